@@ -1,0 +1,1 @@
+"""Components, runs, cylinders, findings and units: plain data, no I/O and no clock."""

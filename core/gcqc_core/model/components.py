@@ -1,0 +1,103 @@
+"""The components that gcqc knows, and how a name in a file is matched to one.
+
+Names and InChIs are those of GOST 34962-2023 tables F.1 and ДА.1 and of GOST R 57975.1-2017 table В.2.
+A group such as C6+ carries the formula of its lightest n-alkane.
+"""
+
+import csv
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from importlib.resources import files
+
+# g/mol; the values behind the molar masses of GOST R 57975.1-2017 table В.1 and ISO 6976:2016.
+_ATOMIC_WEIGHTS = {
+    "C": 12.0107, "H": 1.00794, "N": 14.0067, "O": 15.9994, "S": 32.065, "He": 4.002602, "Ne": 20.1797, "Ar": 39.948,
+}  # fmt: skip
+_LOOK_ALIKES = str.maketrans("авеёкмнорстух", "abeekmhopctyx")
+_PUNCTUATION = re.compile(r"[\s_,.\-‐‑–—−]")
+_FRACTION = re.compile(r"(?:фракция|фр\.?|fraction)\s*(\d+)\s*[-–—]\s*(\d+)\s*(?:°?\s*[cс])?", re.IGNORECASE)
+_FRACTION_PREFIX = "fraction "
+
+
+@dataclass(frozen=True)
+class Component:
+    name: str
+    label: str
+    formula: str
+    inchi: str
+    name_ru: str
+    aliases: tuple[str, ...]
+
+    @cached_property
+    def atoms(self) -> dict[str, int]:
+        return {element: int(count or 1) for element, count in re.findall(r"([A-Z][a-z]?)(\d*)", self.formula)}
+
+    @property
+    def molar_mass_g_mol(self) -> float:
+        return sum(_ATOMIC_WEIGHTS[element] * count for element, count in self.atoms.items())
+
+    @property
+    def is_group(self) -> bool:
+        return re.fullmatch(r"C\d+\+?", self.name) is not None
+
+
+def fold(name: str) -> str:
+    """What is left of a name without case, punctuation, subscripts and Cyrillic look-alikes of Latin letters."""
+    plain = unicodedata.normalize("NFKC", name).casefold().replace("sulph", "sulf").replace("plus", "+")
+    return _PUNCTUATION.sub("", plain.removeprefix("inchi=")).translate(_LOOK_ALIKES)
+
+
+def _load() -> dict[str, Component]:
+    rows = csv.DictReader(files(__package__).joinpath("components.csv").read_text("utf-8").splitlines())
+    return {
+        row["name"]: Component(
+            row["name"], row["label"], row["formula"], row["inchi"], row["name_ru"], tuple(row["aliases"].split("|"))
+        )
+        for row in rows
+    }
+
+
+COMPONENTS = _load()
+_BY_SPELLING = {
+    fold(spelling): each.name
+    for each in COMPONENTS.values()
+    for spelling in (each.name, each.label, each.inchi, each.name_ru, *each.aliases)
+    if spelling
+}
+_POSITIONS = {name: position for position, name in enumerate(COMPONENTS)}
+
+
+@lru_cache(maxsize=4096)
+def identify(spelling: str) -> str | None:
+    """The component that a name or an InChI stands for. None if unknown or ambiguous, as `C4H10` is."""
+    if known := _BY_SPELLING.get(fold(spelling)):
+        return known
+    if cut := _FRACTION.fullmatch(spelling.strip()):
+        return f"{_FRACTION_PREFIX}{cut[1]}-{cut[2]}"
+    # Two names side by side, as in table ДА.1, count if they agree.
+    meanings = {_BY_SPELLING.get(fold(part)) for part in re.split(r"[/()]", spelling) if part.strip()}
+    return meanings.pop() if len(meanings) == 1 else None
+
+
+def is_known(name: str) -> bool:
+    return name in COMPONENTS or name.startswith(_FRACTION_PREFIX)
+
+
+def label(name: str, language: str = "en") -> str:
+    """The short label for pages and messages: CH₄, i-C₄."""
+    known = COMPONENTS.get(name)
+    if known is None:
+        return name.replace(_FRACTION_PREFIX, "фракция ") if language == "ru" and is_known(name) else name
+    return known.label or (known.name_ru if language == "ru" else known.name.replace("_", " "))
+
+
+def display_order(name: str) -> tuple[int, int, int, str]:
+    """A sort key: hydrocarbons by carbon number, then other gases, then names that we do not know."""
+    known = COMPONENTS.get(name)
+    if known is None:
+        return 2, 0, 0, name
+    if known.atoms.keys() == {"C", "H"}:
+        return 0, known.atoms["C"], _POSITIONS[name], name
+    return 1, 0, _POSITIONS[name], name

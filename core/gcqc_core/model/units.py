@@ -1,0 +1,85 @@
+"""Units of ISO 23219:2022, 5.3 and A.2.1.2, and their conversion."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import lru_cache
+
+_GAS_CONSTANT_J_MOL_K = 8.3144621  # ISO 6976:2016
+_ZERO_C_IN_K = 273.15
+_KPA_PER_PSI = 6.894757293168
+
+
+class Basis(Enum):
+    MOLE = auto()
+    MASS = auto()
+    CONCENTRATION = auto()
+
+
+@dataclass(frozen=True)
+class AmountUnit:
+    """`factor` leads to mol % or mass %; for a concentration, to mol % times the molar mass in g/mol."""
+
+    name: str
+    basis: Basis
+    factor: float
+
+
+_SPELLINGS = {
+    AmountUnit("mol%", Basis.MOLE, 1): "mol% %mol mole% %mole %мол мол% %моль моль% %мольн мольн% %молярные mol/100mol",
+    AmountUnit("mol_fr", Basis.MOLE, 100): "mf molfr molefraction mol/mol молярнаядоля молдоля моль/моль",
+    AmountUnit("ppm mol", Basis.MOLE, 1e-4): "ppm ppmmol molppm ppmмолярные ppmмол μmol/mol umol/mol",
+    AmountUnit("mass%", Basis.MASS, 1): "mass% %mass wt% %wt %масс масс% %мас мас%",
+    AmountUnit("mass_fr", Basis.MASS, 100): "massfr massfraction массоваядоля",
+    AmountUnit("ppm mass", Basis.MASS, 1e-4): "ppmmass massppm ppmw ppmмассовые ppmмасс mg/kg мг/кг",
+}
+_AMOUNT_UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_CONCENTRATION = re.compile(r"(?P<milli>[mм]?)[gг]/[mм]3\D*?(?P<t>\d+(?:[.,]\d+)?)\s*(?:°|deg)?\s*(?P<scale>[CСKК])"
+                            r"\D*?(?P<p>\d+(?:[.,]\d+)?)\s*(?:kPa|кПа)\W*")  # fmt: skip
+
+
+@lru_cache(maxsize=256)
+def amount_unit(written: str) -> AmountUnit | None:
+    """None for an unknown unit, and for a concentration that does not state its temperature and pressure."""
+    plain = unicodedata.normalize("NFKC", written).strip()
+    if known := _AMOUNT_UNITS.get(re.sub(r"[\s._\-()]", "", plain.casefold())):
+        return known
+    stated = _CONCENTRATION.fullmatch(plain)
+    if stated is None:
+        return None
+    temperature_k = float(stated["t"].replace(",", ".")) + (_ZERO_C_IN_K if stated["scale"] in "CС" else 0)
+    pressure_kpa = float(stated["p"].replace(",", "."))
+    if not (200 < temperature_k < 400 and 50 < pressure_kpa < 150):
+        return None
+    ideal_molar_volume_m3 = _GAS_CONSTANT_J_MOL_K * temperature_k / (1000 * pressure_kpa)
+    return AmountUnit(plain, Basis.CONCENTRATION, 100 * ideal_molar_volume_m3 * (1e-3 if stated["milli"] else 1))
+
+
+def mean_molar_mass(by_mole: Sequence[tuple[float, float]], by_mass: Sequence[tuple[float, float]]) -> float | None:
+    """Of a gas given as (mol %, g/mol) for some components and (mass %, g/mol) for the rest.
+
+    With x = w M / M_i for the latter, M = Σ x M_i / Σ x is a quadratic in M. This is its positive root,
+    which keeps the raw sum of a run that is given wholly in mass %.
+    """
+    a = sum(w / mass for w, mass in by_mass)
+    b = sum(x for x, _ in by_mole) - sum(w for w, _ in by_mass)
+    c = sum(x * mass for x, mass in by_mole)
+    root = math.sqrt(b * b + 4 * a * c)
+    if b > 0:
+        return 2 * c / (root + b)  # the same root, without cancellation when the mass part is a trace
+    return (root - b) / (2 * a) if a else None
+
+
+def method_temperature_c(written: float) -> float:
+    """A.2.1.2.1: below 32 is °C, from 32 to 100 is °F, above 100 is K."""
+    if written < 32:
+        return written
+    return round((written - 32) / 1.8 if written <= 100 else written - _ZERO_C_IN_K, 10)
+
+
+def method_pressure_kpa(written: float) -> float:
+    """A.2.1.2.3: above 25 is kPa, otherwise psia."""
+    return written if written > 25 else round(written * _KPA_PER_PSI, 10)

@@ -1,0 +1,52 @@
+"""Read `gcqc.toml`, and say what is wrong with it in terms of the file."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.settings.schema import Settings, suggestion
+
+
+def load_settings(file: Path) -> Settings:
+    """The defaults if there is no such file. Folders come back absolute, a relative one taken from the file's own."""
+    try:
+        settings = Settings.model_validate(tomllib.loads(file.read_text("utf-8-sig")))
+    except FileNotFoundError:
+        return Settings()
+    except UnicodeDecodeError:
+        raise GcqcError("settings.not_utf8", path=str(file)) from None
+    except OSError as error:
+        raise GcqcError("settings.unreadable", path=str(file), cause=str(error.strerror)) from None
+    except tomllib.TOMLDecodeError as error:
+        raise GcqcError("settings.not_toml", path=str(file), cause=str(error)) from None
+    except ValidationError as error:
+        problems = "\n".join(_problem(each["loc"], each["type"], each["msg"]) for each in error.errors())
+        raise GcqcError("settings.invalid", path=str(file), problems=problems) from None
+    folders = [
+        folder.model_copy(update={"path": str((file.parent / Path(folder.path).expanduser()).resolve())})
+        for folder in settings.folders
+    ]
+    return settings.model_copy(update={"folders": folders})
+
+
+def _problem(location: tuple[int | str, ...], kind: str, explanation: str) -> str:
+    steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in location if step != "[key]")
+    if kind == "extra_forbidden":
+        keys = _keys_at(location[:-1])
+        explanation = "unknown key" + (suggestion(str(location[-1]), keys) or f"; the keys here are {', '.join(keys)}")
+    elif kind in ("model_type", "dict_type"):
+        explanation = "should be a table, headed by its name in square brackets"
+    elif kind == "list_type":
+        explanation = "should be a list of tables, each headed by its name in double square brackets"
+    return f"  {''.join(steps).lstrip('.')}: {explanation.removeprefix('Value error, ')}"
+
+
+def _keys_at(location: tuple[int | str, ...]) -> list[str]:
+    section: Any = Settings
+    for step in location:
+        is_table = isinstance(section, type) and issubclass(section, BaseModel)
+        section = section.model_fields[step].annotation if is_table else get_args(section)[-1]
+    return list(section.model_fields)

@@ -1,0 +1,1 @@
+"""A module or folder per standard, with its tables as data."""

@@ -1,0 +1,83 @@
+"""English and Russian wording. Each `.toml` file here is a namespace of keys, with both languages side by side."""
+
+import math
+import re
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+from gcqc_core.model import components
+from gcqc_core.model.findings import SITE_LIMIT, Finding
+from gcqc_core.model.messages import Argument, Message
+
+LANGUAGES = ("en", "ru")
+RUSSIAN_UNITS = {
+    "MJ": "МДж", "kJ": "кДж", "kcal": "ккал", "kg": "кг", "g": "г", "kmol": "кмоль", "mol": "моль", "m": "м", "s": "с",
+    "K": "К", "MPa": "МПа", "kPa": "кПа", "mPa": "мПа",
+}  # fmt: skip
+
+
+@cache
+def catalogue(namespace: str) -> dict[str, dict[str, str]]:
+    return tomllib.loads(files(__package__).joinpath(f"{namespace}.toml").read_text("utf-8"))
+
+
+@dataclass(frozen=True)
+class Translator:
+    """Gives plain text, never markup: whoever shows it escapes it."""
+
+    language: str = "en"
+
+    def __call__(self, key: str, /, **arguments: Argument) -> str:
+        """Arguments named `component` become labels, and floats are written as the language writes them."""
+        namespace, name = key.split(".", 1)
+        words = {
+            argument: self.number(value) if isinstance(value, float) else value for argument, value in arguments.items()
+        }
+        if "component" in words:
+            words["component"] = self.component(str(words["component"]))
+        return catalogue(namespace)[name][self.language].format_map(words)
+
+    def say(self, message: Message) -> str:
+        return self(message.key, **message.arguments)
+
+    def reason(self, finding: Finding) -> str:
+        """A reason may speak of the finding's own component, value and limits without storing them again."""
+        own: dict[str, Argument | None] = {
+            "component": finding.component, "value": finding.value,
+            "low": finding.limit_low, "high": finding.limit_high,
+        }  # fmt: skip
+        known = {name: value for name, value in own.items() if value is not None}
+        return self(finding.reason.key, **known, **finding.reason.arguments)
+
+    def source(self, source: str) -> str:
+        if source == SITE_LIMIT:
+            return self("term.site_limit")
+        if self.language == "ru":
+            return source.replace("GOST R", "ГОСТ Р").replace("GOST", "ГОСТ").replace("Annex H", "приложение Н")
+        return source
+
+    def unit(self, written: str) -> str:
+        """A unit as files write it, such as MJ/m3, in this language and with its superscript."""
+        if self.language == "ru":
+            written = re.sub(r"[A-Za-z]+", lambda word: RUSSIAN_UNITS.get(word[0], word[0]), written)
+        return re.sub(r"(?<=[mм])3", "³", written)
+
+    def component(self, name: str) -> str:
+        return components.label(name, self.language)
+
+    def number(self, value: float, digits: int = 5, *, signed: bool = False) -> str:
+        """At most `digits` significant digits, though whole numbers stay whole; an exponent only for extremes."""
+        sign = "+" if signed and value else ""
+        if value and not 1e-7 <= abs(value) < 1e12:
+            return self.decimal(f"{value:{sign}.{digits - 1}e}")
+        places = max(0, digits - 1 - math.floor(math.log10(abs(value)))) if value else 0
+        written = f"{value:{sign}.{places}f}"
+        return self.decimal(written.rstrip("0").rstrip(".") if places else written)
+
+    def decimal(self, written: str) -> str:
+        return written.replace(".", ",") if self.language == "ru" else written
+
+
+ENGLISH = Translator()
