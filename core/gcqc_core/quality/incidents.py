@@ -1,0 +1,154 @@
+"""From findings to incidents.
+
+A *lane* is something that breaches and recovers on its own: a chart, one component's calibrations, or a stream's runs
+of one kind. An *episode* is one lane's time in breach. An incident joins the overlapping episodes of one analyser,
+stream and check.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from itertools import groupby
+
+from gcqc_core.model.findings import Metric, Severity, Status
+from gcqc_core.model.identity import content_id
+
+_CALM_CHART_POINTS = 3
+# Annex H asks for nothing between the warning and action lines unless the system fails to return.
+_PERSISTENT_CHART_POINTS = 3
+_CHARTS = frozenset(Metric)
+ABANDONED_AFTER = timedelta(days=60)
+# A longer pause counts as this much, so that neither an outage nor one wrong date passes for months of work.
+_LONGEST_PAUSE = timedelta(days=10)
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    """The worst that a lane showed at one time: pass, warn or fail."""
+
+    time: datetime
+    status: Status
+    components: Sequence[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Lane:
+    analyser: str
+    stream: str
+    check_id: str
+    lane: str
+
+
+@dataclass(frozen=True, slots=True)
+class Episode:
+    analyser: str
+    stream: str
+    check_id: str
+    lane: str
+    began_at: datetime
+    last_breach_at: datetime
+    last_seen_at: datetime
+    opened_at: datetime | None = None  # when it became worth an incident; None if it has not
+    resolved_at: datetime | None = None
+    severity: Severity = Severity.WARNING
+    components: Sequence[str] = ()
+    breaches: int = 0
+    calm: int = 0  # passes since the last breach
+
+
+@dataclass(frozen=True, slots=True)
+class Incident:
+    id: str
+    analyser: str
+    stream: str
+    check_id: str
+    components: Sequence[str]
+    severity: Severity
+    opened_at: datetime
+    resolved_at: datetime | None
+
+
+def follow(
+    lane: Lane, observations: Iterable[Observation], working_days: Sequence[datetime], ongoing: Episode | None = None
+) -> Iterator[Episode]:
+    """A lane's episodes, given its observations in order and the episode that was going on before the first of them.
+
+    `working_days` holds the time of the analyser's first run on each day.
+    """
+    to_open, to_resolve = (_PERSISTENT_CHART_POINTS, _CALM_CHART_POINTS) if lane.check_id in _CHARTS else (1, 1)
+    episode = ongoing and replace(ongoing, resolved_at=None)
+    for seen in observations:
+        if episode and (abandoned := _abandoned_at(episode.last_seen_at, working_days, before=seen.time)):
+            yield replace(episode, resolved_at=abandoned)
+            episode = None
+        if seen.status != Status.PASS:
+            episode = _breached(episode or _begun(lane, seen.time), seen, to_open)
+        elif episode:
+            episode = replace(episode, last_seen_at=seen.time, calm=episode.calm + 1)
+            if episode.calm == to_resolve or episode.opened_at is None:
+                yield replace(episode, resolved_at=seen.time)
+                episode = None
+    if episode:
+        yield replace(episode, resolved_at=_abandoned_at(episode.last_seen_at, working_days))
+
+
+def _begun(lane: Lane, time: datetime) -> Episode:
+    return Episode(lane.analyser, lane.stream, lane.check_id, lane.lane, time, time, time)
+
+
+def _breached(episode: Episode, seen: Observation, to_open: int) -> Episode:
+    serious = seen.status == Status.FAIL or episode.breaches + 1 >= to_open
+    return replace(
+        episode,
+        opened_at=episode.opened_at or (seen.time if serious else None),
+        breaches=episode.breaches + 1,
+        last_breach_at=seen.time,
+        last_seen_at=seen.time,
+        calm=0,
+        severity=Severity.ACTION if seen.status == Status.FAIL else episode.severity,
+        components=sorted({*episode.components, *seen.components}),
+    )
+
+
+def _abandoned_at(last_seen: datetime, days: Sequence[datetime], before: datetime | None = None) -> datetime | None:
+    """When the analyser had gone on for sixty days without this lane."""
+    worked, previous = timedelta(), last_seen
+    for index in range(bisect_right(days, last_seen), len(days)):
+        if before and days[index] >= before:
+            break
+        worked, previous = worked + min(days[index] - previous, _LONGEST_PAUSE), days[index]
+        if worked >= ABANDONED_AFTER:
+            return previous
+    return None
+
+
+def join_episodes(episodes: Iterable[Episode]) -> Iterator[Incident]:
+    opened = [
+        ((each.analyser, each.stream, each.check_id), each.opened_at, each) for each in episodes if each.opened_at
+    ]
+    for key, group in groupby(sorted(opened, key=lambda entry: entry[:2]), key=lambda entry: entry[0]):
+        incident: Incident | None = None
+        for _, opened_at, each in group:
+            if incident and incident.resolved_at and incident.resolved_at < opened_at:
+                yield incident
+                incident = None
+            if incident is None:
+                incident = Incident(
+                    content_id(*key, opened_at),
+                    each.analyser,
+                    each.stream,
+                    each.check_id,
+                    (),
+                    each.severity,
+                    opened_at,
+                    each.resolved_at,
+                )
+            incident = replace(
+                incident,
+                components=sorted({*incident.components, *each.components}),
+                severity=Severity.ACTION if each.severity == Severity.ACTION else incident.severity,
+                resolved_at=incident.resolved_at and each.resolved_at and max(incident.resolved_at, each.resolved_at),
+            )
+        if incident:
+            yield incident
