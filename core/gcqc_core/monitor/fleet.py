@@ -1,0 +1,98 @@
+"""Which analysers need attention, and what cannot be checked on each."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+
+from gcqc_core.model import components
+from gcqc_core.model.findings import RANKS, Severity, Status
+from gcqc_core.model.messages import Message, message
+from gcqc_core.quality.incidents import Incident
+from gcqc_core.quality.rules import Rules
+from gcqc_core.standards import gost57975
+from gcqc_core.store import fleet
+from gcqc_core.store.fleet import Activity, Breach
+from gcqc_core.store.snapshot import Snapshot
+
+
+class State(StrEnum):
+    """In the order of the Fleet page."""
+
+    ACTION = "action"
+    WARNING = "warning"
+    NOT_EVALUATED = "not_evaluated"
+    OK = "ok"
+
+
+@dataclass(frozen=True)
+class OpenIncident:
+    incident: Incident
+    breach: Breach  # the worst of those that keep it open
+
+
+@dataclass(frozen=True)
+class AnalyserState:
+    name: str
+    state: State
+    type: str
+    time_zone: str
+    incidents: list[OpenIncident]
+    coverage: list[Message]
+    activity: Activity | None  # None for an analyser that is in the settings but has sent nothing
+
+    @property
+    def since(self) -> datetime | None:
+        return self.incidents[0].incident.opened_at if self.incidents else None
+
+
+def fleet_state(snapshot: Snapshot, rules: Rules) -> list[AnalyserState]:
+    """Worst first; among equals, the one that has waited longest."""
+    activities = {each.analyser: each for each in fleet.activity(snapshot)}
+    breaches = fleet.open_breaches(snapshot)
+    incidents = sorted(fleet.open_incidents(snapshot), key=lambda each: each.severity != Severity.ACTION)
+    states = []
+    for name in sorted({*activities, *rules.settings.analysers}):
+        options, activity = rules.settings.analyser(name), activities.get(name)
+        own = [OpenIncident(each, _worst_breach(each, breaches)) for each in incidents if each.analyser == name]
+        state = State(own[0].incident.severity) if own else State.OK if _is_passing(activity) else State.NOT_EVALUATED
+        kind = options.type or ("lab" if activity and activity.has_sample_cylinders else "online")
+        coverage = list(_coverage(activity, rules)) if activity else []
+        states.append(AnalyserState(name, state, kind, options.time_zone, own, coverage, activity))
+    return sorted(states, key=lambda each: (list(State).index(each.state), each.since.timestamp() if each.since else 0))
+
+
+def _worst_breach(incident: Incident, breaches: list[Breach]) -> Breach:
+    def badness(breach: Breach) -> tuple[datetime, int, float]:
+        finding = breach.finding
+        width = (finding.limit_high or 0) - (finding.limit_low or 0)
+        return breach.time, RANKS[finding.status], -(finding.margin or 0) / (width or 1)
+
+    key = incident.analyser, incident.stream, incident.check_id
+    return max((each for each in breaches if (each.analyser, each.stream, each.finding.check) == key), key=badness)
+
+
+def _is_passing(activity: Activity | None) -> bool:
+    """Green needs evidence: the latest sample passed, or where samples cannot be judged, the latest series did."""
+    if activity is None:
+        return False
+    if activity.sample_verdict:
+        return activity.sample_verdict == Status.PASS
+    # A point beyond a warning line that has opened no incident is still in control.
+    return activity.chart_status in (Status.PASS, Status.WARN) or activity.calibration_verdict == Status.PASS
+
+
+def _coverage(activity: Activity, rules: Rules) -> Iterator[Message]:
+    if not activity.has_amounts:
+        yield message("coverage.no_amounts")
+    if activity.only_normalised:
+        yield message("coverage.normalised")
+    if not activity.has_calibrations:
+        yield message("coverage.no_calibrations" if activity.has_series else "coverage.no_series")
+    if uncertified := [cylinder for cylinder in activity.cylinders if not rules.certified(cylinder)]:
+        yield message("coverage.no_certificate", cylinders=", ".join(uncertified))
+    outside = sorted((n for n in activity.components if not gost57975.table_row(n)), key=components.display_order)
+    if unknown := [name for name in outside if not components.is_known(name)]:
+        yield message("coverage.unknown_names", names=", ".join(unknown))
+    if activity.has_amounts and (known := [components.label(n) for n in outside if components.is_known(n)]):
+        yield message("coverage.outside_method", names=", ".join(known))

@@ -1,0 +1,131 @@
+"""The use cases that write. Each is one transaction."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Protocol
+
+import pyarrow as pa
+
+from gcqc_core.model.cylinders import Cylinder
+from gcqc_core.model.files import Reading, Receipt
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.runs import cylinder_key
+from gcqc_core.monitor import intake, versions
+from gcqc_core.monitor.judge import judge
+from gcqc_core.quality.rules import Rules
+from gcqc_core.settings.schema import Settings
+from gcqc_core.store import decisions, files, judging
+from gcqc_core.store.batch import Batch
+from gcqc_core.store.database import Database
+from gcqc_core.store.files import StoredReading
+from gcqc_core.store.snapshot import Snapshot
+
+Clock = Callable[[], datetime]
+SYSTEM = "gcqc"  # the actor of what no person asked for
+
+
+def system_clock() -> datetime:
+    return datetime.now(UTC)
+
+
+class Rereader(Protocol):
+    """Reads stored files under new settings. The file formats live a layer up."""
+
+    def is_needed(self) -> bool: ...
+    def affects(self, stored: StoredReading) -> bool: ...
+    def read(self, stored: StoredReading, content: bytes) -> Reading: ...
+
+
+@dataclass(frozen=True)
+class Registration:
+    version: int | None  # None if the cylinder was already registered just so
+    runs: int  # how many moments of its use were judged again
+
+
+class Monitor:
+    def __init__(self, database: Database, clock: Clock = system_clock) -> None:
+        self.database = database
+        self.clock = clock
+        with database.read() as snapshot:
+            self._version = decisions.current_rules(snapshot)
+        self.settings = versions.settings_of(self._version) if self._version else Settings()
+
+    def rules(self, snapshot: Snapshot) -> Rules:
+        return Rules(self.settings, decisions.current_cylinders(snapshot))
+
+    def adopt(self, settings: Settings, rereader: Rereader, actor: str) -> None:
+        """Put settings in force, reading and judging again whatever they change. Earlier results stay on record."""
+        old, new = self._version, versions.rules_version(settings)
+        if old == new:
+            return
+        with self.database.write(actor, self.clock()) as batch:
+            decisions.save_rules(batch, new)
+            changes = versions.changed_settings(self.settings, settings)
+            batch.audit("rules_adopted", version=new.version, release=new.release, changes=changes)
+            moments = _read_again(batch, rereader) if old and rereader.is_needed() else []
+            if old and not versions.judges_alike(old, new):
+                moments = [judging.all_moments(batch)]
+            if moments:
+                judge(batch, Rules(settings, decisions.current_cylinders(batch)), pa.concat_tables(moments))
+        self._version, self.settings = new, settings
+
+    def take_in(self, readings: Sequence[Reading], actor: str) -> list[Receipt]:
+        """Store and judge files. There is a receipt for each, in order."""
+        with self.database.write(actor, self.clock()) as batch:
+            taken = intake.take_in(batch, readings)
+            judge(batch, self.rules(batch), taken.moments)
+        return taken.receipts
+
+    def close_series(self) -> None:
+        """Give a verdict to the series that time has ended since they were judged."""
+        with self.database.read() as snapshot:
+            if not len(judging.moments_of_overdue_series(snapshot, self.clock())):
+                return
+        with self.database.write(SYSTEM, self.clock()) as batch:
+            judge(batch, self.rules(batch), judging.moments_of_overdue_series(batch, batch.now))
+
+    def register(self, cylinder: Cylinder, certificate: bytes | None, actor: str, reason: str = "") -> Registration:
+        """Register a cylinder, or with a reason correct one, and judge its runs again."""
+        key = cylinder_key(cylinder.number)
+        with self.database.write(actor, self.clock()) as batch:
+            known = decisions.current_cylinders(batch).get(key)
+            if known == cylinder:
+                return Registration(None, 0)
+            if known and not reason.strip():
+                raise GcqcError("cylinder.needs_reason", cylinder=cylinder.number)
+            sha256 = None
+            if certificate is not None:
+                sha256 = hashlib.sha256(certificate).hexdigest()
+                files.save_originals(batch, {sha256: certificate})
+            version = decisions.save_cylinder(batch, cylinder, sha256, reason)
+            batch.audit(
+                "cylinder_registered",
+                cylinder=cylinder.number, use=cylinder.use, version=version, sha256=sha256, reason=reason,
+            )  # fmt: skip
+            moments = judging.moments_of_cylinder(batch, key)
+            judge(batch, self.rules(batch), moments)
+        return Registration(version, len(moments))
+
+    def choose_revision(self, run_id: str, actor: str, reason: str) -> None:
+        """Make a run the current one among its revisions."""
+        if not reason.strip():
+            raise GcqcError("site.needs_reason")
+        with self.database.write(actor, self.clock()) as batch:
+            moment = judging.moment_of_run(batch, run_id)
+            if not len(moment):
+                raise GcqcError("site.no_such_run", id=run_id)
+            decisions.save_revision_choice(batch, run_id, reason)
+            batch.audit("revision_chosen", run_id=run_id, reason=reason)
+            judge(batch, self.rules(batch), moment)
+
+
+def _read_again(batch: Batch, rereader: Rereader) -> list[pa.Table]:
+    moments = []
+    for page in files.all_readings(batch):
+        if affected := [(stored, stored.sha256) for stored in page if stored.sha256 and rereader.affects(stored)]:
+            contents = files.originals(batch, {sha256 for _, sha256 in affected})
+            readings = [(stored, rereader.read(stored, contents[sha256])) for stored, sha256 in affected]
+            moments.append(intake.replace_readings(batch, readings))
+    return moments

@@ -1,0 +1,110 @@
+"""Opening the file, and transactions on it."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Self
+
+import duckdb
+
+from gcqc_core import __version__
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.store import schema
+from gcqc_core.store.batch import Batch, table_schemas
+from gcqc_core.store.snapshot import Snapshot
+
+_CONFIG: dict[str, str | bool | int | float | list[str]] = {
+    "memory_limit": "512MB",
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "python_enable_replacements": False,
+}
+
+
+class DatabaseBusyError(GcqcError):
+    """Another process has the file open."""
+
+
+class StorageError(GcqcError):
+    """The disk or the memory failed us. It says nothing against the data that was being written."""
+
+
+class Database:
+    """Any number of threads may read. One writes at a time."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection, name: str) -> None:
+        self._connection = connection
+        self._name = name
+        self._writing = threading.Lock()
+        with self.read() as snapshot:
+            self._schemas = table_schemas(snapshot)
+
+    @classmethod
+    def open(cls, file: Path | None) -> Self:
+        """Create or migrate the file as need be. None gives a database in memory."""
+        scripts = schema.migrations()
+        applied = 0
+        if file and file.exists():
+            with _connect(file, read_only=True) as connection:  # a look that cannot change it
+                applied = _readable_format(file, connection, len(scripts))
+        connection = _connect(file, read_only=False)
+        try:
+            connection.execute("SET GLOBAL TimeZone = 'UTC'")
+            if applied < len(scripts):  # look again: another process may have been here in between
+                schema.migrate(connection, _readable_format(file, connection, len(scripts)), scripts)
+        except BaseException:
+            connection.close()
+            raise
+        return cls(connection, str(file))
+
+    def close(self) -> None:
+        with self._writing:
+            self._connection.close()
+
+    @contextmanager
+    def read(self) -> Iterator[Snapshot]:
+        """One consistent view, whatever is written meanwhile."""
+        with self._connection.cursor() as cursor:
+            cursor.begin()
+            yield Snapshot(cursor)
+
+    @contextmanager
+    def write(self, actor: str, now: datetime) -> Iterator[Batch]:
+        """One transaction, sealed in the audit chain when the block ends. An exception undoes all of it."""
+        with self._writing, self._connection.cursor() as cursor:
+            try:
+                cursor.begin()
+                batch = Batch(cursor, self._schemas, actor, now)
+                yield batch
+                batch.seal()
+                cursor.commit()
+            except BaseException as error:
+                with suppress(duckdb.Error):
+                    cursor.rollback()
+                if isinstance(error, duckdb.OperationalError | duckdb.FatalException):
+                    raise StorageError("site.storage", path=self._name, cause=_first_line(error)) from error
+                raise
+
+
+def _connect(file: Path | None, *, read_only: bool) -> duckdb.DuckDBPyConnection:
+    try:
+        return duckdb.connect(file or ":memory:", read_only=read_only, config=_CONFIG)
+    except duckdb.Error as error:
+        if any(sign in str(error) for sign in ("Could not set lock", "already open in", "different configuration")):
+            raise DatabaseBusyError("site.busy", path=str(file)) from None
+        raise GcqcError("site.unreadable", path=str(file), cause=_first_line(error)) from None
+
+
+def _readable_format(file: Path | None, connection: duckdb.DuckDBPyConnection, known: int) -> int:
+    found = schema.stored_format(connection)
+    if found is None:
+        raise GcqcError("site.foreign", path=str(file))
+    if found[0] > known:
+        raise GcqcError("site.newer", path=str(file), release=found[1], ours=__version__)
+    return found[0]
+
+
+def _first_line(error: BaseException) -> str:
+    return str(error).partition("\n")[0]

@@ -1,0 +1,80 @@
+"""What people decided: rules, cylinders and the choice between revisions."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass
+
+import pyarrow as pa
+
+from gcqc_core.model.cylinders import CertifiedValue, Cylinder
+from gcqc_core.model.runs import Correlation, Kind, cylinder_key
+from gcqc_core.model.tables import table_of
+from gcqc_core.store.batch import Batch
+from gcqc_core.store.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class RulesVersion:
+    """`settings` and `tables` are JSON."""
+
+    version: str
+    release: str
+    settings: str
+    tables: str
+
+
+def current_rules(snapshot: Snapshot) -> RulesVersion | None:
+    return next(iter(snapshot.records(RulesVersion, "FROM current_rules")), None)
+
+
+def save_rules(batch: Batch, rules: RulesVersion) -> None:
+    batch.reconcile("rules", table_of(RulesVersion, [rules]), "")
+    batch.rules_version = rules.version
+
+
+def encode_correlations(correlations: Iterable[Correlation]) -> str:
+    return json.dumps([astuple(each) for each in correlations], ensure_ascii=False) if correlations else "[]"
+
+
+def current_cylinders(snapshot: Snapshot) -> dict[str, Cylinder]:
+    rows = snapshot.rows(
+        """SELECT cylinder, number, use, certificate, certified_on, expires_on, certified, correlations
+        FROM current_cylinders ORDER BY cylinder"""
+    )
+    return {
+        key: Cylinder(
+            number,
+            Kind(use),
+            certificate,
+            certified_on,
+            expires_on,
+            tuple(CertifiedValue(*each) for each in json.loads(certified)),
+            tuple(Correlation(*each) for each in json.loads(correlations)),
+        )
+        for key, number, use, certificate, certified_on, expires_on, certified, correlations in rows
+    }
+
+
+def save_cylinder(batch: Batch, cylinder: Cylinder, sha256: str | None, reason: str) -> int:
+    """Returns the number of the new version."""
+    key = cylinder_key(cylinder.number)
+    version: int = batch.column("SELECT count(*) + 1 FROM cylinders WHERE cylinder = $key", key=key)[0]
+    row = {
+        "cylinder": key,
+        "version": version,
+        "number": cylinder.number,
+        "use": cylinder.use,
+        "certificate": cylinder.certificate,
+        "certified_on": cylinder.certified_on,
+        "expires_on": cylinder.expires_on,
+        "certified": json.dumps([astuple(each) for each in cylinder.values], ensure_ascii=False),
+        "correlations": encode_correlations(cylinder.correlations),
+        "sha256": sha256,
+        "reason": reason,
+    }
+    batch.reconcile("cylinders", pa.Table.from_pylist([row]), "WHERE cylinder = $key", key=key)
+    return version
+
+
+def save_revision_choice(batch: Batch, run_id: str, reason: str) -> None:
+    batch.append("revision_choices", pa.table({"run_id": [run_id], "reason": [reason]}))

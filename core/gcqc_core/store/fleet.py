@@ -1,0 +1,121 @@
+"""Facts about each analyser as a whole."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from gcqc_core.model.findings import Finding
+from gcqc_core.quality.incidents import Incident
+from gcqc_core.store.history import FINDING_COLUMNS, finding_of
+from gcqc_core.store.snapshot import Snapshot
+
+_RECENT = """(FROM current_judgements QUALIFY time >= max(time) OVER (PARTITION BY analyser) - INTERVAL 7 DAYS)"""
+
+
+@dataclass(frozen=True)
+class Activity:
+    analyser: str
+    runs: int
+    last_run_at: datetime
+    last_file_at: datetime
+    last_good_calibration_at: datetime | None
+    has_calibrations: bool
+    has_series: bool
+    has_sample_cylinders: bool
+    # Of the last week of its data:
+    has_amounts: bool
+    only_normalised: bool
+    components: list[str]
+    cylinders: list[str]
+    # The latest of each; None if it has had none, or none with findings:
+    sample_verdict: str | None
+    calibration_verdict: str | None
+    chart_status: str | None
+
+
+@dataclass(frozen=True)
+class Breach:
+    """The latest breach in one lane of an open incident."""
+
+    analyser: str
+    stream: str
+    time: datetime
+    cylinder: str
+    run_id: str  # for a series, the first run of its attempt
+    finding: Finding
+
+
+def last_batch(snapshot: Snapshot) -> int:
+    """It grows with every change."""
+    return int(snapshot.column("SELECT coalesce(max(batch), 0) FROM batches")[0])
+
+
+def data_periods(snapshot: Snapshot) -> dict[str, tuple[datetime, datetime]]:
+    """For each analyser, in order of name, the times of its first and last run."""
+    rows = snapshot.rows("SELECT analyser, min(time), max(time) FROM current_judgements GROUP BY ALL ORDER BY ALL")
+    return {analyser: (first, last) for analyser, first, last in rows}
+
+
+def activity(snapshot: Snapshot) -> list[Activity]:
+    return snapshot.records(
+        Activity,
+        f"""WITH recent AS MATERIALIZED {_RECENT}
+        SELECT * REPLACE (coalesce(components, []) AS components, coalesce(cylinders, []) AS cylinders) FROM (
+            SELECT analyser, count(*) AS runs, max(time) AS last_run_at,
+                bool_or(kind = 'calibration') AS has_calibrations, bool_or(kind != 'sample') AS has_series,
+                bool_or(kind = 'sample' AND cylinder != '') AS has_sample_cylinders
+            FROM current_judgements GROUP BY ALL
+        ) JOIN (
+            SELECT analyser, bool_or(raw_sum IS NOT NULL OR verdict IS NOT NULL) AS has_amounts,
+                coalesce(bool_and(normalised) FILTER (kind = 'sample' AND raw_sum IS NOT NULL), false)
+                    AS only_normalised,
+                list(DISTINCT cylinder ORDER BY cylinder) FILTER (kind != 'sample' AND cylinder != '') AS cylinders,
+                arg_max_null(verdict, (time, tie, run_id))
+                    FILTER (kind = 'sample' AND revision IS DISTINCT FROM 'superseded')::VARCHAR AS sample_verdict
+            FROM recent GROUP BY ALL
+        ) USING (analyser) JOIN (
+            SELECT analyser, max(received_at) AS last_file_at
+            FROM (SELECT unnest(analysers) AS analyser, received_at FROM current_readings WHERE outcome != 'rejected')
+            GROUP BY ALL
+        ) USING (analyser) LEFT JOIN (
+            SELECT analyser, list(DISTINCT component) AS components FROM peaks SEMI JOIN recent USING (run_id, time)
+            WHERE component IS NOT NULL GROUP BY ALL
+        ) USING (analyser) LEFT JOIN (
+            SELECT analyser, max(time) FILTER (verdict = 'pass') AS last_good_calibration_at,
+                arg_max(verdict, time)::VARCHAR AS calibration_verdict
+            FROM current_injections GROUP BY ALL
+        ) USING (analyser) LEFT JOIN (
+            SELECT analyser, arg_max(status, (time, status))::VARCHAR AS chart_status FROM current_points GROUP BY ALL
+        ) USING (analyser)
+        ORDER BY analyser""",
+    )
+
+
+def open_incidents(snapshot: Snapshot) -> list[Incident]:
+    return snapshot.records(Incident, "FROM current_incidents WHERE resolved_at IS NULL ORDER BY opened_at, id")
+
+
+def open_breaches(snapshot: Snapshot) -> list[Breach]:
+    rows = snapshot.rows(
+        f"""SELECT analyser, stream, time, cylinder, coalesce(run_id, first_run), {FINDING_COLUMNS}
+        FROM all_findings SEMI JOIN (
+            SELECT *, last_breach_at AS time FROM current_episodes WHERE resolved_at IS NULL AND opened_at IS NOT NULL
+        ) USING (analyser, stream, check_id, lane, time)
+        LEFT JOIN (
+            SELECT series_id, time, arg_min(run_id, attempt) AS first_run FROM current_injections WHERE position = 1
+            GROUP BY ALL
+        ) USING (series_id, time)
+        WHERE status IN ('warn', 'fail') ORDER BY component"""
+    )
+    return [
+        Breach(analyser, stream, time, cylinder, run_id, finding_of(*finding))
+        for analyser, stream, time, cylinder, run_id, *finding in rows
+    ]
+
+
+def rejected_files(snapshot: Snapshot) -> int:
+    """Those that no later file at the same path has replaced."""
+    sql = """SELECT count(*) FROM (
+        SELECT arg_max(outcome, (received_at, record)) AS outcome FROM current_readings
+        WHERE path IN (SELECT path FROM current_readings WHERE outcome = 'rejected') GROUP BY path
+    ) WHERE outcome = 'rejected'"""
+    return int(snapshot.column(sql)[0])

@@ -1,0 +1,94 @@
+"""What incidents are worked out from, and where they go."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime
+
+import pyarrow as pa
+
+from gcqc_core.model.findings import Status
+from gcqc_core.model.tables import table_of
+from gcqc_core.quality.incidents import Episode, Incident, Lane, Observation
+from gcqc_core.store.batch import Batch
+from gcqc_core.store.snapshot import Snapshot, texts
+
+_LANE = "analyser, stream, check_id, lane"
+_ENDING_AFTER_CHANGE = """e SEMI JOIN changes c
+    ON e.analyser = c.analyser AND (e.resolved_at IS NULL OR e.resolved_at >= c.since)"""
+
+
+@dataclass(frozen=True)
+class Restart:
+    """A lane, and the time from which it is followed again."""
+
+    analyser: str
+    stream: str
+    check_id: str
+    lane: str
+    since: datetime
+
+
+def episodes_affected(snapshot: Snapshot, changes: pa.Table) -> list[Episode]:
+    """`changes` has each analyser and the time `since` which something about it changed."""
+    return snapshot.records(Episode, f"FROM current_episodes {_ENDING_AFTER_CHANGE} ORDER BY began_at", changes=changes)
+
+
+def lanes_breaching(snapshot: Snapshot, changes: pa.Table, earliest: datetime) -> list[Lane]:
+    return snapshot.records(
+        Lane,
+        f"""SELECT DISTINCT {_LANE} FROM all_findings JOIN changes USING (analyser)
+        WHERE time >= $earliest AND time >= since AND status IN ('warn', 'fail') ORDER BY ALL""",
+        changes=changes,
+        earliest=earliest,
+    )
+
+
+def observations(snapshot: Snapshot, restarts: list[Restart]) -> dict[Lane, list[Observation]]:
+    """A normalised run has no `sum` finding, yet it ends a breach: nothing is left that could pass again."""
+    rows = snapshot.rows(
+        f"""SELECT {_LANE}, time, max(status),
+            coalesce(list(component) FILTER (status != 'pass' AND component IS NOT NULL), [])
+        FROM (
+            SELECT {_LANE}, time, status, component FROM all_findings WHERE status != 'not_evaluated'
+            UNION ALL
+            SELECT analyser, stream, 'sum', kind, time, 'pass'::status, NULL FROM current_judgements
+            WHERE normalised AND revision IS DISTINCT FROM 'superseded'
+        ) JOIN restarts USING ({_LANE})
+        WHERE time >= $earliest AND time >= since GROUP BY ALL ORDER BY time""",
+        restarts=table_of(Restart, restarts),
+        earliest=min(each.since for each in restarts),
+    )
+    by_lane = defaultdict(list)
+    for *lane, time, status, components in rows:
+        by_lane[Lane(*lane)].append(Observation(time, Status(status), components))
+    return by_lane
+
+
+def working_days(snapshot: Snapshot, analysers: set[str], since: datetime) -> dict[str, list[datetime]]:
+    """For each analyser, the time of its first run on each day."""
+    rows = snapshot.rows(
+        """SELECT analyser, min(time) AS first FROM current_judgements SEMI JOIN names USING (analyser)
+        WHERE time >= $since GROUP BY analyser, epoch_us(time) // 86400000000 ORDER BY first""",
+        names=texts("analyser", analysers),
+        since=since.replace(hour=0, minute=0, second=0, microsecond=0),
+    )
+    days = defaultdict(list)
+    for analyser, first in rows:
+        days[analyser].append(first)
+    return days
+
+
+def save_episodes(batch: Batch, changes: pa.Table, episodes: list[Episode]) -> set[str]:
+    """In place of `episodes_affected`. Returns the analysers whose episodes changed."""
+    change = batch.reconcile("episodes", table_of(Episode, episodes), _ENDING_AFTER_CHANGE, changes=changes)
+    return set(change.rows["analyser"].to_pylist())
+
+
+def episodes_of(snapshot: Snapshot, analysers: set[str]) -> list[Episode]:
+    sql = "FROM current_episodes SEMI JOIN names USING (analyser)"
+    return snapshot.records(Episode, sql, names=texts("analyser", analysers))
+
+
+def save_incidents(batch: Batch, analysers: set[str], incidents: list[Incident]) -> None:
+    scope = "SEMI JOIN names USING (analyser)"
+    batch.reconcile("incidents", table_of(Incident, incidents), scope, names=texts("analyser", analysers))

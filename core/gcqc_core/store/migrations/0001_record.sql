@@ -1,0 +1,174 @@
+-- Rows are only ever added. Each has a `record` number, unique in the database, and the `batch` that wrote it. A row
+-- that no longer holds is named in `retirements`; the `current_` views leave those out.
+
+CREATE TYPE status AS ENUM ('pass', 'not_evaluated', 'warn', 'fail');
+
+CREATE TABLE batches (
+    batch BIGINT NOT NULL, recorded_at TIMESTAMPTZ NOT NULL, actor VARCHAR NOT NULL, rules_version VARCHAR NOT NULL,
+    last_record BIGINT NOT NULL, last_audit BIGINT NOT NULL, audit_head VARCHAR NOT NULL
+);
+CREATE TABLE audit (
+    sequence BIGINT NOT NULL, time TIMESTAMPTZ NOT NULL, actor VARCHAR NOT NULL, action VARCHAR NOT NULL,
+    detail VARCHAR NOT NULL USING COMPRESSION zstd, hash VARCHAR NOT NULL
+);
+CREATE TABLE retirements (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL, table_name VARCHAR NOT NULL, retired BIGINT NOT NULL
+);
+
+-- What people decided.
+
+CREATE TABLE rules (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    version VARCHAR NOT NULL, release VARCHAR NOT NULL, settings VARCHAR NOT NULL, tables VARCHAR NOT NULL
+);
+CREATE TABLE cylinders (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    cylinder VARCHAR NOT NULL, version INTEGER NOT NULL, number VARCHAR NOT NULL, use VARCHAR NOT NULL,
+    certificate VARCHAR NOT NULL, certified_on DATE, expires_on DATE,
+    certified VARCHAR NOT NULL,     -- JSON: [[component, mol %, standard uncertainty], ...]
+    correlations VARCHAR NOT NULL,  -- JSON: [[component, component, r], ...]
+    sha256 VARCHAR, reason VARCHAR NOT NULL
+);
+CREATE TABLE revision_choices (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL, run_id VARCHAR NOT NULL, reason VARCHAR NOT NULL
+);
+
+-- What came in. Messages (reason, notes) are JSON: [key, arguments].
+
+CREATE TABLE originals (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL, sha256 VARCHAR NOT NULL, content BLOB NOT NULL USING COMPRESSION zstd
+);
+CREATE TABLE readings (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    file_id VARCHAR NOT NULL, path VARCHAR NOT NULL, sha256 VARCHAR, received_at TIMESTAMPTZ NOT NULL,
+    placed_analyser VARCHAR NOT NULL, placed_stream VARCHAR NOT NULL, pinned BOOLEAN NOT NULL,
+    analysers VARCHAR[] NOT NULL, outcome VARCHAR NOT NULL, reason VARCHAR, notes VARCHAR[] NOT NULL,
+    run_count INTEGER NOT NULL,
+    runs_key VARCHAR  -- stands for the bytes and their runs together: files that share it are duplicates
+);
+CREATE TABLE sources (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    file_id VARCHAR NOT NULL, run_id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL,
+    tie INTEGER NOT NULL  -- how many earlier runs of the file have the same analyser, stream, cylinder and time
+);
+CREATE TABLE runs (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, stream VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL,
+    time_is_exact BOOLEAN NOT NULL, cylinder VARCHAR NOT NULL, cylinder_number VARCHAR NOT NULL, run_type VARCHAR,
+    certificate VARCHAR NOT NULL, ambient_pressure_kpa DOUBLE, sampled_at TIMESTAMPTZ, sampling_point VARCHAR NOT NULL,
+    operator VARCHAR NOT NULL, correlations VARCHAR NOT NULL, value_count INTEGER NOT NULL
+);
+-- Peaks and properties repeat their run's analyser and time, which lets a query skip most of the table.
+CREATE TABLE peaks (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    run_id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL,
+    component VARCHAR, mol_percent DOUBLE, standard_uncertainty DOUBLE, retention_time_s DOUBLE, area DOUBLE,
+    height DOUBLE, width_s DOUBLE, detector VARCHAR NOT NULL, doubtful BOOLEAN NOT NULL, counted BOOLEAN NOT NULL
+);
+CREATE TABLE properties (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    run_id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL,
+    name VARCHAR NOT NULL, value DOUBLE NOT NULL, unit VARCHAR NOT NULL, standard_uncertainty DOUBLE,
+    method VARCHAR NOT NULL, combustion_temperature_c DOUBLE, metering_temperature_c DOUBLE, metering_pressure_kpa DOUBLE
+);
+
+-- What was concluded. A run that no current reading gives any more has no current judgement.
+
+CREATE TABLE judgements (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    run_id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, stream VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL,
+    cylinder VARCHAR NOT NULL, tie INTEGER NOT NULL, kind VARCHAR NOT NULL, revision VARCHAR, raw_sum DOUBLE,
+    normalised BOOLEAN NOT NULL,
+    verdict status  -- of the run's own findings; null if it has none
+);
+CREATE TABLE findings (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    run_id VARCHAR, series_id VARCHAR, attempt INTEGER,  -- of a run, or of an attempt in a series
+    analyser VARCHAR NOT NULL, stream VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL, kind VARCHAR NOT NULL,
+    cylinder VARCHAR NOT NULL, check_id VARCHAR NOT NULL, component VARCHAR, status status NOT NULL,
+    value DOUBLE, limit_low DOUBLE, limit_high DOUBLE, source VARCHAR NOT NULL, reason VARCHAR NOT NULL
+);
+CREATE TABLE series (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, cylinder VARCHAR NOT NULL, kind VARCHAR NOT NULL,
+    time TIMESTAMPTZ NOT NULL, ended_at TIMESTAMPTZ NOT NULL, injections INTEGER NOT NULL, open_until TIMESTAMPTZ
+);
+CREATE TABLE injections (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    run_id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL, series_id VARCHAR NOT NULL,
+    attempt INTEGER NOT NULL, position INTEGER NOT NULL,
+    verdict status  -- of the attempt's findings; null if it has none
+);
+CREATE TABLE means (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    series_id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL, component VARCHAR NOT NULL,
+    retention_time_s DOUBLE, area DOUBLE
+);
+CREATE TABLE points (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    series_id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, cylinder VARCHAR NOT NULL, kind VARCHAR NOT NULL,
+    time TIMESTAMPTZ NOT NULL, metric VARCHAR NOT NULL, component VARCHAR NOT NULL, value DOUBLE,
+    certified BOOLEAN NOT NULL, advisory BOOLEAN NOT NULL, centre DOUBLE, warning_width DOUBLE, action_width DOUBLE,
+    s DOUBLE, basis VARCHAR, source VARCHAR,
+    status status  -- null if the point is advisory or has no lines yet
+);
+CREATE TABLE episodes (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    analyser VARCHAR NOT NULL, stream VARCHAR NOT NULL, check_id VARCHAR NOT NULL, lane VARCHAR NOT NULL,
+    began_at TIMESTAMPTZ NOT NULL, last_breach_at TIMESTAMPTZ NOT NULL, last_seen_at TIMESTAMPTZ NOT NULL,
+    opened_at TIMESTAMPTZ, resolved_at TIMESTAMPTZ, severity VARCHAR NOT NULL, components VARCHAR[] NOT NULL,
+    breaches BIGINT NOT NULL, calm INTEGER NOT NULL
+);
+CREATE TABLE incidents (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, stream VARCHAR NOT NULL, check_id VARCHAR NOT NULL,
+    components VARCHAR[] NOT NULL, severity VARCHAR NOT NULL, opened_at TIMESTAMPTZ NOT NULL, resolved_at TIMESTAMPTZ
+);
+
+-- No part of the record: it only spares the watcher from reading a file again.
+CREATE TABLE stamps (
+    position BIGINT NOT NULL, path VARCHAR NOT NULL, size BIGINT NOT NULL, modified_ns BIGINT NOT NULL,
+    changed_ns BIGINT NOT NULL
+);
+
+CREATE MACRO current_rows(name) AS TABLE
+    FROM query_table(name) t ANTI JOIN (FROM retirements WHERE table_name = name) r ON t.record = r.retired;
+
+CREATE VIEW current_rules AS FROM current_rows('rules');
+CREATE VIEW current_cylinders AS FROM current_rows('cylinders');
+CREATE VIEW current_readings AS FROM current_rows('readings');
+CREATE VIEW current_sources AS FROM current_rows('sources');
+CREATE VIEW current_judgements AS FROM current_rows('judgements');
+CREATE VIEW current_findings AS FROM current_rows('findings');
+CREATE VIEW current_series AS FROM current_rows('series');
+CREATE VIEW current_injections AS FROM current_rows('injections');
+CREATE VIEW current_means AS FROM current_rows('means');
+CREATE VIEW current_points AS FROM current_rows('points');
+CREATE VIEW current_episodes AS FROM current_rows('episodes');
+CREATE VIEW current_incidents AS FROM current_rows('incidents');
+
+-- Findings of checks and of judged chart points, in one shape. `lane` is explained in quality/incidents.py.
+CREATE VIEW all_findings AS
+    SELECT batch, run_id, series_id, attempt, analyser, stream, time, kind, cylinder, check_id, component, status,
+        value, limit_low, limit_high, source, reason,
+        CASE WHEN run_id IS NULL THEN coalesce(component, '') ELSE kind END AS lane
+    FROM current_findings
+    UNION ALL
+    SELECT batch, NULL, series_id, NULL, analyser, '', time, kind, cylinder, metric, component, status, value,
+        centre - if(status = 'warn', warning_width, action_width),
+        centre + if(status = 'warn', warning_width, action_width),
+        source,
+        '["reason.chart_' || status || '", {"percent": ' || coalesce(round(100 * (value / centre - 1), 2), 0) || '}]',
+        cylinder || chr(10) || component
+    FROM current_points WHERE status IS NOT NULL;
+
+-- A chart can worsen a run's verdict, but only an acceptance check can make it a pass.
+CREATE VIEW verdicts AS
+    SELECT j.run_id, j.analyser, j.stream, j.time, j.tie, j.cylinder, j.kind, j.revision, j.raw_sum, j.normalised,
+        j.verdict AS own_verdict, i.series_id, i.attempt, i.position,
+        greatest(coalesce(greatest(j.verdict, i.verdict), 'not_evaluated'::status), p.status) AS verdict
+    FROM current_judgements j
+    LEFT JOIN current_injections i USING (run_id, analyser, time)
+    LEFT JOIN (
+        SELECT analyser, series_id, max(status) AS status FROM current_points WHERE status > 'pass'::status GROUP BY ALL
+    ) p USING (analyser, series_id);

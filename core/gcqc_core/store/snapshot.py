@@ -1,0 +1,55 @@
+"""Running queries. Only modules of the store hand SQL to this class."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pyarrow as pa
+from duckdb import DuckDBPyConnection
+
+from gcqc_core.model.tables import Record, records_of
+
+_ROWS_PER_CHUNK = 20_000
+
+
+class Snapshot:
+    """Values go in as named arguments, never into the text: `$name` for a plain value, `name` for an Arrow table."""
+
+    def __init__(self, cursor: DuckDBPyConnection) -> None:
+        self._cursor = cursor
+
+    @contextmanager
+    def _bound(self, arguments: dict[str, object]) -> Iterator[dict[str, object]]:
+        """Lend the tables to DuckDB, and give the plain values."""
+        tables = [name for name, value in arguments.items() if isinstance(value, pa.Table)]
+        for name in tables:
+            self._cursor.register(name, arguments[name])
+        yield {name: value for name, value in arguments.items() if name not in tables}
+        for name in tables:
+            self._cursor.unregister(name)
+
+    def table(self, sql: str, /, **arguments: object) -> pa.Table:
+        with self._bound(arguments) as values:
+            return self._cursor.sql(sql, params=values).to_arrow_table()
+
+    def chunks(self, sql: str, /, **arguments: object) -> Iterator[pa.RecordBatch]:
+        """A large result piece by piece, the first perhaps empty. No other query may run here until it is read."""
+        with self._bound(arguments) as values:
+            reader = self._cursor.sql(sql, params=values).to_arrow_reader(_ROWS_PER_CHUNK)
+            yield pa.RecordBatch.from_pylist([], reader.schema)
+            yield from reader
+
+    def rows(self, sql: str, /, **arguments: object) -> list[tuple[Any, ...]]:
+        with self._bound(arguments) as values:
+            return self._cursor.execute(sql, values).fetchall()
+
+    def column(self, sql: str, /, **arguments: object) -> list[Any]:
+        return [row[0] for row in self.rows(sql, **arguments)]
+
+    def records(self, kind: type[Record], sql: str, /, **arguments: object) -> list[Record]:
+        return records_of(kind, self.table(sql, **arguments))
+
+
+def texts(name: str, values: list[str] | set[str]) -> pa.Table:
+    """A one-column table to join against."""
+    return pa.table({name: pa.array(list(values), pa.string())})

@@ -1,0 +1,78 @@
+"""Values over time, for figures."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import pyarrow as pa
+
+from gcqc_core.store.selection import SELECTED, Selection
+from gcqc_core.store.snapshot import Snapshot
+
+_BUCKETS = 400
+_SAMPLES = f"""(FROM current_judgements
+    WHERE {SELECTED} AND stream = $stream AND kind = 'sample' AND revision IS DISTINCT FROM 'superseded')"""
+_OF_PEAKS = f"""component AS name, '' AS detail, time
+    FROM (FROM peaks WHERE {SELECTED} AND counted) JOIN {_SAMPLES} USING (run_id, time)"""
+_SAMPLE_VALUES = {
+    "amount": f"SELECT mol_percent AS value, {_OF_PEAKS}",
+    "retention_time": f"SELECT nullif(retention_time_s, 0) AS value, {_OF_PEAKS}",
+    "response_factor": f"SELECT area / nullif(mol_percent, 0) AS value, {_OF_PEAKS}",
+    "raw_sum": f"SELECT 'raw_sum' AS name, '' AS detail, time, raw_sum AS value FROM {_SAMPLES}",
+    # Values in other units, or at other reference conditions, are another quantity.
+    "property": f"""SELECT name, time, value, concat_ws(', ', nullif(nullif(unit, '-'), ''), nullif(concat_ws('/',
+            printf('%g', combustion_temperature_c), printf('%g', metering_temperature_c)), '') || ' °C') AS detail
+        FROM (FROM properties WHERE {SELECTED}) JOIN {_SAMPLES} USING (run_id, time)""",
+}
+
+
+@dataclass(frozen=True)
+class CylinderUse:
+    cylinder: str
+    kind: str
+    first_at: datetime
+    last_at: datetime
+    series: int
+
+
+def streams(snapshot: Snapshot) -> list[tuple[str, str]]:
+    """Each analyser and stream that has sample runs."""
+    return snapshot.rows("SELECT DISTINCT analyser, stream FROM current_judgements WHERE kind = 'sample' ORDER BY ALL")
+
+
+def sample_trend(snapshot: Snapshot, selection: Selection, stream: str, quantity: str) -> pa.Table:
+    """Columns name, detail, time and value. A long trend is thinned to each stretch's extremes and last value."""
+    return snapshot.table(
+        f"""WITH found AS (FROM ({_SAMPLE_VALUES[quantity]}) WHERE name IS NOT NULL AND value IS NOT NULL),
+        extent AS (SELECT (epoch_ms(max(time)) - epoch_ms(min(time))) // {_BUCKETS} + 1 AS width FROM {_SAMPLES})
+        SELECT DISTINCT name, detail, point.time, point.value FROM (
+            SELECT name, detail,
+                unnest([arg_min(point, value), arg_max(point, value), arg_max(point, time)]) AS point
+            FROM (SELECT *, {{'time': time, 'value': value}} AS point FROM found), extent
+            GROUP BY name, detail, epoch_ms(time) // width
+        ) ORDER BY name, detail, point.time""",
+        **vars(selection),
+        stream=stream,
+    )
+
+
+def cylinder_uses(snapshot: Snapshot, selection: Selection) -> list[CylinderUse]:
+    """The most recently used first; of those last used on one day, the one with most series."""
+    return snapshot.records(
+        CylinderUse,
+        f"""SELECT cylinder, arg_max(kind, time) AS kind, min(time) AS first_at, max(time) AS last_at,
+            count(*) AS series
+        FROM current_series WHERE {SELECTED} GROUP BY cylinder ORDER BY last_at::DATE DESC, series DESC, cylinder""",
+        **vars(selection),
+    )
+
+
+def chart_points(snapshot: Snapshot, selection: Selection, cylinder: str, metric: str) -> pa.Table:
+    return snapshot.table(
+        f"""SELECT component, time, series_id, value, centre, warning_width, action_width, s, basis, source,
+            status::VARCHAR AS status, advisory, certified
+        FROM current_points WHERE {SELECTED} AND cylinder = $cylinder AND metric = $metric AND value IS NOT NULL
+        ORDER BY component, time, series_id""",
+        **vars(selection),
+        cylinder=cylinder,
+        metric=metric,
+    )
