@@ -1,0 +1,69 @@
+"""Steps that need all peaks of a run at once, whatever the format that they came in."""
+
+from collections import Counter
+
+from gcqc_core.model.components import COMPONENTS
+from gcqc_core.model.messages import Message, message
+from gcqc_core.model.runs import Peak
+from gcqc_core.model.units import Basis, amount_unit, mean_molar_mass
+
+
+def one_per_component(peaks: list[Peak], notes: list[Message]) -> list[Peak]:
+    """Of a component listed twice, as on two detectors, the peak with the amount counts. If that is unclear, none."""
+    if len({peak.component for peak in peaks}) == len(peaks):
+        return peaks
+    listed = Counter(peak.component for peak in peaks if peak.component)
+    with_amount = Counter(peak.component for peak in peaks if peak.amount is not None)
+    notes += [message("value.component_twice", component=n) for n in listed if listed[n] > 1 and with_amount[n] != 1]
+
+    def settled(peak: Peak) -> Peak:
+        if peak.component is None or listed[peak.component] == 1:
+            return peak
+        if with_amount[peak.component] == 1:
+            return peak._replace(counted=peak.amount is not None)
+        return peak._replace(counted=False, doubtful=peak.doubtful or peak.amount is not None)
+
+    return [settled(peak) for peak in peaks]
+
+
+def in_mol_percent(peaks: list[Peak], notes: list[Message]) -> list[Peak]:
+    """Fill in the mol % of amounts given by mass or as a concentration."""
+    peaks = [_converted(peak, Basis.CONCENTRATION, 1.0, notes) for peak in peaks]
+    by_mass = [(peak, w) for peak in peaks if (w := _scaled(peak, Basis.MASS)) is not None]
+    if not by_mass:
+        return peaks
+    by_mole = [(peak, peak.mol_percent) for peak in peaks if peak.mol_percent is not None]
+    # A mass fraction depends on the molar mass of the whole gas, so one unknown amount spoils them all.
+    lacking = [peak for peak, share in by_mass + by_mole if (share and not _molar_mass(peak)) or not peak.counted]
+    lacking += [peak for peak in peaks if peak.doubtful and _scaled(peak, Basis.MASS) is None]
+    if lacking:
+        notes.append(message("value.no_molar_mass", component=lacking[0].component or "?"))
+        return peaks
+    moles, masses = (
+        sorted((share, mass) for peak, share in part if (mass := _molar_mass(peak))) for part in (by_mole, by_mass)
+    )
+    gas = mean_molar_mass(moles, masses) or 0.0
+    return [_converted(peak, Basis.MASS, gas, notes) for peak in peaks]
+
+
+def _scaled(peak: Peak, basis: Basis) -> float | None:
+    unit = amount_unit(peak.unit)
+    return None if peak.amount is None or unit is None or unit.basis is not basis else peak.amount * unit.factor
+
+
+def _converted(peak: Peak, basis: Basis, factor: float, notes: list[Message]) -> Peak:
+    scaled = _scaled(peak, basis)
+    if scaled is None:
+        return peak
+    mass = _molar_mass(peak)
+    if mass is None:
+        notes.append(message("value.no_molar_mass", component=peak.component or "?"))
+        return peak
+    notes.append(message("value.from_mass" if basis is Basis.MASS else "value.from_concentration"))
+    return peak._replace(mol_percent=float(f"{scaled * factor / mass:.12g}"), doubtful=not peak.counted)
+
+
+def _molar_mass(peak: Peak) -> float | None:
+    stated = next((each.value for each in peak.constants if each.name == "molar_mass" and each.value > 0), None)
+    known = COMPONENTS.get(peak.component or "")
+    return stated or (known.molar_mass_g_mol if known else None)

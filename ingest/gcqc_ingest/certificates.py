@@ -1,0 +1,49 @@
+"""A cylinder from its certificate, which is itself an ISO 23219 file."""
+
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+from gcqc_core.model.cylinders import CertifiedValue, Cylinder
+from gcqc_core.model.files import Placement
+from gcqc_core.model.messages import BadFileError, Message
+from gcqc_core.model.runs import Kind, Peak
+from gcqc_core.settings.schema import Settings
+from gcqc_ingest.iso23219.reader import Reader
+
+_UNDATED = datetime(1900, 1, 1, tzinfo=UTC)
+
+
+def read_certificate(
+    content: bytes, use: Kind, settings: Settings, *, number: str | None = None, expanded: bool = False
+) -> tuple[Cylinder, tuple[Message, ...]]:
+    """The cylinder, and the notes on its file. A certificate is refused whole rather than taken with a value missing.
+
+    `expanded` is for suppliers who write U where the format asks for the standard uncertainty.
+    """
+    reading = Reader(settings).read("", content, Placement(""), undated=_UNDATED)
+    if reading.refusal:
+        raise BadFileError(reading.refusal.key, **reading.refusal.arguments)
+    if len(reading.runs) > 1:
+        raise BadFileError("cylinder.several_runs", count=len(reading.runs))
+    (run,) = reading.runs
+    if not (number := " ".join((number or run.cylinder).split())):
+        raise BadFileError("cylinder.no_number")
+    if doubtful := next((peak for peak in run.peaks if peak.doubtful or (peak.mol_percent or 0) > 100), None):
+        raise BadFileError("cylinder.doubtful_amount", component=doubtful.component or "?")
+    values = [
+        CertifiedValue(peak.component, peak.mol_percent, _standard_uncertainty(peak, expanded))
+        for peak in run.peaks
+        if peak.component and peak.mol_percent
+    ]
+    if not values:
+        raise BadFileError("cylinder.no_amounts")
+    certified_on = None if run.time == _UNDATED else run.time.astimezone(ZoneInfo(settings.time_zone)).date()
+    values.sort(key=lambda value: value.component)
+    return Cylinder(number, use, run.certificate, certified_on, None, tuple(values), run.correlations), reading.notes
+
+
+def _standard_uncertainty(peak: Peak, expanded: bool) -> float | None:
+    stated = peak.standard_uncertainty_mol_percent
+    if stated is None or peak.uncertainty is None or not expanded:
+        return stated
+    return stated / (peak.uncertainty.coverage_factor or 2)

@@ -1,0 +1,108 @@
+"""Values out of elements: whatever the case, namespace and order, and with a note for each value that is lost."""
+
+from collections.abc import Mapping
+
+from lxml.etree import _Element
+
+from gcqc_core.model.messages import Argument, Message, message
+from gcqc_core.model.runs import Uncertainty
+from gcqc_ingest.numbers import parse_number, says_not_detected
+
+Element = _Element
+Children = dict[str, Element]
+
+_BUILT_IN_ALIASES = {"unit": "units", "analyzer": "analyser"}  # the standard's own sample in 4 b) has <unit>
+_DISTRIBUTIONS = {
+    "normal": "normal", "gaussian": "normal", "нормальное": "normal",
+    "uniform": "uniform", "rectangular": "uniform", "равномерное": "uniform", "прямоугольное": "uniform",
+    "triangular": "triangular", "треугольное": "triangular",
+}  # fmt: skip
+_CONTAINERS = frozenset(
+    {"measurements", "properties", "peak", "parameters", "method", "property", "correlation_coefficients", "element"}
+)
+_MOST_REMEMBERED_TAGS = 2000
+_LONGEST_QUOTE = 60
+
+
+class TagNames(dict[object, str]):
+    """From a tag as written to its name in the standard."""
+
+    def __init__(self, aliases: Mapping[str, str]) -> None:
+        self._aliases = _BUILT_IN_ALIASES | {tag.casefold(): name.casefold() for tag, name in aliases.items()}
+
+    def __missing__(self, tag: object) -> str:
+        local = str(tag).rpartition("}")[2].casefold()
+        name = self._aliases.get(local, local)
+        if len(self) < _MOST_REMEMBERED_TAGS:
+            self[tag] = name
+        return name
+
+
+def text(element: Element | None) -> str:
+    """Without outer spaces, and with inner ones as single plain spaces."""
+    return "" if element is None or element.text is None else " ".join(element.text.split())
+
+
+def quoted(element: Element) -> str:
+    return text(element)[:_LONGEST_QUOTE]
+
+
+class Values:
+    """Reads the values of one file, and keeps its notes."""
+
+    def __init__(self, tags: TagNames) -> None:
+        self.tags = tags
+        self.notes: list[Message] = []
+
+    def note(self, key: str, where: Element, /, **arguments: Argument) -> None:
+        self.notes.append(message(key, line=where.sourceline or 0, **arguments))
+
+    def children(self, parent: Element | None) -> Children:
+        """By name. Of a tag that comes twice the first is taken, with a note if the two differ."""
+        if parent is None:
+            return {}
+        tags = self.tags
+        found = {tags[child.tag]: child for child in parent}
+        if len(found) < len(parent):
+            found = {}
+            for child in parent:
+                first = found.setdefault(name := tags[child.tag], child)
+                if name not in _CONTAINERS and text(first) != text(child):
+                    self.note("value.tag_twice", child, tag=name, text=quoted(child))
+        return found
+
+    def all(self, parent: Element, name: str) -> list[Element]:
+        tags = self.tags
+        return [child for child in parent if tags[child.tag] == name]
+
+    def number(self, element: Element | None, *, signed: bool = False) -> float | None:
+        if element is None or (written := element.text) is None:
+            return None
+        value = parse_number(written)
+        if value is None:
+            if written.strip():
+                key = "value.not_detected" if says_not_detected(written) else "value.not_a_number"
+                self.note(key, element, tag=self.tags[element.tag], text=quoted(element))
+        elif value < 0 and not signed:
+            self.note("value.negative", element, tag=self.tags[element.tag], text=quoted(element))
+            return None
+        return value
+
+    def uncertainty(self, block: Children, prefix: str) -> Uncertainty | None:
+        """Amounts and properties have the same block, with the prefixes `u` and `q`."""
+        value = self.number(block.get(f"{prefix}_value"))
+        if value is None:
+            return None
+        written = block.get(f"{prefix}_distribution")
+        distribution = _DISTRIBUTIONS.get(text(written).casefold() or "normal")
+        if written is not None and distribution is None:
+            self.note("value.unknown_distribution", written, text=quoted(written))
+            return None
+        count = self.number(block.get(f"{prefix}_measurements"))
+        return Uncertainty(
+            value,
+            coverage_factor=self.number(block.get(f"{prefix}_coverage_factor")),
+            distribution=distribution or "normal",
+            measurements=None if count is None else int(count),
+            method=text(block.get(f"{prefix}_method")),
+        )

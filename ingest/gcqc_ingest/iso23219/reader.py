@@ -1,0 +1,196 @@
+"""A whole file to runs. One bad value costs that value, and one bad run that run."""
+
+import hashlib
+import logging
+from datetime import datetime
+from functools import lru_cache
+
+from gcqc_core.model import components
+from gcqc_core.model.files import Placement, Reading, Stamp
+from gcqc_core.model.messages import BadFileError, Message, UnfinishedFileError, message
+from gcqc_core.model.runs import Kind, Run
+from gcqc_core.settings.schema import Analyser, Settings
+from gcqc_ingest.iso23219.checksum import checksum_matches
+from gcqc_ingest.iso23219.elements import Children, Element, TagNames, Values, quoted, text
+from gcqc_ingest.iso23219.parsing import parse_xml
+from gcqc_ingest.iso23219.peaks import PeakReader
+from gcqc_ingest.iso23219.properties import read_properties
+from gcqc_ingest.times import Doubt, Moment, WrongDateOrderError, parse_time
+
+_RUN_TYPES = {
+    spelling: kind
+    for kind, spellings in {
+        Kind.SAMPLE: "sample analysis проба анализ",
+        Kind.CALIBRATION: "calibration cal градуировка калибровка",
+        Kind.CONTROL: "control validation verification контроль",
+    }.items()
+    for spelling in spellings.split()
+}
+_NOTES_OF_A_KIND = 20
+
+log = logging.getLogger(__name__)
+
+
+class Reader:
+    """Reads files under one set of settings."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._tags = TagNames(settings.aliases.tags)
+        self._aliases = {components.fold(name): known for name, known in settings.aliases.components.items()}
+        self._options = lru_cache(maxsize=1024)(settings.analyser)
+
+    def read(
+        self,
+        path: str,
+        content: bytes,
+        placement: Placement,
+        *,
+        stamp: Stamp | None = None,
+        undated: datetime | None = None,
+    ) -> Reading:
+        """A bad file gives a reading with a refusal. A run with no time gets `undated`, or without that is left out."""
+        values = Values(self._tags)
+        analysers: set[str] = set()
+        runs: tuple[Run, ...] = ()
+        refusal: BadFileError | None = None
+        try:
+            root = parse_xml(content, values.notes)
+            runs = self._runs(root, values, placement, analysers, undated)
+            if checksum_matches(content) is False:
+                if self._settings.files.bad_checksum == "refuse":
+                    raise BadFileError("file.checksum_refused")
+                values.notes.append(message("file.checksum"))
+        except BadFileError as error:
+            runs, refusal = (), error
+        except Exception as error:  # our fault, but it must cost no more than this file
+            log.exception("Could not read %s", path)
+            runs, refusal = (), BadFileError("file.crashed", cause=ascii(error)[:200])
+        return Reading(
+            path,
+            placement,
+            content,
+            hashlib.sha256(content).hexdigest(),
+            runs=runs,
+            notes=_condensed(values.notes),
+            refusal=refusal.message if refusal else None,
+            unfinished=isinstance(refusal, UnfinishedFileError),
+            analysers=tuple(sorted(analysers)) or (placement.analyser,),
+            stamp=stamp,
+        )
+
+    def _runs(
+        self, root: Element, values: Values, placement: Placement, analysers: set[str], undated: datetime | None
+    ) -> tuple[Run, ...]:
+        runs: list[Run] = []
+        failures: list[BadFileError] = []
+        for measurements, properties in self._blocks(root, values):
+            parameters: Children = {}
+            for block in values.all(measurements, "parameters"):
+                parameters |= values.children(block)
+            analyser = text(parameters.get("analyser")) or placement.analyser
+            analysers.add(analyser)
+            try:
+                runs.append(self._run(measurements, properties, parameters, values, analyser, placement, undated))
+            except BadFileError as error:
+                failures.append(error)
+        if not runs:
+            raise failures[0] if failures else BadFileError("file.no_measurements", root=self._tags[root.tag])
+        values.notes.extend(failure.message for failure in failures)
+        return tuple(runs)
+
+    def _blocks(self, root: Element, values: Values) -> list[tuple[Element, list[Element]]]:
+        """Each <measurements>, with the <properties> that follow it or lie inside it."""
+        blocks: list[tuple[Element, list[Element]]] = []
+        leading: list[Element] = []
+        for child in [root] if self._tags[root.tag] == "measurements" else root:
+            name = self._tags[child.tag]
+            if name == "measurements":
+                blocks.append((child, values.all(child, "properties")))
+            elif name == "properties":
+                (blocks[-1][1] if blocks else leading).append(child)
+        if len(blocks) == 1:
+            blocks[0][1].extend(leading)
+        elif blocks and leading:
+            values.note("value.stray_properties", leading[0])
+        return blocks
+
+    def _run(
+        self,
+        measurements: Element,
+        properties: list[Element],
+        parameters: Children,
+        values: Values,
+        analyser: str,
+        placement: Placement,
+        undated: datetime | None,
+    ) -> Run:
+        options = self._options(analyser)
+        moment = _moment(parameters.get("date_time"), options, values) or (Moment(undated) if undated else None)
+        if moment is None:
+            raise BadFileError("measurements.no_time", line=measurements.sourceline or 0)
+        peaks, correlations = PeakReader(values, self._aliases, options.amount_unit).read(measurements)
+        return Run(
+            analyser=analyser,
+            time=moment.utc,
+            time_is_exact=moment.doubt is None,
+            peaks=peaks,
+            stream=text(parameters.get("stream")) or placement.stream,
+            cylinder=text(parameters.get("cylinder_number")),
+            run_type=_run_type(parameters.get("run_type"), values),
+            certificate=text(parameters.get("certificate_number")),
+            ambient_pressure_kpa=values.number(parameters.get("ambient_pressure")),
+            sampled_at=_sampled_at(parameters.get("sampled_at"), options, values),
+            sampling_point=text(parameters.get("sampling_point")),
+            operator=text(parameters.get("operator")),
+            correlations=correlations,
+            properties=tuple(each for block in properties for each in read_properties(block, values)),
+        )
+
+
+def _moment(element: Element | None, options: Analyser, values: Values) -> Moment | None:
+    if element is None or not (written := text(element)):
+        return None
+    try:
+        moment = parse_time(written, options.time_zone, options.date_order)
+    except WrongDateOrderError:
+        other = "month_first" if options.date_order == "day_first" else "day_first"
+        raise BadFileError(
+            "measurements.date_order", line=element.sourceline or 0, text=quoted(element), order=other
+        ) from None
+    except ValueError:
+        raise BadFileError("measurements.bad_time", line=element.sourceline or 0, text=quoted(element)) from None
+    if moment.doubt is Doubt.CLOCK_CHANGE:
+        values.note("value.clock_change", element, text=quoted(element), zone=options.time_zone)
+    return moment
+
+
+def _sampled_at(element: Element | None, options: Analyser, values: Values) -> datetime | None:
+    if element is None:
+        return None
+    try:
+        moment = _moment(element, options, values)
+    except BadFileError:
+        values.note("value.bad_sampling_time", element, text=quoted(element))
+        return None
+    return moment.utc if moment else None
+
+
+def _run_type(element: Element | None, values: Values) -> Kind | None:
+    written = text(element).casefold()
+    if element is not None and written and written not in _RUN_TYPES:
+        values.note("value.unknown_run_type", element, text=quoted(element))
+    return _RUN_TYPES.get(written)
+
+
+def _condensed(notes: list[Message]) -> tuple[Message, ...]:
+    """Each note once, and only so many of a kind: a year of runs in one file can repeat a fault many thousand times."""
+    by_key: dict[str, dict[str, Message]] = {}
+    for note in notes:
+        by_key.setdefault(note.key, {})[note.encode()] = note
+    kept: list[Message] = []
+    for distinct in by_key.values():
+        kept += list(distinct.values())[:_NOTES_OF_A_KIND]
+        if len(distinct) > _NOTES_OF_A_KIND:
+            kept.append(message("file.more_notes", count=len(distinct) - _NOTES_OF_A_KIND))
+    return tuple(kept)

@@ -1,0 +1,30 @@
+"""Numbers as analysers and people write them."""
+
+import re
+
+_LARGEST = 1e15  # far above any area, and far below where sums and squares would overflow
+_SMALLEST = 1e-30
+_NUMBER = re.compile(r"[+-]?(?:(?:\d{1,3}(?:\s\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
+_NOT_DETECTED = re.compile(
+    r"(?:<|≤|менее)\s*[\d.,eE+-]+|n[./]?\s?[da]\.?|not detected|[-–—]+|не обн\w*\.?|н[./]\s?о\.?|отс\w*\.?",
+    re.IGNORECASE,
+)
+
+
+def parse_number(text: str) -> float | None:
+    """None if the text is not a finite number. A comma is a decimal mark, since the format forbids grouping."""
+    try:
+        value = float(text)
+    except ValueError:
+        plain = text.strip().replace("−", "-")
+        if not _NUMBER.fullmatch(plain):
+            return None
+        value = float("".join(plain.split()).replace(",", "."))
+    if _SMALLEST < abs(value) < _LARGEST and "_" not in text:
+        return value
+    return 0.0 if value == 0 else None
+
+
+def says_not_detected(text: str) -> bool:
+    """Whether the text is one of the usual ways to say that there is no value: `<0.001`, `n.d.`, a dash."""
+    return _NOT_DETECTED.fullmatch(text.strip()) is not None

@@ -1,0 +1,58 @@
+"""Whose file is this? From the command, the folder's settings or the path."""
+
+import re
+from functools import cache
+from pathlib import PurePath
+
+from gcqc_core.model.files import Placement
+from gcqc_core.settings.schema import Folder, Settings
+
+
+def printable(name: str) -> str:
+    """A path as it is stored and shown: bytes that are not UTF-8, and control characters, become escapes."""
+    if name.isprintable():
+        return name
+    text = name.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: f"\\x{ord(found[0]):02x}", text)
+
+
+def by_path(path: str, root: str, analyser: str | None = None) -> Placement:
+    """The analyser that a person named; else the first subfolder below `root`; else the folder that holds the file."""
+    if analyser:
+        return Placement(analyser, pinned=True)
+    below = _parts_below(path, root) or ()
+    return Placement(printable(below[0] if len(below) > 1 else PurePath(path).parent.name) or "unnamed")
+
+
+def by_settings(path: str, settings: Settings, default: Placement) -> Placement:
+    """What the innermost configured folder around the file says, and `default` for what it does not."""
+    around = [(below, folder) for folder in settings.folders if (below := _parts_below(path, folder.path))]
+    if not around:
+        return default
+    below, folder = min(around, key=lambda each: len(each[0]))
+    named = _from_pattern(folder, below)
+    analyser = default.analyser if default.pinned else folder.analyser or named.get("analyser") or default.analyser
+    return Placement(analyser, folder.stream or named.get("stream") or default.stream, default.pinned)
+
+
+def _parts_below(path: str, root: str) -> tuple[str, ...] | None:
+    parts, base = PurePath(path).parts, _parts(root)
+    return parts[len(base) :] if parts[: len(base)] == base else None
+
+
+@cache
+def _parts(root: str) -> tuple[str, ...]:
+    return PurePath(root).parts
+
+
+def _from_pattern(folder: Folder, below: tuple[str, ...]) -> dict[str, str]:
+    found = _compiled(folder.pattern).match("/".join(below)) if folder.pattern else None
+    return {field: printable(value) for field, value in found.groupdict().items()} if found else {}
+
+
+@cache
+def _compiled(pattern: str) -> re.Pattern[str]:
+    """The pattern covers the leading folders of the path, or the whole path if it ends in `.xml` or `*`."""
+    pieces = {"{analyser}": "(?P<analyser>[^/]+?)", "{stream}": "(?P<stream>[^/]+?)", "*": "[^/]*"}
+    body = "".join(pieces.get(part, re.escape(part)) for part in re.split(r"(\{\w+\}|\*)", pattern.strip("/")))
+    return re.compile(body + ("(?:/|$)" if pattern.lower().endswith((".xml", "*")) else "/"), re.IGNORECASE)

@@ -1,0 +1,90 @@
+"""Dates and times in the forms of ISO 23219:2022, 4 d) and e)."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, timezone
+from enum import Enum, auto
+from zoneinfo import ZoneInfo
+
+from gcqc_core.settings.schema import DateOrder
+
+_MONTHS = {
+    name: number
+    for names in ("jan feb mar apr may jun jul aug sep oct nov dec", "янв фев мар апр май июн июл авг сен окт ноя дек")
+    for number, name in enumerate(names.split(), 1)
+} | {"мая": 5}
+_CLOCK = (
+    r"(?:\s*г\.?)?(?:(?:T|,?\s+)(?P<hour>\d{1,2}(?=:)|\d\d):?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
+    r"\s*(?P<half>[AP]M)?)?\s*(?P<offset>Z|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?|UTC|GMT)?"
+)
+_FORMS = [
+    re.compile(day + _CLOCK, re.IGNORECASE)
+    for day in (
+        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+        r"(?P<day>\d\d?)(?P<separator>[-/.])(?P<month>\d\d?)(?P=separator)(?P<year>\d{4}|\d\d)",
+        r"(?P<day>\d\d?)[-/.\s](?P<month>[^\W\d]{3,})\.?[-/.\s](?P<year>\d{4}|\d\d)",
+        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+    )
+]
+_YEARS = range(1950, 2200)
+
+
+class Doubt(Enum):
+    """Why a time may not be the very moment of the injection."""
+
+    DATE_ONLY = auto()
+    CLOCK_CHANGE = auto()
+
+
+class WrongDateOrderError(ValueError):
+    """The date is impossible as set, but possible with day and month the other way round."""
+
+
+@dataclass(frozen=True, slots=True)
+class Moment:
+    utc: datetime
+    doubt: Doubt | None = None
+
+
+def parse_time(text: str, zone: str, order: DateOrder) -> Moment:
+    """Raises ValueError. An hour that a clock change repeats is taken as its first occurrence."""
+    written = text.strip().replace("−", "-")
+    fields = next((found.groupdict() for form in _FORMS if (found := form.fullmatch(written))), None)
+    if fields is None:
+        raise ValueError(text)
+    tzinfo = _offset(fields["offset"]) if fields["offset"] else ZoneInfo(zone)
+    local = datetime(*_date(fields, order), tzinfo=tzinfo) + _time_of_day(fields)
+    if fields["hour"] is None:
+        return Moment(local.astimezone(UTC), Doubt.DATE_ONLY)
+    changes = local.utcoffset() != local.replace(fold=1).utcoffset()
+    return Moment(local.astimezone(UTC), Doubt.CLOCK_CHANGE if changes else None)
+
+
+def _date(fields: dict[str, str], order: DateOrder) -> tuple[int, int, int]:
+    year, day = int(fields["year"]), int(fields["day"])
+    if len(fields["year"]) == 2:
+        year += 2000 if year < 69 else 1900
+    if year not in _YEARS:
+        raise ValueError(year)
+    month = int(fields["month"]) if fields["month"].isdigit() else _MONTHS.get(fields["month"][:3].casefold(), 0)
+    if fields.get("separator") in ("/", "-"):  # nobody writes the month first with dots
+        if order == "month_first":
+            day, month = month, day
+        if day <= 12 < month <= 31:
+            raise WrongDateOrderError
+    return year, month, day
+
+
+def _time_of_day(fields: dict[str, str]) -> timedelta:
+    hour, minute, second = (int(fields[name] or 0) for name in ("hour", "minute", "second"))
+    if (hour, minute, second) > (24, 0, 0) or minute > 59 or second > 60 or (fields["half"] and hour > 12):
+        raise ValueError(hour, minute, second)
+    if fields["half"]:
+        hour = hour % 12 + (12 if fields["half"].upper() == "PM" else 0)
+    return timedelta(hours=hour, minutes=minute, seconds=second + float(f"0.{fields['part'] or 0}"))
+
+
+def _offset(written: str) -> timezone:
+    digits = re.sub(r"\D", "", written)
+    size = timedelta(hours=int(digits[:2] or 0), minutes=int(digits[2:] or 0))
+    return timezone(-size if "-" in written else size)
