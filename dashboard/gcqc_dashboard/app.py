@@ -1,0 +1,83 @@
+"""The Streamlit app: navigation, language, and what every page has around it."""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import streamlit as st
+
+from gcqc_core.text import LANGUAGES, Translator
+from gcqc_dashboard import controls, live, markup
+from gcqc_dashboard.pages import acceptance, charts, composition, files, fleet, history
+from gcqc_dashboard.view import Backend, View
+
+_ASSETS = Path(__file__).with_name("assets")
+_PAGES: dict[str, Callable[[View], None]] = {
+    "fleet": fleet.show,
+    "composition": composition.show,
+    "retention": charts.show_retention,
+    "response": charts.show_response,
+    "acceptance": acceptance.show,
+    "history": history.show,
+    "files": files.show,
+}
+STREAMLIT_CONFIG = {
+    "browser.gatherUsageStats": False,
+    "client.showErrorDetails": "none",
+    "client.showErrorLinks": False,
+    "client.toolbarMode": "viewer",
+    "global.developmentMode": False,
+    "logger.hideWelcomeMessage": True,
+    "logger.level": "warning",
+    "server.baseUrlPath": "",
+    "server.fileWatcherType": "none",
+    "server.headless": True,
+    "theme.baseFontSize": 15,
+    "theme.light.primaryColor": "#1f6f8b",
+    "theme.dark.primaryColor": "#3a9fc1",
+}
+
+log = logging.getLogger(__name__)
+
+
+def entry_point(backend: Backend) -> Callable[[], None]:
+    def main() -> None:
+        carried = controls.carried_choices()
+        browser = "ru" if (st.context.locale or "").startswith("ru") else "en"
+        t = Translator(controls.chosen("lang", LANGUAGES, backend.monitor.settings.language or browser))
+        with backend.monitor.database.read() as snapshot:
+            view = View(backend, snapshot, t, carried)
+            pages = [
+                st.Page(partial(_page, view, name), title=t(f"page.{name}"), url_path=name, default=name == "fleet")
+                for name in _PAGES
+            ]
+            page = st.navigation(pages, position="top")
+            st.set_page_config(f"{page.title} · gcqc", str(_ASSETS / "icon.svg"), layout="wide")
+            st.logo(str(_ASSETS / "icon.svg"))
+            page.run()
+
+    return main
+
+
+def _page(view: View, name: str) -> None:
+    t = view.t
+    with st.container(key="plumbing"):
+        style, script = ((_ASSETS / file).read_text("utf-8") for file in ("style.css", "live.js"))
+        st.html(f"<style>{style}</style>")
+        st.html(f"<script>{script}</script>", unsafe_allow_javascript=True)
+        live.offer_new_data(view, shows_ages=name == "fleet")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        question = t(f"page.{name}_question")
+        st.subheader(f"{t(f'page.{name}')} :gray[:small[&ensp;{question}]]", anchor=False)
+        if view.backend.simulated:
+            st.badge(t("page.simulated"), color="violet")
+        controls.segments("lang", t("page.language"), {code: code.upper() for code in LANGUAGES}, t.language)
+    try:
+        if view.periods or name in ("fleet", "files"):
+            _PAGES[name](view)
+        else:
+            fleet.first_steps(view)
+    except Exception:
+        log.exception("The %s page failed", name)
+        st.html(markup.notice(t("page.crashed"), "bad"))

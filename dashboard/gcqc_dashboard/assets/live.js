@@ -1,0 +1,39 @@
+// Streamlit redraws a chart from scratch when its data change, which would undo a zoom. So the server only offers new
+// data with a button (see live.py), and this presses it, unless a chart is under someone's hand.
+(() => {
+  if (window.gcqcLive) return;
+  window.gcqcLive = true;
+
+  let touchedAt = -Infinity;
+  document.addEventListener("pointermove", (event) => {
+    if (event.target.closest?.(".js-plotly-plot, .dragcover")) touchedAt = performance.now();
+  }, true);
+
+  // Figures never fix a range themselves, so an axis that has one was zoomed or panned.
+  const isArranged = (plot) =>
+    Object.entries(plot._fullLayout ?? {}).some(([name, axis]) => /^[xy]axis/.test(name) && axis.autorange === false) ||
+    (plot.data ?? []).some((trace) => trace.visible === "legendonly");
+
+  const pressed = new WeakMap();
+  setInterval(() => {
+    const arranged = [...document.querySelectorAll(".js-plotly-plot")].some(isArranged);
+    document.body.classList.toggle("gcqc-held", arranged);
+    const inUse = performance.now() - touchedAt < 2000 || document.querySelector(".dragcover");
+    const button = document.querySelector(".st-key-live button");
+    if (button && !arranged && !inUse && performance.now() - (pressed.get(button) ?? -Infinity) > 5000) {
+      pressed.set(button, performance.now());
+      button.click();
+    }
+  }, 200);
+
+  // Follow our own links without loading the whole app again.
+  document.addEventListener("click", (event) => {
+    const link = event.target.closest?.("a.gcqc-link");
+    if (!link || event.button || event.ctrlKey || event.metaKey || event.shiftKey) return;
+    event.preventDefault();
+    const samePage = link.pathname === location.pathname;
+    history.pushState({}, "", link.href);
+    dispatchEvent(new PopStateEvent("popstate"));
+    if (!samePage || !link.closest(".gcqc-stay")) document.querySelector("[data-testid=stMain]")?.scrollTo(0, 0);
+  });
+})();

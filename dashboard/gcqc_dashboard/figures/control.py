@@ -1,0 +1,168 @@
+"""Control charts."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import plotly.graph_objects as go
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from gcqc_core.model.findings import Status
+from gcqc_core.model.tables import Floats, array_of
+from gcqc_core.standards.gost31371 import ACTION_S, WARNING_S
+from gcqc_core.text import Translator
+from gcqc_dashboard.figures import style
+from gcqc_dashboard.figures.style import ACTION, NEUTRAL, WARNING, Spec, plain
+
+_MARKED_UP_TO = 400
+_FLAGS = {Status.WARN: ("triangle-up", WARNING), Status.FAIL: ("square", ACTION)}
+
+
+@dataclass(frozen=True)
+class Chart:
+    """The stored points of one chart, oldest first. The single values are those of the latest point."""
+
+    time: pa.ChunkedArray
+    series_id: NDArray[Any]
+    status: NDArray[Any]
+    value: Floats
+    centre: Floats
+    warning_width: Floats
+    action_width: Floats
+    s: Floats
+    basis: str | None
+    source: str | None
+    advisory: bool
+    certified: bool
+
+    @classmethod
+    def of(cls, points: pa.Table) -> Self:
+        arrays = ("series_id", "status", "value", "centre", "warning_width", "action_width", "s")
+        fields: dict[str, Any] = {name: array_of(points[name]) for name in arrays}
+        fields |= {name: points[name][-1].as_py() for name in ("basis", "source", "advisory", "certified")}
+        return cls(points["time"], **fields)
+
+    @property
+    def days(self) -> Floats:
+        return array_of(self.time.cast(pa.int64())).astype(np.float64) / 86_400e6
+
+    @property
+    def share_of_limit(self) -> float:
+        """How far the latest point has gone towards an action line."""
+        judged = self.status[-1] is not None and self.action_width[-1] > 0
+        return float(abs(self.value[-1] - self.centre[-1]) / self.action_width[-1]) if judged else -1.0
+
+    def time_at(self, index: int) -> datetime:
+        time: datetime = self.time[index].as_py()
+        return time
+
+
+def split_charts(points: pa.Table) -> dict[str, Chart]:
+    names = points["component"].unique().to_pylist()
+    return {name: Chart.of(points.filter(pc.field("component") == name)) for name in names}
+
+
+def at_a_glance(charts: Mapping[str, Chart], zone: ZoneInfo, t: Translator) -> go.Figure:
+    """A small panel for each component, in per cent from its centre line, so that all of them read alike."""
+    traces: list[Spec] = []
+    for panel, (name, chart) in enumerate(charts.items()):
+        x, centres = style.wall_clock_ms(chart.time, zone), chart.centre[~np.isnan(chart.centre)]
+        centre = np.nan_to_num(chart.centre, nan=centres[0] if len(centres) else np.median(chart.value) or 1)
+        y = 100 * (chart.value / centre - 1)
+        own = [] if chart.advisory else list(_limits(x, np.zeros(len(x)), 100 / centre, chart, t))
+        hover = f"%{{x}}<br>{plain(t.component(name))}: <b>%{{y:+.2f}} %</b><extra></extra>"
+        own.append(_values(x, y, name, 1.1, 3 if len(x) < 40 else 0) | {"hovertemplate": hover})
+        own += [flags | {"hovertemplate": hover} for flags in _flags(x, y, chart, 4, t)]
+        traces += [trace | style.axes(panel) for trace in own]
+    titles = [
+        f"<b>{plain(t.component(name))}</b>" + (f" · {t('term.advisory').lower()}" if chart.advisory else "")
+        for name, chart in charts.items()
+    ]
+    columns = len(charts) if len(charts) < 3 else 3 if len(charts) <= 6 else 5 if len(charts) <= 10 else 4
+    y_axes = [{"ticksuffix": " %"}] * len(charts)
+    return go.Figure(traces, style.grid(titles, columns, 135, zone, t, y_axes))
+
+
+def control_chart(
+    chart: Chart, name: str, axis_title: str, zone: ZoneInfo, t: Translator, *, plain_lines: bool, inverse: bool
+) -> go.Figure:
+    """`inverse` draws K, the inverse of the response factor, with the same lines turned over."""
+    x = style.wall_clock_ms(chart.time, zone)
+    traces = [_step(x, chart.centre, t("chart.centre_line"), NEUTRAL, "solid")]
+    if not chart.advisory:
+        traces += _limits(x, chart.centre, np.ones(len(x)), chart, t)
+    if plain_lines:
+        for multiple, dash in ((WARNING_S, "dot"), (ACTION_S, "dashdot")):
+            traces += _pair(x, chart.centre, multiple * chart.s, f"{multiple} s", NEUTRAL, dash)
+    hover = {"hovertemplate": "%{x}<br><b>%{y:.6~r}</b><extra></extra>"}
+    points = _values(x, chart.value, name, 1.4, 5 if len(x) <= _MARKED_UP_TO else 0)
+    traces.append(points | hover | {"name": plain(t.component(name)), "customdata": chart.series_id})
+    traces += [flags | hover for flags in _flags(x, chart.value, chart, 8, t)]
+    if inverse:
+        for trace in traces:
+            trace["y"] = 1 / np.where(trace["y"] > 0, trace["y"], np.nan)
+    layout = style.base_layout(t, 380, top=34) | {
+        "showlegend": True,
+        "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
+        "xaxis": style.time_axis(t)
+        | {"title": {"text": t("page.time_in", zone=zone.key)}, "showgrid": True, "nticks": 10},
+        "yaxis": {"title": {"text": axis_title}, "zeroline": False, "tickformat": ".6~r"},
+    }
+    return go.Figure(traces, layout)
+
+
+def _values(x: Floats, y: Floats, name: str, width: float, marker: int) -> Spec:
+    mode = "lines+markers" if marker else "lines"
+    return {
+        "x": x,
+        "y": y,
+        "mode": mode,
+        "line": {"color": style.colour(name), "width": width},
+        "marker": {"size": marker},
+    }
+
+
+def _flags(x: Floats, y: Floats, chart: Chart, size: int, t: Translator) -> Iterator[Spec]:
+    for status, (symbol, colour) in _FLAGS.items():
+        if (at := chart.status == status).any():
+            marker = {"symbol": symbol, "color": colour, "size": size + (symbol != "square")}
+            name = t(f"chart.flag_{status}")
+            yield {
+                "x": x[at],
+                "y": y[at],
+                "customdata": chart.series_id[at],
+                "mode": "markers",
+                "marker": marker,
+                "name": name,
+            }
+
+
+def _limits(x: Floats, centre: Floats, scale: Floats, chart: Chart, t: Translator) -> Iterator[Spec]:
+    yield from _pair(x, centre, scale * chart.warning_width, t("chart.warning_lines"), WARNING, "dash")
+    yield from _pair(x, centre, scale * chart.action_width, t("chart.action_lines"), ACTION, "solid")
+
+
+def _pair(x: Floats, centre: Floats, width: Floats, name: str, colour: str, dash: str) -> list[Spec]:
+    upper, lower = (_step(x, centre + side * width, name, colour, dash) for side in (1, -1))
+    return [upper, lower | {"showlegend": False}]
+
+
+def _step(x: Floats, y: Floats, name: str, colour: str, dash: str) -> Spec:
+    """Only the points where the line changes are sent."""
+    keep = np.r_[True, y[1:] != y[:-1]]
+    keep[-1] = True
+    line = {"color": colour, "width": 1, "dash": dash, "shape": "hv"}
+    return {
+        "x": x[keep],
+        "y": y[keep],
+        "mode": "lines",
+        "line": line,
+        "name": name,
+        "legendgroup": name,
+        "hoverinfo": "skip",
+    }

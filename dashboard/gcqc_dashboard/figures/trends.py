@@ -1,0 +1,80 @@
+"""Trends of sample runs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from zoneinfo import ZoneInfo
+
+import plotly.graph_objects as go
+import pyarrow as pa
+
+from gcqc_core.model.tables import array_of
+from gcqc_core.text import Translator
+from gcqc_dashboard.figures.style import Spec, axes, grid, plain, wall_clock_ms
+
+_MARKED_UP_TO = 60
+
+
+@dataclass(frozen=True)
+class Trend:
+    name: str
+    unit: str
+    colour: str
+    points: pa.Table  # time, value
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}, {self.unit}" if self.unit else self.name
+
+
+def split_trends(table: pa.Table) -> dict[tuple[str, str], pa.Table]:
+    """A table ordered by name and detail, as one table for each."""
+    parts, start = {}, 0
+    for key, rows in groupby(zip(table["name"].to_pylist(), table["detail"].to_pylist(), strict=True)):
+        parts[key] = table.slice(start, sum(1 for _ in rows))
+        start += len(parts[key])
+    return parts
+
+
+def small_multiples(trends: Sequence[Trend], zone: ZoneInfo, t: Translator) -> go.Figure:
+    """A panel each: on one scale, methane would flatten all the rest."""
+    layout = grid(
+        [_title(each) for each in trends],
+        min(3, len(trends)),
+        150 if len(trends) > 3 else 320,
+        zone,
+        t,
+        [{}] * len(trends),
+    )
+    return go.Figure([_line(each, panel, zone) for panel, each in enumerate(trends)], layout)
+
+
+def side_by_side(
+    streams: Mapping[str, Mapping[str, Trend]], keys: Sequence[str], zone: ZoneInfo, t: Translator
+) -> go.Figure:
+    """A column for each stream and a row for each quantity, with one scale to a row."""
+    titles, y_axes, lines = [], [], []
+    for row, key in enumerate(keys):
+        example = next(trends[key] for trends in streams.values() if key in trends)
+        for column, (stream, trends) in enumerate(streams.items()):
+            panel = row * len(streams) + column
+            titles.append(f"{_title(example)} · {plain(stream)}")
+            y_axes.append({"matches": axes(panel - column)["yaxis"]} if column else {})
+            lines.append(_line(trends[key], panel, zone) if key in trends else {"x": [], "y": [], **axes(panel)})
+    return go.Figure(lines, grid(titles, len(streams), 130, zone, t, y_axes))
+
+
+def _title(trend: Trend) -> str:
+    return f"<b>{plain(trend.name)}</b>" + (f", {plain(trend.unit)}" if trend.unit else "")
+
+
+def _line(trend: Trend, panel: int, zone: ZoneInfo) -> Spec:
+    return {
+        "x": wall_clock_ms(trend.points["time"], zone),
+        "y": array_of(trend.points["value"]),
+        "mode": "lines+markers" if len(trend.points) <= _MARKED_UP_TO else "lines",
+        "line": {"color": trend.colour, "width": 1.3},
+        "marker": {"size": 5},
+        "hovertemplate": f"%{{x}}<br>{plain(trend.name)}: <b>%{{y:.6~r}}</b> {plain(trend.unit)}<extra></extra>",
+        **axes(panel),
+    }

@@ -1,0 +1,30 @@
+"""New data without a reload. The other half is assets/live.js."""
+
+import streamlit as st
+
+from gcqc_core.store.fleet import last_batch
+from gcqc_core.store.snapshot import Snapshot
+from gcqc_dashboard.view import Backend, View
+
+_POLL_SECONDS = 1
+_SECONDS_PER_AGE_STEP = 60
+
+
+def offer_new_data(view: View, *, shows_ages: bool) -> None:
+    """Watch for a change since this view was drawn, and then show the button that draws it again."""
+
+    def state(backend: Backend, snapshot: Snapshot) -> object:
+        minute = backend.monitor.clock().timestamp() // _SECONDS_PER_AGE_STEP if shows_ages else None
+        return last_batch(snapshot), backend.problems(), minute
+
+    backend, label = view.backend, view.t("page.new_data")
+    st.session_state["drawn"] = state(backend, view.snapshot)
+
+    @st.fragment(run_every=_POLL_SECONDS)
+    def poll() -> None:
+        with backend.monitor.database.read() as snapshot:
+            changed = state(backend, snapshot) != st.session_state["drawn"]
+        if changed and st.container(key="live").button(label, type="primary"):
+            st.rerun()
+
+    poll()

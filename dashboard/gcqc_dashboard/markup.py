@@ -1,0 +1,79 @@
+"""HTML fragments. Every plain string that goes in is escaped, so text from files stays text.
+
+Streamlit renders most labels and messages as Markdown, images included. Never hand it text from a file or a user,
+other than through this module, `st.code` or the options of a select box.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from markupsafe import Markup
+
+_TONES = {
+    "pass": "good", "ok": "good", "stored": "good", "warn": "warn", "warning": "warn",
+    "fail": "bad", "action": "bad", "rejected": "bad",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    is_number: bool = False
+
+
+def status(term: str, word: str) -> Markup:
+    """A shape, a word and a colour."""
+    return Markup('<span class="gcqc-status gcqc-{}">{}</span>').format(_TONES.get(term, "unknown"), word)
+
+
+def link(text: str, href: str) -> Markup:
+    return Markup('<a class="gcqc-link" href="{}">{}</a>').format(href, text)
+
+
+def styled(style: str, content: str, tag: str = "span") -> Markup:
+    return Markup('<{tag} class="gcqc-{}">{}</{tag}>').format(style, content, tag=tag)
+
+
+def quiet(text: str) -> Markup:
+    return styled("quiet", text)
+
+
+def nowrap(text: str) -> Markup:
+    return styled("nowrap", text)
+
+
+def heading(*parts: str) -> Markup:
+    return styled("heading", joined(parts, " · "), "h3")
+
+
+def notice(content: str, tone: str = "info") -> Markup:
+    return styled(f"notice gcqc-{tone}", content, "div")
+
+
+def joined(parts: Iterable[str], separator: str = " ") -> Markup:
+    return Markup(separator).join(part for part in parts if part)
+
+
+def lines(*parts: str) -> Markup:
+    return joined(parts, "<br>")
+
+
+def facts(pairs: Iterable[tuple[str, str]]) -> Markup:
+    """Those that have a value, side by side."""
+    items = (Markup("<div><dt>{}</dt><dd>{}</dd></div>").format(name, value) for name, value in pairs if value)
+    return styled("facts", joined(items), "dl")
+
+
+def table(columns: Sequence[Column], rows: Sequence[Sequence[str]], *, chosen: int | None = None) -> Markup:
+    """A column that is empty in every row is left out."""
+    used = [(i, "number" if each.is_number else "") for i, each in enumerate(columns) if any(row[i] for row in rows)]
+    head = joined(Markup('<th class="{}">{}</th>').format(style, columns[i].title) for i, style in used)
+    body = joined(
+        Markup('<tr class="{}">{}</tr>').format(
+            "chosen" if number == chosen else "",
+            joined(Markup('<td class="{}">{}</td>').format(style, row[i]) for i, style in used),
+        )
+        for number, row in enumerate(rows)
+    )
+    whole = Markup("<thead><tr>{}</tr></thead><tbody>{}</tbody>").format(head, body)
+    return styled("scroll", styled("table", whole, "table"), "div")

@@ -1,0 +1,1 @@
+"""A module for each page. Pages draw what was stored, and never judge."""

@@ -1,0 +1,117 @@
+"""Files: what came in, what was refused and why; upload by hand."""
+
+import re
+from collections.abc import Iterable
+
+import streamlit as st
+
+from gcqc_core.model.files import Outcome, Receipt
+from gcqc_core.model.messages import GcqcError, Message
+from gcqc_core.store import files, history
+from gcqc_core.store.files import StoredReading
+from gcqc_dashboard import controls, markup
+from gcqc_dashboard.markup import Column
+from gcqc_dashboard.view import View
+
+_ROWS = 20
+
+
+def show(view: View) -> None:
+    t, watcher = view.t, view.backend.watcher
+    for problem in view.backend.problems():
+        st.html(markup.notice(t.say(problem), "bad"))
+    counts = history.outcome_counts(view.snapshot, history.FileFilter())
+    tally = (markup.joined([markup.styled("count", str(counts.get(each, 0))), view.status(each)]) for each in Outcome)
+    st.html(markup.joined(tally, " &emsp;&emsp; "))
+    watched = t("files.watching", folders=", ".join(watcher.roots)) if watcher.roots else t("fleet.name_folder")
+    waiting = t("files.waiting", count=watcher.backlog) if watcher.backlog else ""
+    st.html(markup.styled("quiet gcqc-path", markup.joined([watched, waiting])))
+    with st.expander(t("files.upload"), expanded=not counts or "receipts" in st.session_state):
+        _upload(view)
+    if counts:
+        _list(view)
+
+
+def file_notes(view: View, file: StoredReading) -> str:
+    return _said(view, Message.decode(file.reason) if file.reason else None, map(Message.decode, file.notes))
+
+
+def original_button(view: View, file: StoredReading) -> None:
+    """The bytes are fetched only when it is pressed."""
+    database, sha256 = view.backend.monitor.database, file.sha256
+    if sha256 is None:
+        return
+
+    def content() -> bytes:
+        with database.read() as snapshot:
+            return files.original(snapshot, sha256)
+
+    name = re.sub(r"[^\w.+-]", "_", re.split(r"[/\\:]", file.path)[-1])
+    # Not as XML, which a browser would be willing to render.
+    st.download_button(
+        view.t("files.download"), content, name, "application/octet-stream", key=file.file_id, on_click="ignore"
+    )
+
+
+def _said(view: View, reason: Message | None, notes: Iterable[Message]) -> str:
+    return markup.lines(view.t.say(reason) if reason else "", *(markup.quiet(view.t.say(note)) for note in notes))
+
+
+def _list(view: View) -> None:
+    t = view.t
+    with controls.toolbar():
+        wanted = history.FileFilter(
+            outcome=controls.terms(view, "outcome", t("files.outcome"), list(Outcome)),
+            text=controls.search("text", t("files.search")),
+            noted=controls.switch("noted", t("files.noted")),
+        )
+    total = sum(history.outcome_counts(view.snapshot, wanted).values())
+    if not total:
+        st.html(markup.notice(t("files.nothing")))
+        return
+    found = history.find_files(view.snapshot, wanted, controls.page_offset(total, _ROWS), _ROWS)
+    columns = [Column(t(title)) for title in ("files.outcome", "files.received", "page.analyser", "files.file")]
+    rows = [
+        [
+            view.status(file.outcome),
+            view.time(file.received_at, None, seconds=True),
+            markup.nowrap(", ".join(file.analysers)),
+            markup.lines(markup.styled("path", file.path), file_notes(view, file)),
+            view.link(str(file.run_count), "history", analyser=file.analysers[0], period="all", text=file.file_id)
+            if file.run_count
+            else "",
+        ]
+        for file in found
+    ]
+    st.html(markup.table([*columns, Column(t("files.runs"), True)], rows))
+    controls.pager(view, "files", total, _ROWS)
+
+
+def _upload(view: View) -> None:
+    t = view.t
+    with st.form("upload", clear_on_submit=True, border=False):
+        uploads = st.file_uploader(t("files.choose"), accept_multiple_files=True)
+        analyser = st.selectbox(
+            t("files.whose"),
+            list(view.periods),
+            None,
+            accept_new_options=True,
+            placeholder=t("files.type_name"),
+            width=420,
+        )
+        if st.form_submit_button(t("files.store"), type="primary") and uploads:
+            contents = [(upload.name, upload.getvalue()) for upload in uploads]
+            name = " ".join((analyser or "").split()) or "uploads"
+            try:
+                st.session_state["receipts"] = view.backend.pipeline.take_uploads(contents, name, view.backend.actor)
+            except GcqcError as error:
+                st.html(markup.notice(t.say(error.message), "bad"))
+    receipts: list[Receipt] = st.session_state.get("receipts", [])
+    if receipts:
+        rows = [
+            [view.status(r.outcome), markup.lines(r.path, _said(view, r.reason, r.notes)), str(r.new_runs)]
+            for r in receipts
+        ]
+        st.html(
+            markup.table([Column(t("files.outcome")), Column(t("files.file")), Column(t("files.new_runs"), True)], rows)
+        )
