@@ -1,0 +1,3 @@
+from gcqc.cli import main
+
+main(prog_name="gcqc")

@@ -1,0 +1,102 @@
+"""Run an operation on a site: through its service if one is running, otherwise in this process.
+
+The heavy libraries are imported only for the latter, so that a command answers at once beside a service.
+"""
+
+import getpass
+import http.client
+import json
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from gcqc.events import Event
+from gcqc.layout import ENDPOINT
+from gcqc_core.model.messages import GcqcError
+
+ROUTE = "/_gcqc/operations"
+_PATIENCE_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    host: str
+    port: int
+    token: str
+
+    @property
+    def url(self) -> str:
+        return f"http://[{self.host}]:{self.port}" if ":" in self.host else f"http://{self.host}:{self.port}"
+
+
+def system_user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"
+
+
+def call(site: Path, operation: str, **arguments: object) -> Iterator[Event]:
+    request: dict[str, object] = {"operation": operation, "actor": system_user(), "arguments": arguments}
+    deadline, told = time.monotonic() + _PATIENCE_SECONDS, False
+    while not (response := _ask_service(site, request)):
+        from gcqc.operations import perform
+        from gcqc.site import Site, tune_collector
+        from gcqc_core.store.database import DatabaseBusyError
+
+        try:
+            opened = Site(site)
+        except DatabaseBusyError:  # another command, or a service that is starting or stopping
+            if time.monotonic() > deadline:
+                raise
+            if not told:
+                told = True
+                yield Event("remark", "Waiting for another gcqc process on this site...")
+            time.sleep(0.2)
+            continue
+        tune_collector()
+        with opened:
+            yield from perform(opened, operation, system_user(), arguments)
+        return
+    yield from _events(response)
+
+
+def read_endpoint(site: Path) -> Endpoint | None:
+    """It may be left over from a service that was killed."""
+    try:
+        return Endpoint(**json.loads((site / ENDPOINT).read_text("utf-8")))
+    except (OSError, ValueError, TypeError):
+        return None
+
+
+def _ask_service(site: Path, request: dict[str, object]) -> http.client.HTTPResponse | None:
+    endpoint = read_endpoint(site)
+    if endpoint is None:
+        return None
+    connection = http.client.HTTPConnection(endpoint.host, endpoint.port, timeout=5)
+    try:
+        connection.connect()
+        stream = connection.sock
+        connection.request("POST", ROUTE, json.dumps(request), {"Authorization": f"Bearer {endpoint.token}"})
+        response = connection.getresponse()
+        if response.status == 200 and response.getheader("Content-Type") == "application/x-ndjson":
+            stream.settimeout(None)  # it is our service, and its work takes as long as it takes
+            return response
+    except (OSError, http.client.HTTPException):
+        pass
+    connection.close()
+    return None
+
+
+def _events(response: http.client.HTTPResponse) -> Iterator[Event]:
+    """The stream ends with an exit event, so one that was cut short cannot pass for a whole result."""
+    with response:
+        while True:
+            try:
+                event = Event(**json.loads(response.readline()))
+            except (OSError, http.client.HTTPException, ValueError):
+                raise GcqcError("site.service_lost") from None
+            yield event
+            if event.kind == "exit":
+                return

@@ -1,0 +1,96 @@
+"""`gcqc demo`: simulated analysers drop files into a watched folder, first their history and then live."""
+
+import json
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from itertools import cycle
+from pathlib import Path
+
+from gcqc.layout import SETTINGS
+from gcqc.service.server import run_service
+from gcqc.simulator.fleet import HISTORY_DAYS, drop_file, drop_runs, instruments
+from gcqc.site import Site
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.monitor.monitor import system_clock
+from gcqc_ingest.certificates import read_certificate
+from gcqc_ingest.iso23219.writer import write_runs
+
+_PROGRESS = "demo.json"  # marks a directory as the demo's, and says how far its history has been written
+_FEED = "feed"
+_LIVE_SECONDS = 5
+_SETTINGS = f"""# The demo's site. All of its data are simulated; delete the directory to start afresh.
+
+[[folders]]
+path = "{_FEED}"
+"""
+
+
+def run_demo(directory: Path, host: str, port: int | None) -> None:
+    if not (directory / _PROGRESS).exists():
+        if directory.exists() and any(directory.iterdir()):
+            raise GcqcError("site.not_a_demo", path=str(directory))
+        start = system_clock().replace(hour=0, minute=0, second=0, microsecond=0) - timedelta(days=HISTORY_DAYS)
+        try:
+            (directory / _FEED).mkdir(parents=True)
+        except OSError as error:
+            raise GcqcError("site.no_directory", path=str(directory), cause=str(error.strerror)) from None
+        (directory / SETTINGS).write_text(_SETTINGS, "utf-8")
+        _save_progress(directory, start, start)
+    run_service(directory, [], host, port, feed=_Feed(directory).running)
+
+
+def _save_progress(directory: Path, start: datetime, until: datetime) -> None:
+    draft = directory / f"{_PROGRESS}.new"
+    draft.write_text(json.dumps([start.isoformat(), until.isoformat()]), "utf-8")
+    draft.replace(directory / _PROGRESS)
+
+
+class _Feed:
+    def __init__(self, directory: Path) -> None:
+        self._directory = directory
+        self._start, self._until = map(datetime.fromisoformat, json.loads((directory / _PROGRESS).read_text("utf-8")))
+        self._instruments = instruments(self._start)
+        self._stopping = threading.Event()
+
+    @contextmanager
+    def running(self, site: Site) -> Iterator[None]:
+        print(f"Simulating {len(self._instruments)} analysers...", flush=True)
+        if self._until == self._start:
+            self._register_cylinders(site)
+        self._catch_up()
+        thread = threading.Thread(target=self._live, name="gcqc-demo-feed", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            self._stopping.set()
+            thread.join()
+
+    def _register_cylinders(self, site: Site) -> None:
+        for instrument in self._instruments:
+            for reference in instrument.design.references:
+                content = write_runs([instrument.certificate(reference)])
+                cylinder, _ = read_certificate(content, reference.use, site.monitor.settings)
+                site.monitor.register(cylinder, content, "demo")
+
+    def _catch_up(self) -> None:
+        now = system_clock()
+        for instrument in self._instruments:
+            drop_runs(self._directory / _FEED, instrument.design, instrument.runs(self._until, now))
+        self._until = now
+        _save_progress(self._directory, self._start, now)
+
+    def _live(self) -> None:
+        """Beside their schedule, the online analysers take turns at an extra sample, to give something to see."""
+        streams = [
+            (each, stream) for each in self._instruments if not each.design.is_lab for stream in each.design.streams
+        ]
+        for instrument, stream in cycle(streams):
+            if self._stopping.wait(_LIVE_SECONDS):
+                return
+            self._catch_up()
+            time = self._until.replace(microsecond=0)
+            if time.second:  # whole minutes are the schedule's
+                drop_file(self._directory / _FEED / instrument.design.name, [instrument.sample(time, stream)])

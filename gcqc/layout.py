@@ -1,0 +1,5 @@
+"""The files of a site's directory."""
+
+DATABASE = "gcqc.duckdb"
+SETTINGS = "gcqc.toml"
+ENDPOINT = "service.json"  # exists while the service runs

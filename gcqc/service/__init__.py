@@ -1,0 +1,1 @@
+"""The one process that serves: dashboard, watcher, health and the private endpoint."""

@@ -1,0 +1,76 @@
+"""The thread that keeps a served site up to date."""
+
+import logging
+import threading
+import time
+from collections.abc import Sequence
+
+from gcqc.site import Site
+from gcqc_core.model.messages import GcqcError, Message, message
+from gcqc_core.store.database import StorageError
+from gcqc_core.text import ENGLISH
+from gcqc_ingest.watcher import Watcher
+
+_REFRESH_SECONDS = 1.0
+_RETRY_SECONDS = 3.0
+
+log = logging.getLogger(__name__)
+
+
+class Worker:
+    def __init__(self, site: Site, folders: Sequence[str]) -> None:
+        self._site = site
+        self.watcher = Watcher(site.pipeline, folders)
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="gcqc-watcher", daemon=True)
+        self._failure: Message | None = None
+        self._bad_settings: Message | None = None
+        self._logged: list[Message] = []
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Waits for the batch in hand."""
+        self._stopping.set()
+        self._thread.join()
+        self.watcher.close()
+
+    @property
+    def problems(self) -> list[Message]:
+        return [problem for problem in (self._failure, self._bad_settings, *self.watcher.problems) if problem]
+
+    def _run(self) -> None:
+        next_refresh = 0.0
+        while not self._stopping.is_set():
+            try:
+                if time.monotonic() >= next_refresh:
+                    self._refresh()
+                    next_refresh = time.monotonic() + _REFRESH_SECONDS
+                self.watcher.step()
+                self._failure = None
+            except Exception as error:  # whatever it was, the files are still in their folders
+                cause = ENGLISH.say(error.message) if isinstance(error, GcqcError) else ascii(error)
+                failure = message("site.watcher_failed", cause=cause)
+                if failure != self._failure and not isinstance(error, GcqcError):
+                    log.exception("The watcher failed")
+                self._failure = failure
+            self._log_new_problems()
+            if self._failure:
+                self._stopping.wait(_RETRY_SECONDS)
+
+    def _refresh(self) -> None:
+        try:
+            self._site.refresh()
+            self._bad_settings = None
+        except StorageError:
+            raise
+        except GcqcError as error:
+            self._bad_settings = message("site.settings_kept", problem=ENGLISH.say(error.message))
+
+    def _log_new_problems(self) -> None:
+        problems = self.problems
+        for problem in problems:
+            if problem not in self._logged:
+                log.warning("%s", ENGLISH.say(problem))
+        self._logged = problems

@@ -1,0 +1,1 @@
+"""A seeded simulation of a small fleet. Everything that it gives is simulated data."""

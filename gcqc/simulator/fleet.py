@@ -1,0 +1,75 @@
+"""The demo's fleet, and the files that it writes."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from itertools import groupby
+from pathlib import Path
+
+from gcqc.simulator.gases import ASSOCIATED_GAS, PIPELINE_GAS, RICH_PIPELINE_GAS, with_methane
+from gcqc.simulator.instrument import Design, Fault, Instrument, Reference
+from gcqc_core.model.runs import Kind, Run
+from gcqc_ingest.iso23219.writer import write_runs
+
+HISTORY_DAYS = 120
+SEED = 23219
+
+_NEXT_BATCH = with_methane({name: round(x * 1.06, 4) for name, x in PIPELINE_GAS.items()})
+
+FLEET = (
+    Design(  # healthy, with a change of cylinder
+        "Metering-North",
+        {"Line 1": PIPELINE_GAS, "Line 2": RICH_PIPELINE_GAS},
+        (Reference("SIM-1001", PIPELINE_GAS), Reference("SIM-1002", _NEXT_BATCH, first_day=70)),
+    ),
+    Design(  # the carrier flow is falling, so every peak comes later
+        "Metering-South",
+        {"Line 1": PIPELINE_GAS},
+        (Reference("SIM-2001", PIPELINE_GAS),),
+        fault=Fault(day=88, ramp_days=40, retention=0.05),
+    ),
+    Design(  # the detector is fading; daily calibration hides that from the results
+        "Compressor-2",
+        {"Fuel gas": RICH_PIPELINE_GAS},
+        (Reference("SIM-3001", RICH_PIPELINE_GAS),),
+        fault=Fault(day=60, ramp_days=55, sensitivity=-0.033),
+    ),
+    Design(  # the injection valve leaks, so calibrations do not repeat
+        "Oilfield-West",
+        {"Separator": ASSOCIATED_GAS},
+        (Reference("SIM-4001", ASSOCIATED_GAS),),
+        fault=Fault(day=116, scatter=0.03),
+    ),
+    Design("City-Gate", {"": PIPELINE_GAS}),  # healthy, but exports too little to prove much
+    Design(  # healthy
+        "Lab-Central",
+        {"": PIPELINE_GAS},
+        (Reference("SIM-5001", PIPELINE_GAS), Reference("SIM-5002", RICH_PIPELINE_GAS, Kind.CONTROL)),
+        is_lab=True,
+        has_fid=True,
+        samples_per_day=2,
+    ),
+    Design(  # its sample line was choked for three days
+        "Lab-Oilfield",
+        {"": ASSOCIATED_GAS},
+        (Reference("SIM-6001", ASSOCIATED_GAS),),
+        is_lab=True,
+        samples_per_day=2,
+        fault=Fault(day=95, repaired=98, sample_loss=0.08),
+    ),
+)
+
+
+def instruments(start: datetime, seed: int = SEED) -> list[Instrument]:
+    return [Instrument(design, start, seed) for design in FLEET]
+
+
+def drop_runs(folder: Path, design: Design, runs: Iterable[Run]) -> None:
+    """As such analysers do: a lab GC writes a file for each injection, an online one a file for a day's runs."""
+    for _, together in groupby(runs, key=lambda run: run.time if design.is_lab else run.time.date()):
+        drop_file(folder / design.name, list(together))
+
+
+def drop_file(folder: Path, runs: Sequence[Run]) -> None:
+    file = folder / f"{runs[0].time:%Y-%m}" / f"{runs[0].time:%Y%m%d-%H%M%S}.xml"
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_bytes(write_runs(runs))

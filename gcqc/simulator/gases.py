@@ -1,0 +1,58 @@
+"""Simulated gases, and how a simulated chromatograph sees their components."""
+
+import math
+from dataclasses import dataclass
+
+from gcqc_core.model.components import COMPONENTS
+from gcqc_core.model.runs import Method, Property
+
+Gas = dict[str, float]  # mol %
+
+
+@dataclass(frozen=True)
+class Species:
+    retention_time_s: float
+    tcd_area_per_percent: float
+    carbon_atoms: int  # 0 for what an FID cannot see
+    gross_kj_mol: float  # ISO 6976:2016, at 25 °C
+    summation_factor: float  # ISO 6976:2016, at 20 °C
+
+
+SPECIES = {
+    "C6+": Species(31.5, 15100, 6, 4194.95, 0.2907),
+    "propane": Species(52.4, 9650, 3, 2219.17, 0.1308),
+    "2-methylpropane": Species(66.8, 11300, 4, 2868.20, 0.1673),
+    "n-butane": Species(76.1, 11600, 4, 2877.40, 0.1785),
+    "2-methylbutane": Species(111.7, 12900, 5, 3528.83, 0.2189),
+    "n-pentane": Species(125.3, 13400, 5, 3535.77, 0.2295),
+    "nitrogen": Species(146.2, 6300, 0, 0.0, 0.0156),
+    "methane": Species(154.9, 5350, 1, 890.58, 0.04317),
+    "carbon_dioxide": Species(183.6, 7250, 0, 0.0, 0.0730),
+    "ethane": Species(214.0, 7700, 2, 1560.69, 0.0895),
+}
+
+
+def with_methane(others: Gas) -> Gas:
+    return others | {"methane": round(100 - sum(x for name, x in others.items() if name != "methane"), 4)}
+
+
+def _gas(*amounts: float) -> Gas:
+    return with_methane(dict(zip((name for name in SPECIES if name != "methane"), amounts, strict=True)))
+
+
+PIPELINE_GAS = _gas(0.042, 0.86, 0.135, 0.142, 0.031, 0.024, 0.93, 0.31, 3.35)
+RICH_PIPELINE_GAS = _gas(0.061, 1.32, 0.21, 0.24, 0.052, 0.041, 1.45, 0.62, 4.6)
+ASSOCIATED_GAS = _gas(0.46, 9.4, 1.55, 3.1, 0.72, 0.68, 3.4, 1.15, 11.8)
+
+
+def reported_properties(gas: Gas) -> tuple[Property, ...]:
+    """What an analyser's flow computer would add: calorific value and Wobbe index at 25/20 °C, by ISO 6976:2016."""
+    x = {name: amount / sum(gas.values()) for name, amount in gas.items()}
+    z = 1 - sum(x[name] * SPECIES[name].summation_factor for name in x) ** 2
+    gross = sum(x[name] * SPECIES[name].gross_kj_mol for name in x) / (z * 8.3144621 * 293.15 / 101.325)
+    relative_density = sum(x[name] * COMPONENTS[name].molar_mass_g_mol for name in x) / 28.96546 * 0.999645 / z
+    method = Method("iso6976:2016", 25.0, 20.0, 101.325)
+    return (
+        Property("volume_gross_calorific_value", round(gross, 3), "MJ/m3", method=method),
+        Property("wobbe_index", round(gross / math.sqrt(relative_density), 3), "MJ/m3", method=method),
+    )

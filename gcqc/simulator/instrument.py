@@ -1,0 +1,161 @@
+"""One simulated chromatograph.
+
+The size of its noise follows five years of one real laboratory FID (measurements by Open Grid Europe GmbH, published
+in the R package appac): injections scatter by 0.07 % in area and 0.02 % in retention time, daily means are
+autocorrelated at about 0.85, and the barometer, with s = 1 kPa, moves areas by -0.72 % per kPa. The TCD's +0.3 % per
+kPa and the drifts of single components are made up.
+"""
+
+import random
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from functools import cache
+
+from gcqc.simulator.gases import SPECIES, Gas, reported_properties, with_methane
+from gcqc.simulator.noise import Wander
+from gcqc_core.model.runs import Kind, Peak, Run, Uncertainty
+
+_DAY = timedelta(days=1)
+_CALIBRATION_DAY_PART = 0.25
+_AREA_PER_KPA = {"FID": -0.0072, "TCD": 0.003}
+_FID_AREA_PER_CARBON_PERCENT = 1980
+
+
+@dataclass(frozen=True)
+class Fault:
+    """It grows evenly from `day` for `ramp_days`, and lasts until `repaired`. Sizes are fractions."""
+
+    day: float
+    ramp_days: float = 0
+    repaired: float = float("inf")
+    retention: float = 0
+    sensitivity: float = 0
+    scatter: float = 0
+    sample_loss: float = 0  # a choked sample line, which the calibration gas does not pass through
+
+    def extent(self, day: float) -> float:
+        if not self.day <= day < self.repaired:
+            return 0
+        return min(1, (day - self.day) / self.ramp_days) if self.ramp_days else 1
+
+
+@dataclass(frozen=True)
+class Reference:
+    number: str
+    gas: Gas
+    use: Kind = Kind.CALIBRATION
+    first_day: int = 0
+
+
+@dataclass(frozen=True)
+class Design:
+    """With no `references`, the analyser calibrates unseen, and exports only normalised samples."""
+
+    name: str
+    streams: Mapping[str, Gas]
+    references: tuple[Reference, ...] = ()
+    is_lab: bool = False
+    has_fid: bool = False
+    samples_per_day: int = 4
+    fault: Fault = field(default=Fault(0))
+
+
+class Instrument:
+    def __init__(self, design: Design, start: datetime, seed: int) -> None:
+        self.design, self._start, self._seed = design, start, f"{seed} {design.name}"
+        self._wander = cache(lambda name, lag_one=0.85: Wander(f"{self._seed} {name}", lag_one))
+
+    def runs(self, since: datetime, until: datetime) -> Iterator[Run]:
+        """Its scheduled runs from `since` up to but not including `until`, in order of time."""
+        for day in range(max(0, (since - self._start).days), (until - self._start).days + 1):
+            for time, stream, reference in sorted(self._schedule(day), key=lambda entry: entry[0]):
+                if since <= time < until:
+                    yield self._injection(time, "", reference) if reference else self.sample(time, stream)
+
+    def sample(self, time: datetime, stream: str) -> Run:
+        return self._injection(time, stream, None)
+
+    def certificate(self, reference: Reference) -> Run:
+        peaks = tuple(
+            Peak(name, x, amount=x, unit="mol%", uncertainty=Uncertainty(float(f"{min(0.004 * x, 0.05):.2g}"), 2.0))
+            for name, x in reference.gas.items()
+        )
+        issued = self._start + (reference.first_day - 30) * _DAY
+        return Run("", issued, peaks, cylinder=reference.number, certificate=f"{reference.number}-CERT")
+
+    def _schedule(self, day: int) -> Iterator[tuple[datetime, str, Reference | None]]:
+        design, midnight = self.design, self._start + day * _DAY
+        in_use = {each.use: each for each in design.references if each.first_day <= day}
+        for hour, reference in enumerate(in_use.values()):
+            injections = 5 if design.fault.scatter * design.fault.extent(day + _CALIBRATION_DAY_PART) else 3
+            for number in range(injections):
+                yield midnight + _CALIBRATION_DAY_PART * _DAY + timedelta(hours=hour, minutes=5 * number), "", reference
+        first_hour, hours = (9, 8) if design.is_lab else (1, 24)
+        for number in range(design.samples_per_day):
+            for turn, stream in enumerate(design.streams):
+                hour = first_hour + number * hours // design.samples_per_day
+                yield midnight + timedelta(hours=hour, minutes=10 * turn), stream, None
+
+    def _injection(self, time: datetime, stream: str, reference: Reference | None) -> Run:
+        design, day = self.design, (time - self._start) / _DAY
+        noise, fault = random.Random(f"{self._seed} {time.timestamp()} {stream}"), design.fault.extent(day)
+        gas = reference.gas if reference else self._stream_gas(stream, day)
+        injected = 1 + noise.gauss(0, 0.0006 + fault * design.fault.scatter)
+        injected *= 1 if reference else 1 - fault * design.fault.sample_loss
+        flow = (1 + 0.002 * self._wander("flow").at(day) + noise.gauss(0, 0.0002)) * (
+            1 + fault * design.fault.retention
+        )
+        calibrated = max(0.0, (day - _CALIBRATION_DAY_PART) // 1) + _CALIBRATION_DAY_PART
+        areas = {n: gas[n] * self._response(n, day) * injected * (1 + noise.gauss(0, 0.0004)) for n in SPECIES}
+        amounts = {name: area / self._response(name, calibrated) for name, area in areas.items()}
+        scale = 1 if design.references else 100 / sum(amounts.values())
+        peaks = tuple(
+            Peak(
+                name,
+                round(amounts[name] * scale, 4),
+                round(species.retention_time_s * flow * (1 + noise.gauss(0, 0.0001)), 2),
+                round(areas[name], 1),
+                detector=self._detector(name),
+            )
+            for name, species in SPECIES.items()
+        )
+        vessel = f"SIM-VESSEL-{noise.randrange(100, 140)}" if design.is_lab else ""
+        return Run(
+            analyser="",  # like a real one, it leaves its name to the folder
+            time=time,
+            peaks=peaks,
+            stream=stream,
+            cylinder=reference.number if reference else vessel,
+            ambient_pressure_kpa=round(101.05 + self._barometer_kpa(day), 2),
+            properties=() if reference else reported_properties(amounts),
+        )
+
+    def _stream_gas(self, stream: str, day: float) -> Gas:
+        richness = self._wander(f"{stream} richness", 0.95).at(day)
+        return with_methane(
+            {
+                name: x * (1 + 0.03 * richness * bool(SPECIES[name].carbon_atoms))
+                * (1 + 0.015 * self._wander(f"{stream} {name}").at(day))
+                for name, x in self.design.streams[stream].items()
+            }
+        )  # fmt: skip
+
+    def _barometer_kpa(self, day: float) -> float:
+        return self._wander("barometer", 0.8).at(day)
+
+    def _detector(self, name: str) -> str:
+        return "FID" if self.design.has_fid and SPECIES[name].carbon_atoms else "TCD"
+
+    def _response(self, name: str, day: float) -> float:
+        """Area per mol %."""
+        species, detector, fault = SPECIES[name], self._detector(name), self.design.fault
+        base = (
+            _FID_AREA_PER_CARBON_PERCENT * species.carbon_atoms if detector == "FID" else species.tcd_area_per_percent
+        )
+        drift = 0.002 * self._wander(detector).at(day) + 0.001 * self._wander(name).at(day)
+        return (
+            base
+            * (1 + drift + _AREA_PER_KPA[detector] * self._barometer_kpa(day))
+            * (1 + fault.sensitivity * fault.extent(day))
+        )

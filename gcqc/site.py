@@ -1,0 +1,50 @@
+"""A site: a directory with the database and an optional `gcqc.toml`, opened for work."""
+
+import gc
+import threading
+from pathlib import Path
+from typing import Self
+
+from gcqc.layout import DATABASE, SETTINGS
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.monitor.monitor import SYSTEM, Clock, Monitor, system_clock
+from gcqc_core.settings.loading import load_settings
+from gcqc_core.settings.schema import Settings
+from gcqc_core.store.database import Database
+from gcqc_ingest.pipeline import Pipeline
+
+
+class Site:
+    def __init__(self, directory: Path | None, clock: Clock = system_clock, settings: Settings | None = None) -> None:
+        """With no directory, the site lives in memory under the given settings. Call `refresh` before using it."""
+        self.directory = directory
+        self.served_at: str | None = None
+        self._fixed_settings = settings or Settings()
+        self._refreshing = threading.Lock()
+        if directory:
+            load_settings(directory / SETTINGS)  # wrong settings are refused before anything is created
+            try:
+                directory.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise GcqcError("site.no_directory", path=str(directory), cause=str(error.strerror)) from None
+        self.database = Database.open(directory and directory / DATABASE)
+        self.monitor = Monitor(self.database, clock)
+        self.pipeline = Pipeline(self.monitor)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.database.close()
+
+    def refresh(self, actor: str = SYSTEM) -> None:
+        """Catch up with the settings file and the clock. Wrong settings raise, and the last good ones stay."""
+        with self._refreshing:
+            self.monitor.close_series()
+            settings = load_settings(self.directory / SETTINGS) if self.directory else self._fixed_settings
+            self.pipeline.adopt(settings, actor)
+
+
+def tune_collector() -> None:
+    """A batch is a few hundred thousand small objects with no cycles; looking for garbage among them is wasted time."""
+    gc.set_threshold(200_000)
