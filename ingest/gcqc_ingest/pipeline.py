@@ -15,8 +15,10 @@ from gcqc_ingest.iso23219.reader import Reader
 from gcqc_ingest.placement import by_path, by_settings, printable
 from gcqc_ingest.rereading import SettingsChange
 
-FILES_PER_BATCH = 2000
+FILES_PER_BATCH = 4000
 _BYTES_PER_BATCH = 24 * 2**20
+
+Accept = Callable[[Found, Reading], bool]
 
 log = logging.getLogger(__name__)
 
@@ -25,10 +27,11 @@ class Pipeline:
     def __init__(self, monitor: Monitor) -> None:
         self.monitor = monitor
         self._reader = Reader(monitor.settings)
-        # Held from reading a batch to storing it, so that settings cannot change in between.
-        self._lock = threading.Lock()
+        self._lock = threading.Lock()  # settings do not change while a batch is stored
 
     def adopt(self, settings: Settings, actor: str) -> None:
+        if self.monitor.is_under(settings):
+            return
         with self._lock:
             self.monitor.adopt(settings, SettingsChange(self.monitor.settings, settings), actor)
             self._reader = Reader(settings)
@@ -38,41 +41,38 @@ class Pipeline:
         files: Iterable[Found],
         actor: str,
         analyser: str | None = None,
-        accept: Callable[[Found, Reading], bool] = lambda found, reading: True,
+        accept: Accept = lambda found, reading: True,
     ) -> Iterator[list[Receipt]]:
         """The receipts of each batch, once it is committed. A reading that `accept` turns down is not stored."""
-        remaining = iter(files)
-        while True:
-            with self._lock:
-                readings, size = [], 0
-                for found in remaining:
-                    reading = self._read(found, analyser)
-                    if accept(found, reading):
-                        readings.append(reading)
-                        size += len(reading.content or b"")
-                    if len(readings) >= FILES_PER_BATCH or size >= _BYTES_PER_BATCH:
-                        break
-                if not readings:
-                    return
-                receipts = self._store(readings, actor)
-            yield receipts
+        for reader, readings in self._batches(iter(files), analyser, accept):
+            yield self._store_as_now(reader, readings, actor)
 
     def take_uploads(self, uploads: Sequence[tuple[str, bytes]], analyser: str, actor: str) -> list[Receipt]:
-        placement = Placement(analyser, pinned=True)
-        with self._lock:
-            readings = [self._reader.read(f"upload:{printable(name)}", data, placement) for name, data in uploads]
-            return self._store(readings, actor)
+        reader, placement = self._reader, Placement(printable(analyser), pinned=True)
+        readings = [reader.read(f"upload:{printable(name)}", content, placement) for name, content in uploads]
+        return self._store_as_now(reader, readings, actor)
 
-    def _read(self, found: Found, analyser: str | None) -> Reading:
-        path = printable(found.path)
-        placement = by_settings(path, self.monitor.settings, by_path(found.path, found.root, analyser))
-        try:
-            content, stamp = read_file(found)
-        except UnfinishedFileError as error:  # it gets no stamp, so it is tried again
-            return Reading(path, placement, None, None, refusal=error.message, unfinished=True)
-        except BadFileError as error:
-            return Reading(path, placement, None, None, refusal=error.message, stamp=stamp_of(found.path))
-        return self._reader.read(path, content, placement, stamp=stamp)
+    def _batches(
+        self, files: Iterator[Found], analyser: str | None, accept: Accept
+    ) -> Iterator[tuple[Reader, list[Reading]]]:
+        while True:
+            reader, readings, size = self._reader, [], 0
+            for found in files:
+                reading = _read(reader, found, analyser)
+                if accept(found, reading):
+                    readings.append(reading)
+                    size += len(reading.content or b"")
+                if len(readings) >= FILES_PER_BATCH or size >= _BYTES_PER_BATCH:
+                    break
+            if not readings:
+                return
+            yield reader, readings
+
+    def _store_as_now(self, reader: Reader, readings: list[Reading], actor: str) -> list[Receipt]:
+        with self._lock:
+            if reader.settings != self._reader.settings:  # they changed while these files were being read
+                readings = [_read_again(self._reader, reading) for reading in readings]
+            return self._store(readings, actor)
 
     def _store(self, readings: list[Reading], actor: str) -> list[Receipt]:
         """If a batch fails for what is in it, halve it until the file at fault stands alone, and reject that one."""
@@ -87,3 +87,21 @@ class Pipeline:
             log.exception("Could not store %s", readings[0].path)
             refusal = message("file.crashed", cause=ascii(error)[:200])
             return self.monitor.take_in([replace(readings[0], runs=(), notes=(), refusal=refusal)], actor)
+
+
+def _read(reader: Reader, found: Found, analyser: str | None) -> Reading:
+    path = printable(found.path)
+    placement = by_settings(path, reader.settings, by_path(found.path, found.root, analyser))
+    try:
+        content, stamp = read_file(found)
+    except UnfinishedFileError as error:  # it gets no stamp, so it is tried again
+        return Reading(path, placement, None, None, refusal=error.message, unfinished=True)
+    except BadFileError as error:
+        return Reading(path, placement, None, None, refusal=error.message, stamp=stamp_of(found.path))
+    return reader.read(path, content, placement, stamp=stamp)
+
+
+def _read_again(reader: Reader, old: Reading) -> Reading:
+    if old.content is None:
+        return old
+    return reader.read(old.path, old.content, by_settings(old.path, reader.settings, old.placement), stamp=old.stamp)

@@ -1,8 +1,8 @@
 """Whose file is this? From the command, the folder's settings or the path."""
 
+import os
 import re
 from functools import cache
-from pathlib import PurePath
 
 from gcqc_core.model.files import Placement
 from gcqc_core.settings.schema import Folder, Settings
@@ -20,8 +20,8 @@ def by_path(path: str, root: str, analyser: str | None = None) -> Placement:
     """The analyser that a person named; else the first subfolder below `root`; else the folder that holds the file."""
     if analyser:
         return Placement(analyser, pinned=True)
-    below = _parts_below(path, root) or ()
-    return Placement(printable(below[0] if len(below) > 1 else PurePath(path).parent.name) or "unnamed")
+    below = _parts_below(path, root)
+    return Placement(printable(below[0] if len(below) > 1 else os.path.basename(os.path.dirname(path))) or "unnamed")
 
 
 def by_settings(path: str, settings: Settings, default: Placement) -> Placement:
@@ -35,17 +35,13 @@ def by_settings(path: str, settings: Settings, default: Placement) -> Placement:
     return Placement(analyser, folder.stream or named.get("stream") or default.stream, default.pinned)
 
 
-def _parts_below(path: str, root: str) -> tuple[str, ...] | None:
-    parts, base = PurePath(path).parts, _parts(root)
-    return parts[len(base) :] if parts[: len(base)] == base else None
+def _parts_below(path: str, root: str) -> list[str]:
+    """Empty if the path is not below the root."""
+    prefix = root.rstrip(os.sep) + os.sep
+    return path[len(prefix) :].split(os.sep) if path.startswith(prefix) else []
 
 
-@cache
-def _parts(root: str) -> tuple[str, ...]:
-    return PurePath(root).parts
-
-
-def _from_pattern(folder: Folder, below: tuple[str, ...]) -> dict[str, str]:
+def _from_pattern(folder: Folder, below: list[str]) -> dict[str, str]:
     found = _compiled(folder.pattern).match("/".join(below)) if folder.pattern else None
     return {field: printable(value) for field, value in found.groupdict().items()} if found else {}
 

@@ -13,9 +13,10 @@ from gcqc_core.store.files import known_stamps
 from gcqc_core.text import ENGLISH
 from gcqc_ingest.events import Hints
 from gcqc_ingest.folders import Found, is_result, stamp_of, walk
-from gcqc_ingest.pipeline import FILES_PER_BATCH, Pipeline
+from gcqc_ingest.pipeline import Pipeline
 from gcqc_ingest.placement import printable
 
+_FILES_PER_STEP = 1000  # small enough that a live file waits about a second behind a backlog
 _QUIET_SECONDS = 0.2  # how long a file must stay unchanged before it is first read
 
 log = logging.getLogger(__name__)
@@ -65,7 +66,7 @@ class Watcher:
             for hint in hints:
                 for path in walk(hint.path, _ignore) if os.path.isdir(hint.path) else [hint.path]:
                     self._notice(path, roots)
-        self._take(self._due(FILES_PER_BATCH), roots)
+        self._take(self._due(_FILES_PER_STEP), roots)
 
     def _rescan(self, roots: list[str]) -> None:
         errors: list[OSError] = []

@@ -55,11 +55,13 @@ class Monitor:
     def rules(self, snapshot: Snapshot) -> Rules:
         return Rules(self.settings, decisions.current_cylinders(snapshot))
 
+    def is_under(self, settings: Settings) -> bool:
+        """Whether these settings, this release and its tables are the rules in force."""
+        return self._version == versions.rules_version(settings)
+
     def adopt(self, settings: Settings, rereader: Rereader, actor: str) -> None:
         """Put settings in force, reading and judging again whatever they change. Earlier results stay on record."""
         old, new = self._version, versions.rules_version(settings)
-        if old == new:
-            return
         with self.database.write(actor, self.clock()) as batch:
             decisions.save_rules(batch, new)
             changes = versions.changed_settings(self.settings, settings)

@@ -81,4 +81,4 @@ class Compositions:
         """Each amount normalised by formula (12) where clause 15.4 allows that, and otherwise as reported."""
         allowed = self.has_methane & (self.raw_sum > 0) & ~self.sum_fails & ~self.normalised
         factor = np.divide(self.expected_sum, self.raw_sum, out=np.ones(self.run_count), where=allowed)
-        return self.mol_percent * factor.astype(np.float64)[self.run]
+        return np.asarray(self.mol_percent * factor[self.run], np.float64)

@@ -69,7 +69,8 @@ class Batch(Snapshot):
         rows = rows.append_column("batch", pa.repeat(self.number, len(rows)))
         self._insert(table, rows)
         self._last_record += len(rows)
-        self._digests[table].add(rows)
+        # An original is covered by its own hash, which is in the row.
+        self._digests[table].add(rows.drop_columns("content") if table == "originals" else rows)
 
     def retire(self, table: str, records: pa.ChunkedArray | list[int]) -> None:
         self.append("retirements", pa.table({"retired": records, "table_name": pa.repeat(table, len(records))}))

@@ -17,6 +17,7 @@ from gcqc_core.store.snapshot import Snapshot
 
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "memory_limit": "512MB",
+    "checkpoint_threshold": "96MB",  # each checkpoint compresses the unfinished row groups anew
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     "python_enable_replacements": False,

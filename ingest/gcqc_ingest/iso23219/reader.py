@@ -35,7 +35,7 @@ class Reader:
     """Reads files under one set of settings."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+        self.settings = settings
         self._tags = TagNames(settings.aliases.tags)
         self._aliases = {components.fold(name): known for name, known in settings.aliases.components.items()}
         self._options = lru_cache(maxsize=1024)(settings.analyser)
@@ -58,7 +58,7 @@ class Reader:
             root = parse_xml(content, values.notes)
             runs = self._runs(root, values, placement, analysers, undated)
             if checksum_matches(content) is False:
-                if self._settings.files.bad_checksum == "refuse":
+                if self.settings.files.bad_checksum == "refuse":
                     raise BadFileError("file.checksum_refused")
                 values.notes.append(message("file.checksum"))
         except BadFileError as error:
