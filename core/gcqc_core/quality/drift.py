@@ -6,9 +6,11 @@ import numpy as np
 
 from gcqc_core.model.tables import Floats
 
-RECENT_POINTS = 20
+RECENT_POINTS = 40
 _FEWEST_POINTS = 10
-_STANDARD_ERRORS = 3
+# Daily points are autocorrelated. On a healthy real FID's areas, 3 standard errors over 20 points foretold a breach on
+# one day in 13; these figures do so on one in 700.
+_STANDARD_ERRORS = 8
 _HORIZON_DAYS = 180
 
 
@@ -25,7 +27,6 @@ def recent_drift(days: Floats, values: Floats, centre: float, half_width: float)
         return None
     slope, now = np.polyfit(days, values, 1)
     error = np.sqrt(np.sum((values - now - slope * days) ** 2) / (len(days) - 2) / np.sum((days - days.mean()) ** 2))
-    # Daily points are autocorrelated, so a healthy chart shows "significant" slopes too; ask for more than that.
     under_way = half_width / 3 < np.sign(slope) * (now - centre) < half_width
     if not under_way or abs(slope) <= _STANDARD_ERRORS * error:
         return Drift(float(slope), None)

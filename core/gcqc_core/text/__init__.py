@@ -32,8 +32,9 @@ class Translator:
     def __call__(self, key: str, /, **arguments: Argument) -> str:
         """Arguments named `component` become labels, and floats are written as the language writes them."""
         namespace, name = key.split(".", 1)
-        words = {
-            argument: self.number(value) if isinstance(value, float) else value for argument, value in arguments.items()
+        words: dict[str, object] = {
+            argument: _Number(value, self) if isinstance(value, float) else value
+            for argument, value in arguments.items()
         }
         if "component" in words:
             words["component"] = self.component(str(words["component"]))
@@ -67,17 +68,27 @@ class Translator:
     def component(self, name: str) -> str:
         return components.label(name, self.language)
 
-    def number(self, value: float, digits: int = 5, *, signed: bool = False) -> str:
+    def number(self, value: float, digits: int = 5) -> str:
         """At most `digits` significant digits, though whole numbers stay whole; an exponent only for extremes."""
-        sign = "+" if signed and value else ""
         if value and not 1e-7 <= abs(value) < 1e12:
-            return self.decimal(f"{value:{sign}.{digits - 1}e}")
+            return self.decimal(f"{value:.{digits - 1}e}")
         places = max(0, digits - 1 - math.floor(math.log10(abs(value)))) if value else 0
-        written = f"{value:{sign}.{places}f}"
+        written = f"{value:.{places}f}"
         return self.decimal(written.rstrip("0").rstrip(".") if places else written)
 
     def decimal(self, written: str) -> str:
         return written.replace(".", ",") if self.language == "ru" else written
+
+
+@dataclass(frozen=True)
+class _Number:
+    """In a template, `{value:3}` asks for three significant digits."""
+
+    value: float
+    translator: Translator
+
+    def __format__(self, digits: str) -> str:
+        return self.translator.number(self.value, int(digits or 5))
 
 
 ENGLISH = Translator()

@@ -83,7 +83,7 @@ def at_a_glance(charts: Mapping[str, Chart], zone: ZoneInfo, t: Translator) -> g
         f"<b>{plain(t.component(name))}</b>" + (f" · {t('term.advisory').lower()}" if chart.advisory else "")
         for name, chart in charts.items()
     ]
-    columns = len(charts) if len(charts) < 3 else 3 if len(charts) <= 6 else 5 if len(charts) <= 10 else 4
+    columns = min(len(charts), 3 if len(charts) <= 6 else 4)
     y_axes = [{"ticksuffix": " %"}] * len(charts)
     return go.Figure(traces, style.grid(titles, columns, 135, zone, t, y_axes))
 

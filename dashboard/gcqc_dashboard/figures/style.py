@@ -41,7 +41,7 @@ def plain(text: str) -> str:
 def wall_clock_ms(times: pa.ChunkedArray, zone: ZoneInfo) -> Floats:
     """Plotly knows no zones, so it is given the local time as if it were UTC."""
     local = pc.local_timestamp(times.cast(pa.timestamp("us", zone.key)))
-    return (array_of(local.cast(pa.int64())) // 1000).astype(np.float64)
+    return np.asarray(array_of(local.cast(pa.int64())) // 1000, np.float64)
 
 
 def time_axis(t: Translator) -> Spec:
@@ -98,7 +98,7 @@ def grid(
         layout[y.replace("y", "yaxis")] = {
             "domain": [max(0, bottom), top], "anchor": x, "nticks": 5, "zeroline": False, "exponentformat": "none",
         } | y_axis  # fmt: skip
-        layout["annotations"].append(_label(title, left, top, xanchor="left", yanchor="bottom"))
+        layout["annotations"].append(_label(title, left, top, xanchor="left", yanchor="bottom", font={"size": 14}))
     return layout
 
 

@@ -19,7 +19,7 @@ from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.parts import draw
 from gcqc_dashboard.view import View
 
-_POINTS_LISTED = 5
+_POINTS_LISTED = 4
 _BREACHES = (Status.WARN, Status.FAIL)
 
 
