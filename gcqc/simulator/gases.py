@@ -23,6 +23,7 @@ SPECIES = {
     "propane": Species(52.4, 9650, 3, 2219.17, 0.1308),
     "2-methylpropane": Species(66.8, 11300, 4, 2868.20, 0.1673),
     "n-butane": Species(76.1, 11600, 4, 2877.40, 0.1785),
+    "2,2-dimethylpropane": Species(87.9, 12400, 5, 3514.61, 0.1979),
     "2-methylbutane": Species(111.7, 12900, 5, 3528.83, 0.2189),
     "n-pentane": Species(125.3, 13400, 5, 3535.77, 0.2295),
     "nitrogen": Species(146.2, 6300, 0, 0.0, 0.0156),
@@ -40,9 +41,9 @@ def _gas(*amounts: float) -> Gas:
     return with_methane(dict(zip((name for name in SPECIES if name != "methane"), amounts, strict=True)))
 
 
-PIPELINE_GAS = _gas(0.042, 0.86, 0.135, 0.142, 0.031, 0.024, 0.93, 0.31, 3.35)
-RICH_PIPELINE_GAS = _gas(0.061, 1.32, 0.21, 0.24, 0.052, 0.041, 1.45, 0.62, 4.6)
-ASSOCIATED_GAS = _gas(0.46, 9.4, 1.55, 3.1, 0.72, 0.68, 3.4, 1.15, 11.8)
+PIPELINE_GAS = _gas(0.042, 0.86, 0.135, 0.142, 0.0052, 0.031, 0.024, 0.93, 0.31, 3.35)
+RICH_PIPELINE_GAS = _gas(0.061, 1.32, 0.21, 0.24, 0.0074, 0.052, 0.041, 1.45, 0.62, 4.6)
+ASSOCIATED_GAS = _gas(0.46, 9.4, 1.55, 3.1, 0.014, 0.72, 0.68, 3.4, 1.15, 11.8)
 
 
 def reported_properties(gas: Gas) -> tuple[Property, ...]:

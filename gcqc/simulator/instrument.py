@@ -95,11 +95,11 @@ class Instrument:
         for number in range(design.samples_per_day):
             for turn, stream in enumerate(design.streams):
                 hour = first_hour + number * hours // design.samples_per_day
-                yield midnight + timedelta(hours=hour, minutes=10 * turn), stream, None
+                yield midnight + timedelta(hours=hour, minutes=30 + 10 * turn), stream, None
 
     def _injection(self, time: datetime, stream: str, reference: Reference | None) -> Run:
         design, day = self.design, (time - self._start) / _DAY
-        noise, fault = random.Random(f"{self._seed} {time.timestamp()} {stream}"), design.fault.extent(day)
+        noise, fault = random.Random(f"{self._seed} {day} {stream}"), design.fault.extent(day)
         gas = reference.gas if reference else self._stream_gas(stream, day)
         injected = 1 + noise.gauss(0, 0.0006 + fault * design.fault.scatter)
         injected *= 1 if reference else 1 - fault * design.fault.sample_loss
