@@ -1,0 +1,101 @@
+import pytest
+
+from support import control, day, iso, sample
+
+LOW = {"methane": 80}
+
+
+def chart(bench, *factors, one_by_one=False):
+    """Twenty steady days, then a day for each factor on all retention times."""
+    bench.add(*(control(day(n - 20)) for n in range(20)))
+    runs = [control(day(n), retention=factor) for n, factor in enumerate(factors)]
+    for together in [[each] for each in runs] if one_by_one else [runs]:
+        bench.add(*together)
+
+
+def spans(bench):
+    return [(each["severity"], each["opened_at"], each["resolved_at"]) for each in bench.export("incidents")]
+
+
+def test_many_components_and_runs_make_one_incident(bench):
+    chart(bench, 1.05, 1.05, 1.05)
+    (incident,) = bench.export("incidents")
+    assert (incident["check"], incident["components"]) == (
+        "retention_time",
+        ["ethane", "methane", "nitrogen", "propane"],
+    )
+    assert spans(bench) == [("action", iso(day(0)), None)]
+    assert bench.status()["GC"]["state"] == "action"
+
+
+@pytest.mark.parametrize("one_by_one", [False, True])
+@pytest.mark.parametrize(
+    ("factors", "expected"),
+    [
+        pytest.param([1.05, 1, 1], [("action", 0, None)], id="two calm points do not resolve"),
+        pytest.param([1.05, 1, 1, 1], [("action", 0, 3)], id="three do"),
+        pytest.param([1.05, 1, 1, 1.025, 1, 1, 1], [("action", 0, 6)], id="a warning restarts the count"),
+        pytest.param([1.025, 1.025, 1, 1.025, 1.025], [], id="a warning that returns opens nothing"),
+        pytest.param([1.025, 1.025, 1.025], [("warning", 2, None)], id="one that stays does"),
+        pytest.param([1.025, 1.025, 1.025, 1.05], [("action", 2, None)], id="and can get worse"),
+        pytest.param([1.05, 1, 1, 1, 1.05], [("action", 0, 3), ("action", 4, None)], id="a relapse is a new incident"),
+    ],
+)
+def test_chart_scenarios(bench, factors, expected, one_by_one):
+    chart(bench, *factors, one_by_one=one_by_one)
+    assert spans(bench) == [(severity, iso(day(start)), end and iso(day(end))) for severity, start, end in expected]
+
+
+def test_it_resolves_only_when_every_breaching_chart_has(bench):
+    chart(bench, {"methane": 1.05}, 1, {"ethane": 1.05}, 1, 1, 1)
+    assert spans(bench) == [("action", iso(day(0)), iso(day(5)))]
+
+
+def test_a_check_resolves_when_it_passes_again_on_that_stream(bench):
+    bench.add(sample(day(0), LOW, stream="1"), sample(day(1), stream="2"), sample(day(2), LOW, stream="1"))
+    bench.add(sample(day(3), {"ethane": "?"}, stream="1"), sample(day(4), stream="1", run_type="control"))
+    assert spans(bench) == [("action", iso(day(0)), None)]
+    bench.add(sample(day(5), stream="1"))
+    assert spans(bench) == [("action", iso(day(0)), iso(day(5)))]
+
+
+def test_a_sum_of_exactly_100_ends_a_sum_incident(bench):
+    bench.add(sample(day(0), LOW), sample(day(1), {"methane": 90}))
+    assert spans(bench) == [("action", iso(day(0)), iso(day(1)))]
+
+
+def test_a_late_file_can_split_an_incident_and_the_first_part_keeps_its_id(bench):
+    bench.add(sample(day(0), LOW), sample(day(2), LOW))
+    (before,) = bench.export("incidents")
+    bench.add(sample(day(1)))
+    assert spans(bench) == [("action", iso(day(0)), iso(day(1))), ("action", iso(day(2)), None)]
+    assert bench.export("incidents")[0]["id"] == before["id"]
+
+
+def test_sixty_days_of_work_without_the_cylinder_resolve_it(bench):
+    chart(bench, 1.05)
+    bench.add(*(sample(day(n)) for n in range(1, 60)))
+    assert spans(bench) == [("action", iso(day(0)), None)]
+    bench.add(sample(day(60)))
+    assert spans(bench) == [("action", iso(day(0)), iso(day(60)))]
+
+
+def test_an_outage_or_one_wrong_date_does_not(bench):
+    chart(bench, 1.05)
+    bench.add(sample(day(200)), sample(day(9000)))
+    assert spans(bench) == [("action", iso(day(0)), None)]
+
+
+def test_the_fleet_is_listed_worst_first(bench):
+    bench.configure("[analysers.Expected]")
+    bench.add(sample(day(0)), analyser="A")
+    bench.add(sample(day(0), {"oxygen": 0.5}), analyser="B")
+    bench.add(sample(day(1), LOW), analyser="C")
+    bench.add(sample(day(0), LOW, cylinder_number="V-1"), analyser="D")
+    assert [(name, each["state"], each["type"]) for name, each in bench.status().items()] == [
+        ("D", "action", "lab"),
+        ("C", "action", "online"),
+        ("B", "warning", "online"),
+        ("Expected", "not_evaluated", "online"),
+        ("A", "ok", "online"),
+    ]

@@ -1,0 +1,197 @@
+"""Building files by hand, apart from the product's own writer, and driving a site or a real service."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import pytest
+
+from gcqc.operations import perform
+from gcqc.site import Site
+from gcqc_core.model.files import Placement
+from gcqc_core.settings.schema import Settings
+from gcqc_core.text import ENGLISH
+from gcqc_ingest.iso23219.reader import Reader
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="the standards' examples and real data are not in ../shared"
+)
+GCQC = [os.environ["GCQC_TEST_COMMAND"]] if "GCQC_TEST_COMMAND" in os.environ else [sys.executable, "-m", "gcqc"]
+
+START = datetime(2024, 1, 1, 6, tzinfo=UTC)
+NOW = datetime(2025, 1, 1, tzinfo=UTC)
+GAS = {"methane": 90.0, "ethane": 5.0, "propane": 2.0, "nitrogen": 3.0}
+RETENTION = {"methane": 100.0, "ethane": 200.0, "propane": 300.0, "nitrogen": 80.0}
+
+
+def day(number, minutes=0):
+    return START + timedelta(days=number, minutes=minutes)
+
+
+def iso(time):
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def tags(**values):
+    return "".join(f"<{tag}>{value}</{tag}>" for tag, value in values.items() if value is not None)
+
+
+def peak(name, amount=None, retention=None, area=None, units="mol%", inside_amount="", extra=""):
+    amount = None if amount is None else tags(value=amount, units=units) + inside_amount
+    component = tags(name_local=name, amount=amount) or None
+    return f"<peak>{tags(component=component, retention_time=retention, peak_area=area)}{extra}</peak>\n"
+
+
+def run(time, *peaks, **parameters):
+    written = iso(time) if isinstance(time, datetime) else time
+    head = tags(parameters=tags(date_time=written, **parameters))
+    return f"<measurements>\n{head}\n{''.join(peaks)}</measurements>\n"
+
+
+def document(*blocks):
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n<iso23219>\n{"".join(blocks)}</iso23219>\n'.encode()
+
+
+def sample(time, changes=(), **parameters):
+    """With a raw sum of 100.2, unless changed."""
+    amounts = GAS | {"methane": 90.2} | dict(changes)
+    return run(time, *(peak(name, amount) for name, amount in amounts.items()), **parameters)
+
+
+def injection(time, cylinder="REF-1", *, area=1.0, retention=1.0, gas=GAS, **parameters):
+    """An area of 1000 for each mol %. The factors are numbers, or dicts by component."""
+
+    def factor(given, name):
+        return given.get(name, 1.0) if isinstance(given, dict) else given
+
+    peaks = (
+        peak(name, None, RETENTION.get(name, 400.0) * factor(retention, name), round(1000 * x * factor(area, name), 6))
+        for name, x in gas.items()
+    )
+    return run(time, *peaks, cylinder_number=cylinder, **parameters)
+
+
+def control(time, cylinder="REF-1", **changes):
+    return injection(time, cylinder, run_type="control", **changes)
+
+
+def certificate(cylinder="REF-1", gas=GAS):
+    return document(run("2023-12-01", *(peak(name, x) for name, x in gas.items()), cylinder_number=cylinder))
+
+
+def read(content, **settings):
+    return Reader(Settings.model_validate(settings)).read("test.xml", content, Placement("GC"))
+
+
+def said(messages):
+    return " ".join(map(ENGLISH.say, messages))
+
+
+def drop(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content)
+    return path
+
+
+def eventually(condition, seconds=30):
+    """The condition's first true value. The patience is only there to end a test that has failed."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return value
+
+
+class Bench:
+    """A real site on disk with a clock that stands still, and a folder of files beside it."""
+
+    def __init__(self, directory):
+        self.directory, self.feed, self.now = directory / "site", directory / "feed", NOW
+        self._files = 0
+        self.site = Site(self.directory, lambda: self.now)
+
+    def close(self):
+        self.site.database.close()
+
+    def restart(self):
+        self.close()
+        self.site = Site(self.directory, lambda: self.now)
+
+    def do(self, operation, expect=0, **arguments):
+        events = list(perform(self.site, operation, "tester", arguments))
+        assert max(event.done for event in events if event.kind == "exit") == expect, events
+        return "".join(event.text for event in events if event.kind == ("remark" if expect else "output"))
+
+    def configure(self, toml):
+        (self.directory / "gcqc.toml").write_text(toml, "utf-8")
+        self.site.refresh("tester")
+
+    def take(self, *paths, analyser=None, expect=0):
+        return self.do("import", expect, paths=[str(path) for path in paths], analyser=analyser)
+
+    def add(self, *blocks, analyser="GC"):
+        """Import one new file that holds these runs."""
+        self._files += 1
+        self.take(drop(self.feed / analyser / f"{self._files}.xml", document(*blocks)))
+
+    def register(self, content=None, use="calibration", expect=0, **options):
+        path = drop(self.directory.parent / "certificate.xml", content or certificate())
+        arguments = {"path": str(path), "number": None, "expires": None, "expanded": False, "reason": ""} | options
+        return self.do("add_cylinder", expect, use=use, **arguments)
+
+    def export(self, table, /, *, with_withdrawn=False, **equal):
+        text = self.do("export", table=table, file_format="json", analyser=None, period={}, withdrawn=with_withdrawn)
+        return [row for row in json.loads(text) if all(row[name] == value for name, value in equal.items())]
+
+    def status(self):
+        return {each["analyser"]: each for each in json.loads(self.do("status", as_json=True))["analysers"]}
+
+    def sql(self, query, **arguments):
+        with self.site.database.read() as snapshot:
+            return snapshot.rows(query, **arguments)
+
+
+def gcqc(*arguments, expect=0, **options):
+    """The real command, in a process of its own."""
+    done = subprocess.run([*GCQC, *map(str, arguments)], capture_output=True, encoding="utf-8", timeout=300, **options)
+    assert "Traceback" not in done.stderr
+    assert done.returncode == expect, done.stderr
+    return done
+
+
+class Service:
+    """A real `gcqc serve` or `gcqc demo` on a free loopback port."""
+
+    def __init__(self, site, *arguments):
+        self.site, self.log = site, site.with_suffix(".log")
+        with self.log.open("w") as log:
+            command = [*GCQC, *map(str, arguments), "--site", site, "--port", "0"]
+            self.process = subprocess.Popen(command, stdout=log, stderr=subprocess.STDOUT, cwd=site.parent)
+        try:
+            self.url = eventually(self._address, 90)
+        except BaseException:
+            self.process.kill()
+            raise
+
+    def _address(self):
+        assert self.process.poll() is None, self.log.read_text()
+        found = re.search(r"http://127\.0\.0\.1:\d+", self.log.read_text())
+        return found and found[0]
+
+    def export(self, table):
+        return json.loads(gcqc("export", table, "--format", "json", "--site", self.site).stdout)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        self.process.terminate()
+        self.process.wait(60)
+        assert "Traceback" not in self.log.read_text(), self.log.read_text()
