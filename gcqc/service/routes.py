@@ -10,7 +10,7 @@ from typing import Any
 
 from starlette.background import BackgroundTask
 from starlette.requests import Request
-from starlette.responses import JSONResponse, Response, StreamingResponse
+from starlette.responses import JSONResponse, RedirectResponse, Response, StreamingResponse
 from starlette.routing import Route
 
 from gcqc import __version__
@@ -43,7 +43,11 @@ def routes(site: Site, worker: Worker, token: str) -> list[Route]:
         # Closing ends the operation's transaction at once if the command has gone away.
         return StreamingResponse(lines, media_type="application/x-ndjson", background=BackgroundTask(lines.close))
 
-    return [Route("/healthz", health), Route(ROUTE, operate, methods=["POST"])]
+    async def fleet(request: Request) -> Response:
+        """Streamlit has its first page at the root alone, and greets that page's name with "Page not found"."""
+        return RedirectResponse(f"./?{request.url.query}")
+
+    return [Route("/healthz", health), Route("/fleet", fleet), Route(ROUTE, operate, methods=["POST"])]
 
 
 def _lines(site: Site, request: dict[str, Any]) -> Generator[str, None, None]:
