@@ -1,0 +1,41 @@
+import json
+
+import pytest
+
+from browsing import PAGES
+from support import Service, eventually, gcqc
+
+
+@pytest.fixture(scope="module")
+def demo(browser, tmp_path_factory):
+    def caught_up():
+        status = json.loads(gcqc("status", "--json", "--site", demo.site).stdout)
+        return len(status["analysers"]) == 7 and all(each["runs"] > 400 for each in status["analysers"])
+
+    with Service(tmp_path_factory.mktemp("demo") / "site", "demo") as demo:
+        eventually(caught_up, 120)
+        yield demo
+
+
+def test_the_demo_has_healthy_analysers_and_ones_going_wrong(demo, visitor):
+    visitor.open(demo)
+    visitor.sees("Simulated data")
+    for analyser, words in {
+        "Metering-North": "No open incident",
+        "Lab-Central": "No open incident",
+        "Metering-South": "Retention time",
+        "Compressor-2": "Response factor",
+        "Oilfield-West": "Range of calibration coefficients",
+    }.items():
+        assert words in visitor.row(analyser).inner_text()
+
+
+@pytest.mark.parametrize(
+    ("language", "analyser"), [("en", "Metering-South"), ("ru", "Lab-Central"), ("ru", "City-Gate")]
+)
+def test_every_page_of_the_demo(demo, visitor, language, analyser):
+    visitor.open(demo, "files", lang=language, analyser=analyser, period="30d")
+    for name in PAGES:
+        visitor.turn_to(name, language)
+        assert f"analyser={analyser}" in visitor.page.url
+        assert "period=30d" in visitor.page.url

@@ -1,0 +1,55 @@
+"""A person at a real browser."""
+
+import re
+from urllib.parse import urlencode, urlsplit
+
+from playwright.sync_api import expect
+
+from gcqc_core.text import Translator
+
+PAGES = ("fleet", "composition", "retention", "response", "acceptance", "history", "files")
+
+
+class Visitor:
+    """`trouble` gathers script errors, and requests to other hosts, which are not let out."""
+
+    def __init__(self, page):
+        self.page, self.trouble = page, []
+        self.main = page.get_by_test_id("stMain")
+        page.set_default_timeout(20_000)
+        page.on("pageerror", lambda error: self.trouble.append(str(error)))
+        page.route(re.compile(r"^https?://(?!127\.0\.0\.1[:/])"), self._refuse)
+
+    def _refuse(self, route):
+        self.trouble.append(route.request.url)
+        route.abort()
+
+    def open(self, service, name="fleet", **choices):
+        self.page.goto(f"{service.url}/{name}?{urlencode(choices, doseq=True)}")
+        self.arrives(name, choices.get("lang", "en"))
+
+    def turn_to(self, name, language="en"):
+        self.page.get_by_test_id("stTopNavLink").filter(has_text=Translator(language)(f"page.{name}")).first.click()
+        self.arrives(name, language)
+
+    def arrives(self, name, language="en"):
+        t = Translator(language)
+        self.sees(t(f"page.{name}_question"))
+        expect(self.page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
+        expect(self.main).not_to_contain_text(t("page.crashed"))
+        expect(self.page.get_by_test_id("stException")).to_have_count(0)
+        expect(self.page.get_by_role("dialog")).to_have_count(0)
+        assert urlsplit(self.page.url).path.strip("/") in (name, "")
+
+    def sees(self, text):
+        expect(self.main).to_contain_text(text)
+
+    def choose(self, label, option):
+        self.main.get_by_role("combobox", name=label).click()
+        self.page.get_by_role("option", name=option).first.click()
+
+    def row(self, text):
+        return self.main.locator("tbody tr").filter(has_text=text)
+
+    def plot(self, key):
+        return self.main.locator(f".st-key-{key} .js-plotly-plot")

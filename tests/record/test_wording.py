@@ -1,0 +1,30 @@
+import re
+from string import Formatter
+
+import pytest
+
+from gcqc_core.text import LANGUAGES, Translator, catalogue
+from support import ROOT
+
+NAMESPACES = sorted(file.stem for file in (ROOT / "core" / "gcqc_core" / "text").glob("*.toml"))
+
+
+@pytest.mark.parametrize("namespace", NAMESPACES)
+def test_every_text_has_both_languages_with_the_same_blanks(namespace):
+    for key, texts in catalogue(namespace).items():
+        assert tuple(texts) == LANGUAGES, key
+        english, russian = ({name for _, name, _, _ in Formatter().parse(text) if name} for text in texts.values())
+        assert english == russian, key
+
+
+def test_every_key_that_the_source_names_exists():
+    files = [file for package in ("gcqc", "core", "ingest", "dashboard") for file in (ROOT / package).rglob("*.py")]
+    pattern = re.compile(rf'"({"|".join(NAMESPACES)})\.(\w+)"')
+    named = {found for file in files for found in pattern.findall(file.read_text("utf-8"))}
+    assert len(named) > 100
+    assert [(namespace, key) for namespace, key in named if key not in catalogue(namespace)] == []
+
+
+def test_numbers_and_components_are_written_as_the_language_writes_them():
+    assert Translator("ru")("reason.range_below", component="n-butane", low=0.002).startswith("n-C₄")
+    assert [Translator("ru").number(value) for value in (0.000123456, 1234567.8, 0.0)] == ["0,00012346", "1234568", "0"]

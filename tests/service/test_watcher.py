@@ -1,0 +1,107 @@
+"""The watcher on real folders. Rescans are an hour apart unless a test says otherwise, so events do the work."""
+
+import os
+import shutil
+
+import pytest
+
+from gcqc_ingest.events import Hints
+from gcqc_ingest.watcher import Watcher
+from support import day, document, drop, eventually, said, sample
+
+RUN = document(sample(day(0)))
+
+
+class Watch:
+    def __init__(self, bench):
+        self.bench, self.watcher = bench, Watcher(bench.site.pipeline, [str(bench.feed)])
+
+    def until(self, condition):
+        return eventually(lambda: self.watcher.step(0.02) or condition())
+
+    def outcomes(self):
+        return {os.path.basename(row["path"]): row["outcome"] for row in self.bench.export("files")}
+
+    def sees(self, **outcomes):
+        self.until(lambda: self.outcomes() == {f"{name}.xml": outcome for name, outcome in outcomes.items()})
+
+
+@pytest.fixture
+def watch(bench):
+    bench.feed.mkdir()
+    bench.configure("[files]\nrescan_seconds = 3600\nunfinished_seconds = 3600")
+    watch = Watch(bench)
+    watch.watcher.step()
+    yield watch
+    watch.watcher.close()
+
+
+def test_files_in_new_nested_folders_and_moved_in_from_outside(bench, watch, tmp_path):
+    drop(bench.feed / "GC-1" / "2024" / "01" / "a.xml", RUN)
+    drop(tmp_path / "GC-2" / "deep" / "b.xml", RUN)
+    (tmp_path / "GC-2").rename(bench.feed / "GC-2")
+    drop(bench.feed / "GC-3" / "c.tmp", RUN).rename(bench.feed / "GC-3" / "c.xml")
+    watch.sees(a="stored", b="stored", c="stored")
+    assert [each["analyser"] for each in bench.export("runs")] == ["GC-1", "GC-2", "GC-3"]
+
+
+def test_a_half_written_file_waits_and_holds_up_no_other(bench, watch):
+    slow = drop(bench.feed / "GC" / "slow.xml", RUN[:200])
+    drop(bench.feed / "GC" / "bad.xml", b"%PDF")
+    drop(bench.feed / "GC" / "good.xml", document(sample(day(1))))
+    watch.sees(bad="rejected", good="stored")
+    with slow.open("ab") as file:
+        file.write(RUN[200:])
+    watch.sees(bad="rejected", good="stored", slow="stored")
+
+
+def test_a_file_that_stays_unfinished_is_rejected_until_it_is_completed(bench, watch):
+    bench.configure("[files]\nunfinished_seconds = 0")
+    drop(bench.feed / "GC" / "a.xml", RUN[:200])
+    watch.sees(a="rejected")
+    assert "not written to its end" in bench.export("files")[0]["reason"]
+    drop(bench.feed / "GC" / "a.xml", RUN)
+    watch.sees(a="stored")
+    assert len(bench.export("files")) == 1
+
+
+def test_files_that_came_while_it_was_down_are_read_and_old_ones_are_not(bench, watch):
+    drop(bench.feed / "GC" / "a.xml", RUN)
+    watch.sees(a="stored")
+    watch.watcher.close()
+    bench.restart()
+    drop(bench.feed / "GC" / "b.xml", document(sample(day(1))))
+    watch.watcher = Watch(bench).watcher
+    watch.sees(a="stored", b="stored")
+    assert bench.sql("SELECT count(*) FROM stamps") == [(2,)]
+
+
+def test_the_rescan_finds_what_no_event_tells(bench, watch, monkeypatch):
+    monkeypatch.setattr(Hints, "take", lambda *_: set())
+    bench.configure("[files]\nrescan_seconds = 0.1")
+    watch.watcher.close()
+    watch.watcher = Watch(bench).watcher
+    watch.watcher.step()
+    drop(bench.feed / "GC" / "a.xml", RUN)
+    watch.sees(a="stored")
+
+
+def test_a_folder_that_goes_is_reported_and_is_watched_when_it_is_back(bench, watch):
+    bench.configure("[files]\nrescan_seconds = 0.1")
+    drop(bench.feed / "GC" / "a.xml", RUN)
+    watch.watcher.close()
+    watch.watcher = Watch(bench).watcher
+    watch.sees(a="stored")
+    shutil.rmtree(bench.feed)
+    watch.until(lambda: "feed cannot be listed" in said(watch.watcher.problems))
+    drop(bench.feed / "GC" / "b.xml", document(sample(day(1))))
+    watch.sees(a="stored", b="stored")
+    watch.until(lambda: not watch.watcher.problems)
+
+
+def test_pipes_and_links_out_of_the_folder_are_not_opened(bench, watch, tmp_path):
+    os.mkfifo(bench.feed / "pipe.xml")
+    (bench.feed / "link.xml").symlink_to(drop(tmp_path / "elsewhere.xml", RUN))
+    (bench.feed / "loop").symlink_to(bench.feed)
+    watch.sees(pipe="rejected", link="rejected")
+    assert bench.sql("FROM originals") == []
