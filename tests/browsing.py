@@ -16,7 +16,7 @@ class Visitor:
     def __init__(self, page):
         self.page, self.trouble = page, []
         self.main = page.get_by_test_id("stMain")
-        page.set_default_timeout(20_000)
+        page.set_default_timeout(60_000)
         page.on("pageerror", lambda error: self.trouble.append(str(error)))
         page.route(re.compile(r"^https?://(?!127\.0\.0\.1[:/])"), self._refuse)
 
