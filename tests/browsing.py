@@ -52,4 +52,5 @@ class Visitor:
         return self.main.locator("tbody tr").filter(has_text=text)
 
     def plot(self, key):
-        return self.main.locator(f".st-key-{key} .js-plotly-plot")
+        """While a page is drawn again, the old chart can stand beside the new one for a moment."""
+        return self.main.locator(f".st-key-{key} .js-plotly-plot").first
