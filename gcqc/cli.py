@@ -16,7 +16,7 @@ from gcqc.events import WRONG_USAGE, Event, show
 from gcqc.layout import SETTINGS
 from gcqc_core.model.messages import GcqcError
 
-TABLES = ("files", "runs", "peaks", "properties", "findings", "incidents", "audit")
+TABLES = ("files", "runs", "peaks", "properties", "results", "findings", "incidents", "audit")
 _DIRECTORY = click.Path(file_okay=False, resolve_path=True, path_type=Path)
 _FILE = click.Path(exists=True, dir_okay=False, readable=False, resolve_path=True, path_type=Path)
 
@@ -184,7 +184,7 @@ def export(
 ) -> None:
     """Write a table as CSV or JSON.
 
-    TABLE is files, runs, peaks, properties, findings, incidents or audit.
+    TABLE is files, runs, peaks, properties, results, findings, incidents or audit.
     """
     file_format = file_format or ("json" if output and output.suffix.lower() == ".json" else "csv")
     period = {name: time for name, time in {"start": start, "end": end}.items() if time}

@@ -4,6 +4,7 @@ import json
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import cycle
 from pathlib import Path
@@ -24,6 +25,15 @@ _SETTINGS = f"""# The demo's site. All of its data are simulated; delete the dir
 
 [[folders]]
 path = "{_FEED}"
+
+[analysers.Metering-North]
+calibration_days = 2
+specification = "sales-gas"
+nominal_wobbe_index = 49.5
+
+[analysers.City-Gate]
+profile = "pipeline-gas"
+specification = "sales-gas"
 """
 
 
@@ -73,7 +83,7 @@ class _Feed:
             for reference in instrument.design.references:
                 content = write_runs([instrument.certificate(reference)])
                 cylinder, _ = read_certificate(content, reference.use, site.monitor.settings)
-                site.monitor.register(cylinder, content, "demo")
+                site.monitor.register(replace(cylinder, expires_on=instrument.expiry(reference)), content, "demo")
 
     def _catch_up(self) -> None:
         now = system_clock()

@@ -11,9 +11,11 @@ from gcqc.site import Site
 from gcqc.terminal import aligned
 from gcqc_core.model.files import Outcome, Receipt
 from gcqc_core.model.findings import Finding
-from gcqc_core.monitor.details import RunDetail, run_detail
+from gcqc_core.monitor.details import PropertyRow, RunDetail, run_detail
+from gcqc_core.monitor.exports import result_rows
 from gcqc_core.monitor.fleet import fleet_state
 from gcqc_core.monitor.monitor import SYSTEM
+from gcqc_core.quality.results import QUANTITY_UNITS, Result
 from gcqc_core.settings.loading import load_settings
 from gcqc_core.store.history import RunFilter, count_runs, find_runs
 from gcqc_core.store.selection import Selection
@@ -68,8 +70,13 @@ def _as_json(receipt: Receipt, details: list[RunDetail], coverage: list[str]) ->
                 "cylinder": detail.run.cylinder_number,
                 "peaks": [asdict(peak) for peak in detail.peaks],
                 "correlations": json.loads(detail.run.correlations),
-                "properties": [asdict(each) | {"origin": "reported"} for each in detail.properties],
-                "findings": [asdict(each) | {"reason": ENGLISH.reason(each)} for each in detail.findings],
+                "properties": [asdict(each) for each in detail.properties],
+                "result": result_rows(detail.result) if detail.result else [],
+                "notes": _notes(detail),
+                "findings": [
+                    asdict(each) | {"reason": ENGLISH.reason(each), "margin": each.margin, "unit": each.unit}
+                    for each in detail.findings
+                ],
             }
             for detail in details
         ],
@@ -96,17 +103,54 @@ def _as_text(receipt: Receipt, details: list[RunDetail], coverage: list[str]) ->
         ]
         peaks.append(("raw sum", _number(run.raw_sum), "", "", ""))
         lines += ["", *aligned([("Component", "mol %", "u", "Retention, s", "Area"), *peaks], "  ")]
+        # The injections of a lab sample share a result and some findings, which are printed with the first.
+        is_first = (run.position or 1) == 1
+        if detail.result and detail.result.lines and is_first:
+            lines += ["", *_result(detail.result)]
         if detail.properties:
-            rows = [(p.name, _number(p.value), _number(p.standard_uncertainty), p.unit) for p in detail.properties]
-            lines += ["", *aligned([("Property", "Value", "u", "Unit"), *rows], "  ")]
-        if detail.findings:
-            lines += ["", *aligned([("Check", "Status", "Reason"), *map(_finding, detail.findings)], "  ")]
+            lines += [
+                "",
+                *aligned(
+                    [("Property", "Origin", "Value", "u", "Unit", "At"), *map(_property, detail.properties)], "  "
+                ),
+            ]
+        if notes := _notes(detail):
+            lines += ["", *(f"  Note: {note}" for note in notes if is_first)]
+        if findings := detail.findings if is_first else detail.own_findings:
+            lines += ["", *aligned([("Check", "Status", "Margin", "Reason"), *map(_finding, findings)], "  ")]
     return "\n".join([*lines, ""])
 
 
-def _finding(finding: Finding) -> tuple[str, str, str]:
-    return finding.check, finding.status, f"{ENGLISH.reason(finding)} [{finding.source}]"
+def _notes(detail: RunDetail) -> list[str]:
+    notes = [*(detail.result.notes if detail.result else ()), *filter(None, [detail.no_properties])]
+    return list(dict.fromkeys(map(ENGLISH.say, notes)))
 
 
-def _number(value: float | None) -> str:
-    return "-" if value is None else ENGLISH.number(value, 9)
+def _result(result: Result) -> list[str]:
+    rows = [
+        (
+            line.component or "(unidentified)",
+            line.reported,
+            line.reported_by_mass,
+            _number(line.concentration_g_m3, 5),
+            line.basis,
+        )
+        for line in result.lines
+    ]
+    whole = [(name, _number(value, 7), QUANTITY_UNITS[name]) for name, value in result.quantities.items()]
+    table = aligned([("Result", "x ± U, mol %", "w ± U, mass %", "g/m3", "Basis"), *rows], "  ")
+    return [*table, "", *aligned([("At 20 °C and 101.325 kPa", "Value", "Unit"), *whole], "  ")] if whole else table
+
+
+def _property(each: PropertyRow) -> tuple[str, ...]:
+    temperatures = "/".join(_number(t) for t in (each.combustion_temperature_c, each.metering_temperature_c))
+    conditions = f"{temperatures} °C, {_number(each.metering_pressure_kpa)} kPa"
+    return each.name, each.origin, _number(each.value, 7), _number(each.standard_uncertainty, 3), each.unit, conditions
+
+
+def _finding(finding: Finding) -> tuple[str, ...]:
+    return finding.check, finding.status, _number(finding.margin, 3), f"{ENGLISH.reason(finding)} [{finding.source}]"
+
+
+def _number(value: float | None, digits: int = 9) -> str:
+    return "-" if value is None else ENGLISH.number(value, digits)

@@ -14,8 +14,8 @@ from gcqc.site import Site
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.files import Outcome
 from gcqc_core.model.messages import BadFileError, GcqcError
-from gcqc_core.model.runs import Kind
-from gcqc_core.monitor.fleet import fleet_state
+from gcqc_core.model.runs import Kind, cylinder_key
+from gcqc_core.monitor.fleet import expiring, fleet_state
 from gcqc_core.store.fleet import rejected_files
 from gcqc_core.store.selection import Selection
 from gcqc_core.text import ENGLISH
@@ -102,7 +102,14 @@ def _add_cylinder(
         except BadFileError as error:
             raise BadFileError("site.refused", path=printable(path), reason=ENGLISH.say(error.message)) from None
         yield from (Event("remark", f"Note on {printable(path)}: {ENGLISH.say(note)}") for note in notes)
-    cylinder = replace(cylinder, expires_on=date.fromisoformat(expires) if expires else None)
+    with site.database.read() as snapshot:
+        known = site.monitor.rules(snapshot).cylinders.get(cylinder_key(cylinder.number))
+    if known and not path:  # a correction changes only what it names
+        cylinder = replace(known, use=Kind(use))
+    elif known and known.certified_on == cylinder.certified_on:
+        cylinder = replace(cylinder, expires_on=known.expires_on)
+    if expires:
+        cylinder = replace(cylinder, expires_on=date.fromisoformat(expires))
     done = site.monitor.register(cylinder, content, actor, reason)
     if done.version is None:
         yield Event("output", f"Cylinder {cylinder.number} is already registered with these data.\n")
@@ -117,14 +124,16 @@ def _export(
 ) -> Iterator[Event]:
     selection = Selection(analyser, **{end: datetime.fromisoformat(time) for end, time in period.items()})
     with site.database.read() as snapshot:
-        for text in export(snapshot, table, file_format, selection, withdrawn=withdrawn):
+        for text in export(snapshot, site.monitor.rules(snapshot), table, file_format, selection, withdrawn=withdrawn):
             yield Event("output", text)
 
 
 def _status(site: Site, actor: str, as_json: bool) -> Iterator[Event]:
     with site.database.read() as snapshot:
-        states, rejected = fleet_state(snapshot, site.monitor.rules(snapshot)), rejected_files(snapshot)
-    yield Event("output", (status.as_json if as_json else status.as_text)(site, states, rejected))
+        rules = site.monitor.rules(snapshot)
+        states, rejected = fleet_state(snapshot, rules), rejected_files(snapshot)
+    cylinders = expiring(rules, site.monitor.clock())
+    yield Event("output", (status.as_json if as_json else status.as_text)(site, states, rejected, cylinders))
 
 
 def _open(site: Site, actor: str) -> Iterator[Event]:

@@ -5,16 +5,18 @@ from datetime import datetime
 
 from gcqc.site import Site
 from gcqc.terminal import aligned
+from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.monitor.fleet import AnalyserState
 from gcqc_core.text import ENGLISH
 from gcqc_dashboard.exports import iso_time
 
 
-def as_json(site: Site, states: list[AnalyserState], rejected: int) -> str:
+def as_json(site: Site, states: list[AnalyserState], rejected: int, expiring: list[Cylinder]) -> str:
     report = {
         "site": str(site.directory),
         "service": site.served_at,
         "rejected_files": rejected,
+        "expiring_cylinders": [{"cylinder": each.number, "expires_on": str(each.expires_on)} for each in expiring],
         "analysers": [
             {
                 "analyser": each.name,
@@ -43,10 +45,11 @@ def as_json(site: Site, states: list[AnalyserState], rejected: int) -> str:
     return json.dumps(report, ensure_ascii=False, indent=2, default=iso_time) + "\n"
 
 
-def as_text(site: Site, states: list[AnalyserState], rejected: int) -> str:
+def as_text(site: Site, states: list[AnalyserState], rejected: int, expiring: list[Cylinder]) -> str:
     lines = [f"Site: {site.directory}", f"Service: {site.served_at or 'not running'}"]
     if rejected:
         lines.append(f"Rejected files: {rejected}. `gcqc export files` says why.")
+    lines += [ENGLISH("cylinder.expires_soon", cylinder=each.number, date=str(each.expires_on)) for each in expiring]
     if not states:
         return "\n".join([*lines, "", "No runs yet. Use `gcqc import FOLDER` or `gcqc serve FOLDER`.", ""])
     header = ("Analyser", "State", "Runs", "Last run (UTC)", "Last file (UTC)", "Last good calibration (UTC)")

@@ -14,6 +14,7 @@ import pytest
 from gcqc.operations import perform
 from gcqc.site import Site
 from gcqc_core.model.files import Placement
+from gcqc_core.model.notes import Note
 from gcqc_core.settings.schema import Settings
 from gcqc_core.text import ENGLISH
 from gcqc_ingest.iso23219.reader import Reader
@@ -82,8 +83,32 @@ def control(time, cylinder="REF-1", **changes):
     return injection(time, cylinder, run_type="control", **changes)
 
 
-def certificate(cylinder="REF-1", gas=GAS):
-    return document(run("2023-12-01", *(peak(name, x) for name, x in gas.items()), cylinder_number=cylinder))
+def calibration(time, cylinder="REF-1", **changes):
+    """Three injections, a minute apart, the last at `time`."""
+    return "".join(injection(time - timedelta(minutes=i), cylinder, **changes) for i in (2, 1, 0))
+
+
+def balanced(**amounts):
+    """`GAS` with these amounts, and methane to make up 100."""
+    others = {name: x for name, x in (GAS | amounts).items() if name != "methane"}
+    return others | {"methane": round(100 - sum(x or 0 for x in others.values()), 10)}
+
+
+def uncertain(u):
+    return "" if u is None else tags(uncertainty=tags(u_value=u))
+
+
+def certificate(cylinder="REF-1", gas=GAS, uncertainties=()):
+    peaks = (peak(name, x, inside_amount=uncertain(dict(uncertainties).get(name))) for name, x in gas.items())
+    return document(run("2023-12-01", *peaks, cylinder_number=cylinder))
+
+
+def properties(conditions=(15, 15, 101.325), **values):
+    """A value may come with its unit, as a pair."""
+    names = ("combustion_temperature", "metering_temperature", "metering_pressure")
+    pairs = {name: value if isinstance(value, tuple) else (value, None) for name, value in values.items()}
+    listed = "".join(tags(property=tags(p_name=n, p_value=value, p_units=unit)) for n, (value, unit) in pairs.items())
+    return tags(properties=tags(method=tags(parameters=tags(**dict(zip(names, conditions, strict=False)))) + listed))
 
 
 def read(content, **settings):
@@ -145,6 +170,14 @@ class Bench:
         path = drop(self.directory.parent / "certificate.xml", content or certificate())
         arguments = {"path": str(path), "number": None, "expires": None, "expanded": False, "reason": ""} | options
         return self.do("add_cylinder", expect, use=use, **arguments)
+
+    def note(self, time, kind="repair"):
+        note = Note("GC", time, kind, "as the test says")
+        self.site.monitor.add_note(note, "tester")
+        return note
+
+    def coverage(self):
+        return " ".join(self.status()["GC"]["coverage"])
 
     def export(self, table, /, *, with_withdrawn=False, **equal):
         text = self.do("export", table=table, file_format="json", analyser=None, period={}, withdrawn=with_withdrawn)

@@ -9,7 +9,7 @@ import streamlit as st
 
 from gcqc_core.text import LANGUAGES, Translator
 from gcqc_dashboard import controls, live, markup
-from gcqc_dashboard.pages import acceptance, charts, composition, files, fleet, history
+from gcqc_dashboard.pages import acceptance, calibration, charts, composition, files, fleet, history
 from gcqc_dashboard.view import Backend, View
 
 _ASSETS = Path(__file__).with_name("assets")
@@ -20,6 +20,7 @@ _PAGES: dict[str, Callable[[View], None]] = {
     "response": charts.show_response,
     "acceptance": acceptance.show,
     "history": history.show,
+    "calibration": calibration.show,
     "files": files.show,
 }
 STREAMLIT_CONFIG = {
@@ -74,7 +75,7 @@ def _page(view: View, name: str) -> None:
             st.badge(t("page.simulated"), color="violet")
         controls.segments("lang", t("page.language"), {code: code.upper() for code in LANGUAGES}, t.language)
     try:
-        if view.periods or name in ("fleet", "files"):
+        if view.periods or name in ("fleet", "calibration", "files"):
             _PAGES[name](view)
         else:
             fleet.first_steps(view)

@@ -15,7 +15,7 @@ ALL = "all"
 _CARRIED = ("lang", "analyser", "period", "from", "to")
 _PERIOD_DAYS = {"1d": 1, "7d": 7, "30d": 30, "90d": 90, "1y": 365}
 _CUSTOM = "custom"
-_LAST_DAY = date(2200, 1, 1)
+FIRST_DAY, LAST_DAY = date(1900, 1, 1), date(2200, 1, 1)
 
 
 def carried_choices() -> dict[str, str]:
@@ -122,11 +122,15 @@ def selection(view: View) -> Selection:
     return Selection(analyser, start=min(last, view.backend.monitor.clock()) - timedelta(days=_PERIOD_DAYS[period]))
 
 
-def _day(name: str, label: str, default: date, form: str) -> date:
-    value, first = default, date(1900, 1, 1)
+def chosen_day(name: str) -> date | None:
     with suppress(ValueError):
-        value = min(max(date.fromisoformat(st.query_params.get(name, "")), first), _LAST_DAY)
-    st.date_input(label, min_value=first, max_value=_LAST_DAY, format=form, width=140, **_bound(name, value))
+        return min(max(date.fromisoformat(st.query_params.get(name, "")), FIRST_DAY), LAST_DAY)
+    return None
+
+
+def _day(name: str, label: str, default: date, form: str) -> date:
+    value = chosen_day(name) or default
+    st.date_input(label, min_value=FIRST_DAY, max_value=LAST_DAY, format=form, width=140, **_bound(name, value))
     return value
 
 

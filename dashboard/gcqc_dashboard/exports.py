@@ -11,7 +11,8 @@ from typing import Any
 import pyarrow as pa
 
 from gcqc_core.model.messages import Message
-from gcqc_core.store.exports import export_rows
+from gcqc_core.monitor.exports import export_rows
+from gcqc_core.quality.rules import Rules
 from gcqc_core.store.history import FINDING_COLUMNS, finding_of
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
@@ -32,9 +33,9 @@ def in_english(stored: str) -> str:
 
 
 def export(
-    snapshot: Snapshot, table: str, file_format: str, selection: Selection, *, withdrawn: bool = False
+    snapshot: Snapshot, rules: Rules, table: str, file_format: str, selection: Selection, *, withdrawn: bool = False
 ) -> Iterator[str]:
-    chunks = export_rows(snapshot, table, selection, withdrawn)
+    chunks = export_rows(snapshot, rules, table, selection, withdrawn)
     columns = next(chunks).schema.names
     return _FORMATS[file_format](columns, (_worded(table, chunk) for chunk in chunks))
 
@@ -49,7 +50,8 @@ def _worded(table: str, chunk: pa.RecordBatch) -> list[Row]:
             row["reason"] = row["reason"] and in_english(row["reason"])
             row["notes"] = " ".join(map(in_english, row["notes"]))
         elif table == "findings":
-            row["reason"] = ENGLISH.reason(finding_of(*(row[field] for field in _FINDING_FIELDS)))
+            finding = finding_of(*(row[field] for field in _FINDING_FIELDS))
+            row |= {"reason": ENGLISH.reason(finding), "margin": finding.margin, "unit": finding.unit}
     return rows
 
 

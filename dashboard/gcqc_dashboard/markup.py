@@ -77,3 +77,14 @@ def table(columns: Sequence[Column], rows: Sequence[Sequence[str]], *, chosen: i
     )
     whole = Markup("<thead><tr>{}</tr></thead><tbody>{}</tbody>").format(head, body)
     return styled("scroll", styled("table", whole, "table"), "div")
+
+
+def folded(summary: str, content: str) -> Markup:
+    return Markup('<details class="gcqc-folded"><summary>{}</summary>{}</details>').format(summary, content)
+
+
+def mark(term: str, label: str, href: str, *, is_chosen: bool = False) -> Markup:
+    """A status as a shape alone, which leads somewhere. Its words are in `label`."""
+    return Markup('<a class="gcqc-link gcqc-mark{}" href="{}" title="{label}" aria-label="{label}">{}</a>').format(
+        " chosen" if is_chosen else "", href, status(term, ""), label=label
+    )

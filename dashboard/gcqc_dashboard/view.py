@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import cached_property
 from urllib.parse import urlencode
 from zoneinfo import ZoneInfo
@@ -54,7 +54,16 @@ class View:
         return ZoneInfo(self.backend.monitor.settings.analyser(analyser or "").time_zone)
 
     def link(self, text: str, page: str, /, **choices: str) -> Markup:
-        return markup.link(text, f"{page}?{urlencode({**self.carried, **choices})}")
+        return markup.link(text, self.address(page, **choices))
+
+    def address(self, page: str, /, **choices: str) -> str:
+        return f"{page}?{urlencode({**self.carried, **choices})}"
+
+    def day(self, day: date | None) -> str:
+        return day.strftime(self.t("page.date_format")) if day else ""
+
+    def today(self, analyser: str | None = None) -> date:
+        return self.backend.monitor.clock().astimezone(self.zone(analyser)).date()
 
     def status(self, term: str) -> Markup:
         return markup.status(term, self.t(f"term.{term}"))

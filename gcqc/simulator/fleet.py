@@ -40,10 +40,10 @@ FLEET = (
         fault=Fault(day=116, scatter=0.03),
     ),
     Design("City-Gate", {"": PIPELINE_GAS}),  # healthy, but exports too little to prove much
-    Design(  # healthy
+    Design(  # healthy, though its control gas will soon be out of date
         "Lab-Central",
         {"": PIPELINE_GAS},
-        (Reference("SIM-5001", PIPELINE_GAS), Reference("SIM-5002", RICH_PIPELINE_GAS, Kind.CONTROL)),
+        (Reference("SIM-5001", PIPELINE_GAS), Reference("SIM-5002", RICH_PIPELINE_GAS, Kind.CONTROL, last_day=140)),
         is_lab=True,
         has_fid=True,
         samples_per_day=2,

@@ -42,12 +42,12 @@ def _gas(*amounts: float) -> Gas:
 
 
 PIPELINE_GAS = _gas(0.042, 0.86, 0.135, 0.142, 0.0052, 0.031, 0.024, 0.93, 0.31, 3.35)
-RICH_PIPELINE_GAS = _gas(0.061, 1.32, 0.21, 0.24, 0.0074, 0.052, 0.041, 1.45, 0.62, 4.6)
+RICH_PIPELINE_GAS = _gas(0.061, 1.08, 0.19, 0.21, 0.0074, 0.046, 0.037, 1.15, 0.42, 3.9)
 ASSOCIATED_GAS = _gas(0.46, 9.4, 1.55, 3.1, 0.014, 0.72, 0.68, 3.4, 1.15, 11.8)
 
 
 def reported_properties(gas: Gas) -> tuple[Property, ...]:
-    """What an analyser's flow computer would add: calorific value and Wobbe index at 25/20 °C, by ISO 6976:2016."""
+    """What a flow computer would add, at 25/20 °C. It has its own tables, so that gcqc is not checking itself."""
     x = {name: amount / sum(gas.values()) for name, amount in gas.items()}
     z = 1 - sum(x[name] * SPECIES[name].summation_factor for name in x) ** 2
     gross = sum(x[name] * SPECIES[name].gross_kj_mol for name in x) / (z * 8.3144621 * 293.15 / 101.325)

@@ -9,7 +9,7 @@ kPa and the drifts of single components are made up.
 import random
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import cache
 
 from gcqc.simulator.gases import SPECIES, Gas, reported_properties, with_methane
@@ -20,6 +20,7 @@ _DAY = timedelta(days=1)
 _CALIBRATION_DAY_PART = 0.25
 _AREA_PER_KPA = {"FID": -0.0072, "TCD": 0.003}
 _FID_AREA_PER_CARBON_PERCENT = 1980
+_WIDTH_PER_SECOND = 0.018
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Reference:
     gas: Gas
     use: Kind = Kind.CALIBRATION
     first_day: int = 0
+    last_day: int = 540  # of its certificate
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,9 @@ class Instrument:
         issued = self._start + (reference.first_day - 30) * _DAY
         return Run("", issued, peaks, cylinder=reference.number, certificate=f"{reference.number}-CERT")
 
+    def expiry(self, reference: Reference) -> date:
+        return (self._start + reference.last_day * _DAY).date()
+
     def _schedule(self, day: int) -> Iterator[tuple[datetime, str, Reference | None]]:
         design, midnight = self.design, self._start + day * _DAY
         in_use = {each.use: each for each in design.references if each.first_day <= day}
@@ -95,7 +100,8 @@ class Instrument:
         for number in range(design.samples_per_day):
             for turn, stream in enumerate(design.streams):
                 hour = first_hour + number * hours // design.samples_per_day
-                yield midnight + timedelta(hours=hour, minutes=30 + 10 * turn), stream, None
+                for injection in range(2 if design.is_lab else 1):
+                    yield midnight + timedelta(hours=hour, minutes=30 + 10 * turn + 5 * injection), stream, None
 
     def _injection(self, time: datetime, stream: str, reference: Reference | None) -> Run:
         design, day = self.design, (time - self._start) / _DAY
@@ -116,11 +122,12 @@ class Instrument:
                 round(amounts[name] * scale, 4),
                 round(species.retention_time_s * flow * (1 + noise.gauss(0, 0.0001)), 2),
                 round(areas[name], 1),
+                width_s=round(species.retention_time_s * _WIDTH_PER_SECOND, 2) if design.is_lab else None,
                 detector=self._detector(name),
             )
             for name, species in SPECIES.items()
         )
-        vessel = f"SIM-VESSEL-{noise.randrange(100, 140)}" if design.is_lab else ""
+        vessel = f"SIM-VESSEL-{100 + int(24 * day) % 37}" if design.is_lab else ""
         return Run(
             analyser="",  # like a real one, it leaves its name to the folder
             time=time,

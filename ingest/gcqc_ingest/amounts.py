@@ -2,10 +2,11 @@
 
 from collections import Counter
 
-from gcqc_core.model.components import COMPONENTS
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.runs import Peak
+from gcqc_core.model.tables import optional
 from gcqc_core.model.units import Basis, amount_unit, mean_molar_mass
+from gcqc_core.standards.gost57975.results import molar_mass
 
 
 def one_per_component(peaks: list[Peak], notes: list[Message]) -> list[Peak]:
@@ -64,6 +65,4 @@ def _converted(peak: Peak, basis: Basis, factor: float, notes: list[Message]) ->
 
 
 def _molar_mass(peak: Peak) -> float | None:
-    stated = next((each.value for each in peak.constants if each.name == "molar_mass" and each.value > 0), None)
-    known = COMPONENTS.get(peak.component or "")
-    return stated or (known.molar_mass_g_mol if known else None)
+    return peak.stated_molar_mass or optional(molar_mass(peak.component or "", None))

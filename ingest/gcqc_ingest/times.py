@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta, timezone
 from enum import Enum, auto
 from zoneinfo import ZoneInfo
 
-from gcqc_core.settings.schema import DateOrder
+from gcqc_core.settings.fields import DateOrder
 
 _MONTHS = {
     name: number

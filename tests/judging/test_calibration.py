@@ -3,15 +3,13 @@
 For methane at 90 mol %, table 3 gives U = 0.006 x 90 + 0.9 = 1.44, so the limit is 0.75 x 100 x 1.44 / 90 = 1.2 %.
 """
 
-import csv
 from datetime import timedelta
 
 import pytest
 
 from gcqc_core.model.runs import Kind
 from gcqc_core.quality import checks
-from gcqc_core.standards import gost57975
-from support import GAS, SHARED, certificate, day, document, injection, iso, needs_shared, peak, run, sample, tags
+from support import GAS, certificate, day, document, injection, iso, peak, run, sample, tags
 
 
 def calibrate(bench, *coefficients, start=0):
@@ -21,28 +19,6 @@ def calibrate(bench, *coefficients, start=0):
 
 def methane(bench):
     return bench.export("findings", check="calibration_range", component="methane")
-
-
-@pytest.mark.parametrize(
-    ("component", "x", "expected"),
-    [("methane", 90, 1.44), ("methane", 5, 0.255), ("ethane", 1, 0.0996), ("ethane", 1.01, 0.09939),
-     ("nitrogen", 40, 1.0), ("n-hexane", 0.05, 0.0103), ("C6+", 1.5, 0.175),
-     ("methane", 99.8, None), ("ethane", 0.09, None), ("C6", 1.5, None), ("argon", 0.1, None)],
-)  # fmt: skip
-def test_table_3_holds_only_inside_table_1(component, x, expected):
-    assert gost57975.expanded_uncertainty(component, x) == pytest.approx(expected)
-
-
-@needs_shared
-def test_the_built_in_tables_are_the_standards():
-    with (SHARED / "reference" / "gost57975_table1_ranges.csv").open() as rows:
-        ranges = {row["component"]: (float(row["x_min"]), float(row["x_max"])) for row in csv.DictReader(rows)}
-    assert ranges == gost57975.RANGES
-    with (SHARED / "reference" / "gost57975_table3_uncertainty.csv").open() as rows:
-        for row in csv.DictReader(rows):
-            x = float(row["x_to"])
-            for name in (name for name in row["components"].split() if ranges[name][0] <= x <= ranges[name][1]):
-                assert gost57975.expanded_uncertainty(name, x) == float(row["slope"]) * x + float(row["intercept"])
 
 
 @pytest.mark.parametrize(("half", "status"), [(0.00599, "pass"), (0.006, "pass"), (0.00601, "fail")])
@@ -63,6 +39,8 @@ def test_the_first_passing_triple_counts_and_its_mean_is_the_coefficient(bench):
     (finding,) = methane(bench)
     assert finding["value"] == pytest.approx(0.4 / 1.002)
     assert "injections 2 to 4" in finding["reason"]
+    assert (finding["first_injection"], finding["last_injection"], finding["unit"]) == (2, 4, "%")
+    assert finding["margin"] == pytest.approx(1.2 - 0.4 / 1.002)
     assert "K = 0.001002" in finding["reason"]
     assert {each["verdict"] for each in bench.export("runs")} == {"pass"}
     assert len(bench.export("findings", check="calibration_range")) == len(GAS)
@@ -124,7 +102,7 @@ def test_what_cannot_be_checked_is_not_evaluated(bench, certified, areas, reason
 
 
 def test_a_check_that_crashes_is_not_evaluated(bench, monkeypatch):
-    monkeypatch.setitem(checks.ATTEMPT_CHECKS[Kind.CALIBRATION], "calibration_range", lambda _: 1 / 0)
+    monkeypatch.setitem(checks.ATTEMPT_CHECKS[Kind.CALIBRATION], "calibration_range", lambda *_: 1 / 0)
     bench.register()
     calibrate(bench, 1.0, 1.0, 1.0)
     assert {each["verdict"] for each in bench.export("runs")} == {"not_evaluated"}
@@ -175,3 +153,19 @@ def test_a_bad_certificate_is_refused_whole(bench, content, cause):
     assert "certificate.xml" in error
     assert cause in error
     assert bench.sql("FROM cylinders") == []
+
+
+def test_a_certificates_hexane_calibrates_the_c6_plus_peak(bench):
+    bench.register(certificate(gas={"n-hexane": 0.03, "n-heptane": 0.02}))
+    bench.add(*(injection(day(0, i), gas={"C6+": 0.05}) for i in range(3)))
+    (finding,) = bench.export("findings", check="calibration_range")
+    assert (finding["component"], finding["status"]) == ("C6+", "pass")
+    assert finding["limit_high"] == pytest.approx(0.75 * 100 * (0.194 * 0.05 + 0.0006) / 0.05)
+
+
+def test_a_note_splits_a_series_so_that_a_repeat_gets_its_own_verdict(bench):
+    bench.register()
+    calibrate(bench, 1.0, 1.05, 1.0, 1.0, 1.0, 1.0)
+    assert [each["status"] for each in methane(bench)] == ["pass"]
+    bench.note(day(0, 15), "split")
+    assert [each["status"] for each in methane(bench)] == ["fail", "pass"]

@@ -8,17 +8,18 @@ from pathlib import Path
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support import GAS, Bench, certificate, day, document, drop, injection, sample
+from support import GAS, Bench, calibration, certificate, day, document, drop, injection, sample
 
+NOTED = day(2, 7)
 CYLINDERS = {"A": ("calibration", GAS), "B": ("calibration", GAS | {"ethane": 5.5}), "C": ("control", GAS)}
 # Few distinct times, so that runs meet in one series, bridge two, or revise each other.
-times = st.builds(day, st.sampled_from([0, 1, 2, 3, 4, 5, 6, 9, 30, 80]), st.sampled_from([0, 5, 10, 100, 200]))
+times = st.builds(day, st.sampled_from([0, 1, 2, 3, 4, 5, 6, 9, 16, 18, 30, 80]), st.sampled_from([0, 5, 10, 100, 200]))
 samples = st.builds(
-    lambda time, methane, stream, vessel: sample(time, {"methane": methane}, stream=stream, cylinder_number=vessel),
+    lambda time, changes, stream, vessel: sample(time, changes, stream=stream, cylinder_number=vessel),
     times,
-    st.sampled_from([90.2, 90.0, 70.0]),
+    st.sampled_from([{}, {"methane": 90.0}, {"methane": 70.0}, {"ethane": 7.0}, {"C6+": 0.1, "water": 0.3}]),
     st.sampled_from([None, "S"]),
-    st.sampled_from([None, None, "VESSEL"]),
+    st.sampled_from([None, "VESSEL", "VESSEL", "C"]),
 )
 injections = st.builds(
     injection,
@@ -27,8 +28,9 @@ injections = st.builds(
     area=st.sampled_from([1.0, 1.0, 1.001, 1.03, 1.2]),
     retention=st.sampled_from([1.0, 1.0, 1.025, 1.1]),
 )
+calibrations = st.builds(calibration, times, st.sampled_from("AAB"), area=st.sampled_from([1.0, {"ethane": 0}]))
 rubbish = st.sampled_from([b"", b"%PDF", b"<iso23219><measurements>", b"<other/>"]) | st.binary(max_size=20)
-results = st.lists(samples | injections | injections, min_size=1, max_size=6).map(lambda runs: document(*runs))
+results = st.lists(samples | injections | calibrations, min_size=1, max_size=6).map(lambda runs: document(*runs))
 STEADY = [document(*(injection(day(n, 5 * i), "A") for i in range(3))) for n in range(4)]
 
 
@@ -43,11 +45,13 @@ def new_bench():
 
 def register(bench, number):
     use, gas = CYLINDERS[number]
-    bench.register(certificate(number, gas), use)
+    bench.register(certificate(number, gas), use, expires="2024-02-15")
 
 
 def conclusions(bench):
-    tables = {table: bench.export(table) for table in ("runs", "peaks", "properties", "findings", "incidents")}
+    tables = {
+        table: bench.export(table) for table in ("runs", "peaks", "properties", "results", "findings", "incidents")
+    }
     return tables | {"points": bench.sql("SELECT * EXCLUDE (record, batch) FROM current_points ORDER BY ALL")}
 
 
@@ -58,10 +62,11 @@ def test_order_batching_restarts_and_late_cylinders_leave_no_mark(contents, data
         files = [drop(plain.feed / "GC" / f"{n}.xml", content) for n, content in enumerate(STEADY + contents)]
         for number in CYLINDERS:
             register(plain, number)
+        plain.note(NOTED)
         plain.take(plain.feed)
 
         batch = []
-        for step in [*data.draw(st.permutations([*files, *CYLINDERS, "restart", files[-1]])), "end"]:
+        for step in [*data.draw(st.permutations([*files, *CYLINDERS, "restart", "note", files[-1]])), "end"]:
             if isinstance(step, Path):
                 batch.append(step)
             if batch and (step == "end" or data.draw(st.integers(0, 3))):
@@ -71,6 +76,8 @@ def test_order_batching_restarts_and_late_cylinders_leave_no_mark(contents, data
                 register(shuffled, step)
             elif step == "restart":
                 shuffled.restart()
+            elif step == "note":
+                shuffled.note(NOTED)
 
         expected = conclusions(plain)
         assert expected["points"]

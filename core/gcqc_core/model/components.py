@@ -38,10 +38,6 @@ class Component:
     def molar_mass_g_mol(self) -> float:
         return sum(_ATOMIC_WEIGHTS[element] * count for element, count in self.atoms.items())
 
-    @property
-    def is_group(self) -> bool:
-        return re.fullmatch(r"C\d+\+?", self.name) is not None
-
 
 def fold(name: str) -> str:
     """What is left of a name without case, punctuation, subscripts and Cyrillic look-alikes of Latin letters."""
@@ -82,7 +78,22 @@ def identify(spelling: str) -> str | None:
 
 
 def is_known(name: str) -> bool:
-    return name in COMPONENTS or name.startswith(_FRACTION_PREFIX)
+    return name in COMPONENTS or boiling_range_c(name) is not None
+
+
+def boiling_range_c(name: str) -> tuple[float, float] | None:
+    """Of a fraction that is cut by temperature."""
+    cut = _FRACTION.fullmatch(name)
+    return (float(cut[1]), float(cut[2])) if cut else None
+
+
+def is_group(name: str) -> bool:
+    """C6, C6+ and the like, and fractions."""
+    return re.fullmatch(r"C\d+\+?", name) is not None or boiling_range_c(name) is not None
+
+
+def sulfur_atoms(name: str) -> int:
+    return COMPONENTS[name].atoms.get("S", 0) if name in COMPONENTS else 0
 
 
 def label(name: str, language: str = "en") -> str:
@@ -94,10 +105,11 @@ def label(name: str, language: str = "en") -> str:
 
 
 def display_order(name: str) -> tuple[int, int, int, str]:
-    """A sort key: hydrocarbons by carbon number, then other gases, then names that we do not know."""
+    """A sort key: hydrocarbons by carbon number, fractions, other gases, then names that we do not know."""
     known = COMPONENTS.get(name)
     if known is None:
-        return 2, 0, 0, name
+        cut = boiling_range_c(name)
+        return (0, 99, int(cut[0]), name) if cut else (2, 0, 0, name)
     if known.atoms.keys() == {"C", "H"}:
         return 0, known.atoms["C"], _POSITIONS[name], name
     return 1, 0, _POSITIONS[name], name

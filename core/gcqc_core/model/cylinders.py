@@ -5,6 +5,8 @@ from datetime import date
 
 from gcqc_core.model.runs import Correlation, Kind
 
+EXPIRY_WARNING_DAYS = 30
+
 
 @dataclass(frozen=True)
 class CertifiedValue:
@@ -28,3 +30,11 @@ class Cylinder:
     @property
     def mol_percent(self) -> dict[str, float]:
         return {value.component: value.mol_percent for value in self.values}
+
+    def days_left(self, day: date) -> int | None:
+        """0 on its last day. None if that is not known."""
+        return (self.expires_on - day).days if self.expires_on else None
+
+    def expires_soon(self, day: date) -> bool:
+        left = self.days_left(day)
+        return left is not None and 0 <= left <= EXPIRY_WARNING_DAYS

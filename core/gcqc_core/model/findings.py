@@ -7,6 +7,12 @@ from enum import StrEnum
 from gcqc_core.model.messages import Message
 
 SITE_LIMIT = "site limit"
+CHECKS = (
+    "range", "sum", "other_components", "calibration_range", "calibration_valid", "repeatability",
+    "control_repeatability", "control_accuracy", "reference_gas_uncertainty", "reference_gas_match",
+    "reference_gas_valid", "resolution", "sample_age", "reported_properties",
+)  # fmt: skip
+SPECIFICATION = "specification"  # the check of the gas itself, which is no part of a method
 
 
 class Status(StrEnum):
@@ -33,6 +39,12 @@ class Metric(StrEnum):
     RESPONSE_FACTOR = "response_factor"
 
 
+_UNITS = {
+    "calibration_range": "%", "calibration_valid": "d", "reference_gas_valid": "d", "sample_age": "h", "resolution": "",
+    "reported_properties": "", SPECIFICATION: "", Metric.RETENTION_TIME: "s", Metric.RESPONSE_FACTOR: "",
+}  # fmt: skip
+
+
 def worst(statuses: Iterable[Status]) -> Status | None:
     return max(statuses, key=RANKS.__getitem__, default=None)
 
@@ -47,6 +59,13 @@ class Finding:
     value: float | None = None
     limit_low: float | None = None
     limit_high: float | None = None
+    first_injection: int | None = None  # the injections of an attempt that counted, from 1
+    last_injection: int | None = None
+
+    @property
+    def unit(self) -> str:
+        """Of the value, the limits and the margin."""
+        return str(self.reason.arguments.get("unit", _UNITS.get(self.check, "mol%")))
 
     @property
     def margin(self) -> float | None:
@@ -56,3 +75,15 @@ class Finding:
         below_high = [] if self.limit_high is None else [self.limit_high - self.value]
         above_low = [] if self.limit_low is None or self.check == "range" else [self.value - self.limit_low]
         return min((round(distance, 10) + 0.0 for distance in below_high + above_low), default=None)
+
+    @property
+    def used(self) -> float | None:
+        """How much of what the limits allow the value takes: 1 on a limit, and 0 midway between two."""
+        value, low, high = self.value, self.limit_low, self.limit_high
+        if value is None:
+            return None
+        if high is None:
+            return low / value if low and value else None
+        if low is None or self.check == "range":
+            return value / high if high else None
+        return abs(2 * value - low - high) / (high - low) if high > low else None

@@ -61,6 +61,10 @@ class Peak(NamedTuple):
     constants: tuple[Constant, ...] = ()
 
     @property
+    def stated_molar_mass(self) -> float | None:
+        return next((each.value for each in self.constants if each.name == "molar_mass" and each.value > 0), None)
+
+    @property
     def standard_uncertainty_mol_percent(self) -> float | None:
         if self.uncertainty is None or self.mol_percent is None or not self.amount:
             return None
@@ -122,7 +126,8 @@ class Run:
         """Equal for the same run however a file orders or spells it. Stored ids depend on this exact recipe."""
         peaks = [
             (p.component or "", p.mol_percent, p.retention_time_s, p.area, p.height, p.width_s, p.detector,
-             p.uncertainty and p.standard_uncertainty_mol_percent, p.doubtful and (p.amount, p.unit))
+             p.uncertainty and p.standard_uncertainty_mol_percent, p.doubtful and (p.amount, p.unit),
+             p.stated_molar_mass if p.constants else None)
             for p in self.peaks
         ]  # fmt: skip
         names = {peak[0] for peak in peaks}

@@ -1,5 +1,6 @@
 """Between Arrow tables, in which bulk data crosses layers, and arrays or records."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -45,3 +46,13 @@ def coded(column: pa.ChunkedArray) -> tuple[list[str], Indices]:
 def picked(texts: Sequence[str | None], indices: Indices) -> pa.Array:
     """The column `texts[indices]`."""
     return pa.array(texts, pa.string()).take(pa.array(indices))
+
+
+def across(matrix: Floats) -> Floats:
+    """The sum of each row, taken from left to right. Unlike `sum`, it is the same to the bit with more zero columns."""
+    return np.add.accumulate(matrix, axis=1)[:, -1] if matrix.shape[1] else np.zeros(len(matrix))
+
+
+def optional(value: float) -> float | None:
+    """NaN becomes None."""
+    return None if math.isnan(value) else float(value)

@@ -58,6 +58,23 @@ def amount_unit(written: str) -> AmountUnit | None:
     return AmountUnit(plain, Basis.CONCENTRATION, 100 * ideal_molar_volume_m3 * (1e-3 if stated["milli"] else 1))
 
 
+_KCAL_MJ, _BTU_MJ, _FOOT3_M3, _POUND_KG = 4.1868e-3, 1.05505585262e-3, 0.028316846592, 0.45359237
+_PROPERTY_UNITS = {
+    "MJ/m3": {"kj/m3": 1e-3, "kwh/m3": 3.6, "квт·ч/m3": 3.6, "kcal/m3": _KCAL_MJ, "btu/ft3": _BTU_MJ / _FOOT3_M3},
+    "kJ/mol": {"mj/kmol": 1.0, "j/mol": 1e-3, "kj/kmol": 1e-3},
+    "MJ/kg": {"kj/g": 1.0, "kj/kg": 1e-3, "kwh/kg": 3.6, "kcal/kg": _KCAL_MJ, "btu/lb": _BTU_MJ / _POUND_KG},
+    "kg/m3": {"g/l": 1.0, "g/m3": 1e-3, "lb/ft3": _POUND_KG / _FOOT3_M3},
+    "kg/kmol": {"g/mol": 1.0, "kg/mol": 1e3},
+    "-": {"1": 1.0},
+}
+
+
+def property_factor(written: str, unit: str) -> float | None:
+    """What turns a value as written into `unit`. With no unit written, A.2.1.3.1's is meant. None if unknown."""
+    plain = re.sub(r"/[sn]m3", "/m3", written.casefold().replace(" ", "").replace("scf", "ft3"))
+    return 1.0 if plain in ("", unit.casefold()) else _PROPERTY_UNITS[unit].get(plain)
+
+
 def mean_molar_mass(by_mole: Sequence[tuple[float, float]], by_mass: Sequence[tuple[float, float]]) -> float | None:
     """Of a gas given as (mol %, g/mol) for some components and (mass %, g/mol) for the rest.
 

@@ -5,13 +5,34 @@ from dataclasses import dataclass
 import pyarrow.compute as pc
 
 from gcqc_core.model.components import display_order
-from gcqc_core.model.findings import Finding, Metric
+from gcqc_core.model.findings import CHECKS, SPECIFICATION, Finding, Metric
+from gcqc_core.model.messages import Message
+from gcqc_core.model.tables import records_of
+from gcqc_core.monitor import results
+from gcqc_core.monitor.evidence import evidence_at
+from gcqc_core.quality.compositions import NO_OBSTACLE, compositions
+from gcqc_core.quality.properties import PROPERTY_OBSTACLES, Properties
+from gcqc_core.quality.results import Result
+from gcqc_core.quality.revisions import SUPERSEDED
 from gcqc_core.quality.rules import Rules
 from gcqc_core.quality.runs import judge_runs
-from gcqc_core.store import history, judging
+from gcqc_core.store import history, judging, samples
 from gcqc_core.store.files import StoredReading
-from gcqc_core.store.history import PeakRow, PropertyRow, RunRow
+from gcqc_core.store.history import PeakRow, RunRow
 from gcqc_core.store.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class PropertyRow:
+    name: str
+    origin: str
+    value: float
+    unit: str
+    standard_uncertainty: float | None
+    method: str
+    combustion_temperature_c: float | None
+    metering_temperature_c: float | None
+    metering_pressure_kpa: float | None
 
 
 @dataclass(frozen=True)
@@ -19,6 +40,8 @@ class RunDetail:
     run: RunRow
     peaks: list[PeakRow]
     properties: list[PropertyRow]
+    no_properties: Message | None  # why ISO 6976 gives none
+    result: Result | None  # of a sample in use; for a lab's, that of its attempt
     own_findings: list[Finding]
     series_findings: list[Finding]  # of its attempt, and of its series' chart points
     series: list[RunRow]
@@ -31,10 +54,15 @@ class RunDetail:
 
 
 def run_detail(snapshot: Snapshot, rules: Rules, run: RunRow) -> RunDetail:
+    page, has_result = samples.one_run(snapshot, run.id), run.kind == "sample" and run.revision != SUPERSEDED
+    ((_, gas),) = compositions(page, judging.peaks_of(snapshot, page), rules)
+    (obstacle,) = Properties(gas).obstacle
     return RunDetail(
         run=run,
         peaks=history.peaks_of(snapshot, run),
-        properties=history.properties_of(snapshot, run),
+        properties=records_of(PropertyRow, results.properties_of(snapshot, rules, page)),
+        no_properties=None if obstacle == NO_OBSTACLE else PROPERTY_OBSTACLES[obstacle],
+        result=results.sample_results(snapshot, rules, page)[0][1] if has_result else None,
         own_findings=own_findings(snapshot, rules, run),
         series_findings=_in_order(history.series_findings(snapshot, run)) if run.series_id else [],
         series=history.runs_of_series(snapshot, run.series_id) if run.series_id else [],
@@ -45,12 +73,11 @@ def run_detail(snapshot: Snapshot, rules: Rules, run: RunRow) -> RunDetail:
 
 def own_findings(snapshot: Snapshot, rules: Rules, run: RunRow) -> list[Finding]:
     """A sample's passing components are not stored one by one. The rules in force give them again."""
-    judged = judge_runs(*judging.runs_at(snapshot, judging.moment_of_run(snapshot, run.id)), rules, in_full=True)
-    own = judged.findings.filter(pc.field("run_id") == run.id).select(history.FINDING_COLUMNS.split(", "))
-    return _in_order([history.finding_of(*row.values()) for row in own.to_pylist()])
+    judged = judge_runs(evidence_at(snapshot, rules, judging.moment_of_run(snapshot, run.id)), rules, in_full=True)
+    own = judged.findings.filter(pc.field("run_id") == run.id).to_pylist()
+    return _in_order([history.finding_of(*map(row.get, history.FINDING_COLUMNS.split(", "))) for row in own])
 
 
 def _in_order(findings: list[Finding]) -> list[Finding]:
-    return sorted(
-        findings, key=lambda each: (each.check in tuple(Metric), each.check, display_order(each.component or ""))
-    )
+    checks = {check: place for place, check in enumerate((*CHECKS, SPECIFICATION, *Metric))}
+    return sorted(findings, key=lambda each: (checks[each.check], display_order(each.component or "")))

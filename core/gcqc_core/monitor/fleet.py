@@ -1,16 +1,16 @@
 """Which analysers need attention, and what cannot be checked on each."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
+from zoneinfo import ZoneInfo
 
-from gcqc_core.model import components
+from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.findings import RANKS, Severity, Status
-from gcqc_core.model.messages import Message, message
+from gcqc_core.model.messages import Message
+from gcqc_core.monitor.coverage import coverage_notes
 from gcqc_core.quality.incidents import Incident
 from gcqc_core.quality.rules import Rules
-from gcqc_core.standards import gost57975
 from gcqc_core.store import fleet
 from gcqc_core.store.fleet import Activity, Breach
 from gcqc_core.store.snapshot import Snapshot
@@ -57,9 +57,16 @@ def fleet_state(snapshot: Snapshot, rules: Rules) -> list[AnalyserState]:
         own = [OpenIncident(each, _worst_breach(each, breaches)) for each in incidents if each.analyser == name]
         state = State(own[0].incident.severity) if own else State.OK if _is_passing(activity) else State.NOT_EVALUATED
         kind = options.type or ("lab" if activity and activity.has_sample_cylinders else "online")
-        coverage = list(_coverage(activity, rules)) if activity else []
+        coverage = list(coverage_notes(activity, kind == "lab", rules)) if activity else []
         states.append(AnalyserState(name, state, kind, options.time_zone, own, coverage, activity))
     return sorted(states, key=lambda each: (list(State).index(each.state), each.since.timestamp() if each.since else 0))
+
+
+def expiring(rules: Rules, now: datetime) -> list[Cylinder]:
+    """Those with at most 30 days left, the first to go first. The use of an expired one opens an incident."""
+    today = now.astimezone(ZoneInfo(rules.settings.time_zone)).date()
+    soon = [each for each in rules.cylinders.values() if each.expires_soon(today)]
+    return sorted(soon, key=lambda each: each.days_left(today) or 0)
 
 
 def _worst_breach(incident: Incident, breaches: list[Breach]) -> Breach:
@@ -79,20 +86,4 @@ def _is_passing(activity: Activity | None) -> bool:
     if activity.sample_verdict:
         return activity.sample_verdict == Status.PASS
     # A point beyond a warning line that has opened no incident is still in control.
-    return activity.chart_status in (Status.PASS, Status.WARN) or activity.calibration_verdict == Status.PASS
-
-
-def _coverage(activity: Activity, rules: Rules) -> Iterator[Message]:
-    if not activity.has_amounts:
-        yield message("coverage.no_amounts")
-    if activity.only_normalised:
-        yield message("coverage.normalised")
-    if not activity.has_calibrations:
-        yield message("coverage.no_calibrations" if activity.has_series else "coverage.no_series")
-    if uncertified := [cylinder for cylinder in activity.cylinders if not rules.certified(cylinder)]:
-        yield message("coverage.no_certificate", cylinders=", ".join(uncertified))
-    outside = sorted((n for n in activity.components if not gost57975.table_row(n)), key=components.display_order)
-    if unknown := [name for name in outside if not components.is_known(name)]:
-        yield message("coverage.unknown_names", names=", ".join(unknown))
-    if activity.has_amounts and (known := [components.label(n) for n in outside if components.is_known(n)]):
-        yield message("coverage.outside_method", names=", ".join(known))
+    return activity.chart_status in (Status.PASS, Status.WARN) or bool(activity.last_calibration_is_good)

@@ -4,21 +4,22 @@ Each stage works out afresh what should stand, and the store writes only the dif
 batching of files leave no mark on the result.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gcqc_core.monitor.evidence import evidence_at
 from gcqc_core.quality.charts import chart_points
 from gcqc_core.quality.incidents import Episode, Lane, follow, join_episodes
 from gcqc_core.quality.rules import Rules
 from gcqc_core.quality.runs import judge_runs
 from gcqc_core.quality.series import judge_series, series_gap
-from gcqc_core.store import incidents, judging
+from gcqc_core.store import calibrations, incidents, judging
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.judging import Span
+from gcqc_core.store.selection import Selection
 
 _MOMENTS_PER_STEP = 20_000
 
@@ -35,32 +36,72 @@ class _Spans(dict[str, Span]):
 
 def judge(batch: Batch, rules: Rules, moments: pa.Table) -> None:
     """`moments` has the columns analyser and time."""
-    changed, with_series = _Spans(), _Spans()
-    for step in _steps(moments):
-        judged = judge_runs(*judging.runs_at(batch, step), rules)
-        judgements, findings = judging.save_judged_runs(batch, step, judged)
-        changed.cover(judgements.rows)
-        changed.cover(findings.rows)
-        for runs in (judged.judgements, judgements.retired):
-            with_series.cover(runs.filter(pc.field("kind") != "sample"))
-    for name, span in sorted(with_series.items()):
-        gap = series_gap(name, rules)
-        touched = judging.series_touching(batch, replace(span, first=span.first - gap, last=span.last + gap))
-        series = judge_series(name, *judging.series_runs(batch, span, touched), rules, batch.now)
-        changed.cover(judging.save_judged_series(batch, touched, series).rows)
-        points = chart_points(name, *judging.chart_history(batch, name), rules)
-        changed.cover(judging.save_points(batch, name, points).rows)
-    if changed:
-        _follow_incidents(batch, {name: span.first for name, span in changed.items()})
+    if len(moments):
+        _Judge(batch, rules).judge(moments)
 
 
-def _steps(moments: pa.Table) -> Iterator[pa.Table]:
-    distinct = moments.group_by(["analyser", "time"], use_threads=False).aggregate([])
-    for start in range(0, len(distinct), _MOMENTS_PER_STEP):
-        yield distinct.slice(start, _MOMENTS_PER_STEP)
+class _Judge:
+    def __init__(self, batch: Batch, rules: Rules) -> None:
+        self._batch, self._rules = batch, rules
+        self._changed, self._references, self._lab_samples = _Spans(), _Spans(), _Spans()
+
+    def judge(self, moments: pa.Table) -> None:
+        """Reference gases go first, because samples rest on their calibrations."""
+        batch = self._batch
+        self._changed.cover(moments)
+        references, samples = judging.split_moments(batch, moments)
+        # Whether a lab sample ends a pause depends on the samples before it.
+        followers = judging.lab_moments_after(batch, list(self._changed.values()), self._freshness())
+        self._runs(references)
+        resting = [self._reference_series(span) for _, span in sorted(self._references.items())]
+        self._runs(pa.concat_tables([samples, followers, *(each for each in resting if each is not None)]))
+        for _, span in sorted(self._lab_samples.items()):
+            self._series(span, of_samples=True)
+        _follow_incidents(batch, self._rules, {name: span.first for name, span in self._changed.items()})
+
+    def _freshness(self) -> timedelta:
+        analysers = (self._rules.settings.analyser(name) for name in self._changed)
+        return timedelta(hours=max(each.limits.fresh_calibration_hours for each in analysers))
+
+    def _runs(self, moments: pa.Table) -> None:
+        distinct = moments.group_by(["analyser", "time"], use_threads=False).aggregate([])
+        for start in range(0, len(distinct), _MOMENTS_PER_STEP):
+            step = distinct.slice(start, _MOMENTS_PER_STEP)
+            judged = judge_runs(evidence_at(self._batch, self._rules, step), self._rules)
+            judgements, findings = judging.save_judged_runs(self._batch, step, judged)
+            self._changed.cover(findings.rows)
+            for runs in filter(len, (judged.judgements, judgements.retired)):
+                self._references.cover(runs.filter(pc.field("kind") != "sample"))
+                self._lab_samples.cover(runs.filter(pc.field("in_lab")))
+
+    def _reference_series(self, span: Span) -> pa.Table | None:
+        """Returns the moments of the samples that rest on a calibration that changed."""
+        batch, name = self._batch, span.analyser
+        had = calibrations.has_any(batch, name)
+        changed = self._series(span, of_samples=False)
+        points = chart_points(name, *judging.chart_history(batch, name), self._rules)
+        self._changed.cover(judging.save_points(batch, name, points).rows)
+        if not len(changed):
+            return None
+        if had != calibrations.has_any(batch, name):  # what was a coverage note is now a check, or the reverse
+            return judging.sample_moments(batch, Span(name, Selection().start, Selection().end))
+        return judging.sample_moments(batch, calibrations.reach_of(batch, name, changed))
+
+    def _series(self, span: Span, *, of_samples: bool) -> pa.Table:
+        """Returns the calibrations that came or went."""
+        batch, name, gap = self._batch, span.analyser, series_gap(span.analyser, self._rules)
+        around = replace(span, first=span.first - gap, last=span.last + gap)
+        touched = judging.series_touching(batch, around, of_samples=of_samples)
+        runs = judging.series_runs(batch, span, touched, of_samples=of_samples)
+        earliest = pc.min(runs["time"]).as_py() or span.first
+        known = calibrations.in_force_since(batch, {name} if of_samples else set(), earliest)
+        judged = judge_series(name, runs, judging.peaks_of(batch, runs), self._rules, known, batch.now)
+        findings, calibrated = judging.save_judged_series(batch, touched, judged)
+        self._changed.cover(findings.rows)
+        return calibrated.rows
 
 
-def _follow_incidents(batch: Batch, since: dict[str, datetime]) -> None:
+def _follow_incidents(batch: Batch, rules: Rules, since: dict[str, datetime]) -> None:
     changes = pa.table({"analyser": list(since), "since": list(since.values())})
     starts = {lane: since[lane.analyser] for lane in incidents.lanes_breaching(batch, changes, min(since.values()))}
     ongoing: dict[Lane, Episode] = {}
@@ -77,6 +118,11 @@ def _follow_incidents(batch: Batch, since: dict[str, datetime]) -> None:
     seen = incidents.observations(batch, restarts)
     earliest = min(*starts.values(), *(episode.last_seen_at for episode in ongoing.values()), batch.now)
     days = incidents.working_days(batch, {lane.analyser for lane in starts}, earliest)
-    episodes = [each for lane in starts for each in follow(lane, seen[lane], days[lane.analyser], ongoing.get(lane))]
+    episodes = [
+        each
+        for lane in starts
+        if (severity := rules.severity(lane.check_id))
+        for each in follow(lane, seen[lane], days[lane.analyser], severity, ongoing.get(lane))
+    ]
     if analysers := incidents.save_episodes(batch, changes, episodes):
         incidents.save_incidents(batch, analysers, list(join_episodes(incidents.episodes_of(batch, analysers))))

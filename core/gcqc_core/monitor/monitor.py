@@ -11,10 +11,13 @@ import pyarrow as pa
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.files import Reading, Receipt
 from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.notes import Note
 from gcqc_core.model.runs import cylinder_key
 from gcqc_core.monitor import intake, versions
+from gcqc_core.monitor.evidence import rules_in
 from gcqc_core.monitor.judge import judge
 from gcqc_core.quality.rules import Rules
+from gcqc_core.quality.series import series_gap
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store import decisions, files, judging
 from gcqc_core.store.batch import Batch
@@ -53,7 +56,7 @@ class Monitor:
         self.settings = versions.settings_of(self._version) if self._version else Settings()
 
     def rules(self, snapshot: Snapshot) -> Rules:
-        return Rules(self.settings, decisions.current_cylinders(snapshot))
+        return rules_in(snapshot, self.settings)
 
     def is_under(self, settings: Settings) -> bool:
         """Whether these settings, this release and its tables are the rules in force."""
@@ -70,7 +73,7 @@ class Monitor:
             if old and not versions.judges_alike(old, new):
                 moments = [judging.all_moments(batch)]
             if moments:
-                judge(batch, Rules(settings, decisions.current_cylinders(batch)), pa.concat_tables(moments))
+                judge(batch, rules_in(batch, settings), pa.concat_tables(moments))
         self._version, self.settings = new, settings
 
     def take_in(self, readings: Sequence[Reading], actor: str) -> list[Receipt]:
@@ -91,6 +94,8 @@ class Monitor:
     def register(self, cylinder: Cylinder, certificate: bytes | None, actor: str, reason: str = "") -> Registration:
         """Register a cylinder, or with a reason correct one, and judge its runs again."""
         key = cylinder_key(cylinder.number)
+        if cylinder.certified_on and cylinder.expires_on and cylinder.expires_on < cylinder.certified_on:
+            raise GcqcError("cylinder.dates_reversed", date=cylinder.certified_on.isoformat())
         with self.database.write(actor, self.clock()) as batch:
             known = decisions.current_cylinders(batch).get(key)
             if known == cylinder:
@@ -109,6 +114,28 @@ class Monitor:
             moments = judging.moments_of_cylinder(batch, key)
             judge(batch, self.rules(batch), moments)
         return Registration(version, len(moments))
+
+    def add_note(self, note: Note, actor: str) -> None:
+        if not note.text.strip():
+            raise GcqcError("site.needs_reason")
+        with self.database.write(actor, self.clock()) as batch:
+            if note not in (notes := decisions.current_notes(batch)):
+                self._change_notes(batch, [*notes, note], note, "note_added")
+
+    def withdraw_note(self, note: Note, actor: str, reason: str) -> None:
+        if not reason.strip():
+            raise GcqcError("site.needs_reason")
+        with self.database.write(actor, self.clock()) as batch:
+            if note in (notes := decisions.current_notes(batch)):
+                self._change_notes(
+                    batch, [each for each in notes if each != note], note, "note_withdrawn", reason=reason
+                )
+
+    def _change_notes(self, batch: Batch, notes: list[Note], note: Note, action: str, **detail: str) -> None:
+        decisions.save_notes(batch, notes)
+        batch.audit(action, analyser=note.analyser, at=note.time.isoformat(), kind=note.kind, text=note.text, **detail)
+        rules = self.rules(batch)
+        judge(batch, rules, judging.moments_since(batch, note.analyser, note.time - series_gap(note.analyser, rules)))
 
     def choose_revision(self, run_id: str, actor: str, reason: str) -> None:
         """Make a run the current one among its revisions."""

@@ -1,22 +1,35 @@
 """The rules version: the resolved settings, the built-in tables and the release that judged."""
 
 import json
+from dataclasses import asdict
+from functools import cache
 
 from gcqc_core import __version__
 from gcqc_core.model.components import COMPONENTS
 from gcqc_core.model.identity import content_id
+from gcqc_core.settings.methods import PROFILES, SPECIFICATIONS
 from gcqc_core.settings.schema import Settings
-from gcqc_core.standards import gost57975
+from gcqc_core.standards import iso6976
+from gcqc_core.standards.groups import BOILING_POINTS_C
 from gcqc_core.store.decisions import RulesVersion
+
+_NOT_JUDGING = {"language", "date_order", "amount_unit", "folders", "files", "aliases", "analysers"}
+
+
+@cache
+def _tables() -> str:
+    tables = {
+        "components": {name: [each.formula, each.inchi, *each.aliases] for name, each in COMPONENTS.items()},
+        "profiles": {name: asdict(each) for name, each in PROFILES.items()},
+        "specifications": {name: asdict(each) for name, each in SPECIFICATIONS.items()},
+        "iso6976": iso6976.TABLE,
+        "boiling_points": BOILING_POINTS_C,
+    }
+    return json.dumps(tables, ensure_ascii=False, sort_keys=True)
 
 
 def rules_version(settings: Settings) -> RulesVersion:
-    tables = {
-        "components": {name: [each.formula, each.inchi, *each.aliases] for name, each in COMPONENTS.items()},
-        "gost57975_table1": gost57975.RANGES,
-        "gost57975_table3": gost57975.UNCERTAINTIES,
-    }
-    parts = [json.dumps(part, ensure_ascii=False, sort_keys=True) for part in (settings.model_dump(), tables)]
+    parts = json.dumps(settings.model_dump(), ensure_ascii=False, sort_keys=True), _tables()
     return RulesVersion(content_id(__version__, *parts), __version__, *parts)
 
 
@@ -35,11 +48,12 @@ def judges_alike(old: RulesVersion, new: RulesVersion) -> bool:
     if (old.release, old.tables) != (new.release, new.tables):
         return False
     before, after = settings_of(old), settings_of(new)
-    judging = {"type", "amounts", "other_components", "limits"}
-    return all(
-        before.analyser(name).model_dump(include=judging) == after.analyser(name).model_dump(include=judging)
-        for name in {"", *before.analysers, *after.analysers}
-    )
+
+    def judging(settings: Settings) -> list[object]:
+        analysers = map(settings.analyser, sorted({*before.analysers, *after.analysers}))
+        return [each.model_dump(exclude=_NOT_JUDGING) for each in (settings, *analysers)]
+
+    return judging(before) == judging(after)
 
 
 def _flat(table: dict[str, object], prefix: str = "") -> dict[str, object]:

@@ -11,6 +11,7 @@ from gcqc_core.model.tables import Flags, Floats, Indices, array_of, coded, null
 from gcqc_core.quality.limits import exceeds
 from gcqc_core.quality.lines import FEWEST_POINTS, WARNING_SHARE, Lines, lines_after
 from gcqc_core.quality.rules import Rules
+from gcqc_core.standards.groups import as_measured
 
 _SMALL_PEAK = 0.01  # of the largest area
 _NOISY_RSD = 0.03
@@ -63,7 +64,8 @@ def chart_points(analyser: str, series: pa.Table, means: pa.Table, rules: Rules)
     tables = []
     for code, cylinder in enumerate(cylinders):  # in order of first use, so a predecessor is done first
         rows = np.flatnonzero(cylinder_of == code)
-        certified = rules.certified(cylinder)
+        measured = [name for name, has_area in zip(names, (area[rows] > 0).any(axis=0), strict=True) if has_area]
+        certified = as_measured(rules.certified(cylinder), measured)
         predecessor, used_before, held = _predecessor(rows, cylinder_of, is_certified & (kind_of == kind_of[rows[0]]))
         largest = np.nan_to_num(area[rows]).max(axis=1, initial=0)
         for column, name in enumerate(names):

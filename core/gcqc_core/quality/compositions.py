@@ -1,84 +1,243 @@
-"""The amounts of many runs at once, as the checks of single runs need them."""
+"""From the amounts that runs report to their results, many runs at once (GOST R 57975.1-2017, 15.3-15.6)."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from gcqc_core.model.tables import Flags, Floats, array_of, coded
+from gcqc_core.model.components import is_group, is_known
+from gcqc_core.model.messages import message
+from gcqc_core.model.tables import Flags, Floats, Indices, across, array_of, coded
 from gcqc_core.quality.limits import exceeds
-from gcqc_core.settings.schema import Analyser
+from gcqc_core.quality.rules import Rules, Setup
 from gcqc_core.standards import gost57975
 
+UNKNOWN = ""  # the column of unidentified peaks and unknown names, added up
 _COARSEST_ROUNDING = 0.05  # mol %; a sum further from 100 is raw, however few digits the amounts have
+OBSTACLES = [message(f"result.{key}") for key in ("no_amounts", "doubtful", "no_methane", "sum_fails", "no_room")]
+NO_OBSTACLE = -1
+
+
+class Amount(NamedTuple):
+    component: str
+    row: str
+    x: Floats  # NaN for a run that has none
+    doubtful: Flags
 
 
 class Compositions:
-    """Arrays with an entry per amount, and arrays with an entry per run.
+    """Matrices with a row for each run and a column for each of `names`, with NaN for what a run does not have.
 
-    `peaks` has the columns run (an index), component, mol_percent and doubtful, with each run's peaks in their stored
-    order: sums are taken in that order, so that they come out the same in any batch. `analysers` has an entry per run.
+    `peaks` has the columns of the stored table, and `run`: an index into `runs`.
     """
 
-    def __init__(self, peaks: pa.Table, analysers: Sequence[Analyser]) -> None:
-        self.analysers = analysers
-        self.run_count = len(analysers)
-        self.names, component = coded(peaks["component"])
-        mol_percent, doubtful = array_of(peaks["mol_percent"]), array_of(peaks["doubtful"])
-        written = doubtful | ~np.isnan(mol_percent)
-        self.run = array_of(peaks["run"]).astype(np.intp)[written]
-        self.component = component[written]
-        self.doubtful: Flags = doubtful[written]
-        self.mol_percent: Floats = np.where(self.doubtful, 0.0, mol_percent[written])
+    def __init__(self, runs: pa.Table, peaks: pa.Table, setup: Setup, *, are_samples: bool) -> None:
+        self.runs, self.setup, self.are_samples = runs, setup, are_samples
+        self._peaks = peaks
+        self._fields: dict[str, Floats] = {}
+        self._declared = setup.stream.other_components if are_samples else {}
+        self.by_difference = setup.stream.methane == "by_difference"
+        written, component = coded(peaks["component"])
+        written = [name if is_known(name) else UNKNOWN for name in written]
+        self.names = sorted({UNKNOWN, "methane", *written, *self._declared})
+        self.methane = self.names.index("methane")
+        self._shape = len(runs), len(self.names)
+        column = np.array([self.names.index(name) for name in written], dtype=np.intp)[component]
+        self._cell = array_of(peaks["run"]).astype(np.intp) * len(self.names) + column
 
-    def per_run(self, values: Floats | Flags) -> Floats:
-        return np.bincount(self.run, weights=values, minlength=self.run_count).astype(np.float64)
+        amount, doubtful = array_of(peaks["mol_percent"]), array_of(peaks["doubtful"])
+        self.doubtful: Flags = self._gathered(np.flatnonzero(doubtful), None) > 0
+        given = np.flatnonzero(~np.isnan(amount) & ~doubtful)
+        given = given[np.argsort(amount[given])]  # so that the unknown peaks add up alike in any order
+        self._amount_count = self._gathered(given, None)
+        self.reported: Floats = np.where(self._amount_count > 0, self._gathered(given, amount[given]), np.nan)
+
+    def __len__(self) -> int:
+        return self._shape[0]
+
+    def _gathered(self, peaks: Indices, weights: Floats | None) -> Floats:
+        total = np.bincount(self._cell[peaks], weights, minlength=self._shape[0] * self._shape[1])
+        return total.astype(np.float64).reshape(self._shape)
+
+    def of_peaks(self, field: str) -> Floats:
+        """Another field of the peaks, such as `width_s`. Unknown peaks have none."""
+        if field not in self._fields:
+            matrix, counted = np.full(self._shape, np.nan), array_of(self._peaks["counted"])
+            matrix.flat[self._cell[counted]] = array_of(self._peaks[field])[counted]
+            matrix[:, self.names.index(UNKNOWN)] = np.nan
+            self._fields[field] = matrix
+        return self._fields[field]
+
+    @cached_property
+    def detectors(self) -> Indices:
+        """Equal numbers for peaks on one detector."""
+        matrix, counted = np.full(self._shape, -1, dtype=np.intp), array_of(self._peaks["counted"])
+        matrix.flat[self._cell[counted]] = coded(self._peaks["detector"])[1][counted]
+        return matrix
+
+    def correlations(self) -> Iterator[tuple[int, int, int, float]]:
+        """The run, the two columns and the coefficient, for each that a file gives."""
+        for run, stored in enumerate(self.runs["correlations"].to_pylist()):
+            for first, second, coefficient in json.loads(stored) if stored != "[]" else ():
+                if first in self.names and second in self.names:
+                    yield run, self.names.index(first), self.names.index(second), coefficient
 
     @cached_property
     def has_amounts(self) -> Flags:
-        return np.bincount(self.run, minlength=self.run_count) > 0
+        return np.asarray((self._amount_count > 0).any(axis=1) | self.doubtful.any(axis=1))
 
     @cached_property
     def has_methane(self) -> Flags:
-        is_methane = np.array([name == "methane" for name in self.names], dtype=bool)
-        return self.per_run(is_methane[self.component]) > 0
+        return ~np.isnan(self.reported[:, self.methane]) | self.doubtful[:, self.methane]
 
     @cached_property
     def raw_sum(self) -> Floats:
         """NaN where the run has no amounts, or one that could not be read."""
-        known = self.has_amounts & (self.per_run(self.doubtful) == 0)
-        return np.where(known, self.per_run(self.mol_percent).round(10), np.nan)
+        known = self.has_amounts & ~self.doubtful.any(axis=1)
+        return np.where(known, across(np.nan_to_num(self.reported)).round(10), np.nan)
+
+    @cached_property
+    def declared(self) -> Floats:
+        """What the settings say of components that are found by other methods, unless the run reports them itself."""
+        amounts = np.array([self._declared.get(name, np.nan) for name in self.names])
+        return np.where(np.isnan(self.reported) & self.has_amounts[:, None], amounts, np.nan)
+
+    @cached_property
+    def outside_method(self) -> Flags:
+        """For each name: whether it is a substance that neither the profile nor table 1 lists, such as water."""
+        rows = self.setup.profile.row, gost57975.PROFILE.row
+        return np.array([n != UNKNOWN and not is_group(n) and not any(row(n) for row in rows) for n in self.names])
+
+    @cached_property
+    def by_other_method(self) -> Flags:
+        """What is declared, and what is reported but lies outside the method. Normalising leaves these as they are."""
+        return np.asarray(~np.isnan(self.declared) | (self.outside_method & ~np.isnan(self.reported)))
 
     @cached_property
     def expected_sum(self) -> Floats:
-        """100, less the components that are found by other methods (15.4)."""
-        return np.array([100.0 - sum(each.other_components.values()) for each in self.analysers]).round(10)
+        return (100 - across(np.nan_to_num(self.declared))).round(10)
+
+    @cached_property
+    def sum_tolerance(self) -> float:
+        """A profile that has none still needs a point beyond which nothing is normalised."""
+        return self.setup.profile.sum_tolerance or gost57975.SUM_TOLERANCE
 
     @cached_property
     def sum_fails(self) -> Flags:
-        return exceeds(np.abs(self.raw_sum - self.expected_sum), gost57975.SUM_TOLERANCE)
+        return exceeds(np.abs(self.raw_sum - self.expected_sum), self.sum_tolerance)
 
-    @cached_property
-    def declared_raw(self) -> Flags:
-        return np.array([each.amounts == "raw" for each in self.analysers], dtype=bool)
+    def _adds_up_to(self, total: Floats | float) -> Flags:
+        """To within the rounding of the amounts."""
+        amounts, last_digit = np.nan_to_num(self.reported), np.full(len(self), 1e-4)
+        for decimals in (3, 2):
+            last_digit[(amounts == amounts.round(decimals)).all(axis=1)] = 10.0**-decimals
+        rounding = np.minimum(across(self._amount_count) * last_digit / 2, _COARSEST_ROUNDING)
+        return ~np.isnan(self.raw_sum) & ~exceeds(np.abs(self.raw_sum - total), rounding)
 
     @cached_property
     def normalised(self) -> Flags:
-        """Whether the amounts add up to within their own rounding, so that their sum says nothing of the analyser."""
-        last_digit = np.full(self.run_count, 1e-4)
-        for decimals in (3, 2):
-            coarse = self.per_run(self.mol_percent != self.mol_percent.round(decimals)) == 0
-            last_digit[coarse] = 10.0**-decimals
-        rounding = np.minimum(self.per_run(~self.doubtful) * last_digit / 2, _COARSEST_ROUNDING)
-        off = np.minimum(np.abs(self.raw_sum - 100), np.abs(self.raw_sum - self.expected_sum))
-        adds_up = ~np.isnan(off) & ~exceeds(off, rounding)
-        declared = np.array([each.amounts == "normalised" for each in self.analysers], dtype=bool)
-        return np.where(declared, self.has_amounts & ~self.sum_fails, adds_up & ~self.declared_raw)
+        """Whether the sum is 100 by construction, and so says nothing of the analyser."""
+        stated = self.setup.analyser.amounts
+        if self.by_difference:
+            return self.has_amounts
+        if stated == "raw":
+            return np.zeros(len(self), dtype=bool)
+        to_100 = self._adds_up_to(100.0)
+        return to_100 | (self.has_amounts & ~self.sum_fails if stated else self._adds_up_to(self.expected_sum))
+
+    @cached_property
+    def _given(self) -> Floats:
+        return np.where(np.isnan(self.declared), self.reported, self.declared)
+
+    @cached_property
+    def _rest(self) -> Floats:
+        """What formula (10) leaves for methane."""
+        return (100 - across(np.nan_to_num(np.delete(self._given, self.methane, axis=1)))).round(10)
+
+    @cached_property
+    def obstacle(self) -> Indices:
+        """Why a run gives no whole composition: an index into `OBSTACLES`, or `NO_OBSTACLE`."""
+        refused = self.sum_fails & ~self.normalised
+        empty = self._rest <= 0 if self.by_difference else self._measured_sum <= 0
+        cases = [~self.has_amounts, np.isnan(self.raw_sum), refused & ~self.has_methane, refused, empty]
+        return np.select(cases, list(range(len(cases))), NO_OBSTACLE)
+
+    @cached_property
+    def is_whole(self) -> Flags:
+        return np.asarray(self.obstacle == NO_OBSTACLE)
+
+    @cached_property
+    def _measured_sum(self) -> Floats:
+        return across(np.nan_to_num(self._given) * ~self.by_other_method)
+
+    @cached_property
+    def is_scaled(self) -> Flags:
+        """Whether gcqc normalised the run. One that adds up already is left as it is."""
+        return np.asarray(self.is_whole & ~self._adds_up_to(self.expected_sum) & (not self.by_difference))
+
+    @cached_property
+    def factors(self) -> Floats:
+        """What each amount is multiplied by: formula (12), which for water alone is formula (К.1)."""
+        room = 100 - across(np.nan_to_num(self._given) * self.by_other_method)
+        factor = np.divide(room, self._measured_sum, out=np.ones(len(self)), where=self.is_scaled)
+        return np.where(self.by_other_method, 1.0, factor[:, None])
 
     @cached_property
     def result(self) -> Floats:
-        """Each amount normalised by formula (12) where clause 15.4 allows that, and otherwise as reported."""
-        allowed = self.has_methane & (self.raw_sum > 0) & ~self.sum_fails & ~self.normalised
-        factor = np.divide(self.expected_sum, self.raw_sum, out=np.ones(self.run_count), where=allowed)
-        return np.asarray(self.mol_percent * factor[self.run], np.float64)
+        """Normalised, or with methane by difference, where the run is whole. Otherwise as reported."""
+        result = (self._given * self.factors).round(10)
+        if self.by_difference:
+            result[:, self.methane] = np.where(self.is_whole, self._rest, np.nan)
+        return result
+
+    @cached_property
+    def measured(self) -> list[Amount]:
+        """Those of `by_row` that the chromatograph found, and only where they reach the method's lower limit."""
+        return [
+            each._replace(
+                x=np.where(exceeds(self.setup.profile.lower_limit(each.row), each.x) | (each.x == 0), np.nan, each.x)
+            )
+            for each in self.by_row
+            if each.component not in self._declared
+        ]
+
+    @cached_property
+    def by_row(self) -> list[Amount]:
+        """The results under the method's rows. A run's isomers, such as its hexanes, are added up."""
+        rows, found = [self.setup.profile.row(name) for name in self.names], []
+        for row in sorted({row for row in rows if row}):
+            columns = np.array([i for i, each in enumerate(rows) if each == row])
+            present = ~np.isnan(self.result[:, columns]) | self.doubtful[:, columns]
+            doubtful = np.asarray(self.doubtful[:, columns].any(axis=1))
+            total = across(np.nan_to_num(self.result[:, columns])).round(10)
+            count = present.sum(axis=1)
+            shares = [(self.names[column], present[:, i] & (count == 1)) for i, column in enumerate(columns)]
+            found += [
+                Amount(name, row, np.where(runs & ~doubtful, total, np.nan), runs & doubtful)
+                for name, runs in [*shares, (row, count > 1)]
+                if runs.any()
+            ]
+        return found
+
+
+def compositions(runs: pa.Table, peaks: pa.Table, rules: Rules) -> Iterator[tuple[Indices, Compositions]]:
+    """The runs in groups that are judged alike, each with its places in `runs`. `runs` must have their `kind`."""
+    groups: dict[tuple[Setup, bool], list[int]] = {}
+    keys = zip(*(runs[column].to_pylist() for column in ("analyser", "stream", "kind")), strict=True)
+    for index, (analyser, stream, kind) in enumerate(keys):
+        is_sample = kind == "sample"
+        groups.setdefault((rules.setup(analyser, stream if is_sample else None), is_sample), []).append(index)
+    for (setup, are_samples), members in groups.items():
+        places = np.array(members, dtype=np.intp)
+        yield places, Compositions(runs.take(places), of_runs(peaks, places, len(runs)), setup, are_samples=are_samples)
+
+
+def of_runs(rows: pa.Table, places: Indices, count: int) -> pa.Table:
+    """The rows that belong to these of `count` runs, with `run` numbered afresh."""
+    renumbered = np.full(count, -1)
+    renumbered[places] = np.arange(len(places))
+    run = renumbered[array_of(rows["run"])]
+    return rows.drop_columns("run").append_column("run", pa.array(run)).filter(run >= 0)

@@ -1,7 +1,7 @@
 """From findings to incidents.
 
-A *lane* is something that breaches and recovers on its own: a chart, one component's calibrations, or a stream's runs
-of one kind. An *episode* is one lane's time in breach. An incident joins the overlapping episodes of one analyser,
+A *lane* is something that breaches and recovers on its own: a chart, one component's series of one kind, or a stream's
+runs of one kind. An *episode* is one lane's time in breach. An incident joins the overlapping episodes of one analyser,
 stream and check.
 """
 
@@ -70,11 +70,15 @@ class Incident:
 
 
 def follow(
-    lane: Lane, observations: Iterable[Observation], working_days: Sequence[datetime], ongoing: Episode | None = None
+    lane: Lane,
+    observations: Iterable[Observation],
+    working_days: Sequence[datetime],
+    severity: Severity,
+    ongoing: Episode | None = None,
 ) -> Iterator[Episode]:
     """A lane's episodes, given its observations in order and the episode that was going on before the first of them.
 
-    `working_days` holds the time of the analyser's first run on each day.
+    `working_days` holds the time of the analyser's first run on each day. `severity` is that of a failure.
     """
     to_open, to_resolve = (_PERSISTENT_CHART_POINTS, _CALM_CHART_POINTS) if lane.check_id in _CHARTS else (1, 1)
     episode = ongoing and replace(ongoing, resolved_at=None)
@@ -83,7 +87,7 @@ def follow(
             yield replace(episode, resolved_at=abandoned)
             episode = None
         if seen.status != Status.PASS:
-            episode = _breached(episode or _begun(lane, seen.time), seen, to_open)
+            episode = _breached(episode or _begun(lane, seen.time), seen, to_open, severity)
         elif episode:
             episode = replace(episode, last_seen_at=seen.time, calm=episode.calm + 1)
             if episode.calm == to_resolve or episode.opened_at is None:
@@ -97,7 +101,7 @@ def _begun(lane: Lane, time: datetime) -> Episode:
     return Episode(lane.analyser, lane.stream, lane.check_id, lane.lane, time, time, time)
 
 
-def _breached(episode: Episode, seen: Observation, to_open: int) -> Episode:
+def _breached(episode: Episode, seen: Observation, to_open: int, severity: Severity) -> Episode:
     serious = seen.status == Status.FAIL or episode.breaches + 1 >= to_open
     return replace(
         episode,
@@ -106,7 +110,7 @@ def _breached(episode: Episode, seen: Observation, to_open: int) -> Episode:
         last_breach_at=seen.time,
         last_seen_at=seen.time,
         calm=0,
-        severity=Severity.ACTION if seen.status == Status.FAIL else episode.severity,
+        severity=severity if seen.status == Status.FAIL else episode.severity,
         components=sorted({*episode.components, *seen.components}),
     )
 

@@ -1,17 +1,41 @@
 """All that a judgement depends on, apart from the runs and the time."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from gcqc_core.model.cylinders import Cylinder
+from gcqc_core.model.findings import Metric, Severity
+from gcqc_core.model.notes import Note
 from gcqc_core.model.runs import Kind
-from gcqc_core.settings.schema import Settings
+from gcqc_core.settings.schema import Analyser, Settings, Stream
+from gcqc_core.standards.iso6976 import Conditions
+from gcqc_core.standards.profiles import Profile, Specification
+
+# Our choice, not a standard's: a failure of these puts results in doubt. The other checks open at most a warning.
+_ACTIONS = {
+    "sum", "calibration_range", "calibration_valid", "repeatability", "control_repeatability", "control_accuracy",
+    "reference_gas_valid", *Metric,
+}  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """How the runs of one stream are judged. Streams with equal settings share one, and are judged together."""
+
+    analyser: Analyser
+    stream: Stream
+    profile: Profile
+    specification: Specification | None
+    conditions: Conditions
 
 
 @dataclass(frozen=True)
 class Rules:
     settings: Settings
     cylinders: Mapping[str, Cylinder]  # by `cylinder_key`
+    notes: Sequence[Note] = ()  # in order of time
+    _by_name: dict[tuple[str, str | None], Setup] = field(default_factory=dict, init=False, compare=False)
+    _by_content: dict[tuple[str, str], Setup] = field(default_factory=dict, init=False, compare=False)
 
     def kind(self, run_type: str | None, cylinder: str) -> Kind:
         """The <run_type> tag, else the use of the registered cylinder, else sample."""
@@ -21,3 +45,24 @@ class Rules:
 
     def certified(self, cylinder: str) -> dict[str, float]:
         return self.cylinders[cylinder].mol_percent if cylinder in self.cylinders else {}
+
+    def setup(self, analyser: str, stream: str | None = None) -> Setup:
+        """With no stream, that of the analyser's reference gases."""
+        if (analyser, stream) not in self._by_name:
+            settings = self.settings
+            options = settings.analyser(analyser)
+            gas = options if stream is None else options.streams.get(stream, options)
+            profile, specification = (
+                settings.profile_named(gas.profile),
+                settings.specification_named(gas.specification),
+            )
+            self._by_name[analyser, stream] = self._by_content.setdefault(
+                (options.model_dump_json(), gas.model_dump_json()),
+                Setup(options, gas, profile, specification, settings.conditions.resolved()),
+            )
+        return self._by_name[analyser, stream]
+
+    def severity(self, check: str) -> Severity | None:
+        """Of the incident that a failure opens. None if the site wants no incident."""
+        chosen = self.settings.severities.get(check, Severity.ACTION if check in _ACTIONS else Severity.WARNING)
+        return None if chosen == "none" else Severity(chosen)

@@ -1,19 +1,35 @@
 """Judge single runs, a table of them at a time."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
-from gcqc_core.model.findings import RANKS, Status
-from gcqc_core.model.messages import message
+from gcqc_core.model.findings import RANKS, SPECIFICATION, Status
 from gcqc_core.model.runs import Kind
-from gcqc_core.model.tables import Flags, array_of, coded, nullable, picked
+from gcqc_core.model.tables import Flags, Indices, array_of, coded, nullable, picked
+from gcqc_core.quality.calibrations import Calibrations, Times
 from gcqc_core.quality.checks import RUN_CHECKS
-from gcqc_core.quality.checks.interface import run_findings
-from gcqc_core.quality.compositions import Compositions
+from gcqc_core.quality.checks.of_runs import Conclusion, Runs, Subject, case
+from gcqc_core.quality.compositions import compositions, of_runs
+from gcqc_core.quality.properties import HEADLINES
 from gcqc_core.quality.revisions import SUPERSEDED, revision_flags
 from gcqc_core.quality.rules import Rules
+
+_NO_CASE = -1
+_TREND_DECIMALS = 5
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Some runs, and all that their checks read. Peaks and properties have `run`: an index into `runs`."""
+
+    runs: pa.Table  # as `classified` gives them
+    peaks: pa.Table
+    properties: pa.Table
+    calibrations: Calibrations
+    analysis_times: Mapping[str, Times]
 
 
 @dataclass(frozen=True)
@@ -22,44 +38,124 @@ class JudgedRuns:
     findings: pa.Table
 
 
-def judge_runs(runs: pa.Table, peaks: pa.Table, rules: Rules, *, in_full: bool = False) -> JudgedRuns:
-    """Unless `in_full`, a sample's passing components are not listed, and a superseded run has only its verdict."""
-    tags = zip(runs["run_type"].to_pylist(), runs["cylinder"].to_pylist(), strict=True)
-    kinds = [rules.kind(run_type, cylinder) for run_type, cylinder in tags]
-    revisions = revision_flags(runs)
-    names, analyser = coded(runs["analyser"])
-    options = [rules.settings.analyser(name) for name in names]
-    gas = Compositions(peaks, [options[index] for index in analyser])
-    detailed = np.array([in_full or kind is not Kind.SAMPLE for kind in kinds], dtype=bool)
-    findings = pa.concat_tables([_run_check(check, gas, detailed) for check in RUN_CHECKS])
-
-    run = array_of(findings["run"])
-    statuses, status = coded(findings["status"])
-    worst = np.full(len(runs), -1)
-    np.maximum.at(worst, run, np.array([RANKS[Status(each)] for each in statuses], dtype=int)[status])
-    judgements = pa.table(
-        {
-            "run_id": runs["id"],
-            **{column: runs[column] for column in ("analyser", "stream", "time", "cylinder", "tie")},
-            "kind": pa.array(kinds, pa.string()),
-            "revision": pa.array(revisions, pa.string()),
-            "raw_sum": nullable(gas.raw_sum),
-            "normalised": gas.normalised,
-            "verdict": picked([None, *Status], worst + 1),
-        }
+def classified(runs: pa.Table, rules: Rules) -> pa.Table:
+    """With each run's `kind`, its `revision`, and whether it is a lab's sample. `runs` must hold all of its moments."""
+    kinds, in_lab = [], []
+    for analyser, run_type, cylinder in zip(
+        *(runs[c].to_pylist() for c in ("analyser", "run_type", "cylinder")), strict=True
+    ):
+        kinds.append(rules.kind(run_type, cylinder))
+        stated = rules.setup(analyser).analyser.type
+        in_lab.append(kinds[-1] is Kind.SAMPLE and (stated == "lab" if stated else bool(cylinder)))
+    runs = runs.append_column("kind", pa.array(kinds, pa.string())).append_column(
+        "in_lab", pa.array(in_lab, pa.bool_())
     )
-    if not in_full:
-        findings = findings.filter(np.array([flag != SUPERSEDED for flag in revisions], dtype=bool)[run])
-    for column in ("run_id", "analyser", "stream", "time", "kind", "cylinder"):
-        findings = findings.append_column(column, judgements[column].take(findings["run"]))
-    return JudgedRuns(judgements, findings.drop_columns("run"))
+    return runs.append_column("revision", pa.array(revision_flags(runs), pa.string()))
 
 
-def _run_check(check: str, gas: Compositions, in_full: Flags) -> pa.Table:
-    try:
-        found = RUN_CHECKS[check](gas, in_full)
-    except Exception as error:  # a broken check must neither stop the others nor pass for green
-        run = np.arange(gas.run_count)
-        crashed = Status.NOT_EVALUATED, message("reason.check_crashed", cause=repr(error))
-        found = run_findings(run, np.zeros_like(run), [crashed], source="")
-    return found.append_column("check_id", pa.repeat(check, len(found)))
+def judge_runs(evidence: Evidence, rules: Rules, *, in_full: bool = False) -> JudgedRuns:
+    """Unless `in_full`, a sample's passing components are not listed, and a superseded run has only its verdict."""
+    judgements, findings = [], []
+    for places, gas in compositions(evidence.runs, evidence.peaks, rules):
+        reported = of_runs(evidence.properties, places, len(evidence.runs))
+        runs = Runs(gas, reported, evidence.calibrations, rules.notes, evidence.analysis_times)
+        found = _findings(runs, in_full or not gas.are_samples)
+        judgements.append(_judgements(runs, found))
+        if not in_full:
+            is_used = np.array([flag != SUPERSEDED for flag in gas.runs["revision"].to_pylist()])
+            found = found.filter(is_used[array_of(found["run"])])
+        for column in ("run_id", "analyser", "stream", "time", "kind", "cylinder"):
+            found = found.append_column(column, judgements[-1][column].take(found["run"]))
+        findings.append(found.drop_columns("run"))
+    return JudgedRuns(*(pa.concat_tables(each) if each else pa.table({}) for each in (judgements, findings)))
+
+
+def _judgements(runs: Runs, findings: pa.Table) -> pa.Table:
+    gas = runs.gas
+    statuses, status = coded(findings["status"])
+    worst = np.full(len(gas), -1)
+    np.maximum.at(worst, array_of(findings["run"]), np.array([RANKS[Status(each)] for each in statuses], int)[status])
+    columns = {name: gas.runs[name] for name in ("analyser", "stream", "time", "cylinder", "tie", "kind", "revision")}
+    columns |= {"run_id": gas.runs["id"], "in_lab": gas.runs["in_lab"], "verdict": picked([None, *Status], worst + 1)}
+    columns |= {"raw_sum": nullable(gas.raw_sum), "normalised": gas.normalised}
+    for name in HEADLINES:
+        trend = (np.full(len(gas), np.nan),) * 2
+        if gas.are_samples and gas.is_whole.any():
+            trend = runs.properties.value(name), runs.properties.usual_uncertainty(name)
+        columns[name], columns[f"u_{name}"] = (nullable(each.round(_TREND_DECIMALS)) for each in trend)
+    return pa.table(columns)
+
+
+def _findings(runs: Runs, in_full: bool) -> pa.Table:
+    setup = runs.gas.setup
+    sources = dict(setup.profile.sources) | ({SPECIFICATION: setup.specification.source} if setup.specification else {})
+    rows = _Rows(len(runs.gas))
+    for check in (check for check in RUN_CHECKS if check in sources):
+        try:
+            chosen = list(_chosen(RUN_CHECKS[check](runs), len(runs.gas), in_full))
+        except Exception as error:  # a broken check must neither stop the others nor pass for green
+            crashed = Subject(
+                None, True, [case(True, Status.NOT_EVALUATED, "reason.check_crashed", "", cause=repr(error))]
+            )
+            chosen = list(_chosen(Conclusion([crashed]), len(runs.gas), in_full))
+        for subject, cases in chosen:
+            rows.add(check, sources[check], subject, cases)
+    return rows.table()
+
+
+def _chosen(conclusion: Conclusion, count: int, in_full: bool) -> Iterator[tuple[Subject, Indices]]:
+    """Each subject, with the case that is listed for each run."""
+
+    def first_cases(subject: Subject, where: Flags | bool) -> Indices:
+        cases = np.full(count, _NO_CASE)
+        for index, each in reversed(list(enumerate(subject.cases))):
+            cases[each.runs & subject.applies & where] = index
+        return cases
+
+    passed, excepted = np.zeros((2, count), dtype=bool)
+    for subject in conclusion.subjects:
+        cases = first_cases(subject, True)
+        if conclusion.summary and not in_full:
+            passes = np.array([each.status is Status.PASS for each in subject.cases] + [False])[cases]
+            cases[passes] = _NO_CASE
+            passed |= passes
+            excepted |= cases != _NO_CASE
+        yield subject, cases
+    if conclusion.summary:
+        yield conclusion.summary, first_cases(conclusion.summary, passed & ~excepted)
+
+
+class _Rows:
+    """Gathers findings as arrays, with their texts kept once."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._texts: list[tuple[str | None, ...]] = []
+        self._indices = [np.zeros((2, 0), dtype=np.intp)]
+        self._numbers = [np.zeros((3, 0))]
+
+    def add(self, check: str, source: str, subject: Subject, cases: Indices) -> None:
+        run = np.flatnonzero(cases != _NO_CASE)
+        if not len(run):
+            return
+        self._indices.append(np.array([run, cases[run] + len(self._texts)]))
+        numbers = (subject.value, subject.low, subject.high)
+        self._numbers.append(np.array([np.broadcast_to(each, self._count)[run] for each in numbers], dtype=float))
+        self._texts += [
+            (
+                check,
+                subject.component,
+                each.status,
+                source if each.source is None else each.source,
+                each.reason.encode(),
+            )
+            for each in subject.cases
+        ]
+
+    def table(self) -> pa.Table:
+        (run, text), numbers = np.concatenate(self._indices, axis=1), np.concatenate(self._numbers, axis=1)
+        columns = {"run": pa.array(run)}
+        for index, name in enumerate(("check_id", "component", "status", "source", "reason")):
+            columns[name] = picked([texts[index] for texts in self._texts], text)
+        columns |= dict(zip(("value", "limit_low", "limit_high"), map(nullable, numbers), strict=True))
+        return pa.table(columns)

@@ -1,28 +1,36 @@
-"""Group one analyser's calibration and control runs into series, and judge each attempt in them."""
+"""Group one analyser's reference runs, or its lab samples, into series, and judge each attempt in them."""
 
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from gcqc_core.model.findings import Finding, Status, worst
+from gcqc_core.model.findings import Finding, worst
 from gcqc_core.model.identity import content_id
-from gcqc_core.model.messages import message
 from gcqc_core.model.runs import Kind
 from gcqc_core.model.tables import Floats, Indices, array_of, coded, nullable, picked, table_of
-from gcqc_core.quality.checks import ATTEMPT_CHECKS
-from gcqc_core.quality.checks.interface import Attempt, AttemptCheck, Judgement
+from gcqc_core.quality.attempts import calibrations_of, judge_attempt
+from gcqc_core.quality.calibrations import Calibration, Calibrations
+from gcqc_core.quality.checks.of_attempts import Attempt
+from gcqc_core.quality.compositions import Compositions
 from gcqc_core.quality.rules import Rules
 from gcqc_core.standards.gost57975 import MOST_INJECTIONS
+
+_FINDING_FIELDS = (
+    "component", "status", "value", "limit_low", "limit_high", "source", "first_injection", "last_injection",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, slots=True)
 class Series:
     id: str
     analyser: str
+    stream: str  # empty for a reference gas, whichever inlet it came through
     cylinder: str
     kind: Kind
     time: datetime
@@ -37,87 +45,78 @@ class JudgedSeries:
     injections: pa.Table
     means: pa.Table
     findings: pa.Table
+    calibrations: pa.Table
 
 
 @dataclass(frozen=True, slots=True)
 class _JudgedAttempt:
     number: int
     runs: slice
-    findings: list[Finding]
+    findings: Sequence[Finding]
+    calibrations: Sequence[Calibration]
 
 
 def series_gap(analyser: str, rules: Rules) -> timedelta:
     return timedelta(hours=rules.settings.analyser(analyser).limits.series_gap_hours)
 
 
-def judge_series(analyser: str, runs: pa.Table, peaks: pa.Table, rules: Rules, now: datetime) -> JudgedSeries:
-    """`runs` (run_id, cylinder, kind, time) holds whole series, ordered by cylinder, kind and then injection.
+def judge_series(
+    analyser: str, runs: pa.Table, peaks: pa.Table, rules: Rules, calibrations: Calibrations, now: datetime
+) -> JudgedSeries:
+    """`runs` (id, cylinder, kind, stream, time) holds whole series, each in the order of its injections.
 
-    `peaks` has run (an index into `runs`), component, retention_time_s and area.
+    `peaks` has the columns of the stored table, and `run`: an index into `runs`. Only samples read `calibrations`.
     """
-    gap = series_gap(analyser, rules)
-    cylinders, kinds, times = (runs[column].to_pylist() for column in ("cylinder", "kind", "time"))
-    starts = [
-        i
-        for i in range(len(runs))
-        if i == 0 or (cylinders[i], kinds[i]) != (cylinders[i - 1], kinds[i - 1]) or times[i] - times[i - 1] > gap
+    times = runs["time"].to_pylist()
+    series = list(_series(analyser, runs, times, rules, now))
+    starts = np.cumsum([0, *(each.injections for each in series)])[:-1]
+    gas = Compositions(runs, peaks, rules.setup(analyser), are_samples=False)
+    area = gas.of_peaks("area")
+
+    def attempts_of(each: Series, first: int) -> Iterator[_JudgedAttempt]:
+        """An attempt that has not passed after five injections ends there. One that has takes all the rest."""
+        is_sample, end = each.kind is Kind.SAMPLE, first + each.injections
+        setup = rules.setup(analyser, each.stream if is_sample else None)
+        for number, start in enumerate(range(first, end, MOST_INJECTIONS), 1):
+            own = slice(start, min(start + MOST_INJECTIONS, end))
+            attempt = Attempt(
+                analyser, setup, each.cylinder, rules.cylinders.get(each.cylinder), times[own],
+                each.open_until is not None and own.stop - start < MOST_INJECTIONS,
+                calibrations, gas.names, area[own], (gas.reported if is_sample else gas.result)[own],
+            )  # fmt: skip
+            judged = judge_attempt(each.kind, attempt)
+            left = calibrations_of(each.id, attempt, judged.findings) if each.kind is Kind.CALIBRATION else []
+            yield _JudgedAttempt(number, own if judged.wants_repeat else slice(start, end), judged.findings, left)
+            if not judged.wants_repeat:
+                return
+
+    attempts = [
+        (each, one) for each, start in zip(series, starts.tolist(), strict=True) for one in attempts_of(each, start)
     ]
-    names, component = coded(peaks["component"])
-    retention, area = np.full((2, len(runs), len(names)), np.nan)
-    run = array_of(peaks["run"])
-    retention[run, component], area[run, component] = array_of(peaks["retention_time_s"]), array_of(peaks["area"])
-    retention[retention == 0] = np.nan  # how some analysers write a peak that they did not find
-
-    series: list[Series] = []
-    attempts: list[tuple[Series, _JudgedAttempt]] = []
-    for start, stop in pairwise([*starts, len(runs)]):
-        cylinder, kind, time, end = cylinders[start], Kind(kinds[start]), times[start], times[stop - 1]
-        open_until = end + gap if now <= end + gap else None
-        each = Series(
-            content_id(analyser, cylinder, kind, time), analyser, cylinder, kind, time, end, stop - start, open_until
-        )
-        series.append(each)
-        attempts += [(each, attempt) for attempt in _attempts(each, start, names, area, rules)]
-
     table = table_of(Series, series)
+    is_charted = any(each.kind is not Kind.SAMPLE for each in series)
     return JudgedSeries(
         series=table,
         injections=_injections(analyser, runs, attempts),
-        means=_means(table, np.array(starts, dtype=np.intp), names, retention, area),
+        means=_means(table, starts, len(runs), peaks) if is_charted else pa.table({}),
         findings=_findings(attempts, times),
+        calibrations=table_of(Calibration, [each for _, attempt in attempts for each in attempt.calibrations]),
     )
 
 
-def _attempts(series: Series, first: int, names: list[str], area: Floats, rules: Rules) -> Iterator[_JudgedAttempt]:
-    """An attempt that has not passed after five injections ends there. One that has takes the rest of the series."""
-    checks, end = ATTEMPT_CHECKS.get(series.kind, {}), first + series.injections
-    if not checks:
-        yield _JudgedAttempt(1, slice(first, end), [])
-        return
-    for number, start in enumerate(range(first, end, MOST_INJECTIONS), 1):
-        stop = min(start + MOST_INJECTIONS, end)
-        block = area[start:stop].T
-        measured = zip(names, block.tolist(), np.count_nonzero(~np.isnan(block), axis=1), strict=True)
-        attempt = Attempt(
-            cylinder_number=series.cylinder,
-            cylinder=rules.cylinders.get(series.cylinder),
-            injections=stop - start,
-            areas={name: areas for name, areas, has_area in measured if has_area},
-            is_open=series.open_until is not None and stop - start < MOST_INJECTIONS,
-        )
-        judgements = [_attempt_check(name, check, attempt) for name, check in checks.items()]
-        repeat = any(each.wants_repeat for each in judgements)
-        yield _JudgedAttempt(number, slice(start, stop if repeat else end), [f for j in judgements for f in j.findings])
-        if not repeat:
-            return
-
-
-def _attempt_check(name: str, check: AttemptCheck, attempt: Attempt) -> Judgement:
-    try:
-        return check(attempt)
-    except Exception as error:  # a broken check must neither stop the others nor pass for green
-        reason = message("reason.check_crashed", cause=repr(error))
-        return Judgement([Finding(name, None, Status.NOT_EVALUATED, "", reason)])
+def _series(analyser: str, runs: pa.Table, times: list[datetime], rules: Rules, now: datetime) -> Iterator[Series]:
+    """A series ends at a pause, and at a note. A run at the very time of a note comes after it."""
+    gap, notes = series_gap(analyser, rules), [note.time for note in rules.notes if note.analyser == analyser]
+    columns = (runs[column].to_pylist() for column in ("stream", "cylinder", "kind"))
+    keys = list(zip(*columns, (bisect_right(notes, time) for time in times), strict=True))
+    starts = [i for i in range(len(runs)) if i == 0 or keys[i] != keys[i - 1] or times[i] - times[i - 1] > gap]
+    for start, stop in pairwise([*starts, len(runs)]):
+        (stream, cylinder, kind, noted), time, end = keys[start], times[start], times[stop - 1]
+        closes = min([end + gap, *notes[noted : noted + 1]])
+        yield Series(
+            content_id(analyser, stream, cylinder, kind, time), analyser, stream, cylinder, Kind(kind), time, end,
+            stop - start, closes if now <= closes else None,
+        )  # fmt: skip
 
 
 def _injections(analyser: str, runs: pa.Table, attempts: list[tuple[Series, _JudgedAttempt]]) -> pa.Table:
@@ -125,7 +124,7 @@ def _injections(analyser: str, runs: pa.Table, attempts: list[tuple[Series, _Jud
     attempt = np.repeat(np.arange(len(attempts)), sizes)
     return pa.table(
         {
-            "run_id": runs["run_id"],
+            "run_id": runs["id"],
             "analyser": pa.repeat(analyser, len(runs)),
             "time": runs["time"],
             "series_id": picked([series.id for series, _ in attempts], attempt),
@@ -136,7 +135,15 @@ def _injections(analyser: str, runs: pa.Table, attempts: list[tuple[Series, _Jud
     )
 
 
-def _means(series: pa.Table, starts: Indices, names: list[str], retention: Floats, area: Floats) -> pa.Table:
+def _means(series: pa.Table, starts: Indices, run_count: int, peaks: pa.Table) -> pa.Table:
+    """Of every named peak, known or not."""
+    peaks = peaks.filter(pc.field("counted") & pc.field("component").is_valid())
+    names, component = coded(peaks["component"])
+    retention, area = np.full((2, run_count, len(names)), np.nan)
+    where = array_of(peaks["run"]), component
+    retention[where], area[where] = array_of(peaks["retention_time_s"]), array_of(peaks["area"])
+    retention[retention == 0] = np.nan  # how some analysers write a peak that they did not find
+
     def mean(values: Floats) -> Floats:
         present = ~np.isnan(values)
         total, count = np.zeros((2, len(starts), len(names)))
@@ -165,15 +172,14 @@ def _findings(attempts: list[tuple[Series, _JudgedAttempt]], times: list[datetim
     return pa.table(
         {
             "series_id": [series.id for series, _, _ in rows],
-            **{name: [getattr(series, name) for series, _, _ in rows] for name in ("analyser", "cylinder", "kind")},
-            "stream": [""] * len(rows),  # a calibration is the analyser's, whichever inlet its gas came through
+            **{
+                name: [getattr(series, name) for series, _, _ in rows]
+                for name in ("analyser", "stream", "cylinder", "kind")
+            },
             "attempt": [attempt.number for _, attempt, _ in rows],
             "time": [times[attempt.runs.start] for _, attempt, _ in rows],
             "check_id": [finding.check for _, _, finding in rows],
-            **{
-                name: [getattr(finding, name) for _, _, finding in rows]
-                for name in ("component", "status", "value", "limit_low", "limit_high", "source")
-            },
+            **{name: [getattr(finding, name) for _, _, finding in rows] for name in _FINDING_FIELDS},
             "reason": [finding.reason.encode() for _, _, finding in rows],
         }
     )

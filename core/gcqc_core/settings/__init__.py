@@ -1,1 +1,1 @@
-"""A site's settings: what `gcqc.toml` may hold (`schema`), and how it is read (`loading`)."""
+"""A site's settings: what `gcqc.toml` may hold (`schema`, `methods`), and how it is read (`loading`)."""

@@ -2,12 +2,14 @@
 
 import tomllib
 from pathlib import Path
+from types import UnionType
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from gcqc_core.model.messages import GcqcError
-from gcqc_core.settings.schema import Settings, suggestion
+from gcqc_core.settings.fields import suggestion
+from gcqc_core.settings.schema import Settings
 
 
 def load_settings(file: Path) -> Settings:
@@ -40,8 +42,8 @@ def _problem(location: tuple[int | str, ...], kind: str, explanation: str) -> st
     elif kind in ("model_type", "dict_type"):
         explanation = "should be a table, headed by its name in square brackets"
     elif kind == "list_type":
-        explanation = "should be a list of tables, each headed by its name in double square brackets"
-    return f"  {''.join(steps).lstrip('.')}: {explanation.removeprefix('Value error, ')}"
+        explanation = "should be a list: values in [ ], or tables each headed by its name in double square brackets"
+    return "  " + ": ".join(filter(None, ["".join(steps).lstrip("."), explanation.removeprefix("Value error, ")]))
 
 
 def _keys_at(location: tuple[int | str, ...]) -> list[str]:
@@ -49,4 +51,6 @@ def _keys_at(location: tuple[int | str, ...]) -> list[str]:
     for step in location:
         is_table = isinstance(section, type) and issubclass(section, BaseModel)
         section = section.model_fields[step].annotation if is_table else get_args(section)[-1]
+        if isinstance(section, UnionType):  # an optional table
+            section = get_args(section)[0]
     return list(section.model_fields)

@@ -1,56 +1,53 @@
 """Every setting, with its default. docs/settings.md describes them."""
 
-import difflib
-import re
-from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from gcqc_core.model import components, units
+from gcqc_core.model.components import is_group
+from gcqc_core.model.findings import CHECKS, SPECIFICATION, Metric
+from gcqc_core.settings.fields import (
+    AmountUnit,
+    ComponentName,
+    DateOrder,
+    PathPattern,
+    PeakPair,
+    Percent,
+    Positive,
+    Section,
+    TimeZone,
+    one_of,
+)
+from gcqc_core.settings.methods import PROFILES, SPECIFICATIONS, ReferenceConditions, SiteProfile, SiteSpecification
+from gcqc_core.standards import gost57975
+from gcqc_core.standards.profiles import Profile, Specification
+
+_NO_SPECIFICATION = "none"
+_Kind = TypeVar("_Kind", bound=Section)
 
 
-def suggestion(word: str, choices: list[str]) -> str:
-    close = difflib.get_close_matches(word, choices, n=1, cutoff=0.5)
-    return f"; did you mean {close[0]!r}?" if close else ""
-
-
-def _time_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        hint = suggestion(name, sorted(available_timezones())) or "; write one such as 'Europe/Moscow'"
-        raise ValueError(f"{name!r} is not a time zone{hint}") from None
+def _group(name: str) -> str:
+    if not is_group(name):
+        raise ValueError(f"{name!r} is one substance; this is for a group such as 'C6+', 'C7' or 'fraction 45-60'")
     return name
 
 
-def _component(spelling: str) -> str:
-    if known := components.identify(spelling):
-        return known
-    raise ValueError(f"{spelling!r} is not a known component{suggestion(spelling, list(components.COMPONENTS))}")
+def _substance(name: str) -> str:
+    if is_group(name):
+        raise ValueError(f"{name!r} is a group; name a substance such as 'n-hexane'")
+    return name
 
 
-def _amount_unit(written: str) -> str:
-    if units.amount_unit(written) is None:
-        raise ValueError(f"{written!r} is not a unit of amount; write one such as 'mol%' or 'ppm mol'")
-    return written
+def _leaves_room(others: dict[str, float]) -> dict[str, float]:
+    if "methane" in others or sum(others.values()) >= 100:
+        raise ValueError("these must add up to less than 100 mol %, and methane is not one of them")
+    return others
 
 
-def _path_pattern(pattern: str) -> str:
-    fields = re.findall(r"\{[^}]*\}", pattern)
-    if not fields or len(set(fields)) < len(fields) or set(fields) - {"{analyser}", "{stream}"}:
-        raise ValueError("a pattern holds {analyser}, {stream} or both, once each, as in '{analyser}/{stream}'")
-    return pattern
-
-
-TimeZone = Annotated[str, AfterValidator(_time_zone)]
-ComponentName = Annotated[str, AfterValidator(_component)]
-DateOrder = Literal["day_first", "month_first"]
-Percent = Annotated[float, Field(ge=0, lt=100)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+Group = Annotated[ComponentName, AfterValidator(_group)]
+Split = Annotated[dict[Annotated[ComponentName, AfterValidator(_substance)], Positive], Field(min_length=1)]
+AlarmId = Annotated[str, AfterValidator(lambda name: one_of(name, [*CHECKS, SPECIFICATION, *Metric], "a check"))]
 
 
 class Limits(Section):
@@ -60,23 +57,44 @@ class Limits(Section):
     baseline_points: int = Field(default=20, ge=3, le=1000)
     retention_time_percent: Percent = 3.0
     response_factor_percent: Percent = 4.0
+    resolution: Positive = 1.0
+    resolution_pairs: dict[PeakPair, Positive] = {}
+    reported_properties_percent: Percent = 0.05
+    fresh_calibration_hours: float = Field(default=24.0, gt=0, le=240)
 
 
-class Analyser(Section):
+class Stream(Section):
+    """What depends on the gas. A stream takes from its analyser whatever it does not set itself."""
+
+    profile: str = gost57975.PROFILE.name
+    specification: str = _NO_SPECIFICATION
+    nominal_wobbe_index: Positive | None = None
+    methane: Literal["measured", "by_difference"] = "measured"
+    other_components: Annotated[dict[ComponentName, Percent], AfterValidator(_leaves_room)] = {}
+    other_uncertainties: dict[ComponentName, Percent] = {}
+    splits: dict[Group, Split] = {}
+    molar_masses: dict[Group, Positive] = {}
+
+
+class Analyser(Stream):
     type: Literal["lab", "online"] | None = None
     time_zone: TimeZone = "UTC"
     date_order: DateOrder = "day_first"
-    amount_unit: Annotated[str, AfterValidator(_amount_unit)] | None = None
+    amount_unit: AmountUnit | None = None
     amounts: Literal["raw", "normalised"] | None = None
-    other_components: dict[ComponentName, Percent] = {}
+    calibration_days: Positive | None = None
+    calibration_reason: str = ""
+    coated_vessels: list[str] = []
+    reported_conditions: ReferenceConditions | None = None
     limits: Limits = Limits()
+    streams: dict[str, Stream] = {}
 
 
 class Folder(Section):
     path: str = Field(min_length=1)
     analyser: str | None = Field(default=None, min_length=1)
     stream: str | None = None
-    pattern: Annotated[str, AfterValidator(_path_pattern)] | None = None
+    pattern: PathPattern | None = None
 
 
 class Files(Section):
@@ -90,27 +108,80 @@ class Aliases(Section):
     tags: dict[str, str] = {}
 
 
+def _over(inherited: Section, own: _Kind) -> _Kind:
+    """`own`, with whatever it does not set itself taken from `inherited`."""
+    shared = type(own).model_fields.keys() & type(inherited).model_fields.keys()
+    return own.model_copy(update={key: getattr(inherited, key) for key in shared - own.model_fields_set})
+
+
 class Settings(Section):
     language: Literal["en", "ru"] | None = None
     time_zone: TimeZone = "UTC"
     date_order: DateOrder = "day_first"
+    profile: str = gost57975.PROFILE.name
+    specification: str = _NO_SPECIFICATION
+    splits: dict[Group, Split] = {}
+    conditions: ReferenceConditions = ReferenceConditions()
     folders: list[Folder] = []
     analysers: dict[str, Analyser] = {}
     limits: Limits = Limits()
+    severities: dict[AlarmId, Literal["action", "warning", "none"]] = {}
+    profiles: dict[str, SiteProfile] = {}
+    specifications: dict[str, SiteSpecification] = {}
     files: Files = Files()
     aliases: Aliases = Aliases()
 
     @model_validator(mode="after")
     def _inherit(self) -> Self:
-        """An analyser takes from the site whatever it does not set itself."""
         for name, own in self.analysers.items():
-            limits = self.limits.model_copy(update=own.limits.model_dump(exclude_unset=True))
-            update = own.model_dump(exclude_unset=True) | {"limits": limits}
-            self.analysers[name] = self._unnamed().model_copy(update=update)
+            analyser = _over(self, own)
+            streams = {stream: _over(analyser, each) for stream, each in own.streams.items()}
+            self.analysers[name] = analyser.model_copy(
+                update={"limits": _over(self.limits, own.limits), "streams": streams}
+            )
+        if problem := next(self._problems(), None):
+            raise ValueError(problem)
         return self
 
-    def _unnamed(self) -> Analyser:
-        return Analyser(time_zone=self.time_zone, date_order=self.date_order, limits=self.limits)
+    def _problems(self) -> Iterator[str]:
+        """Those that only show across sections, each with its place."""
+        for table, built_in in {"profiles": PROFILES, "specifications": [*SPECIFICATIONS, _NO_SPECIFICATION]}.items():
+            for name in getattr(self, table).keys() & built_in:
+                yield f"{table}.{name}: a built-in one has this name; choose another"
+        places: list[tuple[str, Analyser, Stream]] = [("", self.analyser(""), self.analyser(""))]
+        for name, analyser in self.analysers.items():
+            places.append((f"analysers.{name}.", analyser, analyser))
+            places += [(f"analysers.{name}.streams.{key}.", analyser, each) for key, each in analyser.streams.items()]
+        choices = {
+            "profile": [*PROFILES, *self.profiles],
+            "specification": [*SPECIFICATIONS, *self.specifications, _NO_SPECIFICATION],
+        }
+        for place, analyser, stream in places:
+            for key, names in choices.items():
+                try:
+                    one_of(getattr(stream, key), names, f"a {key}")
+                except ValueError as error:
+                    yield f"{place}{key}: {error}"
+            if problem := _interval_problem(analyser, self.profile_named(stream.profile)):
+                yield f"{place.split('.streams.')[0].rstrip('.')}.calibration_days: {problem}"
 
     def analyser(self, name: str) -> Analyser:
-        return self.analysers.get(name) or self._unnamed()
+        return self.analysers.get(name) or _over(self, Analyser())
+
+    def profile_named(self, name: str) -> Profile:
+        return PROFILES.get(name) or self.profiles[name].resolved(name)
+
+    def specification_named(self, name: str) -> Specification | None:
+        own = self.specifications.get(name)
+        return own.resolved(name, self.conditions) if own else SPECIFICATIONS.get(name)
+
+
+def _interval_problem(analyser: Analyser, profile: Profile) -> str | None:
+    days, usual, longest = analyser.calibration_days, profile.lab_calibration_days, profile.longest_lab_calibration_days
+    if analyser.type == "online" or not (days and usual and longest) or days <= usual:
+        return None
+    if days > longest:
+        return f'a lab GC may go at most {longest:g} days; if this one is online, set type = "online"'
+    if not analyser.calibration_reason.strip():
+        return f'beyond {usual:g} days a lab GC needs a calibration_reason; if this one is online, set type = "online"'
+    return None

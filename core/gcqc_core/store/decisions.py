@@ -1,4 +1,4 @@
-"""What people decided: rules, cylinders and the choice between revisions."""
+"""What people decided: rules, cylinders, notes and the choice between revisions."""
 
 import json
 from collections.abc import Iterable
@@ -7,6 +7,7 @@ from dataclasses import astuple, dataclass
 import pyarrow as pa
 
 from gcqc_core.model.cylinders import CertifiedValue, Cylinder
+from gcqc_core.model.notes import Note
 from gcqc_core.model.runs import Correlation, Kind, cylinder_key
 from gcqc_core.model.tables import table_of
 from gcqc_core.store.batch import Batch
@@ -78,3 +79,12 @@ def save_cylinder(batch: Batch, cylinder: Cylinder, sha256: str | None, reason: 
 
 def save_revision_choice(batch: Batch, run_id: str, reason: str) -> None:
     batch.append("revision_choices", pa.table({"run_id": [run_id], "reason": [reason]}))
+
+
+def current_notes(snapshot: Snapshot) -> list[Note]:
+    return snapshot.records(Note, "FROM current_notes ORDER BY time, analyser, kind, text")
+
+
+def save_notes(batch: Batch, notes: list[Note]) -> None:
+    """In place of the current ones."""
+    batch.reconcile("notes", table_of(Note, notes), "")

@@ -1,4 +1,4 @@
-"""The export tables. Their names and columns are public: add to them, but never rename or remove."""
+"""The stored export tables. Their names and columns are public: add to them, but never rename or remove."""
 
 from collections.abc import Iterator
 
@@ -28,16 +28,12 @@ _QUERIES = {
             standard_uncertainty, height, width_s, detector, revision
         FROM {_RUNS} JOIN peaks USING (run_id, analyser, time)
         ORDER BY analyser, time, tie, run_id, retention_time_s, component, mol_percent, area, detector""",
-    "properties": f"""
-        SELECT run_id, analyser, time, name, 'reported' AS origin, value, standard_uncertainty, unit, method,
-            combustion_temperature_c, metering_temperature_c, metering_pressure_kpa, revision
-        FROM {_RUNS} JOIN properties USING (run_id, analyser, time)
-        ORDER BY analyser, time, tie, run_id, name, value""",
     "findings": f"""
         SELECT analyser, time, check_id AS "check", component, status::VARCHAR AS status, value, limit_low, limit_high,
-            source, reason, stream, cylinder, run_id, series_id, attempt, rules_version
+            source, reason, stream, cylinder, run_id, series_id, attempt, rules_version,
+            first_injection, last_injection, NULL::DOUBLE AS margin, NULL::VARCHAR AS unit
         FROM all_findings JOIN batches USING (batch) WHERE {SELECTED}
-        ORDER BY analyser, time, check_id, run_id, series_id, attempt, component""",
+        ORDER BY analyser, time, check_id, run_id, series_id, attempt, component, reason, value""",
     "incidents": f"""
         SELECT id, analyser, check_id AS "check", components, severity, opened_at, resolved_at, NULL::VARCHAR AS cause,
             stream, record NOT IN (SELECT record FROM current_incidents) AS withdrawn
@@ -52,7 +48,7 @@ _QUERIES = {
 
 
 def export_rows(snapshot: Snapshot, table: str, selection: Selection, withdrawn: bool) -> Iterator[pa.RecordBatch]:
-    """Reasons and notes are still encoded messages."""
+    """Reasons and notes are still encoded messages, and what a finding works out for itself is still empty."""
     sql = _QUERIES[table]
     offered = vars(selection) | {"withdrawn": withdrawn}
     return snapshot.chunks(sql, **{name: value for name, value in offered.items() if f"${name}" in sql})

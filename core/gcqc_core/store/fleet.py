@@ -19,16 +19,20 @@ class Activity:
     last_file_at: datetime
     last_good_calibration_at: datetime | None
     has_calibrations: bool
+    has_complete_calibrations: bool
     has_series: bool
     has_sample_cylinders: bool
     # Of the last week of its data:
     has_amounts: bool
     only_normalised: bool
+    has_widths: bool
     components: list[str]
+    streams: list[str]  # of samples
+    unlimited: list[str]  # components whose latest calibration had no limit to meet
     cylinders: list[str]
     # The latest of each; None if it has had none, or none with findings:
     sample_verdict: str | None
-    calibration_verdict: str | None
+    last_calibration_is_good: bool | None
     chart_status: str | None
 
 
@@ -59,7 +63,11 @@ def activity(snapshot: Snapshot) -> list[Activity]:
     return snapshot.records(
         Activity,
         f"""WITH recent AS MATERIALIZED {_RECENT}
-        SELECT * REPLACE (coalesce(components, []) AS components, coalesce(cylinders, []) AS cylinders) FROM (
+        SELECT * REPLACE (coalesce(components, []) AS components, coalesce(cylinders, []) AS cylinders,
+            coalesce(streams, []) AS streams, coalesce(unlimited, []) AS unlimited,
+            coalesce(has_widths, false) AS has_widths,
+            coalesce(has_complete_calibrations, false) AS has_complete_calibrations
+        ) FROM (
             SELECT analyser, count(*) AS runs, max(time) AS last_run_at,
                 bool_or(kind = 'calibration') AS has_calibrations, bool_or(kind != 'sample') AS has_series,
                 bool_or(kind = 'sample' AND cylinder != '') AS has_sample_cylinders
@@ -69,20 +77,28 @@ def activity(snapshot: Snapshot) -> list[Activity]:
                 coalesce(bool_and(normalised) FILTER (kind = 'sample' AND raw_sum IS NOT NULL), false)
                     AS only_normalised,
                 list(DISTINCT cylinder ORDER BY cylinder) FILTER (kind != 'sample' AND cylinder != '') AS cylinders,
-                arg_max_null(verdict, (time, tie, run_id))
+                list(DISTINCT stream ORDER BY stream) FILTER (kind = 'sample') AS streams,
+                arg_max_null(greatest(verdict, attempt_verdict), (time, tie, run_id))
                     FILTER (kind = 'sample' AND revision IS DISTINCT FROM 'superseded')::VARCHAR AS sample_verdict
-            FROM recent GROUP BY ALL
+            FROM recent LEFT JOIN (SELECT run_id, verdict AS attempt_verdict FROM current_injections) USING (run_id)
+            GROUP BY ALL
         ) USING (analyser) JOIN (
             SELECT analyser, max(received_at) AS last_file_at
             FROM (SELECT unnest(analysers) AS analyser, received_at FROM current_readings WHERE outcome != 'rejected')
             GROUP BY ALL
         ) USING (analyser) LEFT JOIN (
-            SELECT analyser, list(DISTINCT component) AS components FROM peaks SEMI JOIN recent USING (run_id, time)
-            WHERE component IS NOT NULL GROUP BY ALL
+            SELECT analyser, list(DISTINCT component) AS components, bool_or(width_s > 0) AS has_widths
+            FROM peaks SEMI JOIN recent USING (run_id, time) WHERE component IS NOT NULL GROUP BY ALL
         ) USING (analyser) LEFT JOIN (
-            SELECT analyser, max(time) FILTER (verdict = 'pass') AS last_good_calibration_at,
-                arg_max(verdict, time)::VARCHAR AS calibration_verdict
-            FROM current_injections GROUP BY ALL
+            SELECT analyser, max(time) FILTER (is_good) AS last_good_calibration_at,
+                arg_max(is_good, time) AS last_calibration_is_good, true AS has_complete_calibrations,
+                arg_max_null(unlimited, time) AS unlimited
+            FROM (
+                SELECT analyser, max(time) AS time,
+                    bool_or(standing = 'accepted') AND NOT bool_or(standing IN ('failed', 'expired')) AS is_good,
+                    list(component) FILTER (standing = 'unlimited') AS unlimited
+                FROM current_calibrations WHERE component != '' GROUP BY analyser, series_id, began_at
+            ) GROUP BY ALL
         ) USING (analyser) LEFT JOIN (
             SELECT analyser, arg_max(status, (time, status))::VARCHAR AS chart_status FROM current_points GROUP BY ALL
         ) USING (analyser)

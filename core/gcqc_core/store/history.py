@@ -1,8 +1,8 @@
-"""Finding runs, series and files, and all that is stored about one of them."""
+"""Finding runs and files, and all that is stored about one of them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from gcqc_core.model.findings import Finding, Status
 from gcqc_core.model.messages import Message
@@ -10,7 +10,9 @@ from gcqc_core.store.files import StoredReading
 from gcqc_core.store.selection import SELECTED, Selection
 from gcqc_core.store.snapshot import Snapshot
 
-FINDING_COLUMNS = "check_id, component, status, source, reason, value, limit_low, limit_high"
+FINDING_COLUMNS = (
+    "check_id, component, status, source, reason, value, limit_low, limit_high, first_injection, last_injection"
+)
 _RUN_ROWS = "(SELECT *, run_id AS id FROM verdicts) v JOIN runs USING (id, analyser, time, stream, cylinder)"
 _MATCHING = f"""{SELECTED} AND ($kind IS NULL OR kind = $kind) AND ($verdict IS NULL OR verdict = $verdict)
     AND ($text = '' OR contains(lower(concat_ws(' ', id, stream, cylinder, sampling_point, operator)), lower($text))
@@ -61,32 +63,7 @@ class PeakRow:
     height: float | None
     width_s: float | None
     detector: str
-
-
-@dataclass(frozen=True)
-class PropertyRow:
-    name: str
-    value: float
-    unit: str
-    standard_uncertainty: float | None
-    method: str
-    combustion_temperature_c: float | None
-    metering_temperature_c: float | None
-    metering_pressure_kpa: float | None
-
-
-@dataclass(frozen=True)
-class Judged:
-    """What gets a verdict of acceptance: a sample run, or an attempt of a series. `run_id` is its first run."""
-
-    run_id: str
-    time: datetime
-    kind: str
-    stream: str
-    cylinder: str
-    attempt: int | None
-    injections: int
-    verdict: str
+    counted: bool  # false for one of two peaks of a component, where the other has the amount
 
 
 @dataclass(frozen=True)
@@ -96,9 +73,7 @@ class FileFilter:
     text: str = ""
 
 
-def finding_of(
-    check: str, component: str | None, status: str, source: str, reason: str, *numbers: float | None
-) -> Finding:
+def finding_of(check: str, component: str | None, status: str, source: str, reason: str, *numbers: Any) -> Finding:
     """From the values of `FINDING_COLUMNS`."""
     return Finding(check, component, Status(status), source, Message.decode(reason), *numbers)
 
@@ -137,11 +112,6 @@ def peaks_of(snapshot: Snapshot, run: RunRow) -> list[PeakRow]:
     return snapshot.records(PeakRow, sql, time=run.time, id=run.id)
 
 
-def properties_of(snapshot: Snapshot, run: RunRow) -> list[PropertyRow]:
-    sql = "FROM properties WHERE time = $time AND run_id = $id ORDER BY record"
-    return snapshot.records(PropertyRow, sql, time=run.time, id=run.id)
-
-
 def series_findings(snapshot: Snapshot, run: RunRow) -> list[Finding]:
     """Those of the run's attempt, and of its series' chart points."""
     rows = snapshot.rows(
@@ -160,30 +130,6 @@ def files_of(snapshot: Snapshot, run: RunRow) -> list[StoredReading]:
         time=run.time,
         id=run.id,
     )
-
-
-_JUDGED = f"""
-    SELECT arg_min(run_id, coalesce(position, 0)) AS run_id, min(time) AS time, kind, min(stream) AS stream, cylinder,
-        attempt, count(*) AS injections, max(verdict)::VARCHAR AS verdict
-    FROM verdicts WHERE {SELECTED} AND revision IS DISTINCT FROM 'superseded'
-    GROUP BY coalesce(series_id, verdicts.run_id), kind, cylinder, attempt"""
-
-
-def verdict_counts(snapshot: Snapshot, selection: Selection) -> dict[tuple[str, str], int]:
-    """By kind and verdict."""
-    rows = snapshot.rows(f"SELECT kind, verdict, count(*) FROM ({_JUDGED}) GROUP BY ALL", **vars(selection))
-    return {(kind, verdict): count for kind, verdict, count in rows}
-
-
-def find_judged(
-    snapshot: Snapshot, selection: Selection, kind: str, verdicts: Sequence[str], offset: int, limit: int
-) -> list[Judged]:
-    return snapshot.records(
-        Judged,
-        f"""FROM ({_JUDGED}) WHERE kind = $kind AND list_contains($verdicts, verdict)
-        ORDER BY time DESC, run_id LIMIT $limit OFFSET $offset""",
-        **vars(selection), kind=kind, verdicts=list(verdicts), limit=limit, offset=offset,
-    )  # fmt: skip
 
 
 def outcome_counts(snapshot: Snapshot, wanted: FileFilter) -> dict[str, int]:

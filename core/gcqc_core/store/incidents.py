@@ -44,12 +44,17 @@ def lanes_breaching(snapshot: Snapshot, changes: pa.Table, earliest: datetime) -
 
 
 def observations(snapshot: Snapshot, restarts: list[Restart]) -> dict[Lane, list[Observation]]:
-    """A normalised run has no `sum` finding, yet it ends a breach: nothing is left that could pass again."""
+    """Two things end a breach without a pass, since nothing may be left that could pass again.
+
+    One is a normalised run, which has no `sum` finding. The other is a run whose only exceptions are single components
+    that were not evaluated, and whose passing components are not stored.
+    """
     rows = snapshot.rows(
         f"""SELECT {_LANE}, time, max(status),
             coalesce(list(component) FILTER (status != 'pass' AND component IS NOT NULL), [])
         FROM (
-            SELECT {_LANE}, time, status, component FROM all_findings WHERE status != 'not_evaluated'
+            SELECT {_LANE}, time, if(status = 'not_evaluated', 'pass'::status, status) AS status, component
+            FROM all_findings WHERE status != 'not_evaluated' OR (run_id IS NOT NULL AND component IS NOT NULL)
             UNION ALL
             SELECT analyser, stream, 'sum', kind, time, 'pass'::status, NULL FROM current_judgements
             WHERE normalised AND revision IS DISTINCT FROM 'superseded'

@@ -4,18 +4,20 @@ Work is scoped by *moments*: a table of analyser and time. All revisions of a ru
 """
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gcqc_core.model.tables import table_of
 from gcqc_core.quality.runs import JudgedRuns
 from gcqc_core.quality.series import JudgedSeries
 from gcqc_core.store.batch import Batch, Change
 from gcqc_core.store.snapshot import Snapshot
 
 _AT_MOMENTS = "SEMI JOIN moments USING (analyser, time)"
+_IN_SPAN = "analyser = $analyser AND time BETWEEN $first AND $last"
 
 
 @dataclass(frozen=True)
@@ -43,23 +45,76 @@ def moments_of_overdue_series(snapshot: Snapshot, now: datetime) -> pa.Table:
     return snapshot.table("SELECT analyser, time FROM current_series WHERE open_until < $now", now=now)
 
 
-def runs_at(snapshot: Snapshot, moments: pa.Table) -> tuple[pa.Table, pa.Table]:
-    """The runs that a current reading gives at these moments, and their amounts, as `judge_runs` takes them."""
-    runs = snapshot.table(
-        f"""SELECT id, analyser, stream, time, time_is_exact, cylinder, run_type, value_count, tie,
-            coalesce(chosen, 0) AS chosen
+def moments_since(snapshot: Snapshot, analyser: str, since: datetime) -> pa.Table:
+    sql = "SELECT DISTINCT analyser, time FROM runs WHERE analyser = $analyser AND time >= $since ORDER BY ALL"
+    return snapshot.table(sql, analyser=analyser, since=since)
+
+
+def split_moments(snapshot: Snapshot, moments: pa.Table) -> tuple[pa.Table, pa.Table]:
+    """Those that have, or once had, a calibration or control run; and the rest."""
+    marked = snapshot.table(
+        f"""SELECT analyser, time,
+            bool_or(coalesce(run_type != 'sample', cylinder IN (SELECT cylinder FROM cylinders))) AS is_reference
+        FROM runs {_AT_MOMENTS} GROUP BY ALL ORDER BY ALL""",
+        moments=moments,
+    )
+    references, others = (marked.filter(pc.field("is_reference") == wanted) for wanted in (True, False))
+    return references.drop_columns("is_reference"), others.drop_columns("is_reference")
+
+
+def sample_moments(snapshot: Snapshot, span: Span) -> pa.Table:
+    sql = f"SELECT analyser, time FROM current_judgements WHERE {_IN_SPAN} AND kind = 'sample'"
+    return snapshot.table(sql, **vars(span))
+
+
+def lab_moments_after(snapshot: Snapshot, spans: list[Span], reach: timedelta) -> pa.Table:
+    """The lab samples from the start of each span until `reach` after the first sample that follows it."""
+    return snapshot.table(
+        """WITH later AS MATERIALIZED (
+            SELECT analyser, time, in_lab, "last" FROM current_judgements JOIN spans USING (analyser)
+            WHERE time >= $earliest AND time > "first" AND kind = 'sample'
+        )
+        SELECT analyser, time FROM later
+        LEFT JOIN (SELECT analyser, min(time) AS following FROM later WHERE time > "last" GROUP BY ALL) USING (analyser)
+        WHERE in_lab AND coalesce(time <= following + $reach, true)""",
+        spans=table_of(Span, spans), earliest=min(span.first for span in spans), reach=reach,
+    )  # fmt: skip
+
+
+def runs_at(snapshot: Snapshot, moments: pa.Table) -> pa.Table:
+    """The runs that a current reading gives at these moments."""
+    return snapshot.table(
+        f"""SELECT id, analyser, stream, time, time_is_exact, cylinder, run_type, sampled_at, correlations,
+            value_count, tie, coalesce(chosen, 0) AS chosen
         FROM runs {_AT_MOMENTS}
         JOIN (SELECT run_id AS id, max(tie) AS tie FROM current_sources {_AT_MOMENTS} GROUP BY ALL) USING (id)
         LEFT JOIN (SELECT run_id AS id, max(record) AS chosen FROM revision_choices GROUP BY ALL) USING (id)
-        ORDER BY analyser, time, id""",
+        ORDER BY analyser, time, tie, id""",
         moments=moments,
     )
-    peaks = snapshot.table(
-        """SELECT run, component, mol_percent, doubtful FROM peaks JOIN wanted USING (run_id, time)
-        WHERE mol_percent IS NOT NULL OR doubtful ORDER BY run, component, mol_percent""",
-        wanted=_indexed(runs["id"], runs["time"]),
+
+
+def peaks_of(snapshot: Snapshot, runs: pa.Table) -> pa.Table:
+    """With `run`: an index into `runs`."""
+    sql = "SELECT * EXCLUDE (record, batch, run_id, analyser, time, height) FROM peaks JOIN wanted USING (run_id, time)"
+    return snapshot.table(sql, wanted=_indexed(runs))
+
+
+def properties_of(snapshot: Snapshot, runs: pa.Table) -> pa.Table:
+    """With `run`: an index into `runs`."""
+    sql = "SELECT * EXCLUDE (record, batch, run_id, analyser, time) FROM properties JOIN wanted USING (run_id, time)"
+    return snapshot.table(sql, wanted=_indexed(runs))
+
+
+def analysis_times(snapshot: Snapshot, analyser: str) -> pa.Table:
+    """Of all its samples, judged yet or not."""
+    return snapshot.table(
+        """SELECT DISTINCT time FROM runs
+        WHERE analyser = $analyser AND coalesce(run_type = 'sample', cylinder NOT IN (SELECT cylinder FROM cylinders))
+            AND id IN (SELECT run_id FROM current_sources WHERE analyser = $analyser)
+        ORDER BY time""",
+        analyser=analyser,
     )
-    return runs, peaks
 
 
 def save_judged_runs(batch: Batch, moments: pa.Table, judged: JudgedRuns) -> tuple[Change, Change]:
@@ -69,50 +124,50 @@ def save_judged_runs(batch: Batch, moments: pa.Table, judged: JudgedRuns) -> tup
     )
 
 
-def series_touching(snapshot: Snapshot, span: Span) -> pa.Table:
+def series_touching(snapshot: Snapshot, span: Span, *, of_samples: bool) -> pa.Table:
     return snapshot.table(
-        "SELECT id AS series_id, time, ended_at FROM current_series "
-        "WHERE analyser = $analyser AND ended_at >= $first AND time <= $last",
+        """SELECT id AS series_id, time, ended_at FROM current_series
+        WHERE analyser = $analyser AND ended_at >= $first AND time <= $last AND (kind = 'sample') = $of_samples""",
         **vars(span),
+        of_samples=of_samples,
     )
 
 
-def series_runs(snapshot: Snapshot, span: Span, series: pa.Table) -> tuple[pa.Table, pa.Table]:
-    """The calibration and control runs in a span or in these series, and their peaks, as `judge_series` takes them."""
-    runs = snapshot.table(
-        """SELECT run_id, cylinder, kind, time FROM current_judgements
+def series_runs(snapshot: Snapshot, span: Span, series: pa.Table, *, of_samples: bool) -> pa.Table:
+    """The reference runs or the lab samples that lie in a span or in these series, as `judge_series` takes them."""
+    return snapshot.table(
+        """SELECT run_id AS id, cylinder, kind, if(in_lab, stream, '') AS stream, time FROM current_judgements
         WHERE analyser = $analyser AND time BETWEEN $earliest AND $latest
-            AND kind != 'sample' AND revision IS DISTINCT FROM 'superseded'
+            AND if($of_samples, in_lab, kind != 'sample') AND revision IS DISTINCT FROM 'superseded'
             AND (time BETWEEN $first AND $last OR run_id IN (
                 SELECT run_id FROM current_injections SEMI JOIN touched USING (series_id)
                 WHERE time BETWEEN $earliest AND $latest))
-        ORDER BY cylinder, kind, time, tie, run_id""",
+        ORDER BY 2, 3, 4, time, tie, run_id""",
         **vars(span),
         earliest=min(span.first, pc.min(series["time"]).as_py() or span.first),
         latest=max(span.last, pc.max(series["ended_at"]).as_py() or span.last),
         touched=series,
+        of_samples=of_samples,
     )
-    peaks = snapshot.table(
-        """SELECT run, component, retention_time_s, area FROM peaks JOIN wanted USING (run_id, time)
-        WHERE counted AND component IS NOT NULL""",
-        wanted=_indexed(runs["run_id"], runs["time"]),
-    )
-    return runs, peaks
 
 
-def save_judged_series(batch: Batch, replacing: pa.Table, judged: JudgedSeries) -> Change:
-    """Returns the change in findings."""
+def save_judged_series(batch: Batch, replacing: pa.Table, judged: JudgedSeries) -> tuple[Change, Change]:
+    """Returns the changes in findings and in calibrations."""
     scope = "SEMI JOIN touched USING (series_id)"
     batch.reconcile("series", judged.series, "SEMI JOIN touched ON id = series_id", touched=replacing)
     batch.reconcile("injections", judged.injections, scope, touched=replacing)
     batch.reconcile("means", judged.means, scope, touched=replacing)
-    return batch.reconcile("findings", judged.findings, scope, touched=replacing)
+    return (
+        batch.reconcile("findings", judged.findings, scope, touched=replacing),
+        batch.reconcile("calibrations", judged.calibrations, scope, touched=replacing),
+    )
 
 
 def chart_history(snapshot: Snapshot, analyser: str) -> tuple[pa.Table, pa.Table]:
     """An analyser's series and their means, as `chart_points` takes them."""
     series = snapshot.table(
-        "SELECT id, cylinder, kind, time FROM current_series WHERE analyser = $analyser ORDER BY time, id",
+        """SELECT id, cylinder, kind, time FROM current_series WHERE analyser = $analyser AND kind != 'sample'
+        ORDER BY time, id""",
         analyser=analyser,
     )
     means = snapshot.table(
@@ -128,5 +183,5 @@ def save_points(batch: Batch, analyser: str, points: pa.Table) -> Change:
     return batch.reconcile("points", points, "WHERE analyser = $analyser", analyser=analyser)
 
 
-def _indexed(ids: pa.ChunkedArray, times: pa.ChunkedArray) -> pa.Table:
-    return pa.table({"run_id": ids, "time": times, "run": np.arange(len(ids))})
+def _indexed(runs: pa.Table) -> pa.Table:
+    return pa.table({"run_id": runs["id"], "time": runs["time"], "run": np.arange(len(runs))})

@@ -86,6 +86,7 @@ def _peaks(table: pa.Table, runs: list[Run]) -> pa.Table:
             **_owners(table, [len(run.peaks) for run in runs]),
             **{field: pa.array(columns[field], kind) for field, kind in _PEAK_FIELDS.items()},
             "standard_uncertainty": [peak.uncertainty and peak.standard_uncertainty_mol_percent for peak in peaks],
+            "molar_mass": [peak.stated_molar_mass if peak.constants else None for peak in peaks],
         }
     )
 

@@ -5,21 +5,27 @@ from datetime import datetime
 
 import pyarrow as pa
 
+from gcqc_core.quality.properties import HEADLINES
 from gcqc_core.store.selection import SELECTED, Selection
 from gcqc_core.store.snapshot import Snapshot
 
 _BUCKETS = 400
 _SAMPLES = f"""(FROM current_judgements
     WHERE {SELECTED} AND stream = $stream AND kind = 'sample' AND revision IS DISTINCT FROM 'superseded')"""
-_OF_PEAKS = f"""component AS name, '' AS detail, time
+_OF_PEAKS = f"""component AS name, '' AS detail, time, NULL::DOUBLE AS u
     FROM (FROM peaks WHERE {SELECTED} AND counted) JOIN {_SAMPLES} USING (run_id, time)"""
 _SAMPLE_VALUES = {
     "amount": f"SELECT mol_percent AS value, {_OF_PEAKS}",
     "retention_time": f"SELECT nullif(retention_time_s, 0) AS value, {_OF_PEAKS}",
     "response_factor": f"SELECT area / nullif(mol_percent, 0) AS value, {_OF_PEAKS}",
-    "raw_sum": f"SELECT 'raw_sum' AS name, '' AS detail, time, raw_sum AS value FROM {_SAMPLES}",
+    "raw_sum": f"SELECT 'raw_sum' AS name, '' AS detail, time, raw_sum AS value, NULL::DOUBLE AS u FROM {_SAMPLES}",
+    "calculated": " UNION ALL ".join(
+        f"SELECT '{name}' AS name, '' AS detail, time, {name} AS value, u_{name} AS u FROM {_SAMPLES}"
+        for name in HEADLINES
+    ),
     # Values in other units, or at other reference conditions, are another quantity.
-    "property": f"""SELECT name, time, value, concat_ws(', ', nullif(nullif(unit, '-'), ''), nullif(concat_ws('/',
+    "property": f"""SELECT name, time, value, NULL::DOUBLE AS u,
+            concat_ws(', ', nullif(nullif(unit, '-'), ''), nullif(concat_ws('/',
             printf('%g', combustion_temperature_c), printf('%g', metering_temperature_c)), '') || ' °C') AS detail
         FROM (FROM properties WHERE {SELECTED}) JOIN {_SAMPLES} USING (run_id, time)""",
 }
@@ -40,14 +46,14 @@ def streams(snapshot: Snapshot) -> list[tuple[str, str]]:
 
 
 def sample_trend(snapshot: Snapshot, selection: Selection, stream: str, quantity: str) -> pa.Table:
-    """Columns name, detail, time and value. A long trend is thinned to each stretch's extremes and last value."""
+    """Columns name, detail, time, value and u. A long trend is thinned to each stretch's extremes and last value."""
     return snapshot.table(
         f"""WITH found AS (FROM ({_SAMPLE_VALUES[quantity]}) WHERE name IS NOT NULL AND value IS NOT NULL),
         extent AS (SELECT (epoch_ms(max(time)) - epoch_ms(min(time))) // {_BUCKETS} + 1 AS width FROM {_SAMPLES})
-        SELECT DISTINCT name, detail, point.time, point.value FROM (
+        SELECT DISTINCT name, detail, point.time, point.value, point.u FROM (
             SELECT name, detail,
                 unnest([arg_min(point, value), arg_max(point, value), arg_max(point, time)]) AS point
-            FROM (SELECT *, {{'time': time, 'value': value}} AS point FROM found), extent
+            FROM (SELECT *, {{'time': time, 'value': value, 'u': u}} AS point FROM found), extent
             GROUP BY name, detail, epoch_ms(time) // width
         ) ORDER BY name, detail, point.time""",
         **vars(selection),
@@ -61,7 +67,8 @@ def cylinder_uses(snapshot: Snapshot, selection: Selection) -> list[CylinderUse]
         CylinderUse,
         f"""SELECT cylinder, arg_max(kind, time) AS kind, min(time) AS first_at, max(time) AS last_at,
             count(*) AS series
-        FROM current_series WHERE {SELECTED} GROUP BY cylinder ORDER BY last_at::DATE DESC, series DESC, cylinder""",
+        FROM current_series WHERE {SELECTED} AND kind != 'sample'
+        GROUP BY cylinder ORDER BY last_at::DATE DESC, series DESC, cylinder""",
         **vars(selection),
     )
 

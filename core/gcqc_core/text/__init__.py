@@ -14,7 +14,12 @@ from gcqc_core.model.messages import Argument, Message
 LANGUAGES = ("en", "ru")
 RUSSIAN_UNITS = {
     "MJ": "МДж", "kJ": "кДж", "kcal": "ккал", "kg": "кг", "g": "г", "kmol": "кмоль", "mol": "моль", "m": "м", "s": "с",
-    "K": "К", "MPa": "МПа", "kPa": "кПа", "mPa": "мПа",
+    "K": "К", "MPa": "МПа", "kPa": "кПа", "mPa": "мПа", "d": "сут", "h": "ч",
+}  # fmt: skip
+_RUSSIAN_SOURCES = {
+    SITE_LIMIT: "норматив предприятия", "GOST R": "ГОСТ Р", "GOST": "ГОСТ", "TR EAEU": "ТР ЕАЭС",
+    "Annex H": "приложение Н", "Annex": "приложение", "table": "таблица", "certificate": "паспорт",
+    "second-hand": "по вторичному источнику",
 }  # fmt: skip
 
 
@@ -30,14 +35,14 @@ class Translator:
     language: str = "en"
 
     def __call__(self, key: str, /, **arguments: Argument) -> str:
-        """Arguments named `component` become labels, and floats are written as the language writes them."""
+        """Components, properties and units get their names, and floats are written as the language writes them."""
         namespace, name = key.split(".", 1)
         words: dict[str, object] = {
             argument: _Number(value, self) if isinstance(value, float) else value
             for argument, value in arguments.items()
         }
-        if "component" in words:
-            words["component"] = self.component(str(words["component"]))
+        naming = {"component": self.component, "other": self.component, "property": self.quantity, "unit": self.unit}
+        words |= {argument: name_of(str(words[argument])) for argument, name_of in naming.items() if argument in words}
         return catalogue(namespace)[name][self.language].format_map(words)
 
     def say(self, message: Message) -> str:
@@ -48,25 +53,31 @@ class Translator:
         own: dict[str, Argument | None] = {
             "component": finding.component, "value": finding.value,
             "low": finding.limit_low, "high": finding.limit_high,
+            "first": finding.first_injection, "last": finding.last_injection,
         }  # fmt: skip
         known = {name: value for name, value in own.items() if value is not None}
         return self(finding.reason.key, **known, **finding.reason.arguments)
 
     def source(self, source: str) -> str:
-        if source == SITE_LIMIT:
-            return self("term.site_limit")
-        if self.language == "ru":
-            return source.replace("GOST R", "ГОСТ Р").replace("GOST", "ГОСТ").replace("Annex H", "приложение Н")
+        for english, russian in _RUSSIAN_SOURCES.items() if self.language == "ru" else ():
+            source = source.replace(english, russian)
         return source
 
     def unit(self, written: str) -> str:
         """A unit as files write it, such as MJ/m3, in this language and with its superscript."""
+        if written in ("mol%", "-"):
+            return self("page.mol_percent") if written == "mol%" else ""
         if self.language == "ru":
             written = re.sub(r"[A-Za-z]+", lambda word: RUSSIAN_UNITS.get(word[0], word[0]), written)
         return re.sub(r"(?<=[mм])3", "³", written)
 
     def component(self, name: str) -> str:
         return components.label(name, self.language)
+
+    def quantity(self, name: str) -> str:
+        """A property or a component."""
+        namespace = next((each for each in ("property", "quantity") if name in catalogue(each)), None)
+        return self(f"{namespace}.{name}") if namespace else self.component(name)
 
     def number(self, value: float, digits: int = 5) -> str:
         """At most `digits` significant digits, though whole numbers stay whole; an exponent only for extremes."""

@@ -1,5 +1,5 @@
 // Streamlit redraws a chart from scratch when its data change, which would undo a zoom. So the server only offers new
-// data with a button (see live.py), and this presses it, unless a chart is under someone's hand.
+// data with a button (see live.py), and this presses it, unless a chart or a form is in use.
 (() => {
   if (window.gcqcLive) return;
   window.gcqcLive = true;
@@ -17,8 +17,9 @@
   const pressed = new WeakMap();
   setInterval(() => {
     const arranged = [...document.querySelectorAll(".js-plotly-plot")].some(isArranged);
-    document.body.classList.toggle("gcqc-held", arranged);
-    const inUse = performance.now() - touchedAt < 2000 || document.querySelector(".dragcover");
+    const typing = document.activeElement?.closest("[data-testid=stForm] :is(input, canvas), #portal");
+    document.body.classList.toggle("gcqc-held", arranged || Boolean(typing));
+    const inUse = typing || performance.now() - touchedAt < 2000 || document.querySelector(".dragcover");
     const button = document.querySelector(".st-key-live button");
     if (button && !arranged && !inUse && performance.now() - (pressed.get(button) ?? -Infinity) > 5000) {
       pressed.set(button, performance.now());

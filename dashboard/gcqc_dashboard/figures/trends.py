@@ -5,14 +5,17 @@ from dataclasses import dataclass
 from itertools import groupby
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import plotly.graph_objects as go
 import pyarrow as pa
 
-from gcqc_core.model.tables import array_of
+from gcqc_core.model.tables import Floats, array_of
 from gcqc_core.text import Translator
-from gcqc_dashboard.figures.style import Spec, axes, grid, plain, wall_clock_ms
+from gcqc_dashboard.figures.style import ACTION, Spec, axes, grid, plain, wall_clock_ms
 
 _MARKED_UP_TO = 60
+_BAND = "rgba(79, 147, 168, 0.2)"
+_LIMIT_LINE = {"color": ACTION, "width": 1.2, "dash": "dash"}
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,8 @@ class Trend:
     name: str
     unit: str
     colour: str
-    points: pa.Table  # time, value
+    points: pa.Table  # time, value, and its standard uncertainty u
+    limits: Sequence[float] = ()  # of the gas's specification
 
     @property
     def title(self) -> str:
@@ -46,7 +50,7 @@ def small_multiples(trends: Sequence[Trend], zone: ZoneInfo, t: Translator) -> g
         t,
         [{}] * len(trends),
     )
-    return go.Figure([_line(each, panel, zone) for panel, each in enumerate(trends)], layout)
+    return go.Figure([trace for panel, each in enumerate(trends) for trace in _traces(each, panel, zone)], layout)
 
 
 def side_by_side(
@@ -60,7 +64,7 @@ def side_by_side(
             panel = row * len(streams) + column
             titles.append(f"{_title(example)} · {plain(stream)}")
             y_axes.append({"matches": axes(panel - column)["yaxis"]} if column else {})
-            lines.append(_line(trends[key], panel, zone) if key in trends else {"x": [], "y": [], **axes(panel)})
+            lines += _traces(trends[key], panel, zone) if key in trends else [{"x": [], "y": [], **axes(panel)}]
     return go.Figure(lines, grid(titles, len(streams), 130, zone, t, y_axes))
 
 
@@ -68,10 +72,25 @@ def _title(trend: Trend) -> str:
     return f"<b>{plain(trend.name)}</b>" + (f", {plain(trend.unit)}" if trend.unit else "")
 
 
-def _line(trend: Trend, panel: int, zone: ZoneInfo) -> Spec:
+def _traces(trend: Trend, panel: int, zone: ZoneInfo) -> list[Spec]:
+    x, y = wall_clock_ms(trend.points["time"], zone), array_of(trend.points["value"])
+    quiet = {"mode": "lines", "hoverinfo": "skip", **axes(panel)}
+    traces = [
+        {"x": x[[0, -1]], "y": [limit] * 2, "line": _LIMIT_LINE, "name": "limit", **quiet} for limit in trend.limits
+    ]
+    if trend.points["u"].null_count < len(trend.points):
+        band, edge = 2 * np.nan_to_num(array_of(trend.points["u"])), {"x": x, "line": {"width": 0}, "name": "band"}
+        traces += [
+            {"y": y - band, **edge, **quiet},
+            {"y": y + band, "fill": "tonexty", "fillcolor": _BAND, **edge, **quiet},
+        ]
+    return [*traces, _line(trend, panel, x, y)]
+
+
+def _line(trend: Trend, panel: int, x: Floats, y: Floats) -> Spec:
     return {
-        "x": wall_clock_ms(trend.points["time"], zone),
-        "y": array_of(trend.points["value"]),
+        "x": x,
+        "y": y,
         "mode": "lines+markers" if len(trend.points) <= _MARKED_UP_TO else "lines",
         "line": {"color": trend.colour, "width": 1.3},
         "marker": {"size": 5},

@@ -1,43 +1,61 @@
 """Acceptance: did each calibration, control and sample pass?"""
 
+from dataclasses import replace
+from datetime import date, datetime, time, timedelta
+
 import streamlit as st
 
-from gcqc_core.model.findings import Metric, Status
-from gcqc_core.model.runs import Kind
-from gcqc_core.monitor.details import own_findings, run_detail
-from gcqc_core.store import history
-from gcqc_core.store.history import Judged
+from gcqc_core.model.findings import Status
+from gcqc_core.store import acceptance
+from gcqc_core.store.acceptance import Judged
+from gcqc_core.store.selection import Selection
 from gcqc_dashboard import controls, markup
 from gcqc_dashboard.markup import Column
-from gcqc_dashboard.pages.parts import findings_table
+from gcqc_dashboard.pages.attempt import show_judged
+from gcqc_dashboard.pages.calendar import KINDS, show_calendar
+from gcqc_dashboard.pages.notes import show_notes
 from gcqc_dashboard.view import View
 
-_ROWS = 8
+_ROWS = 6
 
 
 def show(view: View) -> None:
-    t = view.t
     with controls.toolbar():
         selection = controls.selection(view)
-        counts = history.verdict_counts(view.snapshot, selection)
-        kinds = [kind for kind in (Kind.CALIBRATION, Kind.CONTROL, Kind.SAMPLE) if any(k == kind for k, _ in counts)]
-        if kinds:
-            kind = controls.segments("kind", t("page.kind"), {each: t(f"acceptance.{each}") for each in kinds})
-            verdicts = list(Status)[1:] if controls.switch("exceptions", t("acceptance.exceptions")) else list(Status)
+    analyser, day = selection.analyser or "", controls.chosen_day("day")
+    zone = view.zone(analyser)
+    latest = min(view.periods[analyser][1], selection.end - timedelta(seconds=1)).astimezone(zone).date()
+    show_calendar(view, analyser, min(latest, view.today(analyser)), day)
+    if day:
+        start, end = (datetime.combine(each, time(), zone) for each in (day, day + timedelta(days=1)))
+        selection = replace(selection, start=start, end=end)
+    _series(view, analyser, selection, day)
+    show_notes(view, analyser)
+
+
+def _series(view: View, analyser: str, selection: Selection, day: date | None) -> None:
+    t, counts = view.t, acceptance.verdict_counts(view.snapshot, selection)
+    whole_period = markup.quiet(view.link(t("acceptance.all_days"), "acceptance")) if day else ""
+    st.html(markup.styled("stay", markup.heading(analyser, view.day(day), whole_period), "div"))
+    kinds = [kind for kind in KINDS if any(each == kind for each, _ in counts)]
     if not kinds:
         st.html(markup.notice(t("page.nothing_in_period")))
         return
-    st.html(markup.facts((t(f"acceptance.{each}"), _tally(view, counts, each)) for each in kinds))
+    with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+        kind = controls.segments("kind", t("page.kind"), {each: t(f"acceptance.{each}") for each in kinds})
+        verdicts = list(Status)[1:] if controls.switch("exceptions", t("acceptance.exceptions")) else list(Status)
+        st.html(_tally(view, counts, kind))
     total = sum(counts.get((kind, verdict), 0) for verdict in verdicts)
     if not total:
         st.html(markup.notice(t("acceptance.all_passed"), "good"))
         return
-    rows = history.find_judged(view.snapshot, selection, kind, verdicts, controls.page_offset(total, _ROWS), _ROWS)
-    chosen = next((i for i, row in enumerate(rows) if row.run_id == st.query_params.get("run")), 0)
-    analyser = selection.analyser or ""
+    rows = acceptance.find_judged(view.snapshot, selection, kind, verdicts, controls.page_offset(total, _ROWS), _ROWS)
+    # Someone who clicks on a day wants to see what gave it its mark.
+    usual = max(range(len(rows)), key=lambda i: list(Status).index(Status(rows[i].verdict))) if day else 0
+    chosen = next((i for i, row in enumerate(rows) if row.run_id == st.query_params.get("run")), usual)
     st.html(markup.styled("stay", _list(view, analyser, rows, chosen), "div"))
     controls.pager(view, "acceptance", total, _ROWS)
-    _findings(view, analyser, rows[chosen])
+    show_judged(view, rows[chosen])
 
 
 def _tally(view: View, counts: dict[tuple[str, str], int], kind: str) -> str:
@@ -61,33 +79,3 @@ def _list(view: View, analyser: str, rows: list[Judged], chosen: int) -> str:
         for row in rows
     ]
     return markup.table(columns, cells, chosen=chosen)
-
-
-def _findings(view: View, analyser: str, row: Judged) -> None:
-    t, run = view.t, history.run_by_id(view.snapshot, row.run_id)
-    if run is None:
-        return
-    detail = run_detail(view.snapshot, view.rules, run)
-    opener = view.link(t("acceptance.open_run"), "history", analyser=analyser, run=run.id)
-    st.html(
-        markup.heading(
-            t(f"term.{row.kind}"), view.time(row.time, analyser), view.status(row.verdict), markup.quiet(opener)
-        )
-    )
-    if not row.attempt:
-        st.html(findings_table(view, detail.findings) if detail.findings else markup.notice(t("run.no_findings")))
-        return
-    # Chart points, and the checks that each injection has to itself, are listed only where they did not pass.
-    shown = [
-        each for each in detail.series_findings if each.check not in tuple(Metric) or each.status is not Status.PASS
-    ]
-    st.html(findings_table(view, shown) if shown else markup.notice(t("acceptance.no_series_checks")))
-    flagged = [
-        each for each in detail.series if each.attempt == row.attempt and each.own_verdict not in (None, Status.PASS)
-    ]
-    for member in flagged[:_ROWS]:
-        own = own_findings(view.snapshot, view.rules, member)
-        st.html(
-            markup.heading(f"{t('run.injection')} {member.position}", view.run_link(member.id, member.time, analyser))
-        )
-        st.html(findings_table(view, [each for each in own if each.status is not Status.PASS]))

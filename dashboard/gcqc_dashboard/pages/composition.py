@@ -6,18 +6,20 @@ from dataclasses import replace
 import streamlit as st
 
 from gcqc_core.model.components import display_order
+from gcqc_core.quality.checks.specification import limits_of
+from gcqc_core.quality.properties import HEADLINES
+from gcqc_core.quality.rules import Setup
 from gcqc_core.store import trends
 from gcqc_core.store.selection import Selection
 from gcqc_dashboard import controls, markup
 from gcqc_dashboard.figures.style import colour
 from gcqc_dashboard.figures.trends import Trend, side_by_side, small_multiples, split_trends
-from gcqc_dashboard.pages.parts import draw, property_name
+from gcqc_dashboard.pages.parts import draw
 from gcqc_dashboard.view import View
 
 _MOST_STREAMS = 4
-_MOST_QUANTITIES = 16
-_HEADLINE_PROPERTIES = ("volume_gross_calorific_value", "wobbe_index")
-_USUAL_COMPONENTS = 12
+_MOST_QUANTITIES = 18
+_USUAL_COMPONENTS = 11
 
 
 def show(view: View) -> None:
@@ -35,17 +37,20 @@ def show(view: View) -> None:
         others = {key: name for key, name in names.items() if key not in shown}
         if shown and others:
             shown += controls.select_many("beside", t("composition.beside"), others, [], _MOST_STREAMS - 1)
+        specified = any(view.rules.setup(*streams[key]).specification for key in shown)
+        with_limits = specified and not controls.switch("unspecified", t("composition.hide_limits"))
     if not shown:
         st.html(markup.notice(t("composition.no_samples")))
         return
     columns = {
-        names[key]: _trends(view, replace(selection, analyser=streams[key][0]), streams[key][1]) for key in shown
+        names[key]: _trends(view, replace(selection, analyser=streams[key][0]), streams[key][1], with_limits)
+        for key in shown
     }
     titles = {key: trend.title for column in columns.values() for key, trend in column.items()}
     if not titles:
         st.html(markup.notice(t("composition.no_amounts")))
         return
-    usual = [key for key in titles if key.startswith(("raw_sum", *_HEADLINE_PROPERTIES))]
+    usual = [key for key in titles if key.startswith(("calculated ", "raw_sum"))]
     usual += [key for key in titles if key.startswith("amount ")][:_USUAL_COMPONENTS]
     with st.expander(t("composition.choose")):
         wanted = controls.select_many(
@@ -57,20 +62,44 @@ def show(view: View) -> None:
     elif wanted:
         (column,) = columns.values()
         draw(small_multiples([column[key] for key in wanted], zone, t), "composition")
-    st.html(markup.quiet(t("composition.note")))
+    combustion, metering, pressure = view.rules.settings.conditions.resolved()
+    notes = [t("composition.calculated", combustion=combustion, metering=metering, pressure=pressure)]
+    notes += dict.fromkeys(_about_limits(view, view.rules.setup(*streams[key])) for key in shown if with_limits)
+    st.html(markup.quiet(markup.lines(*notes, t("composition.note"))))
 
 
-def _trends(view: View, selection: Selection, stream: str) -> dict[str, Trend]:
-    t = view.t
-    properties, sums, amounts = (
+def _about_limits(view: View, setup: Setup) -> str:
+    if setup.specification is None:
+        return ""
+    key = "composition.limits" if setup.specification.conditions == setup.conditions else "composition.other_conditions"
+    return view.t(key, source=view.t.source(setup.specification.source))
+
+
+def _trends(view: View, selection: Selection, stream: str, with_limits: bool) -> dict[str, Trend]:
+    t, setup = view.t, view.rules.setup(selection.analyser or "", stream)
+    specified = limits_of(setup) if with_limits else {}
+    if setup.specification and setup.specification.conditions != setup.conditions:
+        specified = {name: ends for name, ends in specified.items() if name not in HEADLINES}
+
+    def limits(name: str) -> list[float]:
+        return [limit for limit in specified.get(name, ()) if limit is not None]
+
+    calculated, properties, sums, amounts = (
         split_trends(trends.sample_trend(view.snapshot, selection, stream, quantity))
-        for quantity in ("property", "raw_sum", "amount")
+        for quantity in ("calculated", "property", "raw_sum", "amount")
     )
     found = {}
+    for name in (name for name in HEADLINES if (name, "") in calculated):
+        trend = Trend(t(f"composition.{name}"), t.unit("MJ/m3"), colour(None), calculated[name, ""], limits(name))
+        found[f"calculated {name}"] = trend
     for (name, detail), points in properties.items():
-        found[f"{name} {detail}"] = Trend(property_name(t, name), t.unit(detail), colour(None), points)
+        found[f"{name} {detail}"] = Trend(
+            t("composition.reported", property=name), t.unit(detail), colour(None), points
+        )
     for points in sums.values():
         found["raw_sum"] = Trend(t("term.sum"), t("page.mol_percent"), colour(None), points)
     for name, _ in sorted(amounts, key=lambda key: display_order(key[0])):
-        found[f"amount {name}"] = Trend(t.component(name), t("page.mol_percent"), colour(name), amounts[name, ""])
+        found[f"amount {name}"] = Trend(
+            t.component(name), t("page.mol_percent"), colour(name), amounts[name, ""], limits(name)
+        )
     return found

@@ -36,9 +36,9 @@ def file_notes(view: View, file: StoredReading) -> str:
     return _said(view, Message.decode(file.reason) if file.reason else None, map(Message.decode, file.notes))
 
 
-def original_button(view: View, file: StoredReading) -> None:
+def original_button(view: View, sha256: str | None, path: str, key: str) -> None:
     """The bytes are fetched only when it is pressed."""
-    database, sha256 = view.backend.monitor.database, file.sha256
+    database = view.backend.monitor.database
     if sha256 is None:
         return
 
@@ -46,11 +46,9 @@ def original_button(view: View, file: StoredReading) -> None:
         with database.read() as snapshot:
             return files.original(snapshot, sha256)
 
-    name = re.sub(r"[^\w.+-]", "_", re.split(r"[/\\:]", file.path)[-1])
+    name = re.sub(r"[^\w.+-]", "_", re.split(r"[/\\:]", path)[-1])
     # Not as XML, which a browser would be willing to render.
-    st.download_button(
-        view.t("files.download"), content, name, "application/octet-stream", key=file.file_id, on_click="ignore"
-    )
+    st.download_button(view.t("files.download"), content, name, "application/octet-stream", key=key, on_click="ignore")
 
 
 def _said(view: View, reason: Message | None, notes: Iterable[Message]) -> str:

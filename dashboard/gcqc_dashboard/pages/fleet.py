@@ -4,7 +4,8 @@ import streamlit as st
 
 from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import Metric
-from gcqc_core.monitor.fleet import AnalyserState, OpenIncident, State, fleet_state
+from gcqc_core.model.runs import cylinder_key
+from gcqc_core.monitor.fleet import AnalyserState, OpenIncident, State, expiring, fleet_state
 from gcqc_core.store.fleet import rejected_files
 from gcqc_dashboard import markup
 from gcqc_dashboard.markup import Column
@@ -21,6 +22,7 @@ def show(view: View) -> None:
     if rejected := rejected_files(view.snapshot):
         why = view.link(t("fleet.see_why"), "files", outcome="rejected")
         st.html(markup.notice(markup.joined([t("fleet.rejected", count=rejected), why]), "warn"))
+    warn_of_expiry(view)
     states = fleet_state(view.snapshot, view.rules)
     if not view.periods:
         first_steps(view)
@@ -61,11 +63,23 @@ def _row(view: View, each: AnalyserState) -> list[str]:
     return [
         view.status(each.state),
         markup.lines(markup.nowrap(name), markup.quiet(t(f"term.{each.type}"))),
-        markup.lines(*reasons, *(markup.quiet(t.say(note)) for note in each.coverage)),
+        markup.joined([markup.lines(*reasons), _coverage(view, each)]),
         markup.lines(view.time(each.since, each.name), markup.quiet(view.age(each.since))) if each.since else "",
         markup.lines(view.age(seen.last_file_at if seen else None), markup.nowrap(last_run)),
         view.age(seen.last_good_calibration_at if seen else None),
     ]
+
+
+def _coverage(view: View, each: AnalyserState) -> str:
+    notes = markup.quiet(markup.lines(*map(view.t.say, each.coverage)))
+    return markup.folded(view.t("fleet.coverage", count=len(each.coverage)), notes) if each.coverage else ""
+
+
+def warn_of_expiry(view: View) -> None:
+    for each in expiring(view.rules, view.backend.monitor.clock()):
+        words = view.t("cylinder.expires_soon", cylinder=each.number, date=view.day(each.expires_on))
+        opener = view.link(view.t("fleet.see_cylinder"), "calibration", cylinder=cylinder_key(each.number))
+        st.html(markup.notice(markup.joined([words, opener]), "warn"))
 
 
 def _incident(view: View, opened: OpenIncident) -> str:

@@ -1,23 +1,23 @@
 """Pieces that several pages show."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import plotly.graph_objects as go
 import streamlit as st
 
-from gcqc_core.model.findings import Finding, Metric
+from gcqc_core.model.findings import RANKS, Finding, Status
+from gcqc_core.model.messages import GcqcError
 from gcqc_core.store.history import RunRow
-from gcqc_core.text import Translator, catalogue
+from gcqc_core.text import Translator
 from gcqc_dashboard import markup
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.view import View
 
-_UNITS = {"range": "page.mol_percent", "sum": "page.mol_percent", "retention_time": "page.seconds"}
-
 
 def draw(figure: go.Figure, key: str, **options: Any) -> Any:
     config = {
+        "displayModeBar": "hover" if figure.layout.dragmode else False,
         "doubleClick": "autosize",
         "showTips": False,
         "modeBarButtons": [["toImage", "zoom2d", "pan2d", "autoScale2d"]],
@@ -25,8 +25,31 @@ def draw(figure: go.Figure, key: str, **options: Any) -> Any:
     return st.plotly_chart(figure, key=key, config=config, height=figure.layout.height, **options)
 
 
-def property_name(t: Translator, name: str) -> str:
-    return t(f"property.{name}") if name in catalogue("property") else name
+def show_findings(view: View, findings: Sequence[Finding]) -> None:
+    """The exceptions, worst first, and the rest folded away."""
+    exceptions = [each for each in findings if each.status is not Status.PASS]
+    if exceptions:
+        st.html(findings_table(view, sorted(exceptions, key=lambda each: -RANKS[each.status])))
+    if passes := [each for each in findings if each.status is Status.PASS]:
+        with st.expander(view.t("run.passes", count=len(passes))):
+            st.html(findings_table(view, passes))
+
+
+def show_correlations(view: View, correlations: Iterable[Sequence[Any]]) -> None:
+    """Each is two components and their coefficient."""
+    t = view.t
+    if pairs := [[f"{t.component(a)} – {t.component(b)}", view.fixed(r, ".5f")] for a, b, r in correlations]:
+        st.expander(t("run.correlations")).html(markup.table([Column(""), Column("r", True)], pairs))
+
+
+def submitted(view: View, action: Callable[[], object]) -> None:
+    """Carry out a form, and draw the page again or say what is wrong."""
+    try:
+        action()
+    except GcqcError as error:
+        st.html(markup.notice(view.t.say(error.message), "bad"))
+    else:
+        st.rerun()
 
 
 def findings_table(view: View, findings: Sequence[Finding]) -> str:
@@ -41,14 +64,13 @@ def findings_table(view: View, findings: Sequence[Finding]) -> str:
 
 def _finding(view: View, finding: Finding) -> list[str]:
     t, number = view.t, view.number
-    unit = t(_UNITS[finding.check]) if finding.check in _UNITS else "" if finding.check in tuple(Metric) else "%"
-    low, high = finding.limit_low, finding.limit_high
+    low, high = number(finding.limit_low), number(finding.limit_high)
     return [
         view.status(finding.status),
         t(f"term.{finding.check}"),
         markup.nowrap(t.component(finding.component)) if finding.component else "",
-        markup.joined([number(finding.value), markup.quiet(unit)]) if finding.value is not None else "",
-        "" if high is None else f"≤ {number(high)}" if low is None else f"{number(low)} – {number(high)}",
+        markup.joined([number(finding.value), markup.quiet(t.unit(finding.unit))]) if finding.value is not None else "",
+        f"{low} – {high}" if low and high else f"≤ {high}" if high else f"≥ {low}" if low else "",
         number(finding.margin, 3),
         markup.quiet(t.reason(finding)),
         markup.quiet(t.source(finding.source)),

@@ -1,11 +1,10 @@
-"""One run, on the History page: its findings, peaks, properties, series, revisions and original file."""
+"""One run, on the History page: its findings, result, peaks, properties, series, revisions and original file."""
 
 import json
 
 import streamlit as st
 
 from gcqc_core.model.findings import Status
-from gcqc_core.model.messages import GcqcError
 from gcqc_core.monitor.details import RunDetail, run_detail
 from gcqc_core.quality.revisions import SUPERSEDED
 from gcqc_core.store.history import RunRow
@@ -13,7 +12,8 @@ from gcqc_dashboard import markup
 from gcqc_dashboard.figures.peaks import peak_sticks
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.files import file_notes, original_button
-from gcqc_dashboard.pages.parts import draw, findings_table, injection, property_name, runs_table
+from gcqc_dashboard.pages.parts import draw, injection, runs_table, show_correlations, show_findings, submitted
+from gcqc_dashboard.pages.results import show_properties, show_result
 from gcqc_dashboard.view import View
 
 _SERIES_NEIGHBOURS = 10
@@ -29,10 +29,9 @@ def show_run(view: View, run: RunRow) -> None:
     if detail.revisions:
         _revisions(view, detail)
     _findings(view, detail)
+    show_result(view, detail)
     _peaks(view, detail)
-    if detail.properties:
-        st.html(markup.heading(t("run.properties")))
-        st.html(_properties(view, detail))
+    show_properties(view, detail)
     if len(detail.series) > 1:
         place = detail.series.index(run)
         st.html(markup.heading(t("run.series", count=len(detail.series))))
@@ -49,7 +48,7 @@ def show_run(view: View, run: RunRow) -> None:
                 markup.styled("path", file.path), markup.styled("quiet gcqc-path", received), file_notes(view, file)
             )
         )
-        original_button(view, file)
+        original_button(view, file.sha256, file.path, file.file_id)
 
 
 def _facts(view: View, run: RunRow) -> str:
@@ -72,17 +71,11 @@ def _facts(view: View, run: RunRow) -> str:
 
 def _findings(view: View, detail: RunDetail) -> None:
     t = view.t
-    exceptions = [each for each in detail.findings if each.status is not Status.PASS]
-    passes = [each for each in detail.findings if each.status is Status.PASS]
-    if exceptions:
-        st.html(findings_table(view, sorted(exceptions, key=lambda each: -list(Status).index(each.status))))
-    elif detail.run.verdict == Status.NOT_EVALUATED:
+    if detail.run.verdict == Status.NOT_EVALUATED and all(each.status is Status.PASS for each in detail.findings):
         st.html(markup.notice(t("run.no_findings")))
+    show_findings(view, detail.findings)
     if detail.run.normalised:
         st.html(markup.quiet(t("run.normalised")))
-    if passes:
-        with st.expander(t("run.passes", count=len(passes))):
-            st.html(findings_table(view, passes))
 
 
 def _peaks(view: View, detail: RunDetail) -> None:
@@ -110,34 +103,12 @@ def _peaks(view: View, detail: RunDetail) -> None:
     ]
     table, picture = st.columns(2, gap="large")
     table.html(markup.table(columns, rows))
-    if correlations := json.loads(detail.run.correlations):
-        pairs = [[f"{t.component(a)} – {t.component(b)}", view.fixed(r, ".5f")] for a, b, r in correlations]
-        table.expander(t("run.correlations")).html(markup.table([Column(""), Column("r", True)], pairs))
+    with table:
+        show_correlations(view, json.loads(detail.run.correlations))
     if figure := peak_sticks(detail.peaks, t):
         with picture:
             draw(figure, "peaks")
             st.html(markup.quiet(t("run.not_a_chromatogram")))
-
-
-def _properties(view: View, detail: RunDetail) -> str:
-    t = view.t
-    columns = [Column(t("run.property")), Column(t("run.value"), True), Column(t("run.unit"))]
-    columns += [
-        Column(t(f"run.{n}"), True) for n in ("property_uncertainty", "combustion", "metering", "metering_pressure")
-    ]
-    rows = [
-        [
-            property_name(t, each.name),
-            view.number(each.value, 7),
-            t.unit(each.unit),
-            view.number(each.standard_uncertainty, 2),
-            view.number(each.combustion_temperature_c, 4),
-            view.number(each.metering_temperature_c, 4),
-            view.number(each.metering_pressure_kpa, 6),
-        ]
-        for each in detail.properties
-    ]
-    return markup.table(columns, rows)
 
 
 def _revisions(view: View, detail: RunDetail) -> None:
@@ -149,9 +120,4 @@ def _revisions(view: View, detail: RunDetail) -> None:
     with st.form("revision"):
         reason = st.text_input(t("run.why_current"))
         if st.form_submit_button(t("run.make_current")):
-            try:
-                view.backend.monitor.choose_revision(run.id, view.backend.actor, reason)
-            except GcqcError as error:
-                st.html(markup.notice(t.say(error.message), "bad"))
-            else:
-                st.rerun()
+            submitted(view, lambda: view.backend.monitor.choose_revision(run.id, view.backend.actor, reason))

@@ -1,30 +1,40 @@
-"""Check `sum`: the raw sum is close enough to 100 to be normalised (GOST R 57975.1-2017, 8.1.4.4, 15.4 and 15.5)."""
+"""Checks `sum` and `other_components`: may a run be normalised? (GOST R 57975.1-2017, 8.1.4.4 and 15.3-15.5)"""
 
 import numpy as np
-import pyarrow as pa
 
+from gcqc_core.model.components import sulfur_atoms
 from gcqc_core.model.findings import Status
-from gcqc_core.model.messages import message
-from gcqc_core.model.tables import Flags
-from gcqc_core.quality.checks.interface import run_findings
-from gcqc_core.quality.compositions import Compositions
-from gcqc_core.standards import gost57975
-
-SOURCE = f"{gost57975.EDITION}, 8.1.4.4, 15.4, 15.5"
-_WITHIN, _OUTSIDE, _NO_METHANE, _DOUBTFUL = range(4)
-_CASES = [
-    (Status.PASS, message("reason.sum_within")),
-    (Status.FAIL, message("reason.sum_outside")),
-    (Status.NOT_EVALUATED, message("reason.sum_no_methane")),
-    (Status.NOT_EVALUATED, message("reason.sum_doubtful")),
-]
+from gcqc_core.model.tables import across
+from gcqc_core.quality.checks.of_runs import Conclusion, Runs, Subject, case
+from gcqc_core.quality.limits import exceeds
 
 
-def check_sum(gas: Compositions, in_full: Flags) -> pa.Table:
+def check_sum(runs: Runs) -> Conclusion:
     """Normalised amounts get no finding: that they cannot be checked is a coverage note on the analyser."""
+    gas = runs.gas
+    if gas.by_difference:
+        no_room = gas.has_amounts & ~gas.is_whole & ~np.isnan(gas.raw_sum)
+        return Conclusion([Subject(None, no_room, [case(True, Status.FAIL, "result.no_room")], gas.raw_sum, high=100)])
     # Without methane, it may be found by difference. Only a site that declares raw amounts knows that a peak was lost.
-    no_methane = ~gas.has_methane & ~gas.declared_raw
-    case = np.select([np.isnan(gas.raw_sum), no_methane, gas.sum_fails], [_DOUBTFUL, _NO_METHANE, _OUTSIDE], _WITHIN)
-    run = np.flatnonzero(gas.has_amounts & ~gas.normalised)
-    low, high = ((gas.expected_sum[run] + side * gost57975.SUM_TOLERANCE).round(10) for side in (-1, 1))
-    return run_findings(run, case[run], _CASES, SOURCE, value=gas.raw_sum[run], low=low, high=high)
+    cases = [
+        case(np.isnan(gas.raw_sum), Status.NOT_EVALUATED, "reason.sum_doubtful"),
+        case(~gas.has_methane & (gas.setup.analyser.amounts != "raw"), Status.NOT_EVALUATED, "reason.sum_no_methane"),
+        case(gas.sum_fails, Status.FAIL, "reason.sum_outside"),
+        case(True, Status.PASS, "reason.sum_within"),
+    ]
+    low, high = ((gas.expected_sum + side * gas.sum_tolerance).round(10) for side in (-1, 1))
+    return Conclusion([Subject(None, gas.has_amounts & ~gas.normalised, cases, gas.raw_sum, low, high)])
+
+
+def check_other_components(runs: Runs) -> Conclusion:
+    """Sulfur compounds have a sum of their own in formula (10), which has no limit."""
+    gas, limit = runs.gas, runs.gas.setup.profile.other_components_percent or np.nan
+    not_sulfur = np.array([not sulfur_atoms(name) for name in gas.names])
+    others, doubtful = gas.by_other_method & not_sulfur, (gas.doubtful & gas.outside_method & not_sulfur).any(axis=1)
+    total = across(np.where(others, gas.result, 0)).round(10)
+    cases = [
+        case(exceeds(total, limit), Status.FAIL, "reason.others_above"),
+        case(doubtful, Status.NOT_EVALUATED, "reason.sum_doubtful"),
+        case(True, Status.PASS, "reason.others_within"),
+    ]
+    return Conclusion([Subject(None, others.any(axis=1) | doubtful, cases, total, high=limit)])

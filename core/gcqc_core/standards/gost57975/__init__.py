@@ -1,63 +1,71 @@
 """GOST R 57975.1-2017: composition of associated petroleum gas, and of any gas that fits its table 1.
 
-Amounts x are in mol %.
+This module is the method as a profile. `results` has the formulas of clause 15 and the annexes.
 """
 
 import csv
+from collections import defaultdict
 from collections.abc import Sequence
-from functools import cache
 from importlib.resources import files
 
-from gcqc_core.model.components import COMPONENTS
+from gcqc_core.model.findings import SITE_LIMIT
+from gcqc_core.standards.profiles import Curves, Piece, Profile
 
 EDITION = "GOST R 57975.1-2017"
 SUM_TOLERANCE = 5.0  # 8.1.4.4, 15.4
 CALIBRATION_INJECTIONS = 3  # 12.3.9, 12.3.17
-MOST_INJECTIONS = 5  # 12.3.15, 12.3.16
+MOST_INJECTIONS = 5  # 12.3.15, 12.3.16, 13.12
+RESOLVED_PAIRS = (  # 12.2.3
+    ("helium", "hydrogen"), ("nitrogen", "methane"), ("methane", "carbon_dioxide"), ("carbon_dioxide", "ethane"),
+    ("2-methylpropane", "n-butane"), ("n-butane", "2,2-dimethylpropane"),
+)  # fmt: skip
+_CLAUSES = {
+    "range": "1.2, 15.12-15.14",
+    "sum": "8.1.4.4, 15.4, 15.5",
+    "other_components": "15.3",
+    "calibration_range": "12.3.9-12.3.17",
+    "calibration_valid": "12.3.2, 13.2, 16.2",
+    "repeatability": "13.9-13.13",
+    "control_repeatability": "16.3.2.2",
+    "control_accuracy": "16.3.2.3",
+    "reference_gas_uncertainty": "10.4.5, table Б.1",
+    "reference_gas_match": "10.4.5, table 2",
+    "sample_age": "11.11",
+}
+# These need no figure from a method, so any profile can have them.
+COMMON_SOURCES = {"reference_gas_valid": "certificate", "resolution": SITE_LIMIT, "reported_properties": SITE_LIMIT}
 
 
 def _rows(name: str) -> list[dict[str, str]]:
     return list(csv.DictReader(files(__package__).joinpath(name).read_text("utf-8").splitlines()))
 
 
-RANGES = {row["component"]: (float(row["x_min"]), float(row["x_max"])) for row in _rows("table1_ranges.csv")}
-UNCERTAINTIES = {
-    name: [
-        (float(row["x_to"]), float(row["slope"]), float(row["intercept"]))
-        for row in rows
-        if name in row["components"].split()
-    ]
-    for rows in [_rows("table3_uncertainty.csv")]
-    for name in RANGES
-}
+def _curves(name: str) -> Curves:
+    pieces = defaultdict(list)
+    for row in _rows(name):
+        for component in row["components"].split():
+            pieces[component].append(Piece(*(float(row[field]) for field in Piece._fields)))
+    return Curves(dict(pieces))
 
 
-@cache
-def table_row(component: str) -> str | None:
-    """The row of table 1 that covers a component. By its footnote, Cn is every hydrocarbon of n carbon atoms."""
-    if component in RANGES:
-        return component
-    known = COMPONENTS.get(component)
-    if known is None or known.is_group or known.atoms.keys() != {"C", "H"}:
-        return None
-    group = f"C{known.atoms['C']}"
-    return group if group in RANGES else None
-
-
-def expanded_uncertainty(component: str, x: float) -> float | None:
-    """U(x) in mol % at k = 2, by table 3. None outside table 1, where the standard gives no figure."""
-    row = table_row(component)
-    if row is None or not RANGES[row][0] <= x <= RANGES[row][1]:
-        return None
-    return next(slope * x + intercept for x_to, slope, intercept in UNCERTAINTIES[row] if x <= x_to)
+PROFILE = Profile(
+    name="gost-57975",
+    sources={check: f"{EDITION}, {clause}" for check, clause in _CLAUSES.items()} | COMMON_SOURCES,
+    ranges={row["component"]: (float(row["x_min"]), float(row["x_max"])) for row in _rows("table1_ranges.csv")},
+    uncertainty=_curves("table3_uncertainty.csv"),
+    uncertainty_source=f"{EDITION}, table 3",
+    reference_uncertainty=_curves("table_b1_reference_gas.csv"),
+    reference_match=_curves("table2_match.csv"),
+    sum_tolerance=SUM_TOLERANCE,
+    other_components_percent=5.0,
+    coefficient_range_factor=0.75,  # formula (5)
+    lab_calibration_days=10.0,
+    longest_lab_calibration_days=31.0,  # 16.2: "once a month"
+    sample_hours=24.0,
+    coated_sample_hours=72.0,
+)
 
 
 def relative_range(coefficients: Sequence[float]) -> float:
     """R_K in %, formulas (3) and (4), of calibration coefficients K = x / area, formula (2)."""
     return 100 * (max(coefficients) - min(coefficients)) * len(coefficients) / sum(coefficients)
-
-
-def relative_range_limit(component: str, x: float) -> float | None:
-    """The greatest acceptable R_K in %, formulas (5) and (6), at the certified amount x."""
-    uncertainty = expanded_uncertainty(component, x)
-    return None if uncertainty is None else 0.75 * 100 * uncertainty / x

@@ -29,6 +29,10 @@ CREATE TABLE cylinders (
     correlations VARCHAR NOT NULL,  -- JSON: [[component, component, r], ...]
     sha256 VARCHAR, reason VARCHAR NOT NULL
 );
+CREATE TABLE notes (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    analyser VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL, kind VARCHAR NOT NULL, text VARCHAR NOT NULL
+);
 CREATE TABLE revision_choices (
     record BIGINT NOT NULL, batch BIGINT NOT NULL, run_id VARCHAR NOT NULL, reason VARCHAR NOT NULL
 );
@@ -63,7 +67,8 @@ CREATE TABLE peaks (
     record BIGINT NOT NULL, batch BIGINT NOT NULL,
     run_id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL,
     component VARCHAR, mol_percent DOUBLE, standard_uncertainty DOUBLE, retention_time_s DOUBLE, area DOUBLE,
-    height DOUBLE, width_s DOUBLE, detector VARCHAR NOT NULL, doubtful BOOLEAN NOT NULL, counted BOOLEAN NOT NULL
+    height DOUBLE, width_s DOUBLE, detector VARCHAR NOT NULL, doubtful BOOLEAN NOT NULL, counted BOOLEAN NOT NULL,
+    molar_mass DOUBLE  -- in g/mol, where the file states it
 );
 CREATE TABLE properties (
     record BIGINT NOT NULL, batch BIGINT NOT NULL,
@@ -79,25 +84,37 @@ CREATE TABLE judgements (
     run_id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, stream VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL,
     cylinder VARCHAR NOT NULL, tie INTEGER NOT NULL, kind VARCHAR NOT NULL, revision VARCHAR, raw_sum DOUBLE,
     normalised BOOLEAN NOT NULL,
-    verdict status  -- of the run's own findings; null if it has none
+    in_lab BOOLEAN NOT NULL,  -- a lab's sample, which belongs to a series
+    verdict status,  -- of the run's own findings; null if it has none
+    -- For trends of samples, at the site's conditions. All other properties are worked out when they are asked for.
+    volume_gross_calorific_value DOUBLE, u_volume_gross_calorific_value DOUBLE, volume_net_calorific_value DOUBLE,
+    u_volume_net_calorific_value DOUBLE, wobbe_index DOUBLE, u_wobbe_index DOUBLE
 );
 CREATE TABLE findings (
     record BIGINT NOT NULL, batch BIGINT NOT NULL,
     run_id VARCHAR, series_id VARCHAR, attempt INTEGER,  -- of a run, or of an attempt in a series
     analyser VARCHAR NOT NULL, stream VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL, kind VARCHAR NOT NULL,
     cylinder VARCHAR NOT NULL, check_id VARCHAR NOT NULL, component VARCHAR, status status NOT NULL,
-    value DOUBLE, limit_low DOUBLE, limit_high DOUBLE, source VARCHAR NOT NULL, reason VARCHAR NOT NULL
+    value DOUBLE, limit_low DOUBLE, limit_high DOUBLE, source VARCHAR NOT NULL, reason VARCHAR NOT NULL,
+    first_injection INTEGER, last_injection INTEGER
 );
 CREATE TABLE series (
     record BIGINT NOT NULL, batch BIGINT NOT NULL,
-    id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, cylinder VARCHAR NOT NULL, kind VARCHAR NOT NULL,
-    time TIMESTAMPTZ NOT NULL, ended_at TIMESTAMPTZ NOT NULL, injections INTEGER NOT NULL, open_until TIMESTAMPTZ
+    id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, stream VARCHAR NOT NULL, cylinder VARCHAR NOT NULL,
+    kind VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL, ended_at TIMESTAMPTZ NOT NULL, injections INTEGER NOT NULL,
+    open_until TIMESTAMPTZ
 );
 CREATE TABLE injections (
     record BIGINT NOT NULL, batch BIGINT NOT NULL,
     run_id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL, series_id VARCHAR NOT NULL,
     attempt INTEGER NOT NULL, position INTEGER NOT NULL,
     verdict status  -- of the attempt's findings; null if it has none
+);
+CREATE TABLE calibrations (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    series_id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, cylinder VARCHAR NOT NULL,
+    component VARCHAR NOT NULL,  -- empty for an attempt that settled none
+    began_at TIMESTAMPTZ NOT NULL, time TIMESTAMPTZ NOT NULL, certified DOUBLE, standing VARCHAR NOT NULL
 );
 CREATE TABLE means (
     record BIGINT NOT NULL, batch BIGINT NOT NULL,
@@ -136,12 +153,14 @@ CREATE MACRO current_rows(name) AS TABLE
 
 CREATE VIEW current_rules AS FROM current_rows('rules');
 CREATE VIEW current_cylinders AS FROM current_rows('cylinders');
+CREATE VIEW current_notes AS FROM current_rows('notes');
 CREATE VIEW current_readings AS FROM current_rows('readings');
 CREATE VIEW current_sources AS FROM current_rows('sources');
 CREATE VIEW current_judgements AS FROM current_rows('judgements');
 CREATE VIEW current_findings AS FROM current_rows('findings');
 CREATE VIEW current_series AS FROM current_rows('series');
 CREATE VIEW current_injections AS FROM current_rows('injections');
+CREATE VIEW current_calibrations AS FROM current_rows('calibrations');
 CREATE VIEW current_means AS FROM current_rows('means');
 CREATE VIEW current_points AS FROM current_rows('points');
 CREATE VIEW current_episodes AS FROM current_rows('episodes');
@@ -150,8 +169,8 @@ CREATE VIEW current_incidents AS FROM current_rows('incidents');
 -- Findings of checks and of judged chart points, in one shape. `lane` is explained in quality/incidents.py.
 CREATE VIEW all_findings AS
     SELECT batch, run_id, series_id, attempt, analyser, stream, time, kind, cylinder, check_id, component, status,
-        value, limit_low, limit_high, source, reason,
-        CASE WHEN run_id IS NULL THEN coalesce(component, '') ELSE kind END AS lane
+        value, limit_low, limit_high, source, reason, first_injection, last_injection,
+        CASE WHEN run_id IS NULL THEN kind || chr(10) || coalesce(component, '') ELSE kind END AS lane
     FROM current_findings
     UNION ALL
     SELECT batch, NULL, series_id, NULL, analyser, '', time, kind, cylinder, metric, component, status, value,
@@ -159,7 +178,7 @@ CREATE VIEW all_findings AS
         centre + if(status = 'warn', warning_width, action_width),
         source,
         '["reason.chart_' || status || '", {"percent": ' || coalesce(round(100 * (value / centre - 1), 2), 0) || '}]',
-        cylinder || chr(10) || component
+        NULL, NULL, cylinder || chr(10) || component
     FROM current_points WHERE status IS NOT NULL;
 
 -- A chart can worsen a run's verdict, but only an acceptance check can make it a pass.

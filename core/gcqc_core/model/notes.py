@@ -1,0 +1,28 @@
+"""What was done to an analyser."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+
+
+class NoteKind(StrEnum):
+    """Each splits a series. All but the last also void the calibration (GOST R 57975.1-2017, 12.3.2)."""
+
+    REPAIR = "repair"
+    CONDITIONS = "conditions"
+    VALVE = "valve"
+    COLUMN = "column"
+    DETECTOR = "detector"
+    SPLIT = "split"
+
+
+@dataclass(frozen=True)
+class Note:
+    analyser: str
+    time: datetime
+    kind: str
+    text: str
+
+    @property
+    def voids_calibration(self) -> bool:
+        return self.kind != NoteKind.SPLIT

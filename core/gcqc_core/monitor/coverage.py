@@ -1,0 +1,90 @@
+"""What can never be checked on an analyser as it is set up. It is said once, and stays out of verdicts."""
+
+from collections.abc import Iterable, Iterator
+
+from gcqc_core.model import components
+from gcqc_core.model.findings import CHECKS
+from gcqc_core.model.messages import Message, message
+from gcqc_core.quality.rules import Rules, Setup
+from gcqc_core.standards import iso6976
+from gcqc_core.standards.gost57975.results import ANNEX_L, parts_of
+from gcqc_core.store.fleet import Activity
+
+
+def coverage_notes(activity: Activity, is_lab: bool, rules: Rules) -> Iterator[Message]:
+    own = rules.setup(activity.analyser)
+    setups = [rules.setup(activity.analyser, stream) for stream in activity.streams] or [own]
+    checks = {check for setup in (own, *setups) for check in setup.profile.sources}
+    notes = [
+        *_of_amounts(activity, setups),
+        *_of_calibrations(activity, is_lab, own, checks),
+        *_of_cylinders(activity, rules, checks),
+        *([message("coverage.no_widths")] if "resolution" in checks and not activity.has_widths else []),
+        *(note for setup in (*setups, own) for note in _of_profile(setup)),
+        *(note for setup in setups for note in _of_specification(activity, setup)),
+    ]
+    return iter({note.encode(): note for note in notes}.values())
+
+
+def _labels(names: Iterable[str]) -> str:
+    return ", ".join(map(components.label, sorted(names, key=components.display_order)))
+
+
+def _of_amounts(activity: Activity, setups: list[Setup]) -> Iterator[Message]:
+    if not activity.has_amounts:
+        yield message("coverage.no_amounts")
+    if any(setup.stream.methane == "by_difference" for setup in setups):
+        yield message("coverage.by_difference")
+    elif activity.only_normalised:
+        yield message("coverage.normalised")
+    outside = [name for name in activity.components if not any(setup.profile.row(name) for setup in setups)]
+    if unknown := [name for name in outside if not components.is_known(name)]:
+        yield message("coverage.unknown_names", names=_labels(unknown))
+    if activity.has_amounts and (known := [name for name in outside if components.is_known(name)]):
+        yield message("coverage.outside_method", names=_labels(known))
+
+
+def _of_calibrations(activity: Activity, is_lab: bool, setup: Setup, checks: set[str]) -> Iterator[Message]:
+    if not activity.has_calibrations:
+        yield message("coverage.no_calibrations" if activity.has_series else "coverage.no_series")
+    elif "calibration_valid" in checks and not activity.has_complete_calibrations:
+        yield message("coverage.no_complete_calibration")
+    elif "calibration_valid" in checks and not (
+        is_lab or setup.analyser.calibration_days or setup.profile.online_calibration_days
+    ):
+        yield message("coverage.no_interval")
+    if activity.unlimited:
+        yield message("coverage.unlimited", names=_labels(activity.unlimited))
+
+
+def _of_cylinders(activity: Activity, rules: Rules, checks: set[str]) -> Iterator[Message]:
+    certified = [rules.cylinders[name] for name in activity.cylinders if rules.certified(name)]
+    lacking = {
+        "coverage.no_certificate": [name for name in activity.cylinders if not rules.certified(name)],
+        "coverage.no_expiry": [
+            each.number for each in certified if "reference_gas_valid" in checks and each.expires_on is None
+        ],
+        "coverage.no_gas_uncertainty": [
+            each.number
+            for each in certified
+            if "reference_gas_uncertainty" in checks and all(v.standard_uncertainty is None for v in each.values)
+        ],
+    }
+    return (message(key, cylinders=", ".join(numbers)) for key, numbers in lacking.items() if numbers)
+
+
+def _of_profile(setup: Setup) -> Iterator[Message]:
+    if off := [check for check in CHECKS if check not in setup.profile.sources]:
+        yield message("coverage.checks_off", profile=setup.profile.name, checks=", ".join(off))
+
+
+def _of_specification(activity: Activity, setup: Setup) -> Iterator[Message]:
+    specification = setup.specification
+    if specification is None:
+        return
+    names = [*activity.components, *setup.stream.other_components]
+    for name in specification.limits:
+        if not (name in iso6976.FORMULAS or name in names or (name in ANNEX_L and parts_of(name, names).any())):
+            yield message("coverage.not_measured", property=name)
+    if specification.wobbe_tolerance_percent and not setup.stream.nominal_wobbe_index:
+        yield message("coverage.no_nominal_wobbe")

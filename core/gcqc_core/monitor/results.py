@@ -1,0 +1,78 @@
+"""What is worked out only when it is asked for, under the rules in force: results, and calculated properties."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gcqc_core.model.findings import Status, worst
+from gcqc_core.quality.calculated import calculated_properties
+from gcqc_core.quality.compositions import compositions
+from gcqc_core.quality.replicates import Replicates
+from gcqc_core.quality.results import Result, results_of
+from gcqc_core.quality.rules import Rules
+from gcqc_core.standards.gost57975 import MOST_INJECTIONS
+from gcqc_core.store import calibrations, judging, samples
+from gcqc_core.store.snapshot import Snapshot
+
+_PEAK_FIELDS = ["run", "component", "mol_percent", "doubtful", "counted", "molar_mass", "standard_uncertainty"]
+_Attempt = tuple[str, int]  # series id and number
+
+
+def properties_of(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> pa.Table:
+    """Reported and calculated, with `origin`, in order of `run`: an index into a page of `samples.pages_of_runs`."""
+    reported = judging.properties_of(snapshot, runs)
+    calculated = calculated_properties(runs, judging.peaks_of(snapshot, runs), reported, rules)
+    reported = reported.sort_by([("name", "ascending"), ("value", "ascending")])
+    parts = [
+        rows.select(calculated.column_names)
+        .cast(calculated.schema)
+        .append_column("origin", pa.repeat(origin, len(rows)))
+        for origin, rows in {"reported": reported, "calculated": calculated}.items()
+    ]
+    return pa.concat_tables(parts).sort_by("run")
+
+
+def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[tuple[Status, Result]]:
+    """The verdict and result of each sample in a page of `samples.pages_of_runs`. A lab's are those of its attempt."""
+    rows: list[dict[str, Any]] = runs.to_pylist()
+    attempts = dict(_attempts(snapshot, rules, {row["series_id"] for row in rows if row["series_id"]}))
+    in_lab = {run: attempts[row["series_id"], row["attempt"]] for run, row in enumerate(rows) if row["series_id"]}
+    peaks = judging.peaks_of(snapshot, runs).select(_PEAK_FIELDS)
+    means = [peak | {"run": run} for run, (_, replicates) in in_lab.items() for peak in replicates.peaks()]
+    single = peaks.filter(~pc.field("run").isin(pa.array(list(in_lab), pa.int64())))
+    peaks = pa.concat_tables([single, pa.Table.from_pylist(means, peaks.schema)])
+    known = calibrations.in_force_since(
+        snapshot, {rows[run]["analyser"] for run in in_lab}, pc.min(runs["time"]).as_py()
+    )
+
+    def above_range(run: int) -> dict[str, float]:
+        analyser, time = rows[run]["analyser"], rows[run]["time"]
+        return in_lab[run][1].relative_uncertainties(analyser, time, known, rules) if run in in_lab else {}
+
+    found: dict[int, tuple[Status, Result]] = {}
+    for places, gas in compositions(runs, peaks, rules):
+        for run, result in zip(places.tolist(), results_of(gas, [above_range(run) for run in places]), strict=True):
+            found[run] = Status(rows[run]["verdict"]), result
+    for run, (verdict, replicates) in in_lab.items():
+        result = Result([], {}, []) if replicates.failed else found[run][1]
+        found[run] = verdict, replace(result, notes=[*replicates.notes(), *result.notes])
+    return [found[run] for run in range(len(rows))]
+
+
+def _attempts(
+    snapshot: Snapshot, rules: Rules, series_ids: set[str]
+) -> Iterator[tuple[_Attempt, tuple[Status, Replicates]]]:
+    runs, findings = samples.injections_of(snapshot, series_ids), samples.attempt_findings(snapshot, series_ids)
+    runs = runs.filter(pc.field("position") <= MOST_INJECTIONS)
+    for _, gas in compositions(runs, judging.peaks_of(snapshot, runs), rules):
+        members: dict[_Attempt, list[int]] = defaultdict(list)
+        rows = gas.runs.select(["series_id", "attempt", "verdict"]).to_pylist()
+        for index, row in enumerate(rows):
+            members[row["series_id"], row["attempt"]].append(index)
+        for attempt, injections in members.items():
+            verdict = worst(Status(rows[index]["verdict"]) for index in injections) or Status.NOT_EVALUATED
+            yield attempt, (verdict, Replicates(gas, injections, findings[attempt]))

@@ -1,0 +1,59 @@
+"""Judge one attempt, and say what a calibration attempt leaves for the samples after it."""
+
+from collections.abc import Iterator, Sequence
+
+from gcqc_core.model.findings import Finding, Status
+from gcqc_core.model.runs import Kind
+from gcqc_core.quality.calibrations import Calibration, Standing
+from gcqc_core.quality.checks import ATTEMPT_CHECKS
+from gcqc_core.quality.checks.calibration_range import OUTSIDE_RANGE
+from gcqc_core.quality.checks.of_attempts import Attempt, Judgement, Reporter
+from gcqc_core.standards.gost57975 import CALIBRATION_INJECTIONS
+
+
+def judge_attempt(kind: Kind, attempt: Attempt) -> Judgement:
+    sources, judgements = attempt.setup.profile.sources, []
+    for name, check in ATTEMPT_CHECKS[kind].items():
+        if name in sources:
+            try:
+                judgements.append(check(attempt, Reporter(name, sources[name])))
+            except Exception as error:  # a broken check must neither stop the others nor pass for green
+                judgements.append(
+                    Judgement([Reporter(name, "").unknown(None, "reason.check_crashed", cause=repr(error))])
+                )
+    findings = [finding for each in judgements for finding in each.findings]
+    return Judgement(findings, any(each.wants_repeat for each in judgements))
+
+
+def calibrations_of(series_id: str, attempt: Attempt, findings: Sequence[Finding]) -> list[Calibration]:
+    where = series_id, attempt.analyser, attempt.cylinder_number
+    expired = any(each.check == "reference_gas_valid" and each.status is Status.FAIL for each in findings)
+    complete = [
+        Calibration(
+            *where, name, attempt.times[0], attempt.times[needed - 1], attempt.certified[name],
+            Standing.EXPIRED if expired else standing,
+        )
+        for name, standing, needed in _standings(attempt, findings)
+    ]  # fmt: skip
+    return complete or [Calibration(*where, "", attempt.times[0], attempt.times[0], None, Standing.INCOMPLETE)]
+
+
+def _standings(attempt: Attempt, findings: Sequence[Finding]) -> Iterator[tuple[str, Standing, int]]:
+    """Each certified component that is settled, and how many injections that took."""
+    is_checked = "calibration_range" in attempt.setup.profile.sources
+    by_name = {each.component: each for each in findings if each.check == "calibration_range"}
+    has_enough = attempt.injections >= CALIBRATION_INJECTIONS
+    for name in attempt.certified:
+        finding = by_name.get(name)
+        measured = [number for number, area in enumerate(attempt.areas.get(name, ()), 1) if area > 0]
+        if not is_checked:
+            if measured:
+                yield name, Standing.ACCEPTED, measured[0]
+        elif finding and finding.last_injection:
+            yield name, Standing.ACCEPTED, finding.last_injection
+        elif finding and finding.status is Status.FAIL:
+            yield name, Standing.FAILED, attempt.injections
+        elif finding and finding.reason.key == OUTSIDE_RANGE and len(measured) >= CALIBRATION_INJECTIONS:
+            yield name, Standing.UNLIMITED, measured[CALIBRATION_INJECTIONS - 1]
+        elif has_enough and not attempt.is_open:
+            yield name, Standing.UNKNOWN, attempt.injections

@@ -1,0 +1,53 @@
+"""Checks `control_repeatability` and `control_accuracy`, on a control gas's results (GOST R 57975.1-2017, 16.3.2)."""
+
+from gcqc_core.model.findings import Finding, Status
+from gcqc_core.quality.checks.of_attempts import Attempt, Judgement, Reporter, repeated_if_failed
+from gcqc_core.quality.checks.pairs import AMOUNTS_MISSING, Pair, judge_pairs, pairs_of, without_pairs
+from gcqc_core.quality.limits import exceeds
+
+
+def check_control_repeatability(attempt: Attempt, report: Reporter) -> Judgement:
+    if not attempt.amounts:
+        return Judgement([report.unknown(None, "reason.control_no_amounts")])
+    findings = [judge_pairs(name, _pairs(name, attempt), attempt, report) for name in _controlled(attempt)]
+    return repeated_if_failed(findings, AMOUNTS_MISSING)
+
+
+def check_control_accuracy(attempt: Attempt, report: Reporter) -> Judgement:
+    if lacking := report.without_certificate(attempt):
+        return Judgement(lacking)
+    if not attempt.amounts:
+        return Judgement([report.unknown(None, "reason.control_no_amounts")])
+    return repeated_if_failed([_accuracy(name, attempt, report) for name in _controlled(attempt)], AMOUNTS_MISSING)
+
+
+def _controlled(attempt: Attempt) -> list[str]:
+    return sorted(attempt.found.union(filter(attempt.setup.profile.row, attempt.certified)))
+
+
+def _pairs(name: str, attempt: Attempt) -> list[Pair]:
+    profile = attempt.setup.profile
+    limits = profile.repeatability or profile.uncertainty
+    return pairs_of(attempt.amounts.get(name, ()), lambda mean: profile.within(limits, name, mean))
+
+
+def _accuracy(name: str, attempt: Attempt, report: Reporter) -> Finding:
+    """Formula (29), on the first pair that agrees, or simply the first where there is no limit to agree within."""
+    profile, certified = attempt.setup.profile, attempt.certified.get(name)
+    if certified is None:
+        return report.unknown(name, "reason.not_in_certificate")
+    if (at_certified := profile.within(profile.uncertainty, name, certified)) is None:
+        return report.unknown(name, "reason.certified_outside_range", amount=certified)
+    if not (pairs := _pairs(name, attempt)):
+        return without_pairs(name, attempt, report)
+    is_checked = "control_repeatability" in profile.sources
+    pair = next((each for each in pairs if each.agrees or each.limit is None or not is_checked), None)
+    if pair is None:
+        return report.unknown(
+            name, "reason.series_open" if attempt.is_open else "reason.no_mean", count=attempt.injections
+        )
+    # A result that has left the method's range must still be able to fail.
+    limit = profile.within(profile.uncertainty, name, pair.mean) or at_certified
+    off = round(abs(pair.mean - certified), 12)
+    status, key = (Status.FAIL, "reason.control_off") if exceeds(off, limit) else (Status.PASS, "reason.control_close")
+    return report(name, status, key, off, limit, pair.injections, mean=pair.mean, amount=certified)

@@ -1,0 +1,116 @@
+"""What a check of an attempt is given, and what it gives back."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from gcqc_core.model.cylinders import Cylinder
+from gcqc_core.model.findings import Finding, Status
+from gcqc_core.model.messages import Argument, Message
+from gcqc_core.model.tables import Floats
+from gcqc_core.quality.calibrations import Calibrations, Times, instant
+from gcqc_core.quality.limits import exceeds
+from gcqc_core.quality.rules import Setup
+from gcqc_core.standards.groups import as_measured
+
+Values = Mapping[str, Sequence[float]]  # by component, one for each injection; NaN where there is none
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """Up to five consecutive injections of one series. Its matrices have a row for each, and a column for each name."""
+
+    analyser: str
+    setup: Setup
+    cylinder_number: str
+    cylinder: Cylinder | None  # None if it is not registered
+    times: Sequence[datetime]
+    is_open: bool  # more injections may still join it
+    calibrations: Calibrations
+    names: Sequence[str]
+    area_matrix: Floats
+    amount_matrix: Floats  # of a sample as reported, and of a reference gas its results
+
+    @property
+    def injections(self) -> int:
+        return len(self.times)
+
+    @cached_property
+    def began_at(self) -> Times:
+        return np.array([instant(self.times[0])])
+
+    @cached_property
+    def areas(self) -> Values:
+        return self._by_name(self.area_matrix)
+
+    @cached_property
+    def amounts(self) -> Values:
+        return self._by_name(self.amount_matrix)
+
+    @cached_property
+    def certified(self) -> dict[str, float]:
+        """Under the names that the analyser uses."""
+        return as_measured(self.cylinder.mol_percent, {*self.areas, *self.amounts}) if self.cylinder else {}
+
+    @cached_property
+    def found(self) -> set[str]:
+        """The components whose amount reaches the method's lower limit in some injection."""
+        profile = self.setup.profile
+        return {
+            name
+            for name, amounts in self.amounts.items()
+            if profile.row(name) and any(x > 0 and not exceeds(profile.lower_limit(name), x) for x in amounts)
+        }
+
+    def _by_name(self, matrix: Floats) -> Values:
+        columns = zip(self.names, matrix.T.tolist(), strict=True)
+        return {name: values for name, values in columns if name and not all(map(math.isnan, values))}
+
+
+@dataclass(frozen=True)
+class Reporter:
+    """Makes the findings of one check."""
+
+    check: str
+    source: str
+
+    def __call__(
+        self,
+        component: str | None,
+        status: Status,
+        key: str,
+        value: float | None = None,
+        high: float | None = None,
+        counted: tuple[int, int] | tuple[None, None] = (None, None),
+        **arguments: Argument,
+    ) -> Finding:
+        return Finding(self.check, component, status, self.source, Message(key, arguments), value, None, high, *counted)
+
+    def unknown(self, component: str | None, key: str, **arguments: Argument) -> Finding:
+        return Finding(self.check, component, Status.NOT_EVALUATED, self.source, Message(key, arguments))
+
+    def without_certificate(self, attempt: Attempt) -> list[Finding]:
+        """Why there are no certified values, if there are none."""
+        if not attempt.cylinder_number:
+            return [self.unknown(None, "reason.no_cylinder_number")]
+        if attempt.cylinder is None or not attempt.cylinder.values:
+            return [self.unknown(None, "reason.no_certificate", cylinder=attempt.cylinder_number)]
+        return []
+
+
+@dataclass(frozen=True)
+class Judgement:
+    findings: Sequence[Finding]
+    wants_repeat: bool = False  # it has not passed, and fresh injections could change that
+
+
+def repeated_if_failed(findings: Sequence[Finding], *also: str) -> Judgement:
+    """`also` names the reasons that are no failure, but that more injections could mend."""
+    return Judgement(findings, any(each.status is Status.FAIL or each.reason.key in also for each in findings))
+
+
+AttemptCheck = Callable[[Attempt, Reporter], Judgement]

@@ -1,0 +1,90 @@
+"""Checks of the reference gas itself (GOST R 57975.1-2017, 10.4.5 and Annex Б), and of its certificate's dates."""
+
+from dataclasses import replace
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from gcqc_core.model.cylinders import Cylinder
+from gcqc_core.model.findings import Finding, Status
+from gcqc_core.quality.calibrations import NONE
+from gcqc_core.quality.checks.of_attempts import Attempt, Judgement, Reporter
+from gcqc_core.quality.checks.of_runs import Conclusion, Runs, Subject, all_passed, case
+from gcqc_core.quality.limits import exceeds
+from gcqc_core.standards.groups import stand_ins
+from gcqc_core.standards.profiles import Profile
+
+
+def check_gas_valid(attempt: Attempt, report: Reporter) -> Judgement:
+    """A cylinder with no expiry date gets no finding, but a coverage note. Days are the analyser's."""
+    cylinder, zone = attempt.cylinder, ZoneInfo(attempt.setup.analyser.time_zone)
+    if cylinder is None or cylinder.expires_on is None:
+        return Judgement([])
+    first, last = (time.astimezone(zone).date() for time in (attempt.times[0], attempt.times[-1]))
+    left = float((cylinder.expires_on - last).days)
+    if cylinder.certified_on and first < cylinder.certified_on:
+        early = float((first - cylinder.certified_on).days)
+        status, key, days, date = Status.FAIL, "reason.gas_not_yet_certified", early, cylinder.certified_on
+    elif left < 0:
+        status, key, days, date = Status.FAIL, "reason.gas_expired", left, cylinder.expires_on
+    else:
+        status, key, days, date = Status.PASS, "reason.gas_in_date", left, cylinder.expires_on
+    finding = report(None, status, key, days, cylinder=cylinder.number, date=date.isoformat())
+    return Judgement([replace(finding, limit_low=0.0)])
+
+
+def check_gas_uncertainty(attempt: Attempt, report: Reporter) -> Judgement:
+    return Judgement(certificate_findings(attempt.cylinder, attempt.setup.profile, report) if attempt.cylinder else [])
+
+
+def certificate_findings(cylinder: Cylinder, profile: Profile, report: Reporter) -> list[Finding]:
+    """A certificate with no uncertainties at all gets no finding, but a coverage note."""
+    if all(each.standard_uncertainty is None for each in cylinder.values):
+        return []
+    findings = []
+    for each in cylinder.values:
+        name, x, u = each.component, each.mol_percent, each.standard_uncertainty
+        if not profile.row(name):
+            continue
+        # Table Б.1 has no row for Cn+: a reference gas holds the n-alkane in its place.
+        row = next((other for other in stand_ins(name) if profile.reference_uncertainty.of(other)), name)
+        limit = profile.within(profile.reference_uncertainty, row, x)
+        if limit is None:
+            findings.append(report.unknown(name, "reason.certified_outside_range", amount=x))
+        elif u is None:
+            findings.append(report(name, Status.NOT_EVALUATED, "reason.gas_no_uncertainty", None, limit))
+        elif exceeds(2 * u, limit):
+            findings.append(report(name, Status.FAIL, "reason.gas_uncertain", 2 * u, limit, amount=x))
+        else:
+            findings.append(report(name, Status.PASS, "reason.gas_certain", 2 * u, limit, amount=x))
+    return findings
+
+
+def check_gas_match(runs: Runs) -> Conclusion:
+    """Components below the method's lower limit need not be in the calibration gas (table Б.1, note 4)."""
+    if not runs.rest_on_calibrations.any():
+        return Conclusion([])
+    gas, applies = runs.gas, runs.rest_on_calibrations & runs.follow_a_calibration
+    none_yet = case(True, Status.NOT_EVALUATED, "reason.no_calibration_yet")
+    subjects = [Subject(None, runs.rest_on_calibrations & ~applies, [none_yet])]
+    # One fault is one alarm: amounts that may not be normalised say nothing of the calibration gas.
+    spoilt = applies & gas.sum_fails & gas.has_methane & ~gas.is_whole
+    subjects.append(Subject(None, spoilt, [case(True, Status.NOT_EVALUATED, "result.sum_fails")]))
+    applies &= ~spoilt
+    for component, _, x, _ in gas.measured:
+        if gas.by_difference and component == "methane":
+            continue
+        found = runs.calibration(stand_ins(component))
+        certified, widening = (
+            runs.calibrations.certified[found],
+            1 + gas.setup.profile.reference_match.over(component, x),
+        )
+        low, high = x / widening, x * widening
+        cases = [
+            case(found == NONE, Status.FAIL, "reason.match_absent"),
+            case(np.isnan(widening), Status.NOT_EVALUATED, "reason.match_no_limit"),
+            case(exceeds(certified, high) | exceeds(low, certified), Status.FAIL, "reason.match_outside"),
+            case(True, Status.PASS, "reason.match_within"),
+        ]
+        subjects.append(Subject(component, applies & ~np.isnan(x), cases, certified, low, high))
+    return Conclusion(subjects, all_passed("reason.match_all_within"))

@@ -1,0 +1,46 @@
+"""Check `repeatability`: two consecutive injections of a lab sample agree (GOST R 57975.1-2017, 13.9-13.13)."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+from gcqc_core.model.findings import Finding, Status
+from gcqc_core.model.tables import optional
+from gcqc_core.quality.checks.of_attempts import Attempt, Judgement, Reporter, repeated_if_failed
+from gcqc_core.quality.checks.pairs import AMOUNTS_MISSING, judge_pairs, pairs_of
+from gcqc_core.standards.gost57975 import MOST_INJECTIONS
+from gcqc_core.standards.groups import stand_ins
+
+
+def check_repeatability(attempt: Attempt, report: Reporter) -> Judgement:
+    """A component that stays below the method's lower limit is reported as `< limit`, and so has nothing to repeat."""
+    profile = attempt.setup.profile
+    if not attempt.amounts:
+        return Judgement([])
+    if not attempt.cylinder_number:
+        return Judgement([report.unknown(None, "reason.no_vessel_number")])
+    if not profile.repeatability and not attempt.began_at[0] >= attempt.calibrations.first_complete(attempt.analyser):
+        return Judgement([report.unknown(None, "reason.no_calibration_gas")])
+    findings = [_component(name, attempt.amounts[name], attempt, report) for name in sorted(attempt.found)]
+    return repeated_if_failed(findings, AMOUNTS_MISSING)
+
+
+def _component(name: str, amounts: Sequence[float], attempt: Attempt, report: Reporter) -> Finding:
+    profile, calibrations = attempt.setup.profile, attempt.calibrations
+    if profile.repeatability:
+        pairs = pairs_of(amounts, lambda mean: profile.within(profile.repeatability, name, mean))
+    else:
+        (found,) = calibrations.latest(attempt.analyser, attempt.began_at, stand_ins(name))
+        if (x := optional(calibrations.certified[found])) is None:
+            return report.unknown(name, "reason.not_in_calibration_gas")
+        if (limit := profile.within(profile.uncertainty, name, x)) is None:
+            return report.unknown(name, "reason.certified_outside_range", amount=x)
+        pairs = pairs_of(amounts, lambda _: limit)
+    finding = judge_pairs(name, pairs, attempt, report)
+    if finding.status is not Status.FAIL or len(pairs) < MOST_INJECTIONS - 1:
+        return finding
+    value, high = finding.value, finding.limit_high
+    if len({first < second for first, second in pairwise(amounts)}) == 1:
+        return report(name, Status.FAIL, "reason.monotonic", value, high)
+    mean = math.fsum(amounts) / len(amounts)
+    return report(name, Status.WARN, "reason.mean_of_five", value, high, (1, len(amounts)), mean=mean)

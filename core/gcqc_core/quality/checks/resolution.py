@@ -1,0 +1,36 @@
+"""Check `resolution`: neighbouring peaks stay apart (GOST R 57975.1-2017, 12.2.2 and 12.2.3, which give no limit)."""
+
+import numpy as np
+
+from gcqc_core.model.findings import Status
+from gcqc_core.quality.checks.of_runs import Conclusion, Runs, Subject, all_passed, case
+from gcqc_core.quality.limits import exceeds
+from gcqc_core.standards.gost57975 import RESOLVED_PAIRS
+
+
+def check_resolution(runs: Runs) -> Conclusion:
+    """A run with no peak widths at all gets no finding, but a coverage note."""
+    gas, limits = runs.gas, runs.gas.setup.analyser.limits
+    widths = gas.of_peaks("width_s")
+    has_widths = (widths > 0).any(axis=1)
+    if not has_widths.any():
+        return Conclusion([])
+    times = gas.of_peaks("retention_time_s")
+    pairs = {frozenset(pair): (pair, limits.resolution) for pair in RESOLVED_PAIRS}
+    for written, limit in limits.resolution_pairs.items():
+        other, component = written.split("/")
+        pairs[frozenset((other, component))] = (other, component), limit
+    subjects = []
+    for (other, component), limit in pairs.values():
+        if other in gas.names and component in gas.names:
+            a, b = gas.names.index(other), gas.names.index(component)
+            applies = has_widths & (times[:, a] > 0) & (times[:, b] > 0) & (gas.detectors[:, a] == gas.detectors[:, b])
+            width = np.where((widths[:, a] > 0) & (widths[:, b] > 0), widths[:, a] + widths[:, b], np.nan)
+            resolution = 2 * np.abs(times[:, b] - times[:, a]) / (1.699 * width)  # formula (1), whose widths add
+            cases = [
+                case(np.isnan(width), Status.NOT_EVALUATED, "reason.no_width", other=other),
+                case(exceeds(limit, resolution), Status.FAIL, "reason.unresolved", other=other),
+                case(True, Status.PASS, "reason.resolved", other=other),
+            ]
+            subjects.append(Subject(component, applies, cases, resolution, low=limit))
+    return Conclusion(subjects, all_passed("reason.all_resolved"))

@@ -1,0 +1,141 @@
+"""A sample's result, as GOST R 57975.1-2017 reports it (clause 15)."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import numpy as np
+
+from gcqc_core.model.components import display_order, is_group
+from gcqc_core.model.messages import Message, message
+from gcqc_core.model.tables import optional
+from gcqc_core.quality.compositions import NO_OBSTACLE, OBSTACLES, UNKNOWN, Compositions
+from gcqc_core.quality.limits import exceeds
+from gcqc_core.quality.properties import Properties
+from gcqc_core.standards.gost57975 import results
+
+
+class Basis(StrEnum):
+    NORMALISED = "normalised"
+    AS_MEASURED = "as_measured"  # beside methane by difference
+    BY_DIFFERENCE = "by_difference"
+    OTHER_METHOD = "other_method"
+
+
+@dataclass(frozen=True)
+class Line:
+    """One component of a result. Nothing in it is rounded (15.16), and uncertainties are expanded, at k = 2."""
+
+    component: str
+    basis: Basis
+    mol_percent: float
+    uncertainty: float | None
+    below: float | None  # the method's lower limit, if the amount does not reach it
+    molar_mass_g_mol: float | None
+    boiling_point_c: float | None  # of a fraction
+    mass_percent: float | None
+    concentration_g_m3: float | None
+
+    @property
+    def mass_uncertainty(self) -> float | None:
+        """Formulas (16) and (17)."""
+        if self.mass_percent is None or self.uncertainty is None or not self.mol_percent:
+            return None
+        return self.mass_percent * self.uncertainty / self.mol_percent
+
+    @property
+    def reported(self) -> str:
+        """By 15.7, 15.8 and 15.13."""
+        return f"< {self.below:g}" if self.below else _written(self.mol_percent, self.uncertainty)
+
+    @property
+    def reported_by_mass(self) -> str:
+        if self.mass_percent is None or not self.mol_percent:
+            return ""
+        if self.below:
+            return f"< {results.rounded(0, self.below * self.mass_percent / self.mol_percent)[1]}"
+        return _written(self.mass_percent, self.mass_uncertainty)
+
+
+def _written(value: float, uncertainty: float | None) -> str:
+    return (
+        " ± ".join(results.rounded(value, uncertainty))
+        if uncertainty
+        else np.format_float_positional(value, 4, fractional=False, trim="-")
+    )
+
+
+@dataclass(frozen=True)
+class Result:
+    """With no lines, the notes say why there is none."""
+
+    lines: Sequence[Line]
+    quantities: Mapping[str, float]  # by Annexes К and Л; the keys of `QUANTITY_UNITS`
+    notes: Sequence[Message]
+
+
+QUANTITY_UNITS = {
+    "molar_mass": "g/mol", "compression_factor": "-", "density": "g/m3", **dict.fromkeys(results.ANNEX_L, "g/m3"),
+}  # fmt: skip
+
+
+def results_of(gas: Compositions, uncertainties_above: Sequence[Mapping[str, float]]) -> Iterator[Result]:
+    """For each run of `gas`. `uncertainties_above` has U / x for what lies above the range, where that is known."""
+    found = Properties(gas)
+    quantities = {
+        "molar_mass": found.molar_mass, "compression_factor": found.compression_factor, "density": found.density_g_m3,
+    } | found.annex_l  # fmt: skip
+    stated = 2 * gas.of_peaks("standard_uncertainty")
+    order = sorted(
+        range(len(gas.names)), key=lambda column: (gas.names[column] == UNKNOWN, display_order(gas.names[column]))
+    )
+    for run in range(len(gas)):
+        if gas.obstacle[run] != NO_OBSTACLE:
+            yield Result([], {}, [OBSTACLES[gas.obstacle[run]]])
+            continue
+        lines = [
+            _line(gas, found, run, column, optional(stated[run, column]), uncertainties_above[run])
+            for column in order
+            if not math.isnan(gas.result[run, column])
+        ]
+        notes = list(_notes(gas, lines))
+        if gas.by_difference:  # formula (11)
+            others = [each.uncertainty or 0 for each in lines if each.basis is not Basis.BY_DIFFERENCE]
+            methane = math.hypot(*others) or None
+            lines = [
+                replace(each, uncertainty=methane) if each.basis is Basis.BY_DIFFERENCE else each for each in lines
+            ]
+        known = {name: value for name, values in quantities.items() if (value := optional(values[run])) is not None}
+        yield Result(lines, known, notes if "density" in known else [*notes, message("result.no_density")])
+
+
+def _line(
+    gas: Compositions, found: Properties, run: int, column: int, stated: float | None, above: Mapping[str, float]
+) -> Line:
+    name, x, profile = gas.names[column], float(gas.result[run, column]), gas.setup.profile
+    below, lowest = None, profile.lower_limit(name)
+    if gas.by_other_method[run, column]:
+        basis, uncertainty = Basis.OTHER_METHOD, stated or gas.setup.stream.other_uncertainties.get(name)
+    elif gas.by_difference and column == gas.methane:
+        basis, uncertainty = Basis.BY_DIFFERENCE, None
+    else:
+        basis = Basis.AS_MEASURED if gas.by_difference else Basis.NORMALISED
+        if exceeds(lowest, x):
+            below, uncertainty = lowest, x / 2  # 15.13, 15.14
+        else:
+            uncertainty = profile.within(profile.uncertainty, name, x) or (x * above[name] if name in above else None)
+    return Line(
+        name, basis, x, uncertainty, below, optional(found.molar_masses[run, column]),
+        results.boiling_point_c(name, gas.setup.stream.splits.get(name)) if is_group(name) else None,
+        optional(found.mass_percent[run, column]), optional(found.concentrations_g_m3[run, column]),
+    )  # fmt: skip
+
+
+def _notes(gas: Compositions, lines: Sequence[Line]) -> Iterator[Message]:
+    for each in lines:
+        if each.uncertainty is None and each.basis in (Basis.NORMALISED, Basis.AS_MEASURED) and each.component:
+            is_above = gas.setup.profile.row(each.component) in gas.setup.profile.ranges
+            yield message("result.above_range" if is_above else "result.no_uncertainty", component=each.component)
+    if gas.by_difference and any(each.uncertainty is None and each.basis is not Basis.BY_DIFFERENCE for each in lines):
+        yield message("result.partial_uncertainty")

@@ -1,0 +1,71 @@
+"""The kinds of value that settings have, and what is said of a wrong one."""
+
+import difflib
+import re
+from collections.abc import Collection
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from gcqc_core.model import components, units
+
+
+def suggestion(word: str, choices: Collection[str]) -> str:
+    close = difflib.get_close_matches(word, choices, n=1, cutoff=0.5)
+    return f"; did you mean {close[0]!r}?" if close else ""
+
+
+def one_of(word: str, choices: Collection[str], what: str) -> str:
+    if word in choices:
+        return word
+    raise ValueError(f"{word!r} is not {what}" + (suggestion(word, choices) or f"; write one of {', '.join(choices)}"))
+
+
+def _time_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = suggestion(name, available_timezones()) or "; write one such as 'Europe/Moscow'"
+        raise ValueError(f"{name!r} is not a time zone{hint}") from None
+    return name
+
+
+def component(spelling: str) -> str:
+    if known := components.identify(spelling):
+        return known
+    raise ValueError(f"{spelling!r} is not a known component{suggestion(spelling, components.COMPONENTS)}")
+
+
+def _peak_pair(written: str) -> str:
+    names = [component(name) for name in written.split("/")]
+    if len(set(names)) != 2:
+        raise ValueError("write two components with a slash between them, as in 'N2/CH4'")
+    return "/".join(names)
+
+
+def _amount_unit(written: str) -> str:
+    if units.amount_unit(written) is None:
+        raise ValueError(f"{written!r} is not a unit of amount; write one such as 'mol%' or 'ppm mol'")
+    return written
+
+
+def _path_pattern(pattern: str) -> str:
+    fields = re.findall(r"\{[^}]*\}", pattern)
+    if not fields or len(set(fields)) < len(fields) or set(fields) - {"{analyser}", "{stream}"}:
+        raise ValueError("a pattern holds {analyser}, {stream} or both, once each, as in '{analyser}/{stream}'")
+    return pattern
+
+
+TimeZone = Annotated[str, AfterValidator(_time_zone)]
+ComponentName = Annotated[str, AfterValidator(component)]
+PeakPair = Annotated[str, AfterValidator(_peak_pair)]
+AmountUnit = Annotated[str, AfterValidator(_amount_unit)]
+PathPattern = Annotated[str, AfterValidator(_path_pattern)]
+Positive = Annotated[float, Field(gt=0)]
+DateOrder = Literal["day_first", "month_first"]
+Percent = Annotated[float, Field(ge=0, lt=100)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)

@@ -1,0 +1,183 @@
+"""A site's own method profiles and gas specifications, and the reference conditions of gas properties."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import pairwise
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from gcqc_core.model import components
+from gcqc_core.model.findings import CHECKS, SITE_LIMIT
+from gcqc_core.settings.fields import ComponentName, Positive, Section, one_of
+from gcqc_core.standards import gost57975, iso6976, pipeline_gas
+from gcqc_core.standards.gost57975.results import ANNEX_L
+from gcqc_core.standards.profiles import Curves, Piece, Profile, Specification
+
+PROFILES = {each.name: each for each in (gost57975.PROFILE, pipeline_gas.PROFILE)}
+SPECIFICATIONS = {pipeline_gas.SALES_GAS.name: pipeline_gas.SALES_GAS}
+# The settings that give each check its limits.
+_FIGURES = {
+    "range": {"ranges"},
+    "sum": {"sum_tolerance"},
+    "other_components": {"other_components_percent"},
+    "calibration_range": {"uncertainty", "coefficient_range_factor"},
+    "calibration_valid": {"calibration_days"},
+    "repeatability": {"repeatability"},
+    "control_repeatability": {"repeatability"},
+    "control_accuracy": {"uncertainty"},
+    "reference_gas_uncertainty": {"reference_uncertainty"},
+    "reference_gas_match": {"reference_match"},
+    "sample_age": {"sample_hours"},
+}
+_TABLES = ("uncertainty", "repeatability", "reference_uncertainty", "reference_match")
+
+
+def _tabulated(table: Mapping[float, float]) -> Callable[[float], float]:
+    def check(temperature: float) -> float:
+        if (known := iso6976.tabulated(temperature, table)) is None:
+            raise ValueError(f"ISO 6976 has tables only for {', '.join(map(str, table))} °C")
+        return known
+
+    return check
+
+
+def _span(ends: list[float]) -> list[float]:
+    if len(ends) != 2 or not 0 <= ends[0] < ends[1] <= 100:
+        raise ValueError("write the lower and then the upper end, from 0 to 100 mol %, as in [0.001, 15]")
+    return ends
+
+
+def _quantity(name: str) -> str:
+    others = [*iso6976.FORMULAS, *ANNEX_L]
+    return components.identify(name) or one_of(name, [*others, *components.COMPONENTS], "a component or a property")
+
+
+class ReferenceConditions(Section):
+    combustion_temperature_c: Annotated[float, AfterValidator(_tabulated(iso6976.VAPORISATION_KJ_MOL))] = 25.0
+    metering_temperature_c: Annotated[float, AfterValidator(_tabulated(iso6976.AIR_COMPRESSION_FACTOR))] = 20.0
+    metering_pressure_kpa: float = Field(
+        default=iso6976.STANDARD_PRESSURE_KPA, ge=iso6976.PRESSURES_KPA[0], le=iso6976.PRESSURES_KPA[1]
+    )
+
+    def resolved(self) -> iso6976.Conditions:
+        return iso6976.Conditions(
+            self.combustion_temperature_c, self.metering_temperature_c, self.metering_pressure_kpa
+        )
+
+
+class Row(Section):
+    """One line of a table such as U(x): slope * x + intercept, over a range of x."""
+
+    components: list[ComponentName] = Field(min_length=1)
+    range: Annotated[list[float], AfterValidator(_span)] = [0.0, 100.0]
+    slope: float = 0.0
+    intercept: float = 0.0
+
+    @model_validator(mode="after")
+    def _is_positive(self) -> Self:
+        ends = [self.slope * x + self.intercept for x in self.range]
+        if min(ends) < 0 or max(ends) == 0:
+            at = self.range[ends.index(min(ends))]
+            raise ValueError(f"slope * x + intercept is {min(ends):g} at x = {at:g}; a limit must be above zero")
+        return self
+
+
+def _curves(rows: list[Row]) -> dict[str, list[Piece]]:
+    numbered = defaultdict(list)
+    for number, row in enumerate(rows, 1):
+        for name in dict.fromkeys(row.components):
+            numbered[name].append((Piece(row.range[0], row.range[1], row.slope, row.intercept), number))
+    for name, pieces in numbered.items():
+        pieces.sort()
+        for (first, one), (second, other) in pairwise(pieces):
+            if second.x_from < first.x_to:
+                raise ValueError(f"the ranges of rows {one} and {other} overlap for {name}; they may only meet")
+    return {name: [piece for piece, _ in pieces] for name, pieces in numbered.items()}
+
+
+def _without_overlaps(rows: list[Row]) -> list[Row]:
+    _curves(rows)
+    return rows
+
+
+CheckId = Annotated[str, AfterValidator(lambda name: one_of(name, CHECKS, "a check"))]
+Table = Annotated[list[Row], AfterValidator(_without_overlaps)]
+
+
+def _site_source(document: str | None) -> str:
+    """What a site types in is its own limit, whichever document it took that from."""
+    return f"{SITE_LIMIT} ({document})" if document else SITE_LIMIT
+
+
+class SiteProfile(Section):
+    based_on: Annotated[str, AfterValidator(lambda name: one_of(name, PROFILES, "a built-in profile"))] | None = None
+    document: str | None = None
+    checks: dict[CheckId, bool] = {}
+    ranges: dict[ComponentName, Annotated[list[float], AfterValidator(_span)]] = {}
+    uncertainty: Table = []
+    repeatability: Table = []
+    reference_uncertainty: Table = []
+    reference_match: Table = []
+    sum_tolerance: float | None = Field(default=None, gt=0, lt=100)
+    other_components_percent: float | None = Field(default=None, gt=0, lt=100)
+    coefficient_range_factor: Positive | None = None
+    calibration_days: Positive | None = None
+    sample_hours: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_its_figures(self) -> Self:
+        on = self.resolved("").sources
+        if lacking := next((check for check, wanted in self.checks.items() if wanted and check not in on), None):
+            raise ValueError(f"check {lacking!r} is turned on, but needs {' and '.join(sorted(_FIGURES[lacking]))}")
+        return self
+
+    def resolved(self, name: str) -> Profile:
+        """A check is on if there are figures for it, and is a site limit as soon as one of them is the site's."""
+        base = PROFILES[self.based_on] if self.based_on else Profile("", gost57975.COMMON_SOURCES)
+        own = {key for keys in _FIGURES.values() for key in keys if getattr(self, key)}
+        figures: dict[str, Any] = {key: getattr(self, key) for key in own}
+        for table in own.intersection(_TABLES):
+            figures[table] = Curves({**getattr(base, table).pieces, **_curves(figures[table])})
+        if "ranges" in own:
+            figures["ranges"] = {**base.ranges, **{row: (low, high) for row, (low, high) in self.ranges.items()}}
+        if days := figures.pop("calibration_days", None):
+            figures |= {"lab_calibration_days": days, "online_calibration_days": days}
+            figures["longest_lab_calibration_days"] = None
+        if "sample_hours" in own:
+            figures["coated_sample_hours"] = self.sample_hours
+        source, sources = _site_source(self.document), dict(base.sources)
+        if own & {"uncertainty", "ranges"}:  # these move U(x), which also stands in for a repeatability limit
+            figures["uncertainty_source"] = source
+            sources |= {check: source for check in sources if _FIGURES.get(check, set()) & set(_TABLES[:2])}
+        for check, needed in _FIGURES.items():
+            if needed & own and all(key in own or getattr(base, key) for key in needed):
+                sources[check] = source
+        on = {check: sources[check] for check in CHECKS if check in sources and self.checks.get(check, True)}
+        return replace(base, name=name, sources=on, **figures)
+
+
+class Bounds(Section):
+    min: float | None = Field(default=None, ge=0)
+    max: float | None = Field(default=None, ge=0)
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("give min, max or both")
+        if self.min is not None and self.max is not None and self.min >= self.max:
+            raise ValueError("min must be less than max")
+        return self
+
+
+class SiteSpecification(Section):
+    document: str | None = None
+    conditions: ReferenceConditions | None = None
+    limits: dict[Annotated[str, AfterValidator(_quantity)], Bounds] = {}
+    wobbe_tolerance_percent: float | None = Field(default=None, gt=0, lt=100)
+
+    def resolved(self, name: str, usual: ReferenceConditions) -> Specification:
+        limits = {quantity: (bounds.min, bounds.max) for quantity, bounds in self.limits.items()}
+        conditions = (self.conditions or usual).resolved()
+        return Specification(name, _site_source(self.document), conditions, limits, self.wobbe_tolerance_percent)

@@ -1,0 +1,108 @@
+"""GOST R 57975.1-2017, clause 15 and Annexes Г, К and Л: from mole fractions to what a report states.
+
+Amounts x are in mol %, with a row for each gas and a column for each component. Molar masses are in g/mol.
+"""
+
+import math
+import statistics
+from collections.abc import Callable, Mapping, Sequence
+from decimal import ROUND_HALF_UP, Decimal
+
+import numpy as np
+
+from gcqc_core.model.components import COMPONENTS, boiling_range_c, sulfur_atoms
+from gcqc_core.model.tables import Floats, across
+from gcqc_core.standards import iso6976
+from gcqc_core.standards.groups import BOILING_POINTS_C, alkane_of, carbon_number
+
+METHOD = "gost57975.1-2017"
+CONDITIONS = (20.0, 101.325)  # °C and kPa, К.3
+UNLISTED_PERCENT = 0.1  # К.4, note 3: how much of a gas may be left out of z
+_MOLAR_VOLUME_M3_MOL = 0.0240551
+_SULFUR_G_MOL = 32.065
+_PARTS: dict[str, Callable[[str], int]] = {
+    "c3_plus": lambda name: carbon_number(name) >= 3,
+    "hydrogen_sulfide_concentration": lambda name: name == "hydrogen_sulfide",
+    "mercaptan_sulfur": lambda name: name.endswith("thiol"),
+    "total_sulfur": sulfur_atoms,
+}
+ANNEX_L = tuple(_PARTS)  # all in g/m3
+
+Split = Mapping[str, float]  # what a group is made of, on any scale
+
+
+def rounded(value: float, uncertainty: float) -> tuple[str, str]:
+    """15.8: U keeps two digits if it starts with 1 or 2, and otherwise one. The value is rounded to the same place."""
+    exact = Decimal(f"{uncertainty:.10e}")  # without the last bits, which could turn a 3 into 2.99…
+    place = Decimal(1).scaleb(exact.adjusted() - (exact.as_tuple().digits[0] <= 2))
+    first, second = (f"{each.quantize(place, ROUND_HALF_UP):f}" for each in (Decimal(f"{value:.12g}"), exact))
+    return first, second
+
+
+def uncertainty_above_range(results: Sequence[float], relative_type_b: Sequence[float]) -> float:
+    """U by formulas (18) to (22), from at least five results. Formula (22) is taken as a root sum of squares."""
+    type_a = statistics.stdev(results) / math.sqrt(len(results))
+    return 2 * math.hypot(type_a, statistics.fmean(results) * math.hypot(*relative_type_b))
+
+
+def weighted_mean(split: Split, values: Mapping[str, float]) -> float:
+    """Formula (Г.1) of boiling points, and (Г.3) of molar masses."""
+    return sum(share * values[name] for name, share in split.items()) / sum(split.values())
+
+
+def boiling_point_c(group: str, split: Split | None) -> float | None:
+    """By Г.1.1 if its make-up is known, and for a fraction otherwise the middle of its range (Г.1.3.2)."""
+    if split and split.keys() <= BOILING_POINTS_C.keys():
+        return weighted_mean(split, BOILING_POINTS_C)
+    cut = boiling_range_c(group)
+    return sum(cut) / 2 if cut else None
+
+
+def molar_mass(component: str, split: Split | None) -> float:
+    """Formula (Г.3) if its make-up is known; for a fraction (Г.5); for Cn and Cn+ that of the n-alkane (15.10)."""
+    if split:
+        return weighted_mean(split, {name: COMPONENTS[name].molar_mass_g_mol for name in split})
+    if (t := boiling_point_c(component, None)) is not None:
+        return 58.73266 + 0.3450299 * t + 0.0007725375 * t**2
+    return COMPONENTS[component].molar_mass_g_mol if component in COMPONENTS else math.nan
+
+
+def summation_factor(component: str, split: Split | None) -> float:
+    """Table К.1, whose figures are those of ISO 6976 at 20 °C, or else the formula in its footnote. NaN if neither."""
+    if (t := boiling_point_c(component, split)) is not None:
+        kelvin = t + 273.15
+        return 0.1052 - 0.00093473 * kelvin + 4.32188e-6 * kelvin**2
+    listed = component if component in iso6976.TABLE else alkane_of(component)
+    return iso6976.TABLE[listed]["s_20"] if listed else math.nan
+
+
+def compression_factor(names: Sequence[str], x: Floats, factors: Floats) -> Floats:
+    """Formula (К.3). Sulfur compounds but H2S are left out, as in example К.2, unless that leaves out too much."""
+    unlisted = np.isnan(factors)
+    traces = unlisted | np.array([bool(sulfur_atoms(n)) and n != "hydrogen_sulfide" for n in names], dtype=bool)
+    z = np.full(len(x), np.nan)
+    for left_out in (unlisted, traces):
+        allowed = across(x * left_out).round(10) <= UNLISTED_PERCENT
+        z[allowed] = (1 - (across(x * np.where(left_out, 0, factors)) / 100) ** 2)[allowed]
+    return np.where(z > 0, z, np.nan)
+
+
+def mass_concentrations(x: Floats, molar_masses: Floats, z: Floats) -> Floats:
+    """In g/m3, formula (К.2)."""
+    return x * molar_masses / (100 * z[:, None] * _MOLAR_VOLUME_M3_MOL)
+
+
+def parts_of(quantity: str, names: Sequence[str]) -> Floats:
+    """How often each component counts towards a quantity of Annex Л."""
+    return np.array([_PARTS[quantity](name) for name in names], dtype=float)
+
+
+def annex_l(names: Sequence[str], x: Floats, concentrations: Floats, z: Floats) -> dict[str, Floats]:
+    """Л.2 to Л.5. `x` is NaN for what a gas does not report, and a quantity of which it reports no part is NaN too."""
+    as_sulfur = mass_concentrations(np.nan_to_num(x), np.array(_SULFUR_G_MOL), z)
+    quantities = {}
+    for quantity in ANNEX_L:
+        counts = parts_of(quantity, names)
+        total = across(((as_sulfur if quantity.endswith("_sulfur") else concentrations) * counts)[:, counts > 0])
+        quantities[quantity] = np.where(np.isnan(x[:, counts > 0]).all(axis=1), np.nan, total)
+    return quantities

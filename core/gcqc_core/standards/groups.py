@@ -1,0 +1,68 @@
+"""Groups of hydrocarbons (Cn, Cn+ and fractions by boiling point), as GOST R 57975.1-2017 treats them."""
+
+import csv
+from collections.abc import Collection, Mapping
+from functools import cache
+from importlib.resources import files
+
+from gcqc_core.model.components import COMPONENTS, boiling_range_c, is_group
+
+_TABLE = files(__package__).joinpath("gost57975/table_v1_boiling_points.csv").read_text("utf-8")
+# Tables В.1 and В.2, and two hexanes from table Г.1.
+BOILING_POINTS_C = {row["component"]: float(row["boiling_point_c"]) for row in csv.DictReader(_TABLE.splitlines())}
+_ALKANES = {6: "n-hexane", 7: "n-heptane", 8: "n-octane", 9: "n-nonane", 10: "n-decane"}
+_CALIBRATED_BY = {"2,2-dimethylpropane": "2-methylbutane", "cyclopentane": "n-pentane"}  # 12.3.20, note 2
+
+
+@cache
+def carbon_number(component: str) -> int:
+    """0 for what is no hydrocarbon. A fraction has that of the first n-alkane that boils above its middle (13.14)."""
+    if cut := boiling_range_c(component):
+        return next((n for n, alkane in _ALKANES.items() if sum(cut) / 2 <= BOILING_POINTS_C[alkane]), max(_ALKANES))
+    atoms = COMPONENTS[component].atoms if component in COMPONENTS else {}
+    return atoms["C"] if atoms.keys() == {"C", "H"} else 0
+
+
+@cache
+def group_of(component: str) -> str | None:
+    """By the footnote to table 1, Cn is every hydrocarbon of n carbon atoms, and the fractions that boil with them."""
+    carbons = carbon_number(component)
+    return f"C{carbons}" if carbons in _ALKANES and not component.endswith("+") else None
+
+
+def alkane_of(component: str) -> str | None:
+    """The n-alkane with as many carbon atoms as a group or a heavy hydrocarbon."""
+    return _ALKANES.get(carbon_number(component))
+
+
+@cache
+def stand_ins(component: str) -> tuple[str, ...]:
+    """The names under which a reference gas may hold a component, its own first (table Б.1, note 5)."""
+    alkane, carbons = alkane_of(component), carbon_number(component)
+    return tuple(dict.fromkeys([component, *([alkane, f"C{carbons}", f"C{carbons}+"] if alkane else [])]))
+
+
+def calibrants(component: str) -> tuple[str, ...]:
+    """The components whose calibration coefficient may serve for this one (12.3.19, 12.3.20)."""
+    return (component, _CALIBRATED_BY[component]) if component in _CALIBRATED_BY else stand_ins(component)
+
+
+def as_measured(certified: Mapping[str, float], peaks: Collection[str]) -> dict[str, float]:
+    """A certificate in the names of an analyser's peaks: its n-hexane is the C6+ of an analyser that backflushes."""
+    unclaimed = [name for name in peaks if name not in certified and alkane_of(name)]
+    unclaimed.sort(key=lambda name: (name.endswith("+"), -carbon_number(name), name))
+    renamed: dict[str, float] = {}
+    for name, x in certified.items():
+        peak = name if name in peaks else next((each for each in unclaimed if _holds(each, name)), name)
+        renamed[peak] = round(renamed.get(peak, 0) + x, 10)
+    return renamed
+
+
+def _holds(peak: str, certified: str) -> bool:
+    if peak.endswith("+"):
+        return carbon_number(certified) >= carbon_number(peak)
+    if cut := boiling_range_c(peak):
+        return cut[0] < BOILING_POINTS_C.get(certified, -300) <= cut[1]
+    if is_group(peak):
+        return carbon_number(certified) == carbon_number(peak)
+    return is_group(certified) and alkane_of(certified) == peak

@@ -1,0 +1,102 @@
+"""The shape of a method profile and of a gas specification. Built-in ones and a site's own are both only data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gcqc_core.model.tables import Floats
+from gcqc_core.standards.groups import group_of
+from gcqc_core.standards.iso6976 import Conditions
+
+ALL = "all"  # in place of a component: every one that has no rows of its own
+
+
+class Piece(NamedTuple):
+    """slope * x + intercept for x_from < x <= x_to, in mol %. A component's lowest piece includes its x_from."""
+
+    x_from: float
+    x_to: float
+    slope: float
+    intercept: float
+
+
+@dataclass(frozen=True)
+class Curves:
+    """A figure that depends on the component and its amount, as in table 3 of GOST R 57975.1."""
+
+    pieces: Mapping[str, Sequence[Piece]] = field(default_factory=dict)  # by component, in order of x
+
+    def __bool__(self) -> bool:
+        return bool(self.pieces)
+
+    def of(self, component: str) -> Sequence[Piece]:
+        pieces = self.pieces
+        return pieces.get(component) or pieces.get(group_of(component) or "") or pieces.get(ALL, ())
+
+    def at(self, component: str, x: float) -> float | None:
+        pieces = self.of(component)
+        for x_from, x_to, slope, intercept in pieces:
+            if x_from < x <= x_to or x == x_from == pieces[0].x_from:
+                return slope * x + intercept
+        return None
+
+    def over(self, component: str, x: Floats) -> Floats:
+        """As `at`, with NaN for None."""
+        values, pieces = np.full(len(x), np.nan), self.of(component)
+        for x_from, x_to, slope, intercept in pieces:
+            inside = ((x_from < x) | (x == pieces[0].x_from)) & (x_from <= x) & (x <= x_to)
+            values[inside] = slope * x[inside] + intercept
+        return values
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A method's figures. None, or an empty table, where it gives none."""
+
+    name: str
+    sources: Mapping[str, str]  # the checks that are on, and where their limits come from
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    uncertainty: Curves = Curves()  # U(x), at k = 2
+    uncertainty_source: str = ""
+    repeatability: Curves = Curves()  # where empty, U(x) is the limit if the check is on
+    reference_uncertainty: Curves = Curves()
+    reference_match: Curves = Curves()  # δ, a fraction
+    sum_tolerance: float | None = None
+    other_components_percent: float | None = None
+    coefficient_range_factor: float | None = None  # of U(x) / x
+    lab_calibration_days: float | None = None
+    longest_lab_calibration_days: float | None = None  # what a recorded reason can stretch that to
+    online_calibration_days: float | None = None
+    sample_hours: float | None = None
+    coated_sample_hours: float | None = None
+
+    def row(self, component: str) -> str | None:
+        """The name under which the method covers a component: its own, or that of its group."""
+        return next((name for name in (component, group_of(component)) if name in self._rows), None)
+
+    @cached_property
+    def _rows(self) -> set[str]:
+        return {*self.ranges, *self.uncertainty.pieces, *self.repeatability.pieces}
+
+    def lower_limit(self, component: str) -> float:
+        return self.ranges.get(self.row(component) or "", (0.0, 0.0))[0]
+
+    def within(self, figure: Curves, component: str, x: float) -> float | None:
+        """A figure such as U(x), which holds only inside the measuring range."""
+        row = self.row(component)
+        low, high = self.ranges.get(row or "", (0.0, 100.0))
+        return figure.at(component, x) if row and low <= x <= high else None
+
+
+@dataclass(frozen=True)
+class Specification:
+    """What the gas itself must meet."""
+
+    name: str
+    source: str
+    conditions: Conditions
+    limits: Mapping[str, tuple[float | None, float | None]]  # least and most, by component or property
+    wobbe_tolerance_percent: float | None = None  # around a stream's nominal Wobbe index

@@ -1,0 +1,41 @@
+"""The history of a cylinder: its versions, and where it was used."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from gcqc_core.store.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class Version:
+    version: int
+    recorded_at: datetime
+    actor: str
+    reason: str
+    use: str
+    expires_on: date | None
+    sha256: str | None  # of the certificate's file
+
+
+@dataclass(frozen=True)
+class Use:
+    cylinder: str
+    analyser: str
+    kind: str
+    first_at: datetime
+    last_at: datetime
+    series: int
+
+
+def versions_of(snapshot: Snapshot, cylinder: str) -> list[Version]:
+    sql = "FROM cylinders JOIN batches USING (batch) WHERE cylinder = $key ORDER BY version DESC"
+    return snapshot.records(Version, sql, key=cylinder)
+
+
+def uses(snapshot: Snapshot) -> list[Use]:
+    """Of every reference gas, registered or not, the latest first."""
+    return snapshot.records(
+        Use,
+        """SELECT cylinder, analyser, kind, min(time) AS first_at, max(time) AS last_at, count(*) AS series
+        FROM current_series WHERE kind != 'sample' AND cylinder != '' GROUP BY ALL ORDER BY last_at DESC, 1, 2""",
+    )

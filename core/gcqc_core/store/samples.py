@@ -1,0 +1,55 @@
+"""Runs and samples in bulk, for what is worked out only when it is asked for."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from gcqc_core.model.findings import Finding
+from gcqc_core.store.history import FINDING_COLUMNS, finding_of
+from gcqc_core.store.selection import SELECTED, Selection
+from gcqc_core.store.snapshot import Snapshot, texts
+
+_RUNS_PER_PAGE = 5000
+_DESCRIBED = """(SELECT *, run_id AS id FROM verdicts WHERE {}) v
+    JOIN (SELECT id, time, cylinder_number, correlations FROM runs) USING (id, time)"""
+_FIELDS = "id, analyser, stream, time, kind, revision, cylinder_number, correlations, series_id, attempt, position"
+
+
+def pages_of_runs(snapshot: Snapshot, selection: Selection, *, only_results: bool = False) -> Iterator[pa.Table]:
+    """With `only_results`, the samples in use, and of a lab sample's attempt only the first injection."""
+    wanted = " AND kind = 'sample' AND revision IS DISTINCT FROM 'superseded' AND coalesce(position, 1) = 1"
+    sql = f"""SELECT {_FIELDS}, verdict::VARCHAR AS verdict FROM {_DESCRIBED.format(SELECTED + wanted * only_results)}
+        ORDER BY time, tie, id"""
+    for analyser in snapshot.column(
+        f"SELECT DISTINCT analyser FROM current_judgements WHERE {SELECTED} ORDER BY ALL", **vars(selection)
+    ):
+        runs = snapshot.table(sql, **vars(selection) | {"analyser": analyser})
+        yield from (runs.slice(start, _RUNS_PER_PAGE) for start in range(0, len(runs), _RUNS_PER_PAGE))
+
+
+def one_run(snapshot: Snapshot, run_id: str) -> pa.Table:
+    """As a page of `pages_of_runs`."""
+    return snapshot.table(
+        f"SELECT {_FIELDS}, verdict::VARCHAR AS verdict FROM {_DESCRIBED.format('run_id = $id')}", id=run_id
+    )
+
+
+def injections_of(snapshot: Snapshot, series_ids: set[str]) -> pa.Table:
+    """In order within each attempt."""
+    return snapshot.table(
+        f"""SELECT {_FIELDS}, verdict::VARCHAR AS verdict
+        FROM {_DESCRIBED.format("series_id IN (FROM wanted)")} ORDER BY series_id, attempt, position""",
+        wanted=texts("series_id", series_ids),
+    )
+
+
+def attempt_findings(snapshot: Snapshot, series_ids: set[str]) -> dict[tuple[str, int], list[Finding]]:
+    """By series and attempt."""
+    found = defaultdict(list)
+    for series_id, attempt, *finding in snapshot.rows(
+        f"SELECT series_id, attempt, {FINDING_COLUMNS} FROM current_findings SEMI JOIN wanted USING (series_id)",
+        wanted=texts("series_id", series_ids),
+    ):
+        found[series_id, attempt].append(finding_of(*finding))
+    return found

@@ -1,0 +1,69 @@
+"""How near each value came to its limit."""
+
+import textwrap
+from collections.abc import Sequence
+
+import plotly.graph_objects as go
+
+from gcqc_core.model.findings import Finding, Status
+from gcqc_core.text import Translator
+from gcqc_dashboard.figures.style import ACTION, NEUTRAL, WARNING, base_layout, plain
+
+_COLOURS = {Status.PASS: "#1fa463", Status.NOT_EVALUATED: NEUTRAL, Status.WARN: WARNING, Status.FAIL: ACTION}
+_PATTERNS = {Status.WARN: ".", Status.FAIL: "/"}
+_LONGEST_PERCENT = 130
+_ROW_HEIGHT = 21
+_LIMIT_LINE = {
+    "type": "line",
+    "x0": 100,
+    "x1": 100,
+    "y0": 0,
+    "y1": 1,
+    "yref": "paper",
+    "line": {"color": ACTION, "width": 1.2},
+}
+
+
+def subject(finding: Finding, t: Translator) -> str:
+    words = finding.reason.arguments
+    if finding.component:
+        return " / ".join(t.component(str(name)) for name in (words.get("other"), finding.component) if name)
+    return t.quantity(str(words["property"])) if "property" in words else t(f"term.{finding.check}")
+
+
+def margin_bars(title: str, findings: Sequence[Finding], t: Translator) -> go.Figure:
+    """A bar for each, whose length is the share of its allowance that the value takes. The limit is at 100 %."""
+    shares = [None if each.used is None else 100 * each.used for each in findings]
+    rows = list(range(len(findings)))
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "y": rows,
+        "x": [min(share or 0, _LONGEST_PERCENT) for share in shares],
+        "text": [t(f"term.{f.status}") if s is None else f"{s:.0f} %" for f, s in zip(findings, shares, strict=True)],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "constraintext": "none",
+        "textfont": {"size": 11},
+        "marker": {
+            "color": [_COLOURS[each.status] for each in findings],
+            "pattern": {"shape": [_PATTERNS.get(each.status, "") for each in findings]},
+        },
+        "hovertext": ["<br>".join(map(plain, textwrap.wrap(t.reason(each), 50))) for each in findings],
+        "hoverinfo": "text",
+    }
+    layout = base_layout(t, _ROW_HEIGHT * len(findings) + 62, top=30, bottom=28)
+    layout |= {
+        "title": {"text": plain(title), "x": 0, "font": {"size": 14}},
+        "dragmode": False,
+        "bargap": 0.35,
+        # A hidden point fixes the scale; a range of our own would count as a zoom, and hold back new data.
+        "xaxis": {"tickvals": [0, 50, 100], "ticktext": ["0", "50 %", t("acceptance.limit")], "fixedrange": True},
+        "yaxis": {
+            "tickvals": rows, "ticktext": [plain(subject(each, t)) for each in findings], "autorange": "reversed",
+            "showgrid": False, "zeroline": False, "fixedrange": True,
+        },
+        "shapes": [_LIMIT_LINE],
+    }  # fmt: skip
+    scale = {"x": [_LONGEST_PERCENT + 25], "y": [0], "mode": "markers", "opacity": 0, "hoverinfo": "skip"}
+    return go.Figure([bars, scale], layout)

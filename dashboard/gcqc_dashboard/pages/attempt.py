@@ -1,0 +1,106 @@
+"""One sample or attempt on the Acceptance page: its margins, its injections and its findings."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import streamlit as st
+
+from gcqc_core.model.components import display_order
+from gcqc_core.model.findings import Finding, Metric, Status
+from gcqc_core.model.runs import Kind
+from gcqc_core.monitor.details import own_findings, run_detail
+from gcqc_core.standards.gost57975 import MOST_INJECTIONS
+from gcqc_core.store import history
+from gcqc_core.store.acceptance import Judged
+from gcqc_core.store.history import RunRow
+from gcqc_dashboard import markup
+from gcqc_dashboard.figures.margins import margin_bars
+from gcqc_dashboard.markup import Column
+from gcqc_dashboard.pages.parts import draw, findings_table, show_findings
+from gcqc_dashboard.pages.results import show_result
+from gcqc_dashboard.view import View
+
+_PANELS_ACROSS = 3
+_FLAGGED_SHOWN = 8
+
+
+def show_judged(view: View, row: Judged) -> None:
+    t, run = view.t, history.run_by_id(view.snapshot, row.run_id)
+    if run is None:
+        return
+    detail = run_detail(view.snapshot, view.rules, run)
+    opener = markup.quiet(view.link(t("acceptance.open_run"), "history", analyser=run.analyser, run=run.id))
+    st.html(markup.heading(t(f"term.{row.kind}"), view.time(row.time, run.analyser), view.status(row.verdict), opener))
+    # Chart points, and the checks that further injections have to themselves, show only where they did not pass.
+    findings = [f for f in detail.series_findings if f.check not in tuple(Metric) or f.status is not Status.PASS]
+    findings += detail.own_findings if row.kind == Kind.SAMPLE else []
+    if not findings:
+        st.html(markup.notice(t("acceptance.no_series_checks" if row.attempt else "run.no_findings")))
+    _margins(view, [each for each in findings if each.check not in tuple(Metric)])
+    show_findings(view, findings)
+    members = [each for each in detail.series if each.attempt == row.attempt]
+    further = members[1:] if row.kind == Kind.SAMPLE else members
+    for member in [each for each in further if each.own_verdict not in (None, Status.PASS)][:_FLAGGED_SHOWN]:
+        own = own_findings(view.snapshot, view.rules, member)
+        st.html(
+            markup.heading(
+                f"{t('run.injection')} {member.position}", view.run_link(member.id, member.time, run.analyser)
+            )
+        )
+        st.html(findings_table(view, [each for each in own if each.status is not Status.PASS]))
+    if members:
+        _injections(view, members, detail.series_findings)
+    show_result(view, detail)
+
+
+def _margins(view: View, findings: Sequence[Finding]) -> None:
+    """A panel for each check that has several findings, and one for all the checks that have a single one."""
+    t = view.t
+    drawn = {each.check for each in findings if each.used is not None}
+    counts = Counter(each.check for each in findings)
+    panels = defaultdict(list)
+    for each in (each for each in findings if each.check in drawn):
+        is_single = counts[each.check] == 1 and each.component is None
+        panels[t("acceptance.whole" if is_single else f"term.{each.check}")].append(each)
+    ordered = sorted(
+        panels.items(), key=lambda panel: (all(f.status is Status.PASS for f in panel[1]), len(panel[1]) < 6)
+    )
+    for first in range(0, len(ordered), _PANELS_ACROSS):
+        for index, column in enumerate(st.columns(_PANELS_ACROSS, gap="medium")[: len(ordered) - first], first):
+            with column:
+                draw(margin_bars(*ordered[index], t), f"margins_{index}")
+    if ordered:
+        st.html(markup.quiet(t("acceptance.margins_note")))
+
+
+def _injections(view: View, members: Sequence[RunRow], findings: Sequence[Finding]) -> None:
+    t, shown = view.t, members[:MOST_INJECTIONS]
+    by_area = members[0].kind == Kind.CALIBRATION
+    values = [
+        {
+            p.component: p.area if by_area else p.mol_percent
+            for p in history.peaks_of(view.snapshot, run)
+            if p.component and p.counted
+        }
+        for run in shown
+    ]
+    counted = {
+        each.component: range(each.first_injection, each.last_injection + 1)
+        for each in findings
+        if each.first_injection and each.last_injection
+    }
+
+    def cell(name: str, position: int) -> str:
+        value = values[position - 1].get(name)
+        written = view.number(value, 7) if by_area else view.fixed(value, ".4f")
+        return written and markup.styled("counted" if position in counted.get(name, ()) else "uncounted", written)
+
+    names = sorted({name for each in values for name, value in each.items() if value is not None}, key=display_order)
+    if not names:
+        return
+    columns = [Column(t("run.component")), *(Column(f"{t('run.injection')} {each.position}", True) for each in shown)]
+    st.html(markup.heading(t("acceptance.areas" if by_area else "acceptance.amounts")))
+    table, _ = st.columns([len(shown) + 1, 7 - len(shown)])
+    table.html(markup.table(columns, [[t.component(n), *(cell(n, i + 1) for i in range(len(shown)))] for n in names]))
+    later = t("acceptance.later_injections", count=len(members) - len(shown)) if len(members) > len(shown) else ""
+    st.html(markup.quiet(markup.joined([t("acceptance.counted_note"), later])))

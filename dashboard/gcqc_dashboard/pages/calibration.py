@@ -1,0 +1,130 @@
+"""Calibration: the reference gases, their certificates, and where each was used."""
+
+from collections.abc import Sequence
+from dataclasses import astuple
+
+import streamlit as st
+
+from gcqc_core.model.components import display_order
+from gcqc_core.model.cylinders import Cylinder
+from gcqc_core.model.identity import content_id
+from gcqc_core.quality.checks.of_attempts import Reporter
+from gcqc_core.quality.checks.reference_gas import certificate_findings
+from gcqc_core.store import cylinders
+from gcqc_core.store.cylinders import Use
+from gcqc_dashboard import markup
+from gcqc_dashboard.markup import Column
+from gcqc_dashboard.pages.cylinder_form import cylinder_form
+from gcqc_dashboard.pages.files import original_button
+from gcqc_dashboard.pages.fleet import first_steps, warn_of_expiry
+from gcqc_dashboard.pages.parts import show_correlations
+from gcqc_dashboard.view import View
+
+_CHECK = "reference_gas_uncertainty"
+
+
+def show(view: View) -> None:
+    t, registered, uses = view.t, view.rules.cylinders, cylinders.uses(view.snapshot)
+    if not view.periods:
+        first_steps(view)
+    if said := st.session_state.get("registered"):
+        st.html(markup.notice(markup.lines(*map(t.say, said)), "good"))
+    warn_of_expiry(view)
+    with st.expander(t("calibration.register"), expanded=not registered):
+        cylinder_form(view, None, f"new_{len(registered)}")
+    keys = list(dict.fromkeys([*(each.cylinder for each in uses), *registered]))
+    if not keys:
+        return
+    chosen = keys.index(asked) if (asked := st.query_params.get("cylinder")) in keys else 0
+    titles = ("page.cylinder", "calibration.use", "run.certificate", "calibration.expires", "calibration.state")
+    columns = [Column(t(title)) for title in (*titles, "calibration.used_on", "calibration.last_used")]
+    rows = [_row(view, key, [each for each in uses if each.cylinder == key]) for key in keys]
+    st.html(markup.styled("stay gcqc-short", markup.table(columns, rows, chosen=chosen), "div"))
+    _details(view, keys[chosen], [each for each in uses if each.cylinder == keys[chosen]])
+
+
+def _row(view: View, key: str, uses: Sequence[Use]) -> list[str]:
+    t, cylinder = view.t, view.rules.cylinders.get(key)
+    return [
+        view.link(cylinder.number if cylinder else key, "calibration", cylinder=key),
+        t(f"term.{cylinder.use if cylinder else uses[0].kind}"),
+        markup.joined([cylinder.certificate, view.day(cylinder.certified_on)], " · ") if cylinder else "",
+        view.day(cylinder.expires_on) if cylinder else "",
+        _state(view, cylinder),
+        ", ".join(dict.fromkeys(each.analyser for each in uses)),
+        view.age(uses[0].last_at if uses else None),
+    ]
+
+
+def _state(view: View, cylinder: Cylinder | None) -> str:
+    t, today = view.t, view.today()
+    if cylinder is None or not cylinder.values:
+        return markup.status("not_evaluated", t("calibration.no_certificate"))
+    if (left := cylinder.days_left(today)) is None:
+        return markup.status("not_evaluated", t("calibration.no_expiry"))
+    if cylinder.expires_soon(today):
+        return markup.status("warn", t("calibration.days_left", count=left))
+    return (
+        markup.status("fail", t("calibration.expired")) if left < 0 else markup.status("ok", t("calibration.in_date"))
+    )
+
+
+def _details(view: View, key: str, uses: Sequence[Use]) -> None:
+    t, cylinder = view.t, view.rules.cylinders.get(key)
+    st.html(markup.heading(cylinder.number if cylinder else key, _state(view, cylinder)))
+    left, right = st.columns(2, gap="large")
+    if cylinder and cylinder.values:
+        with left:
+            _certificate(view, cylinder, uses[0].analyser if uses else "")
+    with right if cylinder and cylinder.values else left:
+        st.html(_uses(view, uses) if uses else markup.quiet(t("calibration.unused")))
+        versions = cylinders.versions_of(view.snapshot, key)
+        rows = [
+            [str(v.version), view.time(v.recorded_at, None), v.actor, view.day(v.expires_on), v.reason]
+            for v in versions
+        ]
+        titles = ("version", "recorded", "by", "expires", "reason")
+        if rows:
+            st.html(markup.table([Column(t(f"calibration.{title}")) for title in titles], rows))
+        original_button(view, next((v.sha256 for v in versions if v.sha256), None), f"{key}.xml", "certificate")
+    if cylinder:
+        with st.expander(t("calibration.correct")):
+            cylinder_form(view, cylinder, f"correct_{content_id(key, len(versions))}")
+
+
+def _certificate(view: View, cylinder: Cylinder, analyser: str) -> None:
+    t, profile = view.t, view.rules.setup(analyser).profile
+    source = profile.sources.get(_CHECK)
+    found = (
+        {f.component: f for f in certificate_findings(cylinder, profile, Reporter(_CHECK, source))} if source else {}
+    )
+    rows = [
+        [
+            t.component(each.component),
+            view.number(each.mol_percent, 7),
+            view.number(each.standard_uncertainty and 2 * each.standard_uncertainty, 3),
+            view.number(found[each.component].limit_high, 3) if each.component in found else "",
+            view.status(found[each.component].status) if each.component in found else "",
+        ]
+        for each in sorted(cylinder.values, key=lambda each: display_order(each.component))
+    ]
+    numbers = [Column(t(title), True) for title in ("run.amount", "calibration.expanded", "calibration.allowed")]
+    st.html(markup.table([Column(t("run.component")), *numbers, Column(t("run.status"))], rows))
+    if source and found:
+        st.html(markup.quiet(t("calibration.allowed_by", source=t.source(source))))
+    show_correlations(view, map(astuple, cylinder.correlations))
+
+
+def _uses(view: View, uses: Sequence[Use]) -> str:
+    t = view.t
+    rows = [
+        [
+            view.link(each.analyser, "history", analyser=each.analyser, period="all", text=each.cylinder),
+            view.time(each.first_at, each.analyser),
+            view.time(each.last_at, each.analyser),
+            str(each.series),
+        ]
+        for each in uses
+    ]
+    columns = [Column(t(f"calibration.{title}")) for title in ("used_on", "first_used", "last_used")]
+    return markup.table([*columns, Column(t("calibration.series"), True)], rows)

@@ -1,0 +1,142 @@
+"""The form that registers a cylinder, from its certificate's file or a typed table, or corrects one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import streamlit as st
+
+from gcqc_core.model.components import display_order
+from gcqc_core.model.cylinders import Cylinder
+from gcqc_core.model.messages import GcqcError, Message, message
+from gcqc_core.model.runs import Kind, cylinder_key
+from gcqc_dashboard import controls, markup
+from gcqc_dashboard.pages.parts import submitted
+from gcqc_dashboard.view import View
+from gcqc_ingest.certificates import read_certificate
+from gcqc_ingest.typed_certificates import Cells, typed_correlations, typed_values
+
+_USUAL = (
+    "methane", "ethane", "propane", "2-methylpropane", "n-butane", "2,2-dimethylpropane", "2-methylbutane", "n-pentane",
+    "n-hexane", "nitrogen", "carbon_dioxide", "oxygen",
+)  # fmt: skip
+_COVERAGE_FACTOR = 2
+# Given the cylinder as the fields describe it and whether uncertainties are expanded: the whole, its file, and notes.
+Completion = Callable[[Cylinder, bool], tuple[Cylinder, bytes | None, Sequence[Message]]]
+
+
+def cylinder_form(view: View, known: Cylinder | None, key: str) -> None:
+    """A new `key` gives an empty form. A cylinder that is `known` is corrected, and keeps its number."""
+    t, old = view.t, known or Cylinder("", Kind.CALIBRATION)
+    ways = {"file": t("calibration.from_file"), "typed": t("calibration.typed")}
+    way = st.radio(
+        t("run.certificate"), ways, int(bool(known)), format_func=ways.__getitem__, horizontal=True, key=f"{key}_way"
+    )
+    key, is_typed = f"{key}_{way}", way == "typed"
+    with st.form(key, border=False, enter_to_submit=False):
+        described = _fields(view, old, key, "" if is_typed else t("calibration.as_in_file"))
+        kinds = {True: t("calibration.are_expanded"), False: t("calibration.are_standard")}
+        expanded = st.radio(
+            t("calibration.uncertainties"), kinds, int(not is_typed), format_func=kinds.__getitem__, horizontal=True,
+            key=f"{key}_expanded",
+        )  # fmt: skip
+        complete = _typed(view, old, key) if is_typed else _uploaded(view, key)
+        reason = st.text_input(t("calibration.why"), key=f"{key}_reason") if known else ""
+        if st.form_submit_button(t("calibration.save_correction" if known else "calibration.save"), type="primary"):
+            submitted(view, lambda: _register(view, *complete(described, expanded), reason))
+
+
+def _register(view: View, cylinder: Cylinder, content: bytes | None, notes: Sequence[Message], reason: str) -> None:
+    if not cylinder.number:
+        raise GcqcError("cylinder.no_number")
+    done = view.backend.monitor.register(cylinder, content, view.backend.actor, " ".join(reason.split()))
+    said = message("calibration.unchanged", cylinder=cylinder.number)
+    if done.version:
+        said = message("calibration.registered", cylinder=cylinder.number, version=done.version, runs=done.runs)
+    st.session_state["registered"] = [said, *notes]
+    st.query_params["cylinder"] = cylinder_key(cylinder.number)
+
+
+def _fields(view: View, old: Cylinder, key: str, hint: str) -> Cylinder:
+    t = view.t
+
+    def day(name: str, value: date | None) -> date | None:
+        limits = controls.FIRST_DAY, controls.LAST_DAY
+        return st.date_input(
+            t(f"calibration.{name}"), value, *limits, key=f"{key}_{name}", format=t("page.date_widget")
+        )
+
+    with controls.toolbar():
+        number = st.text_input(
+            t("calibration.number"), old.number, key=f"{key}_number", placeholder=hint, disabled=bool(old.number)
+        )
+        uses = [Kind.CALIBRATION, Kind.CONTROL]
+        use = st.selectbox(t("calibration.use"), uses, uses.index(old.use), lambda u: t(f"term.{u}"), key=f"{key}_use")
+        kept = old if not hint else Cylinder("", old.use)  # a new file brings its own number and date
+        certificate = st.text_input(t("calibration.certificate"), kept.certificate, key=f"{key}_name", placeholder=hint)
+        dates = day("certified", kept.certified_on), day("expires", old.expires_on)
+    return Cylinder(" ".join(number.split()), use, " ".join(certificate.split()), *dates)
+
+
+def _uploaded(view: View, key: str) -> Completion:
+    upload = st.file_uploader(view.t("calibration.file"), key=f"{key}_upload")
+
+    def complete(described: Cylinder, expanded: bool) -> tuple[Cylinder, bytes, Sequence[Message]]:
+        if upload is None:
+            raise GcqcError("cylinder.no_file")
+        content, settings = upload.getvalue(), view.rules.settings
+        try:
+            read, notes = read_certificate(content, described.use, settings, number=described.number, expanded=expanded)
+        except GcqcError as error:
+            raise GcqcError("site.refused", path=upload.name, reason=view.t.say(error.message)) from None
+        cylinder = replace(
+            read,
+            certificate=described.certificate or read.certificate,
+            certified_on=described.certified_on or read.certified_on,
+            expires_on=described.expires_on,
+        )
+        return cylinder, content, notes
+
+    return complete
+
+
+def _typed(view: View, old: Cylinder, key: str) -> Completion:
+    t = view.t
+
+    def written(number: float | None) -> str:
+        return "" if number is None else t.decimal(np.format_float_positional(number, trim="-"))
+
+    values = [
+        (
+            t.component(v.component),
+            written(v.mol_percent),
+            written(v.standard_uncertainty and _COVERAGE_FACTOR * v.standard_uncertainty),
+        )
+        for v in sorted(old.values, key=lambda each: display_order(each.component))
+    ]
+    pairs = [
+        (t.component(each.first), t.component(each.second), written(each.coefficient)) for each in old.correlations
+    ]
+    left, right = st.columns(2, gap="large")
+    with left:
+        titles = t("run.component"), t("run.amount"), t("calibration.uncertainty")
+        values = _editor(titles, values or [(t.component(name), "", "") for name in _USUAL], f"{key}_values")
+    with right:
+        titles = t("run.component"), t("calibration.with"), t("calibration.correlation")
+        pairs = _editor(titles, pairs or [("", "", "")], f"{key}_pairs")
+        st.html(markup.quiet(t("calibration.typing_help")))
+
+    def complete(described: Cylinder, expanded: bool) -> tuple[Cylinder, None, Sequence[Message]]:
+        certified = typed_values(values, _COVERAGE_FACTOR if expanded else 1)
+        return replace(described, values=certified, correlations=typed_correlations(pairs, certified)), None, ()
+
+    return complete
+
+
+def _editor(titles: Cells, rows: Sequence[Cells], key: str) -> list[Cells]:
+    """Every cell is text, so that a decimal comma can be typed or pasted."""
+    records = [dict(zip(titles, row, strict=True)) for row in rows]
+    edited = st.data_editor(records, num_rows="dynamic", height="content", key=key)
+    cells = ([value if isinstance(value, str) else "" for value in map(record.get, titles)] for record in edited)
+    return [(first, second, third) for first, second, third in cells]

@@ -1,0 +1,66 @@
+"""A sample's result, and a run's properties."""
+
+import streamlit as st
+
+from gcqc_core.monitor.details import PropertyRow, RunDetail
+from gcqc_core.quality.results import QUANTITY_UNITS, Basis, Line
+from gcqc_dashboard import markup
+from gcqc_dashboard.markup import Column
+from gcqc_dashboard.view import View
+
+
+def show_result(view: View, detail: RunDetail) -> None:
+    t, result, run = view.t, detail.result, detail.run
+    if result is None:
+        return
+    st.html(markup.heading(t("result.of_pair" if run.series_id else "result.title")))
+    if result.notes:
+        st.html(markup.notice(markup.lines(*map(t.say, result.notes))))
+    if not result.lines:
+        return
+    titles = ("mol", "mass", "concentration", "molar_mass", "boiling_point")
+    columns = [Column(t("run.component")), *(Column(t(f"result.{title}"), True) for title in titles)]
+    table, whole = st.columns([3, 2], gap="large")
+    table.html(markup.table(columns, [_line(view, line) for line in result.lines]))
+    rows = [[t.quantity(n), view.number(x, 6), t.unit(QUANTITY_UNITS[n])] for n, x in result.quantities.items()]
+    if rows:
+        whole.html(markup.table([Column(t("run.property")), Column(t("run.value"), True), Column(t("run.unit"))], rows))
+    source = view.rules.setup(run.analyser, run.stream).profile.uncertainty_source
+    whole.html(markup.quiet(t("result.note", source=t.source(source) or "—")))
+
+
+def _line(view: View, line: Line) -> list[str]:
+    t = view.t
+    how = markup.quiet(t(f"result.{line.basis}")) if line.basis in (Basis.BY_DIFFERENCE, Basis.OTHER_METHOD) else ""
+    return [
+        markup.joined([t.component(line.component) if line.component else t("run.unidentified"), how]),
+        t.decimal(line.reported),
+        t.decimal(line.reported_by_mass),
+        "" if line.below else view.number(line.concentration_g_m3, 4),
+        view.fixed(line.molar_mass_g_mol, ".3f"),
+        view.number(line.boiling_point_c, 4),
+    ]
+
+
+def show_properties(view: View, detail: RunDetail) -> None:
+    t = view.t
+    if not detail.properties and detail.run.raw_sum is None:
+        return
+    st.html(markup.heading(t("run.properties")))
+    if detail.no_properties:
+        st.html(markup.quiet(t.say(detail.no_properties)))
+    for origin, column in zip(("calculated", "reported"), st.columns(2, gap="large"), strict=True):
+        if rows := [_property(view, each) for each in detail.properties if each.origin == origin]:
+            columns = [Column(t(f"run.{origin}")), Column(t("run.value"), True), Column("u", True)]
+            column.html(markup.table([*columns, Column(t("run.unit")), Column(t("run.conditions"))], rows))
+
+
+def _property(view: View, each: PropertyRow) -> list[str]:
+    t = view.t
+    temperatures = "/".join(
+        view.number(x, 4) or "–" for x in (each.combustion_temperature_c, each.metering_temperature_c)
+    )
+    pressure = f"{view.number(each.metering_pressure_kpa, 6)} {t.unit('kPa')}" if each.metering_pressure_kpa else ""
+    conditions = ", ".join(filter(None, [f"{temperatures} °C" if temperatures != "–/–" else "", pressure]))
+    numbers = view.number(each.value, 6), view.number(each.standard_uncertainty, 2)
+    return [t.quantity(each.name), *numbers, markup.nowrap(t.unit(each.unit)), markup.nowrap(markup.quiet(conditions))]
