@@ -18,7 +18,7 @@ HEALTHY = Design("Healthy", {"Line 1": PIPELINE_GAS}, (REFERENCE,), samples_per_
 DAYS = {
     8: [HEALTHY, replace(HEALTHY, name="Drifting", fault=Fault(day=4, ramp_days=3, retention=0.05))],
     3: [replace(HEALTHY, name="Leaking", fault=Fault(day=2, scatter=0.05))],
-    2: [Design("Lab", {"": PIPELINE_GAS}, (REFERENCE,), True, True, 2, Fault(day=1.5, sample_loss=0.08))],
+    2: [Design("Lab", {"": PIPELINE_GAS}, (REFERENCE,), True, True, 1, Fault(day=1.3, sample_loss=0.08))],
 }
 
 

@@ -69,3 +69,10 @@ def test_c6_plus_takes_the_row_of_hexane_and_an_amount_outside_table_1_has_none(
     bench.add(calibration(day(0), gas=gas))
     found = {each["component"]: each for each in bench.export("findings", check="reference_gas_uncertainty")}
     assert (found["C6+"]["limit_high"], found["oxygen"]["status"]) == (pytest.approx(0.001256), "not_evaluated")
+
+
+def test_a_correction_changes_only_what_it_names(bench):
+    bench.register(expires="2030-01-01")
+    assert "already registered with these data" in bench.register()
+    assert "4 certified components" in bench.register(path=None, number="ref-1", expires="2029-01-01", reason="typo")
+    assert "before the date of the certificate" in bench.register(expires="2020-01-01", reason="typo", expect=2)

@@ -1,5 +1,6 @@
 """What a check concluded."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
@@ -86,4 +87,6 @@ class Finding:
             return low / value if low and value else None
         if low is None or self.check == "range":
             return value / high if high else None
+        if self.check == "reference_gas_match":  # its limits lie a factor to either side
+            value, low, high = map(math.log, (value, low, high))
         return abs(2 * value - low - high) / (high - low) if high > low else None

@@ -1,7 +1,7 @@
 """How near each value came to its limit."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import plotly.graph_objects as go
 
@@ -31,8 +31,9 @@ def subject(finding: Finding, t: Translator) -> str:
     return t.quantity(str(words["property"])) if "property" in words else t(f"term.{finding.check}")
 
 
-def margin_bars(title: str, findings: Sequence[Finding], t: Translator) -> go.Figure:
+def margin_bars(title: str, labelled: Mapping[str, Finding], t: Translator) -> go.Figure:
     """A bar for each, whose length is the share of its allowance that the value takes. The limit is at 100 %."""
+    findings = labelled.values()
     shares = [None if each.used is None else 100 * each.used for each in findings]
     rows = list(range(len(findings)))
     bars = {
@@ -41,7 +42,7 @@ def margin_bars(title: str, findings: Sequence[Finding], t: Translator) -> go.Fi
         "y": rows,
         "x": [min(share or 0, _LONGEST_PERCENT) for share in shares],
         "text": [t(f"term.{f.status}") if s is None else f"{s:.0f} %" for f, s in zip(findings, shares, strict=True)],
-        "textposition": "outside",
+        "textposition": ["inside" if 80 < (share or 0) <= 100 else "outside" for share in shares],  # clear of the line
         "cliponaxis": False,
         "constraintext": "none",
         "textfont": {"size": 11},
@@ -60,7 +61,7 @@ def margin_bars(title: str, findings: Sequence[Finding], t: Translator) -> go.Fi
         # A hidden point fixes the scale; a range of our own would count as a zoom, and hold back new data.
         "xaxis": {"tickvals": [0, 50, 100], "ticktext": ["0", "50 %", t("acceptance.limit")], "fixedrange": True},
         "yaxis": {
-            "tickvals": rows, "ticktext": [plain(subject(each, t)) for each in findings], "autorange": "reversed",
+            "tickvals": rows, "ticktext": list(map(plain, labelled)), "autorange": "reversed",
             "showgrid": False, "zeroline": False, "fixedrange": True,
         },
         "shapes": [_LIMIT_LINE],

@@ -1,6 +1,6 @@
 """One sample or attempt on the Acceptance page: its margins, its injections and its findings."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 
 import streamlit as st
@@ -14,7 +14,7 @@ from gcqc_core.store import history
 from gcqc_core.store.acceptance import Judged
 from gcqc_core.store.history import RunRow
 from gcqc_dashboard import markup
-from gcqc_dashboard.figures.margins import margin_bars
+from gcqc_dashboard.figures.margins import margin_bars, subject
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.parts import draw, findings_table, show_findings
 from gcqc_dashboard.pages.results import show_result
@@ -54,23 +54,30 @@ def show_judged(view: View, row: Judged) -> None:
 
 
 def _margins(view: View, findings: Sequence[Finding]) -> None:
-    """A panel for each check that has several findings, and one for all the checks that have a single one."""
+    """A panel for each check, those with exceptions first. Checks that have only one thing to show share a panel."""
     t = view.t
-    drawn = {each.check for each in findings if each.used is not None}
-    counts = Counter(each.check for each in findings)
-    panels = defaultdict(list)
-    for each in (each for each in findings if each.check in drawn):
-        is_single = counts[each.check] == 1 and each.component is None
-        panels[t("acceptance.whole" if is_single else f"term.{each.check}")].append(each)
+    by_check, panels = defaultdict(list), defaultdict[str, dict[str, Finding]](dict)
+    for each in findings:
+        by_check[each.check].append(each)
+    for check, own in by_check.items():
+        if all(each.used is None for each in own):
+            continue
+        if len({(each.status, each.used) for each in own}) == 1 and (len(own) > 1 or own[0].component is None):
+            panels[t("acceptance.whole")][t(f"term.{check}")] = own[0]
+        else:
+            panels[t(f"term.{check}")] = {subject(each, t): each for each in own}
+    if not panels:
+        return
     ordered = sorted(
-        panels.items(), key=lambda panel: (all(f.status is Status.PASS for f in panel[1]), len(panel[1]) < 6)
+        panels.items(), key=lambda panel: (all(f.status is Status.PASS for f in panel[1].values()), -len(panel[1]))
     )
-    for first in range(0, len(ordered), _PANELS_ACROSS):
-        for index, column in enumerate(st.columns(_PANELS_ACROSS, gap="medium")[: len(ordered) - first], first):
-            with column:
-                draw(margin_bars(*ordered[index], t), f"margins_{index}")
-    if ordered:
-        st.html(markup.quiet(t("acceptance.margins_note")))
+    columns, heights = st.columns(_PANELS_ACROSS, gap="medium"), [0] * _PANELS_ACROSS
+    for index, (title, bars) in enumerate(ordered):
+        shortest, figure = heights.index(min(heights)), margin_bars(title, bars, t)
+        heights[shortest] += figure.layout.height
+        with columns[shortest]:
+            draw(figure, f"margins_{index}")
+    st.html(markup.quiet(t("acceptance.margins_note")))
 
 
 def _injections(view: View, members: Sequence[RunRow], findings: Sequence[Finding]) -> None:
@@ -90,9 +97,11 @@ def _injections(view: View, members: Sequence[RunRow], findings: Sequence[Findin
         if each.first_injection and each.last_injection
     }
 
+    largest = max((value or 0 for each in values for value in each.values()), default=0)
+
     def cell(name: str, position: int) -> str:
         value = values[position - 1].get(name)
-        written = view.number(value, 7) if by_area else view.fixed(value, ".4f")
+        written = view.fixed(value, ".1f" if by_area and largest >= 10_000 else ".4f")
         return written and markup.styled("counted" if position in counted.get(name, ()) else "uncounted", written)
 
     names = sorted({name for each in values for name, value in each.items() if value is not None}, key=display_order)

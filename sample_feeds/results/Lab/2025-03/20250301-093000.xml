@@ -3,7 +3,7 @@
   <measurements>
     <parameters>
       <date_time>2025-03-01T09:30:00+00:00</date_time>
-      <cylinder_number>SIM-VESSEL-136</cylinder_number>
+      <cylinder_number>SIM-VESSEL-109</cylinder_number>
       <analyser>Lab</analyser>
       <ambient_pressure>101.93</ambient_pressure>
     </parameters>
@@ -17,6 +17,7 @@
       </component>
       <retention_time>31.56</retention_time>
       <peak_area>467.0</peak_area>
+      <peak_width>0.57</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -30,6 +31,7 @@
       </component>
       <retention_time>52.5</retention_time>
       <peak_area>4976.3</peak_area>
+      <peak_width>0.94</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -43,6 +45,7 @@
       </component>
       <retention_time>66.93</retention_time>
       <peak_area>1001.7</peak_area>
+      <peak_width>1.2</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -56,6 +59,7 @@
       </component>
       <retention_time>76.25</retention_time>
       <peak_area>1068.9</peak_area>
+      <peak_width>1.37</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -69,6 +73,7 @@
       </component>
       <retention_time>88.06</retention_time>
       <peak_area>48.2</peak_area>
+      <peak_width>1.58</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -82,6 +87,7 @@
       </component>
       <retention_time>111.91</retention_time>
       <peak_area>298.1</peak_area>
+      <peak_width>2.01</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -95,6 +101,7 @@
       </component>
       <retention_time>125.55</retention_time>
       <peak_area>230.8</peak_area>
+      <peak_width>2.26</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -108,6 +115,7 @@
       </component>
       <retention_time>146.49</retention_time>
       <peak_area>5768.1</peak_area>
+      <peak_width>2.63</peak_width>
       <detector>TCD</detector>
     </peak>
     <peak>
@@ -121,6 +129,7 @@
       </component>
       <retention_time>155.17</retention_time>
       <peak_area>184884.0</peak_area>
+      <peak_width>2.79</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -134,6 +143,7 @@
       </component>
       <retention_time>183.94</retention_time>
       <peak_area>2202.7</peak_area>
+      <peak_width>3.3</peak_width>
       <detector>TCD</detector>
     </peak>
     <peak>
@@ -147,6 +157,7 @@
       </component>
       <retention_time>214.39</retention_time>
       <peak_area>12630.8</peak_area>
+      <peak_width>3.85</peak_width>
       <detector>FID</detector>
     </peak>
   </measurements>
@@ -171,4 +182,4 @@
     </method>
   </properties>
 </iso23219>
-<!--6A333B4C-->
+<!--4707C47C-->

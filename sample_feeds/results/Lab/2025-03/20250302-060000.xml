@@ -17,6 +17,7 @@
       </component>
       <retention_time>31.55</retention_time>
       <peak_area>495.5</peak_area>
+      <peak_width>0.57</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -30,6 +31,7 @@
       </component>
       <retention_time>52.48</retention_time>
       <peak_area>5085.7</peak_area>
+      <peak_width>0.94</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -43,6 +45,7 @@
       </component>
       <retention_time>66.92</retention_time>
       <peak_area>1060.0</peak_area>
+      <peak_width>1.2</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -56,6 +59,7 @@
       </component>
       <retention_time>76.23</retention_time>
       <peak_area>1116.4</peak_area>
+      <peak_width>1.37</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -69,6 +73,7 @@
       </component>
       <retention_time>88.05</retention_time>
       <peak_area>51.1</peak_area>
+      <peak_width>1.58</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -82,6 +87,7 @@
       </component>
       <retention_time>111.88</retention_time>
       <peak_area>304.7</peak_area>
+      <peak_width>2.01</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -95,6 +101,7 @@
       </component>
       <retention_time>125.51</retention_time>
       <peak_area>235.9</peak_area>
+      <peak_width>2.26</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -108,6 +115,7 @@
       </component>
       <retention_time>146.45</retention_time>
       <peak_area>5872.7</peak_area>
+      <peak_width>2.63</peak_width>
       <detector>TCD</detector>
     </peak>
     <peak>
@@ -121,6 +129,7 @@
       </component>
       <retention_time>155.17</retention_time>
       <peak_area>185007.8</peak_area>
+      <peak_width>2.79</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -134,6 +143,7 @@
       </component>
       <retention_time>183.92</retention_time>
       <peak_area>2250.2</peak_area>
+      <peak_width>3.3</peak_width>
       <detector>TCD</detector>
     </peak>
     <peak>
@@ -147,8 +157,9 @@
       </component>
       <retention_time>214.34</retention_time>
       <peak_area>13171.3</peak_area>
+      <peak_width>3.85</peak_width>
       <detector>FID</detector>
     </peak>
   </measurements>
 </iso23219>
-<!--ADB2EB60-->
+<!--6361F234-->

@@ -17,6 +17,7 @@
       </component>
       <retention_time>31.56</retention_time>
       <peak_area>495.3</peak_area>
+      <peak_width>0.57</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -30,6 +31,7 @@
       </component>
       <retention_time>52.5</retention_time>
       <peak_area>5086.2</peak_area>
+      <peak_width>0.94</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -43,6 +45,7 @@
       </component>
       <retention_time>66.92</retention_time>
       <peak_area>1062.0</peak_area>
+      <peak_width>1.2</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -56,6 +59,7 @@
       </component>
       <retention_time>76.25</retention_time>
       <peak_area>1116.8</peak_area>
+      <peak_width>1.37</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -69,6 +73,7 @@
       </component>
       <retention_time>88.06</retention_time>
       <peak_area>51.2</peak_area>
+      <peak_width>1.58</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -82,6 +87,7 @@
       </component>
       <retention_time>111.92</retention_time>
       <peak_area>304.8</peak_area>
+      <peak_width>2.01</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -95,6 +101,7 @@
       </component>
       <retention_time>125.54</retention_time>
       <peak_area>235.8</peak_area>
+      <peak_width>2.26</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -108,6 +115,7 @@
       </component>
       <retention_time>146.5</retention_time>
       <peak_area>5872.8</peak_area>
+      <peak_width>2.63</peak_width>
       <detector>TCD</detector>
     </peak>
     <peak>
@@ -121,6 +129,7 @@
       </component>
       <retention_time>155.17</retention_time>
       <peak_area>185174.6</peak_area>
+      <peak_width>2.79</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -134,6 +143,7 @@
       </component>
       <retention_time>183.92</retention_time>
       <peak_area>2251.7</peak_area>
+      <peak_width>3.3</peak_width>
       <detector>TCD</detector>
     </peak>
     <peak>
@@ -147,8 +157,9 @@
       </component>
       <retention_time>214.37</retention_time>
       <peak_area>13181.4</peak_area>
+      <peak_width>3.85</peak_width>
       <detector>FID</detector>
     </peak>
   </measurements>
 </iso23219>
-<!--E6A3EACA-->
+<!--FEA35445-->

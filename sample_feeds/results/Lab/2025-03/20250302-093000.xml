@@ -3,7 +3,7 @@
   <measurements>
     <parameters>
       <date_time>2025-03-02T09:30:00+00:00</date_time>
-      <cylinder_number>SIM-VESSEL-114</cylinder_number>
+      <cylinder_number>SIM-VESSEL-133</cylinder_number>
       <analyser>Lab</analyser>
       <ambient_pressure>101.63</ambient_pressure>
     </parameters>
@@ -11,12 +11,13 @@
       <component>
         <name_local>C6+</name_local>
         <amount>
-          <value>0.04</value>
+          <value>0.0368</value>
           <units>mol%</units>
         </amount>
       </component>
       <retention_time>31.56</retention_time>
-      <peak_area>471.8</peak_area>
+      <peak_area>434.1</peak_area>
+      <peak_width>0.57</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -24,12 +25,13 @@
         <name_local>propane</name_local>
         <inchi>1S/C3H8/c1-3-2/h3H2,1-2H3</inchi>
         <amount>
-          <value>0.8467</value>
+          <value>0.779</value>
           <units>mol%</units>
         </amount>
       </component>
       <retention_time>52.49</retention_time>
-      <peak_area>5005.5</peak_area>
+      <peak_area>4605.0</peak_area>
+      <peak_width>0.94</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -37,12 +39,13 @@
         <name_local>2-methylpropane</name_local>
         <inchi>1S/C4H10/c1-4(2)3/h4H,1-3H3</inchi>
         <amount>
-          <value>0.1279</value>
+          <value>0.1177</value>
           <units>mol%</units>
         </amount>
       </component>
       <retention_time>66.93</retention_time>
-      <peak_area>1005.9</peak_area>
+      <peak_area>925.5</peak_area>
+      <peak_width>1.2</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -50,12 +53,13 @@
         <name_local>n-butane</name_local>
         <inchi>1S/C4H10/c1-3-4-2/h3-4H2,1-2H3</inchi>
         <amount>
-          <value>0.1354</value>
+          <value>0.1245</value>
           <units>mol%</units>
         </amount>
       </component>
       <retention_time>76.24</retention_time>
-      <peak_area>1064.3</peak_area>
+      <peak_area>979.2</peak_area>
+      <peak_width>1.37</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -63,12 +67,13 @@
         <name_local>2,2-dimethylpropane</name_local>
         <inchi>1S/C5H12/c1-5(2,3)4/h1-4H3</inchi>
         <amount>
-          <value>0.0049</value>
+          <value>0.0045</value>
           <units>mol%</units>
         </amount>
       </component>
       <retention_time>88.06</retention_time>
-      <peak_area>48.6</peak_area>
+      <peak_area>44.7</peak_area>
+      <peak_width>1.58</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -76,12 +81,13 @@
         <name_local>2-methylbutane</name_local>
         <inchi>1S/C5H12/c1-4-5(2)3/h5H,4H2,1-3H3</inchi>
         <amount>
-          <value>0.0305</value>
+          <value>0.028</value>
           <units>mol%</units>
         </amount>
       </component>
       <retention_time>111.9</retention_time>
-      <peak_area>299.4</peak_area>
+      <peak_area>275.4</peak_area>
+      <peak_width>2.01</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -89,12 +95,13 @@
         <name_local>n-pentane</name_local>
         <inchi>1S/C5H12/c1-3-5-4-2/h3-5H2,1-2H3</inchi>
         <amount>
-          <value>0.0235</value>
+          <value>0.0216</value>
           <units>mol%</units>
         </amount>
       </component>
       <retention_time>125.53</retention_time>
-      <peak_area>230.6</peak_area>
+      <peak_area>212.2</peak_area>
+      <peak_width>2.26</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -102,12 +109,13 @@
         <name_local>nitrogen</name_local>
         <inchi>1S/N2/c1-2</inchi>
         <amount>
-          <value>0.9152</value>
+          <value>0.842</value>
           <units>mol%</units>
         </amount>
       </component>
       <retention_time>146.46</retention_time>
-      <peak_area>5779.2</peak_area>
+      <peak_area>5316.9</peak_area>
+      <peak_width>2.63</peak_width>
       <detector>TCD</detector>
     </peak>
     <peak>
@@ -115,12 +123,13 @@
         <name_local>methane</name_local>
         <inchi>1S/CH4/h1H4</inchi>
         <amount>
-          <value>94.5568</value>
+          <value>86.9922</value>
           <units>mol%</units>
         </amount>
       </component>
       <retention_time>155.19</retention_time>
-      <peak_area>185851.3</peak_area>
+      <peak_area>170983.2</peak_area>
+      <peak_width>2.79</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -128,12 +137,13 @@
         <name_local>carbon_dioxide</name_local>
         <inchi>1S/CO2/c2-1-3</inchi>
         <amount>
-          <value>0.3043</value>
+          <value>0.28</value>
           <units>mol%</units>
         </amount>
       </component>
       <retention_time>183.92</retention_time>
-      <peak_area>2209.6</peak_area>
+      <peak_area>2032.8</peak_area>
+      <peak_width>3.3</peak_width>
       <detector>TCD</detector>
     </peak>
     <peak>
@@ -141,12 +151,13 @@
         <name_local>ethane</name_local>
         <inchi>1S/C2H6/c1-2/h1-2H3</inchi>
         <amount>
-          <value>3.227</value>
+          <value>2.9689</value>
           <units>mol%</units>
         </amount>
       </component>
       <retention_time>214.38</retention_time>
-      <peak_area>12683.6</peak_area>
+      <peak_area>11668.9</peak_area>
+      <peak_width>3.85</peak_width>
       <detector>FID</detector>
     </peak>
   </measurements>
@@ -171,4 +182,4 @@
     </method>
   </properties>
 </iso23219>
-<!--8FF18710-->
+<!--236935EB-->

@@ -2,21 +2,22 @@
 <iso23219>
   <measurements>
     <parameters>
-      <date_time>2025-03-02T13:30:00+00:00</date_time>
-      <cylinder_number>SIM-VESSEL-138</cylinder_number>
+      <date_time>2025-03-01T09:35:00+00:00</date_time>
+      <cylinder_number>SIM-VESSEL-109</cylinder_number>
       <analyser>Lab</analyser>
-      <ambient_pressure>101.48</ambient_pressure>
+      <ambient_pressure>101.93</ambient_pressure>
     </parameters>
     <peak>
       <component>
         <name_local>C6+</name_local>
         <amount>
-          <value>0.0368</value>
+          <value>0.0397</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>31.56</retention_time>
-      <peak_area>434.5</peak_area>
+      <retention_time>31.58</retention_time>
+      <peak_area>466.6</peak_area>
+      <peak_width>0.57</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -24,12 +25,13 @@
         <name_local>propane</name_local>
         <inchi>1S/C3H8/c1-3-2/h3H2,1-2H3</inchi>
         <amount>
-          <value>0.7788</value>
+          <value>0.8435</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>52.49</retention_time>
-      <peak_area>4603.8</peak_area>
+      <retention_time>52.53</retention_time>
+      <peak_area>4975.8</peak_area>
+      <peak_width>0.94</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -37,12 +39,13 @@
         <name_local>2-methylpropane</name_local>
         <inchi>1S/C4H10/c1-4(2)3/h4H,1-3H3</inchi>
         <amount>
-          <value>0.1179</value>
+          <value>0.1277</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>66.89</retention_time>
-      <peak_area>926.8</peak_area>
+      <retention_time>66.97</retention_time>
+      <peak_area>1001.4</peak_area>
+      <peak_width>1.2</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -50,12 +53,13 @@
         <name_local>n-butane</name_local>
         <inchi>1S/C4H10/c1-3-4-2/h3-4H2,1-2H3</inchi>
         <amount>
-          <value>0.1241</value>
+          <value>0.1362</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>76.23</retention_time>
-      <peak_area>976.0</peak_area>
+      <retention_time>76.27</retention_time>
+      <peak_area>1068.5</peak_area>
+      <peak_width>1.37</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -63,12 +67,13 @@
         <name_local>2,2-dimethylpropane</name_local>
         <inchi>1S/C5H12/c1-5(2,3)4/h1-4H3</inchi>
         <amount>
-          <value>0.0045</value>
+          <value>0.0049</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>88.05</retention_time>
-      <peak_area>44.7</peak_area>
+      <retention_time>88.1</retention_time>
+      <peak_area>48.2</peak_area>
+      <peak_width>1.58</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -76,12 +81,13 @@
         <name_local>2-methylbutane</name_local>
         <inchi>1S/C5H12/c1-4-5(2)3/h5H,4H2,1-3H3</inchi>
         <amount>
-          <value>0.0281</value>
+          <value>0.0304</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>111.88</retention_time>
-      <peak_area>275.7</peak_area>
+      <retention_time>111.96</retention_time>
+      <peak_area>298.0</peak_area>
+      <peak_width>2.01</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -89,12 +95,13 @@
         <name_local>n-pentane</name_local>
         <inchi>1S/C5H12/c1-3-5-4-2/h3-5H2,1-2H3</inchi>
         <amount>
-          <value>0.0216</value>
+          <value>0.0236</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>125.48</retention_time>
-      <peak_area>212.0</peak_area>
+      <retention_time>125.58</retention_time>
+      <peak_area>230.9</peak_area>
+      <peak_width>2.26</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -102,12 +109,13 @@
         <name_local>nitrogen</name_local>
         <inchi>1S/N2/c1-2</inchi>
         <amount>
-          <value>0.8412</value>
+          <value>0.9133</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>146.42</retention_time>
-      <peak_area>5311.9</peak_area>
+      <retention_time>146.53</retention_time>
+      <peak_area>5765.8</peak_area>
+      <peak_width>2.63</peak_width>
       <detector>TCD</detector>
     </peak>
     <peak>
@@ -115,12 +123,13 @@
         <name_local>methane</name_local>
         <inchi>1S/CH4/h1H4</inchi>
         <amount>
-          <value>87.1594</value>
+          <value>94.2841</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>155.15</retention_time>
-      <peak_area>171311.9</peak_area>
+      <retention_time>155.26</retention_time>
+      <peak_area>184840.0</peak_area>
+      <peak_width>2.79</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -128,12 +137,13 @@
         <name_local>carbon_dioxide</name_local>
         <inchi>1S/CO2/c2-1-3</inchi>
         <amount>
-          <value>0.28</value>
+          <value>0.3033</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>183.9</retention_time>
-      <peak_area>2033.3</peak_area>
+      <retention_time>184.05</retention_time>
+      <peak_area>2202.8</peak_area>
+      <peak_width>3.3</peak_width>
       <detector>TCD</detector>
     </peak>
     <peak>
@@ -141,12 +151,13 @@
         <name_local>ethane</name_local>
         <inchi>1S/C2H6/c1-2/h1-2H3</inchi>
         <amount>
-          <value>2.9744</value>
+          <value>3.2182</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>214.35</retention_time>
-      <peak_area>11690.5</peak_area>
+      <retention_time>214.47</retention_time>
+      <peak_area>12623.1</peak_area>
+      <peak_width>3.85</peak_width>
       <detector>FID</detector>
     </peak>
   </measurements>
@@ -160,15 +171,15 @@
       </parameters>
       <property>
         <p_name>volume_gross_calorific_value</p_name>
-        <p_value>38.351</p_value>
+        <p_value>38.352</p_value>
         <p_units>MJ/m3</p_units>
       </property>
       <property>
         <p_name>wobbe_index</p_name>
-        <p_value>49.877</p_value>
+        <p_value>49.876</p_value>
         <p_units>MJ/m3</p_units>
       </property>
     </method>
   </properties>
 </iso23219>
-<!--22839E93-->
+<!--22E2F477-->

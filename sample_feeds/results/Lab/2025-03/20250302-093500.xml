@@ -2,21 +2,22 @@
 <iso23219>
   <measurements>
     <parameters>
-      <date_time>2025-03-01T13:30:00+00:00</date_time>
-      <cylinder_number>SIM-VESSEL-123</cylinder_number>
+      <date_time>2025-03-02T09:35:00+00:00</date_time>
+      <cylinder_number>SIM-VESSEL-133</cylinder_number>
       <analyser>Lab</analyser>
-      <ambient_pressure>101.94</ambient_pressure>
+      <ambient_pressure>101.62</ambient_pressure>
     </parameters>
     <peak>
       <component>
         <name_local>C6+</name_local>
         <amount>
-          <value>0.0397</value>
+          <value>0.0368</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>31.57</retention_time>
-      <peak_area>467.7</peak_area>
+      <retention_time>31.54</retention_time>
+      <peak_area>433.9</peak_area>
+      <peak_width>0.57</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -24,12 +25,13 @@
         <name_local>propane</name_local>
         <inchi>1S/C3H8/c1-3-2/h3H2,1-2H3</inchi>
         <amount>
-          <value>0.8448</value>
+          <value>0.7788</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>52.51</retention_time>
-      <peak_area>4983.4</peak_area>
+      <retention_time>52.47</retention_time>
+      <peak_area>4603.8</peak_area>
+      <peak_width>0.94</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -37,12 +39,13 @@
         <name_local>2-methylpropane</name_local>
         <inchi>1S/C4H10/c1-4(2)3/h4H,1-3H3</inchi>
         <amount>
-          <value>0.1278</value>
+          <value>0.1176</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>66.94</retention_time>
-      <peak_area>1001.9</peak_area>
+      <retention_time>66.9</retention_time>
+      <peak_area>924.3</peak_area>
+      <peak_width>1.2</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -50,12 +53,13 @@
         <name_local>n-butane</name_local>
         <inchi>1S/C4H10/c1-3-4-2/h3-4H2,1-2H3</inchi>
         <amount>
-          <value>0.1363</value>
+          <value>0.1245</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>76.28</retention_time>
-      <peak_area>1069.6</peak_area>
+      <retention_time>76.21</retention_time>
+      <peak_area>978.9</peak_area>
+      <peak_width>1.37</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -63,12 +67,13 @@
         <name_local>2,2-dimethylpropane</name_local>
         <inchi>1S/C5H12/c1-5(2,3)4/h1-4H3</inchi>
         <amount>
-          <value>0.0049</value>
+          <value>0.0045</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>88.1</retention_time>
-      <peak_area>48.3</peak_area>
+      <retention_time>88.02</retention_time>
+      <peak_area>44.7</peak_area>
+      <peak_width>1.58</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -76,12 +81,13 @@
         <name_local>2-methylbutane</name_local>
         <inchi>1S/C5H12/c1-4-5(2)3/h5H,4H2,1-3H3</inchi>
         <amount>
-          <value>0.0305</value>
+          <value>0.028</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>111.96</retention_time>
-      <peak_area>298.5</peak_area>
+      <retention_time>111.88</retention_time>
+      <peak_area>275.4</peak_area>
+      <peak_width>2.01</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -89,12 +95,13 @@
         <name_local>n-pentane</name_local>
         <inchi>1S/C5H12/c1-3-5-4-2/h3-5H2,1-2H3</inchi>
         <amount>
-          <value>0.0236</value>
+          <value>0.0216</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>125.6</retention_time>
-      <peak_area>230.7</peak_area>
+      <retention_time>125.48</retention_time>
+      <peak_area>211.9</peak_area>
+      <peak_width>2.26</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -102,12 +109,13 @@
         <name_local>nitrogen</name_local>
         <inchi>1S/N2/c1-2</inchi>
         <amount>
-          <value>0.914</value>
+          <value>0.841</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>146.52</retention_time>
-      <peak_area>5770.4</peak_area>
+      <retention_time>146.41</retention_time>
+      <peak_area>5310.4</peak_area>
+      <peak_width>2.63</peak_width>
       <detector>TCD</detector>
     </peak>
     <peak>
@@ -115,12 +123,13 @@
         <name_local>methane</name_local>
         <inchi>1S/CH4/h1H4</inchi>
         <amount>
-          <value>94.2425</value>
+          <value>86.9159</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>155.27</retention_time>
-      <peak_area>184758.5</peak_area>
+      <retention_time>155.12</retention_time>
+      <peak_area>170833.2</peak_area>
+      <peak_width>2.79</peak_width>
       <detector>FID</detector>
     </peak>
     <peak>
@@ -128,12 +137,13 @@
         <name_local>carbon_dioxide</name_local>
         <inchi>1S/CO2/c2-1-3</inchi>
         <amount>
-          <value>0.3032</value>
+          <value>0.2798</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>184.01</retention_time>
-      <peak_area>2201.7</peak_area>
+      <retention_time>183.84</retention_time>
+      <peak_area>2031.3</peak_area>
+      <peak_width>3.3</peak_width>
       <detector>TCD</detector>
     </peak>
     <peak>
@@ -141,12 +151,13 @@
         <name_local>ethane</name_local>
         <inchi>1S/C2H6/c1-2/h1-2H3</inchi>
         <amount>
-          <value>3.2187</value>
+          <value>2.9638</value>
           <units>mol%</units>
         </amount>
       </component>
-      <retention_time>214.51</retention_time>
-      <peak_area>12625.1</peak_area>
+      <retention_time>214.34</retention_time>
+      <peak_area>11648.8</peak_area>
+      <peak_width>3.85</peak_width>
       <detector>FID</detector>
     </peak>
   </measurements>
@@ -160,7 +171,7 @@
       </parameters>
       <property>
         <p_name>volume_gross_calorific_value</p_name>
-        <p_value>38.354</p_value>
+        <p_value>38.352</p_value>
         <p_units>MJ/m3</p_units>
       </property>
       <property>
@@ -171,4 +182,4 @@
     </method>
   </properties>
 </iso23219>
-<!--DC65CCFD-->
+<!--BA2E097C-->
