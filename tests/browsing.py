@@ -49,7 +49,7 @@ class Visitor:
         self.page.get_by_role("option", name=option).first.click()
 
     def row(self, text):
-        return self.main.locator("tbody tr").filter(has_text=text)
+        return self.main.locator(".gcqc-table tbody tr").filter(has_text=text)
 
     def plot(self, key):
         """While a page is drawn again, the old chart can stand beside the new one for a moment."""
