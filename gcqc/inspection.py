@@ -15,7 +15,7 @@ from gcqc_core.monitor.details import PropertyRow, RunDetail, run_detail
 from gcqc_core.monitor.exports import result_rows
 from gcqc_core.monitor.fleet import fleet_state
 from gcqc_core.monitor.monitor import SYSTEM
-from gcqc_core.quality.results import QUANTITY_UNITS, Result
+from gcqc_core.quality.results import Quantity, Result
 from gcqc_core.settings.loading import load_settings
 from gcqc_core.store.history import RunFilter, count_runs, find_runs
 from gcqc_core.store.selection import Selection
@@ -137,15 +137,19 @@ def _result(result: Result) -> list[str]:
         )
         for line in result.lines
     ]
-    whole = [(name, _number(value, 7), QUANTITY_UNITS[name]) for name, value in result.quantities.items()]
+    whole = [(each.name, _number(each.value, 7), each.unit, _conditions(each)) for each in result.quantities]
     table = aligned([("Result", "x ± U, mol %", "w ± U, mass %", "g/m3", "Basis"), *rows], "  ")
-    return [*table, "", *aligned([("At 20 °C and 101.325 kPa", "Value", "Unit"), *whole], "  ")] if whole else table
+    return [*table, "", *aligned([("Of the result", "Value", "Unit", "At"), *whole], "  ")] if whole else table
+
+
+def _conditions(each: PropertyRow | Quantity) -> str:
+    temperatures = "/".join(_number(t) for t in (each.combustion_temperature_c, each.metering_temperature_c))
+    return f"{temperatures} °C, {_number(each.metering_pressure_kpa)} kPa"
 
 
 def _property(each: PropertyRow) -> tuple[str, ...]:
-    temperatures = "/".join(_number(t) for t in (each.combustion_temperature_c, each.metering_temperature_c))
-    conditions = f"{temperatures} °C, {_number(each.metering_pressure_kpa)} kPa"
-    return each.name, each.origin, _number(each.value, 7), _number(each.standard_uncertainty, 3), each.unit, conditions
+    numbers = _number(each.value, 7), _number(each.standard_uncertainty, 3)
+    return each.name, each.origin, *numbers, each.unit, _conditions(each)
 
 
 def _finding(finding: Finding) -> tuple[str, ...]:

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
+from gcqc_core.model.identity import content_id
+
 _TONES = {
     "pass": "good", "ok": "good", "stored": "good", "warn": "warn", "warning": "warn",
     "fail": "bad", "action": "bad", "rejected": "bad",
@@ -79,8 +81,10 @@ def table(columns: Sequence[Column], rows: Sequence[Sequence[str]], *, chosen: i
     return styled("scroll", styled("table", whole, "table"), "div")
 
 
-def folded(summary: str, content: str) -> Markup:
-    return Markup('<details class="gcqc-folded"><summary>{}</summary>{}</details>').format(summary, content)
+def folded(key: str, summary: str, content: str) -> Markup:
+    """By its `key`, live.js keeps it open while new data come."""
+    template = Markup('<details class="gcqc-folded" data-key="{}"><summary>{}</summary>{}</details>')
+    return template.format(content_id(key), summary, content)
 
 
 def mark(term: str, label: str, href: str, *, is_chosen: bool = False) -> Markup:

@@ -43,6 +43,9 @@ def test_the_first_pair_that_agrees_is_the_result(lab):
     assert [(each["first_injection"], each["last_injection"]) for each in ethane(lab)] == [(2, 3)]
     (result,) = lab.export("results", name="ethane")
     assert result["value"] == pytest.approx(100 * 5.1 / (90.25 + 5.1 + 5))  # methane's first two agree already
+    (mass,) = lab.export("results", name="molar_mass")
+    assert mass["value"] == pytest.approx((90.25 * 16.04246 + 5.1 * 30.06904 + 2 * 44.09562 + 3 * 28.0134) / 100.35)
+    assert lab.export("results", name="wobbe_index")[0]["combustion_temperature_c"] == 25
     assert (result["cylinder"], result["verdict"], result["notes"]) == ("V", "pass", "")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import pyarrow as pa
 
 from gcqc_core.monitor.results import properties_of, sample_results
-from gcqc_core.quality.results import QUANTITY_UNITS, Result
+from gcqc_core.quality.results import Result
 from gcqc_core.quality.rules import Rules
 from gcqc_core.store import exports, samples
 from gcqc_core.store.selection import Selection
@@ -22,7 +22,8 @@ _RESULTS = pa.schema({
     "run_id": _TEXT, "analyser": _TEXT, "stream": _TEXT, "time": _TIME, "cylinder": _TEXT, "verdict": _TEXT,
     "name": _TEXT, "value": _NUMBER, "unit": _TEXT, "expanded_uncertainty": _NUMBER, "reported": _TEXT, "basis": _TEXT,
     "mass_percent": _NUMBER, "mass_expanded_uncertainty": _NUMBER, "concentration_g_m3": _NUMBER,
-    "molar_mass_g_mol": _NUMBER, "boiling_point_c": _NUMBER, "notes": _TEXT,
+    "molar_mass_g_mol": _NUMBER, "boiling_point_c": _NUMBER, "combustion_temperature_c": _NUMBER,
+    "metering_temperature_c": _NUMBER, "metering_pressure_kpa": _NUMBER, "notes": _TEXT,
 })  # fmt: skip
 
 
@@ -67,9 +68,7 @@ def result_rows(result: Result) -> list[dict[str, object]]:
         }
         for line in result.lines
     ]  # fmt: skip
-    return components + [
-        {"name": n, "value": value, "unit": QUANTITY_UNITS[n]} for n, value in result.quantities.items()
-    ]
+    return components + [dict(vars(each)) for each in result.quantities]
 
 
 _WORKED_OUT: dict[str, tuple[pa.Schema, Callable[[Snapshot, Rules, pa.Table], pa.Table]]] = {

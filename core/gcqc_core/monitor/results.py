@@ -58,7 +58,7 @@ def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[tup
         for run, result in zip(places.tolist(), results_of(gas, [above_range(run) for run in places]), strict=True):
             found[run] = Status(rows[run]["verdict"]), result
     for run, (verdict, replicates) in in_lab.items():
-        result = Result([], {}, []) if replicates.failed else found[run][1]
+        result = Result([], [], []) if replicates.failed else found[run][1]
         found[run] = verdict, replace(result, notes=[*replicates.notes(), *result.notes])
     return [found[run] for run in range(len(rows))]
 

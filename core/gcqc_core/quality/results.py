@@ -9,11 +9,12 @@ import numpy as np
 
 from gcqc_core.model.components import display_order, is_group
 from gcqc_core.model.messages import Message, message
-from gcqc_core.model.tables import optional
-from gcqc_core.quality.compositions import NO_OBSTACLE, OBSTACLES, UNKNOWN, Compositions
+from gcqc_core.model.tables import Floats, optional
+from gcqc_core.quality.compositions import NO_OBSTACLE, OBSTACLES, Compositions
 from gcqc_core.quality.limits import exceeds
-from gcqc_core.quality.properties import Properties
+from gcqc_core.quality.properties import HEADLINES, Properties
 from gcqc_core.standards.gost57975 import results
+from gcqc_core.standards.iso6976 import FORMULAS, Conditions
 
 
 class Basis(StrEnum):
@@ -67,32 +68,34 @@ def _written(value: float, uncertainty: float | None) -> str:
 
 
 @dataclass(frozen=True)
+class Quantity:
+    """A property of the whole gas."""
+
+    name: str
+    value: float
+    unit: str
+    combustion_temperature_c: float | None
+    metering_temperature_c: float
+    metering_pressure_kpa: float
+
+
+@dataclass(frozen=True)
 class Result:
     """With no lines, the notes say why there is none."""
 
     lines: Sequence[Line]
-    quantities: Mapping[str, float]  # by Annexes К and Л; the keys of `QUANTITY_UNITS`
+    quantities: Sequence[Quantity]
     notes: Sequence[Message]
-
-
-QUANTITY_UNITS = {
-    "molar_mass": "g/mol", "compression_factor": "-", "density": "g/m3", **dict.fromkeys(results.ANNEX_L, "g/m3"),
-}  # fmt: skip
 
 
 def results_of(gas: Compositions, uncertainties_above: Sequence[Mapping[str, float]]) -> Iterator[Result]:
     """For each run of `gas`. `uncertainties_above` has U / x for what lies above the range, where that is known."""
-    found = Properties(gas)
-    quantities = {
-        "molar_mass": found.molar_mass, "compression_factor": found.compression_factor, "density": found.density_g_m3,
-    } | found.annex_l  # fmt: skip
-    stated = 2 * gas.of_peaks("standard_uncertainty")
-    order = sorted(
-        range(len(gas.names)), key=lambda column: (gas.names[column] == UNKNOWN, display_order(gas.names[column]))
-    )
+    found, stated = Properties(gas), 2 * gas.of_peaks("standard_uncertainty")
+    quantities = _quantities(found, gas.setup.conditions)
+    order = sorted(range(len(gas.names)), key=lambda column: display_order(gas.names[column]))
     for run in range(len(gas)):
         if gas.obstacle[run] != NO_OBSTACLE:
-            yield Result([], {}, [OBSTACLES[gas.obstacle[run]]])
+            yield Result([], [], [OBSTACLES[gas.obstacle[run]]])
             continue
         lines = [
             _line(gas, found, run, column, optional(stated[run, column]), uncertainties_above[run])
@@ -100,14 +103,29 @@ def results_of(gas: Compositions, uncertainties_above: Sequence[Mapping[str, flo
             if not math.isnan(gas.result[run, column])
         ]
         notes = list(_notes(gas, lines))
-        if gas.by_difference:  # formula (11)
-            others = [each.uncertainty or 0 for each in lines if each.basis is not Basis.BY_DIFFERENCE]
-            methane = math.hypot(*others) or None
-            lines = [
-                replace(each, uncertainty=methane) if each.basis is Basis.BY_DIFFERENCE else each for each in lines
-            ]
-        known = {name: value for name, values in quantities.items() if (value := optional(values[run])) is not None}
-        yield Result(lines, known, notes if "density" in known else [*notes, message("result.no_density")])
+        if math.isnan(found.compression_factor[run]):
+            notes.append(message("result.no_density"))
+        known = [replace(each, value=float(values[run])) for each, values in quantities if not math.isnan(values[run])]
+        yield Result(_with_uncertainty_of_methane(lines), known, notes)
+
+
+def _quantities(found: Properties, conditions: Conditions) -> list[tuple[Quantity, Floats]]:
+    """Those of Annexes К and Л at the standard's conditions, and those that gas is sold by at the site's."""
+    by_gost = [
+        ("molar_mass", "g/mol", found.molar_mass),
+        ("compression_factor", "-", found.compression_factor),
+        ("density", "g/m3", found.density_g_m3),
+        *((name, "g/m3", values) for name, values in found.annex_l.items()),
+    ]
+    return [(Quantity(name, math.nan, unit, None, *results.CONDITIONS), values) for name, unit, values in by_gost] + [
+        (Quantity(name, math.nan, FORMULAS[name].unit, *conditions), found.value(name)) for name in HEADLINES
+    ]
+
+
+def _with_uncertainty_of_methane(lines: Sequence[Line]) -> list[Line]:
+    """Formula (11), where methane is found by difference."""
+    combined = math.hypot(*(each.uncertainty or 0 for each in lines)) or None
+    return [replace(each, uncertainty=combined) if each.basis is Basis.BY_DIFFERENCE else each for each in lines]
 
 
 def _line(

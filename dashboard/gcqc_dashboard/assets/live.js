@@ -27,6 +27,16 @@
     }
   }, 200);
 
+  // What a person has unfolded stays so when the page is drawn again.
+  const unfolded = new Set();
+  document.addEventListener("click", (event) => {
+    const details = event.target.closest?.(".gcqc-folded > summary")?.parentElement;
+    if (details) unfolded[details.open ? "delete" : "add"](details.dataset.key);
+  }, true);
+  new MutationObserver(() => {
+    for (const key of unfolded) document.querySelector(`[data-key="${key}"]`)?.setAttribute("open", "");
+  }).observe(document.body, { childList: true, subtree: true });
+
   // Follow our own links without loading the whole app again.
   document.addEventListener("click", (event) => {
     const link = event.target.closest?.("a.gcqc-link");

@@ -72,7 +72,7 @@ def _row(view: View, each: AnalyserState) -> list[str]:
 
 def _coverage(view: View, each: AnalyserState) -> str:
     notes = markup.quiet(markup.lines(*map(view.t.say, each.coverage)))
-    return markup.folded(view.t("fleet.coverage", count=len(each.coverage)), notes) if each.coverage else ""
+    return markup.folded(each.name, view.t("fleet.coverage", count=len(each.coverage)), notes) if each.coverage else ""
 
 
 def warn_of_expiry(view: View) -> None:

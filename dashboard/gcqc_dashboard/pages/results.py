@@ -1,9 +1,11 @@
 """A sample's result, and a run's properties."""
 
+from collections.abc import Sequence
+
 import streamlit as st
 
 from gcqc_core.monitor.details import PropertyRow, RunDetail
-from gcqc_core.quality.results import QUANTITY_UNITS, Basis, Line
+from gcqc_core.quality.results import Basis, Line, Quantity
 from gcqc_dashboard import markup
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.view import View
@@ -20,11 +22,10 @@ def show_result(view: View, detail: RunDetail) -> None:
         return
     titles = ("mol", "mass", "concentration", "molar_mass", "boiling_point")
     columns = [Column(t("run.component")), *(Column(t(f"result.{title}"), True) for title in titles)]
-    table, whole = st.columns([3, 2], gap="large")
+    table, whole = st.columns(2, gap="large")
     table.html(markup.table(columns, [_line(view, line) for line in result.lines]))
-    rows = [[t.quantity(n), view.number(x, 6), t.unit(QUANTITY_UNITS[n])] for n, x in result.quantities.items()]
-    if rows:
-        whole.html(markup.table([Column(t("run.property")), Column(t("run.value"), True), Column(t("run.unit"))], rows))
+    if result.quantities:
+        whole.html(_properties(view, t("run.property"), result.quantities))
     source = view.rules.setup(run.analyser, run.stream).profile.uncertainty_source
     whole.html(markup.quiet(t("result.note", source=t.source(source) or "—")))
 
@@ -50,17 +51,27 @@ def show_properties(view: View, detail: RunDetail) -> None:
     if detail.no_properties:
         st.html(markup.quiet(t.say(detail.no_properties)))
     for origin, column in zip(("calculated", "reported"), st.columns(2, gap="large"), strict=True):
-        if rows := [_property(view, each) for each in detail.properties if each.origin == origin]:
-            columns = [Column(t(f"run.{origin}")), Column(t("run.value"), True), Column("u", True)]
-            column.html(markup.table([*columns, Column(t("run.unit")), Column(t("run.conditions"))], rows))
+        if own := [each for each in detail.properties if each.origin == origin]:
+            column.html(_properties(view, t(f"run.{origin}"), own))
 
 
-def _property(view: View, each: PropertyRow) -> list[str]:
+def _property(view: View, each: PropertyRow | Quantity) -> list[str]:
+    t, number = view.t, view.number
+    temperatures = [number(x, 4) for x in (each.combustion_temperature_c, each.metering_temperature_c)]
+    conditions = [
+        "/".join(x or "–" for x in temperatures) + " °C" if any(temperatures) else "",
+        f"{number(each.metering_pressure_kpa, 6)} {t.unit('kPa')}" if each.metering_pressure_kpa else "",
+    ]
+    return [
+        t.quantity(each.name),
+        number(each.value, 6),
+        number(each.standard_uncertainty, 2) if isinstance(each, PropertyRow) else "",
+        markup.nowrap(t.unit(each.unit)),
+        markup.nowrap(markup.quiet(markup.joined(conditions, ", "))),
+    ]
+
+
+def _properties(view: View, title: str, properties: Sequence[PropertyRow | Quantity]) -> str:
     t = view.t
-    temperatures = "/".join(
-        view.number(x, 4) or "–" for x in (each.combustion_temperature_c, each.metering_temperature_c)
-    )
-    pressure = f"{view.number(each.metering_pressure_kpa, 6)} {t.unit('kPa')}" if each.metering_pressure_kpa else ""
-    conditions = ", ".join(filter(None, [f"{temperatures} °C" if temperatures != "–/–" else "", pressure]))
-    numbers = view.number(each.value, 6), view.number(each.standard_uncertainty, 2)
-    return [t.quantity(each.name), *numbers, markup.nowrap(t.unit(each.unit)), markup.nowrap(markup.quiet(conditions))]
+    columns = [Column(title), Column(t("run.value"), True), Column("u", True), Column(t("run.unit"))]
+    return markup.table([*columns, Column(t("run.conditions"))], [_property(view, each) for each in properties])
