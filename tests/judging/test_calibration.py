@@ -55,10 +55,12 @@ def test_a_sixth_injection_starts_another_attempt_with_its_own_verdict(bench):
     assert (incident["severity"], incident["resolved_at"]) == ("action", iso(day(0, 25)))
 
 
-def test_injections_after_a_pass_start_nothing(bench):
+def test_injections_after_a_pass_are_another_attempt_once_there_are_enough(bench):
     bench.register()
     calibrate(bench, 1.0, 1.0, 1.0, 1.0, 1.0, 1.1, 1.0)
     assert [each["status"] for each in methane(bench)] == ["pass"]
+    calibrate(bench, 1.1, start=35)
+    assert [each["status"] for each in methane(bench)] == ["pass", "fail"]
 
 
 def test_an_open_series_is_not_a_failed_one_until_time_closes_it(bench):

@@ -148,3 +148,30 @@ def test_lean_sour_gas_fails_on_calorific_value_wobbe_index_and_sulfur(bench):
     assert found.keys() == {(31.8, None), (47.5, 52.5), (None, 0.02)}
     assert found[31.8, None] == pytest.approx(0.9 * (890.58 - 2 * 44.013) / 24.0551 / z, rel=1e-4)
     assert found[None, 0.02] == pytest.approx(0.002 * 34.08088 / (100 * z * 0.0240551))
+
+
+def test_unidentified_peaks_count_among_the_other_components(bench):
+    bench.add(run(day(0), peak("CH4", 93), peak(None, 5), peak("mystery", 2)))
+    assert (only(bench, "other_components")["status"], only(bench, "other_components")["value"]) == ("fail", 7)
+
+
+@pytest.mark.parametrize("settings", ["", 'amounts = "normalised"', 'methane = "by_difference"'])
+@pytest.mark.parametrize("amount", [None, "abc"])
+def test_resolved_peaks_with_no_composition_are_no_pass(bench, settings, amount):
+    bench.configure(f'[analysers.GC]\nprofile = "pipeline-gas"\n{settings}')
+    bench.add(run(day(0), *(peak(n, amount, t, extra=tags(peak_width=1)) for n, t in {"N2": 100, "CH4": 110}.items())))
+    assert (only(bench, "resolution")["status"], bench.export("runs")[0]["verdict"]) == ("pass", "not_evaluated")
+
+
+@pytest.mark.parametrize(("methane", "statuses"), [(89.5, []), (89.49, ["warn"]), (90.5, []), (90.51, ["warn"])])
+def test_amounts_that_are_declared_normalised_must_add_up(bench, methane, statuses):
+    bench.configure('[analysers.GC]\namounts = "normalised"')
+    bench.add(sample(day(0), {"methane": methane}))
+    assert [each["status"] for each in bench.export("findings", check="sum")] == statuses
+
+
+@pytest.mark.parametrize(("water", "status"), [(0, "pass"), (0.01, "fail"), (0.02, "pass")])
+def test_an_analyser_may_or_may_not_know_of_declared_water(bench, water, status):
+    bench.configure("[analysers.GC]\nother_components = { water = 2.0 }")
+    bench.add(methane_with((25,), molar_gross_calorific_value=(1 - water) * 890.58 + water * 44.013))
+    assert only(bench, "reported_properties")["status"] == status

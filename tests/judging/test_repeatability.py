@@ -91,7 +91,7 @@ def test_an_online_gc_has_no_repeatability(lab):
         (GAS, [5], "V", "only one injection"),
         (GAS, [5, None, 5], "V", "no two consecutive"),
         (GAS | {"ethane": 0.05}, [5, 5], "V", "outside the method's range"),
-        ({"methane": 90}, [5, 5], "V", "not in the calibration gas"),
+        ({"methane": 90}, [5, 5], "V", "no certified amount in the calibration gas"),
         (None, [5, 5], "V", "no complete calibration"),
         (GAS, [5, 5], None, "name no vessel"),
     ],
@@ -102,10 +102,10 @@ def test_what_cannot_be_checked_is_not_evaluated(bench, certified, amounts, vess
         bench.register(certificate(gas=certified))
         bench.add(calibration(day(0)))
     inject(bench, *amounts, vessel=vessel)
-    (finding,) = [
+    findings = [
         each for each in bench.export("findings", check="repeatability") if each["component"] in ("ethane", None)
     ]
-    assert (finding["status"], reason in finding["reason"]) == ("not_evaluated", True)
+    assert {(each["status"], reason in each["reason"]) for each in findings} == {("not_evaluated", True)}
     assert bench.export("results")[0]["verdict"] != "pass"
 
 
@@ -157,3 +157,32 @@ def test_a_control_that_cannot_be_checked_is_not_evaluated(bench, certified, amo
     inject(bench, *amounts, vessel="CONTROL")
     (finding,) = ethane(bench, "control_accuracy")
     assert (finding["status"], reason in finding["reason"]) == ("not_evaluated", True)
+
+
+def test_a_control_that_runs_on_and_on_is_judged_five_injections_at_a_time(lab):
+    inject(lab, 5, 5, *[8] * 9, vessel="CONTROL")
+    assert [each["status"] for each in ethane(lab, "control_accuracy")] == ["pass", "fail", "not_evaluated"]
+
+
+def test_a_certified_c6_plus_is_compared_with_the_sum_of_its_peaks(bench):
+    bench.register(certificate("CONTROL", balanced(**{"C6+": 0.3})), use="control")
+    bench.add(*(sample(day(0, i), balanced(C6=0.2, C7=0.1), cylinder_number="CONTROL") for i in range(2)))
+    assert bench.export("findings", check="control_accuracy", component="C6+")[0]["value"] == 0
+
+
+def test_different_samples_never_share_a_result(lab):
+    lab.configure('[analysers.GC]\ntype = "lab"')
+    inject(lab, 4.0, 4.1, vessel=None)
+    inject(lab, 5.0, 5.0, start=70, sampled_at="2024-01-01T01:00Z")
+    inject(lab, 5.2, 5.2, start=80, sampled_at="2024-01-01T02:00Z")
+    assert [each["value"] for each in lab.export("results", name="ethane")] == [4.0, 4.1, 5.0, 5.2]
+
+
+def test_a_sites_row_for_one_component_leaves_the_standards_limit_to_the_others(lab):
+    lab.configure(
+        'profile = "p"\n[profiles.p]\nbased_on = "gost-57975"\nrepeatability = [{ components = ["C3"], intercept = 1 }]'
+    )
+    inject(lab, 5.0, 5.3)
+    inject(lab, 4.8, 5.2, vessel="CONTROL")
+    for check in ("repeatability", "control_repeatability"):
+        assert (ethane(lab, check)[0]["status"], ethane(lab, check)[0]["limit_high"]) == ("fail", pytest.approx(0.255))

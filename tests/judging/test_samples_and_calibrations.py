@@ -149,3 +149,74 @@ def test_match_below_on_and_above_both_ends_of_table_2(bench, certified, status)
     assert finding["status"] == status
     if status == "fail":
         assert (finding["limit_low"], finding["limit_high"]) == pytest.approx((5 / 1.324, 6.62))
+
+
+@pytest.mark.parametrize("ethane", [0.01, 0, None])
+def test_a_failed_calibration_counts_however_little_the_sample_reads(calibrated, ethane):
+    calibrated.add(failed_calibration(day(1)), sample(day(2), balanced(ethane=ethane)))
+    assert statuses(calibrated) == ["fail"]
+
+
+def test_a_dead_peak_is_no_pass_but_a_component_that_the_analyser_never_lists_is_none_of_its_business(bench):
+    bench.register(certificate(gas=GAS | {"helium": 0.05}))
+    bench.add(calibration(day(0)), sample(day(1)))
+    bench.add(calibration(day(2), area={"ethane": 0}), sample(day(3), balanced(ethane=0)))
+    assert statuses(bench) == ["pass", "not_evaluated"]
+
+
+def test_a_component_of_a_gas_that_is_no_longer_used_is_forgotten(calibrated):
+    gas = balanced(ethane=0.05)
+    calibrated.register(
+        certificate("REF-2", {name: x for name, x in gas.items() if name != "ethane"} | {"methane": 49})
+    )
+    calibrated.add(failed_calibration(day(1)), calibration(day(2), "REF-2", gas=gas), sample(day(3), gas))
+    assert statuses(calibrated) == ["pass"]
+
+
+def test_a_calibration_on_a_cylinder_with_no_certificate_is_not_passed_over(calibrated):
+    calibrated.add(calibration(day(1), "NEW", run_type="calibration"), sample(day(2)))
+    assert statuses(calibrated) == statuses(calibrated, "reference_gas_match") == ["not_evaluated"]
+    calibrated.register(certificate("NEW"))
+    assert statuses(calibrated) == ["pass"]
+
+
+@pytest.mark.parametrize("balance", ["nitrogen", "methane"])
+def test_the_balance_of_a_special_mixture_does_not_replace_the_main_calibration(calibrated, balance):
+    special = {"H2S": 1.0, balance: 99.0}
+    calibrated.register(certificate("SOUR", special))
+    calibrated.add(calibration(day(0, 30), "SOUR", gas=special), sample(day(1), balanced(H2S=1.0)))
+    assert statuses(calibrated) == statuses(calibrated, "reference_gas_match") == ["pass"]
+
+
+def test_isomers_rest_on_their_own_calibrations_and_are_matched_as_a_group(bench):
+    gas = balanced(**dict.fromkeys(["n-hexane", "benzene", "cyclohexane"], 0.1))
+    bench.register(certificate(gas=gas))
+    bench.add(*(injection(day(0, i), gas=gas, area={"benzene": 1 + i % 2}) for i in range(5)), sample(day(1), gas))
+    assert [each["component"] for each in bench.export("findings", check="calibration_valid")] == ["benzene"]
+    assert statuses(bench, "reference_gas_match") == ["pass"]
+
+
+def test_fractions_rest_on_the_alkane_that_boils_among_them(bench):
+    bench.register(certificate(gas=balanced(**{"n-hexane": 0.2})))
+    bench.add(calibration(day(0), gas=balanced(**{"fraction 60-70": 0.2})))
+    bench.add(sample(day(1), balanced(**{"fraction 45-60": 0.05, "fraction 60-70": 0.15})))
+    assert statuses(bench) == statuses(bench, "reference_gas_match") == ["pass"]
+
+
+def test_a_declared_component_is_exempt_only_where_the_run_does_not_report_it(calibrated):
+    calibrated.configure("[analysers.GC]\nother_components = { CO2 = 0.3 }")
+    calibrated.add(sample(day(1)), sample(day(2), {"CO2": 0.3}))
+    assert statuses(calibrated) == ["pass", "not_evaluated"]
+
+
+def test_methane_by_difference_needs_no_calibration(bench):
+    bench.configure('[analysers.GC]\nmethane = "by_difference"')
+    bench.register()
+    bench.add(*(injection(day(0, i), area={"methane": 1 + i}) for i in range(3)), sample(day(1), {"methane": None}))
+    assert {each["verdict"] for each in bench.export("runs")} == {"pass"}
+
+
+def test_an_analysers_interval_holds_under_a_profile_that_has_none(calibrated):
+    calibrated.configure('[analysers.GC]\nprofile = "pipeline-gas"\ncalibration_days = 2')
+    calibrated.add(sample(day(1)), sample(day(3)))
+    assert statuses(calibrated) == ["pass", "fail"]

@@ -69,12 +69,13 @@ def test_a_gas_with_nothing_to_burn(bench):
     assert (calculated(bench)[CV]["value"], calculated(bench)[CV]["standard_uncertainty"]) == (0, 0)
 
 
-def test_the_uncertainty_of_raw_amounts_goes_through_the_normalisation(bench):
-    bench.add(
-        run(day(0), peak("CH4", 91.8, inside_amount=uncertain(0.5)), peak("N2", 10.2, inside_amount=uncertain(0)))
-    )
+@pytest.mark.parametrize("total", [100, 102])
+def test_the_uncertainty_of_raw_amounts_goes_through_the_normalisation(bench, total):
+    bench.configure('[analysers.GC]\namounts = "raw"')
+    a, b = 0.9 * total, 0.1 * total
+    bench.add(run(day(0), peak("CH4", a, inside_amount=uncertain(0.5)), peak("N2", b, inside_amount=uncertain(0))))
     # H = 890.58 a / (a + b), so dH/da = 890.58 b / (a + b)². The table adds 0.19 for each mole of methane.
-    expected = ((890.58 * 10.2 / 102**2 * 0.5) ** 2 + (0.9 * 0.19) ** 2) ** 0.5
+    expected = ((890.58 * b / total**2 * 0.5) ** 2 + (0.9 * 0.19) ** 2) ** 0.5
     assert calculated(bench)["molar_gross_calorific_value"]["standard_uncertainty"] == pytest.approx(expected)
 
 

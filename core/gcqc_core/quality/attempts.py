@@ -1,7 +1,9 @@
 """Judge one attempt, and say what a calibration attempt leaves for the samples after it."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from gcqc_core.model.components import boiling_range_c
 from gcqc_core.model.findings import Finding, Status
 from gcqc_core.model.runs import Kind
 from gcqc_core.quality.calibrations import Calibration, Standing
@@ -9,6 +11,9 @@ from gcqc_core.quality.checks import ATTEMPT_CHECKS
 from gcqc_core.quality.checks.calibration_range import OUTSIDE_RANGE
 from gcqc_core.quality.checks.of_attempts import Attempt, Judgement, Reporter
 from gcqc_core.standards.gost57975 import CALIBRATION_INJECTIONS
+from gcqc_core.standards.groups import alkane_of
+
+_BALANCE_PERCENT = 50
 
 
 def judge_attempt(kind: Kind, attempt: Attempt) -> Judgement:
@@ -26,23 +31,36 @@ def judge_attempt(kind: Kind, attempt: Attempt) -> Judgement:
 
 
 def calibrations_of(series_id: str, attempt: Attempt, findings: Sequence[Finding]) -> list[Calibration]:
-    where = series_id, attempt.analyser, attempt.cylinder_number
+    where, certified = (series_id, attempt.analyser, attempt.cylinder_number), attempt.certified
     expired = any(each.check == "reference_gas_valid" and each.status is Status.FAIL for each in findings)
+    row_of, totals = attempt.setup.profile.row, defaultdict[str | None, float](float)
+    for name, x in certified.items():
+        totals[row_of(name) or name] += x
+    is_special = not {"methane", "ethane"} <= certified.keys()
     complete = [
         Calibration(
-            *where, name, attempt.times[0], attempt.times[needed - 1], attempt.certified[name],
-            Standing.EXPIRED if expired else standing,
+            *where, _calibrated(name, attempt), attempt.times[0], attempt.times[needed - 1],
+            Standing.EXPIRED if expired else standing, certified.get(name), totals.get(row_of(name) or name),
+            is_special and certified.get(name, 0) > _BALANCE_PERCENT,
         )
         for name, standing, needed in _standings(attempt, findings)
     ]  # fmt: skip
-    return complete or [Calibration(*where, "", attempt.times[0], attempt.times[0], None, Standing.INCOMPLETE)]
+    return complete or [Calibration(*where, "", attempt.times[0], attempt.times[0], Standing.INCOMPLETE)]
+
+
+def _calibrated(peak: str, attempt: Attempt) -> str:
+    """The peak of a fraction that holds a certificate's n-alkane calibrates all that this alkane stands for."""
+    is_own = not boiling_range_c(peak) or (attempt.cylinder and peak in attempt.cylinder.mol_percent)
+    return peak if is_own else alkane_of(peak) or peak
 
 
 def _standings(attempt: Attempt, findings: Sequence[Finding]) -> Iterator[tuple[str, Standing, int]]:
-    """Each certified component that is settled, and how many injections that took."""
+    """Each component that is settled, and how many injections that took."""
     is_checked = "calibration_range" in attempt.setup.profile.sources
     by_name = {each.component: each for each in findings if each.check == "calibration_range"}
     has_enough = attempt.injections >= CALIBRATION_INJECTIONS
+    if has_enough and not attempt.certified:
+        yield from ((name, Standing.UNKNOWN, CALIBRATION_INJECTIONS) for name in attempt.areas)
     for name in attempt.certified:
         finding = by_name.get(name)
         measured = [number for number, area in enumerate(attempt.areas.get(name, ()), 1) if area > 0]

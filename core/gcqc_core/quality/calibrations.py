@@ -28,7 +28,7 @@ class Standing(StrEnum):
     ACCEPTED = "accepted"
     FAILED = "failed"
     EXPIRED = "expired"  # its cylinder was out of date
-    UNKNOWN = "unknown"  # the attempt was complete, but lacked this component's areas
+    UNKNOWN = "unknown"  # the attempt was complete, but lacked this component's areas, or a certificate
     UNLIMITED = "unlimited"  # the method gives no limit at the certified amount
     INCOMPLETE = "incomplete"  # of a whole attempt, which samples pass over
 
@@ -43,8 +43,10 @@ class Calibration:
     component: str
     began_at: datetime
     time: datetime
-    certified: float | None
     standing: Standing
+    certified: float | None = None
+    certified_group: float | None = None  # of all the gas's components that share this one's row of the method
+    is_balance: bool = False  # the bulk of a special mixture, such as H2S in nitrogen
 
 
 class Calibrations:
@@ -54,16 +56,20 @@ class Calibrations:
         self.time, self.began_at = (
             np.append(array_of(rows[column]), np.datetime64("NaT", "us")) for column in ("time", "began_at")
         )
-        self.certified = np.append(array_of(rows["certified"]), np.nan)
+        self.certified, self.certified_group = (
+            np.append(array_of(rows[column]), np.nan) for column in ("certified", "certified_group")
+        )
         self.cylinder: list[str] = [*rows["cylinder"].to_pylist(), ""]
         self._standing = np.array([*rows["standing"].to_pylist(), ""])
         places = defaultdict(list)
-        for index, key in enumerate(zip(rows["analyser"].to_pylist(), rows["component"].to_pylist(), strict=True)):
+        keys = zip(*(rows[column].to_pylist() for column in ("analyser", "component", "is_balance")), strict=True)
+        for index, key in enumerate(keys):
             places[key].append(index)
         self._places = {key: np.array(indices) for key, indices in places.items()}
-        self.attempted = {analyser for analyser, _ in places}
-        self._first = {name: found[0] for (name, component), found in reversed(places.items()) if component}
-        self.completed = self._first.keys()
+        self._first = {name: found[0] for (name, component, _), found in reversed(places.items()) if component}
+        self.components = {component for _, component, _ in places if component}
+        self.attempted = {analyser for analyser, _, _ in places}
+        self.completed = set(rows.filter(rows["certified"].is_valid())["analyser"].to_pylist())
 
     def first_complete(self, analyser: str) -> np.datetime64:
         """The time of the earliest one here. NaT if there is none."""
@@ -73,9 +79,18 @@ class Calibrations:
         return np.asarray((self._standing == standing)[found])
 
     def latest(self, analyser: str, times: Times, components: Sequence[str]) -> Indices:
-        """For each time, the latest complete calibration of any of these components; within one attempt, the first."""
+        """For each time, the latest complete calibration of any of these components; within one attempt, the first.
+
+        A balance gas serves only where nothing else has.
+        """
+        proper, balance = (
+            self._latest(times, [(analyser, name, kind) for name in components]) for kind in (False, True)
+        )
+        return np.where(proper == NONE, balance, proper)
+
+    def _latest(self, times: Times, keys: Sequence[tuple[str, str, bool]]) -> Indices:
         best = np.full(len(times), NONE)
-        for places in (self._places[analyser, name] for name in components if (analyser, name) in self._places):
+        for places in (self._places[key] for key in keys if key in self._places):
             before = np.searchsorted(self.time[places], times, side="right")
             found = np.where(before > 0, places[before - 1], NONE)
             best = np.where((best == NONE) | (self.began_at[found] > self.began_at[best]), found, best)

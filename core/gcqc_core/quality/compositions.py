@@ -24,6 +24,7 @@ NO_OBSTACLE = -1
 class Amount(NamedTuple):
     component: str
     row: str
+    columns: Indices  # of all the row's components
     x: Floats  # NaN for a run that has none
     doubtful: Flags
 
@@ -57,6 +58,10 @@ class Compositions:
 
     def __len__(self) -> int:
         return self._shape[0]
+
+    def as_in_the_file(self) -> "Compositions":
+        """Without what the settings declare."""
+        return Compositions(self.runs, self._peaks, self.setup, are_samples=False) if self._declared else self
 
     def _gathered(self, peaks: Indices, weights: Floats | None) -> Floats:
         total = np.bincount(self._cell[peaks], weights, minlength=self._shape[0] * self._shape[1])
@@ -194,15 +199,14 @@ class Compositions:
         return result
 
     @cached_property
-    def measured(self) -> list[Amount]:
-        """Those of `by_row` that the chromatograph found, and only where they reach the method's lower limit."""
-        return [
-            each._replace(
-                x=np.where(exceeds(self.setup.profile.lower_limit(each.row), each.x) | (each.x == 0), np.nan, each.x)
-            )
-            for each in self.by_row
-            if each.component not in self._declared
-        ]
+    def measured(self) -> Flags:
+        """The amounts that rest on a calibration: found by the chromatograph, in a row that reaches its lower limit."""
+        measured = np.zeros(self._shape, dtype=bool)
+        for each in self.by_row:
+            reaches = ~np.isnan(each.x) & ~exceeds(self.setup.profile.lower_limit(each.row), each.x)
+            measured[:, each.columns] |= reaches[:, None] & (self.reported[:, each.columns] > 0)
+        measured[:, self.methane] &= not self.by_difference
+        return measured
 
     @cached_property
     def by_row(self) -> list[Amount]:
@@ -216,7 +220,7 @@ class Compositions:
             count = present.sum(axis=1)
             shares = [(self.names[column], present[:, i] & (count == 1)) for i, column in enumerate(columns)]
             found += [
-                Amount(name, row, np.where(runs & ~doubtful, total, np.nan), runs & doubtful)
+                Amount(name, row, columns, np.where(runs & ~doubtful, total, np.nan), runs & doubtful)
                 for name, runs in [*shares, (row, count > 1)]
                 if runs.any()
             ]

@@ -78,7 +78,8 @@ class Properties:
 
     def standard_uncertainty(self, name: str, conditions: Conditions | None = None) -> Floats:
         """NaN unless the file gives an uncertainty for every amount."""
-        return self._uncertainty(name, conditions, self._stated, self._gas.is_scaled, correlated=True)
+        are_raw = self._gas.is_scaled | ~self._gas.normalised
+        return self._uncertainty(name, conditions, self._stated, are_raw, correlated=True)
 
     def usual_uncertainty(self, name: str) -> Floats:
         """For a band around a trend: from the file's uncertainties, else from the method's U(x) where it has one."""

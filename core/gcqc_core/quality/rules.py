@@ -52,10 +52,7 @@ class Rules:
             settings = self.settings
             options = settings.analyser(analyser)
             gas = options if stream is None else options.streams.get(stream, options)
-            profile, specification = (
-                settings.profile_named(gas.profile),
-                settings.specification_named(gas.specification),
-            )
+            profile, specification = settings.profile_of(options, gas), settings.specification_named(gas.specification)
             self._by_name[analyser, stream] = self._by_content.setdefault(
                 (options.model_dump_json(), gas.model_dump_json()),
                 Setup(options, gas, profile, specification, settings.conditions.resolved()),

@@ -75,6 +75,8 @@ def _judgements(runs: Runs, findings: pa.Table) -> pa.Table:
     statuses, status = coded(findings["status"])
     worst = np.full(len(gas), -1)
     np.maximum.at(worst, array_of(findings["run"]), np.array([RANKS[Status(each)] for each in statuses], int)[status])
+    worst[(worst == RANKS[Status.PASS]) & ~gas.has_amounts] = -1  # well resolved peaks alone are no pass
+    worst[(worst == RANKS[Status.PASS]) & ~gas.is_whole] = RANKS[Status.NOT_EVALUATED]
     columns = {name: gas.runs[name] for name in ("analyser", "stream", "time", "cylinder", "tie", "kind", "revision")}
     columns |= {"run_id": gas.runs["id"], "in_lab": gas.runs["in_lab"], "verdict": picked([None, *Status], worst + 1)}
     columns |= {"raw_sum": nullable(gas.raw_sum), "normalised": gas.normalised}

@@ -19,7 +19,7 @@ from gcqc_core.quality.calibrations import Calibration, Calibrations
 from gcqc_core.quality.checks.of_attempts import Attempt
 from gcqc_core.quality.compositions import Compositions
 from gcqc_core.quality.rules import Rules
-from gcqc_core.standards.gost57975 import MOST_INJECTIONS
+from gcqc_core.standards.gost57975 import CALIBRATION_INJECTIONS, MOST_INJECTIONS
 
 _FINDING_FIELDS = (
     "component", "status", "value", "limit_low", "limit_high", "source", "first_injection", "last_injection",
@@ -63,7 +63,7 @@ def series_gap(analyser: str, rules: Rules) -> timedelta:
 def judge_series(
     analyser: str, runs: pa.Table, peaks: pa.Table, rules: Rules, calibrations: Calibrations, now: datetime
 ) -> JudgedSeries:
-    """`runs` (id, cylinder, kind, stream, time) holds whole series, each in the order of its injections.
+    """`runs` (id, cylinder, kind, stream, time, sampled_at) holds whole series, each in the order of its injections.
 
     `peaks` has the columns of the stored table, and `run`: an index into `runs`. Only samples read `calibrations`.
     """
@@ -74,9 +74,10 @@ def judge_series(
     area = gas.of_peaks("area")
 
     def attempts_of(each: Series, first: int) -> Iterator[_JudgedAttempt]:
-        """An attempt that has not passed after five injections ends there. One that has takes all the rest."""
+        """Five injections at a time. After a pass, a last few that are too few to be judged simply do not count."""
         is_sample, end = each.kind is Kind.SAMPLE, first + each.injections
         setup = rules.setup(analyser, each.stream if is_sample else None)
+        fewest = CALIBRATION_INJECTIONS if each.kind is Kind.CALIBRATION else 2
         for number, start in enumerate(range(first, end, MOST_INJECTIONS), 1):
             own = slice(start, min(start + MOST_INJECTIONS, end))
             attempt = Attempt(
@@ -86,8 +87,9 @@ def judge_series(
             )  # fmt: skip
             judged = judge_attempt(each.kind, attempt)
             left = calibrations_of(each.id, attempt, judged.findings) if each.kind is Kind.CALIBRATION else []
-            yield _JudgedAttempt(number, own if judged.wants_repeat else slice(start, end), judged.findings, left)
-            if not judged.wants_repeat:
+            is_last = not judged.wants_repeat and end - own.stop < fewest
+            yield _JudgedAttempt(number, slice(start, end) if is_last else own, judged.findings, left)
+            if is_last:
                 return
 
     attempts = [
@@ -105,16 +107,25 @@ def judge_series(
 
 
 def _series(analyser: str, runs: pa.Table, times: list[datetime], rules: Rules, now: datetime) -> Iterator[Series]:
-    """A series ends at a pause, and at a note. A run at the very time of a note comes after it."""
+    """A series ends at a pause, at a note, and where its vessel holds another sample or is not named at all."""
     gap, notes = series_gap(analyser, rules), [note.time for note in rules.notes if note.analyser == analyser]
-    columns = (runs[column].to_pylist() for column in ("stream", "cylinder", "kind"))
-    keys = list(zip(*columns, (bisect_right(notes, time) for time in times), strict=True))
-    starts = [i for i in range(len(runs)) if i == 0 or keys[i] != keys[i - 1] or times[i] - times[i - 1] > gap]
+    streams, cylinders, kinds, sampled = (runs[c].to_pylist() for c in ("stream", "cylinder", "kind", "sampled_at"))
+    keys = list(zip(streams, cylinders, kinds, (bisect_right(notes, time) for time in times), strict=True))
+
+    def is_another_sample(i: int) -> bool:
+        return kinds[i] == Kind.SAMPLE and (not cylinders[i] or len({sampled[i - 1], sampled[i]} - {None}) > 1)
+
+    starts = [
+        i
+        for i in range(len(runs))
+        if i == 0 or keys[i] != keys[i - 1] or times[i] - times[i - 1] > gap or is_another_sample(i)
+    ]
     for start, stop in pairwise([*starts, len(runs)]):
         (stream, cylinder, kind, noted), time, end = keys[start], times[start], times[stop - 1]
         closes = min([end + gap, *notes[noted : noted + 1]])
+        first_run = runs["id"][start].as_py() if kind == Kind.SAMPLE else None  # two samples can share a time
         yield Series(
-            content_id(analyser, stream, cylinder, kind, time), analyser, stream, cylinder, Kind(kind), time, end,
+            content_id(analyser, cylinder, kind, time, first_run), analyser, stream, cylinder, Kind(kind), time, end,
             stop - start, closes if now <= closes else None,
         )  # fmt: skip
 

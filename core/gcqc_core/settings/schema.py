@@ -1,12 +1,13 @@
 """Every setting, with its default. docs/settings.md describes them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, model_validator
 
 from gcqc_core.model.components import is_group
-from gcqc_core.model.findings import CHECKS, SPECIFICATION, Metric
+from gcqc_core.model.findings import CHECKS, SITE_LIMIT, SPECIFICATION, Metric
 from gcqc_core.settings.fields import (
     AmountUnit,
     ComponentName,
@@ -170,6 +171,13 @@ class Settings(Section):
 
     def profile_named(self, name: str) -> Profile:
         return PROFILES.get(name) or self.profiles[name].resolved(name)
+
+    def profile_of(self, analyser: Analyser, stream: Stream) -> Profile:
+        """An analyser's own `calibration_days` is a figure for `calibration_valid`, unless a profile turns that off."""
+        profile, own = self.profile_named(stream.profile), self.profiles.get(stream.profile)
+        if analyser.calibration_days and (own is None or own.checks.get("calibration_valid", True)):
+            return replace(profile, sources={"calibration_valid": SITE_LIMIT, **profile.sources})
+        return profile
 
     def specification_named(self, name: str) -> Specification | None:
         own = self.specifications.get(name)

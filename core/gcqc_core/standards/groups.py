@@ -58,6 +58,17 @@ def as_measured(certified: Mapping[str, float], peaks: Collection[str]) -> dict[
     return renamed
 
 
+def parts_of_groups(certified: Collection[str], peaks: Collection[str]) -> dict[str, list[str]]:
+    """The certified groups, such as C6+, that an analyser finds as several peaks, and those peaks."""
+    unclaimed, parts = sorted(name for name in peaks if name not in certified), {}
+    for group in sorted(
+        (name for name in certified if is_group(name) and name not in peaks), key=lambda n: n[-1] == "+"
+    ):
+        if len(own := [name for name in unclaimed if alkane_of(name) and _holds(group, name)]) > 1:
+            parts[group], unclaimed = own, [name for name in unclaimed if name not in own]
+    return parts
+
+
 def _holds(peak: str, certified: str) -> bool:
     if peak.endswith("+"):
         return carbon_number(certified) >= carbon_number(peak)

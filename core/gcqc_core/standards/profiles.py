@@ -61,7 +61,8 @@ class Profile:
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     uncertainty: Curves = Curves()  # U(x), at k = 2
     uncertainty_source: str = ""
-    repeatability: Curves = Curves()  # where empty, U(x) is the limit if the check is on
+    repeatability: Curves = Curves()
+    repeats_within_uncertainty: bool = False  # for a component with no rows in `repeatability`, the limit is U(x)
     reference_uncertainty: Curves = Curves()
     reference_match: Curves = Curves()  # δ, a fraction
     sum_tolerance: float | None = None

@@ -12,13 +12,12 @@ from gcqc_core.store.snapshot import Snapshot, texts
 
 
 def in_force_since(snapshot: Snapshot, analysers: set[str], since: datetime) -> Calibrations:
-    """Of each component, the last one before that time and all later ones."""
+    """Of each component, the last one before that time and all later ones. Also the last that had a certificate."""
     rows = snapshot.table(
-        """SELECT analyser, cylinder, component, began_at, time, certified, standing
-        FROM current_calibrations SEMI JOIN names USING (analyser)
-        QUALIFY coalesce(lead(time) OVER (PARTITION BY analyser, component ORDER BY time, began_at, cylinder), $since)
-            >= $since
-        ORDER BY time, began_at, cylinder, standing, component""",
+        """SELECT * EXCLUDE (record, batch, series_id) FROM current_calibrations SEMI JOIN names USING (analyser)
+        QUALIFY $since <= coalesce(lead(time) OVER (
+            PARTITION BY analyser, component, is_balance, certified IS NULL ORDER BY time, began_at, cylinder), $since)
+        ORDER BY time, began_at, cylinder, standing, component, certified""",
         names=texts("analyser", analysers),
         since=since,
     )
@@ -26,8 +25,8 @@ def in_force_since(snapshot: Snapshot, analysers: set[str], since: datetime) -> 
 
 
 def has_any(snapshot: Snapshot, analyser: str) -> tuple[bool, bool]:
-    """Whether it has attempted a calibration, and whether it has completed one."""
-    sql = "SELECT count(*) > 0, count(*) FILTER (component != '') > 0 FROM current_calibrations WHERE analyser = $name"
+    """Whether it has attempted a calibration, and whether it has completed one with a certificate."""
+    sql = "SELECT count(*) > 0, count(certified) > 0 FROM current_calibrations WHERE analyser = $name"
     ((attempted, completed),) = snapshot.rows(sql, name=analyser)
     return attempted, completed
 
@@ -39,7 +38,7 @@ def reach_of(snapshot: Snapshot, analyser: str, changed: pa.Table) -> Span:
             SELECT min(c.time) AS following
             FROM (SELECT component, max(time) AS time FROM changed GROUP BY ALL) n
             LEFT JOIN (FROM current_calibrations WHERE analyser = $analyser) c
-                ON c.component = n.component AND c.time > n.time
+                ON c.component = n.component AND c.time > n.time AND NOT c.is_balance
             GROUP BY n.component
         )""",
         changed=changed, analyser=analyser, never=Selection().end,

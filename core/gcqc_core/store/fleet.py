@@ -97,7 +97,7 @@ def activity(snapshot: Snapshot) -> list[Activity]:
                 SELECT analyser, max(time) AS time,
                     bool_or(standing = 'accepted') AND NOT bool_or(standing IN ('failed', 'expired')) AS is_good,
                     list(component) FILTER (standing = 'unlimited') AS unlimited
-                FROM current_calibrations WHERE component != '' GROUP BY analyser, series_id, began_at
+                FROM current_calibrations WHERE certified IS NOT NULL GROUP BY analyser, series_id, began_at
             ) GROUP BY ALL
         ) USING (analyser) LEFT JOIN (
             SELECT analyser, arg_max(status, (time, status))::VARCHAR AS chart_status FROM current_points GROUP BY ALL

@@ -136,7 +136,8 @@ def series_touching(snapshot: Snapshot, span: Span, *, of_samples: bool) -> pa.T
 def series_runs(snapshot: Snapshot, span: Span, series: pa.Table, *, of_samples: bool) -> pa.Table:
     """The reference runs or the lab samples that lie in a span or in these series, as `judge_series` takes them."""
     return snapshot.table(
-        """SELECT run_id AS id, cylinder, kind, if(in_lab, stream, '') AS stream, time FROM current_judgements
+        """SELECT run_id AS id, cylinder, kind, if(in_lab, stream, '') AS stream, time, sampled_at
+        FROM current_judgements JOIN (SELECT id AS run_id, time, sampled_at FROM runs) USING (run_id, time)
         WHERE analyser = $analyser AND time BETWEEN $earliest AND $latest
             AND if($of_samples, in_lab, kind != 'sample') AND revision IS DISTINCT FROM 'superseded'
             AND (time BETWEEN $first AND $last OR run_id IN (

@@ -18,6 +18,7 @@ def check_calibration_range(attempt: Attempt, report: Reporter) -> Judgement:
         _component(name, attempt.areas.get(name, ()), attempt, report)
         for name in sorted(found.union(attempt.certified))
         if attempt.setup.profile.row(name)
+        and not (name == "methane" and attempt.setup.stream.methane == "by_difference")
     ]
     return repeated_if_failed(findings, "reason.calibration_areas_missing")
 

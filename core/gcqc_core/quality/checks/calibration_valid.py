@@ -3,6 +3,8 @@
 GOST R 57975.1-2017, 12.3.2, 13.2 and 16.2.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from gcqc_core.model.findings import SITE_LIMIT, Status
@@ -25,16 +27,17 @@ def check_calibration_valid(runs: Runs) -> Conclusion:
     def by_source(where: Flags | bool, status: Status, key: str) -> list[Case]:
         return [case(is_own_limit & where, status, key, SITE_LIMIT), case(where, status, key)]
 
-    oldest = np.full(len(gas), np.nan)
     none_yet = case(True, Status.NOT_EVALUATED, "reason.no_calibration_yet")
     subjects = [Subject(None, runs.rest_on_calibrations & ~applies, [none_yet])]
-    for component, _, x, _ in gas.measured:
-        if gas.by_difference and component == "methane":
-            continue
+    oldest, earliest = np.full(len(gas), np.nan), np.full(len(gas), np.datetime64("NaT", "us"))
+    for column in np.flatnonzero(gas.measured.any(axis=0)):
+        component, measured = gas.names[column], applies & gas.measured[:, column]
         found = runs.calibration(calibrants(component))
         age = days_between(calibrations.time[found], runs.times)
         stale = is_rare & exceeds(age, fresh_days)
-        faults = [
+        # That the method has no limit for a certified amount is a coverage note, and gives no pass.
+        accepted = calibrations.stands(found, Standing.ACCEPTED)
+        cases = [
             case(found == NONE, Status.NOT_EVALUATED, "reason.never_calibrated"),
             case(calibrations.stands(found, Standing.FAILED), Status.FAIL, "reason.calibration_failed"),
             case(calibrations.stands(found, Standing.EXPIRED), Status.FAIL, "reason.calibration_expired"),
@@ -42,16 +45,36 @@ def check_calibration_valid(runs: Runs) -> Conclusion:
             *by_source(exceeds(age, limit), Status.FAIL, "reason.calibration_old"),
             case(stale, Status.WARN, "reason.calibration_stale", SITE_LIMIT, hours=24 * fresh_days),
             case(calibrations.stands(found, Standing.UNKNOWN), Status.NOT_EVALUATED, "reason.calibration_unknown"),
+            case(accepted & np.isnan(limit), Status.PASS, "reason.calibration_passed"),
+            *by_source(accepted, Status.PASS, "reason.calibration_holds"),
         ]
-        # That the method has no limit for a certified amount is a coverage note, and gives no pass.
-        accepted = calibrations.stands(found, Standing.ACCEPTED)
-        passes = [case(accepted & np.isnan(limit), Status.PASS, "reason.calibration_passed")]
-        passes += by_source(accepted, Status.PASS, "reason.calibration_holds")
-        measured = applies & ~np.isnan(x)
-        subjects.append(Subject(component, measured, faults + passes, age, high=limit))
-        oldest = np.fmax(oldest, np.where(measured, age, np.nan))
-    summary = by_source(True, Status.PASS, "reason.calibrations_hold")
-    return Conclusion(subjects, Subject(None, True, summary, oldest, high=limit))
+        subjects.append(Subject(component, measured, cases, age, high=limit))
+        oldest[measured] = np.fmax(oldest, age)[measured]
+        earliest[measured] = np.fmin(earliest, calibrations.began_at[found])[measured]
+    summary = Subject(None, True, by_source(True, Status.PASS, "reason.calibrations_hold"), oldest, high=limit)
+    return Conclusion([*subjects, *_unmeasured(runs, earliest)], summary)
+
+
+def _unmeasured(runs: Runs, earliest: Times) -> Iterator[Subject]:
+    """A low or missing amount may be the very symptom of a bad calibration, so that counts whatever the sample reads.
+
+    Calibrations from before the `earliest` that a sample rests on are of gases that are no longer in use.
+    """
+    gas, calibrations = runs.gas, runs.calibrations
+    for component in sorted(filter(gas.setup.profile.row, calibrations.components)):
+        if gas.by_difference and component == "methane":
+            continue
+        own, found = [name == component for name in gas.names], runs.calibration([component])
+        is_listed, is_measured = (each[:, own].any(axis=1) for each in (~np.isnan(gas.reported), gas.measured))
+        cases = [
+            case(calibrations.stands(found, Standing.FAILED), Status.FAIL, "reason.calibration_failed"),
+            case(
+                is_listed & calibrations.stands(found, Standing.UNKNOWN),
+                Status.NOT_EVALUATED,
+                "reason.calibration_unknown",
+            ),
+        ]
+        yield Subject(component, ~is_measured & (calibrations.began_at[found] >= earliest), cases)
 
 
 def _interval_days(runs: Runs, is_rare: Flags) -> tuple[Floats, Flags]:

@@ -4,12 +4,18 @@ from gcqc_core.model.findings import Finding, Status
 from gcqc_core.quality.checks.of_attempts import Attempt, Judgement, Reporter, repeated_if_failed
 from gcqc_core.quality.checks.pairs import AMOUNTS_MISSING, Pair, judge_pairs, pairs_of, without_pairs
 from gcqc_core.quality.limits import exceeds
+from gcqc_core.standards.profiles import Curves
 
 
 def check_control_repeatability(attempt: Attempt, report: Reporter) -> Judgement:
     if not attempt.amounts:
         return Judgement([report.unknown(None, "reason.control_no_amounts")])
-    findings = [judge_pairs(name, _pairs(name, attempt), attempt, report) for name in _controlled(attempt)]
+    findings = [
+        judge_pairs(name, _pairs(name, attempt), attempt, report)
+        if _limits(name, attempt).of(name)
+        else report.unknown(name, "reason.no_figure")
+        for name in _controlled(attempt)
+    ]
     return repeated_if_failed(findings, AMOUNTS_MISSING)
 
 
@@ -25,10 +31,15 @@ def _controlled(attempt: Attempt) -> list[str]:
     return sorted(attempt.found.union(filter(attempt.setup.profile.row, attempt.certified)))
 
 
-def _pairs(name: str, attempt: Attempt) -> list[Pair]:
+def _limits(name: str, attempt: Attempt) -> Curves:
     profile = attempt.setup.profile
-    limits = profile.repeatability or profile.uncertainty
-    return pairs_of(attempt.amounts.get(name, ()), lambda mean: profile.within(limits, name, mean))
+    by_uncertainty = profile.repeats_within_uncertainty and not profile.repeatability.of(name)
+    return profile.uncertainty if by_uncertainty else profile.repeatability
+
+
+def _pairs(name: str, attempt: Attempt) -> list[Pair]:
+    limits = _limits(name, attempt)
+    return pairs_of(attempt.amounts.get(name, ()), lambda mean: attempt.setup.profile.within(limits, name, mean))
 
 
 def _accuracy(name: str, attempt: Attempt, report: Reporter) -> Finding:

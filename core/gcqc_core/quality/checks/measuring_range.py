@@ -9,7 +9,7 @@ from gcqc_core.quality.limits import exceeds
 
 def check_range(runs: Runs) -> Conclusion:
     ranges, subjects = runs.gas.setup.profile.ranges, []
-    for component, row, x, doubtful in runs.gas.by_row:
+    for component, row, _, x, doubtful in runs.gas.by_row:
         if row in ranges:
             low, high = ranges[row]
             cases = [

@@ -15,7 +15,7 @@ from gcqc_core.model.tables import Floats
 from gcqc_core.quality.calibrations import Calibrations, Times, instant
 from gcqc_core.quality.limits import exceeds
 from gcqc_core.quality.rules import Setup
-from gcqc_core.standards.groups import as_measured
+from gcqc_core.standards.groups import as_measured, parts_of_groups
 
 Values = Mapping[str, Sequence[float]]  # by component, one for each injection; NaN where there is none
 
@@ -67,8 +67,13 @@ class Attempt:
         }
 
     def _by_name(self, matrix: Floats) -> Values:
+        """Peaks that the certificate knows only as one group are added up."""
         columns = zip(self.names, matrix.T.tolist(), strict=True)
-        return {name: values for name, values in columns if name and not all(map(math.isnan, values))}
+        found = {name: values for name, values in columns if name and not all(map(math.isnan, values))}
+        for group, parts in parts_of_groups(self.cylinder.mol_percent, found).items() if self.cylinder else ():
+            each = np.array([found.pop(name) for name in parts])
+            found[group] = np.where(np.isnan(each).all(axis=0), np.nan, np.nansum(each, axis=0)).tolist()
+        return found
 
 
 @dataclass(frozen=True)

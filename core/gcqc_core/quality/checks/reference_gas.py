@@ -71,20 +71,23 @@ def check_gas_match(runs: Runs) -> Conclusion:
     spoilt = applies & gas.sum_fails & gas.has_methane & ~gas.is_whole
     subjects.append(Subject(None, spoilt, [case(True, Status.NOT_EVALUATED, "result.sum_fails")]))
     applies &= ~spoilt
-    for component, _, x, _ in gas.measured:
-        if gas.by_difference and component == "methane":
-            continue
+    for component, _, columns, x, _ in gas.by_row:
+        measured = applies & gas.measured[:, columns].any(axis=1) & ~np.isnan(x)
         found = runs.calibration(stand_ins(component))
-        certified, widening = (
-            runs.calibrations.certified[found],
-            1 + gas.setup.profile.reference_match.over(component, x),
-        )
+        for column in columns:  # the gas may hold only the very isomers or fractions that the sample has
+            is_unmatched = (found == NONE) & gas.measured[:, column]
+            found = (
+                np.where(is_unmatched, runs.calibration([gas.names[column]]), found) if is_unmatched.any() else found
+            )
+        certified = runs.calibrations.certified_group[found]
+        widening = 1 + gas.setup.profile.reference_match.over(component, x)
         low, high = x / widening, x * widening
         cases = [
             case(found == NONE, Status.FAIL, "reason.match_absent"),
+            case(np.isnan(certified), Status.NOT_EVALUATED, "reason.match_uncertified"),
             case(np.isnan(widening), Status.NOT_EVALUATED, "reason.match_no_limit"),
             case(exceeds(certified, high) | exceeds(low, certified), Status.FAIL, "reason.match_outside"),
             case(True, Status.PASS, "reason.match_within"),
         ]
-        subjects.append(Subject(component, applies & ~np.isnan(x), cases, certified, low, high))
+        subjects.append(Subject(component, measured, cases, certified, low, high))
     return Conclusion(subjects, all_passed("reason.match_all_within"))

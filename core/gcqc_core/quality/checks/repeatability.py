@@ -27,8 +27,10 @@ def check_repeatability(attempt: Attempt, report: Reporter) -> Judgement:
 
 def _component(name: str, amounts: Sequence[float], attempt: Attempt, report: Reporter) -> Finding:
     profile, calibrations = attempt.setup.profile, attempt.calibrations
-    if profile.repeatability:
+    if profile.repeatability.of(name):
         pairs = pairs_of(amounts, lambda mean: profile.within(profile.repeatability, name, mean))
+    elif not profile.repeats_within_uncertainty:
+        return report.unknown(name, "reason.no_figure")
     else:
         (found,) = calibrations.latest(attempt.analyser, attempt.began_at, stand_ins(name))
         if (x := optional(calibrations.certified[found])) is None:

@@ -56,6 +56,7 @@ PROFILE = Profile(
     uncertainty_source=f"{EDITION}, table 3",
     reference_uncertainty=_curves("table_b1_reference_gas.csv"),
     reference_match=_curves("table2_match.csv"),
+    repeats_within_uncertainty=True,  # formula (8)
     sum_tolerance=SUM_TOLERANCE,
     other_components_percent=5.0,
     coefficient_range_factor=0.75,  # formula (5)

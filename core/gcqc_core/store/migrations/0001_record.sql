@@ -114,7 +114,8 @@ CREATE TABLE calibrations (
     record BIGINT NOT NULL, batch BIGINT NOT NULL,
     series_id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, cylinder VARCHAR NOT NULL,
     component VARCHAR NOT NULL,  -- empty for an attempt that settled none
-    began_at TIMESTAMPTZ NOT NULL, time TIMESTAMPTZ NOT NULL, certified DOUBLE, standing VARCHAR NOT NULL
+    began_at TIMESTAMPTZ NOT NULL, time TIMESTAMPTZ NOT NULL, standing VARCHAR NOT NULL, certified DOUBLE,
+    certified_group DOUBLE, is_balance BOOLEAN NOT NULL
 );
 CREATE TABLE means (
     record BIGINT NOT NULL, batch BIGINT NOT NULL,
