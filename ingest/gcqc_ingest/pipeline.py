@@ -15,7 +15,7 @@ from gcqc_ingest.iso23219.reader import Reader
 from gcqc_ingest.placement import by_path, by_settings, printable
 from gcqc_ingest.rereading import SettingsChange
 
-FILES_PER_BATCH = 4000
+FILES_PER_BATCH = 8000
 _BYTES_PER_BATCH = 24 * 2**20
 
 Accept = Callable[[Found, Reading], bool]

@@ -27,6 +27,7 @@ _FORMS = [
     )
 ]
 _YEARS = range(1950, 2200)
+_USUAL = re.compile(r"20\d\d-\d\d-\d\d[T ]([01]\d|2[0-3]):\d\d(:[0-5]\d)?(Z|[+-]\d\d:\d\d)?", re.ASCII)
 
 
 class Doubt(Enum):
@@ -48,14 +49,19 @@ class Moment:
 
 def parse_time(text: str, zone: str, order: DateOrder) -> Moment:
     """Raises ValueError. An hour that a clock change repeats is taken as its first occurrence."""
+    if _USUAL.fullmatch(text):  # nearly every file, so it is worth a short cut
+        stated = datetime.fromisoformat(text)
+        return _exact(stated if stated.tzinfo else stated.replace(tzinfo=ZoneInfo(zone)))
     written = text.strip().replace("−", "-")
     fields = next((found.groupdict() for form in _FORMS if (found := form.fullmatch(written))), None)
     if fields is None:
         raise ValueError(text)
     tzinfo = _offset(fields["offset"]) if fields["offset"] else ZoneInfo(zone)
     local = datetime(*_date(fields, order), tzinfo=tzinfo) + _time_of_day(fields)
-    if fields["hour"] is None:
-        return Moment(local.astimezone(UTC), Doubt.DATE_ONLY)
+    return Moment(local.astimezone(UTC), Doubt.DATE_ONLY) if fields["hour"] is None else _exact(local)
+
+
+def _exact(local: datetime) -> Moment:
     changes = local.utcoffset() != local.replace(fold=1).utcoffset()
     return Moment(local.astimezone(UTC), Doubt.CLOCK_CHANGE if changes else None)
 
