@@ -161,6 +161,19 @@ def add_cylinder(
     )  # fmt: skip
 
 
+@main.group()
+def channel() -> None:
+    """Try the channels that messages go to."""
+
+
+@channel.command("test")
+@click.argument("names", nargs=-1, metavar="[NAME]...")
+@site_option
+def test_channels(names: tuple[str, ...], site: Path) -> None:
+    """Send a test message to these channels, or to all. Exits with 1 if any does not take it."""
+    _finish(call(site, "test_channels", names=list(names)))
+
+
 @main.command()
 @click.argument("table", type=click.Choice(TABLES), metavar="TABLE")
 @click.option(

@@ -19,8 +19,7 @@ from gcqc_core.quality.results import Quantity, Result
 from gcqc_core.settings.loading import load_settings
 from gcqc_core.store.history import RunFilter, count_runs, find_runs
 from gcqc_core.store.selection import Selection
-from gcqc_core.text import ENGLISH
-from gcqc_dashboard.exports import iso_time
+from gcqc_core.text import ENGLISH, iso_time
 from gcqc_ingest.folders import Found
 
 _MOST_RUNS = 200
@@ -49,7 +48,8 @@ def inspect(file: Path, settings_from: Path | None, as_json: bool) -> Iterator[E
             left_out = max(0, count_runs(snapshot, Selection(), RunFilter()) - _MOST_RUNS)
             runs = find_runs(snapshot, Selection(), RunFilter(), left_out, _MOST_RUNS)
             details = [run_detail(snapshot, rules, run) for run in reversed(runs)]
-            coverage = [ENGLISH.say(note) for state in fleet_state(snapshot, rules) for note in state.coverage]
+            states = fleet_state(snapshot, rules, site.monitor.clock())
+            coverage = [ENGLISH.say(note) for state in states for note in state.coverage]
     yield Event("output", (_as_json if as_json else _as_text)(receipt, details, coverage))
     if left_out:
         yield Event("remark", f"Only the first {_MOST_RUNS} runs are shown. Import the file to see the rest.")

@@ -1,6 +1,7 @@
 """What the commands do to an open site. Arguments are plain JSON values, since they may come through the service."""
 
 import os
+import secrets
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import replace
@@ -9,13 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from gcqc import status
+from gcqc.channels.notifier import Notifier
+from gcqc.channels.sending import send
+from gcqc.channels.wording import trial_letter
 from gcqc.events import REJECTED, WRONG_USAGE, Event
 from gcqc.site import Site
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.files import Outcome
 from gcqc_core.model.messages import BadFileError, GcqcError
 from gcqc_core.model.runs import Kind, cylinder_key
-from gcqc_core.monitor.fleet import expiring, fleet_state
+from gcqc_core.monitor.fleet import channel_states, expiring, fleet_state
 from gcqc_core.store.fleet import rejected_files
 from gcqc_core.store.selection import Selection
 from gcqc_core.text import ENGLISH
@@ -64,6 +68,7 @@ def _import(site: Site, actor: str, paths: list[str], analyser: str | None) -> I
         yield Event("remark", f"Files passed over because their names do not end in .xml: {skipped}.")
     outcomes = ", ".join(f"{counts[outcome]} {outcome}" for outcome in Outcome)
     yield Event("output", f"Files: {outcomes}. New runs: {counts['runs']}.\n")
+    _send_without_service(site)
     if counts[Outcome.REJECTED] or errors:
         yield Event("exit", done=REJECTED)
 
@@ -111,12 +116,35 @@ def _add_cylinder(
     if expires:
         cylinder = replace(cylinder, expires_on=date.fromisoformat(expires))
     done = site.monitor.register(cylinder, content, actor, reason)
+    yield from (Event("remark", f"Warning: {ENGLISH.say(doubt)}") for doubt in cylinder.doubts)
     if done.version is None:
         yield Event("output", f"Cylinder {cylinder.number} is already registered with these data.\n")
         return
     values = f"{len(cylinder.values)} certified components" if cylinder.values else "no certificate"
     summary = f"Registered cylinder {cylinder.number} for {use}, version {done.version}, with {values}."
     yield Event("output", f"{summary} Stored runs judged again: {done.runs}.\n")
+    _send_without_service(site)
+
+
+def _send_without_service(site: Site) -> None:
+    if site.channels and not site.served_at:
+        site.monitor.queue_messages(is_loading=lambda analyser: False)
+        Notifier(site).send_due()
+
+
+def _test_channels(site: Site, actor: str, names: list[str]) -> Iterator[Event]:
+    if not site.channels:
+        raise GcqcError("channel.none")
+    for name in set(names) - site.channels.keys():
+        raise GcqcError("channel.no_such", name=name, names=", ".join(site.channels))
+    failed = False
+    for name in names or site.channels:
+        channel = site.channels[name]
+        language = channel.language or site.monitor.settings.language or "en"
+        problem = send(channel, trial_letter(secrets.token_hex(10), language, site.address)).problem
+        failed |= problem is not None
+        yield Event("output", f"{name}: {ENGLISH.say(problem) if problem else 'sent.'}\n")
+    yield Event("exit", done=REJECTED if failed else 0)
 
 
 def _export(
@@ -130,10 +158,12 @@ def _export(
 
 def _status(site: Site, actor: str, as_json: bool) -> Iterator[Event]:
     with site.database.read() as snapshot:
-        rules = site.monitor.rules(snapshot)
-        states, rejected = fleet_state(snapshot, rules), rejected_files(snapshot)
-    cylinders = expiring(rules, site.monitor.clock())
-    yield Event("output", (status.as_json if as_json else status.as_text)(site, states, rejected, cylinders))
+        rules, now = site.monitor.rules(snapshot), site.monitor.clock()
+        report = status.Report(
+            site, fleet_state(snapshot, rules, now), rejected_files(snapshot), expiring(rules, now),
+            channel_states(snapshot, rules),
+        )  # fmt: skip
+    yield Event("output", (status.as_json if as_json else status.as_text)(report))
 
 
 def _open(site: Site, actor: str) -> Iterator[Event]:
@@ -145,5 +175,6 @@ _OPERATIONS: dict[str, Callable[..., Iterator[Event]]] = {
     "add_cylinder": _add_cylinder,
     "export": _export,
     "status": _status,
+    "test_channels": _test_channels,
     "open": _open,
 }

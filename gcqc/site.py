@@ -8,6 +8,7 @@ from typing import Self
 from gcqc.layout import DATABASE, SETTINGS
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.monitor.monitor import SYSTEM, Clock, Monitor, system_clock
+from gcqc_core.settings.channels import Channel
 from gcqc_core.settings.loading import load_settings
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store.database import Database
@@ -19,6 +20,7 @@ class Site:
         """With no directory, the site lives in memory under the given settings. Call `refresh` before using it."""
         self.directory = directory
         self.served_at: str | None = None
+        self.channels: dict[str, Channel] = {}  # with their addresses, which the monitor's stored settings lack
         self._fixed_settings = settings or Settings()
         self._refreshing = threading.Lock()
         if directory:
@@ -37,12 +39,18 @@ class Site:
     def __exit__(self, *_: object) -> None:
         self.database.close()
 
+    @property
+    def address(self) -> str:
+        """Where the links in messages lead."""
+        return self.monitor.settings.public_url or self.served_at or "http://127.0.0.1:8501"
+
     def refresh(self, actor: str = SYSTEM) -> None:
         """Catch up with the settings file and the clock. Wrong settings raise, and the last good ones stay."""
         with self._refreshing:
             self.monitor.close_series()
             settings = load_settings(self.directory / SETTINGS) if self.directory else self._fixed_settings
             self.pipeline.adopt(settings, actor)
+            self.channels = settings.named_channels
 
 
 def tune_collector() -> None:

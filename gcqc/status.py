@@ -1,22 +1,38 @@
 """The fleet's state, as `gcqc status` prints it."""
 
 import json
+from dataclasses import dataclass
 from datetime import datetime
 
 from gcqc.site import Site
 from gcqc.terminal import aligned
 from gcqc_core.model.cylinders import Cylinder
+from gcqc_core.model.messages import Message
+from gcqc_core.monitor.cases import Case
 from gcqc_core.monitor.fleet import AnalyserState
-from gcqc_core.text import ENGLISH
-from gcqc_dashboard.exports import iso_time
+from gcqc_core.store.outbox import ChannelState
+from gcqc_core.text import ENGLISH, iso_time
 
 
-def as_json(site: Site, states: list[AnalyserState], rejected: int, expiring: list[Cylinder]) -> str:
-    report = {
-        "site": str(site.directory),
-        "service": site.served_at,
-        "rejected_files": rejected,
-        "expiring_cylinders": [{"cylinder": each.number, "expires_on": str(each.expires_on)} for each in expiring],
+@dataclass(frozen=True)
+class Report:
+    site: Site
+    states: list[AnalyserState]
+    rejected: int
+    expiring: list[Cylinder]
+    channels: list[ChannelState]
+
+
+def as_json(report: Report) -> str:
+    whole = {
+        "site": str(report.site.directory),
+        "service": report.site.served_at,
+        "rejected_files": report.rejected,
+        "expiring_cylinders": [{"cylinder": c.number, "expires_on": str(c.expires_on)} for c in report.expiring],
+        "channels": [
+            {"name": c.channel, "waiting": c.waiting, "last_sent_at": c.last_sent_at, "problem": _problem(c)}
+            for c in report.channels
+        ],
         "analysers": [
             {
                 "analyser": each.name,
@@ -33,23 +49,28 @@ def as_json(site: Site, states: list[AnalyserState], rejected: int, expiring: li
                         "components": open_.incident.components,
                         "severity": open_.incident.severity,
                         "opened_at": open_.incident.opened_at,
-                        "reason": ENGLISH.reason(open_.breach.finding),
+                        "reason": _reason(open_),
+                        "cause": open_.incident.cause,
                     }
                     for open_ in each.incidents
                 ],
                 "coverage": [ENGLISH.say(note) for note in each.coverage],
+                "baselines": [ENGLISH.say(doubt.message) for doubt in each.doubts],
+                "maintenance_until": each.window and each.window.ends_at,
             }
-            for each in states
+            for each in report.states
         ],
     }
-    return json.dumps(report, ensure_ascii=False, indent=2, default=iso_time) + "\n"
+    return json.dumps(whole, ensure_ascii=False, indent=2, default=iso_time) + "\n"
 
 
-def as_text(site: Site, states: list[AnalyserState], rejected: int, expiring: list[Cylinder]) -> str:
+def as_text(report: Report) -> str:
+    site, states = report.site, report.states
     lines = [f"Site: {site.directory}", f"Service: {site.served_at or 'not running'}"]
-    if rejected:
-        lines.append(f"Rejected files: {rejected}. `gcqc export files` says why.")
-    lines += [ENGLISH("cylinder.expires_soon", cylinder=each.number, date=str(each.expires_on)) for each in expiring]
+    lines += [ENGLISH("channel.failing", name=c.channel, problem=why) for c in report.channels if (why := _problem(c))]
+    if report.rejected:
+        lines.append(f"Rejected files: {report.rejected}. `gcqc export files` says why.")
+    lines += [ENGLISH("cylinder.expires_soon", cylinder=c.number, date=str(c.expires_on)) for c in report.expiring]
     if not states:
         return "\n".join([*lines, "", "No runs yet. Use `gcqc import FOLDER` or `gcqc serve FOLDER`.", ""])
     header = ("Analyser", "State", "Runs", "Last run (UTC)", "Last file (UTC)", "Last good calibration (UTC)")
@@ -64,15 +85,24 @@ def as_text(site: Site, states: list[AnalyserState], rejected: int, expiring: li
     ]
     lines += ["", *aligned([header, *rows])]
     for each in states:
-        if each.incidents or each.coverage:
+        if each.incidents or each.coverage or each.doubts:
             lines += ["", each.name]
         for open_ in each.incidents:
             incident = open_.incident
             what = f"{incident.check_id} on stream {incident.stream}" if incident.stream else incident.check_id
-            reason = ENGLISH.reason(open_.breach.finding)
-            lines.append(f"  {incident.severity}: {what}, since {_short(incident.opened_at)}. {reason}")
+            lines.append(f"  {incident.severity}: {what}, since {_short(incident.opened_at)}. {_reason(open_)}")
+            lines += [f"    {words}"] if (words := " ".join(open_.explained(ENGLISH))) else []
+        lines += [f"  baseline: {ENGLISH.say(doubt.message)}" for doubt in each.doubts]
         lines += [f"  note: {ENGLISH.say(note)}" for note in each.coverage]
     return "\n".join([*lines, ""])
+
+
+def _reason(case: Case) -> str:
+    return ENGLISH.reason(case.breach.finding) if case.breach else ""
+
+
+def _problem(channel: ChannelState) -> str | None:
+    return channel.problem and ENGLISH.say(Message.decode(channel.problem))
 
 
 def _times(state: AnalyserState) -> tuple[datetime | None, datetime | None, datetime | None]:

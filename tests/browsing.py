@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from gcqc_core.text import Translator
 
-PAGES = ("fleet", "composition", "retention", "response", "acceptance", "history", "calibration", "files")
+PAGES = ("fleet", "composition", "retention", "response", "acceptance", "incidents", "history", "calibration", "files")
 
 
 class Visitor:

@@ -14,6 +14,7 @@ import pytest
 from gcqc.operations import perform
 from gcqc.site import Site
 from gcqc_core.model.files import Placement
+from gcqc_core.model.handling import StepKind
 from gcqc_core.model.notes import Note
 from gcqc_core.settings.schema import Settings
 from gcqc_core.text import ENGLISH
@@ -175,6 +176,9 @@ class Bench:
         note = Note("GC", time, kind, "as the test says")
         self.site.monitor.add_note(note, "tester")
         return note
+
+    def handle(self, incident, kind, text="", until=None):
+        self.site.monitor.handle(incident["id"], StepKind(kind), "tester", text, until)
 
     def coverage(self):
         return " ".join(self.status()["GC"]["coverage"])

@@ -9,7 +9,9 @@ import streamlit as st
 
 from gcqc_core.text import LANGUAGES, Translator
 from gcqc_dashboard import controls, live, markup
-from gcqc_dashboard.pages import acceptance, calibration, charts, composition, files, fleet, history
+from gcqc_dashboard.pages import acceptance, calibration, composition, files, fleet, history
+from gcqc_dashboard.pages.charts import page as charts
+from gcqc_dashboard.pages.incidents import page as incidents
 from gcqc_dashboard.view import Backend, View
 
 _ASSETS = Path(__file__).with_name("assets")
@@ -19,6 +21,7 @@ _PAGES: dict[str, Callable[[View], None]] = {
     "retention": charts.show_retention,
     "response": charts.show_response,
     "acceptance": acceptance.show,
+    "incidents": incidents.show,
     "history": history.show,
     "calibration": calibration.show,
     "files": files.show,
@@ -75,7 +78,7 @@ def _page(view: View, name: str) -> None:
             st.badge(t("page.simulated"), color="violet")
         controls.segments("lang", t("page.language"), {code: code.upper() for code in LANGUAGES}, t.language)
     try:
-        if view.periods or name in ("fleet", "calibration", "files"):
+        if view.periods or name in ("fleet", "incidents", "calibration", "files"):
             _PAGES[name](view)
         else:
             fleet.first_steps(view)

@@ -4,7 +4,6 @@ import csv
 import io
 import json
 from collections.abc import Callable, Iterable, Iterator
-from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
 
@@ -16,15 +15,11 @@ from gcqc_core.quality.rules import Rules
 from gcqc_core.store.history import FINDING_COLUMNS, finding_of
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
-from gcqc_core.text import ENGLISH
+from gcqc_core.text import ENGLISH, iso_time
 
 Row = dict[str, Any]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _FINDING_FIELDS = FINDING_COLUMNS.replace("check_id", "check").split(", ")
-
-
-def iso_time(time: datetime) -> str:
-    return time.astimezone(UTC).isoformat().replace("+00:00", "Z")
 
 
 @lru_cache(maxsize=1024)
@@ -49,6 +44,8 @@ def _worded(table: str, chunk: pa.RecordBatch) -> list[Row]:
         if table == "files":
             row["reason"] = row["reason"] and in_english(row["reason"])
             row["notes"] = " ".join(map(in_english, row["notes"]))
+        elif table == "incidents":
+            row["evidence"] = row["evidence"] and in_english(row["evidence"])
         elif table == "findings":
             finding = finding_of(*(row[field] for field in _FINDING_FIELDS))
             row |= {"reason": ENGLISH.reason(finding), "margin": finding.margin, "unit": finding.unit}

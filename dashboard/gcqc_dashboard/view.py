@@ -91,4 +91,4 @@ class View:
 
     def fixed(self, value: float | None, form: str) -> str:
         """With a format such as `.4f`, so that the decimal marks of a column line up."""
-        return "" if value is None else self.t.decimal(format(value, form))
+        return "" if value is None else self.t.decimal(format(value, form.replace(".", "z.")))

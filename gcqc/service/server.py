@@ -15,6 +15,7 @@ from pathlib import Path
 import streamlit as st
 from starlette.middleware import Middleware
 
+from gcqc.channels.notifier import Notifier
 from gcqc.client import Endpoint, read_endpoint, system_user
 from gcqc.layout import ENDPOINT
 from gcqc.service.guard import LoopbackOnly, is_loopback
@@ -46,12 +47,13 @@ def run_service(
         site.refresh(system_user())
         endpoint = Endpoint(host, _free_port(host, port), secrets.token_urlsafe(32))
         site.served_at = endpoint.url
-        worker = Worker(site, folders)
+        worker, notifier = Worker(site, folders), Notifier(site)
 
         @asynccontextmanager
         async def lifespan(_: st.App) -> AsyncIterator[None]:
             with feed(site) if feed else nullcontext():
                 worker.start()
+                notifier.start()
                 try:
                     _publish(endpoint, directory / ENDPOINT)
                     watched = ", ".join(worker.watcher.roots) or "no folder; name one after `gcqc serve`"
@@ -60,6 +62,7 @@ def run_service(
                 finally:
                     (directory / ENDPOINT).unlink(missing_ok=True)
                     worker.stop()
+                    notifier.stop()
 
         backend = Backend(site.pipeline, worker.watcher, lambda: worker.problems, system_user(), simulated=bool(feed))
         service = st.App(

@@ -13,6 +13,7 @@ from gcqc_ingest.watcher import Watcher
 
 _REFRESH_SECONDS = 1.0
 _RETRY_SECONDS = 3.0
+_ALERT_SECONDS = 2.0
 
 log = logging.getLogger(__name__)
 
@@ -41,13 +42,16 @@ class Worker:
         return [problem for problem in (self._failure, self._bad_settings, *self.watcher.problems) if problem]
 
     def _run(self) -> None:
-        next_refresh = 0.0
+        next_refresh = next_alert = 0.0
         while not self._stopping.is_set():
             try:
                 if time.monotonic() >= next_refresh:
                     self._refresh()
                     next_refresh = time.monotonic() + _REFRESH_SECONDS
                 self.watcher.step()
+                if time.monotonic() >= next_alert:
+                    self._alert()
+                    next_alert = time.monotonic() + _ALERT_SECONDS
                 self._failure = None
             except Exception as error:  # whatever it was, the files are still in their folders
                 cause = ENGLISH.say(error.message) if isinstance(error, GcqcError) else ascii(error)
@@ -67,6 +71,16 @@ class Worker:
             raise
         except GcqcError as error:
             self._bad_settings = message("site.settings_kept", problem=ENGLISH.say(error.message))
+
+    def _alert(self) -> None:
+        """What no file brings about: silence, reminders, and messages that were held back."""
+        site, is_behind = self._site, self.watcher.is_behind
+
+        def is_loading(analyser: str) -> bool:
+            return is_behind or site.pipeline.is_loading(analyser)
+
+        site.monitor.notice_silence(self.watcher.roots, is_loading)
+        site.monitor.queue_messages(is_loading)
 
     def _log_new_problems(self) -> None:
         problems = self.problems

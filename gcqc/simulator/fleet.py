@@ -31,7 +31,7 @@ FLEET = (
         "Compressor-2",
         {"Fuel gas": RICH_PIPELINE_GAS},
         (Reference("SIM-3001", RICH_PIPELINE_GAS),),
-        fault=Fault(day=60, ramp_days=55, sensitivity=-0.033),
+        fault=Fault(day=60, ramp_days=90, sensitivity=-0.034),
     ),
     Design(  # the injection valve leaks, so calibrations do not repeat
         "Oilfield-West",

@@ -8,7 +8,7 @@ kPa and the drifts of single components are made up.
 
 import random
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from functools import cache
 
@@ -34,6 +34,9 @@ class Fault:
     sensitivity: float = 0
     scatter: float = 0
     sample_loss: float = 0  # a choked sample line, which the calibration gas does not pass through
+    areas: Mapping[str, float] = field(default_factory=dict)  # of single components, in every gas
+    reference_gas: Mapping[str, float] = field(default_factory=dict)  # what changes in the cylinders alone
+    is_stuck: bool = False  # every sample repeats the values of the fault's first moment
 
     def extent(self, day: float) -> float:
         if not self.day <= day < self.repaired:
@@ -48,6 +51,7 @@ class Reference:
     use: Kind = Kind.CALIBRATION
     first_day: int = 0
     last_day: int = 540  # of its certificate
+    misprints: Mapping[str, float] = field(default_factory=dict)  # how far the certificate is off, as fractions
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ class Design:
     is_lab: bool = False
     has_fid: bool = False
     samples_per_day: int = 4
-    fault: Fault = field(default=Fault(0))
+    fault: Fault = field(default_factory=lambda: Fault(0))
 
 
 class Instrument:
@@ -76,12 +80,16 @@ class Instrument:
                     yield self._injection(time, "", reference) if reference else self.sample(time, stream)
 
     def sample(self, time: datetime, stream: str) -> Run:
+        fault = self.design.fault
+        if fault.is_stuck and fault.extent((time - self._start) / _DAY):
+            return replace(self._injection(self._start + fault.day * _DAY, stream, None), time=time)
         return self._injection(time, stream, None)
 
     def certificate(self, reference: Reference) -> Run:
+        stated = {name: round(x * (1 + reference.misprints.get(name, 0)), 4) for name, x in reference.gas.items()}
         peaks = tuple(
             Peak(name, x, amount=x, unit="mol%", uncertainty=Uncertainty(float(f"{min(0.004 * x, 0.05):.2g}"), 2.0))
-            for name, x in reference.gas.items()
+            for name, x in stated.items()
         )
         issued = self._start + (reference.first_day - 30) * _DAY
         return Run("", issued, peaks, cylinder=reference.number, certificate=f"{reference.number}-CERT")
@@ -107,6 +115,8 @@ class Instrument:
         design, day = self.design, (time - self._start) / _DAY
         noise, fault = random.Random(f"{self._seed} {day} {stream}"), design.fault.extent(day)
         gas = reference.gas if reference else self._stream_gas(stream, day)
+        if reference:
+            gas = {name: x * (1 + fault * design.fault.reference_gas.get(name, 0)) for name, x in gas.items()}
         injected = 1 + noise.gauss(0, 0.0006 + fault * design.fault.scatter)
         injected *= 1 if reference else 1 - fault * design.fault.sample_loss
         flow = (1 + 0.002 * self._wander("flow").at(day) + noise.gauss(0, 0.0002)) * (
@@ -164,5 +174,5 @@ class Instrument:
         return (
             base
             * (1 + drift + _AREA_PER_KPA[detector] * self._barometer_kpa(day))
-            * (1 + fault.sensitivity * fault.extent(day))
+            * (1 + (fault.sensitivity + fault.areas.get(name, 0)) * fault.extent(day))
         )

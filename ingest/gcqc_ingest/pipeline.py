@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
@@ -17,6 +18,7 @@ from gcqc_ingest.rereading import SettingsChange
 
 FILES_PER_BATCH = 8000
 _BYTES_PER_BATCH = 24 * 2**20
+_SETTLED_SECONDS = 3
 
 Accept = Callable[[Found, Reading], bool]
 
@@ -28,6 +30,12 @@ class Pipeline:
         self.monitor = monitor
         self._reader = Reader(monitor.settings)
         self._lock = threading.Lock()  # settings do not change while a batch is stored
+        self._loads: set[object] = set()
+        self._settles_at: dict[str, float] = {}
+
+    def is_loading(self, analyser: str) -> bool:
+        """Whether more of its files may follow at once. A history can be minutes in the copying."""
+        return bool(self._loads) or time.monotonic() < self._settles_at.get(analyser, 0)
 
     def adopt(self, settings: Settings, actor: str) -> None:
         if self.monitor.is_under(settings):
@@ -44,8 +52,15 @@ class Pipeline:
         accept: Accept = lambda found, reading: True,
     ) -> Iterator[list[Receipt]]:
         """The receipts of each batch, once it is committed. A reading that `accept` turns down is not stored."""
-        for reader, readings in self._batches(iter(files), analyser, accept):
-            yield self._store_as_now(reader, readings, actor)
+        self._loads.add(load := object())
+        try:
+            for reader, readings in self._batches(iter(files), analyser, accept):
+                receipts = self._store_as_now(reader, readings, actor)
+                analysers = {name for reading in readings for name in reading.analysers}
+                self._settles_at |= dict.fromkeys(analysers, time.monotonic() + _SETTLED_SECONDS)
+                yield receipts
+        finally:
+            self._loads.discard(load)
 
     def take_uploads(self, uploads: Sequence[tuple[str, bytes]], analyser: str, actor: str) -> list[Receipt]:
         reader, placement = self._reader, Placement(printable(analyser), pinned=True)

@@ -3,12 +3,11 @@
 from collections.abc import Iterable, Iterator
 
 from gcqc_core.model.components import identify
-from gcqc_core.model.cylinders import CertifiedValue
+from gcqc_core.model.cylinders import SUM_TOLERANCE, CertifiedValue
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.runs import Correlation
 from gcqc_ingest.numbers import parse_number
 
-_GREATEST_SUM = 100.5  # mol %; more than rounding can explain
 Cells = tuple[str, str, str]
 
 
@@ -23,7 +22,7 @@ def typed_values(rows: Iterable[Cells], coverage_factor: float) -> tuple[Certifi
         if not 0 < x <= 100 or (u is not None and not 0 < u <= x):
             raise GcqcError("cylinder.impossible", row=row, component=component)
         values[component] = CertifiedValue(component, x, u and u / coverage_factor)
-    if (total := sum(each.mol_percent for each in values.values())) > _GREATEST_SUM:
+    if (total := sum(each.mol_percent for each in values.values())) > 100 + SUM_TOLERANCE:
         raise GcqcError("cylinder.sum", total=total)
     return tuple(values[name] for name in sorted(values))
 

@@ -52,6 +52,12 @@ class Watcher:
     def backlog(self) -> int:
         return len(self._waiting)
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether a file waits for its turn. A half-written one only waits for its writer."""
+        soon = time.monotonic() + _QUIET_SECONDS
+        return any(waiting.due <= soon for waiting in self._waiting.values())
+
     def close(self) -> None:
         self._hints.close()
 

@@ -38,7 +38,7 @@ def type_into(visitor, row, column, text):
 
 def test_a_certificate_file_turns_runs_into_calibrations_whose_margins_and_results_show(service, visitor, tmp_path):
     scattered = (injection(day(0, i), area={"ethane": factor}) for i, factor in enumerate([1.1, 1, 1, 1]))
-    pair = (sample(day(1, i), balanced(ethane=x), cylinder_number="V-7") for i, x in enumerate([5.0, 5.1]))
+    pair = (sample(day(1, i), balanced(ethane=x, CO2=0), cylinder_number="V-7") for i, x in enumerate([5.0, 5.1]))
     drop(service.feed / "Lab" / "1.xml", document(*scattered, *pair))
     eventually(lambda: len(service.export("runs")) == 6)
     visitor.open(service, "calibration")
@@ -58,7 +58,7 @@ def test_a_certificate_file_turns_runs_into_calibrations_whose_margins_and_resul
 
     visitor.turn_to("composition")
     names = "plot => (plot._fullData ?? []).map(trace => trace.name)"
-    eventually(lambda: [visitor.plot("composition").evaluate(names).count(n) for n in ("band", "limit")] == [6, 3])
+    eventually(lambda: [visitor.plot("composition").evaluate(names).count(n) for n in ("band", "limit")] == [6, 4])
 
 
 def test_a_typed_certificate_is_checked_registered_and_corrected_with_a_reason(service, visitor):
@@ -90,7 +90,7 @@ def test_a_maintenance_note_voids_the_calibration_and_can_be_withdrawn(service, 
     visitor.open(service, "calibration")
     upload(visitor, tmp_path, certificate())
     visitor.sees("is registered")
-    drop(service.feed / "GC" / "1.xml", document(calibration(day(0)), sample("2099-01-01T00:00Z")))
+    drop(service.feed / "GC" / "1.xml", document(calibration(day(0)), sample("2099-01-01T00:00Z", {"CO2": 0})))
     eventually(lambda: service.export("runs"))
     visitor.turn_to("acceptance")
     visitor.main.get_by_text("Maintenance notes").click()

@@ -49,11 +49,13 @@ def test_a_breach_shows_on_fleet_and_leads_to_its_chart_and_its_run(service, vis
     calibrate(service, "GC-1", [25], retention={"ethane": 1.05})
     expect(visitor.row("GC-1")).to_contain_text("Action")
     expect(visitor.row("GC-1").get_by_text("hold no amounts")).to_be_visible()
-    visitor.row("GC-1").get_by_role("link", name="Retention time").click()
+    visitor.row("GC-1").get_by_role("link", name="See the chart").click()
     visitor.arrives("retention")
-    visitor.sees("Points beyond a line: 1")
+    visitor.sees("Points flagged: 1")
     assert "component=ethane" in visitor.page.url
     visitor.plot("chart").locator(".scatterlayer .point").last.click(force=True)
+    visitor.sees("Points picked: 1")
+    visitor.main.get_by_role("link", name="2024-01-26 06:00").first.click()
     visitor.arrives("history")
     visitor.sees("GC-1 · Calibration · 2024-01-26 06:00:00 UTC · Fail")
     visitor.sees("C₂H₆ is 5 % from the centre line")
@@ -89,7 +91,7 @@ def test_new_data_come_without_a_reload_but_never_reset_a_zoom(service, visitor)
 
 def test_text_from_files_stays_text_on_every_page(service, visitor):
     text = f"<![CDATA[{MARKUP}]]>"
-    peaks = peak("CH4", 99, 100, 5000), peak(text, 0.5, 200, 50)
+    peaks = peak("CH4", 90, 100, 5000), peak(text, 0.5, 200, 50)
     common = {"analyser": text, "stream": text, "cylinder_number": text, "operator": text}
     runs = (run(day(n), *peaks, run_type=kind, **common) for n, kind in enumerate(["control"] * 5 + ["sample"] * 2))
     drop(service.feed / "![](x)<b>.xml", document(*runs))

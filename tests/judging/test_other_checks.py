@@ -142,7 +142,7 @@ def test_the_sales_gas_specification_is_optional_and_second_hand(bench, co2, sta
 
 def test_lean_sour_gas_fails_on_calorific_value_wobbe_index_and_sulfur(bench):
     bench.configure('specification = "sales-gas"\n[analysers.GC]\nnominal_wobbe_index = 50')
-    bench.add(run(day(0), peak("CH4", 89.998), peak("N2", 10), peak("H2S", 0.002)))
+    bench.add(run(day(0), peak("CH4", 89.998), peak("N2", 10), peak("H2S", 0.002), peak("CO2", 0)))
     found = {(f["limit_low"], f["limit_high"]): f["value"] for f in bench.export("findings", check="specification")}
     z = 1 - (0.89998 * 0.04317 + 0.1 * 0.0156 + 0.00002 * 0.0898) ** 2
     assert found.keys() == {(31.8, None), (47.5, 52.5), (None, 0.02)}
@@ -175,3 +175,10 @@ def test_an_analyser_may_or_may_not_know_of_declared_water(bench, water, status)
     bench.configure("[analysers.GC]\nother_components = { water = 2.0 }")
     bench.add(methane_with((25,), molar_gross_calorific_value=(1 - water) * 890.58 + water * 44.013))
     assert only(bench, "reported_properties")["status"] == status
+
+
+def test_a_run_that_has_lost_its_carbon_dioxide_does_not_meet_the_specification(bench):
+    bench.configure('profile = "pipeline-gas"\nspecification = "sales-gas"')
+    bench.add(sample(day(0)))
+    finding = only(bench, "specification")
+    assert (finding["component"], finding["status"]) == ("carbon_dioxide", "not_evaluated")

@@ -136,7 +136,7 @@ def test_a_site_keeps_its_last_good_profile_even_over_a_restart(bench):
 
 def test_the_manual_leads_from_every_check_to_a_test_that_exists():
     registered = {*checks.RUN_CHECKS, *(check for table in checks.ATTEMPT_CHECKS.values() for check in table)}
-    assert registered == {*CHECKS, "specification"}
+    assert registered == {*CHECKS, "specification", "retention_window"}
     manual = (ROOT / "docs" / "standards.md").read_text("utf-8")
     tests = "".join(file.read_text("utf-8") for file in (ROOT / "tests").rglob("test_*.py"))
     for check in registered:

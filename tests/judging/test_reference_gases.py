@@ -2,7 +2,7 @@
 
 import pytest
 
-from support import GAS, calibration, certificate, day, sample
+from support import GAS, calibration, certificate, day, drop, gcqc, sample
 
 
 @pytest.mark.parametrize(
@@ -76,3 +76,8 @@ def test_a_correction_changes_only_what_it_names(bench):
     assert "already registered with these data" in bench.register()
     assert "4 certified components" in bench.register(path=None, number="ref-1", expires="2029-01-01", reason="typo")
     assert "before the date of the certificate" in bench.register(expires="2020-01-01", reason="typo", expect=2)
+
+
+def test_a_certificate_whose_amounts_do_not_add_up_is_registered_with_a_warning(tmp_path):
+    file = drop(tmp_path / "c.xml", certificate(gas=GAS | {"methane": 9.0}))
+    assert "add up to 19 mol %" in gcqc("cylinder", "add", file, "--use", "control", "--site", tmp_path / "site").stderr

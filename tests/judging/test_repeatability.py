@@ -186,3 +186,12 @@ def test_a_sites_row_for_one_component_leaves_the_standards_limit_to_the_others(
     inject(lab, 4.8, 5.2, vessel="CONTROL")
     for check in ("repeatability", "control_repeatability"):
         assert (ethane(lab, check)[0]["status"], ethane(lab, check)[0]["limit_high"]) == ("fail", pytest.approx(0.255))
+
+
+@pytest.mark.parametrize("choked", [1, 2])
+def test_an_injection_that_fails_its_sum_is_no_part_of_the_result(lab, choked):
+    short = {name: 0.94 * x for name, x in GAS.items()}  # its nitrogen is still within U of a good injection's
+    lab.add(*(sample(day(0, 60 + i), short if i < choked else GAS, cylinder_number="V") for i in range(choked + 2)))
+    (nitrogen,) = lab.export("results", name="nitrogen")
+    assert (nitrogen["value"], nitrogen["verdict"]) == (pytest.approx(3.0), "fail")
+    assert "do not rely on these figures" in nitrogen["notes"]

@@ -220,3 +220,9 @@ def test_an_analysers_interval_holds_under_a_profile_that_has_none(calibrated):
     calibrated.configure('[analysers.GC]\nprofile = "pipeline-gas"\ncalibration_days = 2')
     calibrated.add(sample(day(1)), sample(day(3)))
     assert statuses(calibrated) == ["pass", "fail"]
+
+
+@pytest.mark.parametrize(("propane", "verdict"), [(None, "not_evaluated"), (0, "pass")])
+def test_a_main_peak_that_a_sample_does_not_list_may_be_lost(calibrated, propane, verdict):
+    calibrated.add(sample(day(0, 60), {"propane": propane}))
+    assert calibrated.export("runs", kind="sample")[0]["verdict"] == verdict

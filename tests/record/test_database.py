@@ -53,8 +53,8 @@ def test_a_later_migration_runs_once_and_one_that_fails_leaves_nothing(bench, mo
 def test_a_file_that_breaks_its_batch_is_rejected_alone(bench, monkeypatch):
     judge = monitor.judge
 
-    def allergic(batch, rules, moments):
-        judge(batch, rules, moments)
+    def allergic(batch, rules, moments, arrivals):
+        judge(batch, rules, moments, arrivals)
         assert day(2) not in moments["time"].to_pylist()
 
     monkeypatch.setattr(monitor, "judge", allergic)

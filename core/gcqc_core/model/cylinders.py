@@ -1,11 +1,14 @@
 """Reference gases."""
 
+import math
 from dataclasses import dataclass
 from datetime import date
 
+from gcqc_core.model.messages import Message, message
 from gcqc_core.model.runs import Correlation, Kind
 
 EXPIRY_WARNING_DAYS = 30
+SUM_TOLERANCE = 0.5  # mol %; more than rounding can explain
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,12 @@ class Cylinder:
     @property
     def mol_percent(self) -> dict[str, float]:
         return {value.component: value.mol_percent for value in self.values}
+
+    @property
+    def doubts(self) -> list[Message]:
+        """A certificate may leave out its balance gas, so a sum that is off is no reason to refuse it."""
+        total = math.fsum(value.mol_percent for value in self.values)
+        return [message("cylinder.sum_off", total=total)] if self.values and abs(total - 100) > SUM_TOLERANCE else []
 
     def days_left(self, day: date) -> int | None:
         """0 on its last day. None if that is not known."""

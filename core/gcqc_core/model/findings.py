@@ -14,6 +14,7 @@ CHECKS = (
     "reference_gas_valid", "resolution", "sample_age", "reported_properties",
 )  # fmt: skip
 SPECIFICATION = "specification"  # the check of the gas itself, which is no part of a method
+WINDOW, STUCK, SILENT, FILE_REFUSED = "retention_window", "stuck", "silent", "file_refused"
 
 
 class Status(StrEnum):
@@ -37,12 +38,20 @@ class Metric(StrEnum):
     """What a control chart plots. Its name is also the id of the chart's check."""
 
     RETENTION_TIME = "retention_time"
+    PEAK_SPACING = "peak_spacing"
     RESPONSE_FACTOR = "response_factor"
+    RELATIVE_RESPONSE = "relative_response"
+    CONTROL_AMOUNT = "control_amount"
+    RAW_SUM = "raw_sum"
+
+
+ALL_CHECKS = (*CHECKS, SPECIFICATION, WINDOW, STUCK, SILENT, FILE_REFUSED, *Metric)
 
 
 _UNITS = {
     "calibration_range": "%", "calibration_valid": "d", "reference_gas_valid": "d", "sample_age": "h", "resolution": "",
     "reported_properties": "", SPECIFICATION: "", Metric.RETENTION_TIME: "s", Metric.RESPONSE_FACTOR: "",
+    Metric.PEAK_SPACING: "s", Metric.RELATIVE_RESPONSE: "", WINDOW: "s", STUCK: "",
 }  # fmt: skip
 
 

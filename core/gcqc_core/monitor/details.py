@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pyarrow.compute as pc
 
 from gcqc_core.model.components import display_order
-from gcqc_core.model.findings import CHECKS, SPECIFICATION, Finding, Metric
+from gcqc_core.model.findings import ALL_CHECKS, Finding
 from gcqc_core.model.messages import Message
 from gcqc_core.model.tables import records_of
 from gcqc_core.monitor import results
@@ -75,9 +75,10 @@ def own_findings(snapshot: Snapshot, rules: Rules, run: RunRow) -> list[Finding]
     """A sample's passing components are not stored one by one. The rules in force give them again."""
     judged = judge_runs(evidence_at(snapshot, rules, judging.moment_of_run(snapshot, run.id)), rules, in_full=True)
     own = judged.findings.filter(pc.field("run_id") == run.id).to_pylist()
-    return _in_order([history.finding_of(*map(row.get, history.FINDING_COLUMNS.split(", "))) for row in own])
+    findings = [history.finding_of(*map(row.get, history.FINDING_COLUMNS.split(", "))) for row in own]
+    return _in_order(findings + history.stuck_findings(snapshot, run))
 
 
 def _in_order(findings: list[Finding]) -> list[Finding]:
-    checks = {check: place for place, check in enumerate((*CHECKS, SPECIFICATION, *Metric))}
+    checks = {check: place for place, check in enumerate(ALL_CHECKS)}
     return sorted(findings, key=lambda each: (checks[each.check], display_order(each.component or "")))

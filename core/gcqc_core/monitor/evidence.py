@@ -13,7 +13,8 @@ from gcqc_core.store.snapshot import Snapshot
 
 
 def rules_in(snapshot: Snapshot, settings: Settings) -> Rules:
-    return Rules(settings, decisions.current_cylinders(snapshot), decisions.current_notes(snapshot))
+    cylinders = decisions.current_cylinders(snapshot)
+    return Rules(settings, cylinders, decisions.current_notes(snapshot), decisions.current_marks(snapshot))
 
 
 def evidence_at(snapshot: Snapshot, rules: Rules, moments: pa.Table) -> Evidence:

@@ -6,13 +6,15 @@ from enum import StrEnum
 from zoneinfo import ZoneInfo
 
 from gcqc_core.model.cylinders import Cylinder
-from gcqc_core.model.findings import RANKS, Severity, Status
+from gcqc_core.model.findings import Severity, Status
+from gcqc_core.model.handling import Window
 from gcqc_core.model.messages import Message
+from gcqc_core.monitor.cases import Case, cases_of
 from gcqc_core.monitor.coverage import coverage_notes
-from gcqc_core.quality.incidents import Incident
 from gcqc_core.quality.rules import Rules
-from gcqc_core.store import fleet
-from gcqc_core.store.fleet import Activity, Breach
+from gcqc_core.store import fleet, handling, outbox
+from gcqc_core.store.fleet import Activity, DoubtfulBaseline
+from gcqc_core.store.outbox import ChannelState
 from gcqc_core.store.snapshot import Snapshot
 
 
@@ -26,19 +28,15 @@ class State(StrEnum):
 
 
 @dataclass(frozen=True)
-class OpenIncident:
-    incident: Incident
-    breach: Breach  # the worst of those that keep it open
-
-
-@dataclass(frozen=True)
 class AnalyserState:
     name: str
     state: State
     type: str
     time_zone: str
-    incidents: list[OpenIncident]
+    incidents: list[Case]
     coverage: list[Message]
+    doubts: list[DoubtfulBaseline]
+    window: Window | None  # the one that it is in now
     activity: Activity | None  # None for an analyser that is in the settings but has sent nothing
 
     @property
@@ -46,19 +44,21 @@ class AnalyserState:
         return self.incidents[0].incident.opened_at if self.incidents else None
 
 
-def fleet_state(snapshot: Snapshot, rules: Rules) -> list[AnalyserState]:
+def fleet_state(snapshot: Snapshot, rules: Rules, now: datetime) -> list[AnalyserState]:
     """Worst first; among equals, the one that has waited longest."""
     activities = {each.analyser: each for each in fleet.activity(snapshot)}
-    breaches = fleet.open_breaches(snapshot)
-    incidents = sorted(fleet.open_incidents(snapshot), key=lambda each: each.severity != Severity.ACTION)
+    incidents = sorted(handling.open_incidents(snapshot), key=lambda each: each.severity != Severity.ACTION)
+    cases, doubts = cases_of(snapshot, incidents), fleet.doubtful_baselines(snapshot)
+    windows = {each.analyser: each for each in handling.current_windows(snapshot) if each.covers(now)}
     states = []
     for name in sorted({*activities, *rules.settings.analysers}):
         options, activity = rules.settings.analyser(name), activities.get(name)
-        own = [OpenIncident(each, _worst_breach(each, breaches)) for each in incidents if each.analyser == name]
+        own = [each for each in cases if each.incident.analyser == name]
         state = State(own[0].incident.severity) if own else State.OK if _is_passing(activity) else State.NOT_EVALUATED
         kind = options.type or ("lab" if activity and activity.has_sample_cylinders else "online")
         coverage = list(coverage_notes(activity, kind == "lab", rules)) if activity else []
-        states.append(AnalyserState(name, state, kind, options.time_zone, own, coverage, activity))
+        doubted, window = [each for each in doubts if each.analyser == name], windows.get(name)
+        states.append(AnalyserState(name, state, kind, options.time_zone, own, coverage, doubted, window, activity))
     return sorted(states, key=lambda each: (list(State).index(each.state), each.since.timestamp() if each.since else 0))
 
 
@@ -69,14 +69,9 @@ def expiring(rules: Rules, now: datetime) -> list[Cylinder]:
     return sorted(soon, key=lambda each: each.days_left(today) or 0)
 
 
-def _worst_breach(incident: Incident, breaches: list[Breach]) -> Breach:
-    def badness(breach: Breach) -> tuple[datetime, int, float]:
-        finding = breach.finding
-        width = (finding.limit_high or 0) - (finding.limit_low or 0)
-        return breach.time, RANKS[finding.status], -(finding.margin or 0) / (width or 1)
-
-    key = incident.analyser, incident.stream, incident.check_id
-    return max((each for each in breaches if (each.analyser, each.stream, each.finding.check) == key), key=badness)
+def channel_states(snapshot: Snapshot, rules: Rules) -> list[ChannelState]:
+    known = outbox.channel_states(snapshot)
+    return [known.get(name, ChannelState(name, 0, None, None, None, None)) for name in rules.settings.named_channels]
 
 
 def _is_passing(activity: Activity | None) -> bool:

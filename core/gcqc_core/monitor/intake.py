@@ -22,6 +22,7 @@ _UNKNOWN_COMPONENT = "value.unknown_component"
 class Intake:
     receipts: list[Receipt]
     moments: pa.Table  # where runs came or went, for the judge
+    arrivals: pa.Table  # likewise for files: the analyser that their place names, and when they came
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,13 +50,13 @@ def take_in(batch: Batch, readings: Sequence[Reading]) -> Intake:
         receipts.pop(file_id) if file_id in receipts else _seen_again(reading, known.get(file_id))
         for file_id, reading in zip(ids, readings, strict=True)
     ]
-    return Intake(in_order, recorded.moments)
+    return replace(recorded, receipts=in_order)
 
 
-def replace_readings(batch: Batch, readings: Sequence[tuple[StoredReading, Reading]]) -> pa.Table:
-    """New readings of stored files, in place of the old ones. Returns the moments where runs came or went."""
+def replace_readings(batch: Batch, readings: Sequence[tuple[StoredReading, Reading]]) -> Intake:
+    """New readings of stored files, in place of the old ones."""
     received = {stored.file_id: stored.received_at for stored, _ in readings}
-    return _record(batch, [_identified(old.file_id, new) for old, new in readings], received, set(received)).moments
+    return _record(batch, [_identified(old.file_id, new) for old, new in readings], received, set(received))
 
 
 def _identified(file_id: str, reading: Reading) -> _File:
@@ -101,8 +102,9 @@ def _record(batch: Batch, new: list[_File], received: Mapping[str, datetime], re
             )
         )  # fmt: skip
     # A duplicate lists its runs too, so that they outlive a new reading of the file that it duplicates.
-    change = files.save_readings(batch, rows, [source for file in new for source in file.sources], replacing)
-    return Intake(receipts, change.rows.select(["analyser", "time"]))
+    read, listed = files.save_readings(batch, rows, [source for file in new for source in file.sources], replacing)
+    arrivals = read.rows.select(["placed_analyser", "received_at"]).rename_columns(["analyser", "time"])
+    return Intake(receipts, listed.rows.select(["analyser", "time"]), arrivals)
 
 
 def _completed(batch: Batch, earlier: list[StoredReading], readings: list[Reading]) -> set[str]:

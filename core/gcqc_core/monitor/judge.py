@@ -5,18 +5,19 @@ batching of files leave no mark on the result.
 """
 
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from gcqc_core.monitor.evidence import evidence_at
-from gcqc_core.quality.charts import chart_points
-from gcqc_core.quality.incidents import Episode, Lane, follow, join_episodes
+from gcqc_core.monitor.incidents import follow_incidents
+from gcqc_core.quality import stuck
+from gcqc_core.quality.charts.points import chart_points
 from gcqc_core.quality.rules import Rules
 from gcqc_core.quality.runs import judge_runs
 from gcqc_core.quality.series import judge_series, series_gap
-from gcqc_core.store import calibrations, incidents, judging
+from gcqc_core.store import calibrations, charts, judging
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.judging import Span
 from gcqc_core.store.selection import Selection
@@ -34,30 +35,52 @@ class _Spans(dict[str, Span]):
             self[name] = Span(name, min(first, known.first), max(last, known.last))
 
 
-def judge(batch: Batch, rules: Rules, moments: pa.Table) -> None:
-    """`moments` has the columns analyser and time."""
+def judge(batch: Batch, rules: Rules, moments: pa.Table, arrivals: pa.Table | None = None) -> None:
+    """Both tables have the columns analyser and time. `arrivals` is where only incidents can be affected."""
+    work = _Judge(batch, rules)
     if len(moments):
-        _Judge(batch, rules).judge(moments)
+        work.judge_runs(moments)
+    work.conclude(arrivals)
+
+
+def judge_charts(batch: Batch, rules: Rules, analyser: str) -> None:
+    work = _Judge(batch, rules)
+    work.charted.add(analyser)
+    work.conclude(None)
 
 
 class _Judge:
     def __init__(self, batch: Batch, rules: Rules) -> None:
         self._batch, self._rules = batch, rules
         self._changed, self._references, self._lab_samples = _Spans(), _Spans(), _Spans()
+        self.charted: set[str] = set()  # the analysers whose charts are to be drawn again
 
-    def judge(self, moments: pa.Table) -> None:
+    def judge_runs(self, moments: pa.Table) -> None:
         """Reference gases go first, because samples rest on their calibrations."""
         batch = self._batch
         self._changed.cover(moments)
         references, samples = judging.split_moments(batch, moments)
         # Whether a lab sample ends a pause depends on the samples before it.
-        followers = judging.lab_moments_after(batch, list(self._changed.values()), self._freshness())
+        spans = list(self._changed.values())
+        followers = judging.lab_moments_after(batch, spans, self._freshness())
         self._runs(references)
         resting = [self._reference_series(span) for _, span in sorted(self._references.items())]
         self._runs(pa.concat_tables([samples, followers, *(each for each in resting if each is not None)]))
         for _, span in sorted(self._lab_samples.items()):
             self._series(span, of_samples=True)
-        _follow_incidents(batch, self._rules, {name: span.first for name, span in self._changed.items()})
+        repeats = stuck.repeats(judging.samples_around(batch, spans, stuck.REACH))
+        judging.save_repeats(batch, spans, stuck.REACH, repeats.filter(pc.field("in_scope")))
+        self.charted |= self._references.keys() | charts.save_days(batch, moments)
+
+    def conclude(self, arrivals: pa.Table | None) -> None:
+        batch = self._batch
+        for name in sorted(self.charted):
+            points = chart_points(charts.history_of(batch, name), self._rules)
+            self._changed.cover(charts.save_points(batch, name, points).rows)
+        if arrivals is not None:
+            self._changed.cover(arrivals)
+        since = {name: span.first for name, span in self._changed.items()}
+        follow_incidents(batch, self._rules, since, self.charted)
 
     def _freshness(self) -> timedelta:
         analysers = (self._rules.settings.analyser(name) for name in self._changed)
@@ -79,8 +102,6 @@ class _Judge:
         batch, name = self._batch, span.analyser
         had = calibrations.has_any(batch, name)
         changed = self._series(span, of_samples=False)
-        points = chart_points(name, *judging.chart_history(batch, name), self._rules)
-        self._changed.cover(judging.save_points(batch, name, points).rows)
         if not len(changed):
             return None
         if had != calibrations.has_any(batch, name):  # what was a coverage note is now a check, or the reverse
@@ -99,30 +120,3 @@ class _Judge:
         findings, calibrated = judging.save_judged_series(batch, touched, judged)
         self._changed.cover(findings.rows)
         return calibrated.rows
-
-
-def _follow_incidents(batch: Batch, rules: Rules, since: dict[str, datetime]) -> None:
-    changes = pa.table({"analyser": list(since), "since": list(since.values())})
-    starts = {lane: since[lane.analyser] for lane in incidents.lanes_breaching(batch, changes, min(since.values()))}
-    ongoing: dict[Lane, Episode] = {}
-    for episode in incidents.episodes_affected(batch, changes):
-        lane = Lane(episode.analyser, episode.stream, episode.check_id, episode.lane)
-        starts.setdefault(lane, since[lane.analyser])
-        if episode.last_seen_at < since[lane.analyser]:
-            ongoing[lane] = episode  # all that it has seen still stands, so it goes on from there
-        else:
-            starts[lane] = min(starts[lane], episode.began_at)
-    if not starts:
-        return
-    restarts = [incidents.Restart(k.analyser, k.stream, k.check_id, k.lane, start) for k, start in starts.items()]
-    seen = incidents.observations(batch, restarts)
-    earliest = min(*starts.values(), *(episode.last_seen_at for episode in ongoing.values()), batch.now)
-    days = incidents.working_days(batch, {lane.analyser for lane in starts}, earliest)
-    episodes = [
-        each
-        for lane in starts
-        if (severity := rules.severity(lane.check_id))
-        for each in follow(lane, seen[lane], days[lane.analyser], severity, ongoing.get(lane))
-    ]
-    if analysers := incidents.save_episodes(batch, changes, episodes):
-        incidents.save_incidents(batch, analysers, list(join_episodes(incidents.episodes_of(batch, analysers))))

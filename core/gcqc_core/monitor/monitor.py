@@ -1,7 +1,8 @@
 """The use cases that write. Each is one transaction."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Protocol
@@ -9,20 +10,25 @@ from typing import Protocol
 import pyarrow as pa
 
 from gcqc_core.model.cylinders import Cylinder
-from gcqc_core.model.files import Reading, Receipt
+from gcqc_core.model.files import Outcome, Reading, Receipt
+from gcqc_core.model.handling import StepKind, Window
+from gcqc_core.model.marks import Mark
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.notes import Note
 from gcqc_core.model.runs import cylinder_key
-from gcqc_core.monitor import intake, versions
+from gcqc_core.monitor import cases, intake, marks, notifications, silence, versions
 from gcqc_core.monitor.evidence import rules_in
+from gcqc_core.monitor.incidents import follow_incidents
 from gcqc_core.monitor.judge import judge
+from gcqc_core.monitor.notifications import Sent
 from gcqc_core.quality.rules import Rules
 from gcqc_core.quality.series import series_gap
 from gcqc_core.settings.schema import Settings
-from gcqc_core.store import decisions, files, judging
+from gcqc_core.store import decisions, files, judging, silences
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.database import Database
 from gcqc_core.store.files import StoredReading
+from gcqc_core.store.outbox import Waiting
 from gcqc_core.store.snapshot import Snapshot
 
 Clock = Callable[[], datetime]
@@ -54,6 +60,14 @@ class Monitor:
         with database.read() as snapshot:
             self._version = decisions.current_rules(snapshot)
         self.settings = versions.settings_of(self._version) if self._version else Settings()
+        self._watch: silence.SilenceWatch | None = None
+
+    @contextmanager
+    def _writing(self, actor: str) -> Iterator[Batch]:
+        """What a change gives to say goes into the outbox with it. What must wait is left to `queue_messages`."""
+        with self.database.write(actor, self.clock()) as batch:
+            yield batch
+            notifications.queue_messages(batch, self.settings, is_loading=lambda analyser: True)
 
     def rules(self, snapshot: Snapshot) -> Rules:
         return rules_in(snapshot, self.settings)
@@ -69,18 +83,23 @@ class Monitor:
             decisions.save_rules(batch, new)
             changes = versions.changed_settings(self.settings, settings)
             batch.audit("rules_adopted", version=new.version, release=new.release, changes=changes)
-            moments = _read_again(batch, rereader) if old and rereader.is_needed() else []
+            read = _read_again(batch, rereader) if old and rereader.is_needed() else []
+            moments = [each.moments for each in read]
+            arrivals = [each.arrivals for each in read]
             if old and not versions.judges_alike(old, new):
-                moments = [judging.all_moments(batch)]
+                moments, arrivals = [judging.all_moments(batch)], [*arrivals, files.first_arrivals(batch)]
             if moments:
-                judge(batch, rules_in(batch, settings), pa.concat_tables(moments))
+                judge(batch, rules_in(batch, settings), pa.concat_tables(moments), pa.concat_tables(arrivals))
         self._version, self.settings = new, settings
 
     def take_in(self, readings: Sequence[Reading], actor: str) -> list[Receipt]:
         """Store and judge files. There is a receipt for each, in order."""
-        with self.database.write(actor, self.clock()) as batch:
+        with self._writing(actor) as batch:
             taken = intake.take_in(batch, readings)
-            judge(batch, self.rules(batch), taken.moments)
+            stored = zip(readings, taken.receipts, strict=True)
+            heard = {name for reading, each in stored if each.outcome is Outcome.STORED for name in reading.analysers}
+            arrivals = pa.concat_tables([taken.arrivals, silence.end_silences(batch, heard)])
+            judge(batch, self.rules(batch), taken.moments, arrivals)
         return taken.receipts
 
     def close_series(self) -> None:
@@ -88,15 +107,62 @@ class Monitor:
         with self.database.read() as snapshot:
             if not len(judging.moments_of_overdue_series(snapshot, self.clock())):
                 return
-        with self.database.write(SYSTEM, self.clock()) as batch:
+        with self._writing(SYSTEM) as batch:
             judge(batch, self.rules(batch), judging.moments_of_overdue_series(batch, batch.now))
+
+    def notice_silence(self, roots: Sequence[str], is_loading: silence.IsLoading) -> None:
+        """Of the analysers whose files lie below these folders. For one thread only."""
+        if self._watch is None or (self._watch.settings, self._watch.roots) != (self.settings, roots):
+            self._watch = silence.SilenceWatch(self.settings, roots)
+        with self.database.read() as snapshot:
+            if not self._watch.overdue(snapshot, self.clock(), is_loading):
+                return
+        with self._writing(SYSTEM) as batch:
+            overdue = self._watch.overdue(batch, batch.now, is_loading)
+            silences.save(batch, overdue)
+            follow_incidents(batch, self.rules(batch), {each.analyser: each.time for each in overdue})
+
+    def queue_messages(self, is_loading: silence.IsLoading) -> None:
+        """Those that time has made due: reminders, and what was held back."""
+        with self.database.read() as snapshot:
+            if not notifications.due_notices(snapshot, self.settings, self.clock(), is_loading):
+                return
+        with self.database.write(SYSTEM, self.clock()) as batch:
+            notifications.queue_messages(batch, self.settings, is_loading)
+
+    def record_delivery(self, message: Waiting, outcome: Sent) -> None:
+        with self.database.write(SYSTEM, self.clock()) as batch:
+            notifications.record_delivery(batch, message, outcome)
+
+    def handle(
+        self, incident_id: str, kind: StepKind, actor: str, text: str = "", until: datetime | None = None
+    ) -> None:
+        with self._writing(actor) as batch:
+            cases.take_step(batch, self.rules(batch), incident_id, kind, text.strip(), until)
+
+    def add_window(self, window: Window, actor: str) -> None:
+        with self._writing(actor) as batch:
+            cases.add_window(batch, window)
+
+    def end_window(self, window: Window, actor: str) -> None:
+        with self._writing(actor) as batch:
+            cases.end_window(batch, window)
+
+    def add_mark(self, mark: Mark, actor: str) -> None:
+        """Approve a baseline or exclude points, and judge the analyser's charts again."""
+        with self._writing(actor) as batch:
+            marks.add(batch, self.rules(batch), mark)
+
+    def withdraw_mark(self, mark: Mark, actor: str, reason: str) -> None:
+        with self._writing(actor) as batch:
+            marks.withdraw(batch, self.rules(batch), mark, reason)
 
     def register(self, cylinder: Cylinder, certificate: bytes | None, actor: str, reason: str = "") -> Registration:
         """Register a cylinder, or with a reason correct one, and judge its runs again."""
         key = cylinder_key(cylinder.number)
         if cylinder.certified_on and cylinder.expires_on and cylinder.expires_on < cylinder.certified_on:
             raise GcqcError("cylinder.dates_reversed", date=cylinder.certified_on.isoformat())
-        with self.database.write(actor, self.clock()) as batch:
+        with self._writing(actor) as batch:
             known = decisions.current_cylinders(batch).get(key)
             if known == cylinder:
                 return Registration(None, 0)
@@ -118,14 +184,14 @@ class Monitor:
     def add_note(self, note: Note, actor: str) -> None:
         if not note.text.strip():
             raise GcqcError("site.needs_reason")
-        with self.database.write(actor, self.clock()) as batch:
+        with self._writing(actor) as batch:
             if note not in (notes := decisions.current_notes(batch)):
                 self._change_notes(batch, [*notes, note], note, "note_added")
 
     def withdraw_note(self, note: Note, actor: str, reason: str) -> None:
         if not reason.strip():
             raise GcqcError("site.needs_reason")
-        with self.database.write(actor, self.clock()) as batch:
+        with self._writing(actor) as batch:
             if note in (notes := decisions.current_notes(batch)):
                 self._change_notes(
                     batch, [each for each in notes if each != note], note, "note_withdrawn", reason=reason
@@ -141,7 +207,7 @@ class Monitor:
         """Make a run the current one among its revisions."""
         if not reason.strip():
             raise GcqcError("site.needs_reason")
-        with self.database.write(actor, self.clock()) as batch:
+        with self._writing(actor) as batch:
             moment = judging.moment_of_run(batch, run_id)
             if not len(moment):
                 raise GcqcError("site.no_such_run", id=run_id)
@@ -150,11 +216,11 @@ class Monitor:
             judge(batch, self.rules(batch), moment)
 
 
-def _read_again(batch: Batch, rereader: Rereader) -> list[pa.Table]:
-    moments = []
+def _read_again(batch: Batch, rereader: Rereader) -> list[intake.Intake]:
+    taken = []
     for page in files.all_readings(batch):
         if affected := [(stored, stored.sha256) for stored in page if stored.sha256 and rereader.affects(stored)]:
             contents = files.originals(batch, {sha256 for _, sha256 in affected})
             readings = [(stored, rereader.read(stored, contents[sha256])) for stored, sha256 in affected]
-            moments.append(intake.replace_readings(batch, readings))
-    return moments
+            taken.append(intake.replace_readings(batch, readings))
+    return taken

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gcqc_core.model.findings import Status, worst
+from gcqc_core.model.messages import message
 from gcqc_core.quality.calculated import calculated_properties
 from gcqc_core.quality.compositions import compositions
 from gcqc_core.quality.replicates import Replicates
@@ -60,7 +61,12 @@ def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[tup
     for run, (verdict, replicates) in in_lab.items():
         result = Result([], [], []) if replicates.failed else found[run][1]
         found[run] = verdict, replace(result, notes=[*replicates.notes(), *result.notes])
-    return [found[run] for run in range(len(rows))]
+    return [_with_warning(*found[run]) for run in range(len(rows))]
+
+
+def _with_warning(verdict: Status, result: Result) -> tuple[Status, Result]:
+    is_unfit = verdict is Status.FAIL and result.lines
+    return verdict, replace(result, notes=[message("result.failed"), *result.notes]) if is_unfit else result
 
 
 def _attempts(

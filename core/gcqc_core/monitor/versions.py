@@ -13,7 +13,10 @@ from gcqc_core.standards import iso6976
 from gcqc_core.standards.groups import BOILING_POINTS_C
 from gcqc_core.store.decisions import RulesVersion
 
-_NOT_JUDGING = {"language", "date_order", "amount_unit", "folders", "files", "aliases", "analysers"}
+_NOT_JUDGING = {
+    "language", "date_order", "amount_unit", "folders", "files", "aliases", "analysers", "channels", "public_url",
+    "silent_after_hours",
+}  # fmt: skip
 
 
 @cache

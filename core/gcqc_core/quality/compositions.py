@@ -163,9 +163,13 @@ class Compositions:
         return (100 - across(np.nan_to_num(np.delete(self._given, self.methane, axis=1)))).round(10)
 
     @cached_property
+    def is_refused(self) -> Flags:
+        return self.sum_fails & ~self.normalised
+
+    @cached_property
     def obstacle(self) -> Indices:
         """Why a run gives no whole composition: an index into `OBSTACLES`, or `NO_OBSTACLE`."""
-        refused = self.sum_fails & ~self.normalised
+        refused = self.is_refused
         empty = self._rest <= 0 if self.by_difference else self._measured_sum <= 0
         cases = [~self.has_amounts, np.isnan(self.raw_sum), refused & ~self.has_methane, refused, empty]
         return np.select(cases, list(range(len(cases))), NO_OBSTACLE)

@@ -5,7 +5,7 @@ runs of one kind. An *episode* is one lane's time in breach. An incident joins t
 stream and check.
 """
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -50,6 +50,7 @@ class Episode:
     last_breach_at: datetime
     last_seen_at: datetime
     opened_at: datetime | None = None  # when it became worth an incident; None if it has not
+    failed_at: datetime | None = None
     resolved_at: datetime | None = None
     severity: Severity = Severity.WARNING
     components: Sequence[str] = ()
@@ -67,24 +68,48 @@ class Incident:
     severity: Severity
     opened_at: datetime
     resolved_at: datetime | None
+    began_at: datetime  # its first breach, which may have been too slight to open it
+    failed_at: datetime | None  # its first breach that was more than a warning
+    cause: str = "unknown"
+    evidence: str | None = None  # an encoded message
+
+    @property
+    def subject(self) -> tuple[str, str, str]:
+        """At most one incident is open for each."""
+        return self.analyser, self.stream, self.check_id
+
+
+@dataclass(frozen=True)
+class Endings:
+    """What ends an episode whose lane has not recovered."""
+
+    working_days: Sequence[datetime]  # the time of the analyser's first run on each day
+    closings: Sequence[datetime] = ()  # by a person, each covering the data up to that time
+
+    def after(self, last_seen: datetime, before: datetime | None = None) -> datetime | None:
+        closed = next(iter(self.closings[bisect_left(self.closings, last_seen) :]), None)
+        if closed and (before is None or closed < before):
+            return closed
+        return _abandoned_at(last_seen, self.working_days, before)
 
 
 def follow(
     lane: Lane,
     observations: Iterable[Observation],
-    working_days: Sequence[datetime],
+    endings: Endings,
     severity: Severity,
     ongoing: Episode | None = None,
 ) -> Iterator[Episode]:
     """A lane's episodes, given its observations in order and the episode that was going on before the first of them.
 
-    `working_days` holds the time of the analyser's first run on each day. `severity` is that of a failure.
+    `severity` is that of a failure.
     """
     to_open, to_resolve = (_PERSISTENT_CHART_POINTS, _CALM_CHART_POINTS) if lane.check_id in _CHARTS else (1, 1)
+    to_open = 1 if lane.check_id == Metric.PEAK_SPACING else to_open
     episode = ongoing and replace(ongoing, resolved_at=None)
     for seen in observations:
-        if episode and (abandoned := _abandoned_at(episode.last_seen_at, working_days, before=seen.time)):
-            yield replace(episode, resolved_at=abandoned)
+        if episode and (ended := endings.after(episode.last_seen_at, before=seen.time)):
+            yield replace(episode, resolved_at=ended)
             episode = None
         if seen.status != Status.PASS:
             episode = _breached(episode or _begun(lane, seen.time), seen, to_open, severity)
@@ -94,7 +119,7 @@ def follow(
                 yield replace(episode, resolved_at=seen.time)
                 episode = None
     if episode:
-        yield replace(episode, resolved_at=_abandoned_at(episode.last_seen_at, working_days))
+        yield replace(episode, resolved_at=endings.after(episode.last_seen_at))
 
 
 def _begun(lane: Lane, time: datetime) -> Episode:
@@ -106,6 +131,7 @@ def _breached(episode: Episode, seen: Observation, to_open: int, severity: Sever
     return replace(
         episode,
         opened_at=episode.opened_at or (seen.time if serious else None),
+        failed_at=episode.failed_at or (seen.time if seen.status == Status.FAIL else None),
         breaches=episode.breaches + 1,
         last_breach_at=seen.time,
         last_seen_at=seen.time,
@@ -115,7 +141,7 @@ def _breached(episode: Episode, seen: Observation, to_open: int, severity: Sever
     )
 
 
-def _abandoned_at(last_seen: datetime, days: Sequence[datetime], before: datetime | None = None) -> datetime | None:
+def _abandoned_at(last_seen: datetime, days: Sequence[datetime], before: datetime | None) -> datetime | None:
     """When the analyser had gone on for sixty days without this lane."""
     worked, previous = timedelta(), last_seen
     for index in range(bisect_right(days, last_seen), len(days)):
@@ -128,9 +154,7 @@ def _abandoned_at(last_seen: datetime, days: Sequence[datetime], before: datetim
 
 
 def join_episodes(episodes: Iterable[Episode]) -> Iterator[Incident]:
-    opened = [
-        ((each.analyser, each.stream, each.check_id), each.opened_at, each) for each in episodes if each.opened_at
-    ]
+    opened = [((e.analyser, e.stream, e.check_id), e.opened_at, e) for e in episodes if e.opened_at]
     for key, group in groupby(sorted(opened, key=lambda entry: entry[:2]), key=lambda entry: entry[0]):
         incident: Incident | None = None
         for _, opened_at, each in group:
@@ -139,18 +163,14 @@ def join_episodes(episodes: Iterable[Episode]) -> Iterator[Incident]:
                 incident = None
             if incident is None:
                 incident = Incident(
-                    content_id(*key, opened_at),
-                    each.analyser,
-                    each.stream,
-                    each.check_id,
-                    (),
-                    each.severity,
-                    opened_at,
-                    each.resolved_at,
-                )
+                    content_id(*key, opened_at), each.analyser, each.stream, each.check_id, (), each.severity,
+                    opened_at, each.resolved_at, began_at=opened_at, failed_at=None,
+                )  # fmt: skip
             incident = replace(
                 incident,
                 components=sorted({*incident.components, *each.components}),
+                began_at=min(incident.began_at, each.began_at),
+                failed_at=min(filter(None, (incident.failed_at, each.failed_at)), default=None),
                 severity=Severity.ACTION if each.severity == Severity.ACTION else incident.severity,
                 resolved_at=incident.resolved_at and each.resolved_at and max(incident.resolved_at, each.resolved_at),
             )

@@ -26,7 +26,10 @@ class Replicates:
 
     @cached_property
     def _amounts(self) -> dict[str, list[float]]:
-        return dict(zip(self.gas.names, self.gas.reported[self.injections].T.tolist(), strict=True))
+        """Without the injections that fail `sum`, unless all do."""
+        amounts, is_refused = self.gas.reported[self.injections], self.gas.is_refused[self.injections]
+        amounts[is_refused & ~is_refused.all()] = np.nan
+        return dict(zip(self.gas.names, amounts.T.tolist(), strict=True))
 
     @cached_property
     def _accepted(self) -> Mapping[str | None, slice]:

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from gcqc_core.model.cylinders import Cylinder
-from gcqc_core.model.findings import Metric, Severity
+from gcqc_core.model.findings import SILENT, STUCK, WINDOW, Metric, Severity
+from gcqc_core.model.marks import Mark
 from gcqc_core.model.notes import Note
 from gcqc_core.model.runs import Kind
 from gcqc_core.settings.schema import Analyser, Settings, Stream
@@ -14,7 +15,7 @@ from gcqc_core.standards.profiles import Profile, Specification
 # Our choice, not a standard's: a failure of these puts results in doubt. The other checks open at most a warning.
 _ACTIONS = {
     "sum", "calibration_range", "calibration_valid", "repeatability", "control_repeatability", "control_accuracy",
-    "reference_gas_valid", *Metric,
+    "reference_gas_valid", WINDOW, STUCK, SILENT, *Metric,
 }  # fmt: skip
 
 
@@ -34,6 +35,7 @@ class Rules:
     settings: Settings
     cylinders: Mapping[str, Cylinder]  # by `cylinder_key`
     notes: Sequence[Note] = ()  # in order of time
+    marks: Sequence[Mark] = ()  # in order of their start, and then of their making
     _by_name: dict[tuple[str, str | None], Setup] = field(default_factory=dict, init=False, compare=False)
     _by_content: dict[tuple[str, str], Setup] = field(default_factory=dict, init=False, compare=False)
 

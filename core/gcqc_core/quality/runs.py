@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from gcqc_core.model.findings import RANKS, SPECIFICATION, Status
+from gcqc_core.model.findings import RANKS, SITE_LIMIT, SPECIFICATION, WINDOW, Status
 from gcqc_core.model.runs import Kind
 from gcqc_core.model.tables import Flags, Indices, array_of, coded, nullable, picked
 from gcqc_core.quality.calibrations import Calibrations, Times
@@ -16,6 +16,7 @@ from gcqc_core.quality.compositions import compositions, of_runs
 from gcqc_core.quality.properties import HEADLINES
 from gcqc_core.quality.revisions import SUPERSEDED, revision_flags
 from gcqc_core.quality.rules import Rules
+from gcqc_core.quality.stuck import signatures
 
 _NO_CASE = -1
 _TREND_DECIMALS = 5
@@ -79,7 +80,8 @@ def _judgements(runs: Runs, findings: pa.Table) -> pa.Table:
     worst[(worst == RANKS[Status.PASS]) & ~gas.is_whole] = RANKS[Status.NOT_EVALUATED]
     columns = {name: gas.runs[name] for name in ("analyser", "stream", "time", "cylinder", "tie", "kind", "revision")}
     columns |= {"run_id": gas.runs["id"], "in_lab": gas.runs["in_lab"], "verdict": picked([None, *Status], worst + 1)}
-    columns |= {"raw_sum": nullable(gas.raw_sum), "normalised": gas.normalised}
+    columns |= {"raw_sum": nullable(gas.raw_sum), "normalised": gas.normalised, "signature": nullable(signatures(gas))}
+    columns["is_refused"] = gas.is_refused
     for name in HEADLINES:
         trend = (np.full(len(gas), np.nan),) * 2
         if gas.are_samples and gas.is_whole.any():
@@ -91,6 +93,7 @@ def _judgements(runs: Runs, findings: pa.Table) -> pa.Table:
 def _findings(runs: Runs, in_full: bool) -> pa.Table:
     setup = runs.gas.setup
     sources = dict(setup.profile.sources) | ({SPECIFICATION: setup.specification.source} if setup.specification else {})
+    sources |= {WINDOW: SITE_LIMIT} if setup.analyser.windows else {}
     rows = _Rows(len(runs.gas))
     for check in (check for check in RUN_CHECKS if check in sources):
         try:

@@ -8,16 +8,16 @@ from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from gcqc_core.model.findings import Finding, worst
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.runs import Kind
-from gcqc_core.model.tables import Floats, Indices, array_of, coded, nullable, picked, table_of
+from gcqc_core.model.tables import array_of, nullable, picked, table_of
 from gcqc_core.quality.attempts import calibrations_of, judge_attempt
 from gcqc_core.quality.calibrations import Calibration, Calibrations
 from gcqc_core.quality.checks.of_attempts import Attempt
 from gcqc_core.quality.compositions import Compositions
+from gcqc_core.quality.means import mean_of_each, series_means
 from gcqc_core.quality.rules import Rules
 from gcqc_core.standards.gost57975 import CALIBRATION_INJECTIONS, MOST_INJECTIONS
 
@@ -63,7 +63,7 @@ def series_gap(analyser: str, rules: Rules) -> timedelta:
 def judge_series(
     analyser: str, runs: pa.Table, peaks: pa.Table, rules: Rules, calibrations: Calibrations, now: datetime
 ) -> JudgedSeries:
-    """`runs` (id, cylinder, kind, stream, time, sampled_at) holds whole series, each in the order of its injections.
+    """`runs` holds whole series, each in the order of its injections, as `store.judging.series_runs` gives them.
 
     `peaks` has the columns of the stored table, and `run`: an index into `runs`. Only samples read `calibrations`.
     """
@@ -72,6 +72,8 @@ def judge_series(
     starts = np.cumsum([0, *(each.injections for each in series)])[:-1]
     gas = Compositions(runs, peaks, rules.setup(analyser), are_samples=False)
     area = gas.of_peaks("area")
+    # An injection that fails `sum` gives no result, so it is no half of a pair (15.5).
+    reported = np.where(array_of(runs["is_refused"])[:, None], np.nan, gas.reported)
 
     def attempts_of(each: Series, first: int) -> Iterator[_JudgedAttempt]:
         """Five injections at a time. After a pass, a last few that are too few to be judged simply do not count."""
@@ -83,7 +85,7 @@ def judge_series(
             attempt = Attempt(
                 analyser, setup, each.cylinder, rules.cylinders.get(each.cylinder), times[own],
                 each.open_until is not None and own.stop - start < MOST_INJECTIONS,
-                calibrations, gas.names, area[own], (gas.reported if is_sample else gas.result)[own],
+                calibrations, gas.names, area[own], (reported if is_sample else gas.result)[own],
             )  # fmt: skip
             judged = judge_attempt(each.kind, attempt)
             left = calibrations_of(each.id, attempt, judged.findings) if each.kind is Kind.CALIBRATION else []
@@ -96,11 +98,12 @@ def judge_series(
         (each, one) for each, start in zip(series, starts.tolist(), strict=True) for one in attempts_of(each, start)
     ]
     table = table_of(Series, series)
+    pressures = array_of(runs["ambient_pressure_kpa"])[:, None]
     is_charted = any(each.kind is not Kind.SAMPLE for each in series)
     return JudgedSeries(
-        series=table,
+        series=table.append_column("ambient_pressure_kpa", nullable(mean_of_each(pressures, starts)[:, 0])),
         injections=_injections(analyser, runs, attempts),
-        means=_means(table, starts, len(runs), peaks) if is_charted else pa.table({}),
+        means=series_means(table, starts, peaks, gas) if is_charted else pa.table({}),
         findings=_findings(attempts, times),
         calibrations=table_of(Calibration, [each for _, attempt in attempts for each in attempt.calibrations]),
     )
@@ -142,38 +145,6 @@ def _injections(analyser: str, runs: pa.Table, attempts: list[tuple[Series, _Jud
             "attempt": np.array([each.number for _, each in attempts], dtype=np.intp)[attempt],
             "position": np.arange(len(runs)) - (np.cumsum(sizes) - sizes)[attempt] + 1,
             "verdict": picked([worst(f.status for f in each.findings) for _, each in attempts], attempt),
-        }
-    )
-
-
-def _means(series: pa.Table, starts: Indices, run_count: int, peaks: pa.Table) -> pa.Table:
-    """Of every named peak, known or not."""
-    peaks = peaks.filter(pc.field("counted") & pc.field("component").is_valid())
-    names, component = coded(peaks["component"])
-    retention, area = np.full((2, run_count, len(names)), np.nan)
-    where = array_of(peaks["run"]), component
-    retention[where], area[where] = array_of(peaks["retention_time_s"]), array_of(peaks["area"])
-    retention[retention == 0] = np.nan  # how some analysers write a peak that they did not find
-
-    def mean(values: Floats) -> Floats:
-        present = ~np.isnan(values)
-        total, count = np.zeros((2, len(starts), len(names)))
-        member = np.searchsorted(starts, np.arange(len(values)), side="right") - 1
-        np.add.at(total, member, np.where(present, values, 0))  # in injection order, so the same in any batch
-        np.add.at(count, member, present)
-        return np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0)
-
-    retention, area = mean(retention), mean(area)
-    row, column = np.nonzero(~np.isnan(retention) | ~np.isnan(area))
-    if not len(row):
-        return pa.table({})
-    return pa.table(
-        {
-            "series_id": series["id"].take(row),
-            **{name: series[name].take(row) for name in ("analyser", "time")},
-            "component": picked(names, column),
-            "retention_time_s": nullable(retention[row, column]),
-            "area": nullable(area[row, column]),
         }
     )
 

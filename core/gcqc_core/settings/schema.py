@@ -7,7 +7,8 @@ from typing import Annotated, Literal, Self, TypeVar
 from pydantic import AfterValidator, Field, model_validator
 
 from gcqc_core.model.components import is_group
-from gcqc_core.model.findings import CHECKS, SITE_LIMIT, SPECIFICATION, Metric
+from gcqc_core.model.findings import ALL_CHECKS, SITE_LIMIT
+from gcqc_core.settings.channels import Channel, WebAddress
 from gcqc_core.settings.fields import (
     AmountUnit,
     ComponentName,
@@ -46,9 +47,15 @@ def _leaves_room(others: dict[str, float]) -> dict[str, float]:
     return others
 
 
+def _rising(ends: list[float]) -> list[float]:
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise ValueError("write its start and its end in seconds, as in [208.5, 219.5]")
+    return ends
+
+
 Group = Annotated[ComponentName, AfterValidator(_group)]
 Split = Annotated[dict[Annotated[ComponentName, AfterValidator(_substance)], Positive], Field(min_length=1)]
-AlarmId = Annotated[str, AfterValidator(lambda name: one_of(name, [*CHECKS, SPECIFICATION, *Metric], "a check"))]
+AlarmId = Annotated[str, AfterValidator(lambda name: one_of(name, ALL_CHECKS, "a check"))]
 
 
 class Limits(Section):
@@ -58,6 +65,12 @@ class Limits(Section):
     baseline_points: int = Field(default=20, ge=3, le=1000)
     retention_time_percent: Percent = 3.0
     response_factor_percent: Percent = 4.0
+    relative_response_percent: Percent = 1.5
+    control_amount_share: float = Field(default=0.5, ge=0, le=10)  # of U(x)
+    raw_sum_percent: Percent = 3.0
+    step_percent: Percent = 0.75
+    barometer: bool = True
+    rules: list[Literal["step", "ewma", "cusum", "nelson"]] = ["step"]
     resolution: Positive = 1.0
     resolution_pairs: dict[PeakPair, Positive] = {}
     reported_properties_percent: Percent = 0.05
@@ -86,6 +99,8 @@ class Analyser(Stream):
     calibration_days: Positive | None = None
     calibration_reason: str = ""
     coated_vessels: list[str] = []
+    windows: dict[ComponentName, Annotated[list[Annotated[float, Field(ge=0)]], AfterValidator(_rising)]] = {}
+    silent_after_hours: float | None = Field(default=None, gt=0, le=10_000)
     reported_conditions: ReferenceConditions | None = None
     limits: Limits = Limits()
     streams: dict[str, Stream] = {}
@@ -131,6 +146,8 @@ class Settings(Section):
     specifications: dict[str, SiteSpecification] = {}
     files: Files = Files()
     aliases: Aliases = Aliases()
+    channels: list[Channel] = []
+    public_url: WebAddress | None = None
 
     @model_validator(mode="after")
     def _inherit(self) -> Self:
@@ -149,6 +166,8 @@ class Settings(Section):
         for table, built_in in {"profiles": PROFILES, "specifications": [*SPECIFICATIONS, _NO_SPECIFICATION]}.items():
             for name in getattr(self, table).keys() & built_in:
                 yield f"{table}.{name}: a built-in one has this name; choose another"
+        if len(self.named_channels) < len(self.channels):
+            yield "channels: two of them have the same name"
         places: list[tuple[str, Analyser, Stream]] = [("", self.analyser(""), self.analyser(""))]
         for name, analyser in self.analysers.items():
             places.append((f"analysers.{name}.", analyser, analyser))
@@ -165,6 +184,10 @@ class Settings(Section):
                     yield f"{place}{key}: {error}"
             if problem := _interval_problem(analyser, self.profile_named(stream.profile)):
                 yield f"{place.split('.streams.')[0].rstrip('.')}.calibration_days: {problem}"
+
+    @property
+    def named_channels(self) -> dict[str, Channel]:
+        return {each.name or f"channel-{number}": each for number, each in enumerate(self.channels, 1)}
 
     def analyser(self, name: str) -> Analyser:
         return self.analysers.get(name) or _over(self, Analyser())

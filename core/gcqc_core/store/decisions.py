@@ -1,4 +1,4 @@
-"""What people decided: rules, cylinders, notes and the choice between revisions."""
+"""What people decided: rules, cylinders, notes, marks on charts, and the choice between revisions."""
 
 import json
 from collections.abc import Iterable
@@ -7,6 +7,7 @@ from dataclasses import astuple, dataclass
 import pyarrow as pa
 
 from gcqc_core.model.cylinders import CertifiedValue, Cylinder
+from gcqc_core.model.marks import Mark
 from gcqc_core.model.notes import Note
 from gcqc_core.model.runs import Correlation, Kind, cylinder_key
 from gcqc_core.model.tables import table_of
@@ -88,3 +89,12 @@ def current_notes(snapshot: Snapshot) -> list[Note]:
 def save_notes(batch: Batch, notes: list[Note]) -> None:
     """In place of the current ones."""
     batch.reconcile("notes", table_of(Note, notes), "")
+
+
+def current_marks(snapshot: Snapshot) -> list[Mark]:
+    return snapshot.records(Mark, "FROM current_marks ORDER BY first_at, record")
+
+
+def save_marks(batch: Batch, marks: list[Mark]) -> None:
+    """In place of the current ones."""
+    batch.reconcile("marks", table_of(Mark, marks), "")

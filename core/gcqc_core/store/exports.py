@@ -1,13 +1,25 @@
 """The stored export tables. Their names and columns are public: add to them, but never rename or remove."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pyarrow as pa
 
+from gcqc_core.store.handling import OVERLAPPING
 from gcqc_core.store.selection import SELECTED, Selection
-from gcqc_core.store.snapshot import Snapshot
+from gcqc_core.store.snapshot import Snapshot, texts
 
-_OF_ANALYSER = "($analyser IS NULL OR analyser = $analyser)"
+_INCIDENTS = """(
+    SELECT id, analyser, check_id AS "check", components, i.severity, opened_at, resolved_at, cause, stream, withdrawn,
+        evidence, if(is_acknowledged, acknowledgement.time, NULL) AS acknowledged_at,
+        if(is_acknowledged, acknowledgement.actor, NULL) AS acknowledged_by, assignee, closed_by
+    FROM all_incidents i LEFT JOIN (
+        SELECT incident_id AS id, arg_max(s, record) FILTER (kind = 'acknowledge') AS acknowledgement,
+            nullif(arg_max(text, record) FILTER (kind = 'assign'), '') AS assignee,
+            arg_max(actor, record) FILTER (kind = 'close') AS closed_by
+        FROM steps s GROUP BY ALL
+    ) USING (id), LATERAL (SELECT i.severity IN (acknowledgement.severity, 'warning') AS is_acknowledged)
+)"""
 _RUNS = f"(FROM current_judgements WHERE {SELECTED})"
 
 _QUERIES = {
@@ -35,12 +47,8 @@ _QUERIES = {
         FROM all_findings JOIN batches USING (batch) WHERE {SELECTED}
         ORDER BY analyser, time, check_id, run_id, series_id, attempt, component, reason, value""",
     "incidents": f"""
-        SELECT id, analyser, check_id AS "check", components, severity, opened_at, resolved_at, NULL::VARCHAR AS cause,
-            stream, record NOT IN (SELECT record FROM current_incidents) AS withdrawn
-        FROM (FROM incidents QUALIFY record = max(record) OVER (PARTITION BY id))
-        WHERE {_OF_ANALYSER} AND opened_at < $end AND coalesce(resolved_at >= $start, true)
-            AND ($withdrawn OR NOT withdrawn)
-        ORDER BY opened_at, analyser, check_id, id""",
+        FROM {_INCIDENTS} WHERE {OVERLAPPING} AND ($withdrawn OR NOT withdrawn)
+        ORDER BY opened_at, analyser, "check", id""",
     "audit": """
         SELECT sequence, time, actor, action, detail, hash FROM audit WHERE time >= $start AND time < $end
         ORDER BY sequence""",
@@ -52,3 +60,9 @@ def export_rows(snapshot: Snapshot, table: str, selection: Selection, withdrawn:
     sql = _QUERIES[table]
     offered = vars(selection) | {"withdrawn": withdrawn}
     return snapshot.chunks(sql, **{name: value for name, value in offered.items() if f"${name}" in sql})
+
+
+def incident_rows(snapshot: Snapshot, ids: set[str]) -> dict[str, dict[str, Any]]:
+    """As in the export, by id."""
+    rows = snapshot.table(f"FROM {_INCIDENTS} SEMI JOIN ids USING (id)", ids=texts("id", ids)).to_pylist()
+    return {row["id"]: row for row in rows}

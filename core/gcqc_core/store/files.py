@@ -71,6 +71,11 @@ def first_holders(snapshot: Snapshot, runs_keys: set[str], ignoring: set[str]) -
     )
 
 
+def first_arrivals(snapshot: Snapshot) -> pa.Table:
+    """Each analyser that a file's place has named, and the time when the first such file came."""
+    return snapshot.table("SELECT placed_analyser AS analyser, min(received_at) AS time FROM readings GROUP BY ALL")
+
+
 def original(snapshot: Snapshot, sha256: str) -> bytes:
     return originals(snapshot, {sha256})[sha256]
 
@@ -87,11 +92,15 @@ def save_originals(batch: Batch, contents: Mapping[str, bytes]) -> None:
     batch.append("originals", pa.table({"sha256": new, "content": [contents[sha256] for sha256 in new]}))
 
 
-def save_readings(batch: Batch, readings: list[StoredReading], sources: list[Source], replacing: set[str]) -> Change:
-    """Add these, in place of whatever stands for the file ids in `replacing`. Returns the change in sources."""
+def save_readings(
+    batch: Batch, readings: list[StoredReading], sources: list[Source], replacing: set[str]
+) -> tuple[Change, Change]:
+    """Add these, in place of whatever stands for the file ids in `replacing`."""
     scope, files = "SEMI JOIN files USING (file_id)", texts("file_id", replacing)
-    batch.reconcile("readings", table_of(StoredReading, readings), scope, files=files)
-    return batch.reconcile("sources", table_of(Source, sources), scope, files=files)
+    return (
+        batch.reconcile("readings", table_of(StoredReading, readings), scope, files=files),
+        batch.reconcile("sources", table_of(Source, sources), scope, files=files),
+    )
 
 
 def save_stamps(batch: Batch, stamps: Mapping[str, Stamp]) -> None:

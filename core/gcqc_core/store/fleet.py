@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from gcqc_core.model.findings import Finding
-from gcqc_core.quality.incidents import Incident
-from gcqc_core.store.history import FINDING_COLUMNS, finding_of
+from gcqc_core.model.messages import Message
+from gcqc_core.quality.charts.doubts import doubt_message
+from gcqc_core.quality.charts.gases import DAY
 from gcqc_core.store.snapshot import Snapshot
 
 _RECENT = """(FROM current_judgements QUALIFY time >= max(time) OVER (PARTITION BY analyser) - INTERVAL 7 DAYS)"""
@@ -37,15 +37,20 @@ class Activity:
 
 
 @dataclass(frozen=True)
-class Breach:
-    """The latest breach in one lane of an open incident."""
+class DoubtfulBaseline:
+    """One chart that stands for all those of a gas."""
 
     analyser: str
-    stream: str
-    time: datetime
     cylinder: str
-    run_id: str  # for a series, the first run of its attempt
-    finding: Finding
+    stream: str
+    kind: str
+    metric: str
+    doubt: str
+    component: str
+
+    @property
+    def message(self) -> Message:
+        return doubt_message(self.doubt, None if self.kind == DAY else self.cylinder, self.stream)
 
 
 def last_batch(snapshot: Snapshot) -> int:
@@ -100,32 +105,26 @@ def activity(snapshot: Snapshot) -> list[Activity]:
                 FROM current_calibrations WHERE certified IS NOT NULL GROUP BY analyser, series_id, began_at
             ) GROUP BY ALL
         ) USING (analyser) LEFT JOIN (
-            SELECT analyser, arg_max(status, (time, status))::VARCHAR AS chart_status FROM current_points GROUP BY ALL
+            SELECT analyser, arg_max(status, (time, status))::VARCHAR AS chart_status FROM current_points
+            GROUP BY ALL
         ) USING (analyser)
         ORDER BY analyser""",
     )
 
 
-def open_incidents(snapshot: Snapshot) -> list[Incident]:
-    return snapshot.records(Incident, "FROM current_incidents WHERE resolved_at IS NULL ORDER BY opened_at, id")
-
-
-def open_breaches(snapshot: Snapshot) -> list[Breach]:
-    rows = snapshot.rows(
-        f"""SELECT analyser, stream, time, cylinder, coalesce(run_id, first_run), {FINDING_COLUMNS}
-        FROM all_findings SEMI JOIN (
-            SELECT *, last_breach_at AS time FROM current_episodes WHERE resolved_at IS NULL AND opened_at IS NOT NULL
-        ) USING (analyser, stream, check_id, lane, time)
-        LEFT JOIN (
-            SELECT series_id, time, arg_min(run_id, attempt) AS first_run FROM current_injections WHERE position = 1
-            GROUP BY ALL
-        ) USING (series_id, time)
-        WHERE status IN ('warn', 'fail') ORDER BY component"""
+def doubtful_baselines(snapshot: Snapshot) -> list[DoubtfulBaseline]:
+    """Of the charts that have had a point in the last 60 days of their analyser's charts."""
+    return snapshot.records(
+        DoubtfulBaseline,
+        """FROM (
+            SELECT analyser, cylinder, stream, metric, component, arg_max(kind, time) AS kind, max(time) AS latest,
+                arg_max_null(doubt, time) AS doubt
+            FROM current_points WHERE NOT advisory GROUP BY analyser, cylinder, stream, metric, component
+            QUALIFY latest > max(latest) OVER (PARTITION BY analyser) - INTERVAL 60 DAYS
+        ) WHERE doubt IS NOT NULL
+        QUALIFY row_number() OVER (PARTITION BY analyser, cylinder, stream ORDER BY metric DESC, component) = 1
+        ORDER BY analyser, cylinder, stream""",
     )
-    return [
-        Breach(analyser, stream, time, cylinder, run_id, finding_of(*finding))
-        for analyser, stream, time, cylinder, run_id, *finding in rows
-    ]
 
 
 def rejected_files(snapshot: Snapshot) -> int:

@@ -15,6 +15,7 @@ FINDING_COLUMNS = (
 )
 _RUN_ROWS = "(SELECT *, run_id AS id FROM verdicts) v JOIN runs USING (id, analyser, time, stream, cylinder)"
 _MATCHING = f"""{SELECTED} AND ($kind IS NULL OR kind = $kind) AND ($verdict IS NULL OR verdict = $verdict)
+    AND ($stream IS NULL OR stream = $stream)
     AND ($text = '' OR contains(lower(concat_ws(' ', id, stream, cylinder, sampling_point, operator)), lower($text))
         OR id IN (SELECT run_id FROM current_sources WHERE $text != '' AND file_id = $text))"""
 _FILES_MATCHING = """($outcome IS NULL OR outcome = $outcome) AND (NOT $noted OR len(notes) > 0)
@@ -51,6 +52,7 @@ class RunFilter:
     kind: str | None = None
     verdict: str | None = None
     text: str = ""
+    stream: str | None = None
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,11 @@ def series_findings(snapshot: Snapshot, run: RunRow) -> list[Finding]:
         analyser=run.analyser, series=run.series_id, attempt=run.attempt,
     )  # fmt: skip
     return [finding_of(*row) for row in rows]
+
+
+def stuck_findings(snapshot: Snapshot, run: RunRow) -> list[Finding]:
+    sql = f"SELECT {FINDING_COLUMNS} FROM all_findings WHERE time = $time AND run_id = $id AND check_id = 'stuck'"
+    return [finding_of(*row) for row in snapshot.rows(sql, time=run.time, id=run.id)]
 
 
 def files_of(snapshot: Snapshot, run: RunRow) -> list[StoredReading]:

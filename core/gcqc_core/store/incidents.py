@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 import pyarrow as pa
 
@@ -13,6 +14,8 @@ from gcqc_core.store.batch import Batch
 from gcqc_core.store.snapshot import Snapshot, texts
 
 _LANE = "analyser, stream, check_id, lane"
+_OBSERVED = f"""{_LANE}, time, max(status),
+    coalesce(list(component) FILTER (status != 'pass' AND component IS NOT NULL), [])"""
 _ENDING_AFTER_CHANGE = """e SEMI JOIN changes c
     ON e.analyser = c.analyser AND (e.resolved_at IS NULL OR e.resolved_at >= c.since)"""
 
@@ -36,7 +39,7 @@ def episodes_affected(snapshot: Snapshot, changes: pa.Table) -> list[Episode]:
 def lanes_breaching(snapshot: Snapshot, changes: pa.Table, earliest: datetime) -> list[Lane]:
     return snapshot.records(
         Lane,
-        f"""SELECT DISTINCT {_LANE} FROM all_findings JOIN changes USING (analyser)
+        f"""SELECT DISTINCT {_LANE} FROM all_signs JOIN changes USING (analyser)
         WHERE time >= $earliest AND time >= since AND status IN ('warn', 'fail') ORDER BY ALL""",
         changes=changes,
         earliest=earliest,
@@ -44,25 +47,41 @@ def lanes_breaching(snapshot: Snapshot, changes: pa.Table, earliest: datetime) -
 
 
 def observations(snapshot: Snapshot, restarts: list[Restart]) -> dict[Lane, list[Observation]]:
-    """Two things end a breach without a pass, since nothing may be left that could pass again.
+    """Three things end a breach without a pass, since nothing may be left that could pass again.
 
-    One is a normalised run, which has no `sum` finding. The other is a run whose only exceptions are single components
-    that were not evaluated, and whose passing components are not stored.
+    They are a normalised run, which has no `sum` finding; a sample that is not stuck; and a run whose only exceptions
+    are single components that were not evaluated, and whose passing components are not stored.
     """
     rows = snapshot.rows(
-        f"""SELECT {_LANE}, time, max(status),
-            coalesce(list(component) FILTER (status != 'pass' AND component IS NOT NULL), [])
-        FROM (
+        f"""SELECT {_OBSERVED} FROM (
             SELECT {_LANE}, time, if(status = 'not_evaluated', 'pass'::status, status) AS status, component
-            FROM all_findings WHERE status != 'not_evaluated' OR (run_id IS NOT NULL AND component IS NOT NULL)
+            FROM all_signs WHERE status != 'not_evaluated' OR (run_id IS NOT NULL AND component IS NOT NULL)
             UNION ALL
             SELECT analyser, stream, 'sum', kind, time, 'pass'::status, NULL FROM current_judgements
             WHERE normalised AND revision IS DISTINCT FROM 'superseded'
+            UNION ALL
+            SELECT analyser, stream, 'stuck', kind, time, 'pass'::status, NULL FROM current_judgements
+            WHERE signature IS NOT NULL AND revision IS DISTINCT FROM 'superseded'
         ) JOIN restarts USING ({_LANE})
         WHERE time >= $earliest AND time >= since GROUP BY ALL ORDER BY time""",
         restarts=table_of(Restart, restarts),
         earliest=min(each.since for each in restarts),
     )
+    return _by_lane(rows)
+
+
+def observations_in(snapshot: Snapshot, points: pa.Table) -> dict[Lane, list[Observation]]:
+    """Of chart points that are not stored, in the lanes that have a breach."""
+    sql = f"""SELECT {_OBSERVED} FROM (
+        SELECT analyser, stream, metric AS check_id, chart_lane(kind, cylinder, metric, component) AS lane, time,
+            status::status AS status, nullif(component, 'raw_sum') AS component
+        FROM drawn WHERE status != 'not_evaluated'
+        QUALIFY bool_or(drawn.status != 'pass') OVER (PARTITION BY stream, metric, lane)
+    ) GROUP BY ALL ORDER BY time"""
+    return _by_lane(snapshot.rows(sql, drawn=points)) if len(points) else {}
+
+
+def _by_lane(rows: list[tuple[Any, ...]]) -> dict[Lane, list[Observation]]:
     by_lane = defaultdict(list)
     for *lane, time, status, components in rows:
         by_lane[Lane(*lane)].append(Observation(time, Status(status), components))
@@ -81,6 +100,17 @@ def working_days(snapshot: Snapshot, analysers: set[str], since: datetime) -> di
     for analyser, first in rows:
         days[analyser].append(first)
     return days
+
+
+def closings(snapshot: Snapshot) -> dict[tuple[str, str, str], list[datetime]]:
+    """By analyser, stream and check, in order."""
+    found = defaultdict(list)
+    for analyser, stream, check, until in snapshot.rows(
+        """SELECT DISTINCT analyser, stream, check_id, until FROM steps JOIN incidents ON id = incident_id
+        WHERE kind = 'close' ORDER BY until"""
+    ):
+        found[analyser, stream, check].append(until)
+    return found
 
 
 def save_episodes(batch: Batch, changes: pa.Table, episodes: list[Episode]) -> set[str]:

@@ -127,7 +127,8 @@ def save_judged_runs(batch: Batch, moments: pa.Table, judged: JudgedRuns) -> tup
 def series_touching(snapshot: Snapshot, span: Span, *, of_samples: bool) -> pa.Table:
     return snapshot.table(
         """SELECT id AS series_id, time, ended_at FROM current_series
-        WHERE analyser = $analyser AND ended_at >= $first AND time <= $last AND (kind = 'sample') = $of_samples""",
+        WHERE analyser = $analyser AND ended_at >= $first AND time <= $last AND kind != 'day'
+            AND (kind = 'sample') = $of_samples""",
         **vars(span),
         of_samples=of_samples,
     )
@@ -136,8 +137,10 @@ def series_touching(snapshot: Snapshot, span: Span, *, of_samples: bool) -> pa.T
 def series_runs(snapshot: Snapshot, span: Span, series: pa.Table, *, of_samples: bool) -> pa.Table:
     """The reference runs or the lab samples that lie in a span or in these series, as `judge_series` takes them."""
     return snapshot.table(
-        """SELECT run_id AS id, cylinder, kind, if(in_lab, stream, '') AS stream, time, sampled_at
-        FROM current_judgements JOIN (SELECT id AS run_id, time, sampled_at FROM runs) USING (run_id, time)
+        """SELECT run_id AS id, cylinder, kind, if(in_lab, stream, '') AS stream, time, sampled_at,
+            ambient_pressure_kpa, is_refused
+        FROM current_judgements
+        JOIN (SELECT id AS run_id, time, sampled_at, ambient_pressure_kpa FROM runs) USING (run_id, time)
         WHERE analyser = $analyser AND time BETWEEN $earliest AND $latest
             AND if($of_samples, in_lab, kind != 'sample') AND revision IS DISTINCT FROM 'superseded'
             AND (time BETWEEN $first AND $last OR run_id IN (
@@ -164,24 +167,21 @@ def save_judged_series(batch: Batch, replacing: pa.Table, judged: JudgedSeries) 
     )
 
 
-def chart_history(snapshot: Snapshot, analyser: str) -> tuple[pa.Table, pa.Table]:
-    """An analyser's series and their means, as `chart_points` takes them."""
-    series = snapshot.table(
-        """SELECT id, cylinder, kind, time FROM current_series WHERE analyser = $analyser AND kind != 'sample'
-        ORDER BY time, id""",
-        analyser=analyser,
-    )
-    means = snapshot.table(
-        """SELECT n AS series, component, retention_time_s, area FROM current_means JOIN numbered USING (series_id)
-        WHERE analyser = $analyser""",
-        analyser=analyser,
-        numbered=pa.table({"series_id": series["id"], "n": np.arange(len(series))}),
-    )
-    return series, means
+def samples_around(snapshot: Snapshot, spans: list[Span], reach: timedelta) -> pa.Table:
+    """As `repeats` takes them. `in_scope` marks those that a change within the spans can affect."""
+    return snapshot.table(
+        """SELECT run_id, analyser, stream, cylinder, time, signature, time >= "first" AS in_scope
+        FROM current_judgements JOIN spans USING (analyser)
+        WHERE time >= $earliest AND time BETWEEN "first" - $reach AND "last" + $reach AND kind = 'sample'
+            AND revision IS DISTINCT FROM 'superseded'
+        ORDER BY analyser, stream, time, tie, run_id""",
+        spans=table_of(Span, spans), earliest=min(span.first for span in spans) - reach, reach=reach,
+    )  # fmt: skip
 
 
-def save_points(batch: Batch, analyser: str, points: pa.Table) -> Change:
-    return batch.reconcile("points", points, "WHERE analyser = $analyser", analyser=analyser)
+def save_repeats(batch: Batch, spans: list[Span], reach: timedelta, repeats: pa.Table) -> None:
+    scope = """r SEMI JOIN spans s ON r.analyser = s.analyser AND time BETWEEN "first" AND "last" + $reach"""
+    batch.reconcile("repeats", repeats, scope, spans=table_of(Span, spans), reach=reach)
 
 
 def _indexed(runs: pa.Table) -> pa.Table:

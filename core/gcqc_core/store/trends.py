@@ -5,7 +5,10 @@ from datetime import datetime
 
 import pyarrow as pa
 
+from gcqc_core.model.findings import Finding
+from gcqc_core.quality.charts.gases import DAY
 from gcqc_core.quality.properties import HEADLINES
+from gcqc_core.store.history import FINDING_COLUMNS, finding_of
 from gcqc_core.store.selection import SELECTED, Selection
 from gcqc_core.store.snapshot import Snapshot
 
@@ -34,10 +37,16 @@ _SAMPLE_VALUES = {
 @dataclass(frozen=True)
 class CylinderUse:
     cylinder: str
+    stream: str
     kind: str
     first_at: datetime
     last_at: datetime
     series: int
+    metrics: list[str]
+
+    @property
+    def is_daily(self) -> bool:
+        return self.kind == DAY
 
 
 def streams(snapshot: Snapshot) -> list[tuple[str, str]]:
@@ -62,24 +71,48 @@ def sample_trend(snapshot: Snapshot, selection: Selection, stream: str, quantity
 
 
 def cylinder_uses(snapshot: Snapshot, selection: Selection) -> list[CylinderUse]:
-    """The most recently used first; of those last used on one day, the one with most series."""
+    """What has charts, a stream's days included. The most recent first, and then the one with most series."""
     return snapshot.records(
         CylinderUse,
-        f"""SELECT cylinder, arg_max(kind, time) AS kind, min(time) AS first_at, max(time) AS last_at,
-            count(*) AS series
-        FROM current_series WHERE {SELECTED} AND kind != 'sample'
-        GROUP BY cylinder ORDER BY last_at::DATE DESC, series DESC, cylinder""",
+        f"""SELECT cylinder, stream, arg_max(kind, time) AS kind, min(time) AS first_at, max(time) AS last_at,
+            count(DISTINCT series_id) AS series, list(DISTINCT metric) AS metrics
+        FROM current_points WHERE {SELECTED}
+        GROUP BY cylinder, stream, current_points.kind = 'day'
+        ORDER BY last_at::DATE DESC, series DESC, cylinder, stream""",
         **vars(selection),
     )
 
 
-def chart_points(snapshot: Snapshot, selection: Selection, cylinder: str, metric: str) -> pa.Table:
+def chart_points(snapshot: Snapshot, selection: Selection, use: CylinderUse, metric: str) -> pa.Table:
     return snapshot.table(
-        f"""SELECT component, time, series_id, value, centre, warning_width, action_width, s, basis, source,
-            status::VARCHAR AS status, advisory, certified
-        FROM current_points WHERE {SELECTED} AND cylinder = $cylinder AND metric = $metric AND value IS NOT NULL
+        f"""SELECT component, time, series_id, value, measured, centre, warning_width, action_width, s, basis, doubt,
+            source, status::VARCHAR AS status, advisory, excluded, certified, reason
+        FROM current_points WHERE {SELECTED} AND cylinder = $cylinder AND stream = $stream
+            AND (kind = 'day') = ($kind = 'day') AND metric = $metric AND value IS NOT NULL
         ORDER BY component, time, series_id""",
         **vars(selection),
-        cylinder=cylinder,
+        cylinder=use.cylinder,
+        stream=use.stream,
+        kind=use.kind,
         metric=metric,
     )
+
+
+def cylinder_changes(snapshot: Snapshot, analyser: str) -> list[tuple[datetime, str]]:
+    """When each cylinder was first run, unless it was the first for its use."""
+    return snapshot.rows(
+        """SELECT min(time) AS first, cylinder FROM current_series
+        WHERE analyser = $analyser AND kind IN ('calibration', 'control') GROUP BY cylinder, kind
+        QUALIFY first > min(first) OVER (PARTITION BY kind) + INTERVAL 1 DAY ORDER BY first""",
+        analyser=analyser,
+    )
+
+
+def latest_spacing(snapshot: Snapshot, selection: Selection, use: CylinderUse) -> list[Finding]:
+    rows = snapshot.rows(
+        f"""SELECT {FINDING_COLUMNS} FROM all_findings
+        WHERE {SELECTED} AND check_id = 'peak_spacing' AND cylinder = $cylinder AND stream = $stream AND kind = $kind
+        QUALIFY time = max(time) OVER () ORDER BY value""",
+        **vars(selection), cylinder=use.cylinder, stream=use.stream, kind=use.kind,
+    )  # fmt: skip
+    return [finding_of(*row) for row in rows]

@@ -4,11 +4,12 @@ import math
 import re
 import tomllib
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import cache
 from importlib.resources import files
 
 from gcqc_core.model import components
-from gcqc_core.model.findings import SITE_LIMIT, Finding
+from gcqc_core.model.findings import SITE_LIMIT, Finding, Metric
 from gcqc_core.model.messages import Argument, Message
 
 LANGUAGES = ("en", "ru")
@@ -21,6 +22,10 @@ _RUSSIAN_SOURCES = {
     "Annex H": "приложение Н", "Annex": "приложение", "table": "таблица", "certificate": "паспорт",
     "second-hand": "по вторичному источнику",
 }  # fmt: skip
+
+
+def iso_time(time: datetime) -> str:
+    return time.astimezone(UTC).isoformat().replace("+00:00", "Z")
 
 
 @cache
@@ -72,7 +77,7 @@ class Translator:
         return re.sub(r"(?<=[mм])3", "³", written)
 
     def component(self, name: str) -> str:
-        return components.label(name, self.language)
+        return self("term.sum") if name == Metric.RAW_SUM else components.label(name, self.language)
 
     def quantity(self, name: str) -> str:
         """A property or a component."""

@@ -9,10 +9,11 @@
     if (event.target.closest?.(".js-plotly-plot, .dragcover")) touchedAt = performance.now();
   }, true);
 
-  // Figures never fix a range themselves, so an axis that has one was zoomed or panned.
+  // Figures never fix a range themselves, so an axis that has one was zoomed or panned. Picked points count too.
   const isArranged = (plot) =>
     Object.entries(plot._fullLayout ?? {}).some(([name, axis]) => /^[xy]axis/.test(name) && axis.autorange === false) ||
-    (plot.data ?? []).some((trace) => trace.visible === "legendonly");
+    (plot.data ?? []).some((trace) => trace.visible === "legendonly" || trace.selectedpoints?.length) ||
+    Boolean(plot.layout?.selections?.length);
 
   const pressed = new WeakMap();
   setInterval(() => {

@@ -1,6 +1,6 @@
 """Control charts."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Self
@@ -13,14 +13,17 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from gcqc_core.model.findings import Status
-from gcqc_core.model.tables import Floats, array_of
+from gcqc_core.model.tables import Flags, Floats, Indices, array_of
+from gcqc_core.quality.charts import spc
 from gcqc_core.standards.gost31371 import ACTION_S, WARNING_S
 from gcqc_core.text import Translator
 from gcqc_dashboard.figures import style
+from gcqc_dashboard.figures.events import Event, marked
 from gcqc_dashboard.figures.style import ACTION, NEUTRAL, WARNING, Spec, plain
 
 _MARKED_UP_TO = 400
-_FLAGS = {Status.WARN: ("triangle-up", WARNING), Status.FAIL: ("square", ACTION)}
+_FLAGS = {Status.WARN: ("triangle-up", WARNING), Status.FAIL: ("square", ACTION), "excluded": ("x", NEUTRAL)}
+_NELSON_SHAPES = ("square", "circle", "triangle-up", "bowtie", "diamond", "star", "hexagon", "cross")
 
 
 @dataclass(frozen=True)
@@ -30,21 +33,34 @@ class Chart:
     time: pa.ChunkedArray
     series_id: NDArray[Any]
     status: NDArray[Any]
+    excluded: Flags
     value: Floats
+    measured: Floats  # before the barometer was taken out; NaN where it was not
     centre: Floats
     warning_width: Floats
     action_width: Floats
     s: Floats
     basis: str | None
+    doubt: str | None
     source: str | None
     advisory: bool
     certified: bool
 
     @classmethod
     def of(cls, points: pa.Table) -> Self:
-        arrays = ("series_id", "status", "value", "centre", "warning_width", "action_width", "s")
+        arrays = (
+            "series_id",
+            "status",
+            "excluded",
+            "value",
+            "measured",
+            "centre",
+            "warning_width",
+            "action_width",
+            "s",
+        )
         fields: dict[str, Any] = {name: array_of(points[name]) for name in arrays}
-        fields |= {name: points[name][-1].as_py() for name in ("basis", "source", "advisory", "certified")}
+        fields |= {name: points[name][-1].as_py() for name in ("basis", "doubt", "source", "advisory", "certified")}
         return cls(points["time"], **fields)
 
     @property
@@ -56,6 +72,11 @@ class Chart:
         """How far the latest point has gone towards an action line."""
         judged = self.status[-1] is not None and self.action_width[-1] > 0
         return float(abs(self.value[-1] - self.centre[-1]) / self.action_width[-1]) if judged else -1.0
+
+    def standardised(self) -> tuple[Indices, Floats]:
+        """The points that have lines, and their distances from the centre in thirds of the way to an action line."""
+        points = np.flatnonzero((self.action_width > 0) & ~self.excluded)
+        return points, ACTION_S * (self.value - self.centre)[points] / self.action_width[points]
 
     def time_at(self, index: int) -> datetime:
         time: datetime = self.time[index].as_py()
@@ -88,32 +109,88 @@ def at_a_glance(charts: Mapping[str, Chart], zone: ZoneInfo, t: Translator) -> g
     return go.Figure(traces, style.grid(titles, columns, 135, zone, t, y_axes))
 
 
+@dataclass(frozen=True)
+class Options:
+    plain_lines: bool = False
+    inverse: bool = False  # K, the inverse of the response factor, with the same lines turned over
+    as_measured: bool = False
+    nelson: bool = False
+
+
 def control_chart(
-    chart: Chart, name: str, axis_title: str, zone: ZoneInfo, t: Translator, *, plain_lines: bool, inverse: bool
+    chart: Chart, name: str, axis_title: str, zone: ZoneInfo, t: Translator, events: Sequence[Event], options: Options
 ) -> go.Figure:
-    """`inverse` draws K, the inverse of the response factor, with the same lines turned over."""
     x = style.wall_clock_ms(chart.time, zone)
     traces = [_step(x, chart.centre, t("chart.centre_line"), NEUTRAL, "solid")]
     if not chart.advisory:
         traces += _limits(x, chart.centre, np.ones(len(x)), chart, t)
-    if plain_lines:
+    if options.plain_lines:
         for multiple, dash in ((WARNING_S, "dot"), (ACTION_S, "dashdot")):
             traces += _pair(x, chart.centre, multiple * chart.s, f"{multiple} s", NEUTRAL, dash)
     hover = {"hovertemplate": "%{x}<br><b>%{y:.6~r}</b><extra></extra>"}
+    if options.as_measured:
+        line = {"color": NEUTRAL, "width": 1}
+        traces.append(
+            {"x": x, "y": chart.measured, "mode": "lines", "line": line, "name": t("chart.as_measured")} | hover
+        )
     points = _values(x, chart.value, name, 1.4, 5 if len(x) <= _MARKED_UP_TO else 0)
     traces.append(points | hover | {"name": plain(t.component(name)), "customdata": chart.series_id})
     traces += [flags | hover for flags in _flags(x, chart.value, chart, 8, t)]
-    if inverse:
+    if options.nelson:
+        traces += _nelson(x, chart, t)
+    if options.inverse:
         for trace in traces:
             trace["y"] = 1 / np.where(trace["y"] > 0, trace["y"], np.nan)
-    layout = style.base_layout(t, 380, top=34) | {
+    return go.Figure(traces, _layout(x, axis_title, zone, t, events))
+
+
+def memory_chart(
+    chart: Chart, name: str, rule: str, zone: ZoneInfo, t: Translator, events: Sequence[Event]
+) -> go.Figure:
+    """EWMA or CUSUM, over the points that are drawn."""
+    points, z = chart.standardised()
+    x = style.wall_clock_ms(chart.time, zone)[points]
+    if rule == "ewma":
+        average = spc.ewma(z)
+        curves, limit = [average.average], average.limit
+    else:
+        sums = spc.cusum(z)
+        curves, limit = [sums.high, -sums.low], np.full(len(z), sums.limit)
+    traces = _pair(x, np.zeros(len(x)), limit, t("chart.rule_limit"), ACTION, "solid")
+    for index, curve in enumerate(curves):
+        own = {"name": plain(t.component(name)), "showlegend": not index, "customdata": chart.series_id[points]}
+        hover = {"hovertemplate": "%{x}<br><b>%{y:.2f}</b><extra></extra>"}
+        traces.append(_values(x, curve, name, 1.4, 4 if len(x) <= _MARKED_UP_TO else 0) | own | hover)
+    return go.Figure(traces, _layout(x, t(f"chart.axis_{rule}"), zone, t, events))
+
+
+def _layout(x: Floats, axis_title: str, zone: ZoneInfo, t: Translator, events: Sequence[Event]) -> Spec:
+    marks = marked(events, x, zone)
+    time_title = {"title": {"text": t("page.time_in", zone=zone.key)}, "showgrid": True, "nticks": 10}
+    return style.base_layout(t, 400, top=64) | {
         "showlegend": True,
-        "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
-        "xaxis": style.time_axis(t)
-        | {"title": {"text": t("page.time_in", zone=zone.key)}, "showgrid": True, "nticks": 10},
+        "legend": {"orientation": "h", "y": 1.11 if marks["shapes"] else 1, "yanchor": "bottom"},
+        "xaxis": style.time_axis(t) | time_title,
         "yaxis": {"title": {"text": axis_title}, "zeroline": False, "tickformat": ".6~r"},
+        "selectdirection": "h",
+        **marks,
     }
-    return go.Figure(traces, layout)
+
+
+def _nelson(x: Floats, chart: Chart, t: Translator) -> Iterator[Spec]:
+    points, z = chart.standardised()
+    for (number, fired), shape in zip(spc.nelson(z).items(), _NELSON_SHAPES, strict=True):
+        if len(at := points[fired]):
+            name, marker = t(f"chart.nelson_{number}"), {"symbol": f"{shape}-open", "color": NEUTRAL, "size": 11}
+            hover = f"%{{x}}<br>{name}<extra></extra>"
+            yield {
+                "x": x[at],
+                "y": chart.value[at],
+                "mode": "markers",
+                "marker": marker,
+                "name": name,
+                "hovertemplate": hover,
+            }
 
 
 def _values(x: Floats, y: Floats, name: str, width: float, marker: int) -> Spec:
@@ -129,7 +206,7 @@ def _values(x: Floats, y: Floats, name: str, width: float, marker: int) -> Spec:
 
 def _flags(x: Floats, y: Floats, chart: Chart, size: int, t: Translator) -> Iterator[Spec]:
     for status, (symbol, colour) in _FLAGS.items():
-        if (at := chart.status == status).any():
+        if (at := chart.excluded if status == "excluded" else chart.status == status).any():
             marker = {"symbol": symbol, "color": colour, "size": size + (symbol != "square")}
             name = t(f"chart.flag_{status}")
             yield {

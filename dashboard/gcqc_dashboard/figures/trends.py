@@ -48,7 +48,7 @@ def small_multiples(trends: Sequence[Trend], zone: ZoneInfo, t: Translator) -> g
         150 if len(trends) > 3 else 320,
         zone,
         t,
-        [{}] * len(trends),
+        [_y_axis(each) for each in trends],
     )
     return go.Figure([trace for panel, each in enumerate(trends) for trace in _traces(each, panel, zone)], layout)
 
@@ -66,6 +66,12 @@ def side_by_side(
             y_axes.append({"matches": axes(panel - column)["yaxis"]} if column else {})
             lines += _traces(trends[key], panel, zone) if key in trends else [{"x": [], "y": [], **axes(panel)}]
     return go.Figure(lines, grid(titles, len(streams), 130, zone, t, y_axes))
+
+
+def _y_axis(trend: Trend) -> Spec:
+    """Plotly draws a constant on a scale of ±1, where a trace amount looks like zero."""
+    y = array_of(trend.points["value"])
+    return {"autorangeoptions": {"include": [0.9 * y[0], 1.1 * y[0]]}} if y[0] and not np.ptp(y) else {}
 
 
 def _title(trend: Trend) -> str:

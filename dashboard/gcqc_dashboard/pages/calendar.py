@@ -38,9 +38,14 @@ def show_calendar(view: View, analyser: str, latest: date, chosen: date | None) 
     rows += [row(view.link(name, "acceptance", analyser=name), name, None) for name in others]
     table = markup.table([Column(""), *(Column(_heading(view, each, dates[0])) for each in dates)], rows, chosen=0)
     here = st.query_params.to_dict()
+    newest = min(
+        max(end for _, end in view.periods.values()).astimezone(view.zone(analyser)).date(), view.today(analyser)
+    )
     steps = [
         view.link(t("acceptance.earlier"), "acceptance", **here | {"until": str(last - _SHOWN)}),
-        view.link(t("acceptance.later"), "acceptance", **here | {"until": str(last + _SHOWN)}) if last < latest else "",
+        view.link(t("acceptance.later"), "acceptance", **here | {"until": str(min(last + _SHOWN, newest))})
+        if last < newest
+        else "",
         *(view.status(status) for status in Status),
         markup.quiet(t("acceptance.calendar_note")),
     ]

@@ -72,6 +72,8 @@ def _state(view: View, cylinder: Cylinder | None) -> str:
 def _details(view: View, key: str, uses: Sequence[Use]) -> None:
     t, cylinder = view.t, view.rules.cylinders.get(key)
     st.html(markup.heading(cylinder.number if cylinder else key, _state(view, cylinder)))
+    for doubt in cylinder.doubts if cylinder else ():
+        st.html(markup.notice(t.say(doubt), "warn"))
     left, right = st.columns(2, gap="large")
     if cylinder and cylinder.values:
         with left:

@@ -3,9 +3,11 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import streamlit as st
 
 from gcqc_core.model.components import display_order
+from gcqc_core.model.tables import array_of
 from gcqc_core.quality.checks.specification import limits_of
 from gcqc_core.quality.properties import HEADLINES
 from gcqc_core.quality.rules import Setup
@@ -51,8 +53,8 @@ def show(view: View) -> None:
         st.html(markup.notice(t("composition.no_amounts")))
         return
     usual = [key for key in titles if key.startswith(("calculated ", "raw_sum"))]
-    usual += [key for key in titles if key.startswith("amount ")][:_USUAL_COMPONENTS]
-    with st.expander(t("composition.choose")):
+    usual += _main_components(next(column for column in columns.values() if column))
+    with st.expander(t("composition.choose", count=len(titles))):
         wanted = controls.select_many(
             "show", t("composition.quantities"), titles, usual[:_MOST_QUANTITIES], _MOST_QUANTITIES
         )
@@ -66,6 +68,14 @@ def show(view: View) -> None:
     notes = [t("composition.calculated", combustion=combustion, metering=metering, pressure=pressure)]
     notes += dict.fromkeys(_about_limits(view, view.rules.setup(*streams[key])) for key in shown if with_limits)
     st.html(markup.quiet(markup.lines(*notes, t("composition.note"))))
+
+
+def _main_components(found: dict[str, Trend]) -> list[str]:
+    """The largest of those that most samples have, in their usual order."""
+    values = {key: array_of(each.points["value"]) for key, each in found.items() if key.startswith("amount ")}
+    most = max(map(len, values.values()), default=0)
+    ranked = sorted(values, key=lambda key: (len(values[key]) < most / 3, -np.median(values[key])))
+    return [key for key in values if key in ranked[:_USUAL_COMPONENTS]]
 
 
 def _about_limits(view: View, setup: Setup) -> str:

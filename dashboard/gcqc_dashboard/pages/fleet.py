@@ -2,28 +2,29 @@
 
 import streamlit as st
 
-from gcqc_core.model.components import display_order
-from gcqc_core.model.findings import Metric
+from gcqc_core.model.messages import Message
 from gcqc_core.model.runs import cylinder_key
-from gcqc_core.monitor.fleet import AnalyserState, OpenIncident, State, expiring, fleet_state
-from gcqc_core.store.fleet import rejected_files
+from gcqc_core.monitor.cases import Case
+from gcqc_core.monitor.fleet import AnalyserState, State, channel_states, expiring, fleet_state
+from gcqc_core.quality.charts.gases import DAY
+from gcqc_core.store.fleet import DoubtfulBaseline, rejected_files
 from gcqc_dashboard import markup
 from gcqc_dashboard.markup import Column
+from gcqc_dashboard.pages.charts.subject import PAGES, gas_key
+from gcqc_dashboard.pages.incidents.parts import cause_of, evidence_link, headline, who_is_on_it
 from gcqc_dashboard.view import View
-
-CHART_PAGES: dict[str, str] = {Metric.RETENTION_TIME: "retention", Metric.RESPONSE_FACTOR: "response"}
-_COMPONENTS_NAMED = 4
 
 
 def show(view: View) -> None:
     t = view.t
     for problem in view.backend.problems():
         st.html(markup.notice(t.say(problem), "bad"))
+    _warn_of_channels(view)
     if rejected := rejected_files(view.snapshot):
         why = view.link(t("fleet.see_why"), "files", outcome="rejected")
         st.html(markup.notice(markup.joined([t("fleet.rejected", count=rejected), why]), "warn"))
     warn_of_expiry(view)
-    states = fleet_state(view.snapshot, view.rules)
+    states = fleet_state(view.snapshot, view.rules, view.backend.monitor.clock())
     if not view.periods:
         first_steps(view)
     if not states:
@@ -59,6 +60,10 @@ def _row(view: View, each: AnalyserState) -> list[str]:
         reasons = [
             t("fleet.in_control" if each.state is State.OK else "fleet.not_evaluated" if seen else "fleet.silent")
         ]
+    reasons += [_doubt(view, doubt) for doubt in each.doubts]
+    if each.window:
+        until = markup.joined([t("incident.in_window"), view.time(each.window.ends_at, each.name)])
+        reasons.append(markup.quiet(markup.joined([until, each.window.reason], " · ")))
     last_run = markup.quiet(markup.joined([t("fleet.last_run"), view.age(seen.last_run_at)])) if seen else ""
     return [
         view.status(each.state),
@@ -82,14 +87,27 @@ def warn_of_expiry(view: View) -> None:
         st.html(markup.notice(markup.joined([words, opener]), "warn"))
 
 
-def _incident(view: View, opened: OpenIncident) -> str:
-    t, incident, breach = view.t, opened.incident, opened.breach
-    title = t(f"term.{incident.check_id}")
-    if page := CHART_PAGES.get(incident.check_id):
-        where = {"cylinder": breach.cylinder, "component": breach.finding.component or ""}
-        link = view.link(title, page, analyser=incident.analyser, **where)
-    else:
-        link = view.link(title, "history", analyser=incident.analyser, run=breach.run_id)
-    names = [t.component(name) for name in sorted(incident.components, key=display_order)]
-    which = ", ".join(names) if len(names) <= _COMPONENTS_NAMED else t("fleet.components", count=len(names))
-    return markup.lines(markup.joined([link, incident.stream, which], " · "), t.reason(breach.finding))
+def _incident(view: View, case: Case) -> str:
+    t, cause = view.t, cause_of(view, case)
+    title = [headline(view, case), markup.quiet(t("cause.probable", cause=cause.lower())) if cause else ""]
+    reason = [t.reason(case.breach.finding) if case.breach else "", markup.nowrap(evidence_link(view, case))]
+    who = markup.joined(who_is_on_it(view, case), " · ")
+    return markup.lines(markup.joined(title, " &ensp; "), markup.joined(reason), who and markup.quiet(who))
+
+
+def _doubt(view: View, doubt: DoubtfulBaseline) -> str:
+    gas = gas_key(doubt.cylinder, doubt.stream, is_daily=doubt.kind == DAY)
+    where = {"analyser": doubt.analyser, "cylinder": gas, "metric": doubt.metric, "component": doubt.component}
+    link = view.link(view.t("incident.see_chart"), PAGES[doubt.metric], **where)
+    return markup.quiet(markup.joined([view.t.say(doubt.message), link]))
+
+
+def _warn_of_channels(view: View) -> None:
+    t = view.t
+    for each in channel_states(view.snapshot, view.rules):
+        if each.problem and each.failing_since:
+            words = t("channel.failing", name=each.channel, problem=t.say(Message.decode(each.problem)))
+            since = markup.joined([t("channel.since"), view.time(each.failing_since, None)])
+            retry = markup.joined([t("channel.next_try"), view.time(each.retry_at, None)]) if each.retry_at else ""
+            state = markup.joined([since, t("channel.waiting", count=each.waiting), retry], " · ")
+            st.html(markup.notice(markup.lines(words, markup.quiet(state)), "bad"))

@@ -1,18 +1,23 @@
 """Pieces that several pages show."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import UTC, datetime, time
+from typing import Any, TypeVar
 
 import plotly.graph_objects as go
 import streamlit as st
 
+from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import RANKS, Finding, Status
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.store.history import RunRow
 from gcqc_core.text import Translator
-from gcqc_dashboard import markup
+from gcqc_dashboard import controls, markup
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.view import View
+
+_COMPONENTS_NAMED = 4
+_Decision = TypeVar("_Decision")
 
 
 def draw(figure: go.Figure, key: str, **options: Any) -> Any:
@@ -20,7 +25,7 @@ def draw(figure: go.Figure, key: str, **options: Any) -> Any:
         "displayModeBar": "hover" if figure.layout.dragmode else False,
         "doubleClick": "autosize",
         "showTips": False,
-        "modeBarButtons": [["toImage", "zoom2d", "pan2d", "autoScale2d"]],
+        "modeBarButtons": [["toImage", "zoom2d", "pan2d", *["select2d"] * ("on_select" in options), "autoScale2d"]],
     }
     return st.plotly_chart(figure, key=key, config=config, height=figure.layout.height, **options)
 
@@ -50,6 +55,37 @@ def submitted(view: View, action: Callable[[], object]) -> None:
         st.html(markup.notice(view.t.say(error.message), "bad"))
     else:
         st.rerun()
+
+
+def withdrawal_form(
+    view: View, title: str, labels: Mapping[_Decision, str], withdraw: Callable[[_Decision, str, str], None]
+) -> None:
+    """`withdraw` takes what was chosen, the actor and the reason."""
+    with st.form("withdraw", clear_on_submit=True, border=False), controls.toolbar():
+        chosen = st.selectbox(title, labels, format_func=labels.__getitem__)
+        reason = st.text_input(view.t("note.why"))
+        pressed = st.form_submit_button(view.t("note.withdraw"))
+    if pressed:
+        submitted(view, lambda: withdraw(chosen, view.backend.actor, reason))
+
+
+def moment_input(view: View, day_label: str, analyser: str | None) -> Callable[[], datetime]:
+    """A date and a time for a form. Left empty they mean now, and a date alone means its start."""
+    t, zone = view.t, view.zone(analyser)
+    day = st.date_input(day_label, None, controls.FIRST_DAY, controls.LAST_DAY, format=t("page.date_widget"), width=140)
+    clock = st.time_input(t("page.time_in", zone=zone.key), None, step=60, width=170, key=f"clock {day_label}")
+
+    def moment() -> datetime:
+        now = view.backend.monitor.clock().astimezone(zone).replace(microsecond=0)
+        return datetime.combine(day or now.date(), clock or (time() if day else now.time()), zone).astimezone(UTC)
+
+    return moment
+
+
+def components_named(t: Translator, components: Sequence[str]) -> str:
+    if len(components) > _COMPONENTS_NAMED:
+        return t("fleet.components", count=len(components))
+    return ", ".join(map(t.component, sorted(components, key=display_order)))
 
 
 def findings_table(view: View, findings: Sequence[Finding]) -> str:

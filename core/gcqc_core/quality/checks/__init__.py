@@ -1,6 +1,6 @@
 """The acceptance checks. A new one is a function, a line in one of these tables, and its source in a profile."""
 
-from gcqc_core.model.findings import SPECIFICATION
+from gcqc_core.model.findings import SPECIFICATION, WINDOW
 from gcqc_core.model.runs import Kind
 from gcqc_core.quality.checks.calibration_range import check_calibration_range
 from gcqc_core.quality.checks.calibration_valid import check_calibration_valid
@@ -15,6 +15,7 @@ from gcqc_core.quality.checks.reported_properties import check_reported_properti
 from gcqc_core.quality.checks.resolution import check_resolution
 from gcqc_core.quality.checks.sample_age import check_sample_age
 from gcqc_core.quality.checks.specification import check_specification
+from gcqc_core.quality.checks.windows import check_windows
 
 RUN_CHECKS: dict[str, RunCheck] = {
     "range": check_range,
@@ -26,6 +27,7 @@ RUN_CHECKS: dict[str, RunCheck] = {
     "sample_age": check_sample_age,
     "reported_properties": check_reported_properties,
     SPECIFICATION: check_specification,
+    WINDOW: check_windows,
 }
 _OF_CYLINDERS = {"reference_gas_valid": check_gas_valid, "reference_gas_uncertainty": check_gas_uncertainty}
 ATTEMPT_CHECKS: dict[Kind, dict[str, AttemptCheck]] = {

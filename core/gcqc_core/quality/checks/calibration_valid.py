@@ -14,6 +14,8 @@ from gcqc_core.quality.checks.of_runs import Case, Conclusion, Runs, Subject, ca
 from gcqc_core.quality.limits import exceeds
 from gcqc_core.standards.groups import calibrants
 
+_MAIN_PERCENT = 0.5  # mol %; a site limit
+
 
 def check_calibration_valid(runs: Runs) -> Conclusion:
     if not runs.rest_on_calibrations.any():
@@ -35,20 +37,25 @@ def check_calibration_valid(runs: Runs) -> Conclusion:
         found = runs.calibration(calibrants(component))
         age = days_between(calibrations.time[found], runs.times)
         stale = is_rare & exceeds(age, fresh_days)
+        failed, expired = (calibrations.stands(found, each) for each in (Standing.FAILED, Standing.EXPIRED))
+        voided = voided_at > calibrations.began_at[found]
         # That the method has no limit for a certified amount is a coverage note, and gives no pass.
         accepted = calibrations.stands(found, Standing.ACCEPTED)
         cases = [
             case(found == NONE, Status.NOT_EVALUATED, "reason.never_calibrated"),
-            case(calibrations.stands(found, Standing.FAILED), Status.FAIL, "reason.calibration_failed"),
-            case(calibrations.stands(found, Standing.EXPIRED), Status.FAIL, "reason.calibration_expired"),
-            case(voided_at > calibrations.began_at[found], Status.FAIL, "reason.calibration_voided"),
+            case(failed, Status.FAIL, "reason.calibration_failed"),
+            case(expired, Status.FAIL, "reason.calibration_expired"),
+            case(voided, Status.FAIL, "reason.calibration_voided"),
             *by_source(exceeds(age, limit), Status.FAIL, "reason.calibration_old"),
             case(stale, Status.WARN, "reason.calibration_stale", SITE_LIMIT, hours=24 * fresh_days),
             case(calibrations.stands(found, Standing.UNKNOWN), Status.NOT_EVALUATED, "reason.calibration_unknown"),
             case(accepted & np.isnan(limit), Status.PASS, "reason.calibration_passed"),
             *by_source(accepted, Status.PASS, "reason.calibration_holds"),
         ]
-        subjects.append(Subject(component, measured, cases, age, high=limit))
+        is_void = failed | expired | voided  # whatever its age
+        subjects.append(
+            Subject(component, measured, cases, np.where(is_void, np.nan, age), high=np.where(is_void, np.nan, limit))
+        )
         oldest[measured] = np.fmax(oldest, age)[measured]
         earliest[measured] = np.fmin(earliest, calibrations.began_at[found])[measured]
     summary = Subject(None, True, by_source(True, Status.PASS, "reason.calibrations_hold"), oldest, high=limit)
@@ -58,6 +65,7 @@ def check_calibration_valid(runs: Runs) -> Conclusion:
 def _unmeasured(runs: Runs, earliest: Times) -> Iterator[Subject]:
     """A low or missing amount may be the very symptom of a bad calibration, so that counts whatever the sample reads.
 
+    A main component of the calibration gas that a sample does not list at all may be a lost peak.
     Calibrations from before the `earliest` that a sample rests on are of gases that are no longer in use.
     """
     gas, calibrations = runs.gas, runs.calibrations
@@ -66,6 +74,9 @@ def _unmeasured(runs: Runs, earliest: Times) -> Iterator[Subject]:
             continue
         own, found = [name == component for name in gas.names], runs.calibration([component])
         is_listed, is_measured = (each[:, own].any(axis=1) for each in (~np.isnan(gas.reported), gas.measured))
+        has_a_peak = ~np.isnan(gas.result) | ~np.isnan(gas.reported) | gas.doubtful
+        stands_for = [component in calibrants(name) for name in gas.names]
+        is_lost = (calibrations.certified[found] >= _MAIN_PERCENT) & ~has_a_peak[:, stands_for].any(axis=1)
         cases = [
             case(calibrations.stands(found, Standing.FAILED), Status.FAIL, "reason.calibration_failed"),
             case(
@@ -73,6 +84,7 @@ def _unmeasured(runs: Runs, earliest: Times) -> Iterator[Subject]:
                 Status.NOT_EVALUATED,
                 "reason.calibration_unknown",
             ),
+            case(is_lost, Status.NOT_EVALUATED, "reason.peak_lost", SITE_LIMIT),
         ]
         yield Subject(component, ~is_measured & (calibrations.began_at[found] >= earliest), cases)
 

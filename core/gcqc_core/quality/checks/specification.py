@@ -33,6 +33,7 @@ def check_specification(runs: Runs) -> Conclusion:
         words = {"property": name, "unit": unit}
         cases = [
             *(each._replace(runs=each.runs & np.isnan(value)) for each in obstacles(runs)),
+            case(np.isnan(value) & is_component, Status.NOT_EVALUATED, "reason.not_listed"),
             case(np.isnan(value), Status.NOT_EVALUATED, "result.unlisted"),
             case(exceeds(value, high), Status.FAIL, "reason.specification_above", None, **words),
             case(exceeds(low, value), Status.FAIL, "reason.specification_below", None, **words),
@@ -52,4 +53,6 @@ def _quantity(name: str, runs: Runs) -> tuple[Flags, Floats, str]:
     measured = np.asarray((~np.isnan(gas.result) | gas.doubtful)[:, columns].any(axis=1))
     if name in ANNEX_L:
         return measured, runs.properties.annex_l[name], "g/m3"
-    return measured, np.where(gas.is_whole, np.nansum(gas.result[:, columns], axis=1), np.nan), "mol%"
+    # Every natural-gas chromatograph measures carbon dioxide, so a run without it has lost the peak.
+    applies = gas.has_amounts if name == "carbon_dioxide" else measured
+    return applies, np.where(gas.is_whole & measured, np.nansum(gas.result[:, columns], axis=1), np.nan), "mol%"

@@ -33,6 +33,20 @@ CREATE TABLE notes (
     record BIGINT NOT NULL, batch BIGINT NOT NULL,
     analyser VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL, kind VARCHAR NOT NULL, text VARCHAR NOT NULL
 );
+CREATE TABLE marks (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    analyser VARCHAR NOT NULL, cylinder VARCHAR, stream VARCHAR NOT NULL, kind VARCHAR NOT NULL,
+    first_at TIMESTAMPTZ NOT NULL, last_at TIMESTAMPTZ NOT NULL, reason VARCHAR NOT NULL, metric VARCHAR
+);
+CREATE TABLE steps (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    incident_id VARCHAR NOT NULL, kind VARCHAR NOT NULL, text VARCHAR NOT NULL, until TIMESTAMPTZ,
+    severity VARCHAR NOT NULL, actor VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL
+);
+CREATE TABLE windows (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    analyser VARCHAR NOT NULL, starts_at TIMESTAMPTZ NOT NULL, ends_at TIMESTAMPTZ NOT NULL, reason VARCHAR NOT NULL
+);
 CREATE TABLE revision_choices (
     record BIGINT NOT NULL, batch BIGINT NOT NULL, run_id VARCHAR NOT NULL, reason VARCHAR NOT NULL
 );
@@ -84,6 +98,8 @@ CREATE TABLE judgements (
     run_id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, stream VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL,
     cylinder VARCHAR NOT NULL, tie INTEGER NOT NULL, kind VARCHAR NOT NULL, revision VARCHAR, raw_sum DOUBLE,
     normalised BOOLEAN NOT NULL,
+    is_refused BOOLEAN NOT NULL,  -- its raw sum is too far off to be normalised
+    signature DOUBLE,  -- equal for samples with equal values
     in_lab BOOLEAN NOT NULL,  -- a lab's sample, which belongs to a series
     verdict status,  -- of the run's own findings; null if it has none
     -- For trends of samples, at the site's conditions. All other properties are worked out when they are asked for.
@@ -98,11 +114,20 @@ CREATE TABLE findings (
     value DOUBLE, limit_low DOUBLE, limit_high DOUBLE, source VARCHAR NOT NULL, reason VARCHAR NOT NULL,
     first_injection INTEGER, last_injection INTEGER
 );
-CREATE TABLE series (
+CREATE TABLE repeats (  -- the samples that fail `stuck`
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    run_id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, stream VARCHAR NOT NULL, cylinder VARCHAR NOT NULL,
+    time TIMESTAMPTZ NOT NULL
+);
+CREATE TABLE silences (  -- a warning or failure where one began, and a pass where it ended
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    analyser VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL, status status NOT NULL, reason VARCHAR NOT NULL
+);
+CREATE TABLE series (  -- besides the kinds of runs there is `day`: one day of a stream's samples, for charts
     record BIGINT NOT NULL, batch BIGINT NOT NULL,
     id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, stream VARCHAR NOT NULL, cylinder VARCHAR NOT NULL,
     kind VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL, ended_at TIMESTAMPTZ NOT NULL, injections INTEGER NOT NULL,
-    open_until TIMESTAMPTZ
+    open_until TIMESTAMPTZ, ambient_pressure_kpa DOUBLE
 );
 CREATE TABLE injections (
     record BIGINT NOT NULL, batch BIGINT NOT NULL,
@@ -120,27 +145,49 @@ CREATE TABLE calibrations (
 CREATE TABLE means (
     record BIGINT NOT NULL, batch BIGINT NOT NULL,
     series_id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL, component VARCHAR NOT NULL,
-    retention_time_s DOUBLE, area DOUBLE
+    detector VARCHAR NOT NULL, retention_time_s DOUBLE, area DOUBLE, mol_percent DOUBLE,
+    scatter DOUBLE  -- of the areas, as a share of their mean
 );
 CREATE TABLE points (
     record BIGINT NOT NULL, batch BIGINT NOT NULL,
-    series_id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, cylinder VARCHAR NOT NULL, kind VARCHAR NOT NULL,
-    time TIMESTAMPTZ NOT NULL, metric VARCHAR NOT NULL, component VARCHAR NOT NULL, value DOUBLE,
-    certified BOOLEAN NOT NULL, advisory BOOLEAN NOT NULL, centre DOUBLE, warning_width DOUBLE, action_width DOUBLE,
-    s DOUBLE, basis VARCHAR, source VARCHAR,
-    status status  -- null if the point is advisory or has no lines yet
+    series_id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, stream VARCHAR NOT NULL, cylinder VARCHAR NOT NULL,
+    kind VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL, metric VARCHAR NOT NULL, component VARCHAR NOT NULL, value DOUBLE,
+    measured DOUBLE,  -- the value before the barometer was taken out; null if it was not
+    certified BOOLEAN NOT NULL, advisory BOOLEAN NOT NULL, excluded BOOLEAN NOT NULL, centre DOUBLE,
+    warning_width DOUBLE, action_width DOUBLE, s DOUBLE, basis VARCHAR, doubt VARCHAR, source VARCHAR,
+    status status,  -- null if the point is advisory or excluded, or has no lines yet
+    reason VARCHAR  -- null where the lines decided
 );
 CREATE TABLE episodes (
     record BIGINT NOT NULL, batch BIGINT NOT NULL,
     analyser VARCHAR NOT NULL, stream VARCHAR NOT NULL, check_id VARCHAR NOT NULL, lane VARCHAR NOT NULL,
     began_at TIMESTAMPTZ NOT NULL, last_breach_at TIMESTAMPTZ NOT NULL, last_seen_at TIMESTAMPTZ NOT NULL,
-    opened_at TIMESTAMPTZ, resolved_at TIMESTAMPTZ, severity VARCHAR NOT NULL, components VARCHAR[] NOT NULL,
-    breaches BIGINT NOT NULL, calm INTEGER NOT NULL
+    opened_at TIMESTAMPTZ, failed_at TIMESTAMPTZ, resolved_at TIMESTAMPTZ, severity VARCHAR NOT NULL,
+    components VARCHAR[] NOT NULL, breaches BIGINT NOT NULL, calm INTEGER NOT NULL
 );
 CREATE TABLE incidents (
     record BIGINT NOT NULL, batch BIGINT NOT NULL,
     id VARCHAR NOT NULL, analyser VARCHAR NOT NULL, stream VARCHAR NOT NULL, check_id VARCHAR NOT NULL,
-    components VARCHAR[] NOT NULL, severity VARCHAR NOT NULL, opened_at TIMESTAMPTZ NOT NULL, resolved_at TIMESTAMPTZ
+    components VARCHAR[] NOT NULL, severity VARCHAR NOT NULL, opened_at TIMESTAMPTZ NOT NULL, resolved_at TIMESTAMPTZ,
+    began_at TIMESTAMPTZ NOT NULL, failed_at TIMESTAMPTZ, cause VARCHAR NOT NULL, evidence VARCHAR
+);
+
+-- The outbox. A channel goes by its name; its address is never stored.
+
+CREATE TABLE messages (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    id VARCHAR NOT NULL, channel VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL, content VARCHAR NOT NULL
+);
+CREATE TABLE notices (  -- what the messages said of each incident
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    message_id VARCHAR NOT NULL, channel VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL, incident_id VARCHAR NOT NULL,
+    event VARCHAR NOT NULL, severity VARCHAR NOT NULL, components VARCHAR[] NOT NULL
+);
+CREATE TABLE deliveries (
+    record BIGINT NOT NULL, batch BIGINT NOT NULL,
+    message_id VARCHAR NOT NULL, channel VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL,
+    problem VARCHAR,  -- null if it went
+    retry_at TIMESTAMPTZ  -- null if this was the last attempt
 );
 
 -- No part of the record: it only spares the watcher from reading a file again.
@@ -152,13 +199,19 @@ CREATE TABLE stamps (
 CREATE MACRO current_rows(name) AS TABLE
     FROM query_table(name) t ANTI JOIN (FROM retirements WHERE table_name = name) r ON t.record = r.retired;
 
+CREATE MACRO chart_lane(kind, cylinder, metric, component) AS
+    if(kind = 'day', chr(10), cylinder) || chr(10) || if(metric = 'peak_spacing', '', component);
+
 CREATE VIEW current_rules AS FROM current_rows('rules');
 CREATE VIEW current_cylinders AS FROM current_rows('cylinders');
 CREATE VIEW current_notes AS FROM current_rows('notes');
+CREATE VIEW current_marks AS FROM current_rows('marks');
+CREATE VIEW current_windows AS FROM current_rows('windows');
 CREATE VIEW current_readings AS FROM current_rows('readings');
 CREATE VIEW current_sources AS FROM current_rows('sources');
 CREATE VIEW current_judgements AS FROM current_rows('judgements');
 CREATE VIEW current_findings AS FROM current_rows('findings');
+CREATE VIEW current_repeats AS FROM current_rows('repeats');
 CREATE VIEW current_series AS FROM current_rows('series');
 CREATE VIEW current_injections AS FROM current_rows('injections');
 CREATE VIEW current_calibrations AS FROM current_rows('calibrations');
@@ -167,6 +220,11 @@ CREATE VIEW current_points AS FROM current_rows('points');
 CREATE VIEW current_episodes AS FROM current_rows('episodes');
 CREATE VIEW current_incidents AS FROM current_rows('incidents');
 
+-- Withdrawn ones too, each as it last stood.
+CREATE VIEW all_incidents AS
+    SELECT *, record NOT IN (SELECT record FROM current_incidents) AS withdrawn FROM incidents
+    QUALIFY record = max(record) OVER (PARTITION BY id);
+
 -- Findings of checks and of judged chart points, in one shape. `lane` is explained in quality/incidents.py.
 CREATE VIEW all_findings AS
     SELECT batch, run_id, series_id, attempt, analyser, stream, time, kind, cylinder, check_id, component, status,
@@ -174,21 +232,41 @@ CREATE VIEW all_findings AS
         CASE WHEN run_id IS NULL THEN kind || chr(10) || coalesce(component, '') ELSE kind END AS lane
     FROM current_findings
     UNION ALL
-    SELECT batch, NULL, series_id, NULL, analyser, '', time, kind, cylinder, metric, component, status, value,
-        centre - if(status = 'warn', warning_width, action_width),
-        centre + if(status = 'warn', warning_width, action_width),
+    SELECT batch, run_id, NULL, NULL, analyser, stream, time, 'sample', cylinder, 'stuck', NULL, 'fail'::status,
+        NULL, NULL, NULL, 'site limit', '["reason.stuck", {}]', NULL, NULL, 'sample'
+    FROM current_repeats
+    UNION ALL
+    SELECT batch, NULL, series_id, NULL, analyser, stream, time, kind, cylinder, metric, nullif(component, 'raw_sum'),
+        status, value,
+        CASE WHEN metric = 'peak_spacing' THEN centre - warning_width
+            WHEN reason IS NULL THEN centre - if(status = 'warn', warning_width, action_width) END,
+        CASE WHEN reason IS NULL THEN centre + if(status = 'warn', warning_width, action_width) END,
         source,
-        '["reason.chart_' || status || '", {"percent": ' || coalesce(round(100 * (value / centre - 1), 2), 0) || '}]',
-        NULL, NULL, cylinder || chr(10) || component
+        coalesce(reason, '["reason.' || if(metric = 'raw_sum', 'daily_sum_', 'chart_') || status || '", {"percent": '
+            || coalesce(round(100 * (value / centre - 1), 2), 0) || '}]'),
+        NULL, NULL, chart_lane(kind, cylinder, metric, component)
     FROM current_points WHERE status IS NOT NULL;
+
+-- All that can open an incident. What is added here goes by the time of arrival, and so is no finding about a run.
+CREATE VIEW all_signs AS
+    FROM all_findings
+    UNION ALL BY NAME
+    SELECT analyser, '' AS stream, time, 'silent' AS check_id, status, 'site limit' AS source, reason, '' AS lane
+    FROM silences
+    UNION ALL BY NAME
+    SELECT placed_analyser AS analyser, '' AS stream, received_at AS time, 'file_refused' AS check_id,
+        if(outcome = 'rejected', 'fail', 'pass')::status AS status, '' AS source,
+        '["reason.file_refused", {"path": ' || to_json(path) || '}]' AS reason, '' AS lane
+    FROM current_readings WHERE outcome = 'stored' OR (outcome = 'rejected' AND NOT starts_with(path, 'upload:'));
 
 -- A chart can worsen a run's verdict, but only an acceptance check can make it a pass.
 CREATE VIEW verdicts AS
     SELECT j.run_id, j.analyser, j.stream, j.time, j.tie, j.cylinder, j.kind, j.revision, j.raw_sum, j.normalised,
         j.verdict AS own_verdict, i.series_id, i.attempt, i.position,
-        greatest(coalesce(greatest(j.verdict, i.verdict), 'not_evaluated'::status), p.status) AS verdict
+        greatest(coalesce(greatest(j.verdict, i.verdict), 'not_evaluated'::status), p.status, r.status) AS verdict
     FROM current_judgements j
     LEFT JOIN current_injections i USING (run_id, analyser, time)
+    LEFT JOIN (SELECT run_id, 'fail'::status AS status FROM current_repeats) r USING (run_id)
     LEFT JOIN (
         SELECT analyser, series_id, max(status) AS status FROM current_points WHERE status > 'pass'::status GROUP BY ALL
     ) p USING (analyser, series_id);

@@ -1,5 +1,9 @@
 import pytest
 
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.monitor.cases import period_in_doubt
+from gcqc_core.store.handling import incidents_within
+from gcqc_core.store.selection import Selection
 from support import control, day, iso, sample
 
 LOW = {"methane": 80}
@@ -74,7 +78,7 @@ def test_a_late_file_can_split_an_incident_and_the_first_part_keeps_its_id(bench
 
 def test_sixty_days_of_work_without_the_cylinder_resolve_it(bench):
     chart(bench, 1.05)
-    bench.add(*(sample(day(n)) for n in range(1, 60)))
+    bench.add(*(sample(day(n), {"ethane": 5 + n / 1000}) for n in range(1, 60)))
     assert spans(bench) == [("action", iso(day(0)), None)]
     bench.add(sample(day(60)))
     assert spans(bench) == [("action", iso(day(0)), iso(day(60)))]
@@ -99,3 +103,41 @@ def test_the_fleet_is_listed_worst_first(bench):
         ("Expected", "not_evaluated", "online"),
         ("A", "ok", "online"),
     ]
+
+
+def test_acknowledging_a_warning_does_not_cover_the_action_that_it_becomes(bench):
+    chart(bench, 1.025, 1.025, 1.025)
+    (incident,) = bench.export("incidents")
+    bench.handle(incident, "acknowledge")
+    bench.handle(incident, "assign", "the day shift")
+    (incident,) = bench.export("incidents")
+    assert (incident["acknowledged_by"], incident["assignee"]) == ("tester", "the day shift")
+    assert incident["id"] in bench.export("audit", action="incident_acknowledge")[0]["detail"]
+    bench.add(control(day(3), retention=1.05))
+    assert bench.export("incidents")[0]["acknowledged_by"] is None
+
+
+def test_closing_ends_an_incident_but_cannot_hide_a_fault_that_goes_on(bench):
+    chart(bench, 1.05, 1.05, 1)
+    (incident,) = bench.export("incidents")
+    with pytest.raises(GcqcError, match="needs_text"):
+        bench.handle(incident, "close")
+    bench.handle(incident, "close", "flow reset")
+    assert (spans(bench), bench.export("incidents")[0]["closed_by"]) == (
+        [("action", iso(day(0)), iso(day(2)))],
+        "tester",
+    )
+    bench.add(control(day(3), retention=1.05))
+    expected = [("action", iso(day(0)), iso(day(2))), ("action", iso(day(3)), None)]
+    assert spans(bench) == expected
+    bench.configure("[limits]\nretention_time_percent = 3.1")
+    assert spans(bench) == expected
+    with pytest.raises(GcqcError, match="not_open"):
+        bench.handle(incident, "close", "again")
+
+
+def test_the_results_in_doubt_begin_at_the_last_good_control_and_end_with_the_incident(bench):
+    chart(bench, 1, 1.025, 1.05, 1, 1, 1)
+    with bench.site.database.read() as snapshot:
+        (incident,) = incidents_within(snapshot, Selection())
+        assert period_in_doubt(snapshot, incident) == (day(0), Selection("GC", day(0), day(5)))

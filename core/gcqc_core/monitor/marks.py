@@ -1,0 +1,41 @@
+"""Approve a baseline or exclude points, or take that back."""
+
+from dataclasses import replace
+
+from gcqc_core.model.marks import Mark, MarkKind
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.monitor.judge import judge_charts
+from gcqc_core.quality.charts.gases import gases_of
+from gcqc_core.quality.charts.lines import FEWEST_POINTS
+from gcqc_core.quality.rules import Rules
+from gcqc_core.store import charts, decisions
+from gcqc_core.store.batch import Batch
+
+
+def add(batch: Batch, rules: Rules, mark: Mark) -> None:
+    if not mark.reason.strip():
+        raise GcqcError("site.needs_reason")
+    exclusions = [each for each in rules.marks if each.kind == MarkKind.EXCLUSION]
+    gases = gases_of(charts.history_of(batch, mark.analyser), [*exclusions, replace(mark, kind=MarkKind.BASELINE)], ())
+    count = sum(int(gas.used[period].sum()) for gas in gases for _, period in gas.approved)
+    if count < (fewest := FEWEST_POINTS if mark.kind == MarkKind.BASELINE else 1):
+        raise GcqcError("baseline.too_few", count=count, fewest=fewest)
+    if mark not in rules.marks:
+        _change(batch, rules, [*rules.marks, mark], mark, f"{mark.kind}_added")
+
+
+def withdraw(batch: Batch, rules: Rules, mark: Mark, reason: str) -> None:
+    if not reason.strip():
+        raise GcqcError("site.needs_reason")
+    if mark in rules.marks:
+        others = [each for each in rules.marks if each != mark]
+        _change(batch, rules, others, replace(mark, reason=reason), f"{mark.kind}_withdrawn")
+
+
+def _change(batch: Batch, rules: Rules, marks: list[Mark], mark: Mark, action: str) -> None:
+    decisions.save_marks(batch, marks)
+    batch.audit(
+        action, analyser=mark.analyser, cylinder=mark.cylinder, stream=mark.stream, metric=mark.metric,
+        first_at=mark.first_at.isoformat(), last_at=mark.last_at.isoformat(), reason=mark.reason,
+    )  # fmt: skip
+    judge_charts(batch, replace(rules, marks=decisions.current_marks(batch)), mark.analyser)

@@ -1,0 +1,93 @@
+"""Put into the outbox whatever each channel should be told, and keep the record of its delivery."""
+
+import json
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from gcqc_core.model.findings import Severity
+from gcqc_core.model.handling import Handling
+from gcqc_core.model.identity import content_id
+from gcqc_core.model.messages import Message
+from gcqc_core.monitor.cases import Case, cases_of
+from gcqc_core.monitor.silence import IsLoading
+from gcqc_core.quality.notices import Circumstances, Event, Notice, notices
+from gcqc_core.settings.schema import Settings
+from gcqc_core.store import exports, handling, outbox
+from gcqc_core.store.batch import Batch
+from gcqc_core.store.outbox import Delivery, StoredMessage, StoredNotice, Waiting
+from gcqc_core.store.snapshot import Snapshot
+from gcqc_core.text import ENGLISH, Translator, iso_time
+
+_FIRST_PAUSE, _LONGEST_PAUSE = timedelta(seconds=2), timedelta(minutes=10)
+_LONGEST_ASKED_PAUSE = timedelta(days=1)
+
+Due = dict[tuple[str, str], list[Notice]]  # by channel and analyser: these share a message
+
+
+@dataclass(frozen=True)
+class Sent:
+    """How an attempt to send went."""
+
+    problem: Message | None = None  # in words that hold no part of the channel's address
+    can_retry: bool = True
+    asked_pause: timedelta | None = None
+
+
+def due_notices(snapshot: Snapshot, settings: Settings, now: datetime, is_loading: IsLoading) -> Due:
+    if not settings.channels:
+        return {}
+    incidents, history = outbox.latest_incidents(snapshot), outbox.last_told(snapshot, now)
+    handled = handling.handling_of(snapshot, [each.id for each in incidents])
+    windows, behind = handling.current_windows(snapshot), outbox.next_messages(snapshot)
+    due: Due = defaultdict(list)
+    for name, channel in settings.named_channels.items():
+        told = {each.incident.subject: each for own, each in history if own == name}
+        latest = {each.subject: each for each in incidents if channel.severity in (Severity.WARNING, each.severity)}
+        for subject in sorted(told.keys() | latest.keys()):
+            analyser, incident = subject[0], latest.get(subject)
+            if channel.analysers is None or analyser in channel.analysers:
+                own_windows = [each for each in windows if each.analyser == analyser]
+                own = handled[incident.id] if incident else Handling()
+                given = Circumstances(now, own, own_windows, is_loading(analyser), name in behind)
+                due[name, analyser] += notices(incident, told.get(subject), given)
+    return {key: found for key, found in due.items() if found}
+
+
+def queue_messages(batch: Batch, settings: Settings, is_loading: IsLoading) -> None:
+    due = due_notices(batch, settings, batch.now, is_loading)
+    if not due:
+        return
+    incidents = {each.incident.id: each.incident for found in due.values() for each in found}
+    cases = {each.incident.id: each for each in cases_of(batch, list(incidents.values()))}
+    rows = exports.incident_rows(batch, set(incidents))
+    messages, said = [], []
+    for (channel, analyser), found in due.items():
+        t = Translator(settings.named_channels[channel].language or settings.language or "en")
+        ranked = sorted(found, key=lambda each: (list(Event).index(each.event), each.incident.severity))
+        entries = [_entry(each.event, rows[each.incident.id], cases[each.incident.id], t) for each in ranked]
+        content = {"language": t.language, "time_zone": settings.analyser(analyser).time_zone, "incidents": entries}
+        identity = content_id(channel, batch.now, batch.number, [(each.event, each.incident.id) for each in found])
+        messages.append(StoredMessage(identity, channel, batch.now, json.dumps(content, default=iso_time)))
+        said += [
+            StoredNotice(identity, channel, batch.now, each.id, event, each.severity, each.components)
+            for event, each in found
+        ]
+    outbox.save_messages(batch, messages, said)
+
+
+def _entry(event: Event, row: dict[str, Any], case: Case, t: Translator) -> dict[str, Any]:
+    """The export's fields, which are in English, and what the message says in the channel's language."""
+    evidence = row["evidence"] and ENGLISH.say(Message.decode(row["evidence"]))
+    reason = t.reason(case.breach.finding) if case.breach else None
+    return row | {"evidence": evidence, "event": event, "reason": reason, "explanation": " ".join(case.explained(t))}
+
+
+def record_delivery(batch: Batch, message: Waiting, outcome: Sent) -> None:
+    """The pause doubles with each attempt, and is at least what the receiver asked for."""
+    pause = min(_FIRST_PAUSE * 2 ** min(message.attempts, 20), _LONGEST_PAUSE)
+    pause = max(pause, min(outcome.asked_pause or pause, _LONGEST_ASKED_PAUSE))
+    problem = outcome.problem.encode() if outcome.problem else None
+    retry_at = batch.now + pause if problem and outcome.can_retry else None
+    outbox.save_delivery(batch, Delivery(message.id, message.channel, batch.now, problem, retry_at))

@@ -1,0 +1,1 @@
+"""Control charts: from the means of series to judged points."""

@@ -1,0 +1,100 @@
+"""What charts are drawn from: the series of each gas that an analyser runs again and again."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import pyarrow as pa
+
+from gcqc_core.model.marks import Mark, MarkKind
+from gcqc_core.model.tables import Flags, Floats, Indices, array_of, coded
+
+DAY = "day"  # the kind of a series that stands for one day of a stream's samples
+
+
+@dataclass(frozen=True)
+class History:
+    """Of one analyser."""
+
+    analyser: str
+    series: pa.Table  # id, cylinder, stream, kind, time, ended_at, ambient_pressure_kpa; in order of time
+    means: pa.Table  # series (an index into `series`), component, detector, retention_time_s, area, mol_percent
+
+
+@dataclass(frozen=True, eq=False)
+class Gas:
+    """One cylinder's series, or one stream's days. Matrices have a row for each, and a column for each of `names`."""
+
+    cylinder: str | None  # None for days
+    rows: Indices  # in the history
+    kinds: Sequence[str]
+    names: Sequence[str]
+    detectors: Sequence[str]
+    retention: Floats
+    area: Floats
+    amount: Floats
+    pressure: Floats
+    used: Flags  # not excluded by a person
+    approved: Sequence[tuple[str | None, slice]]  # baselines, each with its metric, in order of their start
+    notes: Indices  # how many maintenance notes lie before each series
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def baselines(self, metric: str) -> list[slice]:
+        return [period for own, period in self.approved if own in (None, metric)]
+
+    def on_detectors(self, columns: Sequence[int]) -> list[list[int]]:
+        """Peaks that name no detector count as being on the same one."""
+        groups: dict[str, list[int]] = {}
+        for column in columns:
+            groups.setdefault(self.detectors[column], []).append(column)
+        return list(groups.values())
+
+
+def gases_of(history: History, marks: Sequence[Mark], noted: Sequence[datetime]) -> Iterator[Gas]:
+    """In order of first use."""
+    if not len(history.means):
+        return
+    series, means = history.series, history.means.sort_by([("component", "ascending"), ("series", "ascending")])
+    names, component = coded(means["component"])
+    detectors, detector = coded(means["detector"])
+    where = array_of(means["series"]), component
+    matrices = np.full((4, len(series), len(names)), np.nan)
+    fields = [*(array_of(means[name]) for name in ("retention_time_s", "area", "mol_percent")), detector]
+    for matrix, values in zip(matrices, fields, strict=True):
+        matrix[where] = values
+    starts, ends = (array_of(series[name].cast(pa.int64())) for name in ("time", "ended_at"))
+    notes = np.searchsorted(np.array([_microseconds(time) for time in noted], np.int64), starts, side="right")
+    kinds, pressure = np.array(series["kind"].to_pylist()), array_of(series["ambient_pressure_kpa"])
+    members: dict[tuple[str | None, str], list[int]] = {}
+    for row, (cylinder, stream) in enumerate(
+        zip(*(series[c].to_pylist() for c in ("cylinder", "stream")), strict=True)
+    ):
+        members.setdefault((None if kinds[row] == DAY else cylinder, stream), []).append(row)
+
+    for (cylinder, stream), listed in members.items():
+        rows = np.array(listed)
+        listed_in = ~np.isnan(matrices[3, rows])
+        columns = np.flatnonzero(listed_in.any(axis=0))
+        retention, area, amount, codes = matrices[:, rows][:, :, columns]
+        first_codes = codes[listed_in[:, columns].argmax(axis=0), np.arange(len(columns))]
+        used, approved = np.ones(len(rows), dtype=bool), []
+        for mark in marks:
+            if (mark.analyser, mark.cylinder, mark.stream) == (history.analyser, cylinder, stream):
+                start = int(np.count_nonzero(ends[rows] < _microseconds(mark.first_at)))
+                period = slice(start, int(np.count_nonzero(starts[rows] <= _microseconds(mark.last_at))))
+                if mark.kind == MarkKind.EXCLUSION:
+                    used[period] = False
+                else:
+                    approved.append((mark.metric, period))
+        yield Gas(
+            cylinder, rows, kinds[rows].tolist(), [names[each] for each in columns],
+            [detectors[int(code)] for code in first_codes], retention, area, amount,
+            np.where(pressure[rows] > 0, pressure[rows], np.nan), used, approved, notes[rows],
+        )  # fmt: skip
+
+
+def _microseconds(time: datetime) -> int:
+    return round(time.timestamp() * 1e6)

@@ -1,0 +1,105 @@
+"""Whether a channel should be told anything about one analyser, stream and check.
+
+The answer compares how things stand with what the channel was last told. So nothing depends on catching a change as it
+happens, and whatever was held back is said when the hold ends, if it still matters.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from enum import StrEnum
+from typing import NamedTuple
+
+from gcqc_core.model.findings import Severity
+from gcqc_core.model.handling import Handling, StepKind, Window
+from gcqc_core.quality.incidents import Incident
+
+RECENT = timedelta(days=1)
+_REMIND_AFTER = timedelta(days=1)
+_FLAPPING_OPENINGS = 3  # within RECENT
+_CALM_AFTER_FLAPPING = timedelta(hours=6)
+
+
+class Event(StrEnum):
+    """The most urgent first."""
+
+    OPENED = "opened"
+    WORSE = "worse"
+    REMINDER = "reminder"
+    OPENED_AND_RESOLVED = "opened_and_resolved"
+    RESOLVED = "resolved"
+    WITHDRAWN = "withdrawn"
+
+
+OPENINGS = (Event.OPENED, Event.OPENED_AND_RESOLVED)
+_STILL_OPEN = (Event.OPENED, Event.WORSE, Event.REMINDER)
+
+
+class Notice(NamedTuple):
+    event: Event
+    incident: Incident
+
+
+@dataclass(frozen=True)
+class Told:
+    """The channel's last notice."""
+
+    incident: Incident  # as it stands now
+    is_withdrawn: bool
+    event: str
+    severity: str
+    components: Sequence[str]
+    time: datetime
+    openings: int  # that it was told of within RECENT
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    now: datetime
+    handling: Handling  # of the latest incident
+    windows: Sequence[Window]  # of its analyser
+    is_loading: bool  # more of the analyser's history may be on its way
+    is_behind: bool  # the channel has not yet taken its earlier messages
+
+
+def notices(latest: Incident | None, told: Told | None, given: Circumstances) -> list[Notice]:
+    """`latest` is the newest incident that is grave enough for the channel."""
+    is_open = latest is not None and latest.resolved_at is None
+    is_flapping = told is not None and told.openings >= _FLAPPING_OPENINGS
+    # A check that keeps coming and going is left as open, which is the safe side, until it has been calm for a while.
+    if is_flapping and latest and latest.resolved_at and given.now < latest.resolved_at + _CALM_AFTER_FLAPPING:
+        return []
+    if told is None or told.event not in _STILL_OPEN:
+        return _unheard_of(latest, told, given)
+    if latest and is_open and (latest.id == told.incident.id or told.is_withdrawn or is_flapping):
+        event = None if _is_held(latest, given) else _news_of(latest, told, given)
+        return [Notice(event, latest)] if event else []
+    if told.is_withdrawn and latest and latest.resolved_at and latest.resolved_at >= told.incident.opened_at:
+        return [Notice(Event.WITHDRAWN, told.incident), Notice(Event.RESOLVED, latest)]  # a late file moved its start
+    ending = Event.RESOLVED if told.incident.resolved_at and not told.is_withdrawn else Event.WITHDRAWN
+    return [Notice(ending, told.incident), *_unheard_of(latest, told, given)]
+
+
+def _unheard_of(latest: Incident | None, told: Told | None, given: Circumstances) -> list[Notice]:
+    if latest is None or _is_held(latest, given):
+        return []
+    if latest.resolved_at is None:
+        return [Notice(Event.OPENED, latest)]
+    is_news = told is None or latest.opened_at > told.incident.opened_at
+    is_known = given.handling.last(StepKind.CLOSE) or any(each.covers(latest.opened_at) for each in given.windows)
+    is_recent = abs(given.now - latest.resolved_at) < RECENT
+    return [Notice(Event.OPENED_AND_RESOLVED, latest)] if is_news and is_recent and not is_known else []
+
+
+def _news_of(incident: Incident, told: Told, given: Circumstances) -> Event | None:
+    is_action = incident.severity == Severity.ACTION
+    if (is_action and told.severity != Severity.ACTION) or set(incident.components) - set(told.components):
+        return Event.WORSE
+    is_due = given.now >= told.time + _REMIND_AFTER and not given.is_behind
+    return Event.REMINDER if is_action and is_due and not given.handling.acknowledgement(incident.severity) else None
+
+
+def _is_held(incident: Incident, given: Circumstances) -> bool:
+    """An old incident may only look open because the files that resolve it are still to be read."""
+    is_muted = given.handling.snoozed_until(given.now) or any(each.covers(given.now) for each in given.windows)
+    return bool(is_muted) or (given.is_loading and incident.opened_at < given.now - RECENT)

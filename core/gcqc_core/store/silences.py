@@ -1,0 +1,62 @@
+"""When each analyser's files came, and when they did not."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from gcqc_core.model.findings import Status
+from gcqc_core.model.tables import table_of
+from gcqc_core.quality.silence import FILES, PERIOD, Arrival
+from gcqc_core.store.batch import Batch
+from gcqc_core.store.snapshot import Snapshot, texts
+
+
+@dataclass(frozen=True)
+class Silence:
+    """Its beginning, or with a pass its end."""
+
+    analyser: str
+    time: datetime
+    status: Status
+    reason: str
+
+
+def latest_files(snapshot: Snapshot, after: int, roots: list[str]) -> list[tuple[str, int, bool]]:
+    """Each analyser with a stored file past that record: its last record, and whether any lies below the roots."""
+    return snapshot.rows(
+        """SELECT analyser, max(record), bool_or(is_watched) FROM (
+            SELECT unnest(analysers) AS analyser, record,
+                EXISTS (FROM roots WHERE starts_with(path, root)) AS is_watched
+            FROM readings WHERE record > $after AND outcome = 'stored'
+        ) GROUP BY ALL""",
+        after=after,
+        roots=texts("root", roots),
+    )
+
+
+def arrivals(snapshot: Snapshot, analyser: str) -> list[Arrival]:
+    """The latest files, and the last to come even if its runs are old."""
+    return snapshot.records(
+        Arrival,
+        """SELECT time, received_at FROM (
+            SELECT file_id, max(time) AS time FROM current_sources WHERE analyser = $analyser GROUP BY ALL
+        ) JOIN current_readings USING (file_id) WHERE outcome = 'stored'
+        QUALIFY row_number() OVER (ORDER BY time DESC) <= $files OR time >= max(time) OVER () - $period
+            OR row_number() OVER (ORDER BY received_at DESC, time DESC) = 1""",
+        analyser=analyser, files=FILES, period=PERIOD,
+    )  # fmt: skip
+
+
+def has_lab_samples(snapshot: Snapshot, analyser: str) -> bool:
+    return bool(
+        snapshot.rows("SELECT 1 FROM current_judgements WHERE analyser = $name AND in_lab LIMIT 1", name=analyser)
+    )
+
+
+def latest(snapshot: Snapshot) -> dict[str, Silence]:
+    """For each analyser that has ever been silent."""
+    sql = "FROM silences QUALIFY record = max(record) OVER (PARTITION BY analyser)"
+    return {each.analyser: each for each in snapshot.records(Silence, sql)}
+
+
+def save(batch: Batch, silences: list[Silence]) -> None:
+    batch.append("silences", table_of(Silence, silences))

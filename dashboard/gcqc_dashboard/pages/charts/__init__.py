@@ -1,0 +1,1 @@
+"""Retention and Response: all components of one gas at a glance, then one control chart."""

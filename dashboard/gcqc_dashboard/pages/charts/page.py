@@ -1,0 +1,153 @@
+"""The two pages, from the choice of a gas down to one chart."""
+
+import numpy as np
+import streamlit as st
+
+from gcqc_core.model.components import display_order
+from gcqc_core.model.findings import Metric, Status
+from gcqc_core.quality.charts.doubts import doubt_message
+from gcqc_core.store import trends
+from gcqc_core.store.selection import Selection
+from gcqc_core.store.trends import CylinderUse
+from gcqc_dashboard import controls, markup
+from gcqc_dashboard.figures.control import Chart, Options, at_a_glance, control_chart, memory_chart
+from gcqc_dashboard.figures.style import colour
+from gcqc_dashboard.figures.trends import Trend, small_multiples, split_trends
+from gcqc_dashboard.pages.charts.decisions import picked_points, show_decisions
+from gcqc_dashboard.pages.charts.preview import show_preview
+from gcqc_dashboard.pages.charts.subject import Subject, gas_key
+from gcqc_dashboard.pages.charts.summary import show_summary
+from gcqc_dashboard.pages.parts import draw
+from gcqc_dashboard.view import View
+
+_POINTS_LISTED = 4
+_BREACHES = (Status.WARN, Status.FAIL)
+_RULES = ("shewhart", "ewma", "cusum", "nelson")
+
+
+def show_retention(view: View) -> None:
+    _show(view, [Metric.RETENTION_TIME])
+
+
+def show_response(view: View) -> None:
+    _show(view, [Metric.RESPONSE_FACTOR, Metric.RELATIVE_RESPONSE, Metric.CONTROL_AMOUNT, Metric.RAW_SUM])
+
+
+def _show(view: View, metrics: list[Metric]) -> None:
+    t = view.t
+    with controls.toolbar():
+        selection = controls.selection(view)
+        found = trends.cylinder_uses(view.snapshot, selection)
+        uses = {gas_key(each.cylinder, each.stream, is_daily=each.is_daily): each for each in found}
+        labels = {key: _label(view, each) for key, each in uses.items()}
+        use = uses[controls.select("cylinder", t("chart.gas"), labels, width=300)] if uses else None
+        drawn: dict[str, str] = {each: t(f"term.{each}") for each in metrics if use and each in use.metrics}
+        metric = controls.segments("metric", t("chart.metric"), drawn) if len(drawn) > 1 else next(iter(drawn), None)
+    if use is None or use.is_daily:
+        st.html(markup.notice(t("chart.daily" if metric else "chart.no_series")))
+    if use and metric and (subject := Subject(view, selection, use, Metric(metric))).charts:
+        _charts(subject)
+    elif use and not use.is_daily:
+        st.html(markup.notice(t(f"chart.no_{metrics[0]}")))
+    if use is None or (use.is_daily and metric != metrics[0]):
+        _from_samples(view, selection, metrics[0], use)
+
+
+def _label(view: View, use: CylinderUse) -> str:
+    t = view.t
+    if use.is_daily:
+        return " · ".join(filter(None, [use.stream, t("chart.samples_by_day")]))
+    return f"{use.cylinder or t('chart.no_number')} · {t(f'term.{use.kind}')}"
+
+
+def _charts(subject: Subject) -> None:
+    view, t, charts = subject.view, subject.view.t, subject.charts
+    if subject.metric is Metric.RETENTION_TIME:
+        for finding in trends.latest_spacing(view.snapshot, subject.selection, subject.use):
+            if finding.status is not Status.PASS:
+                st.html(markup.notice(t.reason(finding), "warn"))
+    if len(charts) > 1:
+        st.html(markup.heading(t("chart.glance"), markup.quiet(t("chart.glance_note"))))
+        draw(at_a_glance(charts, view.zone(subject.analyser), t), "glance")
+    _one_chart(subject)
+    show_summary(subject)
+    show_preview(view, subject.analyser)
+
+
+def _one_chart(subject: Subject) -> None:
+    view, t, charts = subject.view, subject.view.t, subject.charts
+    with controls.toolbar():
+        component = max(charts, key=lambda name: charts[name].share_of_limit)
+        if len(charts) > 1:
+            component = controls.select("component", t("run.component"), {n: t.component(n) for n in charts}, component)
+        chart, rule = charts[component], _RULES[0]
+        if len(chart.standardised()[0]):
+            rule = controls.segments("rule", t("chart.rule"), {each: t(f"chart.rule_{each}") for each in _RULES})
+        options = _options(subject, chart, rule) if rule in ("shewhart", "nelson") else None
+    zone = view.zone(subject.analyser)
+    if options:
+        title = t("chart.axis_k") if options.inverse else subject.axis_title(chart)
+        figure = control_chart(chart, component, title, zone, t, subject.events, options)
+    else:
+        figure = memory_chart(chart, component, rule, zone, t, subject.events)
+    selection = draw(figure, "chart", on_select="rerun", selection_mode=("points", "box")).selection
+    if chart.doubt and not chart.advisory:
+        doubt = doubt_message(chart.doubt, subject.cylinder, subject.use.stream)
+        st.html(markup.notice(t.say(doubt), "warn"))
+    st.html(markup.quiet(_about_lines(subject, chart, rule)))
+    picked = picked_points(selection, chart, zone)
+    _list_points(subject, chart, picked)
+    show_decisions(subject, chart, picked)
+
+
+def _options(subject: Subject, chart: Chart, rule: str) -> Options:
+    t, can_invert = subject.view.t, subject.metric is Metric.RESPONSE_FACTOR and chart.certified
+    return Options(
+        plain_lines=controls.switch("plain", t("chart.plain_lines")),
+        inverse=can_invert and controls.switch("k", t("chart.show_k")),
+        as_measured=not np.isnan(chart.measured).all() and controls.switch("measured", t("chart.as_measured")),
+        nelson=rule == "nelson",
+    )
+
+
+def _list_points(subject: Subject, chart: Chart, picked: list[int]) -> None:
+    t, breaches = subject.view.t, np.flatnonzero(np.isin(chart.status, _BREACHES)).tolist()
+    lead = t("chart.breaches", count=len(breaches)) if breaches else t("chart.no_breaches")
+    listed = (picked or breaches or range(len(chart.value)))[::-1][:_POINTS_LISTED]
+    links = (markup.nowrap(markup.joined([subject.status(chart, i), subject.runs_link(chart, i)])) for i in listed)
+    st.html(markup.joined([t("chart.picked", count=len(picked)) if picked else lead, *links], " &emsp; "))
+
+
+def _about_lines(subject: Subject, chart: Chart, rule: str) -> str:
+    t, limits = subject.view.t, subject.view.rules.settings.analyser(subject.analyser).limits
+    if chart.advisory:
+        return t("chart.advisory")
+    if chart.basis is None:
+        return t("chart.no_lines")
+    if rule != _RULES[0]:
+        return f"{t('chart.sigma')} {t('chart.rule_alerts' if rule in limits.rules else 'chart.rule_shown')}"
+    percent = round(100 * float(chart.action_width[-1] / chart.centre[-1]), 2)
+    words = [
+        t(f"chart.basis_{chart.basis}", count=limits.baseline_points),
+        t("chart.lines", centre=float(chart.centre[-1]), percent=percent, source=t.source(chart.source or "")),
+        "" if np.isnan(chart.measured[-1]) else t("chart.compensated"),
+        t("chart.relative") if subject.metric is Metric.RELATIVE_RESPONSE else "",
+    ]
+    return " ".join(filter(None, words))
+
+
+def _from_samples(view: View, selection: Selection, metric: Metric, use: CylinderUse | None) -> None:
+    """What the samples show where nothing can be judged."""
+    t = view.t
+    own = [stream for name, stream in trends.streams(view.snapshot) if name == selection.analyser]
+    streams = {stream: stream or t("composition.no_stream") for stream in ([use.stream] if use else own)}
+    if not streams:
+        return
+    stream = controls.select("samples", t("page.stream"), streams) if len(streams) > 1 else next(iter(streams))
+    found = split_trends(trends.sample_trend(view.snapshot, selection, stream, metric))
+    unit = t("page.seconds" if metric is Metric.RETENTION_TIME else "chart.unit_factor")
+    names = sorted((name for name, _ in found), key=display_order)
+    if names:
+        st.html(markup.heading(t(f"chart.samples_{metric}"), markup.quiet(t(f"chart.samples_{metric}_note"))))
+        panels = [Trend(t.component(name), unit, colour(name), found[name, ""]) for name in names]
+        draw(small_multiples(panels, view.zone(selection.analyser), t), "samples")

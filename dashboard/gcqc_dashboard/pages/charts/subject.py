@@ -1,0 +1,111 @@
+"""Which charts are shown, and what every part of the page needs to know of them."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+
+from gcqc_core.model.components import display_order
+from gcqc_core.model.findings import Metric, Status
+from gcqc_core.model.marks import Mark, MarkKind
+from gcqc_core.store import handling, trends
+from gcqc_core.store.selection import Selection
+from gcqc_core.store.trends import CylinderUse
+from gcqc_dashboard.figures.control import Chart, split_charts
+from gcqc_dashboard.figures.events import Event
+from gcqc_dashboard.view import View
+
+PAGES: dict[str, str] = {
+    Metric.RETENTION_TIME: "retention", Metric.PEAK_SPACING: "retention", Metric.RESPONSE_FACTOR: "response",
+    Metric.RELATIVE_RESPONSE: "response", Metric.CONTROL_AMOUNT: "response", Metric.RAW_SUM: "response",
+}  # fmt: skip
+_UNITS = {
+    Metric.RETENTION_TIME: "page.seconds",
+    Metric.CONTROL_AMOUNT: "page.mol_percent",
+    Metric.RAW_SUM: "page.mol_percent",
+}
+
+
+def gas_key(cylinder: str, stream: str, *, is_daily: bool) -> str:
+    """In the page's address."""
+    return json.dumps([stream], ensure_ascii=False) if is_daily else cylinder
+
+
+@dataclass(frozen=True)
+class Subject:
+    view: View
+    selection: Selection
+    use: CylinderUse
+    metric: Metric
+
+    @property
+    def analyser(self) -> str:
+        return self.selection.analyser or ""
+
+    @property
+    def cylinder(self) -> str | None:
+        """As marks name it."""
+        return None if self.use.is_daily else self.use.cylinder
+
+    @cached_property
+    def charts(self) -> dict[str, Chart]:
+        found = split_charts(trends.chart_points(self.view.snapshot, self.selection, self.use, self.metric))
+        return {component: found[component] for component in sorted(found, key=display_order)}
+
+    @cached_property
+    def marks(self) -> list[Mark]:
+        own = self.analyser, self.cylinder, self.use.stream
+        return [each for each in self.view.rules.marks if (each.analyser, each.cylinder, each.stream) == own]
+
+    @cached_property
+    def events(self) -> list[Event]:
+        view, t, analyser = self.view, self.view.t, self.analyser
+        checks = {self.metric, Metric.PEAK_SPACING} if self.metric is Metric.RETENTION_TIME else {self.metric}
+        events = [
+            Event(
+                each.severity, t("chart.incident", severity=t(f"term.{each.severity}").lower()),
+                f"{t(f'term.{each.check_id}')}, {t(f'cause.{each.cause}').lower()}",
+                each.opened_at, each.resolved_at or Selection().end,
+            )
+            for each in handling.incidents_within(view.snapshot, self.selection)
+            if each.check_id in checks and each.stream == self.use.stream
+        ]  # fmt: skip
+        events += [
+            Event("note", t(f"note.{n.kind}"), n.text, n.time) for n in view.rules.notes if n.analyser == analyser
+        ]
+        events += [
+            Event("cylinder", t("chart.new_cylinder"), cylinder, time)
+            for time, cylinder in trends.cylinder_changes(view.snapshot, analyser)
+        ]
+        return events + [
+            Event("baseline", t("baseline.baseline"), each.reason, each.first_at, each.last_at)
+            for each in self.marks
+            if each.kind == MarkKind.BASELINE and each.metric in (None, self.metric)
+        ]
+
+    def unit(self, chart: Chart) -> str:
+        if self.metric is Metric.RESPONSE_FACTOR:
+            return self.view.t("chart.unit_factor" if chart.certified else "chart.unit_area")
+        return self.view.t(_UNITS[self.metric]) if self.metric in _UNITS else ""
+
+    def axis_title(self, chart: Chart) -> str:
+        if self.metric is Metric.RESPONSE_FACTOR and not chart.certified:
+            return self.view.t("chart.axis_area")
+        return ", ".join(filter(None, [self.view.t(f"term.{self.metric}"), self.unit(chart)]))
+
+    def link(self, text: str, component: str) -> str:
+        gas = gas_key(self.use.cylinder, self.use.stream, is_daily=self.use.is_daily)
+        choices = {"analyser": self.analyser, "cylinder": gas, "metric": self.metric, "component": component}
+        return self.view.link(text, PAGES[self.metric], **choices)
+
+    def status(self, chart: Chart, index: int) -> str:
+        special = "excluded" if chart.excluded[index] else "advisory" if chart.advisory else None
+        return self.view.status(special or chart.status[index] or Status.NOT_EVALUATED)
+
+    def runs_link(self, chart: Chart, index: int) -> str:
+        view, time = self.view, chart.time_at(index)
+        if not self.use.is_daily:
+            series = chart.series_id[index]
+            return view.link(view.time(time, self.analyser), "history", analyser=self.analyser, series=series)
+        day = time.astimezone(view.zone(self.analyser)).date()
+        period = {"period": "custom", "from": day.isoformat(), "to": day.isoformat()}
+        return view.link(view.day(day), "history", analyser=self.analyser, **period)

@@ -1,0 +1,141 @@
+"""One incident: its cause and evidence, what people did, and the results that it puts in doubt."""
+
+from datetime import timedelta
+
+import streamlit as st
+
+from gcqc_core.model.findings import FILE_REFUSED, SILENT, Metric
+from gcqc_core.model.handling import Step, StepKind
+from gcqc_core.model.runs import Kind
+from gcqc_core.monitor.cases import Case, cases_of, period_in_doubt
+from gcqc_core.quality.charts.gases import DAY
+from gcqc_core.quality.incidents import Incident
+from gcqc_core.store import history, trends
+from gcqc_core.store.selection import Selection
+from gcqc_dashboard import controls, markup
+from gcqc_dashboard.figures.control import Options, control_chart
+from gcqc_dashboard.markup import Column
+from gcqc_dashboard.pages.charts.subject import PAGES, Subject
+from gcqc_dashboard.pages.incidents.parts import evidence_link, who_is_on_it
+from gcqc_dashboard.pages.parts import components_named, draw, findings_table, runs_table, submitted
+from gcqc_dashboard.view import View
+
+_ROWS = 10
+_BREACHES_SHOWN = 3
+_AROUND = timedelta(days=60)
+_SNOOZE_HOURS = (1, 4, 12, 24, 72, 168, 0)
+
+
+def show_case(view: View, incident: Incident, state: str) -> None:
+    t, (case,) = view.t, cases_of(view.snapshot, [incident])
+    st.html(view.link(t("incident.back"), "incidents"))
+    st.html(markup.heading(incident.analyser, t(f"term.{incident.check_id}"), view.status(incident.severity)))
+    closing = case.handling.last(StepKind.CLOSE)
+    facts = {
+        "fleet.state": t(f"term.{state}"),
+        "page.stream": incident.stream,
+        "incident.components": components_named(t, incident.components),
+        "incident.opened": view.time(incident.opened_at, incident.analyser),
+        "incident.resolved_at": view.time(incident.resolved_at, incident.analyser) if incident.resolved_at else "",
+        "incident.closed_by": closing.actor if closing else "",
+        "incident.who": markup.joined(who_is_on_it(view, case), " · ") or t("incident.nobody") * (state == "open"),
+    }
+    st.html(markup.facts((t(key), value) for key, value in facts.items()))
+    if words := t("incident.was_withdrawn") if state == "withdrawn" else _summary(view, case):
+        st.html(markup.notice(words))
+    _handling(view, case, is_open=state == "open")
+    if state != "withdrawn":
+        _evidence(view, case)
+        if incident.check_id not in (SILENT, FILE_REFUSED):
+            _results(view, incident)
+
+
+def _summary(view: View, case: Case) -> str:
+    t = view.t
+    reason = t.reason(case.breach.finding) if case.breach else ""
+    if explained := list(case.explained(t)):
+        return markup.lines(reason, markup.styled("strong", explained[0], "b"), *explained[1:])
+    return markup.lines(reason, t("cause.unknown_advice") if case.incident.check_id in tuple(Metric) else "")
+
+
+def _evidence(view: View, case: Case) -> None:
+    t, findings = view.t, [each.finding for each in case.breaches]
+    st.html(markup.heading(t("incident.breaches"), markup.quiet(evidence_link(view, case))))
+    if findings:
+        st.html(findings_table(view, findings[:_BREACHES_SHOWN]))
+    if rest := findings[_BREACHES_SHOWN:]:
+        st.html(markup.folded(case.incident.id, t("incident.more", count=len(rest)), findings_table(view, rest)))
+    _chart(view, case)
+
+
+def _chart(view: View, case: Case) -> None:
+    incident, breach = case.incident, case.breach
+    if breach is None or incident.check_id not in PAGES:
+        return
+    end = incident.resolved_at + _AROUND if incident.resolved_at else Selection().end
+    selection = Selection(incident.analyser, incident.began_at - _AROUND, end)
+    metric = Metric.RETENTION_TIME if incident.check_id == Metric.PEAK_SPACING else Metric(incident.check_id)
+    name = breach.finding.component or Metric.RAW_SUM
+    for use in trends.cylinder_uses(view.snapshot, selection):
+        if (use.cylinder, use.stream, use.is_daily) == (breach.cylinder, incident.stream, breach.kind == DAY):
+            subject = Subject(view, selection, use, metric)
+            if chart := subject.charts.get(name):
+                title, zone = subject.axis_title(chart), view.zone(incident.analyser)
+                draw(control_chart(chart, name, title, zone, view.t, subject.events, Options()), "incident")
+
+
+def _handling(view: View, case: Case, *, is_open: bool) -> None:
+    t, incident, monitor = view.t, case.incident, view.backend.monitor
+    if steps := case.handling.steps:
+        columns = [Column(t(key)) for key in ("page.time", "incident.person", "baseline.what", "note.text")]
+        rows = [[view.time(s.time, incident.analyser), s.actor, _done(view, incident, s), s.text] for s in steps]
+        st.html(markup.table(columns, rows))
+    pressed: dict[StepKind, bool] = {}
+    with st.form("handling", clear_on_submit=True, border=False, enter_to_submit=False):
+        text = st.text_input(t("incident.text"))
+        with controls.toolbar():
+            if not case.handling.acknowledgement(incident.severity):
+                pressed[StepKind.ACKNOWLEDGE] = st.form_submit_button(t("incident.acknowledge"), type="primary")
+            pressed[StepKind.COMMENT] = st.form_submit_button(t("incident.comment"))
+            assignee, hours = "", 0
+            if is_open:
+                pressed[StepKind.CLOSE] = st.form_submit_button(t("incident.close"), help=t("incident.close_help"))
+                hours = st.selectbox(
+                    t("incident.snooze_for"), _SNOOZE_HOURS, 1, lambda h: _duration(view, h), width=160
+                )
+                pressed[StepKind.SNOOZE] = st.form_submit_button(t("incident.snooze"))
+                assignee = st.text_input(t("incident.assign_to"), width=200)
+                pressed[StepKind.ASSIGN] = st.form_submit_button(t("incident.assign"))
+    if kind := next((kind for kind, is_pressed in pressed.items() if is_pressed), None):
+        until = monitor.clock() + timedelta(hours=hours) if kind is StepKind.SNOOZE else None
+
+        def take() -> None:
+            if kind is StepKind.ASSIGN and text.strip():
+                monitor.handle(incident.id, StepKind.COMMENT, view.backend.actor, text)
+            monitor.handle(incident.id, kind, view.backend.actor, assignee if kind is StepKind.ASSIGN else text, until)
+
+        submitted(view, take)
+
+
+def _duration(view: View, hours: int) -> str:
+    if not hours:
+        return view.t("incident.wake")
+    return view.t("incident.for_hours", count=hours) if hours <= 24 else view.t("incident.for_days", count=hours // 24)
+
+
+def _done(view: View, incident: Incident, step: Step) -> str:
+    until = view.time(step.until, incident.analyser) if step.until and step.kind == StepKind.SNOOZE else ""
+    return markup.joined([view.t(f"incident.did_{step.kind}"), until])
+
+
+def _results(view: View, incident: Incident) -> None:
+    t, (good, selection) = view.t, period_in_doubt(view.snapshot, incident)
+    wanted = history.RunFilter(kind=Kind.SAMPLE, stream=incident.stream or None)
+    total = history.count_runs(view.snapshot, selection, wanted)
+    st.html(markup.heading(t("incident.results", count=total)))
+    since = markup.joined([t("incident.since_good"), view.time(good, incident.analyser)]) if good else ""
+    st.html(markup.quiet(since or t("incident.no_good")))
+    if total:
+        runs = history.find_runs(view.snapshot, selection, wanted, controls.page_offset(total, _ROWS), _ROWS)
+        st.html(runs_table(view, runs))
+        controls.pager(view, "incidents", total, _ROWS)

@@ -1,0 +1,1 @@
+"""Notification channels: the words of a message, and its way out."""

@@ -1,0 +1,83 @@
+"""A stored message as people and programs get it."""
+
+import json
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from gcqc_core.model.components import display_order
+from gcqc_core.text import Translator
+
+# Mail, chat and SMS services each have their own markup and ways to mention people, and no escape works in all of
+# them. So the characters that any of them acts on give way to look-alikes.
+_LOOK_ALIKES = str.maketrans("<>[]{}@*`~|\\&#$", "‹›⁅⁆()＠∗ˋ∼¦∖＆＃＄")
+_EMPHASIS = re.compile(r"(?<![^\W_])_|_(?![^\W_])")
+_LINK = re.compile(r"(?<=\w):(?=//|[^\W\d])|(?<=\bwww)\.|(?<=[^\W\d])\.(?=(?!xml\b)[^\W\d]{2})", re.IGNORECASE)
+_LONGEST_LINE = 600
+_COMPONENTS_NAMED = 12
+
+
+@dataclass(frozen=True)
+class Letter:
+    title: str
+    body: str
+    is_action: bool
+    is_over: bool
+    payload: dict[str, Any]  # for programs: here text from files is data, and stays as it was
+
+
+def inert(text: str) -> str:
+    """One line that no service takes for a header, markup, a link or a mention."""
+    line = " ".join("".join(each if each.isprintable() else " " for each in text).split())
+    line = _LINK.sub(lambda found: "∶" if found[0] == ":" else "․", _EMPHASIS.sub("ˍ", line.translate(_LOOK_ALIKES)))
+    return line if len(line) <= _LONGEST_LINE else line[: _LONGEST_LINE - 1] + "…"
+
+
+def letter_of(event_id: str, content: str, address: str) -> Letter:
+    """`address` is where people open gcqc."""
+    stored = json.loads(content)
+    t, zone = Translator(stored["language"]), ZoneInfo(stored["time_zone"])
+    incidents = [each | {"link": f"{address}/incidents?incident={each['id']}"} for each in stored["incidents"]]
+    first = incidents[0]
+    more = t("message.more", count=len(incidents) - 1) if len(incidents) > 1 else ""
+    title = inert(f"gcqc: {first['analyser']}: {_headline(first, t)} {more}")
+    body = "\n\n".join(_paragraph(each, t, zone) for each in incidents)
+    payload = {"event_id": event_id, **first, "incidents": incidents, "text": f"{title}\n\n{body}"}
+    is_over = bool(first["resolved_at"] or first["withdrawn"])
+    return Letter(title, body, first["severity"] == "action", is_over, payload)
+
+
+def trial_letter(event_id: str, language: str, address: str) -> Letter:
+    t = Translator(language)
+    title, body = t("message.test_title"), f"{t('message.test_body')}\n{address}/"
+    payload = {"event_id": event_id, "event": "test", "link": f"{address}/", "incidents": []}
+    return Letter(title, body, False, True, payload | {"text": f"{title}\n\n{body}"})
+
+
+def _headline(incident: dict[str, Any], t: Translator) -> str:
+    severity, check = t(f"term.{incident['severity']}").lower(), t(f"term.{incident['check']}")
+    return t(f"message.{incident['event']}", severity=severity, check=check)
+
+
+def _paragraph(incident: dict[str, Any], t: Translator, zone: ZoneInfo) -> str:
+    def time(field: str) -> str:
+        form = f"{t('page.date_format')} %H:%M %Z"
+        return datetime.fromisoformat(incident[field]).astimezone(zone).strftime(form) if incident[field] else ""
+
+    names = [t.component(name) for name in sorted(incident["components"], key=display_order)]
+    facts = {
+        "page.analyser": incident["analyser"],
+        "page.stream": incident["stream"],
+        "incident.components": ", ".join(names[:_COMPONENTS_NAMED]) + "…" * (len(names) > _COMPONENTS_NAMED),
+        "incident.opened": time("opened_at"),
+        "incident.resolved_at": time("resolved_at"),
+        "incident.closed_by": incident["closed_by"],
+        "incident.assignee": incident["assignee"],
+    }
+    if incident["event"] not in ("resolved", "withdrawn"):
+        facts["fleet.reason"] = incident["reason"]
+    lines = [_headline(incident, t), *(f"{t(key)}: {value}" for key, value in facts.items() if value)]
+    lines += [incident["explanation"]] if "fleet.reason" in facts and incident["explanation"] else []
+    return "\n".join([*map(inert, lines), incident["link"]])
