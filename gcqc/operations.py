@@ -20,7 +20,8 @@ from gcqc_core.model.files import Outcome
 from gcqc_core.model.messages import BadFileError, GcqcError
 from gcqc_core.model.runs import Kind, cylinder_key
 from gcqc_core.monitor.fleet import channel_states, expiring, fleet_state
-from gcqc_core.store.fleet import rejected_files
+from gcqc_core.settings.fields import suggestion
+from gcqc_core.store.fleet import data_periods, rejected_files
 from gcqc_core.store.selection import Selection
 from gcqc_core.text import ENGLISH
 from gcqc_dashboard.exports import export
@@ -135,14 +136,19 @@ def _send_without_service(site: Site) -> None:
 def _test_channels(site: Site, actor: str, names: list[str]) -> Iterator[Event]:
     if not site.channels:
         raise GcqcError("channel.none")
-    for name in set(names) - site.channels.keys():
-        raise GcqcError("channel.no_such", name=name, names=", ".join(site.channels))
-    failed = False
+    if unknown := [name for name in names if name not in site.channels]:
+        raise GcqcError("channel.no_such", name=unknown[0], names=", ".join(site.channels))
+    with site.database.read() as snapshot:
+        known, failed = set(data_periods(snapshot)), False
     for name in names or site.channels:
         channel = site.channels[name]
         language = channel.language or site.monitor.settings.language or "en"
         problem = send(channel, trial_letter(secrets.token_hex(10), language, site.address)).problem
         failed |= problem is not None
+        for analyser in sorted(set(channel.analysers or ()) - known):
+            yield Event(
+                "remark", f"{name} is for {analyser!r}, which has sent no runs{suggestion(analyser, known) or '.'}"
+            )
         yield Event("output", f"{name}: {ENGLISH.say(problem) if problem else 'sent.'}\n")
     yield Event("exit", done=REJECTED if failed else 0)
 

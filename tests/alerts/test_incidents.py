@@ -141,3 +141,17 @@ def test_the_results_in_doubt_begin_at_the_last_good_control_and_end_with_the_in
     with bench.site.database.read() as snapshot:
         (incident,) = incidents_within(snapshot, Selection())
         assert period_in_doubt(snapshot, incident) == (day(0), Selection("GC", day(0), day(5)))
+
+
+def test_closing_does_not_stretch_an_incident_that_had_lapsed_long_before(bench):
+    chart(bench, 1.05)
+    bench.add(*(control(day(n), "REF-2", retention=1.05 if n == 100 else 1) for n in range(1, 101)))
+    bench.handle(bench.export("incidents")[1], "close", "mended")
+    bench.configure("[limits]\nretention_time_percent = 3.1")
+    assert spans(bench) == [("action", iso(day(0)), iso(day(60))), ("action", iso(day(100)), iso(day(100)))]
+
+
+def test_an_incident_with_a_run_from_the_future_cannot_be_closed(bench):
+    bench.add(sample(day(0), LOW), sample(day(9000), LOW))
+    with pytest.raises(GcqcError, match="in_future"):
+        bench.handle(bench.export("incidents")[0], "close", "wrong clock")

@@ -41,7 +41,7 @@ def test_from_fleet_to_an_incident_and_through_its_handling(service, visitor):
     visitor.row("GC-1").get_by_role("link", name="Retention time").click()
     visitor.arrives("incidents")
     visitor.sees("Probable cause: carrier flow.")
-    visitor.sees("Sample results in doubt: 11")
+    visitor.sees("last good calibration or control: 11")
     press(visitor, "Acknowledge", "Acknowledged by", Comment=MARKUP)
     press(visitor, "Assign", "Assigned to the day shift", **{"Assign to": "the day shift"})
     press(visitor, "Snooze", "Write a few words first")

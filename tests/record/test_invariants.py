@@ -27,6 +27,7 @@ injections = st.builds(
     st.sampled_from("AAAABC"),
     area=st.sampled_from([1.0, 1.0, 1.001, 1.03, 1.2]),
     retention=st.sampled_from([1.0, 1.0, 1.025, 1.1]),
+    ambient_pressure=st.sampled_from([None, 99.0, 101.0]),
 )
 calibrations = st.builds(calibration, times, st.sampled_from("AAB"), area=st.sampled_from([1.0, {"ethane": 0}]))
 rubbish = st.sampled_from([b"", b"%PDF", b"<iso23219><measurements>", b"<other/>"]) | st.binary(max_size=20)

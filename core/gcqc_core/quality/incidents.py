@@ -88,9 +88,8 @@ class Endings:
 
     def after(self, last_seen: datetime, before: datetime | None = None) -> datetime | None:
         closed = next(iter(self.closings[bisect_left(self.closings, last_seen) :]), None)
-        if closed and (before is None or closed < before):
-            return closed
-        return _abandoned_at(last_seen, self.working_days, before)
+        closed = closed if closed and (before is None or closed < before) else None
+        return _abandoned_at(last_seen, self.working_days, closed or before) or closed
 
 
 def follow(

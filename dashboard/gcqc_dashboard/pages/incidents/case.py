@@ -1,10 +1,10 @@
-"""One incident: its cause and evidence, what people did, and the results that it puts in doubt."""
+"""One incident: its cause and evidence, what people did, and the results that it may have touched."""
 
 from datetime import timedelta
 
 import streamlit as st
 
-from gcqc_core.model.findings import FILE_REFUSED, SILENT, Metric
+from gcqc_core.model.findings import Metric
 from gcqc_core.model.handling import Step, StepKind
 from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.cases import Case, cases_of, period_in_doubt
@@ -46,8 +46,7 @@ def show_case(view: View, incident: Incident, state: str) -> None:
     _handling(view, case, is_open=state == "open")
     if state != "withdrawn":
         _evidence(view, case)
-        if incident.check_id not in (SILENT, FILE_REFUSED):
-            _results(view, incident)
+        _results(view, incident)
 
 
 def _summary(view: View, case: Case) -> str:
