@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark detection
 
 demo: .venv/installed
 	$(BIN)/gcqc demo
@@ -18,6 +18,10 @@ lint: .venv/installed-dev
 benchmark: .venv/installed-dev
 	$(BIN)/python benchmarks/import_speed.py
 	$(BIN)/python benchmarks/latency.py
+
+detection: .venv/installed-dev
+	$(if $(FEED),$(BIN)/python benchmarks/detection_real.py $(FEED))
+	$(BIN)/python benchmarks/detection_simulated.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

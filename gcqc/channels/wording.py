@@ -58,7 +58,8 @@ def trial_letter(event_id: str, language: str, address: str) -> Letter:
 
 def _headline(incident: dict[str, Any], t: Translator) -> str:
     severity, check = t(f"term.{incident['severity']}").lower(), t(f"term.{incident['check']}")
-    return t(f"message.{incident['event']}", severity=severity, check=check)
+    event = "closed" if incident["event"] == "resolved" and incident["closed_by"] else incident["event"]
+    return t(f"message.{event}", severity=severity, check=check)
 
 
 def _paragraph(incident: dict[str, Any], t: Translator, zone: ZoneInfo) -> str:
@@ -66,18 +67,22 @@ def _paragraph(incident: dict[str, Any], t: Translator, zone: ZoneInfo) -> str:
         form = f"{t('page.date_format')} %H:%M %Z"
         return datetime.fromisoformat(incident[field]).astimezone(zone).strftime(form) if incident[field] else ""
 
-    names = [t.component(name) for name in sorted(incident["components"], key=display_order)]
+    def listed(field: str) -> str:
+        names = [t.component(name) for name in sorted(incident[field], key=display_order)]
+        return ", ".join(names[:_COMPONENTS_NAMED]) + "…" * (len(names) > _COMPONENTS_NAMED)
+
     facts = {
         "page.analyser": incident["analyser"],
         "page.stream": incident["stream"],
-        "incident.components": ", ".join(names[:_COMPONENTS_NAMED]) + "…" * (len(names) > _COMPONENTS_NAMED),
+        "incident.components": listed("components"),
+        "message.added": listed("added_components"),
         "incident.opened": time("opened_at"),
         "incident.resolved_at": time("resolved_at"),
         "incident.closed_by": incident["closed_by"],
         "incident.assignee": incident["assignee"],
     }
     if incident["event"] not in ("resolved", "withdrawn"):
-        facts["fleet.reason"] = incident["reason"]
+        facts["message.finding"] = incident["reason"]
     lines = [_headline(incident, t), *(f"{t(key)}: {value}" for key, value in facts.items() if value)]
-    lines += [incident["explanation"]] if "fleet.reason" in facts and incident["explanation"] else []
+    lines += [incident["explanation"]] if "message.finding" in facts and incident["explanation"] else []
     return "\n".join([*map(inert, lines), incident["link"]])

@@ -43,6 +43,7 @@ GAS = {
         ({"area": {"C6+": 0.97, "nC5": 0.9, "iC5": 0.9, "nC4": 0.85}}, "unknown"),
         ({"area": {"C3": 1.1, "C2": 0.9}}, "unknown"),
         ({"retention": {"C2": 1.05}}, "unknown"),
+        ({"retention": {"N2": 1.035}, "area": {"N2": 1.06, "O2": 1.06}}, "unknown"),
     ],
 )
 def test_a_pattern_gives_its_cause_and_no_pattern_no_guess(bench, change, cause):

@@ -94,7 +94,7 @@ def test_a_trace_peak_is_drawn_but_opens_nothing(bench, early):
 @pytest.mark.parametrize(("component", "early"), [("n-pentane", [1.0] * 4), ("propane", [1.0, 1.06, 0.94, 1.0])])
 def test_a_steady_small_peak_and_a_noisy_large_one_are_judged(bench, component, early):
     bench.add(*(control(day(n), gas=WITH_TRACE, area={component: f}) for n, f in enumerate([*early, 2.0])))
-    assert [each["components"] for each in bench.export("incidents", check="response_factor")] == [[component]]
+    assert [each["components"] for each in bench.export("incidents")] == [[component]] * 2
 
 
 def test_a_main_peak_that_goes_missing_is_not_green(bench):
@@ -102,6 +102,9 @@ def test_a_main_peak_that_goes_missing_is_not_green(bench):
     assert bench.status()["GC"]["state"] == "ok"
     history(bench, 1, 5, gas={name: x for name, x in GAS.items() if name != "methane"})
     assert points(bench)[-1]["status"] == bench.status()["GC"]["state"] == "not_evaluated"
+    history(bench, 2, 6, gas={name: x for name, x in GAS.items() if name != "methane"})
+    (incident,) = bench.status()["GC"]["incidents"]
+    assert (incident["severity"], "CH₄ is usually found" in incident["reason"]) == ("warning", True)
 
 
 def test_a_new_cylinder_is_held_to_its_predecessor_even_past_its_own_baseline(bench):
@@ -238,3 +241,18 @@ def test_the_textbook_rules_alert_only_when_they_are_asked_to(bench, rule, first
     assert bench.export("incidents") == []
     bench.configure(f'[limits]\nrules = ["{rule}"]')
     assert [each["opened_at"] for each in bench.export("incidents")] == [iso(day(first))]
+
+
+@pytest.mark.parametrize(("size", "incidents"), [(1.1, [(iso(day(20)), None)]), (3.0, [])])
+def test_retention_times_carry_over_to_a_new_cylinder_whose_peaks_are_of_like_size(bench, size, incidents):
+    history(bench, 20)
+    history(bench, 30, 20, cylinder="REF-2", area=size, retention=1.05)
+    assert [(each["opened_at"], each["resolved_at"]) for each in bench.export("incidents")] == incidents
+
+
+def test_a_fault_that_comes_with_a_new_cylinder_does_not_become_its_baseline(bench):
+    bench.register(use="control")
+    bench.register(certificate("REF-2"), use="control")
+    history(bench, 20)
+    history(bench, 30, 20, cylinder="REF-2", area={"ethane": 1.03})
+    assert [(each["severity"], each["resolved_at"]) for each in bench.export("incidents")] == [("warning", None)]

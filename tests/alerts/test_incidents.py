@@ -1,7 +1,7 @@
 import pytest
 
 from gcqc_core.model.messages import GcqcError
-from gcqc_core.monitor.cases import period_in_doubt
+from gcqc_core.monitor.cases import cases_of, period_in_doubt
 from gcqc_core.store.handling import incidents_within
 from gcqc_core.store.selection import Selection
 from support import control, day, iso, sample
@@ -140,7 +140,7 @@ def test_the_results_in_doubt_begin_at_the_last_good_control_and_end_with_the_in
     chart(bench, 1, 1.025, 1.05, 1, 1, 1)
     with bench.site.database.read() as snapshot:
         (incident,) = incidents_within(snapshot, Selection())
-        assert period_in_doubt(snapshot, incident) == (day(0), Selection("GC", day(0), day(5)))
+        assert period_in_doubt(snapshot, *cases_of(snapshot, [incident])) == (day(0), Selection("GC", day(0), day(5)))
 
 
 def test_closing_does_not_stretch_an_incident_that_had_lapsed_long_before(bench):
@@ -155,3 +155,14 @@ def test_an_incident_with_a_run_from_the_future_cannot_be_closed(bench):
     bench.add(sample(day(0), LOW), sample(day(9000), LOW))
     with pytest.raises(GcqcError, match="in_future"):
         bench.handle(bench.export("incidents")[0], "close", "wrong clock")
+
+
+def test_what_people_did_carries_over_when_a_late_file_moves_the_start(bench):
+    bench.add(sample(day(1), LOW))
+    bench.handle(bench.export("incidents")[0], "acknowledge")
+    bench.add(sample(day(0), LOW))
+    bench.add(sample(day(2)), sample(day(3), LOW, stream="other"))
+    assert [(each["opened_at"], each["acknowledged_by"]) for each in bench.export("incidents")] == [
+        (iso(day(0)), "tester"),
+        (iso(day(3)), None),
+    ]

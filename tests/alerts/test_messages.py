@@ -207,3 +207,27 @@ def test_text_from_a_file_adds_no_header_markup_or_mention(bench):
 def test_ordinary_names_and_numbers_are_left_alone():
     line = "GC_1-North (Line 2): C6+ is -3.1 % at 06:00, in /data/a.xml. Check it."
     assert inert(line) == line
+
+
+def test_a_fault_that_spreads_is_news_once_a_day_and_says_where_to(bench, hook):
+    bench.add(*(control(day(n)) for n in range(20)))
+    series(bench, 20, {"ethane": 1.05}, {"ethane": 1.05, "propane": 1.05}, 1.05)
+    assert events(hook) == ["opened", "worse"]
+    wait(bench, 24)
+    assert [each["added_components"] for each in hook.taken] == [[], ["propane"], ["methane", "nitrogen"]]
+
+
+def test_the_resolution_of_an_incident_whose_start_moved_names_the_id_that_was_told(bench, hook):
+    for minutes, changes in ((10, LOW), (0, LOW), (20, {})):
+        bench.add(sample(day(TODAY, minutes), changes))
+    assert (events(hook), hook.taken[1]["replaces"]) == (["opened", "resolved"], [hook.taken[0]["id"]])
+
+
+def test_a_fault_that_came_and_went_during_an_outage_is_told_when_its_files_arrive(bench, hook):
+    bench.configure(f'[analysers.GC]\nsilent_after_hours = 2\n[[channels]]\nurl = "{hook.url}"')
+    bench.add(sample(NOW))
+    bench.now += 72 * HOUR
+    bench.site.monitor.notice_silence([str(bench.feed)], lambda analyser: False)
+    bench.add(sample(NOW + 9 * HOUR, LOW), sample(NOW + 10 * HOUR), sample(bench.now))
+    told = [(each["check"], each["event"]) for message in hook.taken for each in message["incidents"]]
+    assert ("sum", "opened_and_resolved") in told

@@ -30,10 +30,10 @@ def test_peaks_on_two_detectors_may_cross(bench):
     assert bench.export("incidents") == []
 
 
-def online(time, retention=1.0, total=1.0):
+def online(time, retention=1.0, total=1.0, gas=GAS):
     total += time.hour / 1e5 + time.day / 1e6
     return run(
-        time, *(peak(n, round(total * x, 5), RETENTION[n] * retention, 1000 * x) for n, x in GAS.items()), stream="S"
+        time, *(peak(n, round(total * x, 5), RETENTION[n] * retention, 1000 * x) for n, x in gas.items()), stream="S"
     )
 
 
@@ -53,7 +53,7 @@ def days(bench, numbers, **changes):
 
 @pytest.mark.parametrize(
     ("change", "check", "cause"),
-    [({"retention": 1.031}, "retention_time", "carrier_flow"), ({"total": 0.969}, "raw_sum", "unknown")],
+    [({"retention": 1.031}, "retention_time", "carrier_flow"), ({"total": 0.959}, "raw_sum", "unknown")],
 )
 def test_samples_alone_get_daily_charts_and_a_day_is_judged_when_it_is_over(bench, change, check, cause):
     days(bench, range(20))
@@ -77,3 +77,14 @@ def test_daily_charts_only_stand_in_where_there_is_no_reference_gas(bench):
     bench.add(control(day(5, -60)))
     charted = {each["time"] for each in bench.export("findings", check="raw_sum")}
     assert charted == {iso(day(n, 120)) for n in (3, 4, 35, 36, 37, 38, 39)}
+
+
+def test_a_peak_that_a_stream_always_had_and_has_lost_is_a_warning(bench):
+    days(bench, range(20))
+    days(bench, range(20, 23), gas={name: x for name, x in GAS.items() if name != "propane"})
+    (incident,) = bench.export("incidents")
+    assert (incident["check"], incident["severity"], incident["components"]) == (
+        "retention_time",
+        "warning",
+        ["propane"],
+    )

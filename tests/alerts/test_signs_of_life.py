@@ -88,7 +88,7 @@ def test_refused_files_make_one_warning_until_a_good_one_comes(bench):
     for n in range(2):
         bench.now += HOUR
         bench.take(drop(bench.feed / "GC" / f"bad{n}.xml", b"%PDF"), expect=1)
-    assert "bad1.xml was refused" in bench.status()["GC"]["incidents"][0]["reason"]
+    assert "bad1.xml was refused. This is not XML" in bench.status()["GC"]["incidents"][0]["reason"]
     bench.now += HOUR
     bench.add(sample(day(1)))
     (incident,) = bench.export("incidents")
@@ -102,3 +102,10 @@ def test_a_file_that_was_only_half_written_leaves_no_incident(bench):
     bench.now += HOUR
     bench.take(drop(bench.feed / "GC" / "a.xml", whole))
     assert bench.export("incidents") == []
+
+
+def test_closing_a_silence_does_not_make_a_dead_analyser_green(bench):
+    files(bench, [NOW - n * HOUR for n in range(8)])
+    silent_at(bench, NOW + 9 * HOUR)
+    bench.handle(bench.export("incidents")[0], "close", "taken out of service")
+    assert (len(silent_at(bench, NOW + 99 * HOUR)), bench.status()["GC"]["state"]) == (1, "not_evaluated")

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from gcqc_core.model.findings import RANKS
 from gcqc_core.model.handling import Handling, Step, StepKind, Window
-from gcqc_core.model.messages import GcqcError, Message
+from gcqc_core.model.messages import GcqcError
 from gcqc_core.monitor.incidents import follow_incidents
 from gcqc_core.quality.diagnosis import Cause
 from gcqc_core.quality.incidents import Incident
@@ -37,7 +37,7 @@ class Case:
         cause, evidence = self.incident.cause, self.incident.evidence
         if cause != Cause.UNKNOWN:
             yield t("cause.probable", cause=t(f"cause.{cause}").lower())
-            yield from [t.say(Message.decode(evidence))] if evidence else []
+            yield from [t("cause.at_first", why=evidence)] if evidence else []
             yield t(f"cause.{cause}_advice")
 
 
@@ -56,10 +56,11 @@ def _badness(breach: Breach) -> tuple[datetime, int, float]:
     return breach.time, RANKS[finding.status], -(finding.margin or 0) / (width or 1)
 
 
-def period_in_doubt(snapshot: Snapshot, incident: Incident) -> tuple[datetime | None, Selection]:
-    """The last good calibration or control, and the time from then until the incident was resolved."""
-    good, whole = handling.last_good_reference(snapshot, incident), Selection()
-    return good, Selection(incident.analyser, good or whole.start, incident.resolved_at or whole.end)
+def period_in_doubt(snapshot: Snapshot, case: Case) -> tuple[datetime | None, Selection]:
+    """The last good calibration or control, and the time from then until the incident was resolved or closed."""
+    incident, closing, whole = case.incident, case.handling.last(StepKind.CLOSE), Selection()
+    good, end = handling.last_good_reference(snapshot, incident), incident.resolved_at or whole.end
+    return good, Selection(incident.analyser, good or whole.start, max(end, closing.time) if closing else end)
 
 
 def take_step(batch: Batch, rules: Rules, incident_id: str, kind: StepKind, text: str, until: datetime | None) -> None:
@@ -71,6 +72,8 @@ def take_step(batch: Batch, rules: Rules, incident_id: str, kind: StepKind, text
         raise GcqcError("incident.not_open")
     if not text and kind in (StepKind.COMMENT, StepKind.SNOOZE, StepKind.CLOSE):
         raise GcqcError("incident.needs_text")
+    if not text and kind is StepKind.ASSIGN and not handling.handling_of(batch, [incident_id])[incident_id].assignee:
+        raise GcqcError("incident.needs_name")
     if kind is StepKind.SNOOZE and not (until and until <= batch.now + LONGEST_QUIET):
         raise GcqcError("incident.needs_end", days=LONGEST_QUIET.days)
     if kind is StepKind.CLOSE:

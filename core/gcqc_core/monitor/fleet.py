@@ -12,7 +12,7 @@ from gcqc_core.model.messages import Message
 from gcqc_core.monitor.cases import Case, cases_of
 from gcqc_core.monitor.coverage import coverage_notes
 from gcqc_core.quality.rules import Rules
-from gcqc_core.store import fleet, handling, outbox
+from gcqc_core.store import fleet, handling, outbox, silences
 from gcqc_core.store.fleet import Activity, DoubtfulBaseline
 from gcqc_core.store.outbox import ChannelState
 from gcqc_core.store.snapshot import Snapshot
@@ -50,11 +50,13 @@ def fleet_state(snapshot: Snapshot, rules: Rules, now: datetime) -> list[Analyse
     incidents = sorted(handling.open_incidents(snapshot), key=lambda each: each.severity != Severity.ACTION)
     cases, doubts = cases_of(snapshot, incidents), fleet.doubtful_baselines(snapshot)
     windows = {each.analyser: each for each in handling.current_windows(snapshot) if each.covers(now)}
+    silent = {name for name, last in silences.latest(snapshot).items() if last.status != Status.PASS}
     states = []
     for name in sorted({*activities, *rules.settings.analysers}):
         options, activity = rules.settings.analyser(name), activities.get(name)
         own = [each for each in cases if each.incident.analyser == name]
-        state = State(own[0].incident.severity) if own else State.OK if _is_passing(activity) else State.NOT_EVALUATED
+        is_ok = _is_passing(activity) and name not in silent  # closing a silence does not bring the analyser back
+        state = State(own[0].incident.severity) if own else State.OK if is_ok else State.NOT_EVALUATED
         kind = options.type or ("lab" if activity and activity.has_sample_cylinders else "online")
         coverage = list(coverage_notes(activity, kind == "lab", rules)) if activity else []
         doubted, window = [each for each in doubts if each.analyser == name], windows.get(name)

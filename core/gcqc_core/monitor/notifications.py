@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-from gcqc_core.model.findings import Severity
+from gcqc_core.model.findings import SILENT, Severity
 from gcqc_core.model.handling import Handling
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.messages import Message
 from gcqc_core.monitor.cases import Case, cases_of
 from gcqc_core.monitor.silence import IsLoading
-from gcqc_core.quality.notices import Circumstances, Event, Notice, notices
+from gcqc_core.quality.notices import RECENT, Circumstances, Event, Notice, notices
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store import exports, handling, outbox
 from gcqc_core.store.batch import Batch
@@ -41,6 +41,11 @@ def due_notices(snapshot: Snapshot, settings: Settings, now: datetime, is_loadin
     incidents, history = outbox.latest_incidents(snapshot), outbox.last_told(snapshot, now)
     handled = handling.handling_of(snapshot, [each.id for each in incidents])
     windows, behind = handling.current_windows(snapshot), outbox.next_messages(snapshot)
+    unheard = {
+        each.analyser: each.opened_at
+        for each in incidents
+        if each.check_id == SILENT and each.resolved_at and now - each.resolved_at < RECENT
+    }
     due: Due = defaultdict(list)
     for name, channel in settings.named_channels.items():
         told = {each.incident.subject: each for own, each in history if own == name}
@@ -50,7 +55,9 @@ def due_notices(snapshot: Snapshot, settings: Settings, now: datetime, is_loadin
             if channel.analysers is None or analyser in channel.analysers:
                 own_windows = [each for each in windows if each.analyser == analyser]
                 own = handled[incident.id] if incident else Handling()
-                given = Circumstances(now, own, own_windows, is_loading(analyser), name in behind)
+                given = Circumstances(
+                    now, own, own_windows, is_loading(analyser), name in behind, unheard.get(analyser)
+                )
                 due[name, analyser] += notices(incident, told.get(subject), given)
     return {key: found for key, found in due.items() if found}
 
@@ -61,27 +68,32 @@ def queue_messages(batch: Batch, settings: Settings, is_loading: IsLoading) -> N
         return
     incidents = {each.incident.id: each.incident for found in due.values() for each in found}
     cases = {each.incident.id: each for each in cases_of(batch, list(incidents.values()))}
-    rows = exports.incident_rows(batch, set(incidents))
+    rows, heirs = exports.incident_rows(batch, set(incidents)), handling.heirs(batch)
     messages, said = [], []
     for (channel, analyser), found in due.items():
         t = Translator(settings.named_channels[channel].language or settings.language or "en")
         ranked = sorted(found, key=lambda each: (list(Event).index(each.event), each.incident.severity))
-        entries = [_entry(each.event, rows[each.incident.id], cases[each.incident.id], t) for each in ranked]
+        entries = [_entry(each, rows[each.incident.id], cases[each.incident.id], heirs, t) for each in ranked]
         content = {"language": t.language, "time_zone": settings.analyser(analyser).time_zone, "incidents": entries}
         identity = content_id(channel, batch.now, batch.number, [(each.event, each.incident.id) for each in found])
         messages.append(StoredMessage(identity, channel, batch.now, json.dumps(content, default=iso_time)))
         said += [
             StoredNotice(identity, channel, batch.now, each.id, event, each.severity, each.components)
-            for event, each in found
+            for event, each, *_ in found
         ]
     outbox.save_messages(batch, messages, said)
 
 
-def _entry(event: Event, row: dict[str, Any], case: Case, t: Translator) -> dict[str, Any]:
+def _entry(notice: Notice, row: dict[str, Any], case: Case, heirs: dict[str, str], t: Translator) -> dict[str, Any]:
     """The export's fields, which are in English, and what the message says in the channel's language."""
-    evidence = row["evidence"] and ENGLISH.say(Message.decode(row["evidence"]))
-    reason = t.reason(case.breach.finding) if case.breach else None
-    return row | {"evidence": evidence, "event": event, "reason": reason, "explanation": " ".join(case.explained(t))}
+    return row | {
+        "evidence": row["evidence"] and ENGLISH.say(Message.decode(row["evidence"])),
+        "event": notice.event,
+        "added_components": notice.added,
+        "replaces": [old for old, heir in heirs.items() if heir == notice.incident.id],
+        "reason": t.reason(case.breach.finding) if case.breach else None,
+        "explanation": " ".join([*case.explained(t), *[t("message.flapping")] * notice.is_flapping]),
+    }
 
 
 def record_delivery(batch: Batch, message: Waiting, outcome: Sent) -> None:

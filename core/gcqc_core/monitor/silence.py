@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection, Sequence
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import pyarrow as pa
 
@@ -43,7 +43,8 @@ class SilenceWatch:
                 self._expected[name] = self._expectation(snapshot, name, was_silent=name in known)
             expected, status = self._expected[name]
             if expected and expected.overdue_at < now:
-                reason = message("reason.silent", hours=round(expected.patience / timedelta(hours=1), 2))
+                hours, heard = round(expected.patience / timedelta(hours=1), 2), expected.heard_at.astimezone(UTC)
+                reason = message("reason.silent", hours=hours, time=f"{heard:%Y-%m-%d %H:%M} UTC")
                 found.append(Silence(name, expected.overdue_at, status, reason.encode()))
         return found
 

@@ -12,7 +12,7 @@ from gcqc_core.standards.groups import carbon_number
 
 _MOVED = 1.0  # %; a healthy component stays closer than this to the rest
 _TOGETHER = 1.5  # %; the least common shift that is a pattern
-_SCATTER = 1.0  # % between injections
+_SCATTER = 0.5  # % between injections
 _NEW_FOR_SERIES = 4  # enough for three warnings in a row
 _HEAVY = 4  # carbon atoms
 
@@ -107,7 +107,8 @@ def _carrier_flow(pattern: Pattern) -> Diagnosis | None:
 
 def _scatter(pattern: Pattern) -> Diagnosis | None:
     scatter = [each.scatter for each in pattern.shifts if each.scatter is not None and not each.advisory]
-    if scatter and median(scatter) > _SCATTER:
+    shifts = [each.response for each in pattern.shifts if each.response is not None and not each.advisory]
+    if scatter and median(scatter) > max(_SCATTER, abs(median(shifts or [0])) / 5):  # enough to explain the shift
         return _found(Cause.REPEATABILITY, percent=median(scatter))
     return None
 
@@ -129,15 +130,20 @@ def _of_response(pattern: Pattern) -> Diagnosis | None:
     own = _own_moves(_by_detector(pattern, lambda each: each.response))
     largest = max(map(abs, own.values()), default=0)
     moved = {name: x for name, x in own.items() if abs(x) > max(_MOVED, largest / 10)}
-    if not moved:
+    if not moved or _have_wandered(pattern, moved):
+        return None
+    certificate, heavy_end = _certificate(pattern, moved, own), _valve_timing(moved, own) or _reference_gas(moved, own)
+    if certificate and heavy_end:  # either would explain it
         return None
     # A leak at a new cylinder's fitting is air all the same, but nitrogen alone may be the certificate's fault.
-    return (
-        _air(pattern, moved)
-        or _certificate(pattern, moved, own)
-        or _nitrogen_alone(pattern, moved)
-        or _valve_timing(moved, own)
-        or _reference_gas(moved, own)
+    return _air(pattern, moved) or certificate or _nitrogen_alone(pattern, moved) or heavy_end
+
+
+def _have_wandered(pattern: Pattern, moved: dict[str, float]) -> bool:
+    """A peak that has left its place among the others may be integrated with a neighbour: its area proves nothing."""
+    groups = _by_detector(pattern, lambda each: each.retention)
+    return any(
+        abs(times[name] - median(times.values())) > _TOGETHER for times in groups for name in times.keys() & moved
     )
 
 
@@ -178,7 +184,7 @@ def _certificate(pattern: Pattern, moved: dict[str, float], own: dict[str, float
     stepped = {name: x for name, x in moved.items() if abs(x) > max(map(abs, moved.values())) / 2}
     if is_change and len(stepped) <= min(3, len(own) / 2):
         worst = max(stepped, key=lambda name: abs(stepped[name]))
-        return _found(Cause.CERTIFICATE, names=", ".join(map(label, stepped)), percent=stepped[worst])
+        return _found(Cause.CERTIFICATE, names=", ".join(map(label, stepped)), percent=abs(stepped[worst]))
     return None
 
 

@@ -38,6 +38,8 @@ _STILL_OPEN = (Event.OPENED, Event.WORSE, Event.REMINDER)
 class Notice(NamedTuple):
     event: Event
     incident: Incident
+    added: Sequence[str] = ()  # the components that make it worse
+    is_flapping: bool = False  # its resolution will be held back
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class Circumstances:
     windows: Sequence[Window]  # of its analyser
     is_loading: bool  # more of the analyser's history may be on its way
     is_behind: bool  # the channel has not yet taken its earlier messages
+    unheard_since: datetime | None  # the start of a silence of the analyser that has just ended
 
 
 def notices(latest: Incident | None, told: Told | None, given: Circumstances) -> list[Notice]:
@@ -73,9 +76,10 @@ def notices(latest: Incident | None, told: Told | None, given: Circumstances) ->
         return _unheard_of(latest, told, given)
     if latest and is_open and (latest.id == told.incident.id or told.is_withdrawn or is_flapping):
         event = None if _is_held(latest, given) else _news_of(latest, told, given)
-        return [Notice(event, latest)] if event else []
+        added = sorted(set(latest.components) - set(told.components)) if event is Event.WORSE else []
+        return [Notice(event, latest, added)] if event else []
     if told.is_withdrawn and latest and latest.resolved_at and latest.resolved_at >= told.incident.opened_at:
-        return [Notice(Event.WITHDRAWN, told.incident), Notice(Event.RESOLVED, latest)]  # a late file moved its start
+        return [Notice(Event.RESOLVED, latest)]  # a late file moved its start
     ending = Event.RESOLVED if told.incident.resolved_at and not told.is_withdrawn else Event.WITHDRAWN
     return [Notice(ending, told.incident), *_unheard_of(latest, told, given)]
 
@@ -84,18 +88,21 @@ def _unheard_of(latest: Incident | None, told: Told | None, given: Circumstances
     if latest is None or _is_held(latest, given):
         return []
     if latest.resolved_at is None:
-        return [Notice(Event.OPENED, latest)]
+        return [Notice(Event.OPENED, latest, is_flapping=told is not None and told.openings + 1 >= _FLAPPING_OPENINGS)]
     is_news = told is None or latest.opened_at > told.incident.opened_at
     is_known = given.handling.last(StepKind.CLOSE) or any(each.covers(latest.opened_at) for each in given.windows)
-    is_recent = abs(given.now - latest.resolved_at) < RECENT
+    was_unheard = given.unheard_since is not None and latest.resolved_at >= given.unheard_since
+    is_recent = was_unheard or abs(given.now - latest.resolved_at) < RECENT
     return [Notice(Event.OPENED_AND_RESOLVED, latest)] if is_news and is_recent and not is_known else []
 
 
 def _news_of(incident: Incident, told: Told, given: Circumstances) -> Event | None:
     is_action = incident.severity == Severity.ACTION
-    if (is_action and told.severity != Severity.ACTION) or set(incident.components) - set(told.components):
-        return Event.WORSE
     is_due = given.now >= told.time + _REMIND_AFTER and not given.is_behind
+    # A fault that takes in one component after another is news once a day.
+    has_spread = set(incident.components) - set(told.components) and (told.event != Event.WORSE or is_due)
+    if has_spread or (is_action and told.severity != Severity.ACTION):
+        return Event.WORSE
     return Event.REMINDER if is_action and is_due and not given.handling.acknowledgement(incident.severity) else None
 
 

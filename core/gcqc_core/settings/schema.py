@@ -67,7 +67,7 @@ class Limits(Section):
     response_factor_percent: Percent = 4.0
     relative_response_percent: Percent = 1.5
     control_amount_share: float = Field(default=0.5, ge=0, le=10)  # of U(x)
-    raw_sum_percent: Percent = 3.0
+    raw_sum_percent: Percent = 4.0
     step_percent: Percent = 0.75
     barometer: bool = True
     rules: list[Literal["step", "ewma", "cusum", "nelson"]] = ["step"]

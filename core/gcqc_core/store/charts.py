@@ -106,7 +106,7 @@ def patterns_around(
                 ON n.analyser = m.analyser AND n.time BETWEEN m.time - INTERVAL 1 DAY AND m.time + INTERVAL 1 DAY
         ), shifts AS (
             SELECT series_id, component, bool_or(advisory) AS advisory, bool_and(centre IS NULL) AS is_new,
-                coalesce(bool_or(basis = 'predecessor'), false) AS is_held,
+                coalesce(bool_or(basis = 'predecessor' AND metric = 'response_factor'), false) AS is_held,
                 max(100 * (value / centre - 1)) FILTER (metric = 'retention_time') AS retention,
                 max(100 * (value / centre - 1)) FILTER (metric = 'response_factor') AS response
             FROM current_points SEMI JOIN near USING (analyser, series_id)

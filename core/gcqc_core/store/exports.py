@@ -17,7 +17,7 @@ _INCIDENTS = """(
         SELECT incident_id AS id, arg_max(s, record) FILTER (kind = 'acknowledge') AS acknowledgement,
             nullif(arg_max(text, record) FILTER (kind = 'assign'), '') AS assignee,
             arg_max(actor, record) FILTER (kind = 'close') AS closed_by
-        FROM steps s GROUP BY ALL
+        FROM all_steps s GROUP BY ALL
     ) USING (id), LATERAL (SELECT i.severity IN (acknowledgement.severity, 'warning') AS is_acknowledged)
 )"""
 _RUNS = f"(FROM current_judgements WHERE {SELECTED})"

@@ -50,7 +50,7 @@ class DoubtfulBaseline:
 
     @property
     def message(self) -> Message:
-        return doubt_message(self.doubt, None if self.kind == DAY else self.cylinder, self.stream)
+        return doubt_message(self.doubt, self.analyser, None if self.kind == DAY else self.cylinder, self.stream)
 
 
 def last_batch(snapshot: Snapshot) -> int:
@@ -100,7 +100,8 @@ def activity(snapshot: Snapshot) -> list[Activity]:
                 arg_max_null(unlimited, time) AS unlimited
             FROM (
                 SELECT analyser, max(time) AS time,
-                    bool_or(standing = 'accepted') AND NOT bool_or(standing IN ('failed', 'expired')) AS is_good,
+                    bool_or(standing = 'accepted') AND NOT bool_or(standing IN ('failed', 'expired'))
+                        AND series_id NOT IN (SELECT series_id FROM current_points WHERE status = 'fail') AS is_good,
                     list(component) FILTER (standing = 'unlimited') AS unlimited
                 FROM current_calibrations WHERE certified IS NOT NULL GROUP BY analyser, series_id, began_at
             ) GROUP BY ALL

@@ -117,10 +117,15 @@ def last_good_reference(snapshot: Snapshot, incident: Incident) -> datetime | No
 
 def handling_of(snapshot: Snapshot, ids: Collection[str]) -> dict[str, Handling]:
     steps = defaultdict(list)
-    sql = "FROM steps SEMI JOIN ids USING (incident_id) ORDER BY record"
+    sql = "FROM all_steps SEMI JOIN ids USING (incident_id) ORDER BY record"
     for step in snapshot.records(Step, sql, ids=texts("incident_id", set(ids))):
         steps[step.incident_id].append(step)
     return {each: Handling(steps[each]) for each in ids}
+
+
+def heirs(snapshot: Snapshot) -> dict[str, str]:
+    """From the id of a withdrawn incident to that of the one that took its place."""
+    return dict(snapshot.rows("SELECT old_id, id FROM heirs ORDER BY ALL"))
 
 
 def save_step(batch: Batch, step: Step) -> None:

@@ -74,9 +74,9 @@ def observations_in(snapshot: Snapshot, points: pa.Table) -> dict[Lane, list[Obs
     """Of chart points that are not stored, in the lanes that have a breach."""
     sql = f"""SELECT {_OBSERVED} FROM (
         SELECT analyser, stream, metric AS check_id, chart_lane(kind, cylinder, metric, component) AS lane, time,
-            status::status AS status, nullif(component, 'raw_sum') AS component
-        FROM drawn WHERE status != 'not_evaluated'
-        QUALIFY bool_or(drawn.status != 'pass') OVER (PARTITION BY stream, metric, lane)
+            status, nullif(component, 'raw_sum') AS component
+        FROM (SELECT * REPLACE (as_sign(kind, metric, status) AS status) FROM drawn) WHERE status != 'not_evaluated'
+        QUALIFY bool_or(status != 'pass') OVER (PARTITION BY stream, metric, lane)
     ) GROUP BY ALL ORDER BY time"""
     return _by_lane(snapshot.rows(sql, drawn=points)) if len(points) else {}
 

@@ -40,13 +40,14 @@ class Translator:
     language: str = "en"
 
     def __call__(self, key: str, /, **arguments: Argument) -> str:
-        """Components, properties and units get their names, and floats are written as the language writes them."""
+        """Components, properties, units and a nested `why` are put into words, and floats get their decimal mark."""
         namespace, name = key.split(".", 1)
         words: dict[str, object] = {
             argument: _Number(value, self) if isinstance(value, float) else value
             for argument, value in arguments.items()
         }
         naming = {"component": self.component, "other": self.component, "property": self.quantity, "unit": self.unit}
+        naming["why"] = lambda stored: self.say(Message.decode(stored))
         words |= {argument: name_of(str(words[argument])) for argument, name_of in naming.items() if argument in words}
         return catalogue(namespace)[name][self.language].format_map(words)
 

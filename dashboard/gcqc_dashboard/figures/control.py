@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from gcqc_core.model.findings import Status
 from gcqc_core.model.tables import Flags, Floats, Indices, array_of
 from gcqc_core.quality.charts import spc
-from gcqc_core.standards.gost31371 import ACTION_S, WARNING_S
+from gcqc_core.standards.gost31371 import ACTION_S, ANNEX_H, WARNING_S
 from gcqc_core.text import Translator
 from gcqc_dashboard.figures import style
 from gcqc_dashboard.figures.events import Event, marked
@@ -33,6 +33,7 @@ class Chart:
     time: pa.ChunkedArray
     series_id: NDArray[Any]
     status: NDArray[Any]
+    reason: NDArray[Any]  # encoded, where a further rule failed the point
     excluded: Flags
     value: Floats
     measured: Floats  # before the barometer was taken out; NaN where it was not
@@ -48,17 +49,8 @@ class Chart:
 
     @classmethod
     def of(cls, points: pa.Table) -> Self:
-        arrays = (
-            "series_id",
-            "status",
-            "excluded",
-            "value",
-            "measured",
-            "centre",
-            "warning_width",
-            "action_width",
-            "s",
-        )
+        lines = ("centre", "warning_width", "action_width", "s")
+        arrays = ("series_id", "status", "reason", "excluded", "value", "measured", *lines)
         fields: dict[str, Any] = {name: array_of(points[name]) for name in arrays}
         fields |= {name: points[name][-1].as_py() for name in ("basis", "doubt", "source", "advisory", "certified")}
         return cls(points["time"], **fields)
@@ -178,9 +170,11 @@ def _layout(x: Floats, axis_title: str, zone: ZoneInfo, t: Translator, events: S
 
 
 def _nelson(x: Floats, chart: Chart, t: Translator) -> Iterator[Spec]:
+    """Only where a pattern begins: on real data most points continue one."""
     points, z = chart.standardised()
     for (number, fired), shape in zip(spc.nelson(z).items(), _NELSON_SHAPES, strict=True):
-        if len(at := points[fired]):
+        # Rule 7 asks whether σ is too wide, which a least width is by design.
+        if len(at := points[fired & ~np.r_[False, fired[:-1]]]) and (number != 7 or chart.source == ANNEX_H):
             name, marker = t(f"chart.nelson_{number}"), {"symbol": f"{shape}-open", "color": NEUTRAL, "size": 11}
             hover = f"%{{x}}<br>{name}<extra></extra>"
             yield {

@@ -71,7 +71,7 @@ def side_by_side(
 def _y_axis(trend: Trend) -> Spec:
     """Plotly draws a constant on a scale of ±1, where a trace amount looks like zero."""
     y = array_of(trend.points["value"])
-    return {"autorangeoptions": {"include": [0.9 * y[0], 1.1 * y[0]]}} if y[0] and not np.ptp(y) else {}
+    return {"autorangeoptions": {"include": [0.9 * y[0], 1.1 * y[0]]}} if np.ptp(y) < 1e-5 * abs(y[0]) else {}
 
 
 def _title(trend: Trend) -> str:

@@ -40,6 +40,8 @@ def doubt_about(values: Floats, least_width: float) -> Doubt | None:
     return doubt if size > matters and explained > _EXPLAINED * (centred @ centred) else None
 
 
-def doubt_message(doubt: str, cylinder: str | None, stream: str) -> Message:
+def doubt_message(doubt: str, analyser: str, cylinder: str | None, stream: str) -> Message:
     """With no cylinder, it is about a stream's days."""
-    return message(f"baseline.{doubt}_in_{'days' if cylinder is None else 'cylinder'}", name=cylinder or stream or "—")
+    return message(
+        f"baseline.{doubt}_in_{'days' if cylinder is None else 'cylinder'}", name=cylinder or stream or analyser
+    )

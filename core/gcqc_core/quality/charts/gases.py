@@ -6,6 +6,7 @@ from datetime import datetime
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from gcqc_core.model.marks import Mark, MarkKind
 from gcqc_core.model.tables import Flags, Floats, Indices, array_of, coded
@@ -28,7 +29,7 @@ class Gas:
 
     cylinder: str | None  # None for days
     rows: Indices  # in the history
-    kinds: Sequence[str]
+    kinds: NDArray[np.str_]
     names: Sequence[str]
     detectors: Sequence[str]
     retention: Floats
@@ -90,7 +91,7 @@ def gases_of(history: History, marks: Sequence[Mark], noted: Sequence[datetime])
                 else:
                     approved.append((mark.metric, period))
         yield Gas(
-            cylinder, rows, kinds[rows].tolist(), [names[each] for each in columns],
+            cylinder, rows, kinds[rows], [names[each] for each in columns],
             [detectors[int(code)] for code in first_codes], retention, area, amount,
             np.where(pressure[rows] > 0, pressure[rows], np.nan), used, approved, notes[rows],
         )  # fmt: skip

@@ -79,8 +79,8 @@ class Chart:
     def lines_at(self, index: int) -> Lines | None:
         """None while there is too little to go by.
 
-        A predecessor's lines hold until there is a baseline, and beyond if that baseline breaches them: otherwise a
-        wrong certificate would become the norm after twenty points.
+        A predecessor's lines hold until there is a baseline, and beyond if that is outside their warning lines:
+        otherwise a wrong certificate would become the norm after twenty points.
         """
         if starts := [start for start in self._approved if start <= index]:
             return self._baseline(self._approved[max(starts)], Basis.APPROVED)
@@ -88,7 +88,9 @@ class Chart:
         is_whole = len(earlier) == self.baseline_points
         own = self._baseline(earlier, Basis.PROVISIONAL) if is_whole else self._around_median(earlier)
         old = self.inherited if index < self.held else None
-        if old is None or (own and is_whole and not exceeds(abs(_moved(own, old) - old.centre), old.half_width)):
+        if old is None or (
+            own and is_whole and not exceeds(abs(own.centre - old.centre), WARNING_SHARE * old.half_width)
+        ):
             return own
         return _handed_down(old)
 
@@ -119,7 +121,8 @@ class Chart:
         exponent = self.exponent_until(self.gas.rows[points[-1]]) if (pressure > 0).any() else None
         if plain is None or exponent is None:
             return plain
-        barometer = Barometer(float(np.nanmedian(pressure)), exponent)
+        old = self.inherited.barometer if self.inherited else None  # so that the two cylinders can be compared
+        barometer = Barometer(old.pressure_kpa if old else float(np.nanmedian(pressure)), exponent)
         compensated = values * barometer.factor(pressure)
         compensated = compensated[~np.isnan(compensated)]
         is_enough = len(compensated) >= max(FEWEST_POINTS, len(values) / 2)
@@ -132,13 +135,6 @@ class Chart:
         source = gost31371.ANNEX_H if three_s >= least else SITE_LIMIT
         doubt = doubt_about(values, least) if basis is Basis.PROVISIONAL else None
         return Lines(centre, max(three_s, least), basis, source, s, doubt) if centre > 0 else None
-
-
-def _moved(own: Lines, other: Lines) -> float:
-    """The centre of `own`, at the air pressure that `other` is drawn for."""
-    if own.barometer is None or other.barometer is None:
-        return own.centre
-    return own.centre * float(np.nan_to_num(other.barometer.factor(np.array([own.barometer.pressure_kpa])), nan=1)[0])
 
 
 def _handed_down(lines: Lines) -> Lines:

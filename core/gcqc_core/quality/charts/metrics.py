@@ -1,7 +1,7 @@
 """Which charts a gas has, and what each of them plots."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -17,6 +17,7 @@ from gcqc_core.standards.groups import as_measured
 
 _SMALL_PEAK = 0.01  # of the largest
 _NOISY_RSD = 0.03
+_LIKE_SIZE = 1.5
 
 
 @dataclass(frozen=True)
@@ -34,69 +35,70 @@ class Plotter:
         self._gases, self._rules = gases, rules
         self._setup = rules.setup(analyser)
         self._limits = self._setup.analyser.limits
-        self._factors: dict[tuple[Gas, str], Chart] = {}
+        self._heirlooms: dict[tuple[Gas, str, Metric], Chart] = {}  # the charts that a successor can be held to
 
     def charts_of(self, gas: Gas) -> Iterator[Plotted]:
-        limits, points = self._limits, self._limits.baseline_points
+        points = self._limits.baseline_points
         advisory = _advisory(gas, points)
         measured = [name for name, areas in zip(gas.names, gas.area.T, strict=True) if (areas > 0).any()]
         certified = as_measured(self._certified(gas), measured)
         factors = gas.area / np.array([certified.get(name) or 1 for name in gas.names])
-        relative = _relative(gas, factors, advisory, points)
-        is_control = np.array(gas.kinds) == Kind.CONTROL
+        values = {Metric.RETENTION_TIME: gas.retention}
+        if gas.cylinder is not None:
+            values[Metric.RESPONSE_FACTOR] = factors
+            values[Metric.RELATIVE_RESPONSE] = _relative(gas, factors, advisory, points)
+            values[Metric.CONTROL_AMOUNT] = np.where(gas.kinds[:, None] == Kind.CONTROL, gas.amount, np.nan)
         for column, name in enumerate(gas.names):
-            plotted = [(Metric.RETENTION_TIME, gas.retention[:, column], _percent(limits.retention_time_percent))]
-            if name == Metric.RAW_SUM and gas.cylinder is None:
-                plotted = [(Metric.RAW_SUM, gas.amount[:, column], _percent(limits.raw_sum_percent))]
-            elif gas.cylinder is not None:
-                amounts = np.where(is_control, gas.amount[:, column], np.nan)
-                plotted += [
-                    (Metric.RELATIVE_RESPONSE, relative[:, column], _percent(limits.relative_response_percent)),
-                    (Metric.CONTROL_AMOUNT, amounts, partial(self._least_amount, name)),
-                ]
-            charts = [Chart(gas, metric, values, least, points) for metric, values, least in plotted]
-            if gas.cylinder is not None:
-                charts.append(self._response(gas, name, factors[:, column], bool(certified.get(name))))
-                if certified.get(name) and not advisory[column]:
-                    self._factors[gas, name] = charts[-1]
-            for chart in charts:
-                if not np.isnan(chart.values).all():
-                    is_advisory = advisory[column] and chart.metric is not Metric.RAW_SUM
-                    yield Plotted(column, chart, is_advisory, bool(certified.get(name)))
+            is_sum, is_certified = gas.cylinder is None and name == Metric.RAW_SUM, bool(certified.get(name))
+            for metric, matrix in ({Metric.RAW_SUM: gas.amount} if is_sum else values).items():
+                if np.isnan(matrix[:, column]).all():
+                    continue
+                chart = Chart(gas, metric, matrix[:, column], partial(self._least_width, metric, name), points)
+                if metric is Metric.RESPONSE_FACTOR and self._limits.barometer:
+                    chart = replace(chart, exponent_until=partial(exponent_of, name, self._gases))
+                is_held = metric is Metric.RETENTION_TIME or (metric is Metric.RESPONSE_FACTOR and is_certified)
+                if is_held and gas.cylinder is not None:
+                    chart = self._held_to_predecessor(chart, name)
+                    self._heirlooms |= {} if advisory[column] else {(gas, name, metric): chart}
+                yield Plotted(column, chart, advisory[column] and not is_sum, is_certified)
 
     def _certified(self, gas: Gas) -> dict[str, float]:
         return {} if gas.cylinder is None else self._rules.certified(gas.cylinder)
 
-    def _least_amount(self, name: str, x: float) -> float:
-        profile = self._setup.profile
-        if uncertainty := profile.within(profile.uncertainty, name, x):
-            return self._limits.control_amount_share * uncertainty
-        return x * self._limits.response_factor_percent / 100
-
-    def _response(self, gas: Gas, name: str, factors: Floats, is_certified: bool) -> Chart:
-        limits, inherited, held = self._limits, None, 0
-        if is_certified and (old := self._predecessor(gas)) and (previous := self._factors.get((old, name))):
-            used_before = int(np.searchsorted(old.rows, gas.rows[0]))
-            inherited = previous.lines_at(used_before)
-            # If the older cylinder is run again, the two are in use side by side, and the hold ends there.
-            held = int(np.searchsorted(gas.rows, old.rows[used_before])) if used_before < len(old) else len(gas) + 1
-        exponent = partial(exponent_of, name, self._gases if limits.barometer else ())
-        least = _percent(limits.response_factor_percent)
-        return Chart(gas, Metric.RESPONSE_FACTOR, factors, least, limits.baseline_points, exponent, inherited, held)
-
-    def _predecessor(self, gas: Gas) -> Gas | None:
-        """The certified cylinder that was last put to the same use before this one came."""
-        last_uses = {
-            int(each.rows[earlier[-1]]): each
-            for each in self._gases
-            if self._certified(each)
-            and len(earlier := np.flatnonzero((each.rows < gas.rows[0]) & (np.array(each.kinds) == gas.kinds[0])))
+    def _least_width(self, metric: Metric, name: str, centre: float) -> float:
+        limits, profile = self._limits, self._setup.profile
+        if metric is Metric.CONTROL_AMOUNT and (uncertainty := profile.within(profile.uncertainty, name, centre)):
+            return limits.control_amount_share * uncertainty
+        percents = {
+            Metric.RETENTION_TIME: limits.retention_time_percent,
+            Metric.RELATIVE_RESPONSE: limits.relative_response_percent,
+            Metric.RAW_SUM: limits.raw_sum_percent,
         }
-        return last_uses[max(last_uses)] if last_uses else None
+        return centre * percents.get(metric, limits.response_factor_percent) / 100
+
+    def _held_to_predecessor(self, chart: Chart, name: str) -> Chart:
+        gas, is_response = chart.gas, chart.metric is Metric.RESPONSE_FACTOR
+        old = _predecessor(gas, [each for each in self._gases if not is_response or self._certified(each)])
+        if old is None or (previous := self._heirlooms.get((old, name, chart.metric))) is None:
+            return chart
+        used_before = int(np.searchsorted(old.rows, gas.rows[0]))
+        # A larger peak comes earlier, so retention times carry over only between peaks of about one size.
+        before, now = old.area[used_before - 1, old.names.index(name)], gas.area[0, gas.names.index(name)]
+        if not is_response and not before / _LIKE_SIZE < now < before * _LIKE_SIZE:
+            return chart
+        # If the older cylinder is run again, the two are in use side by side, and the hold ends there.
+        held = int(np.searchsorted(gas.rows, old.rows[used_before])) if used_before < len(old) else len(gas) + 1
+        return replace(chart, inherited=previous.lines_at(used_before), held=held)
 
 
-def _percent(percent: float) -> Callable[[float], float]:
-    return lambda centre: centre * percent / 100
+def _predecessor(gas: Gas, candidates: Sequence[Gas]) -> Gas | None:
+    """The cylinder that was last put to the same use before this one came."""
+    last_uses = {
+        int(each.rows[earlier[-1]]): each
+        for each in candidates
+        if len(earlier := np.flatnonzero((each.rows < gas.rows[0]) & (each.kinds == gas.kinds[0])))
+    }
+    return last_uses[max(last_uses)] if last_uses else None
 
 
 def _advisory(gas: Gas, baseline_points: int) -> list[bool]:

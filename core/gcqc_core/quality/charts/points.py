@@ -1,13 +1,14 @@
 """The control charts of one analyser: a point for each series, judged against the lines that held when it came."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from gcqc_core.model.findings import SITE_LIMIT, Metric, Status
-from gcqc_core.model.tables import nullable, picked
+from gcqc_core.model.messages import message
+from gcqc_core.model.tables import Flags, nullable, picked
 from gcqc_core.quality.charts.gases import DAY, Gas, History, gases_of
 from gcqc_core.quality.charts.lines import WARNING_SHARE, Drawn
 from gcqc_core.quality.charts.metrics import Plotted, Plotter
@@ -39,24 +40,42 @@ def chart_points(history: History, rules: Rules) -> pa.Table:
 
 
 def _points_of(gas: Gas, plotter: Plotter, limits: Limits) -> Iterator[pa.Table]:
-    centres, spaced = np.full(gas.retention.shape, np.nan), []
-    for plotted in plotter.charts_of(gas):
-        drawn = plotted.chart.drawn()
-        yield _judged(plotted, drawn, limits)
-        if plotted.chart.metric is Metric.RETENTION_TIME and not plotted.advisory:
-            centres[:, plotted.column] = drawn.of("centre")
-            spaced.append(plotted.column)
-    if (spacing := spacing_points(gas, spaced, centres)) is not None:
+    charts = [(plotted, plotted.chart.drawn()) for plotted in plotter.charts_of(gas)]
+
+    def judged(metric: Metric) -> dict[int, Drawn]:
+        return {each.column: drawn for each, drawn in charts if each.chart.metric is metric and not each.advisory}
+
+    dragged = _dragged_along(gas, judged(Metric.RELATIVE_RESPONSE))
+    for plotted, drawn in charts:
+        is_relative = plotted.chart.metric is Metric.RELATIVE_RESPONSE
+        yield _judged(plotted, drawn, limits, dragged[:, plotted.column] & is_relative)
+    centres, retention = np.full(gas.retention.shape, np.nan), judged(Metric.RETENTION_TIME)
+    for column, drawn in retention.items():
+        centres[:, column] = drawn.of("centre")
+    if (spacing := spacing_points(gas, list(retention), centres)) is not None:
         yield spacing
 
 
-def _judged(plotted: Plotted, drawn: Drawn, limits: Limits) -> pa.Table:
+def _dragged_along(gas: Gas, relative: Mapping[int, Drawn]) -> Flags:
+    """Where a component has kept with most of the others, and only seems to move because one of them has failed."""
+    dragged = np.zeros(gas.area.shape, dtype=bool)
+    for group in gas.on_detectors(list(relative)):
+        centre, width = (np.array([relative[each].of(field) for each in group]).T for field in ("centre", "half_width"))
+        off = np.array([relative[each].values for each in group]).T / centre - 1
+        off[np.isnan(off).all(axis=1)] = 0
+        own = np.abs(off - np.nanmedian(off, axis=1, keepdims=True)) * centre
+        dragged[:, group] = (own <= WARNING_SHARE * width) & (own > width).any(axis=1, keepdims=True)
+    return dragged
+
+
+def _judged(plotted: Plotted, drawn: Drawn, limits: Limits, dragged: Flags) -> pa.Table:
     chart, gas = plotted.chart, plotted.chart.gas
     centre, half_width = drawn.of("centre"), drawn.of("half_width")
     off, missing = np.abs(drawn.values - centre), np.isnan(drawn.values)
     judged = ~np.isnan(centre) & gas.used & (not plotted.advisory)
-    if gas.cylinder is None or chart.metric in (Metric.RELATIVE_RESPONSE, Metric.CONTROL_AMOUNT):
-        judged &= ~missing  # a stream need not hold every peak, and of a cylinder's it is enough to say so once
+    comes_and_goes = gas.cylinder is None and missing[: limits.baseline_points].any()
+    if comes_and_goes or chart.metric not in (Metric.RETENTION_TIME, Metric.RESPONSE_FACTOR):
+        judged &= ~missing
     beyond = [missing, exceeds(off, half_width), exceeds(off, WARNING_SHARE * half_width)]
     status = np.select(beyond, [_MISSING, _FAIL, _WARN], _PASS) * judged
     reasons: list[str | None] = [None]
@@ -65,6 +84,9 @@ def _judged(plotted: Plotted, drawn: Drawn, limits: Limits) -> pa.Table:
         if status[index] != _FAIL:
             status[index], reason[index] = _FAIL, len(reasons)
             reasons.append(why.encode())
+    if (is_excused := dragged & (status > _PASS)).any():
+        status[is_excused], reason[is_excused] = _PASS, len(reasons)
+        reasons.append(message("reason.chart_dragged").encode())
     sources = [*(each.source if each else None for each in drawn.lines), SITE_LIMIT]
     is_compensated = np.array([bool(each and each.barometer) for each in drawn.lines])[drawn.which]
     constants = {

@@ -202,6 +202,11 @@ CREATE MACRO current_rows(name) AS TABLE
 CREATE MACRO chart_lane(kind, cylinder, metric, component) AS
     if(kind = 'day', chr(10), cylinder) || chr(10) || if(metric = 'peak_spacing', '', component);
 
+-- A peak that is always found and now is not cannot be judged. But if it stays away, someone should look.
+CREATE MACRO as_sign(kind, check_id, status) AS if(
+    status = 'not_evaluated' AND check_id = if(kind = 'day', 'retention_time', 'response_factor'), 'warn', status
+)::status;
+
 CREATE VIEW current_rules AS FROM current_rows('rules');
 CREATE VIEW current_cylinders AS FROM current_rows('cylinders');
 CREATE VIEW current_notes AS FROM current_rows('notes');
@@ -224,6 +229,15 @@ CREATE VIEW current_incidents AS FROM current_rows('incidents');
 CREATE VIEW all_incidents AS
     SELECT *, record NOT IN (SELECT record FROM current_incidents) AS withdrawn FROM incidents
     QUALIFY record = max(record) OVER (PARTITION BY id);
+
+-- A late file can move an incident's start, and so its id. What people did about it carries over.
+CREATE VIEW heirs AS
+    SELECT old.id AS old_id, heir.id FROM all_incidents old JOIN current_incidents heir USING (analyser, stream, check_id)
+    WHERE withdrawn AND old.opened_at BETWEEN heir.began_at AND coalesce(heir.resolved_at, old.opened_at);
+CREATE VIEW all_steps AS
+    FROM steps
+    UNION ALL
+    SELECT steps.* REPLACE (heirs.id AS incident_id) FROM steps JOIN heirs ON incident_id = old_id;
 
 -- Findings of checks and of judged chart points, in one shape. `lane` is explained in quality/incidents.py.
 CREATE VIEW all_findings AS
@@ -249,14 +263,15 @@ CREATE VIEW all_findings AS
 
 -- All that can open an incident. What is added here goes by the time of arrival, and so is no finding about a run.
 CREATE VIEW all_signs AS
-    FROM all_findings
+    SELECT * REPLACE (as_sign(kind, check_id, status) AS status) FROM all_findings
     UNION ALL BY NAME
     SELECT analyser, '' AS stream, time, 'silent' AS check_id, status, 'site limit' AS source, reason, '' AS lane
     FROM silences
     UNION ALL BY NAME
     SELECT placed_analyser AS analyser, '' AS stream, received_at AS time, 'file_refused' AS check_id,
         if(outcome = 'rejected', 'fail', 'pass')::status AS status, '' AS source,
-        '["reason.file_refused", {"path": ' || to_json(path) || '}]' AS reason, '' AS lane
+        '["reason.file_refused", {"path": ' || to_json(path) || ', "why": ' || to_json(coalesce(reason, '')) || '}]'
+            AS reason, '' AS lane
     FROM current_readings WHERE outcome = 'stored' OR (outcome = 'rejected' AND NOT starts_with(path, 'upload:'));
 
 -- A chart can worsen a run's verdict, but only an acceptance check can make it a pass.

@@ -5,6 +5,7 @@ import streamlit as st
 
 from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import Metric, Status
+from gcqc_core.model.messages import Message
 from gcqc_core.quality.charts.doubts import doubt_message
 from gcqc_core.store import trends
 from gcqc_core.store.selection import Selection
@@ -92,11 +93,12 @@ def _one_chart(subject: Subject) -> None:
         figure = memory_chart(chart, component, rule, zone, t, subject.events)
     selection = draw(figure, "chart", on_select="rerun", selection_mode=("points", "box")).selection
     if chart.doubt and not chart.advisory:
-        doubt = doubt_message(chart.doubt, subject.cylinder, subject.use.stream)
+        doubt = doubt_message(chart.doubt, subject.analyser, subject.cylinder, subject.use.stream)
         st.html(markup.notice(t.say(doubt), "warn"))
     st.html(markup.quiet(_about_lines(subject, chart, rule)))
     picked = picked_points(selection, chart, zone)
-    _list_points(subject, chart, picked)
+    if picked or rule == _RULES[0]:
+        _list_points(subject, component, picked)
     show_decisions(subject, chart, picked)
 
 
@@ -110,12 +112,16 @@ def _options(subject: Subject, chart: Chart, rule: str) -> Options:
     )
 
 
-def _list_points(subject: Subject, chart: Chart, picked: list[int]) -> None:
-    t, breaches = subject.view.t, np.flatnonzero(np.isin(chart.status, _BREACHES)).tolist()
+def _list_points(subject: Subject, component: str, picked: list[int]) -> None:
+    t, chart = subject.view.t, subject.charts[component]
+    breaches = np.flatnonzero(np.isin(chart.status, _BREACHES)).tolist()
     lead = t("chart.breaches", count=len(breaches)) if breaches else t("chart.no_breaches")
     listed = (picked or breaches or range(len(chart.value)))[::-1][:_POINTS_LISTED]
     links = (markup.nowrap(markup.joined([subject.status(chart, i), subject.runs_link(chart, i)])) for i in listed)
     st.html(markup.joined([t("chart.picked", count=len(picked)) if picked else lead, *links], " &emsp; "))
+    if stored := chart.reason[listed[0]]:  # the lines do not show why this one is flagged
+        reason = Message.decode(stored)
+        st.html(markup.quiet(t(reason.key, component=component, **reason.arguments)))
 
 
 def _about_lines(subject: Subject, chart: Chart, rule: str) -> str:

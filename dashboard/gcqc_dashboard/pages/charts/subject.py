@@ -23,6 +23,7 @@ _UNITS = {
     Metric.CONTROL_AMOUNT: "page.mol_percent",
     Metric.RAW_SUM: "page.mol_percent",
 }
+_LONGEST_LABEL = 20
 
 
 def gas_key(cylinder: str, stream: str, *, is_daily: bool) -> str:
@@ -73,7 +74,7 @@ class Subject:
             Event("note", t(f"note.{n.kind}"), n.text, n.time) for n in view.rules.notes if n.analyser == analyser
         ]
         events += [
-            Event("cylinder", t("chart.new_cylinder"), cylinder, time)
+            Event("cylinder", t("chart.new_cylinder", cylinder=cylinder[:_LONGEST_LABEL]), cylinder, time)
             for time, cylinder in trends.cylinder_changes(view.snapshot, analyser)
         ]
         return events + [

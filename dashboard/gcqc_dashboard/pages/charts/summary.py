@@ -2,9 +2,12 @@
 
 from datetime import timedelta
 
+import numpy as np
 import streamlit as st
 
+from gcqc_core.model.tables import Flags
 from gcqc_core.quality.charts.drift import RECENT_POINTS, Forecast, recent_drift
+from gcqc_core.quality.charts.lines import Basis
 from gcqc_dashboard import markup
 from gcqc_dashboard.figures.control import Chart
 from gcqc_dashboard.markup import Column
@@ -30,7 +33,7 @@ def _row(subject: Subject, name: str, chart: Chart) -> list[str]:
     def percent(value: float, reference: float, form: str = "+.2f") -> str:
         return view.fixed(100 * value / reference, form) if reference > 0 else ""
 
-    value, centre, used = chart.value[-1], chart.centre[-1], ~chart.excluded
+    value, centre, used = chart.value[-1], chart.centre[-1], _comparable(chart)
     drift = (
         None if chart.advisory else recent_drift(chart.days[used], chart.value[used], centre, chart.action_width[-1])
     )
@@ -48,6 +51,12 @@ def _row(subject: Subject, name: str, chart: Chart) -> list[str]:
         rate,
         _dates(subject, chart, drift.forecast) if drift and drift.forecast else "",
     ]
+
+
+def _comparable(chart: Chart) -> Flags:
+    """A line must not run across an approved change of level, nor across the start of the barometer's correction."""
+    same_level = (chart.centre == chart.centre[-1]) | (chart.basis != Basis.APPROVED)
+    return np.asarray(~chart.excluded & same_level & (np.isnan(chart.measured) == np.isnan(chart.measured[-1])))
 
 
 def _dates(subject: Subject, chart: Chart, forecast: Forecast) -> str:

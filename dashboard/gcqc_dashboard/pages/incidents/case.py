@@ -10,7 +10,7 @@ from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.cases import Case, cases_of, period_in_doubt
 from gcqc_core.quality.charts.gases import DAY
 from gcqc_core.quality.incidents import Incident
-from gcqc_core.store import history, trends
+from gcqc_core.store import handling, history, trends
 from gcqc_core.store.selection import Selection
 from gcqc_dashboard import controls, markup
 from gcqc_dashboard.figures.control import Options, control_chart
@@ -41,12 +41,19 @@ def show_case(view: View, incident: Incident, state: str) -> None:
         "incident.who": markup.joined(who_is_on_it(view, case), " · ") or t("incident.nobody") * (state == "open"),
     }
     st.html(markup.facts((t(key), value) for key, value in facts.items()))
+    if heir := handling.heirs(view.snapshot).get(incident.id):
+        st.html(
+            markup.notice(
+                markup.joined([t("incident.has_heir"), view.link(t("incident.see_heir"), "incidents", incident=heir)])
+            )
+        )
+        return
     if words := t("incident.was_withdrawn") if state == "withdrawn" else _summary(view, case):
         st.html(markup.notice(words))
     _handling(view, case, is_open=state == "open")
     if state != "withdrawn":
         _evidence(view, case)
-        _results(view, incident)
+        _results(view, case)
 
 
 def _summary(view: View, case: Case) -> str:
@@ -93,7 +100,7 @@ def _handling(view: View, case: Case, *, is_open: bool) -> None:
     with st.form("handling", clear_on_submit=True, border=False, enter_to_submit=False):
         text = st.text_input(t("incident.text"))
         with controls.toolbar():
-            if not case.handling.acknowledgement(incident.severity):
+            if is_open and not case.handling.acknowledgement(incident.severity):
                 pressed[StepKind.ACKNOWLEDGE] = st.form_submit_button(t("incident.acknowledge"), type="primary")
             pressed[StepKind.COMMENT] = st.form_submit_button(t("incident.comment"))
             assignee, hours = "", 0
@@ -127,8 +134,8 @@ def _done(view: View, incident: Incident, step: Step) -> str:
     return markup.joined([view.t(f"incident.did_{step.kind}"), until])
 
 
-def _results(view: View, incident: Incident) -> None:
-    t, (good, selection) = view.t, period_in_doubt(view.snapshot, incident)
+def _results(view: View, case: Case) -> None:
+    t, incident, (good, selection) = view.t, case.incident, period_in_doubt(view.snapshot, case)
     wanted = history.RunFilter(kind=Kind.SAMPLE, stream=incident.stream or None)
     total = history.count_runs(view.snapshot, selection, wanted)
     st.html(markup.heading(t("incident.results", count=total)))
