@@ -33,9 +33,9 @@ RELIABLE = 0.9
 
 
 class Trial:
-    def __init__(self, snapshot, rules, dates):
+    def __init__(self, site, snapshot, dates):
         (analyser,) = snapshot.column("SELECT DISTINCT analyser FROM current_points")
-        self.snapshot, self.rules, self.history = snapshot, rules, history_of(snapshot, analyser)
+        self.site, self.rules, self.history = site, site.monitor.rules(snapshot), history_of(snapshot, analyser)
         self.times, cylinders = (self.history.series[name].to_pylist() for name in ("time", "cylinder"))
         self.main = snapshot.column(
             "SELECT component FROM current_points GROUP BY ALL HAVING avg(advisory::INT) < 0.5 ORDER BY ALL"
@@ -51,7 +51,8 @@ class Trial:
 
     def actions(self, limits, history):
         rules = replace(self.rules, settings=Settings(limits=limits))
-        return [each for each in chart_incidents(self.snapshot, rules, history) if each.severity == "action"]
+        with self.site.database.read() as snapshot:
+            return [each for each in chart_incidents(snapshot, rules, history) if each.severity == "action"]
 
     def alarms(self, limits):
         """How many action incidents, and on what share of the days one is open."""
@@ -103,7 +104,8 @@ def main():
     with Site(None) as site:
         list(perform(site, "import", "benchmark", {"paths": [str(options.folder.resolve())], "analyser": None}))
         with site.database.read() as snapshot:
-            report(Trial(snapshot, site.monitor.rules(snapshot), options.dates))
+            trial = Trial(site, snapshot, options.dates)
+        report(trial)
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ class Snapshot:
 
     @contextmanager
     def _bound(self, arguments: dict[str, object]) -> Iterator[dict[str, object]]:
-        """Lend the tables to DuckDB, and give the plain values."""
+        """Lend the tables to DuckDB, which keeps them in memory until the transaction ends. Gives the plain values."""
         tables = [name for name, value in arguments.items() if isinstance(value, pa.Table)]
         for name in tables:
             self._cursor.register(name, arguments[name])
