@@ -35,14 +35,16 @@ class Visitor:
     def arrives(self, name, language="en"):
         t = Translator(language)
         self.sees(t(f"page.{name}_question"))
-        expect(self.page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
         expect(self.main).not_to_contain_text(t("page.crashed"))
         expect(self.page.get_by_test_id("stException")).to_have_count(0)
         expect(self.page.get_by_role("dialog")).to_have_count(0)
         assert urlsplit(self.page.url).path.strip("/") in (name, "")
 
     def sees(self, text):
+        """And waits until the page is drawn to its end, since until then the old one's widgets are still there."""
         expect(self.main).to_contain_text(text)
+        expect(self.page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
+        expect(self.main.locator("[data-stale=true]")).to_have_count(0)
 
     def choose(self, label, option):
         self.main.get_by_role("combobox", name=label).click()

@@ -11,7 +11,7 @@ _SECONDS_PER_AGE_STEP = 60
 
 
 def offer_new_data(view: View, *, shows_ages: bool) -> None:
-    """Watch for a change since this view was drawn, and then show the button that draws it again."""
+    """Watch for a change since this view was drawn, and then mark the page. The button draws it again."""
 
     def state(backend: Backend, snapshot: Snapshot) -> object:
         minute = backend.monitor.clock().timestamp() // _SECONDS_PER_AGE_STEP if shows_ages else None
@@ -24,7 +24,9 @@ def offer_new_data(view: View, *, shows_ages: bool) -> None:
     def poll() -> None:
         with backend.monitor.database.read() as snapshot:
             changed = state(backend, snapshot) != st.session_state["drawn"]
-        if changed and st.container(key="live").button(label, type="primary"):
-            st.rerun()
+        if changed:
+            st.html('<i class="gcqc-news"></i>')
 
     poll()
+    # Outside the fragment, because a rerun from the server could overtake a click on another page's name.
+    st.container(key="live").button(label, type="primary")

@@ -1,12 +1,13 @@
 """Keep other web sites out. A page elsewhere can make a browser call 127.0.0.1, but not under our Host and Origin."""
 
 import ipaddress
+from contextlib import suppress
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
-from starlette.websockets import WebSocketClose
+from starlette.websockets import WebSocketClose, WebSocketDisconnected
 
 
 def is_loopback(host: str | None) -> bool:
@@ -27,7 +28,9 @@ class LoopbackOnly:
         if scope["type"] != "lifespan" and not _is_our_own(Headers(scope=scope)):
             refusal = PlainTextResponse("gcqc answers only its own pages, at a loopback address.", 403)
             app = refusal if scope["type"] == "http" else WebSocketClose()
-        await app(scope, receive, send)
+        # Streamlit raises this when a tab is closed while it is being written to. That is no fault to log.
+        with suppress(WebSocketDisconnected):
+            await app(scope, receive, send)
 
 
 def _is_our_own(headers: Headers) -> bool:

@@ -8,6 +8,11 @@
   document.addEventListener("pointermove", (event) => {
     if (event.target.closest?.(".js-plotly-plot, .dragcover")) touchedAt = performance.now();
   }, true);
+  // A press just after a click would ask for the old page again, and undo the click.
+  let clickedAt = -Infinity;
+  for (const name of ["pointerdown", "keydown", "popstate"]) {
+    addEventListener(name, () => { clickedAt = performance.now(); }, true);
+  }
 
   // Figures never fix a range themselves, so an axis that has one was zoomed or panned. Picked points count too.
   const isArranged = (plot) =>
@@ -15,16 +20,15 @@
     (plot.data ?? []).some((trace) => trace.visible === "legendonly" || trace.selectedpoints?.length) ||
     Boolean(plot.layout?.selections?.length);
 
-  const pressed = new WeakMap();
   setInterval(() => {
     const arranged = [...document.querySelectorAll(".js-plotly-plot")].some(isArranged);
     const typing = document.activeElement?.closest("[data-testid=stForm] :is(input, canvas), #portal");
     document.body.classList.toggle("gcqc-held", arranged || Boolean(typing));
     const inUse = typing || performance.now() - touchedAt < 2000 || document.querySelector(".dragcover");
-    const button = document.querySelector(".st-key-live button");
-    if (button && !arranged && !inUse && performance.now() - (pressed.get(button) ?? -Infinity) > 5000) {
-      pressed.set(button, performance.now());
-      button.click();
+    const isIdle = performance.now() - clickedAt > 1500 && document.querySelector("[data-test-script-state=notRunning]");
+    if (document.querySelector(".gcqc-news") && isIdle && !arranged && !inUse) {
+      clickedAt = performance.now();
+      document.querySelector(".st-key-live button")?.click();
     }
   }, 200);
 
