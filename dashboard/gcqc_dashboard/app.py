@@ -85,3 +85,4 @@ def _page(view: View, name: str) -> None:
     except Exception:
         log.exception("The %s page failed", name)
         st.html(markup.notice(t("page.crashed"), "bad"))
+    live.note_address()

@@ -19,14 +19,21 @@ def offer_new_data(view: View, *, shows_ages: bool) -> None:
 
     backend, label = view.backend, view.t("page.new_data")
     st.session_state["drawn"] = state(backend, view.snapshot)
+    st.session_state.pop("drawn_for", None)
 
     @st.fragment(run_every=_POLL_SECONDS)
     def poll() -> None:
         with backend.monitor.database.read() as snapshot:
             changed = state(backend, snapshot) != st.session_state["drawn"]
-        if changed:
+        address = st.query_params.to_dict()
+        if changed or st.session_state.get("drawn_for", address) != address:
             st.html('<i class="gcqc-news"></i>')
 
     poll()
     # Outside the fragment, because a rerun from the server could overtake a click on another page's name.
     st.container(key="live").button(label, type="primary")
+
+
+def note_address() -> None:
+    """Once a page is drawn. A poll that crosses a click can put the old address back, and the next one mends that."""
+    st.session_state["drawn_for"] = st.query_params.to_dict()
