@@ -18,6 +18,7 @@ lint: .venv/installed-dev
 benchmark: .venv/installed-dev
 	$(BIN)/python benchmarks/import_speed.py
 	$(BIN)/python benchmarks/latency.py
+	$(BIN)/python benchmarks/large_site.py
 
 detection: .venv/installed-dev
 	$(if $(FEED),$(BIN)/python benchmarks/detection_real.py $(FEED))

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from gcqc.operations import perform
 from gcqc.site import Site, tune_collector
+from gcqc_core.model.people import SYSTEM
 from gcqc_core.monitor.incidents import chart_incidents
 from gcqc_core.settings.schema import Limits, Settings
 from gcqc_core.store.charts import history_of
@@ -102,7 +103,7 @@ def main():
     options = parser.parse_args()
     tune_collector()
     with Site(None) as site:
-        list(perform(site, "import", "benchmark", {"paths": [str(options.folder.resolve())], "analyser": None}))
+        list(perform(site, "import", SYSTEM, {"paths": [str(options.folder.resolve())], "analyser": None}))
         with site.database.read() as snapshot:
             trial = Trial(site, snapshot, options.dates)
         report(trial)

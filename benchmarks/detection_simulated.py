@@ -16,6 +16,7 @@ from gcqc.simulator.fleet import FLEET, SEED
 from gcqc.simulator.instrument import Fault, Instrument
 from gcqc.site import Site, tune_collector
 from gcqc_core.model.files import Placement, Reading
+from gcqc_core.model.people import SYSTEM
 from gcqc_core.monitor.incidents import preview
 from gcqc_core.store.handling import incidents_within
 from gcqc_core.store.selection import Selection
@@ -33,9 +34,9 @@ def fill(site, design, days, seed):
     site.refresh()
     for reference in design.references:
         content = write_runs([instrument.certificate(reference)])
-        site.monitor.register(read_certificate(content, reference.use, site.monitor.settings)[0], content, "benchmark")
+        site.monitor.register(read_certificate(content, reference.use, site.monitor.settings)[0], content, SYSTEM)
     runs = tuple(replace(run, analyser=design.name) for run in instrument.runs(START, START + timedelta(days=days)))
-    site.monitor.take_in([Reading("simulated", Placement(design.name), b"", "0", runs)], "benchmark")
+    site.monitor.take_in([Reading("simulated", Placement(design.name), b"", "0", runs)], SYSTEM)
     with site.database.read() as snapshot:
         return incidents_within(snapshot, Selection())
 

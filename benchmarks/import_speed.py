@@ -1,4 +1,4 @@
-"""Time `gcqc import` beside a bare lxml parse of the same files.
+"""Time `gcqc import` beside a bare lxml parse of the same files, and `gcqc verify` on the site that it made.
 
 python benchmarks/import_speed.py                  30,000 simulated files
 python benchmarks/import_speed.py --folder DIR     the files in a folder
@@ -53,13 +53,15 @@ def import_seconds_and_megabytes(folder: Path, site: Path, certificates: list[Pa
     for certificate in certificates:
         command = [*GCQC, "cylinder", "add", certificate, "--use", "calibration", "--site", site]
         subprocess.run(command, check=True, capture_output=True)
+    return seconds_and_megabytes("import", folder, "--site", site)
+
+
+def seconds_and_megabytes(*arguments: str | Path) -> tuple[float, float]:
     started = time.perf_counter()
-    process = subprocess.Popen(
-        [*GCQC, "import", folder, "--site", site], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
+    process = subprocess.Popen([*GCQC, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
-        sys.exit("The import failed.")
+        sys.exit(f"gcqc {arguments[0]} failed.")
     return time.perf_counter() - started, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
@@ -78,11 +80,13 @@ def main() -> None:
             (bare_seconds(files), *import_seconds_and_megabytes(folder, work / f"site-{number}", certificates))
             for number in range(options.repeats)
         ]
+        verify = statistics.median(seconds_and_megabytes("verify", "--site", site)[0] for site in work.glob("site-*"))
         disk = (work / "site-0" / "gcqc.duckdb").stat().st_size
     bare, whole, _ = map(statistics.median, zip(*rounds, strict=True))
     print(f"{len(files):,} files, median of {options.repeats}")
     print(f"bare lxml parse  {len(files) / bare:8,.0f} files/s")
     print(f"gcqc import      {len(files) / whole:8,.0f} files/s, which is 1/{whole / bare:.1f} of that")
+    print(f"gcqc verify      {verify:8,.1f} s, which is {verify / whole:.2f} of the import's time")
     print(f"peak memory      {max(megabytes for *_, megabytes in rounds):8,.0f} MB")
     print(f"database         {disk / len(files):8,.0f} bytes a file")
 

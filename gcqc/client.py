@@ -12,11 +12,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gcqc.events import Event
-from gcqc.layout import ENDPOINT
+from gcqc.layout import DATABASE, ENDPOINT
 from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.people import Actor, Role
 
 ROUTE = "/_gcqc/operations"
-_PATIENCE_SECONDS = 60
+RESTART_ROUTE = "/_gcqc/restart"
+EVENTS = "application/x-gcqc-events"
+PATIENCE_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -39,14 +42,13 @@ def system_user() -> str:
 
 def call(site: Path, operation: str, **arguments: object) -> Iterator[Event]:
     request: dict[str, object] = {"operation": operation, "actor": system_user(), "arguments": arguments}
-    deadline, told = time.monotonic() + _PATIENCE_SECONDS, False
-    while not (response := _ask_service(site, request)):
-        from gcqc.operations import perform
-        from gcqc.site import Site, tune_collector
+    deadline, told = time.monotonic() + PATIENCE_SECONDS, False
+    while not (response := _ask_service(site, ROUTE, request)):
+        from gcqc.operations import perform_here
         from gcqc_core.store.database import DatabaseBusyError
 
         try:
-            opened = Site(site)
+            yield from perform_here(site, operation, Actor(system_user(), Role.ADMIN), arguments)
         except DatabaseBusyError:  # another command, or a service that is starting or stopping
             if time.monotonic() > deadline:
                 raise
@@ -54,12 +56,23 @@ def call(site: Path, operation: str, **arguments: object) -> Iterator[Event]:
                 told = True
                 yield Event("remark", "Waiting for another gcqc process on this site...")
             time.sleep(0.2)
-            continue
-        tune_collector()
-        with opened:
-            yield from perform(opened, operation, system_user(), arguments)
-        return
+        else:
+            return
     yield from _events(response)
+
+
+def hand_over(site: Path, staged: Path, aside: Path) -> bool:
+    """Have a running service put a restored site in its own place and start again. False if none is running."""
+    old = read_endpoint(site)
+    if not (response := _ask_service(site, RESTART_ROUTE, {"staged": str(staged), "aside": str(aside)})):
+        return False
+    response.close()
+    deadline = time.monotonic() + 3 * PATIENCE_SECONDS
+    while read_endpoint(site) in (None, old):
+        if time.monotonic() > deadline:
+            raise GcqcError("site.not_restored" if (staged / DATABASE).exists() else "site.not_restarted")
+        time.sleep(0.2)
+    return True
 
 
 def read_endpoint(site: Path) -> Endpoint | None:
@@ -70,7 +83,7 @@ def read_endpoint(site: Path) -> Endpoint | None:
         return None
 
 
-def _ask_service(site: Path, request: dict[str, object]) -> http.client.HTTPResponse | None:
+def _ask_service(site: Path, route: str, request: dict[str, object]) -> http.client.HTTPResponse | None:
     endpoint = read_endpoint(site)
     if endpoint is None:
         return None
@@ -78,9 +91,10 @@ def _ask_service(site: Path, request: dict[str, object]) -> http.client.HTTPResp
     try:
         connection.connect()
         stream = connection.sock
-        connection.request("POST", ROUTE, json.dumps(request), {"Authorization": f"Bearer {endpoint.token}"})
+        stream.settimeout(PATIENCE_SECONDS)  # giving up on a busy service would mean asking it twice
+        connection.request("POST", route, json.dumps(request), {"Authorization": f"Bearer {endpoint.token}"})
         response = connection.getresponse()
-        if response.status == 200 and response.getheader("Content-Type") == "application/x-ndjson":
+        if response.status == 200 and response.getheader("Content-Type") == EVENTS:
             stream.settimeout(None)  # it is our service, and its work takes as long as it takes
             return response
     except (OSError, http.client.HTTPException):
@@ -94,7 +108,7 @@ def _events(response: http.client.HTTPResponse) -> Iterator[Event]:
     with response:
         while True:
             try:
-                event = Event(**json.loads(response.readline()))
+                event = Event.read(response)
             except (OSError, http.client.HTTPException, ValueError):
                 raise GcqcError("site.service_lost") from None
             yield event

@@ -14,6 +14,7 @@ from gcqc.service.server import run_service
 from gcqc.simulator.fleet import HISTORY_DAYS, drop_file, drop_runs, instruments
 from gcqc.site import Site
 from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.people import Actor, Role
 from gcqc_core.monitor.monitor import system_clock
 from gcqc_ingest.certificates import read_certificate
 from gcqc_ingest.iso23219.writer import write_runs
@@ -22,6 +23,10 @@ _PROGRESS = "demo.json"  # marks a directory as the demo's, and says how far its
 _FEED = "feed"
 _LIVE_SECONDS = 5
 _SETTINGS = f"""# The demo's site. All of its data are simulated; delete the directory to start afresh.
+
+[laboratory]
+name = "Simulated data"
+address = "From the gcqc demo; no real gas was measured"
 
 [[folders]]
 path = "{_FEED}"
@@ -83,7 +88,8 @@ class _Feed:
             for reference in instrument.design.references:
                 content = write_runs([instrument.certificate(reference)])
                 cylinder, _ = read_certificate(content, reference.use, site.monitor.settings)
-                site.monitor.register(replace(cylinder, expires_on=instrument.expiry(reference)), content, "demo")
+                cylinder = replace(cylinder, expires_on=instrument.expiry(reference))
+                site.monitor.register(cylinder, content, Actor("demo", Role.ENGINEER))
 
     def _catch_up(self) -> None:
         now = system_clock()

@@ -3,3 +3,5 @@
 DATABASE = "gcqc.duckdb"
 SETTINGS = "gcqc.toml"
 ENDPOINT = "service.json"  # exists while the service runs
+
+BACKUP_ABOUT = "backup.json"  # beside the first two, in a backup

@@ -7,7 +7,9 @@ from typing import Self
 
 from gcqc.layout import DATABASE, SETTINGS
 from gcqc_core.model.messages import GcqcError
-from gcqc_core.monitor.monitor import SYSTEM, Clock, Monitor, system_clock
+from gcqc_core.model.people import SYSTEM, Actor
+from gcqc_core.monitor.accounts import Accounts
+from gcqc_core.monitor.monitor import Clock, Monitor, system_clock
 from gcqc_core.settings.channels import Channel
 from gcqc_core.settings.loading import load_settings
 from gcqc_core.settings.schema import Settings
@@ -32,6 +34,7 @@ class Site:
         self.database = Database.open(directory and directory / DATABASE)
         self.monitor = Monitor(self.database, clock)
         self.pipeline = Pipeline(self.monitor)
+        self.accounts = Accounts(self.database, clock)
 
     def __enter__(self) -> Self:
         return self
@@ -44,7 +47,7 @@ class Site:
         """Where the links in messages lead."""
         return self.monitor.settings.public_url or self.served_at or "http://127.0.0.1:8501"
 
-    def refresh(self, actor: str = SYSTEM) -> None:
+    def refresh(self, actor: Actor = SYSTEM) -> None:
         """Catch up with the settings file and the clock. Wrong settings raise, and the last good ones stay."""
         with self._refreshing:
             self.monitor.close_series()

@@ -6,8 +6,20 @@ from urllib.parse import urlencode, urlsplit
 from playwright.sync_api import expect
 
 from gcqc_core.text import Translator
+from support import PASSWORD
 
-PAGES = ("fleet", "composition", "retention", "response", "acceptance", "incidents", "history", "calibration", "files")
+PAGES = (
+    "fleet",
+    "composition",
+    "retention",
+    "response",
+    "acceptance",
+    "incidents",
+    "history",
+    "calibration",
+    "files",
+    "audit",
+)
 
 
 class Visitor:
@@ -27,6 +39,22 @@ class Visitor:
     def open(self, service, name="fleet", **choices):
         self.page.goto(f"{service.url}/{name}?{urlencode(choices, doseq=True)}")
         self.arrives(name, choices.get("lang", "en"))
+
+    def sign_in(self, name, password=PASSWORD):
+        self.page.get_by_label("Name").fill(name)
+        self.page.get_by_label("Password").fill(password)
+        self.page.get_by_role("button", name="Sign in").click()
+
+    def press(self, button, then, **fields):
+        for label, text in fields.items():
+            self.main.get_by_role("textbox", name=label).first.fill(text)
+        self.main.get_by_role("button", name=button, exact=True).first.click()
+        self.sees(then)
+
+    def downloads(self, role, name):
+        with self.page.expect_download() as download:
+            self.main.get_by_role(role, name=name).first.click()
+        return download.value.path().read_bytes()
 
     def turn_to(self, name, language="en"):
         self.page.get_by_test_id("stTopNavLink").filter(has_text=Translator(language)(f"page.{name}")).first.click()

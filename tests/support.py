@@ -1,13 +1,16 @@
 """Building files by hand, apart from the product's own writer, and driving a site or a real service."""
 
+import http.client
 import json
 import os
 import re
 import subprocess
 import sys
 import time
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from urllib.parse import urlencode, urlsplit
 
 import pytest
 
@@ -16,6 +19,7 @@ from gcqc.site import Site
 from gcqc_core.model.files import Placement
 from gcqc_core.model.handling import StepKind
 from gcqc_core.model.notes import Note
+from gcqc_core.model.people import Actor, Role
 from gcqc_core.settings.schema import Settings
 from gcqc_core.text import ENGLISH
 from gcqc_ingest.iso23219.reader import Reader
@@ -27,6 +31,13 @@ needs_shared = pytest.mark.skipif(
 )
 GCQC = [os.environ["GCQC_TEST_COMMAND"]] if "GCQC_TEST_COMMAND" in os.environ else [sys.executable, "-m", "gcqc"]
 
+_UPGRADE = {
+    "Connection": "Upgrade", "Upgrade": "websocket", "Sec_WebSocket_Version": "13",
+    "Sec_WebSocket_Key": "c2l4dGVlbiBsZXR0ZXJzIQ==",
+}  # fmt: skip
+
+PASSWORD = "a long пароль"
+TESTER = Actor("tester", Role.ADMIN)
 START = datetime(2024, 1, 1, 6, tzinfo=UTC)
 NOW = datetime(2025, 1, 1, tzinfo=UTC)
 GAS = {"methane": 90.0, "ethane": 5.0, "propane": 2.0, "nitrogen": 3.0}
@@ -150,14 +161,25 @@ class Bench:
         self.close()
         self.site = Site(self.directory, lambda: self.now)
 
-    def do(self, operation, expect=0, **arguments):
-        events = list(perform(self.site, operation, "tester", arguments))
+    def _events(self, operation, expect, arguments):
+        events = list(perform(self.site, operation, TESTER, arguments))
         assert max(event.done for event in events if event.kind == "exit") == expect, events
+        return events
+
+    def do(self, operation, expect=0, **arguments):
+        events = self._events(operation, expect, arguments)
         return "".join(event.text for event in events if event.kind == ("remark" if expect else "output"))
+
+    def file(self, operation, **arguments):
+        return b"".join(event.data for event in self._events(operation, 0, arguments))
+
+    def table(self, table, file_format, **options):
+        usual = {"analyser": None, "period": {}, "withdrawn": False}
+        return self.file("export", table=table, file_format=file_format, **usual | options)
 
     def configure(self, toml):
         (self.directory / "gcqc.toml").write_text(toml, "utf-8")
-        self.site.refresh("tester")
+        self.site.refresh(TESTER)
 
     def take(self, *paths, analyser=None, expect=0):
         return self.do("import", expect, paths=[str(path) for path in paths], analyser=analyser)
@@ -174,17 +196,17 @@ class Bench:
 
     def note(self, time, kind="repair"):
         note = Note("GC", time, kind, "as the test says")
-        self.site.monitor.add_note(note, "tester")
+        self.site.monitor.add_note(note, TESTER)
         return note
 
     def handle(self, incident, kind, text="", until=None):
-        self.site.monitor.handle(incident["id"], StepKind(kind), "tester", text, until)
+        self.site.monitor.handle(incident["id"], StepKind(kind), TESTER, text, until)
 
     def coverage(self):
         return " ".join(self.status()["GC"]["coverage"])
 
     def export(self, table, /, *, with_withdrawn=False, **equal):
-        text = self.do("export", table=table, file_format="json", analyser=None, period={}, withdrawn=with_withdrawn)
+        text = self.table(table, "json", withdrawn=with_withdrawn)
         return [row for row in json.loads(text) if all(row[name] == value for name, value in equal.items())]
 
     def status(self):
@@ -224,6 +246,23 @@ class Service:
 
     def export(self, table):
         return json.loads(gcqc("export", table, "--format", "json", "--site", self.site).stdout)
+
+    def user(self, *arguments, password=PASSWORD, expect=0):
+        return gcqc("user", *arguments, "--site", self.site, input=f"{password}\n", expect=expect).stdout
+
+    def ask(self, path, method="GET", body=None, source="127.0.0.1", **headers):
+        """One request, with no redirect followed. The method WEBSOCKET asks for an upgrade."""
+        if method == "WEBSOCKET":
+            method, headers = "GET", headers | _UPGRADE
+        connection = http.client.HTTPConnection(urlsplit(self.url).netloc, timeout=60, source_address=(source, 0))
+        with closing(connection):
+            connection.request(method, path, body, {name.replace("_", "-"): value for name, value in headers.items()})
+            response = connection.getresponse()
+            response.body = response.read()
+        return response
+
+    def sign_in(self, name, password=PASSWORD, path="/sign-in", **options):
+        return self.ask(path, "POST", urlencode({"name": name, "password": password}), **options)
 
     def __enter__(self):
         return self

@@ -9,8 +9,10 @@ import streamlit as st
 
 from gcqc_core.text import LANGUAGES, Translator
 from gcqc_dashboard import controls, live, markup
-from gcqc_dashboard.pages import acceptance, calibration, composition, files, fleet, history
+from gcqc_dashboard.caller import Caller
+from gcqc_dashboard.pages import acceptance, audit, calibration, composition, files, fleet
 from gcqc_dashboard.pages.charts import page as charts
+from gcqc_dashboard.pages.history import page as history
 from gcqc_dashboard.pages.incidents import page as incidents
 from gcqc_dashboard.view import Backend, View
 
@@ -25,6 +27,7 @@ _PAGES: dict[str, Callable[[View], None]] = {
     "history": history.show,
     "calibration": calibration.show,
     "files": files.show,
+    "audit": audit.show,
 }
 STREAMLIT_CONFIG = {
     "browser.gatherUsageStats": False,
@@ -35,6 +38,7 @@ STREAMLIT_CONFIG = {
     "logger.hideWelcomeMessage": True,
     "logger.level": "warning",
     "server.baseUrlPath": "",
+    "server.enableAgentApi": False,
     "server.fileWatcherType": "none",
     "server.headless": True,
     "theme.baseFontSize": 15,
@@ -47,11 +51,11 @@ log = logging.getLogger(__name__)
 
 def entry_point(backend: Backend) -> Callable[[], None]:
     def main() -> None:
-        carried = controls.carried_choices()
+        caller, carried = Caller.of(st.context.headers), controls.carried_choices()
         browser = "ru" if (st.context.locale or "").startswith("ru") else "en"
         t = Translator(controls.chosen("lang", LANGUAGES, backend.monitor.settings.language or browser))
         with backend.monitor.database.read() as snapshot:
-            view = View(backend, snapshot, t, carried)
+            view = View(t, backend.monitor.settings, backend, snapshot, caller, carried)
             pages = [
                 st.Page(partial(_page, view, name), title=t(f"page.{name}"), url_path=name, default=name == "fleet")
                 for name in _PAGES
@@ -76,9 +80,13 @@ def _page(view: View, name: str) -> None:
         st.subheader(f"{t(f'page.{name}')} :gray[:small[&ensp;{question}]]", anchor=False)
         if view.backend.simulated:
             st.badge(t("page.simulated"), color="violet")
+        if view.backend.accounts.has_users or view.settings.access.proxy:
+            who = markup.quiet(f"{view.actor.name} · {t(f'user.{view.actor.role}')}")
+            leave = markup.sign_out(t("user.sign_out"), t.language) if view.caller.is_signed_in else ""
+            st.html(markup.styled("who", markup.joined([who, leave]), "div"), width="content")
         controls.segments("lang", t("page.language"), {code: code.upper() for code in LANGUAGES}, t.language)
     try:
-        if view.periods or name in ("fleet", "incidents", "calibration", "files"):
+        if view.periods or name in ("fleet", "incidents", "calibration", "files", "audit"):
             _PAGES[name](view)
         else:
             fleet.first_steps(view)

@@ -28,7 +28,9 @@ def carried_choices() -> dict[str, str]:
     return carried
 
 
-def _bound(name: str, value: object, encode: Callable[[Any], str | list[str]] = str) -> dict[str, Any]:
+def _bound(
+    name: str, value: object, encode: Callable[[Any], str | list[str]] = str, *, clearable: bool = False
+) -> dict[str, Any]:
     """The arguments that make a widget show `value` and write its changes to the URL."""
     key = f"control_{name}"
     st.session_state[key] = value
@@ -36,7 +38,9 @@ def _bound(name: str, value: object, encode: Callable[[Any], str | list[str]] = 
     def write() -> None:
         if st.session_state[key] is not None:
             st.query_params[name] = encode(st.session_state[key])
-            st.query_params.pop("page", None)
+        elif clearable:
+            st.query_params.pop(name, None)
+        st.query_params.pop("page", None)
 
     return {"key": key, "on_change": write}
 
@@ -51,6 +55,14 @@ def select(name: str, label: str, options: Mapping[str, str], default: str | Non
     value = chosen(name, options, default)
     st.selectbox(label, options, format_func=options.__getitem__, width=width, **_bound(name, value))
     return value
+
+
+def select_or_type(name: str, label: str, options: Mapping[str, str], value: str | None, hint: str) -> None:
+    """What is typed goes into the URL as it is."""
+    st.selectbox(
+        label, options, format_func=lambda each: options.get(each, each), accept_new_options=True, placeholder=hint,
+        width=520, **_bound(name, value),
+    )  # fmt: skip
 
 
 def select_many(name: str, label: str, options: Mapping[str, str], default: Sequence[str], most: int) -> list[str]:
@@ -81,17 +93,18 @@ def switch(name: str, label: str) -> bool:
     return value
 
 
-def search(name: str, label: str) -> str:
+def search(name: str, label: str, width: int = 260) -> str:
     value = st.query_params.get(name, "")
-    st.text_input(label, width=260, **_bound(name, value))
+    st.text_input(label, width=width, **_bound(name, value))
     return value.strip()
 
 
-def terms(view: View, name: str, label: str, values: Sequence[str]) -> str | None:
+def terms(
+    view: View, name: str, label: str, values: Sequence[str], width: int = 190, namespace: str = "term"
+) -> str | None:
     """A filter by one of our terms. None for all."""
-    value = select(
-        name, label, {ALL: view.t("page.any")} | {each: view.t(f"term.{each}") for each in values}, width=190
-    )
+    options = {ALL: view.t("page.any")} | {each: view.t(f"{namespace}.{each}") for each in values}
+    value = select(name, label, options, width=width)
     return None if value == ALL else value
 
 
@@ -129,8 +142,12 @@ def chosen_day(name: str) -> date | None:
 
 
 def _day(name: str, label: str, default: date, form: str) -> date:
-    value = chosen_day(name) or default
-    st.date_input(label, min_value=FIRST_DAY, max_value=LAST_DAY, format=form, width=140, **_bound(name, value))
+    return day_input(name, label, chosen_day(name) or default, form) or default
+
+
+def day_input(name: str, label: str, value: date | None, form: str) -> date | None:
+    bound = _bound(name, value, clearable=True)
+    st.date_input(label, None, FIRST_DAY, LAST_DAY, format=form, width=150, **bound)
     return value
 
 

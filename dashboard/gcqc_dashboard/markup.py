@@ -13,7 +13,7 @@ from gcqc_core.model.identity import content_id
 
 _TONES = {
     "pass": "good", "ok": "good", "stored": "good", "warn": "warn", "warning": "warn",
-    "fail": "bad", "action": "bad", "rejected": "bad",
+    "fail": "bad", "action": "bad", "rejected": "bad", "accepted": "good", "outdated": "warn",
 }  # fmt: skip
 
 
@@ -23,13 +23,27 @@ class Column:
     is_number: bool = False
 
 
+def tone_of(term: str) -> str:
+    return _TONES.get(term, "unknown")
+
+
 def status(term: str, word: str) -> Markup:
     """A shape, a word and a colour."""
-    return Markup('<span class="gcqc-status gcqc-{}">{}</span>').format(_TONES.get(term, "unknown"), word)
+    return Markup('<span class="gcqc-status gcqc-{}">{}</span>').format(tone_of(term), word)
 
 
 def link(text: str, href: str) -> Markup:
     return Markup('<a class="gcqc-link" href="{}">{}</a>').format(href, text)
+
+
+def download(text: str, href: str) -> Markup:
+    """It looks like a button. The file is streamed, which Streamlit's own button cannot do."""
+    return Markup('<a class="gcqc-button" href="{}" target="_blank" rel="noopener">{}</a>').format(href, text)
+
+
+def sign_out(label: str, language: str) -> Markup:
+    form = '<form class="gcqc-sign-out" method="post" action="sign-out?lang={}"><button>{}</button></form>'
+    return Markup(form).format(language, label)
 
 
 def styled(style: str, content: str, tag: str = "span") -> Markup:
@@ -60,10 +74,10 @@ def lines(*parts: str) -> Markup:
     return joined(parts, "<br>")
 
 
-def facts(pairs: Iterable[tuple[str, str]]) -> Markup:
-    """Those that have a value, side by side."""
+def facts(pairs: Iterable[tuple[str, str]], *, stacked: bool = False) -> Markup:
+    """Those that have a value, side by side or one below the other."""
     items = (Markup("<div><dt>{}</dt><dd>{}</dd></div>").format(name, value) for name, value in pairs if value)
-    return styled("facts", joined(items), "dl")
+    return styled("facts gcqc-stacked" if stacked else "facts", joined(items), "dl")
 
 
 def table(columns: Sequence[Column], rows: Sequence[Sequence[str]], *, chosen: int | None = None) -> Markup:

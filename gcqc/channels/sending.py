@@ -9,8 +9,8 @@ from http import HTTPStatus
 from urllib.parse import urlsplit
 
 from gcqc import __version__
+from gcqc.addresses import is_loopback
 from gcqc.channels.wording import Letter
-from gcqc.service.guard import is_loopback
 from gcqc_core.model.messages import message
 from gcqc_core.monitor.notifications import Sent
 from gcqc_core.settings.channels import VARIABLE, Channel

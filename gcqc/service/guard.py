@@ -1,41 +1,86 @@
-"""Keep other web sites out. A page elsewhere can make a browser call 127.0.0.1, but not under our Host and Origin."""
+"""The one guard before every route: pages, websocket, media, uploads and our own."""
 
-import ipaddress
 from contextlib import suppress
-from urllib.parse import urlsplit
+from urllib.parse import urlencode
 
-from starlette.datastructures import Headers
-from starlette.responses import PlainTextResponse
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.datastructures import MutableHeaders
+from starlette.requests import HTTPConnection
+from starlette.responses import JSONResponse, PlainTextResponse, RedirectResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocketClose, WebSocketDisconnected
 
+from gcqc.service.gate import Gate, has_sign_in
+from gcqc_core.text import ENGLISH
+from gcqc_dashboard.caller import HEADER, Caller
 
-def is_loopback(host: str | None) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
-    except ValueError:
-        return False
+SIGN_IN = "/sign-in"
+_OPEN = ("/healthz", SIGN_IN)
+_POLICY_VIOLATION = 1008
 
 
-class LoopbackOnly:
+class Guard:
     """Plain ASGI middleware, because Starlette's own base class does not see websockets."""
 
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
+    def __init__(self, app: ASGIApp, gate: Gate) -> None:
+        self._app, self._gate = app, gate
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        app = self._app
-        if scope["type"] != "lifespan" and not _is_our_own(Headers(scope=scope)):
-            refusal = PlainTextResponse("gcqc answers only its own pages, at a loopback address.", 403)
-            app = refusal if scope["type"] == "http" else WebSocketClose()
-        # Streamlit raises this when a tab is closed while it is being written to. That is no fault to log.
-        with suppress(WebSocketDisconnected):
-            await app(scope, receive, send)
+        if scope["type"] == "lifespan":
+            await self._app(scope, receive, send)
+            return
+        request, is_http = HTTPConnection(scope), scope["type"] == "http"
+        caller = self._gate.caller(request)
+        if refusal := self._refusal(request, caller):
+            await (refusal if is_http else WebSocketClose())(scope, receive, send)
+        elif is_http:
+            await self._app(_passed_on(scope, caller), receive, _unframed(send))
+        else:
+            # Streamlit raises this when a tab is closed while it is being written to. That is no fault to log.
+            with suppress(WebSocketDisconnected):
+                await self._app(_passed_on(scope, caller), self._while_let_in(request, caller, receive, send), send)
+
+    def _refusal(self, request: HTTPConnection, caller: Caller | None) -> ASGIApp | None:
+        gate, path = self._gate, request.scope["path"]
+        if not gate.knows_host(request):
+            return PlainTextResponse(ENGLISH("user.unknown_host"), 403)
+        if not gate.knows_origin(request):
+            return PlainTextResponse(ENGLISH("user.foreign_origin"), 403)
+        if caller or (path in _OPEN and request.scope["type"] == "http"):
+            return None
+        if not has_sign_in(gate.site):
+            return PlainTextResponse(ENGLISH("user.nobody_yet"), 403)
+        if request.scope.get("method") == "GET" and "text/html" in request.headers.get("accept", ""):
+            query = request.scope["query_string"].decode("latin-1")
+            wanted = urlencode({"next": path.lstrip("/") + (f"?{query}" if query else "")})
+            return RedirectResponse(f"{'../' * (path.count('/') - 1)}.{SIGN_IN}?{wanted}", 303)
+        return JSONResponse({"error": ENGLISH("user.needs_token")}, 401, {"WWW-Authenticate": "Bearer"})
+
+    def _while_let_in(self, request: HTTPConnection, caller: Caller | None, receive: Receive, send: Send) -> Receive:
+        """A websocket can outlast a sign-in or a role. So each message is checked, and after a change none is heard."""
+
+        async def checked() -> Message:
+            message = await receive()
+            if message["type"] != "websocket.receive" or self._gate.caller(request) == caller:
+                return message
+            await send({"type": "websocket.close", "code": _POLICY_VIOLATION})
+            return {"type": "websocket.disconnect", "code": _POLICY_VIOLATION}
+
+        return checked
 
 
-def _is_our_own(headers: Headers) -> bool:
-    host, origin = headers.get("host", ""), headers.get("origin")
-    try:
-        return is_loopback(urlsplit(f"//{host}").hostname) and origin in (None, f"http://{host}")
-    except ValueError:
-        return False
+def _passed_on(scope: Scope, caller: Caller | None) -> Scope:
+    """With the caller, in place of any that the client named. The origin has been checked, and is taken out because
+    Streamlit would ask the internet for this machine's address to check it again."""
+    headers = [(name, value) for name, value in scope["headers"] if name.lower() not in (HEADER.encode(), b"origin")]
+    return {**scope, "headers": [*headers, *([(HEADER.encode(), caller.encode().encode())] if caller else [])]}
+
+
+def _unframed(send: Send) -> Send:
+    """No other site may show our pages in a frame, where it could steer a click."""
+
+    async def sending(message: Message) -> None:
+        if message["type"] == "http.response.start":
+            MutableHeaders(scope=message)["X-Frame-Options"] = "SAMEORIGIN"
+        await send(message)
+
+    return sending

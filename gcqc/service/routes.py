@@ -1,11 +1,9 @@
-"""The service's own routes: health, and the private endpoint through which commands reach an open site."""
+"""The service's own routes: health, and the private ones through which commands reach an open site."""
 
-import json
 import logging
-import secrets
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
-from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from starlette.background import BackgroundTask
@@ -14,19 +12,27 @@ from starlette.responses import JSONResponse, RedirectResponse, Response, Stream
 from starlette.routing import Route
 
 from gcqc import __version__
-from gcqc.client import ROUTE
+from gcqc.client import EVENTS, RESTART_ROUTE, ROUTE
 from gcqc.events import WRONG_USAGE, Event
 from gcqc.operations import perform
+from gcqc.service.downloads import download_route
+from gcqc.service.gate import Gate
+from gcqc.service.sign_in import sign_in_routes
 from gcqc.service.worker import Worker
 from gcqc.site import Site
+from gcqc_core.model.people import Actor, Role
 from gcqc_core.text import ENGLISH
 
 log = logging.getLogger(__name__)
 
 
-def routes(site: Site, worker: Worker, token: str) -> list[Route]:
+def routes(gate: Gate, worker: Worker, restart_on: Callable[[Path, Path], None]) -> list[Route]:
+    not_the_owner = JSONResponse({"error": "This route is for commands on the service's own machine."}, 403)
+
     async def health(request: Request) -> Response:
-        problems = [ENGLISH.say(problem) for problem in worker.problems]
+        """Open to all, so what is wrong, which names folders and settings, is told only to those who are let in."""
+        is_let_in = gate.caller(request) is not None
+        problems = [ENGLISH.say(each) if is_let_in else ENGLISH("user.problem_hidden") for each in worker.problems]
         state = "degraded" if problems else "ok"
         report = {
             "status": state,
@@ -37,28 +43,41 @@ def routes(site: Site, worker: Worker, token: str) -> list[Route]:
         return JSONResponse(report, 503 if problems else 200)
 
     async def operate(request: Request) -> Response:
-        if not secrets.compare_digest(request.headers.get("authorization", "").encode(), f"Bearer {token}".encode()):
-            return JSONResponse({"error": "wrong token"}, 403)
-        lines = _lines(site, await request.json())
+        if not gate.is_owner(request):
+            return not_the_owner
+        events = _encoded(gate.site, await request.json())
         # Closing ends the operation's transaction at once if the command has gone away.
-        return StreamingResponse(lines, media_type="application/x-ndjson", background=BackgroundTask(lines.close))
+        return StreamingResponse(events, media_type=EVENTS, background=BackgroundTask(events.close))
+
+    async def restart(request: Request) -> Response:
+        if not gate.is_owner(request):
+            return not_the_owner
+        asked = await request.json()
+        return Response(
+            media_type=EVENTS, background=BackgroundTask(restart_on, Path(asked["staged"]), Path(asked["aside"]))
+        )
 
     async def fleet(request: Request) -> Response:
         """Streamlit has its first page at the root alone, and greets that page's name with "Page not found"."""
         return RedirectResponse(f"./?{request.url.query}")
 
-    return [Route("/healthz", health), Route("/fleet", fleet), Route(ROUTE, operate, methods=["POST"])]
+    return [
+        Route("/healthz", health),
+        Route("/fleet", fleet),
+        Route(ROUTE, operate, methods=["POST"]),
+        Route(RESTART_ROUTE, restart, methods=["POST"]),
+        download_route(gate.site),
+        *sign_in_routes(gate),
+    ]
 
 
-def _lines(site: Site, request: dict[str, Any]) -> Generator[str, None, None]:
+def _encoded(site: Site, request: dict[str, Any]) -> Generator[bytes, None, None]:
+    yield Event("output").encode()  # middleware holds the headers back until there is a body, and the command waits
     try:
-        with closing(perform(site, request["operation"], request["actor"], request["arguments"])) as events:
-            yield from map(_line, events)
+        actor = Actor(request["actor"], Role.ADMIN)  # whoever can read the token can write to the database as well
+        with closing(perform(site, request["operation"], actor, request["arguments"])) as events:
+            yield from map(Event.encode, events)
     except Exception as error:
         log.exception("A command failed")
-        yield _line(Event("remark", f"Error: the service failed ({error!a}). Its log has the details."))
-        yield _line(Event("exit", done=WRONG_USAGE))
-
-
-def _line(event: Event) -> str:
-    return json.dumps(asdict(event)) + "\n"
+        yield Event("remark", f"Error: the service failed ({error!a}). Its log has the details.").encode()
+        yield Event("exit", done=WRONG_USAGE).encode()

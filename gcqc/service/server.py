@@ -9,25 +9,33 @@ import socket
 import sys
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import streamlit as st
 from starlette.middleware import Middleware
 
+from gcqc.addresses import is_loopback
+from gcqc.backups import put_in_place
 from gcqc.channels.notifier import Notifier
 from gcqc.client import Endpoint, read_endpoint, system_user
 from gcqc.layout import ENDPOINT
-from gcqc.service.guard import LoopbackOnly, is_loopback
+from gcqc.service.gate import Gate, has_sign_in
+from gcqc.service.guard import Guard
 from gcqc.service.routes import routes
 from gcqc.service.worker import Worker
 from gcqc.site import Site, tune_collector
 from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.people import Actor, Role
 from gcqc_core.store.database import DatabaseBusyError
+from gcqc_core.text import ENGLISH
 from gcqc_dashboard import app
 from gcqc_dashboard.view import Backend
 
+Feed = Callable[[Site], AbstractContextManager[object]]
+
 _USUAL_PORTS = range(8501, 8521)
+_LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 def run_service(
@@ -36,46 +44,76 @@ def run_service(
     host: str,
     port: int | None,
     *,
-    feed: Callable[[Site], AbstractContextManager[object]] | None = None,
+    feed: Feed | None = None,
 ) -> None:
     """Serve until interrupted. `feed` is the demo's: it runs for as long as the service does."""
-    if not is_loopback(host):
-        raise GcqcError("site.not_loopback", host=host)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     tune_collector()
+    restored: list[Path] = []
+
+    def restart_on(staged: Path, aside: Path) -> None:
+        restored[:] = staged, aside
+        signal.raise_signal(signal.SIGTERM)
+
     with _opened(directory) as site:
-        site.refresh(system_user())
-        endpoint = Endpoint(host, _free_port(host, port), secrets.token_urlsafe(32))
-        site.served_at = endpoint.url
-        worker, notifier = Worker(site, folders), Notifier(site)
+        site.refresh(Actor(system_user(), Role.ADMIN))
+        if not is_loopback(host) and not has_sign_in(site):
+            raise GcqcError("site.not_loopback", host=host)
+        endpoint = Endpoint(_LOOPBACK_OF.get(host, host), _free_port(host, port), secrets.token_urlsafe(32))
+        _serve(site, directory, folders, host, endpoint, feed, restart_on)
+    if restored:
+        # A new process, so that nothing that this one remembers can outlive the record that it came from.
+        put_in_place(directory, *restored)
+        print("The site was restored from a backup. Starting again...", flush=True)
+        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:], "--port", str(endpoint.port)])
 
-        @asynccontextmanager
-        async def lifespan(_: st.App) -> AsyncIterator[None]:
-            with feed(site) if feed else nullcontext():
-                worker.start()
-                notifier.start()
-                try:
-                    _publish(endpoint, directory / ENDPOINT)
-                    watched = ", ".join(worker.watcher.roots) or "no folder; name one after `gcqc serve`"
-                    print(f"Watching {watched}\ngcqc is at {endpoint.url} (Ctrl+C stops it)", flush=True)
-                    yield
-                finally:
-                    (directory / ENDPOINT).unlink(missing_ok=True)
-                    worker.stop()
-                    notifier.stop()
 
-        backend = Backend(site.pipeline, worker.watcher, lambda: worker.problems, system_user(), simulated=bool(feed))
-        service = st.App(
-            app.entry_point(backend),
-            lifespan=lifespan,
-            routes=routes(site, worker, endpoint.token),
-            middleware=[Middleware(LoopbackOnly)],
-        )
-        # The server shuts down in good order on these, and then raises the signal again.
-        for each in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(each, lambda *_: sys.exit(0))
-        where = {"server.address": host, "server.port": endpoint.port, "browser.serverAddress": host}
+def _serve(
+    site: Site,
+    directory: Path,
+    folders: Sequence[str],
+    host: str,
+    endpoint: Endpoint,
+    feed: Feed | None,
+    restart_on: Callable[[Path, Path], None],
+) -> None:
+    site.served_at = (replace(endpoint, host=socket.gethostname()) if host in _LOOPBACK_OF else endpoint).url
+    worker, notifier, gate = Worker(site, folders), Notifier(site), Gate(site, host, endpoint)
+
+    @asynccontextmanager
+    async def lifespan(_: st.App) -> AsyncIterator[None]:
+        with feed(site) if feed else nullcontext():
+            worker.start()
+            notifier.start()
+            try:
+                _publish(endpoint, directory / ENDPOINT)
+                watched = ", ".join(worker.watcher.roots) or "no folder; name one after `gcqc serve`"
+                print(f"Watching {watched}\ngcqc is at {endpoint.url} (Ctrl+C stops it)", flush=True)
+                if not is_loopback(host):
+                    print(ENGLISH("site.on_the_network", url=site.served_at or ""), flush=True)
+                yield
+            finally:
+                (directory / ENDPOINT).unlink(missing_ok=True)
+                worker.stop()
+                notifier.stop()
+
+    backend = Backend(site.pipeline, worker.watcher, lambda: worker.problems, site.accounts, simulated=bool(feed))
+    service = st.App(
+        app.entry_point(backend),
+        lifespan=lifespan,
+        routes=routes(gate, worker, restart_on),
+        middleware=[Middleware(Guard, gate)],
+    )
+    os.environ["FORWARDED_ALLOW_IPS"] = ""  # or uvicorn would let a header hide the address that a request came from
+    where = {"server.address": host, "server.port": endpoint.port, "browser.serverAddress": endpoint.host}
+    # The server shuts down in good order on these, and then raises the signal again.
+    for each in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(each, lambda *_: sys.exit(0))
+    try:
         service.run(config=app.STREAMLIT_CONFIG | where)
+    except SystemExit as ending:
+        if ending.code:
+            raise
 
 
 def _opened(directory: Path) -> Site:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from gcqc_core.model.files import Placement, Reading, Receipt
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError, message
+from gcqc_core.model.people import Actor, NotAllowedError
 from gcqc_core.monitor.monitor import Monitor
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store.database import StorageError
@@ -37,7 +38,7 @@ class Pipeline:
         """Whether more of its files may follow at once. A history can be minutes in the copying."""
         return bool(self._loads) or time.monotonic() < self._settles_at.get(analyser, 0)
 
-    def adopt(self, settings: Settings, actor: str) -> None:
+    def adopt(self, settings: Settings, actor: Actor) -> None:
         if self.monitor.is_under(settings):
             return
         with self._lock:
@@ -47,7 +48,7 @@ class Pipeline:
     def take_files(
         self,
         files: Iterable[Found],
-        actor: str,
+        actor: Actor,
         analyser: str | None = None,
         accept: Accept = lambda found, reading: True,
     ) -> Iterator[list[Receipt]]:
@@ -62,7 +63,7 @@ class Pipeline:
         finally:
             self._loads.discard(load)
 
-    def take_uploads(self, uploads: Sequence[tuple[str, bytes]], analyser: str, actor: str) -> list[Receipt]:
+    def take_uploads(self, uploads: Sequence[tuple[str, bytes]], analyser: str, actor: Actor) -> list[Receipt]:
         reader, placement = self._reader, Placement(printable(analyser), pinned=True)
         readings = [reader.read(f"upload:{printable(name)}", content, placement) for name, content in uploads]
         return self._store_as_now(reader, readings, actor)
@@ -83,17 +84,17 @@ class Pipeline:
                 return
             yield reader, readings
 
-    def _store_as_now(self, reader: Reader, readings: list[Reading], actor: str) -> list[Receipt]:
+    def _store_as_now(self, reader: Reader, readings: list[Reading], actor: Actor) -> list[Receipt]:
         with self._lock:
             if reader.settings != self._reader.settings:  # they changed while these files were being read
                 readings = [_read_again(self._reader, reading) for reading in readings]
             return self._store(readings, actor)
 
-    def _store(self, readings: list[Reading], actor: str) -> list[Receipt]:
+    def _store(self, readings: list[Reading], actor: Actor) -> list[Receipt]:
         """If a batch fails for what is in it, halve it until the file at fault stands alone, and reject that one."""
         try:
             return self.monitor.take_in(readings, actor)
-        except StorageError:
+        except (StorageError, NotAllowedError):
             raise
         except Exception as error:
             if len(readings) > 1:

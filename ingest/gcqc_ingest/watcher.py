@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from gcqc_core.model.files import Outcome, Reading, Stamp
 from gcqc_core.model.messages import Message, message
-from gcqc_core.monitor.monitor import SYSTEM
+from gcqc_core.model.people import SYSTEM
 from gcqc_core.store.files import known_stamps
 from gcqc_core.text import ENGLISH
 from gcqc_ingest.events import Hints

@@ -6,7 +6,7 @@ from gcqc_core.model.marks import Mark
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.monitor.incidents import preview
 from gcqc_core.settings.schema import Limits
-from support import control, day, iso
+from support import TESTER, control, day, iso
 
 
 def history(bench, factors, what="retention"):
@@ -15,7 +15,7 @@ def history(bench, factors, what="retention"):
 
 def mark(bench, kind, first, last, metric=None, reason="new column"):
     made = Mark("GC", "REF-1", "", kind, day(first), day(last), reason, metric)
-    bench.site.monitor.add_mark(made, "tester")
+    bench.site.monitor.add_mark(made, TESTER)
     return made
 
 
@@ -29,7 +29,7 @@ def test_an_approved_baseline_holds_from_its_first_point_and_can_be_taken_back(b
     assert spans(bench) == [(iso(day(20)), iso(day(27)))]
     last = bench.export("findings", check="retention_time", component="methane")[-1]
     assert (last["limit_low"], last["limit_high"]) == pytest.approx((105 * 0.97, 105 * 1.03))
-    bench.site.monitor.withdraw_mark(made, "tester", "wrong period")
+    bench.site.monitor.withdraw_mark(made, TESTER, "wrong period")
     assert spans(bench) == [(iso(day(20)), None)]
     assert "new column" in bench.export("audit", action="baseline_added", actor="tester")[0]["detail"]
     assert "wrong period" in bench.export("audit", action="baseline_withdrawn")[0]["detail"]

@@ -12,7 +12,7 @@ from gcqc_core.model.handling import Window
 from gcqc_core.model.messages import GcqcError
 from gcqc_ingest import pipeline
 from receivers import Hook, Mailbox
-from support import NOW, control, day, document, drop, sample
+from support import NOW, TESTER, control, day, document, drop, sample
 
 HOUR = timedelta(hours=1)
 LOW = {"methane": 80}
@@ -119,12 +119,12 @@ def test_a_snooze_holds_back_until_its_end(bench, hook):
 @pytest.mark.parametrize("ends_early", [False, True])
 def test_after_a_maintenance_window_only_what_is_still_open_is_told(bench, hook, ends_early):
     window = Window("GC", NOW - HOUR, NOW + 4 * HOUR, "new valve")
-    bench.site.monitor.add_window(window, "tester")
+    bench.site.monitor.add_window(window, TESTER)
     bench.add(sample(NOW, LOW, stream="1"), sample(NOW - HOUR / 2, LOW, stream="2"), sample(NOW, stream="2"))
     wait(bench, 1)
     assert (hook.taken, len(bench.export("incidents"))) == ([], 2)
     if ends_early:
-        bench.site.monitor.end_window(window, "tester")
+        bench.site.monitor.end_window(window, TESTER)
     wait(bench, 0 if ends_early else 3)
     assert (events(hook), hook.taken[0]["stream"]) == (["opened"], "1")
 

@@ -27,13 +27,6 @@ def incident_of(service, analyser):
     return next(each for each in service.export("incidents") if each["analyser"] == analyser)
 
 
-def press(visitor, button, then, **fields):
-    for label, text in fields.items():
-        visitor.main.get_by_role("textbox", name=label).first.fill(text)
-    visitor.main.get_by_role("button", name=button, exact=True).first.click()
-    visitor.sees(then)
-
-
 def test_from_fleet_to_an_incident_and_through_its_handling(service, visitor):
     visitor.open(service)
     visitor.sees("Messages to control room are not getting through")
@@ -42,11 +35,11 @@ def test_from_fleet_to_an_incident_and_through_its_handling(service, visitor):
     visitor.arrives("incidents")
     visitor.sees("Probable cause: carrier flow.")
     visitor.sees("last good calibration or control: 11")
-    press(visitor, "Acknowledge", "Acknowledged by", Comment=MARKUP)
-    press(visitor, "Assign", "Assigned to the day shift", **{"Assign to": "the day shift"})
-    press(visitor, "Snooze", "Write a few words first")
-    press(visitor, "Snooze", "Snoozed until", Comment="a regulator is ordered")
-    press(visitor, "Close", "Closed by", Comment="regulator replaced")
+    visitor.press("Acknowledge", "Acknowledged by", Comment=MARKUP)
+    visitor.press("Assign", "Assigned to the day shift", **{"Assign to": "the day shift"})
+    visitor.press("Snooze", "Write a few words first")
+    visitor.press("Snooze", "Snoozed until", Comment="a regulator is ordered")
+    visitor.press("Close", "Closed by", Comment="regulator replaced")
     assert MARKUP in visitor.main.inner_text()
     expect(visitor.main.locator("img")).to_have_count(0)
     assert incident_of(service, "GC-1")["resolved_at"] == "2024-02-09T06:00:00Z"
@@ -54,7 +47,7 @@ def test_from_fleet_to_an_incident_and_through_its_handling(service, visitor):
     visitor.main.get_by_role("link", name="All incidents").click()
     visitor.sees("Resolved (1)")
     visitor.main.get_by_text("Maintenance windows (0)").click()
-    press(visitor, "Add the window", "Maintenance windows (1)", Reason="yearly service")
+    visitor.press("Add the window", "Maintenance windows (1)", Reason="yearly service")
     visitor.turn_to("fleet")
     expect(visitor.row("GC-1")).to_contain_text("Under maintenance until")
 
@@ -72,7 +65,7 @@ def test_a_period_that_is_dragged_over_on_the_chart_becomes_the_baseline(service
     mouse.move(last["x"] + 12, last["y"] + 60, steps=5)
     mouse.up()
     visitor.sees("Points picked: 6")
-    press(visitor, "Record it", "The baseline was approved by a person", Reason="new column")
+    visitor.press("Record it", "The baseline was approved by a person", Reason="new column")
     assert incident_of(service, "GC-2")["resolved_at"] == "2024-02-04T06:00:00Z"
     expect(visitor.plot("chart")).to_contain_text("Approved baseline")
 
@@ -84,6 +77,6 @@ def test_other_rules_can_be_drawn_and_other_limits_tried(service, visitor):
         expect(visitor.plot("chart")).to_contain_text(words)
     visitor.main.get_by_text("Limit preview", exact=True).click()
     visitor.main.get_by_role("spinbutton", name="Retention time, %").fill("9")
-    press(visitor, "Show the incidents", "retention_time_percent = 9.0")
+    visitor.press("Show the incidents", "retention_time_percent = 9.0")
     expect(visitor.row("Not raised")).to_contain_text("2024-01-31")
     assert incident_of(service, "GC-3")["resolved_at"] is None

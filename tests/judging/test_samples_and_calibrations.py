@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from support import GAS, balanced, calibration, certificate, day, injection, iso, sample
+from support import GAS, TESTER, balanced, calibration, certificate, day, injection, iso, sample
 
 SECOND = timedelta(seconds=1)
 
@@ -94,7 +94,7 @@ def test_maintenance_voids_a_calibration_until_the_note_is_withdrawn(calibrated)
     calibrated.note(day(0, 30), "split")
     note = calibrated.note(day(2), "column")
     assert statuses(calibrated) == ["pass", "fail", "pass"]
-    calibrated.site.monitor.withdraw_note(note, "tester", "wrong analyser")
+    calibrated.site.monitor.withdraw_note(note, TESTER, "wrong analyser")
     assert statuses(calibrated) == ["pass"] * 3
     actions = [each["action"] for each in calibrated.export("audit") if each["action"].startswith("note")]
     assert actions == ["note_added", "note_added", "note_withdrawn"]

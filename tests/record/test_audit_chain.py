@@ -1,4 +1,4 @@
-"""The chain and the digests, worked out again from the recipes in docs/architecture.md."""
+"""The chain and the digests, worked out again from the recipes in docs/audit.md."""
 
 import hashlib
 import json
@@ -68,7 +68,7 @@ def test_each_batch_leaves_a_digest_of_its_runs_peaks_and_findings(bench):
         assert sealed.keys() == {batch for (batch,) in bench.sql(f"SELECT batch FROM {table}")} != set()
         for batch, stated in sealed.items():
             rows = bench.sql(f"FROM {table} WHERE batch = {batch} ORDER BY record")
-            assert stated == [len(rows), digest(names, rows)]
+            assert stated[:2] == [len(rows), digest(names, rows)]
 
 
 def test_a_new_judgement_leaves_the_old_one_on_record_under_its_own_rules(bench):

@@ -5,7 +5,7 @@ from gcqc_core.model.messages import GcqcError
 from gcqc_core.monitor import monitor
 from gcqc_core.store import schema
 from gcqc_core.store.database import Database, StorageError
-from support import day, document, drop, gcqc, sample
+from support import TESTER, day, document, drop, gcqc, sample
 
 
 def execute(file, sql):
@@ -73,6 +73,6 @@ def test_a_full_disk_undoes_the_whole_batch_and_blames_no_file(bench, monkeypatc
         patch.setattr(monitor, "judge", full)
         assert "free disk space" in bench.take(bench.feed, expect=2)
         with pytest.raises(StorageError):
-            bench.site.pipeline.take_uploads([("1.xml", document(sample(day(0))))], "GC", "tester")
+            bench.site.pipeline.take_uploads([("1.xml", document(sample(day(0))))], "GC", TESTER)
     assert bench.sql("FROM originals") == bench.export("files") == []
     assert "1 stored" in bench.take(bench.feed)

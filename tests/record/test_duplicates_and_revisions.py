@@ -1,7 +1,7 @@
 import pytest
 
 from gcqc_core.model.messages import GcqcError
-from support import day, document, drop, sample
+from support import TESTER, day, document, drop, sample
 
 
 def standing(bench):
@@ -35,8 +35,8 @@ def test_a_person_can_choose_the_other_revision_with_a_reason(bench):
     bench.add(sample(day(0)))
     (other,) = bench.export("runs", revision="superseded")
     with pytest.raises(GcqcError):
-        bench.site.monitor.choose_revision(other["id"], "tester", " ")
-    bench.site.monitor.choose_revision(other["id"], "tester", "integrated again")
+        bench.site.monitor.choose_revision(other["id"], TESTER, " ")
+    bench.site.monitor.choose_revision(other["id"], TESTER, "integrated again")
     assert standing(bench) == {80.1: "superseded", 100.2: "current"}
     assert bench.export("incidents") == []
     assert "integrated again" in bench.export("audit", action="revision_chosen")[0]["detail"]

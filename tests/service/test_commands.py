@@ -18,12 +18,14 @@ FIELDS = {
     "properties": "run_id analyser time name origin value standard_uncertainty",
     "findings": "analyser time check component status value limit_low limit_high source reason",
     "incidents": "id analyser check components severity opened_at resolved_at cause",
+    "results": "run_id name value expanded_uncertainty review",
+    "reviews": "run_id decision reason reviewed_by reviewed_at",
     "audit": "sequence time actor action detail",
 }
 
 
 def table(bench, name, file_format="csv"):
-    return bench.do("export", table=name, file_format=file_format, analyser=None, period={}, withdrawn=False)
+    return bench.table(name, file_format).decode()
 
 
 @pytest.mark.parametrize("name", FIELDS)

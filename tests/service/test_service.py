@@ -1,6 +1,5 @@
 """A real `gcqc serve`, with no browser open."""
 
-import http.client
 import json
 import stat
 from urllib.parse import urlsplit
@@ -19,13 +18,6 @@ def service(tmp_path_factory):
         yield service
 
 
-def ask(service, path, method="GET", **headers):
-    connection = http.client.HTTPConnection(urlsplit(service.url).netloc, timeout=30)
-    connection.request(method, path, headers={name.replace("_", "-"): value for name, value in headers.items()})
-    with connection.getresponse() as response:
-        return response.status, response.read()
-
-
 def test_a_dropped_file_is_judged_and_commands_work_meanwhile(service, tmp_path):
     drop(service.feed / "GC-1" / "1.xml", document(sample(day(0), {"methane": 70})))
     (run,) = eventually(lambda: service.export("runs"))
@@ -39,25 +31,25 @@ def test_a_dropped_file_is_judged_and_commands_work_meanwhile(service, tmp_path)
 
 
 def test_wrong_settings_are_reported_and_the_last_good_ones_stay(service):
-    assert ask(service, "/healthz")[0] == 200
+    assert service.ask("/healthz").status == 200
     settings = drop(service.site / "gcqc.toml", b"[limits]\nbaseline_point = 5")
-    eventually(lambda: ask(service, "/healthz")[0] == 503)
-    assert "last good settings stay" in json.loads(ask(service, "/healthz")[1])["problems"][0]
+    eventually(lambda: service.ask("/healthz").status == 503)
+    assert "last good settings stay" in json.loads(service.ask("/healthz").body)["problems"][0]
     settings.unlink()
-    eventually(lambda: ask(service, "/healthz")[0] == 200)
+    eventually(lambda: service.ask("/healthz").status == 200)
 
 
 def test_the_private_endpoint_needs_the_token_that_only_the_owner_can_read(service):
     assert stat.S_IMODE((service.site / "service.json").stat().st_mode) == 0o600
-    assert ask(service, "/_gcqc/operations", "POST", Authorization="Bearer guess")[0] == 403
+    assert service.ask("/_gcqc/operations", "POST", Authorization="Bearer guess").status == 403
 
 
-def test_pages_of_other_sites_are_turned_away(service):
-    upgrade = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec_WebSocket_Version": "13"}
-    upgrade["Sec_WebSocket_Key"] = "c2l4dGVlbiBsZXR0ZXJzIQ=="
-    assert ask(service, "/")[0] == 200
-    assert ask(service, "/", Host="other.invalid")[0] == 403
-    assert ask(service, "/_stcore/stream", Origin="http://other.invalid", **upgrade)[0] == 403
+def test_with_no_users_it_answers_only_its_own_pages_on_its_own_machine(service):
+    assert service.ask("/").status == 200
+    assert service.ask("/", Host="other.invalid").status == 403
+    assert service.ask("/", X_Forwarded_For="127.0.0.2").status == 403
+    assert service.ask("/_stcore/stream", "WEBSOCKET").status == 101
+    assert service.ask("/_stcore/stream", "WEBSOCKET", Origin="http://other.invalid").status == 403
 
 
 def test_a_second_service_or_a_taken_port_is_refused_with_the_cure(service, tmp_path):

@@ -40,6 +40,18 @@ class Cylinder:
         total = math.fsum(value.mol_percent for value in self.values)
         return [message("cylinder.sum_off", total=total)] if self.values and abs(total - 100) > SUM_TOLERANCE else []
 
+    def differences(self, old: "Cylinder | None") -> dict[str, tuple[object, object]]:
+        """By field or component: the old value and this one's. A component's is its mol % and standard uncertainty."""
+
+        def values(each: Cylinder) -> dict[str, object]:
+            fields = {name: getattr(each, name) for name in ("use", "certificate", "certified_on", "expires_on")}
+            amounts = {v.component: (v.mol_percent, v.standard_uncertainty) for v in each.values}
+            return fields | amounts | {f"r({c.first}, {c.second})": c.coefficient for c in each.correlations}
+
+        before, after = values(old) if old else {}, values(self)
+        pairs = {name: (before.get(name) or None, after.get(name) or None) for name in before | after}
+        return {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
+
     def days_left(self, day: date) -> int | None:
         """0 on its last day. None if that is not known."""
         return (self.expires_on - day).days if self.expires_on else None

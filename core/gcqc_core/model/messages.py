@@ -41,3 +41,7 @@ class BadFileError(GcqcError):
 
 class UnfinishedFileError(BadFileError):
     """A file that may only be waiting for its writer."""
+
+
+class DamageError(GcqcError):
+    """The first thing that is wrong with a record, a backup or an evidence pack."""

@@ -8,11 +8,21 @@ from gcqc_core.model.messages import Message, message
 from gcqc_core.quality.rules import Rules, Setup
 from gcqc_core.standards import iso6976
 from gcqc_core.standards.gost57975.results import ANNEX_L, parts_of
+from gcqc_core.store import fleet
 from gcqc_core.store.fleet import Activity
+from gcqc_core.store.snapshot import Snapshot
 
 
-def coverage_notes(activity: Activity, is_lab: bool, rules: Rules) -> Iterator[Message]:
-    own = rules.setup(activity.analyser)
+def type_of(analyser: str, activity: Activity | None, rules: Rules) -> str:
+    return rules.settings.analyser(analyser).type or ("lab" if activity and activity.has_sample_cylinders else "online")
+
+
+def coverage_by_analyser(snapshot: Snapshot, rules: Rules) -> dict[str, list[Message]]:
+    return {each.analyser: list(coverage_notes(each, rules)) for each in fleet.activity(snapshot)}
+
+
+def coverage_notes(activity: Activity, rules: Rules) -> Iterator[Message]:
+    own, is_lab = rules.setup(activity.analyser), type_of(activity.analyser, activity, rules) == "lab"
     setups = [rules.setup(activity.analyser, stream) for stream in activity.streams] or [own]
     checks = {check for setup in (own, *setups) for check in setup.profile.sources}
     notes = [

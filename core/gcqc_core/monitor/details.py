@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pyarrow.compute as pc
 
 from gcqc_core.model.components import display_order
-from gcqc_core.model.findings import ALL_CHECKS, Finding
+from gcqc_core.model.findings import ALL_CHECKS, STUCK, Finding
 from gcqc_core.model.messages import Message
 from gcqc_core.model.tables import records_of
 from gcqc_core.monitor import results
@@ -62,7 +62,7 @@ def run_detail(snapshot: Snapshot, rules: Rules, run: RunRow) -> RunDetail:
         peaks=history.peaks_of(snapshot, run),
         properties=records_of(PropertyRow, results.properties_of(snapshot, rules, page)),
         no_properties=None if obstacle == NO_OBSTACLE else PROPERTY_OBSTACLES[obstacle],
-        result=results.sample_results(snapshot, rules, page)[0][1] if has_result else None,
+        result=results.sample_results(snapshot, rules, page)[0].result if has_result else None,
         own_findings=own_findings(snapshot, rules, run),
         series_findings=_in_order(history.series_findings(snapshot, run)) if run.series_id else [],
         series=history.runs_of_series(snapshot, run.series_id) if run.series_id else [],
@@ -76,7 +76,11 @@ def own_findings(snapshot: Snapshot, rules: Rules, run: RunRow) -> list[Finding]
     judged = judge_runs(evidence_at(snapshot, rules, judging.moment_of_run(snapshot, run.id)), rules, in_full=True)
     own = judged.findings.filter(pc.field("run_id") == run.id).to_pylist()
     findings = [history.finding_of(*map(row.get, history.FINDING_COLUMNS.split(", "))) for row in own]
-    return _in_order(findings + history.stuck_findings(snapshot, run))
+    return _in_order(findings + [each for each in history.run_findings(snapshot, run) if each.check == STUCK])
+
+
+def stored_findings(snapshot: Snapshot, run: RunRow) -> list[Finding]:
+    return _in_order(history.run_findings(snapshot, run))
 
 
 def _in_order(findings: list[Finding]) -> list[Finding]:

@@ -23,7 +23,7 @@ _RESULTS = pa.schema({
     "name": _TEXT, "value": _NUMBER, "unit": _TEXT, "expanded_uncertainty": _NUMBER, "reported": _TEXT, "basis": _TEXT,
     "mass_percent": _NUMBER, "mass_expanded_uncertainty": _NUMBER, "concentration_g_m3": _NUMBER,
     "molar_mass_g_mol": _NUMBER, "boiling_point_c": _NUMBER, "combustion_temperature_c": _NUMBER,
-    "metering_temperature_c": _NUMBER, "metering_pressure_kpa": _NUMBER, "notes": _TEXT,
+    "metering_temperature_c": _NUMBER, "metering_pressure_kpa": _NUMBER, "notes": _TEXT, "review": _TEXT,
 })  # fmt: skip
 
 
@@ -49,10 +49,10 @@ def _properties(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> pa.Table:
 
 def _results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> pa.Table:
     rows = []
-    for run, (verdict, result) in zip(runs.to_pylist(), sample_results(snapshot, rules, runs), strict=True):
-        sample = run | {"run_id": run["id"], "cylinder": run["cylinder_number"], "verdict": verdict}
-        sample["notes"] = " ".join(map(ENGLISH.say, result.notes))
-        rows += [sample | row for row in result_rows(result) or [{}]]
+    for run, sample in zip(runs.to_pylist(), sample_results(snapshot, rules, runs), strict=True):
+        shared = run | {"run_id": run["id"], "cylinder": run["cylinder_number"], "verdict": sample.verdict}
+        shared |= {"review": sample.review, "notes": " ".join(map(ENGLISH.say, sample.result.notes))}
+        rows += [shared | row for row in result_rows(sample.result) or [{}]]
     return pa.Table.from_pylist(rows, _RESULTS)
 
 

@@ -10,7 +10,7 @@ from gcqc_core.model.findings import Severity, Status
 from gcqc_core.model.handling import Window
 from gcqc_core.model.messages import Message
 from gcqc_core.monitor.cases import Case, cases_of
-from gcqc_core.monitor.coverage import coverage_notes
+from gcqc_core.monitor.coverage import coverage_notes, type_of
 from gcqc_core.quality.rules import Rules
 from gcqc_core.store import fleet, handling, outbox, silences
 from gcqc_core.store.fleet import Activity, DoubtfulBaseline
@@ -57,8 +57,8 @@ def fleet_state(snapshot: Snapshot, rules: Rules, now: datetime) -> list[Analyse
         own = [each for each in cases if each.incident.analyser == name]
         is_ok = _is_passing(activity) and name not in silent  # closing a silence does not bring the analyser back
         state = State(own[0].incident.severity) if own else State.OK if is_ok else State.NOT_EVALUATED
-        kind = options.type or ("lab" if activity and activity.has_sample_cylinders else "online")
-        coverage = list(coverage_notes(activity, kind == "lab", rules)) if activity else []
+        kind = type_of(name, activity, rules)
+        coverage = list(coverage_notes(activity, rules)) if activity else []
         doubted, window = [each for each in doubts if each.analyser == name], windows.get(name)
         states.append(AnalyserState(name, state, kind, options.time_zone, own, coverage, doubted, window, activity))
     return sorted(states, key=lambda each: (list(State).index(each.state), each.since.timestamp() if each.since else 0))

@@ -1,4 +1,4 @@
-"""The use cases that write. Each is one transaction."""
+"""The use cases that write. Each is one transaction, and needs an engineer at least."""
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
@@ -15,8 +15,10 @@ from gcqc_core.model.handling import StepKind, Window
 from gcqc_core.model.marks import Mark
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.notes import Note
+from gcqc_core.model.people import SYSTEM, Actor, Role
+from gcqc_core.model.reviews import Decision
 from gcqc_core.model.runs import cylinder_key
-from gcqc_core.monitor import cases, intake, marks, notifications, silence, versions
+from gcqc_core.monitor import cases, intake, marks, notifications, reviews, silence, versions
 from gcqc_core.monitor.evidence import rules_in
 from gcqc_core.monitor.incidents import follow_incidents
 from gcqc_core.monitor.judge import judge
@@ -28,11 +30,13 @@ from gcqc_core.store import decisions, files, judging, silences
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.database import Database
 from gcqc_core.store.files import StoredReading
+from gcqc_core.store.history import RunFilter
 from gcqc_core.store.outbox import Waiting
+from gcqc_core.store.reviews import carry_over
+from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
 
 Clock = Callable[[], datetime]
-SYSTEM = "gcqc"  # the actor of what no person asked for
 
 
 def system_clock() -> datetime:
@@ -63,9 +67,10 @@ class Monitor:
         self._watch: silence.SilenceWatch | None = None
 
     @contextmanager
-    def _writing(self, actor: str) -> Iterator[Batch]:
+    def _writing(self, actor: Actor) -> Iterator[Batch]:
         """What a change gives to say goes into the outbox with it. What must wait is left to `queue_messages`."""
-        with self.database.write(actor, self.clock()) as batch:
+        actor.require(Role.ENGINEER)
+        with self.database.write(actor.name, self.clock()) as batch:
             yield batch
             notifications.queue_messages(batch, self.settings, is_loading=lambda analyser: True)
 
@@ -76,13 +81,15 @@ class Monitor:
         """Whether these settings, this release and its tables are the rules in force."""
         return self._version == versions.rules_version(settings)
 
-    def adopt(self, settings: Settings, rereader: Rereader, actor: str) -> None:
+    def adopt(self, settings: Settings, rereader: Rereader, actor: Actor) -> None:
         """Put settings in force, reading and judging again whatever they change. Earlier results stay on record."""
+        actor.require(Role.ADMIN)
         old, new = self._version, versions.rules_version(settings)
-        with self.database.write(actor, self.clock()) as batch:
+        with self.database.write(actor.name, self.clock()) as batch:
             decisions.save_rules(batch, new)
-            changes = versions.changed_settings(self.settings, settings)
-            batch.audit("rules_adopted", version=new.version, release=new.release, changes=changes)
+            changes = versions.changed_settings(self.settings.model_dump(), settings.model_dump())
+            reason = settings.reason if settings.reason != self.settings.reason else ""  # or it is an older change's
+            batch.audit("rules_adopted", version=new.version, release=new.release, changes=changes, reason=reason)
             read = _read_again(batch, rereader) if old and rereader.is_needed() else []
             moments = [each.moments for each in read]
             arrivals = [each.arrivals for each in read]
@@ -92,7 +99,7 @@ class Monitor:
                 judge(batch, rules_in(batch, settings), pa.concat_tables(moments), pa.concat_tables(arrivals))
         self._version, self.settings = new, settings
 
-    def take_in(self, readings: Sequence[Reading], actor: str) -> list[Receipt]:
+    def take_in(self, readings: Sequence[Reading], actor: Actor) -> list[Receipt]:
         """Store and judge files. There is a receipt for each, in order."""
         with self._writing(actor) as batch:
             taken = intake.take_in(batch, readings)
@@ -127,37 +134,49 @@ class Monitor:
         with self.database.read() as snapshot:
             if not notifications.due_notices(snapshot, self.settings, self.clock(), is_loading):
                 return
-        with self.database.write(SYSTEM, self.clock()) as batch:
+        with self.database.write(SYSTEM.name, self.clock()) as batch:
             notifications.queue_messages(batch, self.settings, is_loading)
 
     def record_delivery(self, message: Waiting, outcome: Sent) -> None:
-        with self.database.write(SYSTEM, self.clock()) as batch:
+        with self.database.write(SYSTEM.name, self.clock()) as batch:
             notifications.record_delivery(batch, message, outcome)
 
     def handle(
-        self, incident_id: str, kind: StepKind, actor: str, text: str = "", until: datetime | None = None
+        self, incident_id: str, kind: StepKind, actor: Actor, text: str = "", until: datetime | None = None
     ) -> None:
         with self._writing(actor) as batch:
             cases.take_step(batch, self.rules(batch), incident_id, kind, text.strip(), until)
 
-    def add_window(self, window: Window, actor: str) -> None:
+    def add_window(self, window: Window, actor: Actor) -> None:
         with self._writing(actor) as batch:
             cases.add_window(batch, window)
 
-    def end_window(self, window: Window, actor: str) -> None:
+    def end_window(self, window: Window, actor: Actor) -> None:
         with self._writing(actor) as batch:
             cases.end_window(batch, window)
 
-    def add_mark(self, mark: Mark, actor: str) -> None:
+    def add_mark(self, mark: Mark, actor: Actor) -> None:
         """Approve a baseline or exclude points, and judge the analyser's charts again."""
         with self._writing(actor) as batch:
             marks.add(batch, self.rules(batch), mark)
 
-    def withdraw_mark(self, mark: Mark, actor: str, reason: str) -> None:
+    def withdraw_mark(self, mark: Mark, actor: Actor, reason: str) -> None:
         with self._writing(actor) as batch:
             marks.withdraw(batch, self.rules(batch), mark, reason)
 
-    def register(self, cylinder: Cylinder, certificate: bytes | None, actor: str, reason: str = "") -> Registration:
+    def review(
+        self,
+        selection: Selection,
+        wanted: RunFilter,
+        decision: Decision,
+        actor: Actor,
+        reason: str,
+        seen: int | None = None,
+    ) -> int:
+        with self._writing(actor) as batch:
+            return reviews.review(batch, selection, wanted, decision, reason, seen)
+
+    def register(self, cylinder: Cylinder, certificate: bytes | None, actor: Actor, reason: str = "") -> Registration:
         """Register a cylinder, or with a reason correct one, and judge its runs again."""
         key = cylinder_key(cylinder.number)
         if cylinder.certified_on and cylinder.expires_on and cylinder.expires_on < cylinder.certified_on:
@@ -176,19 +195,20 @@ class Monitor:
             batch.audit(
                 "cylinder_registered",
                 cylinder=cylinder.number, use=cylinder.use, version=version, sha256=sha256, reason=reason,
+                changes=cylinder.differences(known) if known else {},
             )  # fmt: skip
             moments = judging.moments_of_cylinder(batch, key)
             judge(batch, self.rules(batch), moments)
         return Registration(version, len(moments))
 
-    def add_note(self, note: Note, actor: str) -> None:
+    def add_note(self, note: Note, actor: Actor) -> None:
         if not note.text.strip():
             raise GcqcError("site.needs_reason")
         with self._writing(actor) as batch:
             if note not in (notes := decisions.current_notes(batch)):
                 self._change_notes(batch, [*notes, note], note, "note_added")
 
-    def withdraw_note(self, note: Note, actor: str, reason: str) -> None:
+    def withdraw_note(self, note: Note, actor: Actor, reason: str) -> None:
         if not reason.strip():
             raise GcqcError("site.needs_reason")
         with self._writing(actor) as batch:
@@ -203,7 +223,7 @@ class Monitor:
         rules = self.rules(batch)
         judge(batch, rules, judging.moments_since(batch, note.analyser, note.time - series_gap(note.analyser, rules)))
 
-    def choose_revision(self, run_id: str, actor: str, reason: str) -> None:
+    def choose_revision(self, run_id: str, actor: Actor, reason: str) -> None:
         """Make a run the current one among its revisions."""
         if not reason.strip():
             raise GcqcError("site.needs_reason")
@@ -223,4 +243,5 @@ def _read_again(batch: Batch, rereader: Rereader) -> list[intake.Intake]:
             contents = files.originals(batch, {sha256 for _, sha256 in affected})
             readings = [(stored, rereader.read(stored, contents[sha256])) for stored, sha256 in affected]
             taken.append(intake.replace_readings(batch, readings))
+    carry_over(batch)
     return taken

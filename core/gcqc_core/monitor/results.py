@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from gcqc_core.model.findings import Status, worst
 from gcqc_core.model.messages import message
+from gcqc_core.model.reviews import joint_review
 from gcqc_core.quality.calculated import calculated_properties
 from gcqc_core.quality.compositions import compositions
 from gcqc_core.quality.replicates import Replicates
@@ -21,6 +22,13 @@ from gcqc_core.store.snapshot import Snapshot
 
 _PEAK_FIELDS = ["run", "component", "mol_percent", "doubtful", "counted", "molar_mass", "standard_uncertainty"]
 _Attempt = tuple[str, int]  # series id and number
+
+
+@dataclass(frozen=True)
+class Sample:
+    verdict: Status
+    review: str | None
+    result: Result
 
 
 def properties_of(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> pa.Table:
@@ -37,13 +45,13 @@ def properties_of(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> pa.Table:
     return pa.concat_tables(parts).sort_by("run")
 
 
-def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[tuple[Status, Result]]:
-    """The verdict and result of each sample in a page of `samples.pages_of_runs`. A lab's are those of its attempt."""
+def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[Sample]:
+    """One for each run in a page of `samples.pages_of_runs`. A lab's is that of its attempt."""
     rows: list[dict[str, Any]] = runs.to_pylist()
     attempts = dict(_attempts(snapshot, rules, {row["series_id"] for row in rows if row["series_id"]}))
     in_lab = {run: attempts[row["series_id"], row["attempt"]] for run, row in enumerate(rows) if row["series_id"]}
     peaks = judging.peaks_of(snapshot, runs).select(_PEAK_FIELDS)
-    means = [peak | {"run": run} for run, (_, replicates) in in_lab.items() for peak in replicates.peaks()]
+    means = [peak | {"run": run} for run, (*_, replicates) in in_lab.items() for peak in replicates.peaks()]
     single = peaks.filter(~pc.field("run").isin(pa.array(list(in_lab), pa.int64())))
     peaks = pa.concat_tables([single, pa.Table.from_pylist(means, peaks.schema)])
     known = calibrations.in_force_since(
@@ -52,33 +60,35 @@ def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[tup
 
     def above_range(run: int) -> dict[str, float]:
         analyser, time = rows[run]["analyser"], rows[run]["time"]
-        return in_lab[run][1].relative_uncertainties(analyser, time, known, rules) if run in in_lab else {}
+        return in_lab[run][2].relative_uncertainties(analyser, time, known, rules) if run in in_lab else {}
 
-    found: dict[int, tuple[Status, Result]] = {}
+    found: dict[int, Sample] = {}
     for places, gas in compositions(runs, peaks, rules):
         for run, result in zip(places.tolist(), results_of(gas, [above_range(run) for run in places]), strict=True):
-            found[run] = Status(rows[run]["verdict"]), result
-    for run, (verdict, replicates) in in_lab.items():
-        result = Result([], [], []) if replicates.failed else found[run][1]
-        found[run] = verdict, replace(result, notes=[*replicates.notes(), *result.notes])
-    return [_with_warning(*found[run]) for run in range(len(rows))]
+            found[run] = Sample(Status(rows[run]["verdict"]), rows[run]["review"], result)
+    for run, (verdict, review, replicates) in in_lab.items():
+        result = Result([], [], []) if replicates.failed else found[run].result
+        found[run] = Sample(verdict, review, replace(result, notes=[*replicates.notes(), *result.notes]))
+    return [_with_warning(found[run]) for run in range(len(rows))]
 
 
-def _with_warning(verdict: Status, result: Result) -> tuple[Status, Result]:
-    is_unfit = verdict is Status.FAIL and result.lines
-    return verdict, replace(result, notes=[message("result.failed"), *result.notes]) if is_unfit else result
+def _with_warning(sample: Sample) -> Sample:
+    if sample.verdict is not Status.FAIL or not sample.result.lines:
+        return sample
+    return replace(sample, result=replace(sample.result, notes=[message("result.failed"), *sample.result.notes]))
 
 
 def _attempts(
     snapshot: Snapshot, rules: Rules, series_ids: set[str]
-) -> Iterator[tuple[_Attempt, tuple[Status, Replicates]]]:
+) -> Iterator[tuple[_Attempt, tuple[Status, str | None, Replicates]]]:
     runs, findings = samples.injections_of(snapshot, series_ids), samples.attempt_findings(snapshot, series_ids)
     runs = runs.filter(pc.field("position") <= MOST_INJECTIONS)
     for _, gas in compositions(runs, judging.peaks_of(snapshot, runs), rules):
         members: dict[_Attempt, list[int]] = defaultdict(list)
-        rows = gas.runs.select(["series_id", "attempt", "verdict"]).to_pylist()
+        rows = gas.runs.select(["series_id", "attempt", "verdict", "review"]).to_pylist()
         for index, row in enumerate(rows):
             members[row["series_id"], row["attempt"]].append(index)
         for attempt, injections in members.items():
             verdict = worst(Status(rows[index]["verdict"]) for index in injections) or Status.NOT_EVALUATED
-            yield attempt, (verdict, Replicates(gas, injections, findings[attempt]))
+            review = joint_review(rows[index]["review"] for index in injections)
+            yield attempt, (verdict, review, Replicates(gas, injections, findings[attempt]))

@@ -1,22 +1,25 @@
 """The rules version: the resolved settings, the built-in tables and the release that judged."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cache
+from typing import Any
 
 from gcqc_core import __version__
 from gcqc_core.model.components import COMPONENTS
 from gcqc_core.model.identity import content_id
 from gcqc_core.settings.methods import PROFILES, SPECIFICATIONS
-from gcqc_core.settings.schema import Settings
+from gcqc_core.settings.schema import Analyser, Settings
 from gcqc_core.standards import iso6976
 from gcqc_core.standards.groups import BOILING_POINTS_C
 from gcqc_core.store.decisions import RulesVersion
 
-_NOT_JUDGING = {
-    "language", "date_order", "amount_unit", "folders", "files", "aliases", "analysers", "channels", "public_url",
-    "silent_after_hours",
+_OF_NO_BEARING = {
+    "language", "channels", "public_url", "silent_after_hours", "access", "laboratory", "reason", "nitrogen",
+    "method", "deviations",
 }  # fmt: skip
+_NOT_JUDGING = _OF_NO_BEARING | {"date_order", "amount_unit", "folders", "files", "aliases", "analysers"}
 
 
 @cache
@@ -40,10 +43,38 @@ def settings_of(version: RulesVersion) -> Settings:
     return Settings.model_validate_json(version.settings)
 
 
-def changed_settings(old: Settings, new: Settings) -> dict[str, list[object]]:
-    """For the audit trail: each setting that differs, by its path, with its old and new value."""
-    before, after = _flat(old.model_dump()), _flat(new.model_dump())
-    return {path: [before.get(path), after.get(path)] for path in before | after if before.get(path) != after.get(path)}
+def changed_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, list[object]]:
+    """Each setting that differs, by its path, with its old and new value. They are plain data, so of any release."""
+    names = {*old["analysers"], *new["analysers"]}
+    before, after = (_flat({**each, "analysers": _with_inherited(each, names)}) for each in (old, new))
+    paths = (path for path in before | after if before.get(path) != after.get(path) and path != "reason")
+    return {path: [before.get(path), after.get(path)] for path in paths}
+
+
+def bearing_on(analysers: set[str], old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, list[object]]:
+    """As `changed_settings`, but only those by which these analysers' files are read or judged."""
+
+    def own(settings: Mapping[str, Any]) -> dict[str, Any]:
+        listed = analysers & {*old["analysers"], *new["analysers"]}
+        tables = {name: _without(_OF_NO_BEARING, each) for name, each in _with_inherited(settings, listed).items()}
+        overridden = Analyser.model_fields.keys() if listed == analysers else ()
+        return _without({*_OF_NO_BEARING, *overridden}, settings) | {"analysers": tables}
+
+    return changed_settings(own(old), own(new))
+
+
+def _without(keys: set[str], table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if key not in keys}
+
+
+def _with_inherited(settings: Mapping[str, Any], names: set[str]) -> dict[str, Any]:
+    """An analyser that has no table goes by the site's settings. So a new table changes only what it sets."""
+    unlisted = {key: settings.get(key, value) for key, value in Analyser().model_dump().items()}
+    return {name: settings["analysers"].get(name, unlisted) for name in sorted(names)}
+
+
+def is_of_this_release(version: RulesVersion) -> bool:
+    return (version.release, version.tables) == (__version__, _tables())
 
 
 def judges_alike(old: RulesVersion, new: RulesVersion) -> bool:

@@ -60,6 +60,7 @@ class Calibrations:
             np.append(array_of(rows[column]), np.nan) for column in ("certified", "certified_group")
         )
         self.cylinder: list[str] = [*rows["cylinder"].to_pylist(), ""]
+        self.series_id: list[str] = [*rows["series_id"].to_pylist(), ""]
         self._standing = np.array([*rows["standing"].to_pylist(), ""])
         places = defaultdict(list)
         keys = zip(*(rows[column].to_pylist() for column in ("analyser", "component", "is_balance")), strict=True)

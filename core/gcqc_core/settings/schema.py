@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from gcqc_core.model.components import is_group
 from gcqc_core.model.findings import ALL_CHECKS, SITE_LIMIT
+from gcqc_core.settings.access import Access
 from gcqc_core.settings.channels import Channel, WebAddress
 from gcqc_core.settings.fields import (
     AmountUnit,
@@ -102,6 +103,9 @@ class Analyser(Stream):
     windows: dict[ComponentName, Annotated[list[Annotated[float, Field(ge=0)]], AfterValidator(_rising)]] = {}
     silent_after_hours: float | None = Field(default=None, gt=0, le=10_000)
     reported_conditions: ReferenceConditions | None = None
+    nitrogen: Literal["separate", "with_oxygen"] | None = None
+    method: str = ""
+    deviations: str = ""
     limits: Limits = Limits()
     streams: dict[str, Stream] = {}
 
@@ -117,6 +121,16 @@ class Files(Section):
     bad_checksum: Literal["warn", "refuse"] = "warn"
     rescan_seconds: float = Field(default=10.0, ge=0.1)
     unfinished_seconds: float = Field(default=10.0, ge=0)
+
+
+class Laboratory(Section):
+    """What reports say of the laboratory."""
+
+    name: str = ""
+    address: str = ""
+    accreditation: str = ""
+    signatory: str = ""
+    other_methods: dict[ComponentName, str] = {}
 
 
 class Aliases(Section):
@@ -148,6 +162,9 @@ class Settings(Section):
     aliases: Aliases = Aliases()
     channels: list[Channel] = []
     public_url: WebAddress | None = None
+    access: Access = Access()
+    laboratory: Laboratory = Laboratory()
+    reason: str = ""  # for the latest change of this file
 
     @model_validator(mode="after")
     def _inherit(self) -> Self:

@@ -1,13 +1,15 @@
-"""The recipes of the audit chain. Stored hashes depend on them, so they never change; docs/architecture.md has them."""
+"""The recipes of the audit chain. Stored hashes depend on them, so they never change; docs/audit.md has them."""
 
 import hashlib
 import json
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-GENESIS = "0" * 64
+from gcqc_core.model.tables import Indices
 
 _compact = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), sort_keys=True, default=str).encode
 
@@ -37,29 +39,55 @@ class RowsDigest:
         self.rows = 0
 
     def add(self, rows: pa.Table) -> None:
-        self.rows += len(rows)
-        for name, column in zip(rows.column_names, rows.columns, strict=True):
-            if column.null_count < len(column):
-                self._filled.add(name)
-            for position, data in enumerate(_streams(column.combine_chunks())):
-                self._streams.setdefault((name, position), hashlib.sha256()).update(data)
+        self.deal(rows, np.array([0, len(rows)]), [self])
+
+    @staticmethod
+    def deal(rows: pa.Table, cuts: Indices, digests: Sequence["RowsDigest"]) -> None:
+        """Each digest gets the rows from one cut to the next. For many small batches, that is far quicker."""
+        for digest, count in zip(digests, np.diff(cuts).tolist(), strict=True):
+            digest.rows += count
+        for name, chunked in zip(rows.column_names, rows.columns, strict=True):
+            column = chunked.combine_chunks()
+            for filled in np.flatnonzero(np.diff(_values_before(column, cuts))).tolist():
+                digests[filled]._filled.add(name)
+            for position, (data, offsets) in enumerate(_streams(column, cuts)):
+                view, ends = memoryview(data), offsets.tolist()
+                for digest, start, end in zip(digests, ends, ends[1:], strict=False):
+                    digest._streams.setdefault((name, position), hashlib.sha256()).update(view[start:end])
 
     def hexdigest(self) -> str:
         parts = [[*key, stream.hexdigest()] for key, stream in sorted(self._streams.items()) if key[0] in self._filled]
         return hashlib.sha256(_compact(parts).encode()).hexdigest()
 
 
-def _streams(column: pa.Array) -> list[bytes]:
-    """Which values are present, and then those values: numbers as 8 little-endian bytes, texts as lengths and bytes."""
-    present, values = column.is_valid().to_numpy(zero_copy_only=False).tobytes(), column.drop_null()
+def _streams(column: pa.Array, cuts: Indices) -> list[tuple[bytes, Indices]]:
+    """Which values are present, and then those values: numbers as 8 little-endian bytes, texts as lengths and bytes.
+
+    Each stream comes with the places in it where the cuts fall.
+    """
+    present = column.is_valid().to_numpy(zero_copy_only=False).tobytes(), cuts
+    values, cuts = column.drop_null(), _values_before(column, cuts)
     if pa.types.is_list(values.type):
-        return [present, _integers(values.value_lengths()), *_streams(values.flatten())]
+        lengths = values.value_lengths()
+        return [present, (_integers(lengths), 8 * cuts), *_streams(values.flatten(), _totals(lengths)[cuts])]
     if pa.types.is_floating(values.type):
-        return [present, values.to_numpy().astype("<f8").tobytes()]
+        return [present, (values.to_numpy().astype("<f8").tobytes(), 8 * cuts)]
     if pa.types.is_string(values.type) or pa.types.is_binary(values.type):
-        whole = pa.ListArray.from_arrays([0, len(values)], values.cast(pa.binary()))
-        return [present, _integers(pc.binary_length(values)), pc.binary_join(whole, b"")[0].as_py()]
-    return [present, _integers(values.cast(pa.int32()) if pa.types.is_date(values.type) else values)]
+        whole, lengths = pa.ListArray.from_arrays([0, len(values)], values.cast(pa.binary())), pc.binary_length(values)
+        return [
+            present,
+            (_integers(lengths), 8 * cuts),
+            (pc.binary_join(whole, b"")[0].as_py(), _totals(lengths)[cuts]),
+        ]
+    return [present, (_integers(values.cast(pa.int32()) if pa.types.is_date(values.type) else values), 8 * cuts)]
+
+
+def _values_before(column: pa.Array, cuts: Indices) -> Indices:
+    return _totals(column.is_valid())[cuts] if column.null_count else cuts
+
+
+def _totals(counts: pa.Array) -> Indices:
+    return np.concatenate([[0], np.cumsum(counts.to_numpy(zero_copy_only=False), dtype=np.intp)])
 
 
 def _integers(values: pa.Array) -> bytes:

@@ -9,8 +9,11 @@ import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
+from gcqc_core.model.chain import GENESIS, SEAL
 from gcqc_core.store import audit
+from gcqc_core.store.schema import COLUMNS
 from gcqc_core.store.snapshot import Snapshot
+from gcqc_core.store.traces import Trace
 
 _ARROW_TYPES = {
     "BIGINT": pa.int64(), "INTEGER": pa.int32(), "DOUBLE": pa.float64(), "BOOLEAN": pa.bool_(), "BLOB": pa.binary(),
@@ -21,11 +24,9 @@ _ARROW_TYPES = {
 def table_schemas(snapshot: Snapshot) -> dict[str, pa.Schema]:
     """The Arrow form of each table, without the `record` and `batch` that `Batch` adds. A status is a text."""
     columns = defaultdict(list)
-    for table, name, kind in snapshot.rows(
-        """SELECT table_name, column_name, data_type FROM duckdb_columns() SEMI JOIN duckdb_tables() USING (table_oid)
-        WHERE column_name NOT IN ('record', 'batch') ORDER BY table_name, column_index"""
-    ):
-        columns[table].append((name, _ARROW_TYPES.get(kind, pa.string())))
+    for table, name, kind in snapshot.rows(COLUMNS):
+        if name not in ("record", "batch"):
+            columns[table].append((name, _ARROW_TYPES.get(kind, pa.string())))
     return {table: pa.schema(fields) for table, fields in columns.items()}
 
 
@@ -47,10 +48,11 @@ class Batch(Snapshot):
         self.actor, self.now = actor, now
         self._schemas = schemas
         last = self.rows("SELECT batch, last_record, last_audit, audit_head, rules_version FROM batches "
-                         "ORDER BY batch DESC LIMIT 1") or [(0, 0, 0, audit.GENESIS, "")]  # fmt: skip
+                         "ORDER BY batch DESC LIMIT 1") or [(0, 0, 0, GENESIS.hash, "")]  # fmt: skip
         previous, self._last_record, self._last_audit, self._head, self.rules_version = last[0]
         self.number: int = previous + 1
         self._digests: dict[str, audit.RowsDigest] = defaultdict(audit.RowsDigest)
+        self._traces: dict[str, Trace] = defaultdict(Trace)
         self._entries: list[tuple[str, str]] = []
 
     def shaped(self, table: str, rows: pa.Table) -> pa.Table:
@@ -70,7 +72,9 @@ class Batch(Snapshot):
         self._insert(table, rows)
         self._last_record += len(rows)
         # An original is covered by its own hash, which is in the row.
-        self._digests[table].add(rows.drop_columns("content") if table == "originals" else rows)
+        covered = rows.drop_columns("content") if table == "originals" else rows
+        self._digests[table].add(covered)
+        self._traces[table].add(table, covered)
 
     def retire(self, table: str, records: pa.ChunkedArray | list[int]) -> None:
         self.append("retirements", pa.table({"retired": records, "table_name": pa.repeat(table, len(records))}))
@@ -110,8 +114,8 @@ class Batch(Snapshot):
         """Chain the audit entries, and a last one with the digest of every row written. An idle batch leaves none."""
         if not self._digests and not self._entries:
             return
-        digests = {table: [digest.rows, digest.hexdigest()] for table, digest in self._digests.items()}
-        self.audit("batch", batch=self.number, rules_version=self.rules_version, tables=digests)
+        digests = {t: [each.rows, each.hexdigest(), self._traces[t].encode()] for t, each in self._digests.items()}
+        self.audit(SEAL, batch=self.number, rules_version=self.rules_version, tables=digests)
         time, rows = audit.time_text(self.now), []
         for action, detail in self._entries:
             self._last_audit += 1

@@ -14,7 +14,7 @@ from gcqc_core.store.snapshot import Snapshot, texts
 def in_force_since(snapshot: Snapshot, analysers: set[str], since: datetime) -> Calibrations:
     """Of each component, the last one before that time and all later ones. Also the last that had a certificate."""
     rows = snapshot.table(
-        """SELECT * EXCLUDE (record, batch, series_id) FROM current_calibrations SEMI JOIN names USING (analyser)
+        """SELECT * EXCLUDE (record, batch) FROM current_calibrations SEMI JOIN names USING (analyser)
         QUALIFY $since <= coalesce(lead(time) OVER (
             PARTITION BY analyser, component, is_balance, certified IS NULL ORDER BY time, began_at, cylinder), $since)
         ORDER BY time, began_at, cylinder, standing, component, certified""",

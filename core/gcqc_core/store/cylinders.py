@@ -28,8 +28,13 @@ class Use:
 
 
 def versions_of(snapshot: Snapshot, cylinder: str) -> list[Version]:
-    sql = "FROM cylinders JOIN batches USING (batch) WHERE cylinder = $key ORDER BY version DESC"
+    """The latest first."""
+    sql = "FROM cylinders JOIN batches USING (batch) WHERE cylinder = $key AND is_known(batch) ORDER BY version DESC"
     return snapshot.records(Version, sql, key=cylinder)
+
+
+def latest_file(versions: list[Version]) -> str | None:
+    return next((each.sha256 for each in versions if each.sha256), None)
 
 
 def uses(snapshot: Snapshot) -> list[Use]:

@@ -1,5 +1,6 @@
 """Opening the file, and transactions on it."""
 
+import secrets
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -55,10 +56,38 @@ class Database:
             connection.execute("SET GLOBAL TimeZone = 'UTC'")
             if applied < len(scripts):  # look again: another process may have been here in between
                 schema.migrate(connection, _readable_format(file, connection, len(scripts)), scripts)
+            schema.define_views(connection)
         except BaseException:
             connection.close()
             raise
         return cls(connection, str(file))
+
+    @classmethod
+    def open_as_it_is(cls, file: Path) -> Self:
+        """For reading only, so that looking for damage cannot add to it. It is not migrated."""
+        connection = _connect(file, read_only=True)
+        try:
+            if not _readable_format(file, connection, len(schema.migrations())):
+                raise GcqcError("site.foreign", path=str(file))
+            connection.execute("SET GLOBAL TimeZone = 'UTC'")
+        except BaseException:
+            connection.close()
+            raise
+        return cls(connection, str(file))
+
+    def copy_to(self, file: Path) -> None:
+        """As of one moment, while writing goes on. Copying the live file's bytes would drop its lock."""
+        name = f"copy_{secrets.token_hex(8)}"
+        with self._connection.cursor() as cursor:
+            try:
+                ((own,),) = cursor.execute("SELECT current_database()").fetchall()
+                cursor.execute(f"ATTACH {_literal(str(file))} AS {name} (READ_WRITE)")
+                try:
+                    cursor.execute(f"COPY FROM DATABASE {schema.quoted(own)} TO {name}")
+                finally:
+                    cursor.execute(f"DETACH {name}")
+            except duckdb.Error as error:
+                raise StorageError("site.storage", path=str(file), cause=_first_line(error)) from error
 
     def close(self) -> None:
         with self._writing:
@@ -105,6 +134,11 @@ def _readable_format(file: Path | None, connection: duckdb.DuckDBPyConnection, k
     if found[0] > known:
         raise GcqcError("site.newer", path=str(file), release=found[1], ours=__version__)
     return found[0]
+
+
+def _literal(text: str) -> str:
+    """ATTACH takes no parameter."""
+    return "'" + text.replace("'", "''") + "'"
 
 
 def _first_line(error: BaseException) -> str:

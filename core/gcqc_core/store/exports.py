@@ -32,8 +32,9 @@ _QUERIES = {
         ORDER BY received_at, path""",
     "runs": f"""
         SELECT id, analyser, v.stream, time, kind, cylinder_number AS cylinder, verdict::VARCHAR AS verdict, raw_sum,
-            revision, series_id, certificate, ambient_pressure_kpa, sampled_at, sampling_point, operator
-        FROM (SELECT *, run_id AS id FROM verdicts WHERE {SELECTED}) v JOIN runs USING (id, analyser, time)
+            revision, series_id, certificate, ambient_pressure_kpa, sampled_at, sampling_point, operator,
+            review, reviewed_by, reviewed_at, review_reason
+        FROM (SELECT *, run_id AS id FROM reviewed_verdicts WHERE {SELECTED}) v JOIN runs USING (id, analyser, time)
         ORDER BY analyser, time, tie, id""",
     "peaks": f"""
         SELECT run_id, analyser, stream, time, kind, component, mol_percent, retention_time_s, area,
@@ -46,9 +47,20 @@ _QUERIES = {
             first_injection, last_injection, NULL::DOUBLE AS margin, NULL::VARCHAR AS unit
         FROM all_findings JOIN batches USING (batch) WHERE {SELECTED}
         ORDER BY analyser, time, check_id, run_id, series_id, attempt, component, reason, value""",
+    # For the evidence pack: those that a later judgement replaced.
+    "earlier_findings": f"""
+        SELECT analyser, time, check_id AS "check", component, status::VARCHAR AS status, value, limit_low, limit_high,
+            source, reason, stream, cylinder, run_id, series_id, attempt, b.rules_version,
+            first_injection, last_injection, NULL::DOUBLE AS margin, NULL::VARCHAR AS unit,
+            b.recorded_at AS judged_at, later.recorded_at AS replaced_at
+        FROM findings f JOIN batches b USING (batch) JOIN retirements r ON r.retired = f.record
+        JOIN batches later ON later.batch = r.batch WHERE {SELECTED} ORDER BY analyser, time, f.record""",
     "incidents": f"""
         FROM {_INCIDENTS} WHERE {OVERLAPPING} AND ($withdrawn OR NOT withdrawn)
         ORDER BY opened_at, analyser, "check", id""",
+    "reviews": f"""
+        SELECT run_id, analyser, time, decision, reason, reviewed_by, reviewed_at, verdict::VARCHAR AS verdict
+        FROM reviews WHERE {SELECTED} ORDER BY record""",
     "audit": """
         SELECT sequence, time, actor, action, detail, hash FROM audit WHERE time >= $start AND time < $end
         ORDER BY sequence""",

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 
-from gcqc_core.model.findings import Finding, Status
+from gcqc_core.model.findings import Finding, Status, worst
 from gcqc_core.model.messages import Message
 from gcqc_core.store.files import StoredReading
 from gcqc_core.store.selection import SELECTED, Selection
@@ -13,11 +13,18 @@ from gcqc_core.store.snapshot import Snapshot
 FINDING_COLUMNS = (
     "check_id, component, status, source, reason, value, limit_low, limit_high, first_injection, last_injection"
 )
-_RUN_ROWS = "(SELECT *, run_id AS id FROM verdicts) v JOIN runs USING (id, analyser, time, stream, cylinder)"
-_MATCHING = f"""{SELECTED} AND ($kind IS NULL OR kind = $kind) AND ($verdict IS NULL OR verdict = $verdict)
-    AND ($stream IS NULL OR stream = $stream)
-    AND ($text = '' OR contains(lower(concat_ws(' ', id, stream, cylinder, sampling_point, operator)), lower($text))
-        OR id IN (SELECT run_id FROM current_sources WHERE $text != '' AND file_id = $text))"""
+RUN_ROWS = "(SELECT *, run_id AS id FROM reviewed_verdicts) v JOIN runs USING (id, analyser, time, stream, cylinder)"
+_NOT_PASSING = """(SELECT coalesce(run_id, concat_ws(' ', series_id, attempt)) FROM all_findings
+    WHERE check_id = $check AND status != 'pass')"""
+MATCHING = f"""{SELECTED} AND ($kind IS NULL OR kind = $kind) AND ($verdict IS NULL OR verdict = $verdict)
+    AND ($stream IS NULL OR stream = $stream) AND ($cylinder IS NULL OR cylinder = $cylinder)
+    AND ($run_id IS NULL OR id = $run_id) AND ($review IS NULL OR coalesce(review, 'unreviewed') = $review)
+    AND ($check IS NULL OR id IN {_NOT_PASSING} OR series_id IN {_NOT_PASSING}
+        OR concat_ws(' ', series_id, attempt) IN {_NOT_PASSING})
+    AND ($text = ''
+        OR contains(lower(concat_ws(' ', id, stream, cylinder, certificate, sampling_point, operator)), lower($text))
+        OR id IN (SELECT run_id FROM current_sources JOIN current_readings USING (file_id)
+            WHERE $text != '' AND (file_id = $text OR contains(lower(parse_filename(path)), lower($text)))))"""
 _FILES_MATCHING = """($outcome IS NULL OR outcome = $outcome) AND (NOT $noted OR len(notes) > 0)
     AND contains(lower(path), lower($text))"""
 
@@ -45,6 +52,7 @@ class RunRow:
     sampling_point: str
     operator: str
     correlations: str
+    review: str | None
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,10 @@ class RunFilter:
     verdict: str | None = None
     text: str = ""
     stream: str | None = None
+    cylinder: str | None = None
+    check: str | None = None  # one that the run, its attempt or its series did not pass
+    review: str | None = None
+    run_id: str | None = None
 
 
 @dataclass(frozen=True)
@@ -81,29 +93,57 @@ def finding_of(check: str, component: str | None, status: str, source: str, reas
 
 
 def count_runs(snapshot: Snapshot, selection: Selection, wanted: RunFilter) -> int:
-    return int(
-        snapshot.column(f"SELECT count(*) FROM {_RUN_ROWS} WHERE {_MATCHING}", **vars(selection), **vars(wanted))[0]
-    )
+    return sum(verdicts_among(snapshot, selection, wanted).values())
+
+
+def verdicts_among(snapshot: Snapshot, selection: Selection, wanted: RunFilter) -> dict[str, int]:
+    sql = f"SELECT verdict, count(*) FROM {RUN_ROWS} WHERE {MATCHING} GROUP BY ALL"
+    return dict(snapshot.rows(sql, **vars(selection), **vars(wanted)))
+
+
+def values_in_use(snapshot: Snapshot, selection: Selection, column: Literal["stream", "cylinder"]) -> list[str]:
+    sql = f"SELECT DISTINCT {column} FROM current_judgements WHERE {SELECTED} AND {column} != '' ORDER BY ALL"
+    return snapshot.column(sql, **vars(selection))
+
+
+def neighbours(snapshot: Snapshot, run: RunRow, count: int) -> list[RunRow]:
+    """The nearest in time of its own kind and stream, the newest first."""
+    return snapshot.records(
+        RunRow,
+        f"""FROM (FROM {RUN_ROWS} WHERE analyser = $analyser AND stream = $stream AND kind = $kind AND id != $id
+            ORDER BY abs(epoch(time) - epoch($time)), id LIMIT $count) ORDER BY time DESC, tie DESC, id""",
+        analyser=run.analyser, stream=run.stream, kind=run.kind, id=run.id, time=run.time, count=count,
+    )  # fmt: skip
 
 
 def find_runs(snapshot: Snapshot, selection: Selection, wanted: RunFilter, offset: int, limit: int) -> list[RunRow]:
-    sql = f"FROM {_RUN_ROWS} WHERE {_MATCHING} ORDER BY time DESC, tie DESC, id LIMIT $limit OFFSET $offset"
+    sql = f"FROM {RUN_ROWS} WHERE {MATCHING} ORDER BY time DESC, tie DESC, id LIMIT $limit OFFSET $offset"
     return snapshot.records(RunRow, sql, **vars(selection), **vars(wanted), limit=limit, offset=offset)
 
 
 def run_by_id(snapshot: Snapshot, run_id: str) -> RunRow | None:
-    return next(iter(snapshot.records(RunRow, f"FROM {_RUN_ROWS} WHERE id = $id", id=run_id)), None)
+    return next(iter(snapshot.records(RunRow, f"FROM {RUN_ROWS} WHERE id = $id", id=run_id)), None)
 
 
 def runs_of_series(snapshot: Snapshot, series_id: str) -> list[RunRow]:
-    return snapshot.records(RunRow, f"FROM {_RUN_ROWS} WHERE series_id = $id ORDER BY attempt, position", id=series_id)
+    return snapshot.records(RunRow, f"FROM {RUN_ROWS} WHERE series_id = $id ORDER BY attempt, position", id=series_id)
+
+
+def runs_of_attempt(snapshot: Snapshot, run: RunRow) -> list[RunRow]:
+    """Those that give one result or one calibration with it."""
+    series = runs_of_series(snapshot, run.series_id) if run.series_id else [run]
+    return [each for each in series if each.attempt == run.attempt]
+
+
+def joint_verdict(runs: list[RunRow]) -> Status:
+    return worst(Status(each.verdict) for each in runs) or Status.NOT_EVALUATED
 
 
 def revisions_of(snapshot: Snapshot, run: RunRow) -> list[RunRow]:
     """The other runs that claim its moment."""
     return snapshot.records(
         RunRow,
-        f"""FROM {_RUN_ROWS} WHERE analyser = $analyser AND time = $time AND stream = $stream AND cylinder = $cylinder
+        f"""FROM {RUN_ROWS} WHERE analyser = $analyser AND time = $time AND stream = $stream AND cylinder = $cylinder
         AND revision IS NOT NULL AND id != $id ORDER BY revision, id""",
         analyser=run.analyser, time=run.time, stream=run.stream, cylinder=run.cylinder, id=run.id,
     )  # fmt: skip
@@ -124,8 +164,9 @@ def series_findings(snapshot: Snapshot, run: RunRow) -> list[Finding]:
     return [finding_of(*row) for row in rows]
 
 
-def stuck_findings(snapshot: Snapshot, run: RunRow) -> list[Finding]:
-    sql = f"SELECT {FINDING_COLUMNS} FROM all_findings WHERE time = $time AND run_id = $id AND check_id = 'stuck'"
+def run_findings(snapshot: Snapshot, run: RunRow) -> list[Finding]:
+    """As stored: a sample has its exceptions, and one for each check that it passed as a whole."""
+    sql = f"SELECT {FINDING_COLUMNS} FROM all_findings WHERE time = $time AND run_id = $id"
     return [finding_of(*row) for row in snapshot.rows(sql, time=run.time, id=run.id)]
 
 

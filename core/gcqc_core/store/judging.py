@@ -88,7 +88,7 @@ def runs_at(snapshot: Snapshot, moments: pa.Table) -> pa.Table:
             value_count, tie, coalesce(chosen, 0) AS chosen
         FROM runs {_AT_MOMENTS}
         JOIN (SELECT run_id AS id, max(tie) AS tie FROM current_sources {_AT_MOMENTS} GROUP BY ALL) USING (id)
-        LEFT JOIN (SELECT run_id AS id, max(record) AS chosen FROM revision_choices GROUP BY ALL) USING (id)
+        LEFT JOIN (SELECT run_id AS id, max(record) AS chosen FROM current_choices GROUP BY ALL) USING (id)
         ORDER BY analyser, time, tie, id""",
         moments=moments,
     )
@@ -110,7 +110,8 @@ def analysis_times(snapshot: Snapshot, analyser: str) -> pa.Table:
     """Of all its samples, judged yet or not."""
     return snapshot.table(
         """SELECT DISTINCT time FROM runs
-        WHERE analyser = $analyser AND coalesce(run_type = 'sample', cylinder NOT IN (SELECT cylinder FROM cylinders))
+        WHERE analyser = $analyser
+            AND coalesce(run_type = 'sample', cylinder NOT IN (SELECT cylinder FROM current_cylinders))
             AND id IN (SELECT run_id FROM current_sources WHERE analyser = $analyser)
         ORDER BY time""",
         analyser=analyser,

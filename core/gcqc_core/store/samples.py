@@ -11,9 +11,10 @@ from gcqc_core.store.selection import SELECTED, Selection
 from gcqc_core.store.snapshot import Snapshot, texts
 
 _RUNS_PER_PAGE = 5000
-_DESCRIBED = """(SELECT *, run_id AS id FROM verdicts WHERE {}) v
-    JOIN (SELECT id, time, cylinder_number, correlations FROM runs) USING (id, time)"""
-_FIELDS = "id, analyser, stream, time, kind, revision, cylinder_number, correlations, series_id, attempt, position"
+_DESCRIBED = """(SELECT *, run_id AS id FROM reviewed_verdicts WHERE {}) v
+    JOIN (SELECT * EXCLUDE (analyser, stream) FROM runs) USING (id, time)"""
+_FIELDS = """id, analyser, stream, time, kind, revision, cylinder_number, correlations, series_id, attempt, position,
+    review, sampled_at, sampling_point, operator"""
 
 
 def pages_of_runs(snapshot: Snapshot, selection: Selection, *, only_results: bool = False) -> Iterator[pa.Table]:

@@ -1,11 +1,22 @@
-"""Numbered migrations. A released one is never edited: a change of format is a new file."""
+"""Numbered migrations, and the views. A released migration is never edited: a change of format is a new file."""
 
 from collections.abc import Sequence
 from importlib.resources import files
 
+import duckdb
 from duckdb import DuckDBPyConnection
 
 from gcqc_core import __version__
+
+_DEFINITIONS = """
+    SELECT 'VIEW', schema_name, view_name, sql FROM system.main.duckdb_views() WHERE NOT internal
+    UNION ALL
+    SELECT if(function_type = 'macro', 'MACRO', 'MACRO TABLE'), schema_name, function_name, macro_definition
+    FROM system.main.duckdb_functions() WHERE NOT internal
+    ORDER BY ALL"""
+COLUMNS = """SELECT table_name, column_name, data_type
+    FROM system.main.duckdb_columns() SEMI JOIN system.main.duckdb_tables() USING (table_oid)
+    WHERE database_name = current_database() ORDER BY table_name, column_index"""
 
 
 def migrations() -> list[str]:
@@ -37,3 +48,27 @@ def migrate(connection: DuckDBPyConnection, applied: int, scripts: Sequence[str]
             connection.rollback()
             raise
         connection.commit()
+
+
+def define_views(connection: DuckDBPyConnection) -> None:
+    """In place of all views and macros. If they were already so, nothing is written."""
+    connection.begin()
+    found = connection.execute(_DEFINITIONS).fetchall()
+    for kind, *names, _ in found:
+        connection.execute(f"DROP {kind} IF EXISTS {'.'.join(map(quoted, names))}")
+    connection.execute(files(__package__).joinpath("views.sql").read_text("utf-8"))
+    if connection.execute(_DEFINITIONS).fetchall() == found:
+        connection.rollback()
+    else:
+        connection.commit()
+
+
+def columns_in_format(number: int) -> list[tuple[str, str, str]]:
+    """As the query `COLUMNS` gives them for a database that has had this many migrations."""
+    with duckdb.connect() as connection:
+        migrate(connection, 0, migrations()[:number])
+        return connection.execute(COLUMNS).fetchall()
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'

@@ -1,11 +1,11 @@
 """Running queries. Only modules of the store hand SQL to this class."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
+import duckdb
 import pyarrow as pa
-from duckdb import DuckDBPyConnection
 
 from gcqc_core.model.tables import Record, records_of
 
@@ -15,8 +15,25 @@ _ROWS_PER_CHUNK = 20_000
 class Snapshot:
     """Values go in as named arguments, never into the text: `$name` for a plain value, `name` for an Arrow table."""
 
-    def __init__(self, cursor: DuckDBPyConnection) -> None:
+    def __init__(self, cursor: duckdb.DuckDBPyConnection) -> None:
         self._cursor = cursor
+        self._as_of: int | None = None
+
+    @contextmanager
+    def as_of(self, batch: int) -> Iterator[None]:
+        """Within the block, the views show the record as it stood after that batch."""
+
+        def look_at(number: int | None) -> None:
+            self._cursor.execute("SET VARIABLE as_of = $batch::BIGINT", {"batch": number})
+            self._as_of = number
+
+        outer = self._as_of
+        look_at(batch)
+        try:
+            yield
+        finally:
+            with suppress(duckdb.TransactionException):  # a query failed, and that is the error to report
+                look_at(outer)
 
     @contextmanager
     def _bound(self, arguments: dict[str, object]) -> Iterator[dict[str, object]]:
@@ -32,10 +49,10 @@ class Snapshot:
         with self._bound(arguments) as values:
             return self._cursor.sql(sql, params=values).to_arrow_table()
 
-    def chunks(self, sql: str, /, **arguments: object) -> Iterator[pa.RecordBatch]:
+    def chunks(self, sql: str, size: int = _ROWS_PER_CHUNK, /, **arguments: object) -> Iterator[pa.RecordBatch]:
         """A large result piece by piece, the first perhaps empty. No other query may run here until it is read."""
         with self._bound(arguments) as values:
-            reader = self._cursor.sql(sql, params=values).to_arrow_reader(_ROWS_PER_CHUNK)
+            reader = self._cursor.sql(sql, params=values).to_arrow_reader(size)
             yield pa.RecordBatch.from_pylist([], reader.schema)
             yield from reader
 

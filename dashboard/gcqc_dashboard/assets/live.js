@@ -32,6 +32,13 @@
     }
   }, 200);
 
+  // When a sign-in ends, the guard cuts the connection. Loading the page again leads to the sign-in page, and back.
+  setInterval(async () => {
+    if (document.querySelector("[data-test-connection-state=CONNECTED]")) return;
+    const answer = await fetch("_stcore/health").catch(() => null);
+    if (answer?.status === 401) location.reload();
+  }, 1000);
+
   // What a person has unfolded stays so when the page is drawn again.
   const unfolded = new Set();
   document.addEventListener("click", (event) => {

@@ -60,6 +60,12 @@ class Chart:
         return array_of(self.time.cast(pa.int64())).astype(np.float64) / 86_400e6
 
     @property
+    def usual_centre(self) -> Floats:
+        """For every point. Those that came before the first lines get the first centre."""
+        centres = self.centre[~np.isnan(self.centre)]
+        return np.nan_to_num(self.centre, nan=centres[0] if len(centres) else np.median(self.value) or 1)
+
+    @property
     def share_of_limit(self) -> float:
         """How far the latest point has gone towards an action line."""
         judged = self.status[-1] is not None and self.action_width[-1] > 0
@@ -84,8 +90,7 @@ def at_a_glance(charts: Mapping[str, Chart], zone: ZoneInfo, t: Translator) -> g
     """A small panel for each component, in per cent from its centre line, so that all of them read alike."""
     traces: list[Spec] = []
     for panel, (name, chart) in enumerate(charts.items()):
-        x, centres = style.wall_clock_ms(chart.time, zone), chart.centre[~np.isnan(chart.centre)]
-        centre = np.nan_to_num(chart.centre, nan=centres[0] if len(centres) else np.median(chart.value) or 1)
+        x, centre = style.wall_clock_ms(chart.time, zone), chart.usual_centre
         y = 100 * (chart.value / centre - 1)
         own = [] if chart.advisory else list(_limits(x, np.zeros(len(x)), 100 / centre, chart, t))
         hover = f"%{{x}}<br>{plain(t.component(name))}: <b>%{{y:+.2f}} %</b><extra></extra>"

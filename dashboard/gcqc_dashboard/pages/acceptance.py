@@ -14,6 +14,7 @@ from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.attempt import show_judged
 from gcqc_dashboard.pages.calendar import KINDS, show_calendar
 from gcqc_dashboard.pages.notes import show_notes
+from gcqc_dashboard.pages.parts import tally
 from gcqc_dashboard.view import View
 
 _ROWS = 6
@@ -44,7 +45,7 @@ def _series(view: View, analyser: str, selection: Selection, day: date | None) -
     with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
         kind = controls.segments("kind", t("page.kind"), {each: t(f"acceptance.{each}") for each in kinds})
         verdicts = list(Status)[1:] if controls.switch("exceptions", t("acceptance.exceptions")) else list(Status)
-        st.html(_tally(view, counts, kind))
+        st.html(tally(view, {verdict: count for (each, verdict), count in counts.items() if each == kind}))
     total = sum(counts.get((kind, verdict), 0) for verdict in verdicts)
     if not total:
         st.html(markup.notice(t("acceptance.all_passed"), "good"))
@@ -56,11 +57,6 @@ def _series(view: View, analyser: str, selection: Selection, day: date | None) -
     st.html(markup.styled("stay", _list(view, analyser, rows, chosen), "div"))
     controls.pager(view, "acceptance", total, _ROWS)
     show_judged(view, rows[chosen])
-
-
-def _tally(view: View, counts: dict[tuple[str, str], int], kind: str) -> str:
-    found = ((verdict, counts.get((kind, verdict))) for verdict in reversed(Status))
-    return markup.joined((markup.joined([view.status(verdict), str(n)]) for verdict, n in found if n), " &ensp; ")
 
 
 def _list(view: View, analyser: str, rows: list[Judged], chosen: int) -> str:

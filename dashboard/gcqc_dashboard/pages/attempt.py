@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import streamlit as st
 
-from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import Finding, Metric, Status
 from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.details import own_findings, run_detail
@@ -13,7 +12,7 @@ from gcqc_core.standards.gost57975 import MOST_INJECTIONS
 from gcqc_core.store import history
 from gcqc_core.store.acceptance import Judged
 from gcqc_core.store.history import RunRow
-from gcqc_dashboard import markup
+from gcqc_dashboard import descriptions, markup
 from gcqc_dashboard.figures.margins import margin_bars, subject
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.parts import draw, findings_table, show_findings
@@ -83,33 +82,18 @@ def _margins(view: View, findings: Sequence[Finding]) -> None:
 def _injections(view: View, members: Sequence[RunRow], findings: Sequence[Finding]) -> None:
     t, shown = view.t, members[:MOST_INJECTIONS]
     by_area = members[0].kind == Kind.CALIBRATION
-    values = [
-        {
-            p.component: p.area if by_area else p.mol_percent
-            for p in history.peaks_of(view.snapshot, run)
-            if p.component and p.counted
-        }
-        for run in shown
+    rows = [
+        [
+            t.component(name),
+            *(v.written and markup.styled("counted" if v.counted else "uncounted", v.written) for v in values),
+        ]
+        for name, values in descriptions.by_injection(view.snapshot, view, shown, findings)
     ]
-    counted = {
-        each.component: range(each.first_injection, each.last_injection + 1)
-        for each in findings
-        if each.first_injection and each.last_injection
-    }
-
-    largest = max((value or 0 for each in values for value in each.values()), default=0)
-
-    def cell(name: str, position: int) -> str:
-        value = values[position - 1].get(name)
-        written = view.fixed(value, ".1f" if by_area and largest >= 10_000 else ".4f")
-        return written and markup.styled("counted" if position in counted.get(name, ()) else "uncounted", written)
-
-    names = sorted({name for each in values for name, value in each.items() if value is not None}, key=display_order)
-    if not names:
+    if not rows:
         return
     columns = [Column(t("run.component")), *(Column(f"{t('run.injection')} {each.position}", True) for each in shown)]
     st.html(markup.heading(t("acceptance.areas" if by_area else "acceptance.amounts")))
     table, _ = st.columns([len(shown) + 1, 7 - len(shown)])
-    table.html(markup.table(columns, [[t.component(n), *(cell(n, i + 1) for i in range(len(shown)))] for n in names]))
+    table.html(markup.table(columns, rows))
     later = t("acceptance.later_injections", count=len(members) - len(shown)) if len(members) > len(shown) else ""
     st.html(markup.quiet(markup.joined([t("acceptance.counted_note"), later])))

@@ -30,8 +30,9 @@ def show(view: View) -> None:
     if said := st.session_state.get("registered"):
         st.html(markup.notice(markup.lines(*map(t.say, said)), "good"))
     warn_of_expiry(view)
-    with st.expander(t("calibration.register"), expanded=not registered):
-        cylinder_form(view, None, f"new_{len(registered)}")
+    if view.may_change:
+        with st.expander(t("calibration.register"), expanded=not registered):
+            cylinder_form(view, None, f"new_{len(registered)}")
     keys = list(dict.fromkeys([*(each.cylinder for each in uses), *registered]))
     if not keys:
         return
@@ -88,8 +89,8 @@ def _details(view: View, key: str, uses: Sequence[Use]) -> None:
         titles = ("version", "recorded", "by", "expires", "reason")
         if rows:
             st.html(markup.table([Column(t(f"calibration.{title}")) for title in titles], rows))
-        original_button(view, next((v.sha256 for v in versions if v.sha256), None), f"{key}.xml", "certificate")
-    if cylinder:
+        original_button(view, cylinders.latest_file(versions), f"{key}.xml", "certificate")
+    if cylinder and view.may_change:
         with st.expander(t("calibration.correct")):
             cylinder_form(view, cylinder, f"correct_{content_id(key, len(versions))}")
 
@@ -121,7 +122,7 @@ def _uses(view: View, uses: Sequence[Use]) -> str:
     t = view.t
     rows = [
         [
-            view.link(each.analyser, "history", analyser=each.analyser, period="all", text=each.cylinder),
+            view.link(each.analyser, "history", analyser=each.analyser, period="all", cylinder=each.cylinder),
             view.time(each.first_at, each.analyser),
             view.time(each.last_at, each.analyser),
             str(each.series),

@@ -50,7 +50,7 @@ def cylinder_form(view: View, known: Cylinder | None, key: str) -> None:
 def _register(view: View, cylinder: Cylinder, content: bytes | None, notes: Sequence[Message], reason: str) -> None:
     if not cylinder.number:
         raise GcqcError("cylinder.no_number")
-    done = view.backend.monitor.register(cylinder, content, view.backend.actor, " ".join(reason.split()))
+    done = view.backend.monitor.register(cylinder, content, view.actor, " ".join(reason.split()))
     said = message("calibration.unchanged", cylinder=cylinder.number)
     if done.version:
         said = message("calibration.registered", cylinder=cylinder.number, version=done.version, runs=done.runs)

@@ -26,8 +26,9 @@ def show(view: View) -> None:
     watched = t("files.watching", folders=", ".join(watcher.roots)) if watcher.roots else t("fleet.name_folder")
     waiting = t("files.waiting", count=watcher.backlog) if watcher.backlog else ""
     st.html(markup.styled("quiet gcqc-path", markup.joined([watched, waiting])))
-    with st.expander(t("files.upload"), expanded=not counts or "receipts" in st.session_state):
-        _upload(view)
+    if view.may_change:
+        with st.expander(t("files.upload"), expanded=not counts or "receipts" in st.session_state):
+            _upload(view)
     if counts:
         _list(view)
 
@@ -36,7 +37,7 @@ def file_notes(view: View, file: StoredReading) -> str:
     return _said(view, Message.decode(file.reason) if file.reason else None, map(Message.decode, file.notes))
 
 
-def original_button(view: View, sha256: str | None, path: str, key: str) -> None:
+def original_button(view: View, sha256: str | None, path: str, key: str, label: str = "") -> None:
     """The bytes are fetched only when it is pressed."""
     database = view.backend.monitor.database
     if sha256 is None:
@@ -48,7 +49,8 @@ def original_button(view: View, sha256: str | None, path: str, key: str) -> None
 
     name = re.sub(r"[^\w.+-]", "_", re.split(r"[/\\:]", path)[-1])
     # Not as XML, which a browser would be willing to render.
-    st.download_button(view.t("files.download"), content, name, "application/octet-stream", key=key, on_click="ignore")
+    label = label or view.t("files.download")
+    st.download_button(label, content, name, "application/octet-stream", key=key, on_click="ignore")
 
 
 def _said(view: View, reason: Message | None, notes: Iterable[Message]) -> str:
@@ -101,7 +103,7 @@ def _upload(view: View) -> None:
             contents = [(upload.name, upload.getvalue()) for upload in uploads]
             name = " ".join((analyser or "").split()) or "uploads"
             try:
-                st.session_state["receipts"] = view.backend.pipeline.take_uploads(contents, name, view.backend.actor)
+                st.session_state["receipts"] = view.backend.pipeline.take_uploads(contents, name, view.actor)
             except GcqcError as error:
                 st.html(markup.notice(t.say(error.message), "bad"))
     receipts: list[Receipt] = st.session_state.get("receipts", [])

@@ -13,11 +13,12 @@ def show_notes(view: View, analyser: str) -> None:
     t, notes = view.t, [note for note in reversed(view.rules.notes) if note.analyser == analyser]
     with st.expander(t("note.title")):
         st.html(markup.quiet(t("note.explained")))
-        _add(view, analyser)
+        if view.may_change:
+            _add(view, analyser)
         if notes:
             rows = [[view.time(each.time, analyser), t(f"note.{each.kind}"), each.text] for each in notes]
             st.html(markup.table([Column(t(title)) for title in ("page.time", "note.what", "note.text")], rows))
-            labels = {each: f"{view.time(each.time, analyser).striptags()} · {each.text}" for each in notes}
+            labels = {each: f"{view.moment(each.time, analyser)} · {each.text}" for each in notes}
             withdrawal_form(view, t("note.wrong"), labels, view.backend.monitor.withdraw_note)
 
 
@@ -30,4 +31,4 @@ def _add(view: View, analyser: str) -> None:
         pressed = st.form_submit_button(t("note.add"))
     if pressed:
         note = Note(analyser, moment(), kind, " ".join(text.split()))
-        submitted(view, lambda: view.backend.monitor.add_note(note, view.backend.actor))
+        submitted(view, lambda: view.backend.monitor.add_note(note, view.actor))

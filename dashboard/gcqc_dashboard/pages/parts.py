@@ -10,6 +10,7 @@ import streamlit as st
 from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import RANKS, Finding, Status
 from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.people import Actor
 from gcqc_core.store.history import RunRow
 from gcqc_core.text import Translator
 from gcqc_dashboard import controls, markup
@@ -58,15 +59,17 @@ def submitted(view: View, action: Callable[[], object]) -> None:
 
 
 def withdrawal_form(
-    view: View, title: str, labels: Mapping[_Decision, str], withdraw: Callable[[_Decision, str, str], None]
+    view: View, title: str, labels: Mapping[_Decision, str], withdraw: Callable[[_Decision, Actor, str], None]
 ) -> None:
     """`withdraw` takes what was chosen, the actor and the reason."""
+    if not view.may_change:
+        return
     with st.form("withdraw", clear_on_submit=True, border=False), controls.toolbar():
         chosen = st.selectbox(title, labels, format_func=labels.__getitem__)
         reason = st.text_input(view.t("note.why"))
         pressed = st.form_submit_button(view.t("note.withdraw"))
     if pressed:
-        submitted(view, lambda: withdraw(chosen, view.backend.actor, reason))
+        submitted(view, lambda: withdraw(chosen, view.actor, reason))
 
 
 def moment_input(view: View, day_label: str, analyser: str | None) -> Callable[[], datetime]:
@@ -100,23 +103,28 @@ def findings_table(view: View, findings: Sequence[Finding]) -> str:
 
 def _finding(view: View, finding: Finding) -> list[str]:
     t, number = view.t, view.number
-    low, high = number(finding.limit_low), number(finding.limit_high)
     return [
         view.status(finding.status),
         t(f"term.{finding.check}"),
         markup.nowrap(t.component(finding.component)) if finding.component else "",
         markup.joined([number(finding.value), markup.quiet(t.unit(finding.unit))]) if finding.value is not None else "",
-        f"{low} – {high}" if low and high else f"≤ {high}" if high else f"≥ {low}" if low else "",
+        view.limits(finding),
         number(finding.margin, 3),
         markup.quiet(t.reason(finding)),
         markup.quiet(t.source(finding.source)),
     ]
 
 
-def runs_table(view: View, runs: Sequence[RunRow], chosen: str | None = None) -> str:
+def tally(view: View, verdicts: Mapping[str, int]) -> str:
+    found = ((verdict, verdicts.get(verdict)) for verdict in reversed(Status))
+    return markup.joined((markup.joined([view.status(verdict), str(n)]) for verdict, n in found if n), " &ensp; ")
+
+
+def runs_table(view: View, runs: Sequence[RunRow], chosen: str | None = None, *, with_analyser: bool = False) -> str:
     t = view.t
     columns = [
-        *(Column(t(title)) for title in ("page.time", "page.verdict", "page.kind", "page.stream", "page.cylinder")),
+        *(Column(t(title)) for title in ("page.time", "page.analyser", "page.verdict", "review.title")),
+        *(Column(t(title)) for title in ("page.kind", "page.stream", "page.cylinder")),
         Column(t("run.injection")),
         Column(t("run.revision")),
         Column(f"{t('term.sum')}, {t('page.mol_percent')}", is_number=True),
@@ -124,7 +132,9 @@ def runs_table(view: View, runs: Sequence[RunRow], chosen: str | None = None) ->
     rows = [
         [
             view.run_link(run.id, run.time, run.analyser),
+            run.analyser if with_analyser else "",
             view.status(run.verdict),
+            view.review(run.review),
             t(f"term.{run.kind}"),
             run.stream,
             run.cylinder_number,

@@ -34,7 +34,7 @@ def _line(view: View, line: Line) -> list[str]:
     t = view.t
     how = markup.quiet(t(f"result.{line.basis}")) if line.basis in (Basis.BY_DIFFERENCE, Basis.OTHER_METHOD) else ""
     return [
-        markup.joined([t.component(line.component) if line.component else t("run.unidentified"), how]),
+        markup.joined([view.component(line.component), how]),
         t.decimal(line.reported),
         t.decimal(line.reported_by_mass),
         "" if line.below else view.number(line.concentration_g_m3, 4),
@@ -57,17 +57,16 @@ def show_properties(view: View, detail: RunDetail) -> None:
 
 def _property(view: View, each: PropertyRow | Quantity) -> list[str]:
     t, number = view.t, view.number
-    temperatures = [number(x, 4) for x in (each.combustion_temperature_c, each.metering_temperature_c)]
-    conditions = [
-        "/".join(x or "–" for x in temperatures) + " °C" if any(temperatures) else "",
-        f"{number(each.metering_pressure_kpa, 6)} {t.unit('kPa')}" if each.metering_pressure_kpa else "",
-    ]
     return [
         t.quantity(each.name),
         number(each.value, 6),
         number(each.standard_uncertainty, 2) if isinstance(each, PropertyRow) else "",
         markup.nowrap(t.unit(each.unit)),
-        markup.nowrap(markup.quiet(markup.joined(conditions, ", "))),
+        markup.nowrap(
+            markup.quiet(
+                view.conditions(each.combustion_temperature_c, each.metering_temperature_c, each.metering_pressure_kpa)
+            )
+        ),
     ]
 
 

@@ -6,12 +6,17 @@ bytes are covered: we write the CRC of all bytes before the comment, and accept 
 
 import re
 import zlib
+from collections.abc import Iterable, Iterator
 
 _CLOSING_COMMENT = re.compile(rb"<!--\s*([0-9A-Fa-f]{8})\s*-->[\s\x00]*\Z")
 
 
-def with_checksum(document: bytes) -> bytes:
-    return document + b"<!--%08X-->\n" % zlib.crc32(document)
+def with_checksum(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    checksum = 0
+    for piece in pieces:
+        checksum = zlib.crc32(piece, checksum)
+        yield piece
+    yield b"<!--%08X-->\n" % checksum
 
 
 def checksum_matches(content: bytes) -> bool | None:

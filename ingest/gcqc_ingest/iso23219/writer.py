@@ -1,8 +1,8 @@
 """Runs to a file that the reader gives back equal."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
-from itertools import groupby
+from itertools import chain, groupby, starmap
 
 from lxml import etree
 
@@ -12,15 +12,24 @@ from gcqc_ingest.iso23219.checksum import with_checksum
 from gcqc_ingest.iso23219.elements import Element
 
 _DECLARATION = b'<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
+_OPENING, _CLOSING = b"<iso23219>\n", b"</iso23219>\n"
 
 
 def write_runs(runs: Iterable[Run]) -> bytes:
     """UTF-8, ending in the checksum comment. A run whose `analyser` is empty gets no such tag."""
+    return b"".join(stream_runs((run, {}) for run in runs))
+
+
+def stream_runs(runs: Iterable[tuple[Run, Mapping[str, str | None]]]) -> Iterator[bytes]:
+    """The same, run by run. Each comes with further tags for its <parameters>."""
+    return with_checksum(chain([_DECLARATION + _OPENING], starmap(_written, runs), [_CLOSING]))
+
+
+def _written(run: Run, further: Mapping[str, str | None]) -> bytes:
     root = etree.Element("iso23219")
-    for run in runs:
-        _measurements(root, run)
-        _properties(root, run.properties)
-    return with_checksum(_DECLARATION + etree.tostring(root, encoding="utf-8", pretty_print=True))
+    _measurements(root, run, further)
+    _properties(root, run.properties)
+    return etree.tostring(root, encoding="utf-8", pretty_print=True).removeprefix(_OPENING).removesuffix(_CLOSING)
 
 
 def _add(parent: Element, tag: str | None, /, **children: str | float | datetime | None) -> Element:
@@ -32,7 +41,7 @@ def _add(parent: Element, tag: str | None, /, **children: str | float | datetime
     return element
 
 
-def _measurements(root: Element, run: Run) -> None:
+def _measurements(root: Element, run: Run, further: Mapping[str, str | None]) -> None:
     measurements = _add(root, "measurements")
     _add(
         measurements,
@@ -47,6 +56,7 @@ def _measurements(root: Element, run: Run) -> None:
         sampled_at=run.sampled_at,
         sampling_point=run.sampling_point,
         operator=run.operator,
+        **further,
     )
     correlated = sorted({name for each in run.correlations for name in (each.first, each.second)})
     indices: dict[str | None, int] = {name: index for index, name in enumerate(correlated, 1)}

@@ -34,7 +34,8 @@ def show_decisions(subject: Subject, chart: Chart, picked: list[int]) -> None:
     view, t = subject.view, subject.view.t
     with st.expander(t("baseline.title"), expanded=bool(picked)):
         st.html(markup.quiet(t("baseline.explained")))
-        _form(subject, chart, picked)
+        if view.may_change:
+            _form(subject, chart, picked)
         if subject.marks:
             rows = [[_what(subject, each), _period(subject, each), each.reason] for each in subject.marks]
             st.html(markup.table([Column(t(key)) for key in ("baseline.what", "page.period", "fleet.reason")], rows))
@@ -63,7 +64,7 @@ def _form(subject: Subject, chart: Chart, picked: list[int]) -> None:
         kind = action == "note" and st.selectbox(t("note.what"), kinds, format_func=lambda k: t(f"note.{k}"), width=220)
         reason = " ".join(st.text_input(t("fleet.reason")).split())
         pressed = st.form_submit_button(t("baseline.record"))
-    monitor, actor = view.backend.monitor, view.backend.actor
+    monitor, actor = view.backend.monitor, view.actor
     if pressed and first is None:
         st.html(markup.notice(t("baseline.no_point"), "bad"))
     elif pressed and kind:
@@ -84,5 +85,4 @@ def _what(subject: Subject, mark: Mark) -> str:
 
 
 def _period(subject: Subject, mark: Mark) -> str:
-    times = dict.fromkeys([mark.first_at, mark.last_at])
-    return " – ".join(subject.view.time(each, subject.analyser).striptags() for each in times)
+    return subject.view.span(mark.first_at, mark.last_at, subject.analyser)

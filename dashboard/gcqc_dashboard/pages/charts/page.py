@@ -10,7 +10,7 @@ from gcqc_core.quality.charts.doubts import doubt_message
 from gcqc_core.store import trends
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.trends import CylinderUse
-from gcqc_dashboard import controls, markup
+from gcqc_dashboard import controls, descriptions, markup
 from gcqc_dashboard.figures.control import Chart, Options, at_a_glance, control_chart, memory_chart
 from gcqc_dashboard.figures.style import colour
 from gcqc_dashboard.figures.trends import Trend, small_multiples, split_trends
@@ -40,7 +40,7 @@ def _show(view: View, metrics: list[Metric]) -> None:
         selection = controls.selection(view)
         found = trends.cylinder_uses(view.snapshot, selection)
         uses = {gas_key(each.cylinder, each.stream, is_daily=each.is_daily): each for each in found}
-        labels = {key: _label(view, each) for key, each in uses.items()}
+        labels = {key: descriptions.gas_of(view, each) for key, each in uses.items()}
         use = uses[controls.select("cylinder", t("chart.gas"), labels, width=300)] if uses else None
         drawn: dict[str, str] = {each: t(f"term.{each}") for each in metrics if use and each in use.metrics}
         metric = controls.segments("metric", t("chart.metric"), drawn) if len(drawn) > 1 else next(iter(drawn), None)
@@ -52,13 +52,6 @@ def _show(view: View, metrics: list[Metric]) -> None:
         st.html(markup.notice(t(f"chart.no_{metrics[0]}")))
     if use is None or (use.is_daily and metric != metrics[0]):
         _from_samples(view, selection, metrics[0], use)
-
-
-def _label(view: View, use: CylinderUse) -> str:
-    t = view.t
-    if use.is_daily:
-        return " · ".join(filter(None, [use.stream, t("chart.samples_by_day")]))
-    return f"{use.cylinder or t('chart.no_number')} · {t(f'term.{use.kind}')}"
 
 
 def _charts(subject: Subject) -> None:

@@ -96,6 +96,8 @@ def _handling(view: View, case: Case, *, is_open: bool) -> None:
         columns = [Column(t(key)) for key in ("page.time", "incident.person", "baseline.what", "note.text")]
         rows = [[view.time(s.time, incident.analyser), s.actor, _done(view, incident, s), s.text] for s in steps]
         st.html(markup.table(columns, rows))
+    if not view.may_change:
+        return
     pressed: dict[StepKind, bool] = {}
     with st.form("handling", clear_on_submit=True, border=False, enter_to_submit=False):
         text = st.text_input(t("incident.text"))
@@ -117,8 +119,8 @@ def _handling(view: View, case: Case, *, is_open: bool) -> None:
 
         def take() -> None:
             if kind is StepKind.ASSIGN and text.strip():
-                monitor.handle(incident.id, StepKind.COMMENT, view.backend.actor, text)
-            monitor.handle(incident.id, kind, view.backend.actor, assignee if kind is StepKind.ASSIGN else text, until)
+                monitor.handle(incident.id, StepKind.COMMENT, view.actor, text)
+            monitor.handle(incident.id, kind, view.actor, assignee if kind is StepKind.ASSIGN else text, until)
 
         submitted(view, take)
 

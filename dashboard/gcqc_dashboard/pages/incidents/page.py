@@ -1,6 +1,7 @@
 """The list of incidents, and the maintenance windows."""
 
 from datetime import timedelta
+from functools import partial
 
 import streamlit as st
 
@@ -68,27 +69,32 @@ def _row(view: View, case: Case) -> list[str]:
 
 
 def _windows(view: View, chosen: str) -> None:
-    t, monitor, actor = view.t, view.backend.monitor, view.backend.actor
+    t, monitor, actor = view.t, view.backend.monitor, view.actor
     windows = [each for each in handling.current_windows(view.snapshot) if each.ends_at > monitor.clock()]
     with st.expander(t("incident.windows", count=len(windows))):
         st.html(markup.quiet(t("incident.windows_explained")))
-        names = list(view.periods)
-        analyser = st.selectbox(t("incident.window_on"), names, names.index(chosen) if chosen else 0, width=260)
-        with st.form("window", clear_on_submit=True, border=False), controls.toolbar():
-            start = moment_input(view, t("page.from"), analyser)
-            hours = st.number_input(t("incident.hours"), 0.25, LONGEST_QUIET / _HOUR, 8.0, 1.0, "%g", width=140)
-            reason = " ".join(st.text_input(t("fleet.reason")).split())
-            pressed = st.form_submit_button(t("incident.add_window"))
-        if pressed:
-            starts_at = start()
-            window = Window(analyser, starts_at, starts_at + hours * _HOUR, reason)
-            submitted(view, lambda: monitor.add_window(window, actor))
+        if view.may_change:
+            _add_window(view, chosen)
         for each in windows:
             with st.container(horizontal=True, vertical_alignment="center"):
                 period = markup.joined(
                     [view.time(time, each.analyser) for time in (each.starts_at, each.ends_at)], " – "
                 )
                 st.html(markup.joined([markup.styled("nowrap", each.analyser, "b"), period, each.reason], " · "))
-                if st.button(t("incident.end_window"), key=f"end {hash(each)}"):
-                    monitor.end_window(each, actor)
-                    st.rerun()
+                if view.may_change and st.button(t("incident.end_window"), key=f"end {hash(each)}"):
+                    submitted(view, partial(monitor.end_window, each, actor))
+
+
+def _add_window(view: View, chosen: str) -> None:
+    t, monitor, actor = view.t, view.backend.monitor, view.actor
+    names = list(view.periods)
+    analyser = st.selectbox(t("incident.window_on"), names, names.index(chosen) if chosen else 0, width=260)
+    with st.form("window", clear_on_submit=True, border=False), controls.toolbar():
+        start = moment_input(view, t("page.from"), analyser)
+        hours = st.number_input(t("incident.hours"), 0.25, LONGEST_QUIET / _HOUR, 8.0, 1.0, "%g", width=140)
+        reason = " ".join(st.text_input(t("fleet.reason")).split())
+        pressed = st.form_submit_button(t("incident.add_window"))
+    if pressed:
+        starts_at = start()
+        window = Window(analyser, starts_at, starts_at + hours * _HOUR, reason)
+        submitted(view, lambda: monitor.add_window(window, actor))

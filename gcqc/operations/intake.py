@@ -1,30 +1,26 @@
-"""What the commands do to an open site. Arguments are plain JSON values, since they may come through the service."""
+"""Bring files and cylinders into a site, and tell the channels."""
 
 import os
 import secrets
 from collections import Counter
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
-from typing import Any
 
-from gcqc import status
 from gcqc.channels.notifier import Notifier
 from gcqc.channels.sending import send
 from gcqc.channels.wording import trial_letter
-from gcqc.events import REJECTED, WRONG_USAGE, Event
+from gcqc.events import REJECTED, Event
 from gcqc.site import Site
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.files import Outcome
 from gcqc_core.model.messages import BadFileError, GcqcError
+from gcqc_core.model.people import Actor
 from gcqc_core.model.runs import Kind, cylinder_key
-from gcqc_core.monitor.fleet import channel_states, expiring, fleet_state
 from gcqc_core.settings.fields import suggestion
-from gcqc_core.store.fleet import data_periods, rejected_files
-from gcqc_core.store.selection import Selection
+from gcqc_core.store.fleet import data_periods
 from gcqc_core.text import ENGLISH
-from gcqc_dashboard.exports import export
 from gcqc_ingest.certificates import read_certificate
 from gcqc_ingest.folders import Found, is_result, read_file, walk
 from gcqc_ingest.pipeline import FILES_PER_BATCH
@@ -33,19 +29,7 @@ from gcqc_ingest.placement import printable
 _NOTES_SHOWN = 20
 
 
-def perform(site: Site, operation: str, actor: str, arguments: Mapping[str, Any]) -> Generator[Event, None, None]:
-    """The last event is always an exit."""
-    try:
-        site.refresh(actor)
-        yield from _OPERATIONS[operation](site, actor, **arguments)
-    except GcqcError as error:
-        yield Event("remark", f"Error: {ENGLISH.say(error.message)}")
-        yield Event("exit", done=REJECTED if isinstance(error, BadFileError) else WRONG_USAGE)
-    else:
-        yield Event("exit")
-
-
-def _import(site: Site, actor: str, paths: list[str], analyser: str | None) -> Iterator[Event]:
+def import_files(site: Site, actor: Actor, paths: list[str], analyser: str | None) -> Iterator[Event]:
     errors: list[OSError] = []
     files, skipped = _find(paths, errors)
     counts: Counter[str] = Counter()
@@ -88,9 +72,9 @@ def _find(paths: list[str], errors: list[OSError]) -> tuple[list[Found], int]:
     return files, skipped
 
 
-def _add_cylinder(
+def add_cylinder(
     site: Site,
-    actor: str,
+    actor: Actor,
     path: str | None,
     use: str,
     number: str | None,
@@ -133,7 +117,7 @@ def _send_without_service(site: Site) -> None:
         Notifier(site).send_due()
 
 
-def _test_channels(site: Site, actor: str, names: list[str]) -> Iterator[Event]:
+def test_channels(site: Site, actor: Actor, names: list[str]) -> Iterator[Event]:
     if not site.channels:
         raise GcqcError("channel.none")
     if unknown := [name for name in names if name not in site.channels]:
@@ -151,36 +135,3 @@ def _test_channels(site: Site, actor: str, names: list[str]) -> Iterator[Event]:
             )
         yield Event("output", f"{name}: {ENGLISH.say(problem) if problem else 'sent.'}\n")
     yield Event("exit", done=REJECTED if failed else 0)
-
-
-def _export(
-    site: Site, actor: str, table: str, file_format: str, analyser: str | None, period: dict[str, str], withdrawn: bool
-) -> Iterator[Event]:
-    selection = Selection(analyser, **{end: datetime.fromisoformat(time) for end, time in period.items()})
-    with site.database.read() as snapshot:
-        for text in export(snapshot, site.monitor.rules(snapshot), table, file_format, selection, withdrawn=withdrawn):
-            yield Event("output", text)
-
-
-def _status(site: Site, actor: str, as_json: bool) -> Iterator[Event]:
-    with site.database.read() as snapshot:
-        rules, now = site.monitor.rules(snapshot), site.monitor.clock()
-        report = status.Report(
-            site, fleet_state(snapshot, rules, now), rejected_files(snapshot), expiring(rules, now),
-            channel_states(snapshot, rules),
-        )  # fmt: skip
-    yield Event("output", (status.as_json if as_json else status.as_text)(report))
-
-
-def _open(site: Site, actor: str) -> Iterator[Event]:
-    yield Event("output", f"The site is ready in {site.directory}.\n")
-
-
-_OPERATIONS: dict[str, Callable[..., Iterator[Event]]] = {
-    "import": _import,
-    "add_cylinder": _add_cylinder,
-    "export": _export,
-    "status": _status,
-    "test_channels": _test_channels,
-    "open": _open,
-}

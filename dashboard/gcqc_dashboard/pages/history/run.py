@@ -1,17 +1,24 @@
-"""One run, on the History page: its findings, result, peaks, properties, series, revisions and original file."""
+"""One run: its findings, lineage, result, peaks, properties, series, revisions and original."""
 
 import json
 
 import streamlit as st
 
 from gcqc_core.model.findings import Status
+from gcqc_core.model.identity import content_id
 from gcqc_core.monitor.details import RunDetail, run_detail
+from gcqc_core.monitor.lineage import lineage_of
+from gcqc_core.monitor.replay import turns_of
 from gcqc_core.quality.revisions import SUPERSEDED
+from gcqc_core.store.files import StoredReading
 from gcqc_core.store.history import RunRow
-from gcqc_dashboard import markup
+from gcqc_dashboard import controls, markup
 from gcqc_dashboard.figures.peaks import peak_sticks
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.files import file_notes, original_button
+from gcqc_dashboard.pages.history.downloads import run_downloads
+from gcqc_dashboard.pages.history.lineage import lineage_rows, rules_button, turns_table
+from gcqc_dashboard.pages.history.review import review_run
 from gcqc_dashboard.pages.parts import draw, injection, runs_table, show_correlations, show_findings, submitted
 from gcqc_dashboard.pages.results import show_properties, show_result
 from gcqc_dashboard.view import View
@@ -22,14 +29,14 @@ _FILES_SHOWN = 5
 
 def show_run(view: View, run: RunRow) -> None:
     t, detail = view.t, run_detail(view.snapshot, view.rules, run)
-    st.html(view.link(t("run.back"), "history", analyser=run.analyser))
-    time = view.time(run.time, run.analyser, seconds=True)
-    st.html(markup.heading(run.analyser, t(f"term.{run.kind}"), time, view.status(run.verdict)))
-    st.html(_facts(view, run))
+    st.html(markup.facts(facts_of(view, run).items()))
+    run_downloads(view, run)
     if detail.revisions:
         _revisions(view, detail)
     _findings(view, detail)
+    _lineage(view, detail)
     show_result(view, detail)
+    review_run(view, run)
     _peaks(view, detail)
     show_properties(view, detail)
     if len(detail.series) > 1:
@@ -38,35 +45,22 @@ def show_run(view: View, run: RunRow) -> None:
         st.html(
             runs_table(view, detail.series[max(0, place - _SERIES_NEIGHBOURS) : place + _SERIES_NEIGHBOURS], run.id)
         )
-    st.html(markup.heading(t("run.original")))
-    for file in detail.files[:_FILES_SHOWN]:
-        received = markup.joined(
-            [t("files.received"), view.time(file.received_at, run.analyser), f"· SHA-256 {file.sha256}"]
-        )
-        st.html(
-            markup.lines(
-                markup.styled("path", file.path), markup.styled("quiet gcqc-path", received), file_notes(view, file)
-            )
-        )
-        original_button(view, file.sha256, file.path, file.file_id)
 
 
-def _facts(view: View, run: RunRow) -> str:
+def facts_of(view: View, run: RunRow) -> dict[str, str]:
     t = view.t
-    return markup.facts(
-        [
-            (t("page.stream"), run.stream),
-            (t("page.cylinder"), run.cylinder_number),
-            (t("run.injection"), injection(t, run)),
-            (f"{t('term.sum')}, {t('page.mol_percent')}", view.fixed(run.raw_sum, ".4f")),
-            (t("run.pressure"), view.number(run.ambient_pressure_kpa)),
-            (t("run.certificate"), run.certificate),
-            (t("run.sampled_at"), view.time(run.sampled_at, run.analyser) if run.sampled_at else ""),
-            (t("run.sampling_point"), run.sampling_point),
-            (t("run.operator"), run.operator),
-            (t("run.id"), run.id),
-        ]
-    )
+    return {
+        t("page.stream"): run.stream,
+        t("page.cylinder"): run.cylinder_number,
+        t("run.injection"): injection(t, run),
+        f"{t('term.sum')}, {t('page.mol_percent')}": view.fixed(run.raw_sum, ".4f"),
+        t("run.pressure"): view.number(run.ambient_pressure_kpa),
+        t("run.certificate"): run.certificate,
+        t("run.sampled_at"): view.time(run.sampled_at, run.analyser) if run.sampled_at else "",
+        t("run.sampling_point"): run.sampling_point,
+        t("run.operator"): run.operator,
+        t("run.id"): run.id,
+    }
 
 
 def _findings(view: View, detail: RunDetail) -> None:
@@ -76,6 +70,31 @@ def _findings(view: View, detail: RunDetail) -> None:
     show_findings(view, detail.findings)
     if detail.run.normalised:
         st.html(markup.quiet(t("run.normalised")))
+
+
+def _lineage(view: View, detail: RunDetail) -> None:
+    t, run, files = view.t, detail.run, detail.files[:_FILES_SHOWN]
+    lineage, turns = lineage_of(view.snapshot, view.rules, run), turns_of(view.snapshot, run.id)
+    st.html(markup.heading(t("lineage.title")))
+    rows = {t("run.original"): markup.lines(*(_file(view, run, each) for each in files))}
+    st.html(markup.facts((rows | lineage_rows(view, run, lineage)).items(), stacked=True))
+    with controls.toolbar():
+        for file in {each.sha256: each for each in reversed(files)}.values():
+            original_button(view, file.sha256, file.path, file.file_id)
+        for number, sha256 in {each.series.cylinder: each.certificate_sha256 for each in lineage.references}.items():
+            label = t("lineage.download_certificate")
+            original_button(view, sha256, f"{number}.xml", f"certificate {content_id(number)}", label)
+        rules_button(view, lineage, "rules")
+    judged = turns_table(view, run.id, turns)
+    is_changed = len({each.run and each.run.verdict for each in turns}) > 1
+    st.html(judged if is_changed else markup.folded("turns", t("lineage.turns", count=len(turns)), judged))
+
+
+def _file(view: View, run: RunRow, file: StoredReading) -> str:
+    received = f"{view.t('files.received')} {view.moment(file.received_at, run.analyser)} · SHA-256 {file.sha256}"
+    return markup.lines(
+        markup.styled("path", file.path), markup.styled("quiet gcqc-path", received), file_notes(view, file)
+    )
 
 
 def _peaks(view: View, detail: RunDetail) -> None:
@@ -88,7 +107,7 @@ def _peaks(view: View, detail: RunDetail) -> None:
     columns = [Column(t("run.component")), Column(t("run.detector")), *(Column(t(f"run.{n}"), True) for n in numbers)]
     rows = [
         [
-            t.component(peak.component) if peak.component else t("run.unidentified"),
+            view.component(peak.component),
             peak.detector,
             view.number(peak.mol_percent, 3)
             if 0 < (peak.mol_percent or 0) < 0.001
@@ -115,9 +134,9 @@ def _revisions(view: View, detail: RunDetail) -> None:
     t, run = view.t, detail.run
     st.html(markup.notice(t(f"run.is_{run.revision}"), "warn"))
     st.html(runs_table(view, detail.revisions))
-    if run.revision != SUPERSEDED:
+    if run.revision != SUPERSEDED or not view.may_change:
         return
     with st.form("revision"):
         reason = st.text_input(t("run.why_current"))
         if st.form_submit_button(t("run.make_current")):
-            submitted(view, lambda: view.backend.monitor.choose_revision(run.id, view.backend.actor, reason))
+            submitted(view, lambda: view.backend.monitor.choose_revision(run.id, view.actor, reason))

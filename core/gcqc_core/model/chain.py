@@ -1,0 +1,45 @@
+"""Entries of the audit chain, and its head."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self
+
+from gcqc_core.model.messages import GcqcError
+
+SEAL = "batch"  # the action of the entry that ends a batch
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    sequence: int
+    time: datetime
+    actor: str
+    action: str
+    detail: str  # JSON
+    hash: str
+
+
+@dataclass(frozen=True)
+class Head:
+    """An entry's hash stands for the whole record up to it."""
+
+    sequence: int | None
+    hash: str
+
+    def __str__(self) -> str:
+        return self.hash if self.sequence is None else f"{self.sequence}:{self.hash}"
+
+    @classmethod
+    def parse(cls, written: str) -> Self:
+        """As it may be typed from paper: with spaces, without the number, or only the first half of the hash."""
+        found = re.fullmatch(r"(?:([0-9]{1,18}):)?([0-9a-f]{32,64})", "".join(written.lower().split()))
+        if found is None:
+            raise GcqcError("verify.bad_head")
+        return cls(int(found[1]) if found[1] else None, found[2])
+
+    def names(self, entry: Entry) -> bool:
+        return self.sequence in (None, entry.sequence) and entry.hash.startswith(self.hash)
+
+
+GENESIS = Head(0, "0" * 64)  # what stands before the first entry

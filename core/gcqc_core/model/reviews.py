@@ -1,0 +1,22 @@
+"""A person's word on a result, which stands apart from the computed verdict."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+
+
+class Decision(StrEnum):
+    ACCEPTED = "accepted"
+    REJECTED = "rejected"
+
+
+OUTDATED = "outdated"  # accepted, but judged otherwise since
+UNREVIEWED = "unreviewed"
+REVIEW_STATES = (UNREVIEWED, *Decision, OUTDATED)
+
+
+def joint_review(states: Iterable[str | None]) -> str | None:
+    """Of a result that rests on several injections."""
+    found = set(states)
+    if Decision.REJECTED in found:
+        return Decision.REJECTED
+    return found.pop() if len(found) == 1 else OUTDATED

@@ -1,0 +1,32 @@
+"""Accept or reject results. The computed verdict stays as it is."""
+
+import pyarrow.compute as pc
+
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.reviews import Decision
+from gcqc_core.store import reviews
+from gcqc_core.store.batch import Batch
+from gcqc_core.store.history import RunFilter
+from gcqc_core.store.selection import Selection
+
+
+def review(
+    batch: Batch, selection: Selection, wanted: RunFilter, decision: Decision, reason: str, seen: int | None
+) -> int:
+    """`seen` is the batch at which the person was looking: what came after it is not covered. Returns how many runs."""
+    if not reason.strip():
+        raise GcqcError("site.needs_reason")
+    seen = min(seen or batch.number, batch.number - 1)
+    with batch.as_of(seen):
+        runs = reviews.runs_to_review(
+            batch, selection, wanted, cautious=decision is Decision.ACCEPTED and wanted.run_id is None
+        )
+    if not len(runs):
+        raise GcqcError("review.nothing")
+    reviews.save_review(batch, runs, decision, reason, seen)
+    first, last = (time.as_py().isoformat() for time in pc.min_max(runs["time"]).values())
+    batch.audit(
+        f"results_{decision}", analyser=selection.analyser, run_id=wanted.run_id, runs=len(runs), first_at=first,
+        last_at=last, reason=reason,
+    )  # fmt: skip
+    return len(runs)

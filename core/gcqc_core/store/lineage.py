@@ -1,0 +1,135 @@
+"""Where a run's verdict comes from, and when it changed."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from gcqc_core.store.snapshot import Snapshot, texts
+
+# A run that is read again under other settings gets another id. Old and new are paired by their place in the file,
+# for the files that hold the runs named here, and only where that place is certain.
+REREADINGS = """WITH own AS MATERIALIZED (FROM sources WHERE file_id IN (SELECT file_id FROM sources WHERE {})),
+    retired AS (
+        SELECT file_id, r.batch, run_id AS old_id, count(*) OVER together AS total,
+            row_number() OVER (together ORDER BY s.record) AS place
+        FROM own s JOIN retirements r ON r.retired = s.record WINDOW together AS (PARTITION BY file_id, r.batch)
+        QUALIFY min(s.batch) OVER together = max(s.batch) OVER together
+    ), added AS (
+        SELECT file_id, batch, run_id AS new_id, analyser, time, count(*) OVER together AS total,
+            row_number() OVER (together ORDER BY record) AS place
+        FROM own WINDOW together AS (PARTITION BY file_id, batch)
+    )
+    SELECT old_id, new_id, batch, analyser, time FROM retired JOIN added USING (file_id, batch, total, place)"""
+
+
+@dataclass(frozen=True)
+class Written:
+    batch: int
+    recorded_at: datetime
+    actor: str
+    rules_version: str
+
+
+@dataclass(frozen=True)
+class SeriesRow:
+    id: str
+    analyser: str
+    stream: str
+    cylinder: str
+    kind: str
+    time: datetime
+    ended_at: datetime
+
+
+@dataclass(frozen=True)
+class BaselineRow:
+    """Where the lines of some of a series' charts came from."""
+
+    basis: str
+    metrics: list[str]
+    first_at: datetime | None  # of a provisional or approved baseline
+    last_at: datetime | None
+    actor: str | None  # who approved it
+    reason: str | None
+
+
+def batch_before(snapshot: Snapshot, time: datetime) -> int:
+    """The last one that was recorded before that time; 0 if there is none."""
+    return int(snapshot.column("SELECT coalesce(max(batch), 0) FROM batches WHERE recorded_at < $time", time=time)[0])
+
+
+def written(snapshot: Snapshot, batch: int) -> Written | None:
+    return next(iter(snapshot.records(Written, "FROM batches WHERE batch = $batch", batch=batch)), None)
+
+
+def adoption(snapshot: Snapshot) -> Written:
+    """The batch that put the rules in force."""
+    return snapshot.records(Written, "FROM batches SEMI JOIN current_rules USING (batch)")[0]
+
+
+def readings_of(snapshot: Snapshot, run_id: str) -> list[str]:
+    """The ids that one injection has had, this one first."""
+    pairs = snapshot.rows(f"SELECT old_id, new_id FROM ({REREADINGS.format('run_id = $id')})", id=run_id)
+    ids = [run_id]
+    for known in ids:
+        ids += {other for pair in pairs if known in pair for other in pair}.difference(ids)
+    return ids
+
+
+def batches_touching(snapshot: Snapshot, run_ids: list[str]) -> list[Written]:
+    """Those that wrote or retired something on which the verdict of these runs depends."""
+    own = "SEMI JOIN own USING (run_id, time)"
+    return snapshot.records(
+        Written,
+        f"""WITH own AS MATERIALIZED (SELECT id AS run_id, time FROM runs SEMI JOIN ids USING (id)),
+        attempts AS MATERIALIZED (SELECT record, batch, series_id, attempt FROM injections {own}),
+        touched AS MATERIALIZED (
+            SELECT record, batch FROM judgements {own}
+            UNION ALL SELECT record, batch FROM findings {own}
+            UNION ALL SELECT record, batch FROM repeats {own}
+            UNION ALL SELECT record, batch FROM attempts
+            UNION ALL SELECT record, batch FROM findings SEMI JOIN attempts USING (series_id, attempt)
+            UNION ALL SELECT record, batch FROM points SEMI JOIN attempts USING (series_id) WHERE status IS NOT NULL
+        )
+        FROM batches WHERE batch IN (
+            SELECT batch FROM touched UNION SELECT batch FROM retirements r SEMI JOIN touched t ON retired = t.record
+        ) ORDER BY batch""",
+        ids=texts("id", run_ids),
+    )
+
+
+def series_by_id(snapshot: Snapshot, series_id: str) -> SeriesRow:
+    return snapshot.records(SeriesRow, "FROM current_series WHERE id = $id", id=series_id)[0]
+
+
+def day_around(snapshot: Snapshot, analyser: str, stream: str, time: datetime) -> SeriesRow | None:
+    sql = """FROM current_series
+        WHERE kind = 'day' AND analyser = $analyser AND stream = $stream AND $time BETWEEN time AND ended_at"""
+    return next(iter(snapshot.records(SeriesRow, sql, analyser=analyser, stream=stream, time=time)), None)
+
+
+def baselines_of(snapshot: Snapshot, series: SeriesRow, baseline_points: int) -> list[BaselineRow]:
+    return snapshot.records(
+        BaselineRow,
+        """WITH chart AS MATERIALIZED (
+            FROM current_points WHERE analyser = $analyser AND cylinder = $cylinder AND stream = $stream
+                AND (kind = 'day') = ($kind = 'day') AND time <= $time AND metric != 'peak_spacing'
+        ), own AS (
+            SELECT metric, component, basis FROM chart WHERE series_id = $id AND basis IS NOT NULL AND NOT advisory
+        ), provisional AS (
+            SELECT metric, 'provisional' AS basis, min(time) AS first_at, max(time) AS last_at FROM (
+                FROM chart SEMI JOIN (FROM own WHERE basis = 'provisional') USING (metric, component)
+                WHERE value IS NOT NULL AND NOT excluded
+                QUALIFY row_number() OVER (PARTITION BY metric, component ORDER BY time) <= $points
+            ) GROUP BY ALL
+        ), approved AS (
+            SELECT own.metric, 'approved' AS basis, first_at, last_at, actor, reason
+            FROM own JOIN current_marks m ON coalesce(m.metric = own.metric, true) JOIN batches USING (batch)
+            WHERE kind = 'baseline' AND analyser = $analyser AND stream = $stream AND first_at <= $ended_at
+                AND cylinder IS NOT DISTINCT FROM if($kind = 'day', NULL, $cylinder)
+            QUALIFY row_number() OVER (PARTITION BY own.metric ORDER BY first_at DESC, record DESC) = 1
+        )
+        SELECT basis, list(DISTINCT metric ORDER BY metric) AS metrics, first_at, last_at, actor, reason
+        FROM own LEFT JOIN (FROM provisional UNION ALL BY NAME FROM approved) USING (metric, basis)
+        GROUP BY ALL ORDER BY ALL""",
+        **vars(series), points=baseline_points,
+    )  # fmt: skip

@@ -1,0 +1,82 @@
+"""What people said of results."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import pyarrow as pa
+
+from gcqc_core.store.batch import Batch
+from gcqc_core.store.history import MATCHING, RUN_ROWS, RunFilter, RunRow
+from gcqc_core.store.lineage import REREADINGS
+from gcqc_core.store.selection import SELECTED, Selection
+from gcqc_core.store.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class Review:
+    """One decision, of however many runs."""
+
+    reviewed_at: datetime
+    reviewed_by: str
+    decision: str
+    reason: str
+    runs: int
+    not_passed: int  # how many of them had another verdict than a pass
+    first_at: datetime
+    last_at: datetime
+
+
+_REVIEWS = """SELECT reviewed_at, reviewed_by, decision, reason, count(*) AS runs,
+        count(*) FILTER (verdict != 'pass') AS not_passed, min(time) AS first_at, max(time) AS last_at
+    FROM reviews SEMI JOIN current_judgements USING (run_id, time) WHERE is_known(batch) AND {}
+    GROUP BY batch, reviewed_at, reviewed_by, decision, reason ORDER BY min(record)"""
+
+
+def runs_to_review(snapshot: Snapshot, selection: Selection, wanted: RunFilter, *, cautious: bool) -> pa.Table:
+    """Whole attempts, since their injections give one result.
+
+    If `cautious`, every injection must match, and a rejected one counts only if rejected ones are what is wanted.
+    """
+    return snapshot.table(
+        f"""SELECT run_id, analyser, time, verdict::VARCHAR AS verdict FROM (
+            SELECT *, coalesce(({MATCHING}), false)
+                AND NOT ($cautious AND $review IS NULL AND review IS NOT DISTINCT FROM 'rejected') AS matches
+            FROM {RUN_ROWS} WHERE ($analyser IS NULL OR analyser = $analyser) AND revision IS DISTINCT FROM 'superseded'
+        )
+        WINDOW result AS (PARTITION BY coalesce(series_id, run_id), attempt)
+        QUALIFY if($cautious, bool_and(matches) OVER result, bool_or(matches) OVER result)
+        ORDER BY analyser, time, run_id""",
+        **vars(selection), **vars(wanted), cautious=cautious,
+    )  # fmt: skip
+
+
+def save_review(batch: Batch, runs: pa.Table, decision: str, reason: str, seen_batch: int) -> None:
+    said = {"decision": decision, "reason": reason, "reviewed_by": batch.actor, "reviewed_at": batch.now}
+    for name, value in (said | {"seen_batch": seen_batch}).items():
+        runs = runs.append_column(name, pa.repeat(value, len(runs)))
+    batch.append("reviews", runs)
+
+
+def carry_over(batch: Batch) -> None:
+    """To the runs that this batch has read anew. A rejection holds for them, and an acceptance shows as outdated."""
+    pairs = REREADINGS.format("run_id IN (SELECT run_id FROM reviews)")
+    sql = f"""SELECT DISTINCT new_id AS run_id, p.analyser, p.time, decision, reason, reviewed_by, reviewed_at,
+            seen_batch, verdict::VARCHAR AS verdict
+        FROM ({pairs}) p JOIN current_reviews ON old_id = run_id WHERE p.batch = $batch ORDER BY ALL"""
+    batch.append("reviews", batch.table(sql, batch=batch.number))
+
+
+def reviews_of(snapshot: Snapshot, run: RunRow) -> list[Review]:
+    return snapshot.records(Review, _REVIEWS.format("time = $time AND run_id = $id"), time=run.time, id=run.id)
+
+
+def reviews_within(snapshot: Snapshot, selection: Selection) -> list[Review]:
+    """Of the runs in a period, whenever they were made."""
+    return snapshot.records(Review, _REVIEWS.format(SELECTED), **vars(selection))
+
+
+def review_counts(snapshot: Snapshot, selection: Selection) -> dict[str, int]:
+    """Sample runs by the state of their review."""
+    sql = f"""SELECT coalesce(review, 'unreviewed'), count(*) FROM reviewed_verdicts
+        WHERE {SELECTED} AND kind = 'sample' AND revision IS DISTINCT FROM 'superseded' GROUP BY ALL"""
+    return dict(snapshot.rows(sql, **vars(selection)))

@@ -1,0 +1,57 @@
+"""Samples' results as an ISO 23219 file."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from gcqc_core.model.components import is_group
+from gcqc_core.model.runs import Constant, Kind, Method, Peak, Property, Run, Uncertainty
+from gcqc_core.monitor.results import sample_results
+from gcqc_core.quality.properties import HEADLINES
+from gcqc_core.quality.results import Line, Quantity, Result
+from gcqc_core.quality.rules import Rules
+from gcqc_core.store import samples
+from gcqc_core.store.selection import Selection
+from gcqc_core.store.snapshot import Snapshot
+from gcqc_ingest.iso23219.writer import stream_runs
+
+_COVERAGE_FACTOR = 2.0
+
+
+def results_as_xml(snapshot: Snapshot, rules: Rules, selection: Selection) -> Iterator[bytes]:
+    """A sample that has no result is still there, with its verdict and no peaks."""
+
+    def runs() -> Iterator[tuple[Run, Mapping[str, str | None]]]:
+        for page in samples.pages_of_runs(snapshot, selection, only_results=True):
+            for row, sample in zip(page.to_pylist(), sample_results(snapshot, rules, page), strict=True):
+                yield (
+                    _run(row, sample.result),
+                    {"run_id": row["id"], "verdict": sample.verdict, "review": sample.review},
+                )
+
+    return stream_runs(runs())
+
+
+def _run(row: Mapping[str, Any], result: Result) -> Run:
+    return Run(
+        **{name: row[name] for name in ("analyser", "time", "stream", "sampled_at", "sampling_point", "operator")},
+        cylinder=row["cylinder_number"],
+        run_type=Kind.SAMPLE,
+        peaks=tuple(map(_peak, result.lines)),
+        properties=tuple(_property(each) for each in result.quantities if each.name in HEADLINES),
+    )
+
+
+def _peak(line: Line) -> Peak:
+    """The standard wants u, even beside a coverage factor (5.5)."""
+    mass = line.molar_mass_g_mol if is_group(line.component) else None
+    return Peak(
+        line.component or None,
+        line.mol_percent,
+        uncertainty=Uncertainty(line.uncertainty / _COVERAGE_FACTOR, _COVERAGE_FACTOR) if line.uncertainty else None,
+        constants=(Constant("molar_mass", mass, "g/mol"),) if mass else (),
+    )
+
+
+def _property(each: Quantity) -> Property:
+    conditions = each.combustion_temperature_c, each.metering_temperature_c, each.metering_pressure_kpa
+    return Property(each.name, each.value, each.unit, method=Method("iso6976:2016", *conditions))

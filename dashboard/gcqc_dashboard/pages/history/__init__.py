@@ -1,0 +1,1 @@
+"""History: find any run, and see how it was judged."""

@@ -1,0 +1,58 @@
+"""Reports and exports, of one run or of a period."""
+
+from datetime import timedelta
+
+import streamlit as st
+
+from gcqc_core.model.outputs import FORMATS, TABLES
+from gcqc_core.model.runs import Kind
+from gcqc_core.quality.revisions import SUPERSEDED
+from gcqc_core.store.history import RunRow
+from gcqc_core.store.selection import Selection
+from gcqc_dashboard import controls, markup
+from gcqc_dashboard.view import View
+
+
+def run_downloads(view: View, run: RunRow) -> None:
+    t = view.t
+    if run.revision == SUPERSEDED:
+        return
+    if run.kind != Kind.SAMPLE:
+        st.html(view.download(t(f"report.get_{run.kind}"), "calibration.pdf", run=run.id))
+        return
+    with controls.toolbar():
+        button = st.empty()
+        remarks = st.text_input(
+            t("report.get_remarks"), placeholder=t("report.get_remarks"), label_visibility="collapsed", width=420,
+            key=f"remarks {run.id}",
+        )  # fmt: skip
+        button.html(view.download(t("report.get_sample"), "sample.pdf", run=run.id, remarks=remarks), width="content")
+
+
+def period_downloads(view: View, selection: Selection) -> None:
+    t, whole = view.t, Selection()
+    chosen = {
+        "analyser": selection.analyser or "",
+        "from": "" if selection.start == whole.start else selection.start.isoformat(),
+        "to": "" if selection.end == whole.end else (selection.end - timedelta.resolution).isoformat(),
+    }
+    with st.expander(t("report.of_period")):
+        st.html(markup.quiet(t("report.of_period_explained")))
+        reports = {"report.get_period": "period.pdf", "report.get_evidence": "evidence.zip"}
+        st.html(markup.joined(view.download(t(label), name, **chosen) for label, name in reports.items()))
+        with controls.toolbar():
+            table = st.selectbox(
+                t("report.table"),
+                TABLES,
+                TABLES.index("results"),
+                lambda each: t(f"report.table_{each}"),
+                "table",
+                width=200,
+            )
+            formats = [each for each in FORMATS if each != "xml" or table == "results"]
+            st.html(
+                markup.joined(
+                    view.download("Parquet" if each == "parquet" else each.upper(), f"{table}.{each}", **chosen)
+                    for each in formats
+                )
+            )

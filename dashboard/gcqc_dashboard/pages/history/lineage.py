@@ -1,0 +1,117 @@
+"""What stands behind a run, and when it was judged."""
+
+import json
+from collections.abc import Iterator
+
+import streamlit as st
+
+from gcqc_core.model.chain import SEAL
+from gcqc_core.model.runs import Kind
+from gcqc_core.monitor.lineage import Lineage
+from gcqc_core.monitor.replay import Turn
+from gcqc_core.quality.charts.gases import DAY
+from gcqc_core.store.history import RunRow
+from gcqc_dashboard import descriptions, markup
+from gcqc_dashboard.markup import Column
+from gcqc_dashboard.pages.charts.subject import PAGES, gas_key
+from gcqc_dashboard.view import View
+
+
+def lineage_rows(view: View, run: RunRow, lineage: Lineage, **moment: str) -> dict[str, str]:
+    """By their titles. `moment` goes into the links to other runs."""
+    t, references = view.t, lineage.references
+    calibrations = [
+        markup.joined(
+            [
+                view.link(view.time(each.began_at, run.analyser), "history", run=each.run_id, **moment),
+                view.status(each.verdict),
+                markup.quiet(", ".join(map(t.component, each.components))),
+            ],
+            " &ensp; ",
+        )
+        for each in references
+    ]
+    cylinders = {
+        each.series.cylinder: markup.joined(
+            [
+                view.link(each.series.cylinder, "calibration", cylinder=each.series.cylinder),
+                descriptions.certificate_of(view, each),
+            ],
+            " · ",
+        )
+        for each in references
+        if each.series.cylinder
+    }
+    is_sample = run.kind == Kind.SAMPLE
+    return {
+        t("term.calibration" if is_sample else "lineage.series"): markup.lines(*calibrations)
+        or t("lineage.no_calibration") * is_sample,
+        t("page.cylinder"): markup.lines(*cylinders.values()),
+        t("lineage.baseline"): markup.lines(*_baselines(view, run, lineage)),
+        t("lineage.rules"): f"{lineage.rules.version} · {descriptions.rules_of(view, lineage)}",
+    }
+
+
+def _baselines(view: View, run: RunRow, lineage: Lineage) -> Iterator[str]:
+    for series, each in lineage.baselines:
+        gas, metric = gas_key(series.cylinder, series.stream, is_daily=series.kind == DAY), each.metrics[0]
+        words = descriptions.baseline_of(view, each, run.analyser)
+        charts = view.link(
+            descriptions.metrics_of(view, each), PAGES[metric], analyser=run.analyser, cylinder=gas, metric=metric
+        )
+        yield markup.joined([words, markup.quiet(charts)], " · ")
+
+
+def rules_button(view: View, lineage: Lineage, key: str) -> None:
+    rules = lineage.rules
+
+    def content() -> str:
+        parts = {"release": rules.release, "settings": json.loads(rules.settings), "tables": json.loads(rules.tables)}
+        return json.dumps(parts, ensure_ascii=False, indent=2)
+
+    label = view.t("lineage.download_rules")
+    st.download_button(label, content, f"rules-{rules.version}.json", "application/json", key=key, on_click="ignore")
+
+
+def turns_table(view: View, run_id: str, turns: list[Turn], chosen: int | None = None) -> str:
+    """Each leads to the replay of that moment."""
+    t, analyser = view.t, next((each.run.analyser for each in turns if each.run), None)
+    titles = (
+        "lineage.recorded",
+        "page.verdict",
+        "lineage.cause",
+        "incident.person",
+        "calibration.reason",
+        "lineage.rules",
+    )
+    rows = [
+        [
+            view.link(
+                view.time(each.written.recorded_at, analyser, seconds=True), "history",
+                run=run_id, tab="replay", as_of=str(each.written.batch),
+            ),
+            _verdict(view, each.run),
+            _cause(view, each),
+            each.written.actor,
+            descriptions.reason_of(each.cause),
+            markup.quiet(each.written.rules_version),
+        ]
+        for each in turns
+    ]  # fmt: skip
+    marked = max((i for i, each in enumerate(turns) if chosen and each.written.batch <= chosen), default=None)
+    return markup.table([Column(t(title)) for title in titles], rows, chosen=marked)
+
+
+def _verdict(view: View, run: RunRow | None) -> str:
+    if run is None:
+        return view.t("lineage.not_read")
+    return markup.joined(
+        [view.status(run.verdict), markup.quiet(view.t(f"term.{run.revision}")) if run.revision else ""]
+    )
+
+
+def _cause(view: View, turn: Turn) -> str:
+    action = turn.cause.action
+    if action == SEAL or action.startswith("file_"):
+        return view.t("lineage.time_passed" if action == SEAL else "lineage.files_came")
+    return descriptions.action_of(view, turn.cause)

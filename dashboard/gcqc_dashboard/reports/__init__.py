@@ -1,0 +1,59 @@
+"""Reports as PDF, and the evidence pack."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.people import Actor
+from gcqc_core.monitor.replay import find_run
+from gcqc_core.quality.rules import Rules
+from gcqc_core.store.fleet import data_periods
+from gcqc_core.store.history import RunRow
+from gcqc_core.store.selection import Selection
+from gcqc_core.store.snapshot import Snapshot
+from gcqc_core.text import Translator
+from gcqc_dashboard.exports.evidence import evidence_pack
+from gcqc_dashboard.reports.calibration import calibration_record
+from gcqc_dashboard.reports.document import Document
+from gcqc_dashboard.reports.period import period_report
+from gcqc_dashboard.reports.sample import sample_report
+
+
+@dataclass(frozen=True)
+class Order:
+    """A report of a sample or a calibration goes by `run_id`, and the others by `selection`."""
+
+    kind: str
+    language: str
+    selection: Selection
+    run_id: str = ""
+    remarks: str = ""
+
+
+def report(snapshot: Snapshot, rules: Rules, order: Order, actor: Actor, now: datetime) -> Iterator[bytes]:
+    page = Document(Translator(order.language), rules.settings, snapshot, rules, actor, now)
+    if order.kind == "sample":
+        yield sample_report(page, _run(snapshot, order.run_id), order.remarks)
+    elif order.kind == "calibration":
+        yield calibration_record(page, _run(snapshot, order.run_id))
+    else:
+        _check_analyser(snapshot, order.selection.analyser)
+        if order.kind == "period":
+            yield period_report(page, order.selection)
+        else:
+            yield from evidence_pack(snapshot, rules, order.selection, actor, now)
+
+
+def _run(snapshot: Snapshot, wanted: str) -> RunRow:
+    if (run := find_run(snapshot, wanted)) is None:
+        raise GcqcError("report.no_such_run", id=wanted)
+    return run
+
+
+def _check_analyser(snapshot: Snapshot, analyser: str | None) -> None:
+    known = data_periods(snapshot)
+    if not known:
+        raise GcqcError("report.empty_site")
+    if analyser is not None and analyser not in known:
+        raise GcqcError("report.no_such_analyser", name=analyser, names=", ".join(known))

@@ -1,0 +1,201 @@
+"""The quality-control report of a period: verdicts, charts, incidents, reviews and changes, analyser by analyser."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import timedelta
+from typing import TypeVar
+
+from gcqc_core.model.chain import Entry
+from gcqc_core.model.components import display_order
+from gcqc_core.model.findings import Metric, Status
+from gcqc_core.model.reviews import REVIEW_STATES
+from gcqc_core.model.runs import Kind, cylinder_key
+from gcqc_core.monitor.cases import Case, cases_of
+from gcqc_core.quality.diagnosis import Cause
+from gcqc_core.standards.iso6976 import FORMULAS
+from gcqc_core.store import acceptance, cylinders, handling, reviews, trail, trends
+from gcqc_core.store.fleet import data_periods
+from gcqc_core.store.selection import Selection
+from gcqc_dashboard import descriptions
+from gcqc_dashboard.figures.control import split_charts
+from gcqc_dashboard.figures.trends import split_trends
+from gcqc_dashboard.reports import parts
+from gcqc_dashboard.reports.document import Cell, Column, Document
+from gcqc_dashboard.reports.panels import control_panel, trend_panel
+
+_MOST_ROWS = 100
+_CHARTED = (
+    Metric.RETENTION_TIME,
+    Metric.RESPONSE_FACTOR,
+    Metric.RELATIVE_RESPONSE,
+    Metric.CONTROL_AMOUNT,
+    Metric.RAW_SUM,
+)
+_TRENDS = ("volume_gross_calorific_value", "wobbe_index")
+_Row = TypeVar("_Row")
+
+
+def period_report(page: Document, selection: Selection) -> bytes:
+    t, whole, periods = page.t, Selection(), data_periods(page.snapshot)
+    analysers = [selection.analyser] if selection.analyser else list(periods)
+    for number, analyser in enumerate(analysers):
+        if number:
+            page.add("break_page")
+        _analyser(page, replace(selection, analyser=analyser), analyser)
+    _changes(page, selection)
+    page.signature()
+    first = min(periods[name][0] for name in analysers) if selection.start == whole.start else selection.start
+    last = (
+        max(periods[name][1] for name in analysers)
+        if selection.end == whole.end
+        else selection.end - timedelta.resolution
+    )
+    subtitle = (
+        f"{selection.analyser or t('history.all_analysers')} · {page.span(first, max(first, last), selection.analyser)}"
+    )
+    return page.pdf(t("report.period_title"), subtitle)
+
+
+def _analyser(page: Document, selection: Selection, analyser: str) -> None:
+    t = page.t
+    page.heading(analyser, 1)
+    if counts := acceptance.verdict_counts(page.snapshot, selection):
+        columns = [Column(t("page.kind"), share=1), *(Column(t(f"term.{each}"), True, 1) for each in Status)]
+        kinds = [kind for kind in Kind if any(each == kind for each, _ in counts)]
+        page.table(columns, [[t(f"acceptance.{k}"), *(str(counts.get((k, v), 0)) for v in Status)] for k in kinds])
+        page.note(t("report.counts"))
+    else:
+        page.notice(t("report.no_runs"), "warn")
+    parts.coverage(page, analyser)
+    _incidents(page, selection)
+    _reviews(page, selection, analyser)
+    _maintenance(page, selection, analyser)
+    _trends(page, selection, analyser)
+    _charts(page, selection, analyser)
+
+
+def _latest(page: Document, rows: Sequence[_Row]) -> Sequence[_Row]:
+    if len(rows) > _MOST_ROWS:
+        page.note(page.t("report.latest_only", shown=_MOST_ROWS, count=len(rows)), leads=True)
+    return rows[-_MOST_ROWS:]
+
+
+def _incidents(page: Document, selection: Selection) -> None:
+    t, incidents = page.t, handling.incidents_within(page.snapshot, selection)
+    page.heading(t("page.incidents"))
+    if not incidents:
+        page.note(t("report.no_incidents"))
+    columns = [Column(t("incident.severity")), Column(t("run.check"), share=2)]
+    columns += [Column(t(f"incident.{title}"), share=1) for title in ("opened", "resolved_at")]
+    cases = cases_of(page.snapshot, _latest(page, incidents))
+    page.table([*columns, Column(t("report.handling"), share=2)], [_incident(page, each) for each in cases])
+
+
+def _incident(page: Document, case: Case) -> list[Cell]:
+    t, incident = page.t, case.incident
+    components = ", ".join(map(t.component, sorted(incident.components, key=display_order)))
+    what = [
+        " · ".join(filter(None, [t(f"term.{incident.check_id}"), incident.stream, components])),
+        "" if incident.cause == Cause.UNKNOWN else t("cause.probable", cause=t(f"cause.{incident.cause}").lower()),
+    ]
+    steps = (
+        f"{page.moment(step.time, incident.analyser)}, {step.actor}: {t(f'trail.incident_{step.kind}').lower()}"
+        + (f" — {step.text}" if step.text else "")
+        for step in case.handling.steps
+    )
+    return [
+        page.status(incident.severity),
+        "\n".join(filter(None, what)),
+        page.moment(incident.opened_at, incident.analyser),
+        page.moment(incident.resolved_at, incident.analyser) if incident.resolved_at else t("report.still_open"),
+        "\n".join(steps) or t("report.not_handled"),
+    ]
+
+
+def _reviews(page: Document, selection: Selection, analyser: str) -> None:
+    t, counts = page.t, reviews.review_counts(page.snapshot, selection)
+    found = reviews.reviews_within(page.snapshot, selection)
+    if counts or found:
+        page.heading(t("report.reviews"))
+        tally = "; ".join(f"{t(f'review.{each}').lower()} — {counts[each]}" for each in REVIEW_STATES if each in counts)
+        page.note(t("report.review_counts", counts=tally or "0"), leads=bool(found))
+        parts.reviews(page, _latest(page, found), analyser)
+
+
+def _maintenance(page: Document, selection: Selection, analyser: str) -> None:
+    t = page.t
+    if notes := [n for n in page.rules.notes if n.analyser == analyser and selection.start <= n.time < selection.end]:
+        page.heading(t("note.title"))
+        rows = [[page.moment(each.time, analyser), t(f"note.{each.kind}"), each.text] for each in _latest(page, notes)]
+        page.table([Column(t("page.time")), Column(t("note.what")), Column(t("note.text"), share=1)], rows)
+
+
+def _trends(page: Document, selection: Selection, analyser: str) -> None:
+    t, conditions = page.t, page.settings.conditions.resolved()
+    for stream in [stream for name, stream in trends.streams(page.snapshot) if name == analyser]:
+        found = split_trends(trends.sample_trend(page.snapshot, selection, stream, "calculated"))
+        titles = {name: f"{t.quantity(name)}, {t.unit(FORMULAS[name].unit)}" for name in _TRENDS if (name, "") in found}
+        if titles:
+            page.heading(" · ".join(filter(None, [t("acceptance.sample"), stream, page.conditions(*conditions)])))
+            panels = [trend_panel(page, analyser, title, found[name, ""]) for name, title in titles.items()]
+            page.add("charts", across=2, panels=panels)
+
+
+def _charts(page: Document, selection: Selection, analyser: str) -> None:
+    t, is_first = page.t, True
+    for use in reversed(trends.cylinder_uses(page.snapshot, selection)):
+        for metric in (each for each in _CHARTED if each in use.metrics):
+            if charts := split_charts(trends.chart_points(page.snapshot, selection, use, metric)):
+                page.heading(f"{t(f'term.{metric}')} · {descriptions.gas_of(page, use)}")
+                if is_first:
+                    page.note(t("report.chart_key"), leads=True)
+                panels = [
+                    control_panel(page, analyser, name, charts[name]) for name in sorted(charts, key=display_order)
+                ]
+                page.add("charts", across=4, panels=panels)
+                is_first = False
+
+
+def _changes_for(page: Document, selection: Selection) -> Iterator[Entry]:
+    """Oldest first, without what concerns only other analysers. Incidents and reviews have their own tables."""
+    wanted, name = trail.EntryFilter("changes", start=selection.start, end=selection.end), selection.analyser
+    used = {each.cylinder for each in cylinders.uses(page.snapshot) if each.analyser == name}
+    for entry in reversed(trail.find_entries(page.snapshot, wanted, 0, trail.count_entries(page.snapshot, wanted))):
+        detail = json.loads(entry.detail)
+        if entry.action.startswith(("incident_", "results_")):
+            continue
+        if name is None:
+            yield entry
+        elif entry.action == "cylinder_registered":
+            yield from [entry] if cylinder_key(detail["cylinder"]) in used else []
+        elif changes := detail.get("changes"):
+            own = {
+                p: v for p, v in changes.items() if p.startswith(f"analysers.{name}.") or not p.startswith("analysers.")
+            }
+            yield from [replace(entry, detail=json.dumps(detail | {"changes": own}))] if own else []
+        elif detail.get("analyser") in (None, name):
+            yield entry
+
+
+def _changes(page: Document, selection: Selection) -> None:
+    t, entries = page.t, list(_changes_for(page, selection))
+    page.heading(t("report.changes"), 1)
+    if not entries:
+        page.note(t("report.no_changes"))
+    columns = [
+        Column(t("audit.number"), True),
+        Column(t("page.time")),
+        Column(t("incident.person"), share=0.8),
+    ]
+    rows = [
+        [
+            str(each.sequence),
+            page.moment(each.time, selection.analyser),
+            each.actor,
+            descriptions.action_of(page, each) + "\n" + "; ".join(descriptions.details_of(page, each)),
+            descriptions.reason_of(each),
+        ]
+        for each in _latest(page, entries)
+    ]
+    page.table([*columns, Column(t("baseline.what"), share=3.5), Column(t("calibration.reason"), share=1.3)], rows)

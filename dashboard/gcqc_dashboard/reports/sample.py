@@ -1,0 +1,153 @@
+"""The test report of a sample: GOST 31371.1-2020, clause 8, and GOST R 57975.1-2017, clause 15."""
+
+from collections.abc import Iterator, Sequence
+
+from gcqc_core.model.components import COMPONENTS
+from gcqc_core.model.findings import Status
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.reviews import UNREVIEWED, Decision, joint_review
+from gcqc_core.model.runs import Kind
+from gcqc_core.monitor.details import own_findings, run_detail
+from gcqc_core.monitor.lineage import lineage_of
+from gcqc_core.quality.results import Basis, Line, Result
+from gcqc_core.standards import gost57975
+from gcqc_core.store import history, reviews
+from gcqc_core.store.history import RunRow
+from gcqc_dashboard import descriptions
+from gcqc_dashboard.markup import tone_of
+from gcqc_dashboard.reports import parts
+from gcqc_dashboard.reports.document import Cell, Column, Document, Styled
+
+
+def sample_report(page: Document, run: RunRow, remarks: str) -> bytes:
+    """For a lab sample, any of its injections gives the same report."""
+    t = page.t
+    if run.kind != Kind.SAMPLE:
+        raise GcqcError("report.not_a_sample", id=run.id)
+    injections = history.runs_of_attempt(page.snapshot, run)
+    detail = run_detail(page.snapshot, page.rules, run := injections[0])
+    if detail.result is None:
+        raise GcqcError("report.superseded", id=run.id)
+    verdict, review = history.joint_verdict(injections), joint_review(each.review for each in injections)
+    if review == Decision.REJECTED:
+        page.notice(t("report.is_rejected"), "bad")
+    if verdict is not Status.PASS:
+        page.notice(t(f"report.is_{verdict}"), tone_of(verdict))
+    if not (page.settings.laboratory.name and page.settings.laboratory.address):
+        page.notice(t("report.no_laboratory"), "warn")
+    page.heading(t("report.the_sample"))
+    page.facts(_identity(page, injections), across=2)
+    page.heading(t("report.the_method"))
+    page.facts(_method(page, run, detail.result, remarks))
+    _result(page, run, detail.result)
+    page.heading(t("report.quality_control"))
+    said = t(f"review.{review or UNREVIEWED}")
+    page.facts([(t("page.verdict"), page.status(verdict)), (t("review.title"), said)], across=2)
+    parts.reviews(page, reviews.reviews_of(page.snapshot, run)[-1:], run.analyser)
+    own = [each for injection in injections for each in own_findings(page.snapshot, page.rules, injection)]
+    parts.checks(page, list({repr(each): each for each in [*own, *detail.series_findings]}.values()))
+    parts.coverage(page, run.analyser)
+    page.heading(t("lineage.title"))
+    page.facts(_lineage(page, injections), leads=True)
+    page.signature()
+    return page.pdf(t("report.sample_title", id=run.id), t("report.sample_subtitle"))
+
+
+def _identity(page: Document, injections: Sequence[RunRow]) -> list[tuple[str, Cell]]:
+    t, run, unknown = page.t, injections[0], page.t("report.not_stated")
+    return [
+        (t("run.sampled_at"), page.moment(run.sampled_at, run.analyser) if run.sampled_at else unknown),
+        (t("run.sampling_point"), run.sampling_point or unknown),
+        (t("page.stream"), run.stream),
+        (t("report.vessel"), run.cylinder_number or unknown),
+        (t("report.analysed"), page.span(run.time, injections[-1].time, run.analyser)),
+        (t("page.analyser"), run.analyser),
+        (t("acceptance.injections"), str(len(injections)) if run.series_id else ""),
+        (t("run.operator"), ", ".join(dict.fromkeys(filter(None, (each.operator for each in injections))))),
+        (t("report.issued"), page.day(page.now.astimezone(page.zone(run.analyser)).date())),
+    ]
+
+
+def _method(page: Document, run: RunRow, result: Result, remarks: str) -> Iterator[tuple[str, Cell]]:
+    t, setup = page.t, page.rules.setup(run.analyser, run.stream)
+    name, amounts = setup.profile.name, {line.component: line for line in result.lines}
+    is_gost = name == gost57975.PROFILE.name
+    yield (
+        t("report.method"),
+        setup.analyser.method or (t.source(gost57975.EDITION) if is_gost else t("report.profile", name=name)),
+    )
+    yield t("report.deviations"), setup.analyser.deviations or t("report.none_stated")
+    yield t("report.corrections"), t("report.no_corrections")
+    if "nitrogen" in amounts:  # 15.17
+        has_oxygen_peak = "oxygen" in amounts and amounts["oxygen"].basis is not Basis.OTHER_METHOD
+        how = setup.analyser.nitrogen or ("separate" if has_oxygen_peak else "unknown")
+        yield _name(page, "nitrogen"), t(f"report.nitrogen_{how}")
+    for line in result.lines:
+        if line.basis is Basis.OTHER_METHOD:
+            method = page.settings.laboratory.other_methods.get(line.component) or t("report.not_stated")
+            yield _name(page, line.component), f"{t('result.other_method')}: {method}"
+    yield t("report.remarks"), remarks
+
+
+def _name(page: Document, component: str) -> str:
+    """In full, as a report needs it."""
+    known = COMPONENTS.get(component)
+    if known is None:
+        return page.component(component)
+    if page.t.language == "ru":
+        return known.name_ru
+    # A locant or a prefix stays as it is: 2-Methylpropane, n-Butane.
+    prefix, dash, rest = known.name.replace("_", " ").rpartition("-")
+    return prefix + dash + rest[0].upper() + rest[1:]
+
+
+def _result(page: Document, run: RunRow, result: Result) -> None:
+    t = page.t
+    page.heading(t("result.title"))
+    if notes := [t.say(each) for each in result.notes if each.key != "result.failed"]:
+        page.notice("\n".join(notes))
+    if not result.lines:
+        return
+    numbers = [Column(t(f"report.{title}"), True, 1) for title in ("mole_fraction", "mass_fraction", "concentration")]
+    groups = [Column(t(f"result.{title}"), True) for title in ("molar_mass", "boiling_point")]
+    page.table([Column(t("run.component"), share=1.5), *numbers, *groups], [_line(page, each) for each in result.lines])
+    source = page.rules.setup(run.analyser, run.stream).profile.uncertainty_source
+    page.note(t("report.uncertainty", source=t.source(source) or "—"))
+    columns = [Column(t("run.property"), share=1), Column(t("run.value"), True), Column(t("run.unit"))]
+    rows = [
+        [
+            t.quantity(each.name),
+            page.number(each.value, 6),
+            t.unit(each.unit),
+            page.conditions(each.combustion_temperature_c, each.metering_temperature_c, each.metering_pressure_kpa),
+        ]
+        for each in result.quantities
+    ]
+    if rows:
+        page.table([*columns, Column(t("run.conditions"))], rows)
+        page.note(t("report.properties"))
+
+
+def _line(page: Document, line: Line) -> list[Cell]:
+    t, is_apart = page.t, line.basis in (Basis.BY_DIFFERENCE, Basis.OTHER_METHOD)
+    return [
+        _name(page, line.component) + (f" ({t(f'result.{line.basis}')})" if is_apart else ""),
+        Styled(t.decimal(line.reported), "strong"),
+        t.decimal(line.reported_by_mass),
+        "" if line.below else page.number(line.concentration_g_m3, 4),
+        page.fixed(line.molar_mass_g_mol, ".3f") if line.boiling_point_c is not None else "",
+        page.number(line.boiling_point_c, 4),
+    ]
+
+
+def _lineage(page: Document, injections: Sequence[RunRow]) -> Iterator[tuple[str, Cell]]:
+    t, run = page.t, injections[0]
+    lineage = lineage_of(page.snapshot, page.rules, run)
+    if not lineage.references:
+        yield t("term.calibration"), t("lineage.no_calibration")
+    for each in lineage.references:
+        components = ", ".join(map(t.component, each.components)) if len(lineage.references) > 1 else ""
+        said = [page.moment(each.began_at, run.analyser), t(f"term.{each.verdict}"), each.run_id, components]
+        yield t("term.calibration"), " · ".join(filter(None, said))
+        yield t("report.reference_gas"), f"{each.series.cylinder} · {descriptions.certificate_of(page, each)}"
+    yield from parts.rules_and_files(page, lineage, injections)

@@ -1,0 +1,166 @@
+"""The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import io
+import sys
+from datetime import datetime
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gcqc import __version__
+from gcqc.cli import outputs, record, users
+from gcqc.cli.options import DIRECTORY, FILE, finish, json_option, printable, site_option
+from gcqc.client import call
+from gcqc.events import REJECTED, WRONG_USAGE, show
+from gcqc.layout import SETTINGS
+from gcqc_core.model.messages import DamageError, GcqcError
+
+host_option = click.option(
+    "--host", default="127.0.0.1", show_default=True, help="The address to listen on. Beyond loopback, it needs a user."
+)
+port_option = click.option("--port", type=click.IntRange(0, 65535), help="Default: 8501, or the next free one.")
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except GcqcError as error:
+            from gcqc_core.text import ENGLISH
+
+            click.echo(f"Error: {ENGLISH.say(error.message)}", err=True)
+            ctx.exit(REJECTED if isinstance(error, DamageError) else WRONG_USAGE)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="gcqc")
+def main() -> None:
+    """Quality control for natural-gas chromatographs. Try `gcqc demo`, then `gcqc serve FOLDER`."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="")  # exports are the same bytes on every system
+
+
+@main.command()
+@click.option("--site", type=DIRECTORY, default="gcqc-demo", metavar="DIR", help="Default: ./gcqc-demo.")
+@host_option
+@port_option
+def demo(site: Path, host: str, port: int | None) -> None:
+    """Serve a simulated site with a live feed, in its own directory."""
+    from gcqc.demo import run_demo
+
+    run_demo(site, host, port)
+
+
+@main.command()
+@click.argument(
+    "folders", nargs=-1, type=click.Path(exists=True, file_okay=False, resolve_path=True), metavar="[FOLDER]..."
+)
+@site_option
+@host_option
+@port_option
+def serve(folders: tuple[str, ...], site: Path, host: str, port: int | None) -> None:
+    """Watch folders and serve the dashboard.
+
+    The folders in the site's gcqc.toml are watched as well. Files are only ever read.
+    """
+    from gcqc.service.server import run_service
+
+    run_service(site, folders, host, port)
+
+
+@main.command("import")
+@click.argument(
+    "paths", nargs=-1, required=True, type=click.Path(exists=True, readable=False, resolve_path=True), metavar="PATH..."
+)
+@click.option("--analyser", callback=printable, metavar="NAME", help="Whose files these are, where they do not say.")
+@site_option
+def import_(paths: tuple[str, ...], analyser: str | None, site: Path) -> None:
+    """Read files or folders, once."""
+    finish(call(site, "import", paths=list(paths), analyser=analyser))
+
+
+@main.command()
+@click.argument("file", type=FILE)
+@json_option
+@click.option("--site", type=DIRECTORY, metavar="DIR", help="Use this site's gcqc.toml. Its database is not opened.")
+def inspect(file: Path, as_json: bool, site: Path | None) -> None:
+    """Show what one file holds and how it is judged. Nothing is stored."""
+    from gcqc import inspection
+
+    finish(inspection.inspect(file, site, as_json))
+
+
+@main.group()
+def cylinder() -> None:
+    """Register reference gases."""
+
+
+@cylinder.command("add")
+@click.argument("certificate", type=FILE, required=False)
+@click.option("--use", type=click.Choice(["calibration", "control"]), required=True, help="What its runs are.")
+@click.option(
+    "--number", callback=printable, help="Its number as analysers write it, if the certificate has none or another."
+)
+@click.option("--expires", type=click.DateTime(["%Y-%m-%d"]), metavar="DATE", help="The certificate's last day.")
+@click.option("--expanded", is_flag=True, help="The certificate gives expanded uncertainties, not standard ones.")
+@click.option("--reason", callback=printable, help="Why a registered cylinder is corrected.")
+@site_option
+def add_cylinder(
+    certificate: Path | None,
+    use: str,
+    number: str | None,
+    expires: datetime | None,
+    expanded: bool,
+    reason: str | None,
+    site: Path,
+) -> None:
+    """Register a cylinder from its ISO 23219 certificate, and judge its runs again.
+
+    For a cylinder with no certificate, give only --number and --use.
+    """
+    if not certificate and not number:
+        raise click.UsageError("Give a certificate file, or --number for a cylinder that has none.")
+    finish(
+        call(
+            site, "add_cylinder", path=certificate and str(certificate), use=use, number=number,
+            expires=expires and expires.date().isoformat(), expanded=expanded, reason=reason or "",
+        )
+    )  # fmt: skip
+
+
+@main.group()
+def channel() -> None:
+    """Try the channels that messages go to."""
+
+
+@channel.command("test")
+@click.argument("names", nargs=-1, metavar="[NAME]...")
+@site_option
+def test_channels(names: tuple[str, ...], site: Path) -> None:
+    """Send a test message to these channels, or to all. Exits with 1 if any does not take it."""
+    finish(call(site, "test_channels", names=list(names)))
+
+
+@main.command()
+@json_option
+@site_option
+def status(as_json: bool, site: Path) -> None:
+    """Show each analyser's state and open incidents."""
+    finish(call(site, "status", as_json=as_json))
+
+
+@main.command()
+@site_option
+def init(site: Path) -> None:
+    """Create a site, with a gcqc.toml that explains itself. An existing one is left as it is."""
+    if code := show(call(site, "open"), sys.stdout.buffer.write):
+        sys.exit(code)
+    if not (site / SETTINGS).exists():
+        (site / SETTINGS).write_bytes(files("gcqc").joinpath("template.toml").read_bytes())
+    click.echo(f"Name your folders in {site / SETTINGS}, or just run `gcqc serve FOLDER`.")
+
+
+for command in (outputs.export, outputs.report, record.verify, record.backup, record.restore, users.user):
+    main.add_command(command)

@@ -1,0 +1,76 @@
+"""What the commands share: options, and showing what an operation gives."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, NoReturn
+
+import click
+
+from gcqc.events import WRONG_USAGE, Event, show
+from gcqc_core.model.outputs import period_bound
+
+DIRECTORY = click.Path(file_okay=False, resolve_path=True, path_type=Path)
+FILE = click.Path(exists=True, dir_okay=False, readable=False, resolve_path=True, path_type=Path)
+OUTPUT = click.Path(dir_okay=False, readable=False, path_type=Path)
+
+
+def printable(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
+    if value is not None and not (value.strip() and value.isprintable()):
+        raise click.BadParameter("it must be printable text, and not empty.")
+    return value and " ".join(value.split())
+
+
+def _time(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
+    if value is not None:
+        period_bound(value, is_end=param.name == "end")
+    return value
+
+
+site_option = click.option(
+    "--site", type=DIRECTORY, default="gcqc-site", envvar="GCQC_SITE", metavar="DIR",
+    help="The site's directory. Default: $GCQC_SITE, or ./gcqc-site.",
+)  # fmt: skip
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+analyser_option = click.option("--analyser", callback=printable, metavar="NAME", help="Only this analyser.")
+from_option = click.option("--from", "start", callback=_time, metavar="TIME", help="An ISO 8601 date or time.")
+to_option = click.option("--to", "end", callback=_time, metavar="TIME", help="Included; a date means its whole day.")
+
+
+def period_of(start: str | None, end: str | None) -> dict[str, str]:
+    return {name: time for name, time in {"start": start, "end": end}.items() if time}
+
+
+def finish(events: Iterable[Event]) -> NoReturn:
+    status = show(events, sys.stdout.buffer.write)
+    sys.stdout.flush()
+    sys.exit(status)
+
+
+def finish_in(output: Path, events: Iterable[Event], *, mode: int = 0o666) -> NoReturn:
+    """The data go into a file, which appears only once it is whole. Until then an earlier one stays as it is."""
+    is_special = output.exists() and not output.is_file()  # a device or a pipe
+    try:
+        with output.open("wb") if is_special else _draft(output.resolve(), mode) as file:
+            if (status := show(events, file.write)) == WRONG_USAGE:
+                sys.exit(status)
+    except OSError as error:
+        raise click.BadParameter(f"cannot write {output} ({error.strerror}).", param_hint="--output") from None
+    if not is_special:
+        print(f"Written to {output}.", file=sys.stderr)
+    sys.exit(status)
+
+
+@contextmanager
+def _draft(target: Path, mode: int) -> Iterator[BinaryIO]:
+    draft = target.with_name(f".gcqc-{os.urandom(6).hex()}.part")
+    try:
+        with open(draft, "xb", opener=lambda path, flags: os.open(path, flags, mode)) as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,117 @@
+"""`gcqc export` and `gcqc report`."""
+
+import re
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+import click
+
+from gcqc.cli.options import (
+    OUTPUT,
+    analyser_option,
+    finish,
+    finish_in,
+    from_option,
+    period_of,
+    printable,
+    site_option,
+    to_option,
+)
+from gcqc.client import call
+from gcqc_core.model.outputs import FORMATS, REPORTS, TABLES
+
+output_option = click.option("-o", "--output", type=OUTPUT, help="Default: a name of its own, in this directory.")
+language_option = click.option("--language", type=click.Choice(["en", "ru"]), help="Default: the site's, or en.")
+
+
+@click.command()
+@click.argument("table", type=click.Choice(TABLES), metavar="TABLE")
+@click.option("--format", "file_format", type=click.Choice(FORMATS), help="Default: as the name after -o ends, or csv.")
+@click.option("-o", "--output", type=OUTPUT, help="Default: standard output.")
+@analyser_option
+@from_option
+@to_option
+@click.option("--withdrawn", is_flag=True, help="Also incidents that a later judgement removed.")
+@site_option
+def export(
+    table: str,
+    file_format: str | None,
+    output: Path | None,
+    analyser: str | None,
+    start: str | None,
+    end: str | None,
+    withdrawn: bool,
+    site: Path,
+) -> None:
+    """Write a table as CSV, JSON, Parquet or XLSX, or results as ISO 23219 XML.
+
+    TABLE is files, runs, peaks, properties, results, findings, incidents, reviews or audit. Times are UTC unless they
+    say otherwise.
+    """
+    ending = output.suffix.lower().lstrip(".") if output else ""
+    file_format = file_format or (ending if ending in FORMATS else "csv")
+    if file_format in ("parquet", "xlsx") and output is None and sys.stdout.isatty():
+        raise click.UsageError(f"Name a file for it, as in -o {table}.{file_format}.")
+    events = call(
+        site, "export", table=table, file_format=file_format, analyser=analyser, period=period_of(start, end),
+        withdrawn=withdrawn, to_file=output is not None,
+    )  # fmt: skip
+    finish_in(output, events) if output else finish(events)
+
+
+@click.group()
+def report() -> None:
+    """Write a report as PDF, or an evidence pack."""
+
+
+def _write(site: Path, kind: str, output: Path | None, naming: list[str | None], **order: object) -> NoReturn:
+    name = re.sub(r"[^\w.-]+", "_", "-".join([kind, *filter(None, naming)]))
+    finish_in(output or Path(f"{name}.{REPORTS[kind]}"), call(site, "report", kind=kind, **order))
+
+
+@report.command()
+@click.argument("run", callback=printable)
+@click.option("--remarks", callback=printable, help="Such as deviations from the method, for this sample alone.")
+@language_option
+@output_option
+@site_option
+def sample(run: str, remarks: str | None, language: str | None, output: Path | None, site: Path) -> None:
+    """The test report of a sample. RUN is the id of any of its runs, as `gcqc export runs` gives it."""
+    _write(site, "sample", output, [run], run_id=run, remarks=remarks or "", language=language)
+
+
+@report.command()
+@click.argument("run", callback=printable)
+@language_option
+@output_option
+@site_option
+def calibration(run: str, language: str | None, output: Path | None, site: Path) -> None:
+    """The record of a calibration or a control. RUN is the id of any of its runs, or of its series."""
+    _write(site, "calibration", output, [run], run_id=run, language=language)
+
+
+@report.command()
+@analyser_option
+@from_option
+@to_option
+@language_option
+@output_option
+@site_option
+def period(
+    analyser: str | None, start: str | None, end: str | None, language: str | None, output: Path | None, site: Path
+) -> None:
+    """The quality-control report of a period. Times are in the analyser's zone unless they say otherwise."""
+    chosen = {"analyser": analyser, "period": period_of(start, end)}
+    _write(site, "period", output, [analyser, start, end], language=language, **chosen)
+
+
+@report.command()
+@analyser_option
+@from_option
+@to_option
+@output_option
+@site_option
+def evidence(analyser: str | None, start: str | None, end: str | None, output: Path | None, site: Path) -> None:
+    """A zip of a period's originals, findings, settings and audit entries, which `gcqc verify` can check anywhere."""
+    _write(site, "evidence", output, [analyser, start, end], analyser=analyser, period=period_of(start, end))

@@ -1,0 +1,64 @@
+"""`gcqc verify`, `gcqc backup` and `gcqc restore`."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+import click
+
+from gcqc.cli.options import FILE, finish, finish_in, json_option, site_option
+from gcqc.client import call
+from gcqc.layout import DATABASE, ENDPOINT, SETTINGS
+from gcqc_core.model.chain import Head
+
+
+def _head(ctx: click.Context, param: click.Parameter, value: str | None) -> Head | None:
+    return None if value is None else Head.parse(value)
+
+
+head_option = click.option(
+    "--head", callback=_head, help="A head kept from an earlier time, which the chain must hold."
+)
+
+
+@click.command()
+@click.argument("file", type=FILE, required=False)
+@head_option
+@json_option
+@site_option
+def verify(file: Path | None, head: Head | None, as_json: bool, site: Path) -> None:
+    """Check that the site's record is whole, and print its head. Exits with 1 at the first thing that is wrong.
+
+    With FILE, check that backup or evidence pack instead; no site is needed.
+    """
+    if file is None:
+        finish(call(site, "verify", head=head and str(head), as_json=as_json))
+    from gcqc.backups import verify_file
+
+    finish(verify_file(file, head, as_json))
+
+
+@click.command()
+@click.argument("target", type=click.Path(readable=False, path_type=Path), default=".")
+@site_option
+def backup(target: Path, site: Path) -> None:
+    """Write the database and the settings to a zip file, and verify the copy.
+
+    TARGET is that file, or a directory to put it in. Default: this directory.
+    """
+    if target.is_dir():
+        target /= f"gcqc-backup-{datetime.now(UTC):%Y%m%d-%H%M%S}.zip"
+    if target.resolve() in (site / name for name in (DATABASE, SETTINGS, ENDPOINT)):
+        raise click.BadParameter("that is a file of the site itself.", param_hint="TARGET")
+    finish_in(target, call(site, "backup"), mode=0o600)  # it holds password hashes, and the channels' addresses
+
+
+@click.command()
+@click.argument("file", type=FILE)
+@click.option("--replace", is_flag=True, help="Take the place of the site that is there, which is kept in a subfolder.")
+@head_option
+@site_option
+def restore(file: Path, replace: bool, head: Head | None, site: Path) -> None:
+    """Verify a backup, and make a site of it. A service that runs there starts again on it."""
+    from gcqc import backups
+
+    finish(backups.restore(file, site, head, replace=replace))

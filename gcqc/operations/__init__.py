@@ -1,0 +1,74 @@
+"""What the commands do to a site. Arguments are plain JSON values, since they may come through the service."""
+
+from collections.abc import Callable, Generator, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from gcqc.events import REJECTED, WRONG_USAGE, Event
+from gcqc.operations import intake, outputs, record, users
+from gcqc.site import Site, tune_collector
+from gcqc_core.model.messages import BadFileError, DamageError, GcqcError
+from gcqc_core.model.people import Actor, Role
+from gcqc_core.text import ENGLISH
+
+Operation = Callable[..., Iterator[Event]]
+
+OPERATIONS: dict[str, Operation] = {
+    "open": outputs.open_site,
+    "import": intake.import_files,
+    "add_cylinder": intake.add_cylinder,
+    "test_channels": intake.test_channels,
+    "export": outputs.export_table,
+    "report": outputs.write_report,
+    "status": outputs.show_status,
+    "add_user": users.add,
+    "list_users": users.show,
+    "set_role": users.set_role,
+    "set_password": users.set_password,
+    "remove_user": users.remove,
+    "issue_token": users.issue_token,
+    "revoke": users.revoke,
+}
+# These take the record as it is, with no migration and no new judgement first, and work under wrong settings too.
+AS_IT_IS: dict[str, Operation] = {"verify": record.verify_site, "backup": record.back_up}
+
+
+def perform(site: Site, operation: str, actor: Actor, arguments: Mapping[str, Any]) -> Generator[Event, None, None]:
+    """Commands read and write the machine's own files, so they are all for an admin."""
+
+    def events() -> Iterator[Event]:
+        actor.require(Role.ADMIN)
+        if operation in AS_IT_IS:
+            yield from AS_IT_IS[operation](site.directory, site.database, **arguments)
+        else:
+            site.refresh(actor)
+            yield from OPERATIONS[operation](site, actor, **arguments)
+
+    return ended(events())
+
+
+def perform_here(directory: Path, operation: str, actor: Actor, arguments: Mapping[str, Any]) -> Iterator[Event]:
+    """With no service. Raises `DatabaseBusyError` before the first event if another process has the site."""
+    tune_collector()
+    if operation in AS_IT_IS:
+        try:
+            with record.opened_as_it_is(directory) as database:
+                yield from ended(AS_IT_IS[operation](directory, database, **arguments))
+        except DamageError as error:
+            if operation != "verify":
+                raise GcqcError(error.message.key, **error.message.arguments) from None
+            yield from record.outcome(error.message, None, None, arguments["as_json"])
+    else:
+        with Site(directory) as site:
+            yield from perform(site, operation, actor, arguments)
+
+
+def ended(events: Iterator[Event]) -> Generator[Event, None, None]:
+    """The last event is always an exit."""
+    try:
+        yield from events
+    except GcqcError as error:
+        yield Event("remark", f"Error: {ENGLISH.say(error.message)}")
+        yield Event("exit", done=REJECTED if isinstance(error, BadFileError) else WRONG_USAGE)
+    else:
+        yield Event("exit")

@@ -1,0 +1,90 @@
+"""Exports, reports and the status. The service's downloads come from here too."""
+
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from datetime import UTC, tzinfo
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from gcqc import status
+from gcqc.events import Event, data_events
+from gcqc.site import Site
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.outputs import period_bound
+from gcqc_core.model.people import Actor
+from gcqc_core.monitor.fleet import channel_states, expiring, fleet_state
+from gcqc_core.store.fleet import rejected_files
+from gcqc_core.store.selection import Selection
+
+Period = Mapping[str, str]  # `start` and `end` as they were written, if they were
+
+
+def exported(
+    site: Site, table: str, file_format: str, analyser: str | None, period: Period, withdrawn: bool, to_file: bool
+) -> Generator[bytes, None, None]:
+    from gcqc_dashboard.exports import Export, export  # here, since an import has no use for its libraries
+
+    wanted = Export(table, file_format, _selection(analyser, period, UTC), withdrawn, to_file)
+    with site.database.read() as snapshot:
+        yield from _gathered(export(snapshot, site.monitor.rules(snapshot), wanted))
+
+
+def reported(
+    site: Site,
+    actor: Actor,
+    kind: str,
+    language: str | None = None,
+    run_id: str = "",
+    remarks: str = "",
+    analyser: str | None = None,
+    period: Period | None = None,
+) -> Generator[bytes, None, None]:
+    """Unlike an export, a report is for people, so its days are the analyser's own."""
+    from gcqc_dashboard.reports import Order, report  # likewise
+
+    settings = site.monitor.settings
+    selection = _selection(analyser, period or {}, ZoneInfo(settings.analyser(analyser or "").time_zone))
+    order = Order(kind, language or settings.language or "en", selection, run_id.strip(), remarks.strip())
+    with site.database.read() as snapshot:
+        yield from _gathered(report(snapshot, site.monitor.rules(snapshot), order, actor, site.monitor.clock()))
+
+
+def _selection(analyser: str | None, period: Period, zone: tzinfo) -> Selection:
+    selection = Selection(
+        analyser, **{end: period_bound(time, zone, is_end=end == "end") for end, time in period.items()}
+    )
+    if len(period) == 2 and selection.end <= selection.start:
+        raise GcqcError("report.reversed")
+    return selection
+
+
+def _gathered(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """In fewer pieces. An empty one is passed on at once: it says that work is going on."""
+    gathered = bytearray()
+    for piece in pieces:
+        gathered += piece
+        if not piece or len(gathered) >= 2**18:
+            yield bytes(gathered)
+            gathered.clear()
+    yield bytes(gathered)
+
+
+def export_table(site: Site, actor: Actor, *, to_file: bool = False, **wanted: Any) -> Iterator[Event]:
+    return data_events(exported(site, to_file=to_file, **wanted))
+
+
+def write_report(site: Site, actor: Actor, **order: Any) -> Iterator[Event]:
+    return data_events(reported(site, actor, **order))
+
+
+def show_status(site: Site, actor: Actor, as_json: bool) -> Iterator[Event]:
+    with site.database.read() as snapshot:
+        rules, now = site.monitor.rules(snapshot), site.monitor.clock()
+        report = status.Report(
+            site, fleet_state(snapshot, rules, now), rejected_files(snapshot), expiring(rules, now),
+            channel_states(snapshot, rules),
+        )  # fmt: skip
+    yield Event("output", (status.as_json if as_json else status.as_text)(report))
+
+
+def open_site(site: Site, actor: Actor) -> Iterator[Event]:
+    yield Event("output", f"The site is ready in {site.directory}.\n")

@@ -1,0 +1,54 @@
+"""Exports and reports over HTTP, streamed: for the pages' buttons, and for programs with an API token."""
+
+import re
+from collections.abc import Generator
+from itertools import chain
+from urllib.parse import quote
+
+from starlette.background import BackgroundTask
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response, StreamingResponse
+from starlette.routing import Route
+
+from gcqc.operations.outputs import exported, reported
+from gcqc.site import Site
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.outputs import FORMATS, REPORTS, TABLES
+from gcqc_core.text import LANGUAGES, Translator
+from gcqc_dashboard.caller import Caller
+
+_MEDIA_TYPES = {"csv": "text/csv", "json": "application/json", "pdf": "application/pdf", "zip": "application/zip"}
+
+
+def download_route(site: Site) -> Route:
+    def download(request: Request) -> Response:
+        asked = request.query_params
+        language = asked["lang"] if asked.get("lang") in LANGUAGES else None
+        t, (name, _, ending) = Translator(language or "en"), request.path_params["file"].partition(".")
+        if (pieces := _pieces(site, request, name, ending, language)) is None:
+            return PlainTextResponse(t("report.no_such_download"), 404)
+        try:
+            first = next(pieces)  # what is wrong with the request shows here, while it can still be said
+        except GcqcError as error:
+            return PlainTextResponse(t.say(error.message), 400, {"X-Content-Type-Options": "nosniff"})
+        naming = [name, asked.get("run"), asked.get("analyser"), *(asked.get(end, "")[:10] for end in ("from", "to"))]
+        file = re.sub(r"[^\w.-]+", "_", "-".join(filter(None, naming))) + f".{ending}"
+        headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(file)}", "Cache-Control": "no-store"}
+        media_type = _MEDIA_TYPES.get(ending, "application/octet-stream")
+        return StreamingResponse(chain([first], pieces), 200, headers, media_type, BackgroundTask(pieces.close))
+
+    return Route("/download/{file:path}", download)
+
+
+def _pieces(
+    site: Site, request: Request, name: str, ending: str, language: str | None
+) -> Generator[bytes, None, None] | None:
+    asked = request.query_params
+    period = {end: asked[key] for key, end in {"from": "start", "to": "end"}.items() if asked.get(key)}
+    analyser = asked.get("analyser") or None
+    if name in TABLES and ending in FORMATS:
+        return exported(site, name, ending, analyser, period, asked.get("withdrawn") == "1", to_file=True)
+    if REPORTS.get(name) == ending:
+        actor = Caller.of(request.headers).actor
+        return reported(site, actor, name, language, asked.get("run", ""), asked.get("remarks", ""), analyser, period)
+    return None
