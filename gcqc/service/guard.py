@@ -3,7 +3,7 @@
 from contextlib import suppress
 from urllib.parse import urlencode
 
-from starlette.datastructures import MutableHeaders
+from starlette.datastructures import Headers, MutableHeaders
 from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse, PlainTextResponse, RedirectResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -72,7 +72,10 @@ def _passed_on(scope: Scope, caller: Caller | None) -> Scope:
     """With the caller, in place of any that the client named. The origin has been checked, and is taken out because
     Streamlit would ask the internet for this machine's address to check it again."""
     headers = [(name, value) for name, value in scope["headers"] if name.lower() not in (HEADER.encode(), b"origin")]
-    return {**scope, "headers": [*headers, *([(HEADER.encode(), caller.encode().encode())] if caller else [])]}
+    passed = {**scope, "headers": [*headers, *([(HEADER.encode(), caller.encode().encode())] if caller else [])]}
+    if scope["type"] == "http" and Headers(scope=scope).get("origin", "").startswith("https:"):
+        passed["scheme"] = "https"  # a proxy has taken the TLS off
+    return passed
 
 
 def _unframed(send: Send) -> Send:

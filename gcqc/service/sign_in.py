@@ -47,7 +47,7 @@ def sign_in_routes(gate: Gate) -> list[Route]:
                 "A sign-in from %s failed, as %s", source, ascii(name) if gate.site.accounts.named(name) else "no user"
             )
             return _page(gate, request, name, error, 401)
-        response, is_secure = _onward(request), request.headers.get("origin", "").startswith("https:")
+        response, is_secure = _onward(request), request.url.scheme == "https"
         response.set_cookie(
             gate.cookie, secret, lifetime // timedelta(seconds=1) + 1, secure=is_secure, httponly=True, samesite="lax"
         )

@@ -26,6 +26,7 @@ from support import NOW, PASSWORD, TESTER, control, day, document, drop, read, s
 HOUR = timedelta(hours=1)
 NOTE, WINDOW = Note("GC", day(9), "repair", "a leak"), Window("GC", NOW, NOW + HOUR, "service")
 MARK = Mark("GC", "REF-1", "", "exclusion", day(1), day(1), "a bubble")
+ENGLISH = Settings(language="en")
 ENGINEER, ADMIN = Role.ENGINEER, Role.ADMIN
 
 
@@ -35,6 +36,14 @@ def file(number):
 
 def found(bench):
     return Found(str(drop(bench.feed / "GC" / "new.xml", file(22))), str(bench.feed))
+
+
+def first_run(bench):
+    return bench.export("runs")[0]["id"]
+
+
+def review(decision):
+    return lambda b, s, a: s.monitor.review(Selection(), RunFilter(), decision, a, "so")
 
 
 def step(kind):
@@ -54,11 +63,8 @@ ACTIONS = {
     "monitor.add_note": (ENGINEER, lambda b, s, a: s.monitor.add_note(NOTE, a)),
     "monitor.withdraw_note": (ENGINEER, lambda b, s, a: s.monitor.withdraw_note(NOTE, a, "wrong")),
     "monitor.register": (ENGINEER, lambda b, s, a: s.monitor.register(Cylinder("C", Kind.CONTROL), None, a)),
-    "monitor.choose_revision": (ENGINEER, lambda b, s, a: s.monitor.choose_revision(b.export("runs")[0]["id"], a, "so")),
-    **{
-        f"monitor.review {each}": (ENGINEER, lambda b, s, a, d=each: s.monitor.review(Selection(), RunFilter(), d, a, "so"))
-        for each in Decision
-    },
+    "monitor.choose_revision": (ENGINEER, lambda b, s, a: s.monitor.choose_revision(first_run(b), a, "so")),
+    **{f"monitor.review {each}": (ENGINEER, review(each)) for each in Decision},
     "accounts.add_user": (ADMIN, lambda b, s, a: s.accounts.add_user("new", Role.ADMIN, None, a)),
     "accounts.set_role": (ADMIN, lambda b, s, a: s.accounts.set_role("old", Role.ADMIN, a)),
     "accounts.set_password": (ADMIN, lambda b, s, a: s.accounts.set_password("old", PASSWORD, a)),
@@ -66,7 +72,7 @@ ACTIONS = {
     "accounts.revoke": (ADMIN, lambda b, s, a: s.accounts.revoke(s.accounts.listed(TESTER)[1][0].id, a)),
     "accounts.remove_user": (ADMIN, lambda b, s, a: s.accounts.remove_user("old", a)),
     "pipeline.adopt": (ADMIN, lambda b, s, a: s.pipeline.adopt(Settings(language="ru"), a)),
-    "monitor.adopt": (ADMIN, lambda b, s, a: s.monitor.adopt(new := Settings(language="en"), SettingsChange(new, new), a)),
+    "monitor.adopt": (ADMIN, lambda b, s, a: s.monitor.adopt(ENGLISH, SettingsChange(ENGLISH, ENGLISH), a)),
 }  # fmt: skip
 
 

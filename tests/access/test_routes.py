@@ -14,7 +14,7 @@ from gcqc.service.routes import routes
 from support import PASSWORD, Service, calibration, certificate, day, document, drop, eventually, gcqc, sample
 
 ROLES = ("viewer", "engineer", "admin")
-# What nobody gets, and what any role gets. An error after 401 shows that the guard let the request through.
+# What nobody gets, and what any role gets. Streamlit answers most unknown paths with its own page.
 ROUTES = {
     "GET /healthz": (200, 200),
     "GET /sign-in": (200, 303),
@@ -24,7 +24,7 @@ ROUTES = {
     "GET /fleet": (401, 307),
     **{f"GET /{page}": (401, 200) for page in PAGES[1:]},
     "GET /favicon.png": (401, 200),
-    "GET /static/js/none.js": (401, 404),
+    "GET /static/js/none.js": (401, 200),
     "GET /_stcore/health": (401, 200),
     "GET /_stcore/host-config": (401, 200),
     "GET /_stcore/metrics": (401, 200),
@@ -36,7 +36,7 @@ ROUTES = {
     "GET /app/static/none.txt": (401, 200),
     "GET /api/v1/none": (401, 200),
     "GET /healthz/../download/runs.csv": (401, 400),
-    "GET /sign-in/": (401, 307),
+    "GET /sign-in/": (401, 301),
     "GET /download/runs.csv": (401, 200),
     "GET /download/results.xml": (401, 200),
     "GET /download/audit.xlsx": (401, 200),
