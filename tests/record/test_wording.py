@@ -19,7 +19,7 @@ def test_every_text_has_both_languages_with_the_same_blanks(namespace):
 
 def test_every_key_that_the_source_names_exists():
     files = [file for package in ("gcqc", "core", "ingest", "dashboard") for file in (ROOT / package).rglob("*.py")]
-    pattern = re.compile(rf'"({"|".join(NAMESPACES)})\.(\w+)"')
+    pattern = re.compile(rf'"({"|".join(NAMESPACES)})\.(?!(?:pdf|typ|jsonl)")(\w+)"')
     named = {found for file in files for found in pattern.findall(file.read_text("utf-8"))}
     assert len(named) > 100
     assert [(namespace, key) for namespace, key in named if key not in catalogue(namespace)] == []
