@@ -17,9 +17,11 @@ from gcqc.layout import BACKUP_ABOUT, DATABASE, SETTINGS
 from gcqc.operations.record import opened_as_it_is, outcome, verifying
 from gcqc_core.model.chain import Head
 from gcqc_core.model.messages import DamageError, GcqcError
+from gcqc_core.monitor.accounts import Accounts
 from gcqc_core.monitor.monitor import system_clock
 from gcqc_core.monitor.verification import Verification
 from gcqc_core.settings.loading import load_settings
+from gcqc_core.settings.schema import Settings
 from gcqc_core.store.database import Database, DatabaseBusyError
 from gcqc_core.text import ENGLISH
 from gcqc_dashboard.exports.archive import checked_members
@@ -61,14 +63,7 @@ def restore(file: Path, directory: Path, kept: Head | None, *, replace: bool) ->
                 if BACKUP_ABOUT not in archive.namelist():
                     raise GcqcError("site.not_a_backup", path=str(file))
                 found = yield from _unpack(archive, staged, kept)
-            load_settings(staged / SETTINGS)  # under wrong ones, a service would stop and not come back
-            with (
-                closing(Database.open(staged / DATABASE)) as database,
-                database.write(client.system_user(), system_clock()) as batch,
-            ):
-                batch.audit("restored", path=file.name, backup_head=str(found.head))
-            if not client.hand_over(directory, staged, aside):
-                put_in_place(directory, staged, aside)
+            yield from _prepare_and_put_in_place(directory, staged, aside, file.name, found.head)
     finally:
         if is_new:
             with suppress(OSError):  # it is not empty, so the restore was made
@@ -79,8 +74,27 @@ def restore(file: Path, directory: Path, kept: Head | None, *, replace: bool) ->
     yield Event("remark", "Users and tokens are as they were at the backup. Check them with `gcqc user list`.")
 
 
+def _prepare_and_put_in_place(directory: Path, staged: Path, aside: Path, name: str, head: Head) -> Iterator[Event]:
+    with closing(Database.open(staged / DATABASE)) as database:
+        with database.write(client.system_user(), system_clock()) as batch:
+            batch.audit("restored", path=name, backup_head=str(head))
+        has_users = Accounts(database, system_clock).has_users
+    try:
+        settings: Settings | None = load_settings(staged / SETTINGS)
+    except GcqcError:
+        settings = None
+        yield Event("remark", ENGLISH("site.wrong_settings_in_backup"))
+    restored = client.Restored(
+        str(staged), str(aside), bool(settings), has_users or bool(settings and settings.access.proxy)
+    )
+    if not client.hand_over(directory, restored):
+        put_in_place(directory, staged, aside)
+
+
 def put_in_place(directory: Path, staged: Path, aside: Path) -> None:
     """Nothing is deleted: what the site held goes into `aside`."""
+    if not (staged / DATABASE).exists():
+        raise GcqcError("site.none_here", path=str(staged))
     with ExitStack() as held:
         _keep_writers_out(directory, held)
         if os.name == "nt":  # there an open file cannot be renamed, which keeps a writer safe as well

@@ -8,12 +8,12 @@ import http.client
 import json
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from gcqc.events import Event
-from gcqc.layout import DATABASE, ENDPOINT
-from gcqc_core.model.messages import GcqcError
+from gcqc.layout import ENDPOINT
+from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.people import Actor, Role
 
 ROUTE = "/_gcqc/operations"
@@ -31,6 +31,16 @@ class Endpoint:
     @property
     def url(self) -> str:
         return f"http://[{self.host}]:{self.port}" if ":" in self.host else f"http://{self.host}:{self.port}"
+
+
+@dataclass(frozen=True)
+class Restored:
+    """A verified backup that lies unpacked in `staged`. What it replaces goes into `aside`."""
+
+    staged: str
+    aside: str
+    has_good_settings: bool
+    has_sign_in: bool
 
 
 def system_user() -> str:
@@ -61,16 +71,19 @@ def call(site: Path, operation: str, **arguments: object) -> Iterator[Event]:
     yield from _events(response)
 
 
-def hand_over(site: Path, staged: Path, aside: Path) -> bool:
+def hand_over(site: Path, restored: Restored) -> bool:
     """Have a running service put a restored site in its own place and start again. False if none is running."""
     old = read_endpoint(site)
-    if not (response := _ask_service(site, RESTART_ROUTE, {"staged": str(staged), "aside": str(aside)})):
+    if not (response := _ask_service(site, RESTART_ROUTE, asdict(restored))):
         return False
-    response.close()
+    with response:
+        if refusal := response.read():
+            said = Message.decode(refusal.decode())
+            raise GcqcError(said.key, **said.arguments)
     deadline = time.monotonic() + 3 * PATIENCE_SECONDS
     while read_endpoint(site) in (None, old):
         if time.monotonic() > deadline:
-            raise GcqcError("site.not_restored" if (staged / DATABASE).exists() else "site.not_restarted")
+            raise GcqcError("site.not_restarted")
         time.sleep(0.2)
     return True
 

@@ -3,12 +3,13 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 from gcqc_core.model.chain import SEAL, Entry
 from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import Finding
+from gcqc_core.model.reviews import Decision
 from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.lineage import Lineage, Reference
 from gcqc_core.store import history
@@ -21,6 +22,7 @@ from gcqc_dashboard.words import Words
 
 _TIMES = ("at", "first_at", "last_at", "starts_at", "ends_at", "until")
 _NAMESPACES = {"use": "term", "metric": "term", "kind": "note", "role": "user", "was": "user"}
+_CERTIFICATE_FIELDS = {"use": "use", "certificate": "certificate", "certified_on": "certified", "expires_on": "expires"}
 _LARGE_AREA = 10_000
 
 
@@ -39,7 +41,12 @@ def details_of(words: Words, entry: Entry) -> list[str]:
     t, detail = words.t, json.loads(entry.detail)
     if entry.action == SEAL:
         detail["tables"] = ", ".join(f"{table} {count}" for table, (count, *_) in detail["tables"].items())
-    lines = [f"{path}: {setting(old)} → {setting(new)}" for path, (old, new) in detail.pop("changes", {}).items()]
+    changes = detail.pop("changes", {}).items()
+    if entry.action == "cylinder_registered":
+        worded = (certificate_change(words, name, *pair) for name, pair in changes)
+    else:
+        worded = ((path, setting(old), setting(new)) for path, (old, new) in changes)
+    lines = [f"{what}: {old} → {new}" for what, old, new in worded]
     for name, value in detail.items():
         if name not in ("reason", "text") and value not in (None, ""):
             label = t(f"trail.of_{name}") if f"of_{name}" in catalogue("trail") else name
@@ -56,7 +63,31 @@ def _value(words: Words, name: str, value: Any, detail: Mapping[str, Any]) -> st
 
 def setting(value: object) -> str:
     """As in the settings file."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(setting, value))}]"
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {setting(each)}" for key, each in value.items() if each is not None) + " }"
     return "—" if value is None else json.dumps(value, ensure_ascii=False)
+
+
+def certificate_change(words: Words, name: str, old: Any, new: Any) -> tuple[str, str, str]:
+    """One of `Cylinder.differences`, as it is or after a round through JSON."""
+    t = words.t
+
+    def written(value: Any) -> str:
+        if value is None:
+            return "—"
+        if isinstance(value, tuple | list):
+            amount, uncertainty = value
+            return f"{words.number(amount, 7)} {t('page.mol_percent')}" + (
+                f" (u = {words.number(uncertainty, 3)})" if uncertainty else ""
+            )
+        if name.endswith("_on"):
+            return words.day(date.fromisoformat(str(value)))
+        return t(f"term.{value}") if name == "use" else str(value)
+
+    what = t(f"calibration.{_CERTIFICATE_FIELDS[name]}") if name in _CERTIFICATE_FIELDS else t.component(name)
+    return what, written(old), written(new)
 
 
 def certificate_of(words: Words, reference: Reference) -> str:
@@ -71,6 +102,21 @@ def certificate_of(words: Words, reference: Reference) -> str:
         version.reason,
     ]
     return " · ".join(filter(None, parts))
+
+
+def doubts_about(words: Words, run: RunRow, lineage: Lineage) -> Iterator[str]:
+    """What a reader of a sample's result should know of its calibrations, which its own verdict does not say."""
+    t = words.t
+    for each in lineage.references if run.kind == Kind.SAMPLE else ():
+        time = words.moment(each.began_at, run.analyser)
+        if each.review == Decision.REJECTED:
+            yield t("lineage.rests_on_rejected", time=time)
+        if each.exceptions:
+            yield t(
+                "lineage.rests_on_exceptions",
+                time=time,
+                checks=", ".join(t(f"term.{c}").lower() for c in each.exceptions),
+            )
 
 
 def gas_of(words: Words, use: CylinderUse) -> str:

@@ -41,6 +41,12 @@ def download(text: str, href: str) -> Markup:
     return Markup('<a class="gcqc-button" href="{}" target="_blank" rel="noopener">{}</a>').format(href, text)
 
 
+def with_remarks(button: str, label: str) -> Markup:
+    """live.js adds them to the link as they are typed. A Streamlit box would not have sent them before the click."""
+    template = Markup('<div class="gcqc-remarks">{}<input placeholder="{label}" aria-label="{label}"></div>')
+    return template.format(button, label=label)
+
+
 def sign_out(label: str, language: str) -> Markup:
     form = '<form class="gcqc-sign-out" method="post" action="sign-out?lang={}"><button>{}</button></form>'
     return Markup(form).format(language, label)

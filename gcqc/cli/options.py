@@ -1,6 +1,7 @@
 """What the commands share: options, and showing what an operation gives."""
 
 import os
+import signal
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from typing import BinaryIO, NoReturn
 import click
 
 from gcqc.events import WRONG_USAGE, Event, show
+from gcqc.layout import DATABASE, ENDPOINT, SETTINGS
 from gcqc_core.model.outputs import period_bound
 
 DIRECTORY = click.Path(file_okay=False, resolve_path=True, path_type=Path)
@@ -18,7 +20,7 @@ OUTPUT = click.Path(dir_okay=False, readable=False, path_type=Path)
 
 
 def printable(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
-    if value is not None and not (value.strip() and value.isprintable()):
+    if value is not None and not (value.strip() and "".join(value.split()).isprintable()):
         raise click.BadParameter("it must be printable text, and not empty.")
     return value and " ".join(value.split())
 
@@ -51,13 +53,16 @@ def finish(events: Iterable[Event]) -> NoReturn:
 
 def finish_in(output: Path, events: Iterable[Event], *, mode: int = 0o666) -> NoReturn:
     """The data go into a file, which appears only once it is whole. Until then an earlier one stays as it is."""
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that no draft is left behind
+    if output.resolve().name in (DATABASE, SETTINGS, ENDPOINT):
+        raise click.UsageError(f"cannot write {output}: a site's own file has that name.")
     is_special = output.exists() and not output.is_file()  # a device or a pipe
     try:
         with output.open("wb") if is_special else _draft(output.resolve(), mode) as file:
             if (status := show(events, file.write)) == WRONG_USAGE:
                 sys.exit(status)
     except OSError as error:
-        raise click.BadParameter(f"cannot write {output} ({error.strerror}).", param_hint="--output") from None
+        raise click.UsageError(f"cannot write {output} ({error.strerror}).") from None
     if not is_special:
         print(f"Written to {output}.", file=sys.stderr)
     sys.exit(status)

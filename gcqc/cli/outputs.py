@@ -50,6 +50,8 @@ def export(
     say otherwise.
     """
     ending = output.suffix.lower().lstrip(".") if output else ""
+    if ending == "xls" and not file_format:
+        raise click.UsageError("For Excel, end the name in .xlsx.")
     file_format = file_format or (ending if ending in FORMATS else "csv")
     if file_format in ("parquet", "xlsx") and output is None and sys.stdout.isatty():
         raise click.UsageError(f"Name a file for it, as in -o {table}.{file_format}.")

@@ -1,5 +1,6 @@
 """`gcqc verify`, `gcqc backup` and `gcqc restore`."""
 
+import os
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -7,7 +8,6 @@ import click
 
 from gcqc.cli.options import FILE, finish, finish_in, json_option, site_option
 from gcqc.client import call
-from gcqc.layout import DATABASE, ENDPOINT, SETTINGS
 from gcqc_core.model.chain import Head
 
 
@@ -38,18 +38,20 @@ def verify(file: Path | None, head: Head | None, as_json: bool, site: Path) -> N
 
 
 @click.command()
-@click.argument("target", type=click.Path(readable=False, path_type=Path), default=".")
+@click.argument("target", type=click.Path(readable=False), default=".")
+@click.option("--replace", is_flag=True, help="Write over a file of that name.")
 @site_option
-def backup(target: Path, site: Path) -> None:
+def backup(target: str, replace: bool, site: Path) -> None:
     """Write the database and the settings to a zip file, and verify the copy.
 
     TARGET is that file, or a directory to put it in. Default: this directory.
     """
-    if target.is_dir():
-        target /= f"gcqc-backup-{datetime.now(UTC):%Y%m%d-%H%M%S}.zip"
-    if target.resolve() in (site / name for name in (DATABASE, SETTINGS, ENDPOINT)):
-        raise click.BadParameter("that is a file of the site itself.", param_hint="TARGET")
-    finish_in(target, call(site, "backup"), mode=0o600)  # it holds password hashes, and the channels' addresses
+    file = Path(target)
+    if file.is_dir() or target.endswith(("/", os.sep)):
+        file /= f"gcqc-backup-{datetime.now(UTC):%Y%m%d-%H%M%S}.zip"
+    if file.is_file() and not replace:
+        raise click.UsageError(f"{file} exists. Name another file or a directory, or add --replace.")
+    finish_in(file, call(site, "backup"), mode=0o600)  # it holds password hashes, and the channels' addresses
 
 
 @click.command()

@@ -8,12 +8,13 @@ from zoneinfo import ZoneInfo
 from gcqc import status
 from gcqc.events import Event, data_events
 from gcqc.site import Site
-from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.messages import GcqcError, Message, message
 from gcqc_core.model.outputs import period_bound
 from gcqc_core.model.people import Actor
 from gcqc_core.monitor.fleet import channel_states, expiring, fleet_state
-from gcqc_core.store.fleet import rejected_files
+from gcqc_core.store.fleet import analysers_heard_of, rejected_files
 from gcqc_core.store.selection import Selection
+from gcqc_core.text import ENGLISH
 
 Period = Mapping[str, str]  # `start` and `end` as they were written, if they were
 
@@ -48,6 +49,19 @@ def reported(
         yield from _gathered(report(snapshot, site.monitor.rules(snapshot), order, actor, site.monitor.clock()))
 
 
+def doubt_about_analyser(site: Site, table: str, analyser: str | None) -> Message | None:
+    """Why a filter by this name would not do what it seems to."""
+    if analyser is None:
+        return None
+    if table == "audit":
+        return message("report.audit_is_whole")
+    with site.database.read() as snapshot:
+        known = analysers_heard_of(snapshot)
+    return (
+        None if analyser in known else message("report.no_such_analyser", name=analyser, names=", ".join(known) or "—")
+    )
+
+
 def _selection(analyser: str | None, period: Period, zone: tzinfo) -> Selection:
     selection = Selection(
         analyser, **{end: period_bound(time, zone, is_end=end == "end") for end, time in period.items()}
@@ -69,7 +83,9 @@ def _gathered(pieces: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def export_table(site: Site, actor: Actor, *, to_file: bool = False, **wanted: Any) -> Iterator[Event]:
-    return data_events(exported(site, to_file=to_file, **wanted))
+    if doubt := doubt_about_analyser(site, wanted["table"], wanted["analyser"]):
+        yield Event("remark", f"Warning: {ENGLISH.say(doubt)}")  # no error, since its first file may be yet to come
+    yield from data_events(exported(site, to_file=to_file, **wanted))
 
 
 def write_report(site: Site, actor: Actor, **order: Any) -> Iterator[Event]:

@@ -15,6 +15,7 @@ from gcqc_core.model.chain import Head
 from gcqc_core.model.messages import DamageError, GcqcError, Message
 from gcqc_core.monitor.monitor import system_clock
 from gcqc_core.monitor.verification import Verification, verify
+from gcqc_core.settings.loading import load_settings
 from gcqc_core.store.database import Database
 from gcqc_core.text import ENGLISH
 
@@ -64,7 +65,8 @@ def outcome(said: Message, head: Head | None, kept: Head | None, as_json: bool) 
             "output", f"{words}\n{ENGLISH('verify.holds_head' if kept else 'verify.keep_head')}\nHead: {head}\n"
         )
     else:
-        yield Event("output", ENGLISH("verify.failed", problem=words) + "\n")
+        is_of_a_record = said.key != "verify.not_an_archive"
+        yield Event("output", (ENGLISH("verify.failed", problem=words) if is_of_a_record else words) + "\n")
     yield Event("exit", done=0 if head else REJECTED)
 
 
@@ -87,6 +89,10 @@ def back_up(directory: Path, database: Database) -> Iterator[Event]:
             yield from data_events(archive.close())
     except OSError as error:
         raise GcqcError("site.storage", path=str(directory), cause=str(error.strerror)) from None
+    try:
+        load_settings(directory / SETTINGS)
+    except GcqcError:
+        yield Event("remark", ENGLISH("site.wrong_settings_in_backup"))
     if found.problem:
         yield Event("remark", ENGLISH("verify.backup_damaged", problem=ENGLISH.say(found.problem)))
         yield Event("exit", done=REJECTED)

@@ -15,7 +15,7 @@ from gcqc_core.text import iso_time
 def add(site: Site, actor: Actor, name: str, role: str, password: str | None) -> Iterator[Event]:
     is_first = not site.accounts.has_users
     site.accounts.add_user(name, Role(role), password, actor)
-    yield Event("output", f"Added {name} as {role}.\n")
+    yield Event("output", f"Added {name} as {role}, to the site in {site.directory}.\n")
     if is_first:
         yield Event("remark", "From now on, the pages ask everyone to sign in.")
 

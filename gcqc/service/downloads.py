@@ -10,13 +10,14 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response, StreamingResponse
 from starlette.routing import Route
 
-from gcqc.operations.outputs import exported, reported
+from gcqc.operations.outputs import doubt_about_analyser, exported, reported
 from gcqc.site import Site
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.outputs import FORMATS, REPORTS, TABLES
 from gcqc_core.text import LANGUAGES, Translator
 from gcqc_dashboard.caller import Caller
 
+_PARAMETERS = ("analyser", "from", "to", "withdrawn", "run", "remarks", "lang")
 _MEDIA_TYPES = {"csv": "text/csv", "json": "application/json", "pdf": "application/pdf", "zip": "application/zip"}
 
 
@@ -25,9 +26,9 @@ def download_route(site: Site) -> Route:
         asked = request.query_params
         language = asked["lang"] if asked.get("lang") in LANGUAGES else None
         t, (name, _, ending) = Translator(language or "en"), request.path_params["file"].partition(".")
-        if (pieces := _pieces(site, request, name, ending, language)) is None:
-            return PlainTextResponse(t("report.no_such_download"), 404)
         try:
+            if (pieces := _pieces(site, request, name, ending, language)) is None:
+                return PlainTextResponse(t("report.no_such_download"), 404)
             first = next(pieces)  # what is wrong with the request shows here, while it can still be said
         except GcqcError as error:
             return PlainTextResponse(t.say(error.message), 400, {"X-Content-Type-Options": "nosniff"})
@@ -46,7 +47,11 @@ def _pieces(
     asked = request.query_params
     period = {end: asked[key] for key, end in {"from": "start", "to": "end"}.items() if asked.get(key)}
     analyser = asked.get("analyser") or None
+    if unknown := asked.keys() - _PARAMETERS:
+        raise GcqcError("report.no_such_parameter", name=min(unknown), names=", ".join(_PARAMETERS))
     if name in TABLES and ending in FORMATS:
+        if name != "audit" and (doubt := doubt_about_analyser(site, name, analyser)):
+            raise GcqcError(doubt.key, **doubt.arguments)
         return exported(site, name, ending, analyser, period, asked.get("withdrawn") == "1", to_file=True)
     if REPORTS.get(name) == ending:
         actor = Caller.of(request.headers).actor

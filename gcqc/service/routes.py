@@ -1,9 +1,8 @@
 """The service's own routes: health, and the private ones through which commands reach an open site."""
 
 import logging
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from contextlib import closing
-from pathlib import Path
 from typing import Any
 
 from starlette.background import BackgroundTask
@@ -12,21 +11,23 @@ from starlette.responses import JSONResponse, RedirectResponse, Response, Stream
 from starlette.routing import Route
 
 from gcqc import __version__
-from gcqc.client import EVENTS, RESTART_ROUTE, ROUTE
+from gcqc.client import EVENTS, RESTART_ROUTE, ROUTE, Restored
 from gcqc.events import WRONG_USAGE, Event
 from gcqc.operations import perform
 from gcqc.service.downloads import download_route
 from gcqc.service.gate import Gate
+from gcqc.service.restart import Restart
 from gcqc.service.sign_in import sign_in_routes
 from gcqc.service.worker import Worker
 from gcqc.site import Site
+from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Actor, Role
 from gcqc_core.text import ENGLISH
 
 log = logging.getLogger(__name__)
 
 
-def routes(gate: Gate, worker: Worker, restart_on: Callable[[Path, Path], None]) -> list[Route]:
+def routes(gate: Gate, worker: Worker, restart: Restart) -> list[Route]:
     not_the_owner = JSONResponse({"error": "This route is for commands on the service's own machine."}, 403)
 
     async def health(request: Request) -> Response:
@@ -49,13 +50,14 @@ def routes(gate: Gate, worker: Worker, restart_on: Callable[[Path, Path], None])
         # Closing ends the operation's transaction at once if the command has gone away.
         return StreamingResponse(events, media_type=EVENTS, background=BackgroundTask(events.close))
 
-    async def restart(request: Request) -> Response:
+    async def start_again(request: Request) -> Response:
         if not gate.is_owner(request):
             return not_the_owner
-        asked = await request.json()
-        return Response(
-            media_type=EVENTS, background=BackgroundTask(restart_on, Path(asked["staged"]), Path(asked["aside"]))
-        )
+        try:
+            restart.take_over(Restored(**await request.json()))
+        except GcqcError as error:
+            return Response(error.message.encode(), media_type=EVENTS)
+        return Response(media_type=EVENTS)
 
     async def fleet(request: Request) -> Response:
         """Streamlit has its first page at the root alone, and greets that page's name with "Page not found"."""
@@ -65,7 +67,7 @@ def routes(gate: Gate, worker: Worker, restart_on: Callable[[Path, Path], None])
         Route("/healthz", health),
         Route("/fleet", fleet),
         Route(ROUTE, operate, methods=["POST"]),
-        Route(RESTART_ROUTE, restart, methods=["POST"]),
+        Route(RESTART_ROUTE, start_again, methods=["POST"]),
         download_route(gate.site),
         *sign_in_routes(gate),
     ]

@@ -16,12 +16,12 @@ import streamlit as st
 from starlette.middleware import Middleware
 
 from gcqc.addresses import is_loopback
-from gcqc.backups import put_in_place
 from gcqc.channels.notifier import Notifier
 from gcqc.client import Endpoint, read_endpoint, system_user
 from gcqc.layout import ENDPOINT
 from gcqc.service.gate import Gate, has_sign_in
 from gcqc.service.guard import Guard
+from gcqc.service.restart import Restart
 from gcqc.service.routes import routes
 from gcqc.service.worker import Worker
 from gcqc.site import Site, tune_collector
@@ -49,23 +49,15 @@ def run_service(
     """Serve until interrupted. `feed` is the demo's: it runs for as long as the service does."""
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     tune_collector()
-    restored: list[Path] = []
-
-    def restart_on(staged: Path, aside: Path) -> None:
-        restored[:] = staged, aside
-        signal.raise_signal(signal.SIGTERM)
-
+    restart = Restart(directory, host)
     with _opened(directory) as site:
         site.refresh(Actor(system_user(), Role.ADMIN))
         if not is_loopback(host) and not has_sign_in(site):
             raise GcqcError("site.not_loopback", host=host)
         endpoint = Endpoint(_LOOPBACK_OF.get(host, host), _free_port(host, port), secrets.token_urlsafe(32))
-        _serve(site, directory, folders, host, endpoint, feed, restart_on)
-    if restored:
-        # A new process, so that nothing that this one remembers can outlive the record that it came from.
-        put_in_place(directory, *restored)
-        print("The site was restored from a backup. Starting again...", flush=True)
-        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:], "--port", str(endpoint.port)])
+        _serve(site, directory, folders, host, endpoint, feed, restart)
+        restart.note_server_stopped()
+    restart.carry_out(endpoint.port)
 
 
 def _serve(
@@ -75,7 +67,7 @@ def _serve(
     host: str,
     endpoint: Endpoint,
     feed: Feed | None,
-    restart_on: Callable[[Path, Path], None],
+    restart: Restart,
 ) -> None:
     site.served_at = (replace(endpoint, host=socket.gethostname()) if host in _LOOPBACK_OF else endpoint).url
     worker, notifier, gate = Worker(site, folders), Notifier(site), Gate(site, host, endpoint)
@@ -101,7 +93,7 @@ def _serve(
     service = st.App(
         app.entry_point(backend),
         lifespan=lifespan,
-        routes=routes(gate, worker, restart_on),
+        routes=routes(gate, worker, restart),
         middleware=[Middleware(Guard, gate)],
     )
     os.environ["FORWARDED_ALLOW_IPS"] = ""  # or uvicorn would let a header hide the address that a request came from

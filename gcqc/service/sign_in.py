@@ -44,7 +44,7 @@ def sign_in_routes(gate: Gate) -> list[Route]:
         except GcqcError as error:
             # An unknown name may be a password typed in the wrong place.
             log.warning(
-                "A sign-in from %s failed, as %s", source, ascii(name) if gate.site.accounts.named(name) else "no user"
+                "A sign-in from %s failed, as %s", source, repr(name) if gate.site.accounts.named(name) else "no user"
             )
             return _page(gate, request, name, error, 401)
         response, is_secure = _onward(request), request.url.scheme == "https"

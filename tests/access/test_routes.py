@@ -44,6 +44,8 @@ ROUTES = {
     "GET /download/evidence.zip": (401, 200),
     "GET /download/sample.pdf?run=none": (401, 400),
     "GET /download/runs.csv?from=yesterday": (401, 400),
+    "GET /download/runs.csv?analyser=gc": (401, 400),
+    "GET /download/runs.csv?analyzer=GC": (401, 400),
     "GET /download/users.csv": (401, 404),
     "POST /_gcqc/operations": (401, 403),
     "POST /_gcqc/restart": (401, 403),

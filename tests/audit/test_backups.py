@@ -1,9 +1,12 @@
 """The real commands, with and without a service."""
 
+import http.client
 import json
 import stat
 import subprocess
 import zipfile
+from contextlib import closing
+from urllib.parse import urlsplit
 
 import duckdb
 import pytest
@@ -81,9 +84,12 @@ def test_a_backup_that_does_not_verify_is_not_restored(site, tmp_path):
     assert not target.exists()
 
 
-def test_a_backup_of_no_site_leaves_the_last_one_alone(tmp_path):
+def test_a_backup_that_cannot_be_made_leaves_the_last_one_alone(tmp_path):
     earlier = drop(tmp_path / "copy.zip", b"earlier")
-    assert "no gcqc database" in gcqc("backup", earlier, "--site", tmp_path / "mistyped", expect=2).stderr
+    for arguments, cause in {
+        (earlier,): "add --replace", (earlier, "--replace"): "no gcqc database", (f"{tmp_path}/none/",): "cannot write"
+    }.items():  # fmt: skip
+        assert cause in gcqc("backup", *arguments, "--site", tmp_path / "mistyped", expect=2).stderr
     assert [(each.name, each.read_bytes()) for each in tmp_path.iterdir()] == [("copy.zip", b"earlier")]
 
 
@@ -99,3 +105,26 @@ def test_a_running_service_goes_on_from_the_restored_site_and_catches_up_with_it
         eventually(lambda: [each["analyser"] for each in service.export("runs")] == ["GC", "GC"])
         assert json.loads(gcqc("status", "--json", "--site", service.site).stdout)["service"] == service.url
         gcqc("verify", "--site", service.site)
+
+
+def test_a_stalled_download_does_not_hold_up_a_restore(tmp_path):
+    drop(tmp_path / "GC" / "1.xml", document(*(sample(day(0, n), operator="x" * 10_000) for n in range(2000))))
+    with Service(tmp_path / "site", "serve") as service:
+        gcqc("backup", tmp_path / "empty.zip", "--site", service.site)
+        gcqc("import", tmp_path / "GC", "--site", service.site)
+        with closing(http.client.HTTPConnection(urlsplit(service.url).netloc)) as stalled:
+            stalled.request("GET", "/download/runs.json")
+            unread = stalled.getresponse()
+            assert unread.status == 200
+            gcqc("restore", tmp_path / "empty.zip", "--replace", "--site", service.site)
+        (aside,) = service.site.glob("replaced-*")
+        assert (service.export("runs"), len(runs(aside)), list(service.site.glob(".*"))) == ([], 2000, [])
+
+
+def test_a_backup_with_wrong_settings_is_restored_with_a_warning_but_not_under_a_service(site, tmp_path):
+    drop(site / "gcqc.toml", b"time_zon = 1")
+    assert "has a fault" in gcqc("backup", tmp_path / "copy.zip", "--site", site).stderr
+    assert "has a fault" in gcqc("restore", tmp_path / "copy.zip", "--site", tmp_path / "restored").stderr
+    with Service(tmp_path / "served", "serve") as service:
+        refused = gcqc("restore", tmp_path / "copy.zip", "--replace", "--site", service.site, expect=2)
+        assert ("Nothing was changed" in refused.stderr, service.ask("/healthz").status) == (True, 200)

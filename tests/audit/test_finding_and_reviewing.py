@@ -93,6 +93,47 @@ def test_a_rejection_outlives_a_new_reading_of_its_file(bench):
     review(bench, REJECTED, run_id=second)
     bench.configure('time_zone = "Europe/Moscow"')
     assert states(bench) == ["outdated", "rejected", None]
+    review(bench, ACCEPTED, review="rejected")
+    bench.configure("")  # the first ids come back, with the latest decisions
+    assert states(bench) == ["outdated", "outdated", None]
+
+
+def test_a_rejection_outlives_readings_that_change_only_some_runs_or_lose_one(bench):
+    bench.add(sample("13/04/2024 12:00", {"Foo": 0.001}), sample("03/04/2024 12:00"), sample("03/05/2024 12:00"))
+    review(bench, REJECTED, Selection("GC", end=day(110)))
+    aliases = '[aliases.components]\nFoo = "n-butane"'
+    for settings, expected in {
+        aliases: ["rejected", "rejected", None],
+        f'date_order = "month_first"\n{aliases}': ["rejected", None],
+        f'time_zone = "Europe/Moscow"\n{aliases}': ["rejected", "rejected", None],
+    }.items():
+        bench.configure(settings)
+        assert states(bench) == expected
+
+
+def test_a_rejection_passes_to_a_new_revision_and_to_a_further_injection(bench):
+    bench.add(sample(day(0)), *(sample(day(1, n), {"ethane": 5 + n / 100}, cylinder_number="V") for n in range(2)))
+    review(bench, REJECTED, reason="air")
+    bench.add(sample(day(0), {"n-butane": 0.001}), sample(day(1, 3), cylinder_number="V"))
+    assert [(each["review"], each["review_reason"]) for each in bench.export("runs")] == [("rejected", "air")] * 5
+    review(bench, ACCEPTED, run_id=bench.export("runs", revision="current")[0]["id"])
+    assert states(bench, "results", name="methane") == ["accepted", "rejected"]
+
+
+def test_a_decision_about_what_has_changed_since_it_was_seen_is_refused(bench):
+    def seen():
+        with bench.site.database.read() as snapshot:
+            return last_batch(snapshot)
+
+    bench.add(sample("2024-01-01 12:00"))
+    drawn = seen()
+    review(bench, REJECTED)  # by someone else
+    with pytest.raises(GcqcError, match="moved_on"):
+        review(bench, ACCEPTED, seen=drawn)
+    drawn = seen()
+    bench.configure('time_zone = "Europe/Moscow"')
+    with pytest.raises(GcqcError, match="moved_on"):
+        review(bench, REJECTED, seen=drawn)
 
 
 def test_the_injections_of_a_lab_sample_are_reviewed_together(bench):
@@ -101,5 +142,5 @@ def test_the_injections_of_a_lab_sample_are_reviewed_together(bench):
         review(bench, ACCEPTED, Selection("GC", day(0, 3), day(1)))
     assert review(bench, ACCEPTED, run_id=bench.export("runs")[1]["id"]) == 2
     assert states(bench, "results", name="ethane") == ["accepted"]
-    bench.add(sample(day(0, 10), {"methane": 70}, cylinder_number="V-1"))
-    assert states(bench, "results", name="ethane") == ["outdated"]
+    bench.add(sample(day(0, 10), cylinder_number="V-1"))
+    assert (states(bench, "results", name="ethane"), states(bench)) == (["outdated"], ["outdated", "outdated", None])

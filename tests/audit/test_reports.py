@@ -11,7 +11,21 @@ from pypdf import PdfReader
 from gcqc_core.model.reviews import Decision
 from gcqc_core.store.history import RunFilter
 from gcqc_core.store.selection import Selection
-from support import NOW, TESTER, Bench, calibration, certificate, control, day, drop, gcqc, injection, iso, sample
+from support import (
+    NOW,
+    TESTER,
+    Bench,
+    calibration,
+    certificate,
+    control,
+    day,
+    document,
+    drop,
+    gcqc,
+    injection,
+    iso,
+    sample,
+)
 
 CODE = '#panic("x") *a* $b$ <c> @d ]'
 SETTINGS = """time_zone = "Europe/Moscow"
@@ -80,6 +94,22 @@ def test_a_failed_or_rejected_sample_says_so_before_anything_else(lab):
     assert "±" not in written
 
 
+def test_a_passing_sample_still_says_what_is_doubtful_behind_it(bench):
+    def top(time):
+        return text(bench, "sample", run_id=bench.export("runs", time=iso(time))[0]["id"]).partition("Sampled")[0]
+
+    bench.add(sample(day(9), {"Unknown gas": 0.001}))
+    assert not lacking(top(day(9)), "No complete calibration", "name the laboratory")
+    bench.register()
+    bench.add(*(calibration(day(n), retention=1.1 if n == 4 else 1) for n in range(5)))
+    bench.take(drop(bench.feed / "GC" / "edited.xml", document(sample(day(5))) + b"<!--00000000-->"))
+    bench.site.monitor.review(Selection(), RunFilter(kind="calibration"), Decision.REJECTED, TESTER, "wrong cylinder")
+    assert bench.export("runs", time=iso(day(5)))[0]["verdict"] == "pass"
+    assert not lacking(top(day(5)), "a reviewer has rejected", "did not pass: retention time", "checksum")
+    whole = text(bench, "sample", run_id=bench.export("runs", time=iso(day(5)))[0]["id"])
+    assert ("Unknown" in whole, lacking(whole, "Not checked on this sample: Peak resolution.")) == (False, [])
+
+
 def test_a_calibration_record_has_every_attempt_and_the_coefficients(lab):
     written = text(lab, "calibration", run_id=lab.ids["GC", iso(day(0))])
     # The areas are 1000 for each mol %.
@@ -90,9 +120,9 @@ def test_a_calibration_record_has_every_attempt_and_the_coefficients(lab):
 
 
 def test_a_periods_report_has_charts_incidents_reviews_and_changes(lab):
-    written = text(lab, "period", analyser="GC", period={"start": "2024-01-01", "end": "2025-01-31"})
+    written = text(lab, "period", analyser="GC", period={"start": "2024-01-01", "end": "2024-01-31"})
     assert not lacking(
-        written, "GC · 2024-01-01 00:00 MSK – 2025-01-31 23:59 MSK", "Samples 1 0 0 1", "Retention time · CTL",
+        written, "GC · 2024-01-01 00:00 MSK – 2024-01-31 23:59 MSK", "Samples 1 0 0 1", "Retention time · CTL",
         "regulator ordered", "air in the line", "rejected — 1", "calibration_days: — → 9.0", "longer pause",
     )  # fmt: skip
     assert "Other" not in written
@@ -162,6 +192,7 @@ def test_a_changed_pack_fails_even_with_a_new_manifest(pack, tmp_path):
         (pack | {"extra.txt": b""}, False, "extra.txt is in the pack"),
         (pack | {f"originals/{forged}.xml": b"forged"}, True, f"vouches for originals/{forged}"),
         (pack | {"audit.jsonl": entries.replace(b"longer pause", b"other reason")}, True, "(rules_adopted"),
+        (pack | {"audit.jsonl": entries.partition(b"\n")[2]}, True, "Audit entry 2 "),
         (pack | {"audit.jsonl": b"".join(entries.splitlines(True)[:-1])}, True, "has been cut"),
     ]
     for members, with_new_manifest, named in cases:

@@ -109,6 +109,13 @@ TAMPERINGS = {
     ),
     "a batch's time": ("UPDATE batches SET recorded_at = '2020-01-01' WHERE batch = 4", ["of batch 4"]),
     "a column's type": ("ALTER TABLE judgements ALTER verdict TYPE VARCHAR", ["The table judgements"]),
+    "tables and their migration": (
+        "DROP TABLE users; DROP TABLE tokens; DROP TABLE reviews; ALTER TABLE sources DROP place;"
+        "DELETE FROM migrations WHERE number > 1",
+        ["The table users"],
+    ),
+    "all migrations": ("DELETE FROM migrations", ["not a gcqc database"]),
+    "an impossible time": ("UPDATE audit SET time = 'infinity' WHERE sequence = 5", ["cannot be read"]),
     "a whole table": ("DROP TABLE repeats", ["The table repeats"]),
 }  # fmt: skip
 

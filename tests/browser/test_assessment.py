@@ -60,7 +60,8 @@ def test_results_are_reviewed_singly_and_for_a_period(service, visitor):
     visitor.press("Reject", "Give a reason")
     visitor.press("Reject", "air in the line", Reason="air in the line")
     visitor.main.get_by_role("link", name="All runs").click()
-    visitor.sees("1–2 of 2")
+    visitor.sees("1–1 of 1")  # the filter is still there
+    visitor.open(service, "history", analyser="Leaky")
     visitor.main.get_by_text("Review these runs").click()
     visitor.press("Accept", "Accepted", Reason="monthly review")
     assert [each["review"] for each in service.export("runs") if each["analyser"] == "Leaky"] == [
@@ -77,8 +78,9 @@ def test_a_viewer_traces_a_result_to_its_file_its_certificate_and_the_limit_of_t
     expect(visitor.main.get_by_role("button", name="Accept")).to_have_count(0)
     assert visitor.downloads("button", "Download the original") == (service.feed / "GC" / "1.xml").read_bytes()
     assert visitor.downloads("button", "Download the certificate") == certificate()
+    visitor.main.get_by_label("Remarks for the report").fill("cold vessel")
     report = PdfReader(io.BytesIO(visitor.downloads("link", "Test report"))).pages[0].extract_text()
-    assert (run["id"] in report, "by assessor" in report) == (True, True)
+    assert [words for words in (run["id"], "by assessor", "cold vessel") if words not in report] == []
 
     visitor.row("New files").get_by_role("link").click()
     visitor.sees("What has changed")
@@ -86,6 +88,7 @@ def test_a_viewer_traces_a_result_to_its_file_its_certificate_and_the_limit_of_t
     expect(visitor.row("Verdict")).to_have_text("Verdict Pass Fail")
     expect(visitor.row("calibration_days")).to_have_text("analysers.GC.calibration_days — 2.0")
     expect(visitor.row("Settings put in force")).to_contain_text("shorter interval")
+    assert b'"calibration_days": 2' not in visitor.downloads("button", "Download the settings")
     visitor.main.get_by_role("radio", name="Compare").click()
     expect(visitor.row("+0.2500")).to_contain_text("C₂H₆ 5.0000 5.2500")
     visitor.open(service, "history", run=run["id"], tab="replay", as_of="2020-01-01")

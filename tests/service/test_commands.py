@@ -94,6 +94,7 @@ def test_inspect_needs_no_site_and_a_failed_check_is_no_error(tmp_path):
         ("export run", "'runs'"),
         ("export runs --from yesterday", "2024-01-31"),
         ("export runs -o nowhere/runs.csv", "cannot write"),
+        ("export runs -o gcqc.duckdb", "own file"),
         ("import nothing", "does not exist"),
         ("cylinder add --use control", "--number"),
         ("serve --host 0.0.0.0", "only on this machine"),

@@ -1,7 +1,7 @@
 """A run: one injection, as an analyser reported it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from enum import StrEnum
 from typing import NamedTuple
@@ -121,6 +121,7 @@ class Run:
     operator: str = ""
     correlations: tuple[Correlation, ...] = ()
     properties: tuple[Property, ...] = ()
+    place: int | None = field(default=None, compare=False)  # in its file, counting those that could not be read
 
     def content_id(self) -> str:
         """Equal for the same run however a file orders or spells it. Stored ids depend on this exact recipe."""

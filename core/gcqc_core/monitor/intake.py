@@ -71,7 +71,7 @@ def _identified(file_id: str, reading: Reading) -> _File:
         ties[run_id] += 1
         moment = run.analyser, run.stream, cylinder_key(run.cylinder), run.time
         by_id[run_id] = run
-        sources.append(Source(file_id, run_id, run.analyser, run.time, ties[moment]))
+        sources.append(Source(file_id, run_id, run.analyser, run.time, ties[moment], run.place))
         ties[moment] += 1
     return _File(file_id, reading, by_id, sources, content_id(reading.sha256, *by_id) if by_id else None)
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from gcqc_core.model.components import display_order
 from gcqc_core.model.cylinders import Cylinder
+from gcqc_core.model.findings import Status
+from gcqc_core.model.reviews import joint_review
 from gcqc_core.model.runs import Kind
 from gcqc_core.quality.calibrations import NONE, instant
 from gcqc_core.quality.rules import Rules
@@ -30,6 +32,8 @@ class Reference:
     run_id: str  # its first injection
     began_at: datetime
     verdict: str
+    review: str | None
+    exceptions: list[str]  # the checks and charts that warned or failed
     components: list[str]  # those of a sample that rest on it
     cylinder: Cylinder | None  # None if it is not registered
     version: Version | None
@@ -82,7 +86,13 @@ def _reference(snapshot: Snapshot, rules: Rules, injections: list[RunRow], compo
     first = injections[0]
     series = lineage.series_by_id(snapshot, first.series_id or "")
     versions = cylinders.versions_of(snapshot, series.cylinder)
+    findings = [
+        *history.series_findings(snapshot, first),
+        *(f for i in injections for f in history.run_findings(snapshot, i)),
+    ]
+    exceptions = sorted({each.check for each in findings if each.status in (Status.WARN, Status.FAIL)})
     return Reference(
-        series, first.id, first.time, history.joint_verdict(injections), components,
+        series, first.id, first.time, history.joint_verdict(injections),
+        joint_review(each.review for each in injections), exceptions, components,
         rules.cylinders.get(series.cylinder), next(iter(versions), None), cylinders.latest_file(versions),
     )  # fmt: skip

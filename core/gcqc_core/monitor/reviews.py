@@ -23,6 +23,9 @@ def review(
         )
     if not len(runs):
         raise GcqcError("review.nothing")
+    is_gone, is_rejected = reviews.have_moved_on(batch, runs, seen)
+    if is_gone or (is_rejected and decision is Decision.ACCEPTED):
+        raise GcqcError("review.moved_on")
     reviews.save_review(batch, runs, decision, reason, seen)
     first, last = (time.as_py().isoformat() for time in pc.min_max(runs["time"]).values())
     batch.audit(

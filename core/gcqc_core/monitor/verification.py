@@ -78,6 +78,8 @@ def _steps(snapshot: Snapshot, kept: Head | None) -> Iterator[Verification]:
         holds_kept |= kept is not None and any(map(kept.names, entries))
         if seals := list(_seals(entries, batch)):
             rows = _check_batches(snapshot, seals, state.rows)
+            if lost := {table for seal in seals for table in seal.tables}.difference(tables):
+                raise DamageError("verify.table_altered", table=min(lost))
             for table in tables:
                 _check_rows(snapshot, table, seals)
             state = replace(state, rows=rows, originals=state.originals + _check_originals(snapshot, seals))

@@ -44,6 +44,7 @@ class Source:
     analyser: str
     time: datetime
     tie: int
+    place: int | None
 
 
 def readings_at(snapshot: Snapshot, paths: set[str]) -> list[StoredReading]:

@@ -64,6 +64,11 @@ def data_periods(snapshot: Snapshot) -> dict[str, tuple[datetime, datetime]]:
     return {analyser: (first, last) for analyser, first, last in rows}
 
 
+def analysers_heard_of(snapshot: Snapshot) -> list[str]:
+    """Those whose files were all rejected too."""
+    return snapshot.column("SELECT DISTINCT unnest(analysers) FROM current_readings ORDER BY ALL")
+
+
 def activity(snapshot: Snapshot) -> list[Activity]:
     return snapshot.records(
         Activity,

@@ -53,6 +53,7 @@ class RunRow:
     operator: str
     correlations: str
     review: str | None
+    review_record: int | None
 
 
 @dataclass(frozen=True)

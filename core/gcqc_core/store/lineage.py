@@ -5,21 +5,6 @@ from datetime import datetime
 
 from gcqc_core.store.snapshot import Snapshot, texts
 
-# A run that is read again under other settings gets another id. Old and new are paired by their place in the file,
-# for the files that hold the runs named here, and only where that place is certain.
-REREADINGS = """WITH own AS MATERIALIZED (FROM sources WHERE file_id IN (SELECT file_id FROM sources WHERE {})),
-    retired AS (
-        SELECT file_id, r.batch, run_id AS old_id, count(*) OVER together AS total,
-            row_number() OVER (together ORDER BY s.record) AS place
-        FROM own s JOIN retirements r ON r.retired = s.record WINDOW together AS (PARTITION BY file_id, r.batch)
-        QUALIFY min(s.batch) OVER together = max(s.batch) OVER together
-    ), added AS (
-        SELECT file_id, batch, run_id AS new_id, analyser, time, count(*) OVER together AS total,
-            row_number() OVER (together ORDER BY record) AS place
-        FROM own WINDOW together AS (PARTITION BY file_id, batch)
-    )
-    SELECT old_id, new_id, batch, analyser, time FROM retired JOIN added USING (file_id, batch, total, place)"""
-
 
 @dataclass(frozen=True)
 class Written:
@@ -68,11 +53,9 @@ def adoption(snapshot: Snapshot) -> Written:
 
 def readings_of(snapshot: Snapshot, run_id: str) -> list[str]:
     """The ids that one injection has had, this one first."""
-    pairs = snapshot.rows(f"SELECT old_id, new_id FROM ({REREADINGS.format('run_id = $id')})", id=run_id)
-    ids = [run_id]
-    for known in ids:
-        ids += {other for pair in pairs if known in pair for other in pair}.difference(ids)
-    return ids
+    sql = """SELECT DISTINCT run_id FROM sources SEMI JOIN (FROM sources WHERE run_id = $id) USING (file_id, place)
+        WHERE run_id != $id ORDER BY ALL"""
+    return [run_id, *snapshot.column(sql, id=run_id)]
 
 
 def batches_touching(snapshot: Snapshot, run_ids: list[str]) -> list[Written]:

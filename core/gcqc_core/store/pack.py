@@ -4,27 +4,23 @@ from collections.abc import Iterator
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from gcqc_core.model.chain import GENESIS
 from gcqc_core.store.decisions import RulesVersion
 from gcqc_core.store.record import ORIGINALS_PER_CHUNK
 from gcqc_core.store.selection import SELECTED, Selection
 from gcqc_core.store.snapshot import Snapshot, texts
-from gcqc_core.store.trail import GROUP
 
 
 def files_behind(snapshot: Snapshot, selection: Selection, series_ids: set[str]) -> pa.Table:
     """A row for each run of the period or of these series, with its file; and one for each file refused in it."""
     return snapshot.table(
-        f"""SELECT sha256, path, received_at, outcome, run_id, first_batch FROM (
+        f"""SELECT sha256, path, received_at, outcome, run_id FROM (
             SELECT file_id, run_id FROM current_sources WHERE ({SELECTED})
                 OR run_id IN (SELECT run_id FROM current_injections SEMI JOIN earlier USING (series_id))
             UNION ALL
             SELECT file_id, NULL FROM (SELECT *, placed_analyser AS analyser, received_at AS time FROM current_readings)
             WHERE outcome = 'rejected' AND {SELECTED}
         ) JOIN current_readings USING (file_id)
-        JOIN (SELECT file_id, min(batch) AS first_batch FROM readings GROUP BY ALL) USING (file_id)
         ORDER BY received_at, path, run_id""",
         **vars(selection), earlier=texts("series_id", series_ids),
     )  # fmt: skip
@@ -52,16 +48,3 @@ def all_rules(snapshot: Snapshot) -> list[RulesVersion]:
     return snapshot.records(
         RulesVersion, "FROM rules QUALIFY row_number() OVER (PARTITION BY version) = 1 ORDER BY record"
     )
-
-
-def entries_behind(snapshot: Snapshot, files: pa.Table) -> Iterator[pa.RecordBatch]:
-    """The unbroken stretch in which these files came, every change by a person, and the head."""
-    first, last = (each.as_py() or 0 for each in pc.min_max(files["first_batch"]).values())
-    return snapshot.chunks(
-        f"""SELECT a.*, coalesce(b.hash, $genesis) AS previous_hash FROM (
-            FROM audit WHERE {GROUP} = 'changes' OR sequence = (SELECT max(last_audit) FROM batches) OR (
-                sequence > (SELECT coalesce(max(last_audit), 0) FROM batches WHERE batch < $first)
-                AND sequence <= (SELECT max(last_audit) FROM batches WHERE batch <= $last))
-        ) a LEFT JOIN audit b ON b.sequence = a.sequence - 1 ORDER BY a.sequence""",
-        first=first, last=last, genesis=GENESIS.hash,
-    )  # fmt: skip

@@ -13,7 +13,7 @@ from gcqc_core.store import schema
 from gcqc_core.store.schema import quoted
 from gcqc_core.store.snapshot import Snapshot
 
-UNREADABLE = (duckdb.Error, pa.ArrowException, OSError)  # what a damaged file raises
+UNREADABLE = (duckdb.Error, pa.ArrowException, OSError, OverflowError)  # what a damaged file raises
 _IN_BATCHES = "batch BETWEEN $first AND $last"
 ORIGINALS_PER_CHUNK = 100
 

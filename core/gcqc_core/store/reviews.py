@@ -7,7 +7,6 @@ import pyarrow as pa
 
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.history import MATCHING, RUN_ROWS, RunFilter, RunRow
-from gcqc_core.store.lineage import REREADINGS
 from gcqc_core.store.selection import SELECTED, Selection
 from gcqc_core.store.snapshot import Snapshot
 
@@ -59,15 +58,31 @@ def save_review(batch: Batch, runs: pa.Table, decision: str, reason: str, seen_b
 
 def carry_over(batch: Batch) -> None:
     """To the runs that this batch has read anew. A rejection holds for them, and an acceptance shows as outdated."""
-    pairs = REREADINGS.format("run_id IN (SELECT run_id FROM reviews)")
-    sql = f"""SELECT DISTINCT new_id AS run_id, p.analyser, p.time, decision, reason, reviewed_by, reviewed_at,
-            seen_batch, verdict::VARCHAR AS verdict
-        FROM ({pairs}) p JOIN current_reviews ON old_id = run_id WHERE p.batch = $batch ORDER BY ALL"""
+    sql = """SELECT new.run_id, new.analyser, new.time, decision, reason, reviewed_by, reviewed_at, seen_batch,
+            verdict::VARCHAR AS verdict
+        FROM sources new JOIN sources old USING (file_id, place) JOIN reviews r ON r.run_id = old.run_id
+        WHERE new.batch = $batch
+        QUALIFY row_number() OVER (PARTITION BY new.run_id ORDER BY r.record DESC) = 1 AND r.run_id != new.run_id
+        ORDER BY ALL"""
     batch.append("reviews", batch.table(sql, batch=batch.number))
 
 
+def have_moved_on(snapshot: Snapshot, runs: pa.Table, seen_batch: int) -> tuple[bool, bool]:
+    """Whether any of these is no longer in use, and whether any has been rejected since that batch."""
+    ((is_gone, is_rejected),) = snapshot.rows(
+        """SELECT bool_or(j.run_id IS NULL OR revision IS NOT DISTINCT FROM 'superseded'),
+            coalesce(bool_or(r.decision = 'rejected' AND r.batch > $seen), false)
+        FROM chosen LEFT JOIN current_judgements j USING (run_id, time)
+        LEFT JOIN current_reviews r USING (run_id, time)""",
+        chosen=runs, seen=seen_batch,
+    )  # fmt: skip
+    return is_gone, is_rejected
+
+
 def reviews_of(snapshot: Snapshot, run: RunRow) -> list[Review]:
-    return snapshot.records(Review, _REVIEWS.format("time = $time AND run_id = $id"), time=run.time, id=run.id)
+    """Its own, and a rejection that it has from another injection or revision."""
+    sql = _REVIEWS.format("((time = $time AND run_id = $id) OR record = $standing)")
+    return snapshot.records(Review, sql, time=run.time, id=run.id, standing=run.review_record)
 
 
 def reviews_within(snapshot: Snapshot, selection: Selection) -> list[Review]:

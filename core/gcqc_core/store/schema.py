@@ -31,7 +31,7 @@ def stored_format(connection: DuckDBPyConnection) -> tuple[int, str] | None:
     if "migrations" not in tables:
         return None if tables else (0, "")
     ((number, release),) = connection.execute("SELECT max(number), arg_max(release, number) FROM migrations").fetchall()
-    return number, release
+    return (number, release) if number else None
 
 
 def migrate(connection: DuckDBPyConnection, applied: int, scripts: Sequence[str]) -> None:

@@ -98,12 +98,30 @@ CREATE VIEW verdicts AS
         SELECT analyser, series_id, max(status) AS status FROM current_points WHERE status > 'pass'::status GROUP BY ALL
     ) p USING (analyser, series_id);
 
-CREATE VIEW current_reviews AS
+CREATE VIEW own_reviews AS
     FROM reviews WHERE is_known(batch) QUALIFY record = max(record) OVER (PARTITION BY run_id, time);
 
--- An acceptance holds only for what the person saw. A rejection stands until someone takes it back.
+-- A rejected injection is still rejected when it comes again with other values.
+CREATE VIEW current_reviews AS
+    FROM (
+        FROM own_reviews
+        UNION ALL
+        SELECT r.* REPLACE (heir.run_id AS run_id) FROM own_reviews r
+        JOIN (FROM current_judgements WHERE revision = 'superseded') old USING (run_id, analyser, time)
+        JOIN (FROM current_judgements WHERE revision = 'current') heir USING (analyser, time, stream, cylinder)
+        WHERE decision = 'rejected'
+    ) QUALIFY record = max(record) OVER (PARTITION BY run_id, time);
+
+-- An acceptance holds only for what the person saw. A rejection stands, for all of an attempt, until it is taken back.
 CREATE VIEW reviewed_verdicts AS
-    SELECT v.*, r.reviewed_by, r.reviewed_at, r.reason AS review_reason,
-        if(r.decision = 'accepted' AND (r.verdict != v.verdict OR v.batch > r.seen_batch), 'outdated', r.decision)
-            AS review
-    FROM verdicts v LEFT JOIN current_reviews r USING (run_id, time);
+    WITH attempts AS (
+        SELECT series_id, attempt, count(r.record) < count(*) AS has_unreviewed,
+            max(r.record) FILTER (decision = 'rejected') AS rejection
+        FROM current_injections LEFT JOIN current_reviews r USING (run_id, time)
+        GROUP BY ALL HAVING count(r.record) > 0
+    )
+    SELECT v.*, r.record AS review_record, r.reviewed_by, r.reviewed_at, r.reason AS review_reason,
+        if(r.decision = 'accepted' AND (r.verdict != v.verdict OR v.batch > r.seen_batch OR has_unreviewed),
+            'outdated', r.decision) AS review
+    FROM verdicts v LEFT JOIN current_reviews own USING (run_id, time) LEFT JOIN attempts USING (series_id, attempt)
+    LEFT JOIN reviews r ON r.record = coalesce(rejection, own.record);

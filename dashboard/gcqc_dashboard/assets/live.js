@@ -22,7 +22,7 @@
 
   setInterval(() => {
     const arranged = [...document.querySelectorAll(".js-plotly-plot")].some(isArranged);
-    const typing = document.activeElement?.closest("[data-testid=stForm] :is(input, canvas), #portal");
+    const typing = document.activeElement?.closest("[data-testid=stForm] :is(input, canvas), .gcqc-remarks, #portal");
     document.body.classList.toggle("gcqc-held", arranged || Boolean(typing));
     const inUse = typing || performance.now() - touchedAt < 2000 || document.querySelector(".dragcover");
     const isIdle = performance.now() - clickedAt > 1500 && document.querySelector("[data-test-script-state=notRunning]");
@@ -31,6 +31,14 @@
       document.querySelector(".st-key-live button")?.click();
     }
   }, 200);
+
+  document.addEventListener("input", (event) => {
+    const link = event.target.closest?.(".gcqc-remarks")?.querySelector("a");
+    if (!link) return;
+    const address = new URL(link.href);
+    address.searchParams.set("remarks", event.target.value);
+    link.href = address;
+  });
 
   // When a sign-in ends, the guard cuts the connection. Loading the page again leads to the sign-in page, and back.
   setInterval(async () => {

@@ -15,7 +15,7 @@ from gcqc_core.model.people import Actor
 from gcqc_core.monitor.verification import check_link
 from gcqc_core.quality.calibrations import instant
 from gcqc_core.quality.rules import Rules
-from gcqc_core.store import audit, calibrations, pack, trail
+from gcqc_core.store import audit, calibrations, exports, pack, trail
 from gcqc_core.store.fleet import data_periods
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
@@ -46,13 +46,13 @@ def evidence_pack(
     yield from archive.add("README.txt", "\n\n".join(Translator(x)("report.pack_readme") for x in LANGUAGES).encode())
     for table in _TABLES:
         yield from archive.add(f"{table}.csv", export(snapshot, rules, Export(table, "csv", selection, withdrawn=True)))
-    yield from archive.add("originals.csv", _listing(files.drop_columns("first_batch")))
+    yield from archive.add("originals.csv", _listing(files))
     versions = [each | {name: json.loads(each[name]) for name in ("certified", "correlations")} for each in cylinders]
     yield from archive.add_json("cylinders.json", versions)
     for each in pack.all_rules(snapshot):
         parts = {"release": each.release, "settings": json.loads(each.settings), "tables": json.loads(each.tables)}
         yield from archive.add_json(f"rules/{each.version}.json", parts)
-    yield from archive.add(_ENTRIES, _entry_lines(snapshot, files))
+    yield from archive.add(_ENTRIES, _entry_lines(snapshot))
     hashes = {*files["sha256"].to_pylist(), *(each["sha256"] for each in cylinders)} - {None}
     for sha256, content in pack.originals(snapshot, hashes):
         yield from filter(None, archive.add(f"{_ORIGINALS}{sha256}.xml", content))
@@ -71,8 +71,9 @@ def _listing(files: pa.Table) -> Iterator[bytes]:
     yield from as_csv(files.schema, map(pa.table, files.to_batches(_ROWS_PER_CHUNK)) if len(files) else ())
 
 
-def _entry_lines(snapshot: Snapshot, files: pa.Table) -> Iterator[bytes]:
-    for chunk in pack.entries_behind(snapshot, files):
+def _entry_lines(snapshot: Snapshot) -> Iterator[bytes]:
+    """The whole chain. With a gap in it, a head would say nothing of the entries before the gap."""
+    for chunk in exports.export_rows(snapshot, "audit", Selection(), withdrawn=False):
         rows = (row | {"time": audit.time_text(row["time"])} for row in chunk.to_pylist())
         yield "".join(json.dumps(row, ensure_ascii=False) + "\n" for row in rows).encode()
 
@@ -80,20 +81,21 @@ def _entry_lines(snapshot: Snapshot, files: pa.Table) -> Iterator[bytes]:
 def check_pack(archive: zipfile.ZipFile, kept: Head | None) -> tuple[Message, Head]:
     """What was checked, and the head that the site had. Raises `DamageError` at the first thing that is wrong."""
     members = checked_members(archive)
-    head, count, vouched, holds_kept = GENESIS, 0, set(), False
+    head, vouched, holds_kept = GENESIS, set(), False
     with archive.open(_ENTRIES) as lines:
         for row in map(json.loads, lines):
             row["time"] = datetime.fromisoformat(row["time"])
             entry = Entry(*(row[field.name] for field in fields(Entry)))
-            check_link(head.hash if entry.sequence - 1 == head.sequence else row["previous_hash"], entry)
-            head, count = Head(entry.sequence, entry.hash), count + 1
-            vouched.add(json.loads(entry.detail).get("sha256"))
+            check_link(head.hash, entry)
+            head = Head(entry.sequence, entry.hash)
+            if (name := f"{_ORIGINALS}{json.loads(entry.detail).get('sha256')}.xml") in members:
+                vouched.add(name)
             holds_kept |= kept is not None and kept.names(entry)
     if str(head) != json.loads(archive.read(ABOUT))["head"]:
         raise DamageError("verify.chain_cut", entry=head.sequence or 0)
     for name, sha256 in members.items():
-        if name.startswith(_ORIGINALS) and (name != f"{_ORIGINALS}{sha256}.xml" or sha256 not in vouched):
+        if name.startswith(_ORIGINALS) and (name != f"{_ORIGINALS}{sha256}.xml" or name not in vouched):
             raise DamageError("verify.original_unlisted", name=name)
     if kept and not holds_kept:
-        raise DamageError("verify.head_not_in_pack", head=str(kept))
-    return message("verify.pack_whole", files=len(members), entries=count), head
+        raise DamageError("verify.head_unknown", head=str(kept), entry=head.sequence or 0)
+    return message("verify.pack_whole", files=len(members), entries=head.sequence or 0), head

@@ -1,5 +1,6 @@
 """The record of a calibration, or of a control: one series, with all its attempts."""
 
+import math
 from collections.abc import Sequence
 from itertools import groupby
 
@@ -39,11 +40,13 @@ def calibration_record(page: Document, run: RunRow) -> bytes:
             (t("run.pressure"), page.number(run.ambient_pressure_kpa)),
             (t("report.reference_gas"), f"{run.cylinder_number} · {descriptions.certificate_of(page, reference)}"),
             (
-                t("report.last_verdict" if len(attempts) > 1 else "page.verdict"),
+                t("report.last_verdict" if len(attempts) > 1 else "report.verdict"),
                 page.status(history.joint_verdict(attempts[-1])),
             ),
         ]
     )
+    if notes := parts.file_notes(page, shown):
+        page.notice("\n".join(notes), "warn")
     if len(shown) < len(series):
         page.notice(t("report.some_attempts", shown=len(shown), count=len(series)))
     for injections in attempts:
@@ -85,7 +88,7 @@ def _attempt(page: Document, injections: Sequence[RunRow], cylinder: Cylinder | 
     own = [each for injection in shown for each in own_findings(page.snapshot, page.rules, injection)]
     if findings or own:
         page.heading(t("report.quality_control"))
-        parts.checks(page, list({repr(each): each for each in [*findings, *own]}.values()))
+        parts.checks(page, [*findings, *own])
     parts.reviews(page, reviews.reviews_of(page.snapshot, first)[-1:], first.analyser)
 
 
@@ -107,13 +110,18 @@ def _against_certificate(
                 page.number(value.mol_percent, 7),
                 page.number(value.standard_uncertainty and 2 * value.standard_uncertainty, 3),
                 t.decimal(f"{coefficient:.5e}") if coefficient else "",
-                page.number(finding.value, 3) if finding else "",
+                _to_its_limit(page, finding) if finding else "",
                 page.limits(finding) if finding else "",
                 page.status(finding.status) if finding else "",
             ]
         )
     columns = [Column(t("run.component")), *(Column(t(title), True, 1) for title in titles), Column(t("run.status"))]
     page.table(columns, rows)
+
+
+def _to_its_limit(page: Document, finding: Finding) -> str:
+    """The value, to the place of the limit's third digit."""
+    return page.fixed(finding.value, f".{max(0, 2 - math.floor(math.log10(finding.limit_high or 1)))}f")
 
 
 def _charts(page: Document, points: Sequence[Finding]) -> None:

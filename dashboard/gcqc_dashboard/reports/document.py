@@ -4,16 +4,13 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
-from functools import cached_property
 from importlib.resources import files
 from typing import Any
 
 import typst
 
 from gcqc_core import __version__
-from gcqc_core.model.messages import Message
 from gcqc_core.model.people import Actor
-from gcqc_core.monitor.coverage import coverage_by_analyser
 from gcqc_core.quality.rules import Rules
 from gcqc_core.store import trail
 from gcqc_core.store.snapshot import Snapshot
@@ -44,10 +41,6 @@ class Document(Words):
     actor: Actor
     now: datetime
     blocks: list[dict[str, Any]] = field(default_factory=list)
-
-    @cached_property
-    def coverage(self) -> dict[str, list[Message]]:
-        return coverage_by_analyser(self.snapshot, self.rules)
 
     def add(self, kind: str, **content: Any) -> None:
         self.blocks.append({"kind": kind, **content})

@@ -9,12 +9,14 @@ from typing import TypeVar
 from gcqc_core.model.chain import Entry
 from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import Metric, Status
+from gcqc_core.model.messages import Message
 from gcqc_core.model.reviews import REVIEW_STATES
 from gcqc_core.model.runs import Kind, cylinder_key
 from gcqc_core.monitor.cases import Case, cases_of
+from gcqc_core.monitor.coverage import coverage_by_analyser
 from gcqc_core.quality.diagnosis import Cause
 from gcqc_core.standards.iso6976 import FORMULAS
-from gcqc_core.store import acceptance, cylinders, handling, reviews, trail, trends
+from gcqc_core.store import acceptance, cylinders, handling, lineage, reviews, trail, trends
 from gcqc_core.store.fleet import data_periods
 from gcqc_core.store.selection import Selection
 from gcqc_dashboard import descriptions
@@ -32,6 +34,7 @@ _CHARTED = (
     Metric.CONTROL_AMOUNT,
     Metric.RAW_SUM,
 )
+_JUDGING_AGAIN = ("rules_", "cylinder_", "note_", "baseline_", "exclusion_", "revision_", "restored")
 _TRENDS = ("volume_gross_calorific_value", "wobbe_index")
 _Row = TypeVar("_Row")
 
@@ -39,10 +42,11 @@ _Row = TypeVar("_Row")
 def period_report(page: Document, selection: Selection) -> bytes:
     t, whole, periods = page.t, Selection(), data_periods(page.snapshot)
     analysers = [selection.analyser] if selection.analyser else list(periods)
+    coverage = coverage_by_analyser(page.snapshot, page.rules)
     for number, analyser in enumerate(analysers):
         if number:
             page.add("break_page")
-        _analyser(page, replace(selection, analyser=analyser), analyser)
+        _analyser(page, replace(selection, analyser=analyser), analyser, coverage.get(analyser, ()))
     _changes(page, selection)
     page.signature()
     first = min(periods[name][0] for name in analysers) if selection.start == whole.start else selection.start
@@ -57,7 +61,7 @@ def period_report(page: Document, selection: Selection) -> bytes:
     return page.pdf(t("report.period_title"), subtitle)
 
 
-def _analyser(page: Document, selection: Selection, analyser: str) -> None:
+def _analyser(page: Document, selection: Selection, analyser: str, coverage: Sequence[Message]) -> None:
     t = page.t
     page.heading(analyser, 1)
     if counts := acceptance.verdict_counts(page.snapshot, selection):
@@ -67,7 +71,8 @@ def _analyser(page: Document, selection: Selection, analyser: str) -> None:
         page.note(t("report.counts"))
     else:
         page.notice(t("report.no_runs"), "warn")
-    parts.coverage(page, analyser)
+    if coverage:
+        page.note(" ".join([t("report.coverage"), *map(t.say, coverage)]))
     _incidents(page, selection)
     _reviews(page, selection, analyser)
     _maintenance(page, selection, analyser)
@@ -146,7 +151,8 @@ def _charts(page: Document, selection: Selection, analyser: str) -> None:
     t, is_first = page.t, True
     for use in reversed(trends.cylinder_uses(page.snapshot, selection)):
         for metric in (each for each in _CHARTED if each in use.metrics):
-            if charts := split_charts(trends.chart_points(page.snapshot, selection, use, metric)):
+            found = split_charts(trends.chart_points(page.snapshot, selection, use, metric))
+            if charts := {name: each for name, each in found.items() if len(each.value) > 1 or each.status[0]}:
                 page.heading(f"{t(f'term.{metric}')} · {descriptions.gas_of(page, use)}")
                 if is_first:
                     page.note(t("report.chart_key"), leads=True)
@@ -158,12 +164,14 @@ def _charts(page: Document, selection: Selection, analyser: str) -> None:
 
 
 def _changes_for(page: Document, selection: Selection) -> Iterator[Entry]:
-    """Oldest first, without what concerns only other analysers. Incidents and reviews have their own tables."""
-    wanted, name = trail.EntryFilter("changes", start=selection.start, end=selection.end), selection.analyser
+    """Oldest first, and up to today, since a later change judges the period again. Incidents and reviews have their
+    own tables, and what concerns only other analysers is left out."""
+    wanted, name = trail.EntryFilter("changes", start=selection.start), selection.analyser
     used = {each.cylinder for each in cylinders.uses(page.snapshot) if each.analyser == name}
     for entry in reversed(trail.find_entries(page.snapshot, wanted, 0, trail.count_entries(page.snapshot, wanted))):
         detail = json.loads(entry.detail)
-        if entry.action.startswith(("incident_", "results_")):
+        is_of_the_past = entry.time < selection.end or entry.action.startswith(_JUDGING_AGAIN)
+        if entry.action.startswith(("incident_", "results_")) or not is_of_the_past:
             continue
         if name is None:
             yield entry
@@ -181,8 +189,8 @@ def _changes_for(page: Document, selection: Selection) -> Iterator[Entry]:
 def _changes(page: Document, selection: Selection) -> None:
     t, entries = page.t, list(_changes_for(page, selection))
     page.heading(t("report.changes"), 1)
-    if not entries:
-        page.note(t("report.no_changes"))
+    version = lineage.adoption(page.snapshot).rules_version
+    page.note(t("report.changes_explained" if entries else "report.no_changes", version=version), leads=bool(entries))
     columns = [
         Column(t("audit.number"), True),
         Column(t("page.time")),

@@ -8,7 +8,7 @@ from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.reviews import UNREVIEWED, Decision, joint_review
 from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.details import own_findings, run_detail
-from gcqc_core.monitor.lineage import lineage_of
+from gcqc_core.monitor.lineage import Lineage, lineage_of
 from gcqc_core.quality.results import Basis, Line, Result
 from gcqc_core.standards import gost57975
 from gcqc_core.store import history, reviews
@@ -17,6 +17,8 @@ from gcqc_dashboard import descriptions
 from gcqc_dashboard.markup import tone_of
 from gcqc_dashboard.reports import parts
 from gcqc_dashboard.reports.document import Cell, Column, Document, Styled
+
+_USUAL_CHECKS = ("range", "sum", "calibration_valid", "reference_gas_match", "resolution")
 
 
 def sample_report(page: Document, run: RunRow, remarks: str) -> bytes:
@@ -29,12 +31,8 @@ def sample_report(page: Document, run: RunRow, remarks: str) -> bytes:
     if detail.result is None:
         raise GcqcError("report.superseded", id=run.id)
     verdict, review = history.joint_verdict(injections), joint_review(each.review for each in injections)
-    if review == Decision.REJECTED:
-        page.notice(t("report.is_rejected"), "bad")
-    if verdict is not Status.PASS:
-        page.notice(t(f"report.is_{verdict}"), tone_of(verdict))
-    if not (page.settings.laboratory.name and page.settings.laboratory.address):
-        page.notice(t("report.no_laboratory"), "warn")
+    lineage = lineage_of(page.snapshot, page.rules, run)
+    _warnings(page, injections, lineage, verdict, review)
     page.heading(t("report.the_sample"))
     page.facts(_identity(page, injections), across=2)
     page.heading(t("report.the_method"))
@@ -42,15 +40,35 @@ def sample_report(page: Document, run: RunRow, remarks: str) -> bytes:
     _result(page, run, detail.result)
     page.heading(t("report.quality_control"))
     said = t(f"review.{review or UNREVIEWED}")
-    page.facts([(t("page.verdict"), page.status(verdict)), (t("review.title"), said)], across=2)
+    page.facts([(t("report.verdict"), page.status(verdict)), (t("review.title"), said)], across=2)
     parts.reviews(page, reviews.reviews_of(page.snapshot, run)[-1:], run.analyser)
     own = [each for injection in injections for each in own_findings(page.snapshot, page.rules, injection)]
-    parts.checks(page, list({repr(each): each for each in [*own, *detail.series_findings]}.values()))
-    parts.coverage(page, run.analyser)
+    parts.checks(page, findings := [*own, *detail.series_findings])
+    expected = [*_USUAL_CHECKS, *["repeatability"] * bool(run.series_id)]
+    if unmade := [t(f"term.{check}") for check in expected if all(each.check != check for each in findings)]:
+        page.note(t("report.not_checked", checks="; ".join(unmade)))
     page.heading(t("lineage.title"))
-    page.facts(_lineage(page, injections), leads=True)
+    page.facts(_lineage(page, injections, lineage), leads=True)
     page.signature()
     return page.pdf(t("report.sample_title", id=run.id), t("report.sample_subtitle"))
+
+
+def _warnings(
+    page: Document, injections: Sequence[RunRow], lineage: Lineage, verdict: Status, review: str | None
+) -> None:
+    t, laboratory = page.t, page.settings.laboratory
+    if review == Decision.REJECTED:
+        page.notice(t("report.is_rejected"), "bad")
+    if verdict is not Status.PASS:
+        page.notice(t(f"report.is_{verdict}"), tone_of(verdict))
+    doubts = [
+        *descriptions.doubts_about(page, injections[0], lineage),
+        *([] if lineage.references else [t("lineage.no_calibration")]),
+        *parts.file_notes(page, injections),
+        *([] if laboratory.name and laboratory.address else [t("report.no_laboratory")]),
+    ]
+    if doubts:
+        page.notice("\n".join(doubts), "warn")
 
 
 def _identity(page: Document, injections: Sequence[RunRow]) -> list[tuple[str, Cell]]:
@@ -85,7 +103,8 @@ def _method(page: Document, run: RunRow, result: Result, remarks: str) -> Iterat
     for line in result.lines:
         if line.basis is Basis.OTHER_METHOD:
             method = page.settings.laboratory.other_methods.get(line.component) or t("report.not_stated")
-            yield _name(page, line.component), f"{t('result.other_method')}: {method}"
+            unstated = "" if line.uncertainty else f"; {t('report.no_uncertainty')}"
+            yield _name(page, line.component), f"{t('result.other_method')}: {method}{unstated}"
     yield t("report.remarks"), remarks
 
 
@@ -104,7 +123,8 @@ def _name(page: Document, component: str) -> str:
 def _result(page: Document, run: RunRow, result: Result) -> None:
     t = page.t
     page.heading(t("result.title"))
-    if notes := [t.say(each) for each in result.notes if each.key != "result.failed"]:
+    said_elsewhere = ("result.failed", *([] if result.lines else ["result.not_accepted"]))
+    if notes := [t.say(each) for each in result.notes if each.key not in said_elsewhere]:
         page.notice("\n".join(notes))
     if not result.lines:
         return
@@ -122,6 +142,7 @@ def _result(page: Document, run: RunRow, result: Result) -> None:
             page.conditions(each.combustion_temperature_c, each.metering_temperature_c, each.metering_pressure_kpa),
         ]
         for each in result.quantities
+        if not any(line.below and each.name == f"{line.component}_concentration" for line in result.lines)  # 15.13
     ]
     if rows:
         page.table([*columns, Column(t("run.conditions"))], rows)
@@ -140,11 +161,8 @@ def _line(page: Document, line: Line) -> list[Cell]:
     ]
 
 
-def _lineage(page: Document, injections: Sequence[RunRow]) -> Iterator[tuple[str, Cell]]:
+def _lineage(page: Document, injections: Sequence[RunRow], lineage: Lineage) -> Iterator[tuple[str, Cell]]:
     t, run = page.t, injections[0]
-    lineage = lineage_of(page.snapshot, page.rules, run)
-    if not lineage.references:
-        yield t("term.calibration"), t("lineage.no_calibration")
     for each in lineage.references:
         components = ", ".join(map(t.component, each.components)) if len(lineage.references) > 1 else ""
         said = [page.moment(each.began_at, run.analyser), t(f"term.{each.verdict}"), each.run_id, components]

@@ -84,14 +84,16 @@ class Reader:
     ) -> tuple[Run, ...]:
         runs: list[Run] = []
         failures: list[BadFileError] = []
-        for measurements, properties in self._blocks(root, values):
+        for place, (measurements, properties) in enumerate(self._blocks(root, values)):
             parameters: Children = {}
             for block in values.all(measurements, "parameters"):
                 parameters |= values.children(block)
             analyser = text(parameters.get("analyser")) or placement.analyser
             analysers.add(analyser)
             try:
-                runs.append(self._run(measurements, properties, parameters, values, analyser, placement, undated))
+                runs.append(
+                    self._run(measurements, properties, parameters, values, analyser, placement, undated, place)
+                )
             except BadFileError as error:
                 failures.append(error)
         if not runs:
@@ -124,6 +126,7 @@ class Reader:
         analyser: str,
         placement: Placement,
         undated: datetime | None,
+        place: int,
     ) -> Run:
         options = self._options(analyser)
         moment = _moment(parameters.get("date_time"), options, values) or (Moment(undated) if undated else None)
@@ -145,6 +148,7 @@ class Reader:
             operator=text(parameters.get("operator")),
             correlations=correlations,
             properties=tuple(each for block in properties for each in read_properties(block, values)),
+            place=place,
         )
 
 

@@ -14,3 +14,6 @@ CREATE TABLE tokens (  -- sign-ins too
     id VARCHAR NOT NULL, holder VARCHAR NOT NULL, is_sign_in BOOLEAN NOT NULL, secret_sha256 VARCHAR NOT NULL,
     label VARCHAR NOT NULL, issued_at TIMESTAMPTZ NOT NULL, expires_at TIMESTAMPTZ
 );
+
+-- A run that is read again under other settings gets another id. Its place in its file stays.
+ALTER TABLE sources ADD COLUMN place INTEGER;

@@ -61,7 +61,7 @@ def show_comparison(view: View, run: RunRow) -> None:
 def _other(view: View, run: RunRow) -> RunRow | None:
     """A neighbour, or any run whose id or link is pasted. Unasked, the one before, or another revision of this one."""
     t, near = view.t, {each.id: each for each in history.neighbours(view.snapshot, run, _OFFERED)}
-    asked = st.query_params.get("against", "").strip()
+    asked = st.query_params.get("against", "").strip().lower()
     asked = parse_qs(asked.partition("?")[2]).get("run", [asked])[0]
     named = history.run_by_id(view.snapshot, asked) if asked else None
     usual = next((each for each in near.values() if each.time <= run.time), None) or next(reversed(near.values()), None)
@@ -69,7 +69,7 @@ def _other(view: View, run: RunRow) -> RunRow | None:
     options = {each.id: _label(view, each) for each in (*near.values(), *filter(None, [other]))}
     controls.select_or_type("against", t("compare.with"), options, other.id if other else None, t("compare.paste"))
     if other is None:
-        st.html(markup.notice(t("report.no_such_run", id=asked) if asked else t("compare.alone"), "warn"))
+        st.html(markup.notice(t("site.no_such_run", id=asked) if asked else t("compare.alone"), "warn"))
     return other
 
 

@@ -20,13 +20,8 @@ def run_downloads(view: View, run: RunRow) -> None:
     if run.kind != Kind.SAMPLE:
         st.html(view.download(t(f"report.get_{run.kind}"), "calibration.pdf", run=run.id))
         return
-    with controls.toolbar():
-        button = st.empty()
-        remarks = st.text_input(
-            t("report.get_remarks"), placeholder=t("report.get_remarks"), label_visibility="collapsed", width=420,
-            key=f"remarks {run.id}",
-        )  # fmt: skip
-        button.html(view.download(t("report.get_sample"), "sample.pdf", run=run.id, remarks=remarks), width="content")
+    button = view.download(t("report.get_sample"), "sample.pdf", run=run.id)
+    st.html(markup.with_remarks(button, t("report.get_remarks")))
 
 
 def period_downloads(view: View, selection: Selection) -> None:

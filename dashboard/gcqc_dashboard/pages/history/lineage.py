@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import streamlit as st
 
 from gcqc_core.model.chain import SEAL
+from gcqc_core.model.identity import content_id
 from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.lineage import Lineage
 from gcqc_core.monitor.replay import Turn
@@ -14,6 +15,7 @@ from gcqc_core.store.history import RunRow
 from gcqc_dashboard import descriptions, markup
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.charts.subject import PAGES, gas_key
+from gcqc_dashboard.pages.files import original_button
 from gcqc_dashboard.view import View
 
 
@@ -25,6 +27,7 @@ def lineage_rows(view: View, run: RunRow, lineage: Lineage, **moment: str) -> di
             [
                 view.link(view.time(each.began_at, run.analyser), "history", run=each.run_id, **moment),
                 view.status(each.verdict),
+                view.review(each.review),
                 markup.quiet(", ".join(map(t.component, each.components))),
             ],
             " &ensp; ",
@@ -62,15 +65,19 @@ def _baselines(view: View, run: RunRow, lineage: Lineage) -> Iterator[str]:
         yield markup.joined([words, markup.quiet(charts)], " · ")
 
 
-def rules_button(view: View, lineage: Lineage, key: str) -> None:
-    rules = lineage.rules
+def lineage_buttons(view: View, lineage: Lineage) -> None:
+    rules, label = lineage.rules, view.t("lineage.download_certificate")
+    for number, sha256 in {each.series.cylinder: each.certificate_sha256 for each in lineage.references}.items():
+        original_button(view, sha256, f"{number}.xml", f"certificate {content_id(number)}", label)
 
     def content() -> str:
         parts = {"release": rules.release, "settings": json.loads(rules.settings), "tables": json.loads(rules.tables)}
         return json.dumps(parts, ensure_ascii=False, indent=2)
 
     label = view.t("lineage.download_rules")
-    st.download_button(label, content, f"rules-{rules.version}.json", "application/json", key=key, on_click="ignore")
+    st.download_button(
+        label, content, f"rules-{rules.version}.json", "application/json", key="rules", on_click="ignore"
+    )
 
 
 def turns_table(view: View, run_id: str, turns: list[Turn], chosen: int | None = None) -> str:

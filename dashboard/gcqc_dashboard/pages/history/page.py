@@ -42,7 +42,7 @@ def show(view: View) -> None:
 
 def _one_run(view: View, run: RunRow, wanted: str) -> None:
     t = view.t
-    st.html(view.link(t("run.back"), "history", analyser=run.analyser))
+    st.html(view.link(t("run.back"), "history", **st.session_state.get("history_list", {"analyser": run.analyser})))
     with st.container(horizontal=True, vertical_alignment="center"):
         time = view.time(run.time, run.analyser, seconds=True)
         st.html(
@@ -66,6 +66,7 @@ def _list(view: View) -> None:
             selection = replace(selection, analyser=None)
     with controls.toolbar():
         wanted = _filter(view, selection, text)
+    st.session_state["history_list"] = {k: v for k, v in st.query_params.items() if k not in ("lang", "run", "series")}
     verdicts = history.verdicts_among(view.snapshot, selection, wanted)
     downloads, reviewing = st.columns(2)
     with downloads:

@@ -1,7 +1,7 @@
 """A verdict as it stood on some date, beside today's."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, time, timedelta
+from datetime import datetime, time, timedelta
 
 import streamlit as st
 
@@ -12,7 +12,7 @@ from gcqc_core.store.fleet import last_batch
 from gcqc_dashboard import controls, descriptions, markup
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.history.differences import findings_side_by_side, results_side_by_side
-from gcqc_dashboard.pages.history.lineage import lineage_rows, rules_button, turns_table
+from gcqc_dashboard.pages.history.lineage import lineage_buttons, lineage_rows, turns_table
 from gcqc_dashboard.pages.parts import show_findings
 from gcqc_dashboard.view import View
 
@@ -36,13 +36,15 @@ def show_replay(view: View, run_id: str) -> None:
             "halves", markup.table([Column(""), Column(title), *[Column(t("replay.today"))] * bool(now)], rows), "div"
         )
     )
+    with controls.toolbar():
+        st.html(markup.quiet(t("replay.of_that_time")), width="content")
+        lineage_buttons(view, then.lineage)
     if not then.is_in_full:
         st.html(markup.notice(t("replay.other_release", release=then.lineage.rules.release)))
     if now:
         _changes(view, then, now, (title, t("replay.today")))
     st.html(markup.heading(t("replay.findings_then")))
     show_findings(view, then.findings)
-    rules_button(view, then.lineage, "rules_then")
 
 
 def _moment(view: View, turns: list[Turn], analyser: str) -> tuple[int, str]:
@@ -55,7 +57,7 @@ def _moment(view: View, turns: list[Turn], analyser: str) -> tuple[int, str]:
     else:
         named = lineage.written(view.snapshot, int(asked)) if is_number else None
         written = named or turns[0].written
-        batch, day = written.batch, written.recorded_at.astimezone(zone).date()
+        batch, day = written.batch, None
         title = view.moment(written.recorded_at, analyser, seconds=True)
     controls.day_input("as_of", t("replay.as_of"), day, t("page.date_widget"))
     return batch, title
@@ -65,7 +67,7 @@ def _standing(view: View, state: State, **moment: str) -> dict[str, str]:
     t, run = view.t, state.detail.run
     return {
         t("page.verdict"): view.status(run.verdict),
-        t("review.title"): view.review(run.review),
+        t("review.title"): view.review(run.review) or t("review.unreviewed"),
         t("run.id"): run.id,
         t("page.time"): view.time(run.time, run.analyser, seconds=True),
         t("page.kind"): t(f"term.{run.kind}"),
@@ -98,17 +100,6 @@ def _changed_rules(view: View, then: State, now: State) -> Iterator[list[str]]:
         yield [t("trail.of_release"), old, new]
     for path, values in replay.changed_settings(then, now).items():
         yield [markup.styled("path", path, "code"), *map(descriptions.setting, values)]
-    fields = {"use": "use", "certificate": "certificate", "certified_on": "certified", "expires_on": "expires"}
-    for cylinder, name, *values in replay.changed_certificates(then, now):
-        what = t(f"calibration.{fields[name]}") if name in fields else t.component(name)
-        yield [f"{t('page.cylinder')} {cylinder} · {what}", *(_certified(view, name, each) for each in values)]
-
-
-def _certified(view: View, name: str, value: object) -> str:
-    if isinstance(value, tuple):
-        amount, uncertainty = value
-        written = f"{view.number(amount, 7)} {view.t('page.mol_percent')}"
-        return markup.joined([written, markup.quiet(f"u = {view.number(uncertainty, 3)}") if uncertainty else ""])
-    if isinstance(value, date):
-        return view.day(value)
-    return "—" if not value else view.t(f"term.{value}") if name == "use" else str(value)
+    for cylinder, name, before, after in replay.changed_certificates(then, now):
+        what, was, is_now = descriptions.certificate_change(view, name, before, after)
+        yield [f"{t('page.cylinder')} {cylinder} · {what}", was, is_now]

@@ -16,6 +16,12 @@ from gcqc_dashboard.pages.parts import submitted, tally
 from gcqc_dashboard.view import View
 
 
+def say_if_rejected(view: View, run: RunRow) -> None:
+    if run.review == Decision.REJECTED:
+        last = reviews.reviews_of(view.snapshot, run)[-1]
+        st.html(markup.notice(view.t("review.was_rejected", name=last.reviewed_by, reason=last.reason), "bad"))
+
+
 def review_run(view: View, run: RunRow) -> None:
     t, found = view.t, reviews.reviews_of(view.snapshot, run)
     may_review = view.may_change and run.revision != SUPERSEDED

@@ -5,20 +5,19 @@ import json
 import streamlit as st
 
 from gcqc_core.model.findings import Status
-from gcqc_core.model.identity import content_id
 from gcqc_core.monitor.details import RunDetail, run_detail
-from gcqc_core.monitor.lineage import lineage_of
+from gcqc_core.monitor.lineage import Lineage, lineage_of
 from gcqc_core.monitor.replay import turns_of
 from gcqc_core.quality.revisions import SUPERSEDED
 from gcqc_core.store.files import StoredReading
 from gcqc_core.store.history import RunRow
-from gcqc_dashboard import controls, markup
+from gcqc_dashboard import controls, descriptions, markup
 from gcqc_dashboard.figures.peaks import peak_sticks
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.files import file_notes, original_button
 from gcqc_dashboard.pages.history.downloads import run_downloads
-from gcqc_dashboard.pages.history.lineage import lineage_rows, rules_button, turns_table
-from gcqc_dashboard.pages.history.review import review_run
+from gcqc_dashboard.pages.history.lineage import lineage_buttons, lineage_rows, turns_table
+from gcqc_dashboard.pages.history.review import review_run, say_if_rejected
 from gcqc_dashboard.pages.parts import draw, injection, runs_table, show_correlations, show_findings, submitted
 from gcqc_dashboard.pages.results import show_properties, show_result
 from gcqc_dashboard.view import View
@@ -31,10 +30,14 @@ def show_run(view: View, run: RunRow) -> None:
     t, detail = view.t, run_detail(view.snapshot, view.rules, run)
     st.html(markup.facts(facts_of(view, run).items()))
     run_downloads(view, run)
+    lineage = lineage_of(view.snapshot, view.rules, run)
+    say_if_rejected(view, run)
+    if doubts := list(descriptions.doubts_about(view, run, lineage)):
+        st.html(markup.notice(markup.lines(*doubts), "warn"))
     if detail.revisions:
         _revisions(view, detail)
     _findings(view, detail)
-    _lineage(view, detail)
+    _lineage(view, detail, lineage)
     show_result(view, detail)
     review_run(view, run)
     _peaks(view, detail)
@@ -72,19 +75,16 @@ def _findings(view: View, detail: RunDetail) -> None:
         st.html(markup.quiet(t("run.normalised")))
 
 
-def _lineage(view: View, detail: RunDetail) -> None:
+def _lineage(view: View, detail: RunDetail, lineage: Lineage) -> None:
     t, run, files = view.t, detail.run, detail.files[:_FILES_SHOWN]
-    lineage, turns = lineage_of(view.snapshot, view.rules, run), turns_of(view.snapshot, run.id)
+    turns = turns_of(view.snapshot, run.id)
     st.html(markup.heading(t("lineage.title")))
     rows = {t("run.original"): markup.lines(*(_file(view, run, each) for each in files))}
     st.html(markup.facts((rows | lineage_rows(view, run, lineage)).items(), stacked=True))
     with controls.toolbar():
         for file in {each.sha256: each for each in reversed(files)}.values():
             original_button(view, file.sha256, file.path, file.file_id)
-        for number, sha256 in {each.series.cylinder: each.certificate_sha256 for each in lineage.references}.items():
-            label = t("lineage.download_certificate")
-            original_button(view, sha256, f"{number}.xml", f"certificate {content_id(number)}", label)
-        rules_button(view, lineage, "rules")
+        lineage_buttons(view, lineage)
     judged = turns_table(view, run.id, turns)
     is_changed = len({each.run and each.run.verdict for each in turns}) > 1
     st.html(judged if is_changed else markup.folded("turns", t("lineage.turns", count=len(turns)), judged))
