@@ -115,7 +115,7 @@ def doubts_about(words: Words, run: RunRow, lineage: Lineage) -> Iterator[str]:
             yield t(
                 "lineage.rests_on_exceptions",
                 time=time,
-                checks=", ".join(t(f"term.{c}").lower() for c in each.exceptions),
+                checks="; ".join(t(f"term.{c}") for c in each.exceptions),
             )
 
 

@@ -105,7 +105,7 @@ def test_a_passing_sample_still_says_what_is_doubtful_behind_it(bench):
     bench.take(drop(bench.feed / "GC" / "edited.xml", document(sample(day(5))) + b"<!--00000000-->"))
     bench.site.monitor.review(Selection(), RunFilter(kind="calibration"), Decision.REJECTED, TESTER, "wrong cylinder")
     assert bench.export("runs", time=iso(day(5)))[0]["verdict"] == "pass"
-    assert not lacking(top(day(5)), "a reviewer has rejected", "did not pass: retention time", "checksum")
+    assert not lacking(top(day(5)), "a reviewer has rejected", "did not pass: Retention time", "checksum")
     whole = text(bench, "sample", run_id=bench.export("runs", time=iso(day(5)))[0]["id"])
     assert ("Unknown" in whole, lacking(whole, "Not checked on this sample: Peak resolution.")) == (False, [])
 
