@@ -101,6 +101,8 @@ def put_in_place(directory: Path, staged: Path, aside: Path) -> None:
             held.close()
         for name in (name for name in _SITE_FILES if (directory / name).exists()):
             aside.mkdir(exist_ok=True)
+            if (staged / name).exists():
+                shutil.copymode(directory / name, staged / name)
             (directory / name).rename(aside / name)
         for name in (name for name in reversed(_SITE_FILES) if (staged / name).exists()):
             (staged / name).rename(directory / name)
@@ -143,6 +145,7 @@ def _unpack(archive: zipfile.ZipFile, directory: Path, kept: Head | None) -> Gen
     for name in (DATABASE, *([SETTINGS] if SETTINGS in members else [])):
         with archive.open(name) as source, (directory / name).open("wb") as target:
             shutil.copyfileobj(source, target)
+        (directory / name).chmod(0o600)  # as the backup's own
     with opened_as_it_is(directory) as database:
         found = yield from verifying(database, kept)
     if found.problem:

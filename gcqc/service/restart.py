@@ -10,7 +10,8 @@ from pathlib import Path
 
 from gcqc.addresses import is_loopback
 from gcqc.backups import put_in_place
-from gcqc.client import Restored
+from gcqc.client import Restored, system_user
+from gcqc.layout import DATABASE
 from gcqc_core.model.messages import GcqcError
 
 _GRACE_SECONDS = 10
@@ -30,6 +31,8 @@ class Restart:
         if not restored.has_good_settings or not (restored.has_sign_in or is_loopback(self._host)):
             raise GcqcError("site.cannot_serve_backup")
         staged = Path(restored.staged)
+        if not os.access(staged / DATABASE, os.R_OK | os.W_OK):
+            raise GcqcError("site.restored_by_another", name=system_user())
         self._due = staged.rename(staged.with_name(f"{staged.name}-taken")), Path(restored.aside)
         self._impatience.start()
         signal.raise_signal(signal.SIGTERM)

@@ -49,13 +49,14 @@ def test_a_restore_never_overwrites_unasked_and_keeps_what_it_replaces(site, tmp
     assert stat.S_IMODE(backup.stat().st_mode) == 0o600
     before = runs(site)
     gcqc("import", drop(tmp_path / "GC" / "later.xml", document(sample(day(2)))), "--site", site)
-    drop(site / "gcqc.toml", b"")
+    drop(site / "gcqc.toml", b"").chmod(0o640)
     assert "--replace" in gcqc("restore", backup, "--site", site, expect=2).stderr
     assert len(runs(site)) == 3
     gcqc("restore", backup, "--replace", "--site", site)
     (aside,) = site.glob("replaced-*")
     assert (runs(site), len(runs(aside))) == (before, 3)
     assert "Moscow" in (site / "gcqc.toml").read_text()
+    assert stat.S_IMODE((site / "gcqc.toml").stat().st_mode) == 0o640
     assert ",restored," in gcqc("export", "audit", "--site", site).stdout
     assert sorted(each.name for each in site.iterdir()) == ["gcqc.duckdb", "gcqc.toml", aside.name]
 

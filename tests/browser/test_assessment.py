@@ -100,6 +100,20 @@ def test_a_viewer_traces_a_result_to_its_file_its_certificate_and_the_limit_of_t
     assert "The pack is whole" in gcqc("verify", pack).stdout
 
 
+def test_a_shared_link_outlives_a_new_reading_of_its_file(service, visitor):
+    drop(service.feed / "Local" / "1.xml", document(sample("13/04/2024 12:00"), sample("03/04/2024 12:00")))
+    moved, lost = eventually(lambda: [each["id"] for each in service.export("runs") if each["analyser"] == "Local"])
+    with (service.site / "gcqc.toml").open("a") as settings:
+        settings.write('\n[analysers.Local]\ndate_order = "month_first"')
+    eventually(lambda: lost not in [each["id"] for each in service.export("runs")])
+    enter(visitor, service, "assessor", f"history?run={moved}", "history")
+    visitor.sees("has since been read again")
+    visitor.sees("2024-03-04 12:00:00 UTC")
+    visitor.open(service, "history", run=lost)
+    expect(visitor.row("Settings put in force")).to_contain_text("Not among its file's runs")
+    visitor.sees("All findings of that time")
+
+
 def test_one_who_is_removed_is_sent_to_the_sign_in_page(service, visitor):
     enter(visitor, service, "leaver", "files", "files")
     service.user("remove", "leaver")

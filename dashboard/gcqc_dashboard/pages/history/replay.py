@@ -28,21 +28,18 @@ def show_replay(view: View, run_id: str) -> None:
     if then is None:
         st.html(markup.notice(t("replay.not_on_record")))
         return
+    titles = title, t("replay.today")
     columns = [_standing(view, then, tab="replay", as_of=str(batch)), *([_standing(view, now)] if now else [])]
     names = dict.fromkeys(name for column in columns for name, value in column.items() if value)
     rows = [[markup.quiet(name), *(column.get(name, "") for column in columns)] for name in names]
-    st.html(
-        markup.styled(
-            "halves", markup.table([Column(""), Column(title), *[Column(t("replay.today"))] * bool(now)], rows), "div"
-        )
-    )
+    st.html(markup.styled("halves", markup.table([Column(""), *map(Column, titles[: len(columns)])], rows), "div"))
     with controls.toolbar():
         st.html(markup.quiet(t("replay.of_that_time")), width="content")
         lineage_buttons(view, then.lineage)
     if not then.is_in_full:
         st.html(markup.notice(t("replay.other_release", release=then.lineage.rules.release)))
     if now:
-        _changes(view, then, now, (title, t("replay.today")))
+        _changes(view, then, now, titles)
     st.html(markup.heading(t("replay.findings_then")))
     show_findings(view, then.findings)
 
