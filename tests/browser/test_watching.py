@@ -96,6 +96,7 @@ def test_text_from_files_stays_text_on_every_page(service, visitor):
     runs = (run(day(n), *peaks, run_type=kind, **common) for n, kind in enumerate(["control"] * 5 + ["sample"] * 2))
     drop(service.feed / "![](x)<b>.xml", document(*runs))
     stored(service, MARKUP, 7)
+    gcqc("cylinder", "add", "--number", MARKUP, "--use", "control", "--site", service.site)
     visitor.open(service, "files", analyser=MARKUP)
     for name in PAGES:
         visitor.turn_to(name)
@@ -122,6 +123,7 @@ def test_an_upload_is_judged_and_a_person_chooses_between_its_revisions(service,
     visitor.sees("This revision is the current one")
     assert [each["raw_sum"] for each in service.export("runs") if each["revision"] == "current"] == [100.2]
     visitor.page.go_back()
+    visitor.sees("1–2 of 2")
     expect(visitor.row("current revision")).to_contain_text("100.2000")
 
 

@@ -14,6 +14,7 @@ from gcqc_core.monitor.verification import Verification, verify
 from gcqc_core.store import trail
 from gcqc_dashboard import controls, descriptions, markup
 from gcqc_dashboard.markup import Column
+from gcqc_dashboard.pages.fleet import first_steps
 from gcqc_dashboard.view import View
 
 _ROWS = 25
@@ -22,6 +23,8 @@ _LINES_SHOWN = 6
 
 def show(view: View) -> None:
     t = view.t
+    if not view.periods:
+        first_steps(view)
     _integrity(view)
     with controls.toolbar():
         wanted = _filter(view)
