@@ -1,7 +1,8 @@
 -- Views and macros. They hold no data, so they need no migrations: opening a database puts these in place of whatever
 -- it has. That also keeps anyone from changing what the record shows while leaving its rows alone.
 
--- `Snapshot.as_of` sets the variable. Then every view shows the record as it stood after that batch.
+-- `Snapshot.as_of` sets the variable. Then the views show the record as it stood after that batch,
+-- except for `all_incidents`, `all_steps` and the silences in `all_signs`, which a replay does not use.
 CREATE MACRO is_known(batch) AS getvariable('as_of') IS NULL OR batch <= getvariable('as_of');
 
 CREATE MACRO current_rows(name) AS TABLE
