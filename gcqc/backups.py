@@ -78,15 +78,13 @@ def _prepare_and_put_in_place(directory: Path, staged: Path, aside: Path, name: 
     with closing(Database.open(staged / DATABASE)) as database:
         with database.write(client.system_user(), system_clock()) as batch:
             batch.audit("restored", path=name, backup_head=str(head))
-        has_users = Accounts(database, system_clock).has_users
+        accounts = Accounts(database, system_clock)
     try:
         settings: Settings | None = load_settings(staged / SETTINGS)
     except GcqcError:
         settings = None
         yield Event("remark", ENGLISH("site.wrong_settings_in_backup"))
-    restored = client.Restored(
-        str(staged), str(aside), bool(settings), has_users or bool(settings and settings.access.proxy)
-    )
+    restored = client.Restored(str(staged), str(aside), bool(settings), accounts.has_sign_in(settings or Settings()))
     if not client.hand_over(directory, restored):
         put_in_place(directory, staged, aside)
 

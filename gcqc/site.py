@@ -47,6 +47,10 @@ class Site:
         """Where the links in messages lead."""
         return self.monitor.settings.public_url or self.served_at or "http://127.0.0.1:8501"
 
+    @property
+    def has_sign_in(self) -> bool:
+        return self.accounts.has_sign_in(self.monitor.settings)
+
     def refresh(self, actor: Actor = SYSTEM) -> None:
         """Catch up with the settings file and the clock. Wrong settings raise, and the last good ones stay."""
         with self._refreshing:

@@ -80,7 +80,7 @@ def _page(view: View, name: str) -> None:
         st.subheader(f"{t(f'page.{name}')} :gray[:small[&ensp;{question}]]", anchor=False)
         if view.backend.simulated:
             st.badge(t("page.simulated"), color="violet")
-        if view.backend.accounts.has_users or view.settings.access.proxy:
+        if view.backend.accounts.has_sign_in(view.settings):
             who = markup.quiet(f"{view.actor.name} · {t(f'user.{view.actor.role}')}")
             leave = markup.sign_out(t("user.sign_out"), t.language) if view.caller.is_signed_in else ""
             st.html(markup.styled("who", markup.joined([who, leave]), "div"), width="content")

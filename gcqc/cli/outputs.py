@@ -1,6 +1,5 @@
 """`gcqc export` and `gcqc report`."""
 
-import re
 import sys
 from pathlib import Path
 from typing import NoReturn
@@ -19,7 +18,7 @@ from gcqc.cli.options import (
     to_option,
 )
 from gcqc.client import call
-from gcqc_core.model.outputs import FORMATS, REPORTS, TABLES
+from gcqc_core.model.outputs import FORMATS, REPORTS, TABLES, file_name
 
 output_option = click.option("-o", "--output", type=OUTPUT, help="Default: a name of its own, in this directory.")
 language_option = click.option("--language", type=click.Choice(["en", "ru"]), help="Default: the site's, or en.")
@@ -68,8 +67,7 @@ def report() -> None:
 
 
 def _write(site: Path, kind: str, output: Path | None, naming: list[str | None], **order: object) -> NoReturn:
-    name = re.sub(r"[^\w.-]+", "_", "-".join([kind, *filter(None, naming)]))
-    finish_in(output or Path(f"{name}.{REPORTS[kind]}"), call(site, "report", kind=kind, **order))
+    finish_in(output or Path(file_name([kind, *naming], REPORTS[kind])), call(site, "report", kind=kind, **order))
 
 
 @report.command()

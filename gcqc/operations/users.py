@@ -33,7 +33,7 @@ def set_password(site: Site, actor: Actor, name: str, password: str) -> Iterator
 def remove(site: Site, actor: Actor, name: str) -> Iterator[Event]:
     site.accounts.remove_user(name, actor)
     yield Event("output", f"Removed {name}, with their tokens and sign-ins. What they did stays on record.\n")
-    if not site.accounts.has_users and not site.monitor.settings.access.proxy:
+    if not site.has_sign_in:
         yield Event(
             "remark", "No user is left. On a loopback address the pages are open again; on any other, nobody gets in."
         )

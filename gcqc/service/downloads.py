@@ -1,6 +1,5 @@
 """Exports and reports over HTTP, streamed: for the pages' buttons, and for programs with an API token."""
 
-import re
 from collections.abc import Generator
 from itertools import chain
 from urllib.parse import quote
@@ -13,7 +12,7 @@ from starlette.routing import Route
 from gcqc.operations.outputs import doubt_about_analyser, exported, reported
 from gcqc.site import Site
 from gcqc_core.model.messages import GcqcError
-from gcqc_core.model.outputs import FORMATS, REPORTS, TABLES
+from gcqc_core.model.outputs import FORMATS, REPORTS, TABLES, file_name
 from gcqc_core.text import LANGUAGES, Translator
 from gcqc_dashboard.caller import Caller
 
@@ -33,7 +32,7 @@ def download_route(site: Site) -> Route:
         except GcqcError as error:
             return PlainTextResponse(t.say(error.message), 400, {"X-Content-Type-Options": "nosniff"})
         naming = [name, asked.get("run"), asked.get("analyser"), *(asked.get(end, "")[:10] for end in ("from", "to"))]
-        file = re.sub(r"[^\w.-]+", "_", "-".join(filter(None, naming))) + f".{ending}"
+        file = file_name(naming, ending)
         headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(file)}", "Cache-Control": "no-store"}
         media_type = _MEDIA_TYPES.get(ending, "application/octet-stream")
         return StreamingResponse(chain([first], pieces), 200, headers, media_type, BackgroundTask(pieces.close))

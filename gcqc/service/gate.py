@@ -19,10 +19,6 @@ from gcqc_dashboard.caller import Caller
 _FORWARDING = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip")
 
 
-def has_sign_in(site: Site) -> bool:
-    return site.accounts.has_users or site.monitor.settings.access.proxy is not None
-
-
 class Gate:
     """It goes by the users and settings of the moment, so a change needs no restart."""
 
@@ -40,7 +36,7 @@ class Gate:
             return False
         if is_loopback(name) or (name and name == self._host):
             return True
-        if name is None or not has_sign_in(self.site):
+        if name is None or not self.site.has_sign_in:
             return False
         settings = self.site.monitor.settings
         named = {*settings.access.hosts, urlsplit(settings.public_url or "").hostname}
@@ -51,7 +47,7 @@ class Gate:
     def knows_origin(self, request: HTTPConnection) -> bool:
         host, public = request.headers.get("host", ""), urlsplit(self.site.monitor.settings.public_url or "")
         own = {None, f"http://{host}", f"https://{host}"}
-        if public.netloc and has_sign_in(self.site):  # a proxy may have put another host in its place
+        if public.netloc and self.site.has_sign_in:  # a proxy may have put another host in its place
             own.add(f"{public.scheme}://{public.netloc.lower()}")
         return request.headers.get("origin") in own
 
@@ -62,7 +58,7 @@ class Gate:
         accounts = self.site.accounts
         if self.is_owner(request):
             return Caller(self._owner)
-        if not has_sign_in(self.site):
+        if not self.site.has_sign_in:
             is_direct = is_loopback(self._host) and not any(name in request.headers for name in _FORWARDING)
             return Caller(self._owner) if is_direct else None
         if actor := accounts.holder(_bearer(request), is_sign_in=False) or self._through_proxy(request):

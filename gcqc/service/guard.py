@@ -9,7 +9,7 @@ from starlette.responses import JSONResponse, PlainTextResponse, RedirectRespons
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocketClose, WebSocketDisconnected
 
-from gcqc.service.gate import Gate, has_sign_in
+from gcqc.service.gate import Gate
 from gcqc_core.text import ENGLISH
 from gcqc_dashboard.caller import HEADER, Caller
 
@@ -47,7 +47,7 @@ class Guard:
             return PlainTextResponse(ENGLISH("user.foreign_origin"), 403)
         if caller or (path in _OPEN and request.scope["type"] == "http"):
             return None
-        if not has_sign_in(gate.site):
+        if not gate.site.has_sign_in:
             return PlainTextResponse(ENGLISH("user.nobody_yet"), 403)
         if request.scope.get("method") == "GET" and "text/html" in request.headers.get("accept", ""):
             query = request.scope["query_string"].decode("latin-1")

@@ -19,7 +19,7 @@ from gcqc.addresses import is_loopback
 from gcqc.channels.notifier import Notifier
 from gcqc.client import Endpoint, read_endpoint, system_user
 from gcqc.layout import ENDPOINT
-from gcqc.service.gate import Gate, has_sign_in
+from gcqc.service.gate import Gate
 from gcqc.service.guard import Guard
 from gcqc.service.restart import Restart
 from gcqc.service.routes import routes
@@ -52,7 +52,7 @@ def run_service(
     restart = Restart(directory, host)
     with _opened(directory) as site:
         site.refresh(Actor(system_user(), Role.ADMIN))
-        if not is_loopback(host) and not has_sign_in(site):
+        if not is_loopback(host) and not site.has_sign_in:
             raise GcqcError("site.not_loopback", host=host)
         endpoint = Endpoint(_LOOPBACK_OF.get(host, host), _free_port(host, port), secrets.token_urlsafe(32))
         _serve(site, directory, folders, host, endpoint, feed, restart)

@@ -1,5 +1,7 @@
 """What can be asked for: the names of exports and reports, and the ends of a period. All of them are public."""
 
+import re
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, tzinfo
 
 from gcqc_core.model.messages import GcqcError
@@ -7,6 +9,11 @@ from gcqc_core.model.messages import GcqcError
 TABLES = ("files", "runs", "peaks", "properties", "results", "findings", "incidents", "reviews", "audit")
 FORMATS = ("csv", "json", "parquet", "xlsx", "xml")
 REPORTS = {"sample": "pdf", "calibration": "pdf", "period": "pdf", "evidence": "zip"}
+
+
+def file_name(parts: Iterable[str | None], ending: str) -> str:
+    """The name that an output gets when nobody gives it one."""
+    return re.sub(r"[^\w.-]+", "_", "-".join(filter(None, parts))) + f".{ending}"
 
 
 def period_bound(written: str, zone: tzinfo = UTC, *, is_end: bool) -> datetime:

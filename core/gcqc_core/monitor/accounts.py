@@ -17,6 +17,7 @@ from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import SYSTEM, Actor, Role, Token, User, name_key
 from gcqc_core.monitor.monitor import Clock
 from gcqc_core.monitor.throttle import Throttle
+from gcqc_core.settings.schema import Settings
 from gcqc_core.store import accounts
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.database import Database
@@ -48,6 +49,10 @@ class Accounts:
     @property
     def has_users(self) -> bool:
         return bool(self._roll.users)
+
+    def has_sign_in(self, settings: Settings) -> bool:
+        """Whether people must say who they are, by a password or through a proxy."""
+        return self.has_users or settings.access.proxy is not None
 
     def named(self, name: str) -> Actor | None:
         user = self._roll.users.get(name_key(name))

@@ -113,7 +113,7 @@ def _completed(batch: Batch, earlier: list[StoredReading], readings: list[Readin
     rejected = [each for each in earlier if each.outcome == Outcome.REJECTED and each.path in contents]
     if not rejected:
         return set()
-    stored = files.originals(batch, {each.sha256 for each in rejected if each.sha256})
+    stored = dict(files.originals(batch, {each.sha256 for each in rejected if each.sha256}))
     starts = {each.file_id: (each.path, stored[each.sha256] if each.sha256 else b"") for each in rejected}
     return {
         file_id

@@ -240,7 +240,7 @@ def _read_again(batch: Batch, rereader: Rereader) -> list[intake.Intake]:
     taken = []
     for page in files.all_readings(batch):
         if affected := [(stored, stored.sha256) for stored in page if stored.sha256 and rereader.affects(stored)]:
-            contents = files.originals(batch, {sha256 for _, sha256 in affected})
+            contents = dict(files.originals(batch, {sha256 for _, sha256 in affected}))
             readings = [(stored, rereader.read(stored, contents[sha256])) for stored, sha256 in affected]
             taken.append(intake.replace_readings(batch, readings))
     carry_over(batch)

@@ -23,7 +23,6 @@ _MOST_TURNS = 40
 class State:
     """A run as the record had it after one batch."""
 
-    written: Written
     detail: RunDetail
     findings: list[Finding]
     is_in_full: bool  # false if another release judged, so that a sample's passing components cannot be listed
@@ -41,7 +40,7 @@ class Turn:
 
 
 def state_at(snapshot: Snapshot, run_id: str, batch: int) -> State | None:
-    """None if the run was not on record then. Its verdict and exceptions are read, never worked out again."""
+    """None if the run was not on record then. Its verdict is read, never worked out again."""
     written, ids = lineage.written(snapshot, batch), lineage.readings_of(snapshot, run_id)
     with snapshot.as_of(batch):
         run, version = standing_run(snapshot, ids), decisions.current_rules(snapshot)
@@ -50,7 +49,7 @@ def state_at(snapshot: Snapshot, run_id: str, batch: int) -> State | None:
         rules, is_in_full = rules_in(snapshot, versions.settings_of(version)), versions.is_of_this_release(version)
         detail = run_detail(snapshot, rules, run)
         findings = detail.findings if is_in_full else stored_findings(snapshot, run) + detail.series_findings
-        return State(written, detail, findings, is_in_full, lineage_of(snapshot, rules, run), rules)
+        return State(detail, findings, is_in_full, lineage_of(snapshot, rules, run), rules)
 
 
 def standing_run(snapshot: Snapshot, ids: Sequence[str]) -> RunRow | None:

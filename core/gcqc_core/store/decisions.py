@@ -24,6 +24,10 @@ class RulesVersion:
     settings: str
     tables: str
 
+    def as_document(self) -> dict[str, object]:
+        """As people are given it, in a download or an evidence pack."""
+        return {"release": self.release, "settings": json.loads(self.settings), "tables": json.loads(self.tables)}
+
 
 def current_rules(snapshot: Snapshot) -> RulesVersion | None:
     return next(iter(snapshot.records(RulesVersion, "FROM current_rules")), None)

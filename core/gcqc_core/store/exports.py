@@ -21,6 +21,9 @@ _INCIDENTS = """(
     ) USING (id), LATERAL (SELECT i.severity IN (acknowledgement.severity, 'warning') AS is_acknowledged)
 )"""
 _RUNS = f"(FROM current_judgements WHERE {SELECTED})"
+_FINDING = """analyser, time, check_id AS "check", component, status::VARCHAR AS status, value, limit_low, limit_high,
+    source, reason, stream, cylinder, run_id, series_id, attempt, b.rules_version,
+    first_injection, last_injection, NULL::DOUBLE AS margin, NULL::VARCHAR AS unit"""
 
 _QUERIES = {
     "files": """
@@ -42,17 +45,11 @@ _QUERIES = {
         FROM {_RUNS} JOIN peaks USING (run_id, analyser, time)
         ORDER BY analyser, time, tie, run_id, retention_time_s, component, mol_percent, area, detector""",
     "findings": f"""
-        SELECT analyser, time, check_id AS "check", component, status::VARCHAR AS status, value, limit_low, limit_high,
-            source, reason, stream, cylinder, run_id, series_id, attempt, rules_version,
-            first_injection, last_injection, NULL::DOUBLE AS margin, NULL::VARCHAR AS unit
-        FROM all_findings JOIN batches USING (batch) WHERE {SELECTED}
+        SELECT {_FINDING} FROM all_findings JOIN batches b USING (batch) WHERE {SELECTED}
         ORDER BY analyser, time, check_id, run_id, series_id, attempt, component, reason, value""",
     # For the evidence pack: those that a later judgement replaced.
     "earlier_findings": f"""
-        SELECT analyser, time, check_id AS "check", component, status::VARCHAR AS status, value, limit_low, limit_high,
-            source, reason, stream, cylinder, run_id, series_id, attempt, b.rules_version,
-            first_injection, last_injection, NULL::DOUBLE AS margin, NULL::VARCHAR AS unit,
-            b.recorded_at AS judged_at, later.recorded_at AS replaced_at
+        SELECT {_FINDING}, b.recorded_at AS judged_at, later.recorded_at AS replaced_at
         FROM findings f JOIN batches b USING (batch) JOIN retirements r ON r.retired = f.record
         JOIN batches later ON later.batch = r.batch WHERE {SELECTED} ORDER BY analyser, time, f.record""",
     "incidents": f"""

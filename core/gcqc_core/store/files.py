@@ -12,6 +12,7 @@ from gcqc_core.store.batch import Batch, Change
 from gcqc_core.store.snapshot import Snapshot, texts
 
 _FILES_PER_PAGE = 1000
+_ORIGINALS_PER_CHUNK = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,12 +79,17 @@ def first_arrivals(snapshot: Snapshot) -> pa.Table:
 
 
 def original(snapshot: Snapshot, sha256: str) -> bytes:
-    return originals(snapshot, {sha256})[sha256]
+    return dict(originals(snapshot, {sha256}))[sha256]
 
 
-def originals(snapshot: Snapshot, hashes: set[str]) -> dict[str, bytes]:
-    sql = "SELECT sha256, content FROM originals SEMI JOIN hashes USING (sha256)"
-    return dict(snapshot.rows(sql, hashes=texts("sha256", hashes)))
+def originals(snapshot: Snapshot, hashes: set[str]) -> Iterator[tuple[str, bytes]]:
+    return originals_chosen(snapshot, "SEMI JOIN hashes USING (sha256)", hashes=texts("sha256", hashes))
+
+
+def originals_chosen(snapshot: Snapshot, scope: str, **arguments: object) -> Iterator[tuple[str, bytes]]:
+    """Each with its hash, a few at a time. No other query may run here until all are read."""
+    for chunk in snapshot.chunks(f"SELECT sha256, content FROM originals {scope}", _ORIGINALS_PER_CHUNK, **arguments):
+        yield from zip(chunk["sha256"].to_pylist(), chunk["content"].to_pylist(), strict=True)
 
 
 def save_originals(batch: Batch, contents: Mapping[str, bytes]) -> None:

@@ -1,12 +1,10 @@
 """What an evidence pack takes from the record, beside the export tables."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import pyarrow as pa
 
 from gcqc_core.store.decisions import RulesVersion
-from gcqc_core.store.record import ORIGINALS_PER_CHUNK
 from gcqc_core.store.selection import SELECTED, Selection
 from gcqc_core.store.snapshot import Snapshot, texts
 
@@ -36,12 +34,6 @@ def cylinders_behind(snapshot: Snapshot, files: pa.Table) -> list[dict[str, Any]
         wanted=files.select(["run_id"]),
     ).to_pylist()
     return rows
-
-
-def originals(snapshot: Snapshot, hashes: set[str]) -> Iterator[tuple[str, bytes]]:
-    sql = "SELECT sha256, content FROM originals SEMI JOIN hashes USING (sha256)"
-    for chunk in snapshot.chunks(sql, ORIGINALS_PER_CHUNK, hashes=texts("sha256", hashes)):
-        yield from zip(chunk["sha256"].to_pylist(), chunk["content"].to_pylist(), strict=True)
 
 
 def all_rules(snapshot: Snapshot) -> list[RulesVersion]:

@@ -9,13 +9,12 @@ import duckdb
 import pyarrow as pa
 
 from gcqc_core.model.chain import Entry
-from gcqc_core.store import schema
+from gcqc_core.store import files, schema
 from gcqc_core.store.schema import quoted
 from gcqc_core.store.snapshot import Snapshot
 
 UNREADABLE = (duckdb.Error, pa.ArrowException, OSError, OverflowError)  # what a damaged file raises
 _IN_BATCHES = "batch BETWEEN $first AND $last"
-ORIGINALS_PER_CHUNK = 100
 
 
 @dataclass(frozen=True)
@@ -65,9 +64,7 @@ def rows_in(snapshot: Snapshot, table: str, first: int, last: int) -> Iterator[p
 
 
 def originals_in(snapshot: Snapshot, first: int, last: int) -> Iterator[tuple[str, bytes]]:
-    sql = f"SELECT sha256, content FROM originals WHERE {_IN_BATCHES}"
-    for chunk in snapshot.chunks(sql, ORIGINALS_PER_CHUNK, first=first, last=last):
-        yield from zip(chunk["sha256"].to_pylist(), chunk["content"].to_pylist(), strict=True)
+    return files.originals_chosen(snapshot, f"WHERE {_IN_BATCHES}", first=first, last=last)
 
 
 def owner_of(snapshot: Snapshot, sha256: str) -> str | None:

@@ -9,9 +9,9 @@ from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
 
 GROUPS = ("changes", "sign_ins", "files", "seals")
-GROUP = """CASE WHEN action = 'batch' THEN 'seals' WHEN starts_with(action, 'file_') THEN 'files'
+_GROUP = """CASE WHEN action = 'batch' THEN 'seals' WHEN starts_with(action, 'file_') THEN 'files'
     WHEN starts_with(action, 'signed_') THEN 'sign_ins' ELSE 'changes' END"""
-_MATCHING = f"""time >= $start AND time < $end AND ($group IS NULL OR {GROUP} = $group)
+_MATCHING = f"""time >= $start AND time < $end AND ($group IS NULL OR {_GROUP} = $group)
     AND ($actor IS NULL OR actor = $actor)
     AND ($text = '' OR contains(lower(concat_ws(' ', action, detail, hash)), lower($text)))"""
 

@@ -36,7 +36,6 @@
 #let cell(value) = {
   if type(value) == str { value }
   else if value.style == "strong" { strong(value.text) }
-  else if value.style == "quiet" { quiet(value.text) }
   else if value.style == "code" { text(font: "DejaVu Sans Mono", size: 7pt, value.text) }
   else { text(fill: tones.at(value.style), weight: "bold")[#box(shape(value.style))~#value.text] }
 }

@@ -16,6 +16,7 @@ from gcqc_core.monitor.verification import check_link
 from gcqc_core.quality.calibrations import instant
 from gcqc_core.quality.rules import Rules
 from gcqc_core.store import audit, calibrations, exports, pack, trail
+from gcqc_core.store.files import originals
 from gcqc_core.store.fleet import data_periods
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
@@ -50,11 +51,10 @@ def evidence_pack(
     versions = [each | {name: json.loads(each[name]) for name in ("certified", "correlations")} for each in cylinders]
     yield from archive.add_json("cylinders.json", versions)
     for each in pack.all_rules(snapshot):
-        parts = {"release": each.release, "settings": json.loads(each.settings), "tables": json.loads(each.tables)}
-        yield from archive.add_json(f"rules/{each.version}.json", parts)
+        yield from archive.add_json(f"rules/{each.version}.json", each.as_document())
     yield from archive.add(_ENTRIES, _entry_lines(snapshot))
     hashes = {*files["sha256"].to_pylist(), *(each["sha256"] for each in cylinders)} - {None}
-    for sha256, content in pack.originals(snapshot, hashes):
+    for sha256, content in originals(snapshot, hashes):
         yield from filter(None, archive.add(f"{_ORIGINALS}{sha256}.xml", content))
     yield from archive.close()
 

@@ -48,8 +48,8 @@ def original_button(view: View, sha256: str | None, path: str, key: str, label: 
             return files.original(snapshot, sha256)
 
     name = re.sub(r"[^\w.+-]", "_", re.split(r"[/\\:]", path)[-1])
-    # Not as XML, which a browser would be willing to render.
     label = label or view.t("files.download")
+    # Not as XML, which a browser would be willing to render.
     st.download_button(label, content, name, "application/octet-stream", key=key, on_click="ignore")
 
 

@@ -21,7 +21,7 @@ from gcqc_dashboard.words import Words
 @dataclass(frozen=True)
 class Styled:
     text: str
-    style: str  # strong, quiet, code, or a status's tone
+    style: str  # strong, code, or a status's tone
 
 
 Cell = str | Styled

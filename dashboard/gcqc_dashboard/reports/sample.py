@@ -42,8 +42,8 @@ def sample_report(page: Document, run: RunRow, remarks: str) -> bytes:
     said = t(f"review.{review or UNREVIEWED}")
     page.facts([(t("report.verdict"), page.status(verdict)), (t("review.title"), said)], across=2)
     parts.reviews(page, reviews.reviews_of(page.snapshot, run)[-1:], run.analyser)
-    own = [each for injection in injections for each in own_findings(page.snapshot, page.rules, injection)]
-    parts.checks(page, findings := [*own, *detail.series_findings])
+    later = [each for injection in injections[1:] for each in own_findings(page.snapshot, page.rules, injection)]
+    parts.checks(page, findings := [*detail.own_findings, *later, *detail.series_findings])
     expected = [*_USUAL_CHECKS, *["repeatability"] * bool(run.series_id)]
     if unmade := [t(f"term.{check}") for check in expected if all(each.check != check for each in findings)]:
         page.note(t("report.not_checked", checks="; ".join(unmade)))

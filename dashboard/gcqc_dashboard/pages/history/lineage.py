@@ -71,8 +71,7 @@ def lineage_buttons(view: View, lineage: Lineage) -> None:
         original_button(view, sha256, f"{number}.xml", f"certificate {content_id(number)}", label)
 
     def content() -> str:
-        parts = {"release": rules.release, "settings": json.loads(rules.settings), "tables": json.loads(rules.tables)}
-        return json.dumps(parts, ensure_ascii=False, indent=2)
+        return json.dumps(rules.as_document(), ensure_ascii=False, indent=2)
 
     label = view.t("lineage.download_rules")
     st.download_button(
