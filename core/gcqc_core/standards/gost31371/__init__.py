@@ -1,4 +1,7 @@
-"""GOST 31371.1-2020 (ISO 6974-1:2012): control charts."""
+"""GOST 31371.1-2020 (ISO 6974-1:2012).
+
+This module has its control charts. `composition` has the formulas of 6.9 and the annexes, and `primary` those of 6.5.
+"""
 
 import statistics
 from collections.abc import Sequence
