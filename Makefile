@@ -23,6 +23,7 @@ benchmark: .venv/installed-dev
 detection: .venv/installed-dev
 	$(if $(FEED),$(BIN)/python benchmarks/detection_real.py $(FEED))
 	$(BIN)/python benchmarks/detection_simulated.py
+	$(BIN)/python benchmarks/recalculation.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

@@ -28,7 +28,7 @@ GCQC = [sys.executable, "-m", "gcqc"]
 
 def simulate(work: Path, count: int) -> list[Path]:
     """Four online analysers, hourly, with a daily calibration; a file for each run. Returns their certificates."""
-    designs = [replace(design, samples_per_day=24) for design in FLEET if design.references and not design.is_lab]
+    designs = [replace(design, samples_per_day=24) for design in FLEET if design.references and not design.is_lab][:4]
     certificates = []
     for design in designs:
         instrument = Instrument(replace(design, fault=FLEET[0].fault), START, SEED)

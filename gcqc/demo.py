@@ -39,6 +39,9 @@ nominal_wobbe_index = 49.5
 [analysers.City-Gate]
 profile = "pipeline-gas"
 specification = "sales-gas"
+
+[analysers.Export-Border]
+billing = {{ flow_m3_h = 500_000, price = 30, currency = "EUR" }}
 """
 
 
@@ -85,7 +88,7 @@ class _Feed:
 
     def _register_cylinders(self, site: Site) -> None:
         for instrument in self._instruments:
-            for reference in instrument.design.references:
+            for reference in (*instrument.design.references, *instrument.design.multi_point):
                 content = write_runs([instrument.certificate(reference)])
                 cylinder, _ = read_certificate(content, reference.use, site.monitor.settings)
                 cylinder = replace(cylinder, expires_on=instrument.expiry(reference))

@@ -13,7 +13,7 @@ from gcqc_core.model.files import Outcome, Receipt
 from gcqc_core.model.findings import Finding
 from gcqc_core.model.people import SYSTEM
 from gcqc_core.monitor.details import PropertyRow, RunDetail, run_detail
-from gcqc_core.monitor.exports import result_rows
+from gcqc_core.monitor.exports.of_runs import result_rows
 from gcqc_core.monitor.fleet import fleet_state
 from gcqc_core.quality.results import Quantity, Result
 from gcqc_core.settings.loading import load_settings

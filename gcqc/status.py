@@ -10,6 +10,7 @@ from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.messages import Message
 from gcqc_core.monitor.cases import Case
 from gcqc_core.monitor.fleet import AnalyserState
+from gcqc_core.monitor.primaries import Reminder
 from gcqc_core.store.outbox import ChannelState
 from gcqc_core.text import ENGLISH, iso_time
 
@@ -21,6 +22,7 @@ class Report:
     rejected: int
     expiring: list[Cylinder]
     channels: list[ChannelState]
+    reminders: list[Reminder]
 
 
 def as_json(report: Report) -> str:
@@ -29,6 +31,7 @@ def as_json(report: Report) -> str:
         "service": report.site.served_at,
         "rejected_files": report.rejected,
         "expiring_cylinders": [{"cylinder": c.number, "expires_on": str(c.expires_on)} for c in report.expiring],
+        "multi_point_due": [{"analyser": each.analyser, "due_on": str(each.due_on)} for each in report.reminders],
         "channels": [
             {"name": c.channel, "waiting": c.waiting, "last_sent_at": c.last_sent_at, "problem": _problem(c)}
             for c in report.channels
@@ -71,6 +74,7 @@ def as_text(report: Report) -> str:
     if report.rejected:
         lines.append(f"Rejected files: {report.rejected}. `gcqc export files` says why.")
     lines += [ENGLISH("cylinder.expires_soon", cylinder=c.number, date=str(c.expires_on)) for c in report.expiring]
+    lines += [ENGLISH(each.key, analyser=each.analyser, date=str(each.due_on)) for each in report.reminders]
     if not states:
         return "\n".join([*lines, "", "No runs yet. Use `gcqc import FOLDER` or `gcqc serve FOLDER`.", ""])
     header = ("Analyser", "State", "Runs", "Last run (UTC)", "Last file (UTC)", "Last good calibration (UTC)")

@@ -10,7 +10,8 @@ import streamlit as st
 from gcqc_core.text import LANGUAGES, Translator
 from gcqc_dashboard import controls, live, markup
 from gcqc_dashboard.caller import Caller
-from gcqc_dashboard.pages import acceptance, audit, calibration, composition, files, fleet
+from gcqc_dashboard.pages import acceptance, audit, composition, files, fleet
+from gcqc_dashboard.pages.calibration import page as calibration
 from gcqc_dashboard.pages.charts import page as charts
 from gcqc_dashboard.pages.history import page as history
 from gcqc_dashboard.pages.incidents import page as incidents

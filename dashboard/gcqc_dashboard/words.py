@@ -1,5 +1,6 @@
 """Times, numbers and limits as plain text in the reader's language, for pages and reports alike."""
 
+import re
 from dataclasses import dataclass
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
@@ -36,13 +37,15 @@ class Words:
 
     def fixed(self, value: float | None, form: str) -> str:
         """With a format such as `.4f`, so that the decimal marks of a column line up."""
-        return "" if value is None else self.t.decimal(format(value, form.replace(".", "z.")))
+        return "" if value is None else self.t.decimal(format(value, re.sub(r"_?\.", r"z\g<0>", form)))
 
     def component(self, name: str | None) -> str:
         return self.t.component(name) if name else self.t("run.unidentified")
 
     def limits(self, finding: Finding) -> str:
         low, high = self.number(finding.limit_low), self.number(finding.limit_high)
+        if low == f"-{high}":
+            return f"± {high}"
         return f"{low} – {high}" if low and high else f"≤ {high}" if high else f"≥ {low}" if low else ""
 
     def conditions(self, combustion_c: float | None, metering_c: float | None, pressure_kpa: float | None) -> str:

@@ -162,5 +162,13 @@ def init(site: Path) -> None:
     click.echo(f"Name your folders in {site / SETTINGS}, or just run `gcqc serve FOLDER`.")
 
 
-for command in (outputs.export, outputs.report, record.verify, record.backup, record.restore, users.user):
+for command in (
+    outputs.export,
+    outputs.calibrate,
+    outputs.report,
+    record.verify,
+    record.backup,
+    record.restore,
+    users.user,
+):
     main.add_command(command)

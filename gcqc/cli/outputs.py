@@ -1,4 +1,4 @@
-"""`gcqc export` and `gcqc report`."""
+"""`gcqc export`, `gcqc calibrate` and `gcqc report`."""
 
 import sys
 from pathlib import Path
@@ -12,6 +12,7 @@ from gcqc.cli.options import (
     finish,
     finish_in,
     from_option,
+    json_option,
     period_of,
     printable,
     site_option,
@@ -32,6 +33,7 @@ language_option = click.option("--language", type=click.Choice(["en", "ru"]), he
 @from_option
 @to_option
 @click.option("--withdrawn", is_flag=True, help="Also incidents that a later judgement removed.")
+@click.option("--incident", callback=printable, metavar="ID", help="For corrections and costs: only this one.")
 @site_option
 def export(
     table: str,
@@ -41,12 +43,13 @@ def export(
     start: str | None,
     end: str | None,
     withdrawn: bool,
+    incident: str | None,
     site: Path,
 ) -> None:
     """Write a table as CSV, JSON, Parquet or XLSX, or results as ISO 23219 XML.
 
-    TABLE is files, runs, peaks, properties, results, findings, incidents, reviews or audit. Times are UTC unless they
-    say otherwise.
+    TABLE is files, runs, peaks, properties, results, recalculated, findings, incidents, corrections, costs, reviews or
+    audit. Times are UTC unless they say otherwise.
     """
     ending = output.suffix.lower().lstrip(".") if output else ""
     if ending == "xls" and not file_format:
@@ -56,9 +59,23 @@ def export(
         raise click.UsageError(f"Name a file for it, as in -o {table}.{file_format}.")
     events = call(
         site, "export", table=table, file_format=file_format, analyser=analyser, period=period_of(start, end),
-        withdrawn=withdrawn, to_file=output is not None,
+        withdrawn=withdrawn, to_file=output is not None, incident=incident,
     )  # fmt: skip
     finish_in(output, events) if output else finish(events)
+
+
+@click.command()
+@click.option("--analyser", required=True, callback=printable, metavar="NAME", help="Whose series to fit.")
+@from_option
+@to_option
+@json_option
+@site_option
+def calibrate(analyser: str, start: str | None, end: str | None, as_json: bool, site: Path) -> None:
+    """Fit a multi-point calibration to the calibration series of several cylinders.
+
+    It only computes; a person approves on the Calibration page. Times are UTC unless they say otherwise.
+    """
+    finish(call(site, "calibrate", analyser=analyser, period=period_of(start, end), as_json=as_json))
 
 
 @click.group()

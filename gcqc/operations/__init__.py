@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gcqc.events import REJECTED, WRONG_USAGE, Event
-from gcqc.operations import intake, outputs, record, users
+from gcqc.operations import calibrate, intake, outputs, record, users
 from gcqc.site import Site, tune_collector
 from gcqc_core.model.messages import BadFileError, DamageError, GcqcError
 from gcqc_core.model.people import Actor, Role
@@ -19,6 +19,7 @@ OPERATIONS: dict[str, Operation] = {
     "add_cylinder": intake.add_cylinder,
     "test_channels": intake.test_channels,
     "export": outputs.export_table,
+    "calibrate": calibrate.calibrate,
     "report": outputs.write_report,
     "status": outputs.show_status,
     "add_user": users.add,

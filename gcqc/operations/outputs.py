@@ -12,6 +12,7 @@ from gcqc_core.model.messages import GcqcError, Message, message
 from gcqc_core.model.outputs import period_bound
 from gcqc_core.model.people import Actor
 from gcqc_core.monitor.fleet import channel_states, expiring, fleet_state
+from gcqc_core.monitor.primaries import reminders
 from gcqc_core.store.fleet import analysers_heard_of, rejected_files
 from gcqc_core.store.selection import Selection
 from gcqc_core.text import ENGLISH
@@ -20,11 +21,18 @@ Period = Mapping[str, str]  # `start` and `end` as they were written, if they we
 
 
 def exported(
-    site: Site, table: str, file_format: str, analyser: str | None, period: Period, withdrawn: bool, to_file: bool
+    site: Site,
+    table: str,
+    file_format: str,
+    analyser: str | None,
+    period: Period,
+    withdrawn: bool,
+    to_file: bool,
+    incident: str | None = None,
 ) -> Generator[bytes, None, None]:
     from gcqc_dashboard.exports import Export, export  # here, since an import has no use for its libraries
 
-    wanted = Export(table, file_format, _selection(analyser, period, UTC), withdrawn, to_file)
+    wanted = Export(table, file_format, selection_of(analyser, period, UTC), withdrawn, to_file, incident)
     with site.database.read() as snapshot:
         yield from _gathered(export(snapshot, site.monitor.rules(snapshot), wanted))
 
@@ -43,7 +51,7 @@ def reported(
     from gcqc_dashboard.reports import Order, report  # likewise
 
     settings = site.monitor.settings
-    selection = _selection(analyser, period or {}, ZoneInfo(settings.analyser(analyser or "").time_zone))
+    selection = selection_of(analyser, period or {}, ZoneInfo(settings.analyser(analyser or "").time_zone))
     order = Order(kind, language or settings.language or "en", selection, run_id.strip(), remarks.strip())
     with site.database.read() as snapshot:
         yield from _gathered(report(snapshot, site.monitor.rules(snapshot), order, actor, site.monitor.clock()))
@@ -62,7 +70,7 @@ def doubt_about_analyser(site: Site, table: str, analyser: str | None) -> Messag
     )
 
 
-def _selection(analyser: str | None, period: Period, zone: tzinfo) -> Selection:
+def selection_of(analyser: str | None, period: Period, zone: tzinfo) -> Selection:
     selection = Selection(
         analyser, **{end: period_bound(time, zone, is_end=end == "end") for end, time in period.items()}
     )
@@ -97,7 +105,7 @@ def show_status(site: Site, actor: Actor, as_json: bool) -> Iterator[Event]:
         rules, now = site.monitor.rules(snapshot), site.monitor.clock()
         report = status.Report(
             site, fleet_state(snapshot, rules, now), rejected_files(snapshot), expiring(rules, now),
-            channel_states(snapshot, rules),
+            channel_states(snapshot, rules), list(reminders(rules, now)),
         )  # fmt: skip
     yield Event("output", (status.as_json if as_json else status.as_text)(report))
 

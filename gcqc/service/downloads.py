@@ -16,7 +16,7 @@ from gcqc_core.model.outputs import FORMATS, REPORTS, TABLES, file_name
 from gcqc_core.text import LANGUAGES, Translator
 from gcqc_dashboard.caller import Caller
 
-_PARAMETERS = ("analyser", "from", "to", "withdrawn", "run", "remarks", "lang")
+_PARAMETERS = ("analyser", "from", "to", "withdrawn", "incident", "run", "remarks", "lang")
 _MEDIA_TYPES = {"csv": "text/csv", "json": "application/json", "pdf": "application/pdf", "zip": "application/zip"}
 
 
@@ -31,7 +31,11 @@ def download_route(site: Site) -> Route:
             first = next(pieces)  # what is wrong with the request shows here, while it can still be said
         except GcqcError as error:
             return PlainTextResponse(t.say(error.message), 400, {"X-Content-Type-Options": "nosniff"})
-        naming = [name, asked.get("run"), asked.get("analyser"), *(asked.get(end, "")[:10] for end in ("from", "to"))]
+        naming = [
+            name,
+            *map(asked.get, ("run", "incident", "analyser")),
+            *(asked.get(e, "")[:10] for e in ("from", "to")),
+        ]
         file = file_name(naming, ending)
         headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(file)}", "Cache-Control": "no-store"}
         media_type = _MEDIA_TYPES.get(ending, "application/octet-stream")
@@ -51,7 +55,8 @@ def _pieces(
     if name in TABLES and ending in FORMATS:
         if name != "audit" and (doubt := doubt_about_analyser(site, name, analyser)):
             raise GcqcError(doubt.key, **doubt.arguments)
-        return exported(site, name, ending, analyser, period, asked.get("withdrawn") == "1", to_file=True)
+        withdrawn, incident = asked.get("withdrawn") == "1", asked.get("incident") or None
+        return exported(site, name, ending, analyser, period, withdrawn, to_file=True, incident=incident)
     if REPORTS.get(name) == ending:
         actor = Caller.of(request.headers).actor
         return reported(site, actor, name, language, asked.get("run", ""), asked.get("remarks", ""), analyser, period)

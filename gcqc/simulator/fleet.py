@@ -14,6 +14,15 @@ HISTORY_DAYS = 120
 SEED = 23219
 
 _NEXT_BATCH = with_methane({name: round(x * 1.06, 4) for name, x in PIPELINE_GAS.items()})
+_LEVELS = (0.4, 0.6, 0.85, 1.2, 1.6, 2.0, 2.5)
+
+
+def _multi_point_gas(number: int) -> Reference:
+    """Its components are at different levels, as in a real set."""
+    amounts = enumerate(PIPELINE_GAS.items())
+    gas = {name: round(x * _LEVELS[(number + 2 * place) % len(_LEVELS)], 4) for place, (name, x) in amounts}
+    return Reference(f"SIM-71{number:02}", with_methane(gas), first_day=40, uncertainty=0.001)
+
 
 FLEET = (
     Design(  # healthy, with a change of cylinder
@@ -55,6 +64,14 @@ FLEET = (
         is_lab=True,
         samples_per_day=2,
         fault=Fault(day=95, repaired=98, sample_loss=0.08),
+    ),
+    Design(  # someone mistyped its ethane factor; and it has had a multi-point calibration
+        "Export-Border",
+        {"Export": RICH_PIPELINE_GAS},
+        (Reference("SIM-7001", PIPELINE_GAS),),
+        fault=Fault(day=108, factors={"ethane": 0.02}),
+        multi_point=tuple(map(_multi_point_gas, range(len(_LEVELS)))),
+        curvature={"methane": 0.0002, "ethane": 0.0025, "propane": 0.009, "nitrogen": 0.006},
     ),
 )
 

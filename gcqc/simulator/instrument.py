@@ -18,6 +18,7 @@ from gcqc_core.model.runs import Kind, Peak, Run, Uncertainty
 
 _DAY = timedelta(days=1)
 _CALIBRATION_DAY_PART = 0.25
+_MULTI_POINT_INJECTIONS = 10
 _AREA_PER_KPA = {"FID": -0.0072, "TCD": 0.003}
 _FID_AREA_PER_CARBON_PERCENT = 1980
 _WIDTH_PER_SECOND = 0.018
@@ -36,6 +37,7 @@ class Fault:
     sample_loss: float = 0  # a choked sample line, which the calibration gas does not pass through
     areas: Mapping[str, float] = field(default_factory=dict)  # of single components, in every gas
     reference_gas: Mapping[str, float] = field(default_factory=dict)  # what changes in the cylinders alone
+    factors: Mapping[str, float] = field(default_factory=dict)  # errors in what the analyser multiplies areas by
     is_stuck: bool = False  # every sample repeats the values of the fault's first moment
 
     def extent(self, day: float) -> float:
@@ -52,6 +54,7 @@ class Reference:
     first_day: int = 0
     last_day: int = 540  # of its certificate
     misprints: Mapping[str, float] = field(default_factory=dict)  # how far the certificate is off, as fractions
+    uncertainty: float = 0.004  # standard, as a fraction
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,8 @@ class Design:
     has_fid: bool = False
     samples_per_day: int = 4
     fault: Fault = field(default_factory=lambda: Fault(0))
+    multi_point: tuple[Reference, ...] = ()  # each is injected ten times, on its first day alone
+    curvature: Mapping[str, float] = field(default_factory=dict)  # the share of the response lost for each mol %
 
 
 class Instrument:
@@ -87,10 +92,8 @@ class Instrument:
 
     def certificate(self, reference: Reference) -> Run:
         stated = {name: round(x * (1 + reference.misprints.get(name, 0)), 4) for name, x in reference.gas.items()}
-        peaks = tuple(
-            Peak(name, x, amount=x, unit="mol%", uncertainty=Uncertainty(float(f"{min(0.004 * x, 0.05):.2g}"), 2.0))
-            for name, x in stated.items()
-        )
+        u = {name: Uncertainty(float(f"{reference.uncertainty * min(x, 12.5):.2g}"), 2.0) for name, x in stated.items()}
+        peaks = tuple(Peak(name, x, amount=x, unit="mol%", uncertainty=u[name]) for name, x in stated.items())
         issued = self._start + (reference.first_day - 30) * _DAY
         return Run("", issued, peaks, cylinder=reference.number, certificate=f"{reference.number}-CERT")
 
@@ -99,8 +102,10 @@ class Instrument:
 
     def _schedule(self, day: int) -> Iterator[tuple[datetime, str, Reference | None]]:
         design, midnight = self.design, self._start + day * _DAY
-        in_use = {each.use: each for each in design.references if each.first_day <= day}
-        for hour, reference in enumerate(in_use.values()):
+        for number, reference in enumerate(each for each in design.multi_point for _ in range(_MULTI_POINT_INJECTIONS)):
+            if reference.first_day == day:
+                yield midnight + timedelta(hours=2, minutes=3 * number), "", reference
+        for hour, reference in enumerate(self._in_use(day).values()):
             injections = 5 if design.fault.scatter * design.fault.extent(day + _CALIBRATION_DAY_PART) else 3
             for number in range(injections):
                 yield midnight + _CALIBRATION_DAY_PART * _DAY + timedelta(hours=hour, minutes=5 * number), "", reference
@@ -111,10 +116,13 @@ class Instrument:
                 for injection in range(2 if design.is_lab else 1):
                     yield midnight + timedelta(hours=hour, minutes=30 + 10 * turn + 5 * injection), stream, None
 
+    def _in_use(self, day: float) -> dict[Kind, Reference]:
+        return {each.use: each for each in self.design.references if each.first_day <= day}
+
     def _injection(self, time: datetime, stream: str, reference: Reference | None) -> Run:
         design, day = self.design, (time - self._start) / _DAY
         noise, fault = random.Random(f"{self._seed} {day} {stream}"), design.fault.extent(day)
-        gas = reference.gas if reference else self._stream_gas(stream, day)
+        gas = reference.gas if reference else self.stream_gas(stream, day)
         if reference:
             gas = {name: x * (1 + fault * design.fault.reference_gas.get(name, 0)) for name, x in gas.items()}
         injected = 1 + noise.gauss(0, 0.0006 + fault * design.fault.scatter)
@@ -123,8 +131,14 @@ class Instrument:
             1 + fault * design.fault.retention
         )
         calibrated = max(0.0, (day - _CALIBRATION_DAY_PART) // 1) + _CALIBRATION_DAY_PART
-        areas = {n: gas[n] * self._response(n, day) * injected * (1 + noise.gauss(0, 0.0004)) for n in SPECIES}
-        amounts = {name: area / self._response(name, calibrated) for name, area in areas.items()}
+        areas = {n: gas[n] * self._response(n, day, gas) * injected * (1 + noise.gauss(0, 0.0004)) for n in SPECIES}
+        routine = self._in_use(calibrated).get(Kind.CALIBRATION)
+        amounts = {
+            name: area
+            / self._response(name, calibrated, routine.gas if routine else gas)
+            * (1 + fault * design.fault.factors.get(name, 0))
+            for name, area in areas.items()
+        }
         scale = 1 if design.references else 100 / sum(amounts.values())
         peaks = tuple(
             Peak(
@@ -148,7 +162,8 @@ class Instrument:
             properties=() if reference else reported_properties(amounts),
         )
 
-    def _stream_gas(self, stream: str, day: float) -> Gas:
+    def stream_gas(self, stream: str, day: float) -> Gas:
+        """The truth."""
         richness = self._wander(f"{stream} richness", 0.95).at(day)
         return with_methane(
             {
@@ -164,7 +179,7 @@ class Instrument:
     def _detector(self, name: str) -> str:
         return "FID" if self.design.has_fid and SPECIES[name].carbon_atoms else "TCD"
 
-    def _response(self, name: str, day: float) -> float:
+    def _response(self, name: str, day: float, gas: Gas) -> float:
         """Area per mol %."""
         species, detector, fault = SPECIES[name], self._detector(name), self.design.fault
         base = (
@@ -175,4 +190,5 @@ class Instrument:
             base
             * (1 + drift + _AREA_PER_KPA[detector] * self._barometer_kpa(day))
             * (1 + (fault.sensitivity + fault.areas.get(name, 0)) * fault.extent(day))
+            * (1 - self.design.curvature.get(name, 0) * gas[name])
         )

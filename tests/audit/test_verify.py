@@ -112,7 +112,7 @@ TAMPERINGS = {
     "tables and their migration": (
         "DROP TABLE users; DROP TABLE tokens; DROP TABLE reviews; ALTER TABLE sources DROP place;"
         "DELETE FROM migrations WHERE number > 1",
-        ["The table users"],
+        ["The table calibrations"],
     ),
     "all migrations": ("DELETE FROM migrations", ["not a gcqc database"]),
     "an impossible time": ("UPDATE audit SET time = 'infinity' WHERE sequence = 5", ["cannot be read"]),

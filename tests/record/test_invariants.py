@@ -8,6 +8,7 @@ from pathlib import Path
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from chromatograph import shot
 from support import GAS, Bench, calibration, certificate, day, document, drop, injection, sample
 
 NOTED = day(2, 7)
@@ -29,9 +30,18 @@ injections = st.builds(
     retention=st.sampled_from([1.0, 1.0, 1.025, 1.1]),
     ambient_pressure=st.sampled_from([None, 99.0, 101.0]),
 )
-calibrations = st.builds(calibration, times, st.sampled_from("AAB"), area=st.sampled_from([1.0, {"ethane": 0}]))
+calibrations = st.builds(calibration, times, st.sampled_from("AAB"), area=st.sampled_from([1.0, 1.02, {"ethane": 0}]))
+with_areas = st.builds(
+    lambda time, ethane: shot(
+        time, {name: 1002 * x for name, x in GAS.items()}, GAS | {"methane": 90.2, "ethane": ethane}
+    ),
+    times,
+    st.sampled_from([5.01, 5.2]),
+)
 rubbish = st.sampled_from([b"", b"%PDF", b"<iso23219><measurements>", b"<other/>"]) | st.binary(max_size=20)
-results = st.lists(samples | injections | calibrations, min_size=1, max_size=6).map(lambda runs: document(*runs))
+results = st.lists(samples | with_areas | injections | calibrations, min_size=1, max_size=6).map(
+    lambda runs: document(*runs)
+)
 STEADY = [document(*(injection(day(n, 5 * i), "A") for i in range(3))) for n in range(4)]
 
 
@@ -46,13 +56,12 @@ def new_bench():
 
 def register(bench, number):
     use, gas = CYLINDERS[number]
-    bench.register(certificate(number, gas), use, expires="2024-02-15")
+    bench.register(certificate(number, gas, dict.fromkeys(gas, 0.002)), use, expires="2024-02-15")
 
 
 def conclusions(bench):
-    tables = {
-        table: bench.export(table) for table in ("runs", "peaks", "properties", "results", "findings", "incidents")
-    }
+    names = ("runs", "peaks", "properties", "results", "recalculated", "findings", "incidents", "costs")
+    tables = {table: bench.export(table) for table in names}
     return tables | {"points": bench.sql("SELECT * EXCLUDE (record, batch) FROM current_points ORDER BY ALL")}
 
 

@@ -90,9 +90,8 @@ def test_the_manuals_examples_are_valid(tmp_path, page):
 
 
 def test_the_manual_names_every_setting():
-    manual = "".join(
-        (ROOT / "docs" / page).read_text("utf-8") for page in ("settings.md", "profiles.md", "messages.md", "access.md")
-    )
+    pages = ("settings", "profiles", "messages", "access", "recalculation", "costs")
+    manual = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in pages)
     sections = Settings.model_json_schema()["$defs"].values()
     keys = {*Settings.model_fields, *(key for section in sections for key in section["properties"])}
     assert [key for key in keys if not re.search(rf"[`\[.]{key}[`\].]|\b{key} = ", manual)] == []

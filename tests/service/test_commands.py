@@ -19,6 +19,9 @@ FIELDS = {
     "findings": "analyser time check component status value limit_low limit_high source reason",
     "incidents": "id analyser check components severity opened_at resolved_at cause",
     "results": "run_id name value expanded_uncertainty review",
+    "recalculated": "run_id name value expanded_uncertainty correlations",
+    "corrections": "incident_id run_id name reported corrected",
+    "costs": "incident_id name bias bias_low bias_high",
     "reviews": "run_id decision reason reviewed_by reviewed_at",
     "audit": "sequence time actor action detail",
 }

@@ -1,8 +1,10 @@
 """Reference gases."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.runs import Correlation, Kind
@@ -33,6 +35,16 @@ class Cylinder:
     @property
     def mol_percent(self) -> dict[str, float]:
         return {value.component: value.mol_percent for value in self.values}
+
+    def covariance(self, first: Collection[str], second: Collection[str]) -> float:
+        """Of the sums of two sets of its components. NaN if one of them has no uncertainty."""
+        return sum(self._covariances[a, b] for a in first for b in second)
+
+    @cached_property
+    def _covariances(self) -> dict[tuple[str, str], float]:
+        u = {each.component: each.standard_uncertainty or math.nan for each in self.values}
+        r = {frozenset((each.first, each.second)): each.coefficient for each in self.correlations}
+        return {(a, b): u[a] * u[b] * r.get(frozenset((a, b)), a == b) for a in u for b in u}
 
     @property
     def doubts(self) -> list[Message]:

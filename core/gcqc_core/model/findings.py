@@ -8,10 +8,11 @@ from enum import StrEnum
 from gcqc_core.model.messages import Message
 
 SITE_LIMIT = "site limit"
+RECALCULATION = "recalculation"
 CHECKS = (
     "range", "sum", "other_components", "calibration_range", "calibration_valid", "repeatability",
     "control_repeatability", "control_accuracy", "reference_gas_uncertainty", "reference_gas_match",
-    "reference_gas_valid", "resolution", "sample_age", "reported_properties",
+    "reference_gas_valid", "resolution", "sample_age", "reported_properties", RECALCULATION,
 )  # fmt: skip
 SPECIFICATION = "specification"  # the check of the gas itself, which is no part of a method
 WINDOW, STUCK, SILENT, FILE_REFUSED = "retention_window", "stuck", "silent", "file_refused"
@@ -49,7 +50,8 @@ ALL_CHECKS = (*CHECKS, SPECIFICATION, WINDOW, STUCK, SILENT, FILE_REFUSED, *Metr
 
 
 _UNITS = {
-    "calibration_range": "%", "calibration_valid": "d", "reference_gas_valid": "d", "sample_age": "h", "resolution": "",
+    "calibration_range": "%", RECALCULATION: "%",
+    "calibration_valid": "d", "reference_gas_valid": "d", "sample_age": "h", "resolution": "",
     "reported_properties": "", SPECIFICATION: "", Metric.RETENTION_TIME: "s", Metric.RESPONSE_FACTOR: "",
     Metric.PEAK_SPACING: "s", Metric.RELATIVE_RESPONSE: "", WINDOW: "s", STUCK: "",
 }  # fmt: skip

@@ -6,7 +6,11 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 from gcqc_core.model.messages import GcqcError
 
-TABLES = ("files", "runs", "peaks", "properties", "results", "findings", "incidents", "reviews", "audit")
+TABLES = (
+    "files", "runs", "peaks", "properties", "results", "recalculated", "findings", "incidents", "corrections", "costs",
+    "reviews", "audit",
+)  # fmt: skip
+OF_INCIDENTS = ("corrections", "costs")  # these can be asked for by an incident's id
 FORMATS = ("csv", "json", "parquet", "xlsx", "xml")
 REPORTS = {"sample": "pdf", "calibration": "pdf", "period": "pdf", "evidence": "zip"}
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from gcqc_core.model.findings import RANKS
+from gcqc_core.model.findings import RANKS, RECALCULATION
 from gcqc_core.model.handling import Handling, Step, StepKind, Window
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.monitor.incidents import follow_incidents
@@ -57,10 +57,14 @@ def _badness(breach: Breach) -> tuple[datetime, int, float]:
 
 
 def period_in_doubt(snapshot: Snapshot, case: Case) -> tuple[datetime | None, Selection]:
-    """The last good calibration or control, and the time from then until the incident was resolved or closed."""
+    """The last good calibration or control, and the time from then until the incident was resolved or closed.
+
+    Wrong arithmetic shows in each sample, so there the time begins with the first.
+    """
     incident, closing, whole = case.incident, case.handling.last(StepKind.CLOSE), Selection()
     good, end = handling.last_good_reference(snapshot, incident), incident.resolved_at or whole.end
-    return good, Selection(incident.analyser, good or whole.start, max(end, closing.time) if closing else end)
+    start = incident.began_at if incident.check_id == RECALCULATION else good or whole.start
+    return good, Selection(incident.analyser, start, max(end, closing.time) if closing else end)
 
 
 def take_step(batch: Batch, rules: Rules, incident_id: str, kind: StepKind, text: str, until: datetime | None) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from gcqc_core.model import components
-from gcqc_core.model.findings import CHECKS
+from gcqc_core.model.findings import CHECKS, RECALCULATION
 from gcqc_core.model.messages import Message, message
 from gcqc_core.quality.rules import Rules, Setup
 from gcqc_core.standards import iso6976
@@ -57,12 +57,14 @@ def _of_amounts(activity: Activity, setups: list[Setup]) -> Iterator[Message]:
 def _of_calibrations(activity: Activity, is_lab: bool, setup: Setup, checks: set[str]) -> Iterator[Message]:
     if not activity.has_calibrations:
         yield message("coverage.no_calibrations" if activity.has_series else "coverage.no_series")
-    elif "calibration_valid" in checks and not activity.has_complete_calibrations:
+    elif checks & {"calibration_valid", RECALCULATION} and not activity.has_complete_calibrations:
         yield message("coverage.no_complete_calibration")
     elif "calibration_valid" in checks and not (
         is_lab or setup.analyser.calibration_days or setup.profile.online_calibration_days
     ):
         yield message("coverage.no_interval")
+    if RECALCULATION in checks and activity.has_calibrations and activity.streams and not activity.samples_have_areas:
+        yield message("coverage.no_areas")
     if activity.unlimited:
         yield message("coverage.unlimited", names=_labels(activity.unlimited))
 

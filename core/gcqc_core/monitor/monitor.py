@@ -18,7 +18,7 @@ from gcqc_core.model.notes import Note
 from gcqc_core.model.people import SYSTEM, Actor, Role
 from gcqc_core.model.reviews import Decision
 from gcqc_core.model.runs import cylinder_key
-from gcqc_core.monitor import cases, intake, marks, notifications, reviews, silence, versions
+from gcqc_core.monitor import cases, intake, marks, notifications, primaries, reviews, silence, versions
 from gcqc_core.monitor.evidence import rules_in
 from gcqc_core.monitor.incidents import follow_incidents
 from gcqc_core.monitor.judge import judge
@@ -163,6 +163,20 @@ class Monitor:
     def withdraw_mark(self, mark: Mark, actor: Actor, reason: str) -> None:
         with self._writing(actor) as batch:
             marks.withdraw(batch, self.rules(batch), mark, reason)
+
+    def approve_primary(self, selection: Selection, seen: str, actor: Actor, reason: str, *, is_applied: bool) -> None:
+        """Put a multi-point calibration in force, and judge the samples since then again."""
+        with self._writing(actor) as batch:
+            primaries.approve(batch, self.rules(batch), selection, seen, reason, is_applied=is_applied)
+
+    def withdraw_primary(self, primary_id: str, actor: Actor, reason: str) -> None:
+        with self._writing(actor) as batch:
+            primaries.withdraw(batch, self.rules(batch), primary_id, reason)
+
+    def exclude_injection(self, run_id: str, actor: Actor, reason: str, *, is_excluded: bool = True) -> None:
+        """From multi-point calibrations."""
+        with self._writing(actor) as batch:
+            primaries.set_excluded(batch, run_id, reason, is_excluded=is_excluded)
 
     def review(
         self,

@@ -20,7 +20,16 @@ from gcqc_core.standards.gost57975 import MOST_INJECTIONS
 from gcqc_core.store import calibrations, judging, samples
 from gcqc_core.store.snapshot import Snapshot
 
-_PEAK_FIELDS = ["run", "component", "mol_percent", "doubtful", "counted", "molar_mass", "standard_uncertainty"]
+_PEAK_FIELDS = [
+    "run",
+    "component",
+    "mol_percent",
+    "doubtful",
+    "counted",
+    "detector",
+    "molar_mass",
+    "standard_uncertainty",
+]
 _Attempt = tuple[str, int]  # series id and number
 
 

@@ -17,7 +17,7 @@ from gcqc_core.store.decisions import RulesVersion
 
 _OF_NO_BEARING = {
     "language", "channels", "public_url", "silent_after_hours", "access", "laboratory", "reason", "nitrogen",
-    "method", "deviations",
+    "method", "deviations", "billing",
 }  # fmt: skip
 _NOT_JUDGING = _OF_NO_BEARING | {"date_order", "amount_unit", "folders", "files", "aliases", "analysers"}
 
@@ -64,7 +64,10 @@ def bearing_on(analysers: set[str], old: Mapping[str, Any], new: Mapping[str, An
 
 
 def _without(keys: set[str], table: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in table.items() if key not in keys}
+    """An analyser's streams lose them too."""
+    kept = {key: value for key, value in table.items() if key not in keys}
+    streams = {name: _without(keys, each) for name, each in kept.get("streams", {}).items()}
+    return kept | ({"streams": streams} if streams else {})
 
 
 def _with_inherited(settings: Mapping[str, Any], names: set[str]) -> dict[str, Any]:
@@ -85,7 +88,7 @@ def judges_alike(old: RulesVersion, new: RulesVersion) -> bool:
 
     def judging(settings: Settings) -> list[object]:
         analysers = map(settings.analyser, sorted({*before.analysers, *after.analysers}))
-        return [each.model_dump(exclude=_NOT_JUDGING) for each in (settings, *analysers)]
+        return [_without(_NOT_JUDGING, each.model_dump()) for each in (settings, *analysers)]
 
     return judging(before) == judging(after)
 

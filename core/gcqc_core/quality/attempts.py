@@ -1,7 +1,8 @@
 """Judge one attempt, and say what a calibration attempt leaves for the samples after it."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from gcqc_core.model.components import boiling_range_c
 from gcqc_core.model.findings import Finding, Status
@@ -10,8 +11,9 @@ from gcqc_core.quality.calibrations import Calibration, Standing
 from gcqc_core.quality.checks import ATTEMPT_CHECKS
 from gcqc_core.quality.checks.calibration_range import OUTSIDE_RANGE
 from gcqc_core.quality.checks.of_attempts import Attempt, Judgement, Reporter
+from gcqc_core.quality.responses import Responses
 from gcqc_core.standards.gost57975 import CALIBRATION_INJECTIONS
-from gcqc_core.standards.groups import alkane_of
+from gcqc_core.standards.groups import alkane_of, parts_of_groups
 
 _BALANCE_PERCENT = 50
 
@@ -30,22 +32,43 @@ def judge_attempt(kind: Kind, attempt: Attempt) -> Judgement:
     return Judgement(findings, any(each.wants_repeat for each in judgements))
 
 
-def calibrations_of(series_id: str, attempt: Attempt, findings: Sequence[Finding]) -> list[Calibration]:
+def calibrations_of(
+    series_id: str, attempt: Attempt, findings: Sequence[Finding], responses: Responses
+) -> list[Calibration]:
     where, certified = (series_id, attempt.analyser, attempt.cylinder_number), attempt.certified
     expired = any(each.check == "reference_gas_valid" and each.status is Status.FAIL for each in findings)
     row_of, totals = attempt.setup.profile.row, defaultdict[str | None, float](float)
     for name, x in certified.items():
         totals[row_of(name) or name] += x
-    is_special = not {"methane", "ethane"} <= certified.keys()
+    standings = list(_standings(attempt, findings))
+    # What spoils one component seldom spares the rest, and coefficients from two attempts do not normalise together.
+    is_accepted = not expired and all(standing is not Standing.FAILED for _, standing, *_ in standings)
     complete = [
         Calibration(
             *where, _calibrated(name, attempt), attempt.times[0], attempt.times[needed - 1],
             Standing.EXPIRED if expired else standing, certified.get(name), totals.get(row_of(name) or name),
-            is_special and certified.get(name, 0) > _BALANCE_PERCENT,
+            is_balance(name, certified),
+            *(_response(name, counted, attempt, responses) if counted and is_accepted else ()),
         )
-        for name, standing, needed in _standings(attempt, findings)
+        for name, standing, needed, counted in standings
     ]  # fmt: skip
     return complete or [Calibration(*where, "", attempt.times[0], attempt.times[0], Standing.INCOMPLETE)]
+
+
+def is_balance(component: str, certified: Mapping[str, float]) -> bool:
+    """The bulk of a special mixture, such as H2S in nitrogen."""
+    return certified.get(component, 0) > _BALANCE_PERCENT and not {"methane", "ethane"} <= certified.keys()
+
+
+def _response(
+    name: str, counted: list[int], attempt: Attempt, responses: Responses
+) -> tuple[float, float, int, str, float | None, float | None]:
+    """The last fields of a `Calibration`. `counted` numbers the injections from 1."""
+    areas = [attempt.areas[name][number - 1] for number in counted]
+    mean = math.fsum(areas) / len(areas)
+    scatter = math.sqrt(math.fsum((area / mean - 1) ** 2 for area in areas) / max(1, len(areas) - 1))
+    peak = name if name in responses.names else parts_of_groups([name], responses.names)[name][0]
+    return mean, scatter, len(areas), *responses.conditions_of(peak, [number - 1 for number in counted])
 
 
 def _calibrated(peak: str, attempt: Attempt) -> str:
@@ -54,24 +77,25 @@ def _calibrated(peak: str, attempt: Attempt) -> str:
     return peak if is_own else alkane_of(peak) or peak
 
 
-def _standings(attempt: Attempt, findings: Sequence[Finding]) -> Iterator[tuple[str, Standing, int]]:
-    """Each component that is settled, and how many injections that took."""
+def _standings(attempt: Attempt, findings: Sequence[Finding]) -> Iterator[tuple[str, Standing, int, list[int]]]:
+    """Each component that is settled, how many injections that took, and those that give its coefficient."""
     is_checked = "calibration_range" in attempt.setup.profile.sources
     by_name = {each.component: each for each in findings if each.check == "calibration_range"}
     has_enough = attempt.injections >= CALIBRATION_INJECTIONS
     if has_enough and not attempt.certified:
-        yield from ((name, Standing.UNKNOWN, CALIBRATION_INJECTIONS) for name in attempt.areas)
+        yield from ((name, Standing.UNKNOWN, CALIBRATION_INJECTIONS, []) for name in attempt.areas)
     for name in attempt.certified:
         finding = by_name.get(name)
         measured = [number for number, area in enumerate(attempt.areas.get(name, ()), 1) if area > 0]
         if not is_checked:
             if measured:
-                yield name, Standing.ACCEPTED, measured[0]
-        elif finding and finding.last_injection:
-            yield name, Standing.ACCEPTED, finding.last_injection
+                yield name, Standing.ACCEPTED, measured[0], measured
+        elif finding and finding.first_injection and finding.last_injection:
+            counted = list(range(finding.first_injection, finding.last_injection + 1))
+            yield name, Standing.ACCEPTED, finding.last_injection, counted
         elif finding and finding.status is Status.FAIL:
-            yield name, Standing.FAILED, attempt.injections
+            yield name, Standing.FAILED, attempt.injections, []
         elif finding and finding.reason.key == OUTSIDE_RANGE and len(measured) >= CALIBRATION_INJECTIONS:
-            yield name, Standing.UNLIMITED, measured[CALIBRATION_INJECTIONS - 1]
+            yield name, Standing.UNLIMITED, measured[CALIBRATION_INJECTIONS - 1], measured
         elif has_enough and not attempt.is_open:
-            yield name, Standing.UNKNOWN, attempt.injections
+            yield name, Standing.UNKNOWN, attempt.injections, []

@@ -20,6 +20,10 @@ def instant(time: datetime) -> np.datetime64:
     return np.datetime64(time.astimezone(UTC).replace(tzinfo=None), "us")
 
 
+def instants(times: Sequence[datetime]) -> Times:
+    return np.array([instant(time) for time in times], "datetime64[us]")
+
+
 def days_between(earlier: Times, later: Times) -> Floats:
     return np.asarray(np.subtract(later, earlier) / np.timedelta64(1, "D"), np.float64)
 
@@ -47,6 +51,13 @@ class Calibration:
     certified: float | None = None
     certified_group: float | None = None  # of all the gas's components that share this one's row of the method
     is_balance: bool = False  # the bulk of a special mixture, such as H2S in nitrogen
+    # Where nothing in the attempt failed, it gives a coefficient. Of the injections that counted:
+    area: float | None = None  # their mean
+    scatter: float | None = None  # their standard deviation, as a share of that
+    injections: int | None = None
+    detector: str | None = None
+    bridge_ratio: float | None = None  # 1 on the first detector; None if the bridge component was missing
+    pressure_kpa: float | None = None
 
 
 class Calibrations:
@@ -56,9 +67,14 @@ class Calibrations:
         self.time, self.began_at = (
             np.append(array_of(rows[column]), np.datetime64("NaT", "us")) for column in ("time", "began_at")
         )
-        self.certified, self.certified_group = (
-            np.append(array_of(rows[column]), np.nan) for column in ("certified", "certified_group")
+        self.certified, self.certified_group, self.area, self.scatter = (
+            np.append(array_of(rows[column]), np.nan) for column in ("certified", "certified_group", "area", "scatter")
         )
+        self.injections, self.bridge_ratio, self.pressure_kpa = (
+            np.append(array_of(rows[column]), np.nan) for column in ("injections", "bridge_ratio", "pressure_kpa")
+        )
+        self.detector = np.array([*rows["detector"].fill_null("").to_pylist(), ""])
+        self.component: list[str] = [*rows["component"].to_pylist(), ""]
         self.cylinder: list[str] = [*rows["cylinder"].to_pylist(), ""]
         self.series_id: list[str] = [*rows["series_id"].to_pylist(), ""]
         self._standing = np.array([*rows["standing"].to_pylist(), ""])
@@ -88,6 +104,16 @@ class Calibrations:
             self._latest(times, [(analyser, name, kind) for name in components]) for kind in (False, True)
         )
         return np.where(proper == NONE, balance, proper)
+
+    def usable(self, analyser: str, times: Times, component: str, *, following: bool = False) -> Indices:
+        """For each time, the latest calibration that gave a coefficient; or the first such after that time."""
+        found = np.full(len(times), NONE)
+        for is_balance in (False, True):
+            places = self._places.get((analyser, component, is_balance), np.zeros(0, np.intp))
+            places = places[self.area[places] > 0]
+            index = np.searchsorted(self.time[places], times, side="right") - (not following)
+            found = np.where(found == NONE, np.append(places, NONE)[index], found)
+        return found
 
     def _latest(self, times: Times, keys: Sequence[tuple[str, str, bool]]) -> Indices:
         best = np.full(len(times), NONE)

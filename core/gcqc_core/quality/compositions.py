@@ -3,14 +3,16 @@
 import json
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from gcqc_core.model.components import is_group, is_known
 from gcqc_core.model.messages import message
 from gcqc_core.model.tables import Flags, Floats, Indices, across, array_of, coded
+from gcqc_core.quality.bridges import with_bridges_settled
 from gcqc_core.quality.limits import exceeds
 from gcqc_core.quality.rules import Rules, Setup
 from gcqc_core.standards import gost57975
@@ -37,13 +39,13 @@ class Compositions:
 
     def __init__(self, runs: pa.Table, peaks: pa.Table, setup: Setup, *, are_samples: bool) -> None:
         self.runs, self.setup, self.are_samples = runs, setup, are_samples
-        self._peaks = peaks
+        self.peaks = peaks = with_bridges_settled(peaks, setup.analyser.bridges)
         self._fields: dict[str, Floats] = {}
         self._declared = setup.stream.other_components if are_samples else {}
         self.by_difference = setup.stream.methane == "by_difference"
         written, component = coded(peaks["component"])
         written = [name if is_known(name) else UNKNOWN for name in written]
-        self.names = sorted({UNKNOWN, "methane", *written, *self._declared})
+        self.names = sorted({UNKNOWN, "methane", *written, *self._declared, *setup.analyser.bridges.values()})
         self.methane = self.names.index("methane")
         self._shape = len(runs), len(self.names)
         column = np.array([self.names.index(name) for name in written], dtype=np.intp)[component]
@@ -61,7 +63,11 @@ class Compositions:
 
     def as_in_the_file(self) -> "Compositions":
         """Without what the settings declare."""
-        return Compositions(self.runs, self._peaks, self.setup, are_samples=False) if self._declared else self
+        return Compositions(self.runs, self.peaks, self.setup, are_samples=False) if self._declared else self
+
+    def at_peaks(self, matrix: NDArray[Any]) -> NDArray[Any]:
+        """From a matrix to an entry for each of `peaks`."""
+        return matrix.take(self._cell)
 
     def _gathered(self, peaks: Indices, weights: Floats | None) -> Floats:
         total = np.bincount(self._cell[peaks], weights, minlength=self._shape[0] * self._shape[1])
@@ -70,18 +76,24 @@ class Compositions:
     def of_peaks(self, field: str) -> Floats:
         """Another field of the peaks, such as `width_s`. Unknown peaks have none."""
         if field not in self._fields:
-            matrix, counted = np.full(self._shape, np.nan), array_of(self._peaks["counted"])
-            matrix.flat[self._cell[counted]] = array_of(self._peaks[field])[counted]
+            matrix, counted = np.full(self._shape, np.nan), array_of(self.peaks["counted"])
+            matrix.flat[self._cell[counted]] = array_of(self.peaks[field])[counted]
             matrix[:, self.names.index(UNKNOWN)] = np.nan
             self._fields[field] = matrix
         return self._fields[field]
 
     @cached_property
-    def detectors(self) -> Indices:
-        """Equal numbers for peaks on one detector."""
-        matrix, counted = np.full(self._shape, -1, dtype=np.intp), array_of(self._peaks["counted"])
-        matrix.flat[self._cell[counted]] = coded(self._peaks["detector"])[1][counted]
-        return matrix
+    def detectors(self) -> tuple[list[str], Indices]:
+        """Their names, and each peak's index among them. The last name is empty, for where there is no peak."""
+        names, detector = coded(self.peaks["detector"])
+        matrix, counted = np.full(self._shape, -1, dtype=np.intp), array_of(self.peaks["counted"])
+        matrix.flat[self._cell[counted]] = detector[counted]
+        return [*names, ""], matrix
+
+    @cached_property
+    def by_analyser(self) -> dict[str, Indices]:
+        names, analyser = coded(self.runs["analyser"])
+        return {name: np.flatnonzero(analyser == code) for code, name in enumerate(names)}
 
     def correlations(self) -> Iterator[tuple[int, int, int, float]]:
         """The run, the two columns and the coefficient, for each that a file gives."""
@@ -134,12 +146,17 @@ class Compositions:
     def sum_fails(self) -> Flags:
         return exceeds(np.abs(self.raw_sum - self.expected_sum), self.sum_tolerance)
 
-    def _adds_up_to(self, total: Floats | float) -> Flags:
-        """To within the rounding of the amounts."""
+    @cached_property
+    def last_digit(self) -> Floats:
+        """In mol %, of each run's amounts. Trailing zeros are not known here, so it is from 0.01 to 0.0001."""
         amounts, last_digit = np.nan_to_num(self.reported), np.full(len(self), 1e-4)
         for decimals in (3, 2):
             last_digit[(amounts == amounts.round(decimals)).all(axis=1)] = 10.0**-decimals
-        rounding = np.minimum(across(self._amount_count) * last_digit / 2, _COARSEST_ROUNDING)
+        return last_digit
+
+    def _adds_up_to(self, total: Floats | float) -> Flags:
+        """To within the rounding of the amounts."""
+        rounding = np.minimum(across(self._amount_count) * self.last_digit / 2, _COARSEST_ROUNDING)
         return ~np.isnan(self.raw_sum) & ~exceeds(np.abs(self.raw_sum - total), rounding)
 
     @cached_property

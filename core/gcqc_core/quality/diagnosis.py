@@ -6,7 +6,7 @@ from enum import StrEnum
 from statistics import median
 
 from gcqc_core.model.components import label
-from gcqc_core.model.findings import SILENT, STUCK, WINDOW, Metric
+from gcqc_core.model.findings import RECALCULATION, SILENT, STUCK, WINDOW, Metric
 from gcqc_core.model.messages import Argument, Message
 from gcqc_core.standards.groups import carbon_number
 
@@ -25,6 +25,7 @@ class Cause(StrEnum):
     CERTIFICATE = "certificate"
     AIR = "air"
     REPEATABILITY = "repeatability"
+    FACTOR = "factor"
     STUCK = "stuck"
     SILENT = "silent"
     UNKNOWN = "unknown"
@@ -58,6 +59,7 @@ class Diagnosis:
 _BY_CHECK = {
     "calibration_range": Cause.REPEATABILITY, "repeatability": Cause.REPEATABILITY,
     "control_repeatability": Cause.REPEATABILITY, STUCK: Cause.STUCK, SILENT: Cause.SILENT,
+    RECALCULATION: Cause.FACTOR,
 }  # fmt: skip
 _OF_RETENTION = {Metric.RETENTION_TIME, Metric.PEAK_SPACING, WINDOW}
 _OF_RESPONSE = {Metric.RESPONSE_FACTOR, Metric.RELATIVE_RESPONSE, Metric.CONTROL_AMOUNT, "control_accuracy"}

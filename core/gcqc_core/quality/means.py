@@ -8,9 +8,9 @@ from gcqc_core.model.tables import Floats, Indices, array_of, coded, nullable, p
 from gcqc_core.quality.compositions import Compositions
 
 
-def series_means(series: pa.Table, starts: Indices, peaks: pa.Table, gas: Compositions) -> pa.Table:
+def series_means(series: pa.Table, starts: Indices, gas: Compositions) -> pa.Table:
     """Of every named peak, known or not. `starts` has the index of each series' first run."""
-    peaks = peaks.filter(pc.field("counted") & pc.field("component").is_valid())
+    peaks = gas.peaks.filter(pc.field("counted") & pc.field("component").is_valid())
     names, component = coded(peaks["component"])
     run = array_of(peaks["run"])
     retention, area, amount = np.full((3, len(gas), len(names)), np.nan)
@@ -20,7 +20,7 @@ def series_means(series: pa.Table, starts: Indices, peaks: pa.Table, gas: Compos
         if name in gas.names:
             amount[:, place] = gas.result[:, gas.names.index(name)]
     detectors = sorted(set(peaks["detector"].unique().to_pylist()))
-    detector, member = np.zeros((len(starts), len(names)), dtype=np.intp), _members(starts, len(gas))
+    detector, member = np.zeros((len(starts), len(names)), dtype=np.intp), members(starts, len(gas))
     codes = array_of(pc.index_in(peaks["detector"], pa.array(detectors, pa.string())))
     np.maximum.at(detector, (member[run], component), codes)
 
@@ -44,12 +44,13 @@ def series_means(series: pa.Table, starts: Indices, peaks: pa.Table, gas: Compos
 
 def mean_of_each(values: Floats, starts: Indices) -> Floats:
     """From a row for each run to a row for each series, leaving out NaN."""
-    present, member = ~np.isnan(values), _members(starts, len(values))
+    present, member = ~np.isnan(values), members(starts, len(values))
     total, count = np.zeros((2, len(starts), values.shape[1]))
     np.add.at(total, member, np.where(present, values, 0))  # in injection order, so the same in any batch
     np.add.at(count, member, present)
     return np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0)
 
 
-def _members(starts: Indices, runs: int) -> Indices:
+def members(starts: Indices, runs: int) -> Indices:
+    """The series of each run."""
     return np.searchsorted(starts, np.arange(runs), side="right") - 1

@@ -34,11 +34,12 @@ def _blend(name: str, splits: Mapping[str, Mapping[str, float]]) -> Blend | None
 class Properties:
     """NaN for a run whose `obstacle` is an index into `PROPERTY_OBSTACLES`."""
 
-    def __init__(self, gas: Compositions) -> None:
+    def __init__(self, gas: Compositions, amounts: Floats | None = None) -> None:
+        """Given other `amounts` of the same components, only `value` and `propagated` are of use."""
         self._gas, self._splits = gas, gas.setup.stream.splits
         self._blends = [_blend(name, self._splits) for name in gas.names]
         self._listed = np.array([blend is not None for blend in self._blends])
-        self._x = np.where(gas.is_whole[:, None], np.nan_to_num(gas.result), np.nan)
+        self._x = np.where(gas.is_whole[:, None], np.nan_to_num(gas.result), np.nan) if amounts is None else amounts
         self._sulfur = np.array([bool(sulfur_atoms(name)) for name in gas.names])
         self._mixtures: dict[tuple[Conditions, bool], Mixtures] = {}
 
@@ -80,6 +81,11 @@ class Properties:
         """NaN unless the file gives an uncertainty for every amount."""
         are_raw = self._gas.is_scaled | ~self._gas.normalised
         return self._uncertainty(name, conditions, self._stated, are_raw, correlated=True)
+
+    def propagated(self, name: str, covariance: Floats) -> Floats:
+        """The standard uncertainty, given for each gas the covariance matrix of its amounts in mol %."""
+        listed = covariance[:, self._listed][:, :, self._listed] / 100**2
+        return self._at(None).standard_uncertainty(name, lambda c: np.einsum("ri,rij,rj->r", c, listed, c))
 
     def usual_uncertainty(self, name: str) -> Floats:
         """For a band around a trend: from the file's uncertainties, else from the method's U(x) where it has one."""

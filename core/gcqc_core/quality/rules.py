@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.findings import SILENT, STUCK, WINDOW, Metric, Severity
+from gcqc_core.model.functions import Primary
 from gcqc_core.model.marks import Mark
 from gcqc_core.model.notes import Note
 from gcqc_core.model.runs import Kind
@@ -36,6 +37,7 @@ class Rules:
     cylinders: Mapping[str, Cylinder]  # by `cylinder_key`
     notes: Sequence[Note] = ()  # in order of time
     marks: Sequence[Mark] = ()  # in order of their start, and then of their making
+    primaries: Sequence[Primary] = ()  # in order of time, and then of their approval
     _by_name: dict[tuple[str, str | None], Setup] = field(default_factory=dict, init=False, compare=False)
     _by_content: dict[tuple[str, str], Setup] = field(default_factory=dict, init=False, compare=False)
 

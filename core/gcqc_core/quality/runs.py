@@ -59,7 +59,7 @@ def judge_runs(evidence: Evidence, rules: Rules, *, in_full: bool = False) -> Ju
     judgements, findings = [], []
     for places, gas in compositions(evidence.runs, evidence.peaks, rules):
         reported = of_runs(evidence.properties, places, len(evidence.runs))
-        runs = Runs(gas, reported, evidence.calibrations, rules.notes, evidence.analysis_times)
+        runs = Runs(gas, reported, evidence.calibrations, rules, evidence.analysis_times)
         found = _findings(runs, in_full or not gas.are_samples)
         judgements.append(_judgements(runs, found))
         if not in_full:

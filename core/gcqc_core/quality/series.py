@@ -18,6 +18,7 @@ from gcqc_core.quality.calibrations import Calibration, Calibrations
 from gcqc_core.quality.checks.of_attempts import Attempt
 from gcqc_core.quality.compositions import Compositions
 from gcqc_core.quality.means import mean_of_each, series_means
+from gcqc_core.quality.responses import Responses
 from gcqc_core.quality.rules import Rules
 from gcqc_core.standards.gost57975 import CALIBRATION_INJECTIONS, MOST_INJECTIONS
 
@@ -71,7 +72,7 @@ def judge_series(
     series = list(_series(analyser, runs, times, rules, now))
     starts = np.cumsum([0, *(each.injections for each in series)])[:-1]
     gas = Compositions(runs, peaks, rules.setup(analyser), are_samples=False)
-    area = gas.of_peaks("area")
+    area, responses = gas.of_peaks("area"), Responses.of(gas)
     # An injection that fails `sum` gives no result, so it is no half of a pair (15.5).
     reported = np.where(array_of(runs["is_refused"])[:, None], np.nan, gas.reported)
 
@@ -88,7 +89,8 @@ def judge_series(
                 calibrations, gas.names, area[own], (reported if is_sample else gas.result)[own],
             )  # fmt: skip
             judged = judge_attempt(each.kind, attempt)
-            left = calibrations_of(each.id, attempt, judged.findings) if each.kind is Kind.CALIBRATION else []
+            calibrates = each.kind is Kind.CALIBRATION
+            left = calibrations_of(each.id, attempt, judged.findings, responses.take(own)) if calibrates else []
             is_last = not judged.wants_repeat and end - own.stop < fewest
             yield _JudgedAttempt(number, slice(start, end) if is_last else own, judged.findings, left)
             if is_last:
@@ -103,7 +105,7 @@ def judge_series(
     return JudgedSeries(
         series=table.append_column("ambient_pressure_kpa", nullable(mean_of_each(pressures, starts)[:, 0])),
         injections=_injections(analyser, runs, attempts),
-        means=series_means(table, starts, peaks, gas) if is_charted else pa.table({}),
+        means=series_means(table, starts, gas) if is_charted else pa.table({}),
         findings=_findings(attempts, times),
         calibrations=table_of(Calibration, [each for _, attempt in attempts for each in attempt.calibrations]),
     )

@@ -23,6 +23,7 @@ from gcqc_core.settings.fields import (
     one_of,
 )
 from gcqc_core.settings.methods import PROFILES, SPECIFICATIONS, ReferenceConditions, SiteProfile, SiteSpecification
+from gcqc_core.settings.recalculation import Billing, Bridges, Detector, Indirects
 from gcqc_core.standards import gost57975
 from gcqc_core.standards.profiles import Profile, Specification
 
@@ -75,6 +76,8 @@ class Limits(Section):
     resolution: Positive = 1.0
     resolution_pairs: dict[PeakPair, Positive] = {}
     reported_properties_percent: Percent = 0.05
+    recalculation_percent: Percent = 0.5
+    recalculation_mol_percent: Percent = 0.001
     fresh_calibration_hours: float = Field(default=24.0, gt=0, le=240)
 
 
@@ -89,6 +92,7 @@ class Stream(Section):
     other_uncertainties: dict[ComponentName, Percent] = {}
     splits: dict[Group, Split] = {}
     molar_masses: dict[Group, Positive] = {}
+    billing: Billing | None = None
 
 
 class Analyser(Stream):
@@ -103,6 +107,13 @@ class Analyser(Stream):
     windows: dict[ComponentName, Annotated[list[Annotated[float, Field(ge=0)]], AfterValidator(_rising)]] = {}
     silent_after_hours: float | None = Field(default=None, gt=0, le=10_000)
     reported_conditions: ReferenceConditions | None = None
+    detector: Detector = ""
+    bridges: Bridges = {}
+    indirect: Indirects = {}
+    factor_uncertainty_percent: Percent = 10.0
+    pressure_correction: bool = True
+    pressure_uncertainty_kpa: float = Field(default=0.1, ge=0, le=10)
+    normalisation: Literal["mean", "run_by_run", "constrained"] = "mean"
     nitrogen: Literal["separate", "with_oxygen"] | None = None
     method: str = ""
     deviations: str = ""

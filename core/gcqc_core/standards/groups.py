@@ -49,13 +49,20 @@ def calibrants(component: str) -> tuple[str, ...]:
 
 def as_measured(certified: Mapping[str, float], peaks: Collection[str]) -> dict[str, float]:
     """A certificate in the names of an analyser's peaks: its n-hexane is the C6+ of an analyser that backflushes."""
+    renamed: dict[str, float] = {}
+    for name, peak in peaks_holding(certified, peaks).items():
+        renamed[peak] = round(renamed.get(peak, 0) + certified[name], 10)
+    return renamed
+
+
+def peaks_holding(certified: Collection[str], peaks: Collection[str]) -> dict[str, str]:
+    """The peak of each certified component. One that no peak holds keeps its own name."""
     unclaimed = [name for name in peaks if name not in certified and alkane_of(name)]
     unclaimed.sort(key=lambda name: (name.endswith("+"), -carbon_number(name), name))
-    renamed: dict[str, float] = {}
-    for name, x in certified.items():
-        peak = name if name in peaks else next((each for each in unclaimed if _holds(each, name)), name)
-        renamed[peak] = round(renamed.get(peak, 0) + x, 10)
-    return renamed
+    return {
+        name: name if name in peaks else next((each for each in unclaimed if _holds(each, name)), name)
+        for name in certified
+    }
 
 
 def parts_of_groups(certified: Collection[str], peaks: Collection[str]) -> dict[str, list[str]]:

@@ -7,16 +7,19 @@ import pyarrow.compute as pc
 
 from gcqc_core.quality.calibrations import Calibrations
 from gcqc_core.store.judging import Span
-from gcqc_core.store.selection import Selection
+from gcqc_core.store.selection import SELECTED, Selection
 from gcqc_core.store.snapshot import Snapshot, texts
 
 
 def in_force_since(snapshot: Snapshot, analysers: set[str], since: datetime) -> Calibrations:
-    """Of each component, the last one before that time and all later ones. Also the last that had a certificate."""
+    """Of each component, the last one before that time and all later ones. Also the last with a certificate, and
+    the last that gave a coefficient.
+    """
     rows = snapshot.table(
         """SELECT * EXCLUDE (record, batch) FROM current_calibrations SEMI JOIN names USING (analyser)
         QUALIFY $since <= coalesce(lead(time) OVER (
-            PARTITION BY analyser, component, is_balance, certified IS NULL ORDER BY time, began_at, cylinder), $since)
+            PARTITION BY analyser, component, is_balance, certified IS NULL, area IS NULL
+            ORDER BY time, began_at, cylinder), $since)
         ORDER BY time, began_at, cylinder, standing, component, certified""",
         names=texts("analyser", analysers),
         since=since,
@@ -32,15 +35,51 @@ def has_any(snapshot: Snapshot, analyser: str) -> tuple[bool, bool]:
 
 
 def reach_of(snapshot: Snapshot, analyser: str, changed: pa.Table) -> Span:
-    """The time in which samples can rest on these rows: until each of their components is calibrated again."""
+    """The time in which samples can rest on these rows: until each of their components has a new coefficient."""
     (until,) = snapshot.column(
         """SELECT max(coalesce(following, $never)) FROM (
             SELECT min(c.time) AS following
             FROM (SELECT component, max(time) AS time FROM changed GROUP BY ALL) n
             LEFT JOIN (FROM current_calibrations WHERE analyser = $analyser) c
-                ON c.component = n.component AND c.time > n.time AND NOT c.is_balance
+                ON c.component = n.component AND c.time > n.time AND NOT c.is_balance AND c.area IS NOT NULL
             GROUP BY n.component
         )""",
         changed=changed, analyser=analyser, never=Selection().end,
     )  # fmt: skip
     return Span(analyser, pc.min(changed["time"]).as_py(), until)
+
+
+def pooled_injections(snapshot: Snapshot, analyser: str, first: datetime, last: datetime, earlier: int) -> pa.Table:
+    """Of the attempts that began between two times, and so many before.
+
+    Failed attempts are left out. So are injections before those that counted, when the lines may not have been flushed.
+    """
+    return snapshot.table(
+        """WITH attempts AS (
+            SELECT series_id, attempt, time AS began_at FROM current_injections
+            SEMI JOIN (
+                SELECT analyser, series_id, began_at AS time FROM current_calibrations WHERE area IS NOT NULL
+            ) USING (analyser, series_id, time)
+            WHERE analyser = $analyser AND position = 1 AND time <= $last
+            QUALIFY count(*) FILTER (time <= $first) OVER (ORDER BY time DESC, series_id, attempt) <= $earlier
+        ), judged AS (
+            SELECT series_id, attempt, max(first_injection) AS counted
+            FROM current_findings WHERE analyser = $analyser AND check_id = 'calibration_range' GROUP BY ALL
+        )
+        SELECT run_id AS id, analyser, time, ambient_pressure_kpa, position = coalesce(counted, 1) AS is_first
+        FROM attempts JOIN current_injections USING (series_id, attempt) LEFT JOIN judged USING (series_id, attempt)
+        JOIN (SELECT id AS run_id, time, ambient_pressure_kpa FROM runs) USING (run_id, time)
+        WHERE position >= coalesce(counted, 1) ORDER BY began_at, series_id, attempt, position""",
+        analyser=analyser, first=first, last=last, earlier=earlier,
+    )  # fmt: skip
+
+
+def control_means(snapshot: Snapshot, selection: Selection) -> list[tuple[datetime, str, dict[str, float]]]:
+    """The time, the cylinder and the mean amounts of each control series that has any, in order of time."""
+    return snapshot.rows(
+        f"""SELECT time, cylinder, map(list(component), list(mol_percent))
+        FROM (SELECT id AS series_id, cylinder FROM current_series WHERE kind = 'control')
+        JOIN current_means USING (series_id)
+        WHERE {SELECTED} AND mol_percent > 0 GROUP BY time, cylinder, series_id ORDER BY time, cylinder""",
+        **vars(selection),
+    )

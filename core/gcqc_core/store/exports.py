@@ -20,7 +20,6 @@ _INCIDENTS = """(
         FROM all_steps s GROUP BY ALL
     ) USING (id), LATERAL (SELECT i.severity IN (acknowledgement.severity, 'warning') AS is_acknowledged)
 )"""
-_RUNS = f"(FROM current_judgements WHERE {SELECTED})"
 _FINDING = """analyser, time, check_id AS "check", component, status::VARCHAR AS status, value, limit_low, limit_high,
     source, reason, stream, cylinder, run_id, series_id, attempt, b.rules_version,
     first_injection, last_injection, NULL::DOUBLE AS margin, NULL::VARCHAR AS unit"""
@@ -39,11 +38,6 @@ _QUERIES = {
             review, reviewed_by, reviewed_at, review_reason
         FROM (SELECT *, run_id AS id FROM reviewed_verdicts WHERE {SELECTED}) v JOIN runs USING (id, analyser, time)
         ORDER BY analyser, time, tie, id""",
-    "peaks": f"""
-        SELECT run_id, analyser, stream, time, kind, component, mol_percent, retention_time_s, area,
-            standard_uncertainty, height, width_s, detector, revision
-        FROM {_RUNS} JOIN peaks USING (run_id, analyser, time)
-        ORDER BY analyser, time, tie, run_id, retention_time_s, component, mol_percent, area, detector""",
     "findings": f"""
         SELECT {_FINDING} FROM all_findings JOIN batches b USING (batch) WHERE {SELECTED}
         ORDER BY analyser, time, check_id, run_id, series_id, attempt, component, reason, value""",

@@ -26,6 +26,7 @@ class Activity:
     has_amounts: bool
     only_normalised: bool
     has_widths: bool
+    samples_have_areas: bool
     components: list[str]
     streams: list[str]  # of samples
     unlimited: list[str]  # components whose latest calibration had no limit to meet
@@ -75,7 +76,7 @@ def activity(snapshot: Snapshot) -> list[Activity]:
         f"""WITH recent AS MATERIALIZED {_RECENT}
         SELECT * REPLACE (coalesce(components, []) AS components, coalesce(cylinders, []) AS cylinders,
             coalesce(streams, []) AS streams, coalesce(unlimited, []) AS unlimited,
-            coalesce(has_widths, false) AS has_widths,
+            coalesce(has_widths, false) AS has_widths, coalesce(samples_have_areas, false) AS samples_have_areas,
             coalesce(has_complete_calibrations, false) AS has_complete_calibrations
         ) FROM (
             SELECT analyser, count(*) AS runs, max(time) AS last_run_at,
@@ -97,8 +98,10 @@ def activity(snapshot: Snapshot) -> list[Activity]:
             FROM (SELECT unnest(analysers) AS analyser, received_at FROM current_readings WHERE outcome != 'rejected')
             GROUP BY ALL
         ) USING (analyser) LEFT JOIN (
-            SELECT analyser, list(DISTINCT component) AS components, bool_or(width_s > 0) AS has_widths
-            FROM peaks SEMI JOIN recent USING (run_id, time) WHERE component IS NOT NULL GROUP BY ALL
+            SELECT analyser, list(DISTINCT component) AS components, bool_or(width_s > 0) AS has_widths,
+                bool_or(area > 0 AND kind = 'sample') AS samples_have_areas
+            FROM peaks JOIN (SELECT run_id, time, kind FROM recent) USING (run_id, time)
+            WHERE component IS NOT NULL GROUP BY ALL
         ) USING (analyser) LEFT JOIN (
             SELECT analyser, max(time) FILTER (is_good) AS last_good_calibration_at,
                 arg_max(is_good, time) AS last_calibration_is_good, true AS has_complete_calibrations,

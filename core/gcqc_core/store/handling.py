@@ -64,7 +64,7 @@ def find_incidents(
 
 def incidents_within(snapshot: Snapshot, selection: Selection) -> list[Incident]:
     return snapshot.records(
-        Incident, f"FROM current_incidents WHERE {OVERLAPPING} ORDER BY opened_at", **vars(selection)
+        Incident, f"FROM current_incidents WHERE {OVERLAPPING} ORDER BY opened_at, id", **vars(selection)
     )
 
 

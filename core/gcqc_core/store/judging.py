@@ -85,7 +85,7 @@ def runs_at(snapshot: Snapshot, moments: pa.Table) -> pa.Table:
     """The runs that a current reading gives at these moments."""
     return snapshot.table(
         f"""SELECT id, analyser, stream, time, time_is_exact, cylinder, run_type, sampled_at, correlations,
-            value_count, tie, coalesce(chosen, 0) AS chosen
+            ambient_pressure_kpa, value_count, tie, coalesce(chosen, 0) AS chosen
         FROM runs {_AT_MOMENTS}
         JOIN (SELECT run_id AS id, max(tie) AS tie FROM current_sources {_AT_MOMENTS} GROUP BY ALL) USING (id)
         LEFT JOIN (SELECT run_id AS id, max(record) AS chosen FROM current_choices GROUP BY ALL) USING (id)
@@ -96,7 +96,7 @@ def runs_at(snapshot: Snapshot, moments: pa.Table) -> pa.Table:
 
 def peaks_of(snapshot: Snapshot, runs: pa.Table) -> pa.Table:
     """With `run`: an index into `runs`."""
-    sql = "SELECT * EXCLUDE (record, batch, run_id, analyser, time, height) FROM peaks JOIN wanted USING (run_id, time)"
+    sql = "SELECT * EXCLUDE (record, batch, run_id, analyser, time) FROM peaks JOIN wanted USING (run_id, time)"
     return snapshot.table(sql, wanted=_indexed(runs))
 
 

@@ -14,7 +14,7 @@ _RUNS_PER_PAGE = 5000
 _DESCRIBED = """(SELECT *, run_id AS id FROM reviewed_verdicts WHERE {}) v
     JOIN (SELECT * EXCLUDE (analyser, stream) FROM runs) USING (id, time)"""
 _FIELDS = """id, analyser, stream, time, kind, revision, cylinder_number, correlations, series_id, attempt, position,
-    review, sampled_at, sampling_point, operator"""
+    review, sampled_at, sampling_point, operator, ambient_pressure_kpa"""
 
 
 def pages_of_runs(snapshot: Snapshot, selection: Selection, *, only_results: bool = False) -> Iterator[pa.Table]:
@@ -27,6 +27,17 @@ def pages_of_runs(snapshot: Snapshot, selection: Selection, *, only_results: boo
     ):
         runs = snapshot.table(sql, **vars(selection) | {"analyser": analyser})
         yield from (runs.slice(start, _RUNS_PER_PAGE) for start in range(0, len(runs), _RUNS_PER_PAGE))
+
+
+def spread_of_samples(snapshot: Snapshot, selection: Selection, count: int) -> pa.Table:
+    """At most so many of the samples in use, evenly from the first to the last. As a page of `pages_of_runs`."""
+    chosen = f"""run_id IN (
+        SELECT run_id FROM current_judgements
+        WHERE {SELECTED} AND kind = 'sample' AND revision IS DISTINCT FROM 'superseded'
+        QUALIFY (row_number() OVER (ORDER BY time DESC, run_id) - 1) % ceil(count(*) OVER () / $count) = 0
+    )"""
+    sql = f"SELECT {_FIELDS} FROM {_DESCRIBED.format(f'{SELECTED} AND {chosen}')} ORDER BY time, tie, id"
+    return snapshot.table(sql, **vars(selection), count=count)
 
 
 def one_run(snapshot: Snapshot, run_id: str) -> pa.Table:

@@ -21,6 +21,8 @@ CREATE VIEW current_rules AS FROM current_rows('rules');
 CREATE VIEW current_cylinders AS FROM current_rows('cylinders');
 CREATE VIEW current_notes AS FROM current_rows('notes');
 CREATE VIEW current_marks AS FROM current_rows('marks');
+CREATE VIEW current_primaries AS FROM current_rows('primaries');
+CREATE VIEW current_outliers AS FROM current_rows('outliers');
 CREATE VIEW current_windows AS FROM current_rows('windows');
 CREATE VIEW current_choices AS FROM revision_choices WHERE is_known(batch);
 CREATE VIEW current_users AS FROM current_rows('users');

@@ -30,6 +30,7 @@ class Export:
     selection: Selection
     withdrawn: bool = False
     to_file: bool = True  # a CSV file starts with a byte-order mark, which a pipe does not want
+    incident: str | None = None
 
 
 def export(snapshot: Snapshot, rules: Rules, wanted: Export) -> Iterator[bytes]:
@@ -38,7 +39,7 @@ def export(snapshot: Snapshot, rules: Rules, wanted: Export) -> Iterator[bytes]:
             raise GcqcError("report.xml_of_results")
         yield from results_as_xml(snapshot, rules, wanted.selection)
         return
-    stored = export_rows(snapshot, rules, wanted.table, wanted.selection, wanted.withdrawn)
+    stored = export_rows(snapshot, rules, wanted.table, wanted.selection, wanted.withdrawn, wanted.incident)
     chunks = (_worded(wanted.table, pa.table(chunk)) for chunk in stored)
     schema = next(chunks).schema
     if wanted.file_format == "csv" and wanted.to_file:

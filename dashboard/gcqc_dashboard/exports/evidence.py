@@ -3,7 +3,7 @@
 import json
 import zipfile
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import asdict, fields
 from datetime import datetime
 
 import pyarrow as pa
@@ -50,6 +50,8 @@ def evidence_pack(
     yield from archive.add("originals.csv", _listing(files))
     versions = [each | {name: json.loads(each[name]) for name in ("certified", "correlations")} for each in cylinders]
     yield from archive.add_json("cylinders.json", versions)
+    approved = [each for each in rules.primaries if selection.analyser in (None, each.analyser)]
+    yield from archive.add_json("multi_point.json", list(map(asdict, approved)))
     for each in pack.all_rules(snapshot):
         yield from archive.add_json(f"rules/{each.version}.json", each.as_document())
     yield from archive.add(_ENTRIES, _entry_lines(snapshot))

@@ -6,6 +6,7 @@ from gcqc_core.model.messages import Message
 from gcqc_core.model.runs import cylinder_key
 from gcqc_core.monitor.cases import Case
 from gcqc_core.monitor.fleet import AnalyserState, State, channel_states, expiring, fleet_state
+from gcqc_core.monitor.primaries import reminders
 from gcqc_core.quality.charts.gases import DAY
 from gcqc_core.store.fleet import DoubtfulBaseline, rejected_files
 from gcqc_dashboard import markup
@@ -84,6 +85,10 @@ def warn_of_expiry(view: View) -> None:
     for each in expiring(view.rules, view.backend.monitor.clock()):
         words = view.t("cylinder.expires_soon", cylinder=each.number, date=view.day(each.expires_on))
         opener = view.link(view.t("fleet.see_cylinder"), "calibration", cylinder=cylinder_key(each.number))
+        st.html(markup.notice(markup.joined([words, opener]), "warn"))
+    for due in reminders(view.rules, view.backend.monitor.clock()):
+        words = view.t(due.key, analyser=due.analyser, date=view.day(due.due_on))
+        opener = view.link(view.t("primary.see"), "calibration", analyser=due.analyser, part="multi_point")
         st.html(markup.notice(markup.joined([words, opener]), "warn"))
 
 

@@ -12,6 +12,7 @@ from gcqc_core.model.tables import Floats
 from gcqc_core.quality.charts.barometer import exponent_of
 from gcqc_core.quality.charts.gases import Gas
 from gcqc_core.quality.charts.lines import FEWEST_POINTS, Chart
+from gcqc_core.quality.recalculation.campaign import MOST_REPEATS
 from gcqc_core.quality.rules import Rules
 from gcqc_core.standards.groups import as_measured
 
@@ -36,6 +37,9 @@ class Plotter:
         self._setup = rules.setup(analyser)
         self._limits = self._setup.analyser.limits
         self._heirlooms: dict[tuple[Gas, str, Metric], Chart] = {}  # the charts that a successor can be held to
+        # The gases of a multi-point calibration are meant to differ, and take over from no other.
+        fitted = {name for each in rules.primaries if each.analyser == analyser for name in each.cylinders}
+        self._in_routine_use = [each for each in gases if each.cylinder not in fitted or len(each) > MOST_REPEATS]
 
     def charts_of(self, gas: Gas) -> Iterator[Plotted]:
         points = self._limits.baseline_points
@@ -78,7 +82,8 @@ class Plotter:
 
     def _held_to_predecessor(self, chart: Chart, name: str) -> Chart:
         gas, is_response = chart.gas, chart.metric is Metric.RESPONSE_FACTOR
-        old = _predecessor(gas, [each for each in self._gases if not is_response or self._certified(each)])
+        candidates = [each for each in self._in_routine_use if not is_response or self._certified(each)]
+        old = _predecessor(gas, candidates) if gas in self._in_routine_use else None
         if old is None or (previous := self._heirlooms.get((old, name, chart.metric))) is None:
             return chart
         used_before = int(np.searchsorted(old.rows, gas.rows[0]))

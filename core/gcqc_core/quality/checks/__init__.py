@@ -9,6 +9,7 @@ from gcqc_core.quality.checks.measuring_range import check_range
 from gcqc_core.quality.checks.of_attempts import AttemptCheck
 from gcqc_core.quality.checks.of_runs import RunCheck
 from gcqc_core.quality.checks.raw_sum import check_other_components, check_sum
+from gcqc_core.quality.checks.recalculation import check_recalculation
 from gcqc_core.quality.checks.reference_gas import check_gas_match, check_gas_uncertainty, check_gas_valid
 from gcqc_core.quality.checks.repeatability import check_repeatability
 from gcqc_core.quality.checks.reported_properties import check_reported_properties
@@ -26,6 +27,7 @@ RUN_CHECKS: dict[str, RunCheck] = {
     "resolution": check_resolution,
     "sample_age": check_sample_age,
     "reported_properties": check_reported_properties,
+    "recalculation": check_recalculation,
     SPECIFICATION: check_specification,
     WINDOW: check_windows,
 }

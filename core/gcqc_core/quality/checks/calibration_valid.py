@@ -115,7 +115,7 @@ def _follow_a_pause(runs: Runs, fresh_days: float) -> Flags:
 
 def _last_voiding_note(runs: Runs) -> Times:
     latest = np.full(len(runs.gas), np.datetime64("NaT", "us"))
-    for note in runs.notes:
+    for note in runs.rules.notes:
         if note.voids_calibration and note.analyser in runs.by_analyser:
             places, time = runs.by_analyser[note.analyser], instant(note.time)
             latest[places[runs.times[places] >= time]] = time

@@ -10,11 +10,11 @@ import pyarrow as pa
 
 from gcqc_core.model.findings import Status
 from gcqc_core.model.messages import Argument, Message
-from gcqc_core.model.notes import Note
-from gcqc_core.model.tables import Flags, Floats, Indices, array_of, coded
+from gcqc_core.model.tables import Flags, Floats, Indices, array_of
 from gcqc_core.quality.calibrations import NONE, Calibrations, Times
 from gcqc_core.quality.compositions import Compositions
 from gcqc_core.quality.properties import Properties
+from gcqc_core.quality.rules import Rules
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Runs:
     gas: Compositions
     reported_properties: pa.Table  # the columns of the stored table, and `run`
     calibrations: Calibrations
-    notes: Sequence[Note]
+    rules: Rules
     analysis_times: Mapping[str, Times]  # of all the samples of each analyser that has lab samples here
 
     @cached_property
@@ -39,10 +39,9 @@ class Runs:
     def in_lab(self) -> Flags:
         return array_of(self.gas.runs["in_lab"])
 
-    @cached_property
+    @property
     def by_analyser(self) -> dict[str, Indices]:
-        names, analyser = coded(self.gas.runs["analyser"])
-        return {name: np.flatnonzero(analyser == code) for code, name in enumerate(names)}
+        return self.gas.by_analyser
 
     @cached_property
     def rest_on_calibrations(self) -> Flags:

@@ -15,7 +15,7 @@ def check_resolution(runs: Runs) -> Conclusion:
     has_widths = (widths > 0).any(axis=1)
     if not has_widths.any():
         return Conclusion([])
-    times = gas.of_peaks("retention_time_s")
+    times, (_, detector) = gas.of_peaks("retention_time_s"), gas.detectors
     pairs = {frozenset(pair): (pair, limits.resolution) for pair in RESOLVED_PAIRS}
     for written, limit in limits.resolution_pairs.items():
         other, component = written.split("/")
@@ -24,7 +24,7 @@ def check_resolution(runs: Runs) -> Conclusion:
     for (other, component), limit in pairs.values():
         if other in gas.names and component in gas.names:
             a, b = gas.names.index(other), gas.names.index(component)
-            applies = has_widths & (times[:, a] > 0) & (times[:, b] > 0) & (gas.detectors[:, a] == gas.detectors[:, b])
+            applies = has_widths & (times[:, a] > 0) & (times[:, b] > 0) & (detector[:, a] == detector[:, b])
             width = np.where((widths[:, a] > 0) & (widths[:, b] > 0), widths[:, a] + widths[:, b], np.nan)
             resolution = 2 * np.abs(times[:, b] - times[:, a]) / (1.699 * width)  # formula (1), whose widths add
             cases = [

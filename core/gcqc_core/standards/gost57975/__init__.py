@@ -33,7 +33,9 @@ _CLAUSES = {
     "sample_age": "11.11",
 }
 # These need no figure from a method, so any profile can have them.
-COMMON_SOURCES = {"reference_gas_valid": "certificate", "resolution": SITE_LIMIT, "reported_properties": SITE_LIMIT}
+COMMON_SOURCES = {"reference_gas_valid": "certificate"} | dict.fromkeys(
+    ("resolution", "reported_properties", "recalculation"), SITE_LIMIT
+)
 
 
 def _rows(name: str) -> list[dict[str, str]]:

@@ -17,6 +17,7 @@ from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.files import file_notes, original_button
 from gcqc_dashboard.pages.history.downloads import run_downloads
 from gcqc_dashboard.pages.history.lineage import lineage_buttons, lineage_rows, turns_table
+from gcqc_dashboard.pages.history.recalculated import show_recalculated
 from gcqc_dashboard.pages.history.review import review_run, say_if_rejected
 from gcqc_dashboard.pages.parts import draw, injection, runs_table, show_correlations, show_findings, submitted
 from gcqc_dashboard.pages.results import show_properties, show_result
@@ -40,6 +41,7 @@ def show_run(view: View, run: RunRow) -> None:
     _lineage(view, detail, lineage)
     show_result(view, detail)
     review_run(view, run)
+    show_recalculated(view, run)
     _peaks(view, detail)
     show_properties(view, detail)
     if len(detail.series) > 1:

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import streamlit as st
 
-from gcqc_core.model.findings import Metric
+from gcqc_core.model.findings import RECALCULATION, Metric
 from gcqc_core.model.handling import Step, StepKind
 from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.cases import Case, cases_of, period_in_doubt
@@ -16,6 +16,7 @@ from gcqc_dashboard import controls, markup
 from gcqc_dashboard.figures.control import Options, control_chart
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.charts.subject import PAGES, Subject
+from gcqc_dashboard.pages.incidents.cost import show_cost
 from gcqc_dashboard.pages.incidents.parts import evidence_link, who_is_on_it
 from gcqc_dashboard.pages.parts import components_named, draw, findings_table, runs_table, submitted
 from gcqc_dashboard.view import View
@@ -140,9 +141,14 @@ def _results(view: View, case: Case) -> None:
     t, incident, (good, selection) = view.t, case.incident, period_in_doubt(view.snapshot, case)
     wanted = history.RunFilter(kind=Kind.SAMPLE, stream=incident.stream or None)
     total = history.count_runs(view.snapshot, selection, wanted)
-    st.html(markup.heading(t("incident.results", count=total)))
-    since = markup.joined([t("incident.since_good"), view.time(good, incident.analyser)]) if good else ""
-    st.html(markup.quiet(since or t("incident.no_good")))
+    if total:
+        show_cost(view, case, total)
+    if incident.check_id == RECALCULATION:
+        st.html(markup.heading(t("incident.touched", count=total)))
+    else:
+        st.html(markup.heading(t("incident.results", count=total)))
+        since = markup.joined([t("incident.since_good"), view.time(good, incident.analyser)]) if good else ""
+        st.html(markup.quiet(since or t("incident.no_good")))
     if total:
         runs = history.find_runs(view.snapshot, selection, wanted, controls.page_offset(total, _ROWS), _ROWS)
         st.html(runs_table(view, runs))

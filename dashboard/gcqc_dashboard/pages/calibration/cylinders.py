@@ -1,4 +1,4 @@
-"""Calibration: the reference gases, their certificates, and where each was used."""
+"""The reference gases, their certificates, and where each was used."""
 
 from collections.abc import Sequence
 from dataclasses import astuple
@@ -14,22 +14,18 @@ from gcqc_core.store import cylinders
 from gcqc_core.store.cylinders import Use
 from gcqc_dashboard import markup
 from gcqc_dashboard.markup import Column
-from gcqc_dashboard.pages.cylinder_form import cylinder_form
+from gcqc_dashboard.pages.calibration.cylinder_form import cylinder_form
 from gcqc_dashboard.pages.files import original_button
-from gcqc_dashboard.pages.fleet import first_steps, warn_of_expiry
 from gcqc_dashboard.pages.parts import show_correlations
 from gcqc_dashboard.view import View
 
 _CHECK = "reference_gas_uncertainty"
 
 
-def show(view: View) -> None:
+def show_cylinders(view: View) -> None:
     t, registered, uses = view.t, view.rules.cylinders, cylinders.uses(view.snapshot)
-    if not view.periods:
-        first_steps(view)
     if said := st.session_state.get("registered"):
         st.html(markup.notice(markup.lines(*map(t.say, said)), "good"))
-    warn_of_expiry(view)
     if view.may_change:
         with st.expander(t("calibration.register"), expanded=not registered):
             cylinder_form(view, None, f"new_{len(registered)}")

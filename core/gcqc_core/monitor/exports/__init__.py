@@ -1,0 +1,31 @@
+"""The export tables, stored ones and those that are worked out as they are written. Their columns are all public."""
+
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.outputs import OF_INCIDENTS
+from gcqc_core.monitor.exports.of_incidents import incident_rows
+from gcqc_core.monitor.exports.of_runs import OF_RUNS
+from gcqc_core.quality.rules import Rules
+from gcqc_core.store import exports, samples
+from gcqc_core.store.selection import Selection
+from gcqc_core.store.snapshot import Snapshot
+
+
+def export_rows(
+    snapshot: Snapshot, rules: Rules, table: str, selection: Selection, withdrawn: bool, incident: str | None
+) -> Iterator[pa.RecordBatch]:
+    """Of any table, piece by piece. The first piece may be empty."""
+    if table in OF_INCIDENTS:
+        yield from incident_rows(snapshot, rules, table, selection, incident)
+    elif incident:
+        raise GcqcError("cost.not_by_incident", names=", ".join(OF_INCIDENTS))
+    elif table in OF_RUNS:
+        schema, rows_of, only_results = OF_RUNS[table]
+        yield pa.RecordBatch.from_pylist([], schema)
+        for runs in samples.pages_of_runs(snapshot, selection, only_results=only_results):
+            yield from rows_of(snapshot, rules, runs).to_batches()
+    else:
+        yield from exports.export_rows(snapshot, table, selection, withdrawn)

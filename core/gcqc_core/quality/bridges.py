@@ -1,0 +1,45 @@
+"""A bridge component is a peak on two detectors (GOST 31371.1-2020, 5.2.2). `bridges` names it for each further one."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gcqc_core.model.tables import Flags, Floats, array_of, nullable
+
+
+def _is(peaks: pa.Table, field: str, values: list[str]) -> Flags:
+    return array_of(pc.is_in(peaks[field], pa.array(values, pa.string())))
+
+
+def with_bridges_settled(peaks: pa.Table, bridges: Mapping[str, str]) -> pa.Table:
+    """Where a file leaves it unclear which of a bridge component's peaks counts, that of the first detector does."""
+    for component in set(bridges.values()):
+        unclear = _is(peaks, "component", [component]) & ~array_of(peaks["counted"])
+        run, amount = array_of(peaks["run"]), array_of(peaks["mol_percent"])
+        unclear &= ~np.isin(run, run[_is(peaks, "component", [component]) & ~unclear])
+        first = unclear & ~_is(peaks, "detector", list(bridges))
+        first &= np.bincount(run, first)[run] == 1
+        further = unclear & ~first & np.isin(run, run[first])
+        columns = {
+            "counted": pa.array(array_of(peaks["counted"]) | first),
+            "doubtful": pa.array(array_of(peaks["doubtful"]) & ~further & ~(first & ~np.isnan(amount))),
+            "mol_percent": nullable(np.where(further, np.nan, amount)),
+        }
+        for name, column in columns.items():
+            peaks = peaks.set_column(peaks.column_names.index(name), name, column)
+    return peaks
+
+
+def bridge_areas(peaks: pa.Table, runs: int, bridges: Mapping[str, str]) -> tuple[Floats, Floats]:
+    """On the first detector and on the further one: a row for each run and a column for each bridge, or NaN."""
+    found = np.full((2, runs, len(bridges)), np.nan)
+    for column, (detector, component) in enumerate(bridges.items()):
+        run, area = array_of(peaks["run"]), array_of(peaks["area"])
+        own = _is(peaks, "component", [component]) & (area > 0)
+        sides = own & ~_is(peaks, "detector", list(bridges)), own & _is(peaks, "detector", [detector])
+        for matrix, side in zip(found, sides, strict=True):
+            is_single = side & (np.bincount(run, side)[run] == 1)
+            matrix[run[is_single], column] = area[is_single]
+    return found[0], found[1]

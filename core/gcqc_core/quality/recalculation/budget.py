@@ -1,0 +1,105 @@
+"""The uncertainty budget of recalculated amounts, by the law of propagation. docs/recalculation.md lists its terms."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gcqc_core.model.tables import Flags, Floats, Indices
+from gcqc_core.quality.calibrations import NONE
+from gcqc_core.quality.recalculation.amounts import Amounts
+from gcqc_core.quality.recalculation.repeatability import Repeatability
+from gcqc_core.standards.groups import peaks_holding
+
+_LEAST_COVERAGE_FACTOR = 2.0
+
+
+class Budget(NamedTuple):
+    """Relative covariances, a matrix for each sample. Its rows are the amounts and then the bridge ratios."""
+
+    of_scatter: Floats
+    of_the_rest: Floats
+    degrees: Floats  # of freedom, of the scatter
+
+
+def outer(rows: Floats) -> Floats:
+    return rows[:, :, None] * rows[:, None, :]
+
+
+def coverage_factor(total: Floats, of_scatter: Floats, degrees: Floats) -> Floats:
+    """For 95 %, from two variances: Student's t at the Welch-Satterthwaite degrees of freedom, and at least 2."""
+    from scipy.special import stdtrit  # here, since an import has no use for it
+
+    share = np.divide(of_scatter, total, out=np.zeros_like(total), where=total > 0)
+    effective = np.round(degrees / np.clip(share, 0.01, 1) ** 2, 1)
+    values, index = np.unique(np.minimum(effective, 100), return_inverse=True)  # t is slow, and below 2 from 61 on
+    return np.maximum(stdtrit(values, 0.975), _LEAST_COVERAGE_FACTOR)[index].reshape(total.shape)  # type: ignore[no-any-return]
+
+
+def budget_of(amounts: Amounts, is_used: Flags, injections: Indices, repeatability: Repeatability) -> Budget:
+    """Of the amounts that `is_used` marks, each the mean of so many injections. The others have none."""
+    responses, known, options = amounts.responses, amounts.setting.calibrations, amounts.setting.setup.analyser
+    count, bridges = len(responses), [responses.names.index(name) for name in options.bridges.values()]
+    # Each amount goes with the direct component that it rests on.
+    terms = np.zeros((4, count, len(amounts.directs) + 1))
+    for index, direct in enumerate(amounts.directs.values()):
+        terms[:, :, index] = *direct.sensitivities, direct.is_corrected
+    to_area, to_certificate, variance, is_corrected = np.where(
+        is_used, np.take_along_axis(terms, amounts.source[None], axis=2), 0
+    )
+    found = np.where(is_used, amounts.found, NONE)
+    of_the_rest = (
+        _of_certificates(amounts, found) * outer(to_certificate)
+        + outer(np.sqrt(variance)) * _are_equal(amounts.source)
+        + outer(amounts.factor_uncertainty * is_used) * np.eye(len(responses.names))
+        + 2
+        * outer(is_corrected * options.pressure_uncertainty_kpa / np.nan_to_num(responses.pressure_kpa, nan=1)[:, None])
+    )
+
+    is_bridged = np.array([(is_used & (responses.bridge == each)).any(axis=1) for each in range(len(bridges))])
+    is_used = np.column_stack([is_used, *is_bridged])
+    to_area, found = np.column_stack([to_area, *is_bridged]), np.column_stack([found, amounts.found[:, bridges]])
+    one, degrees = repeatability.at(responses.times, _pooled_columns(amounts, repeatability.names))
+    of_calibration = outer(is_used / np.sqrt(np.nan_to_num(known.injections[found], nan=1)))
+    weights = outer(to_area) / injections[:, None, None] + of_calibration * _are_equal(
+        known.began_at[found].view(np.int64)
+    )
+    return Budget(
+        np.where(outer(is_used.astype(np.float64)), one * weights, 0),
+        np.pad(of_the_rest, [(0, 0), (0, len(bridges)), (0, len(bridges))]),
+        np.where(is_used, degrees, np.inf).min(axis=1),
+    )
+
+
+def _are_equal(keys: Indices) -> Flags:
+    return np.asarray(keys[:, :, None] == keys[:, None, :])
+
+
+def _pooled_columns(amounts: Amounts, pooled: Sequence[str]) -> Indices:
+    """An indirect component is not in the calibration gas, so it takes the scatter of its reference."""
+    own, sources = (
+        np.array([pooled.index(name) if name in pooled else -1 for name in names])
+        for names in (amounts.responses.names, [*amounts.directs, None])
+    )
+    columns, ratios = sources[amounts.source], amounts.responses.bridge_ratios
+    of_bridges = np.broadcast_to(len(pooled) + np.arange(ratios.shape[1]), ratios.shape)
+    return np.column_stack([np.where(columns >= 0, columns, own), of_bridges])
+
+
+def _of_certificates(amounts: Amounts, found: Indices) -> Floats:
+    """The relative covariance of the certified values behind these calibrations. Two cylinders are independent."""
+    known, cylinders = amounts.setting.calibrations, amounts.setting.rules.cylinders
+    rows, row = np.unique(found, return_inverse=True)
+    keys = [(known.cylinder[each], known.component[each]) for each in rows]
+    distinct = sorted(set(keys))
+    matrix = np.zeros((len(distinct), len(distinct)))
+    for number in {number for number, _ in distinct} & cylinders.keys():
+        cylinder = cylinders[number]
+        calibrated = {name for name, each in zip(known.component, known.cylinder, strict=True) if each == number}
+        peaks = peaks_holding(cylinder.mol_percent, calibrated)
+        parts = {i: [n for n in peaks if peaks[n] == key[1]] for i, key in enumerate(distinct) if key[0] == number}
+        for i, j in ((i, j) for i in parts for j in parts):
+            matrix[i, j] = cylinder.covariance(parts[i], parts[j]) if parts[i] and parts[j] else np.nan
+    key = np.array([distinct.index(each) for each in keys])[row].reshape(found.shape)
+    certified = np.where(known.certified[found] > 0, known.certified[found], 1)
+    return np.asarray(matrix[key[:, :, None], key[:, None, :]] / outer(certified))

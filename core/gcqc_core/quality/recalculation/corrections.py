@@ -1,0 +1,141 @@
+"""What the results that an incident touched should have been, under each assumption that its evidence allows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from functools import cached_property, partial
+
+import numpy as np
+
+from gcqc_core.model.findings import RECALCULATION, Metric
+from gcqc_core.model.tables import Floats, Indices, across
+from gcqc_core.quality.calibrations import Calibrations, Times, days_between
+from gcqc_core.quality.compositions import UNKNOWN, Compositions
+from gcqc_core.quality.diagnosis import Cause
+from gcqc_core.quality.properties import HEADLINES, Properties
+from gcqc_core.quality.recalculation.amounts import Amounts, Setting
+from gcqc_core.quality.recalculation.balance import Balance
+from gcqc_core.quality.responses import Responses
+from gcqc_core.quality.rules import Rules
+from gcqc_core.standards.gost31371 import composition
+
+
+class Assumption(StrEnum):
+    """What is taken to be right. These are public."""
+
+    BEFORE = "calibration_before"
+    BETWEEN = "calibrations_around"
+    AFTER = "calibration_after"
+    LAST_GOOD = "last_good_calibration"
+    CONTROL = "control_gas"
+
+
+_OF_DRIFT = (Assumption.BETWEEN, Assumption.BEFORE, Assumption.AFTER)
+_OF_CONTROLS = {"control_accuracy", Metric.CONTROL_AMOUNT}
+_OF_RESPONSES = {Metric.RESPONSE_FACTOR, Metric.RELATIVE_RESPONSE}
+_OF_INSTRUMENT = {"calibration_range", "calibration_valid", "reference_gas_valid", "sum", Metric.RETENTION_TIME}
+_GAS_FAULTS = {Cause.REFERENCE_GAS, Cause.CERTIFICATE, Cause.AIR}
+
+
+def assumptions_for(check: str, cause: str) -> Sequence[Assumption]:
+    """The likeliest first. None for a fault that areas and calibrations say nothing of, such as a stuck analyser."""
+    if check == RECALCULATION:
+        return Assumption.BEFORE, Assumption.AFTER
+    if check in _OF_CONTROLS:
+        return Assumption.CONTROL, *_OF_DRIFT
+    if check in _OF_RESPONSES and cause in _GAS_FAULTS:
+        return Assumption.LAST_GOOD, *_OF_DRIFT
+    if check in _OF_RESPONSES and cause == Cause.UNKNOWN:
+        return *_OF_DRIFT, Assumption.LAST_GOOD
+    return _OF_DRIFT if check in _OF_RESPONSES | _OF_INSTRUMENT else ()
+
+
+@dataclass(frozen=True)
+class Grounds:
+    """What an incident's results are corrected by."""
+
+    assumptions: Sequence[Assumption]
+    rules: Rules
+    calibrations: Calibrations
+    last_good: np.datetime64 | None
+    controls: Sequence[tuple[np.datetime64, Mapping[str, float]]]  # in breach: certified over measured, by component
+
+
+class Corrections:
+    """Matrices have a row for each run, and a column for each of `names`: the components, and then properties."""
+
+    def __init__(self, gas: Compositions, grounds: Grounds) -> None:
+        self._gas, self._grounds, self._responses = gas, grounds, Responses.of(gas)
+        self._setting = Setting(gas.setup, grounds.rules, grounds.calibrations, gas.by_analyser)
+        self.names = [*gas.names, *HEADLINES]
+        self.reported = self._with_properties(self._closed(gas.result))
+        self.candidates = np.array([self._with_properties(self._composition(each)) for each in grounds.assumptions])
+        is_known = ~np.isnan(self.candidates[:, :, 0] + self.reported[:, 0])
+        self.assumption: Indices = np.where(is_known.any(axis=0), is_known.argmax(axis=0), -1)  # the first that serves
+        self.corrected = np.where(
+            self.assumption[:, None] < 0, np.nan, self.candidates[self.assumption, np.arange(len(gas))]
+        )
+        self.low, self.high = (
+            np.where(np.isnan(self.corrected), np.nan, each.reduce(self.candidates)) for each in (np.fmin, np.fmax)
+        )
+        self.is_listed = (self.reported > 0) | (self.corrected > 0)
+        self.is_listed[:, gas.names.index(UNKNOWN)] = False
+
+    def _with_properties(self, amounts: Floats) -> Floats:
+        properties = Properties(self._gas, amounts)
+        return np.column_stack([amounts, *map(properties.value, HEADLINES)])
+
+    def _closed(self, amounts: Floats) -> Floats:
+        """Whatever their sum, since the analyser's own results went out all the same."""
+        gas = self._gas
+        constants, measured = (np.nan_to_num(amounts) * each for each in (gas.by_other_method, ~gas.by_other_method))
+        measured[np.isnan(gas.raw_sum) | (across(measured) <= 0)] = np.nan
+        room = 100 - across(constants)
+        step = (
+            composition.by_difference(measured, room, gas.methane)
+            if gas.by_difference
+            else composition.normalised(measured, room)
+        )
+        return step.amounts + constants
+
+    def _composition(self, assumption: Assumption) -> Floats:
+        gas, grounds = self._gas, self._grounds
+        if assumption is Assumption.CONTROL:
+            return self._by_controls()
+        amounts = self._after if assumption is Assumption.AFTER else self._before
+        if assumption is Assumption.LAST_GOOD:
+            amounts = Amounts(self._responses, replace(self._setting, pick=self._last_good))
+        raw = amounts.x
+        if assumption is Assumption.BETWEEN:
+            start, end = (grounds.calibrations.time[each.found] for each in (self._before, self._after))
+            share = days_between(start, self._responses.times[:, None]) / days_between(start, end)
+            raw = np.where(
+                np.isnan(share).all(axis=1, keepdims=True), np.nan, raw + np.nan_to_num(share * (self._after.x - raw))
+            )
+        balance = Balance(gas, amounts, raw, gas.reported, gas.result)
+        return balance.closed().amounts + balance.constants
+
+    @cached_property
+    def _before(self) -> Amounts:
+        return Amounts(self._responses, self._setting)
+
+    @cached_property
+    def _after(self) -> Amounts:
+        following = partial(self._grounds.calibrations.usable, following=True)
+        return Amounts(self._responses, replace(self._setting, pick=following))
+
+    def _last_good(self, analyser: str, times: Times, component: str) -> Indices:
+        good = self._grounds.last_good or np.datetime64("1000", "us")
+        return self._grounds.calibrations.usable(analyser, np.minimum(times, good), component)
+
+    def _by_controls(self) -> Floats:
+        """Each run by the control that is nearest to it."""
+        gas, controls = self._gas, self._grounds.controls
+        if not controls:
+            return np.full(gas.result.shape, np.nan)
+        days = days_between(np.array(controls[0][0]), np.array([time for time, _ in controls]))
+        own = days_between(np.array(controls[0][0]), self._responses.times)
+        nearest = np.searchsorted((days[:-1] + days[1:]) / 2, own)
+        return self._closed(
+            gas.result * np.array([[each.get(name, 1) for name in gas.names] for _, each in controls])[nearest]
+        )

@@ -1,0 +1,112 @@
+"""Add up the corrections of an incident: the bias of each stream, and what it comes to in energy and money."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from gcqc_core.model.components import display_order
+from gcqc_core.model.tables import Floats, array_of, coded
+from gcqc_core.quality.calibrations import Times, days_between
+from gcqc_core.quality.properties import HEADLINES
+from gcqc_core.quality.recalculation.corrections import Assumption, Corrections
+from gcqc_core.settings.recalculation import MJ_PER_UNIT, Billing
+
+
+class Estimate(NamedTuple):
+    """Reported less corrected, so that above zero the gas was overstated."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Bias:
+    name: str
+    reported: float  # the mean
+    bias: Estimate
+
+
+@dataclass(frozen=True)
+class Cost:
+    stream: str
+    results: int
+    assessed: int
+    hours: float  # for which the assessed results stood
+    biases: list[Bias]
+    heat: str  # the calorific value that the stream is billed on
+    by_assumption: dict[Assumption, tuple[int, float]]  # for how many results it serves, and their mean bias in `heat`
+    billing: Billing | None
+    energy: Estimate | None  # in the unit of `billing`
+    money: Estimate | None
+
+
+class Tally:
+    """Of one stream. It keeps a few numbers for each run, so that a long incident fits into memory."""
+
+    def __init__(self, stream: str, billing: Billing | None, assumptions: Sequence[Assumption]) -> None:
+        self._stream, self._billing, self._assumptions = stream, billing, assumptions
+        self._heat = f"volume_{billing.calorific_value if billing else 'gross'}_calorific_value"
+        self._sums: dict[str, Floats] = defaultdict(lambda: np.zeros(5))
+        self._times: list[Times] = []
+        self._samples: list[str] = []
+        self._heats: list[Floats] = []
+
+    def add(self, runs: pa.Table, corrections: Corrections, rows: Sequence[int]) -> None:
+        """These rows of both are the stream's."""
+        reported = corrections.reported[rows]
+        biases = [reported - each[rows] for each in (corrections.corrected, corrections.high, corrections.low)]
+        for column, name in enumerate(corrections.names):
+            known = ~np.isnan(biases[0][:, column])
+            if corrections.is_listed[rows, column][known].any():
+                self._sums[name] += [known.sum(), *(each[known, column].sum() for each in (reported, *biases))]
+        heat, own = corrections.names.index(self._heat), runs.take(rows)
+        candidates = reported[:, heat] - corrections.candidates[:, rows, heat]
+        self._heats.append(np.column_stack([*(each[:, heat] for each in biases), *candidates]))
+        self._times.append(array_of(own["time"]))
+        keys = zip(*(own[column].to_pylist() for column in ("id", "series_id", "attempt")), strict=True)
+        self._samples += [f"{series} {attempt}" if series else run for run, series, attempt in keys]
+
+    def cost(self, end: np.datetime64 | None) -> Cost:
+        """`end` is that of the incident, if it has ended."""
+        heats, billing = np.concatenate(self._heats), self._billing
+        is_assessed = ~np.isnan(heats[:, 0])
+        hours = self._hours(end)[is_assessed]
+        energy = money = None
+        if billing and is_assessed.any():
+            energy = Estimate(
+                *(hours @ heats[is_assessed, :3] * billing.flow_m3_h / MJ_PER_UNIT[billing.unit]).tolist()
+            )
+            money = Estimate(*(each * billing.price for each in energy)) if billing.price else None
+        served = {name: each[~np.isnan(each)] for name, each in zip(self._assumptions, heats.T[3:], strict=True)}
+        by_assumption = {name: (len(each), float(each.mean())) for name, each in served.items() if len(each)}
+        return Cost(
+            self._stream, len(heats), int(is_assessed.sum()), float(hours.sum()), list(self._biases()), self._heat,
+            by_assumption, billing, energy, money,
+        )  # fmt: skip
+
+    def _biases(self) -> Iterator[Bias]:
+        """A run that lacks a component counts with none of it."""
+        components = sorted(self._sums.keys() - HEADLINES, key=display_order)
+        runs = max((self._sums[name][0] for name in components), default=0)
+        for name in [*components, *(name for name in HEADLINES if name in self._sums)]:
+            reported, *bias = (self._sums[name][1:] / (runs if name in components else self._sums[name][0])).tolist()
+            yield Bias(name, reported, Estimate(*bias))
+
+    def _hours(self, end: np.datetime64 | None) -> Floats:
+        """A result stands until the next, as in a flow computer. The injections of a lab sample share its time."""
+        _, sample = coded(pa.chunked_array([self._samples], pa.string()))
+        times = np.concatenate(self._times)
+        starts = times[np.unique(sample, return_index=True)[1]]
+        order = np.argsort(starts, kind="stable")
+        days = days_between(starts[order][:-1], starts[order][1:])
+        # The last stands as long as is usual, unless the incident ends before that.
+        usual = [np.median(days)] if len(days) else []
+        last = min([*usual, *(days_between(starts[order][-1:], np.array([end])) if end else ())], default=0)
+        stood = np.empty(len(starts))
+        stood[order] = 24 * np.append(days, last)
+        return np.asarray((stood / np.bincount(sample))[sample])

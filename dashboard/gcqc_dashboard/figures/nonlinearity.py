@@ -1,0 +1,82 @@
+"""The error of one-point calibration against the true value, with the site's own gas marked."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from gcqc_core.quality.recalculation.nonlinearity import HEAT, Errors, Nonlinearity
+from gcqc_core.text import Translator
+from gcqc_dashboard.figures.style import NEUTRAL, Spec, base_layout, colour, plain
+
+_ACROSS, _ROW_HEIGHT = 4, 200
+_LEAST_HEIGHT = 0.005  # of the working range
+_LEGEND = {"showlegend": True, "legend": {"orientation": "h", "x": 0, "y": 0, "yref": "container", "yanchor": "bottom"}}
+_HOVER = "%{x:.4~g}: %{y:+.4f}<extra></extra>"
+
+
+def _dots(errors: Errors, name: str, marker: Spec) -> Spec:
+    """An open circle is an extrapolation."""
+    symbols = np.where(errors.is_extrapolated, "circle-open", "circle")
+    return {
+        "type": "scatter", "x": errors.true, "y": errors.error, "mode": "markers", "name": name, "legendgroup": name,
+        "marker": marker | {"symbol": symbols}, "hovertemplate": _HOVER,
+    }  # fmt: skip
+
+
+def heat_errors(found: Nonlinearity, t: Translator) -> go.Figure:
+    unit = t.unit("MJ/m3")
+    traces = [
+        _dots(found.over_range, t("primary.hypothetical"), {"color": NEUTRAL, "size": 4, "opacity": 0.55}),
+        _dots(found.at_site, t("primary.site_gas"), {"color": colour("methane"), "size": 6}),
+    ]
+    layout = base_layout(t, 450, top=20, bottom=90) | _LEGEND
+    layout |= {
+        "xaxis": {"title": f"{t.quantity(HEAT)}, {unit}", "showgrid": True},
+        "yaxis": {"title": f"{t('primary.error')}, {unit}", "exponentformat": "none", "zerolinecolor": NEUTRAL},
+    }
+    return go.Figure(traces, layout)
+
+
+def component_errors(found: Sequence[Nonlinearity], t: Translator) -> go.Figure:
+    rows, unit = -(-len(found) // _ACROSS), t("page.mol_percent")
+    figure = make_subplots(
+        rows, _ACROSS, subplot_titles=[plain(t.component(each.component or "")) for each in found],
+        horizontal_spacing=0.06, vertical_spacing=0.3 / rows, x_title=unit,
+    )  # fmt: skip
+    named: set[str] = set()
+    for panel, each in enumerate(found):
+        for trace in _panel(each, t):
+            figure.add_trace(
+                trace | {"showlegend": trace["name"] not in named}, *(n + 1 for n in divmod(panel, _ACROSS))
+            )
+            named.add(trace["name"])
+    figure.update_annotations(font_size=14)
+    figure.update_xaxes(exponentformat="none", showgrid=True, nticks=5, zeroline=False)
+    figure.update_yaxes(exponentformat="none", nticks=5, zerolinecolor=NEUTRAL)
+    figure.update_yaxes(title=f"{t('primary.error')}, {unit}", col=1)
+    return figure.update_layout(base_layout(t, rows * _ROW_HEIGHT + 120, top=30, bottom=90) | _LEGEND)
+
+
+def _panel(found: Nonlinearity, t: Translator) -> list[Spec]:
+    errors, outside = found.over_range, found.over_range.is_extrapolated
+    touching = np.convolve(outside, [1, 1, 1], "same") > 0  # so that the two lines meet
+    parts = ("primary.over_range", ~outside, "solid"), ("recalculated.extrapolated", touching, "dot")
+    lines = [
+        {"type": "scatter", "x": errors.true, "y": np.where(shown, errors.error, np.nan), "mode": "lines",
+         "name": t(key), "legendgroup": key, "line": {"color": NEUTRAL, "width": 1.5, "dash": dash},
+         "hovertemplate": _HOVER}
+        for key, shown, dash in parts
+        if shown.any()
+    ]  # fmt: skip
+    gas: Spec = {
+        "type": "scatter", "x": [found.certified], "y": [0], "mode": "markers", "name": t("primary.calibration_gas"),
+        "legendgroup": "gas", "marker": {"symbol": "diamond-open", "size": 12, "color": NEUTRAL, "line": {"width": 2}},
+        "hovertemplate": _HOVER,
+    }  # fmt: skip
+    # Hidden points give the axis a least height, or an error of no account would fill its panel.
+    height = _LEAST_HEIGHT * np.ptp(errors.true)
+    scale = gas | {"x": gas["x"] * 2, "y": [-height, height], "opacity": 0, "hoverinfo": "skip", "hovertemplate": None}
+    site = _dots(found.at_site, t("primary.site_gas"), {"color": colour(found.component), "size": 6})
+    return [*lines, site, gas, scale]

@@ -1,0 +1,99 @@
+"""What an incident did to the results: their bias, in energy and money too, and the assumptions behind it."""
+
+import streamlit as st
+
+from gcqc_core.monitor.cases import Case
+from gcqc_core.monitor.costs import Assessment
+from gcqc_core.quality.recalculation.costs import Bias, Cost, Estimate
+from gcqc_core.standards.iso6976 import FORMULAS
+from gcqc_dashboard import controls, markup
+from gcqc_dashboard.markup import Column
+from gcqc_dashboard.view import View
+
+_AT_ONCE = 10_000  # results; more would hold up the page, so they are worked out on request
+
+
+def show_cost(view: View, case: Case, results: int) -> None:
+    t, assessment = view.t, Assessment(view.snapshot, view.rules, case)
+    st.html(markup.heading(t("cost.title")))
+    if not assessment.assumptions:
+        st.html(markup.quiet(t("cost.not_of_this_kind")))
+        return
+    if results > _AT_ONCE and not controls.switch("cost", t("cost.work_out", count=results)):
+        return
+    costs = assessment.costs()
+    for cost in costs:
+        _stream(view, cost, cost.stream if len(costs) > 1 else "")
+    if any(cost.assessed for cost in costs):
+        st.html(markup.quiet(t("cost.explained")))
+        files = ((t("cost.get_corrections", format=each.upper()), f"corrections.{each}") for each in ("csv", "xlsx"))
+        st.html(markup.joined(view.download(*file, incident=case.incident.id) for file in files))
+
+
+def _stream(view: View, cost: Cost, title: str) -> None:
+    t, title = view.t, title and markup.styled("strong", title, "b")
+    heat = next((each for each in cost.biases if each.name == cost.heat), None)
+    if heat is None:
+        st.html(markup.notice(markup.lines(title, t("cost.none_assessed", count=cost.results))))
+        return
+    partly = t("cost.some_assessed", assessed=cost.assessed, count=cost.results) * (cost.assessed < cost.results)
+    st.html(markup.notice(markup.lines(title, _headline(view, heat), partly)))
+    left, right = st.columns(2, gap="large")
+    columns = [Column(""), *(Column(t(f"cost.{title}"), True) for title in ("reported", "bias", "range"))]
+    rows = [
+        [_named(view, each.name), view.fixed(each.reported, ".4f"), *_written(view, each.bias, "+.4f")]
+        for each in cost.biases
+    ]
+    left.html(markup.table(columns, rows))
+    with right:
+        _totals(view, cost)
+        rows = [
+            [t(f"cost.{assumption}"), str(count), view.fixed(bias, "+.4f")]
+            for assumption, (count, bias) in cost.by_assumption.items()
+        ]
+        numbers = [Column(t("cost.serves"), True), Column(f"{t('cost.bias')}, {t.unit('MJ/m3')}", True)]
+        st.html(markup.table([Column(t("cost.assumption")), *numbers], rows))
+
+
+def _headline(view: View, heat: Bias) -> str:
+    value, low, high = heat.bias
+    if low <= 0 <= high:
+        return view.t("cost.unclear", property=heat.name)
+    size, percent = f"{view.number(abs(value), 2)} {view.t.unit('MJ/m3')}", 100 * abs(value) / heat.reported
+    return view.t(
+        "cost.overstated" if value > 0 else "cost.understated", property=heat.name, value=size, percent=percent
+    )
+
+
+def _named(view: View, name: str) -> str:
+    return f"{view.t.quantity(name)}, {view.t.unit(FORMULAS[name].unit if name in FORMULAS else 'mol%')}"
+
+
+def _written(view: View, estimate: Estimate, form: str) -> tuple[str, str]:
+    value, low, high = (view.fixed(each, form).replace("_", "\N{NARROW NO-BREAK SPACE}") for each in estimate)
+    return value, view.t("cost.between", low=low, high=high)
+
+
+def _to_three_digits(estimate: Estimate) -> Estimate:
+    return Estimate(*(float(f"{each:.3g}") for each in estimate))
+
+
+def _totals(view: View, cost: Cost) -> None:
+    t, billing = view.t, cost.billing
+    if billing is None:
+        st.html(markup.quiet(t("cost.no_billing")))
+        return
+    totals = []
+    for key, estimate, unit in (
+        ("cost.energy", cost.energy, t(f"cost.{billing.unit}")),
+        ("cost.money", cost.money, billing.currency),
+    ):
+        if estimate:
+            value, between = _written(
+                view, _to_three_digits(estimate), "+_.0f" if max(map(abs, estimate)) >= 100 else "+.2f"
+            )
+            totals.append(
+                (t(key), markup.lines(markup.joined([markup.styled("count", value), unit]), markup.quiet(between)))
+            )
+    st.html(markup.facts(totals))
+    st.html(markup.quiet(t("cost.of_billing", flow=billing.flow_m3_h, hours=cost.hours)))

@@ -1,0 +1,68 @@
+"""An engineer approves a multi-point calibration and prices an incident, in a real browser."""
+
+import csv
+
+import pytest
+from playwright.sync_api import expect
+
+from chromatograph import SAMPLE, areas_of, bent, campaign, series, shot, times
+from support import GAS, Service, day, eventually
+
+
+@pytest.fixture
+def service(browser, bench):
+    bench.configure("[analysers.GC]\nbilling = { flow_m3_h = 100_000, price = 30, currency = '<b>EUR' }")
+    campaign(bench, scatter=[0.9999, 1.0001, 0.9998, 1.0002, 1, {"ethane": 1.003}])
+    areas = areas_of(SAMPLE) | {"ethane": bent(5.5)}
+    bench.add(
+        *(series(day(n), areas_of(GAS) | {"ethane": bent(5)}, "MP-2") for n in (40, 41, 42, 43)),
+        *(shot(day(n, 60), areas, times(SAMPLE, nitrogen=1.05)) for n in (41, 42)),
+    )
+    bench.close()
+    with Service(bench.directory, "serve") as service:
+        yield service
+
+
+def traces(visitor, key):
+    names = "plot => (plot._fullData ?? []).map(trace => trace.name)"
+    return eventually(lambda: visitor.plot(key).evaluate(names))
+
+
+def test_fits_are_looked_at_approved_reminded_of_and_withdrawn(service, visitor):
+    visitor.open(service, "calibration", part="multi_point", last="2023-12-31")
+    visitor.sees("equal within their uncertainties")
+    visitor.main.get_by_role("link", name="C₂H₆").click()
+    visitor.sees("C₂H₆: function of order 2")
+    assert {"amount", "area"} <= set(traces(visitor, "fit"))
+    expect(visitor.row("Outlier")).to_have_count(5)
+    visitor.main.get_by_text("Leave an injection out").click()
+    visitor.press("Leave it out", "Left out", Reason="a <i>spike")
+    expect(visitor.row("a <i>spike")).to_have_count(1)
+
+    visitor.press("Approve", "Say how the analyser uses", **{"Reason for the approval": "yearly"})
+    visitor.main.get_by_text("Type 1: the analyser works").click()
+    visitor.press("Approve", "In force")
+    expect(visitor.row("yearly")).to_contain_text("2024-12-22")
+    assert "multi_point" in {row["recalculation_basis"] for row in service.export("peaks")}
+
+    visitor.main.get_by_text("Non-linearity").click()
+    visitor.sees("so it does not make these errors")
+    assert traces(visitor, "heat") == ["Hypothetical gases", "The site's gas"]
+    visitor.turn_to("fleet")
+    visitor.sees("has been due again since 2024-12-22")
+    visitor.main.get_by_role("link", name="Open it").click()
+    visitor.main.get_by_text("The functions in force").click()
+    visitor.press("Withdraw it", "Not approved", **{"Why it is withdrawn": "wrong gases"})
+    assert "multi_point" not in {row["recalculation_basis"] for row in service.export("peaks")}
+
+
+def test_an_incident_shows_its_cost_and_gives_corrected_results(service, visitor):
+    (incident,) = (row for row in service.export("incidents") if row["check"] == "recalculation")
+    visitor.open(service, "incidents", incident=incident["id"])
+    visitor.sees("Gross calorific value, by volume: understated by")
+    visitor.sees("<b>EUR")
+    rows = list(csv.DictReader(visitor.downloads("link", "Corrected results, CSV").decode("utf-8-sig").splitlines()))
+    assert [round(float(row["corrected"]), 2) for row in rows if row["name"] == "nitrogen"] == [3.3, 3.3]
+    visitor.main.get_by_role("link", name="See the run").click()
+    visitor.sees("Recalculated from peak areas")
+    expect(visitor.row("one point").filter(has_text="N₂")).to_contain_text("3.300 ± 0.017")

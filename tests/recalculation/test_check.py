@@ -1,0 +1,106 @@
+"""Check `recalculation`."""
+
+import pytest
+
+from chromatograph import SAMPLE, areas_of, calibrated, normalised, series, shot, times
+from support import GAS, day, iso, sample
+
+
+def found(bench):
+    return {row["component"]: (row["status"], row["value"]) for row in bench.export("findings", check="recalculation")}
+
+
+@pytest.mark.parametrize(("off", "status"), [(0.0285, "pass"), (0.02855, "pass"), (0.0286, "fail"), (-0.0286, "fail")])
+def test_recalculation_below_on_and_above_the_site_limit(bench, off, status):
+    """0.5 % of 5.5, and 0.001, and half the last digit."""
+    calibrated(bench)
+    bench.add(shot(day(1), areas_of(SAMPLE), SAMPLE | {"ethane": 5.5 + off}))
+    (finding,) = bench.export("findings", check="recalculation")
+    assert (finding["status"], finding["source"], finding["unit"]) == (status, "site limit", "%")
+
+
+@pytest.mark.parametrize("basis", [dict, normalised], ids=["raw", "normalised"])
+@pytest.mark.parametrize("wrong", [None, "ethane", "methane"])
+def test_a_wrong_factor_is_laid_at_its_own_component_whether_the_analyser_normalises_or_not(bench, basis, wrong):
+    calibrated(bench)
+    bench.add(shot(day(1), areas_of(SAMPLE, 0.97), basis(times(SAMPLE, 0.97, **{wrong or "none": 1.02}))))
+    assert found(bench) == ({wrong: ("fail", pytest.approx(2, abs=1e-3))} if wrong else {None: ("pass", None)})
+    incidents = [
+        (row["components"], row["severity"], row["cause"]) for row in bench.export("incidents", check="recalculation")
+    ]
+    assert incidents == [([wrong], "warning", "factor")] * bool(wrong)
+
+
+def test_an_analyser_that_did_not_take_up_its_new_calibration_is_found_until_it_does(bench):
+    calibrated(bench)
+    areas = areas_of(SAMPLE, 1.02)
+    stale = [shot(day(n), areas, times(SAMPLE, 1.02)) for n in (1, 3, 4)]
+    bench.add(series(day(2), areas_of(GAS, 1.02)), *stale, shot(day(5), areas, SAMPLE))
+    (incident,) = bench.export("incidents", check="recalculation")
+    assert (incident["opened_at"], incident["resolved_at"]) == (iso(day(3)), iso(day(5)))
+    assert set(incident["components"]) == set(GAS)
+
+
+@pytest.mark.parametrize("factor", [1, 100 / 97], ids=["ignores the barometer", "corrects for it"])
+def test_the_analyser_may_or_may_not_correct_for_the_pressure(bench, factor):
+    calibrated(bench, ambient_pressure=100)
+    for n, ethane in enumerate([1, 1.02], 1):
+        bench.add(
+            shot(day(n), areas_of(SAMPLE, 0.975), times(SAMPLE, 0.975 * factor, ethane=ethane), ambient_pressure=97)
+        )
+    assert found(bench) == {None: ("pass", None), "ethane": ("fail", pytest.approx(2, abs=1e-3))}
+
+
+def test_the_analyser_may_have_averaged_other_injections_of_a_noisy_calibration(bench):
+    calibrated(bench, scatter=[{"propane": factor} for factor in (0.99, 1, 1.01)])
+    bench.add(shot(day(1), areas_of(SAMPLE), times(SAMPLE, propane=1 / 1.01)))
+    assert found(bench) == {None: ("pass", None)}
+
+
+def test_amounts_with_few_digits_are_no_fault(bench):
+    calibrated(bench)
+    gas = SAMPLE | {"propane": 0.014}
+    bench.add(shot(day(1), areas_of(gas), {name: round(x, 2) for name, x in gas.items()}))
+    assert found(bench) == {None: ("pass", None)}
+
+
+def test_methane_by_difference_is_not_compared_and_the_rest_is_raw(bench):
+    calibrated(bench, '[analysers.GC]\nmethane = "by_difference"')
+    reported = times(SAMPLE, 1.03, nitrogen=1.02)
+    bench.add(
+        shot(day(1), areas_of(SAMPLE, 1.03), reported | {"methane": 100 - sum(reported.values()) + reported["methane"]})
+    )
+    assert found(bench) == {"nitrogen": ("fail", pytest.approx(2, abs=1e-3))}
+
+
+def test_only_a_relative_factor_that_the_site_gives_is_held_against_the_analyser(bench):
+    calibrated(bench, detector="FID")
+    bench.add(shot(day(1), areas_of(SAMPLE) | {"n-pentane": 1000}, SAMPLE | {"n-pentane": 0.66}, "FID"))
+    assert found(bench) == {None: ("pass", None)}
+    bench.configure('[analysers.GC.indirect]\nn-pentane = { reference = "propane", factor = 0.6 }')
+    assert found(bench) == {"n-pentane": ("fail", pytest.approx(10))}
+
+
+@pytest.mark.parametrize(
+    ("area", "amount", "expected"),
+    [(None, 2.2, ("not_evaluated", None)), (0, 2.2, ("fail", 100)), (2200, 0, ("fail", -100))],
+)
+def test_an_amount_and_its_area_must_both_be_there(bench, area, amount, expected):
+    calibrated(bench)
+    bench.add(shot(day(1), areas_of(SAMPLE) | {"propane": area}, SAMPLE | {"propane": amount}))
+    assert found(bench) == {"propane": expected}
+
+
+def test_samples_with_no_areas_are_a_coverage_note(bench):
+    calibrated(bench)
+    bench.add(sample(day(1)))
+    assert found(bench) == {}
+    assert "cannot be recalculated" in bench.coverage()
+
+
+def test_a_site_can_widen_the_limit_or_turn_the_check_off(bench):
+    calibrated(bench, "limits = { recalculation_percent = 3 }")
+    bench.add(shot(day(1), areas_of(SAMPLE), times(SAMPLE, ethane=1.02)))
+    assert found(bench) == {None: ("pass", None)}
+    bench.configure('profile = "ours"\n[profiles.ours]\nbased_on = "gost-57975"\nchecks = { recalculation = false }')
+    assert found(bench) == {}
