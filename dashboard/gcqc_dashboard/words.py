@@ -1,6 +1,5 @@
 """Times, numbers and limits as plain text in the reader's language, for pages and reports alike."""
 
-import re
 from dataclasses import dataclass
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
@@ -37,7 +36,8 @@ class Words:
 
     def fixed(self, value: float | None, form: str) -> str:
         """With a format such as `.4f`, so that the decimal marks of a column line up."""
-        return "" if value is None else self.t.decimal(format(value, re.sub(r"_?\.", r"z\g<0>", form)))
+        written = "" if value is None else format(value, form.replace(".", "z."))
+        return self.t.decimal(written if not written or float(written) else written.removeprefix("+"))
 
     def component(self, name: str | None) -> str:
         return self.t.component(name) if name else self.t("run.unidentified")

@@ -46,10 +46,10 @@ def test_fits_are_looked_at_approved_reminded_of_and_withdrawn(service, visitor)
     assert "multi_point" in {row["recalculation_basis"] for row in service.export("peaks")}
 
     visitor.main.get_by_text("Non-linearity").click()
-    visitor.sees("so it does not make these errors")
+    visitor.sees("so it does not make the errors")
     assert traces(visitor, "heat") == ["Hypothetical gases", "The site's gas"]
     visitor.turn_to("fleet")
-    visitor.sees("has been due again since 2024-12-22")
+    visitor.sees("its twelve months ended on 2024-12-22")
     visitor.main.get_by_role("link", name="Open it").click()
     visitor.main.get_by_text("The functions in force").click()
     visitor.press("Withdraw it", "Not approved", **{"Why it is withdrawn": "wrong gases"})

@@ -45,7 +45,7 @@ def test_formula_6_takes_the_mean_of_the_injections_that_counted(bench):
 def test_a_sample_rests_on_the_latest_accepted_calibration_before_it_in_any_order_of_arrival(bench, order):
     bench.register()
     files = [
-        "".join(shot(day(n), areas_of(SAMPLE, 1.002), times(SAMPLE, 1.002)) for n in (-1, 1, 3, 5)),
+        "".join(shot(day(n), areas_of(SAMPLE, 1.02), times(SAMPLE, 1.02)) for n in (-1, 1, 3, 5)),
         series(day(0)),
         series(day(2), areas_of(GAS, 1.01)),
         series(day(4), areas_of(GAS, 1.03), scatter=FAILING),
@@ -53,13 +53,13 @@ def test_a_sample_rests_on_the_latest_accepted_calibration_before_it_in_any_orde
     for number in order:
         bench.add(files[number])
     found = [row["recalculated_mol_percent"] for row in bench.export("peaks", kind="sample", component="propane")]
-    assert found == pytest.approx([None, 2.2044, 2.2044 / 1.01, 2.2044 / 1.01])
+    assert found == pytest.approx([None, 2.244, 2.244 / 1.01, 2.244 / 1.01])
     judged = {(row["time"], row["status"], row["value"]) for row in bench.export("findings", check="recalculation")}
     assert judged == {
         (iso(day(-1)), "not_evaluated", None),
         (iso(day(1)), "pass", None),
         (iso(day(3)), "fail", 1),
-        (iso(day(5)), "fail", 1),
+        (iso(day(5)), "not_evaluated", 1),
     }
 
 
@@ -243,4 +243,35 @@ def test_annex_v_without_uncertainties_gives_a_message_and_no_number(bench):
     bench.register()
     bench.add(series(day(0)), shot(day(1), areas_of(SAMPLE)))
     assert set(components(bench).values()) == {None}
-    assert "constrained fit is singular" in components(bench, "notes")["methane"]
+    assert "constrained fit gives no result" in components(bench, "notes")["methane"]
+
+
+@pytest.mark.parametrize(("tcd", "fid", "has_result"), [(1, 1.001, True), (1.003, 1.003, False), (1, 1.02, False)])
+def test_annex_v_refuses_a_sum_or_bridge_that_the_uncertainties_cannot_explain(bench, tcd, fid, has_result):
+    scatter = [{"propane@FID": factor} for factor in (0.999, 1, 1.001)]
+    calibrated(bench, FID + 'normalisation = "constrained"', areas=two_detectors(GAS), detector="TCD", scatter=scatter)
+    bench.add(shot(day(1), two_detectors(SAMPLE, tcd, fid), detector="TCD"))
+    assert (components(bench)["methane"] is not None) == has_result
+
+
+def test_a_bridge_to_a_detector_that_no_file_names_is_a_coverage_note(bench):
+    calibrated(bench, FID.replace("fid", "fdi"), areas=two_detectors(GAS), detector="TCD")
+    assert (
+        "No peak is on FDI, which gcqc.toml names under `bridges`. The detectors in its files are: FID, TCD"
+        in bench.coverage()
+    )
+
+
+@pytest.mark.parametrize("together", [True, False])
+def test_a_certified_group_of_several_peaks_is_bridged_whatever_else_its_batch_holds(bench, together):
+    bench.configure(FID)
+    bench.register(certificate(gas=GAS | {"C6+": 0.1}))
+    heavy = two_detectors(GAS) | {"n-hexane@FID": 600, "n-heptane@FID": 400}
+    blocks = [
+        series(day(0), heavy, detector="TCD"),
+        shot(day(1), two_detectors(SAMPLE) | {"n-hexane@FID": 500}, detector="TCD"),
+        series(day(2), heavy | {"2-methylpentane@FID": 1}, detector="TCD"),
+    ]
+    for part in [blocks] if together else zip(blocks):
+        bench.add(*part)
+    assert from_areas(bench)["n-hexane"] == pytest.approx(0.05)

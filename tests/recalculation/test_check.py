@@ -3,7 +3,7 @@
 import pytest
 
 from chromatograph import SAMPLE, areas_of, calibrated, normalised, series, shot, times
-from support import GAS, day, iso, sample
+from support import GAS, certificate, day, iso, sample
 
 
 def found(bench):
@@ -52,9 +52,50 @@ def test_the_analyser_may_or_may_not_correct_for_the_pressure(bench, factor):
 
 
 def test_the_analyser_may_have_averaged_other_injections_of_a_noisy_calibration(bench):
-    calibrated(bench, scatter=[{"propane": factor} for factor in (0.99, 1, 1.01)])
-    bench.add(shot(day(1), areas_of(SAMPLE), times(SAMPLE, propane=1 / 1.01)))
+    calibrated(bench, scatter=[{"propane": factor} for factor in (0.992, 1, 1.008)])
+    bench.add(shot(day(1), areas_of(SAMPLE), times(SAMPLE, propane=1 / 1.008)))
     assert found(bench) == {None: ("pass", None)}
+    bench.add(shot(day(2), areas_of(SAMPLE), times(SAMPLE, propane=1.015)))
+    assert found(bench)["propane"] == ("fail", pytest.approx(1.5))
+
+
+@pytest.mark.parametrize("hexane", [-0.0002, None], ids=["unreadable", "left out"])
+def test_a_normalising_analyser_with_one_amount_amiss_is_not_taken_for_raw(bench, hexane):
+    calibrated(bench)
+    bench.add(shot(day(1), areas_of(SAMPLE, 0.98), normalised(SAMPLE, 99.9) | ({"n-hexane": hexane} if hexane else {})))
+    assert found(bench) == {None: ("pass", None)}
+
+
+def test_two_calibration_gases_at_different_pressures_under_an_analyser_that_ignores_them(bench):
+    calibrated(bench, ambient_pressure=100)
+    bench.register(certificate("REF-2", {"CO2": 1.0, "helium": 99}))
+    bench.add(series(day(0, 30), {"CO2": 700}, "REF-2", ambient_pressure=102))
+    gas = SAMPLE | {"methane": 88}
+    bench.add(shot(day(1), times(areas_of(gas) | {"CO2": 700}, 0.99), gas | {"CO2": 1}, ambient_pressure=99))
+    assert found(bench) == {None: ("pass", None)}
+
+
+def test_an_analyser_that_goes_by_a_calibration_that_was_not_accepted_raises_no_second_alarm(bench):
+    bench.register(expires="2024-01-01")
+    later = series(day(2), areas_of(GAS, ethane=1.02))
+    bench.add(series(day(0)), later, shot(day(3), areas_of(SAMPLE, ethane=1.02), SAMPLE))
+    assert found(bench) == {"ethane": ("not_evaluated", pytest.approx(100 / 1.02 - 100, abs=1e-3))}
+    assert bench.export("incidents", check="recalculation") == []
+
+
+def test_amounts_with_few_significant_digits_are_no_fault(bench):
+    calibrated(bench)
+    gas = {"methane": 94.37, "ethane": 5.5, "propane": 0.0052, "nitrogen": 0.1248}
+    bench.add(shot(day(1), areas_of(gas), gas | {"methane": 94.4, "nitrogen": 0.12}))
+    assert found(bench) == {None: ("pass", None)}
+
+
+@pytest.mark.parametrize(("propane", "expected"), [(0.015, {None: ("pass", None)}), (2.2, {"propane": ("fail", -100)})])
+def test_a_peak_that_the_analyser_leaves_out_of_its_amounts_fails_unless_it_is_a_trace(bench, propane, expected):
+    calibrated(bench)
+    rest = {name: x for name, x in SAMPLE.items() if name != "propane"}
+    bench.add(shot(day(1), areas_of(SAMPLE | {"propane": propane}), normalised(rest)))
+    assert found(bench) == expected
 
 
 def test_amounts_with_few_digits_are_no_fault(bench):
@@ -83,7 +124,7 @@ def test_only_a_relative_factor_that_the_site_gives_is_held_against_the_analyser
 
 @pytest.mark.parametrize(
     ("area", "amount", "expected"),
-    [(None, 2.2, ("not_evaluated", None)), (0, 2.2, ("fail", 100)), (2200, 0, ("fail", -100))],
+    [(None, 2.2, ("not_evaluated", None)), (0, 2.2, ("not_evaluated", None)), (2200, 0, ("fail", -100))],
 )
 def test_an_amount_and_its_area_must_both_be_there(bench, area, amount, expected):
     calibrated(bench)

@@ -162,3 +162,33 @@ def test_an_export_by_incident_needs_one_that_exists_and_a_table_that_has_them(b
     usual = {"file_format": "csv", "analyser": None, "period": {}, "withdrawn": False}
     assert "There is no incident x" in bench.do("export", 2, table="costs", incident="x", **usual)
     assert "corrections, costs" in bench.do("export", 2, table="runs", incident="x", **usual)
+
+
+def test_an_analysers_own_relative_factor_is_not_charged_to_the_incident(bench):
+    calibrated(bench, detector="TCD")
+    gas = SAMPLE | {"methane": 88.9}
+    reported = times(gas, ethane=1.02) | {"n-hexane": 0.1}
+    bench.add(shot(day(1), areas_of(gas) | {"n-hexane": 100 / 0.59}, reported, "TCD"))
+    assert costs(bench, "recalculation")[GROSS]["bias"] == pytest.approx(bias_of(ethane=1.02), rel=0.03)
+
+
+def test_a_control_that_passes_does_not_dilute_the_one_that_failed(bench):
+    other = {"methane": 97.0, "nitrogen": 3.0}
+    bench.register(certificate("CHECK"), use="control")
+    bench.register(certificate("OTHER", other), use="control")
+    bench.add(
+        *(shot(day(1, i), {}, normalised(times(GAS, ethane=1.1)), cylinder_number="CHECK") for i in (0, 1)),
+        *(shot(day(2, i), {}, other, cylinder_number="OTHER") for i in (0, 1)),
+        shot(day(3), {}, times(SAMPLE, ethane=1.1)),
+    )
+    assert span(costs(bench, "control_accuracy")[GROSS]) == pytest.approx((0, *[bias_of(ethane=1.1)] * 2), rel=1e-4)
+
+
+def test_a_calibration_that_was_not_accepted_may_have_been_right(bench):
+    bench.configure(BILLING)
+    bench.register(expires="2024-01-01")
+    later = series(day(2), areas_of(GAS, ethane=1.02))
+    bench.add(series(day(0)), later, shot(day(3), areas_of(SAMPLE, ethane=1.02), SAMPLE))
+    found = costs(bench, "calibration_valid")
+    assert span(found[GROSS]) == pytest.approx((-bias_of(ethane=1.02), -bias_of(ethane=1.02), 0), rel=1e-4)
+    assert "energy" not in found  # one result has stood for no known time

@@ -21,6 +21,7 @@ from chromatograph import (
     remarks,
     series,
     shot,
+    times,
 )
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Actor, Role
@@ -201,7 +202,7 @@ def test_extrapolation_is_marked_and_beyond_a_turning_point_there_is_no_number(b
     campaign(bench, area=lambda x: 10_000 - 1000 * (100 - 10 * x) ** 0.5)  # x = 10 at most, at an area of 10,000
     approve(bench)
     for n, area in enumerate([5000, 8000, 11_000, 0]):
-        bench.add(shot(day(n), areas_of(SAMPLE) | {"ethane": area}, SAMPLE))
+        bench.add(shot(day(n), areas_of(SAMPLE) | {"ethane": area}, SAMPLE | {"ethane": 5.5 * bool(area)}))
     rows = bench.export("peaks", kind="sample", component="ethane")
     assert [(row["recalculated_mol_percent"], row["recalculation_basis"]) for row in rows] == [
         (pytest.approx(7.5), "multi_point"),
@@ -236,7 +237,7 @@ def test_the_gases_of_an_approved_calibration_are_not_held_to_the_routine_gas(be
 
 @pytest.mark.parametrize(
     ("today", "said"),
-    [((2024, 11, 21), None), ((2024, 11, 22), "due again by 2024-12-22"), ((2024, 12, 23), "since 2024-12-22")],
+    [((2024, 11, 21), None), ((2024, 11, 22), "due again by 2024-12-22"), ((2024, 12, 23), "ended on 2024-12-22")],
 )
 def test_a_reminder_comes_thirty_days_before_the_twelve_months_end(bench, today, said):
     campaign(bench)
@@ -276,3 +277,24 @@ def test_the_error_of_one_point_calibration_per_component_and_in_calorific_value
     assert heat.at_site.error == pytest.approx(expected, rel=1e-4)
     assert heat.over_range.error.min() >= expected[1]
     assert len(heat.over_range.error) > 100
+
+
+def test_a_wrong_certificate_is_named(bench):
+    campaign(bench, SEVEN, lambda x: 800 * x * (1.05 if x == 5.5 else 1))
+    assert "C₂H₆: the gas furthest from the curve is MP-3" in remarks(bench)
+
+
+def test_a_later_routine_calibration_does_not_displace_a_gas_of_the_set_but_a_repeat_does(bench):
+    campaign(bench, (1, 5, 9), lambda x: 800 * x * (1.1 if x == 9 else 1))
+    gas = GAS | {"ethane": 9, "methane": 86}
+    bench.add(series(day(-9), areas_of(gas), "MP-2"), series(day(4), areas_of(GAS, 1.01), "MP-1"))
+    assert fits(bench)["ethane"]["coefficients"][1] == pytest.approx(1 / 800)
+
+
+@pytest.mark.parametrize("at_campaign", [92, None])
+def test_a_function_is_used_at_the_pressure_that_it_was_fitted_at(bench, at_campaign):
+    campaign(bench, ambient_pressure=at_campaign)
+    approve(bench)
+    routine, areas = areas_of(GAS) | {"ethane": bent(5)}, times(with_ethane(8)[1], 93 / 92)
+    bench.add(series(day(0), routine, "MP-2", ambient_pressure=92), shot(day(1), areas, ambient_pressure=93))
+    assert from_areas(bench)["ethane"] == pytest.approx(8)

@@ -69,6 +69,7 @@ class Curve:
     gamma: float
     sum_of_squares: float
     responses: Mapping[str, tuple[float, float]]  # by cylinder: the mean area and its standard uncertainty
+    is_corrected: bool  # its areas are those at the reference pressure
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,16 @@
 """The corrected results of an incident, and what it cost. Nothing of this is stored."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from datetime import datetime
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gcqc_core.model.tables import coded
+from gcqc_core.model.tables import Floats, coded
 from gcqc_core.monitor.cases import Case, period_in_doubt
-from gcqc_core.quality.calibrations import instant
+from gcqc_core.quality.calibrations import Times, instant, instants
 from gcqc_core.quality.compositions import compositions
 from gcqc_core.quality.recalculation.corrections import Assumption, Corrections, Grounds, assumptions_for
 from gcqc_core.quality.recalculation.costs import Cost, Tally
@@ -32,7 +34,7 @@ class Assessment:
         if not self.assumptions:
             return
         known = calibrations.in_force_since(snapshot, {incident.analyser}, self._period.start)
-        controls = list(self._controls()) if Assumption.CONTROL in self.assumptions else []
+        controls = self._controls() if Assumption.CONTROL in self.assumptions else {}
         grounds = Grounds(self.assumptions, rules, known, instant(self._good) if self._good else None, controls)
         in_use = pc.field("revision").is_null() | (pc.field("revision") != SUPERSEDED)
         is_touched = in_use & (pc.field("kind") == "sample")
@@ -53,10 +55,11 @@ class Assessment:
         end = instant(self._period.end) if self._incident.resolved_at else None
         return [tallies[name].cost(end) for name in sorted(tallies)]
 
-    def _controls(self) -> Iterator[tuple[np.datetime64, dict[str, float]]]:
-        incident = self._incident
-        in_breach = Selection(incident.analyser, incident.began_at, incident.resolved_at or Selection.end)
-        for time, cylinder, measured in calibrations.control_means(self._snapshot, in_breach):
+    def _controls(self) -> dict[str, tuple[Times, Floats]]:
+        incident, factors = self._incident, defaultdict[str, dict[datetime, float]](dict)
+        period = Selection(incident.analyser, incident.began_at, incident.resolved_at or Selection.end)
+        for time, cylinder, measured in calibrations.controls_in_breach(self._snapshot, period, incident.check_id):
             certified = as_measured(self._rules.certified(cylinder), measured)
-            if factors := {name: certified[name] / x for name, x in measured.items() if certified.get(name)}:
-                yield instant(time), factors
+            for name in measured.keys() & certified:
+                factors[name][time] = certified[name] / measured[name]
+        return {name: (instants(list(own)), np.array(list(own.values()))) for name, own in factors.items()}

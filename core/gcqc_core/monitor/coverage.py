@@ -59,12 +59,15 @@ def _of_calibrations(activity: Activity, is_lab: bool, setup: Setup, checks: set
         yield message("coverage.no_calibrations" if activity.has_series else "coverage.no_series")
     elif checks & {"calibration_valid", RECALCULATION} and not activity.has_complete_calibrations:
         yield message("coverage.no_complete_calibration")
+        yield from [message("coverage.not_recalculated")] * (RECALCULATION in checks and activity.samples_have_areas)
     elif "calibration_valid" in checks and not (
         is_lab or setup.analyser.calibration_days or setup.profile.online_calibration_days
     ):
         yield message("coverage.no_interval")
     if RECALCULATION in checks and activity.has_calibrations and activity.streams and not activity.samples_have_areas:
         yield message("coverage.no_areas")
+    for name in sorted(setup.analyser.bridges.keys() - activity.detectors):
+        yield message("coverage.no_such_detector", name=name, names=", ".join(activity.detectors) or "—")
     if activity.unlimited:
         yield message("coverage.unlimited", names=_labels(activity.unlimited))
 

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from gcqc_core.model.components import boiling_range_c
 from gcqc_core.model.findings import Finding, Status
@@ -13,7 +14,7 @@ from gcqc_core.quality.checks.calibration_range import OUTSIDE_RANGE
 from gcqc_core.quality.checks.of_attempts import Attempt, Judgement, Reporter
 from gcqc_core.quality.responses import Responses
 from gcqc_core.standards.gost57975 import CALIBRATION_INJECTIONS
-from gcqc_core.standards.groups import alkane_of, parts_of_groups
+from gcqc_core.standards.groups import alkane_of, holds
 
 _BALANCE_PERCENT = 50
 
@@ -43,15 +44,15 @@ def calibrations_of(
     standings = list(_standings(attempt, findings))
     # What spoils one component seldom spares the rest, and coefficients from two attempts do not normalise together.
     is_accepted = not expired and all(standing is not Standing.FAILED for _, standing, *_ in standings)
-    complete = [
-        Calibration(
+    complete = []
+    for name, standing, needed, counted in standings:
+        settled = Calibration(
             *where, _calibrated(name, attempt), attempt.times[0], attempt.times[needed - 1],
             Standing.EXPIRED if expired else standing, certified.get(name), totals.get(row_of(name) or name),
             is_balance(name, certified),
-            *(_response(name, counted, attempt, responses) if counted and is_accepted else ()),
-        )
-        for name, standing, needed, counted in standings
-    ]  # fmt: skip
+        )  # fmt: skip
+        runs = [number - 1 for number in counted]
+        complete.append(_with_coefficient(settled, name, runs, attempt, responses) if runs and is_accepted else settled)
     return complete or [Calibration(*where, "", attempt.times[0], attempt.times[0], Standing.INCOMPLETE)]
 
 
@@ -60,15 +61,20 @@ def is_balance(component: str, certified: Mapping[str, float]) -> bool:
     return certified.get(component, 0) > _BALANCE_PERCENT and not {"methane", "ethane"} <= certified.keys()
 
 
-def _response(
-    name: str, counted: list[int], attempt: Attempt, responses: Responses
-) -> tuple[float, float, int, str, float | None, float | None]:
-    """The last fields of a `Calibration`. `counted` numbers the injections from 1."""
-    areas = [attempt.areas[name][number - 1] for number in counted]
+def _with_coefficient(
+    settled: Calibration, name: str, runs: list[int], attempt: Attempt, responses: Responses
+) -> Calibration:
+    areas = [attempt.areas[name][run] for run in runs]
     mean = math.fsum(areas) / len(areas)
     scatter = math.sqrt(math.fsum((area / mean - 1) ** 2 for area in areas) / max(1, len(areas) - 1))
-    peak = name if name in responses.names else parts_of_groups([name], responses.names)[name][0]
-    return mean, scatter, len(areas), *responses.conditions_of(peak, [number - 1 for number in counted])
+    # A certified group may be several peaks. The first of them stands for its detector.
+    found = [each for each, area in zip(responses.names, responses.area[runs[0]].tolist(), strict=True) if area > 0]
+    peak = name if name in found else next(each for each in found if alkane_of(each) and holds(name, each))
+    detector, ratio, pressure = responses.conditions_of(peak, runs)
+    return replace(
+        settled, area=mean, scatter=scatter, injections=len(areas), detector=detector, bridge_ratio=ratio,
+        pressure_kpa=pressure,
+    )  # fmt: skip
 
 
 def _calibrated(peak: str, attempt: Attempt) -> str:

@@ -105,7 +105,7 @@ class Calibrations:
         )
         return np.where(proper == NONE, balance, proper)
 
-    def usable(self, analyser: str, times: Times, component: str, *, following: bool = False) -> Indices:
+    def with_coefficient(self, analyser: str, times: Times, component: str, *, following: bool = False) -> Indices:
         """For each time, the latest calibration that gave a coefficient; or the first such after that time."""
         found = np.full(len(times), NONE)
         for is_balance in (False, True):

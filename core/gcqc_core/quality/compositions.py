@@ -18,6 +18,7 @@ from gcqc_core.quality.rules import Rules, Setup
 from gcqc_core.standards import gost57975
 
 UNKNOWN = ""  # the column of unidentified peaks and unknown names, added up
+NORMALISED_TOLERANCE = 0.5  # mol %; a site limit, wide enough for amounts with one decimal
 _COARSEST_ROUNDING = 0.05  # mol %; a sum further from 100 is raw, however few digits the amounts have
 OBSTACLES = [message(f"result.{key}") for key in ("no_amounts", "doubtful", "no_methane", "sum_fails", "no_room")]
 NO_OBSTACLE = -1

@@ -14,7 +14,6 @@ from gcqc_core.quality.bridges import bridge_areas
 from gcqc_core.quality.calibrations import Times
 from gcqc_core.quality.compositions import Compositions
 from gcqc_core.quality.means import mean_of_each
-from gcqc_core.standards.gost31371.composition import pressure_factor
 
 _AIR_KPA = (50, 120)  # anything else is in another unit, or a barometer's fault
 _BY_RUN = ("times", "area", "detector", "first_bridge", "further_bridge", "pressure_kpa")
@@ -38,12 +37,13 @@ class Responses:
     def of(cls, gas: Compositions) -> Self:
         options, (named, detector) = gas.setup.analyser, gas.detectors
         bridged, area = list(options.bridges), gas.of_peaks("area")
+        is_known = (area > 0) | ((area == 0) & ~(gas.reported > 0))  # beside an amount, zero stands for "not exported"
         pressure = array_of(gas.runs["ambient_pressure_kpa"])
         is_usable = (_AIR_KPA[0] < pressure) & (pressure < _AIR_KPA[1]) & options.pressure_correction
         return cls(
             gas.names, np.array([name or options.detector for name in named]),
             np.array([bridged.index(name) if name in bridged else -1 for name in named]), array_of(gas.runs["time"]),
-            np.where(area >= 0, area, np.nan), detector, *bridge_areas(gas.peaks, len(gas), options.bridges),
+            np.where(is_known, area, np.nan), detector, *bridge_areas(gas.peaks, len(gas), options.bridges),
             np.where(is_usable, pressure, np.nan),
         )  # fmt: skip
 
@@ -78,10 +78,6 @@ class Responses:
         """Formulas (4), (8) and (12). NaN on a detector whose bridge component is missing."""
         ratios = np.column_stack([self.bridge_ratios, np.ones(len(self))])
         return np.asarray(self.area * np.take_along_axis(ratios, self.bridge, axis=1))
-
-    def pressure_factors(self) -> Floats:
-        """For runs that are compared with each other: they are corrected only if all can be."""
-        return np.ones(len(self)) if np.isnan(self.pressure_kpa).any() else pressure_factor(self.pressure_kpa)
 
     def conditions_of(self, name: str, runs: list[int]) -> tuple[str, float | None, float | None]:
         """A peak's detector, and over these runs its bridge ratio and the mean pressure."""

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from gcqc_core.settings.fields import ComponentName, Percent, Positive, Section
+from gcqc_core.standards.gost31371.composition import kind_of
 
 MJ_PER_UNIT = {"MWh": 3600.0, "GJ": 1000.0, "MMBtu": 1055.05585262}
 
@@ -32,6 +33,13 @@ def _on_direct_ones(indirect: dict[str, Indirect]) -> dict[str, Indirect]:
     return indirect
 
 
+def _of_a_known_kind(detector: str) -> str:
+    if detector and not kind_of(detector):
+        raise ValueError(f"{detector!r} is neither kind of detector; write FID or TCD")
+    return detector
+
+
 Detector = Annotated[str, AfterValidator(lambda name: name.strip().upper())]  # as the reader stores them
+DetectorKind = Annotated[Detector, AfterValidator(_of_a_known_kind)]
 Bridges = dict[Annotated[Detector, Field(min_length=1)], ComponentName]
 Indirects = Annotated[dict[ComponentName, Indirect], AfterValidator(_on_direct_ones)]

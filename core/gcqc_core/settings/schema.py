@@ -23,7 +23,7 @@ from gcqc_core.settings.fields import (
     one_of,
 )
 from gcqc_core.settings.methods import PROFILES, SPECIFICATIONS, ReferenceConditions, SiteProfile, SiteSpecification
-from gcqc_core.settings.recalculation import Billing, Bridges, Detector, Indirects
+from gcqc_core.settings.recalculation import Billing, Bridges, DetectorKind, Indirects
 from gcqc_core.standards import gost57975
 from gcqc_core.standards.profiles import Profile, Specification
 
@@ -107,7 +107,7 @@ class Analyser(Stream):
     windows: dict[ComponentName, Annotated[list[Annotated[float, Field(ge=0)]], AfterValidator(_rising)]] = {}
     silent_after_hours: float | None = Field(default=None, gt=0, le=10_000)
     reported_conditions: ReferenceConditions | None = None
-    detector: Detector = ""
+    detector: DetectorKind = ""
     bridges: Bridges = {}
     indirect: Indirects = {}
     factor_uncertainty_percent: Percent = 10.0

@@ -74,12 +74,16 @@ def pooled_injections(snapshot: Snapshot, analyser: str, first: datetime, last: 
     )  # fmt: skip
 
 
-def control_means(snapshot: Snapshot, selection: Selection) -> list[tuple[datetime, str, dict[str, float]]]:
-    """The time, the cylinder and the mean amounts of each control series that has any, in order of time."""
+def controls_in_breach(
+    snapshot: Snapshot, selection: Selection, check: str
+) -> list[tuple[datetime, str, dict[str, float]]]:
+    """The time, the cylinder and the mean amounts of each control series that breached a check, in order of time."""
     return snapshot.rows(
         f"""SELECT time, cylinder, map(list(component), list(mol_percent))
-        FROM (SELECT id AS series_id, cylinder FROM current_series WHERE kind = 'control')
-        JOIN current_means USING (series_id)
-        WHERE {SELECTED} AND mol_percent > 0 GROUP BY time, cylinder, series_id ORDER BY time, cylinder""",
-        **vars(selection),
-    )
+        FROM (
+            SELECT DISTINCT series_id, cylinder FROM all_findings
+            WHERE {SELECTED} AND kind = 'control' AND check_id = $check AND status IN ('warn', 'fail')
+        ) JOIN current_means USING (series_id)
+        WHERE mol_percent > 0 GROUP BY time, cylinder, series_id ORDER BY time, cylinder""",
+        **vars(selection), check=check,
+    )  # fmt: skip

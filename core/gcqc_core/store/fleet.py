@@ -27,6 +27,7 @@ class Activity:
     only_normalised: bool
     has_widths: bool
     samples_have_areas: bool
+    detectors: list[str]
     components: list[str]
     streams: list[str]  # of samples
     unlimited: list[str]  # components whose latest calibration had no limit to meet
@@ -76,6 +77,7 @@ def activity(snapshot: Snapshot) -> list[Activity]:
         f"""WITH recent AS MATERIALIZED {_RECENT}
         SELECT * REPLACE (coalesce(components, []) AS components, coalesce(cylinders, []) AS cylinders,
             coalesce(streams, []) AS streams, coalesce(unlimited, []) AS unlimited,
+            coalesce(detectors, []) AS detectors,
             coalesce(has_widths, false) AS has_widths, coalesce(samples_have_areas, false) AS samples_have_areas,
             coalesce(has_complete_calibrations, false) AS has_complete_calibrations
         ) FROM (
@@ -99,7 +101,8 @@ def activity(snapshot: Snapshot) -> list[Activity]:
             GROUP BY ALL
         ) USING (analyser) LEFT JOIN (
             SELECT analyser, list(DISTINCT component) AS components, bool_or(width_s > 0) AS has_widths,
-                bool_or(area > 0 AND kind = 'sample') AS samples_have_areas
+                bool_or(area > 0 AND kind = 'sample') AS samples_have_areas,
+                list(DISTINCT detector ORDER BY detector) FILTER (detector != '') AS detectors
             FROM peaks JOIN (SELECT run_id, time, kind FROM recent) USING (run_id, time)
             WHERE component IS NOT NULL GROUP BY ALL
         ) USING (analyser) LEFT JOIN (

@@ -56,7 +56,7 @@ def _curve(stored: dict[str, Any]) -> Curve:
     own = stored["function"]
     function = AnalysisFunction(tuple(own["coefficients"]), tuple(map(tuple, own["covariance"])), tuple(own["areas"]))
     responses = {name: tuple(each) for name, each in stored["responses"].items()}
-    return Curve(function, stored["gamma"], stored["sum_of_squares"], responses)
+    return Curve(function, stored["gamma"], stored["sum_of_squares"], responses, stored["is_corrected"])
 
 
 def save_primary(batch: Batch, primary: Primary) -> None:

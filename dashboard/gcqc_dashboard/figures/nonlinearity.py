@@ -25,8 +25,8 @@ def _dots(errors: Errors, name: str, marker: Spec) -> Spec:
     }  # fmt: skip
 
 
-def heat_errors(found: Nonlinearity, t: Translator) -> go.Figure:
-    unit = t.unit("MJ/m3")
+def heat_errors(found: Nonlinearity, t: Translator, *, is_partial: bool) -> go.Figure:
+    unit, error = t.unit("MJ/m3"), t("primary.part_of_error" if is_partial else "primary.error")
     traces = [
         _dots(found.over_range, t("primary.hypothetical"), {"color": NEUTRAL, "size": 4, "opacity": 0.55}),
         _dots(found.at_site, t("primary.site_gas"), {"color": colour("methane"), "size": 6}),
@@ -34,7 +34,7 @@ def heat_errors(found: Nonlinearity, t: Translator) -> go.Figure:
     layout = base_layout(t, 450, top=20, bottom=90) | _LEGEND
     layout |= {
         "xaxis": {"title": f"{t.quantity(HEAT)}, {unit}", "showgrid": True},
-        "yaxis": {"title": f"{t('primary.error')}, {unit}", "exponentformat": "none", "zerolinecolor": NEUTRAL},
+        "yaxis": {"title": f"{error}, {unit}", "exponentformat": "none", "zerolinecolor": NEUTRAL},
     }
     return go.Figure(traces, layout)
 

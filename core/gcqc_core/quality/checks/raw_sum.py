@@ -6,10 +6,8 @@ from gcqc_core.model.components import sulfur_atoms
 from gcqc_core.model.findings import SITE_LIMIT, Status
 from gcqc_core.model.tables import across
 from gcqc_core.quality.checks.of_runs import Conclusion, Runs, Subject, case
-from gcqc_core.quality.compositions import UNKNOWN
+from gcqc_core.quality.compositions import NORMALISED_TOLERANCE, UNKNOWN
 from gcqc_core.quality.limits import exceeds
-
-_NORMALISED_TOLERANCE = 0.5  # mol %; a site limit, wide enough for amounts with one decimal
 
 
 def check_sum(runs: Runs) -> Conclusion:
@@ -29,7 +27,7 @@ def check_sum(runs: Runs) -> Conclusion:
     low, high = ((gas.expected_sum + side * gas.sum_tolerance).round(10) for side in (-1, 1))
     raw = Subject(None, gas.has_amounts & ~gas.normalised, cases, gas.raw_sum, low, high)
     # Only where the site declares them so can normalised amounts fail to add up.
-    least, most = gas.expected_sum - _NORMALISED_TOLERANCE, 100 + _NORMALISED_TOLERANCE
+    least, most = gas.expected_sum - NORMALISED_TOLERANCE, 100 + NORMALISED_TOLERANCE
     is_off = exceeds(gas.raw_sum, most) | exceeds(least, gas.raw_sum)
     cases = [unread, case(is_off, Status.WARN, "reason.sum_not_normalised", SITE_LIMIT)]
     return Conclusion([raw, Subject(None, gas.normalised, cases, gas.raw_sum, least, most)])

@@ -135,7 +135,7 @@ class Amounts:
     def _calibration(self, analyser: str, times: Times, name: str) -> Indices:
         """One that maintenance parts from a run is of another instrument."""
         known, notes = self.setting.calibrations, self.setting.rules.notes
-        found = (self.setting.pick or known.usable)(analyser, times, name)
+        found = (self.setting.pick or known.with_coefficient)(analyser, times, name)
         voided = instants([note.time for note in notes if note.analyser == analyser and note.voids_calibration])
         is_parted = np.searchsorted(voided, times, "right") != np.searchsorted(voided, known.began_at[found], "right")
         return np.where(is_parted, NONE, found)

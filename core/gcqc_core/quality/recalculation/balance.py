@@ -62,7 +62,7 @@ class Balance:
     def _lacking(self) -> Flags:
         """The peaks that a whole composition cannot do without."""
         gas, amounts = self.gas, self.amounts
-        in_method = self.is_taken_over & ~gas.outside_method
+        in_method = self.is_taken_over & ~gas.outside_method & np.isnan(amounts.x)
         too_much = in_method & exceeds(across(self.constants * in_method), MOST_TAKEN_OVER)[:, None]
         only_areas = (
             np.isnan(self.reported).all(axis=1, keepdims=True) & (amounts.responses.area > 0) & np.isnan(self.raw)

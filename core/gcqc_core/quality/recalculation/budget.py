@@ -1,6 +1,6 @@
 """The uncertainty budget of recalculated amounts, by the law of propagation. docs/recalculation.md lists its terms."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from gcqc_core.model.tables import Flags, Floats, Indices
 from gcqc_core.quality.calibrations import NONE
 from gcqc_core.quality.recalculation.amounts import Amounts
+from gcqc_core.quality.recalculation.direct import Direct
 from gcqc_core.quality.recalculation.repeatability import Repeatability
 from gcqc_core.standards.groups import peaks_holding
 
@@ -33,42 +34,44 @@ def coverage_factor(total: Floats, of_scatter: Floats, degrees: Floats) -> Float
     share = np.divide(of_scatter, total, out=np.zeros_like(total), where=total > 0)
     effective = np.round(degrees / np.clip(share, 0.01, 1) ** 2, 1)
     values, index = np.unique(np.minimum(effective, 100), return_inverse=True)  # t is slow, and below 2 from 61 on
-    return np.maximum(stdtrit(values, 0.975), _LEAST_COVERAGE_FACTOR)[index].reshape(total.shape)  # type: ignore[no-any-return]
+    return np.asarray(np.maximum(stdtrit(values, 0.975), _LEAST_COVERAGE_FACTOR)[index]).reshape(total.shape)
 
 
 def budget_of(amounts: Amounts, is_used: Flags, injections: Indices, repeatability: Repeatability) -> Budget:
     """Of the amounts that `is_used` marks, each the mean of so many injections. The others have none."""
-    responses, known, options = amounts.responses, amounts.setting.calibrations, amounts.setting.setup.analyser
-    count, bridges = len(responses), [responses.names.index(name) for name in options.bridges.values()]
-    # Each amount goes with the direct component that it rests on.
-    terms = np.zeros((4, count, len(amounts.directs) + 1))
-    for index, direct in enumerate(amounts.directs.values()):
-        terms[:, :, index] = *direct.sensitivities, direct.is_corrected
-    to_area, to_certificate, variance, is_corrected = np.where(
-        is_used, np.take_along_axis(terms, amounts.source[None], axis=2), 0
-    )
-    found = np.where(is_used, amounts.found, NONE)
-    of_the_rest = (
-        _of_certificates(amounts, found) * outer(to_certificate)
-        + outer(np.sqrt(variance)) * _are_equal(amounts.source)
-        + outer(amounts.factor_uncertainty * is_used) * np.eye(len(responses.names))
-        + 2
-        * outer(is_corrected * options.pressure_uncertainty_kpa / np.nan_to_num(responses.pressure_kpa, nan=1)[:, None])
-    )
 
-    is_bridged = np.array([(is_used & (responses.bridge == each)).any(axis=1) for each in range(len(bridges))])
-    is_used = np.column_stack([is_used, *is_bridged])
-    to_area, found = np.column_stack([to_area, *is_bridged]), np.column_stack([found, amounts.found[:, bridges]])
-    one, degrees = repeatability.at(responses.times, _pooled_columns(amounts, repeatability.names))
-    of_calibration = outer(is_used / np.sqrt(np.nan_to_num(known.injections[found], nan=1)))
-    weights = outer(to_area) / injections[:, None, None] + of_calibration * _are_equal(
-        known.began_at[found].view(np.int64)
-    )
-    return Budget(
-        np.where(outer(is_used.astype(np.float64)), one * weights, 0),
-        np.pad(of_the_rest, [(0, 0), (0, len(bridges)), (0, len(bridges))]),
-        np.where(is_used, degrees, np.inf).min(axis=1),
-    )
+    def by_amount(of_direct: Callable[[Direct], Floats | Flags]) -> Floats:
+        """Each amount goes with the direct component that it rests on."""
+        columns = np.column_stack([*map(of_direct, amounts.directs.values()), np.zeros(len(is_used))])
+        return np.where(is_used, np.take_along_axis(columns, amounts.source, axis=1), 0)
+
+    options, pressure = amounts.setting.setup.analyser, np.nan_to_num(amounts.responses.pressure_kpa, nan=1)
+    found = np.where(is_used, amounts.found, NONE)
+    of_certificates = _of_certificates(amounts, found) * outer(by_amount(lambda d: d.sensitivities.to_certificate))
+    of_functions = outer(np.sqrt(by_amount(lambda d: d.sensitivities.variance))) * _are_equal(amounts.source)
+    of_factors = outer(amounts.factor_uncertainty * is_used) * np.eye(is_used.shape[1])
+    of_barometer = 2 * outer(by_amount(lambda d: d.is_corrected) * options.pressure_uncertainty_kpa / pressure[:, None])
+    of_the_rest, bridges = of_certificates + of_functions + of_factors + of_barometer, (0, len(options.bridges))
+    to_area = by_amount(lambda d: d.sensitivities.to_area)
+    of_scatter, degrees = _of_scatter(amounts, is_used, to_area, injections, repeatability)
+    return Budget(of_scatter, np.pad(of_the_rest, [(0, 0), bridges, bridges]), degrees)
+
+
+def _of_scatter(
+    amounts: Amounts, is_used: Flags, to_area: Floats, injections: Indices, repeatability: Repeatability
+) -> tuple[Floats, Floats]:
+    """Of the sample's mean areas and its calibration's, and the degrees of freedom. The bridge ratios scatter too."""
+    responses, known = amounts.responses, amounts.setting.calibrations
+    bridges = [responses.names.index(name) for name in amounts.setting.setup.analyser.bridges.values()]
+    are_in_use = [(is_used & (responses.bridge == bridge)).any(axis=1) for bridge in range(len(bridges))]
+    counts = np.column_stack([is_used, *are_in_use]).astype(np.float64)
+    found = np.column_stack([amounts.found, amounts.found[:, bridges]])
+    of_one, degrees = repeatability.at(responses.times, _pooled_columns(amounts, repeatability.names))
+    of_sample = outer(np.column_stack([to_area, *are_in_use])) / injections[:, None, None]
+    share_an_attempt = _are_equal(known.began_at[found].view(np.int64))
+    of_calibration = outer(counts / np.sqrt(np.nan_to_num(known.injections[found], nan=1))) * share_an_attempt
+    covariance = np.where(outer(counts), of_one * (of_sample + of_calibration), 0)
+    return covariance, np.where(counts, degrees, np.inf).min(axis=1)
 
 
 def _are_equal(keys: Indices) -> Flags:

@@ -11,6 +11,7 @@ from gcqc_core.standards.gost31371.primary import FEWEST_GASES
 # Site figures.
 LONGEST_PAUSE = timedelta(days=31)  # between two gases of one calibration
 MOST_REPEATS = 3  # a gas with more series than this is in routine use
+_REPEATED_WITHIN = timedelta(days=3)
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,13 @@ def chosen_series(candidates: Sequence[Candidate], *, has_start: bool) -> list[C
         enough = (each for each in _stretches(candidates) if len(_by_cylinder(each)) >= FEWEST_GASES[1])
         candidates = next(enough, candidates)
     uses = _by_cylinder(candidates).values()
-    chosen = [series[-1] for series in uses if len(series) <= MOST_REPEATS]
+    occasional = [series for series in uses if len(series) <= MOST_REPEATS]
+    # A gas that is run again long after all the others has gone into routine use.
+    lasts = sorted(series[-1].time for series in occasional)
+    chosen = [
+        next((each for each in reversed(series) if each.time <= min(lasts[-2:]) + _REPEATED_WITHIN), series[0])
+        for series in occasional
+    ]
     middle = median([each.time.timestamp() for each in chosen or candidates[-1:]] or [0])
     routine = (series for series in uses if len(series) > MOST_REPEATS)
     chosen += [min(reversed(series), key=lambda each: abs(each.time.timestamp() - middle)) for series in routine]

@@ -1,6 +1,7 @@
 """Bridging and normalising in one constrained fit (GOST 31371.1-2020, Annex В).
 
-It starts from each detector's own amounts: those of all names, and then each bridge component's other peak.
+It starts from each detector's own amounts: those of all names, and then each bridge component's other peak. With
+methane and propane on a TCD, and ethane and propane on an FID, they are ethane, methane, propane, the FID's propane.
 """
 
 import numpy as np
@@ -15,7 +16,7 @@ def constrained_fit(balance: Balance, budget: Budget) -> tuple[Step, Budget]:
     """Also the covariances, in mol %, of what it starts from."""
     names, bridge = balance.gas.names, balance.amounts.responses.bridge
     twice = [names.index(name) for name in balance.gas.setup.analyser.bridges.values()]
-    copies = np.eye(len(names))[[*range(len(names)), *twice]]
+    copies = np.eye(len(names))[[*range(len(names)), *twice]]  # by amount and name: whose amount it is
     # By sample, amount and bridge: whether the amount is on that bridge's further detector.
     is_further = bridge[:, :, None] == np.arange(len(twice))
     is_further = np.concatenate([is_further, np.eye(len(twice), dtype=bool) & ~is_further[:, twice]], axis=1)

@@ -13,7 +13,7 @@ from gcqc_core.quality.calibrations import Calibrations, Times, days_between
 from gcqc_core.quality.compositions import UNKNOWN, Compositions
 from gcqc_core.quality.diagnosis import Cause
 from gcqc_core.quality.properties import HEADLINES, Properties
-from gcqc_core.quality.recalculation.amounts import Amounts, Setting
+from gcqc_core.quality.recalculation.amounts import Amounts, Basis, Setting
 from gcqc_core.quality.recalculation.balance import Balance
 from gcqc_core.quality.responses import Responses
 from gcqc_core.quality.rules import Rules
@@ -28,12 +28,14 @@ class Assumption(StrEnum):
     AFTER = "calibration_after"
     LAST_GOOD = "last_good_calibration"
     CONTROL = "control_gas"
+    AS_REPORTED = "as_reported"  # it only widens the range
 
 
 _OF_DRIFT = (Assumption.BETWEEN, Assumption.BEFORE, Assumption.AFTER)
 _OF_CONTROLS = {"control_accuracy", Metric.CONTROL_AMOUNT}
 _OF_RESPONSES = {Metric.RESPONSE_FACTOR, Metric.RELATIVE_RESPONSE}
-_OF_INSTRUMENT = {"calibration_range", "calibration_valid", "reference_gas_valid", "sum", Metric.RETENTION_TIME}
+_OF_CALIBRATIONS = {"calibration_range", "calibration_valid"}
+_OF_INSTRUMENT = {"sum", Metric.RETENTION_TIME}
 _GAS_FAULTS = {Cause.REFERENCE_GAS, Cause.CERTIFICATE, Cause.AIR}
 
 
@@ -42,7 +44,9 @@ def assumptions_for(check: str, cause: str) -> Sequence[Assumption]:
     if check == RECALCULATION:
         return Assumption.BEFORE, Assumption.AFTER
     if check in _OF_CONTROLS:
-        return Assumption.CONTROL, *_OF_DRIFT
+        return Assumption.CONTROL, *_OF_DRIFT, Assumption.AS_REPORTED
+    if check in _OF_CALIBRATIONS:
+        return *_OF_DRIFT, Assumption.AS_REPORTED
     if check in _OF_RESPONSES and cause in _GAS_FAULTS:
         return Assumption.LAST_GOOD, *_OF_DRIFT
     if check in _OF_RESPONSES and cause == Cause.UNKNOWN:
@@ -58,7 +62,7 @@ class Grounds:
     rules: Rules
     calibrations: Calibrations
     last_good: np.datetime64 | None
-    controls: Sequence[tuple[np.datetime64, Mapping[str, float]]]  # in breach: certified over measured, by component
+    controls: Mapping[str, tuple[Times, Floats]]  # by component, of those in breach: certified over measured
 
 
 class Corrections:
@@ -71,6 +75,7 @@ class Corrections:
         self.reported = self._with_properties(self._closed(gas.result))
         self.candidates = np.array([self._with_properties(self._composition(each)) for each in grounds.assumptions])
         is_known = ~np.isnan(self.candidates[:, :, 0] + self.reported[:, 0])
+        is_known[[each is Assumption.AS_REPORTED for each in grounds.assumptions]] = False
         self.assumption: Indices = np.where(is_known.any(axis=0), is_known.argmax(axis=0), -1)  # the first that serves
         self.corrected = np.where(
             self.assumption[:, None] < 0, np.nan, self.candidates[self.assumption, np.arange(len(gas))]
@@ -102,6 +107,8 @@ class Corrections:
         gas, grounds = self._gas, self._grounds
         if assumption is Assumption.CONTROL:
             return self._by_controls()
+        if assumption is Assumption.AS_REPORTED:
+            return self._closed(gas.result)
         amounts = self._after if assumption is Assumption.AFTER else self._before
         if assumption is Assumption.LAST_GOOD:
             amounts = Amounts(self._responses, replace(self._setting, pick=self._last_good))
@@ -112,6 +119,8 @@ class Corrections:
             raw = np.where(
                 np.isnan(share).all(axis=1, keepdims=True), np.nan, raw + np.nan_to_num(share * (self._after.x - raw))
             )
+        # Our rough factors are no better than the analyser's own, and their difference is not the incident's doing.
+        raw = np.where(amounts.are(Basis.ANNEX_D, Basis.STAND_IN), np.nan, raw)
         balance = Balance(gas, amounts, raw, gas.reported, gas.result)
         return balance.closed().amounts + balance.constants
 
@@ -121,21 +130,19 @@ class Corrections:
 
     @cached_property
     def _after(self) -> Amounts:
-        following = partial(self._grounds.calibrations.usable, following=True)
+        following = partial(self._grounds.calibrations.with_coefficient, following=True)
         return Amounts(self._responses, replace(self._setting, pick=following))
 
     def _last_good(self, analyser: str, times: Times, component: str) -> Indices:
         good = self._grounds.last_good or np.datetime64("1000", "us")
-        return self._grounds.calibrations.usable(analyser, np.minimum(times, good), component)
+        return self._grounds.calibrations.with_coefficient(analyser, np.minimum(times, good), component)
 
     def _by_controls(self) -> Floats:
-        """Each run by the control that is nearest to it."""
+        """Each amount by the nearest control that holds its component."""
         gas, controls = self._gas, self._grounds.controls
-        if not controls:
-            return np.full(gas.result.shape, np.nan)
-        days = days_between(np.array(controls[0][0]), np.array([time for time, _ in controls]))
-        own = days_between(np.array(controls[0][0]), self._responses.times)
-        nearest = np.searchsorted((days[:-1] + days[1:]) / 2, own)
-        return self._closed(
-            gas.result * np.array([[each.get(name, 1) for name in gas.names] for _, each in controls])[nearest]
-        )
+        factors = np.full(gas.result.shape, 1.0 if controls else np.nan)
+        for name in controls.keys() & gas.names:
+            times, own = controls[name]
+            days, run_days = (days_between(times[:1], each) for each in (times, self._responses.times))
+            factors[:, gas.names.index(name)] = own[np.searchsorted((days[:-1] + days[1:]) / 2, run_days)]
+        return self._closed(gas.result * factors) if controls else factors

@@ -77,7 +77,7 @@ class Tally:
         is_assessed = ~np.isnan(heats[:, 0])
         hours = self._hours(end)[is_assessed]
         energy = money = None
-        if billing and is_assessed.any():
+        if billing and hours.any():
             energy = Estimate(
                 *(hours @ heats[is_assessed, :3] * billing.flow_m3_h / MJ_PER_UNIT[billing.unit]).tolist()
             )

@@ -48,7 +48,18 @@ class Direct:
         return np.asarray(~np.isnan(self.pressure_kpa + self.calibrations.pressure_kpa[self.found]))
 
     def corrected(self, area: Floats) -> Floats:
-        return area * np.where(self.is_corrected, pressure_factor(self.pressure_kpa), 1)
+        """An area of the run, at the pressure of its calibration's."""
+        change = pressure_factor(self.pressure_kpa) / pressure_factor(self.calibrations.pressure_kpa[self.found])
+        return area * np.where(self.is_corrected, change, 1) * self._to_function
+
+    @cached_property
+    def _to_function(self) -> Floats:
+        """A function that was fitted at the reference pressure needs the areas of both runs there."""
+        factor = np.ones(len(self.found))
+        for curve, _, runs in self.curves:
+            if curve.is_corrected:
+                factor[runs] = np.nan_to_num(pressure_factor(self.calibrations.pressure_kpa[self.found[runs]]), nan=1)
+        return factor
 
     @cached_property
     def _area(self) -> Floats:
@@ -61,8 +72,7 @@ class Direct:
     @cached_property
     def _routine_area(self) -> Floats:
         known, found = self.calibrations, self.found
-        factor = np.where(self.is_corrected, pressure_factor(known.pressure_kpa[found]), 1)
-        return np.asarray(known.area[found] * known.bridge_ratio[found] * factor)
+        return np.asarray(known.area[found] * known.bridge_ratio[found] * self._to_function)
 
     def _primary_area(self, curve: Curve, runs: Indices) -> tuple[Floats, Floats]:
         """y₀ of formula (5), and its uncertainty. That is NaN for a gas that the function was not fitted to."""
@@ -106,23 +116,24 @@ class Direct:
     def sensitivities(self) -> Sensitivities:
         count = len(self.found)
         found = Sensitivities(np.ones(count), np.ones(count), np.zeros(count))
-        for curve, is_applied, runs in self.curves:
-            function, runs = curve.function, runs[self.amount[runs] > 0]
-            if not len(runs):
-                continue
-            area, certified = self._area[runs], self._certified[runs]
-            if not is_applied:  # 6.5.1 puts the error of non-linearity into the budget
-                found.variance[runs] = (
-                    one_point_error(function, self.amount[runs], certified) / self.amount[runs]
-                ) ** 2
-                continue
-            primary, u_primary = self._primary_area(curve, runs)
-            # A routine gas with no area of its own from then ties the function to its certificate.
-            tie = np.isnan(u_primary) / (primary * function.slope(primary))
-            gradient = (
-                function.gradient(area) / function.amount(area)[:, None] - function.gradient(primary) * tie[:, None]
-            )
-            found.to_area[runs] = area * function.slope(area) / function.amount(area)
-            found.to_certificate[runs] = certified * tie
-            found.variance[runs] = function.variance(gradient) + np.nan_to_num(u_primary / primary) ** 2
+        for curve, is_applied, in_force in self.curves:
+            runs = in_force[self.amount[in_force] > 0]
+            if is_applied and len(runs):
+                found.to_area[runs], found.to_certificate[runs], found.variance[runs] = self._of_function(curve, runs)
+            elif len(runs):  # 6.5.1 puts the error of non-linearity into the budget
+                amount = self.amount[runs]
+                found.variance[runs] = (one_point_error(curve.function, amount, self._certified[runs]) / amount) ** 2
         return found
+
+    def _of_function(self, curve: Curve, runs: Indices) -> Sensitivities:
+        """x = G(y) y₀ / y_routine. Where y₀ was not measured, it is G⁻¹(certified), and moves with both of those."""
+        function, area = curve.function, self._area[runs]
+        primary, u_primary = self._primary_area(curve, runs)
+        per_amount = np.where(np.isnan(u_primary), 1 / (primary * function.slope(primary)), 0)  # ∂ ln y₀ / ∂x
+        gradient = function.gradient(area) / function.amount(area)[:, None]
+        gradient -= function.gradient(primary) * per_amount[:, None]
+        return Sensitivities(
+            to_area=area * function.slope(area) / function.amount(area),
+            to_certificate=self._certified[runs] * per_amount,
+            variance=function.variance(gradient) + np.nan_to_num(u_primary / primary) ** 2,
+        )

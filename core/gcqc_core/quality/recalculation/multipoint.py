@@ -21,7 +21,8 @@ from gcqc_core.quality.compositions import Compositions
 from gcqc_core.quality.recalculation.campaign import LONGEST_PAUSE
 from gcqc_core.quality.responses import Responses
 from gcqc_core.quality.rules import Rules
-from gcqc_core.standards.gost31371.primary import ADVISED_INJECTIONS, Choice, choose_function, grubbs
+from gcqc_core.standards.gost31371.composition import pressure_factor
+from gcqc_core.standards.gost31371.primary import ADVISED_INJECTIONS, GREATEST_GAMMA, Choice, choose_function, grubbs
 from gcqc_core.standards.groups import parts_of_groups, peaks_holding
 from gcqc_core.standards.iso6143 import Points
 
@@ -76,7 +77,11 @@ class MultiPoint:
     def curves(self) -> dict[str, Curve]:
         return {
             each.component: Curve(
-                fit.function, fit.gamma, fit.sum_of_squares, {p.cylinder: (p.y, p.u_y) for p in each.points}
+                fit.function,
+                fit.gamma,
+                fit.sum_of_squares,
+                {p.cylinder: (p.y, p.u_y) for p in each.points},
+                self.is_corrected,
             )
             for each in self.fits
             if (fit := each.choice.fit)
@@ -101,9 +106,11 @@ class MultiPoint:
 def multi_point(analyser: str, injections: Sequence[Injection], gas: Compositions, rules: Rules) -> MultiPoint:
     """`gas` has a run for each injection."""
     responses, zone = Responses.of(gas), ZoneInfo(gas.setup.analyser.time_zone)
-    areas = responses.bridged * responses.pressure_factors()[:, None]
+    counting = responses.take(np.flatnonzero([each.exclusion is None for each in injections]))
+    is_corrected = not np.isnan(counting.pressure_kpa).any()
+    areas = responses.bridged * (pressure_factor(responses.pressure_kpa)[:, None] if is_corrected else 1)
     points: dict[str, list[Point]] = defaultdict(list)
-    flags, notes = list[Flag](), list(_doubts(analyser, injections, responses, rules))
+    flags, notes = list[Flag](), list(_doubts(analyser, injections, counting, rules))
     for number in dict.fromkeys(each.cylinder for each in injections):
         rows = [row for row, each in enumerate(injections) if each.cylinder == number and each.exclusion is None]
         cylinder = rules.cylinders.get(number)
@@ -124,11 +131,18 @@ def multi_point(analyser: str, injections: Sequence[Injection], gas: Composition
             for name, point in own.points.items():
                 points[name] += [point] * (point.u_x > 0)
     fits = [_fitted(name, points[name]) for name in sorted(points, key=display_order)]
-    if few := {
-        p.cylinder for each in fits if each.choice.tried for p in each.points if p.injections < ADVISED_INJECTIONS
-    }:
-        notes.append(message("primary.few_injections", names=", ".join(sorted(few)), advised=ADVISED_INJECTIONS))
-    return MultiPoint(analyser, injections, fits, flags, notes, not np.isnan(responses.pressure_kpa).any())
+    notes += _advice(fits)
+    return MultiPoint(analyser, injections, fits, flags, notes, is_corrected)
+
+
+def _advice(fits: Sequence[ComponentFit]) -> Iterator[Message]:
+    fitted = [each for each in fits if each.choice.tried]
+    for each in fitted:
+        if (last := each.choice.tried[-1]).gamma > GREATEST_GAMMA and len(each.points) > last.function.order + 2:
+            furthest = each.points[int(np.hypot(last.deviations_x, last.deviations_y).argmax())]
+            yield message("primary.furthest", component=each.component, cylinder=furthest.cylinder)
+    if few := {point.cylinder for each in fitted for point in each.points if point.injections < ADVISED_INJECTIONS}:
+        yield message("primary.few_injections", names=", ".join(sorted(few)), advised=ADVISED_INJECTIONS)
 
 
 def _fitted(component: str, points: list[Point]) -> ComponentFit:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gcqc_core.model.components import display_order
 from gcqc_core.model.functions import AnalysisFunction, Curve
 from gcqc_core.model.tables import Flags, Floats, across
 from gcqc_core.quality.compositions import Compositions
@@ -40,7 +41,7 @@ def nonlinearity(curves: Mapping[str, Curve], certified: Mapping[str, float], ga
     A component's error is that of its amount before normalisation. The working range is what the calibration's gases
     and the site's own span together.
     """
-    functions = {name: each.function for name, each in curves.items() if certified.get(name)}
+    functions = {name: curves[name].function for name in sorted(curves, key=display_order) if certified.get(name)}
     if gas.by_difference:
         functions.pop("methane", None)
     real, found = np.nan_to_num(gas.result[gas.is_whole]), []

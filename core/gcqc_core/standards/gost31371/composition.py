@@ -12,7 +12,8 @@ from gcqc_core.model.tables import Floats, across
 from gcqc_core.standards.groups import alkane_of, carbon_number
 
 REFERENCE_PRESSURE_KPA = 101.325  # F.1
-_FID_NAMES, _TCD_NAMES = ("fid", "пид", "дип"), ("tcd", "дтп", "катарометр")
+_BEYOND_THREE_S = 0.0027  # a site limit
+_KINDS = {"FID": ("fid", "пид", "дип"), "TCD": ("tcd", "дтп", "катарометр")}
 _FID_REFERENCES = ("propane", "n-butane")  # table D.1
 _FID_CARBON_NUMBERS = range(3, 9)
 _TCD_FACTORS = {"2,2-dimethylpropane": 0.75, "2-methylbutane": 0.73, "n-pentane": 0.73, "n-hexane": 0.64}  # table D.2
@@ -24,13 +25,18 @@ class Step(NamedTuple):
     per_room: Floats  # how the amounts move with the sum that they must reach
 
 
+def kind_of(detector: str) -> str | None:
+    """FID or TCD, by its name."""
+    return next((kind for kind, names in _KINDS.items() if any(fold(name) in fold(detector) for name in names)), None)
+
+
 def relative_factors(component: str, detector: str) -> dict[str, float]:
     """K of formula (10) by Annex D, for each reference component that has one. A group takes its n-alkane's."""
-    name, carbons = fold(detector), carbon_number(component)
-    if any(fold(each) in name for each in _FID_NAMES) and carbons in _FID_CARBON_NUMBERS:
+    kind, carbons = kind_of(detector), carbon_number(component)
+    if kind == "FID" and carbons in _FID_CARBON_NUMBERS:
         return {each: carbon_number(each) / carbons for each in _FID_REFERENCES if each != component}
     listed = alkane_of(component) if component in ("C6", "C6+") else component
-    if any(fold(each) in name for each in _TCD_NAMES) and listed in _TCD_FACTORS:
+    if kind == "TCD" and listed in _TCD_FACTORS:
         return {"propane": _TCD_FACTORS[listed]}
     return {}
 
@@ -61,14 +67,17 @@ def constrained(raw: Floats, covariance: Floats, constraints: Floats, room: Floa
 
     The last row of B is the sum, which must reach `room`. The others are differences, which must vanish.
     (В.12) misprints 2 Σ⁻¹ as Σ + Σ⁻¹. This is the closed form: x = x* − G (B x* − d), with G = Σ Bᵀ (B Σ Bᵀ)⁻¹.
-    NaN where B Σ Bᵀ is singular.
+    NaN where B Σ Bᵀ is singular, or where Σ cannot explain the excess: the fit would load that on the least certain.
     """
+    from scipy.special import chdtri  # here, since an import has no use for it
+
     inner = constraints @ covariance @ constraints.T
     is_regular = np.asarray(np.isfinite(inner).all(axis=(1, 2)))
     is_regular[is_regular] = np.linalg.matrix_rank(inner[is_regular], rtol=1e-12, hermitian=True) == len(constraints)
     inverse = np.full_like(inner, np.nan)
     inverse[is_regular] = np.linalg.inv(inner[is_regular])
-    gain = covariance @ constraints.T @ inverse
     excess = raw @ constraints.T
     excess[:, -1] -= room
+    inverse[np.einsum("ri,rij,rj->r", excess, inverse, excess) > chdtri(len(constraints), _BEYOND_THREE_S)] = np.nan
+    gain = covariance @ constraints.T @ inverse
     return Step(raw - (gain @ excess[:, :, None])[:, :, 0], np.eye(raw.shape[1]) - gain @ constraints, gain[:, :, -1])

@@ -34,8 +34,9 @@ def show_nonlinearity(view: View) -> None:
         st.html(markup.notice(t("primary.no_common")))
         return
     heat = found[-1] if found[-1].component is None else None
-    said = t("primary.taken_as_linear", names=", ".join(map(t.component, sorted(linear, key=display_order))))
-    st.html(markup.notice(markup.joined([source, said if linear else "", "" if heat else t("primary.no_site_gas")])))
+    st.html(markup.notice(markup.joined([source, "" if heat else t("primary.no_site_gas")])))
+    if names := ", ".join(map(t.component, sorted(linear, key=display_order))):
+        st.html(markup.notice(t("primary.taken_as_linear", names=names), "warn"))
     left, right = st.columns(2, gap="large")
     titles = ("working_range", "mean_error", "greatest_error", "site_gas", "site_error")
     columns = [Column(""), *(Column(t(f"primary.{title}"), True) for title in titles)]
@@ -43,7 +44,7 @@ def show_nonlinearity(view: View) -> None:
     left.html(markup.quiet(t("primary.errors_explained")))
     if heat:
         with right:
-            draw(heat_errors(heat, t), "heat")
+            draw(heat_errors(heat, t, is_partial=bool(linear)), "heat")
     draw(component_errors([each for each in found if each.component], t), "glance")
 
 
@@ -73,20 +74,14 @@ def _gases(view: View, selection: Selection) -> dict[str, str]:
 
 
 def _row(view: View, each: Nonlinearity) -> list[str]:
-    t, whole, own = view.t, each.over_range, each.at_site
-    errors, form = whole.error[~np.isnan(whole.error)], "+.4f"
-    is_outside = own.is_extrapolated.any()
-    site_errors = own.error[~np.isnan(own.error)]
+    t, whole, own, form = view.t, each.over_range, each.at_site, "+.4f"
+    errors, site_errors = (found.error[~np.isnan(found.error)] for found in (whole, own))
+    outside = markup.status("warn", t("recalculated.extrapolated")) if own.is_extrapolated.any() else ""
     return [
-        markup.joined(
-            [
-                t.component(each.component) if each.component else f"{t.quantity(HEAT)}, {t.unit('MJ/m3')}",
-                markup.status("warn", t("recalculated.extrapolated")) if is_outside else "",
-            ]
-        ),
+        t.component(each.component) if each.component else f"{t.quantity(HEAT)}, {t.unit('MJ/m3')}",
         f"{view.number(whole.true.min(), 3)} – {view.number(whole.true.max(), 3)}" if len(errors) else "",
         view.fixed(errors.mean(), form) if len(errors) else "",
-        view.fixed(max(errors, key=abs), form) if len(errors) else "",
-        view.number(own.true.mean(), 4) if len(site_errors) else "",
+        view.fixed(max([*errors, *site_errors], key=abs, default=None), form),
+        markup.lines(view.number(own.true.mean(), 4), outside) if len(site_errors) else "",
         view.fixed(site_errors.mean(), form) if len(site_errors) else "",
     ]

@@ -1,10 +1,12 @@
 """What an incident did to the results: their bias, in energy and money too, and the assumptions behind it."""
 
+import re
+
 import streamlit as st
 
 from gcqc_core.monitor.cases import Case
 from gcqc_core.monitor.costs import Assessment
-from gcqc_core.quality.recalculation.costs import Bias, Cost, Estimate
+from gcqc_core.quality.recalculation.costs import Bias, Cost
 from gcqc_core.standards.iso6976 import FORMULAS
 from gcqc_dashboard import controls, markup
 from gcqc_dashboard.markup import Column
@@ -41,7 +43,11 @@ def _stream(view: View, cost: Cost, title: str) -> None:
     left, right = st.columns(2, gap="large")
     columns = [Column(""), *(Column(t(f"cost.{title}"), True) for title in ("reported", "bias", "range"))]
     rows = [
-        [_named(view, each.name), view.fixed(each.reported, ".4f"), *_written(view, each.bias, "+.4f")]
+        [
+            _named(view, each.name),
+            view.fixed(each.reported, ".4f"),
+            *_written(view, *(view.fixed(x, "+.4f") for x in each.bias)),
+        ]
         for each in cost.biases
     ]
     left.html(markup.table(columns, rows))
@@ -69,13 +75,19 @@ def _named(view: View, name: str) -> str:
     return f"{view.t.quantity(name)}, {view.t.unit(FORMULAS[name].unit if name in FORMULAS else 'mol%')}"
 
 
-def _written(view: View, estimate: Estimate, form: str) -> tuple[str, str]:
-    value, low, high = (view.fixed(each, form).replace("_", "\N{NARROW NO-BREAK SPACE}") for each in estimate)
+def _written(view: View, value: str, low: str, high: str) -> tuple[str, str]:
     return value, view.t("cost.between", low=low, high=high)
 
 
-def _to_three_digits(estimate: Estimate) -> Estimate:
-    return Estimate(*(float(f"{each:.3g}") for each in estimate))
+def _rounded(view: View, value: float) -> str:
+    """To three digits, with its sign."""
+    return "+" * (value > 0) + _grouped(view.number(float(f"{value:.3g}"), 3))
+
+
+def _grouped(number: str) -> str:
+    return (
+        re.sub(r"(?<=\d)(?=(\d{3})+$)", "\N{NARROW NO-BREAK SPACE}", number) if number.lstrip("-").isdigit() else number
+    )
 
 
 def _totals(view: View, cost: Cost) -> None:
@@ -83,17 +95,13 @@ def _totals(view: View, cost: Cost) -> None:
     if billing is None:
         st.html(markup.quiet(t("cost.no_billing")))
         return
-    totals = []
-    for key, estimate, unit in (
-        ("cost.energy", cost.energy, t(f"cost.{billing.unit}")),
-        ("cost.money", cost.money, billing.currency),
-    ):
+    if cost.energy is None:
+        return
+    totals = {"cost.energy": (cost.energy, t(f"cost.{billing.unit}")), "cost.money": (cost.money, billing.currency)}
+    facts = []
+    for key, (estimate, unit) in totals.items():
         if estimate:
-            value, between = _written(
-                view, _to_three_digits(estimate), "+_.0f" if max(map(abs, estimate)) >= 100 else "+.2f"
-            )
-            totals.append(
-                (t(key), markup.lines(markup.joined([markup.styled("count", value), unit]), markup.quiet(between)))
-            )
-    st.html(markup.facts(totals))
-    st.html(markup.quiet(t("cost.of_billing", flow=billing.flow_m3_h, hours=cost.hours)))
+            value, between = _written(view, *(_rounded(view, each) for each in estimate))
+            facts.append((t(key), markup.lines(markup.styled("count", value) + unit, markup.quiet(between))))
+    st.html(markup.facts(facts))
+    st.html(markup.quiet(t("cost.of_billing", flow=_grouped(view.number(billing.flow_m3_h)), hours=cost.hours)))

@@ -1,0 +1,89 @@
+"""Reported amounts against recalculated ones, on the analyser's own basis. All figures here are site limits."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gcqc_core.model.tables import Flags, Floats, across
+from gcqc_core.quality.compositions import NORMALISED_TOLERANCE, Compositions
+from gcqc_core.quality.limits import exceeds
+from gcqc_core.quality.recalculation.amounts import Amounts, Basis
+
+# The factors of Annex D and of stand-ins are only rough, and the analyser may rightly have its own.
+_EXACT = (Basis.ONE_POINT, Basis.MULTI_POINT, Basis.EXTRAPOLATED, Basis.SITE_FACTOR)
+_SCATTERS = 2  # the analyser may have averaged other injections of its calibration than we do
+_REPORTING_LIMIT = 0.02  # mol %; below this, an analyser may write zero or nothing
+_FEWEST_FOR_MEDIAN = 3
+_FEW_DIGITS = 3
+_DECIMALS = 4
+
+
+class Comparison:
+    """Matrices have a row for each run and a column for each of the gas's names."""
+
+    def __init__(self, gas: Compositions, amounts: Amounts) -> None:
+        self._gas, self._amounts, limits = gas, amounts, gas.setup.analyser.limits
+        is_left_out = np.isnan(gas.reported) & np.isnan(gas.declared) & ~gas.doubtful & (amounts.x > _REPORTING_LIMIT)
+        self.is_wanted: Flags = ~np.isnan(gas.reported) | is_left_out
+        self.is_wanted[:, gas.methane] &= not gas.by_difference
+        self.is_made: Flags = self.is_wanted & amounts.are(*_EXACT)
+        self._theirs = np.where(self.is_made, np.nan_to_num(gas.reported), np.nan)
+        self.least = limits.recalculation_mol_percent + _last_digits(gas) / 2
+        # A noisy calibration at most doubles the limit, or it would hide the very errors that matter.
+        limit, scatter = limits.recalculation_percent / 100, amounts.setting.calibrations.scatter[amounts.found]
+        self._share = limit + np.minimum(_SCATTERS * scatter, limit)
+
+        ours = self._on_their_basis()
+        base = np.where(ours > 0, ours, np.where(self._theirs > 0, self._theirs, 1))
+        allowed = np.maximum(self._share * ours + self.least, _REPORTING_LIMIT * (self._theirs == 0))
+        self.percent_off: Floats = (100 * (self._theirs - ours) / base).round(_DECIMALS) + 0.0
+        self.allowed: Floats = (100 * allowed / base).round(_DECIMALS)
+        self.differs = exceeds(np.abs(self.percent_off), self.allowed)
+
+    def _on_their_basis(self) -> Floats:
+        """Whether the analyser corrects for the air pressure is not known, so the nearer reading counts."""
+        amounts = self._amounts
+        corrected = np.where(self.is_made, amounts.x, np.nan)
+        undoing = amounts.responses.pressure_kpa[:, None] / amounts.setting.calibrations.pressure_kpa[amounts.found]
+        readings = [self._scaled(each) for each in (corrected, corrected * np.nan_to_num(undoing, nan=1.0))]
+        distances = [across(np.nan_to_num(np.abs(self._ratios(each) - 1))) for each in readings]
+        return np.where((distances[1] < distances[0])[:, None], readings[1], readings[0])
+
+    def _ratios(self, ours: Floats) -> Floats:
+        """Theirs over ours, of the amounts that have enough digits."""
+        return np.divide(self._theirs, ours, out=np.full_like(ours, np.nan), where=self._is_precise)
+
+    @cached_property
+    def _is_precise(self) -> Flags:
+        return np.asarray((self._share * self._amounts.x > self.least) & (self._theirs > 0))
+
+    @cached_property
+    def _may_be_normalised(self) -> Flags:
+        """An amount that is unreadable, or left out as too small, spoils the sum of an analyser that normalises."""
+        gas = self._gas
+        if gas.by_difference or gas.setup.analyser.amounts == "raw":
+            return np.zeros(len(gas), dtype=bool)
+        return np.asarray(gas.normalised | ~exceeds(np.abs(gas.raw_sum - gas.expected_sum), NORMALISED_TOLERANCE))
+
+    def _scaled(self, ours: Floats) -> Floats:
+        """Normalising multiplies all amounts by one factor.
+
+        Taking the median ratio for it, and not that of the sums, leaves the blame for a wrong factor with its own
+        component, even if that is methane.
+        """
+        ratios, runs = np.sort(self._ratios(ours), axis=1), np.arange(len(ours))  # NaN comes last
+        count = (~np.isnan(ratios)).sum(axis=1)
+        median = (ratios[runs, (count - 1) // 2] + ratios[runs, count // 2]) / 2
+        theirs, total = (across(np.where(self._theirs > 0, each, 0)) for each in (self._theirs, ours))
+        of_sums = np.divide(theirs, total, out=np.ones(len(ours)), where=total > 0)
+        factor = np.where(count >= _FEWEST_FOR_MEDIAN, median, of_sums)
+        return ours * np.where(self._may_be_normalised, factor, 1)[:, None]
+
+
+def _last_digits(gas: Compositions) -> Floats:
+    """In mol %. Most analysers write so many decimals, but some write so many significant digits."""
+    amounts = np.where(gas.reported > 0, gas.reported, 1)
+    mantissas = amounts / 10 ** (np.floor(np.log10(amounts)) + 1 - _FEW_DIGITS)
+    has_few = np.isclose(mantissas, mantissas.round(), rtol=0, atol=1e-6).all(axis=1, keepdims=True)
+    own = np.select([amounts == amounts.round(2), amounts == amounts.round(3)], [0.01, 0.001], 0.0001)
+    return np.where(has_few, own, gas.last_digit[:, None])
