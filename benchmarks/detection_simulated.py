@@ -24,7 +24,7 @@ from gcqc_ingest.certificates import read_certificate
 from gcqc_ingest.iso23219.writer import write_runs
 
 START = datetime(2020, 1, 1, tzinfo=UTC)
-HEALTHY = [replace(design, fault=Fault(0)) for design in FLEET]
+HEALTHY = [replace(design, fault=Fault(0)) for design in FLEET if not design.multi_point]
 FAULT_DAY, LAST_DAY = 45, 65
 
 

@@ -35,7 +35,7 @@ class Comparison:
 
         ours = self._on_their_basis()
         base = np.where(ours > 0, ours, np.where(self._theirs > 0, self._theirs, 1))
-        allowed = np.maximum(self._share * ours + self.least, _REPORTING_LIMIT * (self._theirs == 0))
+        allowed = np.maximum(self._allowance(ours), _REPORTING_LIMIT * (self._theirs == 0))
         self.percent_off: Floats = (100 * (self._theirs - ours) / base).round(_DECIMALS) + 0.0
         self.allowed: Floats = (100 * allowed / base).round(_DECIMALS)
         self.differs = exceeds(np.abs(self.percent_off), self.allowed)
@@ -46,16 +46,13 @@ class Comparison:
         corrected = np.where(self.is_made, amounts.x, np.nan)
         undoing = amounts.responses.pressure_kpa[:, None] / amounts.setting.calibrations.pressure_kpa[amounts.found]
         readings = [self._scaled(each) for each in (corrected, corrected * np.nan_to_num(undoing, nan=1.0))]
-        distances = [across(np.nan_to_num(np.abs(self._ratios(each) - 1))) for each in readings]
+        distances = [
+            across(np.nan_to_num(np.abs(self._theirs - each) / self._allowance(corrected))) for each in readings
+        ]
         return np.where((distances[1] < distances[0])[:, None], readings[1], readings[0])
 
-    def _ratios(self, ours: Floats) -> Floats:
-        """Theirs over ours, of the amounts that have enough digits."""
-        return np.divide(self._theirs, ours, out=np.full_like(ours, np.nan), where=self._is_precise)
-
-    @cached_property
-    def _is_precise(self) -> Flags:
-        return np.asarray((self._share * self._amounts.x > self.least) & (self._theirs > 0))
+    def _allowance(self, ours: Floats) -> Floats:
+        return np.asarray(self._share * ours + self.least)
 
     @cached_property
     def _may_be_normalised(self) -> Flags:
@@ -71,7 +68,9 @@ class Comparison:
         Taking the median ratio for it, and not that of the sums, leaves the blame for a wrong factor with its own
         component, even if that is methane.
         """
-        ratios, runs = np.sort(self._ratios(ours), axis=1), np.arange(len(ours))  # NaN comes last
+        has_digits = (self._share * ours > self.least) & (self._theirs > 0)
+        ratios = np.divide(self._theirs, ours, out=np.full_like(ours, np.nan), where=has_digits)
+        ratios, runs = np.sort(ratios, axis=1), np.arange(len(ours))  # NaN comes last
         count = (~np.isnan(ratios)).sum(axis=1)
         median = (ratios[runs, (count - 1) // 2] + ratios[runs, count // 2]) / 2
         theirs, total = (across(np.where(self._theirs > 0, each, 0)) for each in (self._theirs, ours))
