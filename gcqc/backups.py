@@ -15,6 +15,7 @@ from gcqc import client
 from gcqc.events import Event
 from gcqc.layout import BACKUP_ABOUT, DATABASE, SETTINGS
 from gcqc.operations.record import opened_as_it_is, outcome, verifying
+from gcqc.scratch import scratch_in
 from gcqc_core.model.chain import Head
 from gcqc_core.model.messages import DamageError, GcqcError
 from gcqc_core.monitor.accounts import Accounts
@@ -53,7 +54,7 @@ def restore(file: Path, directory: Path, kept: Head | None, *, replace: bool) ->
     try:
         directory.mkdir(parents=True, exist_ok=True)
         # Beside the site, so that putting it in place is a matter of renaming.
-        scratch = tempfile.TemporaryDirectory(prefix=".restore-", dir=directory)
+        scratch = scratch_in(directory)
     except OSError as error:
         raise GcqcError("site.no_directory", path=str(directory), cause=str(error.strerror)) from None
     staged, aside = Path(scratch.name), _free_name(directory)

@@ -6,8 +6,10 @@ The heavy libraries are imported only for the latter, so that a command answers 
 import getpass
 import http.client
 import json
+import socket
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -94,6 +96,14 @@ def read_endpoint(site: Path) -> Endpoint | None:
         return Endpoint(**json.loads((site / ENDPOINT).read_text("utf-8")))
     except (OSError, ValueError, TypeError):
         return None
+
+
+def running_service(site: Path) -> Endpoint | None:
+    """Unlike `read_endpoint`, only if something listens there."""
+    if endpoint := read_endpoint(site):
+        with suppress(OSError), socket.create_connection((endpoint.host, endpoint.port), timeout=5):
+            return endpoint
+    return None
 
 
 def _ask_service(site: Path, route: str, request: dict[str, object]) -> http.client.HTTPResponse | None:

@@ -6,6 +6,7 @@ import threading
 from gcqc.channels.sending import send
 from gcqc.channels.wording import letter_of
 from gcqc.site import Site
+from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.store import outbox
 from gcqc_core.store.fleet import last_batch
 from gcqc_core.store.outbox import Waiting
@@ -26,6 +27,19 @@ class Notifier:
         self._thread = threading.Thread(target=self._run, name="gcqc-notifier", daemon=True)
         self._batch = -1
         self._waiting: dict[str, Waiting] = {}
+        self._faults: dict[str | None, Message] = {}  # by channel; None for the outbox itself
+
+    @property
+    def problems(self) -> list[Message]:
+        """Its own faults. A channel that does not take a message has that on record."""
+        return list(self._faults.values())
+
+    def _pause_after(self, name: str | None, error: Exception) -> None:
+        cause = ENGLISH.say(error.message) if isinstance(error, GcqcError) else ascii(error)
+        self._faults[name] = Message("site.notifier_failed", {"cause": cause})
+        log.error("Could not empty the outbox%s", f" of {name}" if name else "", exc_info=error)
+        self._stopping.wait(_PAUSE_AFTER_FAULT_SECONDS)
+        del self._faults[name]
 
     def start(self) -> None:
         self._thread.start()
@@ -47,9 +61,8 @@ class Notifier:
         while not self._stopping.wait(_LOOK_SECONDS):
             try:
                 self._dispatch()
-            except Exception:
-                log.exception("Could not read the outbox")
-                self._stopping.wait(_PAUSE_AFTER_FAULT_SECONDS)
+            except Exception as error:
+                self._pause_after(None, error)
 
     def _dispatch(self) -> None:
         idle = [name for name in self._site.channels if name not in self._senders or not self._senders[name].is_alive()]
@@ -80,7 +93,6 @@ class Notifier:
                     if not message.attempts:
                         log.warning("%s", ENGLISH("channel.failing", name=name, problem=ENGLISH.say(sent.problem)))
                     return
-        except Exception:
+        except Exception as error:
             if not self._stopping.is_set():  # the record may be what failed, so do not send again at once
-                log.exception("Could not empty the outbox of %s", name)
-                self._stopping.wait(_PAUSE_AFTER_FAULT_SECONDS)
+                self._pause_after(name, error)

@@ -77,7 +77,7 @@ def serve(folders: tuple[str, ...], site: Path, host: str, port: int | None) -> 
 @click.option("--analyser", callback=printable, metavar="NAME", help="Whose files these are, where they do not say.")
 @site_option
 def import_(paths: tuple[str, ...], analyser: str | None, site: Path) -> None:
-    """Read files or folders, once."""
+    """Read files, folders or zip archives, once."""
     finish(call(site, "import", paths=list(paths), analyser=analyser))
 
 

@@ -4,6 +4,7 @@ import os
 import secrets
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -21,6 +22,7 @@ from gcqc_core.model.runs import Kind, cylinder_key
 from gcqc_core.settings.fields import suggestion
 from gcqc_core.store.fleet import data_periods
 from gcqc_core.text import ENGLISH
+from gcqc_ingest.archives import Archives, is_archive
 from gcqc_ingest.certificates import read_certificate
 from gcqc_ingest.folders import Found, is_result, read_file, walk
 from gcqc_ingest.pipeline import FILES_PER_BATCH
@@ -30,8 +32,15 @@ _NOTES_SHOWN = 20
 
 
 def import_files(site: Site, actor: Actor, paths: list[str], analyser: str | None) -> Iterator[Event]:
-    errors: list[OSError] = []
-    files, skipped = _find(paths, errors)
+    with closing(Archives()) as archives:
+        errors: list[OSError] = []
+        files, skipped = _find(paths, archives, errors)
+        yield from _import(site, actor, files, analyser, skipped, errors)
+
+
+def _import(
+    site: Site, actor: Actor, files: list[Found], analyser: str | None, skipped: int, errors: list[OSError]
+) -> Iterator[Event]:
     counts: Counter[str] = Counter()
     for receipts in site.pipeline.take_files(files, actor, analyser):
         for receipt in receipts:
@@ -58,18 +67,20 @@ def import_files(site: Site, actor: Actor, paths: list[str], analyser: str | Non
         yield Event("exit", done=REJECTED)
 
 
-def _find(paths: list[str], errors: list[OSError]) -> tuple[list[Found], int]:
-    """A file that is named is read whatever it is called. Also returns how many files in folders are not XML."""
-    files, skipped = [], 0
+def _find(paths: list[str], archives: Archives, errors: list[OSError]) -> tuple[list[Found], int]:
+    """A file that is named is read whatever it is called. Also returns how many others are not XML."""
+    files: list[Found] = []
+    below: list[Found] = []
     for path in paths:
         if os.path.isdir(path):
-            below = list(walk(path, errors.append))
-            results = [Found(each, path) for each in below if is_result(each)]
-            files += results
-            skipped += len(below) - len(results)
+            for found in (Found(each, path) for each in walk(path, errors.append)):
+                below += archives.members(found, path) if is_archive(found.path) else [found]
+        elif is_archive(path):
+            below += archives.members(Found(path, os.path.dirname(path)), path)
         else:
             files.append(Found(path, os.path.dirname(path)))
-    return files, skipped
+    results = [each for each in below if is_result(each.path) or (is_archive(each.path) and os.path.lexists(each.path))]
+    return files + results, len(below) - len(results)
 
 
 def add_cylinder(

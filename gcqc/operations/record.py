@@ -1,7 +1,6 @@
 """`gcqc verify` and `gcqc backup`."""
 
 import json
-import tempfile
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
@@ -11,6 +10,7 @@ from pathlib import Path
 from gcqc import __version__
 from gcqc.events import REJECTED, Event, data_events
 from gcqc.layout import BACKUP_ABOUT, DATABASE, SETTINGS
+from gcqc.scratch import scratch_in
 from gcqc_core.model.chain import Head
 from gcqc_core.model.messages import DamageError, GcqcError, Message
 from gcqc_core.monitor.monitor import system_clock
@@ -76,7 +76,7 @@ def back_up(directory: Path, database: Database) -> Iterator[Event]:
 
     now = system_clock()
     try:
-        with tempfile.TemporaryDirectory(prefix=".backup-", dir=directory) as scratch:
+        with scratch_in(directory) as scratch:
             copy = Path(scratch, DATABASE)
             database.copy_to(copy)
             with closing(Database.open_as_it_is(copy)) as copied:

@@ -1,11 +1,9 @@
 """Go on from a restored backup, in a new process, so that nothing remembered outlives the record that it came from."""
 
-import logging
 import os
 import shutil
 import signal
 import sys
-import threading
 from pathlib import Path
 
 from gcqc.addresses import is_loopback
@@ -14,15 +12,11 @@ from gcqc.client import Restored, system_user
 from gcqc.layout import DATABASE
 from gcqc_core.model.messages import GcqcError
 
-_GRACE_SECONDS = 10
-
 
 class Restart:
     def __init__(self, directory: Path, host: str) -> None:
         self._directory, self._host = directory, host
         self._due: tuple[Path, Path] | None = None
-        self._impatience = threading.Timer(_GRACE_SECONDS, _cut_requests)
-        self._impatience.daemon = True
 
     def take_over(self, restored: Restored) -> None:
         """From here on the restore is ours to finish, whatever becomes of the command that began it."""
@@ -34,11 +28,7 @@ class Restart:
         if not os.access(staged / DATABASE, os.R_OK | os.W_OK):
             raise GcqcError("site.restored_by_another", name=system_user())
         self._due = staged.rename(staged.with_name(f"{staged.name}-taken")), Path(restored.aside)
-        self._impatience.start()
         signal.raise_signal(signal.SIGTERM)
-
-    def note_server_stopped(self) -> None:
-        self._impatience.cancel()
 
     def carry_out(self, port: int) -> None:
         """Once the site is closed. If a restore is due, this does not return."""
@@ -47,10 +37,3 @@ class Restart:
             shutil.rmtree(self._due[0])
             print("The site was restored from a backup. Starting again...", flush=True)
             os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:], "--port", str(port)])
-
-
-def _cut_requests() -> None:
-    """The server waits for every request, and a download can stall for ever. A second signal ends that wait."""
-    print("Requests that are still open are cut.", flush=True)
-    logging.getLogger("uvicorn.error").disabled = True  # it would print a traceback for each
-    os.kill(os.getpid(), signal.SIGINT)

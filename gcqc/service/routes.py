@@ -18,27 +18,27 @@ from gcqc.service.downloads import download_route
 from gcqc.service.gate import Gate
 from gcqc.service.restart import Restart
 from gcqc.service.sign_in import sign_in_routes
-from gcqc.service.worker import Worker
 from gcqc.site import Site
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Actor, Role
 from gcqc_core.text import ENGLISH
+from gcqc_dashboard.view import Backend
 
 log = logging.getLogger(__name__)
 
 
-def routes(gate: Gate, worker: Worker, restart: Restart) -> list[Route]:
+def routes(gate: Gate, backend: Backend, restart: Restart) -> list[Route]:
     not_the_owner = JSONResponse({"error": "This route is for commands on the service's own machine."}, 403)
 
     async def health(request: Request) -> Response:
         """Open to all, so what is wrong, which names folders and settings, is told only to those who are let in."""
         is_let_in = gate.caller(request) is not None
-        problems = [ENGLISH.say(each) if is_let_in else ENGLISH("user.problem_hidden") for each in worker.problems]
+        problems = [ENGLISH.say(each) if is_let_in else ENGLISH("user.problem_hidden") for each in backend.problems()]
         state = "degraded" if problems else "ok"
         report = {
             "status": state,
             "version": __version__,
-            "waiting_files": worker.watcher.backlog,
+            "waiting_files": backend.watcher.backlog,
             "problems": problems,
         }
         return JSONResponse(report, 503 if problems else 200)

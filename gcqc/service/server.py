@@ -7,6 +7,7 @@ import secrets
 import signal
 import socket
 import sys
+import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
 from dataclasses import asdict, replace
@@ -17,10 +18,11 @@ from starlette.middleware import Middleware
 
 from gcqc.addresses import is_loopback
 from gcqc.channels.notifier import Notifier
-from gcqc.client import Endpoint, read_endpoint, system_user
+from gcqc.client import PATIENCE_SECONDS, Endpoint, running_service, system_user
 from gcqc.layout import ENDPOINT
 from gcqc.service.gate import Gate
 from gcqc.service.guard import Guard
+from gcqc.service.patience import Patience
 from gcqc.service.restart import Restart
 from gcqc.service.routes import routes
 from gcqc.service.worker import Worker
@@ -56,7 +58,6 @@ def run_service(
             raise GcqcError("site.not_loopback", host=host)
         endpoint = Endpoint(_LOOPBACK_OF.get(host, host), _free_port(host, port), secrets.token_urlsafe(32))
         _serve(site, directory, folders, host, endpoint, feed, restart)
-        restart.note_server_stopped()
     restart.carry_out(endpoint.port)
 
 
@@ -71,6 +72,7 @@ def _serve(
 ) -> None:
     site.served_at = (replace(endpoint, host=socket.gethostname()) if host in _LOOPBACK_OF else endpoint).url
     worker, notifier, gate = Worker(site, folders), Notifier(site), Gate(site, host, endpoint)
+    patience = Patience()
 
     @asynccontextmanager
     async def lifespan(_: st.App) -> AsyncIterator[None]:
@@ -78,6 +80,7 @@ def _serve(
             worker.start()
             notifier.start()
             try:
+                patience.watch_signals()
                 _publish(endpoint, directory / ENDPOINT)
                 watched = ", ".join(worker.watcher.roots) or "no folder; name one after `gcqc serve`"
                 print(f"Watching {watched}\ngcqc is at {endpoint.url} (Ctrl+C stops it)", flush=True)
@@ -85,15 +88,18 @@ def _serve(
                     print(ENGLISH("site.on_the_network", url=site.served_at or ""), flush=True)
                 yield
             finally:
+                patience.end()
                 (directory / ENDPOINT).unlink(missing_ok=True)
                 worker.stop()
                 notifier.stop()
 
-    backend = Backend(site.pipeline, worker.watcher, lambda: worker.problems, site.accounts, simulated=bool(feed))
+    backend = Backend(
+        site.pipeline, worker.watcher, lambda: worker.problems + notifier.problems, site.accounts, simulated=bool(feed)
+    )
     service = st.App(
         app.entry_point(backend),
         lifespan=lifespan,
-        routes=routes(gate, worker, restart),
+        routes=routes(gate, backend, restart),
         middleware=[Middleware(Guard, gate)],
     )
     os.environ["FORWARDED_ALLOW_IPS"] = ""  # or uvicorn would let a header hide the address that a request came from
@@ -109,12 +115,17 @@ def _serve(
 
 
 def _opened(directory: Path) -> Site:
-    try:
-        return Site(directory)
-    except DatabaseBusyError:
-        if running := read_endpoint(directory):
-            raise GcqcError("site.already_serving", url=running.url) from None
-        raise
+    """A command that has the site is waited for, as commands wait for each other."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while True:
+        try:
+            return Site(directory)
+        except DatabaseBusyError:
+            if running := running_service(directory):
+                raise GcqcError("site.already_serving", url=running.url) from None
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.2)
 
 
 def _free_port(host: str, wanted: int | None) -> int:

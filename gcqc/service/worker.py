@@ -14,6 +14,7 @@ from gcqc_ingest.watcher import Watcher
 _REFRESH_SECONDS = 1.0
 _RETRY_SECONDS = 3.0
 _ALERT_SECONDS = 2.0
+_STALLED_SECONDS = 300  # a call into a share that has gone away can block for ever
 
 log = logging.getLogger(__name__)
 
@@ -27,8 +28,10 @@ class Worker:
         self._failure: Message | None = None
         self._bad_settings: Message | None = None
         self._logged: list[Message] = []
+        self._last_round = time.monotonic()
 
     def start(self) -> None:
+        self._last_round = time.monotonic()
         self._thread.start()
 
     def stop(self) -> None:
@@ -39,7 +42,9 @@ class Worker:
 
     @property
     def problems(self) -> list[Message]:
-        return [problem for problem in (self._failure, self._bad_settings, *self.watcher.problems) if problem]
+        is_stalled = time.monotonic() - self._last_round > _STALLED_SECONDS
+        stall = message("site.watcher_stalled", minutes=_STALLED_SECONDS // 60) if is_stalled else None
+        return [each for each in (self._failure, stall, self._bad_settings, *self.watcher.problems) if each]
 
     def _run(self) -> None:
         next_refresh = next_alert = 0.0
@@ -53,12 +58,13 @@ class Worker:
                     self._alert()
                     next_alert = time.monotonic() + _ALERT_SECONDS
                 self._failure = None
-            except Exception as error:  # whatever it was, the files are still in their folders
+            except BaseException as error:  # whatever it was, the files are still in their folders
                 cause = ENGLISH.say(error.message) if isinstance(error, GcqcError) else ascii(error)
                 failure = message("site.watcher_failed", cause=cause)
                 if failure != self._failure and not isinstance(error, GcqcError):
                     log.exception("The watcher failed")
                 self._failure = failure
+            self._last_round = time.monotonic()
             self._log_new_problems()
             if self._failure:
                 self._stopping.wait(_RETRY_SECONDS)

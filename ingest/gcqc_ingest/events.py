@@ -40,6 +40,10 @@ class Hints:
 
     def follow(self, roots: list[str]) -> None:
         """Watch just these folders. One that was deleted and made again has gone silent, so its inode is compared."""
+        if not self._observer.is_alive():
+            log.warning("File events have stopped, and are started again")
+            self._observer, self._watches = Observer(), {}
+            self._observer.start()
         inodes = {root: inode for root in roots if (inode := _inode(root))}
         for root, (inode, watch) in list(self._watches.items()):
             if inodes.get(root) != inode:

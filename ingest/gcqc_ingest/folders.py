@@ -1,14 +1,17 @@
 """Finding files and getting their bytes. Nothing here writes to, moves or deletes a source."""
 
+import io
 import os
 import stat
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 from gcqc_core.model.files import Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
 
 LARGEST_FILE_MB = 512
+_WITHOUT_WAITING = getattr(os, "O_NONBLOCK", 0)  # or a pipe would hold up its opening for ever
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +20,7 @@ class Found:
 
     path: str
     root: str
+    unpack: Callable[[], bytes] | None = None  # for a member of an archive
 
 
 def is_result(name: str) -> bool:
@@ -41,20 +45,37 @@ def stamp_of(path: str) -> Stamp | None:
     return None
 
 
-def read_file(found: Found) -> tuple[bytes, Stamp]:
+def read_file(found: Found) -> tuple[bytes, Stamp | None]:
     """The bytes, and the stamp from before they were read: a write in between shows as a later change."""
+    if found.unpack:
+        return found.unpack(), None
     try:
-        status = os.lstat(found.path)
-        if stat.S_ISLNK(status.st_mode) and os.path.realpath(found.path).startswith(os.path.join(found.root, "")):
-            status = os.stat(found.path)
-        if not stat.S_ISREG(status.st_mode):
-            raise BadFileError("file.not_regular")
-        if status.st_size > LARGEST_FILE_MB * 2**20:
-            raise BadFileError("file.too_large", size=status.st_size // 2**20, limit=LARGEST_FILE_MB)
-        with open(found.path, "rb", buffering=0) as file:
+        file, status = open_regular(found)
+        with file:
+            check_size(status.st_size)
             return file.readall(), _stamp(status)
     except OSError as error:  # on Windows, also a file that its writer still holds
         raise UnfinishedFileError("file.unreadable", cause=error.strerror or type(error).__name__) from None
+
+
+def open_regular(found: Found) -> tuple[io.FileIO, os.stat_result]:
+    """Only a regular file, or a link to one in the same folder. It is checked again once it is open."""
+    status = os.lstat(found.path)
+    if stat.S_ISLNK(status.st_mode) and os.path.realpath(found.path).startswith(os.path.join(found.root, "")):
+        with suppress(OSError):  # a loop, or a link to nothing
+            status = os.stat(found.path)
+    if not stat.S_ISREG(status.st_mode):
+        raise BadFileError("file.not_regular")
+    file = io.FileIO(found.path, opener=lambda path, flags: os.open(path, flags | _WITHOUT_WAITING))
+    if not os.path.samestat(status, opened := os.fstat(file.fileno())) or not stat.S_ISREG(opened.st_mode):
+        file.close()
+        raise UnfinishedFileError("file.not_regular")
+    return file, status
+
+
+def check_size(size: int) -> None:
+    if size > LARGEST_FILE_MB * 2**20:
+        raise BadFileError("file.too_large", size=size // 2**20, limit=LARGEST_FILE_MB)
 
 
 def _stamp(status: os.stat_result) -> Stamp:

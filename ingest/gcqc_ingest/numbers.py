@@ -5,10 +5,16 @@ import re
 _LARGEST = 1e15  # far above any area, and far below where sums and squares would overflow
 _SMALLEST = 1e-30
 _NUMBER = re.compile(r"[+-]?(?:(?:\d{1,3}(?:\s\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
 _NOT_DETECTED = re.compile(
-    r"(?:<|≤|менее)\s*[\d.,eE+-]+|n[./]?\s?[da]\.?|not detected|[-–—]+|не обн\w*\.?|н[./]\s?о\.?|отс\w*\.?",
+    r"(?:<=?|≤|менее)\s*[\d.,eE+-]+|n[./]?\s?[da]\.?|not detected|[-–—]+|не обн\w*\.?|н[./]\s?о\.?|отс\w*\.?",
     re.IGNORECASE,
 )
+
+
+def visible(text: str) -> str:
+    """Without the characters of no width that come with pasted text."""
+    return text.translate(_INVISIBLE)
 
 
 def parse_number(text: str) -> float | None:
@@ -16,7 +22,7 @@ def parse_number(text: str) -> float | None:
     try:
         value = float(text)
     except ValueError:
-        plain = text.strip().replace("−", "-")
+        plain = visible(text).strip().replace("−", "-")
         if not _NUMBER.fullmatch(plain):
             return None
         value = float("".join(plain.split()).replace(",", "."))

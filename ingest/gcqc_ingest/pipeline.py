@@ -5,6 +5,8 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime
+from functools import partial
 
 from gcqc_core.model.files import Placement, Reading, Receipt
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError, message
@@ -65,7 +67,8 @@ class Pipeline:
 
     def take_uploads(self, uploads: Sequence[tuple[str, bytes]], analyser: str, actor: Actor) -> list[Receipt]:
         reader, placement = self._reader, Placement(printable(analyser), pinned=True)
-        readings = [reader.read(f"upload:{printable(name)}", content, placement) for name, content in uploads]
+        read = partial(reader.read, placement=placement, received_at=self.monitor.clock())
+        readings = [read(f"upload:{printable(name)}", content) for name, content in uploads]
         return self._store_as_now(reader, readings, actor)
 
     def _batches(
@@ -74,7 +77,7 @@ class Pipeline:
         while True:
             reader, readings, size = self._reader, [], 0
             for found in files:
-                reading = _read(reader, found, analyser)
+                reading = _read(reader, found, analyser, self.monitor.clock())
                 if accept(found, reading):
                     readings.append(reading)
                     size += len(reading.content or b"")
@@ -87,7 +90,7 @@ class Pipeline:
     def _store_as_now(self, reader: Reader, readings: list[Reading], actor: Actor) -> list[Receipt]:
         with self._lock:
             if reader.settings != self._reader.settings:  # they changed while these files were being read
-                readings = [_read_again(self._reader, reading) for reading in readings]
+                readings = [_read_again(self._reader, reading, self.monitor.clock()) for reading in readings]
             return self._store(readings, actor)
 
     def _store(self, readings: list[Reading], actor: Actor) -> list[Receipt]:
@@ -105,7 +108,7 @@ class Pipeline:
             return self.monitor.take_in([replace(readings[0], runs=(), notes=(), refusal=refusal)], actor)
 
 
-def _read(reader: Reader, found: Found, analyser: str | None) -> Reading:
+def _read(reader: Reader, found: Found, analyser: str | None, now: datetime) -> Reading:
     path = printable(found.path)
     placement = by_settings(path, reader.settings, by_path(found.path, found.root, analyser))
     try:
@@ -114,10 +117,11 @@ def _read(reader: Reader, found: Found, analyser: str | None) -> Reading:
         return Reading(path, placement, None, None, refusal=error.message, unfinished=True)
     except BadFileError as error:
         return Reading(path, placement, None, None, refusal=error.message, stamp=stamp_of(found.path))
-    return reader.read(path, content, placement, stamp=stamp)
+    return reader.read(path, content, placement, stamp=stamp, received_at=now)
 
 
-def _read_again(reader: Reader, old: Reading) -> Reading:
+def _read_again(reader: Reader, old: Reading, now: datetime) -> Reading:
     if old.content is None:
         return old
-    return reader.read(old.path, old.content, by_settings(old.path, reader.settings, old.placement), stamp=old.stamp)
+    placement = by_settings(old.path, reader.settings, old.placement)
+    return reader.read(old.path, old.content, placement, stamp=old.stamp, received_at=now)

@@ -6,6 +6,7 @@ from functools import cache
 
 from gcqc_core.model.files import Placement
 from gcqc_core.settings.schema import Folder, Settings
+from gcqc_ingest.archives import ENDING, is_archive
 
 
 def printable(name: str) -> str:
@@ -21,7 +22,8 @@ def by_path(path: str, root: str, analyser: str | None = None) -> Placement:
     if analyser:
         return Placement(analyser, pinned=True)
     below = _parts_below(path, root)
-    return Placement(printable(below[0] if len(below) > 1 else os.path.basename(os.path.dirname(path))) or "unnamed")
+    folder = below[0] if len(below) > 1 else os.path.basename(os.path.dirname(path))
+    return Placement(printable(folder[: -len(ENDING)] if is_archive(folder) else folder) or "unnamed")
 
 
 def by_settings(path: str, settings: Settings, default: Placement) -> Placement:

@@ -6,6 +6,8 @@ from gcqc_core.store.files import StoredReading
 from gcqc_ingest.iso23219.reader import Reader
 from gcqc_ingest.placement import by_settings
 
+_OF_READING = ("time_zone", "date_order", "amount_unit", "units", "retention_unit")
+
 
 class SettingsChange:
     def __init__(self, old: Settings, new: Settings) -> None:
@@ -22,7 +24,7 @@ class SettingsChange:
         return self._everything or moved or any(map(self._reads_otherwise, stored.analysers))
 
     def read(self, stored: StoredReading, content: bytes) -> Reading:
-        return self._reader.read(stored.path, content, self._placement(stored))
+        return self._reader.read(stored.path, content, self._placement(stored), received_at=stored.received_at)
 
     def _placement(self, stored: StoredReading) -> Placement:
         """A folder that is taken out of the settings leaves its files with the names that they had."""
@@ -30,4 +32,4 @@ class SettingsChange:
 
     def _reads_otherwise(self, analyser: str) -> bool:
         old, new = self._old.analyser(analyser), self._new.analyser(analyser)
-        return (old.time_zone, old.date_order, old.amount_unit) != (new.time_zone, new.date_order, new.amount_unit)
+        return any(getattr(old, name) != getattr(new, name) for name in _OF_READING)

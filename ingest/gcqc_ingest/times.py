@@ -14,7 +14,7 @@ _MONTHS = {
     for number, name in enumerate(names.split(), 1)
 } | {"мая": 5}
 _CLOCK = (
-    r"(?:\s*г\.?)?(?:(?:T|,?\s+)(?P<hour>\d{1,2}(?=:)|\d\d):?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
+    r"(?:\s*г\.?)?(?:(?:[T_]|,?\s+)(?P<hour>\d{1,2}(?=:)|\d\d):?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
     r"\s*(?P<half>[AP]M)?)?\s*(?P<offset>Z|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?|UTC|GMT)?"
 )
 _FORMS = [
@@ -23,6 +23,7 @@ _FORMS = [
         r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
         r"(?P<day>\d\d?)(?P<separator>[-/.])(?P<month>\d\d?)(?P=separator)(?P<year>\d{4}|\d\d)",
         r"(?P<day>\d\d?)[-/.\s](?P<month>[^\W\d]{3,})\.?[-/.\s](?P<year>\d{4}|\d\d)",
+        r"(?P<month>[^\W\d]{3,})\.?\s(?P<day>\d\d?),?\s(?P<year>\d{4})",
         r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
     )
 ]

@@ -70,7 +70,8 @@ class Watcher:
             self._rescan(roots)
         else:
             for hint in hints:
-                for path in walk(hint.path, _ignore) if os.path.isdir(hint.path) else [hint.path]:
+                is_folder = os.path.isdir(hint.path) and not os.path.islink(hint.path)
+                for path in walk(hint.path, _ignore) if is_folder else [hint.path]:
                     self._notice(path, roots)
         self._take(self._due(_FILES_PER_STEP), roots)
 

@@ -151,10 +151,9 @@ def test_closing_does_not_stretch_an_incident_that_had_lapsed_long_before(bench)
     assert spans(bench) == [("action", iso(day(0)), iso(day(60))), ("action", iso(day(100)), iso(day(100)))]
 
 
-def test_an_incident_with_a_run_from_the_future_cannot_be_closed(bench):
-    bench.add(sample(day(0), LOW), sample(day(9000), LOW))
-    with pytest.raises(GcqcError, match="in_future"):
-        bench.handle(bench.export("incidents")[0], "close", "wrong clock")
+def test_a_run_from_the_future_resolves_no_incident(bench):
+    bench.add(sample(day(0), LOW), sample(day(9000)))
+    assert [row["resolved_at"] for row in bench.export("incidents")] == [None]
 
 
 def test_what_people_did_carries_over_when_a_late_file_moves_the_start(bench):

@@ -1,5 +1,7 @@
 """A chemist registers cylinders and reads verdicts, in a real browser."""
 
+from datetime import UTC, datetime, timedelta
+
 import pytest
 from playwright.sync_api import expect
 
@@ -90,7 +92,10 @@ def test_a_maintenance_note_voids_the_calibration_and_can_be_withdrawn(service, 
     visitor.open(service, "calibration")
     upload(visitor, tmp_path, certificate())
     visitor.sees("is registered")
-    drop(service.feed / "GC" / "1.xml", document(calibration(day(0)), sample("2099-01-01T00:00Z", {"CO2": 0})))
+    drop(
+        service.feed / "GC" / "1.xml",
+        document(calibration(day(0)), sample(datetime.now(UTC) + timedelta(hours=1), {"CO2": 0})),
+    )
     eventually(lambda: service.export("runs"))
     visitor.turn_to("acceptance")
     visitor.main.get_by_text("Maintenance notes").click()

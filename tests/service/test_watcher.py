@@ -105,3 +105,27 @@ def test_pipes_and_links_out_of_the_folder_are_not_opened(bench, watch, tmp_path
     (bench.feed / "loop").symlink_to(bench.feed)
     watch.sees(pipe="rejected", link="rejected")
     assert bench.sql("FROM originals") == []
+
+
+def test_a_link_to_a_folder_outside_leaks_nothing_and_a_loop_is_refused(bench, watch, tmp_path):
+    drop(tmp_path / "outside" / "secret.xml", RUN)
+    (bench.feed / "GC").symlink_to(tmp_path / "outside")
+    (bench.feed / "loop.xml").symlink_to("loop.xml")
+    drop(bench.feed / "last.xml", RUN)
+    watch.sees(loop="rejected", last="stored")
+
+
+def test_a_file_that_is_rewritten_in_place_with_the_same_size_and_time_is_read_again(bench, watch):
+    file = drop(bench.feed / "GC" / "latest.xml", RUN)
+    watch.sees(latest="stored")
+    written = file.stat()
+    file.write_bytes(document(sample(day(1))))
+    os.utime(file, ns=(written.st_atime_ns, written.st_mtime_ns))
+    watch.until(lambda: len(bench.export("runs")) == 2)
+
+
+def test_events_are_started_again_if_their_thread_ends(bench, watch):
+    watch.watcher._hints.close()
+    watch.watcher.step()
+    drop(bench.feed / "GC" / "a.xml", RUN)
+    watch.sees(a="stored")

@@ -19,7 +19,6 @@ from gcqc_core.store.snapshot import Snapshot
 from gcqc_core.text import Translator
 
 LONGEST_QUIET = timedelta(days=90)  # of a snooze or a maintenance window
-_CLOCK_ERROR = timedelta(days=1)  # more than a wrong time zone gives
 
 
 @dataclass(frozen=True)
@@ -83,8 +82,6 @@ def take_step(batch: Batch, rules: Rules, incident_id: str, kind: StepKind, text
     if kind is StepKind.CLOSE:
         # It covers what the person could see. A breach after that opens a new incident.
         until = handling.last_seen_at(batch, incident)
-        if until > batch.now + _CLOCK_ERROR:  # that would cover every breach until then
-            raise GcqcError("incident.in_future")
     handling.save_step(batch, Step(incident_id, kind, text, until, incident.severity, batch.actor, batch.now))
     batch.audit(f"incident_{kind}", incident=incident_id, text=text, until=until and until.isoformat())
     if kind is StepKind.CLOSE and until:

@@ -3,7 +3,7 @@
 from calendar import monthrange
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 from gcqc_core.model.cylinders import EXPIRY_WARNING_DAYS
@@ -60,8 +60,6 @@ def approve(batch: Batch, rules: Rules, selection: Selection, seen: str, reason:
     if not found.curves:
         raise GcqcError("primary.nothing_to_approve")
     first, last = found.injections[0].time, found.injections[-1].time
-    if last > batch.now + timedelta(days=1):
-        raise GcqcError("primary.in_future")
     primary = Primary(found.id, found.analyser, first, last, is_applied, found.curves, reason, batch.actor)
     primaries.save_primary(batch, primary)
     _changed(batch, rules, primary, "primary_approved", reason)

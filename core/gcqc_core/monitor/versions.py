@@ -19,7 +19,16 @@ _OF_NO_BEARING = {
     "language", "channels", "public_url", "silent_after_hours", "access", "laboratory", "reason", "nitrogen",
     "method", "deviations", "billing",
 }  # fmt: skip
-_NOT_JUDGING = _OF_NO_BEARING | {"date_order", "amount_unit", "folders", "files", "aliases", "analysers"}
+_NOT_JUDGING = _OF_NO_BEARING | {
+    "date_order",
+    "amount_unit",
+    "units",
+    "retention_unit",
+    "folders",
+    "files",
+    "aliases",
+    "analysers",
+}
 
 
 @cache

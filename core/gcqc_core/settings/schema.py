@@ -100,6 +100,8 @@ class Analyser(Stream):
     time_zone: TimeZone = "UTC"
     date_order: DateOrder = "day_first"
     amount_unit: AmountUnit | None = None
+    units: dict[str, AmountUnit] = {}
+    retention_unit: Literal["s", "min"] | None = None
     amounts: Literal["raw", "normalised"] | None = None
     calibration_days: Positive | None = None
     calibration_reason: str = ""

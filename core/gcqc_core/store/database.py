@@ -36,9 +36,11 @@ class StorageError(GcqcError):
 class Database:
     """Any number of threads may read. One writes at a time."""
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection, name: str) -> None:
+    def __init__(self, connection: duckdb.DuckDBPyConnection, name: str, file: Path | None = None) -> None:
+        """With `file`, it is opened again after a fault that DuckDB cannot go on from."""
         self._connection = connection
-        self._name = name
+        self._name, self._file = name, file
+        self._is_broken, self._mending = False, threading.Lock()
         self._writing = threading.Lock()
         with self.read() as snapshot:
             self._schemas = table_schemas(snapshot)
@@ -60,7 +62,7 @@ class Database:
         except BaseException:
             connection.close()
             raise
-        return cls(connection, str(file))
+        return cls(connection, str(file), file)
 
     @classmethod
     def open_as_it_is(cls, file: Path) -> Self:
@@ -78,7 +80,7 @@ class Database:
     def copy_to(self, file: Path) -> None:
         """As of one moment, while writing goes on. Copying the live file's bytes would drop its lock."""
         name = f"copy_{secrets.token_hex(8)}"
-        with self._connection.cursor() as cursor:
+        with self._cursor() as cursor:
             try:
                 ((own,),) = cursor.execute("SELECT current_database()").fetchall()
                 cursor.execute(f"ATTACH {_literal(str(file))} AS {name} (READ_WRITE)")
@@ -90,20 +92,39 @@ class Database:
                 raise StorageError("site.storage", path=str(file), cause=_first_line(error)) from error
 
     def close(self) -> None:
-        with self._writing:
+        with self._writing, self._mending:
+            self._file = None
             self._connection.close()
+
+    def _cursor(self) -> duckdb.DuckDBPyConnection:
+        """A checkpoint that fails, as on a full disk, leaves DuckDB refusing all queries until reopened."""
+        with self._mending:
+            try:
+                if self._is_broken and self._file:
+                    self._connection.close()
+                    self._connection = duckdb.connect(self._file, config=_CONFIG)
+                    self._connection.execute("SET GLOBAL TimeZone = 'UTC'")
+                    self._is_broken = False
+                return self._connection.cursor()
+            except (duckdb.OperationalError, duckdb.FatalException) as error:
+                self._is_broken = True
+                raise StorageError("site.storage", path=self._name, cause=_first_line(error)) from error
 
     @contextmanager
     def read(self) -> Iterator[Snapshot]:
         """One consistent view, whatever is written meanwhile."""
-        with self._connection.cursor() as cursor:
-            cursor.begin()
-            yield Snapshot(cursor)
+        with self._cursor() as cursor:
+            try:
+                cursor.begin()
+                yield Snapshot(cursor)
+            except duckdb.FatalException as error:
+                self._is_broken = True
+                raise StorageError("site.storage", path=self._name, cause=_first_line(error)) from error
 
     @contextmanager
     def write(self, actor: str, now: datetime) -> Iterator[Batch]:
         """One transaction, sealed in the audit chain when the block ends. An exception undoes all of it."""
-        with self._writing, self._connection.cursor() as cursor:
+        with self._writing, self._cursor() as cursor:
             try:
                 cursor.begin()
                 batch = Batch(cursor, self._schemas, actor, now)
@@ -113,6 +134,7 @@ class Database:
             except BaseException as error:
                 with suppress(duckdb.Error):
                     cursor.rollback()
+                self._is_broken |= isinstance(error, duckdb.FatalException)
                 if isinstance(error, duckdb.OperationalError | duckdb.FatalException):
                     raise StorageError("site.storage", path=self._name, cause=_first_line(error)) from error
                 raise

@@ -6,7 +6,7 @@ from lxml.etree import _Element
 
 from gcqc_core.model.messages import Argument, Message, message
 from gcqc_core.model.runs import Uncertainty
-from gcqc_ingest.numbers import parse_number, says_not_detected
+from gcqc_ingest.numbers import parse_number, says_not_detected, visible
 
 Element = _Element
 Children = dict[str, Element]
@@ -40,7 +40,9 @@ class TagNames(dict[object, str]):
 
 def text(element: Element | None) -> str:
     """Without outer spaces, and with inner ones as single plain spaces."""
-    return "" if element is None or element.text is None else " ".join(element.text.split())
+    if element is None or (written := element.text) is None:
+        return ""
+    return " ".join((written if written.isascii() else visible(written)).split())
 
 
 def quoted(element: Element) -> str:
@@ -53,9 +55,16 @@ class Values:
     def __init__(self, tags: TagNames) -> None:
         self.tags = tags
         self.notes: list[Message] = []
+        self._said: set[str] = set()
 
     def note(self, key: str, where: Element, /, **arguments: Argument) -> None:
         self.notes.append(message(key, line=where.sourceline or 0, **arguments))
+
+    def note_once(self, key: str, where: Element, /, **arguments: Argument) -> None:
+        """Of what is likely to hold for every run."""
+        if key not in self._said:
+            self._said.add(key)
+            self.note(key, where, **arguments)
 
     def children(self, parent: Element | None) -> Children:
         """By name. Of a tag that comes twice the first is taken, with a note if the two differ."""
@@ -77,6 +86,9 @@ class Values:
 
     def number(self, element: Element | None, *, signed: bool = False) -> float | None:
         if element is None or (written := element.text) is None:
+            return None
+        if len(element) and any((child.tail or "").strip() for child in element):  # as in 9<b>5</b>.5
+            self.note("value.not_a_number", element, tag=self.tags[element.tag], text=quoted(element) + "…")
             return None
         value = parse_number(written)
         if value is None:

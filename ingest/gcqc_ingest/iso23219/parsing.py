@@ -1,44 +1,66 @@
 """Bytes to an XML tree, with entities, DTDs and network access off."""
 
-import codecs
 import re
 import threading
 
 from lxml import etree
 
 from gcqc_core.model.messages import BadFileError, Message, UnfinishedFileError, message
+from gcqc_ingest.encodings import as_utf8
+from gcqc_ingest.iso23219.slips import mended
 
-_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)["']""")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16", b"<\x00": "utf-16-le", b"\x00<": "utf-16-be",
-}  # fmt: skip
+DEEPEST = 256  # libxml2's own limit
+_DECLARATION = re.compile(rb"<\?xml\s[^<>]*>")
 _ROOT_NAME = re.compile(rb"<([^\s<>?!/]+)")
 _per_thread = threading.local()  # an lxml parser must not be shared between threads
 
 
 def parse_xml(content: bytes, notes: list[Message]) -> etree._Element:
     """The root element. What had to be assumed is added to `notes`."""
-    whole = _as_utf8(content, notes).removeprefix(codecs.BOM_UTF8).rstrip(b"\x00\x1a")
-    text = whole.lstrip()
-    if not text:
-        raise UnfinishedFileError("file.empty")
+    text = as_utf8(content, notes)
     if not text.startswith(b"<"):
-        raise BadFileError("file.not_xml")
+        text = _without_declaration(text)
     if b"<!ENTITY" in text:
         raise BadFileError("file.entities")
     try:
         root = etree.fromstring(text, _parser())
     except etree.XMLSyntaxError as error:
-        line = (error.lineno or 1) + whole[: len(whole) - len(text)].count(b"\n")
-        if _is_cut_short(text):
-            raise UnfinishedFileError("file.cut_short", line=line) from None
-        cause = re.sub(r",? line \d+, column \d+$", "", error.msg).strip()
-        raise BadFileError("file.malformed", line=line, cause=cause) from None
+        root = _parsed_when_mended(text, _line(error), notes)
     # An entity of an outside DTD parses, but would silently drop out of its value.
     if b"<!DOCTYPE" in text and next(root.iter(etree.Entity), None) is not None:
         raise BadFileError("file.entities")
     return root
+
+
+def _without_declaration(text: bytes) -> bytes:
+    """After blank lines it would be an error. They stay, so that notes name the lines that an editor shows."""
+    start = text.lstrip()
+    if not start:
+        raise UnfinishedFileError("file.empty")
+    if not start.startswith(b"<"):
+        raise BadFileError("file.archive" if text.startswith(b"PK\x03\x04") else "file.not_xml")
+    declaration = _DECLARATION.match(start)
+    body = start[declaration.end() :] if declaration else start
+    return b"\n" * text.count(b"\n", 0, len(text) - len(body)) + body
+
+
+def _parsed_when_mended(text: bytes, line: int, notes: list[Message]) -> etree._Element:
+    """`line` is that of the first fault."""
+    try:
+        root = etree.fromstring(mended(text), _parser())
+    except etree.XMLSyntaxError as error:
+        if "Excessive depth" in error.msg:
+            raise BadFileError("file.too_deep", line=_line(error), limit=DEEPEST) from None
+        if _is_cut_short(text):
+            raise UnfinishedFileError("file.cut_short", line=_line(error)) from None
+        cause = re.sub(r",? line \d+, column \d+$", "", error.msg).strip()
+        raise BadFileError("file.malformed", line=_line(error), cause=cause[:200]) from None
+    notes.append(message("file.mended", line=line))
+    return root
+
+
+def _line(error: etree.XMLSyntaxError) -> int:
+    return error.lineno or 1
 
 
 def _parser() -> etree.XMLParser:
@@ -62,30 +84,3 @@ def _is_cut_short(text: bytes) -> bool:
         return True
     closing = re.search(rb"</%s\s*>" % re.escape(root[1]), text, re.IGNORECASE)
     return closing is None or text.rfind(b"<") > text.rfind(b">")
-
-
-def _as_utf8(content: bytes, notes: list[Message]) -> bytes:
-    """Believe the bytes before the declaration: editors change the one and leave the other."""
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return content.decode(encoding, "replace").encode()
-    if content.isascii():
-        return content
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(content)  # a half-written last character is no evidence
-    except UnicodeDecodeError:
-        return _from_code_page(content, notes).encode()
-    return content
-
-
-def _from_code_page(content: bytes, notes: list[Message]) -> str:
-    declared = _DECLARED_ENCODING.match(content)
-    if declared and not declared[1].lower().startswith(b"utf"):
-        try:
-            return content.decode(declared[1].decode())
-        except (LookupError, ValueError):
-            pass  # declared wrongly, so as good as undeclared
-    # Russian words are runs of high bytes; Western ones have a high byte here and there.
-    encoding = "windows-1251" if re.search(rb"[\xc0-\xff]{2}|>\s*[\xd1\xcd]\d", content) else "windows-1252"
-    notes.append(message("file.encoding_assumed", encoding=encoding))
-    return content.decode(encoding, "replace")

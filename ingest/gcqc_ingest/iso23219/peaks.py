@@ -5,16 +5,18 @@ from collections.abc import Mapping
 from gcqc_core.model import components, units
 from gcqc_core.model.messages import message
 from gcqc_core.model.runs import Constant, Correlation, Peak
+from gcqc_core.settings.schema import Analyser
 from gcqc_ingest.amounts import in_mol_percent, one_per_component
 from gcqc_ingest.iso23219.elements import Children, Element, Values, quoted, text
 from gcqc_ingest.numbers import says_not_detected
 
 
 class PeakReader:
-    def __init__(self, values: Values, aliases: Mapping[str, str], default_unit: str | None) -> None:
+    def __init__(self, values: Values, aliases: Mapping[str, str], options: Analyser) -> None:
         self._values = values
         self._aliases = aliases
-        self._default_unit = default_unit or ""
+        self._default_unit, self._real_units = options.amount_unit or "", options.units
+        self._in_minutes = options.retention_unit == "min"
         self._by_correlation_index: dict[float | None, str | None] = {}
         self._needs_molar_masses = False
 
@@ -53,10 +55,10 @@ class PeakReader:
         return Peak(
             name,
             mol_percent,
-            number(found.get("retention_time")),
+            self._seconds(found.get("retention_time")),
             number(found.get("peak_area")),
             number(found.get("peak_height")),
-            number(found.get("peak_width")),
+            self._seconds(found.get("peak_width")),
             text(found.get("detector")).upper(),
             value,
             unit,
@@ -65,6 +67,15 @@ class PeakReader:
             True,
             self._constants(component) if component is not None and "parameters" in found else (),
         )
+
+    def _seconds(self, element: Element | None) -> float | None:
+        """The standard has no unit here, but some writers give one as an attribute."""
+        value = self._values.number(element)
+        if value is None or element is None or not (self._in_minutes or element.attrib):
+            return value
+        stated = (element.get("units") or element.get("unit") or "").casefold()
+        in_minutes = stated.startswith(("min", "мин")) if stated else self._in_minutes
+        return float(f"{60 * value:.12g}") if in_minutes else value
 
     def _name(self, found: Children) -> str | None:
         inchi, local = text(found.get("inchi")), text(found.get("name_local"))
@@ -80,6 +91,7 @@ class PeakReader:
     def _convert(self, value: float, where: Element, amount: Children) -> tuple[str, float | None]:
         """The unit's usual spelling, and the mol % where that needs no other peak."""
         written = text(amount.get("units"))
+        written = self._real_units.get(written, written)
         if written in ("", "%"):
             written = self._default_unit or written
         unit = units.amount_unit(written)

@@ -4,12 +4,14 @@ import hashlib
 import logging
 from datetime import datetime
 from functools import lru_cache
+from typing import NamedTuple
 
 from gcqc_core.model import components
 from gcqc_core.model.files import Placement, Reading, Stamp
 from gcqc_core.model.messages import BadFileError, Message, UnfinishedFileError, message
 from gcqc_core.model.runs import Kind, Run
 from gcqc_core.settings.schema import Analyser, Settings
+from gcqc_ingest.doubts import CLOCK_ERROR, doubts_about
 from gcqc_ingest.iso23219.checksum import checksum_matches
 from gcqc_ingest.iso23219.elements import Children, Element, TagNames, Values, quoted, text
 from gcqc_ingest.iso23219.parsing import parse_xml
@@ -31,6 +33,20 @@ _NOTES_OF_A_KIND = 20
 log = logging.getLogger(__name__)
 
 
+class _Dates(NamedTuple):
+    received_at: datetime | None
+    undated: datetime | None
+
+    def of(self, measurements: Element, written: Element | None, options: Analyser, values: Values) -> Moment:
+        """A run from the future would pass for the latest, and so end incidents and hide what comes after it."""
+        moment = _moment(written, options, values) or (Moment(self.undated) if self.undated else None)
+        if moment is None:
+            raise BadFileError("measurements.no_time", line=measurements.sourceline or 0)
+        if written is not None and self.received_at and moment.utc > self.received_at + CLOCK_ERROR:
+            raise BadFileError("measurements.future", line=written.sourceline or 0, text=quoted(written))
+        return moment
+
+
 class Reader:
     """Reads files under one set of settings."""
 
@@ -47,16 +63,20 @@ class Reader:
         placement: Placement,
         *,
         stamp: Stamp | None = None,
+        received_at: datetime | None = None,
         undated: datetime | None = None,
     ) -> Reading:
-        """A bad file gives a reading with a refusal. A run with no time gets `undated`, or without that is left out."""
+        """A bad file gives a reading with a refusal.
+
+        A run from after the file was received is left out. So is one with no time, unless it can be given `undated`.
+        """
         values = Values(self._tags)
         analysers: set[str] = set()
         runs: tuple[Run, ...] = ()
         refusal: BadFileError | None = None
         try:
             root = parse_xml(content, values.notes)
-            runs = self._runs(root, values, placement, analysers, undated)
+            runs = self._runs(root, values, placement, analysers, _Dates(received_at, undated))
             if checksum_matches(content) is False:
                 if self.settings.files.bad_checksum == "refuse":
                     raise BadFileError("file.checksum_refused")
@@ -80,7 +100,7 @@ class Reader:
         )
 
     def _runs(
-        self, root: Element, values: Values, placement: Placement, analysers: set[str], undated: datetime | None
+        self, root: Element, values: Values, placement: Placement, analysers: set[str], dates: _Dates
     ) -> tuple[Run, ...]:
         runs: list[Run] = []
         failures: list[BadFileError] = []
@@ -91,9 +111,7 @@ class Reader:
             analyser = text(parameters.get("analyser")) or placement.analyser
             analysers.add(analyser)
             try:
-                runs.append(
-                    self._run(measurements, properties, parameters, values, analyser, placement, undated, place)
-                )
+                runs.append(self._run(measurements, properties, parameters, values, analyser, placement, dates, place))
             except BadFileError as error:
                 failures.append(error)
         if not runs:
@@ -125,15 +143,13 @@ class Reader:
         values: Values,
         analyser: str,
         placement: Placement,
-        undated: datetime | None,
+        dates: _Dates,
         place: int,
     ) -> Run:
         options = self._options(analyser)
-        moment = _moment(parameters.get("date_time"), options, values) or (Moment(undated) if undated else None)
-        if moment is None:
-            raise BadFileError("measurements.no_time", line=measurements.sourceline or 0)
-        peaks, correlations = PeakReader(values, self._aliases, options.amount_unit).read(measurements)
-        return Run(
+        moment = dates.of(measurements, parameters.get("date_time"), options, values)
+        peaks, correlations = PeakReader(values, self._aliases, options).read(measurements)
+        run = Run(
             analyser=analyser,
             time=moment.utc,
             time_is_exact=moment.doubt is None,
@@ -150,6 +166,9 @@ class Reader:
             properties=tuple(each for block in properties for each in read_properties(block, values)),
             place=place,
         )
+        for key in () if dates.undated else doubts_about(run, options):
+            values.note_once(key, measurements)
+        return run
 
 
 def _moment(element: Element | None, options: Analyser, values: Values) -> Moment | None:

@@ -1,0 +1,86 @@
+"""Fuzz the reader and the parsers of numbers, dates, names and units. Only a result or a clean refusal may come out.
+
+pip install atheris && python benchmarks/fuzz.py -max_total_time=1800
+"""
+
+import math
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["gcqc_ingest", "gcqc_core.model"]):
+    from gcqc_core.model import components, units
+    from gcqc_core.model.files import Placement
+    from gcqc_core.monitor.monitor import system_clock
+    from gcqc_core.settings.schema import Settings
+    from gcqc_core.text import LANGUAGES, Translator
+    from gcqc_ingest.iso23219.reader import Reader
+    from gcqc_ingest.numbers import parse_number, says_not_detected
+    from gcqc_ingest.times import parse_time
+
+SAMPLES = Path(__file__).parent.parent / "sample_feeds"
+READER, NOW = Reader(Settings(time_zone="Europe/Berlin")), system_clock()
+VALUES = [
+    "1 234,5e−3",
+    "<0.001",
+    "27-фев-17 1:45 PM +03",
+    "31/10/2021 02:30",
+    "Фракция 45-60",
+    "mg/m3 (20 C, 101.325 kPa)",
+]
+# Each value goes through the reader too.
+TEMPLATE = """<iso23219><measurements><parameters><date_time>{0}</date_time></parameters><peak><name_local>{1}
+</name_local><amount><value>{2}</value><units>{3}</units><uncertainty><u_value>{2}</u_value></uncertainty></amount></peak>
+<peak><name_local>CH4</name_local><amount><value>{4}</value><units>mass%</units></amount></peak>
+</measurements></iso23219>"""
+
+
+def read(content):
+    reading = READER.read("fuzzed.xml", content, Placement("GC"), received_at=NOW)
+    assert bool(reading.runs) != bool(reading.refusal)
+    for said in filter(None, (*reading.notes, reading.refusal)):
+        assert said.key != "file.crashed", said
+        for language in LANGUAGES:
+            Translator(language).say(said).encode()
+    for run in reading.runs:
+        run.content_id()
+        assert all(0 <= value < math.inf for peak in run.peaks for value in peak[1:6] if value is not None), run
+
+
+def parse(text):
+    number = parse_number(text)
+    assert number is None or math.isfinite(number)
+    says_not_detected(text)
+    units.amount_unit(text)
+    components.display_order(components.identify(text) or text)
+    for order in ("day_first", "month_first"):
+        with suppress(ValueError):
+            assert parse_time(text, "Europe/Berlin", order).utc.utcoffset() is not None
+
+
+def one_input(data):
+    if not data.startswith(b"|"):
+        read(data)
+        return
+    values = data[1:].decode("utf-8", "replace").split("|")
+    for value in values:
+        parse(value)
+    read(TEMPLATE.format(*(values * 5)).encode())
+
+
+def main():
+    with tempfile.TemporaryDirectory() as corpus:
+        files = [SAMPLES / "certificate.xml", *SAMPLES.glob("results/Russian/*"), min(SAMPLES.glob("results/Lab/*/*"))]
+        seeds = [each.read_bytes() for each in files] + [f"|{each}".encode() for each in VALUES]
+        seeds += [b"|2020-01-02 03:04|C6+|5|ppm mass|90", seeds[0].decode().encode("utf-16")]
+        for number, seed in enumerate(seeds):
+            Path(corpus, str(number)).write_bytes(seed)
+        atheris.Setup([*sys.argv, "-timeout=2", "-rss_limit_mb=1000", corpus], one_input)
+        atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main()

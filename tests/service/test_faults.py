@@ -1,0 +1,136 @@
+"""Faults of the machine show, heal without a restart, and lose nothing."""
+
+import http.client
+import json
+import os
+import resource
+import subprocess
+import sys
+import threading
+from contextlib import closing, contextmanager
+from urllib.parse import urlsplit
+
+import pytest
+
+from gcqc.channels import notifier
+from gcqc.scratch import scratch_in
+from gcqc.service import worker
+from gcqc_core.store import database
+from gcqc_core.store.database import StorageError
+from support import NOW, ROOT, TESTER, Bench, Service, day, document, drop, eventually, gcqc, said, sample
+
+needs_linux = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="it limits the size of a process's files")
+
+
+@contextmanager
+def no_room(process_id, beyond):
+    """Writes fail much as they do on a full disk."""
+    usual = resource.prlimit(process_id, resource.RLIMIT_FSIZE)
+    resource.prlimit(process_id, resource.RLIMIT_FSIZE, (beyond, usual[1]))
+    try:
+        yield
+    finally:
+        resource.prlimit(process_id, resource.RLIMIT_FSIZE, usual)
+
+
+@needs_linux
+def test_a_full_disk_shows_in_healthz_and_the_files_come_in_once_there_is_room(tmp_path):
+    drop(tmp_path / "feed" / "GC" / "0.xml", document(sample(day(0))))
+    with Service(tmp_path / "site", "serve", tmp_path / "feed") as service:
+        eventually(lambda: service.export("runs"))
+        with no_room(service.process.pid, 4096):
+            drop(tmp_path / "feed" / "GC" / "1.xml", document(sample(day(1))))
+            eventually(lambda: service.ask("/healthz").status == 503)
+            assert "free disk space" in json.loads(service.ask("/healthz").body)["problems"][0]
+        eventually(lambda: service.ask("/healthz").status == 200)
+        assert [row["outcome"] for row in service.export("files")] == ["stored"] * 2
+        gcqc("verify", "--site", service.site)
+
+
+@needs_linux
+def test_a_checkpoint_that_fails_is_got_over_without_a_restart(tmp_path, monkeypatch):
+    monkeypatch.setitem(database._CONFIG, "checkpoint_threshold", "1KB")
+    with closing(Bench(tmp_path)) as bench:
+        bench.add(sample(day(0)))
+        uploads = [("1.xml", document(*(sample(day(1, n), {"ethane": 5 + n / 1e4}) for n in range(50))))]
+        with no_room(os.getpid(), 200_000), pytest.raises(StorageError):  # noqa: PT012
+            bench.site.pipeline.take_uploads(uploads, "GC", TESTER)
+            bench.site.pipeline.take_uploads(uploads, "GC", TESTER)
+        bench.site.pipeline.take_uploads(uploads, "GC", TESTER)
+        assert len(bench.export("runs")) == 51
+        assert "is whole" in bench.do("verify", head=None, as_json=False)
+
+
+@pytest.fixture
+def working(bench, monkeypatch):
+    monkeypatch.setattr(worker, "_RETRY_SECONDS", 0.05)
+    bench.feed.mkdir()
+    bench.site.refresh()
+    running = worker.Worker(bench.site, [str(bench.feed)])
+    running.start()
+    yield running
+    running.stop()
+
+
+def test_a_crash_in_the_watchers_thread_is_reported_and_does_not_end_it(bench, working, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(working.watcher, "step", sys.exit)
+        drop(bench.feed / "GC" / "1.xml", document(sample(day(0))))
+        eventually(lambda: "not being taken in (SystemExit())" in said(working.problems))
+    eventually(lambda: bench.export("runs") and not working.problems)
+
+
+def test_a_watcher_that_hangs_is_reported(working, monkeypatch):
+    answers = threading.Event()
+    monkeypatch.setattr(worker, "_STALLED_SECONDS", 1)
+    with monkeypatch.context() as patch:
+        patch.setattr(working.watcher, "step", answers.wait)
+        eventually(lambda: "A share may have stopped answering" in said(working.problems))
+    answers.set()
+    eventually(lambda: not working.problems)
+
+
+def test_a_crash_in_the_notifier_is_reported_while_it_lasts(bench, monkeypatch):
+    monkeypatch.setattr(notifier, "_PAUSE_AFTER_FAULT_SECONDS", 0.5)
+    bench.configure('[[channels]]\nurl = "http://127.0.0.1:9/never-used"')
+    running = notifier.Notifier(bench.site)
+    with monkeypatch.context() as patch:
+        patch.setattr(notifier, "last_batch", None)
+        running.start()
+        eventually(lambda: "Messages are not being sent (TypeError" in said(running.problems))
+    eventually(lambda: not running.problems)
+    running.stop()
+
+
+def test_sigterm_is_not_held_up_by_a_stalled_download(bench):
+    bench.add(*(sample(day(0, n), operator="x" * 900) for n in range(12_000)))
+    bench.close()
+    with Service(bench.directory, "serve") as service:
+        with closing(http.client.HTTPConnection(urlsplit(service.url).netloc)) as stalled:
+            stalled.request("GET", "/download/runs.json")
+            assert stalled.getresponse().status == 200
+            service.process.terminate()
+            assert service.process.wait(60) == 0
+        assert "Requests that are still open are cut" in service.log.read_text()
+
+
+def test_the_service_waits_for_a_command_that_has_the_site(bench):
+    bench.site.refresh()
+    threading.Timer(6, bench.close).start()
+    with Service(bench.directory, "serve") as service:
+        assert service.ask("/healthz").status == 200
+
+
+def test_what_a_killed_backup_left_behind_is_cleared_by_a_later_one(tmp_path):
+    with scratch_in(tmp_path) as in_use:
+        old = drop(tmp_path / ".scratch-killed" / "gcqc.duckdb", b"half").parent
+        os.utime(old, (NOW.timestamp(),) * 2)
+        scratch_in(tmp_path).cleanup()
+        assert list(map(str, tmp_path.iterdir())) == [in_use]
+
+
+def test_a_few_kills_at_random_moments_leave_the_record_of_an_undisturbed_run():
+    done = subprocess.run(
+        [sys.executable, ROOT / "benchmarks" / "kills.py", "--kills", "4"], capture_output=True, text=True
+    )
+    assert (done.returncode, "4 kills" in done.stdout) == (0, True), done.stdout + done.stderr
