@@ -19,6 +19,8 @@ benchmark: .venv/installed-dev
 	$(BIN)/python benchmarks/import_speed.py
 	$(BIN)/python benchmarks/latency.py
 	$(BIN)/python benchmarks/large_site.py
+	$(BIN)/python benchmarks/large_files.py --year
+	$(BIN)/python benchmarks/kills.py
 
 detection: .venv/installed-dev
 	$(if $(FEED),$(BIN)/python benchmarks/detection_real.py $(FEED))

@@ -10,12 +10,14 @@ import streamlit as st
 from gcqc_core.text import LANGUAGES, Translator
 from gcqc_dashboard import controls, live, markup
 from gcqc_dashboard.caller import Caller
-from gcqc_dashboard.pages import acceptance, audit, composition, files, fleet
+from gcqc_dashboard.pages import acceptance, audit, composition, fleet
 from gcqc_dashboard.pages.calibration import page as calibration
 from gcqc_dashboard.pages.charts import page as charts
+from gcqc_dashboard.pages.files import page as files
 from gcqc_dashboard.pages.history import page as history
 from gcqc_dashboard.pages.incidents import page as incidents
 from gcqc_dashboard.view import Backend, View
+from gcqc_ingest import limits
 
 _ASSETS = Path(__file__).with_name("assets")
 _PAGES: dict[str, Callable[[View], None]] = {
@@ -42,6 +44,7 @@ STREAMLIT_CONFIG = {
     "server.enableAgentApi": False,
     "server.fileWatcherType": "none",
     "server.headless": True,
+    "server.maxUploadSize": limits.UPLOAD_MB,
     "theme.baseFontSize": 15,
     "theme.light.primaryColor": "#1f6f8b",
     "theme.dark.primaryColor": "#3a9fc1",

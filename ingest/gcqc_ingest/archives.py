@@ -9,11 +9,10 @@ from functools import partial
 from typing import NoReturn
 
 from gcqc_core.model.messages import BadFileError
+from gcqc_ingest import limits
 from gcqc_ingest.folders import Found, check_size, open_regular
 
 ENDING = ".zip"
-# Site limits. Result files shrink 10 to 50 times.
-GREATEST_EXPANSION, _ALWAYS_ALLOWED_BYTES = 300, 32 * 2**20
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack with no bound on memory
 _IS_UTF8, _IS_ENCRYPTED = 0x800, 0x1
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError, OverflowError)
@@ -39,8 +38,8 @@ class Archives:
         try:
             listed = [each for each in self._opened(archive).infolist() if not each.filename.endswith("/")]
             expanded, packed = sum(each.file_size for each in listed), os.path.getsize(archive.path)
-            if expanded > max(_ALWAYS_ALLOWED_BYTES, GREATEST_EXPANSION * packed):
-                raise BadFileError("file.expands", size=expanded // 2**20, limit=GREATEST_EXPANSION)
+            if expanded > max(limits.ALWAYS_UNPACKED_MB * 2**20, limits.EXPANSION * packed):
+                raise BadFileError("file.expands", size=expanded // 2**20, limit=limits.EXPANSION)
         except BadFileError as error:
             return [replace(archive, unpack=partial(_refuse, error))]
         except _DAMAGE as error:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from gcqc_core.model.files import Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
+from gcqc_ingest import limits
 
-LARGEST_FILE_MB = 512
 _WITHOUT_WAITING = getattr(os, "O_NONBLOCK", 0)  # or a pipe would hold up its opening for ever
 
 
@@ -74,8 +74,8 @@ def open_regular(found: Found) -> tuple[io.FileIO, os.stat_result]:
 
 
 def check_size(size: int) -> None:
-    if size > LARGEST_FILE_MB * 2**20:
-        raise BadFileError("file.too_large", size=size // 2**20, limit=LARGEST_FILE_MB)
+    if size > limits.FILE_MB * 2**20:
+        raise BadFileError("file.too_large", size=size // 2**20, limit=limits.FILE_MB)
 
 
 def _stamp(status: os.stat_result) -> Stamp:

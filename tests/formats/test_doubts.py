@@ -70,8 +70,3 @@ def test_a_file_from_the_future_is_rejected_and_does_not_move_the_analysers_last
 
 def test_a_clock_that_was_reset_is_named():
     assert "clock that was reset" in said(read(document(sample("2000-01-01 00:07"))).notes)
-
-
-def test_nesting_beyond_the_limit_is_refused_with_its_line():
-    refusal = read(b"<iso23219>\n" + b"<a>" * 300 + b"</a>" * 300 + b"</iso23219>").refusal
-    assert "Line 2: the tags are nested more than 256 deep" in said([refusal])

@@ -68,4 +68,4 @@ def test_what_we_write_reads_back_equal(file):
     runs = read(file.read_bytes()).runs
     again = read(write_runs(runs))
     assert again.runs == runs
-    assert [note.key for note in again.notes] == ["value.certificate"] * ("certificate" in name)
+    assert [note.key for note in again.notes] == ["value.certificate"] * (file == ANNEX_B)

@@ -1,16 +1,18 @@
 """Files: their bytes, their readings, and which runs each one gave."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 
 import pyarrow as pa
 
 from gcqc_core.model.files import Outcome, Placement, Stamp
-from gcqc_core.model.tables import table_of
+from gcqc_core.model.tables import records_of, table_of
 from gcqc_core.store.batch import Batch, Change
 from gcqc_core.store.snapshot import Snapshot, texts
 
+_PACKED_ABOVE_BYTES = 4 * 2**20
 _FILES_PER_PAGE = 1000
 _ORIGINALS_PER_CHUNK = 100
 
@@ -53,6 +55,30 @@ def readings_at(snapshot: Snapshot, paths: set[str]) -> list[StoredReading]:
     return snapshot.records(StoredReading, sql, paths=texts("path", paths))
 
 
+def reading_by_id(snapshot: Snapshot, file_id: str) -> StoredReading | None:
+    return next(iter(snapshot.records(StoredReading, "FROM current_readings WHERE file_id = $id", id=file_id)), None)
+
+
+def earlier_readings(snapshot: Snapshot, file_id: str) -> list[tuple[datetime, StoredReading]]:
+    """Each with the time at which another took its place, the latest first."""
+    rows = snapshot.table(
+        """SELECT readings.*, recorded_at FROM readings JOIN retirements r ON retired = readings.record
+        JOIN batches b ON b.batch = r.batch WHERE file_id = $id ORDER BY readings.record DESC""",
+        id=file_id,
+    )
+    return list(zip(rows["recorded_at"].to_pylist(), records_of(StoredReading, rows), strict=True))
+
+
+def count_readings(snapshot: Snapshot, analyser: str | None) -> int:
+    sql = """SELECT count(*) FROM current_readings
+        WHERE sha256 IS NOT NULL AND ($analyser IS NULL OR list_contains(analysers, $analyser))"""
+    return int(snapshot.column(sql, analyser=analyser)[0])
+
+
+def is_long(snapshot: Snapshot, sha256: str) -> bool:
+    return bool(snapshot.rows("SELECT 1 FROM originals WHERE sha256 = $hash AND unpacked_size > 0", hash=sha256))
+
+
 def all_readings(snapshot: Snapshot) -> Iterator[list[StoredReading]]:
     """Page by page, oldest first. Readings added meanwhile are not included."""
     records = snapshot.table("SELECT record FROM current_readings ORDER BY record")
@@ -88,15 +114,30 @@ def originals(snapshot: Snapshot, hashes: set[str]) -> Iterator[tuple[str, bytes
 
 def originals_chosen(snapshot: Snapshot, scope: str, **arguments: object) -> Iterator[tuple[str, bytes]]:
     """Each with its hash, a few at a time. No other query may run here until all are read."""
-    for chunk in snapshot.chunks(f"SELECT sha256, content FROM originals {scope}", _ORIGINALS_PER_CHUNK, **arguments):
-        yield from zip(chunk["sha256"].to_pylist(), chunk["content"].to_pylist(), strict=True)
+    # `verify` reads older formats as they are, and those lack a column.
+    for chunk in snapshot.chunks(f"SELECT originals.* FROM originals {scope}", _ORIGINALS_PER_CHUNK, **arguments):
+        for row in chunk.to_pylist():
+            yield row["sha256"], _unpacked(row["content"], row.get("unpacked_size"))
+
+
+def _unpacked(content: bytes, size: int | None) -> bytes:
+    """Damaged bytes are given as they are, and then do not match their hash."""
+    if size is not None:
+        with suppress(OSError, TypeError, ValueError, MemoryError):
+            return bytes(pa.decompress(content, size, "zstd", asbytes=True))
+    return content
 
 
 def save_originals(batch: Batch, contents: Mapping[str, bytes]) -> None:
     sql = "SELECT sha256 FROM originals SEMI JOIN hashes USING (sha256)"
     known = set(batch.column(sql, hashes=texts("sha256", set(contents))))
     new = [sha256 for sha256 in contents if sha256 not in known]
-    batch.append("originals", pa.table({"sha256": new, "content": [contents[sha256] for sha256 in new]}))
+    sizes = [len(contents[sha256]) if len(contents[sha256]) > _PACKED_ABOVE_BYTES else None for sha256 in new]
+    stored = [
+        pa.compress(contents[sha256], "zstd", asbytes=True) if size else contents[sha256]
+        for sha256, size in zip(new, sizes, strict=True)
+    ]
+    batch.append("originals", pa.table({"sha256": new, "content": stored, "unpacked_size": sizes}))
 
 
 def save_readings(

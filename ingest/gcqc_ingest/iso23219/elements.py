@@ -6,6 +6,8 @@ from lxml.etree import _Element
 
 from gcqc_core.model.messages import Argument, Message, message
 from gcqc_core.model.runs import Uncertainty
+from gcqc_ingest import limits
+from gcqc_ingest.limits import LimitError
 from gcqc_ingest.numbers import parse_number, says_not_detected, visible
 
 Element = _Element
@@ -20,6 +22,16 @@ _DISTRIBUTIONS = {
 _CONTAINERS = frozenset(
     {"measurements", "properties", "peak", "parameters", "method", "property", "correlation_coefficients", "element"}
 )
+READ_TAGS = (
+    "measurements", "parameters", "date_time", "cylinder_number", "certificate_number", "analyser", "stream",
+    "run_type", "ambient_pressure", "sampled_at", "sampling_point", "operator", "peak", "component", "inchi",
+    "name_local", "amount", "value", "units", "retention_time", "peak_area", "peak_height", "peak_width", "detector",
+    "uncertainty", "u_value", "u_coverage_factor", "u_distribution", "u_measurements", "u_method", "u_correlation_rc",
+    "correlation_coefficients", "element", "c_row", "c_column", "c_value", "k_name", "k_value", "k_units",
+    "properties", "method", "m_name", "combustion_temperature", "metering_temperature", "metering_pressure",
+    "property", "p_name", "p_value", "p_units", "q_value", "q_coverage_factor", "q_distribution", "q_measurements",
+    "q_method",
+)  # fmt: skip
 _MOST_REMEMBERED_TAGS = 2000
 _LONGEST_QUOTE = 60
 
@@ -42,7 +54,14 @@ def text(element: Element | None) -> str:
     """Without outer spaces, and with inner ones as single plain spaces."""
     if element is None or (written := element.text) is None:
         return ""
+    if len(written) > limits.CHARACTERS and len(written.strip()) > limits.CHARACTERS:
+        raise LimitError("file.text_too_long", line=element.sourceline or 0, limit=limits.CHARACTERS)
     return " ".join((written if written.isascii() else visible(written)).split())
+
+
+def _words(element: Element) -> list[str]:
+    """Of any length, since it may be a tag that is not read."""
+    return (element.text or "").split()
 
 
 def quoted(element: Element) -> str:
@@ -76,8 +95,8 @@ class Values:
             found = {}
             for child in parent:
                 first = found.setdefault(name := tags[child.tag], child)
-                if name not in _CONTAINERS and text(first) != text(child):
-                    self.note("value.tag_twice", child, tag=name, text=quoted(child))
+                if name not in _CONTAINERS and _words(first) != _words(child):
+                    self.note("value.tag_twice", child, tag=name, text=" ".join(_words(child))[:_LONGEST_QUOTE])
         return found
 
     def all(self, parent: Element, name: str) -> list[Element]:

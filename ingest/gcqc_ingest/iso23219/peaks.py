@@ -6,8 +6,10 @@ from gcqc_core.model import components, units
 from gcqc_core.model.messages import message
 from gcqc_core.model.runs import Constant, Correlation, Peak
 from gcqc_core.settings.schema import Analyser
+from gcqc_ingest import limits
 from gcqc_ingest.amounts import in_mol_percent, one_per_component
 from gcqc_ingest.iso23219.elements import Children, Element, Values, quoted, text
+from gcqc_ingest.limits import LimitError
 from gcqc_ingest.numbers import says_not_detected
 
 
@@ -22,7 +24,9 @@ class PeakReader:
 
     def read(self, measurements: Element) -> tuple[tuple[Peak, ...], tuple[Correlation, ...]]:
         values = self._values
-        peaks = [self._peak(element) for element in values.all(measurements, "peak")]
+        if len(elements := values.all(measurements, "peak")) > limits.PEAKS:
+            raise LimitError("file.too_many_peaks", line=measurements.sourceline or 0, limit=limits.PEAKS)
+        peaks = [self._peak(element) for element in elements]
         peaks = one_per_component(peaks, values.notes)
         if self._needs_molar_masses:
             peaks = in_mol_percent(peaks, values.notes)

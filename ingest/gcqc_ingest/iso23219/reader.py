@@ -2,8 +2,11 @@
 
 import hashlib
 import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from datetime import datetime
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import zip_longest
 from typing import NamedTuple
 
 from gcqc_core.model import components
@@ -11,12 +14,14 @@ from gcqc_core.model.files import Placement, Reading, Stamp
 from gcqc_core.model.messages import BadFileError, Message, UnfinishedFileError, message
 from gcqc_core.model.runs import Kind, Run
 from gcqc_core.settings.schema import Analyser, Settings
+from gcqc_ingest import limits
 from gcqc_ingest.doubts import CLOCK_ERROR, doubts_about
 from gcqc_ingest.iso23219.checksum import checksum_matches
 from gcqc_ingest.iso23219.elements import Children, Element, TagNames, Values, quoted, text
-from gcqc_ingest.iso23219.parsing import parse_xml
+from gcqc_ingest.iso23219.parsing import Blocks, parse_xml
 from gcqc_ingest.iso23219.peaks import PeakReader
 from gcqc_ingest.iso23219.properties import read_properties
+from gcqc_ingest.limits import LimitError
 from gcqc_ingest.times import Doubt, Moment, WrongDateOrderError, parse_time
 
 _RUN_TYPES = {
@@ -47,6 +52,16 @@ class _Dates(NamedTuple):
         return moment
 
 
+@dataclass
+class _File:
+    """One that is being read."""
+
+    values: Values
+    placement: Placement
+    dates: _Dates
+    analysers: set[str] = field(default_factory=set)
+
+
 class Reader:
     """Reads files under one set of settings."""
 
@@ -70,17 +85,17 @@ class Reader:
 
         A run from after the file was received is left out. So is one with no time, unless it can be given `undated`.
         """
-        values = Values(self._tags)
-        analysers: set[str] = set()
+        file, notes = _File(Values(self._tags), placement, _Dates(received_at, undated)), list[Message]()
         runs: tuple[Run, ...] = ()
         refusal: BadFileError | None = None
         try:
-            root = parse_xml(content, values.notes)
-            runs = self._runs(root, values, placement, analysers, _Dates(received_at, undated))
+            runs = parse_xml(content, notes, partial(self._runs, file))
             if checksum_matches(content) is False:
                 if self.settings.files.bad_checksum == "refuse":
                     raise BadFileError("file.checksum_refused")
-                values.notes.append(message("file.checksum"))
+                file.values.notes.append(message("file.checksum"))
+        except LimitError as error:
+            return Reading(path, placement, None, None, refusal=error.message, stamp=stamp)
         except BadFileError as error:
             runs, refusal = (), error
         except Exception as error:  # our fault, but it must cost no more than this file
@@ -92,26 +107,25 @@ class Reader:
             content,
             hashlib.sha256(content).hexdigest(),
             runs=runs,
-            notes=_condensed(values.notes),
+            notes=_condensed(notes + file.values.notes),
             refusal=refusal.message if refusal else None,
             unfinished=isinstance(refusal, UnfinishedFileError),
-            analysers=tuple(sorted(analysers)) or (placement.analyser,),
+            analysers=tuple(sorted(file.analysers)) or (placement.analyser,),
             stamp=stamp,
         )
 
-    def _runs(
-        self, root: Element, values: Values, placement: Placement, analysers: set[str], dates: _Dates
-    ) -> tuple[Run, ...]:
-        runs: list[Run] = []
-        failures: list[BadFileError] = []
-        for place, (measurements, properties) in enumerate(self._blocks(root, values)):
-            parameters: Children = {}
-            for block in values.all(measurements, "parameters"):
-                parameters |= values.children(block)
-            analyser = text(parameters.get("analyser")) or placement.analyser
-            analysers.add(analyser)
+    def _runs(self, file: _File, blocks: Blocks) -> tuple[Run, ...]:
+        file.values = values = Values(self._tags)  # a reading that a slip broke off leaves no notes
+        root, runs, failures = next(blocks), list[Run](), list[BadFileError]()
+        if self._tags[root.tag] == "measurements":
+            if any(block is not child for block, child in zip_longest(blocks, list(root))):  # too long to come whole
+                raise LimitError("file.block_too_large", line=root.sourceline or 1, limit=limits.BLOCK_MB)
+            blocks = iter([root])
+        for place, (measurements, properties) in enumerate(self._grouped(blocks, values)):
             try:
-                runs.append(self._run(measurements, properties, parameters, values, analyser, placement, dates, place))
+                runs.append(self._run(file, measurements, properties, place))
+            except LimitError:
+                raise
             except BadFileError as error:
                 failures.append(error)
         if not runs:
@@ -119,33 +133,30 @@ class Reader:
         values.notes.extend(failure.message for failure in failures)
         return tuple(runs)
 
-    def _blocks(self, root: Element, values: Values) -> list[tuple[Element, list[Element]]]:
+    def _grouped(self, blocks: Blocks, values: Values) -> Iterator[tuple[Element, list[Element]]]:
         """Each <measurements>, with the <properties> that follow it or lie inside it."""
-        blocks: list[tuple[Element, list[Element]]] = []
+        current: tuple[Element, list[Element]] | None = None
         leading: list[Element] = []
-        for child in [root] if self._tags[root.tag] == "measurements" else root:
-            name = self._tags[child.tag]
+        for block in blocks:
+            name = self._tags[block.tag]
             if name == "measurements":
-                blocks.append((child, values.all(child, "properties")))
+                if current and leading:
+                    values.note("value.stray_properties", leading[0])
+                    leading = []
+                yield from [current] if current else ()
+                current = block, values.all(block, "properties")
             elif name == "properties":
-                (blocks[-1][1] if blocks else leading).append(child)
-        if len(blocks) == 1:
-            blocks[0][1].extend(leading)
-        elif blocks and leading:
-            values.note("value.stray_properties", leading[0])
-        return blocks
+                (current[1] if current else leading).append(block)
+        if current:
+            yield current[0], current[1] + leading
 
-    def _run(
-        self,
-        measurements: Element,
-        properties: list[Element],
-        parameters: Children,
-        values: Values,
-        analyser: str,
-        placement: Placement,
-        dates: _Dates,
-        place: int,
-    ) -> Run:
+    def _run(self, file: _File, measurements: Element, properties: list[Element], place: int) -> Run:
+        values, placement, dates = file.values, file.placement, file.dates
+        parameters: Children = {}
+        for block in values.all(measurements, "parameters"):
+            parameters |= values.children(block)
+        analyser = text(parameters.get("analyser")) or placement.analyser
+        file.analysers.add(analyser)
         options = self._options(analyser)
         moment = dates.of(measurements, parameters.get("date_time"), options, values)
         peaks, correlations = PeakReader(values, self._aliases, options).read(measurements)

@@ -15,7 +15,7 @@ from gcqc_core.store.cylinders import Use
 from gcqc_dashboard import markup
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.calibration.cylinder_form import cylinder_form
-from gcqc_dashboard.pages.files import original_button
+from gcqc_dashboard.pages.files.parts import original_button
 from gcqc_dashboard.pages.parts import show_correlations
 from gcqc_dashboard.view import View
 

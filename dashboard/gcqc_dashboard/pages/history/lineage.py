@@ -15,7 +15,7 @@ from gcqc_core.store.history import RunRow
 from gcqc_dashboard import descriptions, markup
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.charts.subject import PAGES, gas_key
-from gcqc_dashboard.pages.files import original_button
+from gcqc_dashboard.pages.files.parts import original_button
 from gcqc_dashboard.view import View
 
 

@@ -14,7 +14,7 @@ from gcqc_core.store.history import RunRow
 from gcqc_dashboard import controls, descriptions, markup
 from gcqc_dashboard.figures.peaks import peak_sticks
 from gcqc_dashboard.markup import Column
-from gcqc_dashboard.pages.files import file_notes, original_button
+from gcqc_dashboard.pages.files.parts import file_notes, original_button
 from gcqc_dashboard.pages.history.downloads import run_downloads
 from gcqc_dashboard.pages.history.lineage import lineage_buttons, lineage_rows, turns_table
 from gcqc_dashboard.pages.history.recalculated import show_recalculated

@@ -1,16 +1,14 @@
 """Files: what came in, what was refused and why; upload by hand."""
 
-import re
-from collections.abc import Iterable
-
 import streamlit as st
 
 from gcqc_core.model.files import Outcome, Receipt
-from gcqc_core.model.messages import GcqcError, Message
+from gcqc_core.model.messages import GcqcError
 from gcqc_core.store import files, history
-from gcqc_core.store.files import StoredReading
 from gcqc_dashboard import controls, markup
 from gcqc_dashboard.markup import Column
+from gcqc_dashboard.pages.files.file import show_file
+from gcqc_dashboard.pages.files.parts import file_notes, reason_and_notes
 from gcqc_dashboard.view import View
 
 _ROWS = 20
@@ -20,6 +18,9 @@ def show(view: View) -> None:
     t, watcher = view.t, view.backend.watcher
     for problem in view.backend.problems():
         st.html(markup.notice(t.say(problem), "bad"))
+    if chosen := files.reading_by_id(view.snapshot, st.query_params.get("file", "")):
+        show_file(view, chosen)
+        return
     counts = history.outcome_counts(view.snapshot, history.FileFilter())
     tally = (markup.joined([markup.styled("count", str(counts.get(each, 0))), view.status(each)]) for each in Outcome)
     st.html(markup.joined(tally, " &emsp;&emsp; "))
@@ -31,30 +32,6 @@ def show(view: View) -> None:
             _upload(view)
     if counts:
         _list(view)
-
-
-def file_notes(view: View, file: StoredReading) -> str:
-    return _said(view, Message.decode(file.reason) if file.reason else None, map(Message.decode, file.notes))
-
-
-def original_button(view: View, sha256: str | None, path: str, key: str, label: str = "") -> None:
-    """The bytes are fetched only when it is pressed."""
-    database = view.backend.monitor.database
-    if sha256 is None:
-        return
-
-    def content() -> bytes:
-        with database.read() as snapshot:
-            return files.original(snapshot, sha256)
-
-    name = re.sub(r"[^\w.+-]", "_", re.split(r"[/\\:]", path)[-1])
-    label = label or view.t("files.download")
-    # Not as XML, which a browser would be willing to render.
-    st.download_button(label, content, name, "application/octet-stream", key=key, on_click="ignore")
-
-
-def _said(view: View, reason: Message | None, notes: Iterable[Message]) -> str:
-    return markup.lines(view.t.say(reason) if reason else "", *(markup.quiet(view.t.say(note)) for note in notes))
 
 
 def _list(view: View) -> None:
@@ -76,7 +53,9 @@ def _list(view: View) -> None:
             view.status(file.outcome),
             view.time(file.received_at, None, seconds=True),
             markup.nowrap(", ".join(file.analysers)),
-            markup.lines(markup.styled("path", file.path), file_notes(view, file)),
+            markup.lines(
+                markup.styled("path", view.link(file.path, "files", file=file.file_id)), file_notes(view, file)
+            ),
             view.link(str(file.run_count), "history", analyser=file.analysers[0], period="all", text=file.file_id)
             if file.run_count
             else "",
@@ -109,7 +88,7 @@ def _upload(view: View) -> None:
     receipts: list[Receipt] = st.session_state.get("receipts", [])
     if receipts:
         rows = [
-            [view.status(r.outcome), markup.lines(r.path, _said(view, r.reason, r.notes)), str(r.new_runs)]
+            [view.status(r.outcome), markup.lines(r.path, reason_and_notes(view, r.reason, r.notes)), str(r.new_runs)]
             for r in receipts
         ]
         st.html(

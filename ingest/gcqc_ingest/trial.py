@@ -1,0 +1,82 @@
+"""Try other settings on a stored file. Nothing is stored."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from gcqc_core.model.components import is_known
+from gcqc_core.model.files import Reading
+from gcqc_core.settings.schema import Aliases, Settings
+from gcqc_core.store.files import StoredReading
+from gcqc_ingest.encodings import as_utf8
+from gcqc_ingest.iso23219.elements import READ_TAGS, TagNames
+from gcqc_ingest.iso23219.reader import Reader
+
+_TAG = re.compile(r"<(?:[^\s<>/!?:]++:)?([^\W\d][^\s<>/:]{0,100}+)[\s>]")
+_UNIT = re.compile(r"<(?:\w+:)?units?>([^<]{1,60})<", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Changes:
+    analyser: str
+    own: Mapping[str, str | Mapping[str, str]] = field(default_factory=dict)  # keys of `[analysers.NAME]`
+    components: Mapping[str, str] = field(default_factory=dict)
+    tags: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def are_of_the_site(self) -> bool:
+        return bool(self.components or self.tags)
+
+    def applied_to(self, settings: Settings) -> Settings:
+        options, known = settings.analyser(self.analyser).model_copy(update=self.own), settings.aliases
+        aliases = Aliases(components={**known.components, **self.components}, tags={**known.tags, **self.tags})
+        return settings.model_copy(
+            update={"analysers": settings.analysers | {self.analyser: options}, "aliases": aliases}
+        )
+
+    def as_toml(self) -> str:
+        return "\n".join(self._lines()).strip()
+
+    def _lines(self) -> Iterator[str]:
+        if self.own:
+            yield f"[analysers.{_written(self.analyser)}]"
+            yield from (f"{key} = {_written(value)}" for key, value in self.own.items())
+        for table, aliases in {"components": self.components, "tags": self.tags}.items():
+            if aliases:
+                yield f"\n[aliases.{table}]"
+                yield from (f"{_written(name)} = {_written(meant)}" for name, meant in aliases.items())
+
+
+def _written(value: str | Mapping[str, str]) -> str:
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return "{ " + ", ".join(f"{_written(key)} = {_written(each)}" for key, each in value.items()) + " }"
+
+
+@dataclass(frozen=True)
+class Trial:
+    stored: StoredReading
+    content: bytes
+    settings: Settings
+
+    @cached_property
+    def text(self) -> str:
+        return as_utf8(self.content, []).decode()
+
+    def reading(self, changes: Changes) -> Reading:
+        stored, reader = self.stored, Reader(changes.applied_to(self.settings))
+        return reader.read(stored.path, self.content, stored.placement, received_at=stored.received_at)
+
+    def unread_tags(self) -> list[str]:
+        """Without the root, whose name does not matter."""
+        names, written = TagNames(self.settings.aliases.tags), list(dict.fromkeys(_TAG.findall(self.text)))
+        return [tag for tag in written[1:] if names[tag] not in READ_TAGS]
+
+    def units(self) -> list[str]:
+        return sorted({" ".join(each.split()) for each in _UNIT.findall(self.text)} - {""})
+
+    def unknown_names(self, changes: Changes) -> list[str]:
+        runs = self.reading(changes).runs
+        return sorted({p.component for run in runs for p in run.peaks if p.component and not is_known(p.component)})

@@ -1,0 +1,36 @@
+"""Someone finds out why a file was refused, tries settings on it and keeps them, in a real browser."""
+
+from playwright.sync_api import expect
+
+from support import Service, document, drop, eventually, peak, run
+
+NAME = "![x](x.png) <b>heavies"
+
+
+def test_a_file_shows_its_line_and_the_settings_that_were_tried_read_it_again(browser, visitor, tmp_path):
+    peaks = peak("CH4", 99.5, extra="<flaeche>777</flaeche>"), peak(NAME.replace("<", "&lt;"), 0.5)
+    drop(tmp_path / "feed" / 'GC "1"' / "a.xml", document(run("02/13/2024 10:00", *peaks)))
+    with Service(tmp_path / "site", "serve", tmp_path / "feed") as service:
+        eventually(lambda: service.export("files"))
+        visitor.open(service, "files")
+        visitor.main.get_by_role("link", name="a.xml").click()
+        visitor.sees("Read it otherwise")
+        expect(visitor.main.locator("code").first).to_contain_text(">     4  <parameters><date_time>02/13/2024")
+        visitor.choose("Dates", "Month first")
+        visitor.sees(NAME)
+        for label, typed in {"Tags that are passed over 1": "peak_area", "Unknown names 1": "C6+"}.items():
+            visitor.main.get_by_role("combobox", name=label).fill(typed)
+            visitor.page.get_by_role("option", name=typed).first.click()
+            visitor.sees(f'= "{typed}"')
+        expect(visitor.row("777")).to_contain_text("CH₄")
+        assert service.export("runs") == []
+
+        drop(service.site / "gcqc.toml", visitor.main.locator("code").last.inner_text().encode())
+        found = eventually(lambda: service.export("peaks"))
+        assert {(row["time"], row["component"], row["area"]) for row in found} == {
+            ("2024-02-13T10:00:00Z", "methane", 777),
+            ("2024-02-13T10:00:00Z", "C6+", None),
+        }
+        visitor.page.reload()
+        visitor.sees("Earlier readings")
+        expect(visitor.row("Rejected")).to_contain_text("the other way round")
