@@ -7,7 +7,7 @@ UPLOAD_MB = 200
 BLOCK_MB = 4  # of one <measurements>, or anything else right below the root
 NESTING = 256  # libxml2's own
 PEAKS = 2000
-CHARACTERS = 1000
+CHARACTERS = 10_000
 EXPANSION, ALWAYS_UNPACKED_MB = 300, 32  # result files shrink 10 to 50 times
 
 

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import pytest
 
+from chromatograph import campaign, draft
 from gcqc.operations import AS_IT_IS, OPERATIONS, perform
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.handling import StepKind, Window
@@ -42,6 +43,10 @@ def first_run(bench):
     return bench.export("runs")[0]["id"]
 
 
+def approve(bench, site, actor):
+    site.monitor.approve_primary(Selection("GC"), draft(bench).id, actor, "so", is_applied=True)
+
+
 def review(decision):
     return lambda b, s, a: s.monitor.review(Selection(), RunFilter(), decision, a, "so")
 
@@ -63,6 +68,9 @@ ACTIONS = {
     "monitor.add_note": (ENGINEER, lambda b, s, a: s.monitor.add_note(NOTE, a)),
     "monitor.withdraw_note": (ENGINEER, lambda b, s, a: s.monitor.withdraw_note(NOTE, a, "wrong")),
     "monitor.register": (ENGINEER, lambda b, s, a: s.monitor.register(Cylinder("C", Kind.CONTROL), None, a)),
+    "monitor.exclude_injection": (ENGINEER, lambda b, s, a: s.monitor.exclude_injection(first_run(b), a, "a spike")),
+    "monitor.approve_primary": (ENGINEER, approve),
+    "monitor.withdraw_primary": (ENGINEER, lambda b, s, a: s.monitor.withdraw_primary(draft(b).id, a, "wrong")),
     "monitor.choose_revision": (ENGINEER, lambda b, s, a: s.monitor.choose_revision(first_run(b), a, "so")),
     **{f"monitor.review {each}": (ENGINEER, review(each)) for each in Decision},
     "accounts.add_user": (ADMIN, lambda b, s, a: s.accounts.add_user("new", Role.ADMIN, None, a)),
@@ -79,6 +87,7 @@ ACTIONS = {
 @pytest.mark.parametrize("role", Role)
 def test_every_action_as_each_role(bench, role):
     bench.add(*(control(day(n)) for n in range(4)), sample(day(5), {"methane": 70}))
+    campaign(bench, (1, 5, 9), start=10)
     bench.site.accounts.add_user("old", Role.VIEWER, None, TESTER)
     bench.site.accounts.issue_token("old", "", None, TESTER)
     actor, outcomes = Actor("somebody", role), {}

@@ -59,7 +59,7 @@ def test_an_analyser_that_is_not_watched_or_has_no_rhythm_yet_is_never_silent(be
     assert len(silent_at(bench, NOW + 99 * HOUR)) == 1
 
 
-@pytest.mark.parametrize("offset", [-9000, 9000])
+@pytest.mark.parametrize("offset", [-9000, 14])
 def test_a_wrong_clock_neither_hides_a_silence_nor_makes_one(bench, offset):
     files(bench, [NOW + (offset + n) * HOUR for n in range(8)])
     assert (silent_at(bench, NOW + 3 * HOUR), len(silent_at(bench, NOW + 3.1 * HOUR))) == ([], 1)

@@ -17,7 +17,10 @@ def with_peaks(count):
     ("within", "past", "reason"),
     [
         (with_peaks(2000), with_peaks(2001), "Line 3: the run has more than 2000 peaks"),
-        (*(document(sample(day(0), operator="x" * n)) for n in (1000, 1001)), "Line 4: a value is longer than 1000"),
+        (
+            *(document(sample(day(0), operator="x" * n)) for n in (10_000, 10_001)),
+            "Line 4: a value is longer than 10000",
+        ),
         (*(document(run(day(0), PADDING * n)) for n in (20, 24)), "Line 3: one block is longer than 4 MB"),
         (*(run(day(0), PADDING * n).encode() for n in (20, 24)), "Line 1: one block is longer than 4 MB"),
         (

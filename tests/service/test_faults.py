@@ -103,7 +103,7 @@ def test_a_crash_in_the_notifier_is_reported_while_it_lasts(bench, monkeypatch):
 
 
 def test_sigterm_is_not_held_up_by_a_stalled_download(bench):
-    bench.add(*(sample(day(0, n), operator="x" * 900) for n in range(12_000)))
+    bench.add(*(sample(day(0, n), operator="x" * 10_000) for n in range(2000)))
     bench.close()
     with Service(bench.directory, "serve") as service:
         with closing(http.client.HTTPConnection(urlsplit(service.url).netloc)) as stalled:

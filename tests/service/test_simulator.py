@@ -32,6 +32,7 @@ def test_an_fid_is_as_noisy_as_the_real_one_that_it_follows():
 
 def test_the_sample_feeds_show_what_their_readme_says(bench):
     bench.register((SAMPLES / "certificate.xml").read_bytes())
+    bench.now = day(500)
     bench.take(SAMPLES / "results")
     assert {name: [each["check"] for each in state["incidents"]] for name, state in bench.status().items()} == {
         "Healthy": [],

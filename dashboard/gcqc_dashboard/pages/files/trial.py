@@ -25,7 +25,7 @@ def show_trial(view: View, trial: Trial) -> None:
     t, analyser = view.t, trial.stored.analysers[0]
     st.html(markup.heading(t("files.trial")))
     st.html(markup.quiet(t("files.trial_explained")))
-    left, right = st.columns([2, 3], gap="large")
+    left, right = st.columns([1, 2], gap="large")
     with left:
         changes = _changes(view, trial, analyser)
     with right:
@@ -33,10 +33,10 @@ def show_trial(view: View, trial: Trial) -> None:
         readings = {"files.now": Changes(analyser)} | ({"files.then": changes} if is_changed else {})
         for column, (title, each) in zip(st.columns(len(readings)), readings.items(), strict=True):
             column.html(markup.joined([markup.styled("strong", t(title), "b"), *_read(view, trial.reading(each))]))
-        if is_changed:
-            count = files.count_readings(view.snapshot, None if changes.are_of_the_site else analyser)
-            st.html(markup.notice(t("files.to_keep", count=count)))
-            st.code(changes.as_toml(), language="toml")
+    if is_changed:
+        count = files.count_readings(view.snapshot, None if changes.are_of_the_site else analyser)
+        left.html(markup.notice(t("files.to_keep", count=count)))
+        left.code(changes.as_toml(), language="toml")
 
 
 @cache
@@ -58,7 +58,7 @@ def _changes(view: View, trial: Trial, analyser: str) -> Changes:
             current = getattr(options, key)
             chosen = st.selectbox(
                 t(f"files.{key}"), labels, None, labels.__getitem__, f"trial_{key}",
-                placeholder=labels.get(current, current or "—"), width=230,
+                placeholder=labels.get(current, current or "—"), width=190,
             )  # fmt: skip
             own |= {key: chosen} if chosen and chosen != current else {}
     if units := _mapped(view, "files.units", trial.units(), choices["amount_unit"]):
@@ -96,4 +96,4 @@ def _read(view: View, reading: Reading) -> Iterator[str]:
         columns = [Column(t("run.component")), *(Column(t(f"run.{n}"), True) for n in ("amount", "retention", "area"))]
         rows = [[view.component(p.component), *(view.number(x, 7) for x in p[1:4])] for p in first.peaks[:_MOST_PEAKS]]
         yield markup.table(columns, rows)
-    yield markup.styled("said", reason_and_notes(view, reading.refusal, reading.notes), "div")
+    yield reason_and_notes(view, reading.refusal, reading.notes)
