@@ -1,4 +1,4 @@
-"""Fuzz the reader and the parsers of numbers, dates, names and units. Only a result or a clean refusal may come out.
+"""Fuzz the readers and the parsers of numbers, dates, names and units. Only a result or a clean refusal may come out.
 
 pip install atheris && python benchmarks/fuzz.py -max_total_time=1800
 """
@@ -6,6 +6,7 @@ pip install atheris && python benchmarks/fuzz.py -max_total_time=1800
 import math
 import sys
 import tempfile
+import tomllib
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,12 +18,25 @@ with atheris.instrument_imports(include=["gcqc_ingest", "gcqc_core.model"]):
     from gcqc_core.monitor.monitor import system_clock
     from gcqc_core.settings.schema import Settings
     from gcqc_core.text import LANGUAGES, Translator
-    from gcqc_ingest.iso23219.reader import Reader
     from gcqc_ingest.numbers import parse_number, says_not_detected
+    from gcqc_ingest.reader import Reader
+    from gcqc_ingest.tables.proposal import propose
     from gcqc_ingest.times import parse_time
 
 SAMPLES = Path(__file__).parent.parent / "sample_feeds"
-READER, NOW = Reader(Settings(time_zone="Europe/Berlin")), system_clock()
+COLUMNS = {
+    "runs": {"T": "time", "S": "stream", "A": "CH4 in mass%", "B": "N2", "C": "CH4 area", "D": "wobbe_index"},
+    "peaks": {"D": "date", "T": "time", "N": "component", "X": "amount", "U": "unit", "R": "retention_time in min"},
+}
+SETTINGS = Settings.model_validate(
+    {"time_zone": "Europe/Berlin", "tables": {name: {"columns": each} for name, each in COLUMNS.items()}}
+)
+READER, NOW = Reader(SETTINGS), system_clock()
+TABLES = [
+    'Title\nT,S,A,B,C,D\n2024-01-01 06:00,1,90.5,n.d.,"503,812",50\n',
+    "D;T;N;X;U;R\n01.02.2024;06:00;CH4;90,5;mol%;1,5\n;;N2;<1;ppm;2\n",
+    "Date\tCH4 (mol%)\tEthane area [pA]\n01/13/2024\t0.9\t1.234,5\n",
+]
 VALUES = [
     "1 234,5e−3",
     "<0.001",
@@ -38,8 +52,8 @@ TEMPLATE = """<iso23219><measurements><parameters><date_time>{0}</date_time></pa
 </measurements></iso23219>"""
 
 
-def read(content):
-    reading = READER.read("fuzzed.xml", content, Placement("GC"), received_at=NOW)
+def read(content, name="fuzzed.xml"):
+    reading = READER.read(name, content, Placement("GC"), received_at=NOW)
     assert bool(reading.runs) != bool(reading.refusal)
     for said in filter(None, (*reading.notes, reading.refusal)):
         assert said.key != "file.crashed", said
@@ -62,6 +76,11 @@ def parse(text):
 
 
 def one_input(data):
+    if data.startswith(b"#"):
+        read(data[1:], "fuzzed.csv")
+        if proposal := propose("fuzzed.csv", data[1:], SETTINGS):
+            assert len(tomllib.loads(proposal.as_toml(Translator()))) == 1
+        return
     if not data.startswith(b"|"):
         read(data)
         return
@@ -76,6 +95,7 @@ def main():
         files = [SAMPLES / "certificate.xml", *SAMPLES.glob("results/Russian/*"), min(SAMPLES.glob("results/Lab/*/*"))]
         seeds = [each.read_bytes() for each in files] + [f"|{each}".encode() for each in VALUES]
         seeds += [b"|2020-01-02 03:04|C6+|5|ppm mass|90", seeds[0].decode().encode("utf-16")]
+        seeds += [f"#{each}".encode() for each in TABLES]
         for number, seed in enumerate(seeds):
             Path(corpus, str(number)).write_bytes(seed)
         atheris.Setup([*sys.argv, "-timeout=2", "-rss_limit_mb=1000", corpus], one_input)

@@ -4,8 +4,10 @@ python benchmarks/large_files.py [--year]
 """
 
 import argparse
+import csv
 import multiprocessing
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -28,6 +30,7 @@ HEAD, TAIL = (
 PAST_LIMITS = {
     "a million peaks": lambda: HEAD + b"<peak><retention_time>30</retention_time></peak>" * 10**6 + TAIL,
     "a text of 100 MB": lambda: HEAD + b"<peak><detector>" + b"x" * 10**8 + b"</detector></peak>" + TAIL,
+    "a text of 900 MB": lambda: HEAD + b"<peak><detector>" + b"x" * 9 * 10**8 + b"</detector></peak>" + TAIL,
     "a million levels": lambda: HEAD + b"<a>" * 10**6 + b"</a>" * 10**6 + TAIL,
     "entities": lambda: b'<!DOCTYPE a [<!ENTITY b "b"><!ENTITY c "&b;&b;">]>' + HEAD + b"&c;" + TAIL,
 }
@@ -40,6 +43,17 @@ def runs(count):
     return [replace(pool[n % len(pool)], time=START + timedelta(minutes=4 * n)) for n in range(count)]
 
 
+def write_table(file, count):
+    """A row for each run. Returns its mapping."""
+    rows = runs(count)
+    names = [peak.component for peak in rows[0].peaks]
+    headings = ["time", *(f"{name} in mol%" for name in names), *(f"{name} area" for name in names)]
+    with file.open("w", newline="") as stream:
+        cells = ([run.time, *(p.mol_percent for p in run.peaks), *(p.area for p in run.peaks)] for run in rows)
+        csv.writer(stream).writerows([headings, *cells])
+    return "[tables.simulated.columns]\n" + "".join(f'"{each}" = "{each}"\n' for each in headings)
+
+
 def write_all(work, sizes):
     for name, content in PAST_LIMITS.items():
         (work / "refused" / f"{name}.xml").write_bytes(content())
@@ -49,6 +63,7 @@ def write_all(work, sizes):
         archive.writestr("a.xml", b" " * 400 * 2**20)
     for count in sizes:
         (work / f"{count} runs in one file.xml").write_bytes(write_runs(runs(count)))
+        (work / "gcqc.toml").write_text(write_table(work / f"{count} runs in one table.csv", count))
     for count in sizes[:2]:
         (work / f"{count} files").mkdir()
         for number, run in enumerate(runs(count)):
@@ -80,9 +95,16 @@ def main():
         seconds_and_megabytes("init", "--site", work / "site")
         measured = {file.name: refusal(file, work / "site") for file in sorted((work / "refused").iterdir())}
         for number, path in enumerate(sorted(work.glob("[0-9]*"))):
-            measured[path.name] = seconds_and_megabytes("import", path, "--site", work / f"site-{number}")
+            (site := work / f"site-{number}").mkdir()
+            shutil.copy(work / "gcqc.toml", site)
+            measured[path.name] = seconds_and_megabytes("import", path, "--site", site)
+            if path.suffix == ".csv":
+                last = path.read_text().splitlines()[-1]
+                with path.open("a") as stream:
+                    stream.write(last.replace(":00+00:00", ":30+00:00") + "\n")
+                measured[f"{path.name}, one more"] = seconds_and_megabytes("import", path, "--site", site)
         for name, (seconds, megabytes) in measured.items():
-            print(f"{name:32}{seconds:8.1f} s{megabytes:8,.0f} MB")
+            print(f"{name:42}{seconds:8.1f} s{megabytes:8,.0f} MB")
 
 
 if __name__ == "__main__":

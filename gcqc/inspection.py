@@ -17,10 +17,12 @@ from gcqc_core.monitor.exports.of_runs import result_rows
 from gcqc_core.monitor.fleet import fleet_state
 from gcqc_core.quality.results import Quantity, Result
 from gcqc_core.settings.loading import load_settings
+from gcqc_core.settings.schema import Settings
 from gcqc_core.store.history import RunFilter, count_runs, find_runs
 from gcqc_core.store.selection import Selection
 from gcqc_core.text import ENGLISH, iso_time
-from gcqc_ingest.folders import Found
+from gcqc_ingest.folders import Found, read_file
+from gcqc_ingest.tables.proposal import WANTING, Proposal, propose
 
 _MOST_RUNS = 200
 _RUN_FIELDS = (
@@ -40,7 +42,8 @@ _RUN_FIELDS = (
 
 
 def inspect(file: Path, settings_from: Path | None, as_json: bool) -> Iterator[Event]:
-    with Site(None, settings=load_settings(settings_from / SETTINGS) if settings_from else None) as site:
+    settings = _settings(settings_from)
+    with Site(None, settings=settings) as site:
         site.refresh()
         ((receipt,),) = site.pipeline.take_files([Found(str(file), str(file.parent))], SYSTEM)
         with site.database.read() as snapshot:
@@ -50,18 +53,38 @@ def inspect(file: Path, settings_from: Path | None, as_json: bool) -> Iterator[E
             details = [run_detail(snapshot, rules, run) for run in reversed(runs)]
             states = fleet_state(snapshot, rules, site.monitor.clock())
             coverage = [ENGLISH.say(note) for state in states for note in state.coverage]
-    yield Event("output", (_as_json if as_json else _as_text)(receipt, details, coverage))
+    proposal = _proposal(file, settings) if receipt.reason and receipt.reason.key in WANTING else None
+    mapping = proposal.as_toml(ENGLISH) if proposal else None
+    yield Event("output", (_as_json if as_json else _as_text)(receipt, details, coverage, mapping))
     if left_out:
         yield Event("remark", f"Only the first {_MOST_RUNS} runs are shown. Import the file to see the rest.")
     if receipt.outcome is Outcome.REJECTED:
         yield Event("exit", done=REJECTED)
 
 
-def _as_json(receipt: Receipt, details: list[RunDetail], coverage: list[str]) -> str:
+def propose_mapping(file: Path, settings_from: Path | None) -> Iterator[Event]:
+    """Only the lines for gcqc.toml, so that they can be added to its end."""
+    if proposal := _proposal(file, _settings(settings_from)):
+        yield Event("output", "\n" + proposal.as_toml(ENGLISH))
+    if not (proposal and proposal.table):
+        yield Event("remark", f"{file}: {ENGLISH('table.incomplete' if proposal else 'files.no_header')}")
+        yield Event("exit", done=REJECTED)
+
+
+def _settings(site: Path | None) -> Settings:
+    return load_settings(site / SETTINGS) if site else Settings()
+
+
+def _proposal(file: Path, settings: Settings) -> Proposal | None:
+    return propose(str(file), read_file(Found(str(file), str(file.parent)))[0], settings)
+
+
+def _as_json(receipt: Receipt, details: list[RunDetail], coverage: list[str], mapping: str | None) -> str:
     report = {
         "path": receipt.path,
         "reason": receipt.reason and ENGLISH.say(receipt.reason),
         "notes": [ENGLISH.say(note) for note in receipt.notes],
+        "proposed_mapping": mapping,
         "coverage": coverage,
         "run_count": receipt.new_runs,
         "runs": [
@@ -84,9 +107,10 @@ def _as_json(receipt: Receipt, details: list[RunDetail], coverage: list[str]) ->
     return json.dumps(report, ensure_ascii=False, indent=2, default=iso_time) + "\n"
 
 
-def _as_text(receipt: Receipt, details: list[RunDetail], coverage: list[str]) -> str:
+def _as_text(receipt: Receipt, details: list[RunDetail], coverage: list[str], mapping: str | None) -> str:
     if receipt.reason:
-        return f"{receipt.path}\nRejected: {ENGLISH.say(receipt.reason)}\n"
+        advice = f"\nCheck this mapping, and add it to gcqc.toml. `--mapping` prints it alone.\n\n{mapping}"
+        return f"{receipt.path}\nRejected: {ENGLISH.say(receipt.reason)}\n{advice if mapping else ''}"
     lines = [receipt.path, f"Runs: {receipt.new_runs}"]
     lines += [f"Note: {note}" for note in (*map(ENGLISH.say, receipt.notes), *coverage)]
     for number, detail in enumerate(details, 1):

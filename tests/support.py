@@ -22,7 +22,7 @@ from gcqc_core.model.notes import Note
 from gcqc_core.model.people import Actor, Role
 from gcqc_core.settings.schema import Settings
 from gcqc_core.text import ENGLISH
-from gcqc_ingest.iso23219.reader import Reader
+from gcqc_ingest.reader import Reader
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"

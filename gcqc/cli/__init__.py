@@ -85,11 +85,12 @@ def import_(paths: tuple[str, ...], analyser: str | None, site: Path) -> None:
 @click.argument("file", type=FILE)
 @json_option
 @click.option("--site", type=DIRECTORY, metavar="DIR", help="Use this site's gcqc.toml. Its database is not opened.")
-def inspect(file: Path, as_json: bool, site: Path | None) -> None:
+@click.option("--mapping", is_flag=True, help="For a table: print only the mapping that it proposes for gcqc.toml.")
+def inspect(file: Path, as_json: bool, site: Path | None, mapping: bool) -> None:
     """Show what one file holds and how it is judged. Nothing is stored."""
     from gcqc import inspection
 
-    finish(inspection.inspect(file, site, as_json))
+    finish(inspection.propose_mapping(file, site) if mapping else inspection.inspect(file, site, as_json))
 
 
 @main.group()

@@ -3,7 +3,7 @@
 import os
 import secrets
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from datetime import date
@@ -24,7 +24,7 @@ from gcqc_core.store.fleet import data_periods
 from gcqc_core.text import ENGLISH
 from gcqc_ingest.archives import Archives, is_archive
 from gcqc_ingest.certificates import read_certificate
-from gcqc_ingest.folders import Found, is_result, read_file, walk
+from gcqc_ingest.folders import Found, read_file, walk
 from gcqc_ingest.pipeline import FILES_PER_BATCH
 from gcqc_ingest.placement import printable
 
@@ -34,7 +34,7 @@ _NOTES_SHOWN = 20
 def import_files(site: Site, actor: Actor, paths: list[str], analyser: str | None) -> Iterator[Event]:
     with closing(Archives()) as archives:
         errors: list[OSError] = []
-        files, skipped = _find(paths, archives, errors)
+        files, skipped = _find(paths, site.pipeline.wants, archives, errors)
         yield from _import(site, actor, files, analyser, skipped, errors)
 
 
@@ -59,7 +59,7 @@ def _import(
     for error in errors:
         yield Event("remark", f"Cannot list {printable(error.filename)} ({error.strerror}). Check its permissions.")
     if skipped:
-        yield Event("remark", f"Files passed over because their names do not end in .xml: {skipped}.")
+        yield Event("remark", f"Files passed over for their names, which are not those of XML or tables: {skipped}.")
     outcomes = ", ".join(f"{counts[outcome]} {outcome}" for outcome in Outcome)
     yield Event("output", f"Files: {outcomes}. New runs: {counts['runs']}.\n")
     _send_without_service(site)
@@ -67,20 +67,25 @@ def _import(
         yield Event("exit", done=REJECTED)
 
 
-def _find(paths: list[str], archives: Archives, errors: list[OSError]) -> tuple[list[Found], int]:
-    """A file that is named is read whatever it is called. Also returns how many others are not XML."""
+def _find(
+    paths: list[str], wants: Callable[[str], bool], archives: Archives, errors: list[OSError]
+) -> tuple[list[Found], int]:
+    """A file that is named is read whatever it is called. Also returns how many others are passed over."""
     files: list[Found] = []
-    below: list[Found] = []
+    skipped = 0
     for path in paths:
         if os.path.isdir(path):
-            for found in (Found(each, path) for each in walk(path, errors.append)):
-                below += archives.members(found, path) if is_archive(found.path) else [found]
+            walked = (Found(each, path) for each in walk(path, errors.append))
+            below = [m for each in walked for m in (archives.members(each, path) if is_archive(each.path) else [each])]
         elif is_archive(path):
-            below += archives.members(Found(path, os.path.dirname(path)), path)
+            below = archives.members(Found(path, os.path.dirname(path)), path)
         else:
             files.append(Found(path, os.path.dirname(path)))
-    results = [each for each in below if is_result(each.path) or (is_archive(each.path) and os.path.lexists(each.path))]
-    return files + results, len(below) - len(results)
+            continue
+        wanted = [each for each in below if wants(each.path) or (is_archive(each.path) and os.path.lexists(each.path))]
+        files += wanted
+        skipped += len(below) - len(wanted)
+    return files, skipped
 
 
 def add_cylinder(

@@ -1,1 +1,1 @@
-"""Files in: the ISO 23219 reader and writer, the folder watcher and the pipeline."""
+"""Files in: the readers of ISO 23219 and of tables, the writer, the folder watcher and the pipeline."""

@@ -9,7 +9,14 @@ from gcqc_core.model.units import Basis, amount_unit, mean_molar_mass
 from gcqc_core.standards.gost57975.results import molar_mass
 
 
-def one_per_component(peaks: list[Peak], notes: list[Message]) -> list[Peak]:
+def settled_peaks(peaks: list[Peak], notes: list[Message]) -> tuple[Peak, ...]:
+    peaks = _one_per_component(peaks, notes)
+    if any(peak.mol_percent is None and peak.amount is not None for peak in peaks):
+        peaks = _in_mol_percent(peaks, notes)
+    return tuple(peaks)
+
+
+def _one_per_component(peaks: list[Peak], notes: list[Message]) -> list[Peak]:
     """Of a component listed twice, as on two detectors, the peak with the amount counts. If that is unclear, none."""
     if len({peak.component for peak in peaks}) == len(peaks):
         return peaks
@@ -27,7 +34,7 @@ def one_per_component(peaks: list[Peak], notes: list[Message]) -> list[Peak]:
     return [settled(peak) for peak in peaks]
 
 
-def in_mol_percent(peaks: list[Peak], notes: list[Message]) -> list[Peak]:
+def _in_mol_percent(peaks: list[Peak], notes: list[Message]) -> list[Peak]:
     """Fill in the mol % of amounts given by mass or as a concentration."""
     peaks = [_converted(peak, Basis.CONCENTRATION, 1.0, notes) for peak in peaks]
     by_mass = [(peak, w) for peak in peaks if (w := _scaled(peak, Basis.MASS)) is not None]

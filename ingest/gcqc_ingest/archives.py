@@ -37,9 +37,7 @@ class Archives:
         """In order of name. An archive that cannot be used gives itself, as a file that will be refused."""
         try:
             listed = [each for each in self._opened(archive).infolist() if not each.filename.endswith("/")]
-            expanded, packed = sum(each.file_size for each in listed), os.path.getsize(archive.path)
-            if expanded > max(limits.ALWAYS_UNPACKED_MB * 2**20, limits.EXPANSION * packed):
-                raise BadFileError("file.expands", size=expanded // 2**20, limit=limits.EXPANSION)
+            limits.check_expansion(sum(each.file_size for each in listed), os.path.getsize(archive.path))
         except BadFileError as error:
             return [replace(archive, unpack=partial(_refuse, error))]
         except _DAMAGE as error:
@@ -59,7 +57,7 @@ class Archives:
         return self._open[1]
 
     def _unpacked(self, archive: Found, member: zipfile.ZipInfo) -> bytes:
-        check_size(member.file_size)
+        check_size(member.filename, member.file_size)
         if member.flag_bits & _IS_ENCRYPTED or member.compress_type not in _METHODS:
             raise BadFileError("file.not_unpacked")
         try:

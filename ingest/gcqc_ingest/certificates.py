@@ -8,7 +8,7 @@ from gcqc_core.model.files import Placement
 from gcqc_core.model.messages import BadFileError, Message
 from gcqc_core.model.runs import Kind, Peak
 from gcqc_core.settings.schema import Settings
-from gcqc_ingest.iso23219.reader import Reader
+from gcqc_ingest.reader import Reader
 
 _UNDATED = datetime(1900, 1, 1, tzinfo=UTC)
 

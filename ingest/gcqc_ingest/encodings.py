@@ -10,7 +10,7 @@ _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }  # fmt: skip
-_UNMARKED = {"utf-16-le": re.compile(rb"[\s<]\x00[^\x00]\x00"), "utf-16-be": re.compile(rb"\x00[\s<]\x00[^\x00]")}
+_UNMARKED = {"utf-16-le": re.compile(rb"(?:[^\x00]\x00){2}"), "utf-16-be": re.compile(rb"(?:\x00[^\x00]){2}")}
 # Python has other codecs too, such as unicode_escape, which no file means.
 _CODE_PAGE = re.compile(r"cp(125\d|866|85[025]|437)|iso8859-\d+|koi8-[ru]|mac-\w+|gb\w+|big5|shift_jis|euc_\w+")
 _WESTERN = ("cp1252", "iso8859-1", "iso8859-15")

@@ -11,6 +11,7 @@ from gcqc_core.model.files import Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
 from gcqc_ingest import limits
 
+_LONG_BYTES, _START_BYTES = 64 * 2**20, (limits.BLOCK_MB + 2) * 2**20
 _WITHOUT_WAITING = getattr(os, "O_NONBLOCK", 0)  # or a pipe would hold up its opening for ever
 
 
@@ -21,10 +22,6 @@ class Found:
     path: str
     root: str
     unpack: Callable[[], bytes] | None = None  # for a member of an archive
-
-
-def is_result(name: str) -> bool:
-    return name[-4:].lower() == ".xml"
 
 
 def walk(folder: str, on_error: Callable[[OSError], None]) -> Iterator[str]:
@@ -45,14 +42,17 @@ def stamp_of(path: str) -> Stamp | None:
     return None
 
 
-def read_file(found: Found) -> tuple[bytes, Stamp | None]:
+def read_file(found: Found, check_start: Callable[[bytes], None] = lambda start: None) -> tuple[bytes, Stamp | None]:
     """The bytes, and the stamp from before they were read: a write in between shows as a later change."""
     if found.unpack:
         return found.unpack(), None
     try:
         file, status = open_regular(found)
         with file:
-            check_size(status.st_size)
+            check_size(found.path, status.st_size)
+            if status.st_size > _LONG_BYTES:
+                check_start(file.read(_START_BYTES))
+                file.seek(0)
             return file.readall(), _stamp(status)
     except OSError as error:  # on Windows, also a file that its writer still holds
         raise UnfinishedFileError("file.unreadable", cause=error.strerror or type(error).__name__) from None
@@ -73,9 +73,10 @@ def open_regular(found: Found) -> tuple[io.FileIO, os.stat_result]:
     return file, status
 
 
-def check_size(size: int) -> None:
-    if size > limits.FILE_MB * 2**20:
-        raise BadFileError("file.too_large", size=size // 2**20, limit=limits.FILE_MB)
+def check_size(path: str, size: int) -> None:
+    limit = limits.FILE_MB if path.lower().endswith(".xml") else limits.TABLE_MB
+    if size > limit * 2**20:
+        raise BadFileError("file.too_large", size=size // 2**20, limit=limit)
 
 
 def _stamp(status: os.stat_result) -> Stamp:

@@ -12,9 +12,13 @@ _NOT_DETECTED = re.compile(
 )
 
 
-def visible(text: str) -> str:
-    """Without the characters of no width that come with pasted text."""
-    return text.translate(_INVISIBLE)
+def plain_text(text: str) -> str:
+    """With single plain spaces inside and none around, and without the characters of no width that pasting brings."""
+    return " ".join((text if text.isascii() else text.translate(_INVISIBLE)).split())
+
+
+def minutes_in_seconds(minutes: float) -> float:
+    return float(f"{60 * minutes:.12g}")
 
 
 def parse_number(text: str) -> float | None:
@@ -22,7 +26,7 @@ def parse_number(text: str) -> float | None:
     try:
         value = float(text)
     except ValueError:
-        plain = visible(text).strip().replace("−", "-")
+        plain = plain_text(text).replace("−", "-")
         if not _NUMBER.fullmatch(plain):
             return None
         value = float("".join(plain.split()).replace(",", "."))

@@ -11,17 +11,20 @@ from functools import partial
 from gcqc_core.model.files import Placement, Reading, Receipt
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError, message
 from gcqc_core.model.people import Actor, NotAllowedError
+from gcqc_core.monitor.intake import StaleReadingError, grown_from
 from gcqc_core.monitor.monitor import Monitor
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store.database import StorageError
+from gcqc_core.store.files import readings_at
 from gcqc_ingest.folders import Found, read_file, stamp_of
-from gcqc_ingest.iso23219.reader import Reader
 from gcqc_ingest.placement import by_path, by_settings, printable
+from gcqc_ingest.reader import Reader
 from gcqc_ingest.rereading import SettingsChange
 
 FILES_PER_BATCH = 8000
 _BYTES_PER_BATCH = 24 * 2**20
 _SETTLED_SECONDS = 3
+_READ_WHOLE_BYTES = 2**16  # that is quicker than looking up how much of it is known
 
 Accept = Callable[[Found, Reading], bool]
 
@@ -35,6 +38,9 @@ class Pipeline:
         self._lock = threading.Lock()  # settings do not change while a batch is stored
         self._loads: set[object] = set()
         self._settles_at: dict[str, float] = {}
+
+    def wants(self, path: str) -> bool:
+        return self._reader.wants(path)
 
     def is_loading(self, analyser: str) -> bool:
         """Whether more of its files may follow at once. A history can be minutes in the copying."""
@@ -77,7 +83,7 @@ class Pipeline:
         while True:
             reader, readings, size = self._reader, [], 0
             for found in files:
-                reading = _read(reader, found, analyser, self.monitor.clock())
+                reading = self._read(reader, found, analyser)
                 if accept(found, reading):
                     readings.append(reading)
                     size += len(reading.content or b"")
@@ -86,6 +92,21 @@ class Pipeline:
             if not readings:
                 return
             yield reader, readings
+
+    def _read(self, reader: Reader, found: Found, analyser: str | None) -> Reading:
+        path, now = printable(found.path), self.monitor.clock()
+        placement = by_settings(path, reader.settings, by_path(found.path, found.root, analyser))
+        try:
+            content, stamp = read_file(found, partial(reader.check_start, path))
+        except UnfinishedFileError as error:  # it gets no stamp, so it is tried again
+            return Reading(path, placement, None, None, refusal=error.message, unfinished=True)
+        except BadFileError as error:
+            return Reading(path, placement, None, None, refusal=error.message, stamp=stamp_of(found.path))
+        earlier = None
+        if len(content) > _READ_WHOLE_BYTES and not path.lower().endswith(".xml"):
+            with self.monitor.database.read() as snapshot:
+                earlier = grown_from(readings_at(snapshot, {path}), placement, content)
+        return reader.read(path, content, placement, stamp=stamp, received_at=now, earlier=earlier)
 
     def _store_as_now(self, reader: Reader, readings: list[Reading], actor: Actor) -> list[Receipt]:
         with self._lock:
@@ -99,25 +120,16 @@ class Pipeline:
             return self.monitor.take_in(readings, actor)
         except (StorageError, NotAllowedError):
             raise
+        except StaleReadingError:
+            return self._store([_read_again(self._reader, each, self.monitor.clock()) for each in readings], actor)
         except Exception as error:
             if len(readings) > 1:
                 half = len(readings) // 2
                 return self._store(readings[:half], actor) + self._store(readings[half:], actor)
             log.exception("Could not store %s", readings[0].path)
             refusal = message("file.crashed", cause=ascii(error)[:200])
-            return self.monitor.take_in([replace(readings[0], runs=(), notes=(), refusal=refusal)], actor)
-
-
-def _read(reader: Reader, found: Found, analyser: str | None, now: datetime) -> Reading:
-    path = printable(found.path)
-    placement = by_settings(path, reader.settings, by_path(found.path, found.root, analyser))
-    try:
-        content, stamp = read_file(found)
-    except UnfinishedFileError as error:  # it gets no stamp, so it is tried again
-        return Reading(path, placement, None, None, refusal=error.message, unfinished=True)
-    except BadFileError as error:
-        return Reading(path, placement, None, None, refusal=error.message, stamp=stamp_of(found.path))
-    return reader.read(path, content, placement, stamp=stamp, received_at=now)
+            refused = replace(readings[0], runs=(), notes=(), refusal=refusal, first_place=0, resumes=None)
+            return self.monitor.take_in([refused], actor)
 
 
 def _read_again(reader: Reader, old: Reading, now: datetime) -> Reading:

@@ -8,6 +8,8 @@ from gcqc_core.model.files import Placement
 from gcqc_core.settings.schema import Folder, Settings
 from gcqc_ingest.archives import ENDING, is_archive
 
+_WHOLE_PATH = ("*", ".xml", ".csv", ".tsv", ".txt", ".xlsx")
+
 
 def printable(name: str) -> str:
     """A path as it is stored and shown: bytes that are not UTF-8, and control characters, become escapes."""
@@ -50,7 +52,7 @@ def _from_pattern(folder: Folder, below: list[str]) -> dict[str, str]:
 
 @cache
 def _compiled(pattern: str) -> re.Pattern[str]:
-    """The pattern covers the leading folders of the path, or the whole path if it ends in `.xml` or `*`."""
+    """The pattern covers the leading folders of the path, or the whole path if it ends in `*` or a file's ending."""
     pieces = {"{analyser}": "(?P<analyser>[^/]+?)", "{stream}": "(?P<stream>[^/]+?)", "*": "[^/]*"}
     body = "".join(pieces.get(part, re.escape(part)) for part in re.split(r"(\{\w+\}|\*)", pattern.strip("/")))
-    return re.compile(body + ("(?:/|$)" if pattern.lower().endswith((".xml", "*")) else "/"), re.IGNORECASE)
+    return re.compile(body + ("(?:/|$)" if pattern.lower().endswith(_WHOLE_PATH) else "/"), re.IGNORECASE)

@@ -3,8 +3,8 @@
 from gcqc_core.model.files import Placement, Reading
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store.files import StoredReading
-from gcqc_ingest.iso23219.reader import Reader
 from gcqc_ingest.placement import by_settings
+from gcqc_ingest.reader import Reader
 
 _OF_READING = ("time_zone", "date_order", "amount_unit", "units", "retention_unit")
 
@@ -14,14 +14,17 @@ class SettingsChange:
         self._old, self._new = old, new
         self._reader = Reader(new)
         self._everything = (old.aliases, old.files.bad_checksum) != (new.aliases, new.files.bad_checksum)
+        self._tables = old.tables != new.tables
 
     def is_needed(self) -> bool:
         names = {"", *self._old.analysers, *self._new.analysers}
-        return self._everything or self._old.folders != self._new.folders or any(map(self._reads_otherwise, names))
+        of_the_site = self._everything or self._tables or self._old.folders != self._new.folders
+        return of_the_site or any(map(self._reads_otherwise, names))
 
     def affects(self, stored: StoredReading) -> bool:
         moved = self._placement(stored) != stored.placement
-        return self._everything or moved or any(map(self._reads_otherwise, stored.analysers))
+        remapped = self._tables and not stored.path.lower().endswith(".xml")
+        return self._everything or moved or remapped or any(map(self._reads_otherwise, stored.analysers))
 
     def read(self, stored: StoredReading, content: bytes) -> Reading:
         return self._reader.read(stored.path, content, self._placement(stored), received_at=stored.received_at)

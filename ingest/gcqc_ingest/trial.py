@@ -1,6 +1,5 @@
 """Try other settings on a stored file. Nothing is stored."""
 
-import json
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -9,11 +8,16 @@ from functools import cached_property
 from gcqc_core.model.components import is_known
 from gcqc_core.model.files import Reading
 from gcqc_core.settings.schema import Aliases, Settings
+from gcqc_core.settings.tables import Table
 from gcqc_core.store.files import StoredReading
 from gcqc_ingest.encodings import as_utf8
 from gcqc_ingest.iso23219.elements import READ_TAGS, TagNames
-from gcqc_ingest.iso23219.reader import Reader
+from gcqc_ingest.reader import Reader
+from gcqc_ingest.tables.proposal import Proposal, propose
+from gcqc_ingest.tables.workbooks import is_workbook
+from gcqc_ingest.toml import written
 
+_START_BYTES = 2**20
 _TAG = re.compile(r"<(?:[^\s<>/!?:]++:)?([^\W\d][^\s<>/:]{0,100}+)[\s>]")
 _UNIT = re.compile(r"<(?:\w+:)?units?>([^<]{1,60})<", re.IGNORECASE)
 
@@ -41,18 +45,12 @@ class Changes:
 
     def _lines(self) -> Iterator[str]:
         if self.own:
-            yield f"[analysers.{_written(self.analyser)}]"
-            yield from (f"{key} = {_written(value)}" for key, value in self.own.items())
+            yield f"[analysers.{written(self.analyser)}]"
+            yield from (f"{key} = {written(value)}" for key, value in self.own.items())
         for table, aliases in {"components": self.components, "tags": self.tags}.items():
             if aliases:
                 yield f"\n[aliases.{table}]"
-                yield from (f"{_written(name)} = {_written(meant)}" for name, meant in aliases.items())
-
-
-def _written(value: str | Mapping[str, str]) -> str:
-    if isinstance(value, str):
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-    return "{ " + ", ".join(f"{_written(key)} = {_written(each)}" for key, each in value.items()) + " }"
+                yield from (f"{written(name)} = {written(meant)}" for name, meant in aliases.items())
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,19 @@ class Trial:
 
     @cached_property
     def text(self) -> str:
-        return as_utf8(self.content, []).decode()
+        """Empty for a workbook."""
+        return "" if is_workbook(self.content) else as_utf8(self.content, []).decode()
+
+    def proposal(self) -> Proposal | None:
+        return propose(self.stored.path, self.content, self.settings)
+
+    def reading_with(self, name: str, table: Table) -> Reading:
+        """Of a long text, only the start is read."""
+        content = self.content
+        if len(content) > _START_BYTES and not is_workbook(content):
+            content = as_utf8(content[:_START_BYTES], []).rpartition(b"\n")[0]
+        settings = self.settings.model_copy(update={"tables": {name: table}})
+        return Trial(self.stored, content, settings).reading(Changes(""))
 
     def reading(self, changes: Changes) -> Reading:
         stored, reader = self.stored, Reader(changes.applied_to(self.settings))
@@ -71,8 +81,8 @@ class Trial:
 
     def unread_tags(self) -> list[str]:
         """Without the root, whose name does not matter."""
-        names, written = TagNames(self.settings.aliases.tags), list(dict.fromkeys(_TAG.findall(self.text)))
-        return [tag for tag in written[1:] if names[tag] not in READ_TAGS]
+        names, tags = TagNames(self.settings.aliases.tags), list(dict.fromkeys(_TAG.findall(self.text)))
+        return [tag for tag in tags[1:] if names[tag] not in READ_TAGS]
 
     def units(self) -> list[str]:
         return sorted({" ".join(each.split()) for each in _UNIT.findall(self.text)} - {""})

@@ -12,7 +12,7 @@ from gcqc_core.model.people import SYSTEM
 from gcqc_core.store.files import known_stamps
 from gcqc_core.text import ENGLISH
 from gcqc_ingest.events import Hints
-from gcqc_ingest.folders import Found, is_result, stamp_of, walk
+from gcqc_ingest.folders import Found, stamp_of, walk
 from gcqc_ingest.pipeline import Pipeline
 from gcqc_ingest.placement import printable
 
@@ -85,7 +85,7 @@ class Watcher:
         self._next_rescan = time.monotonic() + self._pipeline.monitor.settings.files.rescan_seconds
 
     def _notice(self, path: str, roots: list[str]) -> None:
-        if not is_result(path):
+        if not self._pipeline.wants(path):
             return
         stamp, waiting = stamp_of(path), self._waiting.get(path)
         if waiting and waiting.stamp == stamp:

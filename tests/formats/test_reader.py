@@ -198,7 +198,7 @@ def test_one_bad_run_costs_that_run():
     reading = read(document(sample("soon"), sample(None), sample(day(0))))
     assert [each.time for each in reading.runs] == [day(0)]
     assert "'soon' is not a date" in said(reading.notes)
-    assert "no <date_time>" in said(reading.notes)
+    assert "no date and time" in said(reading.notes)
 
 
 @pytest.mark.parametrize(

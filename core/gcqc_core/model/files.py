@@ -1,5 +1,6 @@
 """A file that came in, and what was read from it."""
 
+import hashlib
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
@@ -23,6 +24,16 @@ class Stamp(NamedTuple):
     changed_ns: int
 
 
+class Start(NamedTuple):
+    """A file as it was when it was last read."""
+
+    sha256: str
+    size: int
+
+    def has_grown_to(self, content: bytes) -> bool:
+        return len(content) > self.size and hashlib.sha256(memoryview(content)[: self.size]).hexdigest() == self.sha256
+
+
 @dataclass(frozen=True, slots=True)
 class Placement:
     """Whose runs a file holds, where its own tags do not say."""
@@ -43,13 +54,17 @@ class Reading:
     runs: tuple[Run, ...] = ()
     notes: tuple[Message, ...] = ()
     refusal: Message | None = None
-    unfinished: bool = False  # the refusal may only mean that the file is still being written
+    unfinished: bool = False  # it looks as if it were still being written
     analysers: tuple[str, ...] = ()  # every analyser whose settings the reading depended on
     stamp: Stamp | None = None
+    may_grow: bool = False  # its format lets a writer add to its end
+    first_place: int = 0  # runs before this one are left as the earlier reading has them
+    resumes: str | None = None  # the hash of the bytes of that reading
 
-    @property
-    def file_id(self) -> str:
-        return content_id(self.path, self.sha256, self.placement.analyser if self.placement.pinned else None)
+
+def file_id(path: str, sha256: str | None, placement: Placement) -> str:
+    """A file that grows keeps the id with which it first came."""
+    return content_id(path, sha256, placement.analyser if placement.pinned else None)
 
 
 @dataclass(frozen=True, slots=True)

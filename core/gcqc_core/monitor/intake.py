@@ -1,17 +1,17 @@
 """Account for each file as stored, duplicate or rejected, and keep its bytes and runs."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
 import pyarrow as pa
 
-from gcqc_core.model.files import Outcome, Reading, Receipt
+from gcqc_core.model.files import Outcome, Placement, Reading, Receipt, file_id
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.runs import Run, cylinder_key
-from gcqc_core.store import files, runs
+from gcqc_core.store import files, originals, runs
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.files import Source, StoredReading
 
@@ -32,23 +32,37 @@ class _File:
     runs: dict[str, Run]
     sources: list[Source]
     key: str | None
+    earlier: StoredReading | None  # of its start, if it has grown
+
+
+class StaleReadingError(Exception):
+    """A reading goes on from one that another has replaced meanwhile. Read the whole file."""
 
 
 def take_in(batch: Batch, readings: Sequence[Reading]) -> Intake:
     """New files. The same bytes at the same path are one file, recorded once however often it is seen."""
     earlier = files.readings_at(batch, {reading.path for reading in readings})
-    known = {stored.file_id: stored for stored in earlier}
-    ids = [reading.file_id for reading in readings]
-    new = {file_id: _identified(file_id, r) for file_id, r in zip(ids, readings, strict=True) if file_id not in known}
-    files.save_originals(batch, {r.sha256: r.content for r in readings if r.sha256 and r.content is not None})
+    known = {name: e for e in earlier for name in (e.file_id, file_id(e.path, e.sha256, e.placement))}
+    ids = [file_id(reading.path, reading.sha256, reading.placement) for reading in readings]
+    unseen = {name: reading for name, reading in zip(ids, readings, strict=True) if name not in known}
+    new = dict(zip(unseen, _placed(unseen, earlier), strict=True))
+    grown = {file.id: file for file in new.values() if file.earlier}
+    starts = {f.reading.sha256: f.earlier.start for f in grown.values() if f.earlier}
+    originals.save_originals(
+        batch,
+        {r.sha256: r.content for r in readings if r.sha256 and r.content is not None},
+        {sha256: start for sha256, start in starts.items() if sha256 and start},
+    )
     files.save_stamps(batch, {reading.path: reading.stamp for reading in readings if reading.stamp})
-    recorded = _record(batch, list(new.values()), {}, _completed(batch, earlier, [f.reading for f in new.values()]))
+    completed = _completed(batch, [each for each in earlier if each.file_id not in grown], list(unseen.values()))
+    replacing = dict.fromkeys(completed, 0) | {name: file.reading.first_place for name, file in grown.items()}
+    recorded = _record(batch, list(new.values()), {}, replacing)
     receipts = dict(zip(new, recorded.receipts, strict=True))
-    for file_id, receipt in receipts.items():
-        batch.audit(f"file_{receipt.outcome}", path=receipt.path, sha256=new[file_id].reading.sha256)
+    for name, receipt in receipts.items():
+        batch.audit(f"file_{receipt.outcome}", path=receipt.path, sha256=unseen[name].sha256)
     in_order = [
-        receipts.pop(file_id) if file_id in receipts else _seen_again(reading, known.get(file_id))
-        for file_id, reading in zip(ids, readings, strict=True)
+        receipts.pop(name) if name in receipts else _seen_again(reading, known.get(name))
+        for name, reading in zip(ids, readings, strict=True)
     ]
     return replace(recorded, receipts=in_order)
 
@@ -56,10 +70,33 @@ def take_in(batch: Batch, readings: Sequence[Reading]) -> Intake:
 def replace_readings(batch: Batch, readings: Sequence[tuple[StoredReading, Reading]]) -> Intake:
     """New readings of stored files, in place of the old ones."""
     received = {stored.file_id: stored.received_at for stored, _ in readings}
-    return _record(batch, [_identified(old.file_id, new) for old, new in readings], received, set(received))
+    return _record(
+        batch, [_identified(old.file_id, new) for old, new in readings], received, dict.fromkeys(received, 0)
+    )
 
 
-def _identified(file_id: str, reading: Reading) -> _File:
+def grown_from(at_path: Sequence[StoredReading], placement: Placement, content: bytes) -> StoredReading | None:
+    """The latest of the readings at a path, if the file there has only grown since."""
+    last = max(reversed(at_path), key=lambda each: each.received_at, default=None)
+    return last if last and last.placement == placement and last.start and last.start.has_grown_to(content) else None
+
+
+def _placed(readings: Mapping[str, Reading], earlier: list[StoredReading]) -> Iterator[_File]:
+    """A file that has grown takes the place of its start, so a row that was half written leaves no run behind."""
+    by_path = defaultdict(list)
+    for each in earlier:
+        by_path[each.path].append(each)
+    for name, reading in readings.items():
+        at_path = by_path.pop(reading.path, []) if reading.may_grow else []
+        start = grown_from(at_path, reading.placement, reading.content or b"") if at_path else None
+        if start and start.run_count and not reading.runs:
+            start = None
+        if reading.resumes and reading.resumes != (start and start.sha256):
+            raise StaleReadingError(reading.path)
+        yield _identified(start.file_id if start else name, reading, start)
+
+
+def _identified(name: str, reading: Reading, earlier: StoredReading | None = None) -> _File:
     by_id: dict[str, Run] = {}
     sources = []
     ties: Counter[object] = Counter()
@@ -71,13 +108,14 @@ def _identified(file_id: str, reading: Reading) -> _File:
         ties[run_id] += 1
         moment = run.analyser, run.stream, cylinder_key(run.cylinder), run.time
         by_id[run_id] = run
-        sources.append(Source(file_id, run_id, run.analyser, run.time, ties[moment], run.place))
+        sources.append(Source(name, run_id, run.analyser, run.time, ties[moment], run.place))
         ties[moment] += 1
-    return _File(file_id, reading, by_id, sources, content_id(reading.sha256, *by_id) if by_id else None)
+    whose = (*reading.analysers, reading.placement.stream) if reading.may_grow else by_id  # not all runs are at hand
+    return _File(name, reading, by_id, sources, content_id(reading.sha256, *whose) if by_id else None, earlier)
 
 
-def _record(batch: Batch, new: list[_File], received: Mapping[str, datetime], replacing: set[str]) -> Intake:
-    holders = files.first_holders(batch, {file.key for file in new if file.key}, ignoring=replacing)
+def _record(batch: Batch, new: list[_File], received: Mapping[str, datetime], replacing: Mapping[str, int]) -> Intake:
+    holders = files.first_holders(batch, {file.key for file in new if file.key}, ignoring=set(replacing))
     new = _naming_unknowns_once(batch, new)
     fresh = runs.save_runs(batch, {run_id: run for file in new for run_id, run in file.runs.items()})
     rows, receipts = [], []
@@ -93,12 +131,13 @@ def _record(batch: Batch, new: list[_File], received: Mapping[str, datetime], re
         new_runs = fresh.intersection(file.runs)
         fresh -= new_runs
         receipts.append(Receipt(reading.path, outcome, len(new_runs), reason, reading.notes))
+        kept = files.count_sources(batch, file.id, reading.first_place) if reading.first_place else 0
         rows.append(
             StoredReading(
                 file.id, reading.path, reading.sha256, received.get(file.id, batch.now),
                 place.analyser, place.stream, place.pinned, reading.analysers or (place.analyser,),
                 outcome, reason.encode() if reason else None, [note.encode() for note in reading.notes],
-                len(file.runs), file.key,
+                kept + len(file.runs), file.key, len(reading.content or b"") if reading.may_grow else None,
             )
         )  # fmt: skip
     # A duplicate lists its runs too, so that they outlive a new reading of the file that it duplicates.
@@ -113,11 +152,11 @@ def _completed(batch: Batch, earlier: list[StoredReading], readings: list[Readin
     rejected = [each for each in earlier if each.outcome == Outcome.REJECTED and each.path in contents]
     if not rejected:
         return set()
-    stored = dict(files.originals(batch, {each.sha256 for each in rejected if each.sha256}))
+    stored = dict(originals.originals(batch, {each.sha256 for each in rejected if each.sha256}))
     starts = {each.file_id: (each.path, stored[each.sha256] if each.sha256 else b"") for each in rejected}
     return {
-        file_id
-        for file_id, (path, start) in starts.items()
+        name
+        for name, (path, start) in starts.items()
         if contents[path] != start and contents[path].startswith(start.rstrip(b"\x00"))
     }
 
@@ -129,14 +168,14 @@ def _naming_unknowns_once(batch: Batch, new: list[_File]) -> list[_File]:
         return new
     said = runs.components_seen(batch, names, ignoring={run_id for file in new for run_id in file.runs})
 
-    def is_news(note: Message, analysers: Sequence[str]) -> bool:
-        if note.key != _UNKNOWN_COMPONENT:
+    def is_news(note: Message, file: _File) -> bool:
+        if note.key != _UNKNOWN_COMPONENT or (file.earlier and note.encode() in file.earlier.notes):
             return True
-        unsaid = {(analyser, str(note.arguments["name"])) for analyser in analysers} - said
+        unsaid = {(analyser, str(note.arguments["name"])) for analyser in file.reading.analysers} - said
         said.update(unsaid)
         return bool(unsaid)
 
-    kept = [tuple(note for note in file.reading.notes if is_news(note, file.reading.analysers)) for file in new]
+    kept = [tuple(note for note in file.reading.notes if is_news(note, file)) for file in new]
     return [replace(file, reading=replace(file.reading, notes=notes)) for file, notes in zip(new, kept, strict=True)]
 
 

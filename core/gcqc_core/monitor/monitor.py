@@ -26,7 +26,7 @@ from gcqc_core.monitor.notifications import Sent
 from gcqc_core.quality.rules import Rules
 from gcqc_core.quality.series import series_gap
 from gcqc_core.settings.schema import Settings
-from gcqc_core.store import decisions, files, judging, silences
+from gcqc_core.store import decisions, files, judging, originals, silences
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.database import Database
 from gcqc_core.store.files import StoredReading
@@ -204,7 +204,7 @@ class Monitor:
             sha256 = None
             if certificate is not None:
                 sha256 = hashlib.sha256(certificate).hexdigest()
-                files.save_originals(batch, {sha256: certificate})
+                originals.save_originals(batch, {sha256: certificate}, {})
             version = decisions.save_cylinder(batch, cylinder, sha256, reason)
             batch.audit(
                 "cylinder_registered",
@@ -254,7 +254,7 @@ def _read_again(batch: Batch, rereader: Rereader) -> list[intake.Intake]:
     taken = []
     for page in files.all_readings(batch):
         if affected := [(stored, stored.sha256) for stored in page if stored.sha256 and rereader.affects(stored)]:
-            contents = dict(files.originals(batch, {sha256 for _, sha256 in affected}))
+            contents = dict(originals.originals(batch, {sha256 for _, sha256 in affected}))
             readings = [(stored, rereader.read(stored, contents[sha256])) for stored, sha256 in affected]
             taken.append(intake.replace_readings(batch, readings))
     carry_over(batch)

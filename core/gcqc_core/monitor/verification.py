@@ -1,6 +1,5 @@
 """Is the record whole? Only hashes are compared and nothing is judged, so any release finds the same."""
 
-import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -181,9 +180,7 @@ def _named(row: Mapping[str, Any] | None) -> str:
 
 
 def _check_originals(snapshot: Snapshot, seals: Sequence[_Seal]) -> int:
-    originals = record.originals_in(snapshot, seals[0].batch, seals[-1].batch)
-    changed = [sha256 for sha256, content in originals if hashlib.sha256(content or b"").hexdigest() != sha256]
-    if changed:
+    if changed := list(record.changed_originals(snapshot, seals[0].batch, seals[-1].batch)):
         raise DamageError(
             "verify.original_changed", path=record.owner_of(snapshot, changed[0]) or "?", sha256=changed[0]
         )

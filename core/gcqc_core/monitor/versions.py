@@ -27,6 +27,7 @@ _NOT_JUDGING = _OF_NO_BEARING | {
     "folders",
     "files",
     "aliases",
+    "tables",
     "analysers",
 }
 

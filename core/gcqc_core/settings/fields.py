@@ -44,7 +44,7 @@ def _peak_pair(written: str) -> str:
     return "/".join(names)
 
 
-def _amount_unit(written: str) -> str:
+def amount_unit(written: str) -> str:
     if units.amount_unit(written) is None:
         raise ValueError(f"{written!r} is not a unit of amount; write one such as 'mol%' or 'ppm mol'")
     return written
@@ -60,7 +60,7 @@ def _path_pattern(pattern: str) -> str:
 TimeZone = Annotated[str, AfterValidator(_time_zone)]
 ComponentName = Annotated[str, AfterValidator(component)]
 PeakPair = Annotated[str, AfterValidator(_peak_pair)]
-AmountUnit = Annotated[str, AfterValidator(_amount_unit)]
+AmountUnit = Annotated[str, AfterValidator(amount_unit)]
 PathPattern = Annotated[str, AfterValidator(_path_pattern)]
 Positive = Annotated[float, Field(gt=0)]
 DateOrder = Literal["day_first", "month_first"]

@@ -24,6 +24,7 @@ from gcqc_core.settings.fields import (
 )
 from gcqc_core.settings.methods import PROFILES, SPECIFICATIONS, ReferenceConditions, SiteProfile, SiteSpecification
 from gcqc_core.settings.recalculation import Billing, Bridges, DetectorKind, Indirects
+from gcqc_core.settings.tables import Table
 from gcqc_core.standards import gost57975
 from gcqc_core.standards.profiles import Profile, Specification
 
@@ -134,6 +135,7 @@ class Files(Section):
     bad_checksum: Literal["warn", "refuse"] = "warn"
     rescan_seconds: float = Field(default=10.0, ge=0.1)
     unfinished_seconds: float = Field(default=10.0, ge=0)
+    ignore: list[str] = []
 
 
 class Laboratory(Section):
@@ -173,6 +175,7 @@ class Settings(Section):
     specifications: dict[str, SiteSpecification] = {}
     files: Files = Files()
     aliases: Aliases = Aliases()
+    tables: dict[str, Table] = {}
     channels: list[Channel] = []
     public_url: WebAddress | None = None
     access: Access = Access()

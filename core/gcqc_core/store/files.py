@@ -1,20 +1,17 @@
-"""Files: their bytes, their readings, and which runs each one gave."""
+"""Files: their readings, and which runs each one gave."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 
 import pyarrow as pa
 
-from gcqc_core.model.files import Outcome, Placement, Stamp
+from gcqc_core.model.files import Outcome, Placement, Stamp, Start
 from gcqc_core.model.tables import records_of, table_of
 from gcqc_core.store.batch import Batch, Change
 from gcqc_core.store.snapshot import Snapshot, texts
 
-_PACKED_ABOVE_BYTES = 4 * 2**20
 _FILES_PER_PAGE = 1000
-_ORIGINALS_PER_CHUNK = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,10 +31,15 @@ class StoredReading:
     notes: Sequence[str]
     run_count: int
     runs_key: str | None
+    size: int | None  # None unless the file may grow
 
     @property
     def placement(self) -> Placement:
         return Placement(self.placed_analyser, self.placed_stream, self.pinned)
+
+    @property
+    def start(self) -> Start | None:
+        return Start(self.sha256, self.size) if self.sha256 and self.size else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,12 +61,13 @@ def reading_by_id(snapshot: Snapshot, file_id: str) -> StoredReading | None:
     return next(iter(snapshot.records(StoredReading, "FROM current_readings WHERE file_id = $id", id=file_id)), None)
 
 
-def earlier_readings(snapshot: Snapshot, file_id: str) -> list[tuple[datetime, StoredReading]]:
+def earlier_readings(snapshot: Snapshot, file_id: str, most: int) -> list[tuple[datetime, StoredReading]]:
     """Each with the time at which another took its place, the latest first."""
     rows = snapshot.table(
         """SELECT readings.*, recorded_at FROM readings JOIN retirements r ON retired = readings.record
-        JOIN batches b ON b.batch = r.batch WHERE file_id = $id ORDER BY readings.record DESC""",
+        JOIN batches b ON b.batch = r.batch WHERE file_id = $id ORDER BY readings.record DESC LIMIT $most""",
         id=file_id,
+        most=most,
     )
     return list(zip(rows["recorded_at"].to_pylist(), records_of(StoredReading, rows), strict=True))
 
@@ -73,10 +76,6 @@ def count_readings(snapshot: Snapshot, analyser: str | None) -> int:
     sql = """SELECT count(*) FROM current_readings
         WHERE sha256 IS NOT NULL AND ($analyser IS NULL OR list_contains(analysers, $analyser))"""
     return int(snapshot.column(sql, analyser=analyser)[0])
-
-
-def is_long(snapshot: Snapshot, sha256: str) -> bool:
-    return bool(snapshot.rows("SELECT 1 FROM originals WHERE sha256 = $hash AND unpacked_size > 0", hash=sha256))
 
 
 def all_readings(snapshot: Snapshot) -> Iterator[list[StoredReading]]:
@@ -104,50 +103,22 @@ def first_arrivals(snapshot: Snapshot) -> pa.Table:
     return snapshot.table("SELECT placed_analyser AS analyser, min(received_at) AS time FROM readings GROUP BY ALL")
 
 
-def original(snapshot: Snapshot, sha256: str) -> bytes:
-    return dict(originals(snapshot, {sha256}))[sha256]
-
-
-def originals(snapshot: Snapshot, hashes: set[str]) -> Iterator[tuple[str, bytes]]:
-    return originals_chosen(snapshot, "SEMI JOIN hashes USING (sha256)", hashes=texts("sha256", hashes))
-
-
-def originals_chosen(snapshot: Snapshot, scope: str, **arguments: object) -> Iterator[tuple[str, bytes]]:
-    """Each with its hash, a few at a time. No other query may run here until all are read."""
-    # `verify` reads older formats as they are, and those lack a column.
-    for chunk in snapshot.chunks(f"SELECT originals.* FROM originals {scope}", _ORIGINALS_PER_CHUNK, **arguments):
-        for row in chunk.to_pylist():
-            yield row["sha256"], _unpacked(row["content"], row.get("unpacked_size"))
-
-
-def _unpacked(content: bytes, size: int | None) -> bytes:
-    """Damaged bytes are given as they are, and then do not match their hash."""
-    if size is not None:
-        with suppress(OSError, TypeError, ValueError, MemoryError):
-            return bytes(pa.decompress(content, size, "zstd", asbytes=True))
-    return content
-
-
-def save_originals(batch: Batch, contents: Mapping[str, bytes]) -> None:
-    sql = "SELECT sha256 FROM originals SEMI JOIN hashes USING (sha256)"
-    known = set(batch.column(sql, hashes=texts("sha256", set(contents))))
-    new = [sha256 for sha256 in contents if sha256 not in known]
-    sizes = [len(contents[sha256]) if len(contents[sha256]) > _PACKED_ABOVE_BYTES else None for sha256 in new]
-    stored = [
-        pa.compress(contents[sha256], "zstd", asbytes=True) if size else contents[sha256]
-        for sha256, size in zip(new, sizes, strict=True)
-    ]
-    batch.append("originals", pa.table({"sha256": new, "content": stored, "unpacked_size": sizes}))
+def count_sources(snapshot: Snapshot, file_id: str, before_place: int) -> int:
+    sql = "SELECT count(*) FROM current_sources WHERE file_id = $id AND place < $place"
+    return int(snapshot.column(sql, id=file_id, place=before_place)[0])
 
 
 def save_readings(
-    batch: Batch, readings: list[StoredReading], sources: list[Source], replacing: set[str]
+    batch: Batch, readings: list[StoredReading], sources: list[Source], replacing: Mapping[str, int]
 ) -> tuple[Change, Change]:
-    """Add these, in place of whatever stands for the file ids in `replacing`."""
-    scope, files = "SEMI JOIN files USING (file_id)", texts("file_id", replacing)
+    """Add these, in place of what stands for the file ids in `replacing`: of their runs, from the given place on."""
+    files = texts("replaced", list(replacing)).append_column("first_place", pa.array(replacing.values(), pa.int64()))
+    scope = "SEMI JOIN files ON file_id = replaced"
     return (
         batch.reconcile("readings", table_of(StoredReading, readings), scope, files=files),
-        batch.reconcile("sources", table_of(Source, sources), scope, files=files),
+        batch.reconcile(
+            "sources", table_of(Source, sources), f"{scope} AND coalesce(place, 0) >= first_place", files=files
+        ),
     )
 
 

@@ -9,7 +9,7 @@ import duckdb
 import pyarrow as pa
 
 from gcqc_core.model.chain import Entry
-from gcqc_core.store import files, schema
+from gcqc_core.store import originals, schema
 from gcqc_core.store.schema import quoted
 from gcqc_core.store.snapshot import Snapshot
 
@@ -63,8 +63,8 @@ def rows_in(snapshot: Snapshot, table: str, first: int, last: int) -> Iterator[p
             yield _with_plain_texts(chunk)
 
 
-def originals_in(snapshot: Snapshot, first: int, last: int) -> Iterator[tuple[str, bytes]]:
-    return files.originals_chosen(snapshot, f"WHERE {_IN_BATCHES}", first=first, last=last)
+def changed_originals(snapshot: Snapshot, first: int, last: int) -> Iterator[str]:
+    return originals.changed_originals(snapshot, f"WHERE {_IN_BATCHES}", first=first, last=last)
 
 
 def owner_of(snapshot: Snapshot, sha256: str) -> str | None:

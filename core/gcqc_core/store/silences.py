@@ -34,12 +34,12 @@ def latest_files(snapshot: Snapshot, after: int, roots: list[str]) -> list[tuple
 
 
 def arrivals(snapshot: Snapshot, analyser: str) -> list[Arrival]:
-    """The latest files, and the last to come even if its runs are old."""
+    """The latest files, and the last to come even if its runs are old. Each growth of a file counts as one."""
     return snapshot.records(
         Arrival,
         """SELECT time, received_at FROM (
-            SELECT file_id, max(time) AS time FROM current_sources WHERE analyser = $analyser GROUP BY ALL
-        ) JOIN current_readings USING (file_id) WHERE outcome = 'stored'
+            SELECT file_id, batch, max(time) AS time FROM current_sources WHERE analyser = $analyser GROUP BY ALL
+        ) JOIN readings USING (file_id, batch) WHERE outcome = 'stored'
         QUALIFY row_number() OVER (ORDER BY time DESC) <= $files OR time >= max(time) OVER () - $period
             OR row_number() OVER (ORDER BY received_at DESC, time DESC) = 1""",
         analyser=analyser, files=FILES, period=PERIOD,

@@ -87,7 +87,9 @@ CREATE VIEW all_signs AS
         if(outcome = 'rejected', 'fail', 'pass')::status AS status, '' AS source,
         '["reason.file_refused", {"path": ' || to_json(path) || ', "why": ' || to_json(coalesce(reason, '')) || '}]'
             AS reason, '' AS lane
-    FROM current_readings WHERE outcome = 'stored' OR (outcome = 'rejected' AND NOT starts_with(path, 'upload:'));
+    FROM current_readings WHERE outcome = 'stored' OR (outcome = 'rejected' AND NOT starts_with(path, 'upload:')
+        -- Other people's tables lie in many folders, and a new day's has only its header at first.
+        AND NOT regexp_matches(reason, '^\["table\.(no_mapping|no_rows|old_workbook)"'));
 
 -- A chart can worsen a run's verdict, but only an acceptance check can make it a pass.
 CREATE VIEW verdicts AS

@@ -16,8 +16,8 @@ from gcqc_core.monitor.verification import check_link
 from gcqc_core.quality.calibrations import instant
 from gcqc_core.quality.rules import Rules
 from gcqc_core.store import audit, calibrations, exports, pack, trail
-from gcqc_core.store.files import originals
 from gcqc_core.store.fleet import data_periods
+from gcqc_core.store.originals import originals
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
 from gcqc_core.text import LANGUAGES, Translator
@@ -28,6 +28,7 @@ from gcqc_dashboard.exports.formats import BYTE_ORDER_MARK, as_csv
 ABOUT = "pack.json"
 _ENTRIES, _ORIGINALS = "audit.jsonl", "originals/"
 _TABLES = ("runs", "peaks", "results", "findings", "earlier_findings", "incidents", "reviews")
+_ENDINGS = (".xml", ".csv", ".tsv", ".txt", ".xlsx", ".xls")
 _ROWS_PER_CHUNK = 20_000
 
 
@@ -55,9 +56,11 @@ def evidence_pack(
     for each in pack.all_rules(snapshot):
         yield from archive.add_json(f"rules/{each.version}.json", each.as_document())
     yield from archive.add(_ENTRIES, _entry_lines(snapshot))
-    hashes = {*files["sha256"].to_pylist(), *(each["sha256"] for each in cylinders)} - {None}
+    paths = dict(zip(files["sha256"].to_pylist(), files["path"].to_pylist(), strict=True))
+    hashes = {*paths, *(each["sha256"] for each in cylinders)} - {None}
     for sha256, content in originals(snapshot, hashes):
-        yield from filter(None, archive.add(f"{_ORIGINALS}{sha256}.xml", content))
+        ending = next((each for each in _ENDINGS if paths.get(sha256, "").lower().endswith(each)), ".xml")
+        yield from filter(None, archive.add(f"{_ORIGINALS}{sha256}{ending}", content))
     yield from archive.close()
 
 
@@ -83,20 +86,20 @@ def _entry_lines(snapshot: Snapshot) -> Iterator[bytes]:
 def check_pack(archive: zipfile.ZipFile, kept: Head | None) -> tuple[Message, Head]:
     """What was checked, and the head that the site had. Raises `DamageError` at the first thing that is wrong."""
     members = checked_members(archive)
-    head, vouched, holds_kept = GENESIS, set(), False
+    head, vouched, holds_kept = GENESIS, set[str](), False
     with archive.open(_ENTRIES) as lines:
         for row in map(json.loads, lines):
             row["time"] = datetime.fromisoformat(row["time"])
             entry = Entry(*(row[field.name] for field in fields(Entry)))
             check_link(head.hash, entry)
             head = Head(entry.sequence, entry.hash)
-            if (name := f"{_ORIGINALS}{json.loads(entry.detail).get('sha256')}.xml") in members:
-                vouched.add(name)
+            stem = f"{_ORIGINALS}{json.loads(entry.detail).get('sha256')}"
+            vouched.update(stem + ending for ending in _ENDINGS if stem + ending in members)
             holds_kept |= kept is not None and kept.names(entry)
     if str(head) != json.loads(archive.read(ABOUT))["head"]:
         raise DamageError("verify.chain_cut", entry=head.sequence or 0)
     for name, sha256 in members.items():
-        if name.startswith(_ORIGINALS) and (name != f"{_ORIGINALS}{sha256}.xml" or name not in vouched):
+        if name.startswith(_ORIGINALS) and (not name.startswith(f"{_ORIGINALS}{sha256}.") or name not in vouched):
             raise DamageError("verify.original_unlisted", name=name)
     if kept and not holds_kept:
         raise DamageError("verify.head_unknown", head=str(kept), entry=head.sequence or 0)

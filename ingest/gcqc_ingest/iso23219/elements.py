@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 from lxml.etree import _Element
 
-from gcqc_core.model.messages import Argument, Message, message
+from gcqc_core.model.messages import Argument
 from gcqc_core.model.runs import Uncertainty
 from gcqc_ingest import limits
 from gcqc_ingest.limits import LimitError
-from gcqc_ingest.numbers import parse_number, says_not_detected, visible
+from gcqc_ingest.notes import Notes, quoted
+from gcqc_ingest.numbers import parse_number, plain_text, says_not_detected
 
 Element = _Element
 Children = dict[str, Element]
@@ -33,7 +34,6 @@ READ_TAGS = (
     "q_method",
 )  # fmt: skip
 _MOST_REMEMBERED_TAGS = 2000
-_LONGEST_QUOTE = 60
 
 
 class TagNames(dict[object, str]):
@@ -51,12 +51,11 @@ class TagNames(dict[object, str]):
 
 
 def text(element: Element | None) -> str:
-    """Without outer spaces, and with inner ones as single plain spaces."""
     if element is None or (written := element.text) is None:
         return ""
     if len(written) > limits.CHARACTERS and len(written.strip()) > limits.CHARACTERS:
         raise LimitError("file.text_too_long", line=element.sourceline or 0, limit=limits.CHARACTERS)
-    return " ".join((written if written.isascii() else visible(written)).split())
+    return plain_text(written)
 
 
 def _words(element: Element) -> list[str]:
@@ -64,26 +63,18 @@ def _words(element: Element) -> list[str]:
     return (element.text or "").split()
 
 
-def quoted(element: Element) -> str:
-    return text(element)[:_LONGEST_QUOTE]
+def line_of(element: Element) -> int:
+    return element.sourceline or 0
 
 
 class Values:
-    """Reads the values of one file, and keeps its notes."""
+    """Reads the values of one file."""
 
-    def __init__(self, tags: TagNames) -> None:
-        self.tags = tags
-        self.notes: list[Message] = []
-        self._said: set[str] = set()
+    def __init__(self, tags: TagNames, notes: Notes) -> None:
+        self.tags, self._notes = tags, notes
 
     def note(self, key: str, where: Element, /, **arguments: Argument) -> None:
-        self.notes.append(message(key, line=where.sourceline or 0, **arguments))
-
-    def note_once(self, key: str, where: Element, /, **arguments: Argument) -> None:
-        """Of what is likely to hold for every run."""
-        if key not in self._said:
-            self._said.add(key)
-            self.note(key, where, **arguments)
+        self._notes.at(line_of(where), key, **arguments)
 
     def children(self, parent: Element | None) -> Children:
         """By name. Of a tag that comes twice the first is taken, with a note if the two differ."""
@@ -96,7 +87,7 @@ class Values:
             for child in parent:
                 first = found.setdefault(name := tags[child.tag], child)
                 if name not in _CONTAINERS and _words(first) != _words(child):
-                    self.note("value.tag_twice", child, tag=name, text=" ".join(_words(child))[:_LONGEST_QUOTE])
+                    self.note("value.tag_twice", child, tag=name, text=quoted(" ".join(_words(child))))
         return found
 
     def all(self, parent: Element, name: str) -> list[Element]:
@@ -107,15 +98,15 @@ class Values:
         if element is None or (written := element.text) is None:
             return None
         if len(element) and any((child.tail or "").strip() for child in element):  # as in 9<b>5</b>.5
-            self.note("value.not_a_number", element, tag=self.tags[element.tag], text=quoted(element) + "…")
+            self.note("value.not_a_number", element, tag=self.tags[element.tag], text=quoted(text(element)) + "…")
             return None
         value = parse_number(written)
         if value is None:
             if written.strip():
                 key = "value.not_detected" if says_not_detected(written) else "value.not_a_number"
-                self.note(key, element, tag=self.tags[element.tag], text=quoted(element))
+                self.note(key, element, tag=self.tags[element.tag], text=quoted(text(element)))
         elif value < 0 and not signed:
-            self.note("value.negative", element, tag=self.tags[element.tag], text=quoted(element))
+            self.note("value.negative", element, tag=self.tags[element.tag], text=quoted(text(element)))
             return None
         return value
 
@@ -127,7 +118,7 @@ class Values:
         written = block.get(f"{prefix}_distribution")
         distribution = _DISTRIBUTIONS.get(text(written).casefold() or "normal")
         if written is not None and distribution is None:
-            self.note("value.unknown_distribution", written, text=quoted(written))
+            self.note("value.unknown_distribution", written, text=quoted(text(written)))
             return None
         count = self.number(block.get(f"{prefix}_measurements"))
         return Uncertainty(

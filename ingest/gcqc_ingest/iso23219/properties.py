@@ -26,20 +26,24 @@ def _folded(name: str) -> str:
 _KEYWORDS = _OTHER_SPELLINGS | {_folded(names["ru"]): key for key, names in reversed(catalogue("property").items())}
 
 
+def keyword_of(name: str) -> str:
+    return _KEYWORDS.get(_folded(name), _folded(name))
+
+
 def read_properties(block: Element, values: Values) -> Iterator[Property]:
     for element in values.all(block, "method") or [block]:
         method = _method(element, values)
         for each in values.all(element, "property"):
             found = values.children(each)
-            name, value = _folded(text(found.get("p_name"))), values.number(found.get("p_value"), signed=True)
+            name, value = keyword_of(text(found.get("p_name"))), values.number(found.get("p_value"), signed=True)
             if not name:
                 values.note("value.nameless_property", each)
             elif value is not None:
                 uncertainty = values.uncertainty(values.children(found.get("uncertainty")), "q")
-                yield Property(_KEYWORDS.get(name, name), value, _unit(text(found.get("p_units"))), uncertainty, method)
+                yield Property(name, value, plain_unit(text(found.get("p_units"))), uncertainty, method)
 
 
-def _unit(written: str) -> str:
+def plain_unit(written: str) -> str:
     plain = unicodedata.normalize("NFKC", written).replace("^", "").replace("·m−3", "/m3").replace("·m-3", "/m3")
     return re.sub(r"[А-Яа-я]+|—", lambda word: _FROM_RUSSIAN.get(word[0], word[0]), plain)
 

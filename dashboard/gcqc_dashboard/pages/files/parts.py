@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import streamlit as st
 
 from gcqc_core.model.messages import Message
-from gcqc_core.store import files
 from gcqc_core.store.files import StoredReading
+from gcqc_core.store.originals import original
 from gcqc_dashboard import markup
 from gcqc_dashboard.view import View
 
@@ -24,7 +24,7 @@ def original_button(view: View, sha256: str | None, path: str, key: str, label: 
 
     def content() -> bytes:
         with database.read() as snapshot:
-            return files.original(snapshot, sha256)
+            return original(snapshot, sha256)
 
     name = re.sub(r"[^\w.+-]", "_", re.split(r"[/\\:]", path)[-1])
     label = label or view.t("files.download")

@@ -39,6 +39,18 @@ def show_trial(view: View, trial: Trial) -> None:
         left.code(changes.as_toml(), language="toml")
 
 
+def show_mapping(view: View, trial: Trial) -> None:
+    t, proposal = view.t, trial.proposal()
+    st.html(markup.heading(t("files.mapping")))
+    st.html(markup.quiet(t("files.mapping_explained" if proposal else "files.no_header")))
+    if proposal:
+        left, right = st.columns(2, gap="large")
+        left.code(proposal.as_toml(t), language="toml", wrap_lines=True)
+        if table := proposal.table:
+            read = _read(view, trial.reading_with(proposal.name, table))
+            right.html(markup.joined([markup.styled("strong", t("files.then"), "b"), *read]))
+
+
 @cache
 def _zones() -> list[str]:
     return sorted(available_timezones())
@@ -91,7 +103,7 @@ def _read(view: View, reading: Reading) -> Iterator[str]:
     if reading.runs:
         first = reading.runs[0]
         yield markup.facts(
-            {t("files.runs"): str(len(reading.runs)), t("files.first_run"): f"{first.time:%Y-%m-%d %H:%M} UTC"}.items()
+            {t("files.runs"): str(len(reading.runs)), t("files.first_run"): view.moment(first.time, None)}.items()
         )
         columns = [Column(t("run.component")), *(Column(t(f"run.{n}"), True) for n in ("amount", "retention", "area"))]
         rows = [[view.component(p.component), *(view.number(x, 7) for x in p[1:4])] for p in first.peaks[:_MOST_PEAKS]]

@@ -1,0 +1,102 @@
+"""The bytes of files, by their hash. Of a file that grows, each part is stored once."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from gcqc_core.model.files import Start
+from gcqc_core.store.batch import Batch
+from gcqc_core.store.snapshot import Snapshot, texts
+
+_PACKED_ABOVE_BYTES = 4 * 2**20
+_PARTS_PER_CHUNK = 100
+_WANTED = "SEMI JOIN hashes USING (sha256)"
+
+
+class _Part(NamedTuple):
+    record: int
+    sha256: str
+    content: bytes
+    grown_from: str | None
+    first_sha256: str | None
+
+
+def original(snapshot: Snapshot, sha256: str) -> bytes:
+    return dict(originals(snapshot, {sha256}))[sha256]
+
+
+def originals(snapshot: Snapshot, hashes: set[str]) -> Iterator[tuple[str, bytes]]:
+    """Each with its hash, a few at a time. No other query may run here until all are read."""
+    grown: list[_Part] = []
+    for part in _parts(snapshot, _WANTED, hashes=texts("sha256", hashes)):
+        if part.grown_from:
+            grown.append(part)
+        else:
+            yield part.sha256, part.content
+    for part in grown:
+        yield part.sha256, _whole(snapshot, part)
+
+
+def changed_originals(snapshot: Snapshot, scope: str, **arguments: object) -> Iterator[str]:
+    """The hashes that their bytes no longer give. A file that grew many times is still hashed only once."""
+    grown: list[_Part] = []
+    for part in _parts(snapshot, scope, **arguments):
+        if part.grown_from:
+            grown.append(part)
+        elif hashlib.sha256(part.content).hexdigest() != part.sha256:
+            yield part.sha256
+    so_far: dict[str | None, hashlib._Hash] = {}
+    for part in sorted(grown, key=lambda each: each.record):
+        if digest := so_far.pop(part.grown_from, None):
+            digest.update(part.content)
+        so_far[part.sha256] = digest or hashlib.sha256(_whole(snapshot, part))
+        if so_far[part.sha256].hexdigest() != part.sha256:
+            yield part.sha256
+
+
+def is_long(snapshot: Snapshot, sha256: str) -> bool:
+    return bool(snapshot.rows("SELECT 1 FROM originals WHERE sha256 = $hash AND unpacked_size > 0", hash=sha256))
+
+
+def save_originals(batch: Batch, contents: Mapping[str, bytes], starts: Mapping[str, Start]) -> None:
+    """Both are by hash. `starts` has what is already stored of the files that have grown."""
+    sql = f"SELECT sha256, coalesce(first_sha256, sha256) FROM originals {_WANTED}"
+    firsts = dict(batch.rows(sql, hashes=texts("sha256", {*contents, *(each.sha256 for each in starts.values())})))
+    new = {sha256: starts.get(sha256) for sha256 in contents if sha256 not in firsts}
+    parts = [contents[sha256][start.size if start else 0 :] for sha256, start in new.items()]
+    sizes = [len(part) if len(part) > _PACKED_ABOVE_BYTES else None for part in parts]
+    columns = {
+        "sha256": list(new),
+        "content": [pa.compress(p, "zstd", asbytes=True) if size else p for p, size in zip(parts, sizes, strict=True)],
+        "unpacked_size": sizes,
+        "grown_from": [start and start.sha256 for start in new.values()],
+        "first_sha256": [start and firsts[start.sha256] for start in new.values()],
+    }
+    batch.append("originals", pa.table(columns))
+
+
+def _whole(snapshot: Snapshot, last: _Part) -> bytes:
+    scope = "WHERE $first IN (sha256, first_sha256)"
+    known: dict[str | None, _Part] = {part.sha256: part for part in _parts(snapshot, scope, first=last.first_sha256)}
+    chain = [last]
+    while earlier := known.pop(chain[-1].grown_from, None):
+        chain.append(earlier)
+    return b"".join(part.content for part in reversed(chain))
+
+
+def _parts(snapshot: Snapshot, scope: str, **arguments: object) -> Iterator[_Part]:
+    for chunk in snapshot.chunks(f"SELECT originals.* FROM originals {scope}", _PARTS_PER_CHUNK, **arguments):
+        for row in chunk.to_pylist():  # `verify` reads older formats as they are, and those lack some columns
+            content = _unpacked(row["content"] or b"", row.get("unpacked_size"))
+            yield _Part(row["record"], row["sha256"], content, row.get("grown_from"), row.get("first_sha256"))
+
+
+def _unpacked(content: bytes, size: int | None) -> bytes:
+    """Damaged bytes are given as they are, and then do not match their hash."""
+    if size is not None:
+        with suppress(OSError, TypeError, ValueError, MemoryError):
+            return bytes(pa.decompress(content, size, "zstd", asbytes=True))
+    return content

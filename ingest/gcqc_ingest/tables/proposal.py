@@ -1,0 +1,188 @@
+"""A mapping for a table, worked out from its headings and first rows, for a person to check."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+from pydantic import ValidationError
+
+from gcqc_core.model import components, units
+from gcqc_core.model.messages import BadFileError, Message, message
+from gcqc_core.settings.fields import DateOrder
+from gcqc_core.settings.schema import Settings
+from gcqc_core.settings.tables import PEAK_NUMBERS, PROPERTY, Meaning, Table
+from gcqc_core.text import Translator
+from gcqc_ingest import limits
+from gcqc_ingest.numbers import parse_number, plain_text
+from gcqc_ingest.tables.headings import meaning_of
+from gcqc_ingest.tables.layouts import HEADER_WITHIN, headings
+from gcqc_ingest.tables.reader import ENDINGS, sheets_of
+from gcqc_ingest.times import Doubt, WrongDateOrderError, parse_time
+from gcqc_ingest.toml import written
+
+WANTING = ("table.no_mapping", "table.misfit")  # the refusals that a mapping would cure
+_ROWS_LOOKED_AT = 2000
+_LONGEST_CELL = 200
+_CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[AP]M|Z|[+-]\d\d:?\d\d)?", re.IGNORECASE)
+_EITHER_ORDER = re.compile(r"\d\d?([-/])\d\d?\1\d")
+_ORDERS: tuple[DateOrder, ...] = ("day_first", "month_first")
+
+_Values = dict[str, list[str]]  # what is written under each heading
+
+
+@dataclass
+class Proposal:
+    name: str
+    columns: dict[str, Meaning | None]  # by heading; None for those that are not understood
+    options: dict[str, Any] = field(default_factory=dict)
+    remarks: list[Message] = field(default_factory=list)
+
+    @property
+    def table(self) -> Table | None:
+        """None while it lacks something that every mapping needs."""
+        try:
+            return Table(columns={name: str(each) for name, each in self.columns.items() if each}, **self.options)
+        except ValidationError:
+            return None
+
+    def as_toml(self, t: Translator) -> str:
+        lines = [f"# {plain_text(written(t.say(each))[1:-1])}".replace('\\"', '"') for each in self.remarks]
+        if self.options:
+            lines += [f"[tables.{self.name}]", *(f"{key} = {written(each)}" for key, each in self.options.items()), ""]
+        lines.append(f"[tables.{self.name}.columns]")
+        for heading, meaning in self.columns.items():
+            lines.append(f"{written(heading)} = {written(str(meaning))}" if meaning else f'# {written(heading)} = ""')
+        return "\n".join([*lines, ""])
+
+
+def propose(path: str, content: bytes, settings: Settings) -> Proposal | None:
+    """None if nothing in the file looks like a header."""
+    aliases = {components.fold(name): known for name, known in settings.aliases.components.items()}
+    try:
+        values = max(_candidates(content), key=lambda each: _likeness(each, aliases), default=None)
+    except BadFileError:
+        return None
+    if not values:
+        return None
+    proposal = Proposal(_free_name(path, settings), {each: _meaning(each, values[each], aliases) for each in values})
+    if not path.lower().endswith(ENDINGS):
+        proposal.options["files"] = "*" + os.path.splitext(path)[1]
+    _settle_kind(proposal, values)
+    _settle_units(proposal, values)
+    _settle_date_order(proposal, values, settings.date_order)
+    if proposal.table is None:
+        proposal.remarks.append(message("table.incomplete"))
+    elif None in proposal.columns.values():
+        proposal.remarks.append(message("table.passed_over"))
+    return proposal
+
+
+def _candidates(content: bytes) -> Iterator[_Values]:
+    """Each row that could be a header, with what lies below it."""
+    for sheet in sheets_of(content, []):
+        rows = [row.cells[: limits.COLUMNS] for row in islice(sheet.rows, _ROWS_LOOKED_AT)]
+        for number, cells in enumerate(rows[:HEADER_WITHIN]):
+            names = {name: index for index, name in enumerate(headings(cells)) if 0 < len(name) <= _LONGEST_CELL}
+            if len(names) > 1 and not any(parse_number(name) is not None or _kind_of_time(name) for name in names):
+                below = [row for row in rows[number + 1 :] if row != cells]
+                yield {
+                    name: [text for row in below if index < len(row) and (text := row[index].strip()[:_LONGEST_CELL])]
+                    for name, index in names.items()
+                }
+
+
+def _likeness(values: _Values, aliases: dict[str, str]) -> tuple[int, int]:
+    return sum(meaning_of(heading, aliases) is not None for heading in values), len(values)
+
+
+def _free_name(path: str, settings: Settings) -> str:
+    stem = "-".join(re.findall(r"[a-z]+", os.path.splitext(os.path.basename(path))[0].lower()))[:30] or "export"
+    names = (stem, *(f"{stem}-{number}" for number in range(2, len(settings.tables) + 3)))
+    return next(name for name in names if name not in settings.tables)
+
+
+def _meaning(heading: str, values: Sequence[str], aliases: dict[str, str]) -> Meaning | None:
+    """Times and names of components show by their values, in whatever language the heading is."""
+    meaning, some = meaning_of(heading, aliases), values[:50]
+    if meaning and meaning.field == "sampled_at":
+        return meaning
+    kinds = [_kind_of_time(each) for each in some if not each.isdigit() or (meaning and meaning.field == "time")]
+    if 2 * sum(map(bool, kinds)) > len(some):
+        return Meaning("time" if "time" in kinds else "date")
+    if 2 * sum(bool(components.identify(each) or aliases.get(components.fold(each))) for each in some) > len(some):
+        return Meaning("component")
+    if meaning and some and meaning.field == "time":
+        return Meaning("retention_time") if parse_number(some[-1]) is not None else meaning
+    if meaning and some and not meaning.unit and meaning.field in (*PEAK_NUMBERS, PROPERTY):
+        return meaning_of(f"{heading} ({some[0].strip('()[]')})", aliases) or meaning  # a row of units
+    return meaning
+
+
+def _kind_of_time(text: str) -> str | None:
+    if _CLOCK.fullmatch(text):
+        return "time"
+    try:
+        is_date = parse_time(text, "UTC", "day_first").doubt is Doubt.DATE_ONLY
+    except WrongDateOrderError:
+        is_date = ":" not in text
+    except ValueError:
+        return None
+    return "date" if is_date or re.search(r" 0?0:00(:00)?$", text) else "time"
+
+
+def _settle_kind(proposal: Proposal, values: _Values) -> None:
+    """A row for each peak or for each run, not both; and no meaning twice."""
+    columns, seen = proposal.columns, set[Meaning]()
+    by_peak = Meaning("component") in columns.values()
+    for heading, meaning in columns.items():
+        if meaning and (
+            meaning._replace(unit="") in seen or (meaning.field in PEAK_NUMBERS and bool(meaning.subject) == by_peak)
+        ):
+            columns[heading] = None
+        elif meaning:
+            seen.add(meaning._replace(unit=""))
+    times = [
+        each for heading, meaning in columns.items() if meaning == Meaning("time") for each in values[heading][-5:]
+    ]
+    if not all(map(_CLOCK.fullmatch, times)):  # it has the date in it
+        columns |= {heading: None for heading, meaning in columns.items() if meaning == Meaning("date")}
+    elif times and Meaning("date") not in seen:
+        columns |= {heading: None for heading, meaning in columns.items() if meaning == Meaning("time")}
+
+
+def _settle_units(proposal: Proposal, values: _Values) -> None:
+    columns = proposal.columns
+    amounts = {heading: each for heading, each in columns.items() if each and each.field == "amount"}
+    for heading, meaning in amounts.items():
+        if meaning.unit not in ("", "%") and not units.amount_unit(meaning.unit):
+            columns[heading] = None
+            proposal.remarks.append(message("table.odd_unit", column=heading, text=meaning.unit))
+    if unstated := {heading: each for heading, each in amounts.items() if each.unit in ("", "%")}:
+        cells = (text for heading, each in columns.items() if each == Meaning("unit") for text in values[heading])
+        is_in_column = Meaning("unit") in columns.values() and "%" not in cells
+        largest = max((parse_number(each.rstrip("%")) or 0 for name in unstated for each in values[name]), default=0)
+        unit = "" if is_in_column else "mol_fr" if 0.3 < largest <= 1 else "mol%"
+        columns |= {heading: each._replace(unit=unit) for heading, each in unstated.items()}
+        proposal.remarks += [message("table.unit_assumed", text=unit)] if unit else []
+
+
+def _settle_date_order(proposal: Proposal, values: _Values, usual: DateOrder) -> None:
+    dated = (heading for heading, each in proposal.columns.items() if each and each.field in ("date", "time"))
+    dates = [each for heading in dated for each in values[heading] if _EITHER_ORDER.match(each)]
+    possible = [order for order in _ORDERS if not any(_is_other_order(each, order) for each in dates)]
+    if dates and len(possible) == 1:
+        proposal.options["date_order"] = possible[0]
+    elif dates:
+        proposal.options["date_order"] = usual
+        proposal.remarks.append(message("table.order_assumed", text=dates[0]))
+
+
+def _is_other_order(text: str, order: DateOrder) -> bool:
+    try:
+        parse_time(text, "UTC", order)
+    except ValueError as error:
+        return isinstance(error, WrongDateOrderError)
+    return False
