@@ -34,3 +34,19 @@ def test_a_file_shows_its_line_and_the_settings_that_were_tried_read_it_again(br
         visitor.page.reload()
         visitor.sees("Earlier readings")
         expect(visitor.row("Rejected")).to_contain_text("the other way round")
+
+
+def test_a_table_shows_the_mapping_that_reads_it(browser, visitor, tmp_path):
+    drop(
+        tmp_path / "feed" / "GC" / "log.csv",
+        "Отчет\n\nДата;Метан, % мол.;Тревога\n05.03.2024 06:00;97,25;0\n".encode("cp1251"),
+    )
+    with Service(tmp_path / "site", "serve", tmp_path / "feed") as service:
+        eventually(lambda: service.export("files"))
+        visitor.open(service, "files")
+        visitor.main.get_by_role("link", name="log.csv").click()
+        visitor.sees("A mapping for this table")
+        expect(visitor.row("97.25")).to_contain_text("CH₄")
+        drop(service.site / "gcqc.toml", visitor.main.locator("code").last.inner_text().encode())
+        (found,) = eventually(lambda: service.export("peaks"))
+        assert (found["time"], found["component"], found["mol_percent"]) == ("2024-03-05T06:00:00Z", "methane", 97.25)

@@ -45,8 +45,10 @@ class AnalysisFunction:
         turns, start = roots[np.isreal(roots)].real, self.areas[0]
         return turns[turns < start].max(initial=-np.inf), turns[turns >= start].min(initial=np.inf)
 
-    def rises(self, first: float, last: float) -> bool:
-        return bool(self.slope(np.array(self.areas[0])) > 0 and self._branch[0] < first and last < self._branch[1])
+    def rises(self) -> bool:
+        """All through the areas that it was fitted to."""
+        first, last = self.areas
+        return bool(self.slope(np.array(first)) > 0 and self._branch[0] < first and last < self._branch[1])
 
     def unturned(self, area: Floats) -> Floats:
         """NaN for an area beyond a turning point, where the function means nothing."""

@@ -35,6 +35,11 @@ class GcqcError(Exception):
         self.message = Message(key, arguments)
 
 
+def require_reason(reason: str) -> None:
+    if not reason.strip():
+        raise GcqcError("site.needs_reason")
+
+
 class BadFileError(GcqcError):
     """A file that cannot be taken in."""
 

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from gcqc_core.model.findings import RANKS, RECALCULATION
 from gcqc_core.model.handling import Handling, Step, StepKind, Window
-from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.messages import GcqcError, require_reason
 from gcqc_core.monitor.incidents import follow_incidents
 from gcqc_core.quality.diagnosis import Cause
 from gcqc_core.quality.incidents import Incident
@@ -89,8 +89,7 @@ def take_step(batch: Batch, rules: Rules, incident_id: str, kind: StepKind, text
 
 
 def add_window(batch: Batch, window: Window) -> None:
-    if not window.reason.strip():
-        raise GcqcError("site.needs_reason")
+    require_reason(window.reason)
     if not max(window.starts_at, batch.now) < window.ends_at <= window.starts_at + LONGEST_QUIET:
         raise GcqcError("incident.needs_end", days=LONGEST_QUIET.days)
     if window not in (windows := handling.current_windows(batch)):

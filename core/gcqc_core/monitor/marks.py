@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from gcqc_core.model.marks import Mark, MarkKind
-from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.messages import GcqcError, require_reason
 from gcqc_core.monitor.judge import judge_charts
 from gcqc_core.quality.charts.gases import gases_of
 from gcqc_core.quality.charts.lines import FEWEST_POINTS
@@ -13,8 +13,7 @@ from gcqc_core.store.batch import Batch
 
 
 def add(batch: Batch, rules: Rules, mark: Mark) -> None:
-    if not mark.reason.strip():
-        raise GcqcError("site.needs_reason")
+    require_reason(mark.reason)
     exclusions = [each for each in rules.marks if each.kind == MarkKind.EXCLUSION]
     gases = gases_of(charts.history_of(batch, mark.analyser), [*exclusions, replace(mark, kind=MarkKind.BASELINE)], ())
     count = sum(int(gas.used[period].sum()) for gas in gases for _, period in gas.approved)
@@ -25,8 +24,7 @@ def add(batch: Batch, rules: Rules, mark: Mark) -> None:
 
 
 def withdraw(batch: Batch, rules: Rules, mark: Mark, reason: str) -> None:
-    if not reason.strip():
-        raise GcqcError("site.needs_reason")
+    require_reason(reason)
     if mark in rules.marks:
         others = [each for each in rules.marks if each != mark]
         _change(batch, rules, others, replace(mark, reason=reason), f"{mark.kind}_withdrawn")

@@ -13,7 +13,7 @@ from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.files import Outcome, Reading, Receipt
 from gcqc_core.model.handling import StepKind, Window
 from gcqc_core.model.marks import Mark
-from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.messages import GcqcError, require_reason
 from gcqc_core.model.notes import Note
 from gcqc_core.model.people import SYSTEM, Actor, Role
 from gcqc_core.model.reviews import Decision
@@ -216,15 +216,13 @@ class Monitor:
         return Registration(version, len(moments))
 
     def add_note(self, note: Note, actor: Actor) -> None:
-        if not note.text.strip():
-            raise GcqcError("site.needs_reason")
+        require_reason(note.text)
         with self._writing(actor) as batch:
             if note not in (notes := decisions.current_notes(batch)):
                 self._change_notes(batch, [*notes, note], note, "note_added")
 
     def withdraw_note(self, note: Note, actor: Actor, reason: str) -> None:
-        if not reason.strip():
-            raise GcqcError("site.needs_reason")
+        require_reason(reason)
         with self._writing(actor) as batch:
             if note in (notes := decisions.current_notes(batch)):
                 self._change_notes(
@@ -239,8 +237,7 @@ class Monitor:
 
     def choose_revision(self, run_id: str, actor: Actor, reason: str) -> None:
         """Make a run the current one among its revisions."""
-        if not reason.strip():
-            raise GcqcError("site.needs_reason")
+        require_reason(reason)
         with self._writing(actor) as batch:
             moment = judging.moment_of_run(batch, run_id)
             if not len(moment):

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from gcqc_core.model.cylinders import EXPIRY_WARNING_DAYS
 from gcqc_core.model.functions import Curve, Primary
-from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.messages import GcqcError, require_reason
 from gcqc_core.model.notes import NoteKind
 from gcqc_core.model.tables import records_of
 from gcqc_core.monitor.judge import judge, judge_charts
@@ -53,7 +53,7 @@ def nonlinearity_of(
 
 def approve(batch: Batch, rules: Rules, selection: Selection, seen: str, reason: str, *, is_applied: bool) -> None:
     """`seen` is the id of the fits that the person had before them."""
-    _require(reason)
+    require_reason(reason)
     found = work_out(batch, rules, selection)
     if found is None or found.id != seen:
         raise GcqcError("primary.changed")
@@ -66,7 +66,7 @@ def approve(batch: Batch, rules: Rules, selection: Selection, seen: str, reason:
 
 
 def withdraw(batch: Batch, rules: Rules, primary_id: str, reason: str) -> None:
-    _require(reason)
+    require_reason(reason)
     if primary := next((each for each in rules.primaries if each.id == primary_id), None):
         primaries.retire_primary(batch, primary)
         _changed(batch, rules, primary, "primary_withdrawn", reason)
@@ -84,17 +84,12 @@ def _changed(batch: Batch, rules: Rules, primary: Primary, action: str, reason: 
 
 def set_excluded(batch: Batch, run_id: str, reason: str, *, is_excluded: bool) -> None:
     """An approved calibration stays as it was approved."""
-    _require(reason)
+    require_reason(reason)
     if not len(judging.moment_of_run(batch, run_id)):
         raise GcqcError("site.no_such_run", id=run_id)
     if is_excluded != (run_id in primaries.excluded_runs(batch)):
         primaries.save_exclusion(batch, run_id, reason if is_excluded else None)
         batch.audit("injection_excluded" if is_excluded else "injection_restored", run_id=run_id, reason=reason)
-
-
-def _require(reason: str) -> None:
-    if not reason.strip():
-        raise GcqcError("site.needs_reason")
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import pyarrow.compute as pc
 
-from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.messages import GcqcError, require_reason
 from gcqc_core.model.reviews import Decision
 from gcqc_core.store import reviews
 from gcqc_core.store.batch import Batch
@@ -14,8 +14,7 @@ def review(
     batch: Batch, selection: Selection, wanted: RunFilter, decision: Decision, reason: str, seen: int | None
 ) -> int:
     """`seen` is the batch at which the person was looking: what came after it is not covered. Returns how many runs."""
-    if not reason.strip():
-        raise GcqcError("site.needs_reason")
+    require_reason(reason)
     seen = min(seen or batch.number, batch.number - 1)
     with batch.as_of(seen):
         runs = reviews.runs_to_review(

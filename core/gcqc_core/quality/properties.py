@@ -177,3 +177,8 @@ class Properties:
     def annex_l(self) -> dict[str, Floats]:
         gas = self._gas
         return results.annex_l(gas.names, gas.result, self.concentrations_g_m3, self.compression_factor)
+
+
+def unit_of(name: str) -> str:
+    """Of a property, or else of a component."""
+    return iso6976.FORMULAS[name].unit if name in iso6976.FORMULAS else "mol%"

@@ -11,6 +11,7 @@ from gcqc_core.model.tables import nullable, picked
 from gcqc_core.monitor.cases import Case, cases_of
 from gcqc_core.monitor.costs import Assessment
 from gcqc_core.quality.incidents import Incident
+from gcqc_core.quality.properties import unit_of
 from gcqc_core.quality.recalculation.costs import Cost, Estimate
 from gcqc_core.quality.rules import Rules
 from gcqc_core.standards.iso6976 import FORMULAS
@@ -54,10 +55,6 @@ def _incidents(snapshot: Snapshot, selection: Selection, incident_id: str | None
     return [found[0]]
 
 
-def _unit(name: str) -> str:
-    return FORMULAS[name].unit if name in FORMULAS else "mol%"
-
-
 def _corrections(case: Case, assessment: Assessment) -> Iterator[pa.Table]:
     for runs, found in assessment.corrections():
         names = found.names
@@ -67,7 +64,7 @@ def _corrections(case: Case, assessment: Assessment) -> Iterator[pa.Table]:
         columns = [
             pa.repeat(case.incident.id, len(run)),
             *(runs[name].take(run) for name in ("id", "analyser", "stream", "time")),
-            *(picked(texts, column) for texts in (names, list(map(_unit, names)))),
+            *(picked(texts, column) for texts in (names, list(map(unit_of, names)))),
             *(
                 nullable(x[run, column].round(_DECIMALS))
                 for x in (found.reported, found.corrected, found.low, found.high)
@@ -90,7 +87,7 @@ def _amounts(cost: Cost) -> Iterator[dict[str, object]]:
         biases = dict(zip(("bias", "bias_low", "bias_high"), (round(each, _DECIMALS) for each in bias), strict=True))
         return {"name": name, "unit": unit, "reported": reported and round(reported, _DECIMALS), **biases}
 
-    yield from (row(each.name, _unit(each.name), each.reported, each.bias) for each in cost.biases)
+    yield from (row(each.name, unit_of(each.name), each.reported, each.bias) for each in cost.biases)
     if cost.billing and cost.energy:
         yield row("energy", cost.billing.unit, None, cost.energy)
     if cost.billing and cost.money:

@@ -99,6 +99,11 @@ class Balance:
     def closed(self, measured: Floats | None = None) -> Step:
         """Of the measured components alone: normalised, or with methane by difference. NaN where it is not whole."""
         measured = np.where(self.is_whole[:, None], self.measured if measured is None else measured, np.nan)
-        if self.gas.by_difference:
-            return composition.by_difference(measured, self.room, self.gas.methane)
-        return composition.normalised(measured, self.room)
+        return closed(self.gas, measured, self.room)
+
+
+def closed(gas: Compositions, measured: Floats, room: Floats) -> Step:
+    """Amounts made to fill `room`, in the way that is set for this gas."""
+    if gas.by_difference:
+        return composition.by_difference(measured, room, gas.methane)
+    return composition.normalised(measured, room)

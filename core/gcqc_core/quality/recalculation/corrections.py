@@ -14,10 +14,9 @@ from gcqc_core.quality.compositions import UNKNOWN, Compositions
 from gcqc_core.quality.diagnosis import Cause
 from gcqc_core.quality.properties import HEADLINES, Properties
 from gcqc_core.quality.recalculation.amounts import Amounts, Basis, Setting
-from gcqc_core.quality.recalculation.balance import Balance
+from gcqc_core.quality.recalculation.balance import Balance, closed
 from gcqc_core.quality.responses import Responses
 from gcqc_core.quality.rules import Rules
-from gcqc_core.standards.gost31371 import composition
 
 
 class Assumption(StrEnum):
@@ -72,7 +71,8 @@ class Corrections:
         self._gas, self._grounds, self._responses = gas, grounds, Responses.of(gas)
         self._setting = Setting(gas.setup, grounds.rules, grounds.calibrations, gas.by_analyser)
         self.names = [*gas.names, *HEADLINES]
-        self.reported = self._with_properties(self._closed(gas.result))
+        self._as_reported = self._closed(gas.result)
+        self.reported = self._with_properties(self._as_reported)
         self.candidates = np.array([self._with_properties(self._composition(each)) for each in grounds.assumptions])
         is_known = ~np.isnan(self.candidates[:, :, 0] + self.reported[:, 0])
         is_known[[each is Assumption.AS_REPORTED for each in grounds.assumptions]] = False
@@ -95,20 +95,14 @@ class Corrections:
         gas = self._gas
         constants, measured = (np.nan_to_num(amounts) * each for each in (gas.by_other_method, ~gas.by_other_method))
         measured[np.isnan(gas.raw_sum) | (across(measured) <= 0)] = np.nan
-        room = 100 - across(constants)
-        step = (
-            composition.by_difference(measured, room, gas.methane)
-            if gas.by_difference
-            else composition.normalised(measured, room)
-        )
-        return step.amounts + constants
+        return closed(gas, measured, 100 - across(constants)).amounts + constants
 
     def _composition(self, assumption: Assumption) -> Floats:
         gas, grounds = self._gas, self._grounds
         if assumption is Assumption.CONTROL:
             return self._by_controls()
         if assumption is Assumption.AS_REPORTED:
-            return self._closed(gas.result)
+            return self._as_reported
         amounts = self._after if assumption is Assumption.AFTER else self._before
         if assumption is Assumption.LAST_GOOD:
             amounts = Amounts(self._responses, replace(self._setting, pick=self._last_good))

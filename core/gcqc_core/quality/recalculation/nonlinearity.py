@@ -10,6 +10,7 @@ from gcqc_core.model.functions import AnalysisFunction, Curve
 from gcqc_core.model.tables import Flags, Floats, across
 from gcqc_core.quality.compositions import Compositions
 from gcqc_core.quality.properties import Properties
+from gcqc_core.quality.recalculation.balance import closed
 from gcqc_core.quality.recalculation.direct import one_point_error
 from gcqc_core.standards.gost31371 import composition
 
@@ -89,10 +90,6 @@ def _in_heat(
             errors = _errors(functions[name], certified[name], true[:, column])
             raw[:, column] += errors.error
             is_extrapolated |= errors.is_extrapolated
-    room = across(true)
-    closed = (
-        composition.by_difference(raw, room, gas.methane) if gas.by_difference else composition.normalised(raw, room)
-    )
-    right, found = (Properties(gas, each).value(HEAT) for each in (true, closed.amounts))
+    right, found = (Properties(gas, each).value(HEAT) for each in (true, closed(gas, raw, across(true)).amounts))
     known = ~np.isnan(right + found)
     return Errors(right[known], (found - right)[known], is_extrapolated[known])

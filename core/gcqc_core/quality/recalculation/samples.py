@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class Samples:
         self._gas, self._starts, self._method = gas, starts, gas.setup.analyser.normalisation
         self._injections = np.diff(starts, append=len(gas))
         responses = Responses.of(gas)
-        self._of_runs = Amounts(responses, Setting(gas.setup, rules, calibrations, gas.by_analyser))
+        self._of_runs = partial(Amounts, responses, Setting(gas.setup, rules, calibrations, gas.by_analyser))
         self._amounts = amounts = Amounts(
             responses.means(starts), Setting(gas.setup, rules, calibrations, {analyser: np.arange(len(starts))})
         )
@@ -78,7 +78,8 @@ class Samples:
             return constrained_fit(balance, budget)
         step, own = balance.closed(), slice(len(gas.names))
         if self._method == "run_by_run":
-            runs = Balance(gas, self._of_runs, self._of_runs.x, gas.reported, gas.result)
+            amounts = self._of_runs()
+            runs = Balance(gas, amounts, amounts.x, gas.reported, gas.result)
             step = step._replace(amounts=balance.closed(mean_of_each(runs.closed().amounts, self._starts)).amounts)
         scatter, rest = (each[:, own, own] * outer(balance.measured) for each in budget[:2])
         return step, Budget(scatter, rest, budget.degrees)
@@ -107,7 +108,7 @@ class Samples:
         total = np.maximum(total, 0)
         return np.sqrt(total), coverage_factor(total, total - rest, self._budget.degrees[:, None])
 
-    def results(self, properties: Sequence[str] = tuple(iso6976.FORMULAS)) -> Iterator[Recalculated]:
+    def results(self, properties: Sequence[str]) -> Iterator[Recalculated]:
         balance, names = self._balance, self._gas.names
         u, k = self._uncertainty(*(np.diagonal(each, axis1=1, axis2=2) for each in self.covariances))
         correlations = self.covariances[0] / outer(np.where(u > 0, u, np.nan))

@@ -43,7 +43,7 @@ def choose_function(points: Points) -> Choice:
         except FitError as error:
             return Choice(tried, problem=error.message)
         if fit.gamma <= GREATEST_GAMMA:
-            if fit.function.rises(*fit.function.areas):
+            if fit.function.rises():
                 return Choice(tried, fit)
             return Choice(tried, problem=message("primary.turning_point", order=order))
     best, order = min(each.gamma for each in tried), len(tried)

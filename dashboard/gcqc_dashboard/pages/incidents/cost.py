@@ -6,8 +6,8 @@ import streamlit as st
 
 from gcqc_core.monitor.cases import Case
 from gcqc_core.monitor.costs import Assessment
+from gcqc_core.quality.properties import unit_of
 from gcqc_core.quality.recalculation.costs import Bias, Cost
-from gcqc_core.standards.iso6976 import FORMULAS
 from gcqc_dashboard import controls, markup
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.view import View
@@ -72,7 +72,7 @@ def _headline(view: View, heat: Bias) -> str:
 
 
 def _named(view: View, name: str) -> str:
-    return f"{view.t.quantity(name)}, {view.t.unit(FORMULAS[name].unit if name in FORMULAS else 'mol%')}"
+    return markup.joined([view.t.quantity(name), markup.nowrap(view.t.unit(unit_of(name)))], ", ")
 
 
 def _written(view: View, value: str, low: str, high: str) -> tuple[str, str]:
