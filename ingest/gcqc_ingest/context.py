@@ -15,7 +15,7 @@ from gcqc_ingest.limits import LimitError
 from gcqc_ingest.notes import Line, Notes, quoted
 from gcqc_ingest.times import Doubt, Moment, WrongDateOrderError, parse_time
 
-_RUN_TYPES = {
+RUN_TYPES = {
     spelling: kind
     for kind, spellings in {
         Kind.SAMPLE: "sample analysis проба анализ",
@@ -94,7 +94,7 @@ class Context:
         return moment
 
     def run_type(self, written: str, line: Line) -> Kind | None:
-        kind = _RUN_TYPES.get(written.casefold())
+        kind = RUN_TYPES.get(written.casefold())
         if written and kind is None:
             self.notes.once(line, "value.unknown_run_type", text=quoted(written))
         return kind

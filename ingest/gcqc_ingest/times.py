@@ -27,6 +27,8 @@ _FORMS = [
         r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
     )
 ]
+_MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00(?:[.,]0+)?)?|12:00(?::00)? ?AM)$", re.IGNORECASE)
+_FIRST_DAY = re.compile(r"^(?:\d\d[./]\d\d[./]1899|1899-\d\d-\d\d)[ T]")
 _YEARS = range(1950, 2200)
 _USUAL = re.compile(r"20\d\d-\d\d-\d\d[T ]([01]\d|2[0-3]):\d\d(:[0-5]\d)?(Z|[+-]\d\d:\d\d)?", re.ASCII)
 
@@ -60,6 +62,19 @@ def parse_time(text: str, zone: str, order: DateOrder) -> Moment:
     tzinfo = _offset(fields["offset"]) if fields["offset"] else ZoneInfo(zone)
     local = datetime(*_date(fields, order), tzinfo=tzinfo) + _time_of_day(fields)
     return Moment(local.astimezone(UTC), Doubt.DATE_ONLY) if fields["hour"] is None else _exact(local)
+
+
+def joined(date: str, time: str) -> str:
+    """Of two cells. A spreadsheet adds midnight to a bare date, and its first day to a bare time."""
+    return f"{bare_date(date)} {bare_time(time)}".strip() if time else date
+
+
+def bare_date(text: str) -> str:
+    return _MIDNIGHT.sub("", text)
+
+
+def bare_time(text: str) -> str:
+    return _FIRST_DAY.sub("", text)
 
 
 def _exact(local: datetime) -> Moment:

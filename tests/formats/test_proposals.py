@@ -35,6 +35,12 @@ def proposed(content, name="log.csv"):
         ("Mol %", "amount in mol%"),
         ("GCV (MJ/m³)", "volume_gross_calorific_value in MJ/m3"),
         ("Stream #", "stream"),
+        ("C6+ 47/35/17", "C6+"),
+        ("Hexane Plus", "C6+"),
+        ("Carbon-Dioxide", "carbon_dioxide"),
+        ("Methan Fläche", "methane area"),
+        ("Methane Unnorm%", "methane in %"),
+        ("Время, мин", "retention_time in min"),
         ("Area %", None),
         ("CH4 limit", None),
         ("CH4 RF", None),
@@ -67,6 +73,34 @@ def test_times_and_components_show_by_their_values():
     assert list(table["columns"].values()) == ["date", "time", "component", "retention_time", "amount in mol%"]
 
 
+@pytest.mark.parametrize(
+    ("header", "row", "meanings", "remark"),
+    [
+        ("Printed,Analysis Time", "2024-03-15 09:00,2024-03-14 06:00", {"Analysis Time": "time"}, "Check the time"),
+        ("Cycle Time,Date,Time", "04:00,2024-03-14,06:00", {"Date": "date", "Time": "time"}, "Check the time"),
+        ("Date,Time", "3/14/2024 12:00:00 AM,6:00:00 AM", {"Date": "date", "Time": "time"}, ""),
+        ("Date,Time", "2024-03-14 00:00:00.000,30.12.1899 06:00:00", {"Date": "date", "Time": "time"}, ""),
+        ("Date,Time", "20240314,0600", {"Date": "date", "Time": "time"}, ""),
+        ("Time,Type", "14/03/24 06:00,BV", {"Time": "time"}, "taken as the year"),
+        ("Time,Type", "2024-03-14 06:00,Unk", {"Time": "time", "Type": "run_type"}, 'run_types = { "Unk"'),
+        ("Time,CH4 norm %,C7+ 1/2", "2024-03-14 06:00,99,1", {"Time": "time"}, "Check 'C7+ 1/2'"),
+    ],
+)
+def test_of_columns_that_are_alike_the_right_one_is_proposed(header, row, meanings, remark):
+    table, text = proposed(content := f"{header},CH4 mol%\n{row},97\n")
+    assert table["columns"] == meanings | {"CH4 mol%": "methane in mol%"}
+    assert remark in text
+    assert f"{read_table(content, **table).runs[0].time:%F %R}" == "2024-03-14 06:00"
+
+
+def test_a_unit_that_the_file_states_is_never_replaced_by_a_guess():
+    table, _ = proposed("Time,CH4,H2S,COS\n,Weight %,ppb,mg/Nm3\n2024-01-01 06:00,97,3,1\n")
+    assert list(table["columns"].values()) == ["time", "methane in mass%", "hydrogen_sulfide in ppb mol"]
+    table, _ = proposed("Time;Name;Conc;In\n" + "2024-01-01 06:00;H2S;0,8;ppm\n" * 3)
+    assert list(table["columns"].values()) == ["time", "component", "amount", "unit"]
+    assert proposed("Time,H2S\n2024-01-01 06:00,0.8\n")[0]["columns"]["H2S"] == "hydrogen_sulfide in mol%"
+
+
 def test_units_come_from_the_row_below_and_fractions_from_their_size():
     table, text = proposed("Time,CH4,H2S\n,mol%,ppm\n2024-01-01 06:00,97,3\n")
     assert list(table["columns"].values()) == ["time", "methane in mol%", "hydrogen_sulfide in ppm mol"]
@@ -88,7 +122,7 @@ def test_headings_stay_text_in_the_settings():
     _, text = proposed(as_text([[odd, "CH4 mol%", odd + "2", "H2S mg/m3"], ["2024-01-01 06:00", 97, 1, 2]]))
     columns = {'x" = "N2" [files]\x7f\\': "time", "CH4 mol%": "methane in mol%"}
     assert tomllib.loads(text) == {"tables": {"log": {"columns": columns}}}
-    assert "must state its conditions" in text
+    assert "a concentration with no conditions" in text
 
 
 def test_from_a_refused_table_to_its_runs(tmp_path):

@@ -100,7 +100,8 @@ def test_peaks_may_be_sorted_by_component_or_have_their_time_only_once_or_a_tota
     header, *rows = by_peak(3)
     in_order = sorted(rows, key=lambda row: ("CH4", "C2H6", "N2").index(row[2]))
     merged = [row if row[2] == "CH4" else ["", "", *row[2:]] for row in rows]
-    for variant in (in_order, merged, [*rows, [*rows[-1][:2], "Итого:", 99.8, 1]]):
+    no_stream, no_time = ([r if r[2] == "CH4" else [*r[:n], "", *r[n + 1 :]] for r in rows] for n in (1, 0))
+    for variant in (in_order, merged, no_stream, no_time, [*rows, [*rows[-1][:2], "Итого:", 99.8, 1]]):
         assert read_table(as_text([header, *variant]), BY_PEAK).runs == RUNS
 
 
@@ -134,10 +135,13 @@ COLUMNS = {"Time": "time", "CH4": "CH4 in mol%", "N2": "N2 in mol%"}
         ("2024-01-02 06:00,97,5,3,", None, "Line 3: the row has 5 cells under 4 headings"),
         ("2024-01-02 06:00,,,power failed", None, "Line 3: the run has no values"),
         (",97,3,", None, "Line 3: the run has no date and time"),
-        ("Mean,97,3,", None, "Line 3: 'Mean' is not a date and time"),
+        ("Soon,97,3,", None, "Line 3: 'Soon' is not a date and time"),
+        ("Average:,97,3,", None, ""),
+        ("2024-01-02 06:00,97,3", [97, 3], "Line 3: the row has fewer cells"),
+        ("\0\0002024-01-02 06:00,97,3,", [97, 3], ""),
         ("01/13/2024 06:00,97,3,", None, 'Set date_order = "month_first"'),
         ('2024-01-02 06:00,97,3,"never closed', [97, 3], ""),
-        (",mol%,mol%,", None, ""),
+        (",mol%,mol%,MJ/m3", None, ""),
     ],
 )
 def test_one_bad_cell_costs_that_value_and_one_bad_row_that_run(row, amounts, note):
@@ -155,6 +159,7 @@ def test_one_bad_cell_costs_that_value_and_one_bad_row_that_run(row, amounts, no
         ("97.5", "503,812", {}, 503_812, "taken as thousands"),
         ("97,5", "503.812", {}, 503_812, "taken as thousands"),
         ("97,5", "503,812", {}, 503.812, ""),
+        ("97,125", "503.812", {}, 503_812, "taken as thousands"),
         ("97", "503.812", {}, 503.812, ""),
         ("97", "503,812", {}, 503.812, "is taken as decimal"),
         ("97", "503,812", {"decimal": "."}, 503_812, ""),
@@ -169,9 +174,46 @@ def test_a_mark_before_three_digits_goes_by_the_runs_other_numbers(amount, area,
     assert bool(note) == bool(reading.notes)
 
 
+@pytest.mark.parametrize(
+    ("later", "note"),
+    [
+        ("Time,Nitrogen,Methane", "header above it has no column"),
+        ("Timestamp,Code,Level", "header above it has no column"),
+        (",mass%,mass%", "gives 'CH4' in mass%"),
+    ],
+)
+def test_rows_under_another_header_or_unit_are_left_out_until_the_known_one_comes_again(later, note):
+    known = "Time,CH4,N2\n2024-01-0{},96,4\n"
+    reading = read_table(f"{known.format(1)}{later}\n2024-01-02,4,96\n{known.format(3)}", COLUMNS)
+    assert [run.time.day for run in reading.runs] == [1, 3]
+    assert note in said(reading.notes)
+
+
+def test_only_a_bare_total_is_passed_over_and_no_peak_strays_into_another_run():
+    columns = {"Time": "time", "Name": "component", "X": "amount in mol%"}
+    text = "Time,Name,X\n2024-01-01,CH4,99.5\n,Total C6+,0.5\n,Unnormalized Total,100\n2024-01-02,CH4,93,5\n,C2H6,4\n"
+    assert [[p.component for p in run.peaks] for run in read_table(text, columns).runs] == [["methane", "C6+"]]
+
+
+def test_two_stray_quotation_marks_swallow_no_rows():
+    text = 'Time,CH4,N2,Note\n2024-01-01,96,4,"a\n2024-01-02,95,5,b\n2024-01-03,94,6,1/4"\n'
+    assert [run.peaks[0].mol_percent for run in read_table(text, COLUMNS).runs] == [96, 95, 94]
+
+
+def test_the_cure_for_the_date_order_names_the_setting_that_holds():
+    assert "under [tables.log]" in said(
+        [read_table("Time,CH4,N2\n03/14/2024,96,4\n", COLUMNS, date_order="day_first").refusal]
+    )
+
+
+def test_formulas_that_were_never_worked_out_are_named():
+    content = as_workbook(Results=[list(COLUMNS), ["2024-01-01", "=100-C2", 4]])
+    assert "have not been worked out" in said(read_table(content, COLUMNS).notes)
+
+
 def test_a_component_that_the_mapping_lacks_is_named():
-    reading = read_table("Time,CH4,N2,He (mol%),Alarm\n2024-01-01,96,3,1,0\n", COLUMNS)
-    assert [note.arguments["column"] for note in reading.notes] == ["He (mol%)"]
+    reading = read_table("Time,CH4,N2,He (mol%),C6+ 60/30/10,N2 limit,Alarm\n2024-01-01,96,3,1,0,0,0\n", COLUMNS)
+    assert [note.arguments["column"] for note in reading.notes] == ["He (mol%)", "C6+ 60/30/10"]
 
 
 def with_entities():

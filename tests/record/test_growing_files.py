@@ -171,3 +171,11 @@ def test_the_service_follows_a_table(tmp_path):
             stream.write(lines[3])
         eventually(lambda: len(service.export("runs")) == 3)
         assert [(each["outcome"], each["runs"]) for each in service.export("files")] == [("stored", 3)]
+
+
+def test_a_table_whose_new_rows_cannot_be_read_is_an_incident_until_they_can(bench):
+    content, (header, *rows) = grow(bench, 2)[-1], by_run(5)
+    for more, is_open in (([[*header[:-1], "Other"], *rows[2:4]], True), ([header, rows[4]], False)):
+        bench.now += timedelta(minutes=4)
+        look(bench, content := content + as_text(more).encode())
+        assert any(not each["resolved_at"] for each in bench.export("incidents", check="file_refused")) == is_open

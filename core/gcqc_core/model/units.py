@@ -32,7 +32,8 @@ _SPELLINGS = {
     AmountUnit("mol%", Basis.MOLE, 1): "mol% %mol mole% %mole %мол мол% %моль моль% %мольн мольн% %молярные mol/100mol",
     AmountUnit("mol_fr", Basis.MOLE, 100): "mf molfr molefraction mol/mol молярнаядоля молдоля моль/моль",
     AmountUnit("ppm mol", Basis.MOLE, 1e-4): "ppm ppmmol molppm ppmмолярные ppmмол μmol/mol umol/mol",
-    AmountUnit("mass%", Basis.MASS, 1): "mass% %mass wt% %wt %масс масс% %мас мас%",
+    AmountUnit("ppb mol", Basis.MOLE, 1e-7): "ppb ppbmol molppb nmol/mol",
+    AmountUnit("mass%", Basis.MASS, 1): "mass% %mass weight% wt% %wt %масс масс% %мас мас%",
     AmountUnit("mass_fr", Basis.MASS, 100): "massfr massfraction массоваядоля",
     AmountUnit("ppm mass", Basis.MASS, 1e-4): "ppmmass massppm ppmw ppmмассовые ppmмасс mg/kg мг/кг",
 }

@@ -84,10 +84,14 @@ CREATE VIEW all_signs AS
     FROM silences
     UNION ALL BY NAME
     SELECT placed_analyser AS analyser, '' AS stream, received_at AS time, 'file_refused' AS check_id,
-        if(outcome = 'rejected', 'fail', 'pass')::status AS status, '' AS source,
-        '["reason.file_refused", {"path": ' || to_json(path) || ', "why": ' || to_json(coalesce(reason, '')) || '}]'
+        if(why IS NULL, 'pass', 'fail')::status AS status, '' AS source,
+        '["reason.file_refused", {"path": ' || to_json(path) || ', "why": ' || to_json(coalesce(why, '')) || '}]'
             AS reason, '' AS lane
-    FROM current_readings WHERE outcome = 'stored' OR (outcome = 'rejected' AND NOT starts_with(path, 'upload:')
+    FROM (
+        SELECT *, CASE WHEN starts_with(path, 'upload:') THEN NULL WHEN outcome = 'rejected' THEN reason
+            WHEN starts_with(notes[1], '["table.stalled"') THEN notes[1] END AS why
+        FROM current_readings
+    ) WHERE outcome = 'stored' OR (outcome = 'rejected' AND why IS NOT NULL
         -- Other people's tables lie in many folders, and a new day's has only its header at first.
         AND NOT regexp_matches(reason, '^\["table\.(no_mapping|no_rows|old_workbook)"'));
 

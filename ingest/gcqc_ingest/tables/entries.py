@@ -2,15 +2,23 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from gcqc_core.model import units
 from gcqc_core.model.messages import BadFileError
+from gcqc_core.settings.tables import heading_key
 from gcqc_ingest.notes import Line, quoted
+from gcqc_ingest.tables.headings import names_a_time
 from gcqc_ingest.tables.layouts import Layout, Mappings
 from gcqc_ingest.tables.sheets import Row
 
-_DIGIT = re.compile(r"\d")
-_TOTALS = re.compile(r"(?:totals?|sum|summe|итого|всего|сумма)\b.*", re.IGNORECASE)
+_NUMERIC = re.compile(r"\s*[<+-]?[.,]?\d")
+_TOTAL = re.compile(
+    r"\s*(?:(?:(?:un-?)?normali[sz]ed|raw|grand)\s+)?(?:totals?|sum|summe|gesamt|итого|всего|сумма)\W*", re.IGNORECASE
+)
+_SUMMARY = re.compile(r"\s*(?:average|avg|mean|min|max|minimum|maximum|sd|rsd|среднее|мин|макс)\W*", re.IGNORECASE)
+
+_Key = tuple[str, ...]
 
 
 @dataclass(slots=True)
@@ -30,31 +38,38 @@ class Entry:
 def entries_of(rows: Iterable[Row], layout: Layout, mappings: Mappings, sheet: str, *, is_text: bool) -> list[Entry]:
     """In the order of their first rows. With a row for each peak, a run's rows need not be next to each other."""
     entries: list[Entry] = []
-    by_key: dict[tuple[str, ...], Entry] = {}
-    last: Entry | None = None
+    by_key: dict[_Key, Entry] = {}
+    above: _Key | None = None  # of the run that a row with gaps in its key goes on with
     counts: dict[Layout, int] = {}
     for under, row in _data(rows, layout, mappings):
-        cells, entry = row.cells, Entry(under, sheet, rows=[row])
-        entry.fault = _fault(row, entry, counts.setdefault(under, len(cells)) if is_text else None)
+        count, entry = len(row.cells), Entry(under, sheet, rows=[row])
+        usual = counts.setdefault(under, count) if is_text else None
+        entry.fault = _fault(row, entry, usual)
         if entry.fault:
             entries.append(entry)
+            above = None
             continue
-        if len(cells) < under.needed_width:
-            row = entry.rows[0] = row._replace(cells=cells + [""] * (under.needed_width - len(cells)), is_short=is_text)
+        if count < max(under.needed_width, min(under.width, usual or 0)):
+            row = entry.rows[0] = row._replace(cells=row.cells + [""] * (under.width - count), is_short=is_text)
         key = tuple("" if index is None else row.cells[index].strip() for index in under.keys)
         entry.time = key[:2]
         if component := under.fields.get("component"):
-            if _TOTALS.fullmatch(row.cells[component.index].strip()):
+            if _TOTAL.fullmatch(row.cells[component.index]):
                 continue
-            # Some write the time only in a run's first row, as merged cells do.
-            known = by_key.get(key) if any(key) else last
+            goes_on = above is not None and key != above and _fits_under(key, above)
+            known = by_key.get(above if above and goes_on else key)
             if known and known.layout is under:
                 known.rows.append(row)
-                last = None if any(key) else known
+                above = above if goes_on else None
                 continue
-            by_key[key] = last = entry
+            by_key[above := key] = entry
         entries.append(entry)
     return entries
+
+
+def _fits_under(key: _Key, above: _Key) -> bool:
+    """Some write a run's time or stream only in its first row, as merged cells do."""
+    return all(own in ("", first) for own, first in zip(key, above, strict=True))
 
 
 def first_changed(entries: list[Entry], line: int) -> int:
@@ -68,18 +83,34 @@ def first_changed(entries: list[Entry], line: int) -> int:
 
 
 def _data(rows: Iterable[Row], layout: Layout, mappings: Mappings) -> Iterator[tuple[Layout, Row]]:
-    """Without empty rows, remarks and rows of units. An analyser that starts again may write another header."""
+    """Without empty rows, remarks and summaries. An analyser that starts again may write another header."""
     for row in rows:
         cells = row.cells
         time = "".join(cells[index] for index in layout.keys[:2] if index is not None and index < len(cells))
-        if not time.lstrip()[:1].isdigit():
-            if any(cell and cell.strip() in layout.header for cell in cells) and (found := mappings.nearest(cells)):
-                layout = layout if found.header == layout.header else found
+        if not _NUMERIC.match(time):
+            if not any(map(_NUMERIC.match, cells)):
+                layout = _after_words(cells, layout, mappings)
                 continue
-            values = "".join(cells[index] for index in layout.numbers if index < len(cells))
-            if not _DIGIT.search(values) and not (_DIGIT.search(time) and any(cells[1:])):
+            values = cells if layout.missing else (cells[index] for index in layout.numbers if index < len(cells))
+            if not any(map(_NUMERIC.match, values)) or _TOTAL.fullmatch(time) or _SUMMARY.fullmatch(time):
+                layout = _after_words(cells, layout, mappings, may_be_foreign=False)
                 continue
         yield layout, row
+
+
+def _after_words(cells: list[str], layout: Layout, mappings: Mappings, *, may_be_foreign: bool = True) -> Layout:
+    """The layout below a row that holds no run: it may be a header, one that no mapping knows, or a row of units."""
+    filled = [cell for cell in cells if cell.strip()]
+    if len(filled) > 1 and (found := mappings.nearest(cells)):
+        return layout if found.header == layout.header and not layout.other_unit else found
+    own = {heading_key(each.heading) for name, each in layout.fields.items() if name in ("date", "time")}
+    if may_be_foreign and len(filled) > 2 and any(heading_key(each) in own or names_a_time(each) for each in filled):
+        return replace(layout, header=cells, columns=[])
+    for column in (each for each in layout.columns if each.meaning.field == "amount" and each.index < len(cells)):
+        stated, mapped = (units.amount_unit(each) for each in (cells[column.index], column.meaning.unit))
+        if stated and mapped and stated != mapped:
+            return replace(layout, other_unit=(column.heading, stated.name))
+    return layout
 
 
 def _fault(row: Row, entry: Entry, usual_count: int | None) -> BadFileError | None:
@@ -90,6 +121,9 @@ def _fault(row: Row, entry: Entry, usual_count: int | None) -> BadFileError | No
     layout, count = entry.layout, len(row.cells)
     if layout.missing:
         return BadFileError("table.under_misfit", line=entry.line(row), column=quoted(layout.missing[0]))
+    if layout.other_unit:
+        heading, unit = layout.other_unit
+        return BadFileError("table.other_unit", line=entry.line(row), column=quoted(heading), text=unit)
     if row.is_open and count < layout.width:
         return BadFileError("table.cut_short", line=entry.line(row))
     is_long = usual_count is not None and count > len(layout.header)

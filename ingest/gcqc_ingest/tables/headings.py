@@ -9,10 +9,11 @@ from gcqc_core.text import catalogue
 from gcqc_ingest.iso23219.properties import keyword_of, plain_unit
 
 _SPELLINGS = {
-    "time": "time|date|date time|timestamp|date and time|время|дата|дата время|дата и время",
+    "time": "time|date|date time|timestamp|date and time|analysis time|analysis date|injection time|injection date"
+    "|injected|acquired|время|дата|дата время|дата и время|время анализа|дата анализа|datum|zeit|uhrzeit",
     "run": "run|run no|run number|run id|injection|injection no|injection number|inj|analysis no|номер анализа|ввод",
     "analyser": "analyser|analyzer|instrument|gc|device|хроматограф|анализатор|прибор",
-    "stream": "stream|stream no|stream number|stream name|stream id|поток|номер потока",
+    "stream": "stream|stream no|stream number|stream name|stream id|gasstrom|поток|номер потока",
     "cylinder": "cylinder|cylinder no|cylinder number|bottle|баллон|номер баллона",
     "run_type": "run type|type|sample type|analysis type|kind|mode|тип|тип анализа|режим|вид измерения",
     "ambient_pressure": "ambient pressure|air pressure|barometer|barometric pressure|атмосферное давление",
@@ -24,18 +25,21 @@ _SPELLINGS = {
     "detector": "detector|детектор",
     "amount": "amount|value|concentration|conc|result|концентрация|конц|содержание|доля|значение|результат",
     "retention_time": "retention time|retention|ret time|rt|tr|время удерживания|время выхода",
-    "area": "area|peak area|площадь|площадь пика",
+    "area": "area|peak area|fläche|площадь|площадь пика",
     "height": "height|peak height|высота|высота пика",
     "width": "width|peak width|ширина|ширина пика",
 }
 _PROPERTIES = {
-    "volume_gross_calorific_value": "gcv|hhv|hs|gross calorific value|superior calorific value|высшая теплота сгорания",
-    "volume_net_calorific_value": "ncv|lhv|hi|net calorific value|inferior calorific value|низшая теплота сгорания",
+    "volume_gross_calorific_value": "gcv|hhv|hs|gross calorific value|superior calorific value|superior cv"
+    "|высшая теплота сгорания|теплота сгорания высшая",
+    "volume_net_calorific_value": "ncv|lhv|hi|net calorific value|inferior calorific value|inferior cv"
+    "|низшая теплота сгорания|теплота сгорания низшая",
     "wobbe_index": "wobbe|ws|число воббе",
     "relative_density": "specific gravity|sg|rd",
     "gas_density": "density|плотность",
 }
 _TIME_UNITS = {"s": "s", "sec": "s", "с": "s", "сек": "s", "min": "min", "мин": "min"}
+_NORMALISED = re.compile(r"(?<![^\W_])(un-?)?norm(?:ali[sz]ed|\.)?(?![^\W_])", re.IGNORECASE)
 _BREAK = re.compile(r"[\s,_:(\[/]+|(?=%)")
 
 
@@ -51,14 +55,29 @@ _FIELDS, _KEYWORDS = (
 
 def meaning_of(heading: str, aliases: Mapping[str, str]) -> Meaning | None:
     """An amount's unit is as written, so it may be a bare % or one that is not known."""
-    if unit := units.amount_unit(heading):
-        return Meaning("amount", unit=unit.name)
+    heading = " ".join(_NORMALISED.sub(" ", heading).split())
+    if (unit := units.amount_unit(heading)) or heading == "%":
+        return Meaning("amount", unit=unit.name if unit else heading)
     for name, tail in [(heading, ""), *reversed(list(_splits(heading)))]:
         if meaning := _named(name, aliases):
             is_marked = not heading[len(name) :].strip()[:1].isalnum()
             if found := _in_unit(meaning, tail, is_marked):
                 return found
     return None
+
+
+def names_a_time(heading: str) -> bool:
+    return _FIELDS.get(_folded(heading)) == "time"
+
+
+def is_normalised(heading: str) -> bool:
+    return (found := _NORMALISED.search(heading)) is not None and not found[1]
+
+
+def component_in(heading: str, aliases: Mapping[str, str]) -> str | None:
+    """The one that it starts with, whatever follows."""
+    starts = [heading, *(start for start, _ in reversed(list(_splits(heading))))]
+    return next(filter(None, (aliases.get(components.fold(e)) or components.identify(e) for e in starts)), None)
 
 
 def _splits(heading: str) -> Iterator[tuple[str, str]]:
@@ -95,9 +114,12 @@ def _in_unit(meaning: Meaning, written: str, is_marked: bool) -> Meaning | None:
         unit = units.amount_unit(written)
         is_unit = unit or re.fullmatch(r"%|(?:[mм]?[gг]/[mм][3³]|ppm\w?|vol\s?%|%\s?об\.?)", written, re.IGNORECASE)
         return meaning._replace(unit=unit.name if unit else written) if is_unit else None
-    if meaning.field in DURATIONS:
-        time_unit = _TIME_UNITS.get(_folded(written))
-        return meaning._replace(unit=time_unit) if time_unit else None
+    if meaning.field in (*DURATIONS, "time"):
+        time_unit, field = (
+            _TIME_UNITS.get(_folded(written)),
+            "retention_time" if meaning.field == "time" else meaning.field,
+        )
+        return Meaning(field, meaning.subject, time_unit) if time_unit else None
     if meaning.field == PROPERTY:
         return meaning._replace(unit=plain_unit(written)) if "/" in written else None
     if meaning.field == "ambient_pressure":

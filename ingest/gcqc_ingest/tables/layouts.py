@@ -36,6 +36,7 @@ class Layout:
     table: Table
     header: Sequence[str]
     columns: Sequence[Column]  # those that were found, from left to right
+    other_unit: tuple[str, str] | None = None  # a heading, and a unit below it that is not the mapping's
 
     @cached_property
     def missing(self) -> list[str]:

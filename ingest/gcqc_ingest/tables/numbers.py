@@ -25,13 +25,13 @@ def ungrouped(text: str) -> float | None:
     return parse_number(text.replace(found["group"], "")) if found else None
 
 
-def decimal_mark(texts: Iterable[str]) -> str | None:
-    """The one that these numbers show. None if none does, or if they disagree."""
+def decimal_mark(numbers: Iterable[tuple[str, bool]]) -> str | None:
+    """Of numbers, each with whether it must be below a thousand. None if none shows the mark, or if they disagree."""
     marks = set()
-    for text in texts:
-        if isinstance(text, Exact) or unclear_mark(text):
+    for text, is_small in numbers:
+        if isinstance(text, Exact) or (unclear_mark(text) and not is_small):
             continue
-        if parse_number(text) is not None:
+        if parse_number(text.removesuffix("%")) is not None:
             marks |= {".", ","}.intersection(text)
         elif (found := _GROUPED.fullmatch(text)) and found["group"] in ".,":
             marks |= {".", ","} - {found["group"]}

@@ -16,17 +16,21 @@ from gcqc_core.settings.schema import Settings
 from gcqc_core.settings.tables import PEAK_NUMBERS, PROPERTY, Meaning, Table
 from gcqc_core.text import Translator
 from gcqc_ingest import limits
-from gcqc_ingest.numbers import parse_number, plain_text
-from gcqc_ingest.tables.headings import meaning_of
+from gcqc_ingest.context import RUN_TYPES
+from gcqc_ingest.numbers import parse_number, plain_text, says_not_detected
+from gcqc_ingest.tables.headings import component_in, is_normalised, meaning_of, names_a_time
 from gcqc_ingest.tables.layouts import HEADER_WITHIN, headings
 from gcqc_ingest.tables.reader import ENDINGS, sheets_of
-from gcqc_ingest.times import Doubt, WrongDateOrderError, parse_time
+from gcqc_ingest.times import Doubt, WrongDateOrderError, bare_date, bare_time, parse_time
 from gcqc_ingest.toml import written
 
 WANTING = ("table.no_mapping", "table.misfit")  # the refusals that a mapping would cure
 _ROWS_LOOKED_AT = 2000
 _LONGEST_CELL = 200
 _CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[AP]M|Z|[+-]\d\d:?\d\d)?", re.IGNORECASE)
+_DIGITS_OF_A_TIME = re.compile(r"[0-2]\d(?:[0-5]\d){1,2}")
+_SHORT_YEAR = re.compile(r"\d\d([-/.])\d\d\1\d\d(?!\d)")
+_PEAK_CODE = re.compile(r"[BVPMFH]{1,2}(?: ?[A-Z+])?")  # how a peak was integrated
 _EITHER_ORDER = re.compile(r"\d\d?([-/])\d\d?\1\d")
 _ORDERS: tuple[DateOrder, ...] = ("day_first", "month_first")
 
@@ -70,9 +74,15 @@ def propose(path: str, content: bytes, settings: Settings) -> Proposal | None:
     proposal = Proposal(_free_name(path, settings), {each: _meaning(each, values[each], aliases) for each in values})
     if not path.lower().endswith(ENDINGS):
         proposal.options["files"] = "*" + os.path.splitext(path)[1]
-    _settle_kind(proposal, values)
+    _settle_kind(proposal)
+    _settle_times(proposal, values)
+    _settle_run_types(proposal, values)
     _settle_units(proposal, values)
     _settle_date_order(proposal, values, settings.date_order)
+    mapped = {each.subject for each in proposal.columns.values() if each}
+    for heading in (heading for heading, each in proposal.columns.items() if not each):
+        if (name := component_in(heading, aliases)) and name not in mapped:
+            proposal.remarks.append(message("table.component_left_out", column=heading))
     if proposal.table is None:
         proposal.remarks.append(message("table.incomplete"))
     elif None in proposal.columns.values():
@@ -109,20 +119,26 @@ def _meaning(heading: str, values: Sequence[str], aliases: dict[str, str]) -> Me
     meaning, some = meaning_of(heading, aliases), values[:50]
     if meaning and meaning.field == "sampled_at":
         return meaning
+    if meaning and meaning.field == "time" and some and all(map(_DIGITS_OF_A_TIME.fullmatch, some)):
+        return meaning
     kinds = [_kind_of_time(each) for each in some if not each.isdigit() or (meaning and meaning.field == "time")]
     if 2 * sum(map(bool, kinds)) > len(some):
         return Meaning("time" if "time" in kinds else "date")
     if 2 * sum(bool(components.identify(each) or aliases.get(components.fold(each))) for each in some) > len(some):
         return Meaning("component")
+    if 2 * sum(each == "%" or bool(units.amount_unit(each)) for each in some) > max(len(some), 2):
+        return Meaning("unit")
     if meaning and some and meaning.field == "time":
         return Meaning("retention_time") if parse_number(some[-1]) is not None else meaning
     if meaning and some and not meaning.unit and meaning.field in (*PEAK_NUMBERS, PROPERTY):
-        return meaning_of(f"{heading} ({some[0].strip('()[]')})", aliases) or meaning  # a row of units
+        below = some[0].strip("()[]")  # perhaps a row of units
+        is_unit = meaning.field == "amount" and not (below[:1].isdigit() or says_not_detected(below))
+        return meaning_of(f"{heading} ({below})", aliases) or (meaning._replace(unit=below) if is_unit else meaning)
     return meaning
 
 
 def _kind_of_time(text: str) -> str | None:
-    if _CLOCK.fullmatch(text):
+    if _CLOCK.fullmatch(bare_time(text)):
         return "time"
     try:
         is_date = parse_time(text, "UTC", "day_first").doubt is Doubt.DATE_ONLY
@@ -130,27 +146,44 @@ def _kind_of_time(text: str) -> str | None:
         is_date = ":" not in text
     except ValueError:
         return None
-    return "date" if is_date or re.search(r" 0?0:00(:00)?$", text) else "time"
+    return "date" if is_date or bare_date(text) != text else "time"
 
 
-def _settle_kind(proposal: Proposal, values: _Values) -> None:
-    """A row for each peak or for each run, not both; and no meaning twice."""
+def _settle_kind(proposal: Proposal) -> None:
+    """A row for each peak or for each run, not both. Of two columns that mean the same, the raw or the first counts."""
     columns, seen = proposal.columns, set[Meaning]()
     by_peak = Meaning("component") in columns.values()
-    for heading, meaning in columns.items():
-        if meaning and (
-            meaning._replace(unit="") in seen or (meaning.field in PEAK_NUMBERS and bool(meaning.subject) == by_peak)
-        ):
+    for heading in sorted(columns, key=lambda each: (is_normalised(each), not names_a_time(each))):
+        if (meaning := columns[heading]) is None:
+            continue
+        is_of_other_kind = meaning.field in PEAK_NUMBERS and bool(meaning.subject) == by_peak
+        if is_of_other_kind or meaning._replace(unit="") in seen:
             columns[heading] = None
-        elif meaning:
-            seen.add(meaning._replace(unit=""))
-    times = [
-        each for heading, meaning in columns.items() if meaning == Meaning("time") for each in values[heading][-5:]
-    ]
-    if not all(map(_CLOCK.fullmatch, times)):  # it has the date in it
-        columns |= {heading: None for heading, meaning in columns.items() if meaning == Meaning("date")}
-    elif times and Meaning("date") not in seen:
-        columns |= {heading: None for heading, meaning in columns.items() if meaning == Meaning("time")}
+            if meaning.field in ("date", "time"):
+                proposal.remarks.append(message("table.other_time", column=heading))
+        seen.add(meaning._replace(unit=""))
+
+
+def _settle_times(proposal: Proposal, values: _Values) -> None:
+    """A date goes with a time of day, and neither with a column that holds both."""
+    columns = proposal.columns
+    date, time = (next((h for h, each in columns.items() if each == Meaning(f)), None) for f in ("date", "time"))
+    if time is None:
+        return
+    if all(_CLOCK.fullmatch(bare_time(each)) or _DIGITS_OF_A_TIME.fullmatch(each) for each in values[time][-5:]):
+        columns[time] = columns[time] if date else None
+    elif date:
+        dropped = time if names_a_time(date) and not names_a_time(time) else date
+        columns[dropped] = None
+        proposal.remarks.append(message("table.other_time", column=dropped))
+
+
+def _settle_run_types(proposal: Proposal, values: _Values) -> None:
+    for heading in [heading for heading, each in proposal.columns.items() if each == Meaning("run_type")]:
+        if all(_PEAK_CODE.fullmatch(each) for each in values[heading]):
+            proposal.columns[heading] = None
+        elif unknown := [each for each in values[heading] if each.casefold() not in RUN_TYPES]:
+            proposal.remarks.append(message("table.run_types", text=unknown[0], name=proposal.name))
 
 
 def _settle_units(proposal: Proposal, values: _Values) -> None:
@@ -164,13 +197,16 @@ def _settle_units(proposal: Proposal, values: _Values) -> None:
         cells = (text for heading, each in columns.items() if each == Meaning("unit") for text in values[heading])
         is_in_column = Meaning("unit") in columns.values() and "%" not in cells
         largest = max((parse_number(each.rstrip("%")) or 0 for name in unstated for each in values[name]), default=0)
-        unit = "" if is_in_column else "mol_fr" if 0.3 < largest <= 1 else "mol%"
+        has_methane = any(each.subject in ("methane", "") for each in unstated.values())
+        unit = "" if is_in_column else "mol_fr" if has_methane and 0.3 < largest <= 1 else "mol%"
         columns |= {heading: each._replace(unit=unit) for heading, each in unstated.items()}
         proposal.remarks += [message("table.unit_assumed", text=unit)] if unit else []
 
 
 def _settle_date_order(proposal: Proposal, values: _Values, usual: DateOrder) -> None:
-    dated = (heading for heading, each in proposal.columns.items() if each and each.field in ("date", "time"))
+    dated = [heading for heading, each in proposal.columns.items() if each and each.field in ("date", "time")]
+    if short := next((each for heading in dated for each in values[heading] if _SHORT_YEAR.match(each)), None):
+        proposal.remarks.append(message("table.short_year", text=short))
     dates = [each for heading in dated for each in values[heading] if _EITHER_ORDER.match(each)]
     possible = [order for order in _ORDERS if not any(_is_other_order(each, order) for each in dates)]
     if dates and len(possible) == 1:

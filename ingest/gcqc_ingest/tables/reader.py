@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 
-from gcqc_core.model.messages import BadFileError, Message, UnfinishedFileError
+from gcqc_core.model.messages import BadFileError, Message, UnfinishedFileError, message
 from gcqc_core.model.runs import Run
 from gcqc_core.settings.schema import Settings
 from gcqc_core.settings.tables import name_matches
@@ -14,7 +14,7 @@ from gcqc_ingest.context import Context
 from gcqc_ingest.encodings import as_utf8
 from gcqc_ingest.notes import quoted
 from gcqc_ingest.tables.entries import Entry, entries_of, first_changed
-from gcqc_ingest.tables.headings import meaning_of
+from gcqc_ingest.tables.headings import component_in
 from gcqc_ingest.tables.layouts import HEADER_WITHIN, Layout, Mappings
 from gcqc_ingest.tables.runs import RunReader
 from gcqc_ingest.tables.sheets import Sheet, first_unsettled_line, text_sheets
@@ -24,7 +24,7 @@ ENDINGS = (".csv", ".tsv", ".xlsx", ".xls")
 
 
 def sheets_of(content: bytes, notes: list[Message]) -> list[Sheet]:
-    return workbook_sheets(content) if is_workbook(content) else text_sheets(content, notes)
+    return workbook_sheets(content, notes) if is_workbook(content) else text_sheets(content, notes)
 
 
 class TableFormat:
@@ -56,7 +56,9 @@ class TableFormat:
             _resume(context, content, entries)
         _note_unmapped(context, entries)
         places = range(context.first_place, len(entries))
-        return context.runs(partial(RunReader(context, entries[place]).read, place) for place in places)
+        runs = context.runs(partial(RunReader(context, entries[place]).read, place) for place in places)
+        _note_stall(context, entries[(runs[-1].place or 0) + 1 :])
+        return runs
 
     def _fitting(self, sheets: list[Sheet], context: Context) -> Iterator[tuple[Sheet, Layout, Mappings]]:
         """Each sheet that a mapping fits, with its rows up to the header used up."""
@@ -111,12 +113,19 @@ def _resume(context: Context, content: bytes, entries: list[Entry]) -> None:
     context.notes.resume(n for n in map(Message.decode, earlier.notes) if n.arguments.get("line") not in again)
 
 
+def _note_stall(context: Context, unread: list[Entry]) -> None:
+    """The rows after the last run. The first note opens an incident, or the file would pass for a sign of life."""
+    context.notes[:] = [each for each in context.notes if each.key != "table.stalled"]
+    whole = [each for each in unread if not each.rows[-1].is_open and (each.fault or "".join(each.time)[:1].isdigit())]
+    if len(whole) > 1:
+        context.notes.insert(0, message("table.stalled", line=whole[0].line(whole[0].rows[0])))
+
+
 def _note_unmapped(context: Context, entries: list[Entry]) -> None:
     """A component that the analyser has begun to report would otherwise go missing in silence."""
     for layout, entry in {each.layout: each for each in reversed(entries)}.items():
         for heading in layout.unmapped if "component" not in layout.fields else ():
-            meaning = meaning_of(heading, context.aliases)
-            if meaning and meaning.field == "amount" and meaning.subject and meaning.subject not in layout.peaks:
+            if (name := component_in(heading, context.aliases)) and name not in layout.peaks:
                 context.notes.once(
                     entry.line(entry.rows[0]), "table.unmapped", column=quoted(heading), name=layout.name
                 )

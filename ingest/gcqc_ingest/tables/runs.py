@@ -1,6 +1,5 @@
 """The rows of one run to that run. One bad cell costs that value."""
 
-import re
 from functools import cached_property
 
 from gcqc_core.model import units
@@ -18,11 +17,12 @@ from gcqc_ingest.tables.entries import Entry
 from gcqc_ingest.tables.layouts import Column
 from gcqc_ingest.tables.numbers import Exact, decimal_mark, unclear_mark, ungrouped
 from gcqc_ingest.tables.sheets import Row
-
-_MIDNIGHT = re.compile(r"[ T]0?0:00(?::00)?$")  # a spreadsheet adds it to a bare date
+from gcqc_ingest.times import Moment, joined
 
 
 class RunReader:
+    _options: Analyser  # once its analyser is known
+
     def __init__(self, context: Context, entry: Entry) -> None:
         self._context, self._entry, self._layout = context, entry, entry.layout
         self._notes, self._line = context.notes, entry.line(entry.rows[0])
@@ -36,9 +36,9 @@ class RunReader:
         analyser, options = context.analyser(self._text("analyser"))
         if (order := self._layout.table.date_order) and order != options.date_order:
             options = options.model_copy(update={"date_order": order})
-        date, time = self._text("date"), self._text("time")
-        moment = context.time_of_run(f"{_MIDNIGHT.sub('', date)} {time}".strip() if time else date, line, options)
-        peaks = [peak for row in rows for peak in self._peaks(row, options)]
+        self._options = options
+        moment = self._moment()
+        peaks = [peak for row in rows for peak in self._peaks(row)]
         if not peaks:
             raise BadFileError("table.no_values", line=line)
         if len(rows) > 1 and len({(p.component, p.detector) for p in peaks}) <= len(peaks) / 2 and peaks[0].component:
@@ -63,6 +63,14 @@ class RunReader:
             place=place,
         )
         return context.with_doubts_noted(run, line, options)
+
+    def _moment(self) -> Moment:
+        try:
+            return self._context.time_of_run(joined(self._text("date"), self._text("time")), self._line, self._options)
+        except BadFileError as error:
+            if error.message.key == "measurements.date_order" and self._layout.table.date_order:
+                raise BadFileError("table.date_order", name=self._layout.name, **error.message.arguments) from None
+            raise
 
     def _text(self, field: str, row: Row | None = None) -> str:
         """With no row, from the first that has it."""
@@ -89,28 +97,26 @@ class RunReader:
                 return Kind(kind)
         return self._context.run_type(written, self._line)
 
-    def _peaks(self, row: Row, options: Analyser) -> list[Peak]:
+    def _peaks(self, row: Row) -> list[Peak]:
         if row.is_short:
             self._notes.at(self._entry.line(row), "table.short_row")
         return [
-            self._peak(row, name or self._context.component(self._text("component", row)), columns, options)
+            self._peak(row, name or self._context.component(self._text("component", row)), columns)
             for name, columns in self._layout.peaks.items()
             if any(row.cells[each.index].strip() for each in columns.values())
         ]
 
-    def _peak(self, row: Row, component: str | None, columns: dict[str, Column], options: Analyser) -> Peak:
+    def _peak(self, row: Row, component: str | None, columns: dict[str, Column]) -> Peak:
         def seconds(field: str) -> float | None:
             value = self._number(row, columns.get(field))
-            in_minutes = value and (columns[field].meaning.unit or options.retention_unit) == "min"
+            in_minutes = value and (columns[field].meaning.unit or self._options.retention_unit) == "min"
             return minutes_in_seconds(value) if value and in_minutes else value
 
         value, unit, mol_percent, is_doubtful = None, "", None, False
         if (column := columns.get("amount")) and (said := self._cell(row, column)):
-            stated = self._text("unit", row)
-            written = column.meaning.unit or stated if stated in ("", "%") else stated
-            value = self._number(row, column, units.amount_unit(written or options.amount_unit or ""))
-            if value is not None:
-                unit, mol_percent = self._context.amount(value, written, self._entry.line(row), options)
+            if (value := self._number(row, column)) is not None:
+                written = self._unit(row, column)
+                unit, mol_percent = self._context.amount(value, written, self._entry.line(row), self._options)
             is_doubtful = mol_percent is None and not says_not_detected(said)
         return Peak(
             component,
@@ -125,11 +131,22 @@ class RunReader:
             doubtful=is_doubtful,
         )
 
-    def _number(self, row: Row, column: Column | None, unit: units.AmountUnit | None = None) -> float | None:
+    def _unit(self, row: Row, column: Column) -> str:
+        stated = self._text("unit", row)
+        return (column.meaning.unit or stated) if stated in ("", "%") else stated
+
+    def _share(self, row: Row, column: Column) -> units.AmountUnit | None:
+        """The unit of an amount in per cent or as a fraction, which never reaches a thousand."""
+        if column.meaning.field != "amount":
+            return None
+        unit = units.amount_unit(self._unit(row, column) or self._options.amount_unit or "")
+        return unit if unit and unit.factor >= 1 and unit.basis is not units.Basis.CONCENTRATION else None
+
+    def _number(self, row: Row, column: Column | None) -> float | None:
         if column is None or not (text := self._cell(row, column)):
             return None
         line, heading = self._entry.line(row), quoted(column.heading)
-        if unit and unit.factor >= 1 and unit.basis is not units.Basis.CONCENTRATION:  # it never reaches a thousand
+        if unit := self._share(row, column):
             value = parse_number(text.removesuffix("%") if unit.factor == 1 else text)
         elif mark := unclear_mark(text):
             value = self._either_way(text, mark, row)
@@ -155,5 +172,6 @@ class RunReader:
 
     @cached_property
     def _decimal_mark(self) -> str | None:
-        cells = (row.cells[index] for row in self._entry.rows for index in self._layout.numbers)
-        return decimal_mark(cell if isinstance(cell, Exact) else cell.strip(" %") for cell in cells)
+        columns = [each for each in self._layout.columns if each.index in self._layout.numbers]
+        rows = self._entry.rows
+        return decimal_mark((self._cell(row, each), bool(self._share(row, each))) for row in rows for each in columns)

@@ -1,6 +1,7 @@
 """Rows of cells out of separated text."""
 
 import csv
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from gcqc_ingest import limits
 from gcqc_ingest.encodings import as_utf8
 from gcqc_ingest.limits import LimitError
 
+_BINARY = re.compile(rb"[^\r\n\x00]\x00")  # NULs between lines are only what a power cut leaves
 _SEPARATORS = ";\t,|"
 
 
@@ -30,7 +32,7 @@ def text_sheets(content: bytes, notes: list[Message]) -> list[Sheet]:
     text = as_utf8(content, notes)
     if not text or text.isspace():
         raise UnfinishedFileError("file.empty")
-    if b"\x00" in text[:1000]:
+    if _BINARY.search(text[:1000]):
         raise BadFileError("table.not_text")
     lines = text.splitlines(keepends=True)
     if len(longest := max(lines, key=len)) > limits.BLOCK_MB * 2**20:
@@ -52,11 +54,14 @@ def _rows(lines: list[bytes], separator: str) -> Iterator[Row]:
     """A stray quotation mark would swallow the lines after it, so a line that breaks the quoting is read by itself."""
     done, open_line = 0, 0 if _is_ended(lines[-1]) else len(lines)
     while (skipped := done) < len(lines):
-        rest = (lines[index].decode() for index in range(skipped, len(lines)))
+        rest = (lines[index].decode().lstrip("\x00") for index in range(skipped, len(lines)))
         reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=True)
         try:
             for cells in reader:
-                first, done = done + 1, skipped + reader.line_num
+                first, last = done + 1, skipped + reader.line_num
+                if last > first and any(cell.count(separator) >= len(cells) for cell in cells):
+                    raise csv.Error  # it has swallowed whole rows, up to another stray mark
+                done = last
                 yield Row(first, done, cells, done == open_line)
         except csv.Error:
             done += 1

@@ -6,10 +6,11 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
+from functools import partial
 from itertools import islice
 from typing import Any
 
-from gcqc_core.model.messages import BadFileError, UnfinishedFileError
+from gcqc_core.model.messages import BadFileError, Message, UnfinishedFileError, message
 from gcqc_ingest import limits
 from gcqc_ingest.limits import LimitError
 from gcqc_ingest.tables.numbers import Exact
@@ -25,20 +26,34 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def workbook_sheets(content: bytes) -> list[Sheet]:
+def workbook_sheets(content: bytes, notes: list[Message]) -> list[Sheet]:
     import openpyxl  # slow to import, and most sites have no workbooks
 
     if not content.startswith(b"PK"):
         raise BadFileError("table.old_workbook")
     with _damage_named():
-        members = zipfile.ZipFile(io.BytesIO(content)).infolist()
+        members = (archive := zipfile.ZipFile(io.BytesIO(content))).infolist()
         limits.check_expansion(expanded := sum(each.file_size for each in members), len(content))
         if expanded > limits.WORKBOOK_MB * 2**20:
             raise LimitError("file.too_large", size=expanded // 2**20, limit=limits.WORKBOOK_MB)
         if any(each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in members):
             raise BadFileError("file.not_unpacked")
         workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+        if _has_uncalculated_formulas(archive):
+            notes.append(message("table.uncalculated"))
         return [Sheet(each.title, _rows(each)) for each in workbook.worksheets]
+
+
+def _has_uncalculated_formulas(archive: zipfile.ZipFile) -> bool:
+    """Libraries that write workbooks leave a formula's result empty or zero, and ask Excel to work it out."""
+    names = archive.namelist()
+    if "xl/workbook.xml" not in names or b'fullCalcOnLoad="1"' not in archive.read("xl/workbook.xml"):
+        return False
+    for name in (each for each in names if each.startswith("xl/worksheets/")):
+        with archive.open(name) as stream:
+            if any(b"</f>" in piece for piece in iter(partial(stream.read, 2**20), b"")):
+                return True
+    return False
 
 
 @contextmanager
