@@ -1,5 +1,7 @@
 """New data without a reload. The other half is assets/live.js."""
 
+import time
+
 import streamlit as st
 
 from gcqc_core.store.fleet import last_batch
@@ -7,6 +9,8 @@ from gcqc_core.store.snapshot import Snapshot
 from gcqc_dashboard.view import Backend, View
 
 _POLL_SECONDS = 1
+_REST = 10  # times as long as a page took to draw. On a large site there is always news, and ingest needs the cores.
+_LONGEST_REST_SECONDS = 30
 _SECONDS_PER_AGE_STEP = 60
 
 
@@ -20,11 +24,13 @@ def offer_new_data(view: View, *, shows_ages: bool) -> None:
     backend, label = view.backend, view.t("page.new_data")
     st.session_state["drawn"] = state(backend, view.snapshot)
     st.session_state.pop("drawn_for", None)
+    st.session_state["begun_at"] = time.monotonic()
 
     @st.fragment(run_every=_POLL_SECONDS)
     def poll() -> None:
         with backend.monitor.database.read() as snapshot:
-            changed = state(backend, snapshot) != st.session_state["drawn"]
+            is_rested = time.monotonic() >= st.session_state.get("rested_at", 0)
+            changed = is_rested and state(backend, snapshot) != st.session_state["drawn"]
         address = st.query_params.to_dict()
         if changed or st.session_state.get("drawn_for", address) != address:
             st.html('<i class="gcqc-news"></i>')
@@ -36,4 +42,6 @@ def offer_new_data(view: View, *, shows_ages: bool) -> None:
 
 def note_address() -> None:
     """Once a page is drawn. A poll that crosses a click can put the old address back, and the next one mends that."""
+    now = time.monotonic()
     st.session_state["drawn_for"] = st.query_params.to_dict()
+    st.session_state["rested_at"] = now + min(_REST * (now - st.session_state["begun_at"]), _LONGEST_REST_SECONDS)

@@ -1,25 +1,28 @@
 """From a path or an upload to the store: read once, in batches, with no file able to hold up another."""
 
 import logging
+import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from datetime import datetime
 from functools import partial
 
-from gcqc_core.model.files import Placement, Reading, Receipt
-from gcqc_core.model.messages import BadFileError, UnfinishedFileError, message
+from gcqc_core.model.files import BY_HAND, Outcome, Placement, Reading, Receipt
+from gcqc_core.model.messages import message
 from gcqc_core.model.people import Actor, NotAllowedError
 from gcqc_core.monitor.intake import StaleReadingError, grown_from
 from gcqc_core.monitor.monitor import Monitor
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store.database import StorageError
-from gcqc_core.store.files import readings_at
-from gcqc_ingest.folders import Found, read_file, stamp_of
-from gcqc_ingest.placement import by_path, by_settings, printable
+from gcqc_core.store.files import StoredReading, readings_at
+from gcqc_ingest import ahead
+from gcqc_ingest.folders import Found
+from gcqc_ingest.placement import printable
 from gcqc_ingest.reader import Reader
 from gcqc_ingest.rereading import SettingsChange
+from gcqc_ingest.sources import read_again, read_found
 
 FILES_PER_BATCH = 8000
 _BYTES_PER_BATCH = 24 * 2**20
@@ -36,6 +39,7 @@ class Pipeline:
         self.monitor = monitor
         self._reader = Reader(monitor.settings)
         self._lock = threading.Lock()  # settings do not change while a batch is stored
+        self.taken: Counter[Outcome] = Counter()  # since the start
         self._loads: set[object] = set()
         self._settles_at: dict[str, float] = {}
 
@@ -55,64 +59,49 @@ class Pipeline:
 
     def take_files(
         self,
-        files: Iterable[Found],
+        files: Sequence[Found],
         actor: Actor,
         analyser: str | None = None,
         accept: Accept = lambda found, reading: True,
     ) -> Iterator[list[Receipt]]:
         """The receipts of each batch, once it is committed. A reading that `accept` turns down is not stored."""
+        reader, clock = self._reader, self.monitor.clock
+
+        def read(found: Found) -> Reading:
+            return read_found(reader, found, analyser, clock(), self._earlier)
+
+        is_bulk = len(files) >= ahead.WORTH_IT_FROM and (os.cpu_count() or 1) > 1
+        readings = ahead.read_ahead(files, read, reader.settings, analyser, clock) if is_bulk else map(read, files)
         self._loads.add(load := object())
         try:
-            for reader, readings in self._batches(iter(files), analyser, accept):
-                receipts = self._store_as_now(reader, readings, actor)
-                analysers = {name for reading in readings for name in reading.analysers}
-                self._settles_at |= dict.fromkeys(analysers, time.monotonic() + _SETTLED_SECONDS)
-                yield receipts
+            for batch in _batches(each for found, each in zip(files, readings, strict=True) if accept(found, each)):
+                yield self._store_as_now(reader, batch, actor)
         finally:
             self._loads.discard(load)
 
-    def take_uploads(self, uploads: Sequence[tuple[str, bytes]], analyser: str, actor: Actor) -> list[Receipt]:
+    def take_uploads(
+        self, uploads: Sequence[tuple[str, bytes]], analyser: str, actor: Actor, prefix: str = BY_HAND
+    ) -> list[Receipt]:
         reader, placement = self._reader, Placement(printable(analyser), pinned=True)
         read = partial(reader.read, placement=placement, received_at=self.monitor.clock())
-        readings = [read(f"upload:{printable(name)}", content) for name, content in uploads]
+        readings = [read(prefix + printable(name), content) for name, content in uploads]
         return self._store_as_now(reader, readings, actor)
 
-    def _batches(
-        self, files: Iterator[Found], analyser: str | None, accept: Accept
-    ) -> Iterator[tuple[Reader, list[Reading]]]:
-        while True:
-            reader, readings, size = self._reader, [], 0
-            for found in files:
-                reading = self._read(reader, found, analyser)
-                if accept(found, reading):
-                    readings.append(reading)
-                    size += len(reading.content or b"")
-                if len(readings) >= FILES_PER_BATCH or size >= _BYTES_PER_BATCH:
-                    break
-            if not readings:
-                return
-            yield reader, readings
-
-    def _read(self, reader: Reader, found: Found, analyser: str | None) -> Reading:
-        path, now = printable(found.path), self.monitor.clock()
-        placement = by_settings(path, reader.settings, by_path(found.path, found.root, analyser))
-        try:
-            content, stamp = read_file(found, partial(reader.check_start, path))
-        except UnfinishedFileError as error:  # it gets no stamp, so it is tried again
-            return Reading(path, placement, None, None, refusal=error.message, unfinished=True)
-        except BadFileError as error:
-            return Reading(path, placement, None, None, refusal=error.message, stamp=stamp_of(found.path))
-        earlier = None
-        if len(content) > _READ_WHOLE_BYTES and not path.lower().endswith(".xml"):
-            with self.monitor.database.read() as snapshot:
-                earlier = grown_from(readings_at(snapshot, {path}), placement, content)
-        return reader.read(path, content, placement, stamp=stamp, received_at=now, earlier=earlier)
+    def _earlier(self, path: str, placement: Placement, content: bytes) -> StoredReading | None:
+        if len(content) <= _READ_WHOLE_BYTES or path.lower().endswith(".xml"):
+            return None
+        with self.monitor.database.read() as snapshot:
+            return grown_from(readings_at(snapshot, {path}), placement, content)
 
     def _store_as_now(self, reader: Reader, readings: list[Reading], actor: Actor) -> list[Receipt]:
         with self._lock:
             if reader.settings != self._reader.settings:  # they changed while these files were being read
-                readings = [_read_again(self._reader, reading, self.monitor.clock()) for reading in readings]
-            return self._store(readings, actor)
+                readings = [read_again(self._reader, reading, self.monitor.clock()) for reading in readings]
+            receipts = self._store(readings, actor)
+            self.taken.update(each.outcome for each in receipts)
+        analysers = {name for reading in readings for name in reading.analysers}
+        self._settles_at |= dict.fromkeys(analysers, time.monotonic() + _SETTLED_SECONDS)
+        return receipts
 
     def _store(self, readings: list[Reading], actor: Actor) -> list[Receipt]:
         """If a batch fails for what is in it, halve it until the file at fault stands alone, and reject that one."""
@@ -121,7 +110,7 @@ class Pipeline:
         except (StorageError, NotAllowedError):
             raise
         except StaleReadingError:
-            return self._store([_read_again(self._reader, each, self.monitor.clock()) for each in readings], actor)
+            return self._store([read_again(self._reader, each, self.monitor.clock()) for each in readings], actor)
         except Exception as error:
             if len(readings) > 1:
                 half = len(readings) // 2
@@ -132,8 +121,13 @@ class Pipeline:
             return self.monitor.take_in([refused], actor)
 
 
-def _read_again(reader: Reader, old: Reading, now: datetime) -> Reading:
-    if old.content is None:
-        return old
-    placement = by_settings(old.path, reader.settings, old.placement)
-    return reader.read(old.path, old.content, placement, stamp=old.stamp, received_at=now)
+def _batches(readings: Iterator[Reading]) -> Iterator[list[Reading]]:
+    batch, size = list[Reading](), 0
+    for reading in readings:
+        batch.append(reading)
+        size += len(reading.content or b"")
+        if len(batch) >= FILES_PER_BATCH or size >= _BYTES_PER_BATCH:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch

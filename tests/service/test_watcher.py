@@ -2,10 +2,15 @@
 
 import os
 import shutil
+import time
 
 import pytest
 
+from gcqc_core.model import hashes
+from gcqc_ingest import watcher
 from gcqc_ingest.events import Hints
+from gcqc_ingest.folders import stamp_of
+from gcqc_ingest.rescans import Rescans
 from gcqc_ingest.watcher import Watcher
 from support import day, document, drop, eventually, said, sample
 
@@ -129,3 +134,69 @@ def test_events_are_started_again_if_their_thread_ends(bench, watch):
     watch.watcher.step()
     drop(bench.feed / "GC" / "a.xml", RUN)
     watch.sees(a="stored")
+
+
+def rescan(rescans, bench, sweep_seconds=3600):
+    return [os.path.basename(each[0]) for each in rescans.unread([str(bench.feed)], sweep_seconds, []) if each]
+
+
+def aged(path, days):
+    os.utime(path, (time.time() - days * 86_400,) * 2)
+    return path
+
+
+def test_between_sweeps_only_changed_folders_and_the_latest_files_are_looked_at(bench):
+    old, log = aged(drop(bench.feed / "2020" / "old.xml", RUN), 900), drop(bench.feed / "logs" / "log.csv", b"a")
+    read, looked_at = {(str(each), stamp_of(str(each))) for each in (old, log)}, []
+    for folder in (old.parent, log.parent):
+        aged(folder, 900)
+    rescans = Rescans(lambda path: True, lambda path, stamp: looked_at.append(path) or (path, stamp) in read)
+    assert rescan(rescans, bench) == []
+    looked_at.clear()
+    assert (rescan(rescans, bench), looked_at) == ([], [str(log)])
+    for file in (old, log):
+        file.write_bytes(b"changed in place")
+    assert rescan(rescans, bench) == rescan(rescans, bench) == ["log.csv"]
+    assert rescan(rescans, bench, sweep_seconds=0) == ["old.xml", "log.csv"]
+
+
+def test_in_a_large_folder_a_new_name_is_found_without_looking_at_all_the_others(bench):
+    for number in range(100):
+        drop(bench.feed / f"{number}.xml", b"")
+    looked_at = []
+    rescans = Rescans(lambda path: True, lambda path, stamp: looked_at.append(path) or not path.endswith("new.xml"))
+    rescan(rescans, bench)
+    looked_at.clear()
+    drop(bench.feed / "new.xml", b"")
+    assert (rescan(rescans, bench), len(looked_at)) == (["new.xml"], 11)
+
+
+def test_a_live_file_goes_ahead_of_a_backlog(bench, monkeypatch):
+    monkeypatch.setattr(watcher, "_FILES_PER_STEP", 2)
+    for number in range(12):
+        aged(drop(bench.feed / "GC" / f"{number}.xml", document(sample(day(number)))), 1)
+    watch = Watch(bench)
+    watch.until(watch.outcomes)
+    assert watch.watcher.is_behind
+    assert watch.watcher.lag_seconds > 0
+    drop(bench.feed / "GC" / "live.xml", document(sample(day(99))))
+    time.sleep(0.1)
+    watch.watcher.step()
+    time.sleep(0.25)
+    watch.watcher.step()
+    assert "live.xml" in watch.outcomes()
+    assert watch.watcher.backlog == 6
+    watch.until(lambda: len(watch.outcomes()) == 13 and not watch.watcher.is_behind)
+    watch.watcher.close()
+
+
+def test_files_beyond_what_may_wait_come_with_later_rescans(bench, monkeypatch):
+    monkeypatch.setattr(watcher, "_MOST_WAITING", 2)
+    monkeypatch.setattr(hashes, "_MOST_UNMERGED", 1)
+    bench.configure("[files]\nrescan_seconds = 0.1")
+    for number in range(8):
+        aged(drop(bench.feed / "GC" / f"{number}.xml", document(sample(day(number)))), number % 2)
+    watch = Watch(bench)
+    watch.sees(**dict.fromkeys("01234567", "stored"))
+    watch.watcher.close()
+    assert bench.sql("SELECT count(*) FROM stamps") == [(8,)]

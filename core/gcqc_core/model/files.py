@@ -9,6 +9,8 @@ from gcqc_core.model.identity import content_id
 from gcqc_core.model.messages import Message
 from gcqc_core.model.runs import Run
 
+BY_HAND, BY_API = "upload:", "api:/"  # what the paths of uploaded files start with
+
 
 class Outcome(StrEnum):
     STORED = "stored"

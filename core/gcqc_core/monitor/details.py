@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from gcqc_core.model.components import display_order
@@ -54,7 +55,7 @@ class RunDetail:
 
 
 def run_detail(snapshot: Snapshot, rules: Rules, run: RunRow) -> RunDetail:
-    page, has_result = samples.one_run(snapshot, run.id), run.kind == "sample" and run.revision != SUPERSEDED
+    page, has_result = samples.one_run(snapshot, run), run.kind == "sample" and run.revision != SUPERSEDED
     ((_, gas),) = compositions(page, judging.peaks_of(snapshot, page), rules)
     (obstacle,) = Properties(gas).obstacle
     return RunDetail(
@@ -73,7 +74,8 @@ def run_detail(snapshot: Snapshot, rules: Rules, run: RunRow) -> RunDetail:
 
 def own_findings(snapshot: Snapshot, rules: Rules, run: RunRow) -> list[Finding]:
     """A sample's passing components are not stored one by one. The rules in force give them again."""
-    judged = judge_runs(evidence_at(snapshot, rules, judging.moment_of_run(snapshot, run.id)), rules, in_full=True)
+    moment = pa.table({"analyser": [run.analyser], "time": [run.time]})
+    judged = judge_runs(evidence_at(snapshot, rules, moment), rules, in_full=True)
     own = judged.findings.filter(pc.field("run_id") == run.id).to_pylist()
     findings = [history.finding_of(*map(row.get, history.FINDING_COLUMNS.split(", "))) for row in own]
     return _in_order(findings + [each for each in history.run_findings(snapshot, run) if each.check == STUCK])

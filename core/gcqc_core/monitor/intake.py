@@ -41,7 +41,7 @@ class StaleReadingError(Exception):
 
 def take_in(batch: Batch, readings: Sequence[Reading]) -> Intake:
     """New files. The same bytes at the same path are one file, recorded once however often it is seen."""
-    earlier = files.readings_at(batch, {reading.path for reading in readings})
+    earlier = files.readings_at(batch, batch.perhaps_in("readings", "path", {reading.path for reading in readings}))
     known = {name: e for e in earlier for name in (e.file_id, file_id(e.path, e.sha256, e.placement))}
     ids = [file_id(reading.path, reading.sha256, reading.placement) for reading in readings]
     unseen = {name: reading for name, reading in zip(ids, readings, strict=True) if name not in known}

@@ -6,9 +6,10 @@ from datetime import UTC, datetime, timedelta
 
 import pyarrow as pa
 
+from gcqc_core.model.files import BY_API
 from gcqc_core.model.findings import Status
 from gcqc_core.model.messages import message
-from gcqc_core.quality.silence import Expectation, expectation
+from gcqc_core.quality.silence import Expectation, expectation, least_patience
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store import silences
 from gcqc_core.store.batch import Batch
@@ -25,19 +26,28 @@ class SilenceWatch:
         self.settings, self.roots = settings, roots
         self._last_record = 0
         self._watched: set[str] = set()
+        self._safe_until: dict[str, datetime] = {}  # whatever its rhythm, so that need not be worked out before
         self._expected: dict[str, tuple[Expectation | None, Status]] = {}
 
     def overdue(self, snapshot: Snapshot, now: datetime, is_loading: IsLoading) -> list[Silence]:
         """Those that are not yet on record."""
         known = silences.latest(snapshot)
-        roots = [os.path.join(root, "") for root in self.roots]
-        for name, record, is_watched in silences.latest_files(snapshot, self._last_record, roots):
+        roots = [BY_API, *(os.path.join(root, "") for root in self.roots)]
+        arrived = silences.latest_files(snapshot, self._last_record, roots)
+        runs = silences.latest_runs(snapshot, self._last_record) if arrived else {}
+        for name, record, is_watched, received_at in arrived:
             self._last_record = max(self._last_record, record)
             self._watched |= {name} if is_watched else set()
             self._expected.pop(name, None)
+            heard_at = min(received_at, runs.get(name, received_at))
+            self._safe_until[name] = heard_at + least_patience(self.settings.analyser(name).silent_after_hours)
         found = []
         for name in sorted(self._watched):
-            if is_loading(name) or (name in known and known[name].status != Status.PASS):
+            if (
+                now <= self._safe_until[name]
+                or is_loading(name)
+                or (name in known and known[name].status != Status.PASS)
+            ):
                 continue
             if name not in self._expected:
                 self._expected[name] = self._expectation(snapshot, name, was_silent=name in known)

@@ -45,6 +45,10 @@ def expectation(
     return Expectation(last_run if is_recent and not is_live else max(received), patience)
 
 
+def least_patience(stated_hours: float | None) -> timedelta:
+    return timedelta(hours=stated_hours) if stated_hours else _LEAST_ONLINE
+
+
 def _patience(arrivals: Sequence[Arrival], is_lab: bool) -> timedelta | None:
     """The longest pause may have been an outage. The second longest is a habit, such as nights or weekends."""
     times = sorted({each.time for each in arrivals})

@@ -26,8 +26,16 @@ def _web_address(url: str) -> str:
 WebAddress = Annotated[str, AfterValidator(_web_address)]
 
 
+_SecretAddress = Annotated[SecretStr, Field(strict=False), AfterValidator(_address), PlainSerializer(lambda _: _HIDDEN)]
+
+
+class Heartbeat(Section):
+    url: _SecretAddress
+    seconds: float = Field(default=60.0, ge=1, le=86_400)
+
+
 class Channel(Section):
-    url: Annotated[SecretStr, Field(strict=False), AfterValidator(_address), PlainSerializer(lambda _: _HIDDEN)]
+    url: _SecretAddress
     name: str | None = Field(default=None, min_length=1)
     analysers: list[str] | None = Field(default=None, min_length=1)
     severity: Literal["warning", "action"] = "warning"  # the least that it is told of

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 from gcqc_core.model.components import is_group
 from gcqc_core.model.findings import ALL_CHECKS, SITE_LIMIT
 from gcqc_core.settings.access import Access
-from gcqc_core.settings.channels import Channel, WebAddress
+from gcqc_core.settings.channels import Channel, Heartbeat, WebAddress
 from gcqc_core.settings.fields import (
     AmountUnit,
     ComponentName,
@@ -134,8 +134,15 @@ class Folder(Section):
 class Files(Section):
     bad_checksum: Literal["warn", "refuse"] = "warn"
     rescan_seconds: float = Field(default=10.0, ge=0.1)
+    sweep_minutes: float = Field(default=60.0, ge=0)
     unfinished_seconds: float = Field(default=10.0, ge=0)
     ignore: list[str] = []
+
+
+class Backups(Section):
+    folder: str = Field(min_length=1)
+    hours: float = Field(default=24.0, gt=0, le=10_000)
+    keep: int = Field(default=7, ge=1)
 
 
 class Laboratory(Section):
@@ -177,6 +184,8 @@ class Settings(Section):
     aliases: Aliases = Aliases()
     tables: dict[str, Table] = {}
     channels: list[Channel] = []
+    heartbeat: Heartbeat | None = None
+    backups: Backups | None = None
     public_url: WebAddress | None = None
     access: Access = Access()
     laboratory: Laboratory = Laboratory()

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import AfterValidator, model_validator
 
 from gcqc_core.model import components
+from gcqc_core.model.files import BY_HAND
 from gcqc_core.settings.fields import DateOrder, Section, amount_unit, one_of, suggestion
 from gcqc_core.text import catalogue
 
@@ -64,7 +65,7 @@ def heading_key(heading: str) -> str:
 
 def name_matches(path: str, pattern: str) -> bool:
     """Whether the path ends in a name, or in folders and a name, that fit the pattern in any case."""
-    return fnmatch.fnmatchcase(f"/{path.removeprefix('upload:')}".replace("\\", "/").lower(), f"*/{pattern.lower()}")
+    return fnmatch.fnmatchcase(f"/{path.removeprefix(BY_HAND)}".replace("\\", "/").lower(), f"*/{pattern.lower()}")
 
 
 class Table(Section):

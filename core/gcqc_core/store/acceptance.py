@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import UTC, date, datetime, time, timedelta
 
 import pyarrow as pa
 
@@ -61,14 +61,18 @@ def find_judged(
 
 
 def days(snapshot: Snapshot, zones: Mapping[str, str], first: date, last: date) -> list[Day]:
-    """`zones` has each analyser's time zone."""
+    """`zones` has each analyser's time zone. Zones are slow, so runs are first counted by quarters of an hour."""
     return snapshot.records(
         Day,
-        """SELECT analyser, timezone(zone, time)::DATE AS day, kind, max(verdict)::VARCHAR AS verdict, count(*) AS runs,
-            count(*) FILTER (verdict = 'pass') AS passed
-        FROM verdicts JOIN zones USING (analyser)
-        WHERE time BETWEEN $first - INTERVAL 2 DAYS AND $last + INTERVAL 2 DAYS AND day BETWEEN $first AND $last
-            AND revision IS DISTINCT FROM 'superseded'
-        GROUP BY ALL ORDER BY ALL""",
+        """SELECT analyser, timezone(zone, to_timestamp(900 * quarter))::DATE AS day, kind,
+            max(verdict)::VARCHAR AS verdict, sum(runs)::BIGINT AS runs, sum(passed)::BIGINT AS passed
+        FROM (
+            SELECT analyser, floor(epoch(time) / 900) AS quarter, kind, max(verdict) AS verdict, count(*) AS runs,
+                count(*) FILTER (verdict = 'pass') AS passed
+            FROM verdicts SEMI JOIN zones USING (analyser)
+            WHERE time BETWEEN $start AND $end AND revision IS DISTINCT FROM 'superseded' GROUP BY ALL
+        ) JOIN zones USING (analyser) WHERE day BETWEEN $first AND $last GROUP BY ALL ORDER BY ALL""",
+        start=datetime.combine(first - timedelta(days=1), time(), UTC),
+        end=datetime.combine(last + timedelta(days=2), time(), UTC),
         zones=pa.table({"analyser": list(zones), "zone": list(zones.values())}), first=first, last=last,
     )  # fmt: skip

@@ -12,6 +12,7 @@ from duckdb import DuckDBPyConnection
 from gcqc_core.model.chain import GENESIS, SEAL
 from gcqc_core.store import audit
 from gcqc_core.store.schema import COLUMNS
+from gcqc_core.store.sieves import Sieve
 from gcqc_core.store.snapshot import Snapshot
 from gcqc_core.store.traces import Trace
 
@@ -43,10 +44,17 @@ class Change:
 class Batch(Snapshot):
     """Its queries see its own writes."""
 
-    def __init__(self, cursor: DuckDBPyConnection, schemas: Mapping[str, pa.Schema], actor: str, now: datetime) -> None:
+    def __init__(
+        self,
+        cursor: DuckDBPyConnection,
+        schemas: Mapping[str, pa.Schema],
+        sieves: dict[tuple[str, str], Sieve],
+        actor: str,
+        now: datetime,
+    ) -> None:
         super().__init__(cursor)
         self.actor, self.now = actor, now
-        self._schemas = schemas
+        self._schemas, self._sieves = schemas, sieves
         last = self.rows("SELECT batch, last_record, last_audit, audit_head, rules_version FROM batches "
                          "ORDER BY batch DESC LIMIT 1") or [(0, 0, 0, GENESIS.hash, "")]  # fmt: skip
         previous, self._last_record, self._last_audit, self._head, self.rules_version = last[0]
@@ -62,6 +70,10 @@ class Batch(Snapshot):
             return schema.empty_table()
         given = set(rows.column_names)
         return pa.table([rows[f.name] if f.name in given else pa.nulls(len(rows)) for f in schema], schema=schema)
+
+    def perhaps_in(self, table: str, column: str, values: set[str]) -> set[str]:
+        """All of these texts that any row has in that column, and seldom another."""
+        return self._sieves.setdefault((table, column), Sieve(table, column)).sift(self, self.number, values)
 
     def append(self, table: str, rows: pa.Table) -> None:
         if not len(rows):
@@ -85,6 +97,11 @@ class Batch(Snapshot):
         `scope` is what follows `FROM current_<table>`: a WHERE clause or a semi join.
         """
         wanted = self.shaped(table, wanted)
+        if scope.startswith("SEMI JOIN") and any(
+            isinstance(each, pa.Table) and not len(each) for each in arguments.values()
+        ):
+            self.append(table, wanted)
+            return Change(added=wanted, retired=wanted[:0])
         stored = self.table(f"SELECT * EXCLUDE (batch) FROM current_{table} {scope}", **arguments)
         records, stored = stored["record"], self.shaped(table, stored)
         if len(stored) and len(wanted):

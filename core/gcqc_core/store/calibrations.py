@@ -16,7 +16,11 @@ def in_force_since(snapshot: Snapshot, analysers: set[str], since: datetime) -> 
     the last that gave a coefficient.
     """
     rows = snapshot.table(
-        """SELECT * EXCLUDE (record, batch) FROM current_calibrations SEMI JOIN names USING (analyser)
+        """SELECT * EXCLUDE (record, batch) FROM current_calibrations c SEMI JOIN names USING (analyser) ANTI JOIN (
+            SELECT analyser, component, is_balance, certified IS NULL AS a, area IS NULL AS b, max(time) AS last
+            FROM current_calibrations SEMI JOIN names USING (analyser) WHERE time < $since GROUP BY ALL
+        ) e ON c.analyser = e.analyser AND c.component = e.component AND c.is_balance = e.is_balance
+            AND (certified IS NULL) = a AND (area IS NULL) = b AND time < last
         QUALIFY $since <= coalesce(lead(time) OVER (
             PARTITION BY analyser, component, is_balance, certified IS NULL, area IS NULL
             ORDER BY time, began_at, cylinder), $since)

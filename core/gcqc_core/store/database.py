@@ -14,11 +14,13 @@ from gcqc_core import __version__
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.store import schema
 from gcqc_core.store.batch import Batch, table_schemas
+from gcqc_core.store.sieves import Sieve
 from gcqc_core.store.snapshot import Snapshot
 
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "memory_limit": "512MB",
     "checkpoint_threshold": "96MB",  # each checkpoint compresses the unfinished row groups anew
+    "disabled_optimizers": "common_subplan",  # one scan for two uses of a view can skip no rows for either
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     "python_enable_replacements": False,
@@ -42,6 +44,7 @@ class Database:
         self._name, self._file = name, file
         self._is_broken, self._mending = False, threading.Lock()
         self._writing = threading.Lock()
+        self._sieves: dict[tuple[str, str], Sieve] = {}
         with self.read() as snapshot:
             self._schemas = table_schemas(snapshot)
 
@@ -83,7 +86,7 @@ class Database:
         with self._cursor() as cursor:
             try:
                 ((own,),) = cursor.execute("SELECT current_database()").fetchall()
-                cursor.execute(f"ATTACH {_literal(str(file))} AS {name} (READ_WRITE)")
+                cursor.execute(f"ATTACH {schema.literal(str(file))} AS {name} (READ_WRITE)")
                 try:
                     cursor.execute(f"COPY FROM DATABASE {schema.quoted(own)} TO {name}")
                 finally:
@@ -122,12 +125,18 @@ class Database:
                 raise StorageError("site.storage", path=self._name, cause=_first_line(error)) from error
 
     @contextmanager
+    def scratch(self) -> Iterator[Snapshot]:
+        """Each statement is committed, and none is sealed. Only for a database that is thrown away afterwards."""
+        with self._writing, self._cursor() as cursor:
+            yield Snapshot(cursor)
+
+    @contextmanager
     def write(self, actor: str, now: datetime) -> Iterator[Batch]:
         """One transaction, sealed in the audit chain when the block ends. An exception undoes all of it."""
         with self._writing, self._cursor() as cursor:
             try:
                 cursor.begin()
-                batch = Batch(cursor, self._schemas, actor, now)
+                batch = Batch(cursor, self._schemas, self._sieves, actor, now)
                 yield batch
                 batch.seal()
                 cursor.commit()
@@ -156,11 +165,6 @@ def _readable_format(file: Path | None, connection: duckdb.DuckDBPyConnection, k
     if found[0] > known:
         raise GcqcError("site.newer", path=str(file), release=found[1], ours=__version__)
     return found[0]
-
-
-def _literal(text: str) -> str:
-    """ATTACH takes no parameter."""
-    return "'" + text.replace("'", "''") + "'"
 
 
 def _first_line(error: BaseException) -> str:

@@ -31,7 +31,7 @@ _QUERIES = {
         FROM current_readings
         WHERE ($analyser IS NULL OR list_contains(analysers, $analyser))
             AND received_at >= $start AND received_at < $end
-        ORDER BY received_at, path""",
+        ORDER BY received_at, path, record LIMIT $most""",
     "runs": f"""
         SELECT id, analyser, v.stream, time, kind, cylinder_number AS cylinder, verdict::VARCHAR AS verdict, raw_sum,
             revision, series_id, certificate, ambient_pressure_kpa, sampled_at, sampling_point, operator,
@@ -54,14 +54,19 @@ _QUERIES = {
         FROM reviews WHERE {SELECTED} ORDER BY record""",
     "audit": """
         SELECT sequence, time, actor, action, detail, hash FROM audit WHERE time >= $start AND time < $end
-        ORDER BY sequence""",
+            AND sequence > $after ORDER BY sequence LIMIT $most""",
 }
 
 
-def export_rows(snapshot: Snapshot, table: str, selection: Selection, withdrawn: bool) -> Iterator[pa.RecordBatch]:
-    """Reasons and notes are still encoded messages, and what a finding works out for itself is still empty."""
+def export_rows(
+    snapshot: Snapshot, table: str, selection: Selection, withdrawn: bool, *, after: int = 0, most: int | None = None
+) -> Iterator[pa.RecordBatch]:
+    """Reasons and notes are still encoded messages, and what a finding works out for itself is still empty.
+
+    `most` limits the files and the audit entries, and of those only the ones `after` a number are given.
+    """
     sql = _QUERIES[table]
-    offered = vars(selection) | {"withdrawn": withdrawn}
+    offered = vars(selection) | {"withdrawn": withdrawn, "after": after, "most": most}
     return snapshot.chunks(sql, **{name: value for name, value in offered.items() if f"${name}" in sql})
 
 

@@ -1,13 +1,16 @@
 """Files: their readings, and which runs each one gave."""
 
+import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from gcqc_core.model.files import Outcome, Placement, Stamp, Start
-from gcqc_core.model.tables import records_of, table_of
+from gcqc_core.model.tables import array_of, records_of, table_of
 from gcqc_core.store.batch import Batch, Change
 from gcqc_core.store.snapshot import Snapshot, texts
 
@@ -54,7 +57,7 @@ class Source:
 
 def readings_at(snapshot: Snapshot, paths: set[str]) -> list[StoredReading]:
     sql = "FROM current_readings SEMI JOIN paths USING (path) ORDER BY record"
-    return snapshot.records(StoredReading, sql, paths=texts("path", paths))
+    return snapshot.records(StoredReading, sql, paths=texts("path", paths)) if paths else []
 
 
 def reading_by_id(snapshot: Snapshot, file_id: str) -> StoredReading | None:
@@ -86,10 +89,12 @@ def all_readings(snapshot: Snapshot) -> Iterator[list[StoredReading]]:
         yield snapshot.records(StoredReading, sql, page=records.slice(start, _FILES_PER_PAGE))
 
 
-def first_holders(snapshot: Snapshot, runs_keys: set[str], ignoring: set[str]) -> dict[str, str]:
+def first_holders(batch: Batch, runs_keys: set[str], ignoring: set[str]) -> dict[str, str]:
     """For each key, the path of the stored file that has it, apart from the files in `ignoring`."""
+    if not (runs_keys := batch.perhaps_in("readings", "runs_key", runs_keys)):
+        return {}
     return dict(
-        snapshot.rows(
+        batch.rows(
             """SELECT runs_key, path FROM current_readings SEMI JOIN keys USING (runs_key)
             ANTI JOIN ignored USING (file_id) WHERE outcome = 'stored'""",
             keys=texts("runs_key", runs_keys),
@@ -127,6 +132,12 @@ def save_stamps(batch: Batch, stamps: Mapping[str, Stamp]) -> None:
     batch.remember(pa.table({"path": list(stamps), **columns}))
 
 
-def known_stamps(snapshot: Snapshot) -> dict[str, Stamp]:
-    rows = snapshot.rows("SELECT path, size, modified_ns, changed_ns FROM stamps ORDER BY position")
-    return {path: Stamp(*stamp) for path, *stamp in rows}
+def fingerprint(path: str, stamp: Stamp) -> int:
+    """64 bits. Among 100 million files, a new one is taken for a known one once in 180 billion."""
+    text = f"{stamp.size} {stamp.modified_ns} {stamp.changed_ns} {path}"
+    return int.from_bytes(hashlib.md5(text.encode(), usedforsecurity=False).digest()[8:], "little")
+
+
+def known_fingerprints(snapshot: Snapshot) -> NDArray[np.uint64]:
+    sql = "SELECT md5_number_lower(concat_ws(' ', size, modified_ns, changed_ns, path)) AS print FROM stamps"
+    return np.array(array_of(snapshot.table(sql)["print"]), np.uint64)

@@ -8,7 +8,7 @@ from gcqc_core.quality.charts.doubts import doubt_message
 from gcqc_core.quality.charts.gases import DAY
 from gcqc_core.store.snapshot import Snapshot
 
-_RECENT = """(FROM current_judgements QUALIFY time >= max(time) OVER (PARTITION BY analyser) - INTERVAL 7 DAYS)"""
+_RUNS_LOOKED_INTO = 20  # of each stream and kind, for what their peaks have
 
 
 @dataclass(frozen=True)
@@ -74,18 +74,29 @@ def analysers_heard_of(snapshot: Snapshot) -> list[str]:
 def activity(snapshot: Snapshot) -> list[Activity]:
     return snapshot.records(
         Activity,
-        f"""WITH recent AS MATERIALIZED {_RECENT}
+        f"""WITH whole AS MATERIALIZED (
+            SELECT analyser, count(*) AS runs, max(time) AS last_run_at,
+                bool_or(kind = 'calibration') AS has_calibrations, bool_or(kind != 'sample') AS has_series,
+                bool_or(kind = 'sample' AND cylinder != '') AS has_sample_cylinders
+            FROM current_judgements GROUP BY ALL
+        ), recent AS MATERIALIZED (
+            SELECT run_id, analyser, stream, time, tie, kind, cylinder, revision, raw_sum, normalised, verdict
+            FROM current_judgements JOIN (SELECT analyser, last_run_at - INTERVAL 7 DAYS AS since FROM whole)
+                USING (analyser)
+            WHERE time >= since AND time >= (SELECT min(last_run_at) - INTERVAL 7 DAYS FROM whole)
+        ), last_heard AS (
+            SELECT max(batch) AS batch FROM current_sources GROUP BY analyser
+        ), latest AS MATERIALIZED (
+            SELECT kind,
+                unnest(arg_max({{'run_id': run_id, 'time': time}}, time, {_RUNS_LOOKED_INTO}), recursive := true)
+            FROM recent GROUP BY analyser, stream, kind
+        )
         SELECT * REPLACE (coalesce(components, []) AS components, coalesce(cylinders, []) AS cylinders,
             coalesce(streams, []) AS streams, coalesce(unlimited, []) AS unlimited,
             coalesce(detectors, []) AS detectors,
             coalesce(has_widths, false) AS has_widths, coalesce(samples_have_areas, false) AS samples_have_areas,
             coalesce(has_complete_calibrations, false) AS has_complete_calibrations
-        ) FROM (
-            SELECT analyser, count(*) AS runs, max(time) AS last_run_at,
-                bool_or(kind = 'calibration') AS has_calibrations, bool_or(kind != 'sample') AS has_series,
-                bool_or(kind = 'sample' AND cylinder != '') AS has_sample_cylinders
-            FROM current_judgements GROUP BY ALL
-        ) JOIN (
+        ) FROM whole JOIN (
             SELECT analyser, bool_or(raw_sum IS NOT NULL OR verdict IS NOT NULL) AS has_amounts,
                 coalesce(bool_and(normalised) FILTER (kind = 'sample' AND raw_sum IS NOT NULL), false)
                     AS only_normalised,
@@ -96,14 +107,15 @@ def activity(snapshot: Snapshot) -> list[Activity]:
             FROM recent LEFT JOIN (SELECT run_id, verdict AS attempt_verdict FROM current_injections) USING (run_id)
             GROUP BY ALL
         ) USING (analyser) JOIN (
-            SELECT analyser, max(received_at) AS last_file_at
-            FROM (SELECT unnest(analysers) AS analyser, received_at FROM current_readings WHERE outcome != 'rejected')
-            GROUP BY ALL
+            SELECT analyser, max(received_at) AS last_file_at FROM (
+                SELECT unnest(analysers) AS analyser, received_at FROM current_readings
+                WHERE outcome != 'rejected' AND batch >= (SELECT min(batch) FROM last_heard)
+            ) GROUP BY ALL
         ) USING (analyser) LEFT JOIN (
             SELECT analyser, list(DISTINCT component) AS components, bool_or(width_s > 0) AS has_widths,
                 bool_or(area > 0 AND kind = 'sample') AS samples_have_areas,
                 list(DISTINCT detector ORDER BY detector) FILTER (detector != '') AS detectors
-            FROM peaks JOIN (SELECT run_id, time, kind FROM recent) USING (run_id, time)
+            FROM peaks JOIN latest USING (run_id, time)
             WHERE component IS NOT NULL GROUP BY ALL
         ) USING (analyser) LEFT JOIN (
             SELECT analyser, max(time) FILTER (is_good) AS last_good_calibration_at,

@@ -1,6 +1,6 @@
 """Finding runs and files, and all that is stored about one of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, Literal
 
@@ -8,7 +8,7 @@ from gcqc_core.model.findings import Finding, Status, worst
 from gcqc_core.model.messages import Message
 from gcqc_core.store.files import StoredReading
 from gcqc_core.store.selection import SELECTED, Selection
-from gcqc_core.store.snapshot import Snapshot
+from gcqc_core.store.snapshot import Snapshot, texts
 
 FINDING_COLUMNS = (
     "check_id, component, status, source, reason, value, limit_low, limit_high, first_injection, last_injection"
@@ -26,7 +26,7 @@ MATCHING = f"""{SELECTED} AND ($kind IS NULL OR kind = $kind) AND ($verdict IS N
         OR id IN (SELECT run_id FROM current_sources JOIN current_readings USING (file_id)
             WHERE $text != '' AND (file_id = $text OR contains(lower(parse_filename(path)), lower($text)))))"""
 _FILES_MATCHING = """($outcome IS NULL OR outcome = $outcome) AND (NOT $noted OR len(notes) > 0)
-    AND contains(lower(path), lower($text))"""
+    AND ($text = '' OR contains(lower(path), lower($text)))"""
 
 
 @dataclass(frozen=True)
@@ -93,12 +93,18 @@ def finding_of(check: str, component: str | None, status: str, source: str, reas
     return Finding(check, component, Status(status), source, Message.decode(reason), *numbers)
 
 
+def _searched(wanted: RunFilter) -> str:
+    """Only a search for a text needs what the runs' own table has."""
+    bare = "(SELECT *, run_id AS id, '' AS certificate, '' AS sampling_point, '' AS operator FROM reviewed_verdicts)"
+    return RUN_ROWS if wanted.text else bare
+
+
 def count_runs(snapshot: Snapshot, selection: Selection, wanted: RunFilter) -> int:
     return sum(verdicts_among(snapshot, selection, wanted).values())
 
 
 def verdicts_among(snapshot: Snapshot, selection: Selection, wanted: RunFilter) -> dict[str, int]:
-    sql = f"SELECT verdict, count(*) FROM {RUN_ROWS} WHERE {MATCHING} GROUP BY ALL"
+    sql = f"SELECT verdict, count(*) FROM {_searched(wanted)} WHERE {MATCHING} GROUP BY ALL"
     return dict(snapshot.rows(sql, **vars(selection), **vars(wanted)))
 
 
@@ -118,16 +124,29 @@ def neighbours(snapshot: Snapshot, run: RunRow, count: int) -> list[RunRow]:
 
 
 def find_runs(snapshot: Snapshot, selection: Selection, wanted: RunFilter, offset: int, limit: int) -> list[RunRow]:
+    """The times alone are sorted first, so that whole rows are put together for one page only."""
+    sql = f"""SELECT min(time)
+        FROM (SELECT time FROM {_searched(wanted)} WHERE {MATCHING} ORDER BY time DESC LIMIT $most)"""
+    (since,) = snapshot.column(sql, **vars(selection), **vars(wanted), most=offset + limit)
     sql = f"FROM {RUN_ROWS} WHERE {MATCHING} ORDER BY time DESC, tie DESC, id LIMIT $limit OFFSET $offset"
-    return snapshot.records(RunRow, sql, **vars(selection), **vars(wanted), limit=limit, offset=offset)
+    reached = replace(selection, start=since or selection.end)
+    return snapshot.records(RunRow, sql, **vars(reached), **vars(wanted), limit=limit, offset=offset)
 
 
-def run_by_id(snapshot: Snapshot, run_id: str) -> RunRow | None:
-    return next(iter(snapshot.records(RunRow, f"FROM {RUN_ROWS} WHERE id = $id", id=run_id)), None)
+def run_by_id(snapshot: Snapshot, run_id: str, time: datetime | None = None) -> RunRow | None:
+    sql = f"FROM {RUN_ROWS} WHERE time = $time AND id = $id"
+    return next(iter(snapshot.records(RunRow, sql, id=run_id, time=time or snapshot.time_of_run(run_id))), None)
+
+
+def span_of_series(snapshot: Snapshot, series_ids: set[str]) -> dict[str, datetime | None]:
+    """`first` and `last`, by which a query can skip all other times."""
+    sql = "SELECT min(time), max(ended_at) FROM current_series SEMI JOIN wanted USING (id)"
+    return dict(zip(("first", "last"), snapshot.rows(sql, wanted=texts("id", series_ids))[0], strict=True))
 
 
 def runs_of_series(snapshot: Snapshot, series_id: str) -> list[RunRow]:
-    return snapshot.records(RunRow, f"FROM {RUN_ROWS} WHERE series_id = $id ORDER BY attempt, position", id=series_id)
+    sql = f"FROM {RUN_ROWS} WHERE time BETWEEN $first AND $last AND series_id = $id ORDER BY attempt, position"
+    return snapshot.records(RunRow, sql, id=series_id, **span_of_series(snapshot, {series_id}))
 
 
 def runs_of_attempt(snapshot: Snapshot, run: RunRow) -> list[RunRow]:
@@ -159,8 +178,10 @@ def series_findings(snapshot: Snapshot, run: RunRow) -> list[Finding]:
     """Those of the run's attempt, and of its series' chart points."""
     rows = snapshot.rows(
         f"""SELECT {FINDING_COLUMNS} FROM all_findings
-        WHERE analyser = $analyser AND series_id = $series AND coalesce(attempt = $attempt, true)""",
+        WHERE analyser = $analyser AND series_id = $series AND coalesce(attempt = $attempt, true)
+            AND time BETWEEN $first AND $last""",
         analyser=run.analyser, series=run.series_id, attempt=run.attempt,
+        **span_of_series(snapshot, {run.series_id or ""}),
     )  # fmt: skip
     return [finding_of(*row) for row in rows]
 
@@ -174,7 +195,8 @@ def run_findings(snapshot: Snapshot, run: RunRow) -> list[Finding]:
 def files_of(snapshot: Snapshot, run: RunRow) -> list[StoredReading]:
     return snapshot.records(
         StoredReading,
-        """FROM current_readings SEMI JOIN (FROM current_sources WHERE time = $time AND run_id = $id) USING (file_id)
+        """WITH own AS MATERIALIZED (SELECT file_id, batch FROM current_sources WHERE time = $time AND run_id = $id)
+        FROM current_readings r SEMI JOIN own ON r.file_id = own.file_id AND r.batch >= own.batch
         ORDER BY received_at, path""",
         time=run.time,
         id=run.id,
@@ -187,6 +209,9 @@ def outcome_counts(snapshot: Snapshot, wanted: FileFilter) -> dict[str, int]:
 
 
 def find_files(snapshot: Snapshot, wanted: FileFilter, offset: int, limit: int) -> list[StoredReading]:
-    sql = f"""FROM current_readings WHERE {_FILES_MATCHING}
-        ORDER BY received_at DESC, path DESC LIMIT $limit OFFSET $offset"""
-    return snapshot.records(StoredReading, sql, **vars(wanted), limit=limit, offset=offset)
+    """The times alone are sorted first, which spares reading millions of paths."""
+    matching = f"FROM current_readings WHERE {_FILES_MATCHING}"
+    sql = f"SELECT min(received_at) FROM (SELECT received_at {matching} ORDER BY received_at DESC LIMIT $most)"
+    (since,) = snapshot.column(sql, **vars(wanted), most=offset + limit)
+    sql = f"{matching} AND received_at >= $since ORDER BY received_at DESC, path DESC LIMIT $limit OFFSET $offset"
+    return snapshot.records(StoredReading, sql, **vars(wanted), since=since, limit=limit, offset=offset)

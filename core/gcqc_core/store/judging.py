@@ -158,12 +158,12 @@ def series_runs(snapshot: Snapshot, span: Span, series: pa.Table, *, of_samples:
 
 def save_judged_series(batch: Batch, replacing: pa.Table, judged: JudgedSeries) -> tuple[Change, Change]:
     """Returns the changes in findings and in calibrations."""
-    scope = "SEMI JOIN touched USING (series_id)"
+    scope, first = "SEMI JOIN touched USING (series_id)", pc.min(replacing["time"]).as_py()
     batch.reconcile("series", judged.series, "SEMI JOIN touched ON id = series_id", touched=replacing)
     batch.reconcile("injections", judged.injections, scope, touched=replacing)
     batch.reconcile("means", judged.means, scope, touched=replacing)
     return (
-        batch.reconcile("findings", judged.findings, scope, touched=replacing),
+        batch.reconcile("findings", judged.findings, f"{scope} WHERE time >= $first", touched=replacing, first=first),
         batch.reconcile("calibrations", judged.calibrations, scope, touched=replacing),
     )
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+import pyarrow as pa
+
 from gcqc_core.store.snapshot import Snapshot, texts
 
 
@@ -53,18 +55,20 @@ def adoption(snapshot: Snapshot) -> Written:
 
 def readings_of(snapshot: Snapshot, run_id: str) -> list[str]:
     """The ids that one injection has had, this one first."""
-    sql = """SELECT DISTINCT run_id FROM sources SEMI JOIN (FROM sources WHERE run_id = $id) USING (file_id, place)
+    sql = """SELECT DISTINCT run_id FROM sources
+        SEMI JOIN (FROM sources WHERE time = $time AND run_id = $id) USING (file_id, place)
         WHERE run_id != $id ORDER BY ALL"""
-    return [run_id, *snapshot.column(sql, id=run_id)]
+    if not snapshot.rows("SELECT 1 FROM retirements WHERE table_name = 'sources' LIMIT 1"):  # none was read again
+        return [run_id]
+    return [run_id, *snapshot.column(sql, id=run_id, time=snapshot.time_of_run(run_id))]
 
 
 def batches_touching(snapshot: Snapshot, run_ids: list[str]) -> list[Written]:
     """Those that wrote or retired something on which the verdict of these runs depends."""
-    own = "SEMI JOIN own USING (run_id, time)"
+    own, times = "SEMI JOIN own USING (run_id, time)", list(map(snapshot.time_of_run, run_ids))
     return snapshot.records(
         Written,
-        f"""WITH own AS MATERIALIZED (SELECT id AS run_id, time FROM runs SEMI JOIN ids USING (id)),
-        attempts AS MATERIALIZED (SELECT record, batch, series_id, attempt FROM injections {own}),
+        f"""WITH attempts AS MATERIALIZED (SELECT record, batch, series_id, attempt FROM injections {own}),
         touched AS MATERIALIZED (
             SELECT record, batch FROM judgements {own}
             UNION ALL SELECT record, batch FROM findings {own}
@@ -76,7 +80,7 @@ def batches_touching(snapshot: Snapshot, run_ids: list[str]) -> list[Written]:
         FROM batches WHERE batch IN (
             SELECT batch FROM touched UNION SELECT batch FROM retirements r SEMI JOIN touched t ON retired = t.record
         ) ORDER BY batch""",
-        ids=texts("id", run_ids),
+        own=texts("run_id", run_ids).append_column("time", pa.array(times, pa.timestamp("us", "UTC"))),
     )
 
 

@@ -64,7 +64,8 @@ def is_long(snapshot: Snapshot, sha256: str) -> bool:
 def save_originals(batch: Batch, contents: Mapping[str, bytes], starts: Mapping[str, Start]) -> None:
     """Both are by hash. `starts` has what is already stored of the files that have grown."""
     sql = f"SELECT sha256, coalesce(first_sha256, sha256) FROM originals {_WANTED}"
-    firsts = dict(batch.rows(sql, hashes=texts("sha256", {*contents, *(each.sha256 for each in starts.values())})))
+    asked = batch.perhaps_in("originals", "sha256", {*contents, *(each.sha256 for each in starts.values())})
+    firsts = dict(batch.rows(sql, hashes=texts("sha256", asked))) if asked else {}
     new = {sha256: starts.get(sha256) for sha256 in contents if sha256 not in firsts}
     parts = [contents[sha256][start.size if start else 0 :] for sha256, start in new.items()]
     sizes = [len(part) if len(part) > _PACKED_ABOVE_BYTES else None for part in parts]

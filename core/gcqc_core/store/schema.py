@@ -72,3 +72,8 @@ def columns_in_format(number: int) -> list[tuple[str, str, str]]:
 
 def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
+
+
+def literal(text: str) -> str:
+    """For ATTACH and COPY, which take no parameter."""
+    return "'" + text.replace("'", "''") + "'"

@@ -7,6 +7,7 @@ from gcqc_core.model.findings import Status
 from gcqc_core.model.tables import table_of
 from gcqc_core.quality.silence import FILES, PERIOD, Arrival
 from gcqc_core.store.batch import Batch
+from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot, texts
 
 
@@ -20,11 +21,13 @@ class Silence:
     reason: str
 
 
-def latest_files(snapshot: Snapshot, after: int, roots: list[str]) -> list[tuple[str, int, bool]]:
-    """Each analyser with a stored file past that record: its last record, and whether any lies below the roots."""
+def latest_files(snapshot: Snapshot, after: int, roots: list[str]) -> list[tuple[str, int, bool, datetime]]:
+    """Each analyser with a stored file past that record: its last record, whether any lies below the roots, and
+    when the last one came.
+    """
     return snapshot.rows(
-        """SELECT analyser, max(record), bool_or(is_watched) FROM (
-            SELECT unnest(analysers) AS analyser, record,
+        """SELECT analyser, max(record), bool_or(is_watched), max(received_at) FROM (
+            SELECT unnest(analysers) AS analyser, record, received_at,
                 EXISTS (FROM roots WHERE starts_with(path, root)) AS is_watched
             FROM readings WHERE record > $after AND outcome = 'stored'
         ) GROUP BY ALL""",
@@ -33,17 +36,36 @@ def latest_files(snapshot: Snapshot, after: int, roots: list[str]) -> list[tuple
     )
 
 
+def latest_runs(snapshot: Snapshot, after: int) -> dict[str, datetime]:
+    """For each analyser, the time of the latest run in the files past that record."""
+    return dict(
+        snapshot.rows("SELECT analyser, max(time) FROM sources WHERE record > $after GROUP BY ALL", after=after)
+    )
+
+
 def arrivals(snapshot: Snapshot, analyser: str) -> list[Arrival]:
     """The latest files, and the last to come even if its runs are old. Each growth of a file counts as one."""
-    return snapshot.records(
-        Arrival,
-        """SELECT time, received_at FROM (
-            SELECT file_id, batch, max(time) AS time FROM current_sources WHERE analyser = $analyser GROUP BY ALL
-        ) JOIN readings USING (file_id, batch) WHERE outcome = 'stored'
-        QUALIFY row_number() OVER (ORDER BY time DESC) <= $files OR time >= max(time) OVER () - $period
-            OR row_number() OVER (ORDER BY received_at DESC, time DESC) = 1""",
-        analyser=analyser, files=FILES, period=PERIOD,
-    )  # fmt: skip
+    ((last, batch),) = snapshot.rows(
+        "SELECT max(time), max(batch) FROM current_sources WHERE analyser = $name", name=analyser
+    )
+    found: list[Arrival] = []
+    for since in (last - PERIOD, Selection.start) if last else ():
+        files = snapshot.table(
+            """SELECT file_id, batch, max(time) AS time FROM (
+                FROM current_sources WHERE time >= $since UNION ALL FROM current_sources WHERE batch = $batch
+            ) WHERE analyser = $analyser GROUP BY ALL""",
+            analyser=analyser, since=since, batch=batch,
+        )  # fmt: skip
+        found = snapshot.records(
+            Arrival,
+            """SELECT time, received_at FROM files JOIN readings USING (file_id, batch) WHERE outcome = 'stored'
+            QUALIFY row_number() OVER (ORDER BY time DESC) <= $most OR time >= max(time) OVER () - $period
+                OR row_number() OVER (ORDER BY received_at DESC, time DESC) = 1""",
+            files=files, most=FILES, period=PERIOD,
+        )  # fmt: skip
+        if len(found) > FILES:
+            break
+    return found
 
 
 def has_lab_samples(snapshot: Snapshot, analyser: str) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from typing import Any
 
 import duckdb
@@ -18,6 +19,7 @@ class Snapshot:
     def __init__(self, cursor: duckdb.DuckDBPyConnection) -> None:
         self._cursor = cursor
         self._as_of: int | None = None
+        self._run_times: dict[str, datetime] = {}
 
     @contextmanager
     def as_of(self, batch: int) -> Iterator[None]:
@@ -62,6 +64,12 @@ class Snapshot:
 
     def column(self, sql: str, /, **arguments: object) -> list[Any]:
         return [row[0] for row in self.rows(sql, **arguments)]
+
+    def time_of_run(self, run_id: str) -> datetime | None:
+        """Finding an id takes a scan of all runs. With its time, later queries skip nearly all of each table."""
+        if run_id not in self._run_times:
+            self._run_times.update(self.rows("SELECT id, time FROM runs WHERE id = $id", id=run_id))
+        return self._run_times.get(run_id)
 
     def records(self, kind: type[Record], sql: str, /, **arguments: object) -> list[Record]:
         return records_of(kind, self.table(sql, **arguments))

@@ -10,7 +10,7 @@ from importlib.resources import files
 
 from gcqc_core.model import components
 from gcqc_core.model.findings import SITE_LIMIT, Finding, Metric
-from gcqc_core.model.messages import Argument, Message
+from gcqc_core.model.messages import Argument, GcqcError, Message
 
 LANGUAGES = ("en", "ru")
 RUSSIAN_UNITS = {
@@ -109,3 +109,8 @@ class _Number:
 
 
 ENGLISH = Translator()
+
+
+def cause_of(error: BaseException) -> str:
+    """In English, for the log and for lists of problems."""
+    return ENGLISH.say(error.message) if isinstance(error, GcqcError) else ascii(error)

@@ -40,7 +40,7 @@ def export(snapshot: Snapshot, rules: Rules, wanted: Export) -> Iterator[bytes]:
         yield from results_as_xml(snapshot, rules, wanted.selection)
         return
     stored = export_rows(snapshot, rules, wanted.table, wanted.selection, wanted.withdrawn, wanted.incident)
-    chunks = (_worded(wanted.table, pa.table(chunk)) for chunk in stored)
+    chunks = (worded(wanted.table, pa.table(chunk)) for chunk in stored)
     schema = next(chunks).schema
     if wanted.file_format == "csv" and wanted.to_file:
         yield BYTE_ORDER_MARK
@@ -52,7 +52,7 @@ def in_english(stored: str | None) -> str | None:
     return stored and ENGLISH.say(Message.decode(stored))
 
 
-def _worded(table: str, rows: pa.Table) -> pa.Table:
+def worded(table: str, rows: pa.Table) -> pa.Table:
     """With stored messages put into words, and what a finding works out for itself."""
     columns: dict[str, list[object]] = {}
     if table == "files":

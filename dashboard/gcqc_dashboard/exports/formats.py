@@ -50,7 +50,7 @@ def as_json(schema: pa.Schema, chunks: Iterable[pa.Table]) -> Iterator[bytes]:
     encode, separator = json.JSONEncoder(ensure_ascii=False).encode, "\n"
     yield b"["
     for rows in chunks:
-        objects = (dict(zip(schema.names, row, strict=True)) for row in _plain_rows(rows))
+        objects = (dict(zip(schema.names, row, strict=True)) for row in plain_rows(rows))
         yield (separator + ",\n".join(map(encode, objects))).encode()
         separator = ",\n"
     yield b"\n]\n"
@@ -60,11 +60,11 @@ def as_csv(schema: pa.Schema, chunks: Iterable[pa.Table]) -> Iterator[bytes]:
     yield (",".join(schema.names) + "\r\n").encode()
     for rows in chunks:
         text = io.StringIO()
-        csv.writer(text).writerows(map(_cell, row) for row in _plain_rows(rows))
+        csv.writer(text).writerows(map(_cell, row) for row in plain_rows(rows))
         yield text.getvalue().encode()
 
 
-def _plain_rows(rows: pa.Table) -> Iterator[tuple[Any, ...]]:
+def plain_rows(rows: pa.Table) -> Iterator[tuple[Any, ...]]:
     columns = (_iso_times(each) if pa.types.is_timestamp(each.type) else each for each in rows.columns)
     return zip(*(each.to_pylist() for each in columns), strict=True)
 

@@ -24,7 +24,7 @@ _FLAGGED_SHOWN = 8
 
 
 def show_judged(view: View, row: Judged) -> None:
-    t, run = view.t, history.run_by_id(view.snapshot, row.run_id)
+    t, run = view.t, history.run_by_id(view.snapshot, row.run_id, row.time)
     if run is None:
         return
     detail = run_detail(view.snapshot, view.rules, run)

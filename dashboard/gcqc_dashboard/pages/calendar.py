@@ -16,6 +16,7 @@ from gcqc_dashboard.view import View
 
 KINDS = (Kind.CALIBRATION, Kind.CONTROL, Kind.SAMPLE)
 _SHOWN = timedelta(days=42)
+_MOST_ANALYSERS = 12
 _DAY = timedelta(days=1)
 
 
@@ -23,8 +24,9 @@ def show_calendar(view: View, analyser: str, latest: date, chosen: date | None) 
     """The chosen analyser comes first, with a row for each kind of run."""
     t, last = view.t, controls.chosen_day("until") or latest
     dates = [last - n * _DAY for n in reversed(range(_SHOWN.days))]
+    shown = _around(list(view.periods), analyser)
     found: dict[tuple[str, str | None], dict[date, list[Day]]] = defaultdict(lambda: defaultdict(list))
-    for day in acceptance.days(view.snapshot, {name: view.zone(name).key for name in view.periods}, dates[0], last):
+    for day in acceptance.days(view.snapshot, {name: view.zone(name).key for name in shown}, dates[0], last):
         found[day.analyser, day.kind if day.analyser == analyser else None][day.day].append(day)
 
     def row(title: str, name: str, kind: str | None) -> list[str]:
@@ -34,7 +36,7 @@ def show_calendar(view: View, analyser: str, latest: date, chosen: date | None) 
     rows = [[markup.styled("nowrap", analyser, "b"), *[" "] * len(dates)]]
     kinds = [kind for kind in KINDS if (analyser, kind) in found]
     rows += [row(markup.styled("indent", t(f"acceptance.{kind}")), analyser, kind) for kind in kinds]
-    others = (name for name in view.periods if name != analyser)
+    others = (name for name in shown if name != analyser)
     rows += [row(view.link(name, "acceptance", analyser=name), name, None) for name in others]
     table = markup.table([Column(""), *(Column(_heading(view, each, dates[0])) for each in dates)], rows, chosen=0)
     here = st.query_params.to_dict()
@@ -48,9 +50,17 @@ def show_calendar(view: View, analyser: str, latest: date, chosen: date | None) 
         else "",
         *(view.status(status) for status in Status),
         markup.quiet(t("acceptance.calendar_note")),
+        markup.quiet(t("acceptance.neighbours", count=len(shown), total=len(view.periods)))
+        if len(shown) < len(view.periods)
+        else "",
     ]
     calendar = markup.joined([markup.styled("calendar", table, "div"), markup.joined(steps, " &emsp; ")])
     st.html(markup.styled("stay", calendar, "div"))
+
+
+def _around(names: list[str], analyser: str) -> list[str]:
+    first = max(0, min(names.index(analyser) - _MOST_ANALYSERS // 2, len(names) - _MOST_ANALYSERS))
+    return names[first : first + _MOST_ANALYSERS]
 
 
 def _heading(view: View, day: date, first: date) -> str:

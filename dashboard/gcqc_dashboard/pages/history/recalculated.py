@@ -25,7 +25,7 @@ def show_recalculated(view: View, run: RunRow) -> None:
         return
     t, (found,) = (
         view.t,
-        recalculated_samples(view.snapshot, view.rules, samples.one_run(view.snapshot, run.id), _PROPERTIES),
+        recalculated_samples(view.snapshot, view.rules, samples.one_run(view.snapshot, run), _PROPERTIES),
     )
     if found is None:
         return

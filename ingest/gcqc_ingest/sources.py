@@ -1,0 +1,37 @@
+"""From a file that was found to its reading."""
+
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+
+from gcqc_core.model.files import Placement, Reading
+from gcqc_core.model.messages import BadFileError, UnfinishedFileError
+from gcqc_core.store.files import StoredReading
+from gcqc_ingest.folders import Found, read_file, stamp_of
+from gcqc_ingest.placement import by_path, by_settings, printable
+from gcqc_ingest.reader import Reader
+
+Earlier = Callable[[str, Placement, bytes], StoredReading | None]  # the reading of the start of a file that has grown
+
+
+def read_found(
+    reader: Reader, found: Found, analyser: str | None, now: datetime, earlier: Earlier = lambda *_: None
+) -> Reading:
+    path = printable(found.path)
+    placement = by_settings(path, reader.settings, by_path(found.path, found.root, analyser))
+    try:
+        content, stamp = read_file(found, partial(reader.check_start, path))
+    except UnfinishedFileError as error:  # it gets no stamp, so it is tried again
+        return Reading(path, placement, None, None, refusal=error.message, unfinished=True)
+    except BadFileError as error:
+        return Reading(path, placement, None, None, refusal=error.message, stamp=stamp_of(found.path))
+    start = earlier(path, placement, content)
+    return reader.read(path, content, placement, stamp=stamp, received_at=now, earlier=start)
+
+
+def read_again(reader: Reader, old: Reading, now: datetime) -> Reading:
+    """All of it, from the bytes in hand."""
+    if old.content is None:
+        return old
+    placement = by_settings(old.path, reader.settings, old.placement)
+    return reader.read(old.path, old.content, placement, stamp=old.stamp, received_at=now)
