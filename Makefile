@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/gcqc demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -16,7 +16,7 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 benchmark: .venv/installed-dev
-	$(BIN)/python benchmarks/import_speed.py
+	$(BIN)/python benchmarks/fleet.py
 	$(BIN)/python benchmarks/latency.py
 	$(BIN)/python benchmarks/large_site.py
 	$(BIN)/python benchmarks/large_files.py --year
@@ -37,5 +37,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/python -m pip install --disable-pip-version-check --editable '.[dev,spark]'
 	touch $@ .venv/installed

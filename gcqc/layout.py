@@ -5,3 +5,4 @@ SETTINGS = "gcqc.toml"
 ENDPOINT = "service.json"  # exists while the service runs
 
 BACKUP_ABOUT = "backup.json"  # beside the first two, in a backup
+API = "/api/v1"

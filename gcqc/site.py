@@ -10,7 +10,7 @@ from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import SYSTEM, Actor
 from gcqc_core.monitor.accounts import Accounts
 from gcqc_core.monitor.monitor import Clock, Monitor, system_clock
-from gcqc_core.settings.channels import Channel
+from gcqc_core.settings.channels import Channel, Heartbeat
 from gcqc_core.settings.loading import load_settings
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store.database import Database
@@ -23,6 +23,7 @@ class Site:
         self.directory = directory
         self.served_at: str | None = None
         self.channels: dict[str, Channel] = {}  # with their addresses, which the monitor's stored settings lack
+        self.heartbeat: Heartbeat | None = None  # likewise
         self._fixed_settings = settings or Settings()
         self._refreshing = threading.Lock()
         if directory:
@@ -57,7 +58,7 @@ class Site:
             self.monitor.close_series()
             settings = load_settings(self.directory / SETTINGS) if self.directory else self._fixed_settings
             self.pipeline.adopt(settings, actor)
-            self.channels = settings.named_channels
+            self.channels, self.heartbeat = settings.named_channels, settings.heartbeat
 
 
 def tune_collector() -> None:

@@ -9,8 +9,9 @@ from gcqc.terminal import aligned
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.messages import Message
 from gcqc_core.monitor.cases import Case
-from gcqc_core.monitor.fleet import AnalyserState
-from gcqc_core.monitor.primaries import Reminder
+from gcqc_core.monitor.fleet import AnalyserState, channel_states, expiring, fleet_state
+from gcqc_core.monitor.primaries import Reminder, reminders
+from gcqc_core.store.fleet import rejected_files
 from gcqc_core.store.outbox import ChannelState
 from gcqc_core.text import ENGLISH, iso_time
 
@@ -25,8 +26,21 @@ class Report:
     reminders: list[Reminder]
 
 
+def report_of(site: Site) -> Report:
+    with site.database.read() as snapshot:
+        rules, now = site.monitor.rules(snapshot), site.monitor.clock()
+        return Report(
+            site, fleet_state(snapshot, rules, now), rejected_files(snapshot), expiring(rules, now),
+            channel_states(snapshot, rules), list(reminders(rules, now)),
+        )  # fmt: skip
+
+
 def as_json(report: Report) -> str:
-    whole = {
+    return json.dumps(as_data(report), ensure_ascii=False, indent=2, default=iso_time) + "\n"
+
+
+def as_data(report: Report) -> dict[str, object]:
+    return {
         "site": str(report.site.directory),
         "service": report.site.served_at,
         "rejected_files": report.rejected,
@@ -64,7 +78,6 @@ def as_json(report: Report) -> str:
             for each in report.states
         ],
     }
-    return json.dumps(whole, ensure_ascii=False, indent=2, default=iso_time) + "\n"
 
 
 def as_text(report: Report) -> str:

@@ -35,6 +35,11 @@ class Hook:
                     self.send_header(*header)
                 self.end_headers()
 
+            def do_GET(self):
+                hook.requests.append((self.path, self.headers, None))
+                self.send_response(200)
+                self.end_headers()
+
             def log_message(self, *_):
                 pass
 

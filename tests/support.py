@@ -4,6 +4,7 @@ import http.client
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import time
@@ -42,6 +43,14 @@ START = datetime(2024, 1, 1, 6, tzinfo=UTC)
 NOW = datetime(2025, 1, 1, tzinfo=UTC)
 GAS = {"methane": 90.0, "ethane": 5.0, "propane": 2.0, "nitrogen": 3.0}
 RETENTION = {"methane": 100.0, "ethane": 200.0, "propane": 300.0, "nitrogen": 80.0}
+
+
+def needs_program(*names):
+    """The path of the first that is installed. CI insists on all such programs; elsewhere the test is skipped."""
+    path = next(filter(None, (shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin") for name in names)), None)
+    if path is None:
+        (pytest.fail if os.environ.get("GCQC_TEST_PROGRAMS") == "required" else pytest.skip)(f"there is no {names[0]}")
+    return path
 
 
 def day(number, minutes=0):

@@ -6,11 +6,11 @@ import threading
 from gcqc.channels.sending import send
 from gcqc.channels.wording import letter_of
 from gcqc.site import Site
-from gcqc_core.model.messages import GcqcError, Message
+from gcqc_core.model.messages import Message
 from gcqc_core.store import outbox
 from gcqc_core.store.fleet import last_batch
 from gcqc_core.store.outbox import Waiting
-from gcqc_core.text import ENGLISH
+from gcqc_core.text import ENGLISH, cause_of
 
 _LOOK_SECONDS = 0.25
 _PAUSE_AFTER_FAULT_SECONDS = 30
@@ -35,8 +35,7 @@ class Notifier:
         return list(self._faults.values())
 
     def _pause_after(self, name: str | None, error: Exception) -> None:
-        cause = ENGLISH.say(error.message) if isinstance(error, GcqcError) else ascii(error)
-        self._faults[name] = Message("site.notifier_failed", {"cause": cause})
+        self._faults[name] = Message("site.notifier_failed", {"cause": cause_of(error)})
         log.error("Could not empty the outbox%s", f" of {name}" if name else "", exc_info=error)
         self._stopping.wait(_PAUSE_AFTER_FAULT_SECONDS)
         del self._faults[name]

@@ -2,18 +2,22 @@
 
 import logging
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
+from typing import Any
 from urllib.parse import urlsplit
+
+from pydantic import SecretStr
 
 from gcqc import __version__
 from gcqc.addresses import is_loopback
 from gcqc.channels.wording import Letter
 from gcqc_core.model.messages import message
 from gcqc_core.monitor.notifications import Sent
-from gcqc_core.settings.channels import VARIABLE, Channel
+from gcqc_core.settings.channels import VARIABLE, Channel, Heartbeat
 
 _TIMEOUT_SECONDS = 15
 # The receiver refuses this very message. Waiting for it would hold up all that follow.
@@ -24,26 +28,46 @@ for _name in ("apprise", "urllib3"):  # their logs quote addresses
 
 
 def send(channel: Channel, letter: Letter) -> Sent:
-    written = channel.url.get_secret_value()
+    def attempt(url: str) -> Sent:
+        if not _is_web(url):
+            return _through_apprise(url, letter)
+        return _request("POST", url, letter.payload, {"Idempotency-Key": letter.payload["event_id"]})
+
+    return _at(channel.url, attempt)
+
+
+def beat(heartbeat: Heartbeat) -> Sent:
+    """A GET, which is what most watchdog services take."""
+    return _at(
+        heartbeat.url,
+        lambda url: _request("GET", url, None, {}) if _is_web(url) else Sent(message("channel.bad_address")),
+    )
+
+
+def _is_web(url: str) -> bool:
+    return url.lower().startswith(("http://", "https://"))
+
+
+def _at(address: SecretStr, attempt: Callable[[str], Sent]) -> Sent:
+    written = address.get_secret_value()
     if missing := [name for name in VARIABLE.findall(written) if not os.environ.get(name)]:
         return Sent(message("channel.no_variable", name=missing[0]))
-    url = VARIABLE.sub(lambda found: os.environ[found[1]], written)
     try:
-        return _post(url, letter) if url.lower().startswith(("http://", "https://")) else _through_apprise(url, letter)
+        return attempt(VARIABLE.sub(lambda found: os.environ[found[1]], written))
     except Exception as error:  # its text may quote the address
         return Sent(message("channel.crashed", cause=type(error).__name__))
 
 
-def _post(url: str, letter: Letter) -> Sent:
+def _request(method: str, url: str, payload: dict[str, Any] | None, headers: dict[str, str]) -> Sent:
     import requests  # only a site with channels pays for these imports
 
-    headers = {"User-Agent": f"gcqc/{__version__}", "Idempotency-Key": letter.payload["event_id"]}
+    headers = headers | {"User-Agent": f"gcqc/{__version__}"}
     try:
         with requests.Session() as session:
             session.trust_env = not is_loopback(urlsplit(url).hostname or "")  # no proxy leads back here
             # A redirect would lead to a host that the site has not named.
-            with session.post(
-                url, json=letter.payload, headers=headers, timeout=_TIMEOUT_SECONDS, allow_redirects=False, stream=True
+            with session.request(
+                method, url, json=payload, headers=headers, timeout=_TIMEOUT_SECONDS, allow_redirects=False, stream=True
             ) as response:
                 status, pause = response.status_code, _asked_pause(response.headers.get("Retry-After", ""))
     except requests.exceptions.SSLError:

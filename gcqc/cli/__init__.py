@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from gcqc import __version__
-from gcqc.cli import outputs, record, users
+from gcqc.cli import archives, outputs, record, users
 from gcqc.cli.options import DIRECTORY, FILE, finish, json_option, printable, site_option
 from gcqc.client import call
 from gcqc.events import REJECTED, WRONG_USAGE, show
@@ -171,5 +171,7 @@ for command in (
     record.backup,
     record.restore,
     users.user,
+    archives.archive,
+    archives.spark,
 ):
     main.add_command(command)

@@ -1,15 +1,14 @@
 """What the commands share: options, and showing what an operation gives."""
 
-import os
 import signal
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
-from typing import BinaryIO, NoReturn
+from typing import NoReturn
 
 import click
 
+from gcqc.drafts import draft
 from gcqc.events import WRONG_USAGE, Event, show
 from gcqc.layout import DATABASE, ENDPOINT, SETTINGS
 from gcqc_core.model.outputs import period_bound
@@ -58,7 +57,7 @@ def finish_in(output: Path, events: Iterable[Event], *, mode: int = 0o666) -> No
         raise click.UsageError(f"cannot write {output}: a site's own file has that name.")
     is_special = output.exists() and not output.is_file()  # a device or a pipe
     try:
-        with output.open("wb") if is_special else _draft(output.resolve(), mode) as file:
+        with output.open("wb") if is_special else draft(output.resolve(), mode) as file:
             if (status := show(events, file.write)) == WRONG_USAGE:
                 sys.exit(status)
     except OSError as error:
@@ -66,16 +65,3 @@ def finish_in(output: Path, events: Iterable[Event], *, mode: int = 0o666) -> No
     if not is_special:
         print(f"Written to {output}.", file=sys.stderr)
     sys.exit(status)
-
-
-@contextmanager
-def _draft(target: Path, mode: int) -> Iterator[BinaryIO]:
-    draft = target.with_name(f".gcqc-{os.urandom(6).hex()}.part")
-    try:
-        with open(draft, "xb", opener=lambda path, flags: os.open(path, flags, mode)) as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from gcqc.archives.dataset import add_to_archive
 from gcqc.events import REJECTED, WRONG_USAGE, Event
 from gcqc.operations import calibrate, intake, outputs, record, users
 from gcqc.site import Site, tune_collector
@@ -19,6 +20,7 @@ OPERATIONS: dict[str, Operation] = {
     "add_cylinder": intake.add_cylinder,
     "test_channels": intake.test_channels,
     "export": outputs.export_table,
+    "archive": add_to_archive,
     "calibrate": calibrate.calibrate,
     "report": outputs.write_report,
     "status": outputs.show_status,

@@ -11,9 +11,7 @@ from gcqc.site import Site
 from gcqc_core.model.messages import GcqcError, Message, message
 from gcqc_core.model.outputs import period_bound
 from gcqc_core.model.people import Actor
-from gcqc_core.monitor.fleet import channel_states, expiring, fleet_state
-from gcqc_core.monitor.primaries import reminders
-from gcqc_core.store.fleet import analysers_heard_of, rejected_files
+from gcqc_core.store.fleet import analysers_heard_of
 from gcqc_core.store.selection import Selection
 from gcqc_core.text import ENGLISH
 
@@ -101,13 +99,7 @@ def write_report(site: Site, actor: Actor, **order: Any) -> Iterator[Event]:
 
 
 def show_status(site: Site, actor: Actor, as_json: bool) -> Iterator[Event]:
-    with site.database.read() as snapshot:
-        rules, now = site.monitor.rules(snapshot), site.monitor.clock()
-        report = status.Report(
-            site, fleet_state(snapshot, rules, now), rejected_files(snapshot), expiring(rules, now),
-            channel_states(snapshot, rules), list(reminders(rules, now)),
-        )  # fmt: skip
-    yield Event("output", (status.as_json if as_json else status.as_text)(report))
+    yield Event("output", (status.as_json if as_json else status.as_text)(status.report_of(site)))
 
 
 def open_site(site: Site, actor: Actor) -> Iterator[Event]:

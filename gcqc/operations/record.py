@@ -70,7 +70,7 @@ def outcome(said: Message, head: Head | None, kept: Head | None, as_json: bool) 
     yield Event("exit", done=0 if head else REJECTED)
 
 
-def back_up(directory: Path, database: Database) -> Iterator[Event]:
+def back_up(directory: Path, database: Database) -> Generator[Event, None, None]:
     """A damaged record is backed up too, since it may be all that there is. But that is said, and is an error."""
     from gcqc_dashboard.exports.archive import Archive  # here, since an import has no use for its libraries
 

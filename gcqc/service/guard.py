@@ -9,6 +9,7 @@ from starlette.responses import JSONResponse, PlainTextResponse, RedirectRespons
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocketClose, WebSocketDisconnected
 
+from gcqc.layout import API
 from gcqc.service.gate import Gate
 from gcqc_core.text import ENGLISH
 from gcqc_dashboard.caller import HEADER, Caller
@@ -41,15 +42,26 @@ class Guard:
 
     def _refusal(self, request: HTTPConnection, caller: Caller | None) -> ASGIApp | None:
         gate, path = self._gate, request.scope["path"]
+        is_for_programs = path.startswith(f"{API}/")
+
+        def forbidden(key: str) -> ASGIApp:
+            return (
+                JSONResponse({"error": ENGLISH(key)}, 403) if is_for_programs else PlainTextResponse(ENGLISH(key), 403)
+            )
+
         if not gate.knows_host(request):
-            return PlainTextResponse(ENGLISH("user.unknown_host"), 403)
+            return forbidden("user.unknown_host")
         if not gate.knows_origin(request):
-            return PlainTextResponse(ENGLISH("user.foreign_origin"), 403)
+            return forbidden("user.foreign_origin")
         if caller or (path in _OPEN and request.scope["type"] == "http"):
             return None
         if not gate.site.has_sign_in:
-            return PlainTextResponse(ENGLISH("user.nobody_yet"), 403)
-        if request.scope.get("method") == "GET" and "text/html" in request.headers.get("accept", ""):
+            return forbidden("user.nobody_yet")
+        if (
+            not is_for_programs
+            and request.scope.get("method") == "GET"
+            and "text/html" in request.headers.get("accept", "")
+        ):
             query = request.scope["query_string"].decode("latin-1")
             wanted = urlencode({"next": path.lstrip("/") + (f"?{query}" if query else "")})
             return RedirectResponse(f"{'../' * (path.count('/') - 1)}.{SIGN_IN}?{wanted}", 303)

@@ -8,14 +8,17 @@ from typing import Any
 from starlette.background import BackgroundTask
 from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response, StreamingResponse
-from starlette.routing import Route
+from starlette.routing import BaseRoute, Mount, Route
 
 from gcqc import __version__
+from gcqc.api import api_of
 from gcqc.client import EVENTS, RESTART_ROUTE, ROUTE, Restored
 from gcqc.events import WRONG_USAGE, Event
+from gcqc.layout import API
 from gcqc.operations import perform
 from gcqc.service.downloads import download_route
 from gcqc.service.gate import Gate
+from gcqc.service.metrics import metrics_route
 from gcqc.service.restart import Restart
 from gcqc.service.sign_in import sign_in_routes
 from gcqc.site import Site
@@ -27,7 +30,7 @@ from gcqc_dashboard.view import Backend
 log = logging.getLogger(__name__)
 
 
-def routes(gate: Gate, backend: Backend, restart: Restart) -> list[Route]:
+def routes(gate: Gate, backend: Backend, restart: Restart) -> list[BaseRoute]:
     not_the_owner = JSONResponse({"error": "This route is for commands on the service's own machine."}, 403)
 
     async def health(request: Request) -> Response:
@@ -69,6 +72,8 @@ def routes(gate: Gate, backend: Backend, restart: Restart) -> list[Route]:
         Route(ROUTE, operate, methods=["POST"]),
         Route(RESTART_ROUTE, start_again, methods=["POST"]),
         download_route(gate.site),
+        metrics_route(backend),
+        Mount(API, api_of(gate.site)),
         *sign_in_routes(gate),
     ]
 

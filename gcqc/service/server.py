@@ -16,18 +16,21 @@ from pathlib import Path
 import streamlit as st
 from starlette.middleware import Middleware
 
+from gcqc import __version__
 from gcqc.addresses import is_loopback
 from gcqc.channels.notifier import Notifier
 from gcqc.client import PATIENCE_SECONDS, Endpoint, running_service, system_user
 from gcqc.layout import ENDPOINT
+from gcqc.service.chores import Chores
 from gcqc.service.gate import Gate
 from gcqc.service.guard import Guard
+from gcqc.service.logs import start_logging
 from gcqc.service.patience import Patience
 from gcqc.service.restart import Restart
 from gcqc.service.routes import routes
 from gcqc.service.worker import Worker
 from gcqc.site import Site, tune_collector
-from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.people import Actor, Role
 from gcqc_core.store.database import DatabaseBusyError
 from gcqc_core.text import ENGLISH
@@ -39,6 +42,8 @@ Feed = Callable[[Site], AbstractContextManager[object]]
 _USUAL_PORTS = range(8501, 8521)
 _LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
+log = logging.getLogger(__name__)
+
 
 def run_service(
     directory: Path,
@@ -49,7 +54,7 @@ def run_service(
     feed: Feed | None = None,
 ) -> None:
     """Serve until interrupted. `feed` is the demo's: it runs for as long as the service does."""
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+    start_logging(is_quiet=feed is not None)
     tune_collector()
     restart = Restart(directory, host)
     with _opened(directory) as site:
@@ -72,13 +77,15 @@ def _serve(
 ) -> None:
     site.served_at = (replace(endpoint, host=socket.gethostname()) if host in _LOOPBACK_OF else endpoint).url
     worker, notifier, gate = Worker(site, folders), Notifier(site), Gate(site, host, endpoint)
-    patience = Patience()
+    patience, chores = Patience(), Chores(site, directory, lambda: worker.problems + notifier.problems)
 
     @asynccontextmanager
     async def lifespan(_: st.App) -> AsyncIterator[None]:
         with feed(site) if feed else nullcontext():
             worker.start()
             notifier.start()
+            chores.start()
+            log.info("gcqc %s is starting on the site %s", __version__, directory)
             try:
                 patience.watch_signals()
                 _publish(endpoint, directory / ENDPOINT)
@@ -92,10 +99,13 @@ def _serve(
                 (directory / ENDPOINT).unlink(missing_ok=True)
                 worker.stop()
                 notifier.stop()
+                chores.stop()
+                log.info("gcqc has stopped")
 
-    backend = Backend(
-        site.pipeline, worker.watcher, lambda: worker.problems + notifier.problems, site.accounts, simulated=bool(feed)
-    )
+    def problems() -> list[Message]:
+        return worker.problems + notifier.problems + chores.problems
+
+    backend = Backend(site.pipeline, worker.watcher, problems, site.accounts, simulated=bool(feed))
     service = st.App(
         app.entry_point(backend),
         lifespan=lifespan,

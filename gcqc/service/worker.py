@@ -5,10 +5,11 @@ import threading
 import time
 from collections.abc import Sequence
 
+from gcqc.service.logs import News
 from gcqc.site import Site
 from gcqc_core.model.messages import GcqcError, Message, message
 from gcqc_core.store.database import StorageError
-from gcqc_core.text import ENGLISH
+from gcqc_core.text import ENGLISH, cause_of
 from gcqc_ingest.watcher import Watcher
 
 _REFRESH_SECONDS = 1.0
@@ -22,7 +23,7 @@ log = logging.getLogger(__name__)
 class Worker:
     def __init__(self, site: Site, folders: Sequence[str]) -> None:
         self._site = site
-        self.watcher = Watcher(site.pipeline, folders)
+        self.watcher, self._news = Watcher(site.pipeline, folders), News(site)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="gcqc-watcher", daemon=True)
         self._failure: Message | None = None
@@ -56,11 +57,11 @@ class Worker:
                 self.watcher.step()
                 if time.monotonic() >= next_alert:
                     self._alert()
+                    self._news.update()
                     next_alert = time.monotonic() + _ALERT_SECONDS
                 self._failure = None
             except BaseException as error:  # whatever it was, the files are still in their folders
-                cause = ENGLISH.say(error.message) if isinstance(error, GcqcError) else ascii(error)
-                failure = message("site.watcher_failed", cause=cause)
+                failure = message("site.watcher_failed", cause=cause_of(error))
                 if failure != self._failure and not isinstance(error, GcqcError):
                     log.exception("The watcher failed")
                 self._failure = failure
@@ -93,4 +94,6 @@ class Worker:
         for problem in problems:
             if problem not in self._logged:
                 log.warning("%s", ENGLISH.say(problem))
+        if self._logged and not problems:
+            log.info("Files are being taken in as usual again")
         self._logged = problems

@@ -34,7 +34,11 @@ ROUTES = {
     "GET /media/none.png": (401, 404),
     "GET /component/none/index.html": (401, 404),
     "GET /app/static/none.txt": (401, 200),
-    "GET /api/v1/none": (401, 200),
+    "GET /metrics": (401, 200),
+    "GET /api/v1/none": (401, 404),
+    "GET /api/v1/openapi.json": (401, 200),
+    "GET /api/v1/fleet": (401, 200),
+    "GET /api/v1/runs": (401, 200),
     "GET /healthz/../download/runs.csv": (401, 400),
     "GET /sign-in/": (401, 301),
     "GET /download/runs.csv": (401, 200),
@@ -91,7 +95,9 @@ def test_the_table_has_all_of_our_own_routes():
     own = routes(SimpleNamespace(site=None), None, None)
     listed = [(method, path.partition("?")[0]) for method, path in map(str.split, ROUTES)]
     for route in own:
-        assert any(method in route.methods and route.path_regex.match(path) for method, path in listed), route.path
+        assert any(
+            method in getattr(route, "methods", ["GET"]) and route.path_regex.match(path) for method, path in listed
+        ), route.path
 
 
 def test_a_browser_is_led_to_the_sign_in_page_and_back_but_never_elsewhere(service):

@@ -81,7 +81,7 @@ def test_whose_file_it_is(bench, path, tag, named, folder, expected):
     assert [(each["analyser"], each["stream"]) for each in bench.export("runs")] == [expected]
 
 
-@pytest.mark.parametrize("page", ["settings.md", "profiles.md", "messages.md", "access.md"])
+@pytest.mark.parametrize("page", ["settings.md", "profiles.md", "messages.md", "access.md", "tables.md", "operations.md"])
 def test_the_manuals_examples_are_valid(tmp_path, page):
     examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
     assert examples
@@ -90,7 +90,7 @@ def test_the_manuals_examples_are_valid(tmp_path, page):
 
 
 def test_the_manual_names_every_setting():
-    pages = ("settings", "profiles", "messages", "access", "recalculation", "costs")
+    pages = ("settings", "profiles", "messages", "access", "recalculation", "costs", "tables", "operations")
     manual = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in pages)
     sections = Settings.model_json_schema()["$defs"].values()
     keys = {*Settings.model_fields, *(key for section in sections for key in section["properties"])}

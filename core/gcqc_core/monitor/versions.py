@@ -17,7 +17,7 @@ from gcqc_core.store.decisions import RulesVersion
 
 _OF_NO_BEARING = {
     "language", "channels", "public_url", "silent_after_hours", "access", "laboratory", "reason", "nitrogen",
-    "method", "deviations", "billing",
+    "method", "deviations", "billing", "heartbeat", "backups",
 }  # fmt: skip
 _NOT_JUDGING = _OF_NO_BEARING | {
     "date_order",

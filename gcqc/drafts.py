@@ -1,0 +1,20 @@
+"""Files that appear only once they are whole."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+
+@contextmanager
+def draft(target: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
+    part = target.with_name(f".gcqc-{os.urandom(6).hex()}.part")
+    try:
+        with open(part, "xb", opener=lambda path, flags: os.open(path, flags, mode)) as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        part.replace(target)
+    finally:
+        part.unlink(missing_ok=True)
