@@ -1,10 +1,20 @@
 """Files that appear only once they are whole."""
 
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
+
+_ABANDONED_SECONDS = 24 * 3600
+
+
+def clear_abandoned(folder: Path) -> None:
+    """Those that a killed process has left."""
+    for part in folder.glob(".gcqc-*.part"):
+        if time.time() - part.stat().st_mtime > _ABANDONED_SECONDS:
+            part.unlink()
 
 
 @contextmanager

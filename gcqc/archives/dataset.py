@@ -36,25 +36,25 @@ class ArchivedSite:
     name: str
 
     @property
-    def _state(self) -> Path:
+    def state(self) -> Path:
         return self.root / _SITES / f"{self.name}.json"
 
     def mark(self) -> Mark | None:
         """How far it has got."""
         try:
-            stored = json.loads(self._state.read_bytes())
+            stored = json.loads(self.state.read_bytes())
             del stored["release"]
             return Mark(**stored | {"recorded_at": datetime.fromisoformat(stored["recorded_at"])})
         except FileNotFoundError:
             return None
         except (ValueError, KeyError, TypeError):
-            raise GcqcError("archive.bad_state", path=str(self._state)) from None
+            raise GcqcError("archive.bad_state", path=str(self.state)) from None
 
     def files(self, until: Mark | None) -> tuple[dict[str, list[str]], list[Path]]:
         """By table, those that count; and those that an interrupted step has left."""
         counted, left = dict[str, list[str]](), list[Path]()
         for file in sorted(self.root.glob(f"[a-z]*/site={self.name}/month=*/[0-9]*-*.parquet")):
-            if until and int(file.name.partition("-")[0]) <= until.batch:
+            if until and _first_batch(file) <= until.batch:
                 counted.setdefault(file.parents[2].name, []).append(str(file))
             else:
                 left.append(file)
@@ -72,10 +72,14 @@ class ArchivedSite:
             with file.open("r+b") as written:
                 os.fsync(written.fileno())
             file.replace(folder / f"{after.batch + 1 if after else 1:012}-{number}.parquet")
-        with draft(self._state) as state:
+        with draft(self.state) as state:
             state.write(json.dumps(asdict(until) | {"release": __version__}, indent=2, default=iso_time).encode())
         shutil.rmtree(staging)
         return count
+
+
+def _first_batch(file: Path) -> int:
+    return int(file.name.partition("-")[0])
 
 
 def sites_in(root: Path) -> list[ArchivedSite]:
@@ -100,7 +104,10 @@ def _add(snapshot: Snapshot, target: ArchivedSite) -> Iterator[Event]:
     done, rows, total = target.mark(), 0, last_batch(snapshot)
     if done and done != archive.mark_of(snapshot, done.batch):
         raise GcqcError("archive.other_site", name=target.name, path=str(target.root))
-    for file in target.files(done)[1]:
+    left = target.files(done)[1]
+    if any(_first_batch(file) != (done.batch + 1 if done else 1) for file in left):  # more than one step can leave
+        raise GcqcError("archive.bad_state", path=str(target.state))
+    for file in left:
         file.unlink()
     while until := archive.next_mark(snapshot, done, _RECORDS_PER_STEP):
         rows += target.add(snapshot, done, until)

@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from gcqc.channels.sending import beat
-from gcqc.drafts import draft
+from gcqc.drafts import clear_abandoned, draft
 from gcqc.events import Event
 from gcqc.operations.record import back_up
 from gcqc.site import Site
@@ -79,6 +79,7 @@ class Chores:
         now, made = self._site.monitor.clock(), sorted(_backups_in(folder))
         if any(now - timedelta(hours=hours) < time <= now for time, _ in made):
             return
+        clear_abandoned(folder)
         target = folder / now.strftime(_BACKUP_NAME)
         with draft(target, 0o600) as file, closing(back_up(self._directory, self._site.database)) as events:
             for event in events:

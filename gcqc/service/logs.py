@@ -24,11 +24,11 @@ class _Lines(logging.Formatter):
         super().__init__()
         self._is_journal = is_journal
 
-    def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
-        if self._is_journal:
-            return f"<{_PRIORITIES.get(record.levelno, 3)}>{printable(record.message)}"
+    def format(self, record: logging.LogRecord) -> str:
         written = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(record.created))
-        return f"{written} {record.levelname:<7} {printable(record.message)}"
+        start = f"<{_PRIORITIES.get(record.levelno, 3)}>" if self._is_journal else f"{written} {record.levelname:<7} "
+        traceback = self.formatException(record.exc_info).splitlines() if record.exc_info else []
+        return "\n".join(start + printable(line) for line in (record.getMessage(), *traceback))
 
 
 def start_logging(*, is_quiet: bool) -> None:

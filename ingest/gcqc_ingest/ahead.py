@@ -45,7 +45,11 @@ def read_ahead(
     """In order. Whatever the child does not give, for any reason, is left to `read`."""
     parts = deque(files[start : start + _FILES_PER_ORDER] for start in range(0, len(files), _FILES_PER_ORDER))
     command = [sys.executable, "-P", "-m", __name__]
-    child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, pipesize=2**20)
+    try:
+        child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, pipesize=2**20)
+    except OSError:
+        yield from map(read, files)
+        return
     courier, ordered = ThreadPoolExecutor(1), deque[tuple[Sequence[Found], Future[bytes]]]()
     try:
         while parts or ordered:

@@ -5,7 +5,7 @@ import os
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -17,6 +17,7 @@ from gcqc_core.monitor.monitor import Monitor
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store.database import StorageError
 from gcqc_core.store.files import StoredReading, readings_at
+from gcqc_core.text import ENGLISH
 from gcqc_ingest import ahead
 from gcqc_ingest.folders import Found
 from gcqc_ingest.placement import printable
@@ -85,7 +86,8 @@ class Pipeline:
         reader, placement = self._reader, Placement(printable(analyser), pinned=True)
         read = partial(reader.read, placement=placement, received_at=self.monitor.clock())
         readings = [read(prefix + printable(name), content) for name, content in uploads]
-        return self._store_as_now(reader, readings, actor)
+        log_rejections(receipts := self._store_as_now(reader, readings, actor))
+        return receipts
 
     def _earlier(self, path: str, placement: Placement, content: bytes) -> StoredReading | None:
         if len(content) <= _READ_WHOLE_BYTES or path.lower().endswith(".xml"):
@@ -119,6 +121,12 @@ class Pipeline:
             refusal = message("file.crashed", cause=ascii(error)[:200])
             refused = replace(readings[0], runs=(), notes=(), refusal=refusal, first_place=0, resumes=None)
             return self.monitor.take_in([refused], actor)
+
+
+def log_rejections(receipts: Iterable[Receipt]) -> None:
+    for each in receipts:
+        if each.outcome is Outcome.REJECTED and each.reason:
+            log.warning("Rejected %s: %s", each.path, ENGLISH.say(each.reason))
 
 
 def _batches(readings: Iterator[Reading]) -> Iterator[list[Reading]]:

@@ -1,6 +1,5 @@
 """Watch folders, and hand each file to the pipeline once its writer seems to have finished."""
 
-import logging
 import os
 import time
 from collections.abc import Iterator, Sequence
@@ -8,13 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 
-from gcqc_core.model.files import Outcome, Reading, Stamp
+from gcqc_core.model.files import Reading, Stamp
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.people import SYSTEM
-from gcqc_core.text import ENGLISH
 from gcqc_ingest.events import Hints
 from gcqc_ingest.folders import Found, stamp_of, walk
-from gcqc_ingest.pipeline import Pipeline
+from gcqc_ingest.pipeline import Pipeline, log_rejections
 from gcqc_ingest.placement import printable
 from gcqc_ingest.rescans import Rescans, Sighting
 from gcqc_ingest.seen import Seen
@@ -25,8 +23,6 @@ _RESCAN_SLICE_SECONDS = 0.05
 _MOST_WAITING = 200_000  # beyond that, files wait in their folders for a later rescan
 _LIVE_NS = 3600 * 10**9  # a file that was written before that is part of a backlog
 _BEHIND_SECONDS = 2
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(slots=True)
@@ -48,7 +44,7 @@ class Watcher:
         self._hints, self._rescans = Hints(), Rescans(pipeline.wants, self._is_read)
         self._rescan: Iterator[Sighting | None] | None = None
         self._next_rescan = 0.0
-        self._has_looked = False  # at all that was there at the start
+        self._looked_at: float | None = None  # when it had noticed all that was there at the start
         self._oldest_due: float | None = None
         self.problems: tuple[Message, ...] = ()
 
@@ -69,7 +65,10 @@ class Watcher:
 
     @property
     def is_behind(self) -> bool:
-        return not self._has_looked or self.lag_seconds > _BEHIND_SECONDS or _has_due(self._old, _QUIET_SECONDS)
+        """Whether files wait that were there at the start, are part of a backlog, or have waited long."""
+        if self._looked_at is None or _has_due(self._old, _QUIET_SECONDS):
+            return True
+        return _has_due(self._live, max(self._looked_at + _QUIET_SECONDS - time.monotonic(), -_BEHIND_SECONDS))
 
     def close(self) -> None:
         self._hints.close()
@@ -109,7 +108,7 @@ class Watcher:
         """For a moment, so that a large tree or a slow share holds up no live file. The first goes faster."""
         if self._rescan is None and time.monotonic() >= self._next_rescan:
             self._rescan = self._whole_rescan(roots)
-        until = time.monotonic() + _RESCAN_SLICE_SECONDS * (1 if self._has_looked else 4)
+        until = time.monotonic() + _RESCAN_SLICE_SECONDS * (1 if self._looked_at else 4)
         rescan, self._rescan = self._rescan, None  # one that fails is begun again
         for sighting in rescan or ():
             if sighting:
@@ -124,7 +123,8 @@ class Watcher:
         yield from self._rescans.unread(roots, 60 * options.sweep_minutes, errors)
         problems = {printable(str(error.filename)): str(error.strerror) for error in errors}
         self.problems = tuple(message("site.folder_unreadable", path=p, cause=cause) for p, cause in problems.items())
-        self._next_rescan, self._has_looked = time.monotonic() + options.rescan_seconds, True
+        self._next_rescan = time.monotonic() + options.rescan_seconds
+        self._looked_at = self._looked_at or time.monotonic()
 
     def _waiting(self, path: str) -> _Waiting | None:
         return self._live.get(path) or self._old.get(path)
@@ -164,10 +164,9 @@ class Watcher:
         files = [each.found for each in settled.values()]
         for receipts in self._pipeline.take_files(files, SYSTEM, accept=accept) if files else ():
             self._seen.add((printable(found.path), stamp) for found, stamp in accepted if stamp)
-            for (found, _), receipt in zip(accepted, receipts, strict=True):
+            for found, _ in accepted:
                 self._drop(found.path)
-                if receipt.outcome is Outcome.REJECTED and receipt.reason:
-                    log.warning("Rejected %s: %s", receipt.path, ENGLISH.say(receipt.reason))
+            log_rejections(receipts)
             accepted.clear()
 
 

@@ -76,6 +76,15 @@ def test_another_site_cannot_take_a_name_that_is_in_use(bench, tmp_path):
     other.close()
 
 
+def test_without_its_state_a_sites_files_are_not_taken_for_leftovers(bench, tmp_path):
+    for number in range(2):
+        bench.add(sample(day(number)))
+        archive(bench, tmp_path / "archive")
+    (tmp_path / "archive" / "_sites" / "north.json").unlink()
+    assert "is missing" in archive(bench, tmp_path / "archive", expect=2)
+    assert len(rows_in(tmp_path / "archive", "runs")) == 2
+
+
 @pytest.fixture(scope="module")
 def sites(tmp_path_factory):
     """With all that a judgement rests on: a cylinder, settings, a note, a closing, a refused file and a new reading."""

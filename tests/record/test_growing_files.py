@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from gcqc.operations import perform
 from gcqc_core.model.files import Placement
+from gcqc_core.store import history, silences
 from gcqc_core.store.originals import original
 from gcqc_dashboard.exports.evidence import check_pack
 from gcqc_ingest import pipeline
@@ -179,3 +180,12 @@ def test_a_table_whose_new_rows_cannot_be_read_is_an_incident_until_they_can(ben
         bench.now += timedelta(minutes=4)
         look(bench, content := content + as_text(more).encode())
         assert any(not each["resolved_at"] for each in bench.export("incidents", check="file_refused")) == is_open
+
+
+def test_read_under_other_settings_it_is_still_its_runs_file_and_a_sign_of_life(bench):
+    grow(bench, 2)
+    bench.configure('time_zone = "Europe/Moscow"\n' + mapping(BY_RUN))
+    assert bench.status()["GC"]["runs"] == 2
+    with bench.site.database.read() as snapshot:
+        assert len(history.files_of(snapshot, history.run_by_id(snapshot, bench.export("runs")[0]["id"]))) == 1
+        assert len(silences.arrivals(snapshot, "GC")) == 1

@@ -81,7 +81,9 @@ def test_whose_file_it_is(bench, path, tag, named, folder, expected):
     assert [(each["analyser"], each["stream"]) for each in bench.export("runs")] == [expected]
 
 
-@pytest.mark.parametrize("page", ["settings.md", "profiles.md", "messages.md", "access.md", "tables.md", "operations.md"])
+@pytest.mark.parametrize(
+    "page", ["settings.md", "profiles.md", "messages.md", "access.md", "tables.md", "operations.md"]
+)
 def test_the_manuals_examples_are_valid(tmp_path, page):
     examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
     assert examples

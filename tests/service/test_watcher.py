@@ -200,3 +200,31 @@ def test_files_beyond_what_may_wait_come_with_later_rescans(bench, monkeypatch):
     watch.sees(**dict.fromkeys("01234567", "stored"))
     watch.watcher.close()
     assert bench.sql("SELECT count(*) FROM stamps") == [(8,)]
+
+
+def test_after_a_restart_it_is_behind_until_the_files_of_the_outage_are_in(bench):
+    drop(bench.feed / "GC" / "a.xml", RUN)
+    watch = Watch(bench)
+    watch.until(lambda: not watch.watcher.is_behind)
+    assert watch.outcomes() == {"a.xml": "stored"}
+    watch.watcher.close()
+
+
+def test_a_sweep_that_takes_several_rescans_reaches_every_folder(bench, monkeypatch):
+    monkeypatch.setattr("gcqc_ingest.rescans._SWEPT_PER_RESCAN", 0)
+    files = [aged(drop(bench.feed / name / f"{name}.xml", b""), 900) for name in "abc"]
+    read = {stamp_of(str(each)) for each in files if aged(each.parent, 900)}
+    rescans = Rescans(lambda path: True, lambda path, stamp: stamp in read)
+    rescan(rescans, bench)
+    files[-1].write_bytes(b"changed in place")
+    assert ["c.xml"] in [rescan(rescans, bench, sweep_seconds=1e-9) for _ in range(5)]
+
+
+@pytest.mark.parametrize(("count", "by_renaming"), [(12, False), (100, True)])
+def test_names_that_are_used_again_in_turn_are_read_each_time(bench, count, by_renaming):
+    files = [drop(bench.feed / f"{number:03}.xml", b"") for number in range(count)]
+    read = {stamp_of(str(each)) for each in files}
+    rescans = Rescans(lambda path: True, lambda path, stamp: stamp in read)
+    rescan(rescans, bench)
+    drop(files[0].with_suffix(".tmp" if by_renaming else ".xml"), b"again").replace(files[0])
+    assert rescan(rescans, bench) == ["000.xml"]

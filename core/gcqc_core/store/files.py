@@ -7,6 +7,7 @@ from datetime import datetime
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from gcqc_core.model.files import Outcome, Placement, Stamp, Start
@@ -116,15 +117,20 @@ def count_sources(snapshot: Snapshot, file_id: str, before_place: int) -> int:
 def save_readings(
     batch: Batch, readings: list[StoredReading], sources: list[Source], replacing: Mapping[str, int]
 ) -> tuple[Change, Change]:
-    """Add these, in place of what stands for the file ids in `replacing`: of their runs, from the given place on."""
+    """Add these, in place of what stands for the file ids in `replacing`: of their runs, from the given place on.
+
+    A file that gives new runs gets a new reading, even one that says the same. So a reading is never older than its
+    sources, by which queries skip the earlier batches.
+    """
     files = texts("replaced", list(replacing)).append_column("first_place", pa.array(replacing.values(), pa.int64()))
     scope = "SEMI JOIN files ON file_id = replaced"
-    return (
-        batch.reconcile("readings", table_of(StoredReading, readings), scope, files=files),
-        batch.reconcile(
-            "sources", table_of(Source, sources), f"{scope} AND coalesce(place, 0) >= first_place", files=files
-        ),
+    listed = batch.reconcile(
+        "sources", table_of(Source, sources), f"{scope} AND coalesce(place, 0) >= first_place", files=files
     )
+    renewed = files.filter(pc.field("replaced").isin(pc.unique(listed.added["file_id"])))
+    gone = batch.reconcile("readings", pa.table({}), scope, files=renewed)
+    read = batch.reconcile("readings", table_of(StoredReading, readings), scope, files=files)
+    return Change(read.added, pa.concat_tables([gone.retired, read.retired])), listed
 
 
 def save_stamps(batch: Batch, stamps: Mapping[str, Stamp]) -> None:
