@@ -17,7 +17,7 @@ from support import ROOT, day, document, drop, peak, run, said, sample
         ("time_zone = 'Europe/Moskow'", "did you mean 'Europe/Moscow'?"),
         ("[limits]\nretention_time_percent = -1", "limits.retention_time_percent: Input should be greater"),
         ("[limits]\nseries_gap_hours = nan", "limits.series_gap_hours"),
-        ("[aliases.components]\nX = 'methan'", "did you mean 'methane'?"),
+        ("[aliases.components]\nX = 'methanne'", "did you mean 'methane'?"),
         ("[folders]\npath = 'a'", "double square brackets"),
         ("\n\nlanguage = ru", "line 3"),
     ],

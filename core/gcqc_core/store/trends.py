@@ -16,21 +16,20 @@ _BUCKETS = 400
 _SAMPLES = f"""(FROM current_judgements
     WHERE {SELECTED} AND stream = $stream AND kind = 'sample' AND revision IS DISTINCT FROM 'superseded')"""
 _OF_PEAKS = f"""component AS name, '' AS detail, time, NULL::DOUBLE AS u
-    FROM (FROM peaks WHERE {SELECTED} AND counted) JOIN {_SAMPLES} USING (run_id, time)"""
+    FROM (FROM peaks WHERE {SELECTED} AND counted) SEMI JOIN {_SAMPLES} USING ({{key}})"""
 _SAMPLE_VALUES = {
     "amount": f"SELECT mol_percent AS value, {_OF_PEAKS}",
     "retention_time": f"SELECT nullif(retention_time_s, 0) AS value, {_OF_PEAKS}",
     "response_factor": f"SELECT area / nullif(mol_percent, 0) AS value, {_OF_PEAKS}",
     "raw_sum": f"SELECT 'raw_sum' AS name, '' AS detail, time, raw_sum AS value, NULL::DOUBLE AS u FROM {_SAMPLES}",
-    "calculated": " UNION ALL ".join(
-        f"SELECT '{name}' AS name, '' AS detail, time, {name} AS value, u_{name} AS u FROM {_SAMPLES}"
-        for name in HEADLINES
-    ),
+    "calculated": f"""SELECT unnest({list(HEADLINES)}) AS name, '' AS detail, time,
+        unnest([{", ".join(HEADLINES)}]) AS value, unnest([{", ".join(f"u_{name}" for name in HEADLINES)}]) AS u
+        FROM {_SAMPLES}""",
     # Values in other units, or at other reference conditions, are another quantity.
     "property": f"""SELECT name, time, value, NULL::DOUBLE AS u,
             concat_ws(', ', nullif(nullif(unit, '-'), ''), nullif(concat_ws('/',
             printf('%g', combustion_temperature_c), printf('%g', metering_temperature_c)), '') || ' °C') AS detail
-        FROM (FROM properties WHERE {SELECTED}) JOIN {_SAMPLES} USING (run_id, time)""",
+        FROM (FROM properties WHERE {SELECTED}) SEMI JOIN {_SAMPLES} USING ({{key}})""",
 }
 
 
@@ -56,18 +55,22 @@ def streams(snapshot: Snapshot) -> list[tuple[str, str]]:
 
 def sample_trend(snapshot: Snapshot, selection: Selection, stream: str, quantity: str) -> pa.Table:
     """Columns name, detail, time, value and u. A long trend is thinned to each stretch's extremes and last value."""
+    ((width, is_shared),) = snapshot.rows(
+        f"""SELECT (epoch_ms(max(time)) - epoch_ms(min(time))) // {_BUCKETS} + 1,
+            (SELECT count(*) > count(DISTINCT time) FROM runs WHERE {SELECTED}) FROM {_SAMPLES}""",
+        **vars(selection), stream=stream,
+    )  # fmt: skip
+    # Reading millions of ids takes most of the time, and they matter only where two runs have one time.
+    found = _SAMPLE_VALUES[quantity].replace("{key}", "run_id, time" if is_shared else "time")
     return snapshot.table(
-        f"""WITH found AS (FROM ({_SAMPLE_VALUES[quantity]}) WHERE name IS NOT NULL AND value IS NOT NULL),
-        extent AS (SELECT (epoch_ms(max(time)) - epoch_ms(min(time))) // {_BUCKETS} + 1 AS width FROM {_SAMPLES})
-        SELECT DISTINCT name, detail, point.time, point.value, point.u FROM (
-            SELECT name, detail,
-                unnest([arg_min(point, value), arg_max(point, value), arg_max(point, time)]) AS point
-            FROM (SELECT *, {{'time': time, 'value': value, 'u': u}} AS point FROM found), extent
-            GROUP BY name, detail, epoch_ms(time) // width
-        ) ORDER BY name, detail, point.time""",
-        **vars(selection),
-        stream=stream,
-    )
+        f"""SELECT DISTINCT name, detail, unnest(times) AS time, unnest(numbers) AS value, unnest(us) AS u FROM (
+            SELECT name, detail, [arg_min(time, value), arg_max(time, value), max(time)] AS times,
+                [min(value), max(value), arg_max(value, time)] AS numbers,
+                [arg_min_null(u, value), arg_max_null(u, value), arg_max_null(u, time)] AS us
+            FROM ({found}) WHERE name IS NOT NULL AND value IS NOT NULL GROUP BY name, detail, epoch_ms(time) // $width
+        ) ORDER BY name, detail, time""",
+        **vars(selection), stream=stream, width=width or 1,
+    )  # fmt: skip
 
 
 def cylinder_uses(snapshot: Snapshot, selection: Selection) -> list[CylinderUse]:

@@ -1,0 +1,30 @@
+"""What the figures of samples are drawn from."""
+
+from gcqc_core.store import trends
+from gcqc_core.store.selection import Selection
+from support import control, day, peak, run, sample
+
+
+def ethane(bench):
+    with bench.site.database.read() as snapshot:
+        rows = trends.sample_trend(snapshot, Selection("GC"), "", "amount").to_pylist()
+    return [(each["time"], each["value"]) for each in rows if each["name"] == "ethane"]
+
+
+def test_a_long_trend_is_thinned_but_keeps_its_extremes_and_its_end(bench):
+    amounts = [5 + n % 7 / 100 for n in range(3000)]
+    amounts[1234], amounts[1235] = 6.5, 3.5
+    bench.add(*(sample(day(0, n), {"ethane": x}) for n, x in enumerate(amounts)))
+    found = ethane(bench)
+    assert len(found) <= 3 * 401
+    assert (
+        {(day(0, n), amounts[n]) for n in (1234, 1235, 2999)}
+        <= set(found)
+        <= {(day(0, n), x) for n, x in enumerate(amounts)}
+    )
+
+
+def test_other_runs_at_a_samples_time_stay_out_of_it(bench):
+    bench.add(sample(day(0)), sample(day(0), {"ethane": 6}, stream="other"), control(day(1)))
+    bench.add(run(day(0), peak("ethane", 9)))  # a revision with fewer values
+    assert ethane(bench) == [(day(0), 5)]
