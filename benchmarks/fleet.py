@@ -2,7 +2,7 @@
 
 python benchmarks/fleet.py [--work DIR] [PART...]
 
-All parts take two hours and 10 GB. Data that are already in DIR are used again.
+All parts take about two and a half hours and 10 GB. Data that are already in DIR are used again.
 """
 
 import argparse

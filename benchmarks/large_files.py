@@ -17,6 +17,7 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
+from fleet_load import Service
 from import_speed import GCQC, START, seconds_and_megabytes
 
 from gcqc.simulator.fleet import FLEET, SEED
@@ -94,6 +95,9 @@ def main():
         writer.join()
         seconds_and_megabytes("init", "--site", work / "site")
         measured = {file.name: refusal(file, work / "site") for file in sorted((work / "refused").iterdir())}
+        with Service(work / "site", work / "nothing") as service:
+            slowest = max(refusal(file, work / "site")[0] for file in (work / "refused").iterdir())
+        measured["the slowest of those, beside a service"] = slowest, max(service.memory.megabytes)
         for number, path in enumerate(sorted(work.glob("[0-9]*"))):
             (site := work / f"site-{number}").mkdir()
             shutil.copy(work / "gcqc.toml", site)

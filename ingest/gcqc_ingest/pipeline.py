@@ -26,7 +26,7 @@ from gcqc_ingest.rereading import SettingsChange
 from gcqc_ingest.sources import read_again, read_found
 
 FILES_PER_BATCH = 8000
-_BYTES_PER_BATCH = 24 * 2**20
+_BYTES_PER_BATCH = 36 * 2**20
 _SETTLED_SECONDS = 3
 _READ_WHOLE_BYTES = 2**16  # that is quicker than looking up how much of it is known
 
