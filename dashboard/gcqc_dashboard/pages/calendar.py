@@ -16,7 +16,7 @@ from gcqc_dashboard.view import View
 
 KINDS = (Kind.CALIBRATION, Kind.CONTROL, Kind.SAMPLE)
 _SHOWN = timedelta(days=42)
-_MOST_ANALYSERS = 12
+_MOST_ANALYSERS = 10  # as many as show without scrolling
 _DAY = timedelta(days=1)
 
 
