@@ -27,7 +27,7 @@ def site(bench):
 
 
 def test_a_backup_taken_during_a_heavy_import_restores_to_a_site_that_verifies(tmp_path):
-    count, filler = 12, f"<signal>{'x' * 2**20}</signal>" * 13  # two to a batch
+    count, filler = 12, f"<signal>{'x' * 2**20}</signal>" * 19  # two to a batch
     for file in range(count):
         samples = (sample(day(file, n), {"ethane": 5 + n / 1e4}) for n in range(1000))
         drop(tmp_path / "in" / "GC" / f"{file:02}.xml", document(*samples, filler))
