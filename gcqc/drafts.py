@@ -10,10 +10,14 @@ from typing import BinaryIO
 _ABANDONED_SECONDS = 24 * 3600
 
 
+def is_abandoned(path: Path) -> bool:
+    return time.time() - path.stat().st_mtime > _ABANDONED_SECONDS
+
+
 def clear_abandoned(folder: Path) -> None:
     """Those that a killed process has left."""
     for part in folder.glob(".gcqc-*.part"):
-        if time.time() - part.stat().st_mtime > _ABANDONED_SECONDS:
+        if is_abandoned(part):
             part.unlink()
 
 

@@ -24,6 +24,10 @@ class Found:
     unpack: Callable[[], bytes] | None = None  # for a member of an archive
 
 
+def is_xml(path: str) -> bool:
+    return path[-4:].lower() == ".xml"
+
+
 def walk(folder: str, on_error: Callable[[OSError], None]) -> Iterator[str]:
     """Every file below a folder, in order of name. Links to folders are not followed."""
     for parent, subfolders, names in os.walk(folder, onerror=on_error):
@@ -74,7 +78,7 @@ def open_regular(found: Found) -> tuple[io.FileIO, os.stat_result]:
 
 
 def check_size(path: str, size: int) -> None:
-    limit = limits.FILE_MB if path.lower().endswith(".xml") else limits.TABLE_MB
+    limit = limits.FILE_MB if is_xml(path) else limits.TABLE_MB
     if size > limit * 2**20:
         raise BadFileError("file.too_large", size=size // 2**20, limit=limit)
 

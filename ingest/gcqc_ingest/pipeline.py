@@ -19,7 +19,7 @@ from gcqc_core.store.database import StorageError
 from gcqc_core.store.files import StoredReading, readings_at
 from gcqc_core.text import ENGLISH
 from gcqc_ingest import ahead
-from gcqc_ingest.folders import Found
+from gcqc_ingest.folders import Found, is_xml
 from gcqc_ingest.placement import printable
 from gcqc_ingest.reader import Reader
 from gcqc_ingest.rereading import SettingsChange
@@ -90,7 +90,7 @@ class Pipeline:
         return receipts
 
     def _earlier(self, path: str, placement: Placement, content: bytes) -> StoredReading | None:
-        if len(content) <= _READ_WHOLE_BYTES or path.lower().endswith(".xml"):
+        if len(content) <= _READ_WHOLE_BYTES or is_xml(path):
             return None
         with self.monitor.database.read() as snapshot:
             return grown_from(readings_at(snapshot, {path}), placement, content)

@@ -7,7 +7,6 @@ from datetime import datetime
 from functools import lru_cache
 from typing import Protocol
 
-from gcqc_core.model import components
 from gcqc_core.model.files import Placement, Reading, Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
 from gcqc_core.model.runs import Run
@@ -44,7 +43,7 @@ class Reader:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self._formats = [each(settings) for each in FORMATS]
-        self._aliases = {components.fold(name): known for name, known in settings.aliases.components.items()}
+        self._aliases = settings.aliases.folded_components()
         self._options = lru_cache(maxsize=1024)(settings.analyser)
 
     def wants(self, path: str) -> bool:

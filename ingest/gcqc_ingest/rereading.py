@@ -3,6 +3,7 @@
 from gcqc_core.model.files import Placement, Reading
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store.files import StoredReading
+from gcqc_ingest.folders import is_xml
 from gcqc_ingest.placement import by_settings
 from gcqc_ingest.reader import Reader
 
@@ -23,7 +24,7 @@ class SettingsChange:
 
     def affects(self, stored: StoredReading) -> bool:
         moved = self._placement(stored) != stored.placement
-        remapped = self._tables and not stored.path.lower().endswith(".xml")
+        remapped = self._tables and not is_xml(stored.path)
         return self._everything or moved or remapped or any(map(self._reads_otherwise, stored.analysers))
 
     def read(self, stored: StoredReading, content: bytes) -> Reading:

@@ -88,7 +88,7 @@ def _placed(readings: Mapping[str, Reading], earlier: list[StoredReading]) -> It
         by_path[each.path].append(each)
     for name, reading in readings.items():
         at_path = by_path.pop(reading.path, []) if reading.may_grow else []
-        start = grown_from(at_path, reading.placement, reading.content or b"") if at_path else None
+        start = grown_from(at_path, reading.placement, reading.content or b"")
         if start and start.run_count and not reading.runs:
             start = None
         if reading.resumes and reading.resumes != (start and start.sha256):

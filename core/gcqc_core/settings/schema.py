@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, model_validator
 
-from gcqc_core.model.components import is_group
+from gcqc_core.model.components import fold, is_group
 from gcqc_core.model.findings import ALL_CHECKS, SITE_LIMIT
 from gcqc_core.settings.access import Access
 from gcqc_core.settings.channels import Channel, Heartbeat, WebAddress
@@ -158,6 +158,9 @@ class Laboratory(Section):
 class Aliases(Section):
     components: dict[str, ComponentName] = {}
     tags: dict[str, str] = {}
+
+    def folded_components(self) -> dict[str, str]:
+        return {fold(name): known for name, known in self.components.items()}
 
 
 def _over(inherited: Section, own: _Kind) -> _Kind:

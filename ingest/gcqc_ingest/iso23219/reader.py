@@ -10,6 +10,7 @@ from gcqc_core.settings.schema import Settings
 from gcqc_ingest import limits
 from gcqc_ingest.context import Context
 from gcqc_ingest.encodings import as_utf8
+from gcqc_ingest.folders import is_xml
 from gcqc_ingest.iso23219.checksum import checksum_matches
 from gcqc_ingest.iso23219.elements import Children, Element, TagNames, Values, line_of, text
 from gcqc_ingest.iso23219.parsing import Blocks, parse_xml
@@ -24,7 +25,7 @@ class XmlFormat:
         self._tags = TagNames(settings.aliases.tags)
 
     def goes_by(self, path: str) -> bool:
-        return path[-4:].lower() == ".xml"
+        return is_xml(path)
 
     def claims(self, path: str, content: bytes) -> bool:
         return self.goes_by(path) or as_utf8(content[:1000], []).lstrip().startswith(b"<?xml")

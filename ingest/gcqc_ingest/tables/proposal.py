@@ -64,7 +64,7 @@ class Proposal:
 
 def propose(path: str, content: bytes, settings: Settings) -> Proposal | None:
     """None if nothing in the file looks like a header."""
-    aliases = {components.fold(name): known for name, known in settings.aliases.components.items()}
+    aliases = settings.aliases.folded_components()
     try:
         values = max(_candidates(content), key=lambda each: _likeness(each, aliases), default=None)
     except BadFileError:

@@ -38,9 +38,11 @@ class TableFormat:
 
     def claims(self, path: str, content: bytes) -> bool:
         """Under any other name too, if it is text with a separator."""
+        if self.goes_by(path):
+            return True
         start = as_utf8(content[:10_000], []).lstrip()
         is_separated = b"\x00" not in start and any(mark in start for mark in b",;\t|")
-        return self.goes_by(path) or (is_separated and not start.startswith(b"<"))
+        return is_separated and not start.startswith(b"<")
 
     def read(self, content: bytes, context: Context) -> tuple[Run, ...]:
         context.may_grow = is_text = not is_workbook(content)

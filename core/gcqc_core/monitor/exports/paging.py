@@ -1,4 +1,4 @@
-"""An export table a page at a time. A page costs the same wherever it lies, and new data move no later page."""
+"""An export table a page at a time. docs/api.md says of which tables new data can shift the pages."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
