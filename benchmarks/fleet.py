@@ -2,7 +2,7 @@
 
 python benchmarks/fleet.py [--work DIR] [PART...]
 
-All parts take about two and a half hours and 10 GB. Data that are already in DIR are used again.
+All parts take about three hours and 20 GB. Data that are already in DIR are used again.
 """
 
 import argparse
@@ -11,8 +11,10 @@ import random
 import shutil
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from multiprocessing import Process
@@ -21,13 +23,21 @@ from pathlib import Path
 import fleet_data
 import numpy as np
 import pandas as pd
+import psutil
+from fleet_data import name_of
 from fleet_load import ANALYSERS, Analysers, Memory, Service, page_seconds
 from import_speed import GCQC, START, bare_seconds
 
-from gcqc.layout import DATABASE
-from gcqc.site import Site
+from gcqc.layout import DATABASE, SETTINGS
+from gcqc.site import Site, tune_collector
+from gcqc_core.model.people import SYSTEM
+from gcqc_core.settings.schema import Settings
+from gcqc_ingest.folders import Found
+from gcqc_ingest.reader import Reader
+from gcqc_ingest.sources import read_found
 
 FILES, HISTORIES, DAYS, BREACHES = 100_000, 38, 365, 38
+_LIBRARIES = "import duckdb, lxml.etree, pyarrow.acero, pyarrow.compute, pydantic.main; pyarrow.array([1])"
 Rows = Iterator[tuple[str, str]]
 
 
@@ -68,8 +78,18 @@ def imports(work: Path) -> Rows:
     peers = f"1/{seconds / bare:.1f} of lxml's {len(files) / bare:,.0f}"
     peers += f"; {rate / of_pandas:.1f} times pandas' {of_pandas:,.0f}"
     yield f"Import of {len(files):,} files", f"{rate:,.0f} files/s: {peers}"
+    yield "Of that, reading alone", f"{_reading_seconds(files[::20]) / bare_seconds(files[::20]):.1f} bare parses"
     yield "Memory during that", f"{max(memory.megabytes):,.0f} MB"
     yield "Disk, originals included", f"{(site / DATABASE).stat().st_size / len(files):,.0f} B per run"
+
+
+def _reading_seconds(files: list[str]) -> float:
+    """From the file to runs with their ids, on one thread. Nothing is judged or stored."""
+    tune_collector()
+    reader, now, started = Reader(Settings()), datetime.now(UTC), time.perf_counter()
+    for file in files:
+        _ = [run.id for run in read_found(reader, Found(file, "/"), None, now).runs]
+    return time.perf_counter() - started
 
 
 def restart(work: Path) -> Rows:
@@ -88,6 +108,26 @@ def commands(work: Path) -> Rows:
     file = fleet_data.write_file(work, "inspected", fleet_data.instrument(START).sample(START, fleet_data.STREAM))
     for name, arguments in {"`gcqc --help`": ["--help"], "`gcqc inspect`": ["inspect", file]}.items():
         yield name, f"{statistics.median(timed(*arguments)[0] for _ in range(5)):.2f} s"
+    bare = timeit.repeat(lambda: subprocess.run([sys.executable, "-c", _LIBRARIES], check=True), number=1, repeat=5)
+    yield "Loading the libraries that it needs, and no more", f"{statistics.median(bare):.2f} s"
+
+
+def history(work: Path) -> Rows:
+    """One analyser with a daily calibration, and no samples but the new ones."""
+    for days in (30, 365, 3650):
+        source, feed, end = fleet_data.instrument(START), work / f"history-{days}", START + days * fleet_data.DAY
+        with Site(new_site(feed, START), lambda: datetime.max.replace(year=2100, tzinfo=UTC)) as site:
+
+            def seconds(*runs, feed=feed) -> float:
+                files = [Found(str(fleet_data.write_file(feed, "GC", run)), str(feed)) for run in runs]
+                return timeit.timeit(lambda: list(site.pipeline.take_files(files, SYSTEM)), number=1)
+
+            seconds(*source.runs(START, end))
+            references = list(source.runs(end, end + 3 * fleet_data.DAY))
+            calibration = statistics.median(map(seconds, references))
+            times = (references[-1].time + n * fleet_data.CYCLE for n in range(1, 10))
+            sample = statistics.median(seconds(source.sample(each, fleet_data.STREAM)) for each in times)
+        yield f"A new file after {days} days", f"sample {sample:.2f} s, calibration {calibration:.2f} s"
 
 
 def large_site(work: Path) -> Path:
@@ -128,16 +168,35 @@ def incidents(work: Path) -> Rows:
 def pages(work: Path) -> Rows:
     with Service(large_site(work), work / "live") as service, warmed_up(service).live():
         for people, rounds in ((1, 3), (5, 1)):
-            medians = {
-                name: statistics.median(each) for name, each in page_seconds(service.url, people, rounds).items()
-            }
+            before, machine = service.busy_seconds(), psutil.cpu_times()
+            found = page_seconds(service.url, people, rounds)
+            slowest_first = sorted(found.items(), key=lambda each: -statistics.median(each[1]))
             listed = ", ".join(
-                f"{name} {each:.1f}" for name, each in sorted(medians.items(), key=lambda each: -each[1])
+                f"{name} {statistics.median(each):.1f} ({max(each):.1f})" for name, each in slowest_first
             )
-            yield f"Pages, with people browsing: {people}", f"{listed} s"
+            yield f"Pages, with people browsing: {people}; median (slowest)", f"{listed} s"
+            share = (service.busy_seconds() - before) / (sum(psutil.cpu_times()[:3]) - sum(machine[:3]))
+            yield "The service's share of the work meanwhile", f"{share:.0%}; the rest is the browsers'"
+        paging = timeit.repeat(lambda: service.get("api/v1/peaks", analyser=name_of(7), limit=1000), number=1, repeat=5)
+        yield "A page of 1,000 peaks from the API", f"{statistics.median(paging):.1f} s"
         runs = sum(each["runs"] for each in service.get("api/v1/fleet").json()["analysers"])
     yield f"Memory while serving {runs:,} runs", f"{max(service.memory.megabytes):,.0f} MB"
     yield "Disk of that site", f"{(work / 'large' / DATABASE).stat().st_size / runs:,.0f} B per run"
+
+
+def upkeep(work: Path) -> Rows:
+    """On a copy of the large site. A change for the whole site is as much work as a new release."""
+    shutil.rmtree(site := work / "copy", ignore_errors=True)
+    shutil.copytree(large_site(work), site)
+    (site / SETTINGS).write_text("[limits]\nretention_time_percent = 3.5\n")
+    with tempfile.TemporaryDirectory(dir=work) as out:
+        for name, arguments in {
+            "Judging the large site again": ["status"],
+            "Its archive": ["archive", out],
+            "Its backup": ["backup", out],
+        }.items():
+            seconds, memory = timed(*arguments, "--site", site)
+            yield name, f"{seconds / 60:.1f} min, {max(memory.megabytes):,.0f} MB"
 
 
 def soak(work: Path, minutes: float = float(os.environ.get("SOAK_MINUTES", 60))) -> Rows:
@@ -155,7 +214,7 @@ def soak(work: Path, minutes: float = float(os.environ.get("SOAK_MINUTES", 60)))
     yield f"{minutes:g} minutes at 20 files/s", f"{analysers.written:,} files; {waiting}; MB in each sixth: {memory}"
 
 
-PARTS = {each.__name__: each for each in (imports, restart, commands, incidents, pages, soak)}
+PARTS = {each.__name__: each for each in (imports, restart, commands, history, incidents, pages, upkeep, soak)}
 
 
 def main() -> None:
@@ -165,8 +224,9 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         (work := (options.work or Path(scratch)).resolve()).mkdir(exist_ok=True)
-        rows = [row for name in options.parts or PARTS for row in PARTS[name](work)]
-    print("| Work | Measured |\n|---|---|", *(f"| {name} | {found} |" for name, found in rows), sep="\n")
+        print("| Work | Measured |\n|---|---|")
+        for name, found in (row for part in options.parts or PARTS for row in PARTS[part](work)):
+            print(f"| {name} | {found} |", flush=True)
 
 
 if __name__ == "__main__":

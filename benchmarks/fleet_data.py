@@ -1,6 +1,7 @@
 """A simulated pipeline company: online analysers that write a file every four minutes and calibrate daily."""
 
 import hashlib
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -93,7 +94,7 @@ def build_site(directory: Path, feed: Path, analysers: int, days: int) -> None:
                         each for day in range(first, min(days, first + _DAYS_PER_BATCH)) for each in files_on(day)
                     ]
                     site.monitor.take_in(list(_copies(originals, range(group, analysers, _GROUPS), feed)), SYSTEM)
-            print(f"Building {directory.name}: day {min(days, first + _DAYS_PER_BATCH)} of {days}", flush=True)
+            print(f"Building {directory.name}: day {min(days, first + _DAYS_PER_BATCH)} of {days}", file=sys.stderr)
 
 
 def _copies(originals: list[Reading], numbers: range, feed: Path) -> Iterator[Reading]:

@@ -90,6 +90,9 @@ class Service:
         families = text_string_to_metric_families(self.get("metrics").text)
         return sum(each.value for family in families for each in family.samples if each.name == name)
 
+    def busy_seconds(self) -> float:
+        return sum(psutil.Process(self.process.pid).cpu_times()[:2])
+
     def wait_until_idle(self) -> None:
         while psutil.Process(self.process.pid).cpu_percent(2) > 25:
             pass

@@ -60,7 +60,7 @@ def read(content, name="fuzzed.xml"):
         for language in LANGUAGES:
             Translator(language).say(said).encode()
     for run in reading.runs:
-        run.content_id()
+        assert run.id
         assert all(0 <= value < math.inf for peak in run.peaks for value in peak[1:6] if value is not None), run
 
 

@@ -90,7 +90,7 @@ def _page(view: View, name: str) -> None:
             st.html(markup.styled("who", markup.joined([who, leave]), "div"), width="content")
         controls.segments("lang", t("page.language"), {code: code.upper() for code in LANGUAGES}, t.language)
     try:
-        if view.periods or name in ("fleet", "incidents", "calibration", "files", "audit"):
+        if name in ("fleet", "incidents", "calibration", "files", "audit") or view.periods:
             _PAGES[name](view)
         else:
             fleet.first_steps(view)

@@ -1,12 +1,12 @@
 """New data without a reload. The other half is assets/live.js."""
 
 import time
+from collections.abc import Iterable
 
 import streamlit as st
 
-from gcqc_core.store.fleet import last_batch
-from gcqc_core.store.snapshot import Snapshot
-from gcqc_dashboard.view import Backend, View
+from gcqc_core.store.changes import has_changed, last_batch
+from gcqc_dashboard.view import View
 
 _POLL_SECONDS = 1
 _REST = 10  # times as long as a page took to draw. On a large site there is always news, and ingest needs the cores.
@@ -17,12 +17,13 @@ _SECONDS_PER_AGE_STEP = 60
 def offer_new_data(view: View, *, shows_ages: bool) -> None:
     """Watch for a change since this view was drawn, and then mark the page. The button draws it again."""
 
-    def state(backend: Backend, snapshot: Snapshot) -> object:
+    def state() -> object:
         minute = backend.monitor.clock().timestamp() // _SECONDS_PER_AGE_STEP if shows_ages else None
-        return last_batch(snapshot), backend.problems(), minute
+        return backend.problems(), minute
 
     backend, label = view.backend, view.t("page.new_data")
-    st.session_state["drawn"] = state(backend, view.snapshot)
+    drawn_at, drawn = last_batch(view.snapshot), state()
+    st.session_state["about"] = None
     st.session_state.pop("drawn_for", None)
     st.session_state["begun_at"] = time.monotonic()
 
@@ -30,7 +31,7 @@ def offer_new_data(view: View, *, shows_ages: bool) -> None:
     def poll() -> None:
         with backend.monitor.database.read() as snapshot:
             is_rested = time.monotonic() >= st.session_state.get("rested_at", 0)
-            changed = is_rested and state(backend, snapshot) != st.session_state["drawn"]
+            changed = is_rested and (state() != drawn or has_changed(snapshot, drawn_at, st.session_state["about"]))
         address = st.query_params.to_dict()
         if changed or st.session_state.get("drawn_for", address) != address:
             st.html('<i class="gcqc-news"></i>')
@@ -38,6 +39,11 @@ def offer_new_data(view: View, *, shows_ages: bool) -> None:
     poll()
     # Outside the fragment, because a rerun from the server could overtake a click on another page's name.
     st.container(key="live").button(label, type="primary")
+
+
+def only_about(analysers: Iterable[str]) -> None:
+    """Says that the page shows nothing that the files of other analysers could change."""
+    st.session_state["about"] = set(analysers)
 
 
 def note_address() -> None:

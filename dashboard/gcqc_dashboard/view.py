@@ -3,9 +3,10 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 from urllib.parse import urlencode
 
+import pyarrow as pa
 from markupsafe import Markup
 
 from gcqc_core.model.messages import Message
@@ -13,13 +14,18 @@ from gcqc_core.model.people import Actor, Role
 from gcqc_core.monitor.accounts import Accounts
 from gcqc_core.monitor.monitor import Monitor
 from gcqc_core.quality.rules import Rules
+from gcqc_core.store.changes import Recall
 from gcqc_core.store.fleet import data_periods
+from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
+from gcqc_core.store.trends import sample_trend
 from gcqc_dashboard import markup
 from gcqc_dashboard.caller import Caller
 from gcqc_dashboard.words import Words
 from gcqc_ingest.pipeline import Pipeline
 from gcqc_ingest.watcher import Watcher
+
+_TRENDS_KEPT = 64  # each is at most about a megabyte
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,7 @@ class Backend:
     problems: Callable[[], list[Message]]
     accounts: Accounts
     simulated: bool = False
+    trends: Recall[pa.Table] = field(default_factory=lambda: Recall(_TRENDS_KEPT))
 
     @property
     def monitor(self) -> Monitor:
@@ -51,6 +58,11 @@ class View(Words):
     @cached_property
     def periods(self) -> dict[str, tuple[datetime, datetime]]:
         return data_periods(self.snapshot)
+
+    def trend(self, selection: Selection, stream: str, quantity: str) -> pa.Table:
+        """Of one analyser's samples."""
+        find = partial(sample_trend, self.snapshot, selection, stream, quantity)
+        return self.backend.trends.get(self.snapshot, selection.analyser or "", (selection, stream, quantity), find)
 
     @property
     def actor(self) -> Actor:

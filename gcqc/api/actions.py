@@ -1,7 +1,9 @@
 """The fleet's state, uploads and acknowledgements."""
 
+import asyncio
 import hashlib
-from typing import Annotated
+from tempfile import SpooledTemporaryFile
+from typing import IO, Annotated
 
 from fastapi import APIRouter, HTTPException, Path, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
@@ -19,12 +21,13 @@ from gcqc_core.text import ENGLISH
 from gcqc_dashboard.caller import Caller
 from gcqc_ingest import limits
 
+_UNSPOOLED_BYTES = 2**18
 _STATUSES = {Outcome.STORED: 201, Outcome.DUPLICATE: 200, Outcome.REJECTED: 422}
 _BYTES = {"requestBody": {"content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}}}
 
 
 def router(site: Site) -> APIRouter:
-    routes = APIRouter()
+    routes, in_memory = APIRouter(), asyncio.Lock()
 
     @routes.get("/fleet", summary="Each analyser's state and open incidents")
     def fleet() -> Fleet:
@@ -50,8 +53,11 @@ def router(site: Site) -> APIRouter:
         actor.require(Role.ENGINEER)
         if not whose:
             raise GcqcError("api.blank_analyser")
-        content = await _body(request)
-        (done,) = await run_in_threadpool(site.pipeline.take_uploads, [(name, content)], whose, actor, BY_API)
+        with SpooledTemporaryFile(_UNSPOOLED_BYTES) as spool:
+            await _receive(request, spool)
+            async with in_memory:  # one at a time, however many are on their way
+                content = spool.read()
+                (done,) = await run_in_threadpool(site.pipeline.take_uploads, [(name, content)], whose, actor, BY_API)
         response.status_code = _STATUSES[done.outcome]
         return Receipt(
             outcome=done.outcome,
@@ -81,13 +87,12 @@ def router(site: Site) -> APIRouter:
     return routes
 
 
-async def _body(request: Request) -> bytes:
-    content = bytearray()
+async def _receive(request: Request, spool: IO[bytes]) -> None:
     try:
         async for piece in request.stream():
-            content += piece
-            if len(content) > limits.UPLOAD_MB * 2**20:
+            spool.write(piece)
+            if spool.tell() > limits.UPLOAD_MB * 2**20:
                 raise HTTPException(413, ENGLISH("api.too_large", limit=limits.UPLOAD_MB))
     except ClientDisconnect:
         raise GcqcError("api.cut_off") from None
-    return bytes(content)
+    spool.seek(0)

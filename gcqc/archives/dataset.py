@@ -21,7 +21,7 @@ from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Actor
 from gcqc_core.store import archive
 from gcqc_core.store.archive import Mark
-from gcqc_core.store.fleet import last_batch
+from gcqc_core.store.changes import last_batch
 from gcqc_core.store.snapshot import Snapshot
 from gcqc_core.text import iso_time
 

@@ -8,7 +8,7 @@ from gcqc.channels.wording import letter_of
 from gcqc.site import Site
 from gcqc_core.model.messages import Message
 from gcqc_core.store import outbox
-from gcqc_core.store.fleet import last_batch
+from gcqc_core.store.changes import last_batch
 from gcqc_core.store.outbox import Waiting
 from gcqc_core.text import ENGLISH, cause_of
 

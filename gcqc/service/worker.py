@@ -15,6 +15,8 @@ from gcqc_ingest.watcher import Watcher
 _REFRESH_SECONDS = 1.0
 _RETRY_SECONDS = 3.0
 _ALERT_SECONDS = 2.0
+_LOG_SECONDS = 0.25
+_STOP_SECONDS = 10
 _STALLED_SECONDS = 300  # a call into a share that has gone away can block for ever
 
 log = logging.getLogger(__name__)
@@ -28,18 +30,19 @@ class Worker:
         self._thread = threading.Thread(target=self._run, name="gcqc-watcher", daemon=True)
         self._failure: Message | None = None
         self._bad_settings: Message | None = None
-        self._logged: list[Message] = []
         self._last_round = time.monotonic()
 
     def start(self) -> None:
         self._last_round = time.monotonic()
         self._thread.start()
+        threading.Thread(target=self._log_problems, name="gcqc-problems", daemon=True).start()
 
     def stop(self) -> None:
-        """Waits for the batch in hand."""
+        """A thread that hangs is left behind. Closing the database still waits for the batch in hand."""
         self._stopping.set()
-        self._thread.join()
-        self.watcher.close()
+        self._thread.join(_STOP_SECONDS)
+        if not self._thread.is_alive():
+            self.watcher.close()
 
     @property
     def problems(self) -> list[Message]:
@@ -62,11 +65,10 @@ class Worker:
                 self._failure = None
             except BaseException as error:  # whatever it was, the files are still in their folders
                 failure = message("site.watcher_failed", cause=cause_of(error))
-                if failure != self._failure and not isinstance(error, GcqcError):
+                if failure != self._failure and not (isinstance(error, GcqcError) or self._stopping.is_set()):
                     log.exception("The watcher failed")
                 self._failure = failure
             self._last_round = time.monotonic()
-            self._log_new_problems()
             if self._failure:
                 self._stopping.wait(_RETRY_SECONDS)
 
@@ -81,19 +83,18 @@ class Worker:
 
     def _alert(self) -> None:
         """What no file brings about: silence, reminders, and messages that were held back."""
-        site, is_behind = self._site, self.watcher.is_behind
-
-        def is_loading(analyser: str) -> bool:
-            return is_behind or site.pipeline.is_loading(analyser)
-
+        site, is_loading = self._site, self.watcher.loading()
         site.monitor.notice_silence(self.watcher.roots, is_loading)
         site.monitor.queue_messages(is_loading)
 
-    def _log_new_problems(self) -> None:
-        problems = self.problems
-        for problem in problems:
-            if problem not in self._logged:
-                log.warning("%s", ENGLISH.say(problem))
-        if self._logged and not problems:
-            log.info("Files are being taken in as usual again")
-        self._logged = problems
+    def _log_problems(self) -> None:
+        """In a thread of its own, since the watcher's may hang."""
+        logged: list[Message] = []
+        while not self._stopping.wait(_LOG_SECONDS):
+            problems = self.problems
+            for problem in problems:
+                if problem not in logged:
+                    log.warning("%s", ENGLISH.say(problem))
+            if logged and not problems:
+                log.info("Files are being taken in as usual again")
+            logged = problems

@@ -100,6 +100,8 @@ def _serve() -> None:
             read_found(reader, each, order.analyser, order.now) if each and _is_short(each) else None
             for each in order.files
         ]
+        for run in (run for reading in readings if reading for run in reading.runs):
+            _ = run.id  # it is cached, and travels with the run
         try:
             _send(sys.stdout.buffer, pickle.dumps(readings, pickle.HIGHEST_PROTOCOL))
         except OSError:

@@ -3,7 +3,6 @@
 import logging
 import os
 import threading
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -20,14 +19,14 @@ from gcqc_core.store.files import StoredReading, readings_at
 from gcqc_core.text import ENGLISH
 from gcqc_ingest import ahead
 from gcqc_ingest.folders import Found, is_xml
-from gcqc_ingest.placement import printable
+from gcqc_ingest.loads import Loads
+from gcqc_ingest.placement import places_of, printable
 from gcqc_ingest.reader import Reader
 from gcqc_ingest.rereading import SettingsChange
 from gcqc_ingest.sources import read_again, read_found
 
 FILES_PER_BATCH = 8000
 _BYTES_PER_BATCH = 36 * 2**20
-_SETTLED_SECONDS = 3
 _READ_WHOLE_BYTES = 2**16  # that is quicker than looking up how much of it is known
 
 Accept = Callable[[Found, Reading], bool]
@@ -41,15 +40,10 @@ class Pipeline:
         self._reader = Reader(monitor.settings)
         self._lock = threading.Lock()  # settings do not change while a batch is stored
         self.taken: Counter[Outcome] = Counter()  # since the start
-        self._loads: set[object] = set()
-        self._settles_at: dict[str, float] = {}
+        self.loads = Loads()
 
     def wants(self, path: str) -> bool:
         return self._reader.wants(path)
-
-    def is_loading(self, analyser: str) -> bool:
-        """Whether more of its files may follow at once. A history can be minutes in the copying."""
-        return bool(self._loads) or time.monotonic() < self._settles_at.get(analyser, 0)
 
     def adopt(self, settings: Settings, actor: Actor) -> None:
         if self.monitor.is_under(settings):
@@ -73,12 +67,9 @@ class Pipeline:
 
         is_bulk = len(files) >= ahead.WORTH_IT_FROM and (os.cpu_count() or 1) > 1
         readings = ahead.read_ahead(files, read, reader.settings, analyser, clock) if is_bulk else map(read, files)
-        self._loads.add(load := object())
-        try:
+        with self.loads.under_way(places_of(files, reader.settings, analyser)):
             for batch in _batches(each for found, each in zip(files, readings, strict=True) if accept(found, each)):
                 yield self._store_as_now(reader, batch, actor)
-        finally:
-            self._loads.discard(load)
 
     def take_uploads(
         self, uploads: Sequence[tuple[str, bytes]], analyser: str, actor: Actor, prefix: str = BY_HAND
@@ -101,8 +92,7 @@ class Pipeline:
                 readings = [read_again(self._reader, reading, self.monitor.clock()) for reading in readings]
             receipts = self._store(readings, actor)
             self.taken.update(each.outcome for each in receipts)
-        analysers = {name for reading in readings for name in reading.analysers}
-        self._settles_at |= dict.fromkeys(analysers, time.monotonic() + _SETTLED_SECONDS)
+        self.loads.note(readings)
         return receipts
 
     def _store(self, readings: list[Reading], actor: Actor) -> list[Receipt]:

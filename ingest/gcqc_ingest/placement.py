@@ -2,11 +2,13 @@
 
 import os
 import re
+from collections.abc import Iterable
 from functools import cache
 
 from gcqc_core.model.files import Placement
 from gcqc_core.settings.schema import Folder, Settings
 from gcqc_ingest.archives import ENDING, is_archive
+from gcqc_ingest.folders import Found
 
 _WHOLE_PATH = ("*", ".xml", ".csv", ".tsv", ".txt", ".xlsx")
 
@@ -37,6 +39,13 @@ def by_settings(path: str, settings: Settings, default: Placement) -> Placement:
     named = _from_pattern(folder, below)
     analyser = default.analyser if default.pinned else folder.analyser or named.get("analyser") or default.analyser
     return Placement(analyser, folder.stream or named.get("stream") or default.stream, default.pinned)
+
+
+def places_of(files: Iterable[Found], settings: Settings, analyser: str | None = None) -> set[str]:
+    """The analysers that these files belong to, unless their tags say otherwise."""
+    if not any(folder.pattern for folder in settings.folders):  # then all files of a folder are alike
+        files = {(each.root, each.path.rpartition(os.sep)[0]): each for each in files}.values()
+    return {by_settings(printable(f.path), settings, by_path(f.path, f.root, analyser)).analyser for f in files}
 
 
 def _parts_below(path: str, root: str) -> list[str]:

@@ -4,16 +4,17 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 
 from gcqc_core.model.files import Reading, Stamp
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.people import SYSTEM
+from gcqc_core.monitor.silence import IsLoading
 from gcqc_ingest.events import Hints
 from gcqc_ingest.folders import Found, stamp_of, walk
 from gcqc_ingest.pipeline import Pipeline, log_rejections
-from gcqc_ingest.placement import printable
+from gcqc_ingest.placement import places_of, printable
 from gcqc_ingest.rescans import Rescans, Sighting
 from gcqc_ingest.seen import Seen
 
@@ -63,12 +64,15 @@ class Watcher:
         due = self._oldest_due
         return 0.0 if due is None else max(0.0, time.monotonic() - due)
 
-    @property
-    def is_behind(self) -> bool:
-        """Whether files wait that were there at the start, are part of a backlog, or have waited long."""
-        if self._looked_at is None or _has_due(self._old, _QUIET_SECONDS):
-            return True
-        return _has_due(self._live, max(self._looked_at + _QUIET_SECONDS - time.monotonic(), -_BEHIND_SECONDS))
+    def loading(self) -> IsLoading:
+        """Whose files wait that were there at the start, are part of a backlog, or have waited long."""
+        if self._looked_at is None or len(self._old) >= _MOST_WAITING:  # there are files that it does not know of
+            return lambda analyser: True
+        now = time.monotonic()
+        late = max(self._looked_at + _QUIET_SECONDS, now - _BEHIND_SECONDS)
+        files = [each.found for each in self._old.values() if each.due <= now + _QUIET_SECONDS]
+        files += [each.found for each in self._live.values() if each.due <= late]
+        return partial(self._pipeline.loads.is_loading, waiting=places_of(files, self._settings))
 
     def close(self) -> None:
         self._hints.close()
@@ -175,9 +179,8 @@ def _due(waiting: Iterator[_Waiting]) -> Iterator[_Waiting]:
     return islice((each for each in waiting if each.due <= now), _FILES_PER_STEP)
 
 
-def _has_due(queue: dict[str, _Waiting], within_seconds: float = 0) -> bool:
-    soon = time.monotonic() + within_seconds
-    return any(each.due <= soon for each in queue.values())
+def _has_due(queue: dict[str, _Waiting]) -> bool:
+    return any(_due(iter(queue.values())))
 
 
 def _ignore(error: OSError) -> None:

@@ -3,7 +3,7 @@ import pytest
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.reviews import Decision
 from gcqc_core.store import history
-from gcqc_core.store.fleet import last_batch
+from gcqc_core.store.changes import last_batch
 from gcqc_core.store.history import RunFilter
 from gcqc_core.store.selection import Selection
 from support import TESTER, control, day, injection, sample

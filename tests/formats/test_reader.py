@@ -59,12 +59,12 @@ def test_another_spelling_gives_the_same_run(content):
     found = only_run(content)
     assert [each[:4] for each in found.peaks] == [("methane", 95.5, 46.8, 671559), ("ethane", 4.5, 56.3, 23319)]
     assert (found.time, found.operator) == (day(0), "Смена 2")
-    assert found.content_id() == only_run(PLAIN).content_id()
+    assert found.id == only_run(PLAIN).id
 
 
 def test_the_id_ignores_the_order_of_peaks_and_the_unit_but_not_a_value():
     def run_id(*peaks):
-        return only_run(document(run(day(0), *peaks))).content_id()
+        return only_run(document(run(day(0), *peaks))).id
 
     usual = run_id(peak("CH4", 99), peak("N2", 0.1))
     assert run_id(peak("Азот", 1000, units="ppm mol"), peak("C1", 0.99, units="mf")) == usual

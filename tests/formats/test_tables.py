@@ -48,7 +48,7 @@ def test_any_spelling_gives_the_same_runs(data):
     )
     text = pick(*TITLES) + pick(text, text.removesuffix(end))
     reading = read_table(text.encode(pick("utf-8", "utf-8-sig", "utf-16", "cp1251")), columns)
-    assert [run.content_id() for run in reading.runs] == [run.content_id() for run in RUNS]
+    assert [run.id for run in reading.runs] == [run.id for run in RUNS]
 
 
 @pytest.mark.parametrize(("shape", "columns"), SHAPES)
@@ -117,7 +117,7 @@ def test_injections_with_one_date_need_the_column_that_numbers_them():
 def test_a_new_header_in_the_middle_is_followed():
     header, first, second, third = by_run(3)
     reading = read_table(as_text([header, first, header[::-1], second[::-1], header[:-1], third[:-1]]))
-    assert [run.content_id() for run in reading.runs] == [run.content_id() for run in RUNS[:2]]
+    assert [run.id for run in reading.runs] == [run.id for run in RUNS[:2]]
     assert "Line 6: the row is left out, since the header above it has no column 'N2 area'" in said(reading.notes)
 
 

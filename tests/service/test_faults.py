@@ -80,14 +80,27 @@ def test_a_crash_in_the_watchers_thread_is_reported_and_does_not_end_it(bench, w
     eventually(lambda: bench.export("runs") and not working.problems)
 
 
-def test_a_watcher_that_hangs_is_reported(working, monkeypatch):
+def test_a_watcher_that_hangs_is_reported(working, monkeypatch, caplog):
     answers = threading.Event()
     monkeypatch.setattr(worker, "_STALLED_SECONDS", 1)
     with monkeypatch.context() as patch:
         patch.setattr(working.watcher, "step", answers.wait)
         eventually(lambda: "A share may have stopped answering" in said(working.problems))
+        eventually(lambda: "A share may have stopped answering" in caplog.text)
     answers.set()
     eventually(lambda: not working.problems)
+
+
+def test_a_watcher_that_hangs_does_not_hold_up_the_end(working, monkeypatch):
+    hangs, answers = threading.Event(), threading.Event()
+    monkeypatch.setattr(worker, "_STOP_SECONDS", 0.1)
+    monkeypatch.setattr(working.watcher, "step", lambda: hangs.set() or answers.wait())
+    hangs.wait(60)
+    (stopping := threading.Thread(target=working.stop)).start()
+    stopping.join(60)
+    has_stopped = not stopping.is_alive()
+    answers.set()
+    assert has_stopped
 
 
 def test_a_crash_in_the_notifier_is_reported_while_it_lasts(bench, monkeypatch):

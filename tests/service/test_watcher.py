@@ -7,7 +7,7 @@ import time
 import pytest
 
 from gcqc_core.model import hashes
-from gcqc_ingest import watcher
+from gcqc_ingest import loads, watcher
 from gcqc_ingest.events import Hints
 from gcqc_ingest.folders import stamp_of
 from gcqc_ingest.rescans import Rescans
@@ -177,7 +177,7 @@ def test_a_live_file_goes_ahead_of_a_backlog(bench, monkeypatch):
         aged(drop(bench.feed / "GC" / f"{number}.xml", document(sample(day(number)))), 1)
     watch = Watch(bench)
     watch.until(watch.outcomes)
-    assert watch.watcher.is_behind
+    assert watch.watcher.loading()("GC")
     assert watch.watcher.lag_seconds > 0
     drop(bench.feed / "GC" / "live.xml", document(sample(day(99))))
     time.sleep(0.1)
@@ -186,7 +186,24 @@ def test_a_live_file_goes_ahead_of_a_backlog(bench, monkeypatch):
     watch.watcher.step()
     assert "live.xml" in watch.outcomes()
     assert watch.watcher.backlog == 6
-    watch.until(lambda: len(watch.outcomes()) == 13 and not watch.watcher.is_behind)
+    watch.until(lambda: len(watch.outcomes()) == 13 and not watch.watcher.loading()("GC"))
+    watch.watcher.close()
+
+
+def test_a_backlog_holds_only_those_whose_files_it_may_have(bench, monkeypatch):
+    monkeypatch.setattr(watcher, "_FILES_PER_STEP", 1)
+    monkeypatch.setattr(loads, "_SETTLED_SECONDS", 0)
+    bench.take(drop(bench.feed / "live" / "a.xml", RUN))
+    bench.take(drop(bench.feed / "archive" / "a.xml", document(sample(day(0), analyser="tagged"))))
+    for number in range(1, 6):
+        aged(drop(bench.feed / "archive" / f"{number}.xml", document(sample(day(number)))), 1)
+    watch = Watch(bench)
+    watch.until(lambda: "1.xml" in watch.outcomes())
+    assert list(filter(watch.watcher.loading(), ["live", "archive", "tagged", "unheard"])) == [
+        "archive",
+        "tagged",
+        "unheard",
+    ]
     watch.watcher.close()
 
 
@@ -205,7 +222,7 @@ def test_files_beyond_what_may_wait_come_with_later_rescans(bench, monkeypatch):
 def test_after_a_restart_it_is_behind_until_the_files_of_the_outage_are_in(bench):
     drop(bench.feed / "GC" / "a.xml", RUN)
     watch = Watch(bench)
-    watch.until(lambda: not watch.watcher.is_behind)
+    watch.until(lambda: not watch.watcher.loading()("GC"))
     assert watch.outcomes() == {"a.xml": "stored"}
     watch.watcher.close()
 

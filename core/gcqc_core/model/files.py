@@ -36,7 +36,7 @@ class Start(NamedTuple):
         return len(content) > self.size and hashlib.sha256(memoryview(content)[: self.size]).hexdigest() == self.sha256
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Placement:
     """Whose runs a file holds, where its own tags do not say."""
 
@@ -45,7 +45,7 @@ class Placement:
     pinned: bool = False  # a person named the analyser, so folder settings do not apply
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Reading:
     """One reading of one file. `content` and `sha256` are None if its bytes could not be had."""
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from enum import StrEnum
+from functools import cached_property
 from typing import NamedTuple
 
 from gcqc_core.model.identity import content_id
@@ -18,7 +19,7 @@ class Kind(StrEnum):
 _HALF_RANGE_DIVISORS = {"uniform": math.sqrt(3), "triangular": math.sqrt(6)}
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Uncertainty:
     """An <uncertainty> block as written, in the unit of the value that it belongs to."""
 
@@ -80,7 +81,7 @@ class Correlation:
     coefficient: float
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Method:
     """How reported properties were calculated."""
 
@@ -90,7 +91,7 @@ class Method:
     metering_pressure_kpa: float | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Property:
     name: str
     value: float
@@ -105,8 +106,10 @@ class Property:
         return self.name, self.value, self.unit, uncertainty, how.name, *conditions
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Run:
+    """This and what it holds cross a pipe in a large import. Without slots, they are unpickled far faster."""
+
     analyser: str
     time: datetime
     peaks: tuple[Peak, ...]
@@ -123,7 +126,8 @@ class Run:
     properties: tuple[Property, ...] = ()
     place: int | None = field(default=None, compare=False)  # in its file, counting those that could not be read
 
-    def content_id(self) -> str:
+    @cached_property
+    def id(self) -> str:
         """Equal for the same run however a file orders or spells it. Stored ids depend on this exact recipe."""
         peaks = [
             (p.component or "", p.mol_percent, p.retention_time_s, p.area, p.height, p.width_s, p.detector,

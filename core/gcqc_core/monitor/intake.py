@@ -101,7 +101,7 @@ def _identified(name: str, reading: Reading, earlier: StoredReading | None = Non
     sources = []
     ties: Counter[object] = Counter()
     for run in reading.runs:
-        run_id = run.content_id()
+        run_id = run.id
         if repeat := ties[run_id]:  # one file that lists the same values twice means two injections
             ties[run_id] += 1
             run_id = content_id(run_id, repeat)

@@ -23,6 +23,7 @@ from gcqc_core.store.judging import Span
 from gcqc_core.store.selection import Selection
 
 _MOMENTS_PER_STEP = 20_000
+_MOMENTS_AT_ONCE = 200_000  # more go analyser by analyser, which bounds the memory
 
 
 class _Spans(dict[str, Span]):
@@ -37,6 +38,10 @@ class _Spans(dict[str, Span]):
 
 def judge(batch: Batch, rules: Rules, moments: pa.Table, arrivals: pa.Table | None = None) -> None:
     """Both tables have the columns analyser and time. `arrivals` is where only incidents can be affected."""
+    if len(moments) > _MOMENTS_AT_ONCE and len(names := pc.unique(moments["analyser"]).to_pylist()) > 1:
+        for name in sorted(names):
+            judge(batch, rules, moments.filter(pc.field("analyser") == name))
+        moments = moments[:0]
     work = _Judge(batch, rules)
     if len(moments):
         work.judge_runs(moments)

@@ -55,11 +55,6 @@ class DoubtfulBaseline:
         return doubt_message(self.doubt, self.analyser, None if self.kind == DAY else self.cylinder, self.stream)
 
 
-def last_batch(snapshot: Snapshot) -> int:
-    """It grows with every change."""
-    return int(snapshot.column("SELECT coalesce(max(batch), 0) FROM batches")[0])
-
-
 def data_periods(snapshot: Snapshot) -> dict[str, tuple[datetime, datetime]]:
     """For each analyser, in order of name, the times of its first and last run."""
     rows = snapshot.rows("SELECT analyser, min(time), max(time) FROM current_judgements GROUP BY ALL ORDER BY ALL")

@@ -10,7 +10,7 @@ from gcqc_core.model.findings import RANKS, Status
 from gcqc_core.model.runs import Kind
 from gcqc_core.store import acceptance
 from gcqc_core.store.acceptance import Day
-from gcqc_dashboard import controls, markup
+from gcqc_dashboard import controls, live, markup
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.view import View
 
@@ -25,6 +25,7 @@ def show_calendar(view: View, analyser: str, latest: date, chosen: date | None) 
     t, last = view.t, controls.chosen_day("until") or latest
     dates = [last - n * _DAY for n in reversed(range(_SHOWN.days))]
     shown = _around(list(view.periods), analyser)
+    live.only_about(shown)
     found: dict[tuple[str, str | None], dict[date, list[Day]]] = defaultdict(lambda: defaultdict(list))
     for day in acceptance.days(view.snapshot, {name: view.zone(name).key for name in shown}, dates[0], last):
         found[day.analyser, day.kind if day.analyser == analyser else None][day.day].append(day)

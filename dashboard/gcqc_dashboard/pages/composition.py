@@ -13,7 +13,7 @@ from gcqc_core.quality.properties import HEADLINES
 from gcqc_core.quality.rules import Setup
 from gcqc_core.store import trends
 from gcqc_core.store.selection import Selection
-from gcqc_dashboard import controls, markup
+from gcqc_dashboard import controls, live, markup
 from gcqc_dashboard.figures.style import colour
 from gcqc_dashboard.figures.trends import Trend, side_by_side, small_multiples, split_trends
 from gcqc_dashboard.pages.parts import draw
@@ -44,6 +44,7 @@ def show(view: View) -> None:
     if not shown:
         st.html(markup.notice(t("composition.no_samples")))
         return
+    live.only_about(streams[key][0] for key in shown)
     columns = {
         names[key]: _trends(view, replace(selection, analyser=streams[key][0]), streams[key][1], with_limits)
         for key in shown
@@ -95,7 +96,7 @@ def _trends(view: View, selection: Selection, stream: str, with_limits: bool) ->
         return [limit for limit in specified.get(name, ()) if limit is not None]
 
     calculated, properties, sums, amounts = (
-        split_trends(trends.sample_trend(view.snapshot, selection, stream, quantity))
+        split_trends(view.trend(selection, stream, quantity))
         for quantity in ("calculated", "property", "raw_sum", "amount")
     )
     found = {}

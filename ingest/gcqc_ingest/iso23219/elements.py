@@ -80,19 +80,17 @@ class Values:
         """By name. Of a tag that comes twice the first is taken, with a note if the two differ."""
         if parent is None:
             return {}
-        tags = self.tags
-        found = {tags[child.tag]: child for child in parent}
-        if len(found) < len(parent):
-            found = {}
-            for child in parent:
-                first = found.setdefault(name := tags[child.tag], child)
-                if name not in _CONTAINERS and _words(first) != _words(child):
-                    self.note("value.tag_twice", child, tag=name, text=quoted(" ".join(_words(child))))
+        tags, found = self.tags, {}
+        for child in parent[:]:  # a slice is far quicker to make than lxml's iterator
+            if (name := tags[child.tag]) not in found:
+                found[name] = child
+            elif name not in _CONTAINERS and _words(found[name]) != _words(child):
+                self.note("value.tag_twice", child, tag=name, text=quoted(" ".join(_words(child))))
         return found
 
     def all(self, parent: Element, name: str) -> list[Element]:
         tags = self.tags
-        return [child for child in parent if tags[child.tag] == name]
+        return [child for child in parent[:] if tags[child.tag] == name]
 
     def number(self, element: Element | None, *, signed: bool = False) -> float | None:
         if element is None or (written := element.text) is None:

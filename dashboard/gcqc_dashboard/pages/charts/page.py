@@ -10,7 +10,7 @@ from gcqc_core.quality.charts.doubts import doubt_message
 from gcqc_core.store import trends
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.trends import CylinderUse
-from gcqc_dashboard import controls, descriptions, markup
+from gcqc_dashboard import controls, descriptions, live, markup
 from gcqc_dashboard.figures.control import Chart, Options, at_a_glance, control_chart, memory_chart
 from gcqc_dashboard.figures.style import colour
 from gcqc_dashboard.figures.trends import Trend, small_multiples, split_trends
@@ -44,6 +44,7 @@ def _show(view: View, metrics: list[Metric]) -> None:
         use = uses[controls.select("cylinder", t("chart.gas"), labels, width=300)] if uses else None
         drawn: dict[str, str] = {each: t(f"term.{each}") for each in metrics if use and each in use.metrics}
         metric = controls.segments("metric", t("chart.metric"), drawn) if len(drawn) > 1 else next(iter(drawn), None)
+    live.only_about([selection.analyser or ""])
     if use is None or use.is_daily:
         st.html(markup.notice(t("chart.daily" if metric else "chart.no_series")))
     if use and metric and (subject := Subject(view, selection, use, Metric(metric))).charts:
@@ -143,7 +144,7 @@ def _from_samples(view: View, selection: Selection, metric: Metric, use: Cylinde
     if not streams:
         return
     stream = controls.select("samples", t("page.stream"), streams) if len(streams) > 1 else next(iter(streams))
-    found = split_trends(trends.sample_trend(view.snapshot, selection, stream, metric))
+    found = split_trends(view.trend(selection, stream, metric))
     unit = t("page.seconds" if metric is Metric.RETENTION_TIME else "chart.unit_factor")
     names = sorted((name for name, _ in found), key=display_order)
     if names:

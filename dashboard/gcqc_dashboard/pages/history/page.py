@@ -12,7 +12,7 @@ from gcqc_core.monitor.replay import find_run
 from gcqc_core.store import history, lineage
 from gcqc_core.store.history import RunFilter, RunRow
 from gcqc_core.store.selection import Selection
-from gcqc_dashboard import controls, markup
+from gcqc_dashboard import controls, live, markup
 from gcqc_dashboard.pages.history.compare import show_comparison
 from gcqc_dashboard.pages.history.downloads import period_downloads
 from gcqc_dashboard.pages.history.replay import show_replay
@@ -42,6 +42,7 @@ def show(view: View) -> None:
 
 def _one_run(view: View, run: RunRow, wanted: str) -> None:
     t = view.t
+    live.only_about([run.analyser])
     st.html(view.link(t("run.back"), "history", **st.session_state.get("history_list", {"analyser": run.analyser})))
     with st.container(horizontal=True, vertical_alignment="center"):
         time = view.time(run.time, run.analyser, seconds=True)
@@ -64,6 +65,8 @@ def _list(view: View) -> None:
         text = controls.search("text", t("history.search"), width=420)
         if len(view.periods) > 1 and controls.switch("all", t("history.all_analysers")):
             selection = replace(selection, analyser=None)
+    if selection.analyser:
+        live.only_about([selection.analyser])
     with controls.toolbar():
         wanted = _filter(view, selection, text)
     st.session_state["history_list"] = {k: v for k, v in st.query_params.items() if k not in ("lang", "run", "series")}

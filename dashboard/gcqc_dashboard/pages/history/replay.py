@@ -8,7 +8,7 @@ import streamlit as st
 from gcqc_core.monitor import replay
 from gcqc_core.monitor.replay import State, Turn
 from gcqc_core.store import lineage
-from gcqc_core.store.fleet import last_batch
+from gcqc_core.store.changes import last_batch
 from gcqc_dashboard import controls, descriptions, markup
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.history.differences import findings_side_by_side, results_side_by_side

@@ -7,7 +7,7 @@ import streamlit as st
 from gcqc_core.model.reviews import Decision
 from gcqc_core.quality.revisions import SUPERSEDED
 from gcqc_core.store import reviews
-from gcqc_core.store.fleet import last_batch
+from gcqc_core.store.changes import last_batch
 from gcqc_core.store.history import RunFilter, RunRow
 from gcqc_core.store.selection import Selection
 from gcqc_dashboard import controls, markup

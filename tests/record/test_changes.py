@@ -1,0 +1,49 @@
+"""A page, or a trend that is kept, is out of date as soon as its analyser may have changed, and not before."""
+
+from gcqc_core.monitor import judge
+from gcqc_core.store.changes import Recall, has_changed, last_batch
+from support import day, document, drop, sample
+
+
+def changed_by(bench, change):
+    with bench.site.database.read() as snapshot:
+        before = last_batch(snapshot)
+    change()
+    with bench.site.database.read() as snapshot:
+        return "".join(name for name in "AB" if has_changed(snapshot, before, [name]))
+
+
+def test_a_file_changes_its_own_analysers_and_anything_else_may_change_all(bench):
+    bench.configure("")
+    assert changed_by(bench, lambda: bench.add(sample(day(0)), analyser="A")) == "A"
+    assert changed_by(bench, lambda: None) == ""
+    assert changed_by(bench, lambda: bench.add(sample(day(1), analyser="B"), analyser="C")) == "B"
+    assert changed_by(bench, lambda: bench.take(drop(bench.feed / "B" / "bad.xml", b"%PDF"), expect=1)) == "B"
+    assert changed_by(bench, bench.register) == "AB"
+    assert changed_by(bench, lambda: bench.configure('[analysers.A]\ntime_zone = "Europe/Moscow"')) == "AB"
+
+
+def test_an_answer_is_kept_until_its_analyser_changes_and_never_given_to_an_older_look(bench):
+    recall, answers = Recall(8), iter(range(9))
+
+    def ask(snapshot=None):
+        with bench.site.database.read() as now:
+            return recall.get(snapshot or now, "A", "question", lambda: next(answers))
+
+    bench.add(sample(day(0)), analyser="A")
+    assert (ask(), ask()) == (0, 0)
+    bench.add(sample(day(0)), analyser="B")
+    assert ask() == 0
+    with bench.site.database.read() as older:
+        last_batch(older)
+        bench.take(drop(bench.feed / "A" / "new.xml", document(sample(day(1)))))
+        assert (ask(), ask(older), ask()) == (1, 2, 3)
+
+
+def test_a_large_site_is_judged_again_analyser_by_analyser(bench, monkeypatch):
+    monkeypatch.setattr(judge, "_MOMENTS_AT_ONCE", 1)
+    for name in "AB":
+        bench.add(sample(day(0), {"ethane": 7}), sample(day(1), {"ethane": 7.1}), analyser=name)
+    assert bench.export("incidents", check="sum") == []
+    bench.configure('profile = "ours"\n[profiles.ours]\nsum_tolerance = 1')
+    assert sorted(each["analyser"] for each in bench.export("incidents", check="sum")) == ["A", "B"]
