@@ -21,6 +21,21 @@ PAGES = (
     "audit",
 )
 
+PHONE = {
+    "viewport": {"width": 390, "height": 800}, "is_mobile": True, "has_touch": True,
+    "user_agent": "Mozilla/5.0 (Linux; Android 10; K) AppleWebKit/537.36 Chrome/140.0.0.0 Mobile Safari/537.36",
+}  # fmt: skip
+
+_SHOWN_TEXT = """() => {
+    const texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), shown = [];
+    while (texts.nextNode()) {
+        const parent = texts.currentNode.parentElement, box = parent.getBoundingClientRect();
+        const isSeen = parent.checkVisibility() && box.width > 1 && getComputedStyle(parent).fontSize != "0px";
+        if (isSeen && !parent.closest("[data-testid=stIconMaterial]")) shown.push(texts.currentNode.data);
+    }
+    return shown.join(" ");
+}"""
+
 
 class Visitor:
     """`trouble` gathers script errors, and requests to other hosts, which are not let out."""
@@ -40,6 +55,12 @@ class Visitor:
         self.page.goto(f"{service.url}/{name}?{urlencode(choices, doseq=True)}")
         self.arrives(name, choices.get("lang", "en"))
 
+    def follow(self, name, **choices):
+        """As one of our links does, without loading the app again."""
+        script = "address => { history.pushState({}, '', address); dispatchEvent(new PopStateEvent('popstate')); }"
+        self.page.evaluate(script, f"{name}?{urlencode(choices)}")
+        self.arrives(name, choices.get("lang", "en"))
+
     def sign_in(self, name, password=PASSWORD):
         self.page.get_by_label("Name").fill(name)
         self.page.get_by_label("Password").fill(password)
@@ -47,7 +68,7 @@ class Visitor:
 
     def press(self, button, then, **fields):
         for label, text in fields.items():
-            self.main.get_by_role("textbox", name=label).first.fill(text)
+            self.main.get_by_role("textbox", name=re.compile(f"^{re.escape(label)}")).first.fill(text)
         self.main.get_by_role("button", name=button, exact=True).first.click()
         self.sees(then)
 
@@ -77,6 +98,23 @@ class Visitor:
     def choose(self, label, option):
         self.main.get_by_role("combobox", name=label).click()
         self.page.get_by_role("option", name=option).first.click()
+
+    def upload(self, file):
+        self.main.locator("input[type=file]").first.set_input_files(file)
+        self.sees(file.name)
+
+    def shown_text(self):
+        """What the eye meets: not icons' names, nor words that the style sheet has replaced."""
+        return self.page.evaluate(_SHOWN_TEXT)
+
+    def type_date(self, label, written):
+        self.main.get_by_test_id("stDateInput").filter(has_text=label).get_by_role("spinbutton").first.click()
+        self.page.keyboard.type(written.replace("-", ""))
+        self.page.keyboard.press("Escape")
+        self.main.get_by_role("heading").first.click()
+
+    def unfold(self, title):
+        self.main.get_by_text(title).first.click()
 
     def row(self, text):
         return self.main.locator(".gcqc-table tbody tr").filter(has_text=text)

@@ -1,8 +1,9 @@
 """The Streamlit app: navigation, language, and what every page has around it."""
 
+import json
 import logging
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import streamlit as st
@@ -20,6 +21,7 @@ from gcqc_dashboard.view import Backend, View
 from gcqc_ingest import limits
 
 _ASSETS = Path(__file__).with_name("assets")
+_STYLED_WORDS = ("menu", "choose_file")  # the style sheet puts them in place of Streamlit's English
 _PAGES: dict[str, Callable[[View], None]] = {
     "fleet": fleet.show,
     "composition": composition.show,
@@ -59,7 +61,8 @@ def entry_point(backend: Backend) -> Callable[[], None]:
         browser = "ru" if (st.context.locale or "").startswith("ru") else "en"
         t = Translator(controls.chosen("lang", LANGUAGES, backend.monitor.settings.language or browser))
         with backend.monitor.database.read() as snapshot:
-            view = View(t, backend.monitor.settings, backend, snapshot, caller, carried)
+            is_phone = "Mobi" in st.context.headers.get("User-Agent", "")  # the server is not told the width
+            view = View(t, backend.monitor.settings, backend, snapshot, caller, carried, is_phone)
             pages = [
                 st.Page(partial(_page, view, name), title=t(f"page.{name}"), url_path=name, default=name == "fleet")
                 for name in _PAGES
@@ -72,16 +75,22 @@ def entry_point(backend: Backend) -> Callable[[], None]:
     return main
 
 
+@cache
+def _asset(*names: str) -> str:
+    return "\n".join((_ASSETS / name).read_text("utf-8") for name in names)
+
+
 def _page(view: View, name: str) -> None:
     t = view.t
     with st.container(key="plumbing"):
-        style, script = ((_ASSETS / file).read_text("utf-8") for file in ("style.css", "live.js"))
-        st.html(f"<style>{style}</style>")
+        words = "".join(f"--gcqc-{key}: {json.dumps(t(f'page.{key}'), ensure_ascii=False)};" for key in _STYLED_WORDS)
+        st.html(f"<style>{_asset('style.css', 'phone.css')} :root {{ {words} }}</style>")
+        script = f"document.documentElement.lang = '{t.language}';{_asset('live.js', 'access.js')}"
         st.html(f"<script>{script}</script>", unsafe_allow_javascript=True)
         live.offer_new_data(view, shows_ages=name == "fleet")
-    with st.container(horizontal=True, vertical_alignment="center"):
+    with st.container(horizontal=True, vertical_alignment="center", key="title"):
         question = t(f"page.{name}_question")
-        st.subheader(f"{t(f'page.{name}')} :gray[:small[&ensp;{question}]]", anchor=False)
+        st.subheader(f"{t(f'page.{name}')} :gray[:small[{question}]]", anchor=False)
         if view.backend.simulated:
             st.badge(t("page.simulated"), color="violet")
         if view.backend.accounts.has_sign_in(view.settings):

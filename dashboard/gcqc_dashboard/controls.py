@@ -100,7 +100,7 @@ def search(name: str, label: str, width: int = 260) -> str:
 
 
 def terms(
-    view: View, name: str, label: str, values: Sequence[str], width: int = 190, namespace: str = "term"
+    view: View, name: str, label: str, values: Sequence[str], width: int = 165, namespace: str = "term"
 ) -> str | None:
     """A filter by one of our terms. None for all."""
     options = {ALL: view.t("page.any")} | {each: view.t(f"{namespace}.{each}") for each in values}

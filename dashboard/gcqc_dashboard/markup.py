@@ -15,12 +15,18 @@ _TONES = {
     "pass": "good", "ok": "good", "stored": "good", "warn": "warn", "warning": "warn",
     "fail": "bad", "action": "bad", "rejected": "bad", "accepted": "good", "outdated": "warn",
 }  # fmt: skip
+_SELF_EVIDENT = ("gcqc-status", "gcqc-link")
 
 
 @dataclass(frozen=True)
 class Column:
     title: str
     is_number: bool = False
+    is_prose: bool = False  # sentences or a path, which need the room
+
+    @property
+    def style(self) -> str:
+        return "number" if self.is_number else "prose" if self.is_prose else ""
 
 
 def tone_of(term: str) -> str:
@@ -86,19 +92,36 @@ def facts(pairs: Iterable[tuple[str, str]], *, stacked: bool = False) -> Markup:
     return styled("facts gcqc-stacked" if stacked else "facts", joined(items), "dl")
 
 
-def table(columns: Sequence[Column], rows: Sequence[Sequence[str]], *, chosen: int | None = None) -> Markup:
-    """A column that is empty in every row is left out."""
-    used = [(i, "number" if each.is_number else "") for i, each in enumerate(columns) if any(row[i] for row in rows)]
-    head = joined(Markup('<th class="{}">{}</th>').format(style, columns[i].title) for i, style in used)
+def table(
+    columns: Sequence[Column], rows: Sequence[Sequence[str]], *, chosen: int | None = None, is_list: bool = False
+) -> Markup:
+    """A column that is empty in every row is left out. On a narrow screen, each row of a list becomes a card."""
+    used = {i: each for i, each in enumerate(columns) if any(row[i] for row in rows)}
+    # A corner with no title is not a heading.
+    head = joined(
+        Markup('<{tag} class="{}">{}</{tag}>').format(each.style, each.title, tag="th" if each.title else "td")
+        for each in used.values()
+    )
     body = joined(
         Markup('<tr class="{}">{}</tr>').format(
-            "chosen" if number == chosen else "",
-            joined(Markup('<td class="{}">{}</td>').format(style, row[i]) for i, style in used),
+            "chosen" if number == chosen else "", joined(_cell(each, row[i], is_list) for i, each in used.items())
         )
         for number, row in enumerate(rows)
     )
     whole = Markup("<thead><tr>{}</tr></thead><tbody>{}</tbody>").format(head, body)
-    return styled("scroll", styled("table", whole, "table"), "div")
+    return styled("scroll", styled("table gcqc-list" if is_list else "table", whole, "table"), "div")
+
+
+def _cell(column: Column, content: str, is_list: bool) -> Markup:
+    """A card has no headings above it, so a cell carries its own, unless it speaks for itself."""
+    is_plain = column.is_prose or (not column.is_number and any(each in content for each in _SELF_EVIDENT))
+    label = Markup(' data-label="{}"').format(column.title) if is_list and not is_plain else ""
+    return Markup('<td class="{}"{}>{}</td>').format(column.style, label, content)
+
+
+def tally(counts: Iterable[tuple[int, str]]) -> Markup:
+    """Large figures, each with its status."""
+    return styled("tally", joined(nowrap(joined([styled("count", str(n)), word])) for n, word in counts), "div")
 
 
 def folded(key: str, summary: str, content: str) -> Markup:

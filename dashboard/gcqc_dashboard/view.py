@@ -50,6 +50,7 @@ class View(Words):
     snapshot: Snapshot
     caller: Caller
     carried: Mapping[str, str] = field(default_factory=dict)  # the choices that go along with every link
+    is_phone: bool = False
 
     @cached_property
     def rules(self) -> Rules:
@@ -82,6 +83,10 @@ class View(Words):
 
     def address(self, page: str, /, **choices: str) -> str:
         return f"{page}?{urlencode({**self.carried, **choices})}"
+
+    def across(self, panels: int) -> int:
+        """How many of a figure's panels stand side by side, given how many do on a desk."""
+        return panels // 2 if self.is_phone else panels
 
     def today(self, analyser: str | None = None) -> date:
         return self.backend.monitor.clock().astimezone(self.zone(analyser)).date()

@@ -1,3 +1,5 @@
+from contextlib import ExitStack
+
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -15,10 +17,20 @@ def browser():
 
 
 @pytest.fixture
-def visitor(browser):
-    with browser.new_context(
-        viewport={"width": 1400, "height": 1300}, locale="en-GB", ignore_https_errors=True
-    ) as context:
-        visitor = Visitor(context.new_page())
-        yield visitor
-        assert visitor.trouble == []
+def visit(browser):
+    """Gives a new visitor, with these options for their browser."""
+    with ExitStack() as stack:
+        visitors = []
+
+        def visit(**options):
+            usual = {"viewport": {"width": 1400, "height": 1300}, "locale": "en-GB", "ignore_https_errors": True}
+            visitors.append(Visitor(stack.enter_context(browser.new_context(**usual | options)).new_page()))
+            return visitors[-1]
+
+        yield visit
+        assert [each for visitor in visitors for each in visitor.trouble] == []
+
+
+@pytest.fixture
+def visitor(visit):
+    return visit()

@@ -257,7 +257,7 @@ def test_annex_v_refuses_a_sum_or_bridge_that_the_uncertainties_cannot_explain(b
 def test_a_bridge_to_a_detector_that_no_file_names_is_a_coverage_note(bench):
     calibrated(bench, FID.replace("fid", "fdi"), areas=two_detectors(GAS), detector="TCD")
     assert (
-        "No peak is on FDI, which gcqc.toml names under `bridges`. The detectors in its files are: FID, TCD"
+        "No peak is on FDI, which gcqc.toml names under “bridges”. The detectors in its files are: FID, TCD"
         in bench.coverage()
     )
 

@@ -1,5 +1,7 @@
 """A page, or a trend that is kept, is out of date as soon as its analyser may have changed, and not before."""
 
+import pyarrow as pa
+
 from gcqc_core.monitor import judge
 from gcqc_core.store.changes import Recall, has_changed, last_batch
 from support import day, document, drop, sample
@@ -47,3 +49,12 @@ def test_a_large_site_is_judged_again_analyser_by_analyser(bench, monkeypatch):
     assert bench.export("incidents", check="sum") == []
     bench.configure('profile = "ours"\n[profiles.ours]\nsum_tolerance = 1')
     assert sorted(each["analyser"] for each in bench.export("incidents", check="sum")) == ["A", "B"]
+
+
+def test_a_long_transaction_does_not_keep_the_tables_that_its_queries_were_given(bench):
+    with bench.site.database.read() as snapshot:
+        before = pa.total_allocated_bytes()
+        for _ in range(10):
+            sql = "SELECT count(*) FROM given a JOIN given b USING (n)"
+            assert snapshot.column(sql, given=pa.table({"n": range(100_000)})) == [100_000]
+        assert pa.total_allocated_bytes() - before < 8 * 100_000

@@ -1,3 +1,7 @@
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import duckdb
 import pytest
 
@@ -76,3 +80,20 @@ def test_a_full_disk_undoes_the_whole_batch_and_blames_no_file(bench, monkeypatc
             bench.site.pipeline.take_uploads([("1.xml", document(sample(day(0))))], "GC", TESTER)
     assert bench.sql("FROM originals") == bench.export("files") == []
     assert "1 stored" in bench.take(bench.feed)
+
+
+def test_closing_cuts_off_a_reader_that_is_in_the_midst_of_a_query(tmp_path):
+    database, has_begun = Database.open(tmp_path / "gcqc.duckdb"), threading.Event()
+
+    def read():
+        with database.read() as snapshot:
+            has_begun.set()
+            snapshot.rows("SELECT sum(range) FROM range(1_000_000_000_000)")
+
+    with ThreadPoolExecutor(1) as pool:
+        reading = pool.submit(read)
+        has_begun.wait()
+        time.sleep(0.2)
+        database.close()
+        assert isinstance(reading.exception(), duckdb.Error)
+    Database.open(tmp_path / "gcqc.duckdb").close()

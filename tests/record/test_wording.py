@@ -28,3 +28,12 @@ def test_every_key_that_the_source_names_exists():
 def test_numbers_and_components_are_written_as_the_language_writes_them():
     assert Translator("ru")("reason.range_below", component="n-butane", low=0.002).startswith("n-C₄")
     assert [Translator("ru").number(value) for value in (0.000123456, 1234567.8, 0.0)] == ["0,00012346", "1234568", "0"]
+
+
+@pytest.mark.parametrize("namespace", NAMESPACES)
+def test_texts_have_no_markdown_and_russian_keeps_its_yo(namespace):
+    without_yo = re.compile(
+        r"объем|расчет|отчет|пересчет|учет|\bтрех|четырех|\bеще\b|\bее\b|неопределенн", re.IGNORECASE
+    )
+    texts = [text for each in catalogue(namespace).values() for text in each.values()]
+    assert [text for text in texts if "`" in text or without_yo.search(text)] == []

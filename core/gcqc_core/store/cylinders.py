@@ -44,3 +44,15 @@ def uses(snapshot: Snapshot) -> list[Use]:
         """SELECT cylinder, analyser, kind, min(time) AS first_at, max(time) AS last_at, count(*) AS series
         FROM current_series WHERE kind != 'sample' AND cylinder != '' GROUP BY ALL ORDER BY last_at DESC, 1, 2""",
     )
+
+
+def recurring(snapshot: Snapshot) -> list[Use]:
+    """Unregistered cylinders that look like reference gases: run on five days or more by an analyser that has none."""
+    return snapshot.records(
+        Use,
+        """SELECT cylinder, analyser, kind, min(time) AS first_at, max(time) AS last_at, count(*) AS series
+        FROM current_series ANTI JOIN current_cylinders USING (cylinder)
+        WHERE kind = 'sample' AND cylinder != ''
+            AND analyser NOT IN (SELECT analyser FROM current_series WHERE kind IN ('calibration', 'control'))
+        GROUP BY ALL HAVING count(DISTINCT time::DATE) >= 5 ORDER BY series DESC, 1, 2""",
+    )

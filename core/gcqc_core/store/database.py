@@ -2,11 +2,13 @@
 
 import secrets
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Self
+from weakref import WeakSet
 
 import duckdb
 
@@ -44,6 +46,7 @@ class Database:
         self._name, self._file = name, file
         self._is_broken, self._mending = False, threading.Lock()
         self._writing = threading.Lock()
+        self._cursors: WeakSet[duckdb.DuckDBPyConnection] = WeakSet()
         self._sieves: dict[tuple[str, str], Sieve] = {}
         with self.read() as snapshot:
             self._schemas = table_schemas(snapshot)
@@ -95,20 +98,33 @@ class Database:
                 raise StorageError("site.storage", path=str(file), cause=_first_line(error)) from error
 
     def close(self) -> None:
+        """Waits for the writer, and cuts readers off."""
         with self._writing, self._mending:
             self._file = None
-            self._connection.close()
+            self._disconnect()
+
+    def _disconnect(self) -> None:
+        """DuckDB refuses while any query runs."""
+        while True:
+            try:
+                return self._connection.close()
+            except duckdb.ResourceInUseException:
+                for cursor in list(self._cursors):
+                    with suppress(duckdb.Error):
+                        cursor.interrupt()
+                time.sleep(0.01)
 
     def _cursor(self) -> duckdb.DuckDBPyConnection:
         """A checkpoint that fails, as on a full disk, leaves DuckDB refusing all queries until reopened."""
         with self._mending:
             try:
                 if self._is_broken and self._file:
-                    self._connection.close()
+                    self._disconnect()
                     self._connection = duckdb.connect(self._file, config=_CONFIG)
                     self._connection.execute("SET GLOBAL TimeZone = 'UTC'")
                     self._is_broken = False
-                return self._connection.cursor()
+                self._cursors.add(cursor := self._connection.cursor())
+                return cursor
             except (duckdb.OperationalError, duckdb.FatalException) as error:
                 self._is_broken = True
                 raise StorageError("site.storage", path=self._name, cause=_first_line(error)) from error

@@ -11,6 +11,23 @@ import pyarrow as pa
 from gcqc_core.model.tables import Record, records_of
 
 _ROWS_PER_CHUNK = 20_000
+_SMALL_BYTES = 2**14  # such a table is given as it is, which lets the planner see its size
+
+
+class _Loan:
+    """DuckDB holds on to what was registered until the transaction ends. Of this, it is left with an empty shell."""
+
+    def __init__(self, table: pa.Table) -> None:
+        self._table = table
+
+    def __arrow_c_schema__(self) -> object:
+        return self._table.schema.__arrow_c_schema__()
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self._table.__arrow_c_stream__(requested_schema)
+
+    def end(self) -> None:
+        del self._table
 
 
 class Snapshot:
@@ -39,13 +56,16 @@ class Snapshot:
 
     @contextmanager
     def _bound(self, arguments: dict[str, object]) -> Iterator[dict[str, object]]:
-        """Lend the tables to DuckDB, which keeps them in memory until the transaction ends. Gives the plain values."""
-        tables = [name for name, value in arguments.items() if isinstance(value, pa.Table)]
-        for name in tables:
-            self._cursor.register(name, arguments[name])
+        """Lend the tables to DuckDB. Gives the plain values."""
+        tables = {name: value for name, value in arguments.items() if isinstance(value, pa.Table)}
+        loans = {name: _Loan(each) for name, each in tables.items() if each.get_total_buffer_size() > _SMALL_BYTES}
+        for name, source in (tables | loans).items():
+            self._cursor.register(name, source)
         yield {name: value for name, value in arguments.items() if name not in tables}
         for name in tables:
             self._cursor.unregister(name)
+        for loan in loans.values():
+            loan.end()
 
     def table(self, sql: str, /, **arguments: object) -> pa.Table:
         with self._bound(arguments) as values:

@@ -86,7 +86,7 @@ def split_charts(points: pa.Table) -> dict[str, Chart]:
     return {name: Chart.of(points.filter(pc.field("component") == name)) for name in names}
 
 
-def at_a_glance(charts: Mapping[str, Chart], zone: ZoneInfo, t: Translator) -> go.Figure:
+def at_a_glance(charts: Mapping[str, Chart], zone: ZoneInfo, t: Translator, across: int) -> go.Figure:
     """A small panel for each component, in per cent from its centre line, so that all of them read alike."""
     traces: list[Spec] = []
     for panel, (name, chart) in enumerate(charts.items()):
@@ -101,7 +101,7 @@ def at_a_glance(charts: Mapping[str, Chart], zone: ZoneInfo, t: Translator) -> g
         f"<b>{plain(t.component(name))}</b>" + (f" · {t('term.advisory').lower()}" if chart.advisory else "")
         for name, chart in charts.items()
     ]
-    columns = min(len(charts), 3 if len(charts) <= 6 else 4)
+    columns = min(len(charts), across, 3 if len(charts) <= 6 else 4)
     y_axes = [{"ticksuffix": " %"}] * len(charts)
     return go.Figure(traces, style.grid(titles, columns, 135, zone, t, y_axes))
 

@@ -10,7 +10,7 @@ from gcqc_core.quality.recalculation.nonlinearity import HEAT, Errors, Nonlinear
 from gcqc_core.text import Translator
 from gcqc_dashboard.figures.style import NEUTRAL, Spec, base_layout, colour, plain
 
-_ACROSS, _ROW_HEIGHT = 4, 200
+_ROW_HEIGHT = 200
 _LEAST_HEIGHT = 0.005  # of the working range
 _LEGEND = {"showlegend": True, "legend": {"orientation": "h", "x": 0, "y": 0, "yref": "container", "yanchor": "bottom"}}
 _HOVER = "%{x:.4~g}: %{y:+.4f}<extra></extra>"
@@ -39,17 +39,17 @@ def heat_errors(found: Nonlinearity, t: Translator, *, is_partial: bool) -> go.F
     return go.Figure(traces, layout)
 
 
-def component_errors(found: Sequence[Nonlinearity], t: Translator) -> go.Figure:
-    rows, unit = -(-len(found) // _ACROSS), t("page.mol_percent")
+def component_errors(found: Sequence[Nonlinearity], t: Translator, across: int) -> go.Figure:
+    rows, unit = -(-len(found) // across), t("page.mol_percent")
     figure = make_subplots(
-        rows, _ACROSS, subplot_titles=[plain(t.component(each.component or "")) for each in found],
+        rows, across, subplot_titles=[plain(t.component(each.component or "")) for each in found],
         horizontal_spacing=0.06, vertical_spacing=0.3 / rows, x_title=unit,
     )  # fmt: skip
     named: set[str] = set()
     for panel, each in enumerate(found):
         for trace in _panel(each, t):
             figure.add_trace(
-                trace | {"showlegend": trace["name"] not in named}, *(n + 1 for n in divmod(panel, _ACROSS))
+                trace | {"showlegend": trace["name"] not in named}, *(n + 1 for n in divmod(panel, across))
             )
             named.add(trace["name"])
     figure.update_annotations(font_size=14)

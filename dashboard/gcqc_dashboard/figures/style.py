@@ -7,6 +7,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import plotly.graph_objects as go
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -71,6 +72,12 @@ def base_layout(t: Translator, height: int, *, top: int = 28, bottom: int = 10) 
     }
 
 
+def fit_to_phone(figure: go.Figure) -> None:
+    """A drag must scroll the page there, and there is room for few dates."""
+    figure.update_layout(dragmode=False, legend_font_size=10)
+    figure.update_xaxes(nticks=4, selector={"type": "date"})
+
+
 def axes(panel: int) -> Spec:
     """What puts a trace into a panel of `grid`."""
     suffix = str(panel + 1) if panel else ""
@@ -83,7 +90,7 @@ def grid(
     """A layout of panels that share one time axis. `titles` are Plotly markup."""
     rows = -(-len(titles) // columns)
     layout = base_layout(t, rows * row_height + 60, bottom=52)
-    gap_x, gap_y = 0.05, 36 / (rows * row_height)
+    gap_x, gap_y = 0.13 if columns == 2 else 0.05, (58 if columns == 1 else 36) / (rows * row_height)
     layout["annotations"] = [_label(t("page.time_in", zone=zone.key), 1, 0, xanchor="right", yanchor="top", yshift=-34)]
     for panel, (title, y_axis) in enumerate(zip(titles, y_axes, strict=True)):
         row, column = divmod(panel, columns)
@@ -93,7 +100,7 @@ def grid(
         layout[x.replace("x", "xaxis")] = time_axis(t) | {
             "domain": [left, min(1, right)], "anchor": y, "matches": "x" if panel else None,
             "nticks": max(3, 12 // columns),
-            "showticklabels": panel + columns >= len(titles), "showgrid": True,
+            "showticklabels": columns == 1 or panel + columns >= len(titles), "showgrid": True,
         }  # fmt: skip
         layout[y.replace("y", "yaxis")] = {
             "domain": [max(0, bottom), top], "anchor": x, "nticks": 5, "zeroline": False, "exponentformat": "none",

@@ -40,11 +40,11 @@ def split_trends(table: pa.Table) -> dict[tuple[str, str], pa.Table]:
     return parts
 
 
-def small_multiples(trends: Sequence[Trend], zone: ZoneInfo, t: Translator) -> go.Figure:
+def small_multiples(trends: Sequence[Trend], zone: ZoneInfo, t: Translator, across: int) -> go.Figure:
     """A panel each: on one scale, methane would flatten all the rest."""
     layout = grid(
         [_title(each) for each in trends],
-        min(3, len(trends)),
+        min(across, len(trends)),
         150 if len(trends) > 3 else 320,
         zone,
         t,

@@ -74,4 +74,4 @@ def _list(view: View, analyser: str, rows: list[Judged], chosen: int) -> str:
         ]
         for row in rows
     ]
-    return markup.table(columns, cells, chosen=chosen)
+    return markup.table(columns, cells, chosen=chosen, is_list=True)

@@ -15,6 +15,7 @@ from gcqc_core.store.history import RunRow
 from gcqc_dashboard import descriptions, markup
 from gcqc_dashboard.figures.margins import margin_bars, subject
 from gcqc_dashboard.markup import Column
+from gcqc_dashboard.pages.history.downloads import run_downloads
 from gcqc_dashboard.pages.parts import draw, findings_table, show_findings
 from gcqc_dashboard.pages.results import show_result
 from gcqc_dashboard.view import View
@@ -30,6 +31,7 @@ def show_judged(view: View, row: Judged) -> None:
     detail = run_detail(view.snapshot, view.rules, run)
     opener = markup.quiet(view.link(t("acceptance.open_run"), "history", analyser=run.analyser, run=run.id))
     st.html(markup.heading(t(f"term.{row.kind}"), view.time(row.time, run.analyser), view.status(row.verdict), opener))
+    run_downloads(view, run)
     # Chart points, and the checks that further injections have to themselves, show only where they did not pass.
     findings = [f for f in detail.series_findings if f.check not in tuple(Metric) or f.status is not Status.PASS]
     findings += detail.own_findings if row.kind == Kind.SAMPLE else []
@@ -75,7 +77,7 @@ def _margins(view: View, findings: Sequence[Finding]) -> None:
         shortest, figure = heights.index(min(heights)), margin_bars(title, bars, t)
         heights[shortest] += figure.layout.height
         with columns[shortest]:
-            draw(figure, f"margins_{index}")
+            draw(view, figure, f"margins_{index}", title)
     st.html(markup.quiet(t("acceptance.margins_note")))
 
 

@@ -30,9 +30,9 @@ def show(view: View) -> None:
         wanted = _filter(view)
     if total := trail.count_entries(view.snapshot, wanted):
         entries = trail.find_entries(view.snapshot, wanted, controls.page_offset(total, _ROWS), _ROWS)
-        titles = ("page.time", "incident.person", "baseline.what", "audit.details", "calibration.reason")
-        columns = [Column(t("audit.number"), True), *(Column(t(title)) for title in titles)]
-        st.html(markup.table(columns, [_row(view, each) for each in entries]))
+        columns = [Column(t("audit.number"), True), Column(t("page.time")), Column(t("incident.person"))]
+        columns += [Column(t(key), is_prose=True) for key in ("baseline.what", "audit.details", "calibration.reason")]
+        st.html(markup.table(columns, [_row(view, each) for each in entries], is_list=True))
         controls.pager(view, "audit", total, _ROWS)
     else:
         st.html(markup.notice(t("audit.nothing")))

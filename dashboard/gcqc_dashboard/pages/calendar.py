@@ -15,7 +15,7 @@ from gcqc_dashboard.markup import Column
 from gcqc_dashboard.view import View
 
 KINDS = (Kind.CALIBRATION, Kind.CONTROL, Kind.SAMPLE)
-_SHOWN = timedelta(days=42)
+_DAYS_SHOWN, _DAYS_ON_A_PHONE = 42, 9
 _MOST_ANALYSERS = 10  # as many as show without scrolling
 _DAY = timedelta(days=1)
 
@@ -23,7 +23,8 @@ _DAY = timedelta(days=1)
 def show_calendar(view: View, analyser: str, latest: date, chosen: date | None) -> None:
     """The chosen analyser comes first, with a row for each kind of run."""
     t, last = view.t, controls.chosen_day("until") or latest
-    dates = [last - n * _DAY for n in reversed(range(_SHOWN.days))]
+    span = (_DAYS_ON_A_PHONE if view.is_phone else _DAYS_SHOWN) * _DAY
+    dates = [last - n * _DAY for n in reversed(range(span.days))]
     shown = _around(list(view.periods), analyser)
     live.only_about(shown)
     found: dict[tuple[str, str | None], dict[date, list[Day]]] = defaultdict(lambda: defaultdict(list))
@@ -45,8 +46,8 @@ def show_calendar(view: View, analyser: str, latest: date, chosen: date | None) 
         max(end for _, end in view.periods.values()).astimezone(view.zone(analyser)).date(), view.today(analyser)
     )
     steps = [
-        view.link(t("acceptance.earlier"), "acceptance", **here | {"until": str(last - _SHOWN)}),
-        view.link(t("acceptance.later"), "acceptance", **here | {"until": str(min(last + _SHOWN, newest))})
+        view.link(t("acceptance.earlier"), "acceptance", **here | {"until": str(last - span)}),
+        view.link(t("acceptance.later"), "acceptance", **here | {"until": str(min(last + span, newest))})
         if last < newest
         else "",
         *(view.status(status) for status in Status),

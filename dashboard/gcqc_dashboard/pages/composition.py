@@ -61,10 +61,11 @@ def show(view: View) -> None:
         )
     zone = view.zone(selection.analyser)
     if wanted and len(columns) > 1:
-        draw(side_by_side(columns, wanted, zone, t), "composition")
+        draw(view, side_by_side(columns, wanted, zone, t), "side_by_side", t("page.composition"))
     elif wanted:
         (column,) = columns.values()
-        draw(small_multiples([column[key] for key in wanted], zone, t), "composition")
+        figure = small_multiples([column[key] for key in wanted], zone, t, view.across(3))
+        draw(view, figure, "composition", t("page.composition"))
     combustion, metering, pressure = view.rules.settings.conditions.resolved()
     notes = [t("composition.calculated", combustion=combustion, metering=metering, pressure=pressure)]
     notes += dict.fromkeys(_about_limits(view, view.rules.setup(*streams[key])) for key in shown if with_limits)

@@ -1,5 +1,7 @@
 """Fleet: which analysers need me?"""
 
+import re
+
 import streamlit as st
 
 from gcqc_core.model.messages import Message
@@ -8,12 +10,17 @@ from gcqc_core.monitor.cases import Case
 from gcqc_core.monitor.fleet import AnalyserState, State, channel_states, expiring, fleet_state
 from gcqc_core.monitor.primaries import reminders
 from gcqc_core.quality.charts.gases import DAY
+from gcqc_core.store import cylinders
 from gcqc_core.store.fleet import DoubtfulBaseline, rejected_files
 from gcqc_dashboard import markup
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.charts.subject import PAGES, gas_key
 from gcqc_dashboard.pages.incidents.parts import cause_of, evidence_link, headline, who_is_on_it
+from gcqc_dashboard.pages.tour import show_tour
 from gcqc_dashboard.view import View
+
+_FEW_FILES = 50
+_DATE = re.compile(r"(19|20)\d\d([-_.]?(0[1-9]|1[0-2])([-_.]?[0-3]\d)?)?")
 
 
 def show(view: View) -> None:
@@ -30,8 +37,8 @@ def show(view: View) -> None:
         first_steps(view)
     if not states:
         return
-    counts = ((view.status(state), str(sum(each.state is state for each in states))) for state in State)
-    st.html(markup.joined((markup.joined([markup.styled("count", n), word]) for word, n in counts), " &emsp;&emsp; "))
+    _advise(view, states)
+    st.html(markup.tally((sum(each.state is state for each in states), view.status(state)) for state in State))
     titles = (
         "fleet.state",
         "page.analyser",
@@ -40,7 +47,22 @@ def show(view: View) -> None:
         "fleet.last_file",
         "fleet.last_calibration",
     )
-    st.html(markup.table([Column(t(title)) for title in titles], [_row(view, each) for each in states]))
+    columns = [Column(t(title), is_prose=title == "fleet.reason") for title in titles]
+    st.html(markup.table(columns, [_row(view, each) for each in states], is_list=True))
+
+
+def _advise(view: View, states: list[AnalyserState]) -> None:
+    """What a new site still needs; or, in the demo, what is worth a look."""
+    t, waiting = view.t, view.backend.watcher.backlog
+    if view.periods and waiting > _FEW_FILES:
+        st.html(markup.notice(t("fleet.loading", count=waiting)))
+    if dated := [each.name for each in states if _DATE.fullmatch(each.name)]:
+        st.html(markup.notice(t("fleet.named_by_date", name=dated[0]), "warn"))
+    if recurring := cylinders.recurring(view.snapshot):
+        words = t("fleet.unregistered", count=len({each.cylinder for each in recurring}))
+        st.html(markup.notice(markup.joined([words, view.link(t("fleet.register"), "calibration", part="cylinders")])))
+    if view.backend.simulated:
+        show_tour(view, [case for each in states for case in each.incidents])
 
 
 def first_steps(view: View) -> None:
@@ -66,9 +88,10 @@ def _row(view: View, each: AnalyserState) -> list[str]:
         until = markup.joined([t("incident.in_window"), view.time(each.window.ends_at, each.name)])
         reasons.append(markup.quiet(markup.joined([until, each.window.reason], " · ")))
     last_run = markup.quiet(markup.joined([t("fleet.last_run"), view.age(seen.last_run_at)])) if seen else ""
+    has_type = view.settings.analyser(each.name).type or (seen and seen.streams)  # it is told by its samples
     return [
         view.status(each.state),
-        markup.lines(markup.nowrap(name), markup.quiet(t(f"term.{each.type}"))),
+        markup.lines(markup.nowrap(name), markup.quiet(t(f"term.{each.type}")) if has_type else ""),
         markup.joined([markup.lines(*reasons), _coverage(view, each)]),
         markup.lines(view.time(each.since, each.name), markup.quiet(view.age(each.since))) if each.since else "",
         markup.lines(view.age(seen.last_file_at if seen else None), markup.nowrap(last_run)),

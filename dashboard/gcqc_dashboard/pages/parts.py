@@ -14,6 +14,7 @@ from gcqc_core.model.people import Actor
 from gcqc_core.store.history import RunRow
 from gcqc_core.text import Translator
 from gcqc_dashboard import controls, markup
+from gcqc_dashboard.figures.style import fit_to_phone
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.view import View
 
@@ -21,14 +22,17 @@ _COMPONENTS_NAMED = 4
 _Decision = TypeVar("_Decision")
 
 
-def draw(figure: go.Figure, key: str, **options: Any) -> Any:
+def draw(view: View, figure: go.Figure, key: str, title: str, **options: Any) -> Any:
+    """`title` is what a screen reader calls it."""
+    if view.is_phone:
+        fit_to_phone(figure)
     config = {
         "displayModeBar": "hover" if figure.layout.dragmode else False,
         "doubleClick": "autosize",
         "showTips": False,
         "modeBarButtons": [["toImage", "zoom2d", "pan2d", *["select2d"] * ("on_select" in options), "autoScale2d"]],
     }
-    return st.plotly_chart(figure, key=key, config=config, height=figure.layout.height, **options)
+    return st.plotly_chart(figure, key=key, config=config, height=figure.layout.height, alt=title, **options)
 
 
 def show_findings(view: View, findings: Sequence[Finding]) -> None:
@@ -48,6 +52,11 @@ def show_correlations(view: View, correlations: Iterable[Sequence[Any]]) -> None
         st.expander(t("run.correlations")).html(markup.table([Column(""), Column("r", True)], pairs))
 
 
+def form_key(name: str) -> str:
+    """It changes when any form is carried out, which empties them all. One that is refused keeps its text."""
+    return f"{name} {st.session_state.get('forms_done', 0)}"
+
+
 def submitted(view: View, action: Callable[[], object]) -> None:
     """Carry out a form, and draw the page again or say what is wrong."""
     try:
@@ -55,6 +64,7 @@ def submitted(view: View, action: Callable[[], object]) -> None:
     except GcqcError as error:
         st.html(markup.notice(view.t.say(error.message), "bad"))
     else:
+        st.session_state["forms_done"] = st.session_state.get("forms_done", 0) + 1
         st.rerun()
 
 
@@ -64,7 +74,7 @@ def withdrawal_form(
     """`withdraw` takes what was chosen, the actor and the reason."""
     if not view.may_change:
         return
-    with st.form("withdraw", clear_on_submit=True, border=False), controls.toolbar():
+    with st.form(form_key(f"withdraw {title}"), border=False), controls.toolbar():
         chosen = st.selectbox(title, labels, format_func=labels.__getitem__)
         reason = st.text_input(view.t("note.why"))
         pressed = st.form_submit_button(view.t("note.withdraw"))
@@ -76,7 +86,9 @@ def moment_input(view: View, day_label: str, analyser: str | None) -> Callable[[
     """A date and a time for a form. Left empty they mean now, and a date alone means its start."""
     t, zone = view.t, view.zone(analyser)
     day = st.date_input(day_label, None, controls.FIRST_DAY, controls.LAST_DAY, format=t("page.date_widget"), width=140)
-    clock = st.time_input(t("page.time_in", zone=zone.key), None, step=60, width=170, key=f"clock {day_label}")
+    clock = st.time_input(
+        t("page.time_in", zone=zone.key), None, step=60, width=170, key=form_key(f"clock {day_label}")
+    )
 
     def moment() -> datetime:
         now = view.backend.monitor.clock().astimezone(zone).replace(microsecond=0)
@@ -96,9 +108,9 @@ def findings_table(view: View, findings: Sequence[Finding]) -> str:
     columns = [
         *(Column(t(f"run.{title}")) for title in ("status", "check", "component")),
         *(Column(t(f"run.{title}"), is_number=True) for title in ("value", "limits", "margin")),
-        *(Column(t(f"run.{title}")) for title in ("reason", "source")),
+        *(Column(t(f"run.{title}"), is_prose=True) for title in ("reason", "source")),
     ]
-    return markup.table(columns, [_finding(view, each) for each in findings])
+    return markup.table(columns, [_finding(view, each) for each in findings], is_list=True)
 
 
 def _finding(view: View, finding: Finding) -> list[str]:
@@ -144,7 +156,8 @@ def runs_table(view: View, runs: Sequence[RunRow], chosen: str | None = None, *,
         ]
         for run in runs
     ]
-    return markup.table(columns, rows, chosen=next((i for i, run in enumerate(runs) if run.id == chosen), None))
+    place = next((i for i, run in enumerate(runs) if run.id == chosen), None)
+    return markup.table(columns, rows, chosen=place, is_list=True)
 
 
 def injection(t: Translator, run: RunRow) -> str:

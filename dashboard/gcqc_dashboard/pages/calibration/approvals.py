@@ -34,7 +34,7 @@ def show_approved(view: View, analyser: str) -> None:
         for place, each in enumerate(approved)
     ]
     titles = ("primary.run_on", "run.status", "primary.use", "primary.approved", "primary.due")
-    st.html(markup.table([Column(t(title)) for title in titles], rows))
+    st.html(markup.table([Column(t(title)) for title in titles], rows, is_list=True))
     with st.expander(t("primary.approved_functions")):
         st.html(_functions(view, approved[0]))
         labels = {each.id: view.span(each.began_at, each.time, analyser) for each in approved}

@@ -22,29 +22,28 @@ _USUAL = (
     "n-hexane", "nitrogen", "carbon_dioxide", "oxygen",
 )  # fmt: skip
 _COVERAGE_FACTOR = 2
-# Given the cylinder as the fields describe it and whether uncertainties are expanded: the whole, its file, and notes.
-Completion = Callable[[Cylinder, bool], tuple[Cylinder, bytes | None, Sequence[Message]]]
+# Given the cylinder as the fields describe it: the whole, its file, and notes.
+Completion = Callable[[Cylinder], tuple[Cylinder, bytes | None, Sequence[Message]]]
 
 
-def cylinder_form(view: View, known: Cylinder | None, key: str) -> None:
+def cylinder_form(view: View, known: Cylinder | None, key: str, number: str = "") -> None:
     """A new `key` gives an empty form. A cylinder that is `known` is corrected, and keeps its number."""
-    t, old = view.t, known or Cylinder("", Kind.CALIBRATION)
+    t, old = view.t, known or Cylinder(number, Kind.CALIBRATION)
     ways = {"file": t("calibration.from_file"), "typed": t("calibration.typed")}
+    ways |= {} if known else {"none": t("calibration.not_at_hand")}
     way = st.radio(
         t("run.certificate"), ways, int(bool(known)), format_func=ways.__getitem__, horizontal=True, key=f"{key}_way"
     )
     key, is_typed = f"{key}_{way}", way == "typed"
     with st.form(key, border=False, enter_to_submit=False):
-        described = _fields(view, old, key, "" if is_typed else t("calibration.as_in_file"))
-        kinds = {True: t("calibration.are_expanded"), False: t("calibration.are_standard")}
-        expanded = st.radio(
-            t("calibration.uncertainties"), kinds, int(not is_typed), format_func=kinds.__getitem__, horizontal=True,
-            key=f"{key}_expanded",
-        )  # fmt: skip
-        complete = _typed(view, old, key) if is_typed else _uploaded(view, key)
+        described = _fields(view, old, key, t("calibration.as_in_file") if way == "file" else "")
+        complete: Completion = _as_described
+        if way != "none":
+            expanded = _is_expanded(view, key, usually=is_typed)
+            complete = _typed(view, old, key, expanded) if is_typed else _uploaded(view, key, expanded)
         reason = st.text_input(t("calibration.why"), key=f"{key}_reason") if known else ""
         if st.form_submit_button(t("calibration.save_correction" if known else "calibration.save"), type="primary"):
-            submitted(view, lambda: _register(view, *complete(described, expanded), reason))
+            submitted(view, lambda: _register(view, *complete(described), reason))
 
 
 def _register(view: View, cylinder: Cylinder, content: bytes | None, notes: Sequence[Message], reason: str) -> None:
@@ -55,6 +54,7 @@ def _register(view: View, cylinder: Cylinder, content: bytes | None, notes: Sequ
     if done.version:
         said = message("calibration.registered", cylinder=cylinder.number, version=done.version, runs=done.runs)
     st.session_state["registered"] = [said, *notes]
+    st.query_params.pop("number", None)
     st.query_params["cylinder"] = cylinder_key(cylinder.number)
 
 
@@ -79,10 +79,21 @@ def _fields(view: View, old: Cylinder, key: str, hint: str) -> Cylinder:
     return Cylinder(" ".join(number.split()), use, " ".join(certificate.split()), *dates)
 
 
-def _uploaded(view: View, key: str) -> Completion:
+def _is_expanded(view: View, key: str, *, usually: bool) -> bool:
+    t = view.t
+    kinds = {True: t("calibration.are_expanded"), False: t("calibration.are_standard")}
+    label, first = t("calibration.uncertainties"), int(not usually)
+    return bool(st.radio(label, kinds, first, format_func=kinds.__getitem__, horizontal=True, key=f"{key}_expanded"))
+
+
+def _as_described(described: Cylinder) -> tuple[Cylinder, None, Sequence[Message]]:
+    return described, None, ()
+
+
+def _uploaded(view: View, key: str, expanded: bool) -> Completion:
     upload = st.file_uploader(view.t("calibration.file"), key=f"{key}_upload")
 
-    def complete(described: Cylinder, expanded: bool) -> tuple[Cylinder, bytes, Sequence[Message]]:
+    def complete(described: Cylinder) -> tuple[Cylinder, bytes, Sequence[Message]]:
         if upload is None:
             raise GcqcError("cylinder.no_file")
         content, settings = upload.getvalue(), view.rules.settings
@@ -101,7 +112,7 @@ def _uploaded(view: View, key: str) -> Completion:
     return complete
 
 
-def _typed(view: View, old: Cylinder, key: str) -> Completion:
+def _typed(view: View, old: Cylinder, key: str, expanded: bool) -> Completion:
     t = view.t
 
     def written(number: float | None) -> str:
@@ -127,7 +138,7 @@ def _typed(view: View, old: Cylinder, key: str) -> Completion:
         pairs = _editor(titles, pairs or [("", "", "")], f"{key}_pairs")
         st.html(markup.quiet(t("calibration.typing_help")))
 
-    def complete(described: Cylinder, expanded: bool) -> tuple[Cylinder, None, Sequence[Message]]:
+    def complete(described: Cylinder) -> tuple[Cylinder, None, Sequence[Message]]:
         certified = typed_values(values, _COVERAGE_FACTOR if expanded else 1)
         return replace(described, values=certified, correlations=typed_correlations(pairs, certified)), None, ()
 

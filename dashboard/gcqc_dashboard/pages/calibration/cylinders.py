@@ -20,15 +20,18 @@ from gcqc_dashboard.pages.parts import show_correlations
 from gcqc_dashboard.view import View
 
 _CHECK = "reference_gas_uncertainty"
+_MOST_SUGGESTED = 60
 
 
 def show_cylinders(view: View) -> None:
     t, registered, uses = view.t, view.rules.cylinders, cylinders.uses(view.snapshot)
     if said := st.session_state.get("registered"):
         st.html(markup.notice(markup.lines(*map(t.say, said)), "good"))
+    _recurring(view)
     if view.may_change:
-        with st.expander(t("calibration.register"), expanded=not registered):
-            cylinder_form(view, None, f"new_{len(registered)}")
+        number = st.query_params.get("number", "")
+        with st.expander(t("calibration.register"), expanded=bool(number) or not registered):
+            cylinder_form(view, None, f"new_{content_id(len(registered), number)}", number)
     keys = list(dict.fromkeys([*(each.cylinder for each in uses), *registered]))
     if not keys:
         return
@@ -36,8 +39,14 @@ def show_cylinders(view: View) -> None:
     titles = ("page.cylinder", "calibration.use", "run.certificate", "calibration.expires", "calibration.state")
     columns = [Column(t(title)) for title in (*titles, "calibration.used_on", "calibration.last_used")]
     rows = [_row(view, key, [each for each in uses if each.cylinder == key]) for key in keys]
-    st.html(markup.styled("stay gcqc-short", markup.table(columns, rows, chosen=chosen), "div"))
+    st.html(markup.styled("stay gcqc-short", markup.table(columns, rows, chosen=chosen, is_list=True), "div"))
     _details(view, keys[chosen], [each for each in uses if each.cylinder == keys[chosen]])
+
+
+def _recurring(view: View) -> None:
+    numbers = list(dict.fromkeys(each.cylinder for each in cylinders.recurring(view.snapshot)))
+    if links := [view.link(each, "calibration", number=each) for each in numbers[:_MOST_SUGGESTED]]:
+        st.html(markup.notice(markup.lines(view.t("calibration.recurring"), markup.joined(links, " &ensp; "))))
 
 
 def _row(view: View, key: str, uses: Sequence[Use]) -> list[str]:
@@ -84,7 +93,7 @@ def _details(view: View, key: str, uses: Sequence[Use]) -> None:
         ]
         titles = ("version", "recorded", "by", "expires", "reason")
         if rows:
-            st.html(markup.table([Column(t(f"calibration.{title}")) for title in titles], rows))
+            st.html(markup.table([Column(t(f"calibration.{title}")) for title in titles], rows, is_list=True))
         original_button(view, cylinders.latest_file(versions), f"{key}.xml", "certificate")
     if cylinder and view.may_change:
         with st.expander(t("calibration.correct")):
@@ -126,4 +135,4 @@ def _uses(view: View, uses: Sequence[Use]) -> str:
         for each in uses
     ]
     columns = [Column(t(f"calibration.{title}")) for title in ("used_on", "first_used", "last_used")]
-    return markup.table([*columns, Column(t("calibration.series"), True)], rows)
+    return markup.table([*columns, Column(t("calibration.series"), True)], rows, is_list=True)

@@ -14,7 +14,7 @@ from gcqc_dashboard import controls, markup
 from gcqc_dashboard.figures.calibration import fit_figure
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.calibration.approvals import approval_form, show_approved
-from gcqc_dashboard.pages.parts import draw, submitted
+from gcqc_dashboard.pages.parts import draw, form_key, submitted
 from gcqc_dashboard.view import View
 
 
@@ -83,7 +83,7 @@ def _fits(view: View, found: MultiPoint) -> None:
 def _component(view: View, found: MultiPoint, fitted: ComponentFit) -> None:
     t, fit = view.t, fitted.choice.fit
     if fitted.choice.tried:
-        draw(fit_figure(fitted, t), "fit")
+        draw(view, fit_figure(fitted, t), "fit", t("primary.multi_point"))
     if fit:
         function = fit.function
         coefficients = {
@@ -141,7 +141,7 @@ def _exclusion_form(view: View, analyser: str, injections: Sequence[Injection]) 
     t = view.t
     labels = {each.id: f"{view.moment(each.time, analyser, seconds=True)} · {each.cylinder}" for each in injections}
     with st.expander(t("primary.change_injections")):
-        with st.form("outliers", clear_on_submit=True, border=False, enter_to_submit=False), controls.toolbar():
+        with st.form(form_key("outliers"), border=False, enter_to_submit=False), controls.toolbar():
             run_id = st.selectbox(t("primary.injection"), labels, format_func=labels.__getitem__, width=340)
             reason = st.text_input(t("primary.why"))
             out, back = (st.form_submit_button(t(key)) for key in ("primary.leave_out", "primary.take_back"))

@@ -44,8 +44,9 @@ def show_nonlinearity(view: View) -> None:
     left.html(markup.quiet(t("primary.errors_explained")))
     if heat:
         with right:
-            draw(heat_errors(heat, t, is_partial=bool(linear)), "heat")
-    draw(component_errors([each for each in found if each.component], t), "glance")
+            draw(view, heat_errors(heat, t, is_partial=bool(linear)), "heat", t.quantity(HEAT))
+    figure = component_errors([each for each in found if each.component], t, 1 if view.is_phone else 4)
+    draw(view, figure, "glance", t("primary.nonlinearity"))
 
 
 def _curves(view: View, analyser: str) -> tuple[Mapping[str, Curve], str]:

@@ -15,7 +15,7 @@ from gcqc_dashboard.figures.control import Chart
 from gcqc_dashboard.figures.style import wall_clock_ms
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.charts.subject import Subject
-from gcqc_dashboard.pages.parts import submitted, withdrawal_form
+from gcqc_dashboard.pages.parts import form_key, submitted, withdrawal_form
 
 _ACTIONS = ("approve", "approve_all", "exclude", "note")
 
@@ -30,15 +30,21 @@ def picked_points(selection: Mapping[str, Any], chart: Chart, zone: ZoneInfo) ->
     return [index for index, series in enumerate(chart.series_id) if series in clicked]
 
 
-def show_decisions(subject: Subject, chart: Chart, picked: list[int]) -> None:
+def show_decisions(subject: Subject, chart: Chart, picked: list[int] | None) -> None:
+    """`picked` is None where points cannot be picked on the chart."""
     view, t = subject.view, subject.view.t
     with st.expander(t("baseline.title"), expanded=bool(picked)):
-        st.html(markup.quiet(t("baseline.explained")))
+        can_pick = picked is not None and not view.is_phone
+        st.html(markup.quiet(markup.joined([t("baseline.how_to_pick") * can_pick, t("baseline.explained")])))
         if view.may_change:
-            _form(subject, chart, picked)
+            _form(subject, chart, picked or [])
         if subject.marks:
             rows = [[_what(subject, each), _period(subject, each), each.reason] for each in subject.marks]
-            st.html(markup.table([Column(t(key)) for key in ("baseline.what", "page.period", "fleet.reason")], rows))
+            st.html(
+                markup.table(
+                    [Column(t(key)) for key in ("baseline.what", "page.period", "fleet.reason")], rows, is_list=True
+                )
+            )
             labels = {each: f"{_what(subject, each)} · {_period(subject, each)}" for each in subject.marks}
             withdrawal_form(view, t("baseline.wrong"), labels, view.backend.monitor.withdraw_mark)
 
@@ -53,11 +59,11 @@ def _form(subject: Subject, chart: Chart, picked: list[int]) -> None:
 
     def point(label: str, index: int) -> Any:
         """Its key changes with the pick alone, so new points do not undo a choice."""
-        key = f"{label} {times[picked[index]] if picked else ''}"
+        key = form_key(f"{label} {times[picked[index]] if picked else ''}")
         place = list(labels).index(times[picked[index]]) if picked else None
         return st.selectbox(t(label), labels, place, labels.__getitem__, key, placeholder="…", width=200)
 
-    with st.form("decide", clear_on_submit=True, border=False), controls.toolbar():
+    with st.form(form_key("decide"), border=False), controls.toolbar():
         first = point("baseline.before" if action == "note" else "page.from", 0)
         last = first if action == "note" else point("page.to", -1) or first
         kinds = [each for each in NoteKind if each is not NoteKind.SPLIT]

@@ -63,7 +63,7 @@ def _charts(subject: Subject) -> None:
                 st.html(markup.notice(t.reason(finding), "warn"))
     if len(charts) > 1:
         st.html(markup.heading(t("chart.glance"), markup.quiet(t("chart.glance_note"))))
-        draw(at_a_glance(charts, view.zone(subject.analyser), t), "glance")
+        draw(view, at_a_glance(charts, view.zone(subject.analyser), t, view.across(4)), "glance", t("chart.glance"))
     _one_chart(subject)
     show_summary(subject)
     show_preview(view, subject.analyser)
@@ -85,7 +85,8 @@ def _one_chart(subject: Subject) -> None:
         figure = control_chart(chart, component, title, zone, t, subject.events, options)
     else:
         figure = memory_chart(chart, component, rule, zone, t, subject.events)
-    selection = draw(figure, "chart", on_select="rerun", selection_mode=("points", "box")).selection
+    name = t(f"term.{subject.metric}")
+    selection = draw(view, figure, "chart", name, on_select="rerun", selection_mode=("points", "box")).selection
     if chart.doubt and not chart.advisory:
         doubt = doubt_message(chart.doubt, subject.analyser, subject.cylinder, subject.use.stream)
         st.html(markup.notice(t.say(doubt), "warn"))
@@ -150,4 +151,5 @@ def _from_samples(view: View, selection: Selection, metric: Metric, use: Cylinde
     if names:
         st.html(markup.heading(t(f"chart.samples_{metric}"), markup.quiet(t(f"chart.samples_{metric}_note"))))
         panels = [Trend(t.component(name), unit, colour(name), found[name, ""]) for name in names]
-        draw(small_multiples(panels, view.zone(selection.analyser), t), "samples")
+        figure = small_multiples(panels, view.zone(selection.analyser), t, view.across(3))
+        draw(view, figure, "samples", t(f"chart.samples_{metric}"))

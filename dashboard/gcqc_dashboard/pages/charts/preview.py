@@ -93,6 +93,6 @@ def _outcome(view: View, analyser: str, limits: Limits, proposed: Limits, would:
         "incident.resolved_at",
     )
     if rows:
-        st.html(markup.table([Column(t(key)) for key in keys], rows))
+        st.html(markup.table([Column(t(key)) for key in keys], rows, is_list=True))
     if len(before | after) > _MOST_ROWS:
         st.html(markup.quiet(t("preview.most", count=_MOST_ROWS)))

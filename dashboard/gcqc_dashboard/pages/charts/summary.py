@@ -23,7 +23,7 @@ def show_summary(subject: Subject) -> None:
     columns += [Column(t(f"chart.{title}"), True) for title in ("value", "from_centre", "from_previous", "drift")]
     rows = [_row(subject, name, chart) for name, chart in subject.charts.items()]
     st.html(markup.heading(t("chart.latest")))
-    st.html(markup.styled("stay", markup.table([*columns, Column(t("chart.reaches"))], rows), "div"))
+    st.html(markup.styled("stay", markup.table([*columns, Column(t("chart.reaches"))], rows, is_list=True), "div"))
     st.html(markup.quiet(t("chart.drift_note", count=RECENT_POINTS)))
 
 

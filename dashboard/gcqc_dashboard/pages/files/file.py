@@ -55,7 +55,7 @@ def show_file(view: View, file: StoredReading) -> None:
             Column(t("files.runs"), True),
             Column(""),
         ]
-        st.html(markup.table(columns, rows))
+        st.html(markup.table(columns, rows, is_list=True))
 
 
 def _around(lines: list[str], line: int) -> str:

@@ -22,8 +22,7 @@ def show(view: View) -> None:
         show_file(view, chosen)
         return
     counts = history.outcome_counts(view.snapshot, history.FileFilter())
-    tally = (markup.joined([markup.styled("count", str(counts.get(each, 0))), view.status(each)]) for each in Outcome)
-    st.html(markup.joined(tally, " &emsp;&emsp; "))
+    st.html(markup.tally((counts.get(each, 0), view.status(each)) for each in Outcome))
     watched = t("files.watching", folders=", ".join(watcher.roots)) if watcher.roots else t("fleet.name_folder")
     waiting = t("files.waiting", count=watcher.backlog) if watcher.backlog else ""
     st.html(markup.styled("quiet gcqc-path", markup.joined([watched, waiting])))
@@ -47,7 +46,8 @@ def _list(view: View) -> None:
         st.html(markup.notice(t("files.nothing")))
         return
     found = history.find_files(view.snapshot, wanted, controls.page_offset(total, _ROWS), _ROWS)
-    columns = [Column(t(title)) for title in ("files.outcome", "files.received", "page.analyser", "files.file")]
+    columns = [Column(t(title)) for title in ("files.outcome", "files.received", "page.analyser")]
+    columns += [Column(t("files.file"), is_prose=True), Column(t("files.runs"), True)]
     rows = [
         [
             view.status(file.outcome),
@@ -62,7 +62,7 @@ def _list(view: View) -> None:
         ]
         for file in found
     ]
-    st.html(markup.table([*columns, Column(t("files.runs"), True)], rows))
+    st.html(markup.table(columns, rows, is_list=True))
     controls.pager(view, "files", total, _ROWS)
 
 
@@ -92,5 +92,9 @@ def _upload(view: View) -> None:
             for r in receipts
         ]
         st.html(
-            markup.table([Column(t("files.outcome")), Column(t("files.file")), Column(t("files.new_runs"), True)], rows)
+            markup.table(
+                [Column(t("files.outcome")), Column(t("files.file"), is_prose=True), Column(t("files.new_runs"), True)],
+                rows,
+                is_list=True,
+            )
         )

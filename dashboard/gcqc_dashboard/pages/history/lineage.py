@@ -105,7 +105,7 @@ def turns_table(view: View, run_id: str, turns: list[Turn], chosen: int | None =
         for each in turns
     ]  # fmt: skip
     marked = max((i for i, each in enumerate(turns) if chosen and each.written.batch <= chosen), default=None)
-    return markup.table([Column(t(title)) for title in titles], rows, chosen=marked)
+    return markup.table([Column(t(title)) for title in titles], rows, chosen=marked, is_list=True)
 
 
 def _verdict(view: View, run: RunRow | None) -> str:

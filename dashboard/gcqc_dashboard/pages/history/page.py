@@ -94,14 +94,14 @@ def _filter(view: View, selection: Selection, text: str) -> RunFilter:
         # One that a link names stays chosen, even if the period has none of it.
         values = {*history.values_in_use(view.snapshot, selection, column), st.query_params.get(column, "")} - {""}
         options = {"": t("page.any")} | {each: each for each in sorted(values)}
-        return controls.select(column, t(f"page.{column}"), options, width=190) or None if values else None
+        return controls.select(column, t(f"page.{column}"), options, width=165) or None if values else None
 
     return RunFilter(
         kind=controls.terms(view, "kind", t("page.kind"), list(Kind)),
         stream=in_use("stream"),
         cylinder=in_use("cylinder"),
         verdict=controls.terms(view, "verdict", t("page.verdict"), list(Status)),
-        check=controls.terms(view, "check", t("history.check"), _CHECKS_OF_RUNS, width=260),
+        check=controls.terms(view, "check", t("history.check"), _CHECKS_OF_RUNS, width=240),
         review=controls.terms(view, "review", t("review.title"), REVIEW_STATES, namespace="review"),
         text=text,
     )

@@ -12,7 +12,7 @@ from gcqc_core.store.history import RunFilter, RunRow
 from gcqc_core.store.selection import Selection
 from gcqc_dashboard import controls, markup
 from gcqc_dashboard.markup import Column
-from gcqc_dashboard.pages.parts import submitted, tally
+from gcqc_dashboard.pages.parts import form_key, submitted, tally
 from gcqc_dashboard.view import View
 
 
@@ -31,7 +31,7 @@ def review_run(view: View, run: RunRow) -> None:
         rows = [
             [view.time(r.reviewed_at, run.analyser), r.reviewed_by, t(f"review.{r.decision}"), r.reason] for r in found
         ]
-        st.html(markup.table(columns, rows))
+        st.html(markup.table(columns, rows, is_list=True))
     if may_review:
         _form(view, Selection(run.analyser), RunFilter(run_id=run.id))
         st.html(markup.quiet(t("review.explained")))
@@ -48,7 +48,7 @@ def _form(view: View, selection: Selection, wanted: RunFilter) -> None:
     t, state = view.t, st.session_state
     # A click draws the page anew. The decision is about what was on it before.
     seen, state["review_seen"] = state.get("review_seen"), last_batch(view.snapshot)
-    with st.form("review", clear_on_submit=True, border=False, enter_to_submit=False), controls.toolbar():
+    with st.form(form_key("review"), border=False, enter_to_submit=False), controls.toolbar():
         reason = " ".join(st.text_input(t("calibration.reason")).split())
         pressed = {
             Decision.ACCEPTED: st.form_submit_button(t("review.accept")),

@@ -128,7 +128,7 @@ def _peaks(view: View, detail: RunDetail) -> None:
         show_correlations(view, json.loads(detail.run.correlations))
     if figure := peak_sticks(detail.peaks, t):
         with picture:
-            draw(figure, "peaks")
+            draw(view, figure, "peaks", t("run.not_a_chromatogram"))
             st.html(markup.quiet(t("run.not_a_chromatogram")))
 
 

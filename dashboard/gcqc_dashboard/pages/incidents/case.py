@@ -1,10 +1,12 @@
 """One incident: its cause and evidence, what people did, and the results that it may have touched."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
+from typing import NamedTuple, Self
 
 import streamlit as st
 
-from gcqc_core.model.findings import RECALCULATION, Metric
+from gcqc_core.model.components import display_order
+from gcqc_core.model.findings import FILE_REFUSED, RECALCULATION, SILENT, SPECIFICATION, Metric
 from gcqc_core.model.handling import Step, StepKind
 from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.cases import Case, cases_of, period_in_doubt
@@ -12,13 +14,15 @@ from gcqc_core.quality.charts.gases import DAY
 from gcqc_core.quality.incidents import Incident
 from gcqc_core.store import handling, history, trends
 from gcqc_core.store.selection import Selection
-from gcqc_dashboard import controls, markup
+from gcqc_dashboard import controls, live, markup
 from gcqc_dashboard.figures.control import Options, control_chart
 from gcqc_dashboard.markup import Column
+from gcqc_dashboard.pages.charts.decisions import show_decisions
 from gcqc_dashboard.pages.charts.subject import PAGES, Subject
 from gcqc_dashboard.pages.incidents.cost import show_cost
 from gcqc_dashboard.pages.incidents.parts import evidence_link, who_is_on_it
-from gcqc_dashboard.pages.parts import components_named, draw, findings_table, runs_table, submitted
+from gcqc_dashboard.pages.notes import show_notes
+from gcqc_dashboard.pages.parts import draw, findings_table, form_key, runs_table, submitted
 from gcqc_dashboard.view import View
 
 _ROWS = 10
@@ -27,17 +31,35 @@ _AROUND = timedelta(days=60)
 _SNOOZE_HOURS = (1, 4, 12, 24, 72, 168, 0)
 
 
+class _Doubted(NamedTuple):
+    """The samples that an incident may have touched."""
+
+    last_good_at: datetime | None
+    selection: Selection
+    wanted: history.RunFilter
+    runs: int
+
+    @classmethod
+    def of(cls, view: View, case: Case) -> Self:
+        good, selection = period_in_doubt(view.snapshot, case)
+        wanted = history.RunFilter(kind=Kind.SAMPLE, stream=case.incident.stream or None)
+        return cls(good, selection, wanted, history.count_runs(view.snapshot, selection, wanted))
+
+
 def show_case(view: View, incident: Incident, state: str) -> None:
     t, (case,) = view.t, cases_of(view.snapshot, [incident])
+    live.only_about([incident.analyser])
     st.html(view.link(t("incident.back"), "incidents"))
     st.html(markup.heading(incident.analyser, t(f"term.{incident.check_id}"), view.status(incident.severity)))
     closing = case.handling.last(StepKind.CLOSE)
+    doubted = None if state == "withdrawn" else _Doubted.of(view, case)
     facts = {
         "fleet.state": t(f"term.{state}"),
         "page.stream": incident.stream,
-        "incident.components": components_named(t, incident.components),
+        "incident.components": ", ".join(map(t.component, sorted(incident.components, key=display_order))),
         "incident.opened": view.time(incident.opened_at, incident.analyser),
         "incident.resolved_at": view.time(incident.resolved_at, incident.analyser) if incident.resolved_at else "",
+        "incident.in_doubt": str(doubted.runs) if doubted else "",
         "incident.closed_by": closing.actor if closing else "",
         "incident.who": markup.joined(who_is_on_it(view, case), " · ") or t("incident.nobody") * (state == "open"),
     }
@@ -52,9 +74,11 @@ def show_case(view: View, incident: Incident, state: str) -> None:
     if words := t("incident.was_withdrawn") if state == "withdrawn" else _summary(view, case):
         st.html(markup.notice(words))
     _handling(view, case, is_open=state == "open")
-    if state != "withdrawn":
-        _evidence(view, case)
-        _results(view, case)
+    if doubted:
+        subject = _evidence(view, case)
+        if view.may_change and incident.check_id not in (SILENT, FILE_REFUSED, SPECIFICATION):
+            _put_right(view, incident, subject)
+        _results(view, case, doubted)
 
 
 def _summary(view: View, case: Case) -> str:
@@ -65,20 +89,30 @@ def _summary(view: View, case: Case) -> str:
     return markup.lines(reason, t("cause.unknown_advice") if case.incident.check_id in tuple(Metric) else "")
 
 
-def _evidence(view: View, case: Case) -> None:
+def _evidence(view: View, case: Case) -> Subject | None:
+    """Gives what its chart is about, if it has one."""
     t, findings = view.t, [each.finding for each in case.breaches]
     st.html(markup.heading(t("incident.breaches"), markup.quiet(evidence_link(view, case))))
+    subject = _chart(view, case)
     if findings:
         st.html(findings_table(view, findings[:_BREACHES_SHOWN]))
     if rest := findings[_BREACHES_SHOWN:]:
         st.html(markup.folded(case.incident.id, t("incident.more", count=len(rest)), findings_table(view, rest)))
-    _chart(view, case)
+    return subject
 
 
-def _chart(view: View, case: Case) -> None:
+def _put_right(view: View, incident: Incident, subject: Subject | None) -> None:
+    st.html(markup.heading(view.t("incident.put_right")))
+    st.html(markup.quiet(view.t("incident.put_right_chart" if subject else "incident.put_right_explained")))
+    show_notes(view, incident.analyser)
+    if subject:
+        show_decisions(subject, max(subject.charts.values(), key=lambda chart: len(chart.value)), None)
+
+
+def _chart(view: View, case: Case) -> Subject | None:
     incident, breach = case.incident, case.breach
     if breach is None or incident.check_id not in PAGES:
-        return
+        return None
     end = incident.resolved_at + _AROUND if incident.resolved_at else Selection().end
     selection = Selection(incident.analyser, incident.began_at - _AROUND, end)
     metric = Metric.RETENTION_TIME if incident.check_id == Metric.PEAK_SPACING else Metric(incident.check_id)
@@ -88,7 +122,10 @@ def _chart(view: View, case: Case) -> None:
             subject = Subject(view, selection, use, metric)
             if chart := subject.charts.get(name):
                 title, zone = subject.axis_title(chart), view.zone(incident.analyser)
-                draw(control_chart(chart, name, title, zone, view.t, subject.events, Options()), "incident")
+                figure = control_chart(chart, name, title, zone, view.t, subject.events, Options())
+                draw(view, figure, "incident", title)
+                return subject
+    return None
 
 
 def _handling(view: View, case: Case, *, is_open: bool) -> None:
@@ -96,11 +133,11 @@ def _handling(view: View, case: Case, *, is_open: bool) -> None:
     if steps := case.handling.steps:
         columns = [Column(t(key)) for key in ("page.time", "incident.person", "baseline.what", "note.text")]
         rows = [[view.time(s.time, incident.analyser), s.actor, _done(view, incident, s), s.text] for s in steps]
-        st.html(markup.table(columns, rows))
+        st.html(markup.table(columns, rows, is_list=True))
     if not view.may_change:
         return
     pressed: dict[StepKind, bool] = {}
-    with st.form("handling", clear_on_submit=True, border=False, enter_to_submit=False):
+    with st.form(form_key("handling"), border=False, enter_to_submit=False):
         text = st.text_input(t("incident.text"))
         with controls.toolbar():
             if is_open and not case.handling.acknowledgement(incident.severity):
@@ -137,10 +174,8 @@ def _done(view: View, incident: Incident, step: Step) -> str:
     return markup.joined([view.t(f"incident.did_{step.kind}"), until])
 
 
-def _results(view: View, case: Case) -> None:
-    t, incident, (good, selection) = view.t, case.incident, period_in_doubt(view.snapshot, case)
-    wanted = history.RunFilter(kind=Kind.SAMPLE, stream=incident.stream or None)
-    total = history.count_runs(view.snapshot, selection, wanted)
+def _results(view: View, case: Case, doubted: _Doubted) -> None:
+    t, incident, (good, selection, wanted, total) = view.t, case.incident, doubted
     if total:
         show_cost(view, case, total)
     if incident.check_id == RECALCULATION:

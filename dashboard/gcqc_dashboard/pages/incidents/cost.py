@@ -57,7 +57,10 @@ def _stream(view: View, cost: Cost, title: str) -> None:
             [t(f"cost.{assumption}"), str(count), view.fixed(bias, "+.4f")]
             for assumption, (count, bias) in cost.by_assumption.items()
         ]
-        numbers = [Column(t("cost.serves"), True), Column(f"{t('cost.bias')}, {t.unit('MJ/m3')}", True)]
+        numbers = [
+            Column(t("cost.serves"), True),
+            Column(markup.joined([t("cost.bias"), markup.nowrap(t.unit("MJ/m3"))], ", "), True),
+        ]
         st.html(markup.table([Column(t("cost.assumption")), *numbers], rows))
 
 

@@ -15,7 +15,7 @@ from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.fleet import first_steps
 from gcqc_dashboard.pages.incidents.case import show_case
 from gcqc_dashboard.pages.incidents.parts import cause_of, headline, who_is_on_it
-from gcqc_dashboard.pages.parts import moment_input, submitted
+from gcqc_dashboard.pages.parts import form_key, moment_input, submitted
 from gcqc_dashboard.view import View
 
 _ROWS = 25
@@ -45,14 +45,23 @@ def show(view: View) -> None:
     if total := counts.get(state):
         offset = controls.page_offset(total, _ROWS)
         found_here = handling.find_incidents(view.snapshot, selection, state, severity, offset, _ROWS)
-        titles = ("incident.severity", "page.analyser", "fleet.reason", "incident.cause", "incident.opened")
-        columns = [Column(t(title)) for title in (*titles, "incident.resolved_at", "incident.who")]
-        st.html(markup.table(columns, [_row(view, each) for each in cases_of(view.snapshot, found_here)]))
+        titles: tuple[str, ...] = (
+            "incident.severity",
+            "page.analyser",
+            "fleet.reason",
+            "incident.cause",
+            "incident.opened",
+        )
+        titles += ("incident.resolved_at", "incident.who")
+        columns = [Column(t(title), is_prose=title == "fleet.reason") for title in titles]
+        st.html(markup.table(columns, [_row(view, each) for each in cases_of(view.snapshot, found_here)], is_list=True))
         controls.pager(view, "incidents", total, _ROWS)
     elif view.periods:
         st.html(markup.notice(t(f"incident.none_{state}"), "good" if state == "open" else "info"))
     if view.periods:
         _windows(view, analyser)
+        if not view.settings.channels:
+            st.html(markup.quiet(t("incident.no_channel")))
 
 
 def _row(view: View, case: Case) -> list[str]:
@@ -89,7 +98,7 @@ def _add_window(view: View, chosen: str) -> None:
     t, monitor, actor = view.t, view.backend.monitor, view.actor
     names = list(view.periods)
     analyser = st.selectbox(t("incident.window_on"), names, names.index(chosen) if chosen else 0, width=260)
-    with st.form("window", clear_on_submit=True, border=False), controls.toolbar():
+    with st.form(form_key("window"), border=False), controls.toolbar():
         start = moment_input(view, t("page.from"), analyser)
         hours = st.number_input(t("incident.hours"), 0.25, LONGEST_QUIET / _HOUR, 8.0, 1.0, "%g", width=140)
         reason = " ".join(st.text_input(t("fleet.reason")).split())
