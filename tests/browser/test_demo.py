@@ -32,6 +32,17 @@ def test_the_demo_has_healthy_analysers_and_ones_going_wrong(demo, visitor):
 
 
 @pytest.mark.parametrize(
+    ("stop", "words"),
+    [("a drift", "carrier flow"), ("what calibration hides", "cause: sensitivity"), ("what a typing error", "EUR")],
+)
+def test_its_tour_leads_to_what_it_promises(demo, visitor, stop, words):
+    visitor.open(demo)
+    visitor.main.get_by_role("link", name=f"See {stop}").click()
+    visitor.arrives("incidents")
+    visitor.sees(words)
+
+
+@pytest.mark.parametrize(
     ("language", "analyser"), [("en", "Metering-South"), ("ru", "Lab-Central"), ("ru", "City-Gate")]
 )
 def test_every_page_of_the_demo(demo, visitor, language, analyser):

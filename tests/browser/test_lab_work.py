@@ -107,3 +107,19 @@ def test_a_maintenance_note_voids_the_calibration_and_can_be_withdrawn(service, 
     visitor.main.get_by_role("button", name="Withdraw it").click()
     expect(visitor.row("septum")).to_have_count(0)
     assert service.export("runs")[-1]["verdict"] == "pass"
+
+
+def test_a_new_site_is_told_of_folders_named_by_date_and_can_chart_a_cylinder_with_no_certificate(service, visitor):
+    drop(service.feed / "2024-01" / "1.xml", document(*(calibration(day(n)) for n in range(5))))
+    drop(service.feed / "2000X" / "1.xml", document(*(calibration(day(n), "RARE") for n in range(4))))
+    visitor.open(service)
+    expect(visitor.row("just now")).to_have_count(2)
+    visitor.sees("“2024-01” looks like a date")
+    visitor.sees("but are not registered: 1.")
+    visitor.main.get_by_role("link", name="Register them").click()
+    visitor.main.get_by_role("link", name="REF-1").click()
+    expect(visitor.main.get_by_label("Number, as analysers write it")).to_have_value("REF-1")
+    visitor.main.get_by_text("Not at hand").click()
+    expect(visitor.main.locator("input[type=file]")).to_have_count(0)
+    visitor.press("Register", "Stored runs judged again: 15")
+    expect(visitor.main).not_to_contain_text("again and again")

@@ -26,7 +26,7 @@ def show_nonlinearity(view: View) -> None:
         curves, source = _curves(view, selection.analyser or "")
         routine = controls.select("routine", t("primary.routine"), _gases(view, selection)) if curves else ""
     if not curves:
-        opener = view.link(t("primary.multi_point"), "calibration", part="multi_point")
+        opener = view.link(t("primary.see"), "calibration", part="multi_point")
         st.html(markup.notice(markup.joined([t("primary.needs_fits"), opener])))
         return
     found, linear = nonlinearity_of(view.snapshot, view.rules, curves, routine, selection)
