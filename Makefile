@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST ?= .venv/lowest
 
-.PHONY: demo test lint benchmark detection
+.PHONY: demo test test-lowest lint references benchmark detection
 
 demo: .venv/installed
 	$(BIN)/gcqc demo
@@ -9,11 +10,19 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
+# The same tests, with each dependency at the lower bound that pyproject.toml declares.
+test-lowest: $(LOWEST)/installed
+	PYTHONPATH="$(CURDIR):$(CURDIR)/core:$(CURDIR)/ingest:$(CURDIR)/dashboard" \
+		$(LOWEST)/bin/pytest --numprocesses 2 --dist loadfile
+
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+references: .venv/installed
+	$(BIN)/python scripts/make_references.py
 
 benchmark: .venv/installed-dev
 	$(BIN)/python benchmarks/fleet.py
@@ -39,3 +48,9 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --disable-pip-version-check --editable '.[dev,spark]'
 	touch $@ .venv/installed
+
+$(LOWEST)/installed: pyproject.toml scripts/lowest_requirements.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python scripts/lowest_requirements.py > $(LOWEST)/requirements.txt
+	$(LOWEST)/bin/python -m pip install --disable-pip-version-check --no-compile --requirement $(LOWEST)/requirements.txt
+	touch $@
