@@ -1,6 +1,9 @@
 """Write the simulated files of sample_feeds/ again. Its README says what each shows."""
 
+import csv
+import io
 import shutil
+import unicodedata
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -9,6 +12,7 @@ from gcqc.simulator.fleet import SEED, drop_runs
 from gcqc.simulator.gases import PIPELINE_GAS
 from gcqc.simulator.instrument import Design, Fault, Instrument, Reference
 from gcqc_core.model.components import COMPONENTS
+from gcqc_core.model.runs import Run
 from gcqc_ingest.iso23219.writer import write_runs
 
 FOLDER = Path(__file__).parent.parent / "sample_feeds"
@@ -37,6 +41,40 @@ def in_russian(instrument: Instrument) -> bytes:
     ).encode("cp1251")
 
 
+def lab_day() -> dict[str, list[Run]]:
+    """The Russian quick start's: a calibration that fails on propane alone, its repeat, and a sample."""
+    lab = Instrument(Design("Лаб-1", {"": PIPELINE_GAS}, (REFERENCE,), True, samples_per_day=1), START, SEED)
+    *calibration, first, second = (replace(run, analyser="Лаб-1") for run in lab.runs(START, START + timedelta(days=1)))
+
+    def unsteady(number: int, factor: float) -> Run:
+        run = calibration[number % len(calibration)]
+        peaks = tuple(
+            peak._replace(area=round(peak.area * factor, 1), mol_percent=round(peak.mol_percent * factor, 4))
+            if peak.component == "propane"
+            else peak
+            for peak in run.peaks
+        )
+        return replace(run, time=calibration[0].time - timedelta(minutes=60 - 5 * number), peaks=peaks)
+
+    taken = {"sampled_at": first.time - timedelta(hours=2), "sampling_point": "Смоделированная точка отбора"}
+    return {
+        "1-calibration": [unsteady(*each) for each in enumerate((1.0, 1.05, 0.96, 1.04, 0.97))],
+        "2-repeat": calibration,
+        "3-sample": [replace(run, **taken) for run in (first, second)],
+    }
+
+
+def as_table(instrument: Instrument) -> bytes:
+    """A row for each run, and a column for each component."""
+    runs = [instrument.sample(START + timedelta(hours=hour), "Line 1") for hour in range(6)]
+    labels = [unicodedata.normalize("NFKC", COMPONENTS[peak.component].label) for peak in runs[0].peaks]  # CH4 for CH₄
+    rows = [["Date", "Time", "Stream", *(f"{label} (mol%)" for label in labels)]]
+    rows += [[run.time.date(), run.time.time(), run.stream, *(peak.mol_percent for peak in run.peaks)] for run in runs]
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().encode()
+
+
 def main() -> None:
     results = FOLDER / "results"
     shutil.rmtree(results, ignore_errors=True)
@@ -48,6 +86,10 @@ def main() -> None:
     (results / "Russian").mkdir()
     (results / "Russian" / "proba.XML").write_bytes(in_russian(healthy))
     (FOLDER / "certificate.xml").write_bytes(write_runs([healthy.certificate(REFERENCE)]))
+    (FOLDER / "log.csv").write_bytes(as_table(healthy))
+    (FOLDER / "lab_day").mkdir(exist_ok=True)
+    for name, runs in lab_day().items():
+        (FOLDER / "lab_day" / f"{name}.xml").write_bytes(write_runs(runs))
 
 
 if __name__ == "__main__":
