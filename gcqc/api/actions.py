@@ -29,14 +29,19 @@ _BYTES = {"requestBody": {"content": {"application/octet-stream": {"schema": {"t
 def router(site: Site) -> APIRouter:
     routes, in_memory = APIRouter(), asyncio.Lock()
 
-    @routes.get("/fleet", summary="Each analyser's state and open incidents")
+    @routes.get(
+        "/fleet",
+        summary="Each analyser's state and open incidents",
+        response_description="As `gcqc status --json` gives it.",
+    )
     def fleet() -> Fleet:
         return Fleet.model_validate(status.as_data(status.report_of(site)))
 
     @routes.put(
         "/files/{name}",
         summary="Upload a file",
-        description="Needs an engineer. It is safe to repeat: the same bytes for the same analyser are stored once.",
+        description="Needs an engineer. The body is the file itself: XML or a table. It is safe to repeat, since "
+        "the same bytes for the same analyser are stored once.",
         response_description="It was already stored.",
         responses=refusals(404, 413)
         | {201: {"model": Receipt, "description": "It is stored and judged."}}
@@ -47,7 +52,7 @@ def router(site: Site) -> APIRouter:
         request: Request,
         response: Response,
         name: Annotated[str, Path(max_length=255, description="The file's name, with its ending.")],
-        analyser: Annotated[str, Query(min_length=1, max_length=255, description="Whose it is, unless it says so.")],
+        analyser: Annotated[str, Query(min_length=1, max_length=255, description="For runs that name none.")],
     ) -> Receipt:
         actor, whose = Caller.of(request.headers).actor, " ".join(analyser.split())
         actor.require(Role.ENGINEER)
@@ -70,10 +75,15 @@ def router(site: Site) -> APIRouter:
     @routes.post(
         "/incidents/{incident_id}/acknowledge",
         summary="Acknowledge an incident",
-        description="Needs an engineer. With no comment, one that is already acknowledged stays as it is.",
+        description="Needs an engineer. With no comment it is safe to repeat: an acknowledged one stays as it is.",
+        response_description="It is acknowledged.",
         responses=refusals(404),
     )
-    def acknowledge(request: Request, incident_id: str, body: Acknowledgement | None = None) -> Acknowledged:
+    def acknowledge(
+        request: Request,
+        incident_id: Annotated[str, Path(description="The incident's `id`.")],
+        body: Acknowledgement | None = None,
+    ) -> Acknowledged:
         def row() -> dict[str, object]:
             with site.database.read() as snapshot:
                 return incident_rows(snapshot, {incident_id}).get(incident_id, {})

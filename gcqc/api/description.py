@@ -1,5 +1,7 @@
 """The OpenAPI description. The fields of each table come from the table itself, so the two cannot part."""
 
+import tomllib
+from importlib.resources import files
 from typing import Any
 
 import pyarrow as pa
@@ -18,13 +20,18 @@ _KINDS = {pa.types.is_integer: "integer", pa.types.is_floating: "number", pa.typ
 def description(api: FastAPI, site: Site) -> dict[str, Any]:
     servers = [{"url": (site.monitor.settings.public_url or "") + API}]
     whole = get_openapi(title=api.title, version=api.version, routes=api.routes, servers=servers)
+    meanings = tomllib.loads(files(__package__).joinpath("meanings.toml").read_text("utf-8"))
     with site.database.read() as snapshot:
         rules = site.monitor.rules(snapshot)
         for table in TABLES:
             columns = worded(table, schema_of(snapshot, rules, table).empty_table()).schema
             row = _object({each.name: _value(each.type) for each in columns})
+            for name, meaning in meanings[table]["fields"].items():
+                row["properties"][name]["description"] = meaning
             following = {"type": ["string", "null"], "description": "The cursor of the next page; null on the last."}
-            answer = whole["paths"][f"/{table}"]["get"]["responses"]["200"]["content"]["application/json"]
+            operation = whole["paths"][f"/{table}"]["get"]
+            operation["description"] = meanings[table]["rows"]
+            answer = operation["responses"]["200"]["content"]["application/json"]
             answer["schema"] = _object({"items": {"type": "array", "items": row}, "next": following})
     for operation in (each for path in whole["paths"].values() for each in path.values()):
         if "HTTPValidationError" in str(operation["responses"].get("422")):  # we answer those with 400

@@ -9,7 +9,7 @@ from gcqc_core.model.files import Outcome
 from gcqc_core.monitor.fleet import State
 
 _REFUSALS = {
-    400: "A parameter is wrong.",
+    400: "A parameter is wrong or unknown.",
     401: "No valid token.",
     403: "The token's role is too low, or the host or origin is not this service's.",
     404: "There is no such analyser or incident.",
@@ -54,7 +54,7 @@ class Analyser(BaseModel):
 
 class Channel(BaseModel):
     name: str
-    waiting: int
+    waiting: int = Field(description="How many messages are in its outbox.")
     last_sent_at: datetime | None
     problem: str | None
 
@@ -80,15 +80,15 @@ class Fleet(BaseModel):
 class Receipt(BaseModel):
     outcome: Outcome
     sha256: str
-    new_runs: int
-    notes: list[str]
+    new_runs: int = Field(description="How many of its runs were not yet on record.")
+    notes: list[str] = Field(description="What was doubtful in it.")
     error: str | None = Field(description="Why it was rejected.")
 
 
 class Acknowledgement(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    comment: str = Field(default="", max_length=10_000)
+    comment: str = Field(default="", max_length=10_000, description="It goes into the record.")
 
 
 class Acknowledged(BaseModel):

@@ -28,14 +28,14 @@ _PLACE = TypeAdapter[tuple[str, datetime | None, int]](
 class _Paged(BaseModel):
     model_config = ConfigDict(extra="forbid")  # a misspelt filter must not give the whole table
 
-    start: str | None = Field(None, alias="from", description="An ISO 8601 date or time; UTC unless it says otherwise.")
-    end: str | None = Field(None, alias="to", description="Included; a date means its whole day.")
+    start: str | None = Field(None, alias="from", description="Start, in ISO 8601; UTC unless it says otherwise.")
+    end: str | None = Field(None, alias="to", description="End, included. A date is a whole day.")
     limit: int = Field(1000, ge=1, le=10_000, description="The most rows in a page.")
     cursor: str | None = Field(None, description="The `next` of the page before, which had the same filters.")
 
 
 class _OfAnalyser(_Paged):
-    analyser: str | None = None
+    analyser: str | None = Field(None, description="Only of this analyser.")
 
 
 class _OfIncidents(_OfAnalyser):
@@ -60,6 +60,7 @@ def router(site: Site) -> APIRouter:
             f"/{table}",
             _endpoint(site, table),
             summary=f"A page of {table}",
+            response_description="The rows, and the cursor of the next page.",
             operation_id=table,
             responses=refusals(404),
         )

@@ -18,9 +18,13 @@ from gcqc.layout import SETTINGS
 from gcqc_core.model.messages import DamageError, GcqcError
 
 host_option = click.option(
-    "--host", default="127.0.0.1", show_default=True, help="The address to listen on. Beyond loopback, it needs a user."
-)
-port_option = click.option("--port", type=click.IntRange(0, 65535), help="Default: 8501, or the next free one.")
+    "--host", default="127.0.0.1", show_default=True, metavar="ADDRESS",
+    help="The address to listen on. To let other machines in, add a user first.",
+)  # fmt: skip
+port_option = click.option(
+    "--port", type=click.IntRange(0, 65535), metavar="PORT",
+    help="The port to listen on. Default: 8501, or the next free one.",
+)  # fmt: skip
 
 
 class _Commands(click.Group):
@@ -43,11 +47,16 @@ def main() -> None:
 
 
 @main.command()
-@click.option("--site", type=DIRECTORY, default="gcqc-demo", metavar="DIR", help="Default: ./gcqc-demo.")
+@click.option(
+    "--site", type=DIRECTORY, default="gcqc-demo", metavar="DIR", help="Where to keep it. Default: ./gcqc-demo."
+)
 @host_option
 @port_option
 def demo(site: Path, host: str, port: int | None) -> None:
-    """Serve a simulated site with a live feed, in its own directory."""
+    """Serve a simulated fleet with a live feed.
+
+    It keeps to a directory of its own. Delete that to start afresh.
+    """
     from gcqc.demo import run_demo
 
     run_demo(site, host, port)
@@ -63,7 +72,8 @@ def demo(site: Path, host: str, port: int | None) -> None:
 def serve(folders: tuple[str, ...], site: Path, host: str, port: int | None) -> None:
     """Watch folders and serve the dashboard.
 
-    The folders in the site's gcqc.toml are watched as well. Files are only ever read.
+    Each FOLDER is watched with all that lies below it, and so are the folders in the site's gcqc.toml. Files that are
+    already there are read too. None is ever moved or changed.
     """
     from gcqc.service.server import run_service
 
@@ -77,7 +87,11 @@ def serve(folders: tuple[str, ...], site: Path, host: str, port: int | None) -> 
 @click.option("--analyser", callback=printable, metavar="NAME", help="Whose files these are, where they do not say.")
 @site_option
 def import_(paths: tuple[str, ...], analyser: str | None, site: Path) -> None:
-    """Read files, folders or zip archives, once."""
+    """Read files, folders or zip archives, once.
+
+    A PATH that names a file is read whatever it is called. In a folder, only XML files, tables and zip archives are
+    read, going by their names.
+    """
     finish(call(site, "import", paths=list(paths), analyser=analyser))
 
 
@@ -87,7 +101,10 @@ def import_(paths: tuple[str, ...], analyser: str | None, site: Path) -> None:
 @click.option("--site", type=DIRECTORY, metavar="DIR", help="Use this site's gcqc.toml. Its database is not opened.")
 @click.option("--mapping", is_flag=True, help="For a table: print only the mapping that it proposes for gcqc.toml.")
 def inspect(file: Path, as_json: bool, site: Path | None, mapping: bool) -> None:
-    """Show what one file holds and how it is judged. Nothing is stored."""
+    """Show what one file holds and how it is judged.
+
+    It shows the first 200 runs of FILE, and stores nothing. For a table that no mapping fits, it proposes one.
+    """
     from gcqc import inspection
 
     finish(inspection.propose_mapping(file, site) if mapping else inspection.inspect(file, site, as_json))
@@ -100,13 +117,13 @@ def cylinder() -> None:
 
 @cylinder.command("add")
 @click.argument("certificate", type=FILE, required=False)
-@click.option("--use", type=click.Choice(["calibration", "control"]), required=True, help="What its runs are.")
+@click.option("--use", type=click.Choice(["calibration", "control"]), required=True, help="What it is used for.")
 @click.option(
     "--number", callback=printable, help="Its number as analysers write it, if the certificate has none or another."
 )
 @click.option("--expires", type=click.DateTime(["%Y-%m-%d"]), metavar="DATE", help="The certificate's last day.")
 @click.option("--expanded", is_flag=True, help="The certificate gives expanded uncertainties, not standard ones.")
-@click.option("--reason", callback=printable, help="Why a registered cylinder is corrected.")
+@click.option("--reason", callback=printable, help="Why a registered cylinder is corrected. A correction needs one.")
 @site_option
 def add_cylinder(
     certificate: Path | None,
@@ -117,9 +134,11 @@ def add_cylinder(
     reason: str | None,
     site: Path,
 ) -> None:
-    """Register a cylinder from its ISO 23219 certificate, and judge its runs again.
+    """Register a cylinder, and judge its runs again.
 
-    For a cylinder with no certificate, give only --number and --use.
+    CERTIFICATE is an ISO 23219 file. For a cylinder with no certificate, give only --number and --use.
+
+    To correct a cylinder, register it again with --reason. Without a file, that changes only its use and last day.
     """
     if not certificate and not number:
         raise click.UsageError("Give a certificate file, or --number for a cylinder that has none.")
@@ -140,7 +159,10 @@ def channel() -> None:
 @click.argument("names", nargs=-1, metavar="[NAME]...")
 @site_option
 def test_channels(names: tuple[str, ...], site: Path) -> None:
-    """Send a test message to these channels, or to all. Exits with 1 if any does not take it."""
+    """Send a test message, and say how each channel fared.
+
+    It goes to each channel NAME, or with none to all. Exits with 1 if any does not take it.
+    """
     finish(call(site, "test_channels", names=list(names)))
 
 
@@ -148,7 +170,11 @@ def test_channels(names: tuple[str, ...], site: Path) -> None:
 @json_option
 @site_option
 def status(as_json: bool, site: Path) -> None:
-    """Show each analyser's state and open incidents."""
+    """Show each analyser's state and open incidents.
+
+    It also lists what cannot be checked on each analyser, cylinders that will soon expire, multi-point calibrations
+    that are due, and channels that are failing.
+    """
     finish(call(site, "status", as_json=as_json))
 
 

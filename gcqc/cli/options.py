@@ -36,8 +36,8 @@ site_option = click.option(
 )  # fmt: skip
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 analyser_option = click.option("--analyser", callback=printable, metavar="NAME", help="Only this analyser.")
-from_option = click.option("--from", "start", callback=_time, metavar="TIME", help="An ISO 8601 date or time.")
-to_option = click.option("--to", "end", callback=_time, metavar="TIME", help="Included; a date means its whole day.")
+from_option = click.option("--from", "start", callback=_time, metavar="TIME", help="Start: an ISO 8601 date or time.")
+to_option = click.option("--to", "end", callback=_time, metavar="TIME", help="End, included. A date is a whole day.")
 
 
 def period_of(start: str | None, end: str | None) -> dict[str, str]:

@@ -21,19 +21,26 @@ from gcqc.cli.options import (
 from gcqc.client import call
 from gcqc_core.model.outputs import FORMATS, REPORTS, TABLES, file_name
 
-output_option = click.option("-o", "--output", type=OUTPUT, help="Default: a name of its own, in this directory.")
-language_option = click.option("--language", type=click.Choice(["en", "ru"]), help="Default: the site's, or en.")
+output_option = click.option("-o", "--output", type=OUTPUT, help="The file to write. Default: a new name, here.")
+language_option = click.option(
+    "--language", type=click.Choice(["en", "ru"]), help="The report's language. Default: the site's, or en."
+)
 
 
 @click.command()
 @click.argument("table", type=click.Choice(TABLES), metavar="TABLE")
-@click.option("--format", "file_format", type=click.Choice(FORMATS), help="Default: as the name after -o ends, or csv.")
-@click.option("-o", "--output", type=OUTPUT, help="Default: standard output.")
+@click.option(
+    "--format",
+    "file_format",
+    type=click.Choice(FORMATS),
+    help="The format. Default: as the name after -o ends, or csv.",
+)
+@click.option("-o", "--output", type=OUTPUT, help="The file to write. Default: standard output.")
 @analyser_option
 @from_option
 @to_option
 @click.option("--withdrawn", is_flag=True, help="Also incidents that a later judgement removed.")
-@click.option("--incident", callback=printable, metavar="ID", help="For corrections and costs: only this one.")
+@click.option("--incident", callback=printable, metavar="ID", help="For corrections and costs: only this incident.")
 @site_option
 def export(
     table: str,
@@ -73,7 +80,7 @@ def export(
 def calibrate(analyser: str, start: str | None, end: str | None, as_json: bool, site: Path) -> None:
     """Fit a multi-point calibration to the calibration series of several cylinders.
 
-    It only computes; a person approves on the Calibration page. Times are UTC unless they say otherwise.
+    It stores nothing: a person approves on the Calibration page. Times are UTC unless they say otherwise.
     """
     finish(call(site, "calibrate", analyser=analyser, period=period_of(start, end), as_json=as_json))
 
@@ -89,7 +96,7 @@ def _write(site: Path, kind: str, output: Path | None, naming: list[str | None],
 
 @report.command()
 @click.argument("run", callback=printable)
-@click.option("--remarks", callback=printable, help="Such as deviations from the method, for this sample alone.")
+@click.option("--remarks", callback=printable, help="Remarks to print, such as a deviation from the method.")
 @language_option
 @output_option
 @site_option
@@ -130,5 +137,9 @@ def period(
 @output_option
 @site_option
 def evidence(analyser: str | None, start: str | None, end: str | None, output: Path | None, site: Path) -> None:
-    """A zip of a period's originals, findings, settings and audit entries, which `gcqc verify` can check anywhere."""
+    """The evidence pack of a period.
+
+    It is a zip of the original files, findings, settings and audit entries, which `gcqc verify` can check anywhere.
+    Times are in the analyser's zone unless they say otherwise.
+    """
     _write(site, "evidence", output, [analyser, start, end], analyser=analyser, period=period_of(start, end))

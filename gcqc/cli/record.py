@@ -16,7 +16,7 @@ def _head(ctx: click.Context, param: click.Parameter, value: str | None) -> Head
 
 
 head_option = click.option(
-    "--head", callback=_head, help="A head kept from an earlier time, which the chain must hold."
+    "--head", callback=_head, metavar="HEAD", help="A head kept from an earlier time, which the chain must hold."
 )
 
 
@@ -28,7 +28,8 @@ head_option = click.option(
 def verify(file: Path | None, head: Head | None, as_json: bool, site: Path) -> None:
     """Check that the site's record is whole, and print its head. Exits with 1 at the first thing that is wrong.
 
-    With FILE, check that backup or evidence pack instead; no site is needed.
+    With FILE, check that backup or evidence pack instead; no site is needed. The JSON has `whole`, `head` and
+    `problem`.
     """
     if file is None:
         finish(call(site, "verify", head=head and str(head), as_json=as_json))
@@ -60,7 +61,10 @@ def backup(target: str, replace: bool, site: Path) -> None:
 @head_option
 @site_option
 def restore(file: Path, replace: bool, head: Head | None, site: Path) -> None:
-    """Verify a backup, and make a site of it. A service that runs there starts again on it."""
+    """Verify a backup, and make a site of it.
+
+    FILE is what `gcqc backup` wrote. A service that runs on the site starts again on the restored one.
+    """
     from gcqc import backups
 
     finish(backups.restore(file, site, head, replace=replace))

@@ -27,11 +27,14 @@ def user() -> None:
 
 @user.command()
 @name_argument
-@click.option("--role", type=_ROLES, default="viewer", show_default=True, help="A viewer only looks.")
+@click.option("--role", type=_ROLES, default="viewer", show_default=True, help="What they may do.")
 @click.option("--no-password", is_flag=True, help="For one who comes only by an API token, or through a sign-in proxy.")
 @site_option
 def add(name: str, role: str, no_password: bool, site: Path) -> None:
-    """Add a user. The password is asked for, or is the first line of standard input."""
+    """Add a user. The first one turns sign-in on.
+
+    NAME is what they sign in with. The password is asked for, or is the first line of standard input.
+    """
     finish(call(site, "add_user", name=name, role=role, password=None if no_password else _password()))
 
 
@@ -53,10 +56,10 @@ def password(name: str, site: Path) -> None:
 
 @user.command()
 @name_argument
-@click.argument("role", type=_ROLES)
+@click.argument("role", type=_ROLES, metavar="ROLE")
 @site_option
 def role(name: str, role: str, site: Path) -> None:
-    """Give a user another role, at once."""
+    """Give a user another role, at once. ROLE is viewer, engineer or admin."""
     finish(call(site, "set_role", name=name, role=role))
 
 
@@ -71,7 +74,7 @@ def remove(name: str, site: Path) -> None:
 @user.command()
 @name_argument
 @click.option("--label", callback=printable, help="What it is for.")
-@click.option("--days", type=click.IntRange(1, 36500), help="Default: it holds until it is revoked.")
+@click.option("--days", type=click.IntRange(1, 36500), metavar="N", help="How long it holds. Default: until revoked.")
 @site_option
 def token(name: str, label: str | None, days: int | None, site: Path) -> None:
     """Print a new API token, which has the user's role. Send it as `Authorization: Bearer TOKEN`."""
@@ -82,5 +85,5 @@ def token(name: str, label: str | None, days: int | None, site: Path) -> None:
 @click.argument("token_id", callback=printable, metavar="ID")
 @site_option
 def revoke(token_id: str, site: Path) -> None:
-    """End an API token or a sign-in, by the id that `gcqc user list` gives."""
+    """End an API token or a sign-in, by the ID that `gcqc user list` gives."""
     finish(call(site, "revoke", token_id=token_id))
