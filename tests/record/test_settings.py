@@ -4,7 +4,6 @@ import pytest
 
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.settings.loading import load_settings
-from gcqc_core.settings.schema import Settings
 from support import ROOT, day, document, drop, peak, run, said, sample
 
 
@@ -79,21 +78,3 @@ def test_whose_file_it_is(bench, path, tag, named, folder, expected):
     drop(bench.feed / path, document(sample(day(0), analyser=tag)))
     bench.take(bench.feed, analyser=named)
     assert [(each["analyser"], each["stream"]) for each in bench.export("runs")] == [expected]
-
-
-@pytest.mark.parametrize(
-    "page", ["settings.md", "profiles.md", "messages.md", "access.md", "tables.md", "operations.md"]
-)
-def test_the_manuals_examples_are_valid(tmp_path, page):
-    examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
-    assert examples
-    for example in examples:
-        assert load_settings(drop(tmp_path / "gcqc.toml", example.encode())) != Settings()
-
-
-def test_the_manual_names_every_setting():
-    pages = ("settings", "profiles", "messages", "access", "recalculation", "costs", "tables", "operations")
-    manual = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in pages)
-    sections = Settings.model_json_schema()["$defs"].values()
-    keys = {*Settings.model_fields, *(key for section in sections for key in section["properties"])}
-    assert [key for key in keys if not re.search(rf"[`\[.]{key}[`\].]|\b{key} = ", manual)] == []

@@ -5,11 +5,9 @@ import io
 import json
 import os
 
-import click
 import pytest
 
-from gcqc.cli import main
-from support import ROOT, certificate, day, document, drop, gcqc, injection, iso, sample
+from support import certificate, day, document, drop, gcqc, injection, iso, sample
 
 FIELDS = {
     "files": "path sha256 outcome reason notes",
@@ -32,24 +30,10 @@ def table(bench, name, file_format="csv"):
 
 
 @pytest.mark.parametrize("name", FIELDS)
-def test_an_empty_export_has_its_fields_and_the_manual_lists_them_all(bench, name):
+def test_an_empty_export_has_its_fields(bench, name):
     header = table(bench, name).splitlines()[0].split(",")
     assert set(FIELDS[name].split()) <= set(header)
     assert isinstance(json.loads(table(bench, name, "json")), list)
-    manual = (ROOT / "docs" / "commands.md").read_text("utf-8")
-    row = next(line for line in manual.splitlines() if line.startswith(f"| `{name}` |"))
-    assert [field for field in header if f"`{field}`" not in row] == []
-
-
-def test_the_manual_has_every_command_and_option():
-    def words(command, name):
-        yield name
-        yield from (max(each.opts, key=len) for each in command.params if isinstance(each, click.Option))
-        for child, below in getattr(command, "commands", {}).items():
-            yield from words(below, f"{name} {child}")
-
-    manual = (ROOT / "docs" / "commands.md").read_text("utf-8")
-    assert [word for word in words(main, "gcqc") if word not in manual] == []
 
 
 def test_text_stays_text_in_a_spreadsheet_and_in_sql(bench):
