@@ -1,4 +1,4 @@
-"""What a check concluded."""
+"""The list of checks, and what a check concluded."""
 
 import math
 from collections.abc import Iterable
@@ -6,14 +6,10 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from gcqc_core.model.messages import Message
+from gcqc_core.model.runs import Kind
 
 SITE_LIMIT = "site limit"
 RECALCULATION = "recalculation"
-CHECKS = (
-    "range", "sum", "other_components", "calibration_range", "calibration_valid", "repeatability",
-    "control_repeatability", "control_accuracy", "reference_gas_uncertainty", "reference_gas_match",
-    "reference_gas_valid", "resolution", "sample_age", "reported_properties", RECALCULATION,
-)  # fmt: skip
 SPECIFICATION = "specification"  # the check of the gas itself, which is no part of a method
 WINDOW, STUCK, SILENT, FILE_REFUSED = "retention_window", "stuck", "silent", "file_refused"
 
@@ -46,15 +42,55 @@ class Metric(StrEnum):
     RAW_SUM = "raw_sum"
 
 
-ALL_CHECKS = (*CHECKS, SPECIFICATION, WINDOW, STUCK, SILENT, FILE_REFUSED, *Metric)
+@dataclass(frozen=True)
+class Check:
+    """CONTRIBUTING.md says how to add one."""
+
+    id: str
+    function: str = ""  # as module:name, in `quality/checks/`
+    of_attempts: tuple[Kind, ...] = ()  # the kinds of series that it judges; with none, it judges single runs
+    unit: str = "mol%"  # of its values and limits
+    is_action: bool = False  # by our choice, a failure puts results in doubt; otherwise it opens at most a warning
+    source: str = ""  # of a check that needs no figure from a method, and so is on in every profile
 
 
-_UNITS = {
-    "calibration_range": "%", RECALCULATION: "%",
-    "calibration_valid": "d", "reference_gas_valid": "d", "sample_age": "h", "resolution": "",
-    "reported_properties": "", SPECIFICATION: "", Metric.RETENTION_TIME: "s", Metric.RESPONSE_FACTOR: "",
-    Metric.PEAK_SPACING: "s", Metric.RELATIVE_RESPONSE: "", WINDOW: "s", STUCK: "",
-}  # fmt: skip
+_CALIBRATIONS, _CONTROLS, _SAMPLES = (Kind.CALIBRATION,), (Kind.CONTROL,), (Kind.SAMPLE,)
+_GASES = _CALIBRATIONS + _CONTROLS
+# A profile turns these on and off. Findings are shown in this order.
+_OF_PROFILES = (
+    Check("range", "measuring_range:check_range"),
+    Check("sum", "raw_sum:check_sum", is_action=True),
+    Check("other_components", "raw_sum:check_other_components"),
+    Check("calibration_range", "calibration_range:check_calibration_range", _CALIBRATIONS, unit="%", is_action=True),
+    Check("calibration_valid", "calibration_valid:check_calibration_valid", unit="d", is_action=True),
+    Check("repeatability", "repeatability:check_repeatability", _SAMPLES, is_action=True),
+    Check("control_repeatability", "control:check_control_repeatability", _CONTROLS, is_action=True),
+    Check("control_accuracy", "control:check_control_accuracy", _CONTROLS, is_action=True),
+    Check("reference_gas_uncertainty", "reference_gas:check_gas_uncertainty", _GASES),
+    Check("reference_gas_match", "reference_gas:check_gas_match"),
+    Check("reference_gas_valid", "reference_gas:check_gas_valid", _GASES, "d", is_action=True, source="certificate"),
+    Check("resolution", "resolution:check_resolution", unit="", source=SITE_LIMIT),
+    Check("sample_age", "sample_age:check_sample_age", unit="h"),
+    Check("reported_properties", "reported_properties:check_reported_properties", unit="", source=SITE_LIMIT),
+    Check(RECALCULATION, "recalculation:check_recalculation", unit="%", source=SITE_LIMIT),
+)
+# Settings of their own turn on the first two. The others look at an analyser's history, and have no function.
+_OTHERS = (
+    Check(SPECIFICATION, "specification:check_specification", unit=""),
+    Check(WINDOW, "windows:check_windows", unit="s", is_action=True),
+    Check(STUCK, unit="", is_action=True),
+    Check(SILENT, is_action=True),
+    Check(FILE_REFUSED),
+    Check(Metric.RETENTION_TIME, unit="s", is_action=True),
+    Check(Metric.PEAK_SPACING, unit="s", is_action=True),
+    Check(Metric.RESPONSE_FACTOR, unit="", is_action=True),
+    Check(Metric.RELATIVE_RESPONSE, unit="", is_action=True),
+    Check(Metric.CONTROL_AMOUNT, is_action=True),
+    Check(Metric.RAW_SUM, is_action=True),
+)
+CHECK_BY_ID = {each.id: each for each in (*_OF_PROFILES, *_OTHERS)}
+CHECKS = tuple(each.id for each in _OF_PROFILES)
+ALL_CHECKS = tuple(CHECK_BY_ID)
 
 
 def worst(statuses: Iterable[Status]) -> Status | None:
@@ -77,7 +113,7 @@ class Finding:
     @property
     def unit(self) -> str:
         """Of the value, the limits and the margin."""
-        return str(self.reason.arguments.get("unit", _UNITS.get(self.check, "mol%")))
+        return str(self.reason.arguments.get("unit", CHECK_BY_ID[self.check].unit))
 
     @property
     def margin(self) -> float | None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from gcqc_core.model.cylinders import Cylinder
-from gcqc_core.model.findings import SILENT, STUCK, WINDOW, Metric, Severity
+from gcqc_core.model.findings import CHECK_BY_ID, Severity
 from gcqc_core.model.functions import Primary
 from gcqc_core.model.marks import Mark
 from gcqc_core.model.notes import Note
@@ -12,12 +12,6 @@ from gcqc_core.model.runs import Kind
 from gcqc_core.settings.schema import Analyser, Settings, Stream
 from gcqc_core.standards.iso6976 import Conditions
 from gcqc_core.standards.profiles import Profile, Specification
-
-# Our choice, not a standard's: a failure of these puts results in doubt. The other checks open at most a warning.
-_ACTIONS = {
-    "sum", "calibration_range", "calibration_valid", "repeatability", "control_repeatability", "control_accuracy",
-    "reference_gas_valid", WINDOW, STUCK, SILENT, *Metric,
-}  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,5 +59,6 @@ class Rules:
 
     def severity(self, check: str) -> Severity | None:
         """Of the incident that a failure opens. None if the site wants no incident."""
-        chosen = self.settings.severities.get(check, Severity.ACTION if check in _ACTIONS else Severity.WARNING)
+        usual = Severity.ACTION if CHECK_BY_ID[check].is_action else Severity.WARNING
+        chosen = self.settings.severities.get(check, usual)
         return None if chosen == "none" else Severity(chosen)

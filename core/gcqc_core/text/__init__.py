@@ -9,7 +9,7 @@ from functools import cache
 from importlib.resources import files
 
 from gcqc_core.model import components
-from gcqc_core.model.findings import SITE_LIMIT, Finding, Metric
+from gcqc_core.model.findings import CHECKS, SITE_LIMIT, Finding, Metric
 from gcqc_core.model.messages import Argument, GcqcError, Message
 
 LANGUAGES = ("en", "ru")
@@ -30,7 +30,10 @@ def iso_time(time: datetime) -> str:
 
 @cache
 def catalogue(namespace: str) -> dict[str, dict[str, str]]:
-    return tomllib.loads(files(__package__).joinpath(f"{namespace}.toml").read_text("utf-8"))
+    texts = tomllib.loads(files(__package__).joinpath(f"{namespace}.toml").read_text("utf-8"))
+    if namespace == "term":  # a check may keep its name with its reasons, in a file of its own
+        texts |= {check: catalogue(check)["name"] for check in CHECKS if check not in texts}
+    return texts
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from importlib.resources import files
 
-from gcqc_core.model.findings import SITE_LIMIT
+from gcqc_core.model.findings import CHECK_BY_ID
 from gcqc_core.standards.profiles import Curves, Piece, Profile
 
 EDITION = "GOST R 57975.1-2017"
@@ -33,9 +33,7 @@ _CLAUSES = {
     "sample_age": "11.11",
 }
 # These need no figure from a method, so any profile can have them.
-COMMON_SOURCES = {"reference_gas_valid": "certificate"} | dict.fromkeys(
-    ("resolution", "reported_properties", "recalculation"), SITE_LIMIT
-)
+COMMON_SOURCES = {each.id: each.source for each in CHECK_BY_ID.values() if each.source}
 
 
 def _rows(name: str) -> list[dict[str, str]]:
