@@ -12,14 +12,14 @@ from gcqc_core.model.messages import BadFileError
 from gcqc_ingest import limits
 from gcqc_ingest.folders import Found, check_size, open_regular
 
-ENDING = ".zip"
+ZIP = ".zip"
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack with no bound on memory
 _IS_UTF8, _IS_ENCRYPTED = 0x800, 0x1
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError, OverflowError)
 
 
 def is_archive(name: str) -> bool:
-    return name.lower().endswith(ENDING)
+    return name.lower().endswith(ZIP)
 
 
 class Archives:

@@ -8,7 +8,7 @@ from gcqc_core.model import components, units
 from gcqc_core.model.files import Placement
 from gcqc_core.model.messages import BadFileError, message
 from gcqc_core.model.runs import Kind, Run
-from gcqc_core.settings.schema import Analyser, Settings
+from gcqc_core.settings.schema import Analyser
 from gcqc_core.store.files import StoredReading
 from gcqc_ingest.doubts import CLOCK_ERROR, doubts_about
 from gcqc_ingest.limits import LimitError
@@ -30,7 +30,6 @@ RUN_TYPES = {
 class Context:
     path: str
     placement: Placement
-    settings: Settings
     aliases: Mapping[str, str]  # of components, folded
     options_of: Callable[[str], Analyser]
     received_at: datetime | None

@@ -7,10 +7,11 @@ from functools import cache
 
 from gcqc_core.model.files import Placement
 from gcqc_core.settings.schema import Folder, Settings
-from gcqc_ingest.archives import ENDING, is_archive
+from gcqc_ingest.archives import ZIP, is_archive
 from gcqc_ingest.folders import Found
+from gcqc_ingest.reader import ENDINGS
 
-_WHOLE_PATH = ("*", ".xml", ".csv", ".tsv", ".txt", ".xlsx")
+_WHOLE_PATH = ("*", *ENDINGS)
 
 
 def printable(name: str) -> str:
@@ -27,7 +28,7 @@ def by_path(path: str, root: str, analyser: str | None = None) -> Placement:
         return Placement(analyser, pinned=True)
     below = _parts_below(path, root)
     folder = below[0] if len(below) > 1 else os.path.basename(os.path.dirname(path))
-    return Placement(printable(folder[: -len(ENDING)] if is_archive(folder) else folder) or "unnamed")
+    return Placement(printable(folder[: -len(ZIP)] if is_archive(folder) else folder) or "unnamed")
 
 
 def by_settings(path: str, settings: Settings, default: Placement) -> Placement:

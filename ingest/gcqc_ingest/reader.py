@@ -2,10 +2,9 @@
 
 import hashlib
 import logging
-from collections.abc import Callable
 from datetime import datetime
 from functools import lru_cache
-from typing import Protocol
+from pkgutil import resolve_name
 
 from gcqc_core.model.files import Placement, Reading, Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
@@ -14,27 +13,19 @@ from gcqc_core.settings.schema import Settings
 from gcqc_core.settings.tables import name_matches
 from gcqc_core.store.files import StoredReading
 from gcqc_ingest.context import Context
-from gcqc_ingest.iso23219.reader import XmlFormat
+from gcqc_ingest.format import Format
 from gcqc_ingest.limits import LimitError
-from gcqc_ingest.tables.reader import TableFormat
 
 log = logging.getLogger(__name__)
 
-
-class Format(Protocol):
-    """Made anew for each set of settings."""
-
-    def goes_by(self, path: str) -> bool:
-        """Whether to read a file of this name that is found in a folder."""
-
-    def claims(self, path: str, content: bytes) -> bool: ...
-
-    def read(self, content: bytes, context: Context) -> tuple[Run, ...]:
-        """At least one run, or a `BadFileError`."""
-
-
 # The first that claims a file reads it. If none does, the first one says what is wrong.
-FORMATS: tuple[Callable[[Settings], Format], ...] = (XmlFormat, TableFormat)
+_REGISTERED = (
+    "gcqc_ingest.iso23219.reader:XmlFormat",
+    "gcqc_ingest.tables.reader:TableFormat",  # it claims any text with a comma, so it stays last
+)
+FORMATS: list[type[Format]] = list(map(resolve_name, _REGISTERED))
+# Tables are often called .txt, though too much else is for a folder's to be read without a mapping that names them.
+ENDINGS = (*(ending for each in FORMATS for ending in each.endings), ".txt")
 
 
 class Reader:
@@ -75,7 +66,7 @@ class Reader:
         A run from after the file was received is left out. So is one with no time, unless it can be given `undated`.
         With the `earlier` reading of a file that has grown, its first runs may be left as that has them.
         """
-        context = Context(path, placement, self.settings, self._aliases, self._options, received_at, undated, earlier)
+        context = Context(path, placement, self._aliases, self._options, received_at, undated, earlier)
         runs: tuple[Run, ...] = ()
         refusal: BadFileError | None = None
         try:

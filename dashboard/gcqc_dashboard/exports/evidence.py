@@ -24,11 +24,11 @@ from gcqc_core.text import LANGUAGES, Translator
 from gcqc_dashboard.exports import Export, export
 from gcqc_dashboard.exports.archive import Archive, checked_members
 from gcqc_dashboard.exports.formats import BYTE_ORDER_MARK, as_csv
+from gcqc_ingest.reader import ENDINGS
 
 ABOUT = "pack.json"
 _ENTRIES, _ORIGINALS = "audit.jsonl", "originals/"
 _TABLES = ("runs", "peaks", "results", "findings", "earlier_findings", "incidents", "reviews")
-_ENDINGS = (".xml", ".csv", ".tsv", ".txt", ".xlsx", ".xls")
 _ROWS_PER_CHUNK = 20_000
 
 
@@ -59,7 +59,7 @@ def evidence_pack(
     paths = dict(zip(files["sha256"].to_pylist(), files["path"].to_pylist(), strict=True))
     hashes = {*paths, *(each["sha256"] for each in cylinders)} - {None}
     for sha256, content in originals(snapshot, hashes):
-        ending = next((each for each in _ENDINGS if paths.get(sha256, "").lower().endswith(each)), ".xml")
+        ending = next((each for each in ENDINGS if paths.get(sha256, "").lower().endswith(each)), ".xml")
         yield from filter(None, archive.add(f"{_ORIGINALS}{sha256}{ending}", content))
     yield from archive.close()
 
@@ -94,7 +94,7 @@ def check_pack(archive: zipfile.ZipFile, kept: Head | None) -> tuple[Message, He
             check_link(head.hash, entry)
             head = Head(entry.sequence, entry.hash)
             stem = f"{_ORIGINALS}{json.loads(entry.detail).get('sha256')}"
-            vouched.update(stem + ending for ending in _ENDINGS if stem + ending in members)
+            vouched.update(stem + ending for ending in ENDINGS if stem + ending in members)
             holds_kept |= kept is not None and kept.names(entry)
     if str(head) != json.loads(archive.read(ABOUT))["head"]:
         raise DamageError("verify.chain_cut", entry=head.sequence or 0)

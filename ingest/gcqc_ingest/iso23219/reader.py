@@ -10,7 +10,7 @@ from gcqc_core.settings.schema import Settings
 from gcqc_ingest import limits
 from gcqc_ingest.context import Context
 from gcqc_ingest.encodings import as_utf8
-from gcqc_ingest.folders import is_xml
+from gcqc_ingest.format import Format
 from gcqc_ingest.iso23219.checksum import checksum_matches
 from gcqc_ingest.iso23219.elements import Children, Element, TagNames, Values, line_of, text
 from gcqc_ingest.iso23219.parsing import Blocks, parse_xml
@@ -20,12 +20,12 @@ from gcqc_ingest.limits import LimitError
 from gcqc_ingest.notes import Notes
 
 
-class XmlFormat:
-    def __init__(self, settings: Settings) -> None:
-        self._tags = TagNames(settings.aliases.tags)
+class XmlFormat(Format):
+    endings = (".xml",)
 
-    def goes_by(self, path: str) -> bool:
-        return is_xml(path)
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._tags = TagNames(settings.aliases.tags)
 
     def claims(self, path: str, content: bytes) -> bool:
         return self.goes_by(path) or as_utf8(content[:1000], []).lstrip().startswith(b"<?xml")
@@ -37,7 +37,7 @@ class XmlFormat:
         finally:
             context.notes[:0] = assumed
         if checksum_matches(content) is False:
-            if context.settings.files.bad_checksum == "refuse":
+            if self.settings.files.bad_checksum == "refuse":
                 raise BadFileError("file.checksum_refused")
             context.notes.append(message("file.checksum"))
         return runs

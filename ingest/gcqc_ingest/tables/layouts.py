@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
-from gcqc_core.settings.tables import KEY_FIELDS, PEAK_NUMBERS, PROPERTY, Meaning, Table, heading_key
+from gcqc_core.settings.tables import KEY_FIELDS, PEAK_NUMBERS, PROPERTY, Meaning, Table, heading_key, name_matches
 from gcqc_ingest.numbers import plain_text
 
 HEADER_WITHIN = 100  # rows
@@ -84,20 +85,25 @@ class Layout:
         return self.columns[-1].index + 1
 
 
+@dataclass(frozen=True)
 class Mappings:
-    def __init__(self, tables: Mapping[str, Table]) -> None:
-        self._tables = [(name, table, table.meanings) for name, table in sorted(tables.items())]
+    tables: Sequence[tuple[str, Table, Mapping[str, Meaning]]]  # with their meanings, which are slow to work out
 
-    def only(self, names: set[str]) -> "Mappings":
-        chosen = Mappings({})
-        chosen._tables = [each for each in self._tables if each[0] in names]
-        return chosen
+    @classmethod
+    def of(cls, tables: Mapping[str, Table]) -> Self:
+        return cls([(name, table, table.meanings) for name, table in sorted(tables.items())])
+
+    def meant_for(self, path: str, sheet: str | None) -> Self:
+        def is_meant(table: Table) -> bool:
+            return name_matches(path, table.files or "*") and (sheet is None or table.sheet in (None, sheet))
+
+        return replace(self, tables=[each for each in self.tables if is_meant(each[1])])
 
     def nearest(self, cells: Sequence[str]) -> Layout | None:
         """The fullest that these cells fit as a header; else one with most of its columns there; else None."""
         header = headings(cells)
         layouts = []
-        for name, table, meanings in self._tables:
+        for name, table, meanings in self.tables:
             meant = ((index, heading, meanings.get(heading_key(heading))) for index, heading in enumerate(header))
             columns = [Column(index, heading, meaning) for index, heading, meaning in meant if meaning]
             if 2 * len(columns) > len(meanings):

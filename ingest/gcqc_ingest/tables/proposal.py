@@ -20,7 +20,7 @@ from gcqc_ingest.context import RUN_TYPES
 from gcqc_ingest.numbers import parse_number, plain_text, says_not_detected
 from gcqc_ingest.tables.headings import component_in, is_normalised, meaning_of, names_a_time
 from gcqc_ingest.tables.layouts import HEADER_WITHIN, headings
-from gcqc_ingest.tables.reader import ENDINGS, sheets_of
+from gcqc_ingest.tables.reader import TableFormat, sheets_of
 from gcqc_ingest.times import Doubt, WrongDateOrderError, bare_date, bare_time, parse_time
 from gcqc_ingest.toml import written
 
@@ -72,7 +72,7 @@ def propose(path: str, content: bytes, settings: Settings) -> Proposal | None:
     if not values:
         return None
     proposal = Proposal(_free_name(path, settings), {each: _meaning(each, values[each], aliases) for each in values})
-    if not path.lower().endswith(ENDINGS):
+    if not path.lower().endswith(TableFormat.endings):
         proposal.options["files"] = "*" + os.path.splitext(path)[1]
     _settle_kind(proposal)
     _settle_times(proposal, values)

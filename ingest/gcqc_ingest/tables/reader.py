@@ -12,6 +12,7 @@ from gcqc_core.settings.tables import name_matches
 from gcqc_ingest import limits
 from gcqc_ingest.context import Context
 from gcqc_ingest.encodings import as_utf8
+from gcqc_ingest.format import Format
 from gcqc_ingest.notes import quoted
 from gcqc_ingest.tables.entries import Entry, entries_of, first_changed
 from gcqc_ingest.tables.headings import component_in
@@ -20,20 +21,21 @@ from gcqc_ingest.tables.runs import RunReader
 from gcqc_ingest.tables.sheets import Sheet, first_unsettled_line, text_sheets
 from gcqc_ingest.tables.workbooks import is_workbook, workbook_sheets
 
-ENDINGS = (".csv", ".tsv", ".xlsx", ".xls")
-
 
 def sheets_of(content: bytes, notes: list[Message]) -> list[Sheet]:
     return workbook_sheets(content, notes) if is_workbook(content) else text_sheets(content, notes)
 
 
-class TableFormat:
+class TableFormat(Format):
+    endings = (".csv", ".tsv", ".xlsx", ".xls")
+
     def __init__(self, settings: Settings) -> None:
-        self._tables, self._mappings = settings.tables, Mappings(settings.tables)
-        self._patterns = [each.files for each in self._tables.values() if each.files]
+        super().__init__(settings)
+        self._mappings = Mappings.of(settings.tables)
+        self._patterns = [each.files for each in settings.tables.values() if each.files]
 
     def goes_by(self, path: str) -> bool:
-        is_named = path.lower().endswith(ENDINGS) or any(name_matches(path, each) for each in self._patterns)
+        is_named = super().goes_by(path) or any(name_matches(path, each) for each in self._patterns)
         return is_named and not os.path.basename(path).startswith(("~$", "._", ".~"))  # the locks of office programs
 
     def claims(self, path: str, content: bytes) -> bool:
@@ -67,7 +69,7 @@ class TableFormat:
         misfits: list[tuple[int, Layout]] = []
         has_fitted = False
         for sheet in sheets:
-            mappings = self._mappings.only(self._meant_for(context.path, sheet.name))
+            mappings = self._mappings.meant_for(context.path, sheet.name)
             for row in islice(sheet.rows, HEADER_WITHIN):
                 layout = mappings.nearest(row.cells[: limits.COLUMNS])
                 if layout and not layout.missing:
@@ -83,13 +85,6 @@ class TableFormat:
             if misfits:
                 raise UnfinishedFileError("table.misfit", line=misfits[0][0], **_lack(misfits[0][1]))
             raise BadFileError("table.no_mapping")
-
-    def _meant_for(self, path: str, sheet: str | None) -> set[str]:
-        return {
-            name
-            for name, each in self._tables.items()
-            if name_matches(path, each.files or "*") and (sheet is None or each.sheet in (None, sheet))
-        }
 
 
 def _lack(layout: Layout) -> dict[str, str]:
