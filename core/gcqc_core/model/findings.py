@@ -93,6 +93,11 @@ CHECKS = tuple(each.id for each in _OF_PROFILES)
 ALL_CHECKS = tuple(CHECK_BY_ID)
 
 
+def check_named(name: str) -> Check:
+    """The record may hold findings of one that is no longer listed."""
+    return CHECK_BY_ID.get(name) or Check(name)
+
+
 def worst(statuses: Iterable[Status]) -> Status | None:
     return max(statuses, key=RANKS.__getitem__, default=None)
 
@@ -113,7 +118,7 @@ class Finding:
     @property
     def unit(self) -> str:
         """Of the value, the limits and the margin."""
-        return str(self.reason.arguments.get("unit", CHECK_BY_ID[self.check].unit))
+        return str(self.reason.arguments.get("unit", check_named(self.check).unit))
 
     @property
     def margin(self) -> float | None:

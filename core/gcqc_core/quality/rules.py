@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from gcqc_core.model.cylinders import Cylinder
-from gcqc_core.model.findings import CHECK_BY_ID, Severity
+from gcqc_core.model.findings import Severity, check_named
 from gcqc_core.model.functions import Primary
 from gcqc_core.model.marks import Mark
 from gcqc_core.model.notes import Note
@@ -59,6 +59,6 @@ class Rules:
 
     def severity(self, check: str) -> Severity | None:
         """Of the incident that a failure opens. None if the site wants no incident."""
-        usual = Severity.ACTION if CHECK_BY_ID[check].is_action else Severity.WARNING
+        usual = Severity.ACTION if check_named(check).is_action else Severity.WARNING
         chosen = self.settings.severities.get(check, usual)
         return None if chosen == "none" else Severity(chosen)
