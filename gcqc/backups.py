@@ -4,7 +4,6 @@ import itertools
 import os
 import shutil
 import tempfile
-import time
 import zipfile
 import zlib
 from collections.abc import Generator, Iterator
@@ -16,6 +15,7 @@ from gcqc.events import Event
 from gcqc.layout import BACKUP_ABOUT, DATABASE, SETTINGS
 from gcqc.operations.record import opened_as_it_is, outcome, verifying
 from gcqc.scratch import scratch_in
+from gcqc.waiting import Deadline
 from gcqc_core.model.chain import Head
 from gcqc_core.model.messages import DamageError, GcqcError
 from gcqc_core.monitor.accounts import Accounts
@@ -108,14 +108,12 @@ def put_in_place(directory: Path, staged: Path, aside: Path) -> None:
 
 
 def _keep_writers_out(directory: Path, held: ExitStack) -> None:
-    deadline = time.monotonic() + client.PATIENCE_SECONDS
+    deadline = Deadline()
     while True:
         try:
             held.enter_context(opened_as_it_is(directory))
-        except DatabaseBusyError:
-            if time.monotonic() > deadline:
-                raise
-            time.sleep(0.2)
+        except DatabaseBusyError as busy:
+            deadline.pause_or_raise(busy)
         except GcqcError:  # there is none, or none that anyone could be using
             return
         else:

@@ -7,7 +7,6 @@ import getpass
 import http.client
 import json
 import socket
-import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -15,13 +14,13 @@ from pathlib import Path
 
 from gcqc.events import Event
 from gcqc.layout import ENDPOINT
+from gcqc.waiting import PATIENCE_SECONDS, Deadline
 from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.people import Actor, Role
 
 ROUTE = "/_gcqc/operations"
 RESTART_ROUTE = "/_gcqc/restart"
 EVENTS = "application/x-gcqc-events"
-PATIENCE_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -54,20 +53,18 @@ def system_user() -> str:
 
 def call(site: Path, operation: str, **arguments: object) -> Iterator[Event]:
     request: dict[str, object] = {"operation": operation, "actor": system_user(), "arguments": arguments}
-    deadline, told = time.monotonic() + PATIENCE_SECONDS, False
+    deadline, told = Deadline(), False
     while not (response := _ask_service(site, ROUTE, request)):
         from gcqc.operations import perform_here
         from gcqc_core.store.database import DatabaseBusyError
 
         try:
             yield from perform_here(site, operation, Actor(system_user(), Role.ADMIN), arguments)
-        except DatabaseBusyError:  # another command, or a service that is starting or stopping
-            if time.monotonic() > deadline:
-                raise
+        except DatabaseBusyError as busy:
             if not told:
                 told = True
                 yield Event("remark", "Waiting for another gcqc process on this site...")
-            time.sleep(0.2)
+            deadline.pause_or_raise(busy)
         else:
             return
     yield from _events(response)
@@ -82,11 +79,9 @@ def hand_over(site: Path, restored: Restored) -> bool:
         if refusal := response.read():
             said = Message.decode(refusal.decode())
             raise GcqcError(said.key, **said.arguments)
-    deadline = time.monotonic() + 3 * PATIENCE_SECONDS
+    deadline = Deadline(3 * PATIENCE_SECONDS)
     while read_endpoint(site) in (None, old):
-        if time.monotonic() > deadline:
-            raise GcqcError("site.not_restarted")
-        time.sleep(0.2)
+        deadline.pause_or_raise(GcqcError("site.not_restarted"))
     return True
 
 

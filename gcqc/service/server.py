@@ -7,7 +7,6 @@ import secrets
 import signal
 import socket
 import sys
-import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
 from dataclasses import asdict, replace
@@ -19,7 +18,7 @@ from starlette.middleware import Middleware
 from gcqc import __version__
 from gcqc.addresses import is_loopback
 from gcqc.channels.notifier import Notifier
-from gcqc.client import PATIENCE_SECONDS, Endpoint, running_service, system_user
+from gcqc.client import Endpoint, running_service, system_user
 from gcqc.layout import ENDPOINT
 from gcqc.service.chores import Chores
 from gcqc.service.gate import Gate
@@ -30,6 +29,7 @@ from gcqc.service.restart import Restart
 from gcqc.service.routes import routes
 from gcqc.service.worker import Worker
 from gcqc.site import Site, tune_collector
+from gcqc.waiting import Deadline
 from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.people import Actor, Role
 from gcqc_core.store.database import DatabaseBusyError
@@ -126,16 +126,14 @@ def _serve(
 
 def _opened(directory: Path) -> Site:
     """A command that has the site is waited for, as commands wait for each other."""
-    deadline = time.monotonic() + PATIENCE_SECONDS
+    deadline = Deadline()
     while True:
         try:
             return Site(directory)
-        except DatabaseBusyError:
+        except DatabaseBusyError as busy:
             if running := running_service(directory):
                 raise GcqcError("site.already_serving", url=running.url) from None
-            if time.monotonic() > deadline:
-                raise
-            time.sleep(0.2)
+            deadline.pause_or_raise(busy)
 
 
 def _free_port(host: str, wanted: int | None) -> int:
