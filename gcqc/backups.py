@@ -146,5 +146,5 @@ def _unpack(archive: zipfile.ZipFile, directory: Path, kept: Head | None) -> Gen
     with opened_as_it_is(directory) as database:
         found = yield from verifying(database, kept)
     if found.problem:
-        raise DamageError(found.problem.key, **found.problem.arguments)
+        raise DamageError.of(found.problem)
     return found

@@ -78,7 +78,7 @@ def hand_over(site: Path, restored: Restored) -> bool:
     with response:
         if refusal := response.read():
             said = Message.decode(refusal.decode())
-            raise GcqcError(said.key, **said.arguments)
+            raise GcqcError.of(said)
     deadline = Deadline(3 * PATIENCE_SECONDS)
     while read_endpoint(site) in (None, old):
         deadline.pause_or_raise(GcqcError("site.not_restarted"))

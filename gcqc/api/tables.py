@@ -75,7 +75,7 @@ def _endpoint(site: Site, table: str) -> Callable[..., JSONResponse]:
         with site.database.read() as snapshot:
             found, following = page(snapshot, site.monitor.rules(snapshot), wanted, _place(asked.cursor), asked.limit)
         if not len(found) and (doubt := doubt_about_analyser(site, table, analyser)):
-            raise GcqcError(doubt.key, **doubt.arguments)
+            raise GcqcError.of(doubt)
         found = worded(table, found)
         items = [dict(zip(found.column_names, row, strict=True)) for row in plain_rows(found)]
         return JSONResponse({"items": items, "next": following and _cursor(following)})

@@ -17,7 +17,7 @@ from gcqc import __version__
 from gcqc.drafts import draft
 from gcqc.events import Event
 from gcqc.site import Site
-from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.messages import GcqcError, first_line
 from gcqc_core.model.people import Actor
 from gcqc_core.store import archive
 from gcqc_core.store.archive import Mark
@@ -95,7 +95,7 @@ def add_to_archive(site: Site, actor: Actor, directory: str, name: str) -> Itera
         with site.database.read() as snapshot:
             yield from _add(snapshot, ArchivedSite(Path(directory), name))
     except archive.DISK_ERRORS as error:
-        raise GcqcError("site.storage", path=directory, cause=str(error).partition("\n")[0]) from None
+        raise GcqcError("site.storage", path=directory, cause=first_line(error)) from None
     finally:
         _writing.release()
 

@@ -59,7 +59,7 @@ def perform_here(directory: Path, operation: str, actor: Actor, arguments: Mappi
                 yield from ended(AS_IT_IS[operation](directory, database, **arguments))
         except DamageError as error:
             if operation != "verify":
-                raise GcqcError(error.message.key, **error.message.arguments) from None
+                raise GcqcError.of(error.message) from None
             yield from record.outcome(error.message, None, None, arguments["as_json"])
     else:
         with Site(directory) as site:

@@ -20,7 +20,7 @@ from gcqc_core.text import ENGLISH, iso_time
 
 def calibrate(site: Site, actor: Actor, analyser: str, period: Period, as_json: bool) -> Iterator[Event]:
     if doubt := doubt_about_analyser(site, "runs", analyser):
-        raise GcqcError(doubt.key, **doubt.arguments)
+        raise GcqcError.of(doubt)
     with site.database.read() as snapshot:
         found = work_out(snapshot, site.monitor.rules(snapshot), selection_of(analyser, period, UTC))
     if as_json:

@@ -32,7 +32,7 @@ def opened_as_it_is(directory: Path) -> Iterator[Database]:
         database = Database.open_as_it_is(directory / DATABASE)
     except GcqcError as error:
         if error.message.key in ("site.unreadable", "site.foreign"):
-            raise DamageError(error.message.key, **error.message.arguments) from None
+            raise DamageError.of(error.message) from None
         raise
     with closing(database):
         yield database

@@ -54,7 +54,7 @@ def _pieces(
         raise GcqcError("report.no_such_parameter", name=min(unknown), names=", ".join(_PARAMETERS))
     if name in TABLES and ending in FORMATS:
         if name != "audit" and (doubt := doubt_about_analyser(site, name, analyser)):
-            raise GcqcError(doubt.key, **doubt.arguments)
+            raise GcqcError.of(doubt)
         withdrawn, incident = asked.get("withdrawn") == "1", asked.get("incident") or None
         return exported(site, name, ending, analyser, period, withdrawn, to_file=True, incident=incident)
     if REPORTS.get(name) == ending:

@@ -19,6 +19,7 @@ from gcqc import __version__
 from gcqc.addresses import is_loopback
 from gcqc.channels.notifier import Notifier
 from gcqc.client import Endpoint, running_service, system_user
+from gcqc.drafts import draft
 from gcqc.layout import ENDPOINT
 from gcqc.service.chores import Chores
 from gcqc.service.gate import Gate
@@ -149,6 +150,5 @@ def _free_port(host: str, wanted: int | None) -> int:
 
 def _publish(endpoint: Endpoint, file: Path) -> None:
     """Only the site's owner may read the token."""
-    file.unlink(missing_ok=True)
-    with open(os.open(file, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w", encoding="utf-8") as stream:
-        json.dump(asdict(endpoint), stream)
+    with draft(file, 0o600) as stream:
+        stream.write(json.dumps(asdict(endpoint)).encode())

@@ -22,7 +22,7 @@ def read_certificate(
     """
     reading = Reader(settings).read("", content, Placement(""), undated=_UNDATED)
     if reading.refusal:
-        raise BadFileError(reading.refusal.key, **reading.refusal.arguments)
+        raise BadFileError.of(reading.refusal)
     if len(reading.runs) > 1:
         raise BadFileError("cylinder.several_runs", count=len(reading.runs))
     (run,) = reading.runs

@@ -48,7 +48,7 @@ class Reader:
         """Raises `LimitError` if the start of a long file is past a limit, so that the rest need not be read."""
         reading = self.read(path, start, Placement(""))
         if reading.refusal and reading.content is None:
-            raise LimitError(reading.refusal.key, **reading.refusal.arguments)
+            raise LimitError.of(reading.refusal)
 
     def read(
         self,

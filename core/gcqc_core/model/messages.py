@@ -34,6 +34,15 @@ class GcqcError(Exception):
         super().__init__(key, arguments)
         self.message = Message(key, arguments)
 
+    @classmethod
+    def of(cls, said: Message) -> Self:
+        return cls(said.key, **said.arguments)
+
+
+def first_line(error: BaseException) -> str:
+    """A library's error may go on with a whole query or a stack."""
+    return str(error).partition("\n")[0]
+
 
 def require_reason(reason: str) -> None:
     if not reason.strip():

@@ -21,7 +21,7 @@ def rules_in(snapshot: Snapshot, settings: Settings) -> Rules:
 def evidence_at(snapshot: Snapshot, rules: Rules, moments: pa.Table) -> Evidence:
     runs = classified(judging.runs_at(snapshot, moments), rules)
     samples = runs.filter(pc.field("kind") == "sample")
-    earliest = pc.min(samples["time"]).as_py() or Selection().end
+    earliest = pc.min(samples["time"]).as_py() or Selection.end
     known = calibrations.in_force_since(snapshot, set(pc.unique(samples["analyser"]).to_pylist()), earliest)
     labs = known.attempted.intersection(pc.unique(samples.filter(pc.field("in_lab"))["analyser"]).to_pylist())
     analyses = {name: array_of(judging.analysis_times(snapshot, name)["time"]) for name in labs}

@@ -49,7 +49,7 @@ def _follow_episodes(batch: Batch, rules: Rules, since: Mapping[str, datetime]) 
 def chart_incidents(snapshot: Snapshot, rules: Rules, history: History) -> list[Incident]:
     """Those that a history would raise under these rules. Nothing is stored."""
     seen = incidents.observations_in(snapshot, chart_points(history, rules))
-    episodes = _episodes(snapshot, rules, seen, {}, Selection().start)
+    episodes = _episodes(snapshot, rules, seen, {}, Selection.start)
     return sorted(join_episodes(episodes), key=lambda each: (each.opened_at, each.check_id))
 
 

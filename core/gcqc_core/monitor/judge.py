@@ -110,7 +110,7 @@ class _Judge:
         if not len(changed):
             return None
         if had != calibrations.has_any(batch, name):  # what was a coverage note is now a check, or the reverse
-            return judging.sample_moments(batch, Span(name, Selection().start, Selection().end))
+            return judging.sample_moments(batch, Span(name, Selection.start, Selection.end))
         return judging.sample_moments(batch, calibrations.reach_of(batch, name, changed))
 
     def _series(self, span: Span, *, of_samples: bool) -> pa.Table:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gcqc_core.model.chain import GENESIS, SEAL, Entry, Head
-from gcqc_core.model.messages import Argument, DamageError, Message, message
+from gcqc_core.model.messages import Argument, DamageError, Message, first_line, message
 from gcqc_core.model.tables import array_of
 from gcqc_core.store import audit, record
 from gcqc_core.store.record import BatchRow
@@ -55,7 +55,7 @@ def verify(snapshot: Snapshot, kept: Head | None = None) -> Iterator[Verificatio
     except DamageError as error:
         yield replace(state, problem=error.message)
     except record.UNREADABLE as error:
-        yield replace(state, problem=message("verify.unreadable", cause=str(error).partition("\n")[0]))
+        yield replace(state, problem=message("verify.unreadable", cause=first_line(error)))
 
 
 def check_link(previous: str, entry: Entry) -> None:

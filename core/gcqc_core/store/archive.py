@@ -36,7 +36,7 @@ class Mark:
 
 
 def mark_of(snapshot: Snapshot, batch: int) -> Mark | None:
-    return next(iter(snapshot.records(Mark, "FROM batches WHERE batch = $batch", batch=batch)), None)
+    return snapshot.first(Mark, "FROM batches WHERE batch = $batch", batch=batch)
 
 
 def next_mark(snapshot: Snapshot, after: Mark | None, records: int) -> Mark | None:
@@ -44,7 +44,7 @@ def next_mark(snapshot: Snapshot, after: Mark | None, records: int) -> Mark | No
     sql = """FROM batches WHERE batch > $batch AND (last_record <= $reach OR batch = $batch + 1)
         ORDER BY batch DESC LIMIT 1"""
     batch, reach = (after.batch, after.last_record + records) if after else (0, records)
-    return next(iter(snapshot.records(Mark, sql, batch=batch, reach=reach)), None)
+    return snapshot.first(Mark, sql, batch=batch, reach=reach)
 
 
 def write_parquet(snapshot: Snapshot, after: Mark | None, until: Mark, directory: Path) -> int:

@@ -48,7 +48,7 @@ def reach_of(snapshot: Snapshot, analyser: str, changed: pa.Table) -> Span:
                 ON c.component = n.component AND c.time > n.time AND NOT c.is_balance AND c.area IS NOT NULL
             GROUP BY n.component
         )""",
-        changed=changed, analyser=analyser, never=Selection().end,
+        changed=changed, analyser=analyser, never=Selection.end,
     )  # fmt: skip
     return Span(analyser, pc.min(changed["time"]).as_py(), until)
 

@@ -11,7 +11,7 @@ from typing import Self
 import duckdb
 
 from gcqc_core import __version__
-from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.messages import GcqcError, first_line
 from gcqc_core.store import schema
 from gcqc_core.store.batch import Batch, table_schemas
 from gcqc_core.store.sieves import Sieve
@@ -92,7 +92,7 @@ class Database:
                 finally:
                     cursor.execute(f"DETACH {name}")
             except duckdb.Error as error:
-                raise StorageError("site.storage", path=str(file), cause=_first_line(error)) from error
+                raise StorageError("site.storage", path=str(file), cause=first_line(error)) from error
 
     def close(self) -> None:
         with self._writing, self._mending:
@@ -111,7 +111,7 @@ class Database:
                 return self._connection.cursor()
             except (duckdb.OperationalError, duckdb.FatalException) as error:
                 self._is_broken = True
-                raise StorageError("site.storage", path=self._name, cause=_first_line(error)) from error
+                raise StorageError("site.storage", path=self._name, cause=first_line(error)) from error
 
     @contextmanager
     def read(self) -> Iterator[Snapshot]:
@@ -122,7 +122,7 @@ class Database:
                 yield Snapshot(cursor)
             except duckdb.FatalException as error:
                 self._is_broken = True
-                raise StorageError("site.storage", path=self._name, cause=_first_line(error)) from error
+                raise StorageError("site.storage", path=self._name, cause=first_line(error)) from error
 
     @contextmanager
     def scratch(self) -> Iterator[Snapshot]:
@@ -145,7 +145,7 @@ class Database:
                     cursor.rollback()
                 self._is_broken |= isinstance(error, duckdb.FatalException)
                 if isinstance(error, duckdb.OperationalError | duckdb.FatalException):
-                    raise StorageError("site.storage", path=self._name, cause=_first_line(error)) from error
+                    raise StorageError("site.storage", path=self._name, cause=first_line(error)) from error
                 raise
 
 
@@ -155,7 +155,7 @@ def _connect(file: Path | None, *, read_only: bool) -> duckdb.DuckDBPyConnection
     except duckdb.Error as error:
         if any(sign in str(error) for sign in ("Could not set lock", "already open in", "different configuration")):
             raise DatabaseBusyError("site.busy", path=str(file)) from None
-        raise GcqcError("site.unreadable", path=str(file), cause=_first_line(error)) from None
+        raise GcqcError("site.unreadable", path=str(file), cause=first_line(error)) from None
 
 
 def _readable_format(file: Path | None, connection: duckdb.DuckDBPyConnection, known: int) -> int:
@@ -165,7 +165,3 @@ def _readable_format(file: Path | None, connection: duckdb.DuckDBPyConnection, k
     if found[0] > known:
         raise GcqcError("site.newer", path=str(file), release=found[1], ours=__version__)
     return found[0]
-
-
-def _first_line(error: BaseException) -> str:
-    return str(error).partition("\n")[0]

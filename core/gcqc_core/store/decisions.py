@@ -30,7 +30,7 @@ class RulesVersion:
 
 
 def current_rules(snapshot: Snapshot) -> RulesVersion | None:
-    return next(iter(snapshot.records(RulesVersion, "FROM current_rules")), None)
+    return snapshot.first(RulesVersion, "FROM current_rules")
 
 
 def save_rules(batch: Batch, rules: RulesVersion) -> None:

@@ -62,7 +62,7 @@ def readings_at(snapshot: Snapshot, paths: set[str]) -> list[StoredReading]:
 
 
 def reading_by_id(snapshot: Snapshot, file_id: str) -> StoredReading | None:
-    return next(iter(snapshot.records(StoredReading, "FROM current_readings WHERE file_id = $id", id=file_id)), None)
+    return snapshot.first(StoredReading, "FROM current_readings WHERE file_id = $id", id=file_id)
 
 
 def earlier_readings(snapshot: Snapshot, file_id: str, most: int) -> list[tuple[datetime, StoredReading]]:

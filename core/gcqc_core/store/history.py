@@ -135,7 +135,7 @@ def find_runs(snapshot: Snapshot, selection: Selection, wanted: RunFilter, offse
 
 def run_by_id(snapshot: Snapshot, run_id: str, time: datetime | None = None) -> RunRow | None:
     sql = f"FROM {RUN_ROWS} WHERE time = $time AND id = $id"
-    return next(iter(snapshot.records(RunRow, sql, id=run_id, time=time or snapshot.time_of_run(run_id))), None)
+    return snapshot.first(RunRow, sql, id=run_id, time=time or snapshot.time_of_run(run_id))
 
 
 def span_of_series(snapshot: Snapshot, series_ids: set[str]) -> dict[str, datetime | None]:

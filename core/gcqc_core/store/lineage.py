@@ -45,7 +45,7 @@ def batch_before(snapshot: Snapshot, time: datetime) -> int:
 
 
 def written(snapshot: Snapshot, batch: int) -> Written | None:
-    return next(iter(snapshot.records(Written, "FROM batches WHERE batch = $batch", batch=batch)), None)
+    return snapshot.first(Written, "FROM batches WHERE batch = $batch", batch=batch)
 
 
 def adoption(snapshot: Snapshot) -> Written:
@@ -91,7 +91,7 @@ def series_by_id(snapshot: Snapshot, series_id: str) -> SeriesRow:
 def day_around(snapshot: Snapshot, analyser: str, stream: str, time: datetime) -> SeriesRow | None:
     sql = """FROM current_series
         WHERE kind = 'day' AND analyser = $analyser AND stream = $stream AND $time BETWEEN time AND ended_at"""
-    return next(iter(snapshot.records(SeriesRow, sql, analyser=analyser, stream=stream, time=time)), None)
+    return snapshot.first(SeriesRow, sql, analyser=analyser, stream=stream, time=time)
 
 
 def baselines_of(snapshot: Snapshot, series: SeriesRow, baseline_points: int) -> list[BaselineRow]:

@@ -74,6 +74,9 @@ class Snapshot:
     def records(self, kind: type[Record], sql: str, /, **arguments: object) -> list[Record]:
         return records_of(kind, self.table(sql, **arguments))
 
+    def first(self, kind: type[Record], sql: str, /, **arguments: object) -> Record | None:
+        return next(iter(self.records(kind, sql, **arguments)), None)
+
 
 def texts(name: str, values: list[str] | set[str]) -> pa.Table:
     """A one-column table to join against."""
