@@ -17,7 +17,7 @@ from gcqc.simulator.fleet import FLEET, SEED
 from gcqc.simulator.gases import reported_properties
 from gcqc.simulator.instrument import Fault, Instrument
 from gcqc.site import Site, tune_collector
-from gcqc_core.monitor.exports import export_rows
+from gcqc_core.monitor.exports import Export, export_rows
 from gcqc_core.store.selection import Selection
 
 GROSS = "volume_gross_calorific_value"
@@ -27,7 +27,7 @@ DAYS, FAULT = 25, Fault(day=10, repaired=20, factors={"ethane": 0.02})
 
 def rows_of(site, table):
     with site.database.read() as snapshot:
-        chunks = export_rows(snapshot, site.monitor.rules(snapshot), table, Selection(), False, None)
+        chunks = export_rows(snapshot, site.monitor.rules(snapshot), Export(table, Selection()))
         return pa.Table.from_batches(chunks).to_pylist()
 
 

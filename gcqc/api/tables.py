@@ -16,7 +16,8 @@ from gcqc.operations.outputs import doubt_about_analyser, selection_of
 from gcqc.site import Site
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.outputs import OF_INCIDENTS, TABLES
-from gcqc_core.monitor.exports.paging import Place, Wanted, page
+from gcqc_core.monitor.exports import Export
+from gcqc_core.monitor.exports.paging import Place, page
 from gcqc_dashboard.exports import worded
 from gcqc_dashboard.exports.formats import plain_rows
 
@@ -71,7 +72,7 @@ def _endpoint(site: Site, table: str) -> Callable[..., JSONResponse]:
         given = asked.model_dump()
         analyser, period = given.get("analyser") or None, {end: given[end] for end in ("start", "end") if given[end]}
         selection = selection_of(analyser, period, UTC)
-        wanted = Wanted(table, selection, given.get("withdrawn", False), given.get("incident") or None)
+        wanted = Export(table, selection, given.get("withdrawn", False), given.get("incident") or None)
         with site.database.read() as snapshot:
             found, following = page(snapshot, site.monitor.rules(snapshot), wanted, _place(asked.cursor), asked.limit)
         if not len(found) and (doubt := doubt_about_analyser(site, table, analyser)):

@@ -13,12 +13,13 @@ from gcqc.drafts import draft
 from gcqc.layout import DATABASE
 from gcqc_core.model.identity import content_id
 from gcqc_core.monitor.afresh import judge_afresh
+from gcqc_core.monitor.exports import Export
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store import archive
 from gcqc_core.store.archive import Mark
 from gcqc_core.store.database import Database
 from gcqc_core.store.selection import Selection
-from gcqc_dashboard.exports import Export, export
+from gcqc_dashboard.exports import export
 
 TABLES = ("runs", "findings", "incidents")
 
@@ -53,6 +54,6 @@ def carry_out(task: Task) -> str:
                 folder = task.output / table / f"site={task.site.name}"
                 folder.mkdir(parents=True, exist_ok=True)
                 with draft(folder / f"{content_id(task.analyser)}.parquet") as file:
-                    wanted = Export(table, "parquet", Selection(task.analyser))
-                    file.writelines(export(snapshot, rules, wanted))
+                    wanted = Export(table, Selection(task.analyser))
+                    file.writelines(export(snapshot, rules, wanted, "parquet"))
     return f"{socket.gethostname()} {os.getpid()}"

@@ -28,11 +28,12 @@ def exported(
     to_file: bool,
     incident: str | None = None,
 ) -> Generator[bytes, None, None]:
-    from gcqc_dashboard.exports import Export, export  # here, since an import has no use for its libraries
+    from gcqc_core.monitor.exports import Export  # here, since an import has no use for these or their libraries
+    from gcqc_dashboard.exports import export
 
-    wanted = Export(table, file_format, selection_of(analyser, period, UTC), withdrawn, to_file, incident)
+    wanted = Export(table, selection_of(analyser, period, UTC), withdrawn, incident)
     with site.database.read() as snapshot:
-        yield from _gathered(export(snapshot, site.monitor.rules(snapshot), wanted))
+        yield from _gathered(export(snapshot, site.monitor.rules(snapshot), wanted, file_format, to_file=to_file))
 
 
 def reported(

@@ -1,16 +1,14 @@
 """The export tables, streamed in any format."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from functools import lru_cache
 
 import pyarrow as pa
 
 from gcqc_core.model.messages import GcqcError, Message
-from gcqc_core.monitor.exports import export_rows
+from gcqc_core.monitor.exports import Export, export_rows
 from gcqc_core.quality.rules import Rules
 from gcqc_core.store.history import FINDING_COLUMNS, finding_of
-from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
 from gcqc_core.text import ENGLISH
 from gcqc_dashboard.exports.formats import BYTE_ORDER_MARK, as_csv, as_json, as_parquet
@@ -23,28 +21,21 @@ _WRITERS: dict[str, Callable[[pa.Schema, Iterable[pa.Table]], Iterator[bytes]]] 
 }  # fmt: skip
 
 
-@dataclass(frozen=True)
-class Export:
-    table: str
-    file_format: str
-    selection: Selection
-    withdrawn: bool = False
-    to_file: bool = True  # a CSV file starts with a byte-order mark, which a pipe does not want
-    incident: str | None = None
-
-
-def export(snapshot: Snapshot, rules: Rules, wanted: Export) -> Iterator[bytes]:
-    if wanted.file_format == "xml":
+def export(
+    snapshot: Snapshot, rules: Rules, wanted: Export, file_format: str, *, to_file: bool = True
+) -> Iterator[bytes]:
+    """A CSV file starts with a byte-order mark, which a pipe does not want."""
+    if file_format == "xml":
         if wanted.table != "results":
             raise GcqcError("report.xml_of_results")
         yield from results_as_xml(snapshot, rules, wanted.selection)
         return
-    stored = export_rows(snapshot, rules, wanted.table, wanted.selection, wanted.withdrawn, wanted.incident)
+    stored = export_rows(snapshot, rules, wanted)
     chunks = (worded(wanted.table, pa.table(chunk)) for chunk in stored)
     schema = next(chunks).schema
-    if wanted.file_format == "csv" and wanted.to_file:
+    if file_format == "csv" and to_file:
         yield BYTE_ORDER_MARK
-    yield from _WRITERS[wanted.file_format](schema, filter(len, chunks))
+    yield from _WRITERS[file_format](schema, filter(len, chunks))
 
 
 @lru_cache(maxsize=1024)

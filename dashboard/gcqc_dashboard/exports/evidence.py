@@ -12,6 +12,7 @@ from gcqc_core import __version__
 from gcqc_core.model.chain import GENESIS, Entry, Head
 from gcqc_core.model.messages import DamageError, Message, message
 from gcqc_core.model.people import Actor
+from gcqc_core.monitor.exports import Export
 from gcqc_core.monitor.verification import check_link
 from gcqc_core.quality.calibrations import instant
 from gcqc_core.quality.rules import Rules
@@ -21,7 +22,7 @@ from gcqc_core.store.originals import originals
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
 from gcqc_core.text import LANGUAGES, Translator
-from gcqc_dashboard.exports import Export, export
+from gcqc_dashboard.exports import export
 from gcqc_dashboard.exports.archive import Archive, checked_members
 from gcqc_dashboard.exports.formats import BYTE_ORDER_MARK, as_csv
 from gcqc_ingest.reader import ENDINGS
@@ -47,7 +48,7 @@ def evidence_pack(
     yield from archive.add_json(ABOUT, about)
     yield from archive.add("README.txt", "\n\n".join(Translator(x)("report.pack_readme") for x in LANGUAGES).encode())
     for table in _TABLES:
-        yield from archive.add(f"{table}.csv", export(snapshot, rules, Export(table, "csv", selection, withdrawn=True)))
+        yield from archive.add(f"{table}.csv", export(snapshot, rules, Export(table, selection, withdrawn=True), "csv"))
     yield from archive.add("originals.csv", _listing(files))
     versions = [each | {name: json.loads(each[name]) for name in ("certified", "correlations")} for each in cylinders]
     yield from archive.add_json("cylinders.json", versions)

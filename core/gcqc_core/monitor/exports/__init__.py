@@ -1,6 +1,7 @@
 """The export tables, stored ones and those that are worked out as they are written. Their columns are all public."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import pyarrow as pa
 
@@ -14,13 +15,22 @@ from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
 
 
-def export_rows(
-    snapshot: Snapshot, rules: Rules, table: str, selection: Selection, withdrawn: bool, incident: str | None
-) -> Iterator[pa.RecordBatch]:
+@dataclass(frozen=True)
+class Export:
+    """Which rows are wanted."""
+
+    table: str
+    selection: Selection
+    withdrawn: bool = False  # also the incidents that a later judgement removed
+    incident: str | None = None
+
+
+def export_rows(snapshot: Snapshot, rules: Rules, wanted: Export) -> Iterator[pa.RecordBatch]:
     """Of any table, piece by piece. The first piece may be empty."""
+    table, selection = wanted.table, wanted.selection
     if table in OF_INCIDENTS:
-        yield from incident_rows(snapshot, rules, table, selection, incident)
-    elif incident:
+        yield from incident_rows(snapshot, rules, table, selection, wanted.incident)
+    elif wanted.incident:
         raise GcqcError("cost.not_by_incident", names=", ".join(OF_INCIDENTS))
     elif table in OF_RUNS:
         schema, rows_of, only_results = OF_RUNS[table]
@@ -28,4 +38,4 @@ def export_rows(
         for runs in samples.pages_of_runs(snapshot, selection, only_results=only_results):
             yield from rows_of(snapshot, rules, runs).to_batches()
     else:
-        yield from exports.export_rows(snapshot, table, selection, withdrawn)
+        yield from exports.export_rows(snapshot, table, selection, wanted.withdrawn)

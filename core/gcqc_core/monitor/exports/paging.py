@@ -7,7 +7,7 @@ from datetime import datetime
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gcqc_core.monitor.exports import export_rows
+from gcqc_core.monitor.exports import Export, export_rows
 from gcqc_core.monitor.exports.of_runs import OF_RUNS
 from gcqc_core.quality.rules import Rules
 from gcqc_core.store import exports, samples
@@ -27,25 +27,17 @@ class Place:
     skip: int = 0
 
 
-@dataclass(frozen=True)
-class Wanted:
-    table: str
-    selection: Selection
-    withdrawn: bool = False
-    incident: str | None = None
-
-
 def schema_of(snapshot: Snapshot, rules: Rules, table: str) -> pa.Schema:
     nothing = Selection(end=Selection.start)
-    return next(export_rows(snapshot, rules, table, nothing, False, None)).schema
+    return next(export_rows(snapshot, rules, Export(table, nothing))).schema
 
 
-def page(snapshot: Snapshot, rules: Rules, wanted: Wanted, place: Place, limit: int) -> tuple[pa.Table, Place | None]:
+def page(snapshot: Snapshot, rules: Rules, wanted: Export, place: Place, limit: int) -> tuple[pa.Table, Place | None]:
     """With the place of the next one, if there is one."""
     table, selection = wanted.table, wanted.selection
 
     def rows_of(within: Selection) -> Iterator[pa.RecordBatch]:
-        return export_rows(snapshot, rules, table, within, wanted.withdrawn, wanted.incident)
+        return export_rows(snapshot, rules, replace(wanted, selection=within))
 
     if table == "audit":
         rows = _taken(
