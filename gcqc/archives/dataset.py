@@ -17,10 +17,10 @@ from gcqc import __version__
 from gcqc.drafts import draft
 from gcqc.events import Event
 from gcqc.site import Site
+from gcqc_core.model.chain import BatchEnd
 from gcqc_core.model.messages import GcqcError, first_line
 from gcqc_core.model.people import Actor
 from gcqc_core.store import archive
-from gcqc_core.store.archive import Mark
 from gcqc_core.store.changes import last_batch
 from gcqc_core.store.snapshot import Snapshot
 from gcqc_core.text import iso_time
@@ -39,18 +39,18 @@ class ArchivedSite:
     def state(self) -> Path:
         return self.root / _SITES / f"{self.name}.json"
 
-    def mark(self) -> Mark | None:
+    def reached(self) -> BatchEnd | None:
         """How far it has got."""
         try:
             stored = json.loads(self.state.read_bytes())
             del stored["release"]
-            return Mark(**stored | {"recorded_at": datetime.fromisoformat(stored["recorded_at"])})
+            return BatchEnd(**stored | {"recorded_at": datetime.fromisoformat(stored["recorded_at"])})
         except FileNotFoundError:
             return None
         except (ValueError, KeyError, TypeError):
             raise GcqcError("archive.bad_state", path=str(self.state)) from None
 
-    def files(self, until: Mark | None) -> tuple[dict[str, list[str]], list[Path]]:
+    def files(self, until: BatchEnd | None) -> tuple[dict[str, list[str]], list[Path]]:
         """By table, those that count; and those that an interrupted step has left."""
         counted, left = dict[str, list[str]](), list[Path]()
         for file in sorted(self.root.glob(f"[a-z]*/site={self.name}/month=*/[0-9]*-*.parquet")):
@@ -60,7 +60,7 @@ class ArchivedSite:
                 left.append(file)
         return counted, left
 
-    def add(self, snapshot: Snapshot, after: Mark | None, until: Mark) -> int:
+    def add(self, snapshot: Snapshot, after: BatchEnd | None, until: BatchEnd) -> int:
         """Returns how many rows."""
         staging = self.root / _SITES / f".{self.name}"
         shutil.rmtree(staging, ignore_errors=True)
@@ -101,15 +101,15 @@ def add_to_archive(site: Site, actor: Actor, directory: str, name: str) -> Itera
 
 
 def _add(snapshot: Snapshot, target: ArchivedSite) -> Iterator[Event]:
-    done, rows, total = target.mark(), 0, last_batch(snapshot)
-    if done and done != archive.mark_of(snapshot, done.batch):
+    done, rows, total = target.reached(), 0, last_batch(snapshot)
+    if done and done != archive.end_of(snapshot, done.batch):
         raise GcqcError("archive.other_site", name=target.name, path=str(target.root))
     left = target.files(done)[1]
     if any(_first_batch(file) != (done.batch + 1 if done else 1) for file in left):  # more than one step can leave
         raise GcqcError("archive.bad_state", path=str(target.state))
     for file in left:
         file.unlink()
-    while until := archive.next_mark(snapshot, done, _RECORDS_PER_STEP):
+    while until := archive.next_end(snapshot, done, _RECORDS_PER_STEP):
         rows += target.add(snapshot, done, until)
         if (done := until).batch < total:
             yield Event("progress", "Archiving", done.batch, total)

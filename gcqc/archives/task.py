@@ -11,12 +11,12 @@ from pathlib import Path
 from gcqc.archives.dataset import ArchivedSite, sites_in
 from gcqc.drafts import draft
 from gcqc.layout import DATABASE
+from gcqc_core.model.chain import BatchEnd
 from gcqc_core.model.identity import content_id
 from gcqc_core.monitor.afresh import judge_afresh
 from gcqc_core.monitor.exports import Export
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store import archive
-from gcqc_core.store.archive import Mark
 from gcqc_core.store.database import Database
 from gcqc_core.store.selection import Selection
 from gcqc_dashboard.exports import export
@@ -27,7 +27,7 @@ TABLES = ("runs", "findings", "incidents")
 @dataclass(frozen=True)
 class Task:
     site: ArchivedSite
-    until: Mark
+    until: BatchEnd
     analyser: str
     settings: Settings | None  # None for the site's own
     output: Path
@@ -36,7 +36,7 @@ class Task:
 def tasks_for(root: Path, settings: Settings | None, output: Path) -> Iterator[Task]:
     with closing(Database.open(None)) as database:
         for site in sites_in(root):
-            if until := site.mark():
+            if until := site.reached():
                 names = archive.analysers_in(database, site.files(until)[0])
                 yield from (Task(site, until, name, settings, output) for name in names)
 

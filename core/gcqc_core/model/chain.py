@@ -1,4 +1,4 @@
-"""Entries of the audit chain, and its head."""
+"""Entries of the audit chain, its head, and the batches that it seals."""
 
 import re
 from dataclasses import dataclass
@@ -18,6 +18,23 @@ class Entry:
     action: str
     detail: str  # JSON
     hash: str
+
+
+@dataclass(frozen=True)
+class BatchEnd:
+    """How far the record had got with one batch. An archive keeps these fields, to know where to go on."""
+
+    batch: int
+    recorded_at: datetime
+    last_record: int
+    last_audit: int
+    audit_head: str
+
+
+@dataclass(frozen=True)
+class BatchRow(BatchEnd):
+    actor: str
+    rules_version: str
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from gcqc_core.model.chain import BatchRow
 from gcqc_core.model.components import display_order
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.findings import Status
@@ -20,7 +21,7 @@ from gcqc_core.store import calibrations, cylinders, decisions, history, lineage
 from gcqc_core.store.cylinders import Version
 from gcqc_core.store.decisions import RulesVersion
 from gcqc_core.store.history import RunRow
-from gcqc_core.store.lineage import BaselineRow, SeriesRow, Written
+from gcqc_core.store.lineage import BaselineRow, SeriesRow
 from gcqc_core.store.snapshot import Snapshot
 
 
@@ -45,7 +46,7 @@ class Lineage:
     references: list[Reference]
     baselines: list[tuple[SeriesRow, BaselineRow]]
     rules: RulesVersion
-    adopted: Written
+    adopted: BatchRow
     reason: str  # for which the rules were adopted
 
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from gcqc_core.model.chain import Entry
+from gcqc_core.model.chain import BatchRow, Entry
 from gcqc_core.model.findings import Finding
 from gcqc_core.monitor import versions
 from gcqc_core.monitor.details import RunDetail, run_detail, stored_findings
@@ -13,7 +13,6 @@ from gcqc_core.monitor.lineage import Lineage, lineage_of
 from gcqc_core.quality.rules import Rules
 from gcqc_core.store import decisions, history, lineage, trail
 from gcqc_core.store.history import RunRow
-from gcqc_core.store.lineage import Written
 from gcqc_core.store.snapshot import Snapshot
 
 _MOST_TURNS = 40
@@ -34,7 +33,7 @@ class State:
 class Turn:
     """A batch in which a run was judged, or judged again."""
 
-    written: Written
+    written: BatchRow
     run: RunRow | None  # None if no reading gave it any more
     cause: Entry
 

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from gcqc_core.model.chain import GENESIS, SEAL, Entry, Head
+from gcqc_core.model.chain import GENESIS, SEAL, BatchRow, Entry, Head
 from gcqc_core.model.messages import Argument, DamageError, Message, first_line, message
 from gcqc_core.model.tables import array_of
 from gcqc_core.store import audit, record
-from gcqc_core.store.record import BatchRow
 from gcqc_core.store.snapshot import Snapshot
 from gcqc_core.store.traces import Trace
 from gcqc_core.text import iso_time
@@ -125,7 +124,7 @@ def _check_batches(snapshot: Snapshot, seals: Sequence[_Seal], rows: int) -> int
         found[each.batch].append(each)
     for seal in seals:
         entry, rows = seal.entry, rows + sum(count for count, *_ in seal.tables.values())
-        sealed = BatchRow(seal.batch, entry.time, entry.actor, seal.rules_version, rows, entry.sequence, entry.hash)
+        sealed = BatchRow(seal.batch, entry.time, rows, entry.sequence, entry.hash, entry.actor, seal.rules_version)
         if found[seal.batch] != [sealed]:
             raise DamageError("verify.batch_changed", batch=seal.batch, time=iso_time(entry.time))
     return rows

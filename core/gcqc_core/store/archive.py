@@ -1,12 +1,11 @@
 """The record as Parquet, and back. Rows keep their `record` and `batch`, so the same views apply to both."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 
 import duckdb
 
+from gcqc_core.model.chain import BatchEnd
 from gcqc_core.store.database import Database
 from gcqc_core.store.schema import COLUMNS, literal, quoted
 from gcqc_core.store.snapshot import Snapshot
@@ -24,30 +23,19 @@ INPUTS = {
 }  # fmt: skip
 
 
-@dataclass(frozen=True)
-class Mark:
-    """The end of a batch."""
-
-    batch: int
-    recorded_at: datetime
-    last_record: int
-    last_audit: int
-    audit_head: str
+def end_of(snapshot: Snapshot, batch: int) -> BatchEnd | None:
+    return snapshot.first(BatchEnd, "FROM batches WHERE batch = $batch", batch=batch)
 
 
-def mark_of(snapshot: Snapshot, batch: int) -> Mark | None:
-    return snapshot.first(Mark, "FROM batches WHERE batch = $batch", batch=batch)
-
-
-def next_mark(snapshot: Snapshot, after: Mark | None, records: int) -> Mark | None:
+def next_end(snapshot: Snapshot, after: BatchEnd | None, records: int) -> BatchEnd | None:
     """That of the last batch within so many records, or else of the very next."""
     sql = """FROM batches WHERE batch > $batch AND (last_record <= $reach OR batch = $batch + 1)
         ORDER BY batch DESC LIMIT 1"""
     batch, reach = (after.batch, after.last_record + records) if after else (0, records)
-    return snapshot.first(Mark, sql, batch=batch, reach=reach)
+    return snapshot.first(BatchEnd, sql, batch=batch, reach=reach)
 
 
-def write_parquet(snapshot: Snapshot, after: Mark | None, until: Mark, directory: Path) -> int:
+def write_parquet(snapshot: Snapshot, after: BatchEnd | None, until: BatchEnd, directory: Path) -> int:
     """As `TABLE/month=YYYY-MM/*.parquet`: by the time of the data, or else of the record. Returns how many rows."""
     columns: dict[str, set[str]] = {}
     for table, column, _ in snapshot.rows(COLUMNS):

@@ -5,15 +5,8 @@ from datetime import datetime
 
 import pyarrow as pa
 
+from gcqc_core.model.chain import BatchRow
 from gcqc_core.store.snapshot import Snapshot, texts
-
-
-@dataclass(frozen=True)
-class Written:
-    batch: int
-    recorded_at: datetime
-    actor: str
-    rules_version: str
 
 
 @dataclass(frozen=True)
@@ -44,13 +37,13 @@ def batch_before(snapshot: Snapshot, time: datetime) -> int:
     return int(snapshot.column("SELECT coalesce(max(batch), 0) FROM batches WHERE recorded_at < $time", time=time)[0])
 
 
-def written(snapshot: Snapshot, batch: int) -> Written | None:
-    return snapshot.first(Written, "FROM batches WHERE batch = $batch", batch=batch)
+def written(snapshot: Snapshot, batch: int) -> BatchRow | None:
+    return snapshot.first(BatchRow, "FROM batches WHERE batch = $batch", batch=batch)
 
 
-def adoption(snapshot: Snapshot) -> Written:
+def adoption(snapshot: Snapshot) -> BatchRow:
     """The batch that put the rules in force."""
-    return snapshot.records(Written, "FROM batches SEMI JOIN current_rules USING (batch)")[0]
+    return snapshot.records(BatchRow, "FROM batches SEMI JOIN current_rules USING (batch)")[0]
 
 
 def readings_of(snapshot: Snapshot, run_id: str) -> list[str]:
@@ -63,11 +56,11 @@ def readings_of(snapshot: Snapshot, run_id: str) -> list[str]:
     return [run_id, *snapshot.column(sql, id=run_id, time=snapshot.time_of_run(run_id))]
 
 
-def batches_touching(snapshot: Snapshot, run_ids: list[str]) -> list[Written]:
+def batches_touching(snapshot: Snapshot, run_ids: list[str]) -> list[BatchRow]:
     """Those that wrote or retired something on which the verdict of these runs depends."""
     own, times = "SEMI JOIN own USING (run_id, time)", list(map(snapshot.time_of_run, run_ids))
     return snapshot.records(
-        Written,
+        BatchRow,
         f"""WITH attempts AS MATERIALIZED (SELECT record, batch, series_id, attempt FROM injections {own}),
         touched AS MATERIALIZED (
             SELECT record, batch FROM judgements {own}

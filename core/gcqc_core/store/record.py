@@ -1,31 +1,18 @@
 """The record as it lies in the file, for whoever must not take it on trust. No view is used here."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import datetime
 from typing import Any
 
 import duckdb
 import pyarrow as pa
 
-from gcqc_core.model.chain import Entry
+from gcqc_core.model.chain import BatchRow, Entry
 from gcqc_core.store import originals, schema
 from gcqc_core.store.schema import quoted
 from gcqc_core.store.snapshot import Snapshot
 
 UNREADABLE = (duckdb.Error, pa.ArrowException, OSError, OverflowError)  # what a damaged file raises
 _IN_BATCHES = "batch BETWEEN $first AND $last"
-
-
-@dataclass(frozen=True)
-class BatchRow:
-    batch: int
-    recorded_at: datetime
-    actor: str
-    rules_version: str
-    last_record: int
-    last_audit: int
-    audit_head: str
 
 
 def altered_table(snapshot: Snapshot) -> str | None:
