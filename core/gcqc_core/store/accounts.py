@@ -14,7 +14,7 @@ def current_users(snapshot: Snapshot) -> list[User]:
 
 def save_users(batch: Batch, users: Iterable[User]) -> None:
     """In place of the current ones."""
-    batch.reconcile("users", table_of(User, list(users)), "")
+    batch.reconcile("users", table_of(User, list(users)))
 
 
 def current_tokens(snapshot: Snapshot) -> list[Token]:
@@ -23,4 +23,4 @@ def current_tokens(snapshot: Snapshot) -> list[Token]:
 
 def save_tokens(batch: Batch, tokens: Iterable[Token]) -> None:
     """In place of the current ones."""
-    batch.reconcile("tokens", table_of(Token, list(tokens)), "")
+    batch.reconcile("tokens", table_of(Token, list(tokens)))

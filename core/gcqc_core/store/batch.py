@@ -91,17 +91,12 @@ class Batch(Snapshot):
     def retire(self, table: str, records: pa.ChunkedArray | list[int]) -> None:
         self.append("retirements", pa.table({"retired": records, "table_name": pa.repeat(table, len(records))}))
 
-    def reconcile(self, table: str, wanted: pa.Table, scope: str, /, **arguments: object) -> Change:
+    def reconcile(self, table: str, wanted: pa.Table, scope: str = "", /, **arguments: object) -> Change:
         """Make the current rows within a scope equal to `wanted`, leaving alone those that already are.
 
-        `scope` is what follows `FROM current_<table>`: a WHERE clause or a semi join.
+        `scope` is what follows `FROM current_<table>`, such as a WHERE clause. With none, it is the whole table.
         """
         wanted = self.shaped(table, wanted)
-        if scope.startswith("SEMI JOIN") and any(
-            isinstance(each, pa.Table) and not len(each) for each in arguments.values()
-        ):
-            self.append(table, wanted)
-            return Change(added=wanted, retired=wanted[:0])
         stored = self.table(f"SELECT * EXCLUDE (batch) FROM current_{table} {scope}", **arguments)
         records, stored = stored["record"], self.shaped(table, stored)
         if len(stored) and len(wanted):
@@ -117,6 +112,13 @@ class Batch(Snapshot):
         self.retire(table, records)
         self.append(table, wanted)
         return Change(added=wanted, retired=stored)
+
+    def reconcile_at(self, table: str, wanted: pa.Table, keys: pa.Table, join: str, /, **arguments: object) -> Change:
+        """Within the rows that match `keys`. `join` is the USING or ON clause, and perhaps a WHERE clause."""
+        if len(keys):
+            return self.reconcile(table, wanted, f"SEMI JOIN keys {join}", keys=keys, **arguments)
+        self.append(table, wanted := self.shaped(table, wanted))  # new data replace nothing, which takes no query
+        return Change(added=wanted, retired=wanted[:0])
 
     def remember(self, stamps: pa.Table) -> None:
         """Stamps are a cache, so they get neither record numbers nor a place in the chain."""

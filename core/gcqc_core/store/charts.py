@@ -61,7 +61,7 @@ def save_days(batch: Batch, moments: pa.Table) -> set[str]:
         ORDER BY analyser, time, series_id, component""",
         days=days, earliest=earliest, ended=over,
     )  # fmt: skip
-    averaged = batch.reconcile("means", means, "SEMI JOIN touched USING (series_id)", touched=touched)
+    averaged = batch.reconcile_at("means", means, touched, "USING (series_id)")
     ended = listed.rows.filter(pc.field("open_until").is_null())
     return {*averaged.rows["analyser"].to_pylist(), *ended["analyser"].to_pylist()}
 

@@ -34,7 +34,7 @@ def current_rules(snapshot: Snapshot) -> RulesVersion | None:
 
 
 def save_rules(batch: Batch, rules: RulesVersion) -> None:
-    batch.reconcile("rules", table_of(RulesVersion, [rules]), "")
+    batch.reconcile("rules", table_of(RulesVersion, [rules]))
     batch.rules_version = rules.version
 
 
@@ -92,7 +92,7 @@ def current_notes(snapshot: Snapshot) -> list[Note]:
 
 def save_notes(batch: Batch, notes: list[Note]) -> None:
     """In place of the current ones."""
-    batch.reconcile("notes", table_of(Note, notes), "")
+    batch.reconcile("notes", table_of(Note, notes))
 
 
 def current_marks(snapshot: Snapshot) -> list[Mark]:
@@ -101,4 +101,4 @@ def current_marks(snapshot: Snapshot) -> list[Mark]:
 
 def save_marks(batch: Batch, marks: list[Mark]) -> None:
     """In place of the current ones."""
-    batch.reconcile("marks", table_of(Mark, marks), "")
+    batch.reconcile("marks", table_of(Mark, marks))

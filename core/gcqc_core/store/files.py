@@ -123,13 +123,13 @@ def save_readings(
     sources, by which queries skip the earlier batches.
     """
     files = texts("replaced", list(replacing)).append_column("first_place", pa.array(replacing.values(), pa.int64()))
-    scope = "SEMI JOIN files ON file_id = replaced"
-    listed = batch.reconcile(
-        "sources", table_of(Source, sources), f"{scope} AND coalesce(place, 0) >= first_place", files=files
+    own = "ON file_id = replaced"
+    listed = batch.reconcile_at(
+        "sources", table_of(Source, sources), files, f"{own} AND coalesce(place, 0) >= first_place"
     )
     renewed = files.filter(pc.field("replaced").isin(pc.unique(listed.added["file_id"])))
-    gone = batch.reconcile("readings", pa.table({}), scope, files=renewed)
-    read = batch.reconcile("readings", table_of(StoredReading, readings), scope, files=files)
+    gone = batch.reconcile_at("readings", pa.table({}), renewed, own)
+    read = batch.reconcile_at("readings", table_of(StoredReading, readings), files, own)
     return Change(read.added, pa.concat_tables([gone.retired, read.retired])), listed
 
 

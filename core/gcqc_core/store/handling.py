@@ -138,7 +138,7 @@ def current_windows(snapshot: Snapshot) -> list[Window]:
 
 def save_windows(batch: Batch, windows: list[Window]) -> None:
     """In place of the current ones."""
-    batch.reconcile("windows", table_of(Window, windows), "")
+    batch.reconcile("windows", table_of(Window, windows))
 
 
 def _wanted(incidents: Sequence[Incident]) -> object:

@@ -125,5 +125,4 @@ def episodes_of(snapshot: Snapshot, analysers: set[str]) -> list[Episode]:
 
 
 def save_incidents(batch: Batch, analysers: set[str], incidents: list[Incident]) -> None:
-    scope = "SEMI JOIN names USING (analyser)"
-    batch.reconcile("incidents", table_of(Incident, incidents), scope, names=texts("analyser", analysers))
+    batch.reconcile_at("incidents", table_of(Incident, incidents), texts("analyser", analysers), "USING (analyser)")

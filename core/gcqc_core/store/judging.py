@@ -119,9 +119,10 @@ def analysis_times(snapshot: Snapshot, analyser: str) -> pa.Table:
 
 
 def save_judged_runs(batch: Batch, moments: pa.Table, judged: JudgedRuns) -> tuple[Change, Change]:
+    own = "USING (analyser, time)"
     return (
-        batch.reconcile("judgements", judged.judgements, _AT_MOMENTS, moments=moments),
-        batch.reconcile("findings", judged.findings, f"{_AT_MOMENTS} WHERE run_id IS NOT NULL", moments=moments),
+        batch.reconcile_at("judgements", judged.judgements, moments, own),
+        batch.reconcile_at("findings", judged.findings, moments, f"{own} WHERE run_id IS NOT NULL"),
     )
 
 
@@ -158,13 +159,13 @@ def series_runs(snapshot: Snapshot, span: Span, series: pa.Table, *, of_samples:
 
 def save_judged_series(batch: Batch, replacing: pa.Table, judged: JudgedSeries) -> tuple[Change, Change]:
     """Returns the changes in findings and in calibrations."""
-    scope, first = "SEMI JOIN touched USING (series_id)", pc.min(replacing["time"]).as_py()
-    batch.reconcile("series", judged.series, "SEMI JOIN touched ON id = series_id", touched=replacing)
-    batch.reconcile("injections", judged.injections, scope, touched=replacing)
-    batch.reconcile("means", judged.means, scope, touched=replacing)
+    own, first = "USING (series_id)", pc.min(replacing["time"]).as_py()
+    batch.reconcile_at("series", judged.series, replacing, "ON id = series_id")
+    batch.reconcile_at("injections", judged.injections, replacing, own)
+    batch.reconcile_at("means", judged.means, replacing, own)
     return (
-        batch.reconcile("findings", judged.findings, f"{scope} WHERE time >= $first", touched=replacing, first=first),
-        batch.reconcile("calibrations", judged.calibrations, scope, touched=replacing),
+        batch.reconcile_at("findings", judged.findings, replacing, f"{own} WHERE time >= $first", first=first),
+        batch.reconcile_at("calibrations", judged.calibrations, replacing, own),
     )
 
 
