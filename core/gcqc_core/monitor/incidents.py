@@ -39,8 +39,7 @@ def _follow_episodes(batch: Batch, rules: Rules, since: Mapping[str, datetime]) 
             starts[lane] = min(starts[lane], episode.began_at)
     if not starts:
         return set()
-    restarts = [incidents.Restart(k.analyser, k.stream, k.check_id, k.lane, start) for k, start in starts.items()]
-    seen = incidents.observations(batch, restarts)
+    seen = incidents.observations(batch, starts)
     earliest = min(*starts.values(), *(episode.last_seen_at for episode in ongoing.values()), batch.now)
     episodes = _episodes(batch, rules, {lane: seen[lane] for lane in starts}, ongoing, earliest)
     return incidents.save_episodes(batch, changes, episodes)

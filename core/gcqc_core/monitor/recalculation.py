@@ -46,7 +46,7 @@ def recalculated_samples(
     snapshot: Snapshot, rules: Rules, runs: pa.Table, properties: Sequence[str]
 ) -> list[Recalculated | None]:
     """For each run, which is a sample; a lab's stands for its attempt. None if the analyser has no calibration."""
-    injections = _injections(snapshot, rules, runs)
+    injections = _injections(snapshot, runs)
     known, found = _calibrations_for(snapshot, injections), dict[int, Recalculated]()
     if known.completed:
         repeatability = _repeatability(snapshot, rules, injections)
@@ -57,22 +57,20 @@ def recalculated_samples(
     return [found.get(run) for run in range(len(runs))]
 
 
-def _injections(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> pa.Table:
+def _injections(snapshot: Snapshot, runs: pa.Table) -> pa.Table:
     """In order of `sample`, an index into `runs`."""
     keys = list(zip(runs["series_id"].to_pylist(), runs["attempt"].to_pylist(), strict=True))
     in_lab = samples.injections_of(snapshot, {series for series, _ in keys if series})
     in_lab = in_lab.filter(pc.field("position") <= MOST_INJECTIONS)
-    attempts = dict(_usable(snapshot, rules, in_lab))
+    attempts = dict(_usable(in_lab))
     rows = [len(runs) + attempts[key] if key[0] else np.array([run]) for run, key in enumerate(keys)]
     sample = np.repeat(np.arange(len(runs)), [len(each) for each in rows])
     return pa.concat_tables([runs, in_lab]).take(np.concatenate(rows)).append_column("sample", pa.array(sample))
 
 
-def _usable(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> Iterator[tuple[tuple[str, int], Indices]]:
+def _usable(runs: pa.Table) -> Iterator[tuple[tuple[str, int], Indices]]:
     """The rows of each attempt, without those that fail `sum` unless all do."""
-    is_refused = np.zeros(len(runs), dtype=bool)
-    for places, gas in compositions(runs, judging.peaks_of(snapshot, runs), rules):
-        is_refused[places] = gas.is_refused
+    is_refused = array_of(runs["is_refused"])
     keys = list(zip(runs["series_id"].to_pylist(), runs["attempt"].to_pylist(), strict=True))
     for key, listed in groupby(range(len(runs)), keys.__getitem__):
         rows = np.array(list(listed))

@@ -1,7 +1,7 @@
 """What incidents are worked out from, and where they go."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
@@ -20,17 +20,6 @@ _ENDING_AFTER_CHANGE = """e SEMI JOIN changes c
     ON e.analyser = c.analyser AND (e.resolved_at IS NULL OR e.resolved_at >= c.since)"""
 
 
-@dataclass(frozen=True)
-class Restart:
-    """A lane, and the time from which it is followed again."""
-
-    analyser: str
-    stream: str
-    check_id: str
-    lane: str
-    since: datetime
-
-
 def episodes_affected(snapshot: Snapshot, changes: pa.Table) -> list[Episode]:
     """`changes` has each analyser and the time `since` which something about it changed."""
     return snapshot.records(Episode, f"FROM current_episodes {_ENDING_AFTER_CHANGE} ORDER BY began_at", changes=changes)
@@ -46,8 +35,10 @@ def lanes_breaching(snapshot: Snapshot, changes: pa.Table, earliest: datetime) -
     )
 
 
-def observations(snapshot: Snapshot, restarts: list[Restart]) -> dict[Lane, list[Observation]]:
-    """Three things end a breach without a pass, since nothing may be left that could pass again.
+def observations(snapshot: Snapshot, starts: Mapping[Lane, datetime]) -> dict[Lane, list[Observation]]:
+    """Of each lane, from its start on.
+
+    Three things end a breach without a pass, since nothing may be left that could pass again.
 
     They are a normalised run, which has no `sum` finding; a sample that is not stuck; and a run whose only exceptions
     are single components that were not evaluated, and whose passing components are not stored.
@@ -62,10 +53,10 @@ def observations(snapshot: Snapshot, restarts: list[Restart]) -> dict[Lane, list
             UNION ALL
             SELECT analyser, stream, 'stuck', kind, time, 'pass'::status, NULL FROM current_judgements
             WHERE signature IS NOT NULL AND revision IS DISTINCT FROM 'superseded'
-        ) JOIN restarts USING ({_LANE})
+        ) JOIN starts USING ({_LANE})
         WHERE time >= $earliest AND time >= since GROUP BY ALL ORDER BY time""",
-        restarts=table_of(Restart, restarts),
-        earliest=min(each.since for each in restarts),
+        starts=table_of(Lane, list(starts)).append_column("since", pa.array(starts.values())),
+        earliest=min(starts.values()),
     )
     return _by_lane(rows)
 

@@ -15,7 +15,7 @@ _RUNS_PER_PAGE = 5000
 _DESCRIBED = """(SELECT *, run_id AS id FROM reviewed_verdicts WHERE {}) v
     JOIN (SELECT * EXCLUDE (analyser, stream) FROM runs) USING (id, time)"""
 _FIELDS = """id, analyser, stream, time, kind, revision, cylinder_number, correlations, series_id, attempt, position,
-    review, sampled_at, sampling_point, operator, ambient_pressure_kpa"""
+    review, sampled_at, sampling_point, operator, ambient_pressure_kpa, is_refused"""
 
 
 def analysers_in(snapshot: Snapshot, selection: Selection) -> list[str]:

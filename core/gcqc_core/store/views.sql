@@ -98,7 +98,7 @@ CREATE VIEW all_signs AS
 -- A chart can worsen a run's verdict, but only an acceptance check can make it a pass.
 CREATE VIEW verdicts AS
     SELECT j.batch, j.run_id, j.analyser, j.stream, j.time, j.tie, j.cylinder, j.kind, j.revision, j.raw_sum, j.normalised,
-        j.verdict AS own_verdict, i.series_id, i.attempt, i.position,
+        j.is_refused, j.verdict AS own_verdict, i.series_id, i.attempt, i.position,
         greatest(coalesce(greatest(j.verdict, i.verdict), 'not_evaluated'::status), p.status, r.status) AS verdict
     FROM current_judgements j
     LEFT JOIN current_injections i USING (run_id, analyser, time)
