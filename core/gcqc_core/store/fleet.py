@@ -1,7 +1,9 @@
 """Facts about each analyser as a whole."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
+
+import pyarrow.compute as pc
 
 from gcqc_core.model.messages import Message
 from gcqc_core.quality.charts.doubts import doubt_message
@@ -9,6 +11,50 @@ from gcqc_core.quality.charts.gases import DAY
 from gcqc_core.store.snapshot import Snapshot
 
 _RUNS_LOOKED_INTO = 20  # of each stream and kind, for what their peaks have
+_LAST_WEEK = """(
+    SELECT run_id, analyser, stream, time, tie, kind, cylinder, revision, raw_sum, normalised, verdict
+    FROM current_judgements JOIN (SELECT analyser, last_run_at - INTERVAL 7 DAYS AS since FROM totals) USING (analyser)
+    WHERE time >= since AND time >= $earliest - INTERVAL 7 DAYS
+)"""
+# Each gives some fields of `Activity`, in a row for each analyser.
+_TOTALS = """SELECT analyser, count(*) AS runs, max(time) AS last_run_at,
+        bool_or(kind = 'calibration') AS has_calibrations, bool_or(kind != 'sample') AS has_series,
+        bool_or(kind = 'sample' AND cylinder != '') AS has_sample_cylinders
+    FROM current_judgements GROUP BY ALL ORDER BY analyser"""
+_OF_FILES = """SELECT analyser, max(received_at) AS last_file_at FROM (
+        SELECT unnest(analysers) AS analyser, received_at FROM current_readings
+        WHERE outcome != 'rejected'
+            AND batch >= (SELECT min(batch) FROM (SELECT max(batch) AS batch FROM current_sources GROUP BY analyser))
+    ) GROUP BY ALL"""
+_OF_LAST_WEEK = f"""SELECT analyser, bool_or(raw_sum IS NOT NULL OR verdict IS NOT NULL) AS has_amounts,
+        coalesce(bool_and(normalised) FILTER (kind = 'sample' AND raw_sum IS NOT NULL), false) AS only_normalised,
+        coalesce(list(DISTINCT cylinder ORDER BY cylinder) FILTER (kind != 'sample' AND cylinder != ''), [])
+            AS cylinders,
+        coalesce(list(DISTINCT stream ORDER BY stream) FILTER (kind = 'sample'), []) AS streams,
+        arg_max_null(greatest(verdict, attempt_verdict), (time, tie, run_id))
+            FILTER (kind = 'sample' AND revision IS DISTINCT FROM 'superseded')::VARCHAR AS sample_verdict
+    FROM {_LAST_WEEK} LEFT JOIN (SELECT run_id, verdict AS attempt_verdict FROM current_injections) USING (run_id)
+    GROUP BY ALL"""
+_OF_PEAKS = f"""WITH latest AS MATERIALIZED (
+        SELECT kind, unnest(arg_max({{'run_id': run_id, 'time': time}}, time, {_RUNS_LOOKED_INTO}), recursive := true)
+        FROM {_LAST_WEEK} GROUP BY analyser, stream, kind
+    )
+    SELECT analyser, list(DISTINCT component) AS components, coalesce(bool_or(width_s > 0), false) AS has_widths,
+        coalesce(bool_or(area > 0 AND kind = 'sample'), false) AS samples_have_areas,
+        coalesce(list(DISTINCT detector ORDER BY detector) FILTER (detector != ''), []) AS detectors
+    FROM peaks JOIN latest USING (run_id, time) WHERE component IS NOT NULL GROUP BY ALL"""
+_OF_CALIBRATIONS = """SELECT analyser, true AS has_complete_calibrations,
+        max(time) FILTER (is_good) AS last_good_calibration_at, arg_max(is_good, time) AS last_calibration_is_good,
+        coalesce(arg_max_null(unlimited, time), []) AS unlimited
+    FROM (
+        SELECT analyser, max(time) AS time,
+            bool_or(standing = 'accepted') AND NOT bool_or(standing IN ('failed', 'expired'))
+                AND series_id NOT IN (SELECT series_id FROM current_points WHERE status = 'fail') AS is_good,
+            list(component) FILTER (standing = 'unlimited') AS unlimited
+        FROM current_calibrations WHERE certified IS NOT NULL GROUP BY analyser, series_id, began_at
+    ) GROUP BY ALL"""
+_OF_CHARTS = """SELECT analyser, arg_max(status, (time, status))::VARCHAR AS chart_status
+    FROM current_points GROUP BY ALL"""
 
 
 @dataclass(frozen=True)
@@ -17,25 +63,27 @@ class Activity:
     runs: int
     last_run_at: datetime
     last_file_at: datetime
-    last_good_calibration_at: datetime | None
     has_calibrations: bool
-    has_complete_calibrations: bool
     has_series: bool
     has_sample_cylinders: bool
     # Of the last week of its data:
     has_amounts: bool
     only_normalised: bool
-    has_widths: bool
-    samples_have_areas: bool
-    detectors: list[str]
-    components: list[str]
     streams: list[str]  # of samples
-    unlimited: list[str]  # components whose latest calibration had no limit to meet
     cylinders: list[str]
-    # The latest of each; None if it has had none, or none with findings:
-    sample_verdict: str | None
-    last_calibration_is_good: bool | None
-    chart_status: str | None
+    sample_verdict: str | None  # of the latest; None if it has had none, or none with findings
+    # Of the peaks of its latest runs:
+    has_widths: bool = False
+    samples_have_areas: bool = False
+    detectors: list[str] = field(default_factory=list)
+    components: list[str] = field(default_factory=list)
+    # Of its calibrations with a certificate:
+    has_complete_calibrations: bool = False
+    last_good_calibration_at: datetime | None = None
+    last_calibration_is_good: bool | None = None
+    unlimited: list[str] = field(default_factory=list)  # components whose latest one had no limit to meet
+    # Of its charts:
+    chart_status: str | None = None
 
 
 @dataclass(frozen=True)
@@ -67,68 +115,17 @@ def analysers_heard_of(snapshot: Snapshot) -> list[str]:
 
 
 def activity(snapshot: Snapshot) -> list[Activity]:
-    return snapshot.records(
-        Activity,
-        f"""WITH whole AS MATERIALIZED (
-            SELECT analyser, count(*) AS runs, max(time) AS last_run_at,
-                bool_or(kind = 'calibration') AS has_calibrations, bool_or(kind != 'sample') AS has_series,
-                bool_or(kind = 'sample' AND cylinder != '') AS has_sample_cylinders
-            FROM current_judgements GROUP BY ALL
-        ), recent AS MATERIALIZED (
-            SELECT run_id, analyser, stream, time, tie, kind, cylinder, revision, raw_sum, normalised, verdict
-            FROM current_judgements JOIN (SELECT analyser, last_run_at - INTERVAL 7 DAYS AS since FROM whole)
-                USING (analyser)
-            WHERE time >= since AND time >= (SELECT min(last_run_at) - INTERVAL 7 DAYS FROM whole)
-        ), last_heard AS (
-            SELECT max(batch) AS batch FROM current_sources GROUP BY analyser
-        ), latest AS MATERIALIZED (
-            SELECT kind,
-                unnest(arg_max({{'run_id': run_id, 'time': time}}, time, {_RUNS_LOOKED_INTO}), recursive := true)
-            FROM recent GROUP BY analyser, stream, kind
-        )
-        SELECT * REPLACE (coalesce(components, []) AS components, coalesce(cylinders, []) AS cylinders,
-            coalesce(streams, []) AS streams, coalesce(unlimited, []) AS unlimited,
-            coalesce(detectors, []) AS detectors,
-            coalesce(has_widths, false) AS has_widths, coalesce(samples_have_areas, false) AS samples_have_areas,
-            coalesce(has_complete_calibrations, false) AS has_complete_calibrations
-        ) FROM whole JOIN (
-            SELECT analyser, bool_or(raw_sum IS NOT NULL OR verdict IS NOT NULL) AS has_amounts,
-                coalesce(bool_and(normalised) FILTER (kind = 'sample' AND raw_sum IS NOT NULL), false)
-                    AS only_normalised,
-                list(DISTINCT cylinder ORDER BY cylinder) FILTER (kind != 'sample' AND cylinder != '') AS cylinders,
-                list(DISTINCT stream ORDER BY stream) FILTER (kind = 'sample') AS streams,
-                arg_max_null(greatest(verdict, attempt_verdict), (time, tie, run_id))
-                    FILTER (kind = 'sample' AND revision IS DISTINCT FROM 'superseded')::VARCHAR AS sample_verdict
-            FROM recent LEFT JOIN (SELECT run_id, verdict AS attempt_verdict FROM current_injections) USING (run_id)
-            GROUP BY ALL
-        ) USING (analyser) JOIN (
-            SELECT analyser, max(received_at) AS last_file_at FROM (
-                SELECT unnest(analysers) AS analyser, received_at FROM current_readings
-                WHERE outcome != 'rejected' AND batch >= (SELECT min(batch) FROM last_heard)
-            ) GROUP BY ALL
-        ) USING (analyser) LEFT JOIN (
-            SELECT analyser, list(DISTINCT component) AS components, bool_or(width_s > 0) AS has_widths,
-                bool_or(area > 0 AND kind = 'sample') AS samples_have_areas,
-                list(DISTINCT detector ORDER BY detector) FILTER (detector != '') AS detectors
-            FROM peaks JOIN latest USING (run_id, time)
-            WHERE component IS NOT NULL GROUP BY ALL
-        ) USING (analyser) LEFT JOIN (
-            SELECT analyser, max(time) FILTER (is_good) AS last_good_calibration_at,
-                arg_max(is_good, time) AS last_calibration_is_good, true AS has_complete_calibrations,
-                arg_max_null(unlimited, time) AS unlimited
-            FROM (
-                SELECT analyser, max(time) AS time,
-                    bool_or(standing = 'accepted') AND NOT bool_or(standing IN ('failed', 'expired'))
-                        AND series_id NOT IN (SELECT series_id FROM current_points WHERE status = 'fail') AS is_good,
-                    list(component) FILTER (standing = 'unlimited') AS unlimited
-                FROM current_calibrations WHERE certified IS NOT NULL GROUP BY analyser, series_id, began_at
-            ) GROUP BY ALL
-        ) USING (analyser) LEFT JOIN (
-            SELECT analyser, arg_max(status, (time, status))::VARCHAR AS chart_status FROM current_points
-            GROUP BY ALL
-        ) USING (analyser)
-        ORDER BY analyser""",
-    )
+    """Of each analyser that has runs, in order of name."""
+    totals = snapshot.table(_TOTALS)
+    if not len(totals):
+        return []
+    week = {"totals": totals, "earliest": pc.min(totals["last_run_at"]).as_py()}
+    parts = [snapshot.table(sql, **week) for sql in (_OF_LAST_WEEK, _OF_PEAKS)]
+    parts += map(snapshot.table, (_OF_FILES, _OF_CALIBRATIONS, _OF_CHARTS))
+    facts = {row["analyser"]: row for row in totals.to_pylist()}
+    for row in (row for part in parts for row in part.to_pylist() if row["analyser"] in facts):
+        facts[row["analyser"]] |= row
+    return [Activity(**each) for each in facts.values() if "last_file_at" in each]
 
 
 def doubtful_baselines(snapshot: Snapshot) -> list[DoubtfulBaseline]:
