@@ -21,13 +21,14 @@ from gcqc.channels.notifier import Notifier
 from gcqc.client import Endpoint, running_service, system_user
 from gcqc.drafts import draft
 from gcqc.layout import ENDPOINT
-from gcqc.service.chores import Chores
 from gcqc.service.gate import Gate
 from gcqc.service.guard import Guard
+from gcqc.service.heartbeat import Pulse
 from gcqc.service.logs import start_logging
 from gcqc.service.patience import Patience
 from gcqc.service.restart import Restart
 from gcqc.service.routes import routes
+from gcqc.service.schedule import BackupSchedule
 from gcqc.service.worker import Worker
 from gcqc.site import Site, tune_collector
 from gcqc.waiting import Deadline
@@ -78,14 +79,18 @@ def _serve(
 ) -> None:
     site.served_at = (replace(endpoint, host=socket.gethostname()) if host in _LOOPBACK_OF else endpoint).url
     worker, notifier, gate = Worker(site, folders), Notifier(site), Gate(site, host, endpoint)
-    patience, chores = Patience(), Chores(site, directory, lambda: worker.problems + notifier.problems)
+    patience, backups = Patience(), BackupSchedule(site, directory)
+
+    def problems() -> list[Message]:
+        return worker.problems + notifier.problems + backups.problems
+
+    threads = (worker, notifier, backups, Pulse(site, problems))
 
     @asynccontextmanager
     async def lifespan(_: st.App) -> AsyncIterator[None]:
         with feed(site) if feed else nullcontext():
-            worker.start()
-            notifier.start()
-            chores.start()
+            for each in threads:
+                each.start()
             log.info("gcqc %s is starting on the site %s", __version__, directory)
             try:
                 patience.watch_signals()
@@ -98,13 +103,9 @@ def _serve(
             finally:
                 patience.end()
                 (directory / ENDPOINT).unlink(missing_ok=True)
-                worker.stop()
-                notifier.stop()
-                chores.stop()
+                for each in threads:
+                    each.stop()
                 log.info("gcqc has stopped")
-
-    def problems() -> list[Message]:
-        return worker.problems + notifier.problems + chores.problems
 
     backend = Backend(site.pipeline, worker.watcher, problems, site.accounts, simulated=bool(feed))
     service = st.App(
