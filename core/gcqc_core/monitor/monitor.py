@@ -1,11 +1,8 @@
 """The use cases that write. Each is one transaction, and needs an engineer at least."""
 
-import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Protocol
 
 import pyarrow as pa
 
@@ -13,26 +10,35 @@ from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.files import Outcome, Reading, Receipt
 from gcqc_core.model.handling import StepKind, Window
 from gcqc_core.model.marks import Mark
-from gcqc_core.model.messages import GcqcError, require_reason
 from gcqc_core.model.notes import Note
 from gcqc_core.model.people import SYSTEM, Actor, Role
 from gcqc_core.model.reviews import Decision
-from gcqc_core.model.runs import cylinder_key
-from gcqc_core.monitor import cases, intake, marks, notifications, primaries, reviews, silence, versions
+from gcqc_core.monitor import (
+    cases,
+    cylinders,
+    intake,
+    marks,
+    notes,
+    notifications,
+    primaries,
+    reviews,
+    revisions,
+    silence,
+    versions,
+)
+from gcqc_core.monitor.cylinders import Registration
 from gcqc_core.monitor.evidence import rules_in
 from gcqc_core.monitor.incidents import follow_incidents
 from gcqc_core.monitor.judge import judge
 from gcqc_core.monitor.notifications import Sent
+from gcqc_core.monitor.rereading import Rereader, read_again
 from gcqc_core.quality.rules import Rules
-from gcqc_core.quality.series import series_gap
 from gcqc_core.settings.schema import Settings
-from gcqc_core.store import decisions, files, judging, originals, silences
+from gcqc_core.store import decisions, files, judging, silences
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.database import Database
-from gcqc_core.store.files import StoredReading
 from gcqc_core.store.history import RunFilter
 from gcqc_core.store.outbox import Waiting
-from gcqc_core.store.reviews import carry_over
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
 
@@ -41,20 +47,6 @@ Clock = Callable[[], datetime]
 
 def system_clock() -> datetime:
     return datetime.now(UTC)
-
-
-class Rereader(Protocol):
-    """Reads stored files under new settings. The file formats live a layer up."""
-
-    def is_needed(self) -> bool: ...
-    def affects(self, stored: StoredReading) -> bool: ...
-    def read(self, stored: StoredReading, content: bytes) -> Reading: ...
-
-
-@dataclass(frozen=True)
-class Registration:
-    version: int | None  # None if the cylinder was already registered just so
-    runs: int  # how many moments of its use were judged again
 
 
 class Monitor:
@@ -90,7 +82,7 @@ class Monitor:
             changes = versions.changed_settings(self.settings.model_dump(), settings.model_dump())
             reason = settings.reason if settings.reason != self.settings.reason else ""  # or it is an older change's
             batch.audit("rules_adopted", version=new.version, release=new.release, changes=changes, reason=reason)
-            read = _read_again(batch, rereader) if old and rereader.is_needed() else []
+            read = read_again(batch, rereader) if old and rereader.is_needed() else []
             moments = [each.moments for each in read]
             arrivals = [each.arrivals for each in read]
             if old and not versions.judges_alike(old, new):
@@ -192,67 +184,18 @@ class Monitor:
 
     def register(self, cylinder: Cylinder, certificate: bytes | None, actor: Actor, reason: str = "") -> Registration:
         """Register a cylinder, or with a reason correct one, and judge its runs again."""
-        key = cylinder_key(cylinder.number)
-        if cylinder.certified_on and cylinder.expires_on and cylinder.expires_on < cylinder.certified_on:
-            raise GcqcError("cylinder.dates_reversed", date=cylinder.certified_on.isoformat())
         with self._writing(actor) as batch:
-            known = decisions.current_cylinders(batch).get(key)
-            if known == cylinder:
-                return Registration(None, 0)
-            if known and not reason.strip():
-                raise GcqcError("cylinder.needs_reason", cylinder=cylinder.number)
-            sha256 = None
-            if certificate is not None:
-                sha256 = hashlib.sha256(certificate).hexdigest()
-                originals.save_originals(batch, {sha256: certificate}, {})
-            version = decisions.save_cylinder(batch, cylinder, sha256, reason)
-            batch.audit(
-                "cylinder_registered",
-                cylinder=cylinder.number, use=cylinder.use, version=version, sha256=sha256, reason=reason,
-                changes=cylinder.differences(known) if known else {},
-            )  # fmt: skip
-            moments = judging.moments_of_cylinder(batch, key)
-            judge(batch, self.rules(batch), moments)
-        return Registration(version, len(moments))
+            return cylinders.register(batch, self.rules(batch), cylinder, certificate, reason)
 
     def add_note(self, note: Note, actor: Actor) -> None:
-        require_reason(note.text)
         with self._writing(actor) as batch:
-            if note not in (notes := decisions.current_notes(batch)):
-                self._change_notes(batch, [*notes, note], note, "note_added")
+            notes.add(batch, self.rules(batch), note)
 
     def withdraw_note(self, note: Note, actor: Actor, reason: str) -> None:
-        require_reason(reason)
         with self._writing(actor) as batch:
-            if note in (notes := decisions.current_notes(batch)):
-                self._change_notes(
-                    batch, [each for each in notes if each != note], note, "note_withdrawn", reason=reason
-                )
-
-    def _change_notes(self, batch: Batch, notes: list[Note], note: Note, action: str, **detail: str) -> None:
-        decisions.save_notes(batch, notes)
-        batch.audit(action, analyser=note.analyser, at=note.time.isoformat(), kind=note.kind, text=note.text, **detail)
-        rules = self.rules(batch)
-        judge(batch, rules, judging.moments_since(batch, note.analyser, note.time - series_gap(note.analyser, rules)))
+            notes.withdraw(batch, self.rules(batch), note, reason)
 
     def choose_revision(self, run_id: str, actor: Actor, reason: str) -> None:
         """Make a run the current one among its revisions."""
-        require_reason(reason)
         with self._writing(actor) as batch:
-            moment = judging.moment_of_run(batch, run_id)
-            if not len(moment):
-                raise GcqcError("site.no_such_run", id=run_id)
-            decisions.save_revision_choice(batch, run_id, reason)
-            batch.audit("revision_chosen", run_id=run_id, reason=reason)
-            judge(batch, self.rules(batch), moment)
-
-
-def _read_again(batch: Batch, rereader: Rereader) -> list[intake.Intake]:
-    taken = []
-    for page in files.all_readings(batch):
-        if affected := [(stored, stored.sha256) for stored in page if stored.sha256 and rereader.affects(stored)]:
-            contents = dict(originals.originals(batch, {sha256 for _, sha256 in affected}))
-            readings = [(stored, rereader.read(stored, contents[sha256])) for stored, sha256 in affected]
-            taken.append(intake.replace_readings(batch, readings))
-    carry_over(batch)
-    return taken
+            revisions.choose(batch, self.rules(batch), run_id, reason)
