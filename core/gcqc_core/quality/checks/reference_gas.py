@@ -1,5 +1,6 @@
 """Checks of the reference gas itself (GOST R 57975.1-2017, 10.4.5 and Annex Б), and of its certificate's dates."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
@@ -7,11 +8,12 @@ import numpy as np
 
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.findings import Finding, Status
+from gcqc_core.model.tables import Flags, Indices
 from gcqc_core.quality.calibrations import NONE
 from gcqc_core.quality.checks.of_attempts import Attempt, Judgement, Reporter
-from gcqc_core.quality.checks.of_runs import Conclusion, Runs, Subject, all_passed, case
+from gcqc_core.quality.checks.of_runs import Case, Conclusion, Runs, Subject, all_passed, case
 from gcqc_core.quality.limits import exceeds
-from gcqc_core.standards.groups import stand_ins
+from gcqc_core.standards.groups import alkane_of, stand_ins
 from gcqc_core.standards.profiles import Profile
 
 
@@ -82,12 +84,29 @@ def check_gas_match(runs: Runs) -> Conclusion:
         certified = runs.calibrations.certified_group[found]
         widening = 1 + gas.setup.profile.reference_match.over(component, x)
         low, high = x / widening, x * widening
+        is_outside = exceeds(certified, high) | exceeds(low, certified)
         cases = [
             case(found == NONE, Status.FAIL, "reason.match_absent"),
             case(np.isnan(certified), Status.NOT_EVALUATED, "reason.match_uncertified"),
             case(np.isnan(widening), Status.NOT_EVALUATED, "reason.match_no_limit"),
-            case(exceeds(certified, high) | exceeds(low, certified), Status.FAIL, "reason.match_outside"),
+            *_by_stand_ins(runs, component, found, is_outside),
+            case(is_outside, Status.FAIL, "reason.match_outside"),
             case(True, Status.PASS, "reason.match_within"),
         ]
         subjects.append(Subject(component, measured, cases, certified, low, high))
     return Conclusion(subjects, all_passed("reason.match_all_within"))
+
+
+def _by_stand_ins(runs: Runs, component: str, found: Indices, is_outside: Flags) -> Iterator[Case]:
+    """Where the certified value is not that of this component: a sample's benzene is held to the gas's C6+."""
+    known, row_of = runs.calibrations, runs.gas.setup.profile.row
+    others: dict[str, list[int]] = {}
+    for each in np.unique(found[found != NONE]).tolist() if alkane_of(component) else ():
+        name, row = known.component[each], row_of(known.component[each])
+        held = row if row and known.certified_group[each] > known.certified[each] else name  # with its isomers
+        if component not in (held, row):
+            others.setdefault(held, []).append(each)
+    for other, calibrations in sorted(others.items()):
+        own = np.isin(found, calibrations)
+        yield case(own & is_outside, Status.FAIL, "reference_gas_match.stand_in_outside", other=other)
+        yield case(own, Status.PASS, "reference_gas_match.stand_in_within", other=other)
