@@ -11,11 +11,10 @@ from gcqc_core.quality.charts.gases import DAY
 from gcqc_core.store.snapshot import Snapshot
 
 _RUNS_LOOKED_INTO = 20  # of each stream and kind, for what their peaks have
-_LAST_WEEK = """(
-    SELECT run_id, analyser, stream, time, tie, kind, cylinder, revision, raw_sum, normalised, verdict
+_LAST_WEEK = """SELECT run_id, analyser, stream, time, tie, kind, cylinder, revision, raw_sum, normalised,
+        verdict::VARCHAR AS verdict
     FROM current_judgements JOIN (SELECT analyser, last_run_at - INTERVAL 7 DAYS AS since FROM totals) USING (analyser)
-    WHERE time >= since AND time >= $earliest - INTERVAL 7 DAYS
-)"""
+    WHERE time >= since AND time >= $earliest - INTERVAL 7 DAYS"""
 # Each gives some fields of `Activity`, in a row for each analyser.
 _TOTALS = """SELECT analyser, count(*) AS runs, max(time) AS last_run_at,
         bool_or(kind = 'calibration') AS has_calibrations, bool_or(kind != 'sample') AS has_series,
@@ -26,18 +25,18 @@ _OF_FILES = """SELECT analyser, max(received_at) AS last_file_at FROM (
         WHERE outcome != 'rejected'
             AND batch >= (SELECT min(batch) FROM (SELECT max(batch) AS batch FROM current_sources GROUP BY analyser))
     ) GROUP BY ALL"""
-_OF_LAST_WEEK = f"""SELECT analyser, bool_or(raw_sum IS NOT NULL OR verdict IS NOT NULL) AS has_amounts,
+_OF_LAST_WEEK = """SELECT analyser, bool_or(raw_sum IS NOT NULL OR verdict IS NOT NULL) AS has_amounts,
         coalesce(bool_and(normalised) FILTER (kind = 'sample' AND raw_sum IS NOT NULL), false) AS only_normalised,
         coalesce(list(DISTINCT cylinder ORDER BY cylinder) FILTER (kind != 'sample' AND cylinder != ''), [])
             AS cylinders,
         coalesce(list(DISTINCT stream ORDER BY stream) FILTER (kind = 'sample'), []) AS streams,
-        arg_max_null(greatest(verdict, attempt_verdict), (time, tie, run_id))
+        arg_max_null(greatest(verdict::status, attempt_verdict), (time, tie, run_id))
             FILTER (kind = 'sample' AND revision IS DISTINCT FROM 'superseded')::VARCHAR AS sample_verdict
-    FROM {_LAST_WEEK} LEFT JOIN (SELECT run_id, verdict AS attempt_verdict FROM current_injections) USING (run_id)
+    FROM last_week LEFT JOIN (SELECT run_id, verdict AS attempt_verdict FROM current_injections) USING (run_id)
     GROUP BY ALL"""
 _OF_PEAKS = f"""WITH latest AS MATERIALIZED (
         SELECT kind, unnest(arg_max({{'run_id': run_id, 'time': time}}, time, {_RUNS_LOOKED_INTO}), recursive := true)
-        FROM {_LAST_WEEK} GROUP BY analyser, stream, kind
+        FROM last_week GROUP BY analyser, stream, kind
     )
     SELECT analyser, list(DISTINCT component) AS components, coalesce(bool_or(width_s > 0), false) AS has_widths,
         coalesce(bool_or(area > 0 AND kind = 'sample'), false) AS samples_have_areas,
@@ -119,8 +118,8 @@ def activity(snapshot: Snapshot) -> list[Activity]:
     totals = snapshot.table(_TOTALS)
     if not len(totals):
         return []
-    week = {"totals": totals, "earliest": pc.min(totals["last_run_at"]).as_py()}
-    parts = [snapshot.table(sql, **week) for sql in (_OF_LAST_WEEK, _OF_PEAKS)]
+    week = snapshot.table(_LAST_WEEK, totals=totals, earliest=pc.min(totals["last_run_at"]).as_py())
+    parts = [snapshot.table(sql, last_week=week) for sql in (_OF_LAST_WEEK, _OF_PEAKS)]
     parts += map(snapshot.table, (_OF_FILES, _OF_CALIBRATIONS, _OF_CHARTS))
     facts = {row["analyser"]: row for row in totals.to_pylist()}
     for row in (row for part in parts for row in part.to_pylist() if row["analyser"] in facts):
