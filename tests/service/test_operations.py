@@ -6,8 +6,10 @@ import stat
 import subprocess
 import sys
 import time
+from datetime import timedelta
 from pathlib import Path
 
+from gcqc.service import schedule
 from receivers import Hook
 from support import ROOT, Service, day, document, drop, eventually, gcqc, needs_program, sample
 
@@ -51,6 +53,25 @@ def test_backups_are_made_when_due_and_only_the_oldest_of_its_own_go(tmp_path):
     with Service(settings.parent, "serve") as service:
         time.sleep(2.5)
     assert sorted(folder.iterdir()) == [*kept, made]
+
+
+def test_the_backups_folder_is_left_alone_until_the_next_is_due(bench, monkeypatch):
+    looks, backups_in = [], schedule._backups_in
+    monkeypatch.setattr(schedule, "_backups_in", lambda folder: looks.append(folder) or backups_in(folder))
+    monkeypatch.setattr(schedule, "_LOOK_SECONDS", 0.01)
+    made = drop(bench.directory / "backups" / f"gcqc-scheduled-{bench.now:%Y%m%d-%H%M%S}.zip", b"")
+    bench.configure("backups = { folder = 'backups', hours = 1 }")
+    bench.now += timedelta(hours=1, seconds=-3)
+    backups = schedule.BackupSchedule(bench.site, bench.directory)
+    backups.start()
+    try:
+        eventually(lambda: looks)
+        time.sleep(0.3)
+        assert len(looks) == 1
+        bench.now += timedelta(seconds=3)
+        eventually(lambda: len(list(made.parent.glob("*.zip"))) == 2)
+    finally:
+        backups.stop()
 
 
 def test_the_log_tells_what_happened_a_line_at_a_time(tmp_path):
