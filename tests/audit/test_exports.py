@@ -12,7 +12,7 @@ from gcqc_core.model.reviews import Decision
 from gcqc_core.store.history import RunFilter
 from gcqc_core.store.selection import Selection
 from gcqc_dashboard.exports import workbook
-from support import TESTER, Bench, calibration, day, drop, iso, read, sample
+from support import GAS, TESTER, Bench, calibration, day, drop, iso, peak, read, run, sample
 
 TEXTS = (
     "=1+1",
@@ -137,3 +137,14 @@ def test_only_results_can_be_xml(bench):
     said = bench.do("export", 2, table="runs", file_format="xml", analyser=None, period={}, withdrawn=False)
     assert "Only the table results" in said
     assert json.loads(bench.table("runs", "json")) == []
+
+
+def test_a_lab_sample_is_recalculated_without_the_injection_that_failed_its_sum(bench):
+    def shot(minutes, share):
+        peaks = (peak(name, share * x, area=1000 * share * x) for name, x in GAS.items())
+        return run(day(1, minutes), *peaks, cylinder_number="VESSEL-1")
+
+    bench.register()
+    bench.add(calibration(day(0)), shot(0, 0.5), shot(10, 1.002), shot(20, 1.002))
+    (methane,) = bench.export("recalculated", name="methane")
+    assert (methane["injections"], methane["unnormalised"]) == (2, pytest.approx(90.18))
