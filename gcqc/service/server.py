@@ -7,7 +7,6 @@ import secrets
 import signal
 import socket
 import sys
-import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
 from dataclasses import asdict, replace
@@ -19,17 +18,20 @@ from starlette.middleware import Middleware
 from gcqc import __version__
 from gcqc.addresses import is_loopback
 from gcqc.channels.notifier import Notifier
-from gcqc.client import PATIENCE_SECONDS, Endpoint, running_service, system_user
+from gcqc.client import Endpoint, running_service, system_user
+from gcqc.drafts import draft
 from gcqc.layout import ENDPOINT
-from gcqc.service.chores import Chores
 from gcqc.service.gate import Gate
 from gcqc.service.guard import Guard
+from gcqc.service.heartbeat import Pulse
 from gcqc.service.logs import start_logging
 from gcqc.service.patience import Patience
 from gcqc.service.restart import Restart
 from gcqc.service.routes import routes
+from gcqc.service.schedule import BackupSchedule
 from gcqc.service.worker import Worker
 from gcqc.site import Site, tune_collector
+from gcqc.waiting import Deadline
 from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.people import Actor, Role
 from gcqc_core.store.database import DatabaseBusyError
@@ -77,14 +79,18 @@ def _serve(
 ) -> None:
     site.served_at = (replace(endpoint, host=socket.gethostname()) if host in _LOOPBACK_OF else endpoint).url
     worker, notifier, gate = Worker(site, folders), Notifier(site), Gate(site, host, endpoint)
-    patience, chores = Patience(), Chores(site, directory, lambda: worker.problems + notifier.problems)
+    patience, backups = Patience(), BackupSchedule(site, directory)
+
+    def problems() -> list[Message]:
+        return worker.problems + notifier.problems + backups.problems
+
+    threads = (worker, notifier, backups, Pulse(site, problems))
 
     @asynccontextmanager
     async def lifespan(_: st.App) -> AsyncIterator[None]:
         with feed(site) if feed else nullcontext():
-            worker.start()
-            notifier.start()
-            chores.start()
+            for each in threads:
+                each.start()
             log.info("gcqc %s is starting on the site %s", __version__, directory)
             try:
                 patience.watch_signals()
@@ -97,13 +103,9 @@ def _serve(
             finally:
                 patience.end()
                 (directory / ENDPOINT).unlink(missing_ok=True)
-                worker.stop()
-                notifier.stop()
-                chores.stop()
+                for each in threads:
+                    each.stop()
                 log.info("gcqc has stopped")
-
-    def problems() -> list[Message]:
-        return worker.problems + notifier.problems + chores.problems
 
     backend = Backend(site.pipeline, worker.watcher, problems, site.accounts, simulated=bool(feed))
     service = st.App(
@@ -126,16 +128,14 @@ def _serve(
 
 def _opened(directory: Path) -> Site:
     """A command that has the site is waited for, as commands wait for each other."""
-    deadline = time.monotonic() + PATIENCE_SECONDS
+    deadline = Deadline()
     while True:
         try:
             return Site(directory)
-        except DatabaseBusyError:
+        except DatabaseBusyError as busy:
             if running := running_service(directory):
                 raise GcqcError("site.already_serving", url=running.url) from None
-            if time.monotonic() > deadline:
-                raise
-            time.sleep(0.2)
+            deadline.pause_or_raise(busy)
 
 
 def _free_port(host: str, wanted: int | None) -> int:
@@ -151,6 +151,5 @@ def _free_port(host: str, wanted: int | None) -> int:
 
 def _publish(endpoint: Endpoint, file: Path) -> None:
     """Only the site's owner may read the token."""
-    file.unlink(missing_ok=True)
-    with open(os.open(file, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w", encoding="utf-8") as stream:
-        json.dump(asdict(endpoint), stream)
+    with draft(file, 0o600) as stream:
+        stream.write(json.dumps(asdict(endpoint)).encode())

@@ -39,8 +39,7 @@ def _follow_episodes(batch: Batch, rules: Rules, since: Mapping[str, datetime]) 
             starts[lane] = min(starts[lane], episode.began_at)
     if not starts:
         return set()
-    restarts = [incidents.Restart(k.analyser, k.stream, k.check_id, k.lane, start) for k, start in starts.items()]
-    seen = incidents.observations(batch, restarts)
+    seen = incidents.observations(batch, starts)
     earliest = min(*starts.values(), *(episode.last_seen_at for episode in ongoing.values()), batch.now)
     episodes = _episodes(batch, rules, {lane: seen[lane] for lane in starts}, ongoing, earliest)
     return incidents.save_episodes(batch, changes, episodes)
@@ -49,7 +48,7 @@ def _follow_episodes(batch: Batch, rules: Rules, since: Mapping[str, datetime]) 
 def chart_incidents(snapshot: Snapshot, rules: Rules, history: History) -> list[Incident]:
     """Those that a history would raise under these rules. Nothing is stored."""
     seen = incidents.observations_in(snapshot, chart_points(history, rules))
-    episodes = _episodes(snapshot, rules, seen, {}, Selection().start)
+    episodes = _episodes(snapshot, rules, seen, {}, Selection.start)
     return sorted(join_episodes(episodes), key=lambda each: (each.opened_at, each.check_id))
 
 

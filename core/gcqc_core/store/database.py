@@ -13,7 +13,7 @@ from weakref import WeakSet
 import duckdb
 
 from gcqc_core import __version__
-from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.messages import GcqcError, first_line
 from gcqc_core.store import schema
 from gcqc_core.store.batch import Batch, table_schemas
 from gcqc_core.store.sieves import Sieve
@@ -95,7 +95,7 @@ class Database:
                 finally:
                     cursor.execute(f"DETACH {name}")
             except duckdb.Error as error:
-                raise StorageError("site.storage", path=str(file), cause=_first_line(error)) from error
+                raise StorageError("site.storage", path=str(file), cause=first_line(error)) from error
 
     def close(self) -> None:
         """Waits for the writer, and cuts readers off."""
@@ -127,7 +127,7 @@ class Database:
                 return cursor
             except (duckdb.OperationalError, duckdb.FatalException) as error:
                 self._is_broken = True
-                raise StorageError("site.storage", path=self._name, cause=_first_line(error)) from error
+                raise StorageError("site.storage", path=self._name, cause=first_line(error)) from error
 
     @contextmanager
     def read(self) -> Iterator[Snapshot]:
@@ -138,7 +138,7 @@ class Database:
                 yield Snapshot(cursor)
             except duckdb.FatalException as error:
                 self._is_broken = True
-                raise StorageError("site.storage", path=self._name, cause=_first_line(error)) from error
+                raise StorageError("site.storage", path=self._name, cause=first_line(error)) from error
 
     @contextmanager
     def scratch(self) -> Iterator[Snapshot]:
@@ -161,7 +161,7 @@ class Database:
                     cursor.rollback()
                 self._is_broken |= isinstance(error, duckdb.FatalException)
                 if isinstance(error, duckdb.OperationalError | duckdb.FatalException):
-                    raise StorageError("site.storage", path=self._name, cause=_first_line(error)) from error
+                    raise StorageError("site.storage", path=self._name, cause=first_line(error)) from error
                 raise
 
 
@@ -171,7 +171,7 @@ def _connect(file: Path | None, *, read_only: bool) -> duckdb.DuckDBPyConnection
     except duckdb.Error as error:
         if any(sign in str(error) for sign in ("Could not set lock", "already open in", "different configuration")):
             raise DatabaseBusyError("site.busy", path=str(file)) from None
-        raise GcqcError("site.unreadable", path=str(file), cause=_first_line(error)) from None
+        raise GcqcError("site.unreadable", path=str(file), cause=first_line(error)) from None
 
 
 def _readable_format(file: Path | None, connection: duckdb.DuckDBPyConnection, known: int) -> int:
@@ -181,7 +181,3 @@ def _readable_format(file: Path | None, connection: duckdb.DuckDBPyConnection, k
     if found[0] > known:
         raise GcqcError("site.newer", path=str(file), release=found[1], ours=__version__)
     return found[0]
-
-
-def _first_line(error: BaseException) -> str:
-    return str(error).partition("\n")[0]

@@ -12,6 +12,7 @@ from gcqc_core import __version__
 from gcqc_core.model.chain import GENESIS, Entry, Head
 from gcqc_core.model.messages import DamageError, Message, message
 from gcqc_core.model.people import Actor
+from gcqc_core.monitor.exports import Export
 from gcqc_core.monitor.verification import check_link
 from gcqc_core.quality.calibrations import instant
 from gcqc_core.quality.rules import Rules
@@ -21,14 +22,14 @@ from gcqc_core.store.originals import originals
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
 from gcqc_core.text import LANGUAGES, Translator
-from gcqc_dashboard.exports import Export, export
+from gcqc_dashboard.exports import export
 from gcqc_dashboard.exports.archive import Archive, checked_members
 from gcqc_dashboard.exports.formats import BYTE_ORDER_MARK, as_csv
+from gcqc_ingest.reader import ENDINGS
 
 ABOUT = "pack.json"
 _ENTRIES, _ORIGINALS = "audit.jsonl", "originals/"
 _TABLES = ("runs", "peaks", "results", "findings", "earlier_findings", "incidents", "reviews")
-_ENDINGS = (".xml", ".csv", ".tsv", ".txt", ".xlsx", ".xls")
 _ROWS_PER_CHUNK = 20_000
 
 
@@ -47,7 +48,7 @@ def evidence_pack(
     yield from archive.add_json(ABOUT, about)
     yield from archive.add("README.txt", "\n\n".join(Translator(x)("report.pack_readme") for x in LANGUAGES).encode())
     for table in _TABLES:
-        yield from archive.add(f"{table}.csv", export(snapshot, rules, Export(table, "csv", selection, withdrawn=True)))
+        yield from archive.add(f"{table}.csv", export(snapshot, rules, Export(table, selection, withdrawn=True), "csv"))
     yield from archive.add("originals.csv", _listing(files))
     versions = [each | {name: json.loads(each[name]) for name in ("certified", "correlations")} for each in cylinders]
     yield from archive.add_json("cylinders.json", versions)
@@ -59,7 +60,7 @@ def evidence_pack(
     paths = dict(zip(files["sha256"].to_pylist(), files["path"].to_pylist(), strict=True))
     hashes = {*paths, *(each["sha256"] for each in cylinders)} - {None}
     for sha256, content in originals(snapshot, hashes):
-        ending = next((each for each in _ENDINGS if paths.get(sha256, "").lower().endswith(each)), ".xml")
+        ending = next((each for each in ENDINGS if paths.get(sha256, "").lower().endswith(each)), ".xml")
         yield from filter(None, archive.add(f"{_ORIGINALS}{sha256}{ending}", content))
     yield from archive.close()
 
@@ -94,7 +95,7 @@ def check_pack(archive: zipfile.ZipFile, kept: Head | None) -> tuple[Message, He
             check_link(head.hash, entry)
             head = Head(entry.sequence, entry.hash)
             stem = f"{_ORIGINALS}{json.loads(entry.detail).get('sha256')}"
-            vouched.update(stem + ending for ending in _ENDINGS if stem + ending in members)
+            vouched.update(stem + ending for ending in ENDINGS if stem + ending in members)
             holds_kept |= kept is not None and kept.names(entry)
     if str(head) != json.loads(archive.read(ABOUT))["head"]:
         raise DamageError("verify.chain_cut", entry=head.sequence or 0)
