@@ -19,8 +19,8 @@ def at(minutes):
 
 
 def english_in(text):
-    """Words in Latin letters, but for names, paths, ids and formulas."""
-    return set(re.findall(r"\b[A-Za-z]{3,}\b", re.sub(r"\S*[/\d_]\S*|\S+\.(xml|toml)", "", text))) - NAMES
+    """Words in Latin letters, but for names, paths, ids, settings and formulas."""
+    return set(re.findall(r"\b[A-Za-z]{3,}\b", re.sub(r"\S*[/\d_]\S*|\S+\.(xml|toml)|\[\w+\]", "", text))) - NAMES
 
 
 def test_a_day_in_the_laboratory(visit, tmp_path):

@@ -31,6 +31,7 @@ from gcqc_core.monitor.evidence import rules_in
 from gcqc_core.monitor.incidents import follow_incidents
 from gcqc_core.monitor.judge import judge
 from gcqc_core.monitor.notifications import Sent
+from gcqc_core.monitor.renaming import follow_renamings
 from gcqc_core.monitor.rereading import Rereader, read_again
 from gcqc_core.quality.rules import Rules
 from gcqc_core.settings.schema import Settings
@@ -85,6 +86,8 @@ class Monitor:
             read = read_again(batch, rereader) if old and rereader.is_needed() else []
             moments = [each.moments for each in read]
             arrivals = [each.arrivals for each in read]
+            heirs = sorted(follow_renamings(batch)) if read else []
+            moments += [judging.moments_since(batch, name, Selection().start) for name in heirs]
             if old and not versions.judges_alike(old, new):
                 moments, arrivals = [judging.all_moments(batch)], [*arrivals, files.first_arrivals(batch)]
             if moments:

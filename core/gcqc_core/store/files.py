@@ -109,6 +109,18 @@ def first_arrivals(snapshot: Snapshot) -> pa.Table:
     return snapshot.table("SELECT placed_analyser AS analyser, min(received_at) AS time FROM readings GROUP BY ALL")
 
 
+def renamings(batch: Batch) -> list[tuple[str, str, bool]]:
+    """The old and new analyser of the runs that this batch has read anew, and whether the old one has none left."""
+    return batch.rows(
+        """SELECT was, analyser, was NOT IN (SELECT analyser FROM current_sources) FROM (
+            SELECT DISTINCT old.analyser AS was, new.analyser
+            FROM sources new JOIN sources old USING (file_id, place) JOIN retirements r ON r.retired = old.record
+            WHERE new.batch = $batch AND r.batch = $batch AND old.analyser != new.analyser
+        ) ORDER BY ALL""",
+        batch=batch.number,
+    )
+
+
 def count_sources(snapshot: Snapshot, file_id: str, before_place: int) -> int:
     sql = "SELECT count(*) FROM current_sources WHERE file_id = $id AND place < $place"
     return int(snapshot.column(sql, id=file_id, place=before_place)[0])
