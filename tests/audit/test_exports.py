@@ -110,16 +110,16 @@ def test_results_as_xml_are_read_back_equal(bench, tmp_path):
     content = bench.table("results", "xml")
     reading = read(content)
     assert (reading.notes, len(reading.runs)) == ((), 3)
-    for run, first in zip(reading.runs, bench.export("results", name="methane"), strict=False):
+    for written, first in zip(reading.runs, bench.export("results", name="methane"), strict=False):
         rows = bench.export("results", run_id=first["run_id"])
-        assert (run.analyser, run.stream, iso(run.time), run.cylinder) == tuple(
+        assert (written.analyser, written.stream, iso(written.time), written.cylinder) == tuple(
             map(first.get, ("analyser", "stream", "time", "cylinder"))
         )
-        assert [(p.component, p.mol_percent, p.uncertainty and 2 * p.uncertainty.standard) for p in run.peaks] == [
+        assert [(p.component, p.mol_percent, p.uncertainty and 2 * p.uncertainty.standard) for p in written.peaks] == [
             (row["name"], row["value"], row["expanded_uncertainty"]) for row in rows if row["basis"]
         ]
         assert (
-            {(each.name, each.value) for each in run.properties}
+            {(each.name, each.value) for each in written.properties}
             == {(row["name"], row["value"]) for row in rows if row["combustion_temperature_c"]}
             != set()
         )
