@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST ?= .venv/lowest
 
-.PHONY: demo test test-lowest lint references benchmark detection
+.PHONY: demo test test-lowest lint references screenshots axe benchmark detection
 
 demo: .venv/installed
 	$(BIN)/gcqc demo
@@ -23,6 +23,13 @@ lint: .venv/installed-dev
 
 references: .venv/installed
 	$(BIN)/python scripts/make_references.py
+
+screenshots: .venv/installed-dev
+	$(BIN)/python scripts/make_screenshots.py
+
+# For the tests of accessibility, which are skipped without it. It needs npm.
+axe: | $(BIN)/python
+	npm install --prefix .venv --no-save --no-package-lock --no-audit --no-fund axe-core@4.14
 
 benchmark: .venv/installed-dev
 	$(BIN)/python benchmarks/fleet.py

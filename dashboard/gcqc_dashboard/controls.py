@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from datetime import date, datetime, time, timedelta
+from datetime import date, timedelta
 from typing import Any
 
 import streamlit as st
@@ -127,8 +127,8 @@ def selection(view: View) -> Selection:
     if period == _CUSTOM:
         zone = view.zone(analyser)
         start = _day("from", t("page.from"), first.astimezone(zone).date(), t("page.date_widget"))
-        end = _day("to", t("page.to"), last.astimezone(zone).date(), t("page.date_widget")) + timedelta(days=1)
-        return Selection(analyser, datetime.combine(start, time(), zone), datetime.combine(end, time(), zone))
+        end = _day("to", t("page.to"), last.astimezone(zone).date(), t("page.date_widget"))
+        return view.days(analyser, start, end)
     if period == ALL:
         return Selection(analyser)
     # One run with a wrong clock must not drag the period into the future.

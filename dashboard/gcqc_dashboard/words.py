@@ -1,11 +1,12 @@
 """Times, numbers and limits as plain text in the reader's language, for pages and reports alike."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from gcqc_core.model.findings import Finding
 from gcqc_core.settings.schema import Settings
+from gcqc_core.store.selection import Selection
 from gcqc_core.text import Translator
 
 
@@ -16,6 +17,13 @@ class Words:
 
     def zone(self, analyser: str | None) -> ZoneInfo:
         return ZoneInfo(self.settings.analyser(analyser or "").time_zone)
+
+    def days(self, analyser: str | None, first: date | None, last: date | None) -> Selection:
+        """From the start of one of its days to the end of another. None leaves that end open."""
+        zone = self.zone(analyser)
+        start = datetime.combine(first, datetime.min.time(), zone) if first else Selection.start
+        end = datetime.combine(last + timedelta(days=1), datetime.min.time(), zone) if last else Selection.end
+        return Selection(analyser, start, end)
 
     def day(self, day: date | None) -> str:
         return day.strftime(self.t("page.date_format")) if day else ""

@@ -6,7 +6,7 @@ from typing import Any
 
 from gcqc.archives.dataset import add_to_archive
 from gcqc.events import REJECTED, WRONG_USAGE, Event
-from gcqc.operations import calibrate, intake, outputs, record, users
+from gcqc.operations import calibrate, channels, cylinders, intake, outputs, record, users
 from gcqc.site import Site, tune_collector
 from gcqc_core.model.messages import BadFileError, DamageError, GcqcError
 from gcqc_core.model.people import Actor, Role
@@ -17,8 +17,8 @@ Operation = Callable[..., Iterator[Event]]
 OPERATIONS: dict[str, Operation] = {
     "open": outputs.open_site,
     "import": intake.import_files,
-    "add_cylinder": intake.add_cylinder,
-    "test_channels": intake.test_channels,
+    "add_cylinder": cylinders.add_cylinder,
+    "test_channels": channels.test_channels,
     "export": outputs.export_table,
     "archive": add_to_archive,
     "calibrate": calibrate.calibrate,

@@ -1,30 +1,18 @@
-"""Bring files and cylinders into a site, and tell the channels."""
+"""Import files, folders and zip archives."""
 
 import os
-import secrets
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import replace
-from datetime import date
-from pathlib import Path
 
-from gcqc.channels.notifier import Notifier
-from gcqc.channels.sending import send
-from gcqc.channels.wording import trial_letter
 from gcqc.events import REJECTED, Event
+from gcqc.operations.channels import send_without_service
 from gcqc.site import Site
-from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.files import Outcome
-from gcqc_core.model.messages import BadFileError, GcqcError
 from gcqc_core.model.people import Actor
-from gcqc_core.model.runs import Kind, cylinder_key
-from gcqc_core.settings.fields import suggestion
-from gcqc_core.store.fleet import data_periods
 from gcqc_core.text import ENGLISH
 from gcqc_ingest.archives import Archives, is_archive
-from gcqc_ingest.certificates import read_certificate
-from gcqc_ingest.folders import Found, read_file, walk
+from gcqc_ingest.folders import Found, walk
 from gcqc_ingest.pipeline import FILES_PER_BATCH
 from gcqc_ingest.placement import printable
 
@@ -59,10 +47,12 @@ def _import(
     for error in errors:
         yield Event("remark", f"Cannot list {printable(error.filename)} ({error.strerror}). Check its permissions.")
     if skipped:
-        yield Event("remark", f"Files passed over for their names, which are not those of XML or tables: {skipped}.")
+        yield Event(
+            "remark", f"Files passed over for their names, which are not those of any format that is read: {skipped}."
+        )
     outcomes = ", ".join(f"{counts[outcome]} {outcome}" for outcome in Outcome)
     yield Event("output", f"Files: {outcomes}. New runs: {counts['runs']}.\n")
-    _send_without_service(site)
+    send_without_service(site)
     if counts[Outcome.REJECTED] or errors:
         yield Event("exit", done=REJECTED)
 
@@ -86,68 +76,3 @@ def _find(
         files += wanted
         skipped += len(below) - len(wanted)
     return files, skipped
-
-
-def add_cylinder(
-    site: Site,
-    actor: Actor,
-    path: str | None,
-    use: str,
-    number: str | None,
-    expires: str | None,
-    expanded: bool,
-    reason: str,
-) -> Iterator[Event]:
-    content, cylinder = None, Cylinder(number or "", Kind(use))
-    if path:
-        try:
-            content, _ = read_file(Found(path, str(Path(path).parent)))
-            cylinder, notes = read_certificate(
-                content, Kind(use), site.monitor.settings, number=number, expanded=expanded
-            )
-        except BadFileError as error:
-            raise BadFileError("site.refused", path=printable(path), reason=ENGLISH.say(error.message)) from None
-        yield from (Event("remark", f"Note on {printable(path)}: {ENGLISH.say(note)}") for note in notes)
-    with site.database.read() as snapshot:
-        known = site.monitor.rules(snapshot).cylinders.get(cylinder_key(cylinder.number))
-    if known and not path:  # a correction changes only what it names
-        cylinder = replace(known, use=Kind(use))
-    elif known and known.certified_on == cylinder.certified_on:
-        cylinder = replace(cylinder, expires_on=known.expires_on)
-    if expires:
-        cylinder = replace(cylinder, expires_on=date.fromisoformat(expires))
-    done = site.monitor.register(cylinder, content, actor, reason)
-    yield from (Event("remark", f"Warning: {ENGLISH.say(doubt)}") for doubt in cylinder.doubts)
-    if done.version is None:
-        yield Event("output", f"Cylinder {cylinder.number} is already registered with these data.\n")
-        return
-    values = f"{len(cylinder.values)} certified components" if cylinder.values else "no certificate"
-    summary = f"Registered cylinder {cylinder.number} for {use}, version {done.version}, with {values}."
-    yield Event("output", f"{summary} Stored runs judged again: {done.runs}.\n")
-    _send_without_service(site)
-
-
-def _send_without_service(site: Site) -> None:
-    if site.channels and not site.served_at:
-        site.monitor.queue_messages(is_loading=lambda analyser: False)
-        Notifier(site).send_due()
-
-
-def test_channels(site: Site, actor: Actor, names: list[str]) -> Iterator[Event]:
-    if not site.channels:
-        raise GcqcError("channel.none")
-    if unknown := [name for name in names if name not in site.channels]:
-        raise GcqcError("channel.no_such", name=unknown[0], names=", ".join(site.channels))
-    with site.database.read() as snapshot:
-        known, failed = set(data_periods(snapshot)), False
-    for name in names or site.channels:
-        channel = site.channels[name]
-        language = channel.language or site.monitor.settings.language or "en"
-        problem = send(channel, trial_letter(secrets.token_hex(10), language, site.address)).problem
-        failed |= problem is not None
-        for analyser in sorted(set(channel.analysers or ()) - known):
-            yield Event(
-                "remark", f"{name} is for {analyser!r}, which has sent no runs{suggestion(analyser, known) or '.'}"
-            )
-        yield Event("output", f"{name}: {ENGLISH.say(problem) if problem else 'sent.'}\n")
-    yield Event("exit", done=REJECTED if failed else 0)

@@ -130,6 +130,17 @@ def test_a_periods_report_has_charts_incidents_reviews_and_changes(lab):
     assert not lacking(text(lab, "period", period={"start": "2030-01-01"}), "no runs in this period")
 
 
+@pytest.mark.parametrize(
+    ("action", "is_listed"), [("primary_approved", True), ("analyser_renamed", True), ("window_added", False)]
+)
+def test_a_later_change_is_in_a_periods_report_if_it_can_judge_that_period_again(bench, action, is_listed):
+    bench.add(sample(day(0)))
+    with bench.site.database.write("tester", bench.now) as batch:
+        batch.audit(action, analyser="GC", reason="a year later")
+    written = text(bench, "period", analyser="GC", period={"start": "2024-01-01", "end": "2024-01-31"})
+    assert (not lacking(written, "a year later")) == is_listed
+
+
 def test_a_report_that_cannot_be_made_says_why(lab):
     assert "calibration record instead" in lab.do("report", 2, kind="sample", run_id=lab.ids["GC", iso(day(0))])
     assert "its test report" in lab.do("report", 2, kind="calibration", run_id=lab.ids["GC", iso(day(2))])

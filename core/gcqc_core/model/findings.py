@@ -42,6 +42,9 @@ class Metric(StrEnum):
     RAW_SUM = "raw_sum"
 
 
+METRICS = frozenset(Metric)
+
+
 @dataclass(frozen=True)
 class Check:
     """CONTRIBUTING.md says how to add one."""

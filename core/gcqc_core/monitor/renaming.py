@@ -44,6 +44,6 @@ def follow_renamings(batch: Batch) -> set[str]:
 
 
 def _passed_on(records: Sequence[_Record], heirs: Mapping[str, list[str]], ended: Set[str]) -> list[_Record]:
-    kept = [each for each in records if each.analyser not in ended]
-    copies = [replace(each, analyser=heir) for each in records for heir in heirs.get(each.analyser, ())]
-    return list(dict.fromkeys([*kept, *copies]))
+    kept: list[_Record] = [each for each in records if each.analyser not in ended]
+    copies: list[_Record] = [replace(each, analyser=heir) for each in records for heir in heirs.get(each.analyser, ())]
+    return list(dict.fromkeys(kept + copies))

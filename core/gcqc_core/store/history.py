@@ -1,4 +1,4 @@
-"""Finding runs and files, and all that is stored about one of them."""
+"""Finding runs, and all that is stored about one of them."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -25,8 +25,6 @@ MATCHING = f"""{SELECTED} AND ($kind IS NULL OR kind = $kind) AND ($verdict IS N
         OR contains(lower(concat_ws(' ', id, stream, cylinder, certificate, sampling_point, operator)), lower($text))
         OR id IN (SELECT run_id FROM current_sources JOIN current_readings USING (file_id)
             WHERE $text != '' AND (file_id = $text OR contains(lower(parse_filename(path)), lower($text)))))"""
-_FILES_MATCHING = """($outcome IS NULL OR outcome = $outcome) AND (NOT $noted OR len(notes) > 0)
-    AND ($text = '' OR contains(lower(path), lower($text)))"""
 
 
 @dataclass(frozen=True)
@@ -79,13 +77,6 @@ class PeakRow:
     width_s: float | None
     detector: str
     counted: bool  # false for one of two peaks of a component, where the other has the amount
-
-
-@dataclass(frozen=True)
-class FileFilter:
-    outcome: str | None = None
-    noted: bool = False
-    text: str = ""
 
 
 def finding_of(check: str, component: str | None, status: str, source: str, reason: str, *numbers: Any) -> Finding:
@@ -201,17 +192,3 @@ def files_of(snapshot: Snapshot, run: RunRow) -> list[StoredReading]:
         time=run.time,
         id=run.id,
     )
-
-
-def outcome_counts(snapshot: Snapshot, wanted: FileFilter) -> dict[str, int]:
-    sql = f"SELECT outcome, count(*) FROM current_readings WHERE {_FILES_MATCHING} GROUP BY ALL"
-    return dict(snapshot.rows(sql, **vars(wanted)))
-
-
-def find_files(snapshot: Snapshot, wanted: FileFilter, offset: int, limit: int) -> list[StoredReading]:
-    """The times alone are sorted first, which spares reading millions of paths."""
-    matching = f"FROM current_readings WHERE {_FILES_MATCHING}"
-    sql = f"SELECT min(received_at) FROM (SELECT received_at {matching} ORDER BY received_at DESC LIMIT $most)"
-    (since,) = snapshot.column(sql, **vars(wanted), most=offset + limit)
-    sql = f"{matching} AND received_at >= $since ORDER BY received_at DESC, path DESC LIMIT $limit OFFSET $offset"
-    return snapshot.records(StoredReading, sql, **vars(wanted), since=since, limit=limit, offset=offset)

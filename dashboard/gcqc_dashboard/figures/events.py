@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 from gcqc_core.model.tables import Floats
-from gcqc_dashboard.figures.style import ACTION, NEUTRAL, WARNING, Spec, plain
+from gcqc_dashboard.figures.style import ACTION, GOOD, NEUTRAL, WARNING, Spec, plain
 
-_COLOURS = {"action": ACTION, "warning": WARNING, "baseline": "#1fa463", "note": "#8f6bd6", "cylinder": NEUTRAL}
+_COLOURS = {"action": ACTION, "warning": WARNING, "baseline": GOOD, "note": "#8f6bd6", "cylinder": NEUTRAL}
 _LABELLED_UP_TO = 8
 _MOST = 80
 _ROWS = 2  # of labels, above the plot so that they hide no point

@@ -7,9 +7,9 @@ import plotly.graph_objects as go
 
 from gcqc_core.model.findings import Finding, Status
 from gcqc_core.text import Translator
-from gcqc_dashboard.figures.style import ACTION, NEUTRAL, WARNING, base_layout, plain
+from gcqc_dashboard.figures.style import ACTION, GOOD, NEUTRAL, WARNING, base_layout, plain
 
-_COLOURS = {Status.PASS: "#1fa463", Status.NOT_EVALUATED: NEUTRAL, Status.WARN: WARNING, Status.FAIL: ACTION}
+_COLOURS = {Status.PASS: GOOD, Status.NOT_EVALUATED: NEUTRAL, Status.WARN: WARNING, Status.FAIL: ACTION}
 _PATTERNS = {Status.WARN: ".", Status.FAIL: "/"}
 _LONGEST_PERCENT = 130
 _ROW_HEIGHT = 21

@@ -16,7 +16,7 @@ from gcqc_core.text import Translator
 
 Spec = dict[str, Any]
 
-NEUTRAL, WARNING, ACTION = "#8a8f98", "#e39400", "#e5383b"
+GOOD, NEUTRAL, WARNING, ACTION = "#1fa463", "#8a8f98", "#e39400", "#e5383b"
 # Mid-tones that read on light and on dark. Red and amber are kept for the limits.
 _COLOURS = {
     "methane": "#3b82d6", "ethane": "#1fa187", "propane": "#8f6bd6", "2-methylpropane": "#c264b4",

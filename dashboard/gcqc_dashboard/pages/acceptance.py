@@ -1,7 +1,6 @@
 """Acceptance: did each calibration, control and sample pass?"""
 
-from dataclasses import replace
-from datetime import date, datetime, time, timedelta
+from datetime import date, timedelta
 
 import streamlit as st
 
@@ -27,10 +26,7 @@ def show(view: View) -> None:
     zone = view.zone(analyser)
     latest = min(view.periods[analyser][1], selection.end - timedelta(seconds=1)).astimezone(zone).date()
     show_calendar(view, analyser, min(latest, view.today(analyser)), day)
-    if day:
-        start, end = (datetime.combine(each, time(), zone) for each in (day, day + timedelta(days=1)))
-        selection = replace(selection, start=start, end=end)
-    _series(view, analyser, selection, day)
+    _series(view, analyser, view.days(analyser, day, day) if day else selection, day)
     show_notes(view, analyser)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import streamlit as st
 
-from gcqc_core.model.findings import Finding, Metric, Status
+from gcqc_core.model.findings import METRICS, Finding, Status
 from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.details import own_findings, run_detail
 from gcqc_core.standards.gost57975 import MOST_INJECTIONS
@@ -33,11 +33,11 @@ def show_judged(view: View, row: Judged) -> None:
     st.html(markup.heading(t(f"term.{row.kind}"), view.time(row.time, run.analyser), view.status(row.verdict), opener))
     run_downloads(view, run)
     # Chart points, and the checks that further injections have to themselves, show only where they did not pass.
-    findings = [f for f in detail.series_findings if f.check not in tuple(Metric) or f.status is not Status.PASS]
+    findings = [f for f in detail.series_findings if f.check not in METRICS or f.status is not Status.PASS]
     findings += detail.own_findings if row.kind == Kind.SAMPLE else []
     if not findings:
         st.html(markup.notice(t("acceptance.no_series_checks" if row.attempt else "run.no_findings")))
-    _margins(view, [each for each in findings if each.check not in tuple(Metric)])
+    _margins(view, [each for each in findings if each.check not in METRICS])
     show_findings(view, findings)
     members = [each for each in detail.series if each.attempt == row.attempt]
     further = members[1:] if row.kind == Kind.SAMPLE else members

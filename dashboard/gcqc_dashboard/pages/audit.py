@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from datetime import datetime, time, timedelta
 
 import streamlit as st
 
@@ -74,7 +73,7 @@ def _verified(view: View, kept: Head | None) -> Verification:
 
 
 def _filter(view: View) -> trail.EntryFilter:
-    t, zone, form = view.t, view.zone(None), view.t("page.date_widget")
+    t, form = view.t, view.t("page.date_widget")
     group = controls.segments("show", t("audit.show"), {each: t(f"audit.{each}") for each in (*trail.GROUPS, "all")})
     actors = {"": t("page.any")} | {name: name for name in trail.actors(view.snapshot)}
     actor = controls.select("actor", t("incident.person"), actors, width=170)
@@ -85,9 +84,8 @@ def _filter(view: View) -> trail.EntryFilter:
     wanted = trail.EntryFilter(
         None if group == "all" else group, actor or None, controls.search("text", t("audit.search"))
     )
-    if first:
-        wanted = replace(wanted, start=datetime.combine(first, time(), zone))
-    return replace(wanted, end=datetime.combine(last + timedelta(days=1), time(), zone)) if last else wanted
+    period = view.days(None, first, last)
+    return replace(wanted, start=period.start, end=period.end)
 
 
 def _row(view: View, entry: Entry) -> list[str]:

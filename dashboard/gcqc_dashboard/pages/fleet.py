@@ -15,7 +15,7 @@ from gcqc_core.store.fleet import DoubtfulBaseline, rejected_files
 from gcqc_dashboard import markup
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.charts.subject import PAGES, gas_key
-from gcqc_dashboard.pages.incidents.parts import cause_of, evidence_link, headline, who_is_on_it
+from gcqc_dashboard.pages.incidents.parts import evidence_link, headline, probable_cause, who_is_on_it
 from gcqc_dashboard.pages.tour import show_tour
 from gcqc_dashboard.view import View
 
@@ -116,7 +116,7 @@ def warn_of_expiry(view: View) -> None:
 
 
 def _incident(view: View, case: Case) -> str:
-    t, cause = view.t, cause_of(view, case)
+    t, cause = view.t, probable_cause(view, case)
     title = [headline(view, case), markup.quiet(t("cause.probable", cause=cause.lower())) if cause else ""]
     reason = [t.reason(case.breach.finding) if case.breach else "", markup.nowrap(evidence_link(view, case))]
     who = markup.joined(who_is_on_it(view, case), " · ")

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from gcqc_core.model.components import display_order
 from gcqc_core.model.cylinders import Cylinder
-from gcqc_core.model.findings import Finding, Metric, Status
+from gcqc_core.model.findings import METRICS, Finding, Status
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.details import own_findings
@@ -51,7 +51,7 @@ def calibration_record(page: Document, run: RunRow) -> bytes:
         page.notice(t("report.some_attempts", shown=len(shown), count=len(series)))
     for injections in attempts:
         _attempt(page, injections, reference.cylinder, is_only=len(shown) == len(series) == len(injections))
-    _charts(page, [each for each in history.series_findings(page.snapshot, run) if each.check in tuple(Metric)])
+    _charts(page, [each for each in history.series_findings(page.snapshot, run) if each.check in METRICS])
     page.heading(t("lineage.title"))
     baselines = [
         (
@@ -67,7 +67,7 @@ def calibration_record(page: Document, run: RunRow) -> bytes:
 
 def _attempt(page: Document, injections: Sequence[RunRow], cylinder: Cylinder | None, *, is_only: bool) -> None:
     t, first, shown = page.t, injections[0], injections[:MOST_INJECTIONS]
-    findings = [each for each in history.series_findings(page.snapshot, first) if each.check not in tuple(Metric)]
+    findings = [each for each in history.series_findings(page.snapshot, first) if each.check not in METRICS]
     if not is_only:
         verdict = t(f"term.{history.joint_verdict(list(injections))}")
         page.heading(

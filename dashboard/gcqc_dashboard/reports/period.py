@@ -34,7 +34,9 @@ _CHARTED = (
     Metric.CONTROL_AMOUNT,
     Metric.RAW_SUM,
 )
-_JUDGING_AGAIN = ("rules_", "cylinder_", "note_", "baseline_", "exclusion_", "revision_", "restored")
+_JUDGING_AGAIN = (
+    "rules_", "analyser_", "cylinder_", "note_", "baseline_", "exclusion_", "primary_", "revision_", "restored",
+)  # fmt: skip
 _TRENDS = ("volume_gross_calorific_value", "wobbe_index")
 _Row = TypeVar("_Row")
 

@@ -1,7 +1,6 @@
 """A multi-point calibration: its fits, its weighted residuals and its outliers."""
 
 from collections.abc import Sequence
-from datetime import datetime, time, timedelta
 
 import streamlit as st
 
@@ -48,11 +47,7 @@ def _selection(view: View) -> Selection:
             controls.day_input(name, t(label), controls.chosen_day(name), t("page.date_widget"))
             for name, label in {"first": "page.from", "last": "page.to"}.items()
         )
-    zone = view.zone(analyser)
-    start = datetime.combine(first, time(), zone) if first else Selection.start
-    return Selection(
-        analyser, start, datetime.combine(last + timedelta(days=1), time(), zone) if last else Selection.end
-    )
+    return view.days(analyser, first, last)
 
 
 def _fits(view: View, found: MultiPoint) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import streamlit as st
 
-from gcqc_core.model.findings import Metric, Severity
+from gcqc_core.model.findings import METRICS, Severity
 from gcqc_core.monitor.incidents import preview
 from gcqc_core.quality.incidents import Incident
 from gcqc_core.settings.schema import Limits
@@ -15,6 +15,7 @@ from gcqc_dashboard import controls, markup
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.parts import components_named
 from gcqc_dashboard.view import View
+from gcqc_ingest import toml
 
 _WIDTHS = {
     "retention_time_percent": 99.0, "response_factor_percent": 99.0, "relative_response_percent": 99.0,
@@ -60,7 +61,7 @@ def show_preview(view: View, analyser: str) -> None:
 
 def _outcome(view: View, analyser: str, limits: Limits, proposed: Limits, would: Sequence[Incident]) -> None:
     t, stored = view.t, handling.incidents_within(view.snapshot, Selection(analyser))
-    now = [each for each in stored if each.check_id in tuple(Metric)]
+    now = [each for each in stored if each.check_id in METRICS]
     counts = [
         [t(key), *(str(sum(each.severity == severity for each in incidents)) for severity in reversed(Severity))]
         for key, incidents in (("preview.now", now), ("preview.tried", would))
@@ -71,7 +72,7 @@ def _outcome(view: View, analyser: str, limits: Limits, proposed: Limits, would:
     if changed := {key: value for key, value in proposed.model_dump().items() if value != getattr(limits, key)}:
         lines = [f"{key} = {json.dumps(value)}" for key, value in changed.items()]
         settings.html(markup.quiet(t("preview.apply")))
-        settings.code("\n".join([f"[analysers.{json.dumps(analyser, ensure_ascii=False)}.limits]", *lines]), "toml")
+        settings.code("\n".join([f"[analysers.{toml.written(analyser)}.limits]", *lines]), "toml")
     before, after = ({(each.id, each.severity): each for each in incidents} for incidents in (now, would))
     rows = [
         [

@@ -4,7 +4,7 @@ import streamlit as st
 
 from gcqc_core.model.files import Outcome, Receipt
 from gcqc_core.model.messages import GcqcError
-from gcqc_core.store import files, history
+from gcqc_core.store import file_search, files
 from gcqc_dashboard import controls, markup
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.files.file import show_file
@@ -21,7 +21,7 @@ def show(view: View) -> None:
     if chosen := files.reading_by_id(view.snapshot, st.query_params.get("file", "")):
         show_file(view, chosen)
         return
-    counts = history.outcome_counts(view.snapshot, history.FileFilter())
+    counts = file_search.outcome_counts(view.snapshot, file_search.FileFilter())
     st.html(markup.tally((counts.get(each, 0), view.status(each)) for each in Outcome))
     watched = t("files.watching", folders=", ".join(watcher.roots)) if watcher.roots else t("fleet.name_folder")
     waiting = t("files.waiting", count=watcher.backlog) if watcher.backlog else ""
@@ -36,16 +36,16 @@ def show(view: View) -> None:
 def _list(view: View) -> None:
     t = view.t
     with controls.toolbar():
-        wanted = history.FileFilter(
+        wanted = file_search.FileFilter(
             outcome=controls.terms(view, "outcome", t("files.outcome"), list(Outcome)),
             text=controls.search("text", t("files.search")),
             noted=controls.switch("noted", t("files.noted")),
         )
-    total = sum(history.outcome_counts(view.snapshot, wanted).values())
+    total = sum(file_search.outcome_counts(view.snapshot, wanted).values())
     if not total:
         st.html(markup.notice(t("files.nothing")))
         return
-    found = history.find_files(view.snapshot, wanted, controls.page_offset(total, _ROWS), _ROWS)
+    found = file_search.find_files(view.snapshot, wanted, controls.page_offset(total, _ROWS), _ROWS)
     columns = [Column(t(title)) for title in ("files.outcome", "files.received", "page.analyser")]
     columns += [Column(t("files.file"), is_prose=True), Column(t("files.runs"), True)]
     rows = [

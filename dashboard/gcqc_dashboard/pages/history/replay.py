@@ -1,7 +1,6 @@
 """A verdict as it stood on some date, beside today's."""
 
 from collections.abc import Iterator
-from datetime import datetime, time, timedelta
 
 import streamlit as st
 
@@ -46,10 +45,10 @@ def show_replay(view: View, run_id: str) -> None:
 
 def _moment(view: View, turns: list[Turn], analyser: str) -> tuple[int, str]:
     """The batch that the address asks for, by its number or by a day, and its name. Unasked, the first judgement."""
-    t, zone, asked = view.t, view.zone(analyser), st.query_params.get("as_of", "")
+    t, asked = view.t, st.query_params.get("as_of", "")
     is_number = asked.isdecimal() and len(asked) < 18
     if not is_number and (day := controls.chosen_day("as_of")):
-        batch = lineage.batch_before(view.snapshot, datetime.combine(day + timedelta(days=1), time(), zone))
+        batch = lineage.batch_before(view.snapshot, view.days(analyser, day, day).end)
         title = t("replay.end_of", date=view.day(day))
     else:
         named = lineage.written(view.snapshot, int(asked)) if is_number else None

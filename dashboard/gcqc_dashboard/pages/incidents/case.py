@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import streamlit as st
 
 from gcqc_core.model.components import display_order
-from gcqc_core.model.findings import FILE_REFUSED, RECALCULATION, SILENT, SPECIFICATION, Metric
+from gcqc_core.model.findings import FILE_REFUSED, METRICS, RECALCULATION, SILENT, SPECIFICATION, Metric
 from gcqc_core.model.handling import Step, StepKind
 from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.cases import Case, cases_of, period_in_doubt
@@ -86,7 +86,7 @@ def _summary(view: View, case: Case) -> str:
     reason = t.reason(case.breach.finding) if case.breach else ""
     if explained := list(case.explained(t)):
         return markup.lines(reason, markup.styled("strong", explained[0], "b"), *explained[1:])
-    return markup.lines(reason, t("cause.unknown_advice") if case.incident.check_id in tuple(Metric) else "")
+    return markup.lines(reason, t("cause.unknown_advice") if case.incident.check_id in METRICS else "")
 
 
 def _evidence(view: View, case: Case) -> Subject | None:

@@ -14,7 +14,7 @@ from gcqc_dashboard import controls, markup
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.fleet import first_steps
 from gcqc_dashboard.pages.incidents.case import show_case
-from gcqc_dashboard.pages.incidents.parts import cause_of, headline, who_is_on_it
+from gcqc_dashboard.pages.incidents.parts import headline, probable_cause, who_is_on_it
 from gcqc_dashboard.pages.parts import form_key, moment_input, submitted
 from gcqc_dashboard.view import View
 
@@ -70,7 +70,7 @@ def _row(view: View, case: Case) -> list[str]:
         view.status(incident.severity),
         markup.nowrap(incident.analyser),
         markup.lines(headline(view, case), markup.quiet(view.t.reason(case.breach.finding)) if case.breach else ""),
-        cause_of(view, case),
+        probable_cause(view, case),
         view.time(incident.opened_at, incident.analyser),
         view.time(incident.resolved_at, incident.analyser) if incident.resolved_at else "",
         markup.lines(*who_is_on_it(view, case)),

@@ -16,7 +16,7 @@ def headline(view: View, case: Case) -> str:
     return markup.joined([link, incident.stream, components_named(t, incident.components)], " · ")
 
 
-def cause_of(view: View, case: Case) -> str:
+def probable_cause(view: View, case: Case) -> str:
     return "" if case.incident.cause == Cause.UNKNOWN else view.t(f"cause.{case.incident.cause}")
 
 

@@ -1,0 +1,41 @@
+"""Try the channels, and tell them what a command has brought about."""
+
+import secrets
+from collections.abc import Iterator
+
+from gcqc.channels.notifier import Notifier
+from gcqc.channels.sending import send
+from gcqc.channels.wording import trial_letter
+from gcqc.events import REJECTED, Event
+from gcqc.site import Site
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.people import Actor
+from gcqc_core.settings.fields import suggestion
+from gcqc_core.store.fleet import data_periods
+from gcqc_core.text import ENGLISH
+
+
+def send_without_service(site: Site) -> None:
+    if site.channels and not site.served_at:
+        site.monitor.queue_messages(is_loading=lambda analyser: False)
+        Notifier(site).send_due()
+
+
+def test_channels(site: Site, actor: Actor, names: list[str]) -> Iterator[Event]:
+    if not site.channels:
+        raise GcqcError("channel.none")
+    if unknown := [name for name in names if name not in site.channels]:
+        raise GcqcError("channel.no_such", name=unknown[0], names=", ".join(site.channels))
+    with site.database.read() as snapshot:
+        known, failed = set(data_periods(snapshot)), False
+    for name in names or site.channels:
+        channel = site.channels[name]
+        language = channel.language or site.monitor.settings.language or "en"
+        problem = send(channel, trial_letter(secrets.token_hex(10), language, site.address)).problem
+        failed |= problem is not None
+        for analyser in sorted(set(channel.analysers or ()) - known):
+            yield Event(
+                "remark", f"{name} is for {analyser!r}, which has sent no runs{suggestion(analyser, known) or '.'}"
+            )
+        yield Event("output", f"{name}: {ENGLISH.say(problem) if problem else 'sent.'}\n")
+    yield Event("exit", done=REJECTED if failed else 0)
