@@ -1,0 +1,77 @@
+"""When an analyser is overdue, and when it is stuck, by the rules of docs/incidents.md."""
+
+from datetime import timedelta
+from itertools import accumulate
+
+import numpy as np
+import pytest
+
+from gcqc_core.model.runs import Kind, Peak
+from gcqc_core.quality.silence import Arrival, expectation, least_patience
+from gcqc_core.quality.stuck import repeats, signatures
+from quality.direct import NUMBER, TEXT, TIME, composed, made, table
+from support import GAS, day
+
+
+def patience(*pauses, is_lab=False, hours=None):
+    """In minutes, as the pauses between the files are."""
+    arrivals = [Arrival(day(0, minute), day(0, minute)) for minute in accumulate(pauses, initial=0)]
+    found = expectation(arrivals, hours, is_lab=is_lab, was_silent=False)
+    return found and (found.overdue_at - arrivals[-1].time) / timedelta(minutes=1)
+
+
+@pytest.mark.parametrize(
+    ("pauses", "minutes"),
+    [([10] * 4, None), ([10] * 4 + [0], None), ([8, 9, 10, 11, 900], 30), ([8, 9, 10, 100, 900], 150), ([1] * 5, 15)],
+)
+def test_from_the_sixth_file_patience_is_three_median_pauses_or_one_and_a_half_of_the_second_longest(pauses, minutes):
+    assert patience(*pauses) == minutes
+
+
+def test_a_lab_has_five_days_and_a_stated_time_holds_from_the_first_file():
+    assert (patience(*[10] * 5, is_lab=True), patience(hours=2)) == (5 * 24 * 60, 120)
+    assert expectation([], 2, is_lab=False, was_silent=False) is None
+    assert (least_patience(None), least_patience(2)) == (timedelta(minutes=15), timedelta(hours=2))
+
+
+@pytest.mark.parametrize(
+    ("age", "loading", "was_silent", "counts_from_the_run"),
+    [(1, 59, False, True), (1, 60, False, False), (1, 0, True, False), (7, 0, False, True), (7.01, 0, False, False),
+     (-0.01, 0, False, False)],
+)  # fmt: skip
+def test_only_a_recent_history_loaded_at_one_go_counts_from_its_last_run(age, loading, was_silent, counts_from_the_run):
+    arrivals = [Arrival(day(-99), day(0, -loading)), Arrival(day(-age), day(0))]
+    found = expectation(arrivals, 1, is_lab=False, was_silent=was_silent)
+    assert found.heard_at == day(-age if counts_from_the_run else 0)
+
+
+def stuck(values, **last):
+    """A sample each day, and the indices of those that are stuck. The last may differ in other fields."""
+    rows = [{"analyser": "GC", "stream": "", "time": day(n), "signature": each} for n, each in enumerate(values)]
+    rows[-1] |= last
+    found = repeats(table({"analyser": TEXT, "stream": TEXT, "time": TIME, "signature": NUMBER}, rows))
+    return [(time - day(0)).days for time in found["time"].to_pylist()]
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [([9] * 23, []), ([9] * 25, [23, 24]), ([1, 2, 3, 4, 5] + [9] * 7, [10, 11]), ([1, 2, 3, 4] + [9] * 23, []),
+     ([1, 2, 3, 3, 4, 5] + [9] * 7, []), ([None] * 30, [])],
+)  # fmt: skip
+def test_six_equal_samples_are_stuck_after_five_that_varied_and_otherwise_24(values, expected):
+    assert stuck(values) == expected
+
+
+@pytest.mark.parametrize(
+    ("last", "count"), [({"time": day(24)}, 1), ({"time": day(24, 1)}, 0), ({"stream": "B"}, 0), ({"analyser": "B"}, 0)]
+)
+def test_a_pause_of_over_two_days_or_another_stream_starts_the_count_afresh(last, count):
+    assert len(stuck([9] * 24, **last)) == count
+
+
+def test_a_sample_needs_four_values_to_be_told_from_another():
+    peaks = [Peak("helium", 0.5, 0.5, 0.5), Peak("helium", 0.5, 0.25, 0.75), Peak("helium", 0.5, 0.5, 0.0)]
+    runs = [made(day(n), {"methane": 0.5}, peak) for n, peak in enumerate([peaks[0], *peaks])]
+    first, same, other, few = signatures(composed(*runs))
+    assert (first == same != other, np.isnan(other), np.isnan(few)) == (True, False, True)
+    assert np.isnan(signatures(composed(made(day(0), GAS, run_type=Kind.CONTROL)))).all()
