@@ -10,6 +10,7 @@ from gcqc_core.model.cylinders import CertifiedValue, Cylinder
 from gcqc_core.model.findings import Finding, Status
 from gcqc_core.model.messages import Message
 from gcqc_core.model.runs import Kind, Peak, Run
+from gcqc_core.quality.calculated import calculated_properties
 from gcqc_core.quality.calibrations import Calibration, Calibrations, Standing, instants
 from gcqc_core.quality.compositions import compositions
 from gcqc_core.quality.rules import Rules
@@ -105,6 +106,11 @@ def composed(*runs, rules=None):
     rules = rules or rules_of()
     ((_, gas),) = compositions(*_tables(runs, rules)[:2], rules)
     return gas
+
+
+def calculated(*runs):
+    rules = rules_of()
+    return calculated_properties(*_tables(runs, rules), rules).to_pylist()
 
 
 @dataclass

@@ -56,6 +56,23 @@ def test_the_uncertainty_of_pipeline_gas_holds_from_nothing_to_100(names, at_1, 
         assert (profile.lower_limit(name), profile.uncertainty.at(name, 100.1)) == (0, None)
 
 
+def test_the_figures_in_the_text_of_gost_57975():
+    figures = {
+        "sum_tolerance": 5, "other_components_percent": 5, "coefficient_range_factor": 0.75, "sample_hours": 24,
+        "coated_sample_hours": 72, "lab_calibration_days": 10, "longest_lab_calibration_days": 31,
+    }  # fmt: skip
+    assert {name: getattr(gost57975.PROFILE, name) for name in figures} == figures
+    assert ["/".join(pair) for pair in gost57975.RESOLVED_PAIRS] == [
+        "helium/hydrogen", "nitrogen/methane", "methane/carbon_dioxide", "carbon_dioxide/ethane",
+        "2-methylpropane/n-butane", "n-butane/2,2-dimethylpropane",
+    ]  # fmt: skip
+
+
+def test_a_primary_calibration_asks_for_ten_injections_and_holds_for_a_year():
+    """GOST 31371.1-2020, 6.5.4 and 6.5.2."""
+    assert (primary.ADVISED_INJECTIONS, primary.MONTHS_VALID) == (10, 12)
+
+
 def test_sales_gas_by_tr_eaeu_046_and_the_sum_of_pipeline_gas():
     gas = pipeline_gas.SALES_GAS
     assert gas.limits == {

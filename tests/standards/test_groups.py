@@ -43,6 +43,7 @@ def test_what_may_stand_for_a_component_in_a_reference_gas_and_in_a_calibration(
         ("fraction 60-70", ["n-hexane"], ["n-pentane", "n-heptane", "C6"]),
         ("fraction 90-100", ["water"], []),
         ("fraction 100-110", [], ["water"]),
+        ("fraction 290-310", [], ["benzene"]),
         ("n-hexane", ["C6", "C6+"], ["benzene", "C7"]),
     ],
 )

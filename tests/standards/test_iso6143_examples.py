@@ -53,7 +53,7 @@ def test_the_lowest_order_with_gamma_at_most_2_wins(number, order):
 
 
 def test_a_fit_that_does_not_converge_gives_no_function():
-    with pytest.raises(FitError, match="no_convergence"):
+    with pytest.raises(FitError, match=r"'primary\.no_convergence'"):
         iso6143.fit(EXAMPLE_1, 1, most_iterations=1)
 
 
