@@ -299,11 +299,13 @@ class Trial:
 
     def judge(self, mutant):
         verdict, passed, killer = self.record.get(mutant.key, ("", set(), None))
-        if verdict not in DEAD and (self.seconds or not verdict):
+        if verdict not in DEAD:
             reaching = self.reaching(mutant)
             left = [test for test in reaching if (test.name, test.version) not in passed]
             by_name = {test.name: test for test in left}
-            sent, ended_by = in_a_fork(lambda send: self.attack(mutant, left, send)) if left else (["passed"], 0)
+            sent, ended_by = (
+                in_a_fork(lambda send: self.attack(mutant, left, send)) if left and self.seconds else (["passed"], 0)
+            )
             begun = [by_name[each] for each in sent if each in by_name]
             if "killed" in sent or ended_by == signal.SIGPROF:
                 verdict, killer = "endless" if ended_by else "killed", begun[-1].name if begun else "import"

@@ -172,6 +172,10 @@ def test_a_forecast_turns_the_line_about_its_middle_by_the_uncertainty_of_its_sl
     assert list(vars(found.forecast).values()) == pytest.approx(expected)
 
 
+def test_a_chart_that_stands_still_has_no_drift_and_no_uncertainty():
+    assert vars(recent_drift(np.arange(10.0), np.zeros(10), 0, 1)) == {"per_day": 0, "uncertainty": 0, "forecast": None}
+
+
 def test_the_earliest_date_is_never_past():
     assert drift(0.5 * np.arange(12) + 0.1 * np.array([1, -1, -1, 1] * 3), 5.51).forecast.earliest == 0
 

@@ -394,3 +394,20 @@ def test_in_short_passes_are_summed_up_for_a_sample_but_not_for_a_reference_gas(
         "oxygen warn range_above",
         "methane warn range_above",
     ]
+
+
+def test_a_peak_is_lost_from_one_sample_though_the_next_has_it_but_not_if_the_site_declares_it():
+    runs = made(day(1), GAS | {"propane": None}), made(day(2))
+    lost, declared = (
+        of_runs(*runs, calibrations=CALIBRATED, rules=rules_of(own)).of("calibration_valid", "propane")
+        for own in ("", "other_components = { propane = 2 }")
+    )
+    assert gist(lost) == ["propane not_evaluated peak_lost", "propane pass calibration_passed"]
+    assert gist(declared) == ["propane pass calibration_passed"]
+
+
+def test_a_site_can_ask_for_a_fresher_calibration_after_a_pause():
+    (finding,) = validity(
+        day(0.75), "ethane", earlier=[day(-20)], rules=rules_of("limits.fresh_calibration_hours = 12")
+    )
+    assert (finding.status, finding.reason.arguments) == ("warn", {"hours": 12})

@@ -9,8 +9,11 @@ from datetime import date, timedelta
 
 import pytest
 
+from gcqc_core.model.messages import Message
 from gcqc_core.model.notes import Note
 from gcqc_core.model.runs import Kind
+from gcqc_core.quality.checks import calibration_range
+from gcqc_core.text import ENGLISH
 from quality.direct import (
     calibrated,
     cylinder,
@@ -102,6 +105,7 @@ def test_methane_by_difference_needs_no_calibration():
 def test_without_certified_values_nothing_passes(kind, check, number, why):
     found = of_series(*results([5, 5, 5], number=number, run_type=kind), rules=rules_of("", cylinder({})))
     assert gist(found.of(check)) == [f"not_evaluated {why}"]
+    assert found.of("reference_gas_uncertainty") == found.of("reference_gas_valid") == []
 
 
 def test_peaks_that_the_certificate_knows_as_one_group_are_added_up():
@@ -247,8 +251,8 @@ def test_an_injection_whose_sum_fails_is_no_half_of_a_pair():
 
 
 def validity(own="", start=0, **dates):
-    """Of two injections a minute apart, from so many minutes after 06:00 UTC on 1 January 2024."""
-    runs = [made(day(0, start + minute), cylinder="REF-1") for minute in range(2)]
+    """Of three injections a minute apart, from so many minutes after 06:00 UTC on 1 January 2024."""
+    runs = [made(day(0, start + minute), cylinder="REF-1") for minute in range(3)]
     return of_series(*runs, rules=rules_of(own, cylinder(**dates))).of("reference_gas_valid")
 
 
@@ -265,7 +269,7 @@ def test_a_cylinder_before_on_and_after_the_day_of_its_certificate(age, status, 
 
 
 def test_a_series_across_the_analysers_midnight_must_be_in_date_on_both_days():
-    moscow = {"own": 'time_zone = "Europe/Moscow"', "start": 15 * 60 - 1}
+    moscow = {"own": 'time_zone = "Europe/Moscow"', "start": 15 * 60 - 2}
     assert gist(validity(**moscow, expires_on=date(2024, 1, 1))) == ["fail gas_expired"]
     late = validity(**moscow, certified_on=date(2024, 1, 2), expires_on=date(2025, 1, 1))
     assert (gist(late), validity()) == (["fail gas_not_yet_certified"], [])
@@ -341,3 +345,12 @@ def test_another_time_of_sampling_is_another_sample_but_no_other_reference_gas()
     runs = [replace(run, sampled_at=time) for run, time in zip(results([5] * 5), times, strict=True)]
     assert judged_series(*runs).series["injections"].to_pylist() == [3, 2]
     assert judged_series(*runs, rules=rules_of("", cylinder())).series["injections"].to_pylist() == [5]
+
+
+def test_a_check_that_crashes_names_no_source_and_leaves_no_accepted_calibration(monkeypatch):
+    monkeypatch.setattr(calibration_range, "relative_range", lambda _: 1 / 0)
+    judged = judged_series(*injections("area", {"ethane": [1] * 3}), rules=rules_of("", cylinder(ETHANE)))
+    (row,) = judged.findings.to_pylist()
+    assert (row["status"], row["source"]) == ("not_evaluated", "")
+    assert "ZeroDivisionError" in ENGLISH.say(Message.decode(row["reason"]))
+    assert judged.calibrations["standing"].to_pylist() == ["unknown"]

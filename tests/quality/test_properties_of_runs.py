@@ -1,4 +1,4 @@
-"""`reported_properties`, `specification` and `recalculation`, on gases simple enough to work out by hand.
+"""`reported_properties` and `specification`, on gases simple enough to work out by hand.
 
 ISO 6976:2016 at 25 °C gives methane 890.58, n-hexane 4194.95 and n-heptane 4853.43 kJ/mol. At 20 °C methane has the
 summation factor 0.04317.
@@ -6,10 +6,9 @@ summation factor 0.04317.
 
 import pytest
 
-from gcqc_core.model.runs import Kind, Method, Peak, Property
-from gcqc_core.quality.calibrations import Standing
+from gcqc_core.model.runs import Kind, Method, Property
 from gcqc_core.quality.checks.specification import limits_of
-from quality.direct import calibrated, figures, gist, made, of_runs, rules_of
+from quality.direct import figures, gist, made, of_runs, rules_of
 from support import GAS, balanced, day
 
 METHANE, HEAT, CV = {"methane": 100}, "molar_gross_calorific_value", "volume_gross_calorific_value"
@@ -148,6 +147,11 @@ def test_unknown_peaks_hide_the_properties_of_a_gas_but_not_its_amounts():
     assert gist(specified(amounts, None)).count("not_evaluated unlisted") == 2
 
 
+def test_sulfur_by_mass_is_not_evaluated_where_too_much_is_left_out_of_z():
+    amounts = balanced(oxygen=0.01, carbon_dioxide=1, ethanethiol=0.1, mystery=0.005)
+    assert gist(specified(amounts, None)).count("not_evaluated unlisted") == 1
+
+
 def test_a_reference_gas_need_meet_no_specification():
     assert specified(balanced(oxygen=1), "oxygen", run_type=Kind.CONTROL) == []
 
@@ -161,41 +165,3 @@ def test_a_reference_gas_need_meet_no_specification():
 def test_the_wobbe_index_must_lie_both_in_its_range_and_near_its_nominal_value(own, limits):
     rules = rules_of(own, site="[specifications.own]\nwobbe_tolerance_percent = 10")
     assert limits_of(rules.setup("GC")).get("wobbe_index") == limits
-
-
-CALIBRATED = calibrated(day(0))
-
-
-def recalculated(*components, amounts=(), areas=(), calibrations=CALIBRATED, own="", **parameters):
-    """Each area is that of the calibration gas, unless changed."""
-    amounts, areas = GAS | dict(amounts), {name: 1000 * x for name, x in GAS.items()} | dict(areas)
-    run = made(day(2), {}, *(Peak(name, x, area=areas.get(name)) for name, x in amounts.items()), **parameters)
-    rules = rules_of(f'amounts = "raw"\n{own}')
-    return of_runs(run, calibrations=calibrations, rules=rules).of("recalculation", *components)
-
-
-@pytest.mark.parametrize(("ethane", "status"), [(4.9, "fail"), (4.98, "pass"), (5.02, "pass"), (5.1, "fail")])
-def test_an_amount_must_follow_from_its_area_on_either_side(ethane, status):
-    (finding,) = recalculated("ethane", amounts={"ethane": ethane})
-    assert (finding.status, finding.value) == (status, pytest.approx(20 * (ethane - 5)))
-    assert finding.limit_low == -finding.limit_high < 0
-
-
-def test_an_amount_without_its_area_is_a_doubt_and_an_area_without_its_amount_a_failure():
-    assert gist(recalculated("ethane", areas={"ethane": None})) == ["ethane not_evaluated why_no_area"]
-    assert gist(recalculated("ethane", amounts={"ethane": None})) == ["ethane fail recalculation_no_amount"]
-    assert recalculated("helium", amounts={"helium": 0.1}) == []
-
-
-def test_a_difference_after_a_failed_calibration_is_no_second_alarm():
-    calibrations = CALIBRATED + calibrated(day(1), standing=Standing.FAILED)
-    assert gist(recalculated("ethane", "propane", amounts={"ethane": 5.5}, calibrations=calibrations)) == [
-        "ethane not_evaluated recalculation_overtaken",
-        "propane pass recalculation_agrees",
-    ]
-
-
-def test_only_a_sample_with_areas_amounts_and_a_calibration_is_recalculated():
-    assert recalculated(run_type=Kind.CONTROL) == recalculated(calibrations=[]) == []
-    assert recalculated(areas=dict.fromkeys(GAS, 0.0)) == recalculated(amounts=dict.fromkeys(GAS)) == []
-    assert gist(recalculated(calibrations=calibrated(day(3)))) == ["not_evaluated recalculation_no_calibration"]

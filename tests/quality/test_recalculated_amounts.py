@@ -2,13 +2,16 @@
 
 import pytest
 
+from gcqc_core.model.functions import AnalysisFunction, Curve, Primary
 from gcqc_core.model.notes import Note
-from gcqc_core.model.runs import Peak
+from gcqc_core.model.runs import Kind, Peak
+from gcqc_core.quality.calibrations import Standing
 from gcqc_core.quality.recalculation.corrections import assumptions_for
 from quality.direct import calibrated, gist, made, of_runs, rules_of
 from support import GAS, day
 
 RAW = 'amounts = "raw"'
+SITE_FACTOR = 'indirect.n-butane = { reference = "propane", factor = 0.8 }'
 
 
 def compared(amounts=(), areas=(), own=RAW, gas=GAS, pressure=None, notes=(), detector="", **calibration):
@@ -102,8 +105,7 @@ def test_only_a_reading_between_50_and_120_kpa_is_an_air_pressure(pressure, is_u
 def test_a_sites_factor_is_compared_but_not_one_of_annex_d():
     butane = {"amounts": {"n-butane": 0.8}, "areas": {"n-butane": 1000}, "detector": "FID"}
     assert "n-butane" not in compared(**butane)
-    own = f'{RAW}\nindirect.n-butane = {{ reference = "propane", factor = 0.8 }}'
-    assert compared(**butane, own=own)["n-butane"].value == 0
+    assert compared(**butane, own=f"{RAW}\n{SITE_FACTOR}")["n-butane"].value == 0
 
 
 @pytest.mark.parametrize(
@@ -118,6 +120,77 @@ def test_a_sites_factor_is_compared_but_not_one_of_annex_d():
 )
 def test_a_calibration_serves_on_its_own_detector_until_maintenance(changes, serves):
     assert failed(compared(**changes)) == ([] if serves else [None])
+
+
+CALIBRATED = calibrated(day(0))
+
+
+def measured(amounts=(), areas=(), *more, **parameters):
+    amounts, areas = GAS | dict(amounts), {name: 1000 * x for name, x in GAS.items()} | dict(areas)
+    return made(day(2), {}, *(Peak(name, x, area=areas.get(name)) for name, x in amounts.items()), *more, **parameters)
+
+
+def in_short(*runs, calibrations=CALIBRATED, own="", **records):
+    rules = rules_of(f"{RAW}\n{own}", **records)
+    return gist(of_runs(*runs, calibrations=calibrations, rules=rules, in_full=False).of("recalculation"))
+
+
+@pytest.mark.parametrize(
+    ("amounts", "areas", "said"),
+    [
+        ({}, {}, "pass recalculation_all_agree"),
+        ({"helium": 0.1}, {}, "pass recalculation_all_agree"),
+        ({"ethane": 5.5}, {}, "ethane fail recalculation_differs"),
+        ({"ethane": None}, {}, "ethane fail recalculation_no_amount"),
+        ({}, {"ethane": None}, "ethane not_evaluated why_no_area"),
+        ({"n-butane": 0.8}, {}, "n-butane not_evaluated why_no_area"),
+    ],
+)
+def test_an_amount_without_its_area_is_a_doubt_and_an_area_without_its_amount_a_failure(amounts, areas, said):
+    assert in_short(measured(amounts, areas), own=SITE_FACTOR) == [said]
+
+
+def test_areas_may_be_in_any_unit():
+    small = calibrated(day(0), {"ethane": 5.0, "propane": 2.0}, area=0.5)
+    run = made(day(1), {"propane": 2}, Peak("ethane", 5.0, area=0.5))
+    assert in_short(run, calibrations=small) == ["propane not_evaluated why_no_area"]
+
+
+def test_a_difference_after_a_failed_calibration_is_no_second_alarm():
+    calibrations = CALIBRATED + calibrated(day(1), standing=Standing.FAILED)
+    assert in_short(measured({"ethane": 5.5}), calibrations=calibrations) == [
+        "ethane not_evaluated recalculation_overtaken"
+    ]
+
+
+def test_only_a_sample_with_areas_amounts_and_a_calibration_is_recalculated():
+    others = measured(run_type=Kind.CONTROL), measured(analyser="B"), measured(areas=dict.fromkeys(GAS, 0.0))
+    assert in_short(*others, measured(dict.fromkeys(GAS)), measured()) == ["pass recalculation_all_agree"]
+    assert in_short(measured(), calibrations=calibrated(day(3))) == ["not_evaluated recalculation_no_calibration"]
+    unset = measured(analyser="B"), measured(analyser="C")
+    assert in_short(*unset, calibrations=calibrated(day(0), analyser="C")) == ["pass recalculation_all_agree"]
+
+
+def test_a_peak_on_a_detector_whose_bridge_is_missing_is_not_evaluated():
+    run = measured({}, {}, Peak("n-butane", 0.8, area=1000.0, detector="FID"))
+    assert in_short(run, own=f'{SITE_FACTOR}\nbridges = {{ FID = "propane" }}') == [
+        "n-butane not_evaluated why_no_bridge"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("area", "amount", "said"),
+    [(6000, 5.64, "pass recalculation_all_agree"), (6000, 6, "ethane fail recalculation_differs"),
+     (4000, 9, "ethane fail recalculation_differs"), (3999, 9, "ethane fail recalculation_differs_extrapolated"),
+     (7000, 6.51, "pass recalculation_all_agree"), (6001, 6, "ethane fail recalculation_differs_extrapolated"),
+     (50001, 25, "ethane not_evaluated why_beyond_function")],
+)  # fmt: skip
+def test_an_analysis_function_inside_and_beyond_its_areas_and_past_its_turning_point(area, amount, said):
+    """x = y / 1000 - (y / 10000)² was fitted from 4000 to 6000, and turns at 50000."""
+    function = AnalysisFunction((0, 1e-3, -1e-8), ((0,) * 3,) * 3, (4000, 6000))
+    curves = {"ethane": Curve(function, 1, 1, {"REF-1": (5000, 1)}, False)}
+    primaries = [Primary("", "GC", day(-1), day(-1), True, curves, "", "")]
+    assert in_short(measured({"ethane": amount}, {"ethane": area}), primaries=primaries) == [said]
 
 
 DRIFT = "calibrations_around calibration_before calibration_after"

@@ -60,6 +60,7 @@ def test_above_the_range_an_amount_has_four_digits_until_its_uncertainty_is_know
     amounts = balanced(oxygen=0.23456, helium=2)
     found = result(amounts)
     assert [lines(found)[name].reported for name in ("oxygen", "helium")] == ["0.2346", "2"]
+    assert lines(result(balanced(helium=2.34567)))["helium"].reported == "2.346"
     assert (lines(found)["oxygen"].mass_uncertainty, sorted(notes(found))) == (
         None, [("above_range", "helium"), ("above_range", "oxygen")]
     )  # fmt: skip

@@ -92,12 +92,13 @@ def test_the_peak_of_a_fraction_calibrates_what_the_certificate_names(certified)
 
 
 def test_a_group_of_several_peaks_is_on_the_detector_of_the_first_that_was_found():
-    areas = {"ethane": (1.0, "TCD"), "n-heptane": (0.0, "TCD"), "n-hexane": (0.5, "FID"), "n-octane": (0.25, "FID")}
+    areas = {"ethane": (1.0, "TCD"), "benzene": (1.0, "TCD"), "n-heptane": (0.0, "TCD")}
+    areas |= {"n-nonane": (0.5, "FID"), "n-octane": (0.25, "FID")}
     peaks = [Peak(name, area=area, detector=detector) for name, (area, detector) in areas.items()]
     runs = [made(day(0, minute), {}, *peaks, cylinder="REF-1", ambient_pressure_kpa=99.0) for minute in range(3)]
-    rows = judged_series(*runs, rules=rules_of("", cylinder(ETHANE | {"C6+": 0.1}))).calibrations.to_pylist()
+    rows = judged_series(*runs, rules=rules_of("", cylinder(ETHANE | {"C7+": 0.1}))).calibrations.to_pylist()
     found = {row["component"]: (row["detector"], row["area"], row["pressure_kpa"]) for row in rows}
-    assert found == {"ethane": ("TCD", 1, 99), "C6+": ("FID", 0.75, 99)}
+    assert found == {"ethane": ("TCD", 1, 99), "C7+": ("FID", 0.75, 99)}
 
 
 @pytest.mark.parametrize(
@@ -147,3 +148,13 @@ def test_an_incomplete_attempt_is_not_the_first_calibration():
     calibrations = known(begun + calibrated(day(1), ETHANE) + calibrated(day(2)))
     assert calibrations.first_complete("GC") == instants([day(1)])[0]
     assert (known(begun).attempted, known(begun).completed, known(begun).components) == ({"GC"}, set(), set())
+
+
+def test_methane_is_no_balance_beside_ethane_alone():
+    assert not is_balance("methane", {"methane": 95, "ethane": 5})
+
+
+def test_no_coefficient_is_borrowed_from_another_analyser_or_component():
+    calibrations, times = known(calibrated(day(0), ETHANE)), instants([day(1)])
+    for analyser, name in (("B", "ethane"), ("GC", "propane")):
+        assert amounts(calibrations, calibrations.with_coefficient(analyser, times, name)) == [None]
