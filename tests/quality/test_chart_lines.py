@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from gcqc_core.model.functions import Curve, Primary
 from gcqc_core.model.marks import Mark
 from gcqc_core.model.messages import Message
 from gcqc_core.model.notes import Note
@@ -92,6 +93,15 @@ def test_the_centre_is_the_median_from_the_fourth_point_and_then_the_frozen_mean
     assert (story(points), points[3]["action_width"], points[3]["source"]) == ("---Fww", 0.02, "site limit")
 
 
+def test_a_peak_that_is_never_found_has_no_lines():
+    assert column(chart(ethane(*[0] * 5)), "centre") == [None] * 5
+
+
+def test_a_certified_amount_goes_to_the_peak_that_has_an_area():
+    history, cylinders = [series(**{"n-hexane": 0, "C6+": 0.5})], [cylinder({"n-hexane": 0.125}, number="A")]
+    assert column(chart(history, component="C6+", cylinders=cylinders), "value") == [4]
+
+
 def test_each_metric_has_its_own_least_width():
     """Half of U is 0.1275 for 5 mol % of ethane. Table 3 has no argon."""
     history = [series(kind="control", ethane=(1000, 200, 5), argon=(500, 50, 1))] * 4
@@ -147,10 +157,14 @@ def test_a_peak_that_came_and_went_in_a_streams_first_days_is_not_missed(kind, g
         ([0.971, 1, 1.029, 1], False),
         ([0.485, 0.5, 0.516, 0.5], True),
         ([1, 2, 1], False),
+        ([0, 0, 0, 500], False),
     ],
 )
-def test_a_peak_under_one_percent_of_the_largest_is_advisory_if_its_baseline_has_gaps_or_noise(areas, is_advisory):
-    points = chart(ethane(*areas, methane=1000))
+@pytest.mark.parametrize("unit", [1, 2**-12])
+def test_a_peak_under_a_hundredth_of_the_largest_is_advisory_if_its_baseline_has_gaps_or_noise(
+    areas, is_advisory, unit
+):
+    points = chart(ethane(*(each and each * unit for each in areas), methane=1000 * unit))
     assert set(column(points, "advisory")) == {is_advisory}
     assert not is_advisory or set(story(points)) == {"-"}
 
@@ -195,9 +209,9 @@ def test_a_baseline_of_three_points_or_more_holds_from_its_first(last, metric, e
 
 
 def test_each_approved_baseline_holds_until_the_next():
-    marks = [mark("baseline", day(0), day(2)), mark("baseline", day(4), day(6))]
-    points = chart(ethane(1, 2, 3, 9, 4, 5, 6, 9), marks=marks)
-    assert (column(points, "centre"), set(column(points, "basis"))) == ([2] * 4 + [5] * 4, {"approved"})
+    marks = [mark("baseline", day(2), day(4)), mark("baseline", day(6), day(8))]
+    points = chart(ethane(9, 9, 1, 2, 3, 9, 4, 5, 6, 9), marks=marks)
+    assert (column(points, "centre"), points[-1]["basis"]) == ([None] * 2 + [2] * 4 + [5] * 4, "approved")
 
 
 def test_only_a_provisional_baseline_is_doubted():
@@ -228,6 +242,21 @@ def test_the_predecessor_is_the_certified_cylinder_last_put_to_the_same_use():
 def test_the_hold_ends_when_the_old_cylinder_is_run_again():
     history = ethane(*[100] * 3) + ethane(120, 120, number="B") + ethane(100) + ethane(120, 120, number="B")
     assert story(chart(history, cylinders=CERTIFIED)) == "---FF.-."
+
+
+def test_of_two_cylinders_in_turn_the_one_that_was_run_last_is_the_predecessor():
+    history = ethane(*[100] * 3) + ethane(*[120] * 6, number="B") + ethane(100) + ethane(120, number="B")
+    assert story(chart(history, cylinders=CERTIFIED)) == "---FFFFFF.."
+    assert chart(history[:-1] + ethane(100, number="C"), cylinders=CERTIFIED)[-1]["centre"] == 100
+    assert chart(history + ethane(120, number="C"), cylinders=CERTIFIED)[-1]["centre"] == 120
+
+
+@pytest.mark.parametrize(("analyser", "count", "is_held"), [("GC", 3, False), ("GC", 4, True), ("B", 3, True)])
+def test_a_gas_of_a_multi_point_calibration_takes_over_from_none_unless_it_is_in_routine_use(analyser, count, is_held):
+    curves = {"ethane": Curve(None, 1, 1, {"B": (120, 1)}, False)}
+    primaries = [Primary("", analyser, day(3), day(3), True, curves, "", "")]
+    points = chart(ethane(*[100] * 3) + ethane(*[120] * count, number="B"), cylinders=CERTIFIED, primaries=primaries)
+    assert points[3]["status"] == ("fail" if is_held else None)
 
 
 def test_an_advisory_chart_is_not_handed_down():
@@ -309,6 +338,17 @@ def test_a_failed_component_does_not_drag_the_others_along():
     assert story(chart(history, RELATIVE, "propane")) == "---.F."
 
 
+@pytest.mark.parametrize(("propane", "methane", "expected"), [(49, 900, "."), (40, 906, "."), (40, 908, "F")])
+def test_only_a_component_within_its_warning_line_of_the_rest_is_excused_and_only_if_it_needs_it(
+    propane, methane, expected
+):
+    gas = {"ethane": 100, "methane": 900, "propane": 50, "nitrogen": 70, "helium": 80}
+    point = chart(
+        [series(**gas)] * 4 + [series(**gas | {"propane": propane, "methane": methane})], RELATIVE, "methane"
+    )[-1]
+    assert (story([point]), point["reason"] is not None) == (expected, methane == 906)
+
+
 def test_a_fault_of_all_is_not_excused_by_a_worse_fault_of_one():
     history = [series(ethane=100, methane=900, propane=50)] * 4 + [series(ethane=90, methane=810, propane=20)]
     assert story(chart(history)) == "---.F"
@@ -344,6 +384,12 @@ def test_further_rules_take_a_third_of_the_half_width_for_sigma(rule, expected, 
     assert (points[-2]["reason"] and reason(points[-2])) == why
 
 
+def test_an_excluded_point_neither_counts_towards_a_run_on_one_side_nor_ends_it():
+    own, marks = 'limits = { baseline_points = 4, rules = ["nelson"] }', [mark("exclusion", day(8), day(8))]
+    points = chart(ethane(*[100] * 4, *[100.1] * 10), own=own, marks=marks)
+    assert (story(points), reason(points[-1])) == ("---.....-....F", ("chart_nelson", 2))
+
+
 def test_the_moving_average_fails_a_point_on_a_line_of_annex_h_as_a_site_limit():
     """At 1.8 sigma the average is 1.8 (1 - 0.8ⁿ): 0.88 and then 1.06, against a limit of nearly 1."""
     own = 'limits = { baseline_points = 3, response_factor_percent = 1, rules = ["ewma"] }'
@@ -370,6 +416,11 @@ def test_the_gap_between_neighbours_above_on_and_below_half_the_usual(gap, statu
     assert (point["time"], point["source"], point["excluded"], point["advisory"], point["certified"]) == (
         day(3), "site limit", False, False, False
     )  # fmt: skip
+
+
+def test_the_tightest_pair_is_the_one_that_has_kept_the_least_of_its_gap():
+    usual = {"nitrogen": 100, "methane": 102, "ethane": 200}
+    assert column(spacing(usual, usual | {"ethane": 190}), "component") == ["ethane"]
 
 
 def test_every_halved_gap_is_listed():

@@ -30,6 +30,7 @@ def numbers(flags):
         (4, [0.1, 0] * 7 + [0.1], [14, 15]),
         (4, [0, 0.1] * 6 + [0, 0, 0.1], []),
         (5, [2.1, 0, 2.1, 0, 0, 2.1, 2, -2.1, 2, 2.1, 2.1, 0], [3, 11]),
+        (5, [2.1, 2.1, 2], []),
         (6, [1.1, 1.1, 0, 1.1, 1.1, 1, 1.1, 0, 1.1, 1.1], [5]),
         (7, [0] * 14 + [1, 0, 1.01], [15, 16]),
         (8, [1.1] * 7 + [-1.1, 1.1, 1], [8, 9]),
@@ -87,6 +88,12 @@ def test_a_step_needs_thirty_earlier_moves_to_go_by(earlier, is_step):
 def test_a_step_must_be_five_times_the_charts_usual_move(size, is_step):
     """Two high points make two moves of 1 among forty, and 5 √(2 / 40) = 1.118."""
     assert bool(found_steps(*[0] * 25, 1, 1, *[0] * 35, size, size, size)) is is_step
+
+
+@pytest.mark.parametrize(("size", "is_step"), [(1.48, False), (1.481, True)])
+def test_the_usual_move_is_that_of_the_last_365(size, is_step):
+    """5 √(2 x 4² / 365) = 1.4805."""
+    assert bool(found_steps(*[0] * 400, 4, 4, *[0] * 35, size, size, size)) is is_step
 
 
 @pytest.mark.parametrize(("quiet", "is_step"), [(365, False), (366, True)])

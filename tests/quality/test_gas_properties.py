@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from gcqc_core.model.runs import Correlation, Kind, Method, Peak, Property, Uncertainty
-from gcqc_core.quality.properties import Properties, unit_of
+from gcqc_core.quality.properties import PROPERTY_OBSTACLES, Properties, unit_of
 from quality.direct import calculated, composed, judged_runs, made, own_profile, rules_of
 from support import day
 
@@ -92,9 +92,11 @@ def test_a_covariance_in_mol_percent_is_propagated():
     assert found[0] == pytest.approx(math.hypot(8.9058 * 0.2, 0.19))
 
 
-def test_the_trend_is_of_samples_alone_and_has_five_decimals():
+def test_the_trend_is_of_whole_samples_alone():
     rows = judged_runs(made(day(0), METHANE), made(day(1), {}), made(day(2), METHANE, run_type=Kind.CONTROL)).judgements
-    assert rows[CV].to_pylist() == [round(890.58 / (1 - 0.04317**2) / (8.3144621 * 293.15 / 101.325), 5), None, None]
+    assert rows[CV].to_pylist() == pytest.approx(
+        [890.58 / (1 - 0.04317**2) / (8.3144621 * 293.15 / 101.325), None, None]
+    )
 
 
 def test_a_property_has_its_own_unit_and_a_component_mol_percent():
@@ -135,3 +137,25 @@ def test_each_calculated_property_names_its_method_and_annex_l_is_for_samples():
         (1, "MJ/m3", "iso6976:2016"),
         (1, "g/m3", "gost57975.1-2017"),
     ]
+
+
+def test_a_split_is_on_any_scale_and_a_substance_is_not_its_alkane():
+    """Benzene has 3301.43 kJ/mol. Without a split, C6+ is hexane in all that is billed."""
+    split = properties({"methane": 99, "C6+": 1}, own='splits."C6+" = { n-hexane = 3, n-heptane = 1 }')
+    found = [split, properties({"methane": 99, "benzene": 1}), properties({"methane": 99, "C6+": 1})]
+    heats = [0.75 * 4194.95 + 0.25 * 4853.43, 3301.43, 4194.95]
+    assert [each.value(HEAT)[0] for each in found] == pytest.approx([0.99 * 890.58 + 0.01 * heat for heat in heats])
+
+
+def test_a_component_of_another_run_adds_no_uncertainty():
+    runs = made(day(0), {}, stated("methane", 100, 0.1)), made(day(1), {"methane": 95, "ethane": 5})
+    assert Properties(composed(*runs)).standard_uncertainty(HEAT) == pytest.approx(
+        [math.hypot(0.89058, 0.19), np.nan], nan_ok=True
+    )
+
+
+@pytest.mark.parametrize(
+    ("amounts", "why"), [({"methane": 99, "mystery": 1}, "unlisted"), ({"n-decane": 100}, "too_dense")]
+)
+def test_why_a_whole_composition_has_no_properties(amounts, why):
+    assert PROPERTY_OBSTACLES[properties(amounts).obstacle[0]].key == f"result.{why}"

@@ -80,7 +80,8 @@ def test_sales_gas_by_tr_eaeu_046_and_the_sum_of_pipeline_gas():
         "wobbe_index": (41.2, 54.5), "hydrogen_sulfide_concentration": (None, 0.02), "mercaptan_sulfur": (None, 0.036),
     }  # fmt: skip
     assert (gas.conditions, gas.source) == ((25, 20, 101.325), "TR EAEU 046/2018, Annex 2, second-hand")
-    assert pipeline_gas.PROFILE.sum_tolerance == 2
+    assert (gas.name, gas.wobbe_tolerance_percent) == ("sales-gas", 5)
+    assert (pipeline_gas.PROFILE.name, pipeline_gas.PROFILE.sum_tolerance) == ("pipeline-gas", 2)
 
 
 def test_a_piece_of_a_table_includes_its_upper_end_and_only_the_first_its_lower():
