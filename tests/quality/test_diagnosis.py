@@ -175,3 +175,18 @@ def test_a_reference_gas_loses_the_more_the_heavier_its_components(moves, expect
 
 def test_where_a_certificate_and_the_heavy_end_both_fit_the_cause_is_unknown():
     assert cause({"n-pentane": -2.0, "n-hexane": -4.0}, since_change=1) == UNKNOWN
+
+
+def test_a_loss_that_reaches_down_to_ethane_is_not_the_reference_gass():
+    names = ("helium", "hydrogen", "methane", "ethane", "propane")
+    assert cause({"ethane": -2.0, "propane": -4.0}, names=names) == UNKNOWN
+
+
+def test_the_moves_on_all_detectors_count():
+    fid = {"detector": "FID"}
+    assert cause({"nitrogen": 5.0}, methane=fid, ethane=fid) == ("air", 5)
+
+
+def test_oxygen_is_no_yardstick_for_the_others():
+    assert cause({"nitrogen": 9.0, "oxygen": 9.0, "methane": 0.5}, names=(*USUAL[:4], "oxygen")) == ("air", 9)
+    assert cause({"nitrogen": 9.0, "oxygen": 9.0, "methane": 1.5}, names=(*USUAL[:4], "oxygen")) == UNKNOWN

@@ -132,6 +132,8 @@ def test_a_run_gets_its_properties_at_its_files_most_telling_conditions(reported
 def test_each_calculated_property_names_its_method_and_annex_l_is_for_samples():
     sour = {"methane": 99, "hydrogen_sulfide": 1}
     rows = calculated(made(day(0), sour, run_type=Kind.CONTROL), made(day(1), sour))
+    (heat,) = (r for r in rows if (r["run"], r["name"]) == (1, HEAT))
+    assert (heat["value"], heat["standard_uncertainty"]) == (pytest.approx(0.99 * 890.58 + 0.01 * 562.01), None)
     assert [(r["run"], r["unit"], r["method"]) for r in rows if r["name"] in (CV, "total_sulfur")] == [
         (0, "MJ/m3", "iso6976:2016"),
         (1, "MJ/m3", "iso6976:2016"),

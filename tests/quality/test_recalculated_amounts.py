@@ -75,8 +75,9 @@ def test_a_common_factor_is_forgiven_only_in_amounts_that_may_be_normalised(own,
 
 @pytest.mark.parametrize("gas", [GAS, {"methane": 90.0, "ethane": 5.0, "nitrogen": 5.0}])
 def test_a_wrong_factor_stays_with_its_own_component_after_normalising(gas):
-    findings = compared(areas={"methane": 90000 / 1.05}, own="", gas=gas)
-    assert (failed(findings), findings["methane"].value) == (["methane"], 5)
+    for percent in (5, -5):
+        findings = compared(areas={"methane": 90000 / (1 + percent / 100)}, own="", gas=gas)
+        assert (failed(findings), findings["methane"].value) == (["methane"], percent)
 
 
 def test_of_four_ratios_the_median_is_the_mean_of_the_middle_two():
@@ -88,6 +89,21 @@ def test_of_four_ratios_the_median_is_the_mean_of_the_middle_two():
 def test_of_two_components_the_sums_give_the_common_factor():
     findings = compared(areas={"ethane": 12500}, own="", gas={"methane": 90.0, "ethane": 10.0})
     assert [findings[name].value for name in ("methane", "ethane")] == [2.5, -18]
+
+
+def test_amounts_under_one_percent_set_the_common_factor_too_but_not_traces_with_few_digits():
+    gas = {"methane": 98.4701, "ethane": 0.8, "propane": 0.7, "helium": 0.01, "hydrogen": 0.01, "oxygen": 0.0099}
+    areas = {name: 1000 * x / 1.05 for name, x in gas.items() if name not in ("ethane", "propane")}
+    assert failed(compared(areas=areas, own="", gas=gas)) == ["methane"]
+
+
+def test_a_small_amount_is_off_by_a_share_of_ours():
+    assert compared({"propane": 0.6}, {"propane": 500})["propane"].value == 20
+
+
+def test_what_is_declared_or_a_mere_trace_is_not_missed():
+    assert "propane" not in compared({"propane": None}, own=f"{RAW}\nother_components = {{ propane = 2 }}")
+    assert "propane" not in compared({"propane": None}, {"propane": 19})
 
 
 @pytest.mark.parametrize("factor", [1, 0.95])

@@ -58,8 +58,8 @@ def test_the_uncertainty_of_pipeline_gas_holds_from_nothing_to_100(names, at_1, 
 
 def test_the_figures_in_the_text_of_gost_57975():
     figures = {
-        "sum_tolerance": 5, "other_components_percent": 5, "coefficient_range_factor": 0.75, "sample_hours": 24,
-        "coated_sample_hours": 72, "lab_calibration_days": 10, "longest_lab_calibration_days": 31,
+        "name": "gost-57975", "sum_tolerance": 5, "other_components_percent": 5, "coefficient_range_factor": 0.75,
+        "sample_hours": 24, "coated_sample_hours": 72, "lab_calibration_days": 10, "longest_lab_calibration_days": 31,
     }  # fmt: skip
     assert {name: getattr(gost57975.PROFILE, name) for name in figures} == figures
     assert ["/".join(pair) for pair in gost57975.RESOLVED_PAIRS] == [
