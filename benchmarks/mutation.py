@@ -5,13 +5,13 @@
     python benchmarks/mutation.py /tmp/mutants quality/checks quality/limits.py --sample 200 --seconds 5
 
 The mutants are made by mutmut's operators, in a copy of the tree in the folder given. Each runs in a forked process
-against the tests that reach its line, likeliest first, until one fails or `--seconds` of CPU are spent. Its verdict is
-`killed`, `endless` (a test took five times its CPU time, and more), `survived` (all those tests passed), `unreached`
-(there are none) or `undecided` (the time ran out first). All but the killed and the endless are listed.
+against those of `--tests` that reach its line, likeliest first, until one fails or `--seconds` of CPU are spent. Its
+verdict is `killed`, `endless` (a test took 3 s more than five times its usual CPU time), `survived` (all those tests
+passed), `unreached` (there are none) or `undecided` (some are still untried). All but the first two are listed.
 
 The first run times the tests and notes their lines, in some ten minutes. Later runs in the same folder do that only for
-changed test files, and try only what is left; `--seconds 0` only lists it. A change of the product starts
-it all afresh. It needs `fork`.
+changed test files, and go on with what is left; `--seconds 0` only lists it. A kill is kept even if its test has gone
+since. A change of the product starts it all afresh. It needs `fork`.
 """
 
 import argparse

@@ -298,6 +298,10 @@ def test_the_barometer_can_be_turned_off_and_is_learnt_only_up_to_the_baselines_
         assert chart(history, own=own)[-1]["value"] == pytest.approx(105)
 
 
+def test_a_pressure_does_not_narrow_the_lines_of_retention_times():
+    assert chart(ethane(*[(100, 200)] * 5, pressure=100), RT)[-1]["action_width"] == 6
+
+
 @pytest.mark.parametrize(("without", "value"), [(9, 100), (10, 105)])
 def test_half_of_a_baseline_must_have_a_pressure(without, value):
     history = ethane(*[100] * without) + weather([*CHANGING, 105])

@@ -341,9 +341,9 @@ def test_the_analysers_own_next_note_ends_a_series():
 
 
 def test_another_time_of_sampling_is_another_sample_but_no_other_reference_gas():
-    times = [None, day(-1), day(-1), day(-2), day(-2)]
+    times = [None, day(-1), day(-2), day(-2), None]
     runs = [replace(run, sampled_at=time) for run, time in zip(results([5] * 5), times, strict=True)]
-    assert judged_series(*runs).series["injections"].to_pylist() == [3, 2]
+    assert judged_series(*runs).series["injections"].to_pylist() == [2, 3]
     assert judged_series(*runs, rules=rules_of("", cylinder())).series["injections"].to_pylist() == [5]
 
 

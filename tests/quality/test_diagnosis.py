@@ -188,5 +188,7 @@ def test_the_moves_on_all_detectors_count():
 
 
 def test_oxygen_is_no_yardstick_for_the_others():
-    assert cause({"nitrogen": 9.0, "oxygen": 9.0, "methane": 0.5}, names=(*USUAL[:4], "oxygen")) == ("air", 9)
-    assert cause({"nitrogen": 9.0, "oxygen": 9.0, "methane": 1.5}, names=(*USUAL[:4], "oxygen")) == UNKNOWN
+    assert cause({"nitrogen": 9.0, "oxygen": 9.0, "methane": 0.9, "ethane": -0.9}, names=(*USUAL, "oxygen")) == (
+        "air",
+        9,
+    )

@@ -77,7 +77,7 @@ def test_a_declared_component_dilutes_by_half_its_expanded_uncertainty(own, u):
 @pytest.mark.parametrize(("ethane", "expanded"), [(0.0999, 0.04995), (0.1, 0.0146), (10, 0.45)])
 def test_without_stated_uncertainties_a_trend_takes_those_of_table_3(ethane, expanded):
     amounts, x = {"ethane": ethane, "hydrogen": 0, "nitrogen": 1}, ethane / 100
-    found = properties(amounts, own='methane = "by_difference"', correlations=(Correlation("ethane", "methane", 1),))
+    found = properties(amounts, own='methane = "by_difference"', correlations=(Correlation("ethane", "nitrogen", 1),))
     assert np.isnan(found.standard_uncertainty(HEAT)[0])
     shares = 6.7011 * expanded / 2, 8.9058 * 0.125 / 2, (0.99 - x) * 0.19, x * 0.51
     assert found.usual_uncertainty(HEAT)[0] == pytest.approx(math.hypot(*shares))

@@ -1,13 +1,18 @@
 """The check `recalculation`, by the rules of docs/recalculation.md, and what an incident is corrected by."""
 
+from dataclasses import replace
+
 import pytest
 
 from gcqc_core.model.functions import AnalysisFunction, Curve, Primary
 from gcqc_core.model.notes import Note
 from gcqc_core.model.runs import Kind, Peak
 from gcqc_core.quality.calibrations import Standing
+from gcqc_core.quality.recalculation.amounts import Amounts, Setting
+from gcqc_core.quality.recalculation.balance import Balance
 from gcqc_core.quality.recalculation.corrections import assumptions_for
-from quality.direct import calibrated, gist, made, of_runs, rules_of
+from gcqc_core.quality.responses import Responses
+from quality.direct import calibrated, composed, gist, known, made, of_runs, rules_of
 from support import GAS, day
 
 RAW = 'amounts = "raw"'
@@ -148,6 +153,7 @@ def measured(amounts=(), areas=(), *more, **parameters):
 
 def in_short(*runs, calibrations=CALIBRATED, own="", **records):
     rules = rules_of(f"{RAW}\n{own}", **records)
+    runs = [replace(run, time=day(2, minute)) for minute, run in enumerate(runs)]  # or they would be revisions
     return gist(of_runs(*runs, calibrations=calibrations, rules=rules, in_full=False).of("recalculation"))
 
 
@@ -207,6 +213,47 @@ def test_an_analysis_function_inside_and_beyond_its_areas_and_past_its_turning_p
     curves = {"ethane": Curve(function, 1, 1, {"REF-1": (5000, 1)}, False)}
     primaries = [Primary("", "GC", day(-1), day(-1), True, curves, "", "")]
     assert in_short(measured({"ethane": amount}, {"ethane": area}), primaries=primaries) == [said]
+
+
+def balance(run, own=""):
+    rules = rules_of(own)
+    gas = composed(run, rules=rules)
+    amounts = Amounts(Responses.of(gas), Setting(gas.setup, rules, known(CALIBRATED), gas.by_analyser))
+    found = Balance(gas, amounts, amounts.x, gas.reported, gas.result)
+    if not found.is_whole[0]:
+        why = found.obstacle(0)
+        return why.key.partition(".")[2], *why.arguments.values()
+    return dict(zip(gas.names, (found.closed().amounts + found.constants)[0], strict=True))
+
+
+@pytest.mark.parametrize("helium", [0.999, 1, 1.001])
+def test_at_most_one_percent_without_areas_is_taken_over_into_a_recalculated_composition(helium):
+    found = balance(measured({"helium": helium, "methane": 90 - helium}))
+    if helium > 1:
+        assert found == ("why_no_area", "helium")
+    else:
+        assert (found["helium"], found["ethane"]) == pytest.approx((helium, 5 * (100 - helium) / 100))
+
+
+@pytest.mark.parametrize("total", [92.99, 93, 103, 103.01])
+def test_recalculated_amounts_are_normalised_within_5_of_what_other_methods_leave(total):
+    found = balance(measured(areas={"methane": 1000 * (total - 10)}), "other_components = { water = 2 }")
+    if total in (93, 103):
+        assert (found["water"], found["ethane"]) == pytest.approx((2, 5 * 98 / total))
+    else:
+        assert found == ("sum_off", pytest.approx(total + 2))
+
+
+def test_recalculated_methane_by_difference_needs_room_and_some_area():
+    own = 'methane = "by_difference"'
+    assert balance(measured(areas={"nitrogen": 92999}), own)["methane"] == pytest.approx(0.001)
+    assert balance(measured(areas={"nitrogen": 93000}), own) == ("no_room",)
+    assert balance(made(day(1), {"ethane": 0.5}), own) == ("no_areas",)
+
+
+def test_a_peak_with_no_calibration_is_missed_in_a_run_of_areas_alone_and_so_are_unknown_peaks():
+    assert balance(measured(dict.fromkeys(GAS), {}, Peak("helium", area=0.5))) == ("why_no_calibration", "helium")
+    assert balance(measured({"mystery": 2, "methane": 88})) == ("unidentified",)
 
 
 DRIFT = "calibrations_around calibration_before calibration_after"
