@@ -139,3 +139,18 @@ def test_a_reference_series_gives_the_charts_the_means_of_what_was_found():
     found = {row["component"]: [row[name] for name in fields] for row in judged.means.to_pylist()}
     assert found == {"ethane": [201, 0.5, 0.1, None], "methane": [None, None, None, 100]}
     assert judged.series["ambient_pressure_kpa"].to_pylist() == [99.5]
+
+
+@pytest.mark.parametrize(
+    ("first", "detector", "expected"),
+    [(2.0, "TCD", (2, False)), (None, "TCD", (np.nan, True)), (2.0, "FID", (np.nan, True))],
+)
+def test_of_a_bridge_components_two_peaks_only_one_on_the_first_detector_settles_the_doubt(first, detector, expected):
+    unclear = {"doubtful": True, "counted": False}
+    peaks = Peak("propane", first, detector=detector, **unclear), Peak("propane", 2.5, detector="FID", **unclear)
+    gas = composed(
+        made(day(0), {"ethane": "?", "methane": 90}, *peaks), rules=rules_of('bridges = { FID = "propane" }')
+    )
+    propane = gas.names.index("propane")
+    assert (gas.reported[0, propane], bool(gas.doubtful[0, propane])) == pytest.approx(expected, nan_ok=True)
+    assert gas.doubtful[0, gas.names.index("ethane")]

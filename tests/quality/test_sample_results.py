@@ -6,8 +6,9 @@ from dataclasses import astuple
 import pytest
 
 from gcqc_core.model.runs import Peak, Uncertainty
+from gcqc_core.quality.replicates import Replicates
 from gcqc_core.quality.results import results_of
-from quality.direct import composed, made, rules_of
+from quality.direct import calibrated, composed, cylinder, known, made, of_series, rules_of
 from support import GAS, balanced, day, said
 
 MOLAR_MASS = 0.9 * 16.04246 + 0.05 * 30.06904 + 0.02 * 44.09562 + 0.03 * 28.0134
@@ -111,3 +112,47 @@ def test_the_quantities_of_methane_with_hydrogen_sulfide_by_annex_k_and_at_the_s
     assert found["density"][:2] == (pytest.approx(mass / z / 0.0240551), "g/m3")
     assert found["total_sulfur"][:2] == (pytest.approx(0.32065 / z / 0.0240551), "g/m3")
     assert found["volume_gross_calorific_value"] == (pytest.approx(heat), "MJ/m3", 25, 20, 101.325)
+
+
+def replicates(*amounts):
+    runs = [made(day(0, minute), each, cylinder="V") for minute, each in enumerate(amounts)]
+    findings = of_series(*runs, calibrations=calibrated(day(-1))).of("repeatability")
+    return Replicates(composed(*runs), list(range(len(runs))), findings)
+
+
+def amount(found, name):
+    (peak,) = (each for each in found.peaks() if each["component"] == name)
+    assert peak["counted"]
+    return peak["mol_percent"], peak["doubtful"]
+
+
+@pytest.mark.parametrize(
+    ("ethane", "mean", "expected"),
+    [([4, 5, 5.2, 6], 5.1, []), ([4, 5], 4.5, ["result.not_repeatable"]), ([5], 5, ["result.not_accepted"])],
+)
+def test_a_lab_sample_is_the_mean_of_its_accepted_pair_or_says_that_it_has_none(ethane, mean, expected):
+    found = replicates(*(balanced(ethane=x) for x in ethane))
+    assert (amount(found, "ethane"), [each.key for each in found.notes()]) == ((mean, False), expected)
+
+
+def test_an_injection_whose_sum_fails_is_left_out_of_the_mean_unless_all_are():
+    refused = GAS | {"ethane": 15}
+    assert [amount(replicates(refused, other), "ethane")[0] for other in (GAS, refused)] == [5, 15]
+
+
+def test_an_unread_amount_is_a_doubt_unless_a_pair_agrees_without_it():
+    unread = GAS | {"ethane": "?"}
+    assert [amount(replicates(unread, *[GAS] * count), "ethane") for count in range(3)] == [
+        (None, True),
+        (5, True),
+        (5, False),
+    ]
+
+
+def test_an_uncertainty_of_its_own_takes_five_results_above_zero():
+    """Their mean is 0.2 with a variance of 0.0002 / 20, and the calibration gas is known to 1 %."""
+    gas, amounts = GAS | {"oxygen": 0.2}, [0.19, 0.2, 0.21, 0.2, 0.2]
+    given = "GC", day(0), known(calibrated(day(-1), gas)), rules_of("", cylinder(gas, {"oxygen": 0.002}))
+    five, four = (replicates(*(balanced(oxygen=x) for x in each)) for each in (amounts, [0, *amounts[1:]]))
+    assert five.relative_uncertainties(*given) == {"oxygen": pytest.approx(2 * math.sqrt(1e-5 + 0.002**2) / 0.2)}
+    assert four.relative_uncertainties(*given) == {}
