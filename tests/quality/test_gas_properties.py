@@ -83,6 +83,12 @@ def test_without_stated_uncertainties_a_trend_takes_those_of_table_3(ethane, exp
     assert found.usual_uncertainty(HEAT)[0] == pytest.approx(math.hypot(*shares))
 
 
+def test_methane_by_difference_keeps_its_band_above_the_range_of_table_3():
+    found = properties({"ethane": 0.1}, own='methane = "by_difference"')
+    shares = 6.7011 * 0.0146 / 2, 0.999 * 0.19, 0.001 * 0.51
+    assert found.usual_uncertainty(HEAT)[0] == pytest.approx(math.hypot(*shares))
+
+
 def test_a_method_with_no_uncertainties_gives_a_trend_no_band():
     assert np.isnan(properties(METHANE, rules=own_profile("")).usual_uncertainty(HEAT)[0])
 

@@ -109,7 +109,7 @@ class Properties:
         gas, profile = self._gas, self._gas.setup.profile
         u = np.zeros_like(self._x)
         for column, name in enumerate(gas.names):
-            if profile.row(name):
+            if profile.row(name) and not (gas.by_difference and column == gas.methane):
                 x = self._x[:, column]
                 expanded = np.where(x < profile.lower_limit(name), x / 2, profile.uncertainty.over(name, x))
                 u[:, column] = np.where(x > 0, expanded / 2, 0)

@@ -31,6 +31,7 @@ _FIGURES = {
     "reference_gas_match": {"reference_match"},
     "sample_age": {"sample_hours"},
 }
+_OF_COMPONENTS = ("calibration_valid", "reference_gas_uncertainty", "reference_gas_match")  # that the method covers
 _TABLES = ("uncertainty", "repeatability", "reference_uncertainty", "reference_match")
 
 
@@ -128,9 +129,15 @@ class SiteProfile(Section):
 
     @model_validator(mode="after")
     def _has_its_figures(self) -> Self:
-        on = self.resolved("").sources
+        profile = self.resolved("")
+        on = profile.sources
         if lacking := next((check for check, wanted in self.checks.items() if wanted and check not in on), None):
             raise ValueError(f"check {lacking!r} is turned on, but needs {' and '.join(sorted(_FIGURES[lacking]))}")
+        has_components = profile.ranges or profile.uncertainty or profile.repeatability
+        if not has_components and (idle := next((check for check in _OF_COMPONENTS if check in on), None)):
+            raise ValueError(
+                f"check {idle!r} would look at no component; give ranges, uncertainty or repeatability, or based_on"
+            )
         return self
 
     def resolved(self, name: str) -> Profile:
