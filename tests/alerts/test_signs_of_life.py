@@ -109,3 +109,14 @@ def test_closing_a_silence_does_not_make_a_dead_analyser_green(bench):
     silent_at(bench, NOW + 9 * HOUR)
     bench.handle(bench.export("incidents")[0], "close", "taken out of service")
     assert (len(silent_at(bench, NOW + 99 * HOUR)), bench.status()["GC"]["state"]) == (1, "not_evaluated")
+
+
+@pytest.mark.parametrize(
+    ("days", "own", "state"), [(7, "", "ok"), (7.01, "", "not_evaluated"), (8, "silent_after_hours = 192", "ok")]
+)
+def test_an_analyser_that_died_before_its_files_were_read_is_not_green_beside_the_living(bench, days, own, state):
+    bench.configure(f"[analysers.GC]\n{own}")
+    bench.add(sample(NOW - timedelta(days=days)))
+    assert bench.status()["GC"]["state"] == "ok"  # alone, it is an old archive
+    bench.add(sample(NOW + 99 * HOUR), analyser="Fast clock")
+    assert bench.status()["GC"]["state"] == state

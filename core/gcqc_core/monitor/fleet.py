@@ -1,7 +1,7 @@
 """Which analysers need attention, and what cannot be checked on each."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from enum import StrEnum
 from zoneinfo import ZoneInfo
 
@@ -12,10 +12,13 @@ from gcqc_core.model.messages import Message
 from gcqc_core.monitor.cases import Case, cases_of
 from gcqc_core.monitor.coverage import coverage_notes, type_of
 from gcqc_core.quality.rules import Rules
+from gcqc_core.settings.schema import Analyser
 from gcqc_core.store import fleet, handling, outbox, silences
 from gcqc_core.store.fleet import Activity, DoubtfulBaseline
 from gcqc_core.store.outbox import ChannelState
 from gcqc_core.store.snapshot import Snapshot
+
+LONG_AGO = timedelta(days=7)
 
 
 class State(StrEnum):
@@ -51,11 +54,13 @@ def fleet_state(snapshot: Snapshot, rules: Rules, now: datetime) -> list[Analyse
     cases, doubts = cases_of(snapshot, incidents), fleet.doubtful_baselines(snapshot)
     windows = {each.analyser: each for each in handling.current_windows(snapshot) if each.covers(now)}
     silent = {name for name, last in silences.latest(snapshot).items() if last.status != Status.PASS}
+    newest = min(now, max((each.last_run_at for each in activities.values()), default=now))
     states = []
     for name in sorted({*activities, *rules.settings.analysers}):
         options, activity = rules.settings.analyser(name), activities.get(name)
         own = [each for each in cases if each.incident.analyser == name]
-        is_ok = _is_passing(activity) and name not in silent  # closing a silence does not bring the analyser back
+        # Closing a silence does not bring the analyser back.
+        is_ok = _is_passing(activity) and name not in silent and not _is_left_behind(activity, options, newest)
         state = State(own[0].incident.severity) if own else State.OK if is_ok else State.NOT_EVALUATED
         kind = type_of(name, activity, rules)
         coverage = list(coverage_notes(activity, rules)) if activity else []
@@ -74,6 +79,12 @@ def expiring(rules: Rules, now: datetime) -> list[Cylinder]:
 def channel_states(snapshot: Snapshot, rules: Rules) -> list[ChannelState]:
     known = outbox.channel_states(snapshot)
     return [known.get(name, ChannelState(name, 0, None, None, None, None)) for name in rules.settings.named_channels]
+
+
+def _is_left_behind(activity: Activity | None, options: Analyser, newest: datetime) -> bool:
+    """It may have died before its files were read. It is held against the others, so an old archive can be green."""
+    patience = max(LONG_AGO, timedelta(hours=options.silent_after_hours or 0))
+    return activity is not None and newest - activity.last_run_at > patience
 
 
 def _is_passing(activity: Activity | None) -> bool:

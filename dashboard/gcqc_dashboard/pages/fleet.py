@@ -7,7 +7,7 @@ import streamlit as st
 from gcqc_core.model.messages import Message
 from gcqc_core.model.runs import cylinder_key
 from gcqc_core.monitor.cases import Case
-from gcqc_core.monitor.fleet import AnalyserState, State, channel_states, expiring, fleet_state
+from gcqc_core.monitor.fleet import LONG_AGO, AnalyserState, State, channel_states, expiring, fleet_state
 from gcqc_core.monitor.primaries import reminders
 from gcqc_core.quality.charts.gases import DAY
 from gcqc_core.store import cylinders
@@ -68,7 +68,7 @@ def _advise(view: View, states: list[AnalyserState]) -> None:
 def first_steps(view: View) -> None:
     """What a site with no runs says on every page."""
     t, watcher = view.t, view.backend.watcher
-    if watcher.backlog:
+    if watcher.backlog or view.backend.simulated:
         advice = t("fleet.reading")
     else:
         advice = t("fleet.drop_files", folders=", ".join(watcher.roots)) if watcher.roots else t("fleet.name_folder")
@@ -78,11 +78,7 @@ def first_steps(view: View) -> None:
 def _row(view: View, each: AnalyserState) -> list[str]:
     t, seen = view.t, each.activity
     name = view.link(each.name, "acceptance", analyser=each.name) if seen else each.name
-    reasons: list[str] = [_incident(view, incident) for incident in each.incidents]
-    if not reasons:
-        reasons = [
-            t("fleet.in_control" if each.state is State.OK else "fleet.not_evaluated" if seen else "fleet.silent")
-        ]
+    reasons = [_incident(view, incident) for incident in each.incidents] or [_without_incident(view, each)]
     reasons += [_doubt(view, doubt) for doubt in each.doubts]
     if each.window:
         until = markup.joined([t("incident.in_window"), view.time(each.window.ends_at, each.name)])
@@ -97,6 +93,16 @@ def _row(view: View, each: AnalyserState) -> list[str]:
         markup.lines(view.age(seen.last_file_at if seen else None), markup.nowrap(last_run)),
         view.age(seen.last_good_calibration_at if seen else None),
     ]
+
+
+def _without_incident(view: View, each: AnalyserState) -> str:
+    t, seen, is_ok = view.t, each.activity, each.state is State.OK
+    if seen is None:
+        return t("fleet.reading" if view.backend.watcher.backlog or view.backend.simulated else "fleet.silent")
+    if view.backend.monitor.clock() - seen.last_run_at > LONG_AGO:
+        last = view.day(seen.last_run_at.astimezone(view.zone(each.name)).date())
+        return t("fleet.in_control_then" if is_ok else "fleet.stopped", date=last)
+    return t("fleet.in_control" if is_ok else "fleet.not_evaluated")
 
 
 def _coverage(view: View, each: AnalyserState) -> str:
