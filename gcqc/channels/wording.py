@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -44,6 +45,9 @@ def letter_of(event_id: str, content: str, address: str) -> Letter:
     more = t("message.more", count=len(incidents) - 1) if len(incidents) > 1 else ""
     title = inert(f"gcqc: {first['analyser']}: {_headline(first, t)} {more}")
     body = "\n\n".join(_paragraph(each, t, zone) for each in incidents)
+    if (count := len({each["analyser"] for each in incidents})) > 1:
+        title = inert(f"gcqc: {t('message.of_many', count=count)}: {_headline(first, t)} {more}")
+        body = f"{_digest(incidents, t)}\n\n{address}/incidents"
     payload = {"event_id": event_id, **first, "incidents": incidents, "text": f"{title}\n\n{body}"}
     is_over = bool(first["resolved_at"] or first["withdrawn"])
     return Letter(title, body, first["severity"] == "action", is_over, payload)
@@ -60,6 +64,14 @@ def _headline(incident: dict[str, Any], t: Translator) -> str:
     severity, check = t(f"term.{incident['severity']}").lower(), t(f"term.{incident['check']}")
     event = "closed" if incident["event"] == "resolved" and incident["closed_by"] else incident["event"]
     return t(f"message.{event}", severity=severity, check=check)
+
+
+def _digest(incidents: list[dict[str, Any]], t: Translator) -> str:
+    """Each kind of news with its analysers, since chat services take only short texts."""
+    names = defaultdict[str, list[str]](list)
+    for each in incidents:
+        names[_headline(each, t)].append(each["analyser"])
+    return "\n\n".join(f"{inert(news)}\n{inert(', '.join(dict.fromkeys(own)))}" for news, own in names.items())
 
 
 def _paragraph(incident: dict[str, Any], t: Translator, zone: ZoneInfo) -> str:

@@ -231,3 +231,31 @@ def test_a_fault_that_came_and_went_during_an_outage_is_told_when_its_files_arri
     bench.add(sample(NOW + 9 * HOUR, LOW), sample(NOW + 10 * HOUR), sample(bench.now))
     told = [(each["check"], each["event"]) for message in hook.taken for each in message["incidents"]]
     assert ("sum", "opened_and_resolved") in told
+
+
+def failing(bench, numbers):
+    bench.add(*(sample(bench.now, LOW, analyser=f"GC-{number}") for number in numbers))
+
+
+@pytest.mark.parametrize(("analysers", "mails"), [(5, 5), (6, 1)])
+def test_news_of_many_analysers_is_one_mail_but_a_program_hears_of_each(bench, hook, analysers, mails):
+    with Mailbox() as mailbox:
+        bench.configure(f'[[channels]]\nurl = "{mailbox.url}"\n[[channels]]\nurl = "{hook.url}"')
+        failing(bench, range(analysers))
+    assert (len(mailbox.taken), len(hook.taken)) == (mails, analysers)
+
+
+def test_a_fleet_that_fails_one_by_one_sends_five_mails_and_ten_minutes_later_a_list_of_the_rest(bench):
+    with Mailbox() as mailbox:
+        bench.configure(f'[[channels]]\nurl = "{mailbox.url}"')
+        for number in range(11):
+            failing(bench, [number])
+        wait(bench, 599 / 3600)
+        assert len(mailbox.taken) == 5
+        wait(bench, 1 / 3600)
+        wait(bench, 1)
+    (last,) = mailbox.taken[5:]
+    assert last["Subject"] == "gcqc: 6 analysers: Raw sum, action (and 5 more)"
+    assert last.get_body(["plain"]).get_content().splitlines()[:4] == [
+        "Raw sum, action", "GC-10, GC-5, GC-6, GC-7, GC-8, GC-9", "", "http://127.0.0.1:8501/incidents",
+    ]  # fmt: skip

@@ -12,7 +12,7 @@ from gcqc_core.model.identity import content_id
 from gcqc_core.model.messages import Message
 from gcqc_core.monitor.cases import Case, cases_of
 from gcqc_core.monitor.silence import IsLoading
-from gcqc_core.quality.notices import RECENT, Circumstances, Event, Notice, notices
+from gcqc_core.quality.notices import RECENT, Circumstances, Event, Notice, as_messages, notices
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store import exports, handling, outbox
 from gcqc_core.store.batch import Batch
@@ -22,8 +22,9 @@ from gcqc_core.text import ENGLISH, Translator, iso_time
 
 _FIRST_PAUSE, _LONGEST_PAUSE = timedelta(seconds=2), timedelta(minutes=10)
 _LONGEST_ASKED_PAUSE = timedelta(days=1)
+_MOST_FOR_PEOPLE, _WITHIN = 5, timedelta(minutes=10)  # messages; a share that goes down silences a whole fleet
 
-Due = dict[tuple[str, str], list[Notice]]  # by channel and analyser: these share a message
+Due = list[tuple[str, list[Notice]]]  # the channel and the notices of each message
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Sent:
 
 def due_notices(snapshot: Snapshot, settings: Settings, now: datetime, is_loading: IsLoading) -> Due:
     if not settings.channels:
-        return {}
+        return []
     incidents, history = outbox.latest_incidents(snapshot), outbox.last_told(snapshot, now)
     handled = handling.handling_of(snapshot, [each.id for each in incidents])
     windows, behind = handling.current_windows(snapshot), outbox.next_messages(snapshot)
@@ -46,8 +47,10 @@ def due_notices(snapshot: Snapshot, settings: Settings, now: datetime, is_loadin
         for each in incidents
         if each.check_id == SILENT and each.resolved_at and now - each.resolved_at < RECENT
     }
-    due: Due = defaultdict(list)
+    lately = outbox.messages_since(snapshot, now - _WITHIN)
+    due: Due = []
     for name, channel in settings.named_channels.items():
+        by_analyser = defaultdict[str, list[Notice]](list)
         told = {each.incident.subject: each for own, each in history if own == name}
         latest = {each.subject: each for each in incidents if channel.severity in (Severity.WARNING, each.severity)}
         for subject in sorted(told.keys() | latest.keys()):
@@ -58,23 +61,26 @@ def due_notices(snapshot: Snapshot, settings: Settings, now: datetime, is_loadin
                 given = Circumstances(
                     now, own, own_windows, is_loading(analyser), name in behind, unheard.get(analyser)
                 )
-                due[name, analyser] += notices(incident, told.get(subject), given)
-    return {key: found for key, found in due.items() if found}
+                by_analyser[analyser] += notices(incident, told.get(subject), given)
+        room = _MOST_FOR_PEOPLE - lately.get(name, 0) if channel.is_for_people else len(by_analyser)
+        due += [(name, each) for each in as_messages(by_analyser.values(), room)]
+    return due
 
 
 def queue_messages(batch: Batch, settings: Settings, is_loading: IsLoading) -> None:
     due = due_notices(batch, settings, batch.now, is_loading)
     if not due:
         return
-    incidents = {each.incident.id: each.incident for found in due.values() for each in found}
+    incidents = {each.incident.id: each.incident for _, found in due for each in found}
     cases = {each.incident.id: each for each in cases_of(batch, list(incidents.values()))}
     rows, heirs = exports.incident_rows(batch, set(incidents)), handling.heirs(batch)
     messages, said = [], []
-    for (channel, analyser), found in due.items():
+    for channel, found in due:
         t = Translator(settings.named_channels[channel].language or settings.language or "en")
         ranked = sorted(found, key=lambda each: (list(Event).index(each.event), each.incident.severity))
         entries = [_entry(each, rows[each.incident.id], cases[each.incident.id], heirs, t) for each in ranked]
-        content = {"language": t.language, "time_zone": settings.analyser(analyser).time_zone, "incidents": entries}
+        zone = settings.analyser(ranked[0].incident.analyser).time_zone
+        content = {"language": t.language, "time_zone": zone, "incidents": entries}
         identity = content_id(channel, batch.now, batch.number, [(each.event, each.incident.id) for each in found])
         messages.append(StoredMessage(identity, channel, batch.now, json.dumps(content, default=iso_time)))
         said += [

@@ -4,7 +4,7 @@ The answer compares how things stand with what the channel was last told. So not
 happens, and whatever was held back is said when the hold ends, if it still matters.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from enum import StrEnum
@@ -82,6 +82,14 @@ def notices(latest: Incident | None, told: Told | None, given: Circumstances) ->
         return [Notice(Event.RESOLVED, latest)]  # a late file moved its start
     ending = Event.RESOLVED if told.incident.resolved_at and not told.is_withdrawn else Event.WITHDRAWN
     return [Notice(ending, told.incident), *_unheard_of(latest, told, given)]
+
+
+def as_messages(by_analyser: Iterable[list[Notice]], room: int) -> list[list[Notice]]:
+    """One for each analyser if the channel has room for so many, else one for them all. With no room, they wait."""
+    own = [each for each in by_analyser if each]
+    if len(own) <= room:
+        return own
+    return [[notice for each in own for notice in each]] if own and room > 0 else []
 
 
 def _unheard_of(latest: Incident | None, told: Told | None, given: Circumstances) -> list[Notice]:

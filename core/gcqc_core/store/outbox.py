@@ -86,6 +86,11 @@ def save_messages(batch: Batch, messages: list[StoredMessage], notices: list[Sto
     batch.append("notices", table_of(StoredNotice, notices))
 
 
+def messages_since(snapshot: Snapshot, time: datetime) -> dict[str, int]:
+    """How many each channel was given."""
+    return dict(snapshot.rows("SELECT channel, count(*) FROM messages WHERE time > $time GROUP BY ALL", time=time))
+
+
 def next_messages(snapshot: Snapshot) -> dict[str, Waiting]:
     """The oldest that waits for each channel. A channel gets its messages in order."""
     waiting = snapshot.records(
