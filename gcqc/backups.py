@@ -42,7 +42,7 @@ def verify_file(file: Path, kept: Head | None, as_json: bool) -> Iterator[Event]
             else:
                 said, head = check_pack(archive, kept)
     except DamageError as error:
-        yield from outcome(error.message, None, kept, as_json)
+        yield from outcome(error.message, None, kept, as_json, "verify.file_failed")
     else:
         yield from outcome(said, head, kept, as_json)
 

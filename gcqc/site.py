@@ -1,12 +1,13 @@
 """A site: a directory with the database and an optional `gcqc.toml`, opened for work."""
 
 import gc
+import logging
 import threading
 from pathlib import Path
 from typing import Self
 
 from gcqc.layout import DATABASE, SETTINGS
-from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.people import SYSTEM, Actor
 from gcqc_core.monitor.accounts import Accounts
 from gcqc_core.monitor.monitor import Clock, Monitor, system_clock
@@ -14,7 +15,10 @@ from gcqc_core.settings.channels import Channel, Heartbeat
 from gcqc_core.settings.loading import load_settings
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store.database import Database
+from gcqc_core.text import ENGLISH
 from gcqc_ingest.pipeline import Pipeline
+
+log = logging.getLogger(__name__)
 
 
 class Site:
@@ -52,13 +56,24 @@ class Site:
     def has_sign_in(self) -> bool:
         return self.accounts.has_sign_in(self.monitor.settings)
 
+    def pending_change(self) -> Message | None:
+        """What the next `refresh` will keep its caller waiting for."""
+        return self.monitor.work_under(self._settings())
+
     def refresh(self, actor: Actor = SYSTEM) -> None:
         """Catch up with the settings file and the clock. Wrong settings raise, and the last good ones stay."""
         with self._refreshing:
             self.monitor.close_series()
-            settings = load_settings(self.directory / SETTINGS) if self.directory else self._fixed_settings
+            settings = self._settings()
+            if work := self.monitor.work_under(settings):
+                log.info("%s", ENGLISH.say(work))
             self.pipeline.adopt(settings, actor)
             self.channels, self.heartbeat = settings.named_channels, settings.heartbeat
+            if work:
+                log.info("The change is in force")
+
+    def _settings(self) -> Settings:
+        return load_settings(self.directory / SETTINGS) if self.directory else self._fixed_settings
 
 
 def tune_collector() -> None:

@@ -31,9 +31,18 @@ def action_of(words: Words, entry: Entry) -> str:
     return words.t(f"trail.{entry.action}") if entry.action in catalogue("trail") else entry.action
 
 
-def reason_of(entry: Entry) -> str:
+def cause_of(words: Words, entry: Entry) -> str:
+    """Of a new judgement, given the first entry of its batch."""
+    if entry.action == SEAL or entry.action.startswith("file_"):
+        return words.t("lineage.time_passed" if entry.action == SEAL else "lineage.files_came")
+    return action_of(words, entry)
+
+
+def reason_of(words: Words, entry: Entry) -> str:
+    """The settings file is the one place where things can be changed without one."""
     detail = json.loads(entry.detail)
-    return str(detail.get("reason") or detail.get("text") or "")
+    is_owed = entry.action == "rules_adopted" and detail.get("changes") and entry.sequence > 1
+    return str(detail.get("reason") or detail.get("text") or (words.t("audit.no_reason") if is_owed else ""))
 
 
 def details_of(words: Words, entry: Entry) -> list[str]:

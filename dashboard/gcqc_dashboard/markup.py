@@ -42,6 +42,15 @@ def link(text: str, href: str) -> Markup:
     return Markup('<a class="gcqc-link" href="{}">{}</a>').format(href, text)
 
 
+def jump(text: str, place: str) -> Markup:
+    """To the `landing` of that name on the same page."""
+    return Markup('<a class="gcqc-jump" href="#gcqc-{}">{}</a>').format(place, text)
+
+
+def landing(text: str, place: str) -> Markup:
+    return Markup('<span class="gcqc-landing" id="gcqc-{}">{}</span>').format(place, text)
+
+
 def download(text: str, href: str) -> Markup:
     """It looks like a button. The file is streamed, which Streamlit's own button cannot do."""
     return Markup('<a class="gcqc-button" href="{}" target="_blank" rel="noopener">{}</a>').format(href, text)

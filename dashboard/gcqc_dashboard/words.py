@@ -42,6 +42,13 @@ class Words:
     def number(self, value: float | None, digits: int = 5) -> str:
         return "" if value is None else self.t.number(value, digits)
 
+    def digits(self, value: float | None, count: int) -> str:
+        """Exactly so many significant ones, since in a report a last zero counts."""
+        if not value:
+            return self.number(value)
+        places = count - 1 - int(f"{value:.{count - 1}e}".partition("e")[2])
+        return self.fixed(value, f".{max(0, places)}f")
+
     def fixed(self, value: float | None, form: str) -> str:
         """With a format such as `.4f`, so that the decimal marks of a column line up."""
         written = "" if value is None else format(value, form.replace(".", "z."))

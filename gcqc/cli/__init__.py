@@ -186,7 +186,7 @@ def init(site: Path) -> None:
         sys.exit(code)
     if not (site / SETTINGS).exists():
         (site / SETTINGS).write_bytes(files("gcqc").joinpath("template.toml").read_bytes())
-    click.echo(f"Name your folders in {site / SETTINGS}, or just run `gcqc serve FOLDER`.")
+    click.echo(f"The settings are in {site / SETTINGS}. A running service picks up each change by itself.")
 
 
 for command in (

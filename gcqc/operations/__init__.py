@@ -44,6 +44,8 @@ def perform(site: Site, operation: str, actor: Actor, arguments: Mapping[str, An
         if operation in AS_IT_IS:
             yield from AS_IT_IS[operation](site.directory, site.database, **arguments)
         else:
+            if work := site.pending_change():
+                yield Event("remark", ENGLISH.say(work))
             site.refresh(actor)
             yield from OPERATIONS[operation](site, actor, **arguments)
 

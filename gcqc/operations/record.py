@@ -54,7 +54,9 @@ def verify_site(directory: Path, database: Database, head: str | None, as_json: 
     yield from outcome(found.problem or found.summary, None if found.problem else found.head, kept, as_json)
 
 
-def outcome(said: Message, head: Head | None, kept: Head | None, as_json: bool) -> Iterator[Event]:
+def outcome(
+    said: Message, head: Head | None, kept: Head | None, as_json: bool, failure: str = "verify.failed"
+) -> Iterator[Event]:
     """With no head, what is said is the problem."""
     words = ENGLISH.say(said)
     if as_json:
@@ -66,7 +68,7 @@ def outcome(said: Message, head: Head | None, kept: Head | None, as_json: bool) 
         )
     else:
         is_of_a_record = said.key != "verify.not_an_archive"
-        yield Event("output", (ENGLISH("verify.failed", problem=words) if is_of_a_record else words) + "\n")
+        yield Event("output", (ENGLISH(failure, problem=words) if is_of_a_record else words) + "\n")
     yield Event("exit", done=0 if head else REJECTED)
 
 

@@ -118,5 +118,5 @@ def test_an_analyser_that_died_before_its_files_were_read_is_not_green_beside_th
     bench.configure(f"[analysers.GC]\n{own}")
     bench.add(sample(NOW - timedelta(days=days)))
     assert bench.status()["GC"]["state"] == "ok"  # alone, it is an old archive
-    bench.add(sample(NOW + 99 * HOUR), analyser="Fast clock")
+    bench.add(sample(NOW + 9 * HOUR), analyser="Fast clock")
     assert bench.status()["GC"]["state"] == state

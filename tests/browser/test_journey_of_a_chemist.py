@@ -43,7 +43,7 @@ def test_a_day_in_the_laboratory(visit, tmp_path):
         for number, factor in enumerate([1, 1.1, 0.9, 1.1, 1]):
             drop(folder / f"{number}.xml", document(injection(at(5 * number), "Б-1024", area={"ethane": factor})))
         chemist.turn_to("fleet", "ru")
-        reads("C₂H₆: ни у каких трёх последовательных вводов из 5")
+        reads("C₂H₆: размах по любым трём последовательным вводам из 5")
         chemist.row("Кристалл").get_by_role("link", name="Кристалл").click()
         reads(f"Градуировка · {at(0):%d.%m.%Y %H:%M} UTC · Не соответствует")
         failed = chemist.row("Размах градуировочных коэффициентов").filter(has_text="Не соответствует")

@@ -40,10 +40,14 @@ def test_a_result_is_traced_and_its_evidence_checked_elsewhere(site, visitor, tm
         visitor.choose("Period", "Choose dates")
         visitor.type_date("To", "2023-12-31")
         visitor.sees("1–4 of 4")
+        visitor.main.get_by_label("Date (").fill("2023-12-05")
+        visitor.page.keyboard.press("Enter")
+        visitor.sees("1–1 of 1")
         visitor.row("Sample").get_by_role("link").click()
         visitor.sees("GC · Sample · 2023-12-05 09:00:00 UTC · Fail")
         expect(visitor.main.get_by_role("button", name="Accept")).to_have_count(0)
         assert visitor.downloads("button", "Download the certificate") == certificate()
+        pack = drop(tmp_path / "elsewhere" / "pack.zip", visitor.downloads("link", "Evidence pack of this day"))
 
         visitor.row("New files").first.get_by_role("link").click()
         visitor.sees("What has changed")
@@ -57,10 +61,6 @@ def test_a_result_is_traced_and_its_evidence_checked_elsewhere(site, visitor, tm
         expect(visitor.row("new sales contract")).to_contain_text(re.compile("tester.*calibration_days: 10.0 → 2.0"))
         visitor.press("Verify the record", "The record is whole")
 
-        visitor.turn_to("history")
-        visitor.unfold("Reports and exports")
-        pack = drop(tmp_path / "elsewhere" / "pack.zip", visitor.downloads("link", "Evidence pack"))
-
     original = (tmp_path / "feed" / "GC" / "1.xml").read_bytes()
     shutil.rmtree(site)
     shutil.rmtree(tmp_path / "feed")
@@ -70,4 +70,4 @@ def test_a_result_is_traced_and_its_evidence_checked_elsewhere(site, visitor, tm
         for name, content in contents.items():
             altered.writestr(name, content.replace(b"90.2", b"90.3") if content == original else content)
     assert {original, certificate()} <= set(contents.values())
-    gcqc("verify", "altered.zip", cwd=pack.parent, expect=1)
+    assert "This file is NOT whole" in gcqc("verify", "altered.zip", cwd=pack.parent, expect=1).stdout

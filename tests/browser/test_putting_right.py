@@ -1,8 +1,8 @@
-"""Someone finds out why a file was refused, tries settings on it and keeps them, in a real browser."""
+"""Someone puts a site right in a real browser: refused files, unregistered cylinders and unwanted incidents."""
 
 from playwright.sync_api import expect
 
-from support import Service, document, drop, eventually, peak, run
+from support import Service, day, document, drop, eventually, injection, peak, run, sample
 
 NAME = "![x](x.png) <b>heavies"
 
@@ -50,3 +50,34 @@ def test_a_table_shows_the_mapping_that_reads_it(browser, visitor, tmp_path):
         drop(service.site / "gcqc.toml", visitor.main.locator("code").last.inner_text().encode())
         (found,) = eventually(lambda: service.export("peaks"))
         assert (found["time"], found["component"], found["mol_percent"]) == ("2024-03-05T06:00:00Z", "methane", 97.25)
+
+
+def test_the_cylinders_of_several_analysers_are_registered_at_one_go(browser, visitor, tmp_path):
+    for name in "ABC":
+        drop(
+            tmp_path / "feed" / f"GC-{name}" / "a.xml", document(*(injection(day(n), f"CAL-{name}") for n in range(5)))
+        )
+    with Service(tmp_path / "site", "serve", tmp_path / "feed") as service:
+        eventually(lambda: len(service.export("files")) == 3)
+        visitor.open(service, "calibration")
+        visitor.sees("CAL-B (GC-B)")
+        for number in ("CAL-A", "CAL-C"):
+            visitor.main.get_by_role("combobox", name="Or choose several").fill(number)
+            visitor.page.get_by_role("option", name=number).first.click()
+        visitor.page.keyboard.press("Escape")
+        visitor.press("Register these", "Cylinders registered: 2. Stored runs judged again: 10.")
+        kinds = {(each["cylinder"], each["kind"]) for each in service.export("runs")}
+        assert kinds == {("CAL-A", "calibration"), ("CAL-B", "sample"), ("CAL-C", "calibration")}
+        visitor.row("CAL-C").get_by_role("link").click()
+        expect(visitor.main).not_to_contain_text("Cylinders registered")
+
+
+def test_a_withdrawn_incident_says_which_change_removed_it_and_that_no_reason_was_given(browser, visitor, tmp_path):
+    drop(tmp_path / "feed" / "GC" / "a.xml", document(sample(day(0), {"methane": 80})))
+    with Service(tmp_path / "site", "serve", tmp_path / "feed") as service:
+        (incident,) = eventually(lambda: service.export("incidents"))
+        visitor.open(service, "incidents", incident=incident["id"])
+        drop(service.site / "gcqc.toml", b'severities.sum = "none"')
+        visitor.sees("Settings put in force")
+        visitor.sees("Reason: None was given")
+        visitor.sees('severities.sum: — → "none"')

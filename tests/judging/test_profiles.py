@@ -108,7 +108,10 @@ def test_a_site_chooses_what_a_failure_opens(bench, severity, opened):
         ),
         ("[profiles.p]\nchecks = { sum = true }", "profiles.p: check 'sum' is turned on, but needs sum_tolerance"),
         ("[profiles.p]\ncalibration_days = 7", "profiles.p: check 'calibration_valid' would look at no component"),
-        ("[profiles.p]\nreference_match = [{ components = ['N2'], slope = 1 }]", "'reference_gas_match' would look at no"),
+        (
+            "[profiles.p]\nreference_match = [{ components = ['N2'], slope = 1 }]",
+            "'reference_gas_match' would look at no",
+        ),
         ("[profiles.pipeline-gas]", "profiles.pipeline-gas: a built-in one has this name"),
         ('[analysers.A.streams.S]\nprofile = "pipeline"', "analysers.A.streams.S.profile: 'pipeline' is not a profile"),
         ('specification = "x"', "  specification: 'x' is not a specification; write one of sales-gas"),

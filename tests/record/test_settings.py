@@ -2,9 +2,10 @@ import re
 
 import pytest
 
+from gcqc.operations import perform
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.settings.loading import load_settings
-from support import ROOT, day, document, drop, peak, run, said, sample
+from support import ROOT, TESTER, day, document, drop, peak, run, said, sample
 
 
 @pytest.mark.parametrize(
@@ -78,3 +79,16 @@ def test_whose_file_it_is(bench, path, tag, named, folder, expected):
     drop(bench.feed / path, document(sample(day(0), analyser=tag)))
     bench.take(bench.feed, analyser=named)
     assert [(each["analyser"], each["stream"]) for each in bench.export("runs")] == [expected]
+
+
+def test_whoever_must_wait_for_a_new_judgement_is_told_so_and_reminded_of_the_reason(bench):
+    def remarks(toml):
+        drop(bench.directory / "gcqc.toml", toml.encode())
+        return " ".join(each.text for each in perform(bench.site, "open", TESTER, {}) if each.kind == "remark")
+
+    bench.configure("")
+    assert remarks("limits.retention_time_percent = 2") == ""  # there are no runs yet
+    bench.add(sample(day(0)))
+    assert remarks("limits.retention_time_percent = 2\nlanguage = 'ru'") == ""
+    explained, stale = (remarks(f"limits.retention_time_percent = {n}\nreason = 'review'") for n in (3, 4))
+    assert ("judged again" in explained, "no reason" in explained, "no reason" in stale) == (True, False, True)

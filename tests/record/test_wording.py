@@ -3,7 +3,9 @@ from string import Formatter
 
 import pytest
 
+from gcqc_core.settings.schema import Settings
 from gcqc_core.text import LANGUAGES, Translator, catalogue
+from gcqc_dashboard.words import Words
 from support import ROOT
 
 NAMESPACES = sorted(file.stem for file in (ROOT / "core" / "gcqc_core" / "text").glob("*.toml"))
@@ -37,3 +39,8 @@ def test_texts_have_no_markdown_and_russian_keeps_its_yo(namespace):
     )
     texts = [text for each in catalogue(namespace).values() for text in each.values()]
     assert [text for text in texts if "`" in text or without_yo.search(text)] == []
+
+
+def test_a_report_keeps_its_last_zeros():
+    written = [Words(Translator("ru"), Settings()).digits(x, 4) for x in (0.012, 9.99996, 12345.6, 0.0, None)]
+    assert written == ["0,01200", "10,00", "12346", "0", ""]

@@ -10,6 +10,7 @@ from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.files import Outcome, Reading, Receipt
 from gcqc_core.model.handling import StepKind, Window
 from gcqc_core.model.marks import Mark
+from gcqc_core.model.messages import Message, message
 from gcqc_core.model.notes import Note
 from gcqc_core.model.people import SYSTEM, Actor, Role
 from gcqc_core.model.reviews import Decision
@@ -35,7 +36,7 @@ from gcqc_core.monitor.renaming import follow_renamings
 from gcqc_core.monitor.rereading import Rereader, read_again
 from gcqc_core.quality.rules import Rules
 from gcqc_core.settings.schema import Settings
-from gcqc_core.store import decisions, files, judging, silences
+from gcqc_core.store import decisions, files, fleet, judging, silences
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.database import Database
 from gcqc_core.store.history import RunFilter
@@ -74,6 +75,22 @@ class Monitor:
         """Whether these settings, this release and its tables are the rules in force."""
         return self._version == versions.rules_version(settings)
 
+    def work_under(self, settings: Settings) -> Message | None:
+        """Words for whoever has to wait, if these settings or this release judge the whole history again."""
+        old, new = self._version, versions.rules_version(settings)
+        if old is None or old == new or versions.judges_alike(old, new):
+            return None
+        with self.database.read() as snapshot:
+            if not fleet.has_runs(snapshot):
+                return None
+        if not versions.is_of_this_release(old):
+            return message("site.judging_anew")
+        return message("site.judging_again" if self._reason_in(settings) else "site.judging_again_unexplained")
+
+    def _reason_in(self, settings: Settings) -> str:
+        """One that has not changed is an older change's."""
+        return settings.reason if settings.reason != self.settings.reason else ""
+
     def adopt(self, settings: Settings, rereader: Rereader, actor: Actor) -> None:
         """Put settings in force, reading and judging again whatever they change. Earlier results stay on record."""
         actor.require(Role.ADMIN)
@@ -81,7 +98,7 @@ class Monitor:
         with self.database.write(actor.name, self.clock()) as batch:
             decisions.save_rules(batch, new)
             changes = versions.changed_settings(self.settings.model_dump(), settings.model_dump())
-            reason = settings.reason if settings.reason != self.settings.reason else ""  # or it is an older change's
+            reason = self._reason_in(settings)
             batch.audit("rules_adopted", version=new.version, release=new.release, changes=changes, reason=reason)
             read = read_again(batch, rereader) if old and rereader.is_needed() else []
             moments = [each.moments for each in read]

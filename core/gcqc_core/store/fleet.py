@@ -102,6 +102,10 @@ class DoubtfulBaseline:
         return doubt_message(self.doubt, self.analyser, None if self.kind == DAY else self.cylinder, self.stream)
 
 
+def has_runs(snapshot: Snapshot) -> bool:
+    return bool(snapshot.rows("SELECT 1 FROM runs LIMIT 1"))
+
+
 def data_periods(snapshot: Snapshot) -> dict[str, tuple[datetime, datetime]]:
     """For each analyser, in order of name, the times of its first and last run."""
     rows = snapshot.rows("SELECT analyser, min(time), max(time) FROM current_judgements GROUP BY ALL ORDER BY ALL")

@@ -44,6 +44,12 @@ def incident_by_id(snapshot: Snapshot, incident_id: str) -> tuple[Incident, str]
     return next(zip(records_of(Incident, found), found["state"].to_pylist(), strict=True), None)
 
 
+def withdrawing_batch(snapshot: Snapshot, incident_id: str) -> int:
+    sql = """SELECT max(r.batch) FROM retirements r JOIN incidents i ON retired = i.record
+        WHERE table_name = 'incidents' AND id = $id"""
+    return int(snapshot.column(sql, id=incident_id)[0])
+
+
 def count_incidents(snapshot: Snapshot, selection: Selection, severity: str | None) -> dict[str, int]:
     """By state."""
     sql = f"SELECT {_STATE}, count(*) FROM all_incidents WHERE {_MATCHING} GROUP BY ALL"

@@ -72,13 +72,13 @@ def _margins(view: View, findings: Sequence[Finding]) -> None:
     ordered = sorted(
         panels.items(), key=lambda panel: (all(f.status is Status.PASS for f in panel[1].values()), -len(panel[1]))
     )
+    st.html(markup.quiet(t("acceptance.margins_note")))
     columns, heights = st.columns(_PANELS_ACROSS, gap="medium"), [0] * _PANELS_ACROSS
     for index, (title, bars) in enumerate(ordered):
         shortest, figure = heights.index(min(heights)), margin_bars(title, bars, t)
         heights[shortest] += figure.layout.height
         with columns[shortest]:
             draw(view, figure, f"margins_{index}", title)
-    st.html(markup.quiet(t("acceptance.margins_note")))
 
 
 def _injections(view: View, members: Sequence[RunRow], findings: Sequence[Finding]) -> None:

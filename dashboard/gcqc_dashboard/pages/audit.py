@@ -102,7 +102,7 @@ def _row(view: View, entry: Entry) -> list[str]:
         markup.joined(
             [shown, markup.folded(entry.hash, view.t("incident.more", count=more), rest) if more > 0 else ""]
         ),
-        descriptions.reason_of(entry),
+        descriptions.reason_of(view, entry),
     ]
 
 

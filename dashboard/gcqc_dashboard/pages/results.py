@@ -37,7 +37,7 @@ def _line(view: View, line: Line) -> list[str]:
         markup.joined([view.component(line.component), how]),
         t.decimal(line.reported),
         t.decimal(line.reported_by_mass),
-        "" if line.below else view.number(line.concentration_g_m3, 4),
+        "" if line.below else view.digits(line.concentration_g_m3, 4),
         view.fixed(line.molar_mass_g_mol, ".3f"),
         view.number(line.boiling_point_c, 4),
     ]
@@ -59,7 +59,7 @@ def _property(view: View, each: PropertyRow | Quantity) -> list[str]:
     t, number = view.t, view.number
     return [
         t.quantity(each.name),
-        number(each.value, 6),
+        view.digits(each.value, 6) if isinstance(each, Quantity) else number(each.value, 6),
         number(each.standard_uncertainty, 2) if isinstance(each, PropertyRow) else "",
         markup.nowrap(t.unit(each.unit)),
         markup.nowrap(

@@ -204,7 +204,7 @@ def _changes(page: Document, selection: Selection) -> None:
             page.moment(each.time, selection.analyser),
             each.actor,
             descriptions.action_of(page, each) + "\n" + "; ".join(descriptions.details_of(page, each)),
-            descriptions.reason_of(each),
+            descriptions.reason_of(page, each),
         ]
         for each in _latest(page, entries)
     ]

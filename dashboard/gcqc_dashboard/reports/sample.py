@@ -137,7 +137,7 @@ def _result(page: Document, run: RunRow, result: Result) -> None:
     rows = [
         [
             t.quantity(each.name),
-            page.number(each.value, 6),
+            page.digits(each.value, 6),
             t.unit(each.unit),
             page.conditions(each.combustion_temperature_c, each.metering_temperature_c, each.metering_pressure_kpa),
         ]
@@ -155,7 +155,7 @@ def _line(page: Document, line: Line) -> list[Cell]:
         _name(page, line.component) + (f" ({t(f'result.{line.basis}')})" if is_apart else ""),
         Styled(t.decimal(line.reported), "strong"),
         t.decimal(line.reported_by_mass),
-        "" if line.below else page.number(line.concentration_g_m3, 4),
+        "" if line.below else page.digits(line.concentration_g_m3, 4),
         page.fixed(line.molar_mass_g_mol, ".3f") if line.boiling_point_c is not None else "",
         page.number(line.boiling_point_c, 4),
     ]

@@ -12,14 +12,14 @@ from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.messages import GcqcError, Message, message
 from gcqc_core.model.runs import Kind, cylinder_key
 from gcqc_dashboard import controls, markup
-from gcqc_dashboard.pages.parts import submitted
+from gcqc_dashboard.pages.parts import form_key, submitted
 from gcqc_dashboard.view import View
 from gcqc_ingest.certificates import read_certificate
 from gcqc_ingest.typed_certificates import Cells, typed_correlations, typed_values
 
 _USUAL = (
     "methane", "ethane", "propane", "2-methylpropane", "n-butane", "2,2-dimethylpropane", "2-methylbutane", "n-pentane",
-    "n-hexane", "nitrogen", "carbon_dioxide", "oxygen",
+    "n-hexane", "C6+", "nitrogen", "carbon_dioxide", "oxygen",
 )  # fmt: skip
 _COVERAGE_FACTOR = 2
 # Given the cylinder as the fields describe it: the whole, its file, and notes.
@@ -46,6 +46,33 @@ def cylinder_form(view: View, known: Cylinder | None, key: str, number: str = ""
             submitted(view, lambda: _register(view, *complete(described), reason))
 
 
+def several_form(view: View, numbers: Sequence[str]) -> None:
+    """A fleet's calibration gases at one go, with no certificates for now."""
+    t = view.t
+    with st.form(form_key("several"), border=False), controls.toolbar():
+        chosen = st.multiselect(t("calibration.several"), numbers, placeholder="…")
+        pressed = st.form_submit_button(t("calibration.save_several"))
+
+    def register() -> None:
+        bar, runs = st.progress(0.0), 0
+        for done, number in enumerate(chosen, 1):
+            runs += view.backend.monitor.register(Cylinder(number, Kind.CALIBRATION), None, view.actor).runs
+            bar.progress(done / len(chosen))
+        _show(chosen[0], message("calibration.several_registered", count=len(chosen), runs=runs))
+
+    if pressed and chosen:
+        submitted(view, register)
+
+
+def say_what_was_registered(view: View) -> None:
+    """For as long as the page stays with that cylinder."""
+    key, said = st.session_state.get("registered", (None, ()))
+    if said and st.query_params.get("cylinder") == key and "number" not in st.query_params:
+        st.html(markup.notice(markup.lines(*map(view.t.say, said)), "good"))
+    else:
+        st.session_state.pop("registered", None)
+
+
 def _register(view: View, cylinder: Cylinder, content: bytes | None, notes: Sequence[Message], reason: str) -> None:
     if not cylinder.number:
         raise GcqcError("cylinder.no_number")
@@ -53,9 +80,13 @@ def _register(view: View, cylinder: Cylinder, content: bytes | None, notes: Sequ
     said = message("calibration.unchanged", cylinder=cylinder.number)
     if done.version:
         said = message("calibration.registered", cylinder=cylinder.number, version=done.version, runs=done.runs)
-    st.session_state["registered"] = [said, *notes]
+    _show(cylinder.number, said, *notes)
+
+
+def _show(number: str, *said: Message) -> None:
+    st.session_state["registered"] = cylinder_key(number), said
     st.query_params.pop("number", None)
-    st.query_params["cylinder"] = cylinder_key(cylinder.number)
+    st.query_params["cylinder"] = cylinder_key(number)
 
 
 def _fields(view: View, old: Cylinder, key: str, hint: str) -> Cylinder:
@@ -82,7 +113,7 @@ def _fields(view: View, old: Cylinder, key: str, hint: str) -> Cylinder:
 def _is_expanded(view: View, key: str, *, usually: bool) -> bool:
     t = view.t
     kinds = {True: t("calibration.are_expanded"), False: t("calibration.are_standard")}
-    label, first = t("calibration.uncertainties"), int(not usually)
+    label, first = t("calibration.uncertainties_typed" if usually else "calibration.uncertainties"), int(not usually)
     return bool(st.radio(label, kinds, first, format_func=kinds.__getitem__, horizontal=True, key=f"{key}_expanded"))
 
 

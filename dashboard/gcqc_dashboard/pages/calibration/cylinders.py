@@ -1,5 +1,6 @@
 """The reference gases, their certificates, and where each was used."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import astuple
 
@@ -14,7 +15,7 @@ from gcqc_core.store import cylinders
 from gcqc_core.store.cylinders import Use
 from gcqc_dashboard import markup
 from gcqc_dashboard.markup import Column
-from gcqc_dashboard.pages.calibration.cylinder_form import cylinder_form
+from gcqc_dashboard.pages.calibration.cylinder_form import cylinder_form, say_what_was_registered, several_form
 from gcqc_dashboard.pages.files.parts import original_button
 from gcqc_dashboard.pages.parts import show_correlations
 from gcqc_dashboard.view import View
@@ -25,8 +26,7 @@ _MOST_SUGGESTED = 60
 
 def show_cylinders(view: View) -> None:
     t, registered, uses = view.t, view.rules.cylinders, cylinders.uses(view.snapshot)
-    if said := st.session_state.get("registered"):
-        st.html(markup.notice(markup.lines(*map(t.say, said)), "good"))
+    say_what_was_registered(view)
     _recurring(view)
     if view.may_change:
         number = st.query_params.get("number", "")
@@ -44,9 +44,18 @@ def show_cylinders(view: View) -> None:
 
 
 def _recurring(view: View) -> None:
-    numbers = list(dict.fromkeys(each.cylinder for each in cylinders.recurring(view.snapshot)))
-    if links := [view.link(each, "calibration", number=each) for each in numbers[:_MOST_SUGGESTED]]:
-        st.html(markup.notice(markup.lines(view.t("calibration.recurring"), markup.joined(links, " &ensp; "))))
+    analysers = defaultdict[str, list[str]](list)
+    for each in cylinders.recurring(view.snapshot):
+        analysers[each.cylinder].append(each.analyser)
+    if not analysers:
+        return
+    links = [
+        markup.joined([view.link(number, "calibration", number=number), markup.quiet(f"({', '.join(names)})")])
+        for number, names in list(analysers.items())[:_MOST_SUGGESTED]
+    ]
+    st.html(markup.notice(markup.lines(view.t("calibration.recurring"), markup.joined(links, " &ensp; "))))
+    if view.may_change and len(analysers) > 1:
+        several_form(view, list(analysers))
 
 
 def _row(view: View, key: str, uses: Sequence[Use]) -> list[str]:

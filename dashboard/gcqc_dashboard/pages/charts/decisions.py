@@ -17,7 +17,7 @@ from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.charts.subject import Subject
 from gcqc_dashboard.pages.parts import form_key, submitted, withdrawal_form
 
-_ACTIONS = ("approve", "approve_all", "exclude", "note")
+_ACTIONS = ("approve", "approve_all", "exclude")
 
 
 def picked_points(selection: Mapping[str, Any], chart: Chart, zone: ZoneInfo) -> list[int]:
@@ -31,13 +31,13 @@ def picked_points(selection: Mapping[str, Any], chart: Chart, zone: ZoneInfo) ->
 
 
 def show_decisions(subject: Subject, chart: Chart, picked: list[int] | None) -> None:
-    """`picked` is None where points cannot be picked on the chart."""
+    """`picked` is None where points cannot be picked on the chart. That page has its own form for maintenance."""
     view, t = subject.view, subject.view.t
-    with st.expander(t("baseline.title"), expanded=bool(picked)):
+    with st.expander(t("baseline.title_plain" if picked is None else "baseline.title"), expanded=bool(picked)):
         can_pick = picked is not None and not view.is_phone
         st.html(markup.quiet(markup.joined([t("baseline.how_to_pick") * can_pick, t("baseline.explained")])))
         if view.may_change:
-            _form(subject, chart, picked or [])
+            _form(subject, chart, picked or [], _ACTIONS if picked is None else (*_ACTIONS, "note"))
         if subject.marks:
             rows = [[_what(subject, each), _period(subject, each), each.reason] for each in subject.marks]
             st.html(
@@ -49,12 +49,12 @@ def show_decisions(subject: Subject, chart: Chart, picked: list[int] | None) -> 
             withdrawal_form(view, t("baseline.wrong"), labels, view.backend.monitor.withdraw_mark)
 
 
-def _form(subject: Subject, chart: Chart, picked: list[int]) -> None:
+def _form(subject: Subject, chart: Chart, picked: list[int], actions: tuple[str, ...]) -> None:
     view, t, times = subject.view, subject.view.t, chart.time.to_pylist()
     zone, form = view.zone(subject.analyser), f"{t('page.date_format')} %H:%M"
     labels = {time: time.astimezone(zone).strftime(form) for time in reversed(times)}
     action = st.radio(
-        t("baseline.what"), _ACTIONS, format_func=lambda each: t(f"baseline.{each}"), horizontal=True, key="decision"
+        t("baseline.what"), actions, format_func=lambda each: t(f"baseline.{each}"), horizontal=True, key="decision"
     )
 
     def point(label: str, index: int) -> Any:

@@ -1,14 +1,16 @@
 """Files: what came in, what was refused and why; upload by hand."""
 
+from functools import partial
+
 import streamlit as st
 
 from gcqc_core.model.files import Outcome, Receipt
-from gcqc_core.model.messages import GcqcError
 from gcqc_core.store import file_search, files
 from gcqc_dashboard import controls, markup
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.files.file import show_file
 from gcqc_dashboard.pages.files.parts import file_notes, reason_and_notes
+from gcqc_dashboard.pages.parts import submitted
 from gcqc_dashboard.view import View
 
 _ROWS = 20
@@ -81,10 +83,8 @@ def _upload(view: View) -> None:
         if st.form_submit_button(t("files.store"), type="primary") and uploads:
             contents = [(upload.name, upload.getvalue()) for upload in uploads]
             name = " ".join((analyser or "").split()) or "uploads"
-            try:
-                st.session_state["receipts"] = view.backend.pipeline.take_uploads(contents, name, view.actor)
-            except GcqcError as error:
-                st.html(markup.notice(t.say(error.message), "bad"))
+            take = partial(view.backend.pipeline.take_uploads, contents, name, view.actor)
+            submitted(view, lambda: st.session_state.update(receipts=take()))
     receipts: list[Receipt] = st.session_state.get("receipts", [])
     if receipts:
         rows = [

@@ -24,13 +24,23 @@ def run_downloads(view: View, run: RunRow) -> None:
     st.html(markup.with_remarks(button, t("report.get_remarks")))
 
 
-def period_downloads(view: View, selection: Selection) -> None:
-    t, whole = view.t, Selection()
-    chosen = {
+def evidence_of_its_day(view: View, run: RunRow) -> str:
+    day = run.time.astimezone(view.zone(run.analyser)).date()
+    chosen = _parameters(view.days(run.analyser, day, day))
+    return view.download(view.t("report.get_evidence_of_day"), "evidence.zip", **chosen)
+
+
+def _parameters(selection: Selection) -> dict[str, str]:
+    whole = Selection()
+    return {
         "analyser": selection.analyser or "",
         "from": "" if selection.start == whole.start else selection.start.isoformat(),
         "to": "" if selection.end == whole.end else (selection.end - timedelta.resolution).isoformat(),
     }
+
+
+def period_downloads(view: View, selection: Selection) -> None:
+    t, chosen = view.t, _parameters(selection)
     with st.expander(t("report.of_period")):
         st.html(markup.quiet(t("report.of_period_explained")))
         reports = {"report.get_period": "period.pdf", "report.get_evidence": "evidence.zip"}

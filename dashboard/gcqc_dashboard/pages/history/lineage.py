@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import streamlit as st
 
-from gcqc_core.model.chain import SEAL
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.lineage import Lineage
@@ -97,9 +96,9 @@ def turns_table(view: View, run_id: str, turns: list[Turn], chosen: int | None =
                 run=run_id, tab="replay", as_of=str(each.written.batch),
             ),
             _verdict(view, each.run),
-            _cause(view, each),
+            descriptions.cause_of(view, each.cause),
             each.written.actor,
-            descriptions.reason_of(each.cause),
+            descriptions.reason_of(view, each.cause),
             markup.quiet(each.written.rules_version),
         ]
         for each in turns
@@ -114,10 +113,3 @@ def _verdict(view: View, run: RunRow | None) -> str:
     return markup.joined(
         [view.status(run.verdict), markup.quiet(view.t(f"term.{run.revision}")) if run.revision else ""]
     )
-
-
-def _cause(view: View, turn: Turn) -> str:
-    action = turn.cause.action
-    if action == SEAL or action.startswith("file_"):
-        return view.t("lineage.time_passed" if action == SEAL else "lineage.files_came")
-    return descriptions.action_of(view, turn.cause)

@@ -1,6 +1,8 @@
 """The list of runs, and the way to one of them."""
 
+from contextlib import suppress
 from dataclasses import replace
+from datetime import UTC, date, datetime
 from typing import Literal
 
 import streamlit as st
@@ -65,6 +67,8 @@ def _list(view: View) -> None:
         text = controls.search("text", t("history.search"), width=420)
         if len(view.periods) > 1 and controls.switch("all", t("history.all_analysers")):
             selection = replace(selection, analyser=None)
+    if day := _as_day(view, text):  # whatever the period says
+        selection, text = view.days(selection.analyser, day, day), ""
     if selection.analyser:
         live.only_about([selection.analyser])
     with controls.toolbar():
@@ -85,6 +89,14 @@ def _list(view: View) -> None:
         st.html(runs_table(view, [run], with_analyser=True))
     else:
         st.html(markup.notice(t("history.nothing")))
+
+
+def _as_day(view: View, text: str) -> date | None:
+    for form in ("%Y-%m-%d", view.t("page.date_format")):
+        with suppress(ValueError):
+            day = datetime.strptime(text, form).replace(tzinfo=UTC).date()
+            return min(max(day, controls.FIRST_DAY), controls.LAST_DAY)
+    return None
 
 
 def _filter(view: View, selection: Selection, text: str) -> RunFilter:

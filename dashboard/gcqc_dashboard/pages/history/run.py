@@ -15,7 +15,7 @@ from gcqc_dashboard import controls, descriptions, markup
 from gcqc_dashboard.figures.peaks import peak_sticks
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.files.parts import file_notes, original_button
-from gcqc_dashboard.pages.history.downloads import run_downloads
+from gcqc_dashboard.pages.history.downloads import evidence_of_its_day, run_downloads
 from gcqc_dashboard.pages.history.lineage import lineage_buttons, lineage_rows, turns_table
 from gcqc_dashboard.pages.history.recalculated import show_recalculated
 from gcqc_dashboard.pages.history.review import review_run, say_if_rejected
@@ -87,6 +87,7 @@ def _lineage(view: View, detail: RunDetail, lineage: Lineage) -> None:
         for file in {each.sha256: each for each in reversed(files)}.values():
             original_button(view, file.sha256, file.path, file.file_id)
         lineage_buttons(view, lineage)
+        st.html(evidence_of_its_day(view, run), width="content")
     judged = turns_table(view, run.id, turns)
     is_changed = len({each.run and each.run.verdict for each in turns}) > 1
     st.html(judged if is_changed else markup.folded("turns", t("lineage.turns", count=len(turns)), judged))

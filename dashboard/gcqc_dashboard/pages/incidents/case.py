@@ -1,6 +1,7 @@
 """One incident: its cause and evidence, what people did, and the results that it may have touched."""
 
 from datetime import datetime, timedelta
+from operator import itemgetter
 from typing import NamedTuple, Self
 
 import streamlit as st
@@ -12,9 +13,9 @@ from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.cases import Case, cases_of, period_in_doubt
 from gcqc_core.quality.charts.gases import DAY
 from gcqc_core.quality.incidents import Incident
-from gcqc_core.store import handling, history, trends
+from gcqc_core.store import handling, history, trail, trends
 from gcqc_core.store.selection import Selection
-from gcqc_dashboard import controls, live, markup
+from gcqc_dashboard import controls, descriptions, live, markup
 from gcqc_dashboard.figures.control import Options, control_chart
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.charts.decisions import show_decisions
@@ -27,6 +28,8 @@ from gcqc_dashboard.view import View
 
 _ROWS = 10
 _BREACHES_SHOWN = 3
+_DETAILS_SHOWN = 6
+_RESULTS = "results"
 _AROUND = timedelta(days=60)
 _SNOOZE_HOURS = (1, 4, 12, 24, 72, 168, 0)
 
@@ -59,7 +62,7 @@ def show_case(view: View, incident: Incident, state: str) -> None:
         "incident.components": ", ".join(map(t.component, sorted(incident.components, key=display_order))),
         "incident.opened": view.time(incident.opened_at, incident.analyser),
         "incident.resolved_at": view.time(incident.resolved_at, incident.analyser) if incident.resolved_at else "",
-        "incident.in_doubt": str(doubted.runs) if doubted else "",
+        "incident.in_doubt": markup.jump(str(doubted.runs), _RESULTS) if doubted else "",
         "incident.closed_by": closing.actor if closing else "",
         "incident.who": markup.joined(who_is_on_it(view, case), " · ") or t("incident.nobody") * (state == "open"),
     }
@@ -71,7 +74,7 @@ def show_case(view: View, incident: Incident, state: str) -> None:
             )
         )
         return
-    if words := t("incident.was_withdrawn") if state == "withdrawn" else _summary(view, case):
+    if words := _withdrawal(view, incident) if state == "withdrawn" else _summary(view, case):
         st.html(markup.notice(words))
     _handling(view, case, is_open=state == "open")
     if doubted:
@@ -79,6 +82,18 @@ def show_case(view: View, incident: Incident, state: str) -> None:
         if view.may_change and incident.check_id not in (SILENT, FILE_REFUSED, SPECIFICATION):
             _put_right(view, incident, subject)
         _results(view, case, doubted)
+
+
+def _withdrawal(view: View, incident: Incident) -> str:
+    t, batch = view.t, handling.withdrawing_batch(view.snapshot, incident.id)
+    entry = trail.causes_of(view.snapshot, [batch])[batch]
+    about = [view.time(entry.time, incident.analyser), descriptions.cause_of(view, entry), entry.actor]
+    reason = descriptions.reason_of(view, entry)
+    return markup.lines(
+        t("incident.was_withdrawn"),
+        markup.joined([*about, reason and f"{t('calibration.reason')}: {reason}"], " · "),
+        markup.styled("quiet gcqc-path", markup.lines(*descriptions.details_of(view, entry)[:_DETAILS_SHOWN])),
+    )
 
 
 def _summary(view: View, case: Case) -> str:
@@ -128,12 +143,24 @@ def _chart(view: View, case: Case) -> Subject | None:
     return None
 
 
+def _history(view: View, case: Case) -> None:
+    """What people did about it, and the maintenance meanwhile."""
+    t, incident = view.t, case.incident
+    done = [(each.time, each.actor, _done(view, incident, each), each.text) for each in case.handling.steps]
+    done += [
+        (note.time, "", t(f"note.{note.kind}"), note.text)
+        for note in view.rules.notes
+        if note.analyser == incident.analyser and note.voids_calibration
+        and incident.began_at <= note.time <= (incident.resolved_at or note.time)
+    ]  # fmt: skip
+    if rows := [[view.time(time, incident.analyser), *rest] for time, *rest in sorted(done, key=itemgetter(0))]:
+        columns = [Column(t(key)) for key in ("page.time", "incident.person", "baseline.what", "note.text")]
+        st.html(markup.table(columns, rows, is_list=True))
+
+
 def _handling(view: View, case: Case, *, is_open: bool) -> None:
     t, incident, monitor = view.t, case.incident, view.backend.monitor
-    if steps := case.handling.steps:
-        columns = [Column(t(key)) for key in ("page.time", "incident.person", "baseline.what", "note.text")]
-        rows = [[view.time(s.time, incident.analyser), s.actor, _done(view, incident, s), s.text] for s in steps]
-        st.html(markup.table(columns, rows, is_list=True))
+    _history(view, case)
     if not view.may_change:
         return
     pressed: dict[StepKind, bool] = {}
@@ -179,11 +206,11 @@ def _results(view: View, case: Case, doubted: _Doubted) -> None:
     if total:
         show_cost(view, case, total)
     if incident.check_id == RECALCULATION:
-        st.html(markup.heading(t("incident.touched", count=total)))
+        st.html(markup.heading(markup.landing(t("incident.touched", count=total), _RESULTS)))
     else:
-        st.html(markup.heading(t("incident.results", count=total)))
+        st.html(markup.heading(markup.landing(t("incident.results", count=total), _RESULTS)))
         since = markup.joined([t("incident.since_good"), view.time(good, incident.analyser)]) if good else ""
-        st.html(markup.quiet(since or t("incident.no_good")))
+        st.html(markup.quiet(markup.lines(since or t("incident.no_good"), t("incident.own_verdicts") * bool(total))))
     if total:
         runs = history.find_runs(view.snapshot, selection, wanted, controls.page_offset(total, _ROWS), _ROWS)
         st.html(runs_table(view, runs))

@@ -13,6 +13,7 @@ from gcqc_dashboard.markup import Column
 from gcqc_dashboard.view import View
 
 _AT_ONCE = 10_000  # results; more would hold up the page, so they are worked out on request
+_NEGLIGIBLE_MJ_M3 = 0.0005  # it does not show in a third decimal
 
 
 def show_cost(view: View, case: Case, results: int) -> None:
@@ -66,6 +67,8 @@ def _stream(view: View, cost: Cost, title: str) -> None:
 
 def _headline(view: View, heat: Bias) -> str:
     value, low, high = heat.bias
+    if max(-low, high) < _NEGLIGIBLE_MJ_M3:
+        return view.t("cost.negligible", property=heat.name, value=_NEGLIGIBLE_MJ_M3)
     if low <= 0 <= high:
         return view.t("cost.unclear", property=heat.name)
     size, percent = f"{view.number(abs(value), 2)} {view.t.unit('MJ/m3')}", 100 * abs(value) / heat.reported
