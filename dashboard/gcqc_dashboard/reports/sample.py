@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from gcqc_core.model.components import COMPONENTS
+from gcqc_core.model.components import COMPONENTS, is_group
 from gcqc_core.model.findings import Status
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.reviews import UNREVIEWED, Decision, joint_review
@@ -19,6 +19,7 @@ from gcqc_dashboard.reports import parts
 from gcqc_dashboard.reports.document import Cell, Column, Document, Styled
 
 _USUAL_CHECKS = ("range", "sum", "calibration_valid", "reference_gas_match", "resolution")
+_SUBSCRIPTS = str.maketrans("0123456789+", "₀₁₂₃₄₅₆₇₈₉₊")
 
 
 def sample_report(page: Document, run: RunRow, remarks: str) -> bytes:
@@ -114,7 +115,7 @@ def _name(page: Document, component: str) -> str:
     if known is None:
         return page.component(component)
     if page.t.language == "ru":
-        return known.name_ru
+        return known.name_ru.translate(_SUBSCRIPTS) if is_group(component) else known.name_ru
     # A locant or a prefix stays as it is: 2-Methylpropane, n-Butane.
     prefix, dash, rest = known.name.replace("_", " ").rpartition("-")
     return prefix + dash + rest[0].upper() + rest[1:]
