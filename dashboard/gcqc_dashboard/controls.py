@@ -36,6 +36,8 @@ def _bound(
     st.session_state[key] = value
 
     def write() -> None:
+        if st.session_state[key] == value:  # a poll from a page that is being replaced counts as a change
+            return
         if st.session_state[key] is not None:
             st.query_params[name] = encode(st.session_state[key])
         elif clearable:

@@ -38,6 +38,13 @@ def start_logging(*, is_quiet: bool) -> None:
     logging.getLogger("gcqc").setLevel(logging.WARNING if is_quiet else logging.INFO)
 
 
+def hush_pages() -> None:
+    """When the service stops, pages that are being drawn lose their database. That is no fault."""
+    for name in logging.root.manager.loggerDict.copy():
+        if name.startswith(("gcqc_dashboard", "streamlit")):
+            logging.getLogger(name).disabled = True
+
+
 class News:
     """Says what has changed since it last looked. Files are summed up, since there may be many a second."""
 

@@ -24,7 +24,7 @@ from gcqc.layout import ENDPOINT
 from gcqc.service.gate import Gate
 from gcqc.service.guard import Guard
 from gcqc.service.heartbeat import Pulse
-from gcqc.service.logs import start_logging
+from gcqc.service.logs import hush_pages, start_logging
 from gcqc.service.patience import Patience
 from gcqc.service.restart import Restart
 from gcqc.service.routes import routes
@@ -105,6 +105,7 @@ def _serve(
                 (directory / ENDPOINT).unlink(missing_ok=True)
                 for each in threads:
                     each.stop()
+                hush_pages()
                 log.info("gcqc has stopped")
 
     backend = Backend(site.pipeline, worker.watcher, problems, site.accounts, simulated=bool(feed))

@@ -140,3 +140,48 @@ def test_choices_live_in_the_address_and_nonsense_there_does_no_harm(service, vi
     visitor.page.reload()
     visitor.sees("K, mol % per unit of area")
     assert times_drawn(visitor.plot("chart")) == 7
+
+
+def test_back_undoes_one_step_whatever_a_page_has_added_to_its_address(service, visitor):
+    calibrate(service, "GC-5", range(10))
+    stored(service, "GC-5", 30)
+    visitor.open(service, "fleet", analyser="GC-5")
+    visitor.turn_to("history")
+    visitor.sees("1–25 of 30")
+    visitor.choose("Period", "Last 7 days")
+    visitor.sees("1–22 of 22")
+    visitor.row("2024-01-10").first.get_by_role("link").first.click()
+    visitor.sees("Run id")
+    for words in ("1–22 of 22", "1–25 of 30"):
+        visitor.page.go_back()
+        visitor.sees(words)
+    visitor.page.go_back()
+    visitor.arrives("fleet")
+    visitor.page.go_forward()
+    visitor.sees("1–25 of 30")
+
+
+def test_on_a_slow_line_the_filters_of_the_page_before_do_not_follow_a_link(service, visitor):
+    calibrate(service, "GC-6", range(2))
+    stored(service, "GC-6", 6)
+    held, line = [], {"stalls_at": b"Run id"}
+
+    def pass_on(message):
+        is_stalled = held or (line["stalls_at"] and line["stalls_at"] in message)
+        (held.append if is_stalled else line["browser"].send)(message)
+
+    def connect(browser):
+        line["browser"] = browser
+        browser.connect_to_server().on_message(pass_on)
+
+    visitor.page.route_web_socket("**/stream", connect)
+    visitor.open(service, "history", analyser="GC-6")
+    visitor.sees("1–6 of 6")
+    visitor.row("2024-01-02").first.get_by_role("link").first.click()
+    address = visitor.page.evaluate("location.search")
+    visitor.page.wait_for_timeout(3000)  # half of the list is still on show, and polls carry the state of its filters
+    line["stalls_at"] = None
+    while held:
+        line["browser"].send(held.pop(0))
+    visitor.sees("Run id")
+    assert visitor.page.evaluate("location.search") == address

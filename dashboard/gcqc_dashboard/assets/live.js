@@ -57,6 +57,17 @@
     for (const key of unfolded) document.querySelector(`[data-key="${key}"]`)?.setAttribute("open", "");
   }).observe(document.body, { childList: true, subtree: true });
 
+  // Streamlit makes a step in the history for each parameter that a page sets. Back would lead to a page that sets it
+  // again, and never out. So only the first change of address after a person's action is a step.
+  let isStepDue = false;
+  for (const name of ["click", "keydown", "input", "pointerup", "popstate"]) {
+    addEventListener(name, (event) => { if (event.isTrusted) isStepDue = name !== "popstate"; }, true);
+  }
+  history.pushState = (...change) => {
+    History.prototype[isStepDue ? "pushState" : "replaceState"].apply(history, change);
+    isStepDue = false;
+  };
+
   // Follow our own links without loading the whole app again.
   document.addEventListener("click", (event) => {
     const link = event.target.closest?.("a.gcqc-link");
