@@ -12,8 +12,9 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gcqc.collector import tune_collector
 from gcqc.operations import perform
-from gcqc.site import Site, tune_collector
+from gcqc.site import Site
 from gcqc_core.model.people import SYSTEM
 from gcqc_core.monitor.incidents import chart_incidents
 from gcqc_core.settings.schema import Limits, Settings

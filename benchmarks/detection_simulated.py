@@ -11,10 +11,11 @@ from datetime import UTC, datetime, timedelta
 
 from detection_real import LIMITS, PLAIN
 
+from gcqc.collector import tune_collector
 from gcqc.simulator.faults import KINDS, with_fault
 from gcqc.simulator.fleet import FLEET, SEED
 from gcqc.simulator.instrument import Fault, Instrument
-from gcqc.site import Site, tune_collector
+from gcqc.site import Site
 from gcqc_core.model.files import Placement, Reading
 from gcqc_core.model.people import SYSTEM
 from gcqc_core.monitor.incidents import preview

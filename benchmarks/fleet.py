@@ -28,8 +28,9 @@ from fleet_data import name_of
 from fleet_load import ANALYSERS, Analysers, Memory, Service, page_seconds
 from import_speed import GCQC, START, bare_seconds
 
+from gcqc.collector import tune_collector
 from gcqc.layout import DATABASE, SETTINGS
-from gcqc.site import Site, tune_collector
+from gcqc.site import Site
 from gcqc_core.model.people import SYSTEM
 from gcqc_core.settings.schema import Settings
 from gcqc_ingest.folders import Found

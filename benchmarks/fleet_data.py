@@ -8,9 +8,10 @@ from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from pathlib import Path
 
+from gcqc.collector import tune_collector
 from gcqc.simulator.fleet import FLEET, SEED
 from gcqc.simulator.instrument import Fault, Instrument
-from gcqc.site import Site, tune_collector
+from gcqc.site import Site
 from gcqc_core.model.files import Placement, Reading, Stamp
 from gcqc_core.model.people import SYSTEM
 from gcqc_core.model.runs import Kind, Run

@@ -14,10 +14,11 @@ from pathlib import Path
 
 from import_speed import START, seconds_and_megabytes
 
+from gcqc.collector import tune_collector
 from gcqc.layout import DATABASE
 from gcqc.simulator.fleet import FLEET, SEED
 from gcqc.simulator.instrument import Instrument
-from gcqc.site import Site, tune_collector
+from gcqc.site import Site
 from gcqc_core.model.files import Placement, Reading
 from gcqc_core.model.people import SYSTEM
 

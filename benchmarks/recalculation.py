@@ -13,10 +13,11 @@ from datetime import timedelta
 import pyarrow as pa
 from detection_simulated import START, fill
 
+from gcqc.collector import tune_collector
 from gcqc.simulator.fleet import FLEET, SEED
 from gcqc.simulator.gases import reported_properties
 from gcqc.simulator.instrument import Fault, Instrument
-from gcqc.site import Site, tune_collector
+from gcqc.site import Site
 from gcqc_core.monitor.exports import Export, export_rows
 from gcqc_core.store.selection import Selection
 

@@ -1,6 +1,5 @@
 """A site: a directory with the database and an optional `gcqc.toml`, opened for work."""
 
-import gc
 import logging
 import threading
 from pathlib import Path
@@ -74,8 +73,3 @@ class Site:
 
     def _settings(self) -> Settings:
         return load_settings(self.directory / SETTINGS) if self.directory else self._fixed_settings
-
-
-def tune_collector() -> None:
-    """A batch is a few hundred thousand small objects with no cycles; looking for garbage among them is wasted time."""
-    gc.set_threshold(200_000)

@@ -13,6 +13,7 @@ from gcqc import __version__
 from gcqc.cli import archives, outputs, record, users
 from gcqc.cli.options import DIRECTORY, FILE, finish, json_option, printable, site_option
 from gcqc.client import call
+from gcqc.collector import tune_collector
 from gcqc.events import REJECTED, WRONG_USAGE, show
 from gcqc.layout import SETTINGS
 from gcqc_core.model.messages import DamageError, GcqcError
@@ -42,6 +43,7 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="gcqc")
 def main() -> None:
     """Quality control for natural-gas chromatographs. Try `gcqc demo`, then `gcqc serve FOLDER`."""
+    tune_collector()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="")  # exports are the same bytes on every system
 

@@ -7,7 +7,7 @@ from typing import Any
 from gcqc.archives.dataset import add_to_archive
 from gcqc.events import REJECTED, WRONG_USAGE, Event
 from gcqc.operations import calibrate, channels, cylinders, intake, outputs, record, users
-from gcqc.site import Site, tune_collector
+from gcqc.site import Site
 from gcqc_core.model.messages import BadFileError, DamageError, GcqcError
 from gcqc_core.model.people import Actor, Role
 from gcqc_core.text import ENGLISH
@@ -54,7 +54,6 @@ def perform(site: Site, operation: str, actor: Actor, arguments: Mapping[str, An
 
 def perform_here(directory: Path, operation: str, actor: Actor, arguments: Mapping[str, Any]) -> Iterator[Event]:
     """With no service. Raises `DatabaseBusyError` before the first event if another process has the site."""
-    tune_collector()
     if operation in AS_IT_IS:
         try:
             with record.opened_as_it_is(directory) as database:

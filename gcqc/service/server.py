@@ -30,7 +30,7 @@ from gcqc.service.restart import Restart
 from gcqc.service.routes import routes
 from gcqc.service.schedule import BackupSchedule
 from gcqc.service.worker import Worker
-from gcqc.site import Site, tune_collector
+from gcqc.site import Site
 from gcqc.waiting import Deadline
 from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.people import Actor, Role
@@ -57,7 +57,6 @@ def run_service(
 ) -> None:
     """Serve until interrupted. `feed` is the demo's: it runs for as long as the service does."""
     start_logging(is_quiet=feed is not None)
-    tune_collector()
     restart = Restart(directory, host)
     with _opened(directory) as site:
         site.refresh(Actor(system_user(), Role.ADMIN))
