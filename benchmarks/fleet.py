@@ -168,7 +168,7 @@ def incidents(work: Path) -> Rows:
 
 def pages(work: Path) -> Rows:
     with Service(large_site(work), work / "live") as service, warmed_up(service).live():
-        for people, rounds in ((1, 3), (5, 1)):
+        for people, rounds in ((1, 3), (5, 2)):
             before, machine = service.busy_seconds(), psutil.cpu_times()
             found = page_seconds(service.url, people, rounds)
             slowest_first = sorted(found.items(), key=lambda each: -statistics.median(each[1]))

@@ -1,12 +1,15 @@
 """The Streamlit app: navigation, language, and what every page has around it."""
 
+import gc
 import json
 import logging
+import threading
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 
 import streamlit as st
+from cachetools import TTLCache, cached
 
 from gcqc_core.text import LANGUAGES, Translator
 from gcqc_dashboard import controls, live, markup
@@ -42,6 +45,7 @@ STREAMLIT_CONFIG = {
     "global.developmentMode": False,
     "logger.hideWelcomeMessage": True,
     "logger.level": "warning",
+    "runner.postScriptGC": False,  # after every poll of every tab, it would take up all of Python's time
     "server.baseUrlPath": "",
     "server.enableAgentApi": False,
     "server.fileWatcherType": "none",
@@ -71,8 +75,15 @@ def entry_point(backend: Backend) -> Callable[[], None]:
             st.set_page_config(f"{page.title} · gcqc", str(_ASSETS / "icon.svg"), layout="wide")
             st.logo(str(_ASSETS / "icon.svg"))
             page.run()
+        _collect_now_and_then()
 
     return main
+
+
+@cached(TTLCache(1, ttl=20), lock=threading.Lock())
+def _collect_now_and_then() -> int:
+    """Figures are cycles that hold large arrays, which Python's own count of objects takes too lightly."""
+    return gc.collect()
 
 
 @cache

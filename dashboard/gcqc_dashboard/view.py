@@ -14,8 +14,7 @@ from gcqc_core.model.people import Actor, Role
 from gcqc_core.monitor.accounts import Accounts
 from gcqc_core.monitor.monitor import Monitor
 from gcqc_core.quality.rules import Rules
-from gcqc_core.store.changes import Recall
-from gcqc_core.store.fleet import data_periods
+from gcqc_core.store.changes import Periods, Recall
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
 from gcqc_core.store.trends import sample_trend
@@ -38,6 +37,7 @@ class Backend:
     accounts: Accounts
     simulated: bool = False
     trends: Recall[pa.Table] = field(default_factory=lambda: Recall(_TRENDS_KEPT))
+    periods: Periods = field(default_factory=Periods)
 
     @property
     def monitor(self) -> Monitor:
@@ -58,7 +58,7 @@ class View(Words):
 
     @cached_property
     def periods(self) -> dict[str, tuple[datetime, datetime]]:
-        return data_periods(self.snapshot)
+        return self.backend.periods.get(self.snapshot)
 
     def trend(self, selection: Selection, stream: str, quantity: str) -> pa.Table:
         """Of one analyser's samples."""

@@ -14,7 +14,7 @@ from gcqc import __version__
 from gcqc_core.model.files import Outcome
 from gcqc_core.model.findings import Severity
 from gcqc_core.monitor.fleet import channel_states
-from gcqc_core.store import fleet, handling
+from gcqc_core.store import handling
 from gcqc_dashboard.view import Backend
 
 _Labels = TypeVar("_Labels", bound=tuple[str, ...])
@@ -48,7 +48,7 @@ class _Site(Collector):
             files.add_metric([outcome], backend.pipeline.taken[outcome])
         yield files
         with monitor.database.read() as snapshot:
-            periods, incidents = fleet.data_periods(snapshot), handling.open_incidents(snapshot)
+            periods, incidents = backend.periods.get(snapshot), handling.open_incidents(snapshot)
             channels = channel_states(snapshot, monitor.rules(snapshot))
         counts = {(name, severity.value): 0 for name in periods for severity in Severity}
         counts |= Counter((each.analyser, each.severity) for each in incidents)

@@ -3,7 +3,7 @@
 import pyarrow as pa
 
 from gcqc_core.monitor import judge
-from gcqc_core.store.changes import Recall, has_changed, last_batch
+from gcqc_core.store.changes import Periods, Recall, has_changed, last_batch
 from support import day, document, drop, sample
 
 
@@ -40,6 +40,27 @@ def test_an_answer_is_kept_until_its_analyser_changes_and_never_given_to_an_olde
         last_batch(older)
         bench.take(drop(bench.feed / "A" / "new.xml", document(sample(day(1)))))
         assert (ask(), ask(older), ask()) == (1, 2, 3)
+
+
+def test_the_periods_follow_new_runs_and_runs_that_have_moved_and_suit_an_older_look(bench):
+    periods = Periods()
+
+    def ask(snapshot=None):
+        with bench.site.database.read() as now:
+            return list(periods.get(snapshot or now).items())
+
+    assert ask() == []
+    bench.add(sample(day(5)), analyser="B")
+    assert ask() == [("B", (day(5), day(5)))]
+    with bench.site.database.read() as older:
+        last_batch(older)
+        bench.add(sample(day(7), {"ethane": 5.1}), analyser="B")
+        bench.add(sample("03/01/2024 00:00"), analyser="A")
+        assert [name for name, _ in ask()] == ["A", "B"]
+        assert ask(older) == [("B", (day(5), day(5)))]
+    assert ask()[1] == ("B", (day(5), day(7)))
+    bench.configure('[analysers.A]\ndate_order = "month_first"')
+    assert [each.month for each in dict(ask())["A"]] == [3, 3]
 
 
 def test_a_large_site_is_judged_again_analyser_by_analyser(bench, monkeypatch):

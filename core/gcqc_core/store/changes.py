@@ -2,10 +2,12 @@
 
 import threading
 from collections.abc import Callable, Collection, Hashable
+from datetime import datetime
 from typing import Generic, TypeVar
 
 from cachetools import LRUCache
 
+from gcqc_core.store.fleet import data_periods
 from gcqc_core.store.snapshot import Snapshot
 
 _Found = TypeVar("_Found")
@@ -47,3 +49,22 @@ class Recall(Generic[_Found]):
         with self._lock:
             self._kept[analyser, question] = now, found
         return found
+
+
+class Periods:
+    """`data_periods`, which every page needs, from the runs added since the last look. For any number of threads."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[int, dict[str, tuple[datetime, datetime]]] = 0, {}
+
+    def get(self, snapshot: Snapshot) -> dict[str, tuple[datetime, datetime]]:
+        now, (since, known) = last_batch(snapshot), self._kept
+        retired = "SELECT 1 FROM retirements WHERE batch > $since AND table_name = 'judgements' LIMIT 1"
+        if since > now or snapshot.rows(retired, since=since):
+            since, known = 0, {}
+        found = dict(known)
+        for analyser, times in data_periods(snapshot, since).items():
+            ends = (*times, *known.get(analyser, ()))
+            found[analyser] = min(ends), max(ends)
+        self._kept = now, found
+        return dict(sorted(found.items()))

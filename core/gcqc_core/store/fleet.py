@@ -106,10 +106,10 @@ def has_runs(snapshot: Snapshot) -> bool:
     return bool(snapshot.rows("SELECT 1 FROM runs LIMIT 1"))
 
 
-def data_periods(snapshot: Snapshot) -> dict[str, tuple[datetime, datetime]]:
+def data_periods(snapshot: Snapshot, after_batch: int = 0) -> dict[str, tuple[datetime, datetime]]:
     """For each analyser, in order of name, the times of its first and last run."""
-    rows = snapshot.rows("SELECT analyser, min(time), max(time) FROM current_judgements GROUP BY ALL ORDER BY ALL")
-    return {analyser: (first, last) for analyser, first, last in rows}
+    sql = "SELECT analyser, min(time), max(time) FROM current_judgements WHERE batch > $after GROUP BY ALL ORDER BY ALL"
+    return {analyser: (first, last) for analyser, first, last in snapshot.rows(sql, after=after_batch)}
 
 
 def analysers_heard_of(snapshot: Snapshot) -> list[str]:
