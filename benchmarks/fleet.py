@@ -117,9 +117,11 @@ def history(work: Path) -> Rows:
     """One analyser with a daily calibration, and no samples but the new ones."""
     for days in (30, 365, 3650):
         source, feed, end = fleet_data.instrument(START), work / f"history-{days}", START + days * fleet_data.DAY
-        with Site(new_site(feed, START), lambda: datetime.max.replace(year=2100, tzinfo=UTC)) as site:
+        arrivals = [end]
+        with Site(new_site(feed, START), lambda arrivals=arrivals: arrivals[-1]) as site:
 
-            def seconds(*runs, feed=feed) -> float:
+            def seconds(*runs, feed=feed, arrivals=arrivals) -> float:
+                arrivals.append(runs[-1].time + fleet_data.CYCLE)
                 files = [Found(str(fleet_data.write_file(feed, "GC", run)), str(feed)) for run in runs]
                 return timeit.timeit(lambda: list(site.pipeline.take_files(files, SYSTEM)), number=1)
 

@@ -4,7 +4,7 @@ from gcqc_core.model.messages import GcqcError
 from gcqc_core.monitor.cases import cases_of, period_in_doubt
 from gcqc_core.store.handling import incidents_within
 from gcqc_core.store.selection import Selection
-from support import control, day, iso, sample
+from support import balanced, control, day, iso, sample
 
 LOW = {"methane": 80}
 
@@ -50,6 +50,23 @@ def test_chart_scenarios(bench, factors, expected, one_by_one):
     assert spans(bench) == [(severity, iso(day(start)), end and iso(day(end))) for severity, start, end in expected]
 
 
+@pytest.mark.parametrize(
+    ("factors", "late", "expected"),
+    [
+        pytest.param([1.025, 1, 1.025, 1.025], 1, [], id="it had not opened yet"),
+        pytest.param([1.025, 1.025, 1.025, 1], 2, [("warning", 2, None)], id="earlier warnings count"),
+        pytest.param([1.05, 1, 1, 1, 1.05], 3, [("action", 0, 3), ("action", 4, None)], id="so do calm points"),
+        pytest.param([1.05, 1, 1.025, 1, 1, 1.05], 4, [("action", 0, None)], id="but only since the last breach"),
+        pytest.param([1.025] * 3 + [1] * 3 + [1.05], 5, [("warning", 2, 5), ("action", 6, None)], id="nor failed yet"),
+    ],
+)
+def test_a_late_point_finds_an_episode_as_it_stood_at_that_time(bench, factors, late, expected):
+    runs = [control(day(n), retention=factor) for n, factor in enumerate(factors)]
+    bench.add(*(control(day(n - 20)) for n in range(20)), *runs[:late], *runs[late + 1 :])
+    bench.add(runs[late])
+    assert spans(bench) == [(severity, iso(day(start)), end and iso(day(end))) for severity, start, end in expected]
+
+
 def test_it_resolves_only_when_every_breaching_chart_has(bench):
     chart(bench, {"methane": 1.05}, 1, {"ethane": 1.05}, 1, 1, 1)
     assert spans(bench) == [("action", iso(day(0)), iso(day(5)))]
@@ -66,6 +83,15 @@ def test_a_check_resolves_when_it_passes_again_on_that_stream(bench):
 def test_a_sum_of_exactly_100_ends_a_sum_incident(bench):
     bench.add(sample(day(0), LOW), sample(day(1), {"methane": 90}))
     assert spans(bench) == [("action", iso(day(0)), iso(day(1)))]
+
+
+def test_each_part_of_a_split_incident_names_its_own_components(bench):
+    first, second = balanced(CO2=3, O2=0), balanced(CO2=1, O2=0.5)
+    bench.configure('specification = "sales-gas"')
+    bench.add(sample(day(0), first), sample(day(1), first), sample(day(3), second))
+    bench.add(sample(day(2), balanced(CO2=1, O2=0)))
+    parts = bench.export("incidents", check="specification")
+    assert [each["components"] for each in parts] == [["carbon_dioxide"], ["oxygen"]]
 
 
 def test_a_late_file_can_split_an_incident_and_the_first_part_keeps_its_id(bench):

@@ -28,21 +28,22 @@ def follow_incidents(batch: Batch, rules: Rules, since: Mapping[str, datetime], 
 def _follow_episodes(batch: Batch, rules: Rules, since: Mapping[str, datetime]) -> set[str]:
     """Returns the analysers whose episodes changed."""
     changes = pa.table({"analyser": list(since), "since": list(since.values())})
-    starts = {lane: since[lane.analyser] for lane in incidents.lanes_breaching(batch, changes, min(since.values()))}
-    ongoing: dict[Lane, Episode] = {}
-    for episode in incidents.episodes_affected(batch, changes):
-        lane = Lane(episode.analyser, episode.stream, episode.check_id, episode.lane)
-        starts.setdefault(lane, since[lane.analyser])
-        if episode.last_seen_at < since[lane.analyser]:
-            ongoing[lane] = episode  # all that it has seen still stands, so it goes on from there
-        else:
-            starts[lane] = min(starts[lane], episode.began_at)
-    if not starts:
+    affected = incidents.episodes_affected(batch, changes)
+    lanes = [*incidents.lanes_breaching(batch, changes, min(since.values())), *map(_lane_of, affected)]
+    if not (starts := {lane: since[lane.analyser] for lane in lanes}):
         return set()
+    # What an episode saw before the change still stands, so it goes on from there.
+    standing = [each for each in affected if each.last_seen_at < since[each.analyser]]
+    cut = [each for each in affected if each.began_at < since[each.analyser] <= each.last_seen_at]
+    ongoing = {_lane_of(each): each for each in (*standing, *incidents.rewound(batch, cut, changes))}
     seen = incidents.observations(batch, starts)
     earliest = min(*starts.values(), *(episode.last_seen_at for episode in ongoing.values()), batch.now)
     episodes = _episodes(batch, rules, {lane: seen[lane] for lane in starts}, ongoing, earliest)
     return incidents.save_episodes(batch, changes, episodes)
+
+
+def _lane_of(episode: Episode) -> Lane:
+    return Lane(episode.analyser, episode.stream, episode.check_id, episode.lane)
 
 
 def chart_incidents(snapshot: Snapshot, rules: Rules, history: History) -> list[Incident]:

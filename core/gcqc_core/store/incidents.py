@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from gcqc_core.model.findings import Status
+from gcqc_core.model.findings import Severity, Status
 from gcqc_core.model.tables import table_of
 from gcqc_core.quality.incidents import Episode, Incident, Lane, Observation
 from gcqc_core.store.batch import Batch
@@ -16,6 +16,19 @@ from gcqc_core.store.snapshot import Snapshot, texts
 _LANE = "analyser, stream, check_id, lane"
 _OBSERVED = f"""{_LANE}, time, max(status),
     coalesce(list(component) FILTER (status != 'pass' AND component IS NOT NULL), [])"""
+# Three things end a breach without a pass, since nothing may be left that could pass again: a run whose only exceptions
+# are single components that were not evaluated, and whose passing components are not stored; a normalised run, which
+# has no `sum` finding; and a sample that is not stuck.
+_SIGNS = f"""(
+    SELECT {_LANE}, time, if(status = 'not_evaluated', 'pass'::status, status) AS status, component
+    FROM all_signs WHERE status != 'not_evaluated' OR (run_id IS NOT NULL AND component IS NOT NULL)
+    UNION ALL
+    SELECT analyser, stream, 'sum', kind, time, 'pass'::status, NULL FROM current_judgements
+    WHERE normalised AND revision IS DISTINCT FROM 'superseded'
+    UNION ALL
+    SELECT analyser, stream, 'stuck', kind, time, 'pass'::status, NULL FROM current_judgements
+    WHERE signature IS NOT NULL AND revision IS DISTINCT FROM 'superseded'
+)"""
 _ENDING_AFTER_CHANGE = """e SEMI JOIN changes c
     ON e.analyser = c.analyser AND (e.resolved_at IS NULL OR e.resolved_at >= c.since)"""
 
@@ -36,29 +49,41 @@ def lanes_breaching(snapshot: Snapshot, changes: pa.Table, earliest: datetime) -
 
 
 def observations(snapshot: Snapshot, starts: Mapping[Lane, datetime]) -> dict[Lane, list[Observation]]:
-    """Of each lane, from its start on.
-
-    Three things end a breach without a pass, since nothing may be left that could pass again.
-
-    They are a normalised run, which has no `sum` finding; a sample that is not stuck; and a run whose only exceptions
-    are single components that were not evaluated, and whose passing components are not stored.
-    """
+    """Of each lane, from its start on."""
     rows = snapshot.rows(
-        f"""SELECT {_OBSERVED} FROM (
-            SELECT {_LANE}, time, if(status = 'not_evaluated', 'pass'::status, status) AS status, component
-            FROM all_signs WHERE status != 'not_evaluated' OR (run_id IS NOT NULL AND component IS NOT NULL)
-            UNION ALL
-            SELECT analyser, stream, 'sum', kind, time, 'pass'::status, NULL FROM current_judgements
-            WHERE normalised AND revision IS DISTINCT FROM 'superseded'
-            UNION ALL
-            SELECT analyser, stream, 'stuck', kind, time, 'pass'::status, NULL FROM current_judgements
-            WHERE signature IS NOT NULL AND revision IS DISTINCT FROM 'superseded'
-        ) JOIN starts USING ({_LANE})
+        f"""SELECT {_OBSERVED} FROM {_SIGNS} JOIN starts USING ({_LANE})
         WHERE time >= $earliest AND time >= since GROUP BY ALL ORDER BY time""",
         starts=table_of(Lane, list(starts)).append_column("since", pa.array(starts.values())),
         earliest=min(starts.values()),
     )
     return _by_lane(rows)
+
+
+def rewound(snapshot: Snapshot, episodes: list[Episode], changes: pa.Table) -> list[Episode]:
+    """Each as it stood just before its analyser's change, so that one which has lasted years is not followed again."""
+    if not episodes:
+        return []
+    kept = [*_LANE.split(", "), "began_at", "opened_at", "failed_at", "severity"]
+    return snapshot.records(
+        Episode,
+        f"""WITH seen AS (
+            SELECT {_LANE}, time, max(status) != 'pass' AS is_breach,
+                list(component) FILTER (status != 'pass') AS components,
+                max(time) FILTER (is_breach) OVER (PARTITION BY {_LANE}) AS last_breach_at
+            FROM {_SIGNS} JOIN (FROM later JOIN changes USING (analyser)) USING ({_LANE})
+            WHERE time >= $earliest AND time >= began_at AND time < since GROUP BY {_LANE}, time
+        )
+        SELECT earlier.*, began_at, NULL AS resolved_at, if(opened_at < since, opened_at, NULL) AS opened_at,
+            if(failed_at < since, failed_at, NULL) AS failed_at, if(failed_at < since, severity, $slight) AS severity
+        FROM (
+            SELECT {_LANE}, last_breach_at, max(time) AS last_seen_at, count(*) FILTER (is_breach) AS breaches,
+                count(*) FILTER (time > last_breach_at) AS calm,
+                list_sort(list_distinct(flatten(list(components)))) AS components
+            FROM seen WHERE last_breach_at IS NOT NULL GROUP BY ALL
+        ) earlier JOIN later USING ({_LANE}) JOIN changes USING (analyser)""",
+        later=table_of(Episode, episodes).select(kept),
+        changes=changes, earliest=min(each.began_at for each in episodes), slight=Severity.WARNING.value,
+    )  # fmt: skip
 
 
 def observations_in(snapshot: Snapshot, points: pa.Table) -> dict[Lane, list[Observation]]:
