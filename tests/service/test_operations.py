@@ -4,10 +4,8 @@ import json
 import re
 import stat
 import subprocess
-import sys
 import time
 from datetime import timedelta
-from pathlib import Path
 
 from gcqc.service import schedule
 from receivers import Hook
@@ -92,7 +90,8 @@ def test_the_log_tells_what_happened_a_line_at_a_time(tmp_path):
 
 
 def test_systemd_accepts_the_unit(tmp_path):
-    unit = (ROOT / "deploy" / "gcqc.service").read_text().replace("/opt/gcqc/bin", str(Path(sys.executable).parent))
+    (tmp_path / "gcqc").touch(0o755)  # systemd asks only that the program is there
+    unit = (ROOT / "deploy" / "gcqc.service").read_text().replace("/opt/gcqc/bin", str(tmp_path))
     command = [needs_program("systemd-analyze"), "verify", drop(tmp_path / "gcqc.service", unit.encode())]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, "gcqc" in done.stderr) == (0, False), done.stderr
