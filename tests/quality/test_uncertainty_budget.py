@@ -91,12 +91,11 @@ def test_declared_amounts_and_those_taken_over():
     ]  # fmt: skip
 
 
-def primary(is_applied, responses, greatest=7000):
+def primary(is_applied, responses, greatest=7000, is_corrected=False):
     """x = 1 + y / 1250, whose intercept has an uncertainty of 0.1."""
     function = AnalysisFunction((1, 8e-4), ((0.01, 0), (0, 0)), (4000, greatest))
-    return [
-        Primary("", "GC", day(-1), day(-1), is_applied, {"ethane": Curve(function, 1, 1, responses, False)}, "", "")
-    ]
+    curves = {"ethane": Curve(function, 1, 1, responses, is_corrected)}
+    return [Primary("", "GC", day(-1), day(-1), is_applied, curves, "", "")]
 
 
 def test_the_error_of_non_linearity_once_it_is_known():
@@ -113,6 +112,31 @@ def test_a_function_and_the_response_that_it_is_rescaled_by(responses, terms):
     found = recalculated(primaries=primary(True, responses), u={"ethane": 0.05})
     assert uncertainties(found)["ethane"] == pytest.approx(np.hypot(*terms))
     assert found.notes == []
+
+
+def test_a_function_passes_the_scatter_of_a_sample_on_by_its_slope():
+    """1 % of 6000 is 0.048 mol % on the line. The rescaling passes that of the calibration on in proportion."""
+    found = recalculated(primaries=primary(True, {"REF-1": (5000, 0)}), areas=STEADY | {"ethane": [4950, 5000, 5050]})
+    assert uncertainties(found)["ethane"] == pytest.approx(np.linalg.norm([0.1, 0.048, 0.058 / 3**0.5]))
+
+
+@pytest.mark.parametrize(("pressure", "expected"), [(101.325 / 1.1, 1 + 6600 / 1250), (None, 5.8)])
+def test_a_function_of_corrected_areas_gets_both_runs_at_the_reference_pressure(pressure, expected):
+    """There, the routine calibration has the area that the function was fitted to. So nothing is rescaled."""
+    primaries = primary(True, {"REF-1": (5500 if pressure else 5000, 0)}, is_corrected=True)
+    found = recalculated(primaries=primaries, pressure=pressure)
+    assert {each.name: each.value for each in found.components}["ethane"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("area", "amount", "u"), [(400.0, 0.3, 0.01), (50.0, 0, 0)])
+def test_a_function_gives_small_amounts_with_their_uncertainty_but_none_below_zero(area, amount, u):
+    """x = y / 1000 - 0.1, whose intercept has an uncertainty of 0.01."""
+    function = AnalysisFunction((-0.1, 1e-3), ((1e-4, 0), (0, 0)), (300, 700))
+    curves = {"propane": Curve(function, 1, 1, {"REF-1": (500, 0)}, False)}
+    primaries = [Primary("", "GC", day(-1), day(-1), True, curves, "", "")]
+    found = recalculated(ETHANE, Peak("propane", area=area), primaries=primaries)
+    propane = next(each for each in found.components if each.name == "propane")
+    assert (propane.value, propane.standard_uncertainty) == pytest.approx((amount, u))
 
 
 def test_notes_say_what_a_result_lacks():

@@ -110,6 +110,15 @@ def test_biases_are_means_over_all_batches_and_a_missing_component_counts_as_non
     assert [count for count, _ in found.by_assumption.values()] == [2, 1]
 
 
+def test_a_trace_in_one_of_two_assessed_results_is_listed_at_half_its_amount():
+    runs = [
+        sample(day(3)),
+        made(day(3, 1), {"helium": 0.5}, Peak("methane", 94.5, area=94500), Peak("ethane", 5, area=5000)),
+    ]
+    biases = {each.name: each for each in cost(runs, [0], [1]).biases}
+    assert biases["helium"].reported == pytest.approx(0.25)
+
+
 @pytest.mark.parametrize(("kind", "methane", "ethane"), [("gross", 890.58, 1560.69), ("net", 802.55, 1428.65)])
 def test_energy_is_the_bias_times_the_volume_in_the_value_that_is_billed(kind, methane, ethane):
     """In kJ/mol, of ISO 6976; a m³ at 20 °C holds 41.66 mol. The change of Z adds about a hundredth."""

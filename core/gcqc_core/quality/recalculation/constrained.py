@@ -34,9 +34,9 @@ def constrained_fit(balance: Balance, budget: Budget) -> tuple[Step, Budget]:
 def _bridging_factors(balance: Balance) -> Floats:
     """What formula (8) has multiplied each further detector's amounts by: its ratio over that of the calibration."""
     amounts, responses = balance.amounts, balance.amounts.responses
-    factors = responses.bridge_ratios.copy()
-    of_calibrations = amounts.setting.calibrations.bridge_ratio[amounts.found]
-    for bridge in range(factors.shape[1]):
-        is_on_it = (responses.bridge == bridge) & balance.is_measured
-        factors[:, bridge] /= np.fmax.reduce(np.where(is_on_it, of_calibrations, np.nan), axis=1)
+    factors, known = responses.bridge_ratios.copy(), amounts.setting.calibrations
+    for bridge, detector in enumerate(balance.gas.setup.analyser.bridges):
+        # A peak may rest on a calibration from the first detector, which says nothing of the ratio.
+        has_ratio = (known.detector[amounts.found] == detector) & balance.is_measured
+        factors[:, bridge] /= np.fmax.reduce(np.where(has_ratio, known.bridge_ratio[amounts.found], np.nan), axis=1)
     return factors
