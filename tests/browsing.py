@@ -26,6 +26,11 @@ PHONE = {
     "user_agent": "Mozilla/5.0 (Linux; Android 10; K) AppleWebKit/537.36 Chrome/140.0.0.0 Mobile Safari/537.36",
 }  # fmt: skip
 
+_BRING_TO_REST = """async element => {
+    await Promise.allSettled(element.closest("details")?.getAnimations().map(each => each.finished) ?? []);
+    element.scrollIntoView({block: "center", behavior: "instant"});
+    for (let frame = 0; frame < 3; frame++) await new Promise(requestAnimationFrame);
+}"""
 _SHOWN_TEXT = """() => {
     const texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), shown = [];
     while (texts.nextNode()) {
@@ -96,7 +101,10 @@ class Visitor:
         expect(self.main.locator("[data-stale=true]")).to_have_count(0)
 
     def choose(self, label, option):
-        self.main.get_by_role("combobox", name=label).click()
+        """Scrolling closes an open list, and its event comes a frame late. So the box is first brought to rest."""
+        box = self.main.get_by_role("combobox", name=label)
+        box.evaluate(_BRING_TO_REST)
+        box.click()
         self.page.get_by_role("option", name=option).first.click()
 
     def upload(self, file):
