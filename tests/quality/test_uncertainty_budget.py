@@ -91,11 +91,14 @@ def test_declared_amounts_and_those_taken_over():
     ]  # fmt: skip
 
 
+def approved(is_applied, **curves):
+    return [Primary("", "GC", day(-1), day(-1), is_applied, curves, "", "")]
+
+
 def primary(is_applied, responses, greatest=7000, is_corrected=False):
     """x = 1 + y / 1250, whose intercept has an uncertainty of 0.1."""
     function = AnalysisFunction((1, 8e-4), ((0.01, 0), (0, 0)), (4000, greatest))
-    curves = {"ethane": Curve(function, 1, 1, responses, is_corrected)}
-    return [Primary("", "GC", day(-1), day(-1), is_applied, curves, "", "")]
+    return approved(is_applied, ethane=Curve(function, 1, 1, responses, is_corrected))
 
 
 def test_the_error_of_non_linearity_once_it_is_known():
@@ -132,8 +135,7 @@ def test_a_function_of_corrected_areas_gets_both_runs_at_the_reference_pressure(
 def test_a_function_gives_small_amounts_with_their_uncertainty_but_none_below_zero(area, amount, u):
     """x = y / 1000 - 0.1, whose intercept has an uncertainty of 0.01."""
     function = AnalysisFunction((-0.1, 1e-3), ((1e-4, 0), (0, 0)), (300, 700))
-    curves = {"propane": Curve(function, 1, 1, {"REF-1": (500, 0)}, False)}
-    primaries = [Primary("", "GC", day(-1), day(-1), True, curves, "", "")]
+    primaries = approved(True, propane=Curve(function, 1, 1, {"REF-1": (500, 0)}, False))
     found = recalculated(ETHANE, Peak("propane", area=area), primaries=primaries)
     propane = next(each for each in found.components if each.name == "propane")
     assert (propane.value, propane.standard_uncertainty) == pytest.approx((amount, u))
