@@ -10,6 +10,7 @@ from gcqc_core.model.messages import BadFileError, message
 from gcqc_core.model.runs import Kind, Run
 from gcqc_core.settings.schema import Analyser
 from gcqc_core.store.files import StoredReading
+from gcqc_ingest.date_orders import DateEvidence, UnsettledOrderError
 from gcqc_ingest.doubts import CLOCK_ERROR, doubts_about
 from gcqc_ingest.limits import LimitError
 from gcqc_ingest.notes import Line, Notes, quoted
@@ -42,6 +43,9 @@ class Context:
     unfinished: bool = False
     may_grow: bool = False
     first_place: int = 0
+    has_future_runs: bool = False
+    dates: DateEvidence = field(default_factory=DateEvidence)
+    repeated: dict[datetime, datetime] = field(default_factory=dict)  # times that occur twice, and their second
 
     def runs(self, readers: Iterable[Callable[[], Run]]) -> tuple[Run, ...]:
         """One bad run costs that run. If all are bad, the first one's fault is the file's."""
@@ -70,7 +74,10 @@ class Context:
             return Moment(self.undated)
         moment = self._moment(written, line, options)
         if self.received_at and moment.utc > self.received_at + CLOCK_ERROR:
+            self.has_future_runs = True
             raise BadFileError("measurements.future", line=line, text=quoted(written))
+        if moment.again:
+            self.repeated[moment.utc] = moment.again
         return moment
 
     def sampled_at(self, written: str, line: Line, options: Analyser) -> datetime | None:
@@ -81,10 +88,13 @@ class Context:
             return None
 
     def _moment(self, written: str, line: Line, options: Analyser) -> Moment:
+        zone, order = options.time_zone, options.date_order
         try:
-            moment = parse_time(written, options.time_zone, options.date_order)
+            moment = parse_time(written, zone, order) if order else self.dates.read(written, zone)
+        except UnsettledOrderError:
+            raise BadFileError("measurements.either_order", line=line, text=quoted(written)) from None
         except WrongDateOrderError:
-            other = "month_first" if options.date_order == "day_first" else "day_first"
+            other = "day_first" if (order or self.dates.order) == "month_first" else "month_first"
             raise BadFileError("measurements.date_order", line=line, text=quoted(written), order=other) from None
         except ValueError:
             raise BadFileError("measurements.bad_time", line=line, text=quoted(written)) from None

@@ -8,11 +8,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from gcqc_core.model.files import BY_HAND, Outcome, Placement, Reading, Receipt
+from gcqc_core.model.files import BY_HAND, DateBasis, Outcome, Placement, Reading, Receipt
 from gcqc_core.model.messages import message
 from gcqc_core.model.people import Actor, NotAllowedError
+from gcqc_core.monitor.clocks import came_when_due
 from gcqc_core.monitor.intake import StaleReadingError, grown_from
 from gcqc_core.monitor.monitor import Monitor
+from gcqc_core.monitor.rereading import date_orders
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store.database import StorageError
 from gcqc_core.store.files import StoredReading, readings_at
@@ -95,10 +97,26 @@ class Pipeline:
         self.loads.note(readings)
         return receipts
 
+    def _in_context(self, readings: list[Reading]) -> list[Reading]:
+        """Read again the files whose times an analyser's other files settle: the order of dates, or a wrong clock."""
+        if not any(each.date_basis or each.has_future_runs for each in readings):
+            return readings
+        now = self.monitor.clock()
+        with self.monitor.database.read() as snapshot:
+            orders, due = date_orders(snapshot, readings), came_when_due(snapshot, readings, now)
+
+        def again(reading: Reading, is_due: bool) -> Reading:
+            is_open = reading.date_basis in (DateBasis.TIME, DateBasis.NONE) and orders.keys() & reading.analysers
+            if is_due or is_open:
+                return read_again(self._reader, replace(reading, is_live=reading.is_live or is_due), now, orders)
+            return reading
+
+        return list(map(again, readings, due))
+
     def _store(self, readings: list[Reading], actor: Actor) -> list[Receipt]:
         """If a batch fails for what is in it, halve it until the file at fault stands alone, and reject that one."""
         try:
-            return self.monitor.take_in(readings, actor)
+            return self.monitor.take_in(self._in_context(readings), actor, self._reader.read_stored)
         except (StorageError, NotAllowedError):
             raise
         except StaleReadingError:

@@ -2,19 +2,22 @@
 
 import hashlib
 import logging
+from collections.abc import Mapping
 from datetime import datetime
-from functools import lru_cache
+from functools import lru_cache, partial
 from pkgutil import resolve_name
 
-from gcqc_core.model.files import Placement, Reading, Stamp
+from gcqc_core.model.files import DateBasis, Placement, Reading, Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
 from gcqc_core.model.runs import Run
 from gcqc_core.settings.schema import Settings
 from gcqc_core.settings.tables import name_matches
 from gcqc_core.store.files import StoredReading
 from gcqc_ingest.context import Context
+from gcqc_ingest.date_orders import ORDERS, DateEvidence
 from gcqc_ingest.format import Format
 from gcqc_ingest.limits import LimitError
+from gcqc_ingest.repeated_hour import in_their_hours
 
 log = logging.getLogger(__name__)
 
@@ -60,33 +63,42 @@ class Reader:
         received_at: datetime | None = None,
         undated: datetime | None = None,
         earlier: StoredReading | None = None,
+        modified_at: datetime | None = None,
+        is_live: bool = False,
+        date_orders: Mapping[str, str] | None = None,
     ) -> Reading:
-        """A bad file gives a reading with a refusal.
+        """Read a file. A bad one gives a reading with a refusal.
 
-        A run from after the file was received is left out. So is one with no time, unless it can be given `undated`.
-        With the `earlier` reading of a file that has grown, its first runs may be left as that has them.
+        A run from after the file was received is left out, unless the file `is_live`. So is one with no time, unless
+        it can be given `undated`. With the `earlier` reading of a file that has grown, its first runs may be left as
+        that has them. `date_orders` has what the other files of each analyser prove.
         """
-        context = Context(path, placement, self._aliases, self._options, received_at, undated, earlier)
-        runs: tuple[Run, ...] = ()
-        refusal: BadFileError | None = None
+        if earlier and earlier.date_basis not in (None, DateBasis.FILE):
+            earlier = None  # the new rows may settle how the first are read
+        is_live = is_live or bool(earlier and earlier.is_live)
+        order = next((each for each in ORDERS if earlier and each == earlier.date_order), None)
+        basis, latest = DateBasis.FILE if order else None, None if is_live else received_at
+        fresh = partial(Context, path, placement, self._aliases, self._options, latest, undated)
         try:
-            chosen = next((each for each in self._formats if each.claims(path, content)), self._formats[0])
-            runs = chosen.read(content, context)
+            runs, refusal = self._runs(content, context := fresh(earlier, dates=DateEvidence(order)))
+            if (dates := context.dates).is_needed:
+                proven = (
+                    {date_orders[name] for name in context.analysers & date_orders.keys()} if date_orders else set()
+                )
+                order, basis = dates.settled(proven, modified_at, received_at)
+                if order and (dates.latest or dates.has_others):
+                    runs, refusal = self._runs(content, context := fresh(earlier, dates=DateEvidence(order)))
+            if refusal and context.first_place:  # the new part has no run, which does not undo those before it
+                return self.read(path, content, placement, stamp=stamp, received_at=received_at,
+                                 modified_at=modified_at, is_live=is_live, date_orders=date_orders)  # fmt: skip
         except LimitError as error:
             return Reading(path, placement, None, None, refusal=error.message, stamp=stamp)
-        except BadFileError as error:
-            refusal = error
-        except Exception as error:  # our fault, but it must cost no more than this file
-            log.exception("Could not read %s", path)
-            refusal = BadFileError("file.crashed", cause=ascii(error)[:200])
-        if refusal and context.first_place:  # the new part has no run, which does not undo those before it
-            return self.read(path, content, placement, stamp=stamp, received_at=received_at)
         return Reading(
             path,
             placement,
             content,
             hashlib.sha256(content).hexdigest(),
-            runs=runs,
+            runs=in_their_hours(runs, context.repeated, modified_at) if runs and context.repeated else runs,
             notes=context.notes.condensed(),
             refusal=refusal.message if refusal else None,
             unfinished=context.unfinished or isinstance(refusal, UnfinishedFileError),
@@ -95,4 +107,30 @@ class Reader:
             may_grow=context.may_grow,
             first_place=context.first_place,
             resumes=earlier.sha256 if earlier and context.first_place else None,
+            modified_at=modified_at,
+            has_future_runs=context.has_future_runs,
+            is_live=is_live,
+            date_order=order,
+            date_basis=basis,
         )
+
+    def read_stored(
+        self, stored: StoredReading, content: bytes, date_orders: Mapping[str, str], placement: Placement | None = None
+    ) -> Reading:
+        """Read a stored file again, as of when it came."""
+        return self.read(
+            stored.path, content, placement or stored.placement, received_at=stored.received_at,
+            modified_at=stored.modified_at, is_live=bool(stored.is_live), date_orders=date_orders,
+        )  # fmt: skip
+
+    def _runs(self, content: bytes, context: Context) -> tuple[tuple[Run, ...], BadFileError | None]:
+        try:
+            chosen = next((each for each in self._formats if each.claims(context.path, content)), self._formats[0])
+            return chosen.read(content, context), None
+        except LimitError:
+            raise
+        except BadFileError as error:
+            return (), error
+        except Exception as error:  # our fault, but it must cost no more than this file
+            log.exception("Could not read %s", context.path)
+            return (), BadFileError("file.crashed", cause=ascii(error)[:200])

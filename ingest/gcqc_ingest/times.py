@@ -48,6 +48,7 @@ class WrongDateOrderError(ValueError):
 class Moment:
     utc: datetime
     doubt: Doubt | None = None
+    again: datetime | None = None  # its second occurrence, in an hour that the clocks repeat
 
 
 def parse_time(text: str, zone: str, order: DateOrder) -> Moment:
@@ -78,8 +79,10 @@ def bare_time(text: str) -> str:
 
 
 def _exact(local: datetime) -> Moment:
-    changes = local.utcoffset() != local.replace(fold=1).utcoffset()
-    return Moment(local.astimezone(UTC), Doubt.CLOCK_CHANGE if changes else None)
+    utc, other = local.astimezone(UTC), local.replace(fold=1)
+    if local.utcoffset() == other.utcoffset():
+        return Moment(utc)
+    return Moment(utc, Doubt.CLOCK_CHANGE, again if (again := other.astimezone(UTC)) > utc else None)
 
 
 def _date(fields: dict[str, str], order: DateOrder) -> tuple[int, int, int]:

@@ -77,7 +77,8 @@ class Trial:
 
     def reading(self, changes: Changes) -> Reading:
         stored, reader = self.stored, Reader(changes.applied_to(self.settings))
-        return reader.read(stored.path, self.content, stored.placement, received_at=stored.received_at)
+        orders = dict.fromkeys(stored.analysers, stored.date_order) if stored.date_order else {}
+        return reader.read_stored(stored, self.content, orders)
 
     def unread_tags(self) -> list[str]:
         """Without the root, whose name does not matter."""

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from datetime import datetime
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -16,6 +17,15 @@ class Outcome(StrEnum):
     STORED = "stored"
     DUPLICATE = "duplicate"
     REJECTED = "rejected"
+
+
+class DateBasis(StrEnum):
+    """What settled whether a file's slashed dates with AM or PM have the day or the month first."""
+
+    FILE = "file"
+    ANALYSER = "analyser"  # another of its files
+    TIME = "time"  # the file's own
+    NONE = "none"  # so those runs are held back
 
 
 class Stamp(NamedTuple):
@@ -62,6 +72,15 @@ class Reading:
     may_grow: bool = False  # its format lets a writer add to its end
     first_place: int = 0  # runs before this one are left as the earlier reading has them
     resumes: str | None = None  # the hash of the bytes of that reading
+    modified_at: datetime | None = None  # the file's own time
+    has_future_runs: bool = False  # they are left out
+    is_live: bool = False  # it came when due, so they are not
+    date_order: str | None = None
+    date_basis: DateBasis | None = None  # None unless it has such dates, and no order is set
+
+    def written_at(self, received_at: datetime) -> datetime:
+        """Return the file's own time, unless it has none or the clock of its share is ahead."""
+        return min(self.modified_at or received_at, received_at)
 
 
 def file_id(path: str, sha256: str | None, placement: Placement) -> str:

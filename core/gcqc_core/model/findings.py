@@ -12,6 +12,7 @@ SITE_LIMIT = "site limit"
 RECALCULATION = "recalculation"
 SPECIFICATION = "specification"  # the check of the gas itself, which is no part of a method
 WINDOW, STUCK, SILENT, FILE_REFUSED = "retention_window", "stuck", "silent", "file_refused"
+LOST_PEAK, NO_RESULT, CLOCK = "lost_peak", "no_result", "clock"
 
 
 class Status(StrEnum):
@@ -55,32 +56,42 @@ class Check:
     unit: str = "mol%"  # of its values and limits
     is_action: bool = False  # by our choice, a failure puts results in doubt; otherwise it opens at most a warning
     source: str = ""  # of a check that needs no figure from a method, and so is on in every profile
+    has_deadband: bool = False  # a value can sit on its limit, so a pass near that ends no incident by itself
 
 
 _CALIBRATIONS, _CONTROLS, _SAMPLES = (Kind.CALIBRATION,), (Kind.CONTROL,), (Kind.SAMPLE,)
 _GASES = _CALIBRATIONS + _CONTROLS
 # A profile turns these on and off. Findings are shown in this order.
 _OF_PROFILES = (
-    Check("range", "measuring_range:check_range"),
-    Check("sum", "raw_sum:check_sum", is_action=True),
-    Check("other_components", "raw_sum:check_other_components"),
+    Check("range", "measuring_range:check_range", has_deadband=True),
+    Check("sum", "raw_sum:check_sum", is_action=True, has_deadband=True),
+    Check("other_components", "raw_sum:check_other_components", has_deadband=True),
     Check("calibration_range", "calibration_range:check_calibration_range", _CALIBRATIONS, unit="%", is_action=True),
     Check("calibration_valid", "calibration_valid:check_calibration_valid", unit="d", is_action=True),
     Check("repeatability", "repeatability:check_repeatability", _SAMPLES, is_action=True),
     Check("control_repeatability", "control:check_control_repeatability", _CONTROLS, is_action=True),
-    Check("control_accuracy", "control:check_control_accuracy", _CONTROLS, is_action=True),
+    Check("control_accuracy", "control:check_control_accuracy", _CONTROLS, is_action=True, has_deadband=True),
     Check("reference_gas_uncertainty", "reference_gas:check_gas_uncertainty", _GASES),
-    Check("reference_gas_match", "reference_gas:check_gas_match"),
+    Check("reference_gas_match", "reference_gas:check_gas_match", has_deadband=True),
     Check("reference_gas_valid", "reference_gas:check_gas_valid", _GASES, "d", is_action=True, source="certificate"),
-    Check("resolution", "resolution:check_resolution", unit="", source=SITE_LIMIT),
+    Check("resolution", "resolution:check_resolution", unit="", source=SITE_LIMIT, has_deadband=True),
     Check("sample_age", "sample_age:check_sample_age", unit="h"),
-    Check("reported_properties", "reported_properties:check_reported_properties", unit="", source=SITE_LIMIT),
-    Check(RECALCULATION, "recalculation:check_recalculation", unit="%", source=SITE_LIMIT),
+    Check(
+        "reported_properties",
+        "reported_properties:check_reported_properties",
+        unit="",
+        source=SITE_LIMIT,
+        has_deadband=True,
+    ),
+    Check(RECALCULATION, "recalculation:check_recalculation", unit="%", source=SITE_LIMIT, has_deadband=True),
 )
-# Settings of their own turn on the first two. The others look at an analyser's history, and have no function.
+# Settings of their own turn on the first two. The others are always on, and look at an analyser's history.
 _OTHERS = (
-    Check(SPECIFICATION, "specification:check_specification", unit=""),
-    Check(WINDOW, "windows:check_windows", unit="s", is_action=True),
+    Check(SPECIFICATION, "specification:check_specification", unit="", has_deadband=True),
+    Check(WINDOW, "windows:check_windows", unit="s", is_action=True, has_deadband=True),
+    Check(NO_RESULT, "usable_result:check_usable_result", unit="", is_action=True),
+    Check(LOST_PEAK, is_action=True),
+    Check(CLOCK, unit=""),
     Check(STUCK, unit="", is_action=True),
     Check(SILENT, is_action=True),
     Check(FILE_REFUSED),

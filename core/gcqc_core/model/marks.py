@@ -1,6 +1,6 @@
 """What a person decided about a stretch of a control chart."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 
@@ -22,3 +22,6 @@ class Mark:
     last_at: datetime
     reason: str
     metric: str | None = None  # None for all of them
+    # A baseline holds for the series after the latest that its approver could see. With none, from its own first.
+    approved_at: datetime | None = field(default=None, compare=False)
+    seen_until: datetime | None = field(default=None, compare=False)

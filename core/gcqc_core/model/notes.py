@@ -6,13 +6,14 @@ from enum import StrEnum
 
 
 class NoteKind(StrEnum):
-    """Each splits a series. All but the last also void the calibration (GOST R 57975.1-2017, 12.3.2)."""
+    """Each splits a series. All but the last two also void the calibration (GOST R 57975.1-2017, 12.3.2)."""
 
     REPAIR = "repair"
     CONDITIONS = "conditions"
     VALVE = "valve"
     COLUMN = "column"
     DETECTOR = "detector"
+    GAS = "gas"  # the gas or the export has changed for good, so earlier runs say nothing of what to expect
     SPLIT = "split"
 
 
@@ -25,4 +26,4 @@ class Note:
 
     @property
     def voids_calibration(self) -> bool:
-        return self.kind != NoteKind.SPLIT
+        return self.kind not in (NoteKind.GAS, NoteKind.SPLIT)

@@ -23,4 +23,4 @@ def judge_afresh(database: Database, settings: Settings | None, analyser: str, n
         judge(batch, rules, judging.all_moments(batch), files.first_arrivals(batch))
         # Its earlier incidents came along for what people did about them, and must go even if nothing breaches now.
         follow_incidents(batch, rules, {analyser: Selection.start}, [analyser])
-    return rules
+        return rules_in(batch, rules.settings)

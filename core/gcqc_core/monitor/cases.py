@@ -85,7 +85,7 @@ def take_step(batch: Batch, rules: Rules, incident_id: str, kind: StepKind, text
     handling.save_step(batch, Step(incident_id, kind, text, until, incident.severity, batch.actor, batch.now))
     batch.audit(f"incident_{kind}", incident=incident_id, text=text, until=until and until.isoformat())
     if kind is StepKind.CLOSE and until:
-        follow_incidents(batch, rules, {incident.analyser: until})
+        follow_incidents(batch, rules, {incident.analyser: min(until, batch.now)})
 
 
 def add_window(batch: Batch, window: Window) -> None:

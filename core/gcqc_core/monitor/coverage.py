@@ -1,28 +1,32 @@
 """What can never be checked on an analyser as it is set up. It is said once, and stays out of verdicts."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 
 from gcqc_core.model import components
 from gcqc_core.model.findings import CHECKS, RECALCULATION
 from gcqc_core.model.messages import Message, message
+from gcqc_core.monitor.suitability import labels, suitability_notes
 from gcqc_core.quality.rules import Rules, Setup
 from gcqc_core.standards import iso6976
+from gcqc_core.standards.gost57975 import SUITABILITY_CHECKS
 from gcqc_core.standards.gost57975.results import ANNEX_L, parts_of
 from gcqc_core.store import fleet
 from gcqc_core.store.fleet import Activity
 from gcqc_core.store.snapshot import Snapshot
 
 
-def type_of(analyser: str, activity: Activity | None, rules: Rules) -> str:
-    return rules.settings.analyser(analyser).type or ("lab" if activity and activity.has_sample_cylinders else "online")
-
-
 def coverage_by_analyser(snapshot: Snapshot, rules: Rules) -> dict[str, list[Message]]:
-    return {each.analyser: list(coverage_notes(each, rules)) for each in fleet.activity(snapshot)}
+    return coverage_of(snapshot, rules, fleet.activity(snapshot))
 
 
-def coverage_notes(activity: Activity, rules: Rules) -> Iterator[Message]:
-    own, is_lab = rules.setup(activity.analyser), type_of(activity.analyser, activity, rules) == "lab"
+def coverage_of(snapshot: Snapshot, rules: Rules, activities: Sequence[Activity]) -> dict[str, list[Message]]:
+    """Return the coverage notes of these analysers, by name."""
+    of_method = suitability_notes(snapshot, rules, activities)
+    return {each.analyser: [*of_method.get(each.analyser, ()), *_notes(each, rules)] for each in activities}
+
+
+def _notes(activity: Activity, rules: Rules) -> Iterator[Message]:
+    own, is_lab = rules.setup(activity.analyser), rules.type_of(activity.analyser) == "lab"
     setups = [rules.setup(activity.analyser, stream) for stream in activity.streams] or [own]
     checks = {check for setup in (own, *setups) for check in setup.profile.sources}
     notes = [
@@ -36,10 +40,6 @@ def coverage_notes(activity: Activity, rules: Rules) -> Iterator[Message]:
     return iter({note.encode(): note for note in notes}.values())
 
 
-def _labels(names: Iterable[str]) -> str:
-    return ", ".join(map(components.label, sorted(names, key=components.display_order)))
-
-
 def _of_amounts(activity: Activity, setups: list[Setup]) -> Iterator[Message]:
     if not activity.has_amounts:
         yield message("coverage.no_amounts")
@@ -49,9 +49,9 @@ def _of_amounts(activity: Activity, setups: list[Setup]) -> Iterator[Message]:
         yield message("coverage.normalised")
     outside = [name for name in activity.components if not any(setup.profile.row(name) for setup in setups)]
     if unknown := [name for name in outside if not components.is_known(name)]:
-        yield message("coverage.unknown_names", names=_labels(unknown))
+        yield message("coverage.unknown_names", names=labels(unknown))
     if activity.has_amounts and (known := [name for name in outside if components.is_known(name)]):
-        yield message("coverage.outside_method", names=_labels(known))
+        yield message("coverage.outside_method", names=labels(known))
 
 
 def _of_calibrations(activity: Activity, is_lab: bool, setup: Setup, checks: set[str]) -> Iterator[Message]:
@@ -68,8 +68,10 @@ def _of_calibrations(activity: Activity, is_lab: bool, setup: Setup, checks: set
         yield message("coverage.no_areas")
     for name in sorted(setup.analyser.bridges.keys() - activity.detectors):
         yield message("coverage.no_such_detector", name=name, names=", ".join(activity.detectors) or "—")
-    if activity.unlimited:
-        yield message("coverage.unlimited", names=_labels(activity.unlimited))
+    if activity.has_single_injections and "calibration_range" in checks:
+        yield message("coverage.single_injections")
+    if activity.unlimited and not setup.profile.notes_misfits:
+        yield message("coverage.unlimited", names=labels(activity.unlimited))
 
 
 def _of_cylinders(activity: Activity, rules: Rules, checks: set[str]) -> Iterator[Message]:
@@ -89,7 +91,8 @@ def _of_cylinders(activity: Activity, rules: Rules, checks: set[str]) -> Iterato
 
 
 def _of_profile(setup: Setup) -> Iterator[Message]:
-    if off := [check for check in CHECKS if check not in setup.profile.sources]:
+    noted = SUITABILITY_CHECKS if setup.profile.notes_misfits else ()
+    if off := [check for check in CHECKS if check not in setup.profile.sources and check not in noted]:
         yield message("coverage.checks_off", profile=setup.profile.name, checks=", ".join(off))
 
 

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gcqc_core.model.components import display_order
-from gcqc_core.model.findings import ALL_CHECKS, STUCK, Finding
+from gcqc_core.model.findings import ALL_CHECKS, LOST_PEAK, NO_RESULT, STUCK, Finding, Status
 from gcqc_core.model.messages import Message
 from gcqc_core.model.tables import records_of
 from gcqc_core.monitor import results
@@ -78,7 +78,11 @@ def own_findings(snapshot: Snapshot, rules: Rules, run: RunRow) -> list[Finding]
     judged = judge_runs(evidence_at(snapshot, rules, moment), rules, in_full=True)
     own = judged.findings.filter(pc.field("run_id") == run.id).to_pylist()
     findings = [history.finding_of(*map(row.get, history.FINDING_COLUMNS.split(", "))) for row in own]
-    return _in_order(findings + [each for each in history.run_findings(snapshot, run) if each.check == STUCK])
+    return _in_order(findings + [each for each in history.run_findings(snapshot, run) if _is_of_sequence(each)])
+
+
+def _is_of_sequence(finding: Finding) -> bool:
+    return finding.check in (STUCK, LOST_PEAK, NO_RESULT) and finding.status is not Status.PASS
 
 
 def stored_findings(snapshot: Snapshot, run: RunRow) -> list[Finding]:

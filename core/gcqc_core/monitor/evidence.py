@@ -7,7 +7,7 @@ from gcqc_core.model.tables import array_of
 from gcqc_core.quality.rules import Rules
 from gcqc_core.quality.runs import Evidence, classified
 from gcqc_core.settings.schema import Settings
-from gcqc_core.store import calibrations, decisions, judging, primaries
+from gcqc_core.store import calibrations, decisions, judging, primaries, traits
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
 
@@ -15,7 +15,9 @@ from gcqc_core.store.snapshot import Snapshot
 def rules_in(snapshot: Snapshot, settings: Settings) -> Rules:
     cylinders = decisions.current_cylinders(snapshot)
     notes, marks = decisions.current_notes(snapshot), decisions.current_marks(snapshot)
-    return Rules(settings, cylinders, notes, marks, primaries.current_primaries(snapshot))
+    return Rules(
+        settings, cylinders, notes, marks, primaries.current_primaries(snapshot), traits.current_traits(snapshot)
+    )
 
 
 def evidence_at(snapshot: Snapshot, rules: Rules, moments: pa.Table) -> Evidence:

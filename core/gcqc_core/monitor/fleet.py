@@ -10,7 +10,7 @@ from gcqc_core.model.findings import Severity, Status
 from gcqc_core.model.handling import Window
 from gcqc_core.model.messages import Message
 from gcqc_core.monitor.cases import Case, cases_of
-from gcqc_core.monitor.coverage import coverage_notes, type_of
+from gcqc_core.monitor.coverage import coverage_of
 from gcqc_core.quality.rules import Rules
 from gcqc_core.settings.schema import Analyser
 from gcqc_core.store import fleet, handling, outbox, silences
@@ -55,15 +55,14 @@ def fleet_state(snapshot: Snapshot, rules: Rules, now: datetime) -> list[Analyse
     windows = {each.analyser: each for each in handling.current_windows(snapshot) if each.covers(now)}
     silent = {name for name, last in silences.latest(snapshot).items() if last.status != Status.PASS}
     newest = min(now, max((each.last_run_at for each in activities.values()), default=now))
-    states = []
+    notes, states = coverage_of(snapshot, rules, list(activities.values())), []
     for name in sorted({*activities, *rules.settings.analysers}):
         options, activity = rules.settings.analyser(name), activities.get(name)
         own = [each for each in cases if each.incident.analyser == name]
         # Closing a silence does not bring the analyser back.
         is_ok = _is_passing(activity) and name not in silent and not _is_left_behind(activity, options, newest)
         state = State(own[0].incident.severity) if own else State.OK if is_ok else State.NOT_EVALUATED
-        kind = type_of(name, activity, rules)
-        coverage = list(coverage_notes(activity, rules)) if activity else []
+        kind, coverage = rules.type_of(name), notes.get(name, [])
         doubted, window = [each for each in doubts if each.analyser == name], windows.get(name)
         states.append(AnalyserState(name, state, kind, options.time_zone, own, coverage, doubted, window, activity))
     return sorted(states, key=lambda each: (list(State).index(each.state), each.since.timestamp() if each.since else 0))

@@ -9,10 +9,19 @@ import pyarrow as pa
 from gcqc_core.quality.charts.gases import History
 from gcqc_core.quality.charts.points import chart_points
 from gcqc_core.quality.diagnosis import PATTERNED, diagnose
-from gcqc_core.quality.incidents import Endings, Episode, Incident, Lane, Observation, follow, join_episodes
+from gcqc_core.quality.incidents import (
+    Endings,
+    Episode,
+    Incident,
+    Lane,
+    Observation,
+    follow,
+    in_order_seen,
+    join_episodes,
+)
 from gcqc_core.quality.rules import Rules
 from gcqc_core.settings.schema import Limits
-from gcqc_core.store import charts, incidents
+from gcqc_core.store import charts, clocks, incidents
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
@@ -21,7 +30,7 @@ from gcqc_core.store.snapshot import Snapshot
 def follow_incidents(batch: Batch, rules: Rules, since: Mapping[str, datetime], charted: Collection[str] = ()) -> None:
     """`since` has the time from which each analyser changed. Those `charted` get their causes anew."""
     if analysers := {*charted, *(_follow_episodes(batch, rules, since) if since else ())}:
-        joined = list(join_episodes(incidents.episodes_of(batch, analysers)))
+        joined = list(join_episodes(incidents.episodes_of(batch, analysers), incidents.closings(batch)))
         incidents.save_incidents(batch, analysers, _diagnosed(batch, joined))
 
 
@@ -38,8 +47,18 @@ def _follow_episodes(batch: Batch, rules: Rules, since: Mapping[str, datetime]) 
     ongoing = {_lane_of(each): each for each in (*standing, *incidents.rewound(batch, cut, changes))}
     seen = incidents.observations(batch, starts)
     earliest = min(*starts.values(), *(episode.last_seen_at for episode in ongoing.values()), batch.now)
-    episodes = _episodes(batch, rules, {lane: seen[lane] for lane in starts}, ongoing, earliest)
+    episodes = _episodes(batch, rules, _as_closed(batch, seen, starts), ongoing, earliest)
     return incidents.save_episodes(batch, changes, episodes)
+
+
+def _as_closed(
+    snapshot: Snapshot, seen: Mapping[Lane, list[Observation]], starts: Mapping[Lane, datetime]
+) -> dict[Lane, list[Observation]]:
+    closed, found = incidents.closed_ahead(snapshot), {lane: seen[lane] for lane in starts}
+    for lane, start in starts.items():
+        if own := closed.get((lane.analyser, lane.stream, lane.check_id)):
+            found[lane] = [each for each in in_order_seen(seen[lane], own) if each.counts_at >= start]
+    return found
 
 
 def _lane_of(episode: Episode) -> Lane:
@@ -69,11 +88,15 @@ def _episodes(
     earliest: datetime,
 ) -> list[Episode]:
     days = incidents.working_days(snapshot, {lane.analyser for lane in seen}, earliest)
-    closings = incidents.closings(snapshot)
+    closings, postdated = incidents.closings(snapshot), clocks.postdated_runs(snapshot)
     episodes: list[Episode] = []
     for lane, observations in seen.items():
         if severity := rules.severity(lane.check_id):
-            endings = Endings(days[lane.analyser], closings[lane.analyser, lane.stream, lane.check_id])
+            endings = Endings(
+                days[lane.analyser],
+                closings[lane.analyser, lane.stream, lane.check_id],
+                postdated.get(lane.analyser, ()),
+            )
             episodes += follow(lane, observations, endings, severity, ongoing.get(lane))
     return episodes
 

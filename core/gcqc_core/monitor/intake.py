@@ -11,7 +11,7 @@ from gcqc_core.model.files import Outcome, Placement, Reading, Receipt, file_id
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.runs import Run, cylinder_key
-from gcqc_core.store import files, originals, runs
+from gcqc_core.store import clocks, files, originals, runs
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.files import Source, StoredReading
 
@@ -23,6 +23,7 @@ class Intake:
     receipts: list[Receipt]
     moments: pa.Table  # where runs came or went, for the judge
     arrivals: pa.Table  # likewise for files: the analyser that their place names, and when they came
+    sources: pa.Table  # those that came or went
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,6 +119,7 @@ def _record(batch: Batch, new: list[_File], received: Mapping[str, datetime], re
     holders = files.first_holders(batch, {file.key for file in new if file.key}, ignoring=set(replacing))
     new = _naming_unknowns_once(batch, new)
     fresh = runs.save_runs(batch, {run_id: run for file in new for run_id, run in file.runs.items()})
+    sources = list(_dated(batch, new, fresh, received))
     rows, receipts = [], []
     for file in new:
         reading, place = file.reading, file.reading.placement
@@ -138,12 +140,37 @@ def _record(batch: Batch, new: list[_File], received: Mapping[str, datetime], re
                 place.analyser, place.stream, place.pinned, reading.analysers or (place.analyser,),
                 outcome, reason.encode() if reason else None, [note.encode() for note in reading.notes],
                 kept + len(file.runs), file.key, len(reading.content or b"") if reading.may_grow else None,
+                reading.modified_at, reading.is_live or None, reading.date_order, reading.date_basis,
             )
         )  # fmt: skip
     # A duplicate lists its runs too, so that they outlive a new reading of the file that it duplicates.
-    read, listed = files.save_readings(batch, rows, [source for file in new for source in file.sources], replacing)
+    read, listed = files.save_readings(batch, rows, sources, replacing)
     arrivals = read.rows.select(["placed_analyser", "received_at"]).rename_columns(["analyser", "time"])
-    return Intake(receipts, listed.rows.select(["analyser", "time"]), arrivals)
+    return Intake(receipts, listed.rows.select(["analyser", "time"]), arrivals, listed.rows)
+
+
+def _dated(batch: Batch, new: list[_File], fresh: set[str], received: Mapping[str, datetime]) -> Iterator[Source]:
+    """Give the files' sources the time of their writing. A run that is known keeps the date that it has."""
+    standing = defaultdict(list)
+    for each in clocks.standing_sources(batch, [s for file in new for s in file.sources if s.run_id not in fresh]):
+        standing[each.stamped_id or each.run_id].append(each)
+    by_place = clocks.written_by_place(batch, received) if received else {}
+    for file in new:
+        written_at = file.reading.written_at(received.get(file.id, batch.now))
+        for source in file.sources:
+            if not (known := standing.get(source.run_id)):
+                yield replace(source, written_at=by_place.get((file.id, source.place or 0), written_at))
+            elif own := next((each for each in known if each.file_id == file.id), None):
+                yield replace(own, tie=source.tie, place=source.place)
+            else:
+                is_first = written_at < min((each.written_at for each in known if each.written_at), default=written_at)
+                yield replace(
+                    known[0],
+                    file_id=file.id,
+                    tie=source.tie,
+                    place=source.place,
+                    written_at=written_at if is_first else None,
+                )
 
 
 def _completed(batch: Batch, earlier: list[StoredReading], readings: list[Reading]) -> set[str]:

@@ -12,11 +12,12 @@ import pyarrow.compute as pc
 
 from gcqc_core.monitor.evidence import evidence_at
 from gcqc_core.monitor.incidents import follow_incidents
-from gcqc_core.quality import stuck
+from gcqc_core.monitor.sequences import judge_sequences
+from gcqc_core.monitor.traits import learn_traits
 from gcqc_core.quality.charts.points import chart_points
 from gcqc_core.quality.rules import Rules
 from gcqc_core.quality.runs import judge_runs
-from gcqc_core.quality.series import judge_series, series_gap
+from gcqc_core.quality.series import GAPS_PER_PERIOD, judge_series, series_gap
 from gcqc_core.store import calibrations, charts, judging
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.judging import Span
@@ -38,6 +39,11 @@ class _Spans(dict[str, Span]):
 
 def judge(batch: Batch, rules: Rules, moments: pa.Table, arrivals: pa.Table | None = None) -> None:
     """Both tables have the columns analyser and time. `arrivals` is where only incidents can be affected."""
+    if len(moments):
+        rules, changed = learn_traits(batch, rules, moments)
+        moments = pa.concat_tables(
+            [moments, *(judging.moments_since(batch, name, Selection.start) for name in changed)]
+        )
     if len(moments) > _MOMENTS_AT_ONCE and len(names := pc.unique(moments["analyser"]).to_pylist()) > 1:
         for name in sorted(names):
             judge(batch, rules, moments.filter(pc.field("analyser") == name))
@@ -73,8 +79,7 @@ class _Judge:
         self._runs(pa.concat_tables([samples, followers, *(each for each in resting if each is not None)]))
         for _, span in sorted(self._lab_samples.items()):
             self._series(span, of_samples=True)
-        repeats = stuck.repeats(judging.samples_around(batch, spans, stuck.REACH))
-        judging.save_repeats(batch, spans, stuck.REACH, repeats.filter(pc.field("in_scope")))
+        judge_sequences(batch, self._rules, spans)
         self.charted |= self._references.keys() | charts.save_days(batch, moments)
 
     def conclude(self, arrivals: pa.Table | None) -> None:
@@ -116,7 +121,9 @@ class _Judge:
     def _series(self, span: Span, *, of_samples: bool) -> pa.Table:
         """Returns the calibrations that came or went."""
         batch, name, gap = self._batch, span.analyser, series_gap(span.analyser, self._rules)
-        around = replace(span, first=span.first - gap, last=span.last + gap)
+        around = replace(
+            span, first=span.first - gap, last=span.last + gap * (1 if of_samples else GAPS_PER_PERIOD + 1)
+        )
         touched = judging.series_touching(batch, around, of_samples=of_samples)
         runs = judging.series_runs(batch, span, touched, of_samples=of_samples)
         earliest = pc.min(runs["time"]).as_py() or span.first

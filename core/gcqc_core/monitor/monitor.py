@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import pyarrow as pa
 
 from gcqc_core.model.cylinders import Cylinder
-from gcqc_core.model.files import Outcome, Reading, Receipt
+from gcqc_core.model.files import Reading, Receipt
 from gcqc_core.model.handling import StepKind, Window
 from gcqc_core.model.marks import Mark
 from gcqc_core.model.messages import Message, message
@@ -27,13 +27,14 @@ from gcqc_core.monitor import (
     silence,
     versions,
 )
+from gcqc_core.monitor.clocks import follow_clocks
 from gcqc_core.monitor.cylinders import Registration
 from gcqc_core.monitor.evidence import rules_in
 from gcqc_core.monitor.incidents import follow_incidents
 from gcqc_core.monitor.judge import judge
 from gcqc_core.monitor.notifications import Sent
 from gcqc_core.monitor.renaming import follow_renamings
-from gcqc_core.monitor.rereading import Rereader, read_again
+from gcqc_core.monitor.rereading import ReadStored, Rereader, read_again, settle_dates
 from gcqc_core.quality.rules import Rules
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store import decisions, files, fleet, judging, silences
@@ -45,6 +46,10 @@ from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
 
 Clock = Callable[[], datetime]
+
+
+def _sources(taken: Sequence[intake.Intake]) -> pa.Table:
+    return pa.concat_tables(each.sources for each in taken)
 
 
 def system_clock() -> datetime:
@@ -103,6 +108,7 @@ class Monitor:
             read = read_again(batch, rereader) if old and rereader.is_needed() else []
             moments = [each.moments for each in read]
             arrivals = [each.arrivals for each in read]
+            moments += follow_clocks(batch, rules_in(batch, settings), _sources(read)) if read else []
             heirs = sorted(follow_renamings(batch)) if read else []
             moments += [judging.moments_since(batch, name, Selection().start) for name in heirs]
             if old and not versions.judges_alike(old, new):
@@ -111,18 +117,24 @@ class Monitor:
                 judge(batch, rules_in(batch, settings), pa.concat_tables(moments), pa.concat_tables(arrivals))
         self._version, self.settings = new, settings
 
-    def take_in(self, readings: Sequence[Reading], actor: Actor) -> list[Receipt]:
+    def take_in(
+        self, readings: Sequence[Reading], actor: Actor, read_stored: ReadStored | None = None
+    ) -> list[Receipt]:
         """Store and judge files. There is a receipt for each, in order."""
         with self._writing(actor) as batch:
-            taken = intake.take_in(batch, readings)
-            stored = zip(readings, taken.receipts, strict=True)
-            heard = {name for reading, each in stored if each.outcome is Outcome.STORED for name in reading.analysers}
-            arrivals = pa.concat_tables([taken.arrivals, silence.end_silences(batch, heard)])
-            judge(batch, self.rules(batch), taken.moments, arrivals)
-        return taken.receipts
+            rules, taken = self.rules(batch), [intake.take_in(batch, readings)]
+            taken += settle_dates(batch, readings, read_stored) if read_stored else []
+            moments = pa.concat_tables(
+                [*(each.moments for each in taken), *follow_clocks(batch, rules, _sources(taken))]
+            )
+            ended = silence.end_silences(batch, rules.settings, set(moments["analyser"].unique().to_pylist()))
+            judge(batch, rules, moments, pa.concat_tables([*(each.arrivals for each in taken), ended]))
+        return taken[0].receipts
 
     def close_series(self) -> None:
         """Give a verdict to the series that time has ended since they were judged."""
+        if self._version and not versions.is_of_this_release(self._version):
+            return  # adopting this release's rules judges them all
         with self.database.read() as snapshot:
             if not len(judging.moments_of_overdue_series(snapshot, self.clock())):
                 return

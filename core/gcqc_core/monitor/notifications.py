@@ -4,15 +4,18 @@ import json
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cache
 from typing import Any
 
-from gcqc_core.model.findings import SILENT, Severity
+from gcqc_core.model.findings import FILE_REFUSED, SILENT, Severity
 from gcqc_core.model.handling import Handling
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.messages import Message
 from gcqc_core.monitor.cases import Case, cases_of
 from gcqc_core.monitor.silence import IsLoading
-from gcqc_core.quality.notices import RECENT, Circumstances, Event, Notice, as_messages, notices
+from gcqc_core.quality.backfills import LONG_AGO, is_old_news
+from gcqc_core.quality.incidents import Incident
+from gcqc_core.quality.notices import OPENINGS, RECENT, Circumstances, Event, Notice, as_messages, notices
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store import exports, handling, outbox
 from gcqc_core.store.batch import Batch
@@ -48,6 +51,8 @@ def due_notices(snapshot: Snapshot, settings: Settings, now: datetime, is_loadin
         if each.check_id == SILENT and each.resolved_at and now - each.resolved_at < RECENT
     }
     lately = outbox.messages_since(snapshot, now - _WITHIN)
+    by_id = {each.id: each for each in incidents}
+    came_with_an_archive = cache(lambda name: _is_old_news(snapshot, by_id[name], now))
     due: Due = []
     for name, channel in settings.named_channels.items():
         by_analyser = defaultdict[str, list[Notice]](list)
@@ -61,10 +66,21 @@ def due_notices(snapshot: Snapshot, settings: Settings, now: datetime, is_loadin
                 given = Circumstances(
                     now, own, own_windows, is_loading(analyser), name in behind, unheard.get(analyser)
                 )
-                by_analyser[analyser] += notices(incident, told.get(subject), given)
+                for each in notices(incident, told.get(subject), given):
+                    is_unheard = analyser in unheard and each.incident.opened_at >= unheard[analyser] - RECENT
+                    if each.event not in OPENINGS or is_unheard or not came_with_an_archive(each.incident.id):
+                        by_analyser[analyser].append(each)
         room = _MOST_FOR_PEOPLE - lately.get(name, 0) if channel.is_for_people else len(by_analyser)
         due += [(name, each) for each in as_messages(by_analyser.values(), room)]
     return due
+
+
+def _is_old_news(snapshot: Snapshot, incident: Incident, now: datetime) -> bool:
+    if incident.check_id in (SILENT, FILE_REFUSED) or incident.opened_at >= now - RECENT:
+        return False
+    last_breach_at = outbox.last_breach_at(snapshot, incident)
+    loads = outbox.loads_since(snapshot, incident.analyser, last_breach_at - LONG_AGO, now)
+    return is_old_news(last_breach_at, incident.resolved_at is None, loads, now)
 
 
 def queue_messages(batch: Batch, settings: Settings, is_loading: IsLoading) -> None:

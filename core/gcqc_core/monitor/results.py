@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from gcqc_core.model.findings import Status, worst
 from gcqc_core.model.messages import message
 from gcqc_core.model.reviews import joint_review
-from gcqc_core.quality.calculated import calculated_properties
-from gcqc_core.quality.compositions import compositions
+from gcqc_core.quality.calculated import calculated_properties, conditions_of_runs
+from gcqc_core.quality.compositions import compositions, of_runs
 from gcqc_core.quality.replicates import Replicates
 from gcqc_core.quality.results import Result, results_of
 from gcqc_core.quality.rules import Rules
@@ -72,8 +72,11 @@ def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[Sam
         return in_lab[run][2].relative_uncertainties(analyser, time, known, rules) if run in in_lab else {}
 
     found: dict[int, Sample] = {}
+    reported = None if rules.settings.conditions else judging.properties_of(snapshot, runs)
     for places, gas in compositions(runs, peaks, rules):
-        for run, result in zip(places.tolist(), results_of(gas, [above_range(run) for run in places]), strict=True):
+        stated = [] if reported is None else conditions_of_runs(gas, of_runs(reported, places, len(runs)))
+        own = results_of(gas, [above_range(run) for run in places], stated)
+        for run, result in zip(places.tolist(), own, strict=True):
             found[run] = Sample(Status(rows[run]["verdict"]), rows[run]["review"], result)
     for run, (verdict, review, replicates) in in_lab.items():
         result = Result([], [], []) if replicates.failed else found[run].result

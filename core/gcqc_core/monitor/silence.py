@@ -9,9 +9,10 @@ import pyarrow as pa
 from gcqc_core.model.files import BY_API
 from gcqc_core.model.findings import Status
 from gcqc_core.model.messages import message
-from gcqc_core.quality.silence import Expectation, expectation, least_patience
+from gcqc_core.quality.silence import Expectation, expectation, expected_pause, least_patience
+from gcqc_core.quality.traits import Traits
 from gcqc_core.settings.schema import Settings
-from gcqc_core.store import silences
+from gcqc_core.store import silences, traits
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.silences import Silence
 from gcqc_core.store.snapshot import Snapshot
@@ -50,7 +51,7 @@ class SilenceWatch:
             ):
                 continue
             if name not in self._expected:
-                self._expected[name] = self._expectation(snapshot, name, was_silent=name in known)
+                self._expected[name] = _expectation(snapshot, self.settings, name)
             expected, status = self._expected[name]
             if expected and expected.overdue_at < now:
                 hours, heard = round(expected.patience / timedelta(hours=1), 2), expected.heard_at.astimezone(UTC)
@@ -58,17 +59,28 @@ class SilenceWatch:
                 found.append(Silence(name, expected.overdue_at, status, reason.encode()))
         return found
 
-    def _expectation(self, snapshot: Snapshot, name: str, *, was_silent: bool) -> tuple[Expectation | None, Status]:
-        """A lab may simply have had nothing to analyse, so its silence is only a warning."""
-        options = self.settings.analyser(name)
-        is_lab = options.type == "lab" if options.type else silences.has_lab_samples(snapshot, name)
-        arrivals = silences.arrivals(snapshot, name)
-        expected = expectation(arrivals, options.silent_after_hours, is_lab=is_lab, was_silent=was_silent)
-        return expected, Status.WARN if is_lab else Status.FAIL
+
+def _expectation(snapshot: Snapshot, settings: Settings, name: str) -> tuple[Expectation | None, Status]:
+    """Work out when an analyser is overdue. A lab may simply have had nothing to analyse, so that is only a warning."""
+    options, told = settings.analyser(name), traits.current_traits(snapshot).get(name, Traits()).type
+    is_lab, arrivals = (options.type or told) == "lab", silences.arrivals(snapshot, name)
+    if not arrivals:
+        return None, Status.PASS
+    if options.silent_after_hours:
+        patience: timedelta | None = timedelta(hours=options.silent_after_hours)
+    else:
+        runs = silences.run_times(snapshot, name, min(each.began_at or each.time for each in arrivals))
+        patience = expected_pause(runs, arrivals, is_lab=is_lab, has_samples=told is not None)
+    return expectation(arrivals, patience) if patience else None, Status.WARN if is_lab else Status.FAIL
 
 
-def end_silences(batch: Batch, heard: Collection[str]) -> pa.Table:
-    """Returns the analyser and time of each that ended."""
-    silent = [name for name, last in silences.latest(batch).items() if name in heard and last.status != Status.PASS]
-    silences.save(batch, [Silence(name, batch.now, Status.PASS, message("reason.heard").encode()) for name in silent])
-    return pa.table({"analyser": pa.array(silent, pa.string()), "time": pa.repeat(batch.now, len(silent))})
+def end_silences(batch: Batch, settings: Settings, heard: Collection[str]) -> pa.Table:
+    """End those of the analysers that have sent a live, new run. Return the analyser and time of each."""
+    ended = []
+    for name, last in silences.latest(batch).items():
+        if name in heard and last.status != Status.PASS:
+            expected, _ = _expectation(batch, settings, name)
+            if expected and expected.is_live and last.time <= expected.heard_at and batch.now <= expected.overdue_at:
+                ended.append(name)
+    silences.save(batch, [Silence(name, batch.now, Status.PASS, message("reason.heard").encode()) for name in ended])
+    return pa.table({"analyser": pa.array(ended, pa.string()), "time": pa.repeat(batch.now, len(ended))})

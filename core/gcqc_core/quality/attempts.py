@@ -12,6 +12,7 @@ from gcqc_core.quality.calibrations import Calibration, Standing
 from gcqc_core.quality.checks import ATTEMPT_CHECKS
 from gcqc_core.quality.checks.calibration_range import OUTSIDE_RANGE
 from gcqc_core.quality.checks.of_attempts import Attempt, Judgement, Reporter
+from gcqc_core.quality.misfits import is_misfit
 from gcqc_core.quality.responses import Responses
 from gcqc_core.standards.gost57975 import CALIBRATION_INJECTIONS
 from gcqc_core.standards.groups import alkane_of, holds
@@ -33,9 +34,24 @@ def judge_attempt(kind: Kind, attempt: Attempt) -> Judgement:
     return Judgement(findings, any(each.wants_repeat for each in judgements))
 
 
+def reported(findings: Sequence[Finding], attempt: Attempt) -> list[Finding]:
+    """Return the findings that go on record: not those for which the profile has a coverage note."""
+    return [each for each in findings if not _is_noted(each, attempt)]
+
+
+def _is_noted(finding: Finding, attempt: Attempt) -> bool:
+    return attempt.setup.profile.notes_misfits and is_misfit(finding, attempt.certified)
+
+
 def calibrations_of(
     series_id: str, attempt: Attempt, findings: Sequence[Finding], responses: Responses
 ) -> list[Calibration]:
+    if attempt.is_open and attempt.may_be_short and attempt.injections < CALIBRATION_INJECTIONS:
+        # The analyser may be using these already, so its samples cannot wait for the series to end.
+        ended = replace(attempt, is_open=False)
+        so_far = judge_attempt(Kind.CALIBRATION, ended).findings
+        if not any(each.status is Status.FAIL for each in so_far):
+            attempt, findings = ended, so_far
     where, certified = (series_id, attempt.analyser, attempt.cylinder_number), attempt.certified
     expired = any(each.check == "reference_gas_valid" and each.status is Status.FAIL for each in findings)
     row_of, totals = attempt.setup.profile.row, defaultdict[str | None, float](float)
@@ -85,15 +101,17 @@ def _calibrated(peak: str, attempt: Attempt) -> str:
 
 def _standings(attempt: Attempt, findings: Sequence[Finding]) -> Iterator[tuple[str, Standing, int, list[int]]]:
     """Each component that is settled, how many injections that took, and those that give its coefficient."""
-    is_checked = "calibration_range" in attempt.setup.profile.sources
+    profile, needed = attempt.setup.profile, attempt.calibration_injections
     by_name = {each.component: each for each in findings if each.check == "calibration_range"}
-    has_enough = attempt.injections >= CALIBRATION_INJECTIONS
+    has_enough = attempt.injections >= needed
+    if profile.takes_single_injections and attempt.amounts and not attempt.areas:
+        return  # an export without areas can never be checked, which is a coverage note
     if has_enough and not attempt.certified:
-        yield from ((name, Standing.UNKNOWN, CALIBRATION_INJECTIONS, []) for name in attempt.areas)
+        yield from ((name, Standing.UNKNOWN, needed, []) for name in attempt.areas)
     for name in attempt.certified:
         finding = by_name.get(name)
         measured = [number for number, area in enumerate(attempt.areas.get(name, ()), 1) if area > 0]
-        if not is_checked:
+        if "calibration_range" not in profile.sources or (finding is None and profile.takes_single_injections):
             if measured:
                 yield name, Standing.ACCEPTED, measured[0], measured
         elif finding and finding.first_injection and finding.last_injection:
@@ -101,7 +119,7 @@ def _standings(attempt: Attempt, findings: Sequence[Finding]) -> Iterator[tuple[
             yield name, Standing.ACCEPTED, finding.last_injection, counted
         elif finding and finding.status is Status.FAIL:
             yield name, Standing.FAILED, attempt.injections, []
-        elif finding and finding.reason.key == OUTSIDE_RANGE and len(measured) >= CALIBRATION_INJECTIONS:
-            yield name, Standing.UNLIMITED, measured[CALIBRATION_INJECTIONS - 1], measured
-        elif has_enough and not attempt.is_open:
+        elif finding and finding.reason.key == OUTSIDE_RANGE and len(measured) >= needed:
+            yield name, Standing.UNLIMITED, measured[needed - 1], measured
+        elif has_enough and not attempt.is_open and not (finding and _is_noted(finding, attempt)):
             yield name, Standing.UNKNOWN, attempt.injections, []

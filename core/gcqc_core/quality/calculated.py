@@ -21,12 +21,22 @@ SCHEMA = pa.schema(
 
 
 def calculated_properties(runs: pa.Table, peaks: pa.Table, reported: pa.Table, rules: Rules) -> pa.Table:
-    """In order of `run`. A run gets those of ISO 6976 at each set of conditions in its file, or else at the site's."""
+    """In order of `run`. Those of ISO 6976 are at each set of conditions in a run's file, else at its analyser's."""
     parts = [SCHEMA.empty_table()]
     for places, gas in compositions(runs, peaks, rules):
         for part in _of_group(gas, of_runs(reported, places, len(runs))):
             parts.append(part.set_column(0, "run", pa.array(places).take(part["run"])).cast(SCHEMA))
     return pa.concat_tables(parts).sort_by("run")
+
+
+def conditions_of_runs(gas: Compositions, reported: pa.Table) -> list[Conditions]:
+    """Return the conditions that each run's file states, else its analyser's. Of several, its analyser's come first."""
+    chosen = [gas.setup.conditions] * len(gas)
+    stated = _conditions(gas, reported)
+    for conditions in sorted(stated, key=lambda each: (each == gas.setup.conditions, each)):
+        for run in np.flatnonzero(stated[conditions]):
+            chosen[run] = conditions
+    return chosen
 
 
 def _of_group(gas: Compositions, reported: pa.Table) -> Iterator[pa.Table]:

@@ -6,17 +6,22 @@ stream and check.
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import groupby
 
-from gcqc_core.model.findings import Metric, Severity, Status
+from gcqc_core.model.findings import CLOCK, Metric, Severity, Status
 from gcqc_core.model.identity import content_id
 
 _CALM_CHART_POINTS = 3
 # Annex H asks for nothing between the warning and action lines unless the system fails to return.
 _PERSISTENT_CHART_POINTS = 3
+_CALM_CLOCK_RUNS = 5
+# Passes near a limit end a breach only when so many have come in a row, over so long.
+_LASTING_PASSES, _LASTING = 10, timedelta(days=1)
+# A check that opens for the third time in a day is one incident from then on, until it has been calm for a while.
+FLAPPING_OPENINGS, FLAPPING_WITHIN, CALM_AFTER_FLAPPING = 3, timedelta(days=1), timedelta(hours=6)
 _CHARTS = frozenset(Metric)
 ABANDONED_AFTER = timedelta(days=60)
 # A longer pause counts as this much, so that neither an outage nor one wrong date passes for months of work.
@@ -30,6 +35,13 @@ class Observation:
     time: datetime
     status: Status
     components: Sequence[str]
+    is_near_limit: bool = False
+    is_approval: bool = False  # a person has approved a baseline that the chart's latest point fits
+    closed_at: datetime | None = None  # where a person closed it before its own time had come
+
+    @property
+    def counts_at(self) -> datetime:
+        return self.closed_at or self.time
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +97,7 @@ class Endings:
 
     working_days: Sequence[datetime]  # the time of the analyser's first run on each day
     closings: Sequence[datetime] = ()  # by a person, each covering the data up to that time
+    postdated: Collection[datetime] = ()  # the times of runs whose stamps lay in the future
 
     def after(self, last_seen: datetime, before: datetime | None = None) -> datetime | None:
         closed = next(iter(self.closings[bisect_left(self.closings, last_seen) :]), None)
@@ -103,22 +116,39 @@ def follow(
 
     `severity` is that of a failure.
     """
-    to_open, to_resolve = (_PERSISTENT_CHART_POINTS, _CALM_CHART_POINTS) if lane.check_id in _CHARTS else (1, 1)
-    to_open = 1 if lane.check_id == Metric.PEAK_SPACING else to_open
+    to_open = _PERSISTENT_CHART_POINTS if lane.check_id in _CHARTS - {Metric.PEAK_SPACING} else 1
     episode = ongoing and replace(ongoing, resolved_at=None)
     for seen in observations:
-        if episode and (ended := endings.after(episode.last_seen_at, before=seen.time)):
+        if episode and (ended := endings.after(episode.last_seen_at, before=seen.counts_at)):
             yield replace(episode, resolved_at=ended)
             episode = None
         if seen.status != Status.PASS:
             episode = _breached(episode or _begun(lane, seen.time), seen, to_open, severity)
         elif episode:
-            episode = replace(episode, last_seen_at=seen.time, calm=episode.calm + 1)
-            if episode.calm == to_resolve or episode.opened_at is None:
-                yield replace(episode, resolved_at=seen.time)
+            episode = replace(episode, last_seen_at=seen.counts_at, calm=episode.calm + 1)
+            if episode.opened_at is None or _has_recovered(episode, seen, endings):
+                yield replace(episode, resolved_at=seen.counts_at)
                 episode = None
     if episode:
         yield replace(episode, resolved_at=endings.after(episode.last_seen_at))
+
+
+def in_order_seen(observations: Iterable[Observation], closed: Mapping[datetime, datetime]) -> list[Observation]:
+    """Put what a person closed while it lay in the future before whatever came after the closing."""
+    marked = (replace(each, closed_at=closed[each.time]) if each.time in closed else each for each in observations)
+    return sorted(marked, key=lambda each: each.counts_at)
+
+
+def _has_recovered(episode: Episode, seen: Observation, endings: Endings) -> bool:
+    """Tell whether this pass ends the episode."""
+    if episode.check_id in _CHARTS:
+        return seen.is_approval or episode.calm >= _CALM_CHART_POINTS
+    if episode.check_id == CLOCK:
+        return episode.calm >= _CALM_CLOCK_RUNS
+    if seen.is_near_limit:
+        return episode.calm >= _LASTING_PASSES and seen.time - episode.last_breach_at >= _LASTING
+    # By their stamps, these passes came before that breach. So it takes several to be sure.
+    return episode.calm >= _CALM_CLOCK_RUNS or episode.last_breach_at not in endings.postdated
 
 
 def _begun(lane: Lane, time: datetime) -> Episode:
@@ -133,7 +163,7 @@ def _breached(episode: Episode, seen: Observation, to_open: int, severity: Sever
         failed_at=episode.failed_at or (seen.time if seen.status == Status.FAIL else None),
         breaches=episode.breaches + 1,
         last_breach_at=seen.time,
-        last_seen_at=seen.time,
+        last_seen_at=seen.counts_at,
         calm=0,
         severity=severity if seen.status == Status.FAIL else episode.severity,
         components=sorted({*episode.components, *seen.components}),
@@ -152,15 +182,22 @@ def _abandoned_at(last_seen: datetime, days: Sequence[datetime], before: datetim
     return None
 
 
-def join_episodes(episodes: Iterable[Episode]) -> Iterator[Incident]:
+def join_episodes(
+    episodes: Iterable[Episode], closings: Mapping[tuple[str, str, str], Sequence[datetime]] | None = None
+) -> Iterator[Incident]:
+    """Join the episodes that overlap, and those of a check that is flapping. What a person closed is not taken up."""
     opened = [((e.analyser, e.stream, e.check_id), e.opened_at, e) for e in episodes if e.opened_at]
-    for key, group in groupby(sorted(opened, key=lambda entry: entry[:2]), key=lambda entry: entry[0]):
+    for key, group in groupby(sorted(opened, key=_opening_order), key=lambda entry: entry[0]):
         incident: Incident | None = None
+        openings, closed = list[datetime](), (closings or {}).get(key, ())
         for _, opened_at, each in group:
-            if incident and incident.resolved_at and incident.resolved_at < opened_at:
-                yield incident
-                incident = None
+            if incident and (ended := incident.resolved_at):
+                is_taken_up = _is_flapping(openings) and ended not in closed
+                if min(opened_at, each.resolved_at or opened_at) > ended + CALM_AFTER_FLAPPING * is_taken_up:
+                    yield incident
+                    incident = None
             if incident is None:
+                openings.append(opened_at)
                 incident = Incident(
                     content_id(*key, opened_at), each.analyser, each.stream, each.check_id, (), each.severity,
                     opened_at, each.resolved_at, began_at=opened_at, failed_at=None,
@@ -175,3 +212,13 @@ def join_episodes(episodes: Iterable[Episode]) -> Iterator[Incident]:
             )
         if incident:
             yield incident
+
+
+def _opening_order(entry: tuple[tuple[str, str, str], datetime, Episode]) -> tuple[object, ...]:
+    """Order episodes by their opening, or by their closing if they were dated later than that."""
+    key, opened_at, episode = entry
+    return key, min(opened_at, episode.resolved_at or opened_at), opened_at
+
+
+def _is_flapping(openings: Sequence[datetime]) -> bool:
+    return len(openings) >= FLAPPING_OPENINGS and openings[-1] - openings[-FLAPPING_OPENINGS] <= FLAPPING_WITHIN

@@ -12,12 +12,10 @@ from typing import NamedTuple
 
 from gcqc_core.model.findings import Severity
 from gcqc_core.model.handling import Handling, StepKind, Window
-from gcqc_core.quality.incidents import Incident
+from gcqc_core.quality.incidents import CALM_AFTER_FLAPPING, FLAPPING_OPENINGS, Incident
 
 RECENT = timedelta(days=1)
 _REMIND_AFTER = timedelta(days=1)
-_FLAPPING_OPENINGS = 3  # within RECENT
-_CALM_AFTER_FLAPPING = timedelta(hours=6)
 
 
 class Event(StrEnum):
@@ -68,9 +66,9 @@ class Circumstances:
 def notices(latest: Incident | None, told: Told | None, given: Circumstances) -> list[Notice]:
     """`latest` is the newest incident that is grave enough for the channel."""
     is_open = latest is not None and latest.resolved_at is None
-    is_flapping = told is not None and told.openings >= _FLAPPING_OPENINGS
+    is_flapping = told is not None and told.openings >= FLAPPING_OPENINGS
     # A check that keeps coming and going is left as open, which is the safe side, until it has been calm for a while.
-    if is_flapping and latest and latest.resolved_at and given.now < latest.resolved_at + _CALM_AFTER_FLAPPING:
+    if is_flapping and latest and latest.resolved_at and given.now < latest.resolved_at + CALM_AFTER_FLAPPING:
         return []
     if told is None or told.event not in _STILL_OPEN:
         return _unheard_of(latest, told, given)
@@ -96,7 +94,7 @@ def _unheard_of(latest: Incident | None, told: Told | None, given: Circumstances
     if latest is None or _is_held(latest, given):
         return []
     if latest.resolved_at is None:
-        return [Notice(Event.OPENED, latest, is_flapping=told is not None and told.openings + 1 >= _FLAPPING_OPENINGS)]
+        return [Notice(Event.OPENED, latest, is_flapping=told is not None and told.openings + 1 >= FLAPPING_OPENINGS)]
     is_news = told is None or latest.opened_at > told.incident.opened_at
     is_known = given.handling.last(StepKind.CLOSE) or any(each.covers(latest.opened_at) for each in given.windows)
     was_unheard = given.unheard_since is not None and latest.resolved_at >= given.unheard_since

@@ -88,10 +88,16 @@ class Result:
     notes: Sequence[Message]
 
 
-def results_of(gas: Compositions, uncertainties_above: Sequence[Mapping[str, float]]) -> Iterator[Result]:
-    """For each run of `gas`. `uncertainties_above` has U / x for what lies above the range, where that is known."""
+def results_of(
+    gas: Compositions, uncertainties_above: Sequence[Mapping[str, float]], conditions: Sequence[Conditions] = ()
+) -> Iterator[Result]:
+    """For each run of `gas`. `uncertainties_above` has U / x for what lies above the range, where that is known.
+
+    `conditions` has those of each run's properties; by default they are the analyser's.
+    """
     found, stated = Properties(gas), 2 * gas.of_peaks("standard_uncertainty")
-    quantities = _quantities(found, gas.setup.conditions)
+    conditions = conditions or [gas.setup.conditions] * len(gas)
+    by_conditions = {each: _quantities(found, each) for each in set(conditions)}
     order = sorted(range(len(gas.names)), key=lambda column: display_order(gas.names[column]))
     for run in range(len(gas)):
         if gas.obstacle[run] != NO_OBSTACLE:
@@ -105,12 +111,13 @@ def results_of(gas: Compositions, uncertainties_above: Sequence[Mapping[str, flo
         notes = list(_notes(gas, lines))
         if math.isnan(found.compression_factor[run]):
             notes.append(message("result.no_density"))
+        quantities = by_conditions[conditions[run]]
         known = [replace(each, value=float(values[run])) for each, values in quantities if not math.isnan(values[run])]
         yield Result(_with_uncertainty_of_methane(lines), known, notes)
 
 
 def _quantities(found: Properties, conditions: Conditions) -> list[tuple[Quantity, Floats]]:
-    """Those of Annexes К and Л at the standard's conditions, and those that gas is sold by at the site's."""
+    """Those of Annexes К and Л at the standard's conditions, and those that gas is sold by at these."""
     by_gost = [
         ("molar_mass", "g/mol", found.molar_mass),
         ("compression_factor", "-", found.compression_factor),
@@ -118,7 +125,8 @@ def _quantities(found: Properties, conditions: Conditions) -> list[tuple[Quantit
         *((name, "g/m3", values) for name, values in found.annex_l.items()),
     ]
     return [(Quantity(name, math.nan, unit, None, *results.CONDITIONS), values) for name, unit, values in by_gost] + [
-        (Quantity(name, math.nan, FORMULAS[name].unit, *conditions), found.value(name)) for name in HEADLINES
+        (Quantity(name, math.nan, FORMULAS[name].unit, *conditions), found.value(name, conditions))
+        for name in HEADLINES
     ]
 
 

@@ -9,6 +9,8 @@ from gcqc_core.model.functions import Primary
 from gcqc_core.model.marks import Mark
 from gcqc_core.model.notes import Note
 from gcqc_core.model.runs import Kind
+from gcqc_core.quality.traits import AnalyserType, Traits
+from gcqc_core.settings.methods import USUAL_CONDITIONS
 from gcqc_core.settings.schema import Analyser, Settings, Stream
 from gcqc_core.standards.iso6976 import Conditions
 from gcqc_core.standards.profiles import Profile, Specification
@@ -32,8 +34,9 @@ class Rules:
     notes: Sequence[Note] = ()  # in order of time
     marks: Sequence[Mark] = ()  # in order of their start, and then of their making
     primaries: Sequence[Primary] = ()  # in order of time, and then of their approval
+    traits: Mapping[str, Traits] = field(default_factory=dict)  # by analyser
     _by_name: dict[tuple[str, str | None], Setup] = field(default_factory=dict, init=False, compare=False)
-    _by_content: dict[tuple[str, str], Setup] = field(default_factory=dict, init=False, compare=False)
+    _by_content: dict[tuple[object, ...], Setup] = field(default_factory=dict, init=False, compare=False)
 
     def kind(self, run_type: str | None, cylinder: str) -> Kind:
         """The <run_type> tag, else the use of the registered cylinder, else sample."""
@@ -44,16 +47,31 @@ class Rules:
     def certified(self, cylinder: str) -> dict[str, float]:
         return self.cylinders[cylinder].mol_percent if cylinder in self.cylinders else {}
 
+    def traits_of(self, analyser: str) -> Traits:
+        return self.traits.get(analyser, Traits())
+
+    def type_of(self, analyser: str) -> AnalyserType:
+        """Return the type that is set, else the one that its runs tell. Until they do, the whole method applies."""
+        return self.settings.analyser(analyser).type or self.traits_of(analyser).type or "lab"
+
+    def conditions_of(self, analyser: str) -> Conditions:
+        """Return the site's reference conditions, else those of the analyser's files, else the usual ones."""
+        if self.settings.conditions:
+            return self.settings.conditions.resolved()
+        assumed = self.settings.analyser(analyser).reported_conditions or USUAL_CONDITIONS
+        return self.traits_of(analyser).conditions or assumed.resolved()
+
     def setup(self, analyser: str, stream: str | None = None) -> Setup:
         """With no stream, that of the analyser's reference gases."""
         if (analyser, stream) not in self._by_name:
             settings = self.settings
             options = settings.analyser(analyser)
             gas = options if stream is None else options.streams.get(stream, options)
-            profile, specification = settings.profile_of(options, gas), settings.specification_named(gas.specification)
+            profile = settings.profile_of(options, gas, is_online=self.type_of(analyser) == "online")
+            conditions = self.conditions_of(analyser)
             self._by_name[analyser, stream] = self._by_content.setdefault(
-                (options.model_dump_json(), gas.model_dump_json()),
-                Setup(options, gas, profile, specification, settings.conditions.resolved()),
+                (options.model_dump_json(), gas.model_dump_json(), profile.name, conditions),
+                Setup(options, gas, profile, settings.specification_named(gas.specification, conditions), conditions),
             )
         return self._by_name[analyser, stream]
 

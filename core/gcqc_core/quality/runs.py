@@ -1,18 +1,21 @@
 """Judge single runs, a table of them at a time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
-from gcqc_core.model.findings import RANKS, SITE_LIMIT, SPECIFICATION, WINDOW, Status
+from gcqc_core.model.findings import NO_RESULT, RANKS, SITE_LIMIT, SPECIFICATION, WINDOW, Status, check_named
 from gcqc_core.model.runs import Kind
 from gcqc_core.model.tables import Flags, Indices, array_of, coded, nullable, picked
 from gcqc_core.quality.calibrations import Calibrations, Times
 from gcqc_core.quality.checks import RUN_CHECKS
 from gcqc_core.quality.checks.of_runs import Conclusion, Runs, Subject, case
 from gcqc_core.quality.compositions import compositions, of_runs
+from gcqc_core.quality.limits import is_near_limit
+from gcqc_core.quality.misfits import MISFITS
+from gcqc_core.quality.no_result import completeness
 from gcqc_core.quality.properties import HEADLINES
 from gcqc_core.quality.revisions import SUPERSEDED, revision_flags
 from gcqc_core.quality.rules import Rules
@@ -42,12 +45,14 @@ class JudgedRuns:
 def classified(runs: pa.Table, rules: Rules) -> pa.Table:
     """With each run's `kind`, its `revision`, and whether it is a lab's sample. `runs` must hold all of its moments."""
     kinds, in_lab = [], []
+    names = runs["analyser"].unique().to_pylist()
+    labs = {name: (rules.type_of(name) == "lab", bool(rules.setup(name).analyser.type)) for name in names}
     for analyser, run_type, cylinder in zip(
         *(runs[c].to_pylist() for c in ("analyser", "run_type", "cylinder")), strict=True
     ):
         kinds.append(rules.kind(run_type, cylinder))
-        stated = rules.setup(analyser).analyser.type
-        in_lab.append(kinds[-1] is Kind.SAMPLE and (stated == "lab" if stated else bool(cylinder)))
+        is_lab, is_stated = labs[analyser]
+        in_lab.append(kinds[-1] is Kind.SAMPLE and is_lab and (is_stated or bool(cylinder)))
     runs = runs.append_column("kind", pa.array(kinds, pa.string())).append_column(
         "in_lab", pa.array(in_lab, pa.bool_())
     )
@@ -81,7 +86,7 @@ def _judgements(runs: Runs, findings: pa.Table) -> pa.Table:
     columns = {name: gas.runs[name] for name in ("analyser", "stream", "time", "cylinder", "tie", "kind", "revision")}
     columns |= {"run_id": gas.runs["id"], "in_lab": gas.runs["in_lab"], "verdict": picked([None, *Status], worst + 1)}
     columns |= {"raw_sum": nullable(gas.raw_sum), "normalised": gas.normalised, "signature": nullable(signatures(gas))}
-    columns["is_refused"] = gas.is_refused
+    columns |= {"is_refused": gas.is_refused, "completeness": nullable(completeness(gas))}
     for name in HEADLINES:
         trend = (np.full(len(gas), np.nan),) * 2
         if gas.are_samples and gas.is_whole.any():
@@ -93,28 +98,41 @@ def _judgements(runs: Runs, findings: pa.Table) -> pa.Table:
 def _findings(runs: Runs, in_full: bool) -> pa.Table:
     setup = runs.gas.setup
     sources = dict(setup.profile.sources) | ({SPECIFICATION: setup.specification.source} if setup.specification else {})
-    sources |= {WINDOW: SITE_LIMIT} if setup.analyser.windows else {}
-    rows = _Rows(len(runs.gas))
+    sources |= {NO_RESULT: SITE_LIMIT} | ({WINDOW: SITE_LIMIT} if setup.analyser.windows else {})
+    rows, left_out = _Rows(len(runs.gas)), MISFITS if setup.profile.notes_misfits else ()
     for check in (check for check in RUN_CHECKS if check in sources):
         try:
-            chosen = list(_chosen(RUN_CHECKS[check](runs), len(runs.gas), in_full))
+            conclusion = RUN_CHECKS[check](runs)
+            chosen = list(_chosen(conclusion, len(runs.gas), in_full, left_out))
+            near = _near_a_limit(check, conclusion, runs)
         except Exception as error:  # a broken check must neither stop the others nor pass for green
             crashed = Subject(
                 None, True, [case(True, Status.NOT_EVALUATED, "reason.check_crashed", "", cause=repr(error))]
             )
-            chosen = list(_chosen(Conclusion([crashed]), len(runs.gas), in_full))
+            chosen = list(_chosen(Conclusion([crashed]), len(runs.gas), in_full, left_out))
+            near = np.zeros(len(runs.gas), dtype=bool)
         for subject, cases in chosen:
-            rows.add(check, sources[check], subject, cases)
+            rows.add(check, sources[check], subject, cases, near)
     return rows.table()
 
 
-def _chosen(conclusion: Conclusion, count: int, in_full: bool) -> Iterator[tuple[Subject, Indices]]:
-    """Each subject, with the case that is listed for each run."""
+def _near_a_limit(check: str, conclusion: Conclusion, runs: Runs) -> Flags:
+    """Tell which runs have a value in a limit's deadband. A lab's samples are other gases, and sit on no limit."""
+    near = np.zeros(len(runs.gas), dtype=bool)
+    for each in conclusion.subjects if check_named(check).has_deadband else ():
+        near |= is_near_limit(each.value, np.nan if check == "range" else each.low, each.high) & each.applies
+    return near & ~runs.in_lab
+
+
+def _chosen(
+    conclusion: Conclusion, count: int, in_full: bool, left_out: Container[str]
+) -> Iterator[tuple[Subject, Indices]]:
+    """Give each subject, with the case that is listed for each run. Those with a reason in `left_out` are not."""
 
     def first_cases(subject: Subject, where: Flags | bool) -> Indices:
         cases = np.full(count, _NO_CASE)
         for index, each in reversed(list(enumerate(subject.cases))):
-            cases[each.runs & subject.applies & where] = index
+            cases[each.runs & subject.applies & where] = _NO_CASE if each.reason.key in left_out else index
         return cases
 
     passed, excepted = np.zeros((2, count), dtype=bool)
@@ -138,12 +156,14 @@ class _Rows:
         self._texts: list[tuple[str | None, ...]] = []
         self._indices = [np.zeros((2, 0), dtype=np.intp)]
         self._numbers = [np.zeros((3, 0))]
+        self._near = [np.zeros(0, dtype=bool)]
 
-    def add(self, check: str, source: str, subject: Subject, cases: Indices) -> None:
+    def add(self, check: str, source: str, subject: Subject, cases: Indices, near: Flags) -> None:
         run = np.flatnonzero(cases != _NO_CASE)
         if not len(run):
             return
         self._indices.append(np.array([run, cases[run] + len(self._texts)]))
+        self._near.append(near[run])
         numbers = (subject.value, subject.low, subject.high)
         self._numbers.append(np.array([np.broadcast_to(each, self._count)[run] for each in numbers], dtype=float))
         self._texts += [
@@ -163,4 +183,5 @@ class _Rows:
         for index, name in enumerate(("check_id", "component", "status", "source", "reason")):
             columns[name] = picked([texts[index] for texts in self._texts], text)
         columns |= dict(zip(("value", "limit_low", "limit_high"), map(nullable, numbers), strict=True))
-        return pa.table(columns)
+        near = np.concatenate(self._near)
+        return pa.table(columns | {"is_near_limit": pa.array(near, mask=~near)})

@@ -3,25 +3,29 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 
-from gcqc_core.model.findings import Finding, worst
+from gcqc_core.model.findings import Finding, check_named, worst
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.runs import Kind
 from gcqc_core.model.tables import array_of, nullable, picked, table_of
-from gcqc_core.quality.attempts import calibrations_of, judge_attempt
+from gcqc_core.quality.attempts import calibrations_of, judge_attempt, reported
 from gcqc_core.quality.calibrations import Calibration, Calibrations
 from gcqc_core.quality.checks.of_attempts import Attempt
 from gcqc_core.quality.compositions import Compositions
+from gcqc_core.quality.limits import is_near_limit
 from gcqc_core.quality.means import mean_of_each, series_means
 from gcqc_core.quality.responses import Responses
 from gcqc_core.quality.rules import Rules
 from gcqc_core.standards.gost57975 import CALIBRATION_INJECTIONS, MOST_INJECTIONS
 
+# A reference gas that runs for ever is cut into periods of so many series gaps, on a fixed grid.
+GAPS_PER_PERIOD = 4
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FINDING_FIELDS = (
     "component", "status", "value", "limit_low", "limit_high", "source", "first_injection", "last_injection",
 )  # fmt: skip
@@ -74,7 +78,7 @@ def judge_series(
     gas = Compositions(runs, peaks, rules.setup(analyser), are_samples=False)
     area, responses = gas.of_peaks("area"), Responses.of(gas)
     # An injection that fails `sum` gives no result, so it is no half of a pair (15.5).
-    reported = np.where(array_of(runs["is_refused"])[:, None], np.nan, gas.reported)
+    amounts = np.where(array_of(runs["is_refused"])[:, None], np.nan, gas.reported)
 
     def attempts_of(each: Series, first: int) -> Iterator[_JudgedAttempt]:
         """Five injections at a time. After a pass, a last few that are too few to be judged simply do not count."""
@@ -86,13 +90,15 @@ def judge_series(
             attempt = Attempt(
                 analyser, setup, each.cylinder, rules.cylinders.get(each.cylinder), times[own],
                 each.open_until is not None and own.stop - start < MOST_INJECTIONS,
-                calibrations, gas.names, area[own], (reported if is_sample else gas.result)[own],
+                calibrations, gas.names, area[own], (amounts if is_sample else gas.result)[own], number > 1,
             )  # fmt: skip
             judged = judge_attempt(each.kind, attempt)
             calibrates = each.kind is Kind.CALIBRATION
             left = calibrations_of(each.id, attempt, judged.findings, responses.take(own)) if calibrates else []
             is_last = not judged.wants_repeat and end - own.stop < fewest
-            yield _JudgedAttempt(number, slice(start, end) if is_last else own, judged.findings, left)
+            yield _JudgedAttempt(
+                number, slice(start, end) if is_last else own, reported(judged.findings, attempt), left
+            )
             if is_last:
                 return
 
@@ -112,7 +118,7 @@ def judge_series(
 
 
 def _series(analyser: str, runs: pa.Table, times: list[datetime], rules: Rules, now: datetime) -> Iterator[Series]:
-    """A series ends at a pause, at a note, and where its vessel holds another sample or is not named at all."""
+    """End a series at a pause, a note or its greatest length, and where its vessel holds another sample."""
     gap, notes = series_gap(analyser, rules), [note.time for note in rules.notes if note.analyser == analyser]
     streams, cylinders, kinds, sampled = (runs[c].to_pylist() for c in ("stream", "cylinder", "kind", "sampled_at"))
     keys = list(zip(streams, cylinders, kinds, (bisect_right(notes, time) for time in times), strict=True))
@@ -120,19 +126,32 @@ def _series(analyser: str, runs: pa.Table, times: list[datetime], rules: Rules, 
     def is_another_sample(i: int) -> bool:
         return kinds[i] == Kind.SAMPLE and (not cylinders[i] or len({sampled[i - 1], sampled[i]} - {None}) > 1)
 
-    starts = [
-        i
-        for i in range(len(runs))
-        if i == 0 or keys[i] != keys[i - 1] or times[i] - times[i - 1] > gap or is_another_sample(i)
-    ]
+    starts, cut = list[int](), _EPOCH
+    for i, time in enumerate(times):
+        if i == 0 or keys[i] != keys[i - 1] or time - times[i - 1] > gap or time >= cut or is_another_sample(i):
+            starts.append(i)
+            cut = _cut(time, kinds[i], gap)
     for start, stop in pairwise([*starts, len(runs)]):
         (stream, cylinder, kind, noted), time, end = keys[start], times[start], times[stop - 1]
-        closes = min([end + gap, *notes[noted : noted + 1]])
+        closes = min([end + gap, _cut(time, kind, gap), *notes[noted : noted + 1]])
         first_run = runs["id"][start].as_py() if kind == Kind.SAMPLE else None  # two samples can share a time
         yield Series(
             content_id(analyser, cylinder, kind, time, first_run), analyser, stream, cylinder, Kind(kind), time, end,
             stop - start, closes if now <= closes else None,
         )  # fmt: skip
+
+
+def _cut(start: datetime, kind: str, gap: timedelta) -> datetime:
+    """Return the first line of the grid at which a series has lasted nearly a period. A sample's is never cut.
+
+    A series that begins at a cut is within a gap of it, and so ends at the next line, wherever the runs began.
+    """
+    period = GAPS_PER_PERIOD * gap
+    return (
+        datetime.max.replace(tzinfo=UTC)
+        if kind == Kind.SAMPLE
+        else _EPOCH - (_EPOCH - start + gap) // period * period + period
+    )
 
 
 def _injections(analyser: str, runs: pa.Table, attempts: list[tuple[Series, _JudgedAttempt]]) -> pa.Table:
@@ -165,5 +184,13 @@ def _findings(attempts: list[tuple[Series, _JudgedAttempt]], times: list[datetim
             "check_id": [finding.check for _, _, finding in rows],
             **{name: [getattr(finding, name) for _, _, finding in rows] for name in _FINDING_FIELDS},
             "reason": [finding.reason.encode() for _, _, finding in rows],
+            "is_near_limit": [_is_near_limit(finding) or None for _, _, finding in rows],
         }
     )
+
+
+def _is_near_limit(finding: Finding) -> bool:
+    """Tell whether a deviation, which may go either way, lies in its limit's deadband."""
+    if not check_named(finding.check).has_deadband or finding.value is None or finding.limit_high is None:
+        return False
+    return bool(is_near_limit(finding.value, -finding.limit_high, finding.limit_high))

@@ -1,58 +1,133 @@
-"""Check `silent`: when a watched analyser's next file is overdue, by its own rhythm."""
+"""Check `silent`: when a watched analyser's next run is overdue, by its own rhythm. All figures are site limits."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from itertools import pairwise
+from itertools import groupby, pairwise
+from statistics import median_low
+
+import numpy as np
+
+from gcqc_core.model.tables import Flags, Floats
+from gcqc_core.quality.calibrations import Times
 
 FILES, PERIOD = 20, timedelta(days=35)  # the rhythm is that of whichever reaches further back
-_FEWEST_FILES = 6
+_FEWEST_RUNS, _FEW_RUNS = 4, 10
 _USUAL_GAPS, _LONG_GAPS = 3, 1.5
 _LEAST_ONLINE, _LEAST_LAB = timedelta(minutes=15), timedelta(days=5)  # a lab has long weekends
 _FRESH = timedelta(days=7)
+_LATEST = 5  # files or deliveries, which tell how an analyser's runs reach us now
+_ONE_DELIVERY = timedelta(minutes=1)
+_HOUR, _DAY, _WEEK = 3600, 86_400, 604_800  # in seconds
 
 
 @dataclass(frozen=True)
 class Arrival:
-    time: datetime  # of the file's last run
+    """A file, or what was added to one."""
+
+    time: datetime  # of its last run
     received_at: datetime
+    written_at: datetime | None = None
+    began_at: datetime | None = None  # the time of its first run
 
 
 @dataclass(frozen=True)
 class Expectation:
     heard_at: datetime
     patience: timedelta
+    is_live: bool = True  # false for an old history, of which it is only known when it came
 
     @property
     def overdue_at(self) -> datetime:
         return self.heard_at + self.patience
 
 
-def expectation(
-    arrivals: Sequence[Arrival], stated_hours: float | None, *, is_lab: bool, was_silent: bool
-) -> Expectation | None:
-    """None until there is a rhythm.
-
-    Silence counts from the last file's arrival, since an analyser's clock may be wrong. Only a recent history that was
-    loaded at one go counts from its last run: it may have stopped before it was watched.
-    """
-    patience = timedelta(hours=stated_hours) if stated_hours else _patience(arrivals, is_lab)
-    if patience is None or not arrivals:
+def expected_pause(runs: Times, arrivals: Sequence[Arrival], *, is_lab: bool, has_samples: bool) -> timedelta | None:
+    """Return the longest pause that is no silence, or None until there is a rhythm. `runs` is sorted and distinct."""
+    seconds = (runs - runs[:1]) / np.timedelta64(1, "s")
+    if len(runs) < _FEWEST_RUNS or not (has_samples or seconds[-1] >= _DAY):  # one series is no rhythm
         return None
-    received, last_run = [each.received_at for each in arrivals], max(each.time for each in arrivals)
-    is_live = was_silent or max(received) - min(received) >= patience
-    is_recent = timedelta() <= max(received) - last_run <= _FRESH
-    return Expectation(last_run if is_recent and not is_live else max(received), patience)
+    gaps = np.diff(seconds)
+    longest = np.sort(gaps)[-2] if is_lab else gaps[_are_ordinary(gaps) | _are_habits(seconds)].max()
+    of_runs = timedelta(seconds=max(_USUAL_GAPS * np.sort(gaps)[len(gaps) // 2], _LONG_GAPS * longest))
+    return max(of_runs, _delivery_pause(arrivals, of_runs), _LEAST_LAB if is_lab else _LEAST_ONLINE)
 
 
 def least_patience(stated_hours: float | None) -> timedelta:
     return timedelta(hours=stated_hours) if stated_hours else _LEAST_ONLINE
 
 
-def _patience(arrivals: Sequence[Arrival], is_lab: bool) -> timedelta | None:
-    """The longest pause may have been an outage. The second longest is a habit, such as nights or weekends."""
-    times = sorted({each.time for each in arrivals})
-    if len(times) < _FEWEST_FILES:
-        return None
-    gaps = sorted(later - earlier for earlier, later in pairwise(times))
-    return max(_USUAL_GAPS * gaps[len(gaps) // 2], _LONG_GAPS * gaps[-2], _LEAST_LAB if is_lab else _LEAST_ONLINE)
+def expectation(arrivals: Sequence[Arrival], patience: timedelta) -> Expectation:
+    """Work out when the analyser last gave a sign of life: a run that is later than all before it, and came in time.
+
+    Its clock may be off, so its latest run counts with the delay that is usual for it.
+    """
+    deliveries = _deliveries(arrivals)
+    last = deliveries[-1]
+    paced = [b for a, b in pairwise(deliveries) if keeps_pace(a, b) and b.received_at - a.received_at <= patience]
+    if paced:
+        delay = median_low(each.received_at - each.time for each in paced[-_LATEST:])
+        return Expectation(
+            last.received_at if paced[-1] is last else min(last.received_at, last.time + delay), patience
+        )
+    heard_at = min(last.received_at, max(last.time, _steady_file_time(arrivals) or last.time))
+    if last.received_at - heard_at > _FRESH:
+        return Expectation(last.received_at, patience, is_live=False)
+    return Expectation(heard_at, patience)
+
+
+def keeps_pace(one: Arrival, later: Arrival) -> bool:
+    """Tell whether the later one took its time to come, as a burst of old files does not."""
+    return later.received_at - one.received_at >= (later.time - one.time) / 2 > timedelta()
+
+
+def _deliveries(arrivals: Sequence[Arrival]) -> list[Arrival]:
+    """Return the latest of each batch of files that brought a later run than all before it."""
+    found: list[Arrival] = []
+    for _, batch in groupby(sorted(arrivals, key=lambda each: each.received_at), lambda each: each.received_at):
+        latest = max(batch, key=lambda each: each.time)
+        if not found or latest.time > found[-1].time:
+            found.append(latest)
+    return found
+
+
+def _steady_file_time(arrivals: Sequence[Arrival]) -> datetime | None:
+    """Return the time of the latest file, if the files before it show that such times are not those of a copying."""
+    latest = sorted(arrivals, key=lambda each: each.time)[-3:]
+    written = [Arrival(each.time, each.written_at) for each in latest if each.written_at]
+    is_steady = len(written) == 3 and all(
+        keeps_pace(a, b) and b.received_at - a.received_at <= 2 * (b.time - a.time) for a, b in pairwise(written)
+    )
+    return written[-1].received_at if is_steady else None
+
+
+def _delivery_pause(arrivals: Sequence[Arrival], of_runs: timedelta) -> timedelta:
+    """Allow for runs that come many at a time: in a daily file, or in files that are copied every hour."""
+    files = sorted({each.time: each for each in arrivals}.values(), key=lambda each: each.time)[-_LATEST - 1 :]
+    covered = [b.time - a.time for a, b in pairwise(files) if (b.began_at or b.time) - a.time <= of_runs]
+    pauses = [b.received_at - a.received_at for a, b in pairwise(_deliveries(arrivals)[-_LATEST - 2 :])]
+    pauses = [each for each in pauses if each > _ONE_DELIVERY][-3:]
+    of_files = _USUAL_GAPS * median_low(covered) if covered else timedelta()
+    return max(of_files, _LONG_GAPS * min(pauses)) if len(pauses) > 1 else of_files
+
+
+def _are_ordinary(gaps: Floats) -> Flags:
+    """Tell the gaps that are common, or hardly longer than the next shorter one, from those of outages."""
+    if len(gaps) < _FEW_RUNS and gaps.max() <= _DAY:  # too few to tell
+        return np.ones(len(gaps), dtype=bool)
+    ordered = np.sort(gaps)
+    common = max(len(gaps) // 2, len(gaps) - max(3, len(gaps) // 10))
+    leaps = np.flatnonzero(ordered[common + 1 :] > 2 * ordered[common:-1])
+    return np.asarray(gaps <= ordered[common + leaps[0] if len(leaps) else -1])
+
+
+def _are_habits(seconds: Floats) -> Flags:
+    """Tell the long pauses that come again: daily or weekly, as nights and weekends do, or briefly and often."""
+    gaps = np.diff(seconds)
+    long = np.flatnonzero(~_are_ordinary(gaps))[-200:]
+    length, apart = gaps[long], np.abs(seconds[long, None] - seconds[long])
+    is_alike = np.maximum.outer(length, length) <= _LONG_GAPS * np.minimum.outer(length, length)
+    recurs = (np.abs(apart - _DAY) <= 3 * _HOUR) | (np.abs(apart - _WEEK) <= 6 * _HOUR)
+    habits = np.zeros(len(gaps), dtype=bool)
+    habits[long] = (is_alike & recurs).any(axis=1) | ((length <= 3 * _HOUR) & (is_alike.sum(axis=1) >= 3))
+    return habits

@@ -15,7 +15,7 @@ from gcqc_core.standards import gost57975, iso6976, pipeline_gas
 from gcqc_core.standards.gost57975.results import ANNEX_L
 from gcqc_core.standards.profiles import Curves, Piece, Profile, Specification
 
-PROFILES = {each.name: each for each in (gost57975.PROFILE, pipeline_gas.PROFILE)}
+PROFILES = {each.name: each for each in (gost57975.PROFILE, gost57975.ONLINE, pipeline_gas.PROFILE)}
 SPECIFICATIONS = {pipeline_gas.SALES_GAS.name: pipeline_gas.SALES_GAS}
 # The settings that give each check its limits.
 _FIGURES = {
@@ -66,6 +66,9 @@ class ReferenceConditions(Section):
         return iso6976.Conditions(
             self.combustion_temperature_c, self.metering_temperature_c, self.metering_pressure_kpa
         )
+
+
+USUAL_CONDITIONS = ReferenceConditions()
 
 
 class Row(Section):
@@ -152,6 +155,8 @@ class SiteProfile(Section):
         if days := figures.pop("calibration_days", None):
             figures |= {"lab_calibration_days": days, "online_calibration_days": days}
             figures["longest_lab_calibration_days"] = None
+        if "coefficient_range_factor" in own:
+            figures["least_coefficient_range_percent"] = 0.0
         if "sample_hours" in own:
             figures["coated_sample_hours"] = self.sample_hours
         source, sources = _site_source(self.document), dict(base.sources)
@@ -184,7 +189,7 @@ class SiteSpecification(Section):
     limits: dict[Annotated[str, AfterValidator(_quantity)], Bounds] = {}
     wobbe_tolerance_percent: float | None = Field(default=None, gt=0, lt=100)
 
-    def resolved(self, name: str, usual: ReferenceConditions) -> Specification:
+    def resolved(self, name: str, usual: iso6976.Conditions) -> Specification:
         limits = {quantity: (bounds.min, bounds.max) for quantity, bounds in self.limits.items()}
-        conditions = (self.conditions or usual).resolved()
+        conditions = self.conditions.resolved() if self.conditions else usual
         return Specification(name, _site_source(self.document), conditions, limits, self.wobbe_tolerance_percent)

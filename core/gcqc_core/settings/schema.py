@@ -26,6 +26,7 @@ from gcqc_core.settings.methods import PROFILES, SPECIFICATIONS, ReferenceCondit
 from gcqc_core.settings.recalculation import Billing, Bridges, DetectorKind, Indirects
 from gcqc_core.settings.tables import Table
 from gcqc_core.standards import gost57975
+from gcqc_core.standards.iso6976 import Conditions
 from gcqc_core.standards.profiles import Profile, Specification
 
 _NO_SPECIFICATION = "none"
@@ -85,7 +86,7 @@ class Limits(Section):
 class Stream(Section):
     """What depends on the gas. A stream takes from its analyser whatever it does not set itself."""
 
-    profile: str = gost57975.PROFILE.name
+    profile: str | None = None
     specification: str = _NO_SPECIFICATION
     nominal_wobbe_index: Positive | None = None
     methane: Literal["measured", "by_difference"] = "measured"
@@ -99,7 +100,7 @@ class Stream(Section):
 class Analyser(Stream):
     type: Literal["lab", "online"] | None = None
     time_zone: TimeZone = "UTC"
-    date_order: DateOrder = "day_first"
+    date_order: DateOrder | None = None
     amount_unit: AmountUnit | None = None
     units: dict[str, AmountUnit] = {}
     retention_unit: Literal["s", "min"] | None = None
@@ -172,11 +173,11 @@ def _over(inherited: Section, own: _Kind) -> _Kind:
 class Settings(Section):
     language: Literal["en", "ru"] | None = None
     time_zone: TimeZone = "UTC"
-    date_order: DateOrder = "day_first"
-    profile: str = gost57975.PROFILE.name
+    date_order: DateOrder | None = None
+    profile: str | None = None
     specification: str = _NO_SPECIFICATION
     splits: dict[Group, Split] = {}
-    conditions: ReferenceConditions = ReferenceConditions()
+    conditions: ReferenceConditions | None = None
     folders: list[Folder] = []
     analysers: dict[str, Analyser] = {}
     limits: Limits = Limits()
@@ -224,10 +225,11 @@ class Settings(Section):
         for place, analyser, stream in places:
             for key, names in choices.items():
                 try:
-                    one_of(getattr(stream, key), names, f"a {key}")
+                    if (chosen := getattr(stream, key)) is not None:
+                        one_of(chosen, names, f"a {key}")
                 except ValueError as error:
                     yield f"{place}{key}: {error}"
-            if problem := _interval_problem(analyser, self.profile_named(stream.profile)):
+            if problem := _interval_problem(analyser, self.profile_of(analyser, stream, is_online=False)):
                 yield f"{place.split('.streams.')[0].rstrip('.')}.calibration_days: {problem}"
 
     @property
@@ -240,16 +242,20 @@ class Settings(Section):
     def profile_named(self, name: str) -> Profile:
         return PROFILES.get(name) or self.profiles[name].resolved(name)
 
-    def profile_of(self, analyser: Analyser, stream: Stream) -> Profile:
-        """An analyser's own `calibration_days` is a figure for `calibration_valid`, unless a profile turns that off."""
-        profile, own = self.profile_named(stream.profile), self.profiles.get(stream.profile)
+    def profile_of(self, analyser: Analyser, stream: Stream, *, is_online: bool) -> Profile:
+        """Return the chosen profile, else the default for the analyser's type.
+
+        An analyser's own `calibration_days` is a figure for `calibration_valid`, unless a profile turns that off.
+        """
+        name = stream.profile or (gost57975.ONLINE if is_online else gost57975.PROFILE).name
+        profile, own = self.profile_named(name), self.profiles.get(name)
         if analyser.calibration_days and (own is None or own.checks.get("calibration_valid", True)):
             return replace(profile, sources={"calibration_valid": SITE_LIMIT, **profile.sources})
         return profile
 
-    def specification_named(self, name: str) -> Specification | None:
+    def specification_named(self, name: str, conditions: Conditions) -> Specification | None:
         own = self.specifications.get(name)
-        return own.resolved(name, self.conditions) if own else SPECIFICATIONS.get(name)
+        return own.resolved(name, conditions) if own else SPECIFICATIONS.get(name)
 
 
 def _interval_problem(analyser: Analyser, profile: Profile) -> str | None:

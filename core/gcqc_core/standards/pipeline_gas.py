@@ -18,12 +18,16 @@ _SLOPES_AND_INTERCEPTS = {
 
 PROFILE = Profile(
     name="pipeline-gas",
-    sources={"sum": SITE_LIMIT, "control_accuracy": _UNCERTAINTY_SOURCE} | COMMON_SOURCES,
+    sources={"sum": SITE_LIMIT, "calibration_range": SITE_LIMIT, "control_accuracy": _UNCERTAINTY_SOURCE}
+    | COMMON_SOURCES,
     uncertainty=Curves(
         {name: [Piece(0, 100, *line)] for names, line in _SLOPES_AND_INTERCEPTS.items() for name in names.split()}
     ),
     uncertainty_source=_UNCERTAINTY_SOURCE,
     sum_tolerance=2.0,
+    coefficient_range_factor=0.75,  # borrowed from GOST R 57975.1-2017, formula (5)
+    least_coefficient_range_percent=1.0,  # methane's U is that of a difference, and too tight for its peak area
+    takes_single_injections=True,
 )
 
 SALES_GAS = Specification(

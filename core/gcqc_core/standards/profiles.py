@@ -68,6 +68,9 @@ class Profile:
     sum_tolerance: float | None = None
     other_components_percent: float | None = None
     coefficient_range_factor: float | None = None  # of U(x) / x
+    least_coefficient_range_percent: float = 0.0  # the limit is never tighter
+    takes_single_injections: bool = False  # one or two make a calibration, and one a control
+    notes_misfits: bool = False  # what the method cannot judge in this gas is a coverage note, and no finding
     lab_calibration_days: float | None = None
     longest_lab_calibration_days: float | None = None  # what a recorded reason can stretch that to
     online_calibration_days: float | None = None

@@ -27,7 +27,7 @@ _FINDING = """analyser, time, check_id AS "check", component, status::VARCHAR AS
 _QUERIES = {
     "files": """
         SELECT path, sha256, outcome, reason, notes, array_to_string(analysers, '; ') AS analyser, received_at,
-            run_count AS runs
+            run_count AS runs, modified_at
         FROM current_readings
         WHERE ($analyser IS NULL OR list_contains(analysers, $analyser))
             AND received_at >= $start AND received_at < $end
@@ -35,8 +35,9 @@ _QUERIES = {
     "runs": f"""
         SELECT id, analyser, v.stream, time, kind, cylinder_number AS cylinder, verdict::VARCHAR AS verdict, raw_sum,
             revision, series_id, certificate, ambient_pressure_kpa, sampled_at, sampling_point, operator,
-            review, reviewed_by, reviewed_at, review_reason
+            review, reviewed_by, reviewed_at, review_reason, stamped_at
         FROM (SELECT *, run_id AS id FROM reviewed_verdicts WHERE {SELECTED}) v JOIN runs USING (id, analyser, time)
+        LEFT JOIN (SELECT DISTINCT run_id, stamped_at FROM current_sources WHERE clock IS NOT NULL) USING (run_id)
         ORDER BY analyser, time, tie, id""",
     "findings": f"""
         SELECT {_FINDING} FROM all_findings JOIN batches b USING (batch) WHERE {SELECTED}

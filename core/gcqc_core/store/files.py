@@ -36,6 +36,10 @@ class StoredReading:
     run_count: int
     runs_key: str | None
     size: int | None  # None unless the file may grow
+    modified_at: datetime | None = None
+    is_live: bool | None = None
+    date_order: str | None = None
+    date_basis: str | None = None
 
     @property
     def placement(self) -> Placement:
@@ -54,6 +58,10 @@ class Source:
     time: datetime
     tie: int
     place: int | None
+    written_at: datetime | None = None
+    stamped_id: str | None = None
+    stamped_at: datetime | None = None
+    clock: str | None = None
 
 
 def readings_at(snapshot: Snapshot, paths: set[str]) -> list[StoredReading]:
@@ -102,6 +110,25 @@ def first_holders(batch: Batch, runs_keys: set[str], ignoring: set[str]) -> dict
             ignored=texts("file_id", ignoring),
         )
     )
+
+
+def proven_date_orders(snapshot: Snapshot, analysers: set[str]) -> set[tuple[str, str]]:
+    """Return each analyser with each order of day and month that one of its files has proven."""
+    return set(
+        snapshot.rows(
+            """SELECT DISTINCT * FROM (
+                SELECT unnest(analysers) AS analyser, date_order FROM current_readings WHERE date_basis = 'file'
+            ) SEMI JOIN names USING (analyser)""",
+            names=texts("analyser", analysers),
+        )
+    )
+
+
+def read_in_another_order(snapshot: Snapshot, analyser: str, order: str) -> list[StoredReading]:
+    """Return an analyser's files that prove no order themselves, and were held back or read otherwise."""
+    sql = """FROM current_readings WHERE date_basis IN ('none', 'time') AND date_order IS DISTINCT FROM $order
+        AND list_contains(analysers, $analyser) ORDER BY record"""
+    return snapshot.records(StoredReading, sql, analyser=analyser, order=order)
 
 
 def first_arrivals(snapshot: Snapshot) -> pa.Table:

@@ -17,8 +17,7 @@ _LAST_WEEK = """SELECT run_id, analyser, stream, time, tie, kind, cylinder, revi
     WHERE time >= since AND time >= $earliest - INTERVAL 7 DAYS"""
 # Each gives some fields of `Activity`, in a row for each analyser.
 _TOTALS = """SELECT analyser, count(*) AS runs, max(time) AS last_run_at,
-        bool_or(kind = 'calibration') AS has_calibrations, bool_or(kind != 'sample') AS has_series,
-        bool_or(kind = 'sample' AND cylinder != '') AS has_sample_cylinders
+        bool_or(kind = 'calibration') AS has_calibrations, bool_or(kind != 'sample') AS has_series
     FROM current_judgements GROUP BY ALL ORDER BY analyser"""
 _OF_FILES = """SELECT analyser, max(received_at) AS last_file_at FROM (
         SELECT unnest(analysers) AS analyser, received_at FROM current_readings
@@ -30,10 +29,15 @@ _OF_LAST_WEEK = """SELECT analyser, bool_or(raw_sum IS NOT NULL OR verdict IS NO
         coalesce(list(DISTINCT cylinder ORDER BY cylinder) FILTER (kind != 'sample' AND cylinder != ''), [])
             AS cylinders,
         coalesce(list(DISTINCT stream ORDER BY stream) FILTER (kind = 'sample'), []) AS streams,
-        arg_max_null(greatest(verdict::status, attempt_verdict), (time, tie, run_id))
+        arg_max_null(greatest(verdict::status, attempt_verdict, s.status), (time, tie, run_id))
             FILTER (kind = 'sample' AND revision IS DISTINCT FROM 'superseded')::VARCHAR AS sample_verdict
     FROM last_week LEFT JOIN (SELECT run_id, verdict AS attempt_verdict FROM current_injections) USING (run_id)
+    LEFT JOIN sequence_verdicts s USING (run_id)
     GROUP BY ALL"""
+_OF_STREAMS = """SELECT analyser, list(time) AS latest_samples FROM (
+        SELECT analyser, arg_max(time, (cylinder = '', time)) AS time FROM last_week WHERE kind = 'sample'
+        GROUP BY analyser, stream
+    ) GROUP BY ALL"""
 _OF_PEAKS = f"""WITH latest AS MATERIALIZED (
         SELECT kind, unnest(arg_max({{'run_id': run_id, 'time': time}}, time, {_RUNS_LOOKED_INTO}), recursive := true)
         FROM last_week GROUP BY analyser, stream, kind
@@ -44,9 +48,10 @@ _OF_PEAKS = f"""WITH latest AS MATERIALIZED (
     FROM peaks JOIN latest USING (run_id, time) WHERE component IS NOT NULL GROUP BY ALL"""
 _OF_CALIBRATIONS = """SELECT analyser, true AS has_complete_calibrations,
         max(time) FILTER (is_good) AS last_good_calibration_at, arg_max(is_good, time) AS last_calibration_is_good,
-        coalesce(arg_max_null(unlimited, time), []) AS unlimited
+        coalesce(arg_max_null(unlimited, time), []) AS unlimited,
+        coalesce(arg_max_null(injections, time) = 1, false) AS has_single_injections
     FROM (
-        SELECT analyser, max(time) AS time,
+        SELECT analyser, max(time) AS time, max(injections) AS injections,
             bool_or(standing = 'accepted') AND NOT bool_or(standing IN ('failed', 'expired'))
                 AND series_id NOT IN (SELECT series_id FROM current_points WHERE status = 'fail') AS is_good,
             list(component) FILTER (standing = 'unlimited') AS unlimited
@@ -64,13 +69,13 @@ class Activity:
     last_file_at: datetime
     has_calibrations: bool
     has_series: bool
-    has_sample_cylinders: bool
     # Of the last week of its data:
     has_amounts: bool
     only_normalised: bool
     streams: list[str]  # of samples
     cylinders: list[str]
     sample_verdict: str | None  # of the latest; None if it has had none, or none with findings
+    latest_samples: list[datetime] = field(default_factory=list)  # one of each stream
     # Of the peaks of its latest runs:
     has_widths: bool = False
     samples_have_areas: bool = False
@@ -81,6 +86,7 @@ class Activity:
     last_good_calibration_at: datetime | None = None
     last_calibration_is_good: bool | None = None
     unlimited: list[str] = field(default_factory=list)  # components whose latest one had no limit to meet
+    has_single_injections: bool = False
     # Of its charts:
     chart_status: str | None = None
 
@@ -123,7 +129,7 @@ def activity(snapshot: Snapshot) -> list[Activity]:
     if not len(totals):
         return []
     week = snapshot.table(_LAST_WEEK, totals=totals, earliest=pc.min(totals["last_run_at"]).as_py())
-    parts = [snapshot.table(sql, last_week=week) for sql in (_OF_LAST_WEEK, _OF_PEAKS)]
+    parts = [snapshot.table(sql, last_week=week) for sql in (_OF_LAST_WEEK, _OF_STREAMS, _OF_PEAKS)]
     parts += map(snapshot.table, (_OF_FILES, _OF_CALIBRATIONS, _OF_CHARTS))
     facts = {row["analyser"]: row for row in totals.to_pylist()}
     for row in (row for part in parts for row in part.to_pylist() if row["analyser"] in facts):
@@ -137,7 +143,7 @@ def doubtful_baselines(snapshot: Snapshot) -> list[DoubtfulBaseline]:
         DoubtfulBaseline,
         """FROM (
             SELECT analyser, cylinder, stream, metric, component, arg_max(kind, time) AS kind, max(time) AS latest,
-                arg_max_null(doubt, time) AS doubt
+                arg_max_null(if(accepted_at IS NULL, doubt, NULL), time) AS doubt
             FROM current_points WHERE NOT advisory GROUP BY analyser, cylinder, stream, metric, component
             QUALIFY latest > max(latest) OVER (PARTITION BY analyser) - INTERVAL 60 DAYS
         ) WHERE doubt IS NOT NULL

@@ -20,7 +20,9 @@ OVERLAPPING = (
 _STATE = "CASE WHEN withdrawn THEN 'withdrawn' WHEN resolved_at IS NULL THEN 'open' ELSE 'resolved' END"
 _MATCHING = f"{OVERLAPPING} AND ($severity IS NULL OR severity = $severity)"
 _EPISODES = """current_episodes e JOIN wanted w USING (analyser, stream, check_id)
-    WHERE e.opened_at >= w.opened_at AND coalesce(e.opened_at <= w.resolved_at, true)"""
+    WHERE e.opened_at >= w.opened_at AND (e.opened_at = w.opened_at OR (
+        coalesce(least(e.opened_at, e.resolved_at) <= w.resolved_at, true)
+        AND coalesce(e.resolved_at >= least(w.opened_at, w.resolved_at), true)))"""
 
 
 @dataclass(frozen=True)

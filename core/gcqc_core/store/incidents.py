@@ -10,24 +10,31 @@ import pyarrow as pa
 from gcqc_core.model.findings import Severity, Status
 from gcqc_core.model.tables import table_of
 from gcqc_core.quality.incidents import Episode, Incident, Lane, Observation
+from gcqc_core.quality.no_result import RESULT
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.snapshot import Snapshot, texts
 
 _LANE = "analyser, stream, check_id, lane"
 _OBSERVED = f"""{_LANE}, time, max(status),
-    coalesce(list(component) FILTER (status != 'pass' AND component IS NOT NULL), [])"""
-# Three things end a breach without a pass, since nothing may be left that could pass again: a run whose only exceptions
+    coalesce(list(component) FILTER (status != 'pass' AND component IS NOT NULL), []),
+    bool_or(is_near_limit) IS TRUE, bool_or(is_approval) IS TRUE"""
+# Some things end a breach without a pass, since nothing may be left that could pass again: a run whose only exceptions
 # are single components that were not evaluated, and whose passing components are not stored; a normalised run, which
-# has no `sum` finding; and a sample that is not stuck.
+# has no `sum` finding; and a run in which the checks against earlier runs find nothing.
 _SIGNS = f"""(
-    SELECT {_LANE}, time, if(status = 'not_evaluated', 'pass'::status, status) AS status, component
+    SELECT {_LANE}, time, if(status = 'not_evaluated', 'pass'::status, status) AS status, component,
+        is_near_limit, is_approval
     FROM all_signs WHERE status != 'not_evaluated' OR (run_id IS NOT NULL AND component IS NOT NULL)
     UNION ALL
-    SELECT analyser, stream, 'sum', kind, time, 'pass'::status, NULL FROM current_judgements
-    WHERE normalised AND revision IS DISTINCT FROM 'superseded'
-    UNION ALL
-    SELECT analyser, stream, 'stuck', kind, time, 'pass'::status, NULL FROM current_judgements
-    WHERE signature IS NOT NULL AND revision IS DISTINCT FROM 'superseded'
+    SELECT analyser, if(check_id = 'clock', '', stream), check_id,
+        CASE WHEN check_id = 'clock' THEN '' WHEN check_id IN ('sum', 'stuck') THEN kind
+            ELSE sequence_lane(kind, in_lab, cylinder) END,
+        time, 'pass'::status, NULL, NULL, NULL
+    FROM (
+        SELECT *, unnest(['clock', if(normalised, 'sum', NULL), if(signature IS NULL, NULL, 'stuck'),
+            if(completeness IS NULL, NULL, 'no_result'), if(completeness = {RESULT}, 'lost_peak', NULL)]) AS check_id
+        FROM current_judgements WHERE revision IS DISTINCT FROM 'superseded'
+    )
 )"""
 _ENDING_AFTER_CHANGE = """e SEMI JOIN changes c
     ON e.analyser = c.analyser AND (e.resolved_at IS NULL OR e.resolved_at >= c.since)"""
@@ -90,8 +97,13 @@ def observations_in(snapshot: Snapshot, points: pa.Table) -> dict[Lane, list[Obs
     """Of chart points that are not stored, in the lanes that have a breach."""
     sql = f"""SELECT {_OBSERVED} FROM (
         SELECT analyser, stream, metric AS check_id, chart_lane(kind, cylinder, metric, component) AS lane, time,
-            status, nullif(component, 'raw_sum') AS component
-        FROM (SELECT * REPLACE (as_sign(kind, metric, status) AS status) FROM drawn) WHERE status != 'not_evaluated'
+            status, nullif(component, 'raw_sum') AS component, false AS is_near_limit, is_approval
+        FROM (
+            SELECT * REPLACE (as_sign(kind, metric, status) AS status), false AS is_approval FROM drawn
+            UNION ALL
+            SELECT * REPLACE (accepted_at AS time, 'pass'::status AS status), true FROM drawn
+            WHERE accepted_at IS NOT NULL
+        ) WHERE status != 'not_evaluated'
         QUALIFY bool_or(status != 'pass') OVER (PARTITION BY stream, metric, lane)
     ) GROUP BY ALL ORDER BY time"""
     return _by_lane(snapshot.rows(sql, drawn=points)) if len(points) else {}
@@ -99,8 +111,8 @@ def observations_in(snapshot: Snapshot, points: pa.Table) -> dict[Lane, list[Obs
 
 def _by_lane(rows: list[tuple[Any, ...]]) -> dict[Lane, list[Observation]]:
     by_lane = defaultdict(list)
-    for *lane, time, status, components in rows:
-        by_lane[Lane(*lane)].append(Observation(time, Status(status), components))
+    for *lane, time, status, components, is_near_limit, is_approval in rows:
+        by_lane[Lane(*lane)].append(Observation(time, Status(status), components, is_near_limit, is_approval))
     return by_lane
 
 
@@ -122,10 +134,24 @@ def closings(snapshot: Snapshot) -> dict[tuple[str, str, str], list[datetime]]:
     """By analyser, stream and check, in order."""
     found = defaultdict(list)
     for analyser, stream, check, until in snapshot.rows(
-        """SELECT DISTINCT analyser, stream, check_id, until FROM steps JOIN incidents ON id = incident_id
-        WHERE kind = 'close' ORDER BY until"""
+        """SELECT DISTINCT analyser, stream, check_id, least(until, time) AS closed_at
+        FROM steps JOIN incidents ON id = incident_id WHERE kind = 'close' ORDER BY closed_at"""
     ):
         found[analyser, stream, check].append(until)
+    return found
+
+
+def closed_ahead(snapshot: Snapshot) -> dict[tuple[str, str, str], dict[datetime, datetime]]:
+    """By analyser, stream and check: the times that lay in the future when a person closed them, with that moment."""
+    steps = snapshot.table(
+        """SELECT DISTINCT analyser, stream, check_id, steps.batch AS seen, time AS closed_at, until
+        FROM steps JOIN incidents ON id = incident_id WHERE kind = 'close' AND until > time"""
+    )
+    found = defaultdict[tuple[str, str, str], dict[datetime, datetime]](dict)
+    sql = """SELECT analyser, s.stream, check_id, time, min(closed_at) FROM runs JOIN closed s USING (analyser)
+        WHERE time > closed_at AND time <= until AND batch < seen GROUP BY ALL"""
+    for analyser, stream, check, time, closed_at in snapshot.rows(sql, closed=steps) if len(steps) else ():
+        found[analyser, stream, check][time] = closed_at
     return found
 
 

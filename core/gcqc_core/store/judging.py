@@ -169,22 +169,5 @@ def save_judged_series(batch: Batch, replacing: pa.Table, judged: JudgedSeries) 
     )
 
 
-def samples_around(snapshot: Snapshot, spans: list[Span], reach: timedelta) -> pa.Table:
-    """As `repeats` takes them. `in_scope` marks those that a change within the spans can affect."""
-    return snapshot.table(
-        """SELECT run_id, analyser, stream, cylinder, time, signature, time >= "first" AS in_scope
-        FROM current_judgements JOIN spans USING (analyser)
-        WHERE time >= $earliest AND time BETWEEN "first" - $reach AND "last" + $reach AND kind = 'sample'
-            AND revision IS DISTINCT FROM 'superseded'
-        ORDER BY analyser, stream, time, tie, run_id""",
-        spans=table_of(Span, spans), earliest=min(span.first for span in spans) - reach, reach=reach,
-    )  # fmt: skip
-
-
-def save_repeats(batch: Batch, spans: list[Span], reach: timedelta, repeats: pa.Table) -> None:
-    scope = """r SEMI JOIN spans s ON r.analyser = s.analyser AND time BETWEEN "first" AND "last" + $reach"""
-    batch.reconcile("repeats", repeats, scope, spans=table_of(Span, spans), reach=reach)
-
-
 def _indexed(runs: pa.Table) -> pa.Table:
     return pa.table({"run_id": runs["id"], "time": runs["time"], "run": np.arange(len(runs))})

@@ -66,6 +66,7 @@ def batches_touching(snapshot: Snapshot, run_ids: list[str]) -> list[BatchRow]:
             SELECT record, batch FROM judgements {own}
             UNION ALL SELECT record, batch FROM findings {own}
             UNION ALL SELECT record, batch FROM repeats {own}
+            UNION ALL SELECT record, batch FROM sequence_findings {own}
             UNION ALL SELECT record, batch FROM attempts
             UNION ALL SELECT record, batch FROM findings SEMI JOIN attempts USING (series_id, attempt)
             UNION ALL SELECT record, batch FROM points SEMI JOIN attempts USING (series_id) WHERE status IS NOT NULL
@@ -97,16 +98,22 @@ def baselines_of(snapshot: Snapshot, series: SeriesRow, baseline_points: int) ->
             SELECT metric, component, basis FROM chart WHERE series_id = $id AND basis IS NOT NULL AND NOT advisory
         ), provisional AS (
             SELECT metric, 'provisional' AS basis, min(time) AS first_at, max(time) AS last_at FROM (
-                FROM chart SEMI JOIN (FROM own WHERE basis = 'provisional') USING (metric, component)
-                WHERE value IS NOT NULL AND NOT excluded
+                FROM (
+                    FROM chart SEMI JOIN (FROM own WHERE basis = 'provisional') USING (metric, component)
+                    WHERE value IS NOT NULL AND NOT excluded
+                    QUALIFY (basis = 'median' AND (status = 'fail' OR (status = 'warn'  -- in breach, so left out
+                        AND lag(status) OVER (PARTITION BY metric, component ORDER BY time) != 'pass'))) IS NOT TRUE
+                )
                 QUALIFY row_number() OVER (PARTITION BY metric, component ORDER BY time) <= $points
             ) GROUP BY ALL
         ), approved AS (
             SELECT own.metric, 'approved' AS basis, first_at, last_at, actor, reason
             FROM own JOIN current_marks m ON coalesce(m.metric = own.metric, true) JOIN batches USING (batch)
-            WHERE kind = 'baseline' AND analyser = $analyser AND stream = $stream AND first_at <= $ended_at
+            WHERE kind = 'baseline' AND analyser = $analyser AND stream = $stream
+                AND coalesce(seen_until < $time, first_at <= $ended_at)
                 AND cylinder IS NOT DISTINCT FROM if($kind = 'day', NULL, $cylinder)
-            QUALIFY row_number() OVER (PARTITION BY own.metric ORDER BY first_at DESC, record DESC) = 1
+            QUALIFY row_number() OVER (
+                PARTITION BY own.metric ORDER BY approved_at DESC NULLS LAST, first_at DESC, record DESC) = 1
         )
         SELECT basis, list(DISTINCT metric ORDER BY metric) AS metrics, first_at, last_at, actor, reason
         FROM own LEFT JOIN (FROM provisional UNION ALL BY NAME FROM approved) USING (metric, basis)

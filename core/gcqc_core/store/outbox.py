@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
+from gcqc_core.model.people import SYSTEM
 from gcqc_core.model.tables import records_of, table_of
+from gcqc_core.quality.backfills import Load
 from gcqc_core.quality.incidents import Incident
 from gcqc_core.quality.notices import OPENINGS, RECENT, Told
 from gcqc_core.store.batch import Batch
@@ -59,9 +61,9 @@ class ChannelState:
 
 def latest_incidents(snapshot: Snapshot) -> list[Incident]:
     """Of each analyser, stream and check, the newest of each severity; oldest first."""
-    sql = """FROM current_incidents
-        QUALIFY opened_at = max(opened_at) OVER (PARTITION BY analyser, stream, check_id, severity)
-        ORDER BY opened_at"""
+    sql = """SELECT *, least(opened_at, resolved_at) AS since  -- one from the future can be closed before it opens
+        FROM current_incidents QUALIFY since = max(since) OVER (PARTITION BY analyser, stream, check_id, severity)
+        ORDER BY since"""
     return snapshot.records(Incident, sql)
 
 
@@ -79,6 +81,29 @@ def last_told(snapshot: Snapshot, now: datetime) -> list[tuple[str, Told]]:
     names = ("channel", "withdrawn", "event", "told_severity", "told_components", "time", "openings")
     columns = zip(records_of(Incident, rows), *(rows[name].to_pylist() for name in names), strict=True)
     return [(channel, Told(incident, *told)) for incident, channel, *told in columns]
+
+
+def last_breach_at(snapshot: Snapshot, incident: Incident) -> datetime:
+    sql = """SELECT coalesce(max(last_breach_at), $opened) FROM current_episodes
+        WHERE analyser = $analyser AND stream = $stream AND check_id = $check AND opened_at >= $opened"""
+    subject = dict(zip(("analyser", "stream", "check"), incident.subject, strict=True))
+    time: datetime = snapshot.column(sql, opened=incident.opened_at, **subject)[0]
+    return time
+
+
+def loads_since(snapshot: Snapshot, analyser: str, since: datetime, now: datetime) -> list[Load]:
+    """Fetch the batches that brought an analyser's runs from that time on. One that is not yet sealed counts as now."""
+    return snapshot.records(
+        Load,
+        """SELECT * EXCLUDE (batch), coalesce(recorded_at, $now) AS received_at,
+            coalesce(actor = $system, true) AS is_watched
+        FROM (
+            SELECT batch, max(time) AS time, min(time) AS began_at, min(written_at) AS written_at,
+                count(DISTINCT file_id) AS files
+            FROM current_sources WHERE analyser = $analyser AND time >= $since GROUP BY batch
+        ) LEFT JOIN (SELECT batch, recorded_at, actor FROM batches) USING (batch) ORDER BY received_at, time""",
+        analyser=analyser, since=since, now=now, system=SYSTEM.name,
+    )  # fmt: skip
 
 
 def save_messages(batch: Batch, messages: list[StoredMessage], notices: list[StoredNotice]) -> None:

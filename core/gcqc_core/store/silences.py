@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from gcqc_core.model.findings import Status
-from gcqc_core.model.tables import table_of
+from gcqc_core.model.tables import array_of, table_of
+from gcqc_core.quality.calibrations import Times
 from gcqc_core.quality.silence import FILES, PERIOD, Arrival
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.selection import Selection
@@ -51,14 +52,15 @@ def arrivals(snapshot: Snapshot, analyser: str) -> list[Arrival]:
     found: list[Arrival] = []
     for since in (last - PERIOD, Selection.start) if last else ():
         files = snapshot.table(
-            """SELECT file_id, batch, max(time) AS time FROM (
+            """SELECT file_id, batch, max(time) AS time, min(time) AS began_at, max(written_at) AS written_at FROM (
                 FROM current_sources WHERE time >= $since UNION ALL FROM current_sources WHERE batch = $batch
             ) WHERE analyser = $analyser GROUP BY ALL""",
             analyser=analyser, since=since, batch=batch,
         )  # fmt: skip
         found = snapshot.records(
             Arrival,
-            """SELECT time, received_at FROM files JOIN readings USING (file_id, batch) WHERE outcome = 'stored'
+            """SELECT time, received_at, written_at, began_at FROM files JOIN readings USING (file_id, batch)
+            WHERE outcome = 'stored'
             QUALIFY row_number() OVER (ORDER BY time DESC) <= $most OR time >= max(time) OVER () - $period
                 OR row_number() OVER (ORDER BY received_at DESC, time DESC) = 1""",
             files=files, most=FILES, period=PERIOD,
@@ -68,10 +70,9 @@ def arrivals(snapshot: Snapshot, analyser: str) -> list[Arrival]:
     return found
 
 
-def has_lab_samples(snapshot: Snapshot, analyser: str) -> bool:
-    return bool(
-        snapshot.rows("SELECT 1 FROM current_judgements WHERE analyser = $name AND in_lab LIMIT 1", name=analyser)
-    )
+def run_times(snapshot: Snapshot, analyser: str, since: datetime) -> Times:
+    sql = "SELECT DISTINCT time FROM current_sources WHERE analyser = $name AND time >= $since ORDER BY time"
+    return array_of(snapshot.table(sql, name=analyser, since=since)["time"])
 
 
 def latest(snapshot: Snapshot) -> dict[str, Silence]:

@@ -12,6 +12,9 @@ CREATE MACRO current_rows(name) AS TABLE
 CREATE MACRO chart_lane(kind, cylinder, metric, component) AS
     if(kind = 'day', chr(10), cylinder) || chr(10) || if(metric = 'peak_spacing', '', component);
 
+-- A cylinder that is not registered gives an online GC's samples another gas, which is followed apart.
+CREATE MACRO sequence_lane(kind, in_lab, cylinder) AS if(kind = 'sample' AND NOT in_lab, kind || cylinder, kind);
+
 -- A peak that is always found and now is not cannot be judged. But if it stays away, someone should look.
 CREATE MACRO as_sign(kind, check_id, status) AS if(
     status = 'not_evaluated' AND check_id = if(kind = 'day', 'retention_time', 'response_factor'), 'warn', status
@@ -29,9 +32,11 @@ CREATE VIEW current_users AS FROM current_rows('users');
 CREATE VIEW current_tokens AS FROM current_rows('tokens');
 CREATE VIEW current_readings AS FROM current_rows('readings');
 CREATE VIEW current_sources AS FROM current_rows('sources');
+CREATE VIEW current_traits AS FROM current_rows('traits');
 CREATE VIEW current_judgements AS FROM current_rows('judgements');
 CREATE VIEW current_findings AS FROM current_rows('findings');
 CREATE VIEW current_repeats AS FROM current_rows('repeats');
+CREATE VIEW current_sequence_findings AS FROM current_rows('sequence_findings');
 CREATE VIEW current_series AS FROM current_rows('series');
 CREATE VIEW current_injections AS FROM current_rows('injections');
 CREATE VIEW current_calibrations AS FROM current_rows('calibrations');
@@ -58,12 +63,17 @@ CREATE VIEW all_steps AS
 CREATE VIEW all_findings AS
     SELECT batch, run_id, series_id, attempt, analyser, stream, time, kind, cylinder, check_id, component, status,
         value, limit_low, limit_high, source, reason, first_injection, last_injection,
-        CASE WHEN run_id IS NULL THEN kind || chr(10) || coalesce(component, '') ELSE kind END AS lane
+        CASE WHEN run_id IS NULL THEN kind || chr(10) || coalesce(component, '') ELSE kind END AS lane,
+        is_near_limit
     FROM current_findings
     UNION ALL
     SELECT batch, run_id, NULL, NULL, analyser, stream, time, 'sample', cylinder, 'stuck', NULL, 'fail'::status,
-        NULL, NULL, NULL, 'site limit', '["reason.stuck", {}]', NULL, NULL, 'sample'
+        NULL, NULL, NULL, 'site limit', '["reason.stuck", {}]', NULL, NULL, 'sample', NULL
     FROM current_repeats
+    UNION ALL
+    SELECT batch, run_id, NULL, NULL, analyser, stream, time, kind, cylinder, check_id, component, status,
+        NULL, NULL, NULL, 'site limit', reason, NULL, NULL, lane, NULL
+    FROM current_sequence_findings
     UNION ALL
     SELECT batch, NULL, series_id, NULL, analyser, stream, time, kind, cylinder, metric, nullif(component, 'raw_sum'),
         status, value,
@@ -73,12 +83,21 @@ CREATE VIEW all_findings AS
         source,
         coalesce(reason, '["reason.' || if(metric = 'raw_sum', 'daily_sum_', 'chart_') || status || '", {"percent": '
             || coalesce(round(100 * (value / centre - 1), 2), 0) || '}]'),
-        NULL, NULL, chart_lane(kind, cylinder, metric, component)
+        NULL, NULL, chart_lane(kind, cylinder, metric, component), NULL
     FROM current_points WHERE status IS NOT NULL;
 
--- All that can open an incident. What is added here goes by the time of arrival, and so is no finding about a run.
+-- All that can open an incident. What is added here goes by people and by arrival, and so is no finding about a run.
 CREATE VIEW all_signs AS
     SELECT * REPLACE (as_sign(kind, check_id, status) AS status) FROM all_findings
+    UNION ALL BY NAME
+    SELECT analyser, stream, accepted_at AS time, metric AS check_id, 'pass'::status AS status,
+        chart_lane(kind, cylinder, metric, component) AS lane, true AS is_approval
+    FROM current_points WHERE accepted_at IS NOT NULL
+    UNION ALL BY NAME
+    SELECT DISTINCT analyser, '' AS stream, time, run_id, 'clock' AS check_id, 'fail'::status AS status,
+        'site limit' AS source, '' AS lane,
+        '["reason.clock_' || clock || '", {"time": "' || strftime(stamped_at, '%Y-%m-%d %H:%M UTC') || '"}]' AS reason
+    FROM current_sources WHERE clock != 'overlap'
     UNION ALL BY NAME
     SELECT analyser, '' AS stream, time, 'silent' AS check_id, status, 'site limit' AS source, reason, '' AS lane
     FROM silences
@@ -95,6 +114,12 @@ CREATE VIEW all_signs AS
         -- Other people's tables lie in many folders, and a new day's has only its header at first.
         AND NOT regexp_matches(reason, '^\["table\.(no_mapping|no_rows|old_workbook)"'));
 
+CREATE VIEW sequence_verdicts AS
+    SELECT run_id, max(status) AS status FROM (
+        SELECT run_id, 'fail'::status AS status FROM current_repeats
+        UNION ALL SELECT run_id, status FROM current_sequence_findings
+    ) GROUP BY ALL;
+
 -- A chart can worsen a run's verdict, but only an acceptance check can make it a pass.
 CREATE VIEW verdicts AS
     SELECT j.batch, j.run_id, j.analyser, j.stream, j.time, j.tie, j.cylinder, j.kind, j.revision, j.raw_sum, j.normalised,
@@ -102,7 +127,7 @@ CREATE VIEW verdicts AS
         greatest(coalesce(greatest(j.verdict, i.verdict), 'not_evaluated'::status), p.status, r.status) AS verdict
     FROM current_judgements j
     LEFT JOIN current_injections i USING (run_id, analyser, time)
-    LEFT JOIN (SELECT run_id, 'fail'::status AS status FROM current_repeats) r USING (run_id)
+    LEFT JOIN sequence_verdicts r USING (run_id)
     LEFT JOIN (
         SELECT analyser, series_id, max(status) AS status FROM current_points WHERE status > 'pass'::status GROUP BY ALL
     ) p USING (analyser, series_id);

@@ -50,7 +50,7 @@ class Translator:
             for argument, value in arguments.items()
         }
         naming = {"component": self.component, "other": self.component, "property": self.quantity, "unit": self.unit}
-        naming["why"] = lambda stored: self.say(Message.decode(stored))
+        naming["why"] = naming["first_why"] = lambda stored: self.say(Message.decode(stored))
         words |= {argument: name_of(str(words[argument])) for argument, name_of in naming.items() if argument in words}
         return catalogue(namespace)[name][self.language].format_map(words)
 

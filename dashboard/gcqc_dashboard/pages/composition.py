@@ -1,6 +1,8 @@
 """Composition: what is the gas doing?"""
 
 import json
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -66,8 +68,7 @@ def show(view: View) -> None:
         (column,) = columns.values()
         figure = small_multiples([column[key] for key in wanted], zone, t, view.across(3))
         draw(view, figure, "composition", t("page.composition"))
-    combustion, metering, pressure = view.rules.settings.conditions.resolved()
-    notes = [t("composition.calculated", combustion=combustion, metering=metering, pressure=pressure)]
+    notes = list(_about_conditions(view, [streams[key][0] for key in shown]))
     notes += dict.fromkeys(_about_limits(view, view.rules.setup(*streams[key])) for key in shown if with_limits)
     st.html(markup.quiet(markup.lines(*notes, t("composition.note"))))
 
@@ -78,6 +79,18 @@ def _main_components(found: dict[str, Trend]) -> list[str]:
     most = max(map(len, values.values()), default=0)
     ranked = sorted(values, key=lambda key: (len(values[key]) < most / 3, -np.median(values[key])))
     return [key for key in values if key in ranked[:_USUAL_COMPONENTS]]
+
+
+def _about_conditions(view: View, analysers: list[str]) -> Iterator[str]:
+    """Name the reference conditions, and whose they are where they differ."""
+    by_conditions = defaultdict(list)
+    for name in dict.fromkeys(analysers):
+        by_conditions[view.rules.conditions_of(name)].append(name)
+    for (combustion, metering, pressure), names in by_conditions.items():
+        words = view.t("composition.calculated", combustion=combustion, metering=metering, pressure=pressure)
+        yield f"{', '.join(names)}: {words}" if len(by_conditions) > 1 else words
+    if len(by_conditions) > 1:
+        yield view.t("composition.conditions_differ")
 
 
 def _about_limits(view: View, setup: Setup) -> str:

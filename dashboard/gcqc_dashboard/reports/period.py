@@ -139,7 +139,7 @@ def _maintenance(page: Document, selection: Selection, analyser: str) -> None:
 
 
 def _trends(page: Document, selection: Selection, analyser: str) -> None:
-    t, conditions = page.t, page.settings.conditions.resolved()
+    t, conditions = page.t, page.rules.conditions_of(analyser)
     for stream in [stream for name, stream in trends.streams(page.snapshot) if name == analyser]:
         found = split_trends(trends.sample_trend(page.snapshot, selection, stream, "calculated"))
         titles = {name: f"{t.quantity(name)}, {t.unit(FORMULAS[name].unit)}" for name in _TRENDS if (name, "") in found}

@@ -17,6 +17,7 @@ from gcqc_core.settings.tables import PEAK_NUMBERS, PROPERTY, Meaning, Table
 from gcqc_core.text import Translator
 from gcqc_ingest import limits
 from gcqc_ingest.context import RUN_TYPES
+from gcqc_ingest.date_orders import HALF_DAY
 from gcqc_ingest.numbers import parse_number, plain_text, says_not_detected
 from gcqc_ingest.tables.headings import component_in, is_normalised, meaning_of, names_a_time
 from gcqc_ingest.tables.layouts import HEADER_WITHIN, headings
@@ -203,7 +204,7 @@ def _settle_units(proposal: Proposal, values: _Values) -> None:
         proposal.remarks += [message("table.unit_assumed", text=unit)] if unit else []
 
 
-def _settle_date_order(proposal: Proposal, values: _Values, usual: DateOrder) -> None:
+def _settle_date_order(proposal: Proposal, values: _Values, usual: DateOrder | None) -> None:
     dated = [heading for heading, each in proposal.columns.items() if each and each.field in ("date", "time")]
     if short := next((each for heading in dated for each in values[heading] if _SHORT_YEAR.match(each)), None):
         proposal.remarks.append(message("table.short_year", text=short))
@@ -211,8 +212,8 @@ def _settle_date_order(proposal: Proposal, values: _Values, usual: DateOrder) ->
     possible = [order for order in _ORDERS if not any(_is_other_order(each, order) for each in dates)]
     if dates and len(possible) == 1:
         proposal.options["date_order"] = possible[0]
-    elif dates:
-        proposal.options["date_order"] = usual
+    elif dates and (usual or not any(HALF_DAY.search(each) for heading in dated for each in values[heading])):
+        proposal.options["date_order"] = usual or "day_first"
         proposal.remarks.append(message("table.order_assumed", text=dates[0]))
 
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +13,7 @@ from gcqc_core.model.marks import Mark, MarkKind
 from gcqc_core.model.tables import Flags, Floats, Indices, array_of, coded
 
 DAY = "day"  # the kind of a series that stands for one day of a stream's samples
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,15 @@ class History:
     analyser: str
     series: pa.Table  # id, cylinder, stream, kind, time, ended_at, ambient_pressure_kpa; in order of time
     means: pa.Table  # series (an index into `series`), component, detector, retention_time_s, area, mol_percent
+
+
+class Approval(NamedTuple):
+    """A baseline that a person approved."""
+
+    metric: str | None  # None for all
+    period: slice
+    holds_from: int
+    accepted_at: datetime | None = None  # the time of the approval, as far as it lies between its two series
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +48,14 @@ class Gas:
     amount: Floats
     pressure: Floats
     used: Flags  # not excluded by a person
-    approved: Sequence[tuple[str | None, slice]]  # baselines, each with its metric, in order of their start
+    approved: Sequence[Approval]  # in the order in which they came into force
     notes: Indices  # how many maintenance notes lie before each series
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def baselines(self, metric: str) -> list[slice]:
-        return [period for own, period in self.approved if own in (None, metric)]
+    def baselines(self, metric: str) -> list[Approval]:
+        return [each for each in self.approved if each.metric in (None, metric)]
 
     def on_detectors(self, columns: Sequence[int]) -> list[list[int]]:
         """Peaks that name no detector count as being on the same one."""
@@ -82,19 +93,29 @@ def gases_of(history: History, marks: Sequence[Mark], noted: Sequence[datetime])
         retention, area, amount, codes = matrices[:, rows][:, :, columns]
         first_codes = codes[listed_in[:, columns].argmax(axis=0), np.arange(len(columns))]
         used, approved = np.ones(len(rows), dtype=bool), []
-        for mark in marks:
+        for mark in sorted(marks, key=lambda each: _microseconds(each.approved_at) if each.approved_at else 0):
             if (mark.analyser, mark.cylinder, mark.stream) == (history.analyser, cylinder, stream):
                 start = int(np.count_nonzero(ends[rows] < _microseconds(mark.first_at)))
                 period = slice(start, int(np.count_nonzero(starts[rows] <= _microseconds(mark.last_at))))
                 if mark.kind == MarkKind.EXCLUSION:
                     used[period] = False
                 else:
-                    approved.append((mark.metric, period))
+                    approved.append(_approval(mark, period, starts[rows], ends[rows]))
+        approved.sort(key=lambda each: each.holds_from)
         yield Gas(
             cylinder, rows, kinds[rows], [names[each] for each in columns],
             [detectors[int(code)] for code in first_codes], retention, area, amount,
             np.where(pressure[rows] > 0, pressure[rows], np.nan), used, approved, notes[rows],
         )  # fmt: skip
+
+
+def _approval(mark: Mark, period: slice, starts: Indices, ends: Indices) -> Approval:
+    if mark.approved_at is None or mark.seen_until is None:
+        return Approval(mark.metric, period, period.start)
+    holds_from = int(np.count_nonzero(starts <= _microseconds(mark.seen_until)))
+    earliest, latest = ends[:holds_from].max(initial=0) + 1, starts[holds_from:].min(initial=2**62) - 1
+    accepted_at = min(max(_microseconds(mark.approved_at), earliest), latest)
+    return Approval(mark.metric, period, holds_from, _EPOCH + timedelta(microseconds=int(accepted_at)))
 
 
 def _microseconds(time: datetime) -> int:

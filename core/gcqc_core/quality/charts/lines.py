@@ -3,6 +3,7 @@
 import statistics
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import datetime
 from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from gcqc_core.standards import gost31371
 
 FEWEST_POINTS = 3
 WARNING_SHARE = gost31371.WARNING_S / gost31371.ACTION_S
+_TRACE_SIGMAS, _WIDEST_TRACE = 4.4, 0.25  # noise passes the first once in 100,000 points; of the centre
 _COMPENSATED_SHARE = 0.75  # of the least width, once the barometer is taken out
 
 
@@ -64,6 +66,7 @@ class Chart:
     exponent_until: Callable[[int], float | None] = lambda row: None  # of the barometer, by that row of the history
     inherited: Lines | None = None  # those of the cylinder that this one replaced
     held: int = 0  # how many of the first series are held to `inherited`
+    is_trace: bool = False  # a small peak, whose lines follow its own noise
 
     @cached_property
     def _points(self) -> Indices:
@@ -73,8 +76,39 @@ class Chart:
     def _approved(self) -> dict[int, Indices]:
         """The points of each approved baseline, by the index from which it holds."""
         points, periods = self._points, self.gas.baselines(self.metric)
-        inside = [(each.start, points[(each.start <= points) & (points < each.stop)]) for each in periods]
+        inside = [(start, points[(each.start <= points) & (points < each.stop)]) for _, each, start, _ in periods]
         return {start: own for start, own in inside if len(own) >= FEWEST_POINTS}
+
+    @cached_property
+    def _young(self) -> tuple[Indices, list[Lines | None]]:
+        """Return the points of the provisional baseline, and the lines that held before each and after the last.
+
+        A point in breach of the lines so far is left out, or a lasting shift would become the norm.
+        """
+        kept, lines, was_beyond = list[int](), list[Lines | None]([None]), False
+        for index in self._points.tolist():
+            if len(kept) == self.baseline_points:
+                break
+            off = abs(float(self.values[index]) - own.centre) / own.half_width if (own := lines[-1]) else 0.0
+            is_beyond = exceeds(off, WARNING_SHARE)
+            if not (exceeds(off, 1.0) or (is_beyond and was_beyond)):
+                kept.append(index)
+                lines.append(self._around_median(np.array(kept)))
+            was_beyond = is_beyond
+        return np.array(kept, np.intp), lines
+
+    def accepted(self) -> dict[int, datetime]:
+        """Return each point that was the latest when a baseline was approved that it fits, with that time."""
+        found: dict[int, datetime] = {}
+        for each in self.gas.baselines(self.metric):
+            seen = self._points[self._points < each.holds_from]
+            if each.accepted_at and each.holds_from in self._approved and len(seen):
+                index, lines = int(seen[-1]), self.lines_at(each.holds_from)
+                factor = lines.barometer.factor(self.gas.pressure)[index] if lines and lines.barometer else 1.0
+                lines, factor = (lines and lines.without_barometer, 1.0) if np.isnan(factor) else (lines, factor)
+                off = abs(float(self.values[index] * factor) - lines.centre) / lines.half_width if lines else np.inf
+                found |= {} if exceeds(off, WARNING_SHARE) else {index: each.accepted_at}
+        return found
 
     def lines_at(self, index: int) -> Lines | None:
         """None while there is too little to go by.
@@ -84,9 +118,10 @@ class Chart:
         """
         if starts := [start for start in self._approved if start <= index]:
             return self._baseline(self._approved[max(starts)], Basis.APPROVED)
-        earlier = self._points[self._points < index][: self.baseline_points]
+        kept, around_median = self._young
+        earlier = kept[kept < index]
         is_whole = len(earlier) == self.baseline_points
-        own = self._baseline(earlier, Basis.PROVISIONAL) if is_whole else self._around_median(earlier)
+        own = self._baseline(earlier, Basis.PROVISIONAL) if is_whole else around_median[len(earlier)]
         old = self.inherited if index < self.held else None
         if old is None or (
             own and is_whole and not exceeds(abs(own.centre - old.centre), WARNING_SHARE * old.half_width)
@@ -96,7 +131,7 @@ class Chart:
 
     def drawn(self) -> Drawn:
         index = np.arange(len(self.values))
-        earlier = np.minimum(np.searchsorted(self._points, index), self.baseline_points)
+        earlier = np.searchsorted(self._young[0], index)
         approvals = np.searchsorted(sorted(self._approved), index, side="right")
         stages = np.where(approvals > 0, -approvals, 2 * earlier + (index < self.held))
         _, first, which = np.unique(stages, return_index=True, return_inverse=True)
@@ -113,7 +148,20 @@ class Chart:
         if len(points) < FEWEST_POINTS:
             return None
         centre = statistics.median(self.values[points].tolist())
-        return Lines(centre, self.least_width(centre), Basis.MEDIAN) if self.least_width(centre) > 0 else None
+        least = self.least_width(centre)
+        return Lines(centre, max(least, self._noise_width(self.values[points])), Basis.MEDIAN) if least > 0 else None
+
+    def _noise_width(self, values: Floats) -> float:
+        """Return how far a trace's noise can take the next point, allowing for how few points tell its size."""
+        if not self.is_trace:
+            return 0.0
+        # Successive differences leave out a slow wander, which the least width is there for.
+        s = min(values.std(ddof=1), 1.25 * np.sqrt(np.mean(np.diff(values) ** 2) / 2))
+        freedom = len(values) - 1
+        student = np.sqrt(
+            freedom * np.expm1(_TRACE_SIGMAS**2 * (freedom - 0.5) / freedom**2)
+        )  # Wallace's approximation
+        return float(min(student * s * np.sqrt(1 + 1 / len(values)), _WIDEST_TRACE * values.mean()))
 
     def _baseline(self, points: Indices, basis: Basis) -> Lines | None:
         values, pressure = self.values[points], self.gas.pressure[points]
@@ -132,9 +180,16 @@ class Chart:
     def _annex_h(self, values: Floats, share: float, basis: Basis) -> Lines | None:
         centre, s = gost31371.baseline(values.tolist())
         least, three_s = share * self.least_width(centre), gost31371.ACTION_S * s
+        least = max(least, self._noise_width(values)) if least else least
         source = gost31371.ANNEX_H if three_s >= least else SITE_LIMIT
         doubt = doubt_about(values, least) if basis is Basis.PROVISIONAL else None
         return Lines(centre, max(three_s, least), basis, source, s, doubt) if centre > 0 else None
+
+
+def widened(lines: Lines, share: float) -> Lines:
+    """Add a share of the centre to the half-width, as a root sum of squares."""
+    plain = lines.without_barometer and widened(lines.without_barometer, share)
+    return replace(lines, half_width=float(np.hypot(lines.half_width, share * lines.centre)), without_barometer=plain)
 
 
 def _handed_down(lines: Lines) -> Lines:

@@ -1,5 +1,7 @@
 """Which charts a gas has, and what each of them plots."""
 
+import math
+import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,24 +10,27 @@ import numpy as np
 
 from gcqc_core.model.findings import Metric
 from gcqc_core.model.runs import Kind
-from gcqc_core.model.tables import Floats
+from gcqc_core.model.tables import Flags, Floats, Indices
 from gcqc_core.quality.charts.barometer import exponent_of
 from gcqc_core.quality.charts.gases import Gas
-from gcqc_core.quality.charts.lines import FEWEST_POINTS, Chart
+from gcqc_core.quality.charts.lines import FEWEST_POINTS, Chart, widened
 from gcqc_core.quality.recalculation.campaign import MOST_REPEATS
 from gcqc_core.quality.rules import Rules
 from gcqc_core.standards.groups import as_measured
 
+_OF_SIZE = (Metric.RESPONSE_FACTOR, Metric.RELATIVE_RESPONSE, Metric.CONTROL_AMOUNT)
 _SMALL_PEAK = 0.01  # of the largest
 _NOISY_RSD = 0.03
+_MEDIAN_DIFFERENCE = 0.954  # between two normal values, in standard deviations
 _LIKE_SIZE = 1.5
+_CERTIFICATE_SIGMAS = 4
 
 
 @dataclass(frozen=True)
 class Plotted:
     column: int  # in the gas
     chart: Chart
-    advisory: bool
+    advisory: Flags  # for each series
     certified: bool
 
 
@@ -43,7 +48,9 @@ class Plotter:
 
     def charts_of(self, gas: Gas) -> Iterator[Plotted]:
         points = self._limits.baseline_points
-        advisory = _advisory(gas, points)
+        is_small = _small_peaks(gas, points)
+        by_series = _advisory(gas, points, is_small)
+        advisory = by_series[-1].tolist()
         measured = [name for name, areas in zip(gas.names, gas.area.T, strict=True) if (areas > 0).any()]
         certified = as_measured(self._certified(gas), measured)
         factors = gas.area / np.array([certified.get(name) or 1 for name in gas.names])
@@ -58,13 +65,14 @@ class Plotter:
                 if np.isnan(matrix[:, column]).all():
                     continue
                 chart = Chart(gas, metric, matrix[:, column], partial(self._least_width, metric, name), points)
+                chart = replace(chart, is_trace=is_small[column] and metric in _OF_SIZE)
                 if metric is Metric.RESPONSE_FACTOR and self._limits.barometer:
                     chart = replace(chart, exponent_until=partial(exponent_of, name, self._gases))
                 is_held = metric is Metric.RETENTION_TIME or (metric is Metric.RESPONSE_FACTOR and is_certified)
                 if is_held and gas.cylinder is not None:
                     chart = self._held_to_predecessor(chart, name)
                     self._heirlooms |= {} if advisory[column] else {(gas, name, metric): chart}
-                yield Plotted(column, chart, advisory[column] and not is_sum, is_certified)
+                yield Plotted(column, chart, by_series[:, column] & (not is_sum), is_certified)
 
     def _certified(self, gas: Gas) -> dict[str, float]:
         return {} if gas.cylinder is None else self._rules.certified(gas.cylinder)
@@ -93,7 +101,17 @@ class Plotter:
             return chart
         # If the older cylinder is run again, the two are in use side by side, and the hold ends there.
         held = int(np.searchsorted(gas.rows, old.rows[used_before])) if used_before < len(old) else len(gas) + 1
-        return replace(chart, inherited=previous.lines_at(used_before), held=held)
+        lines = previous.lines_at(used_before)
+        if lines and is_response:  # two good certificates differ by their uncertainties
+            doubt = math.hypot(*(self._relative_uncertainty(each, name) for each in (old, gas)))
+            lines = widened(lines, _CERTIFICATE_SIGMAS * doubt)
+        return replace(chart, inherited=lines, held=held)
+
+    def _relative_uncertainty(self, gas: Gas, name: str) -> float:
+        """Return a peak's standard uncertainty by the certificate, as a share of its amount; 0 if there is none."""
+        values = self._rules.cylinders[gas.cylinder or ""].values
+        u = as_measured({each.component: each.standard_uncertainty or 0 for each in values}, gas.names).get(name, 0)
+        return u / x if (x := as_measured(self._certified(gas), gas.names).get(name)) else 0.0
 
 
 def _predecessor(gas: Gas, candidates: Sequence[Gas]) -> Gas | None:
@@ -106,29 +124,47 @@ def _predecessor(gas: Gas, candidates: Sequence[Gas]) -> Gas | None:
     return last_uses[max(last_uses)] if last_uses else None
 
 
-def _advisory(gas: Gas, baseline_points: int) -> list[bool]:
-    """A small peak with gaps or much noise in the series that set its lines is drawn, but not judged."""
-    # Where a file gives no areas, amounts tell the small peaks just as well.
-    sizes = gas.area if (gas.area > 0).any() else gas.amount
-    rows, approved = np.flatnonzero(gas.used), gas.baselines(Metric.RESPONSE_FACTOR)
-    # The newest point is left out: a fault must not excuse itself by making its own peak look noisy.
-    early = rows[:-1][:baseline_points]
-    if approved:
-        early = rows[(approved[-1].start <= rows) & (rows < approved[-1].stop)]
+def _sizes(gas: Gas) -> Floats:
+    """Return the areas. Where a file gives none, amounts tell the small peaks just as well."""
+    return gas.area if (gas.area > 0).any() else gas.amount
+
+
+def _small_peaks(gas: Gas, baseline_points: int) -> list[bool]:
+    sizes, rows = _sizes(gas), np.flatnonzero(gas.used)
     largest = np.nan_to_num(sizes).max(axis=1, initial=0)
 
-    def is_advisory(size: Floats) -> bool:
+    def is_small(size: Floats) -> bool:
         found = rows[size[rows] > 0][:baseline_points]
         if not len(found):
             return not np.isnan(size).all()  # never detected; with no areas at all, retention times are still judged
-        if np.median(size[found] / largest[found]) >= _SMALL_PEAK:
-            return False
-        if not (size[early] > 0).all():
+        return bool(np.median(size[found] / largest[found]) < _SMALL_PEAK)
+
+    return [is_small(size) for size in sizes.T]
+
+
+def _advisory(gas: Gas, baseline_points: int, is_small: Sequence[bool]) -> Flags:
+    """Tell for each series which peaks are drawn but not judged: small ones with gaps or noise in its baseline."""
+    sizes, rows = _sizes(gas), np.flatnonzero(gas.used)
+
+    def is_erratic(size: Floats, early: Indices) -> bool:
+        if not (size > 0).any() or not (size[early] > 0).all():
             return True
         is_steady = gas.cylinder is not None  # a stream's own gas may change as it likes
-        return is_steady and len(early) >= FEWEST_POINTS and size[early].std(ddof=1) > _NOISY_RSD * size[early].mean()
+        return is_steady and len(early) >= FEWEST_POINTS and _noise(size[early]) > _NOISY_RSD * size[early].mean()
 
-    return [bool(is_advisory(size)) for size in sizes.T]
+    # The newest point is left out: a fault must not excuse itself by making its own peak look noisy.
+    stages = [(0, rows[:-1][:baseline_points])]
+    for _, period, start, _ in gas.baselines(Metric.RESPONSE_FACTOR):
+        stages.append((start, rows[(period.start <= rows) & (rows < period.stop)]))
+    advisory = np.zeros(sizes.shape, dtype=bool)
+    for start, early in stages:
+        advisory[start:] = [small and is_erratic(size, early) for small, size in zip(is_small, sizes.T, strict=True)]
+    return advisory
+
+
+def _noise(values: Floats) -> float:
+    """Estimate the standard deviation from successive differences, in which one lasting shift does not show."""
+    return float(statistics.median_low(np.abs(np.diff(values)).tolist())) / _MEDIAN_DIFFERENCE
 
 
 def _relative(gas: Gas, factors: Floats, advisory: Sequence[bool], baseline_points: int) -> Floats:

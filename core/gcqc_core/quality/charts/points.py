@@ -1,6 +1,7 @@
 """The control charts of one analyser: a point for each series, judged against the lines that held when it came."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +19,7 @@ from gcqc_core.quality.limits import exceeds
 from gcqc_core.quality.rules import Rules
 from gcqc_core.settings.schema import Limits
 
+_TIME = pa.timestamp("us", "UTC")
 _STATUSES = [None, Status.PASS, Status.WARN, Status.FAIL, Status.NOT_EVALUATED]
 _PASS, _WARN, _FAIL, _MISSING = range(1, 5)
 
@@ -43,7 +45,7 @@ def _points_of(gas: Gas, plotter: Plotter, limits: Limits) -> Iterator[pa.Table]
     charts = [(plotted, plotted.chart.drawn()) for plotted in plotter.charts_of(gas)]
 
     def judged(metric: Metric) -> dict[int, Drawn]:
-        return {each.column: drawn for each, drawn in charts if each.chart.metric is metric and not each.advisory}
+        return {each.column: drawn for each, drawn in charts if each.chart.metric is metric and not each.advisory.all()}
 
     dragged = _dragged_along(gas, judged(Metric.RELATIVE_RESPONSE))
     for plotted, drawn in charts:
@@ -53,7 +55,19 @@ def _points_of(gas: Gas, plotter: Plotter, limits: Limits) -> Iterator[pa.Table]
     for column, drawn in retention.items():
         centres[:, column] = drawn.of("centre")
     if (spacing := spacing_points(gas, list(retention), centres)) is not None:
-        yield spacing
+        accepted = [
+            each.chart.accepted()
+            for each, _ in charts
+            if each.chart.metric is Metric.RETENTION_TIME and each.column in retention
+        ]
+        by_all = {
+            int(gas.rows[row]): time for row, time in accepted[0].items() if all(row in each for each in accepted)
+        }
+        yield spacing.append_column("accepted_at", _times_at(by_all, spacing["series"].to_pylist()))
+
+
+def _times_at(times: Mapping[int, datetime], places: Sequence[int]) -> pa.Array:
+    return pa.array([times.get(each) for each in places], _TIME) if times else pa.nulls(len(places), _TIME)
 
 
 def _dragged_along(gas: Gas, relative: Mapping[int, Drawn]) -> Flags:
@@ -72,8 +86,9 @@ def _judged(plotted: Plotted, drawn: Drawn, limits: Limits, dragged: Flags) -> p
     chart, gas = plotted.chart, plotted.chart.gas
     centre, half_width = drawn.of("centre"), drawn.of("half_width")
     off, missing = np.abs(drawn.values - centre), np.isnan(drawn.values)
-    judged = ~np.isnan(centre) & gas.used & (not plotted.advisory)
-    comes_and_goes = gas.cylinder is None and missing[: limits.baseline_points].any()
+    judged = ~np.isnan(centre) & gas.used & ~plotted.advisory
+    # A stream's gas may change. Where it has amounts, `lost_peak` tells that from a fault.
+    comes_and_goes = gas.cylinder is None and (missing[: limits.baseline_points].any() or (gas.amount > 0).any())
     if comes_and_goes or chart.metric not in (Metric.RETENTION_TIME, Metric.RESPONSE_FACTOR):
         judged &= ~missing
     beyond = [missing, exceeds(off, half_width), exceeds(off, WARNING_SHARE * half_width)]
@@ -91,13 +106,15 @@ def _judged(plotted: Plotted, drawn: Drawn, limits: Limits, dragged: Flags) -> p
     is_compensated = np.array([bool(each and each.barometer) for each in drawn.lines])[drawn.which]
     constants = {
         "metric": chart.metric.value, "component": gas.names[plotted.column],
-        "certified": plotted.certified, "advisory": plotted.advisory,
+        "certified": plotted.certified,
     }  # fmt: skip
     columns = {
         "series": gas.rows,
         "value": nullable(drawn.values),
         "measured": nullable(np.where(is_compensated, chart.values, np.nan)),
+        "advisory": plotted.advisory,
         "excluded": ~gas.used,
+        "accepted_at": _times_at(chart.accepted(), range(len(gas))),
         "centre": nullable(centre),
         "action_width": nullable(half_width),
         "warning_width": nullable(WARNING_SHARE * half_width),

@@ -28,7 +28,7 @@ def signals(
     if "step" in rules and chart.metric is Metric.RELATIVE_RESPONSE:
         # Neither a new baseline nor the effect of noted maintenance is a step.
         stretch = chart.gas.notes[points] + np.searchsorted(
-            sorted(each.start for each in chart.gas.baselines(chart.metric)), points, side="right"
+            sorted(each.holds_from for each in chart.gas.baselines(chart.metric)), points, side="right"
         )
         size = steps(np.log(drawn.values[points]), np.log(centre[points]), stretch, step_percent / 100)
         for index in np.flatnonzero(size):

@@ -1,6 +1,8 @@
 """Checks `control_repeatability` and `control_accuracy`, on a control gas's results (GOST R 57975.1-2017, 16.3.2)."""
 
-from gcqc_core.model.findings import Finding, Status
+from dataclasses import replace
+
+from gcqc_core.model.findings import SITE_LIMIT, Finding, Status
 from gcqc_core.quality.checks.of_attempts import Attempt, Judgement, Reporter, repeated_if_failed
 from gcqc_core.quality.checks.pairs import AMOUNTS_MISSING, Pair, judge_pairs, pairs_of, without_pairs
 from gcqc_core.quality.limits import exceeds
@@ -10,6 +12,8 @@ from gcqc_core.standards.profiles import Curves
 def check_control_repeatability(attempt: Attempt, report: Reporter) -> Judgement:
     if not attempt.amounts:
         return Judgement([report.unknown(None, "reason.control_no_amounts")])
+    if _is_single(attempt):
+        return Judgement([])
     findings = [
         judge_pairs(name, _pairs(name, attempt), attempt, report)
         if _limits(name, attempt).of(name)
@@ -25,6 +29,11 @@ def check_control_accuracy(attempt: Attempt, report: Reporter) -> Judgement:
     if not attempt.amounts:
         return Judgement([report.unknown(None, "reason.control_no_amounts")])
     return repeated_if_failed([_accuracy(name, attempt, report) for name in _controlled(attempt)], AMOUNTS_MISSING)
+
+
+def _is_single(attempt: Attempt) -> bool:
+    """Tell whether it is an online GC's validation run, which is held to its certificate with no repeat."""
+    return attempt.injections == 1 and attempt.may_be_short and not attempt.is_open
 
 
 def _controlled(attempt: Attempt) -> list[str]:
@@ -49,7 +58,13 @@ def _accuracy(name: str, attempt: Attempt, report: Reporter) -> Finding:
         return report.unknown(name, "reason.not_in_certificate")
     if (at_certified := profile.within(profile.uncertainty, name, certified)) is None:
         return report.unknown(name, "reason.certified_outside_range", amount=certified)
-    if not (pairs := _pairs(name, attempt)):
+    pairs = _pairs(name, attempt)
+    if _is_single(attempt):
+        pairs, report = (
+            [Pair((1, 1), x, 0, None) for x in attempt.amounts.get(name, ())],
+            replace(report, source=SITE_LIMIT),
+        )
+    if not pairs:
         return without_pairs(name, attempt, report)
     is_checked = "control_repeatability" in profile.sources
     pair = next((each for each in pairs if each.agrees or each.limit is None or not is_checked), None)

@@ -15,6 +15,7 @@ from gcqc_core.model.tables import Floats
 from gcqc_core.quality.calibrations import Calibrations, Times, instant
 from gcqc_core.quality.limits import exceeds
 from gcqc_core.quality.rules import Setup
+from gcqc_core.standards.gost57975 import CALIBRATION_INJECTIONS
 from gcqc_core.standards.groups import as_measured, parts_of_groups
 
 Values = Mapping[str, Sequence[float]]  # by component, one for each injection; NaN where there is none
@@ -34,10 +35,22 @@ class Attempt:
     names: Sequence[str]
     area_matrix: Floats
     amount_matrix: Floats  # of a sample as reported, and of a reference gas its results
+    is_repeat: bool = False  # it follows another attempt of its series
 
     @property
     def injections(self) -> int:
         return len(self.times)
+
+    @property
+    def may_be_short(self) -> bool:
+        """Tell whether fewer injections than the standard's count. What is left over from a failure never does."""
+        return self.setup.profile.takes_single_injections and not self.is_repeat
+
+    @property
+    def calibration_injections(self) -> int:
+        """Return how many injections in a row a calibration needs. While more may come, it is the standard's."""
+        is_short = self.may_be_short and not self.is_open
+        return min(self.injections, CALIBRATION_INJECTIONS) if is_short else CALIBRATION_INJECTIONS
 
     @cached_property
     def began_at(self) -> Times:

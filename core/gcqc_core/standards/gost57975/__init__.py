@@ -6,9 +6,10 @@ This module is the method as a profile. `results` has the formulas of clause 15 
 import csv
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.resources import files
 
-from gcqc_core.model.findings import CHECK_BY_ID
+from gcqc_core.model.findings import CHECK_BY_ID, SITE_LIMIT
 from gcqc_core.standards.profiles import Curves, Piece, Profile
 
 EDITION = "GOST R 57975.1-2017"
@@ -64,6 +65,17 @@ PROFILE = Profile(
     longest_lab_calibration_days=31.0,  # 16.2: "once a month"
     sample_hours=24.0,
     coated_sample_hours=72.0,
+)
+# These ask whether the method suits a gas. A pipeline's GC is not at fault for lying outside a lab method.
+SUITABILITY_CHECKS = ("range", "reference_gas_match", "reference_gas_uncertainty")
+ONLINE = replace(
+    PROFILE,
+    name="gost-57975-online",
+    sources={check: at for check, at in PROFILE.sources.items() if check not in SUITABILITY_CHECKS}
+    | {"sum": SITE_LIMIT},
+    sum_tolerance=3.0,  # borrowed from 43 CFR 3175.118 (b)
+    takes_single_injections=True,
+    notes_misfits=True,
 )
 
 

@@ -9,6 +9,7 @@ from gcqc_core.monitor.details import RunDetail, run_detail
 from gcqc_core.monitor.lineage import Lineage, lineage_of
 from gcqc_core.monitor.replay import turns_of
 from gcqc_core.quality.revisions import SUPERSEDED
+from gcqc_core.store import clocks
 from gcqc_core.store.files import StoredReading
 from gcqc_core.store.history import RunRow
 from gcqc_dashboard import controls, descriptions, markup
@@ -53,8 +54,11 @@ def show_run(view: View, run: RunRow) -> None:
 
 
 def facts_of(view: View, run: RunRow) -> dict[str, str]:
-    t = view.t
+    t, stamp = view.t, clocks.stamp_of(view.snapshot, run.id, run.time)
     return {
+        t("run.stamped"): markup.lines(view.time(stamp, run.analyser), markup.quiet(t("run.stamped_why")))
+        if stamp
+        else "",
         t("page.stream"): run.stream,
         t("page.cylinder"): run.cylinder_number,
         t("run.injection"): injection(t, run),

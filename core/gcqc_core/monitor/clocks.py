@@ -1,0 +1,55 @@
+"""Date the live runs of an analyser whose clock is wrong by their files."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gcqc_core.model.files import Reading
+from gcqc_core.quality.clocks import FILES_AHEAD, TIME_BACK, is_due, place_arrivals
+from gcqc_core.quality.rules import Rules
+from gcqc_core.store import clocks, files
+from gcqc_core.store.batch import Batch
+from gcqc_core.store.judging import Span
+from gcqc_core.store.reviews import carry_over
+from gcqc_core.store.snapshot import Snapshot
+
+
+def follow_clocks(batch: Batch, rules: Rules, sources: pa.Table) -> list[pa.Table]:
+    """Date anew what these sources, which came or went, bear on. Return the moments that changed."""
+    written = sources.filter(pc.field("written_at").is_valid()).group_by("analyser")
+    ends = written.aggregate([("written_at", "min"), ("written_at", "max")]).sort_by("analyser").to_pylist()
+    spans, moments = [Span(row["analyser"], row["written_at_min"], row["written_at_max"]) for row in ends], []
+    while spans:
+        around, further = clocks.arrivals_around(batch, spans), []
+        for span in spans:
+            stood = around[span.analyser]
+            first = max(0, sum(each.written_at < span.first for each in stood) - FILES_AHEAD)
+            placed = place_arrivals(stood, first, is_lab=rules.type_of(span.analyser) == "lab")
+            changed = [
+                new for old, new in zip(stood, placed, strict=True) if (old.shift, old.clock) != (new.shift, new.clock)
+            ]
+            if changed:
+                moments.append(clocks.redate(batch, span.analyser, changed))
+                if changed[-1].written_at > span.last:  # later files may be dated by these
+                    further.append(replace(span, first=span.last, last=stood[-1].written_at))
+        spans = further
+    if moments:
+        carry_over(batch)
+    return moments
+
+
+def came_when_due(snapshot: Snapshot, readings: Sequence[Reading], now: datetime) -> list[bool]:
+    """Tell for each file whether it has runs from the future, but keeps its analyser's rhythm and so is live."""
+    ahead = [each for each in readings if each.has_future_runs]
+    were_live = {each.path for each in files.readings_at(snapshot, {each.path for each in ahead}) if each.is_live}
+    times: dict[str, list[datetime]] = {}
+    for name in {each.analysers[0] for each in ahead}:
+        own = {each.written_at(now) for each in readings if name in each.analysers}
+        times[name] = sorted(own.union(clocks.file_times(snapshot, name, min(own) - TIME_BACK)))
+    return [
+        each.has_future_runs and (each.path in were_live or is_due(times[each.analysers[0]], each.written_at(now)))
+        for each in readings
+    ]

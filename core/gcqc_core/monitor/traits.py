@@ -1,0 +1,42 @@
+"""Keep each analyser's traits in line with its runs."""
+
+from dataclasses import replace
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gcqc_core.quality.rules import Rules
+from gcqc_core.quality.traits import Traits, commonest_conditions, tabulated_conditions, type_from_samples
+from gcqc_core.store import traits
+from gcqc_core.store.batch import Batch
+from gcqc_core.store.snapshot import texts
+
+
+def learn_traits(batch: Batch, rules: Rules, moments: pa.Table) -> tuple[Rules, list[str]]:
+    """Return the rules with the traits brought up to date, and the analysers that are now judged otherwise.
+
+    A whole history is counted only where the runs at these moments speak against what stands.
+    """
+    standing = {name: rules.traits_of(name) for name in pc.unique(moments["analyser"]).to_pylist()}
+    learnt, moments = dict(standing), moments.select(["analyser", "time"])
+    with_vessels = {name for name, (named, _) in traits.count_samples(batch, moments).items() if named}
+    if in_doubt := {name for name, each in standing.items() if each.type != "online" or name in with_vessels}:
+        counts = traits.count_samples(batch, texts("analyser", in_doubt))
+        for name in in_doubt:
+            learnt[name] = replace(learnt[name], type=type_from_samples(*counts.get(name, (0, 0))))
+    if in_doubt := {
+        name
+        for name, stated in traits.count_conditions(batch, moments).items()
+        if any(tabulated_conditions(*each) not in (None, standing[name].conditions) for each in stated)
+    }:
+        for name, stated in traits.count_conditions(batch, texts("analyser", in_doubt)).items():
+            learnt[name] = replace(learnt[name], conditions=commonest_conditions(stated))
+    if learnt == standing:
+        return rules, []
+    after = replace(rules, traits={name: each for name, each in {**rules.traits, **learnt}.items() if each != Traits()})
+    traits.save_traits(batch, after.traits)
+
+    def judged_as(under: Rules, name: str) -> tuple[object, ...]:
+        return under.type_of(name), under.conditions_of(name)
+
+    return after, sorted(name for name in standing if judged_as(rules, name) != judged_as(after, name))

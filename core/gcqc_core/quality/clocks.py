@@ -1,0 +1,212 @@
+"""Check `clock`: hold the stamps of an analyser's runs against the times at which their files were written.
+
+Files that keep coming at the analyser's rhythm are live, whatever their stamps say, and their runs are dated by the
+files. Old runs that come singly or in a burst are late, and keep their stamps. A steady difference between the two
+clocks, as from a time zone, is no fault: only a jump is. All figures here are site limits.
+"""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from enum import StrEnum
+from itertools import pairwise
+from statistics import median_low
+from zoneinfo import ZoneInfo
+
+# An arrival is judged by so many before it within this time, and by a few after it.
+FILES_BACK, TIME_BACK, FILES_AHEAD = 400, timedelta(days=35), 9
+
+_TOLERANCE, _BY_HAND = timedelta(minutes=15), timedelta(minutes=1)  # a chemist's exports keep no closer time
+_WIDEST_ZONE = timedelta(hours=14.5)
+_IN_A_ROW, _GAPS = 3, 20
+_LEAST_PAUSE = timedelta(seconds=30)  # between files that are no burst
+_NONE, _SECOND, _HOUR = timedelta(), timedelta(seconds=1), timedelta(hours=1)
+_SUMMER_TIMES, _AROUND_A_CHANGE = ("Europe/Berlin", "America/New_York", "Australia/Sydney"), timedelta(days=3)
+
+
+class Clock(StrEnum):
+    """Why a run is not dated by its stamp."""
+
+    AHEAD = "ahead"
+    BEHIND = "behind"
+    STOPPED = "stopped"
+    OVERLAP = "overlap"  # no fault: summer time has ended, or the clock was put back by minutes
+
+
+@dataclass(frozen=True, slots=True)
+class Arrival:
+    """The new runs of one analyser that were written at one time."""
+
+    written_at: datetime
+    received_at: datetime
+    stamp: datetime  # of the latest
+    shift: timedelta = _NONE  # what is added to their stamps
+    clock: Clock | None = None
+    kept_until: datetime | None = None  # the runs up to this stamp came before the clock jumped
+
+    @property
+    def time(self) -> datetime:
+        return self.stamp + self.shift
+
+    @property
+    def offset(self) -> timedelta:
+        return self.stamp - self.written_at
+
+    def dated(self, time: datetime, clock: Clock) -> "Arrival":
+        return replace(self, shift=time - self.stamp, clock=clock)
+
+
+def place_arrivals(arrivals: Sequence[Arrival], first: int, *, is_lab: bool) -> list[Arrival]:
+    """Date the arrivals from index `first` on. They come in the order of writing, the earlier ones already dated."""
+    feed = _Feed(_BY_HAND if is_lab else _TOLERANCE)
+    for arrival in arrivals[:first]:
+        feed.add(arrival)
+    stamped = [replace(each, shift=_NONE, clock=None) for each in arrivals[first:]]
+    for index in range(len(stamped)):
+        feed.add(feed.dated(stamped[index : index + FILES_AHEAD + 1]))
+    return feed.placed
+
+
+def is_due(written: Sequence[datetime], own: datetime) -> bool:
+    """Tell whether a file came at the rhythm of those before it. `written` has all their times, in order."""
+    stop = bisect_right(written, own)
+    *earlier, gap = [_NONE, *(b - a for a, b in pairwise(written[max(0, stop - _GAPS) : stop]))]
+    return len(earlier) >= _IN_A_ROW and gap >= _LEAST_PAUSE and any(each / 2 <= gap <= 2 * each for each in earlier)
+
+
+class _Feed:
+    """An analyser's arrivals so far."""
+
+    def __init__(self, slack: timedelta) -> None:
+        self.placed: list[Arrival] = []
+        self._slack = slack
+        self._live: list[Arrival] = []  # each later than all before it
+        self._offsets: list[timedelta] = []  # of the times of those that kept time with the one before
+
+    def add(self, arrival: Arrival) -> None:
+        self.placed.append(arrival)
+        if not self._live or arrival.time > self._live[-1].time:
+            if self._live and arrival.clock is None and self._keeps_time(self._live[-1], arrival):
+                self._offsets.append(arrival.offset)
+            self._live.append(arrival)
+
+    def dated(self, coming: Sequence[Arrival]) -> Arrival:
+        """Date the first of these. Those after it show whether files keep coming like it."""
+        new = coming[0]
+        if not self._live:
+            is_ahead = min(new.offset, new.stamp - new.received_at) > _WIDEST_ZONE
+            return self._ahead(new) if is_ahead else new
+        last = self._live[-1]
+        if last.clock and (dated := self._under_the_same_clock(last, new)):
+            return dated
+        if _is_summer_time(last, new):
+            return self._after(last, new)
+        if self._is_ahead(last, new):
+            return self._ahead(new)
+        if new.stamp <= last.time or self._has_slipped(last, new):
+            return self._put_back(last, coming)
+        return new
+
+    def _keeps_time(self, one: Arrival, other: Arrival) -> bool:
+        """Tell whether stamps and files moved on alike, which they do not in a burst."""
+        step = other.stamp - one.stamp
+        return step > _NONE and abs(other.offset - one.offset) <= min(step / 2, self._slack)
+
+    def _gaps(self) -> list[timedelta]:
+        return [b.time - a.time for a, b in pairwise(self._live[-_GAPS - 1 :])]
+
+    def _by_file(self, new: Arrival) -> datetime:
+        """Return the time that a right clock would have written."""
+        last = self._live[-1] if self._live else None
+        if last and last.clock and last.clock is not Clock.OVERLAP:
+            return last.time + (new.written_at - last.written_at)
+        time = new.written_at + (self._offsets[-1] if self._offsets else _NONE)
+        return max(time, last.time + _SECOND) if last else time
+
+    def _under_the_same_clock(self, last: Arrival, new: Arrival) -> Arrival | None:
+        if last.clock is Clock.OVERLAP:
+            return self._after(last, new) if self._keeps_time(last, new) else None
+        due = self._by_file(new)
+        if new.stamp == last.stamp:
+            return new.dated(due, Clock.STOPPED)
+        shifted = new.stamp + last.shift
+        is_mended = new.stamp > last.time and abs(new.stamp - due) < abs(shifted - due)
+        if new.stamp < last.stamp or shifted > due + _TOLERANCE or is_mended:
+            return None
+        return new.dated(shifted, Clock.AHEAD if last.shift < _NONE else Clock.BEHIND)
+
+    def _after(self, last: Arrival, new: Arrival) -> Arrival:
+        """Keep the order of the runs until their stamps have caught up."""
+        return new if new.stamp > last.time else new.dated(last.time + _SECOND, Clock.OVERLAP)
+
+    def _is_ahead(self, last: Arrival, new: Arrival) -> bool:
+        early = new.stamp - new.received_at
+        if abs(early) <= _TOLERANCE or new.offset <= _TOLERANCE:
+            return False  # this machine's clock, or the file's, bears the stamp out
+        if self._offsets:
+            return new.offset > max(self._offsets[-FILES_BACK:]) + _TOLERANCE
+        # With no file times to go by, only a leap out of the present tells a wrong clock from a time zone.
+        longest = 1.5 * max(self._gaps(), default=_WIDEST_ZONE) + _TOLERANCE
+        was_right = -longest <= last.time - new.received_at <= _TOLERANCE
+        return early > _WIDEST_ZONE or (early > _TOLERANCE and was_right and new.stamp - last.time > longest)
+
+    def _ahead(self, new: Arrival) -> Arrival:
+        due = self._by_file(new)
+        return replace(new.dated(due, Clock.AHEAD), kept_until=due + _TOLERANCE)
+
+    def _has_slipped(self, last: Arrival, new: Arrival) -> bool:
+        """Tell whether the file came when due, but its stamp moved on by less than ever."""
+        gaps = self._gaps()
+        if last.clock or len(gaps) < _IN_A_ROW or last.offset - new.offset <= _TOLERANCE:
+            return False
+        was_due = abs(new.written_at - last.written_at - median_low(gaps)) <= self._slack
+        return was_due and new.stamp - last.stamp < min(gaps) - _TOLERANCE
+
+    def _put_back(self, last: Arrival, coming: Sequence[Arrival]) -> Arrival:
+        """Tell a late file from the first under a clock that was put back, or has stopped."""
+        new, gaps, row = coming[0], self._gaps(), coming[:_IN_A_ROW]
+        if self._has_stopped(coming):
+            return new.dated(self._by_file(new), Clock.STOPPED)
+        longest = 3 * max(gaps, default=_NONE)
+        if len(row) < _IN_A_ROW or not all(
+            self._keeps_time(a, b) and b.stamp - a.stamp <= longest for a, b in pairwise(row)
+        ):
+            return new
+        if not last.clock and last.offset - new.offset <= _TOLERANCE:
+            return self._after(last, new)
+        if not last.clock and last.offset > _TOLERANCE >= new.offset >= -max(_TOLERANCE, median_low(gaps)):
+            self._date_back(new)
+            return new
+        return new.dated(self._by_file(new), Clock.BEHIND)
+
+    def _has_stopped(self, coming: Sequence[Arrival]) -> bool:
+        gaps, new = self._gaps(), coming[0]
+        needed = _IN_A_ROW if len(gaps) >= _IN_A_ROW else FILES_AHEAD + 1
+        if len(row := coming[:needed]) < needed or any(each.stamp != new.stamp for each in row):
+            return False
+        pauses = [b.written_at - a.written_at for a, b in pairwise(row)]
+        if needed > _IN_A_ROW:  # it may have stopped before it was watched, or write only dates
+            is_a_date = new.stamp.minute == new.stamp.second == 0 and new.offset > -timedelta(days=1)
+            gaps = [] if is_a_date or min(pauses) < _LEAST_PAUSE else pauses
+        return bool(gaps) and all(
+            abs(each - (usual := median_low(gaps))) <= min(usual / 2, self._slack) for each in pauses
+        )
+
+    def _date_back(self, right: Arrival) -> None:
+        """Date by their files the runs that a clock, which has now been put right, left in the future."""
+        placed = [
+            each.dated(each.written_at + right.offset - _SECOND, Clock.AHEAD) if each.time >= right.stamp else each
+            for each in self.placed
+        ]
+        self.placed, self._offsets = placed, []
+        self._live = [each for each in self._live if each.time < right.stamp]
+
+
+def _is_summer_time(last: Arrival, new: Arrival) -> bool:
+    """Tell whether the stamps jumped by an hour on a day when clocks do, which a site's zone need not know of."""
+    if last.clock or abs(abs(new.offset - last.offset) - _HOUR) > _TOLERANCE / 3:
+        return False
+    start, end = last.written_at - _AROUND_A_CHANGE, new.written_at + _HOUR
+    zones = list(map(ZoneInfo, _SUMMER_TIMES)) if new.written_at - last.written_at >= _LEAST_PAUSE else []
+    return any(start.astimezone(zone).utcoffset() != end.astimezone(zone).utcoffset() for zone in zones)
