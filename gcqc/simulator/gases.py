@@ -44,6 +44,18 @@ def _gas(*amounts: float) -> Gas:
 PIPELINE_GAS = _gas(0.042, 0.86, 0.135, 0.142, 0.0052, 0.031, 0.024, 0.93, 0.31, 3.35)
 RICH_PIPELINE_GAS = _gas(0.061, 1.08, 0.19, 0.21, 0.0074, 0.046, 0.037, 1.15, 0.42, 3.9)
 ASSOCIATED_GAS = _gas(0.46, 9.4, 1.55, 3.1, 0.014, 0.72, 0.68, 3.4, 1.15, 11.8)
+LEAN_PIPELINE_GAS = _gas(0.006, 0.31, 0.048, 0.05, 0.0014, 0.009, 0.007, 0.78, 0.09, 1.35)
+NORTH_SEA_GAS = _gas(0.05, 1.25, 0.2, 0.19, 0.003, 0.05, 0.035, 0.85, 1.9, 5.6)
+LOW_CALORIFIC_GAS = _gas(0.055, 0.42, 0.07, 0.08, 0.008, 0.02, 0.02, 13.6, 0.95, 2.9)
+# Liquefaction takes out carbon dioxide and the heavy ends, which would freeze.
+RICH_LNG = _gas(0, 2.1, 0.4, 0.55, 0, 0.02, 0.005, 0.35, 0, 6.3)
+LEAN_LNG = _gas(0, 0.25, 0.05, 0.04, 0, 0.008, 0.003, 0.06, 0, 2.6)
+
+# Calibration blends of the kinds that suppliers keep in stock. None is made to match a line gas.
+C6_PLUS_BLEND = _gas(0.03, 1.0, 0.3, 0.3, 0.1, 0.1, 0.1, 2.5, 1.0, 5.0)
+HIGH_INERTS_BLEND = _gas(0.05, 1.0, 0.2, 0.2, 0.05, 0.05, 0.05, 4.0, 1.5, 4.0)
+TRACE_NEOPENTANE_BLEND = _gas(0.02, 0.6, 0.1, 0.1, 0.004, 0.03, 0.03, 1.5, 0.5, 3.0)
+NO_NEOPENTANE_BLEND = _gas(0.1, 3.0, 0.5, 0.5, 0, 0.1, 0.1, 2.0, 2.0, 7.0)
 
 
 def reported_properties(gas: Gas) -> tuple[Property, ...]:

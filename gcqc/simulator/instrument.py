@@ -23,6 +23,8 @@ _AREA_PER_KPA = {"FID": -0.0072, "TCD": 0.003}
 _FID_AREA_PER_CARBON_PERCENT = 1980
 _WIDTH_PER_SECOND = 0.018
 
+ByComponent = dict[str, float]
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -55,6 +57,7 @@ class Reference:
     last_day: int = 540  # of its certificate
     misprints: Mapping[str, float] = field(default_factory=dict)  # how far the certificate is off, as fractions
     uncertainty: float = 0.004  # standard, as a fraction
+    uncertainties: Mapping[str, float] = field(default_factory=dict)  # standard, in mol %; they take its place
 
 
 @dataclass(frozen=True)
@@ -92,8 +95,12 @@ class Instrument:
 
     def certificate(self, reference: Reference) -> Run:
         stated = {name: round(x * (1 + reference.misprints.get(name, 0)), 4) for name, x in reference.gas.items()}
-        u = {name: Uncertainty(float(f"{reference.uncertainty * min(x, 12.5):.2g}"), 2.0) for name, x in stated.items()}
-        peaks = tuple(Peak(name, x, amount=x, unit="mol%", uncertainty=u[name]) for name, x in stated.items())
+        standard = {name: reference.uncertainty * min(x, 12.5) for name, x in stated.items()}
+        u = {
+            name: Uncertainty(float(f"{each:.2g}"), 2.0)
+            for name, each in {**standard, **reference.uncertainties}.items()
+        }
+        peaks = tuple(Peak(name, x, amount=x, unit="mol%", uncertainty=u[name]) for name, x in stated.items() if x)
         issued = self._start + (reference.first_day - 30) * _DAY
         return Run("", issued, peaks, cylinder=reference.number, certificate=f"{reference.number}-CERT")
 
@@ -119,8 +126,9 @@ class Instrument:
     def _in_use(self, day: float) -> dict[Kind, Reference]:
         return {each.use: each for each in self.design.references if each.first_day <= day}
 
-    def _injection(self, time: datetime, stream: str, reference: Reference | None) -> Run:
-        design, day = self.design, (time - self._start) / _DAY
+    def _detect(self, day: float, stream: str, reference: Reference | None) -> tuple[Gas, ByComponent, ByComponent]:
+        """Return the gas of one injection, the areas of its peaks, and their retention times in seconds."""
+        design = self.design
         noise, fault = random.Random(f"{self._seed} {day} {stream}"), design.fault.extent(day)
         gas = reference.gas if reference else self.stream_gas(stream, day)
         if reference:
@@ -130,8 +138,17 @@ class Instrument:
         flow = (1 + 0.002 * self._wander("flow").at(day) + noise.gauss(0, 0.0002)) * (
             1 + fault * design.fault.retention
         )
-        calibrated = max(0.0, (day - _CALIBRATION_DAY_PART) // 1) + _CALIBRATION_DAY_PART
         areas = {n: gas[n] * self._response(n, day, gas) * injected * (1 + noise.gauss(0, 0.0004)) for n in SPECIES}
+        times = {
+            n: round(each.retention_time_s * flow * (1 + noise.gauss(0, 0.0001)), 2) for n, each in SPECIES.items()
+        }
+        return gas, areas, times
+
+    def _injection(self, time: datetime, stream: str, reference: Reference | None) -> Run:
+        design, day = self.design, (time - self._start) / _DAY
+        gas, areas, retention_times = self._detect(day, stream, reference)
+        fault = design.fault.extent(day)
+        calibrated = max(0.0, (day - _CALIBRATION_DAY_PART) // 1) + _CALIBRATION_DAY_PART
         routine = self._in_use(calibrated).get(Kind.CALIBRATION)
         amounts = {
             name: area
@@ -144,7 +161,7 @@ class Instrument:
             Peak(
                 name,
                 round(amounts[name] * scale, 4),
-                round(species.retention_time_s * flow * (1 + noise.gauss(0, 0.0001)), 2),
+                retention_times[name],
                 round(areas[name], 1),
                 width_s=round(species.retention_time_s * _WIDTH_PER_SECOND, 2) if design.is_lab else None,
                 detector=self._detector(name),
@@ -158,7 +175,7 @@ class Instrument:
             peaks=peaks,
             stream=stream,
             cylinder=reference.number if reference else vessel,
-            ambient_pressure_kpa=round(101.05 + self._barometer_kpa(day), 2),
+            ambient_pressure_kpa=self._ambient_pressure_kpa(day),
             properties=() if reference else reported_properties(amounts),
         )
 
@@ -172,6 +189,9 @@ class Instrument:
                 for name, x in self.design.streams[stream].items()
             }
         )  # fmt: skip
+
+    def _ambient_pressure_kpa(self, day: float) -> float:
+        return round(101.05 + self._barometer_kpa(day), 2)
 
     def _barometer_kpa(self, day: float) -> float:
         return self._wander("barometer", 0.8).at(day)
