@@ -5,7 +5,7 @@ import csv
 import pytest
 from playwright.sync_api import expect
 
-from chromatograph import SAMPLE, areas_of, bent, campaign, series, shot, times
+from chromatograph import SAMPLE, areas_of, bent, calibrated, campaign, series, shot, times
 from support import GAS, Service, day, eventually
 
 
@@ -61,8 +61,24 @@ def test_an_incident_shows_its_cost_and_gives_corrected_results(service, visitor
     visitor.open(service, "incidents", incident=incident["id"])
     visitor.sees("Gross calorific value, by volume: understated by")
     visitor.sees("<b>EUR")
+    visitor.sees("combustion at 25 °C and metering at 20 °C and 101.325 kPa")
     rows = list(csv.DictReader(visitor.downloads("link", "Corrected results, CSV").decode("utf-8-sig").splitlines()))
     assert [round(float(row["corrected"]), 2) for row in rows if row["name"] == "nitrogen"] == [3.3, 3.3]
     visitor.main.get_by_role("link", name="See the run").click()
     visitor.sees("Recalculated from peak areas")
     expect(visitor.row("one point").filter(has_text="N₂")).to_contain_text("3.300 ± 0.017")
+
+
+def test_an_incident_with_a_result_that_cannot_be_assessed_shows_no_total_but_says_why(bench, visitor):
+    calibrated(bench, "[analysers.GC]\nbilling = { flow_m3_h = 100_000, price = 30, currency = 'EUR' }")
+    reported = times(SAMPLE, ethane=1.02)
+    bench.add(shot(day(1), areas_of(SAMPLE), reported), shot(day(2), {}, reported))
+    (incident,) = bench.export("incidents", check="recalculation")
+    bench.close()
+    with Service(bench.directory, "serve") as service:
+        visitor.open(service, "incidents", incident=incident["id"])
+        visitor.sees("The total is unknown, since 1 of 2 results cannot be assessed.")
+        visitor.sees("In 1 of them, the file has no peak areas.")
+        expect(visitor.main).not_to_contain_text("overstated")
+        expect(visitor.main).not_to_contain_text("EUR")
+        expect(visitor.main.get_by_role("link", name="Corrected results, CSV")).to_be_visible()

@@ -6,11 +6,12 @@ import pytest
 
 from gcqc_core.model.runs import Peak
 from gcqc_core.quality.calibrations import instants
-from gcqc_core.quality.recalculation.corrections import Assumption, Corrections, Grounds
+from gcqc_core.quality.recalculation.corrections import Assumption, Corrections, Grounds, Obstacle
 from gcqc_core.quality.recalculation.costs import Tally
 from gcqc_core.settings.recalculation import Billing
+from gcqc_core.text import catalogue
 from quality.direct import calibrated, composed, known, made, rules_of
-from support import day
+from support import day, said
 
 GAS = {"methane": 95.0, "ethane": 5.0}
 BEFORE, BETWEEN, AFTER, LAST_GOOD, CONTROL, AS_REPORTED = Assumption
@@ -80,7 +81,8 @@ def test_a_declared_component_keeps_its_value_on_both_sides(assumption):
 
 def cost(runs, *batches, billing=None, end=None, series=None):
     """`series` has a letter for the lab sample of each run."""
-    tally, found = Tally("", billing, [BEFORE, AFTER]), corrections(runs, BEFORE, AFTER)
+    found = corrections(runs, BEFORE, AFTER)
+    tally = Tally("", billing, found.conditions, [BEFORE, AFTER])
     listed = {"id": list(map(str, range(len(runs)))), "time": instants([run.time for run in runs])}
     listed |= {"series_id": list(series or [None] * len(runs)), "attempt": [1] * len(runs)}
     for rows in batches or [range(len(runs))]:
@@ -98,16 +100,44 @@ def test_a_result_stands_until_the_next_and_the_last_as_long_as_is_usual(hours, 
     assert cost(runs, series=series, end=end and day(7, 60 * end)).hours == pytest.approx(stood)
 
 
-def test_biases_are_means_over_all_batches_and_a_missing_component_counts_as_none():
-    runs = [sample(day(3), {"methane": 95, "ethane": 5}), sample(day(7)), sample(day(8), has_areas=False)]
-    runs.append(made(day(9), {"methane": 95, "helium": 0.5}, Peak("ethane", 4.5)))
-    found = cost(runs, [0], [1, 2, 3])
+def test_biases_are_means_over_all_batches():
+    found = cost([sample(day(3)), sample(day(7))], [0], [1])
     biases = {each.name: (each.reported, *each.bias) for each in found.biases}
     bias = 5 - 700 / 102
-    assert (found.results, found.assessed) == (4, 2)
+    assert (found.results, found.assessed, found.why_unknown) == (2, 2, [])
     assert biases["ethane"] == pytest.approx((5, bias / 2, bias, bias / 2))
-    assert "helium" not in biases
     assert [count for count, _ in found.by_assumption.values()] == [2, 1]
+
+
+METHANE = Peak("methane", 95, area=95000)
+UNASSESSED = {
+    Obstacle.NO_RESULT: made(day(8), {}, Peak("methane", area=95000), Peak("ethane", area=5000)),
+    Obstacle.NO_AREAS: sample(day(8), has_areas=False),
+    Obstacle.NO_CALIBRATION: made(day(8), {}, Peak("helium", 100, area=1000)),
+    Obstacle.PEAK_NOT_COVERED: made(day(8), {}, METHANE, Peak("ethane", 5)),
+    Obstacle.SUM_OFF: sample(day(8), {"methane": 80.0, "ethane": 5.0}),
+    Obstacle.NO_PROPERTIES: made(day(3, 1), {}, METHANE, Peak("ethane", 4.5, area=4500), Peak(None, 0.5)),
+}
+
+
+@pytest.mark.parametrize("obstacle", UNASSESSED)
+def test_one_result_that_is_not_assessed_leaves_no_total_but_its_cause(obstacle):
+    found = cost([sample(day(3)), UNASSESSED[obstacle]], billing=Billing(flow_m3_h=1000, price=30))
+    assert (found.results, found.assessed, found.unassessed) == (2, 1, {obstacle: 1})
+    assert (found.biases, found.by_assumption, found.energy, found.money) == ([], {}, None, None)
+
+
+def test_causes_are_counted_over_all_batches():
+    runs = [sample(day(3)), *(UNASSESSED[each] for each in (Obstacle.SUM_OFF, Obstacle.NO_AREAS, Obstacle.SUM_OFF))]
+    assert said(cost(runs, [0, 1], [2, 3]).why_unknown) == (
+        "The total is unknown, since 3 of 4 results cannot be assessed. In 1 of them, the file has no peak areas. "
+        "In 2 of them, the sum recalculated from the areas is too far from 100 %."
+    )
+
+
+@pytest.mark.parametrize("obstacle", Obstacle)
+def test_every_cause_has_its_words(obstacle):
+    assert f"why_{obstacle}" in catalogue("cost")
 
 
 def test_a_trace_in_one_of_two_assessed_results_is_listed_at_half_its_amount():

@@ -80,8 +80,39 @@ def test_corrected_results_stand_beside_the_reported_ones_which_stay_as_they_wer
     assert [row["value"] for row in bench.export("results", name="ethane")] == pytest.approx(
         [normalised(reported)["ethane"]] * 2
     )
+    (total,) = bench.export("costs", check="recalculation")
+    assert [total[field] for field in ("results", "assessed", "bias")] == [2, 1, None]
+
+
+def test_good_results_give_no_total_for_an_incident_whose_bad_ones_cannot_be_assessed(bench):
+    calibrated(bench, BILLING)
+    short = times(SAMPLE, 0.9, ethane=0.5)
+    gases = [SAMPLE, short, short, short]
+    bench.add(*(shot(day(0, 60 * hour), areas_of(gas), gas) for hour, gas in enumerate(gases, 1)))
+    (total,) = bench.export("costs", check="sum")
+    assert (total["results"], total["assessed"], total["hours"], total["assumptions"]) == (4, 1, 1, [])
+    assert [total["name"], total["reported"], *span(total)] == [None] * 5
+    assert "3 of 4 results cannot be assessed. In 3 of them, the sum recalculated" in total["reason"]
+    assert total["reason"] in bench.table("costs", "csv").decode()
+    rows = bench.export("corrections", incident_id=total["incident_id"], name=GROSS)
+    assert [row["corrected"] for row in rows] == [pytest.approx(gross_mj_m3(SAMPLE)), None, None, None]
+
+
+@pytest.mark.parametrize(
+    ("toml", "conditions"),
+    [
+        ("", (25, 20, 101.325)),
+        ("[conditions]\ncombustion_temperature_c = 15\nmetering_temperature_c = 0", (15, 0, 101.325)),
+    ],
+)
+def test_costs_and_corrections_name_their_conditions(bench, toml, conditions):
+    calibrated(bench, toml)
+    bench.add(shot(day(1), areas_of(SAMPLE), times(SAMPLE, ethane=1.02)))
+    fields = ("combustion_temperature_c", "metering_temperature_c", "metering_pressure_kpa")
+    for table in ("costs", "corrections"):
+        assert {tuple(row[field] for field in fields) for row in bench.export(table)} == {conditions}
+    assert {row["reason"] for row in bench.export("costs")} == {None}
     assert "energy" not in costs(bench, "recalculation")
-    assert [costs(bench, "recalculation")[GROSS][field] for field in ("results", "assessed")] == [2, 1]
 
 
 def steady_history(bench, toml=""):

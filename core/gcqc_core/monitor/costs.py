@@ -49,8 +49,8 @@ class Assessment:
         for runs, corrections in self.corrections():
             streams, stream = coded(runs["stream"])
             for code, name in enumerate(streams):
-                billing = self._rules.setup(self._incident.analyser, name).stream.billing
-                tally = tallies.setdefault(name, Tally(name, billing, self.assumptions))
+                setup = self._rules.setup(self._incident.analyser, name)
+                tally = tallies.setdefault(name, Tally(name, setup.stream.billing, setup.conditions, self.assumptions))
                 tally.add(runs, corrections, np.flatnonzero(stream == code).tolist())
         end = instant(self._period.end) if self._incident.resolved_at else None
         return [tallies[name].cost(end) for name in sorted(tallies)]

@@ -14,21 +14,23 @@ from gcqc_core.quality.incidents import Incident
 from gcqc_core.quality.properties import unit_of
 from gcqc_core.quality.recalculation.costs import Cost, Estimate
 from gcqc_core.quality.rules import Rules
-from gcqc_core.standards.iso6976 import FORMULAS
+from gcqc_core.standards.iso6976 import FORMULAS, Conditions
 from gcqc_core.store import handling
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
+from gcqc_core.text import ENGLISH
 
 _TEXT, _NUMBER = pa.string(), pa.float64()
+_CONDITIONS = dict.fromkeys(Conditions._fields, _NUMBER)
 _CORRECTIONS = pa.schema({
     "incident_id": _TEXT, "run_id": _TEXT, "analyser": _TEXT, "stream": _TEXT, "time": pa.timestamp("us", "UTC"),
     "name": _TEXT, "unit": _TEXT, "reported": _NUMBER, "corrected": _NUMBER, "corrected_low": _NUMBER,
-    "corrected_high": _NUMBER, "assumption": _TEXT,
+    "corrected_high": _NUMBER, "assumption": _TEXT, **_CONDITIONS,
 })  # fmt: skip
 _COSTS = pa.schema({
     "incident_id": _TEXT, "analyser": _TEXT, "check": _TEXT, "stream": _TEXT, "results": pa.int64(),
     "assessed": pa.int64(), "hours": _NUMBER, "name": _TEXT, "unit": _TEXT, "reported": _NUMBER, "bias": _NUMBER,
-    "bias_low": _NUMBER, "bias_high": _NUMBER, "assumptions": pa.list_(_TEXT),
+    "bias_low": _NUMBER, "bias_high": _NUMBER, "assumptions": pa.list_(_TEXT), "reason": _TEXT, **_CONDITIONS,
 })  # fmt: skip
 _DECIMALS = 8
 
@@ -70,6 +72,7 @@ def _corrections(case: Case, assessment: Assessment) -> Iterator[pa.Table]:
                 for x in (found.reported, found.corrected, found.low, found.high)
             ),
             picked([None, *assessment.assumptions], found.assumption[run] + 1),
+            *(pa.repeat(float(each), len(run)) for each in found.conditions),
         ]
         yield pa.table(columns, schema=_CORRECTIONS)
 
@@ -77,7 +80,9 @@ def _corrections(case: Case, assessment: Assessment) -> Iterator[pa.Table]:
 def _costs(case: Case, assessment: Assessment) -> Iterator[pa.Table]:
     incident = case.incident
     for cost in assessment.costs():
-        shared = vars(cost) | {"assumptions": list(cost.by_assumption)}
+        shared = vars(cost) | cost.conditions._asdict()
+        shared |= {"assessed": cost.assessed, "assumptions": list(cost.by_assumption)}
+        shared |= {"reason": " ".join(map(ENGLISH.say, cost.why_unknown)) or None}
         shared |= {"incident_id": incident.id, "analyser": incident.analyser, "check": incident.check_id}
         yield pa.Table.from_pylist([shared | row for row in list(_amounts(cost)) or [{}]], _COSTS)
 

@@ -78,8 +78,18 @@ class Balance:
         )
 
     @cached_property
+    def has_any_peak(self) -> Flags:
+        """Whether a peak's area gives an amount."""
+        return np.asarray((self.measured > 0).any(axis=1))
+
+    @cached_property
+    def has_every_peak(self) -> Flags:
+        """Whether the areas give every amount that a whole composition needs, whatever these add up to."""
+        return np.asarray(self.has_any_peak & ~self._lacking.any(axis=1))
+
+    @cached_property
     def is_whole(self) -> Flags:
-        return np.asarray((self.measured > 0).any(axis=1) & ~self._lacking.any(axis=1) & ~self._is_off)
+        return np.asarray(self.has_every_peak & ~self._is_off)
 
     def obstacle(self, sample: int) -> Message:
         """Why one is not whole."""

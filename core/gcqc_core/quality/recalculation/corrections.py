@@ -8,9 +8,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from gcqc_core.model.findings import RECALCULATION, Metric
-from gcqc_core.model.tables import Floats, Indices, across
+from gcqc_core.model.tables import Flags, Floats, Indices, across
 from gcqc_core.quality.calibrations import Calibrations, Times, days_between
-from gcqc_core.quality.compositions import UNKNOWN, Compositions
+from gcqc_core.quality.compositions import NO_OBSTACLE, UNKNOWN, Compositions
 from gcqc_core.quality.diagnosis import Cause
 from gcqc_core.quality.properties import HEADLINES, Properties
 from gcqc_core.quality.recalculation.amounts import Amounts, Basis, Setting
@@ -30,6 +30,18 @@ class Assumption(StrEnum):
     AS_REPORTED = "as_reported"  # it only widens the range
 
 
+class Obstacle(StrEnum):
+    """Why a result cannot be assessed. The first that holds is given, in the words of `cost.why_<value>`."""
+
+    NO_RESULT = "no_result"
+    NO_AREAS = "no_areas"
+    NO_CALIBRATION = "no_calibration"
+    PEAK_NOT_COVERED = "peak_not_covered"
+    SUM_OFF = "sum_off"
+    NO_PROPERTIES = "no_properties"
+
+
+OBSTACLES = list(Obstacle)
 _OF_DRIFT = (Assumption.BETWEEN, Assumption.BEFORE, Assumption.AFTER)
 _OF_CONTROLS = {"control_accuracy", Metric.CONTROL_AMOUNT}
 _OF_RESPONSES = {Metric.RESPONSE_FACTOR, Metric.RELATIVE_RESPONSE}
@@ -70,11 +82,12 @@ class Corrections:
     def __init__(self, gas: Compositions, grounds: Grounds) -> None:
         self._gas, self._grounds, self._responses = gas, grounds, Responses.of(gas)
         self._setting = Setting(gas.setup, grounds.rules, grounds.calibrations, gas.by_analyser)
-        self.names = [*gas.names, *HEADLINES]
+        self.names, self.conditions = [*gas.names, *HEADLINES], gas.setup.conditions
+        self._balances: dict[Assumption, Balance] = {}
         self._as_reported = self._closed(gas.result)
         self.reported = self._with_properties(self._as_reported)
         self.candidates = np.array([self._with_properties(self._composition(each)) for each in grounds.assumptions])
-        is_known = ~np.isnan(self.candidates[:, :, 0] + self.reported[:, 0])
+        is_known = ~np.isnan(self.candidates[:, :, 0]) & ~np.any(list(self._beyond_correction.values()), axis=0)
         is_known[[each is Assumption.AS_REPORTED for each in grounds.assumptions]] = False
         self.assumption: Indices = np.where(is_known.any(axis=0), is_known.argmax(axis=0), -1)  # the first that serves
         self.corrected = np.where(
@@ -85,6 +98,24 @@ class Corrections:
         )
         self.is_listed = (self.reported > 0) | (self.corrected > 0)
         self.is_listed[:, gas.names.index(UNKNOWN)] = False
+
+    @cached_property
+    def obstacle(self) -> Indices:
+        """Why each run is not assessed: an index into `OBSTACLES`, or `NO_OBSTACLE`."""
+        is_unserved, balances = self.assumption < 0, self._balances.values()
+        holds = self._beyond_correction | {
+            Obstacle.NO_AREAS: is_unserved & ~(self._responses.area > 0).any(axis=1),
+            Obstacle.NO_CALIBRATION: is_unserved & ~np.any([each.has_any_peak for each in balances], axis=0),
+            Obstacle.PEAK_NOT_COVERED: is_unserved & ~np.any([each.has_every_peak for each in balances], axis=0),
+            Obstacle.SUM_OFF: is_unserved,
+            Obstacle.NO_PROPERTIES: np.isnan(self.reported - self.corrected)[:, -len(HEADLINES) :].any(axis=1),
+        }
+        return np.select([holds[each] for each in OBSTACLES], list(range(len(OBSTACLES))), NO_OBSTACLE)
+
+    @cached_property
+    def _beyond_correction(self) -> dict[Obstacle, Flags]:
+        """The runs that no assumption may correct, even where its arithmetic would go through."""
+        return {Obstacle.NO_RESULT: np.isnan(self.reported[:, 0])}
 
     def _with_properties(self, amounts: Floats) -> Floats:
         properties = Properties(self._gas, amounts)
@@ -115,7 +146,7 @@ class Corrections:
             )
         # Our rough factors are no better than the analyser's own, and their difference is not the incident's doing.
         raw = np.where(amounts.are(Basis.ANNEX_D, Basis.STAND_IN), np.nan, raw)
-        balance = Balance(gas, amounts, raw, gas.reported, gas.result)
+        balance = self._balances[assumption] = Balance(gas, amounts, raw, gas.reported, gas.result)
         return balance.closed().amounts + balance.constants
 
     @cached_property

@@ -27,20 +27,22 @@ def show_cost(view: View, case: Case, results: int) -> None:
     costs = assessment.costs()
     for cost in costs:
         _stream(view, cost, cost.stream if len(costs) > 1 else "")
-    if any(cost.assessed for cost in costs):
+    if any(cost.biases for cost in costs):
         st.html(markup.quiet(t("cost.explained")))
+    if any(cost.assessed for cost in costs):
+        for conditions in dict.fromkeys(cost.conditions for cost in costs):
+            st.html(markup.quiet(t("cost.conditions", **{name: float(x) for name, x in conditions._asdict().items()})))
         files = ((t("cost.get_corrections", format=each.upper()), f"corrections.{each}") for each in ("csv", "xlsx"))
         st.html(markup.joined(view.download(*file, incident=case.incident.id) for file in files))
 
 
 def _stream(view: View, cost: Cost, title: str) -> None:
     t, title = view.t, title and markup.styled("strong", title, "b")
-    heat = next((each for each in cost.biases if each.name == cost.heat), None)
-    if heat is None:
-        st.html(markup.notice(markup.lines(title, t("cost.none_assessed", count=cost.results))))
+    if cost.why_unknown:
+        st.html(markup.notice(markup.lines(title, *map(t.say, cost.why_unknown))))
         return
-    partly = t("cost.some_assessed", assessed=cost.assessed, count=cost.results) * (cost.assessed < cost.results)
-    st.html(markup.notice(markup.lines(title, _headline(view, heat), partly)))
+    heat = next(each for each in cost.biases if each.name == cost.heat)
+    st.html(markup.notice(markup.lines(title, _headline(view, heat))))
     left, right = st.columns(2, gap="large")
     columns = [Column(""), *(Column(t(f"cost.{title}"), True) for title in ("reported", "bias", "range"))]
     rows = [
@@ -55,7 +57,7 @@ def _stream(view: View, cost: Cost, title: str) -> None:
     with right:
         _totals(view, cost)
         rows = [
-            [t(f"cost.{assumption}"), str(count), view.fixed(bias, "+.4f")]
+            [t(f"cost.{assumption}"), t("cost.some_of", count=count, results=cost.results), view.fixed(bias, "+.4f")]
             for assumption, (count, bias) in cost.by_assumption.items()
         ]
         numbers = [
@@ -63,6 +65,8 @@ def _stream(view: View, cost: Cost, title: str) -> None:
             Column(markup.joined([t("cost.bias"), markup.nowrap(t.unit("MJ/m3"))], ", "), True),
         ]
         st.html(markup.table([Column(t("cost.assumption")), *numbers], rows))
+        if any(count < cost.results for count, _ in cost.by_assumption.values()):
+            st.html(markup.quiet(t("cost.serves_some")))
 
 
 def _headline(view: View, heat: Bias) -> str:
@@ -102,6 +106,7 @@ def _totals(view: View, cost: Cost) -> None:
         st.html(markup.quiet(t("cost.no_billing")))
         return
     if cost.energy is None:
+        st.html(markup.quiet(t("cost.no_duration")))
         return
     totals = {"cost.energy": (cost.energy, t(f"cost.{billing.unit}")), "cost.money": (cost.money, billing.currency)}
     facts = []
