@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gcqc.events import REJECTED, Event
 from gcqc.layout import SETTINGS
+from gcqc.new_site import starting_zone
 from gcqc.site import Site
 from gcqc.terminal import aligned
 from gcqc_core.model.files import Outcome, Receipt
@@ -72,7 +73,11 @@ def propose_mapping(file: Path, settings_from: Path | None) -> Iterator[Event]:
 
 
 def _settings(site: Path | None) -> Settings:
-    return load_settings(site / SETTINGS) if site else Settings()
+    """Return the site's settings, or those that it would start with if it does not exist yet."""
+    settings = load_settings(site / SETTINGS) if site else Settings()
+    if zone := starting_zone(site):
+        return load_settings(site / SETTINGS, time_zone=zone) if site else Settings(time_zone=zone)
+    return settings
 
 
 def _proposal(file: Path, settings: Settings) -> Proposal | None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Self
 
 from gcqc.layout import DATABASE, SETTINGS
+from gcqc.new_site import write_starting_zone
 from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.people import SYSTEM, Actor
 from gcqc_core.monitor.accounts import Accounts
@@ -35,6 +36,7 @@ class Site:
                 directory.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise GcqcError("site.no_directory", path=str(directory), cause=str(error.strerror)) from None
+            write_starting_zone(directory)
         self.database = Database.open(directory and directory / DATABASE)
         self.monitor = Monitor(self.database, clock)
         self.pipeline = Pipeline(self.monitor)

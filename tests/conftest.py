@@ -1,7 +1,14 @@
+import os
+import time
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 from support import Bench
+
+os.environ["TZ"] = "UTC"  # a new site takes the machine's zone, here and in the commands that tests start
+if hasattr(time, "tzset"):
+    time.tzset()
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -3,7 +3,6 @@
 import io
 import sys
 from datetime import datetime
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -183,11 +182,16 @@ def status(as_json: bool, site: Path) -> None:
 @main.command()
 @site_option
 def init(site: Path) -> None:
-    """Create a site, with a gcqc.toml that explains itself. An existing one is left as it is."""
+    """Create a site, with a gcqc.toml that explains itself. An existing one is left as it is.
+
+    A new site starts with this machine's time zone, whichever command creates it.
+    """
+    from gcqc.new_site import template
+
     if code := show(call(site, "open"), sys.stdout.buffer.write):
         sys.exit(code)
     if not (site / SETTINGS).exists():
-        (site / SETTINGS).write_bytes(files("gcqc").joinpath("template.toml").read_bytes())
+        (site / SETTINGS).write_bytes(template())
     click.echo(f"The settings are in {site / SETTINGS}. A running service picks up each change by itself.")
 
 

@@ -12,12 +12,15 @@ from gcqc_core.settings.fields import suggestion
 from gcqc_core.settings.schema import Settings
 
 
-def load_settings(file: Path) -> Settings:
-    """The defaults if there is no such file. Folders come back absolute, a relative one taken from the file's own."""
+def load_settings(file: Path, **defaults: object) -> Settings:
+    """The defaults if there is no such file. Folders come back absolute, a relative one taken from the file's own.
+
+    `defaults` stand in for site-wide keys that the file does not set.
+    """
     try:
-        settings = Settings.model_validate(tomllib.loads(file.read_text("utf-8-sig")))
+        settings = Settings.model_validate(defaults | tomllib.loads(file.read_text("utf-8-sig")))
     except FileNotFoundError:
-        return Settings()
+        return Settings.model_validate(defaults)
     except UnicodeDecodeError:
         raise GcqcError("settings.not_utf8", path=str(file)) from None
     except OSError as error:
