@@ -1,14 +1,37 @@
 """Note what was done to an analyser, or take that back."""
 
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 
 from gcqc_core.model.messages import require_reason
 from gcqc_core.model.notes import Note
 from gcqc_core.monitor.judge import judge
 from gcqc_core.quality.rules import Rules
 from gcqc_core.quality.series import series_gap
-from gcqc_core.store import decisions, judging
+from gcqc_core.store import calibrations, decisions, judging
 from gcqc_core.store.batch import Batch
+from gcqc_core.store.snapshot import Snapshot
+
+_RECENT = timedelta(hours=24)
+
+
+def recent_calibration(snapshot: Snapshot, rules: Rules, analyser: str, now: datetime) -> datetime | None:
+    """Return the time of the first injection of the analyser's latest calibration, if that was in the last 24 hours.
+
+    A calibration takes in its repeated attempts, and the other gases that were run just before it.
+    """
+    known = calibrations.in_force_since(snapshot, {analyser}, now - _RECENT)
+    began, ended = ([x.replace(tzinfo=UTC) for x in each[:-1].tolist()] for each in (known.began_at, known.time))
+    rows = zip(began, ended, known.cylinder[:-1], known.series_id[:-1], strict=True)
+    start, series_of = None, dict[str, str]()
+    for began_at, ended_at, cylinder, series in sorted(rows, reverse=True):
+        if not now - _RECENT <= began_at <= now:
+            continue
+        is_apart = start is not None and start - ended_at > series_gap(analyser, rules)
+        if is_apart or series_of.setdefault(cylinder, series) != series:
+            break
+        start = began_at
+    return start
 
 
 def add(batch: Batch, rules: Rules, note: Note) -> None:

@@ -1,12 +1,18 @@
 """Maintenance notes on the Acceptance page."""
 
+from dataclasses import replace
+from datetime import UTC, datetime, time, timedelta
+
 import streamlit as st
 
 from gcqc_core.model.notes import Note, NoteKind
+from gcqc_core.monitor.notes import recent_calibration
 from gcqc_dashboard import controls, markup
 from gcqc_dashboard.markup import Column
-from gcqc_dashboard.pages.parts import form_key, moment_input, submitted, withdrawal_form
+from gcqc_dashboard.pages.parts import TypedMoment, form_key, moment_input, submitted, withdrawal_form
 from gcqc_dashboard.view import View
+
+_WORK_FIRST, _CALIBRATION_FIRST = "note.work_first", "note.calibration_first"
 
 
 def show_notes(view: View, analyser: str) -> None:
@@ -27,12 +33,41 @@ def show_notes(view: View, analyser: str) -> None:
 
 
 def _add(view: View, analyser: str) -> None:
-    t = view.t
-    with st.form(form_key("note"), border=False), controls.toolbar():
-        kind = st.selectbox(t("note.what"), NoteKind, format_func=lambda each: t(f"note.{each}"), width=260)
-        moment = moment_input(view, t("note.day"), analyser)
-        text = st.text_input(t("note.text"))
-        pressed = st.form_submit_button(t("note.add"))
-    if pressed:
-        note = Note(analyser, moment(), kind, " ".join(text.split()))
-        submitted(view, lambda: view.backend.monitor.add_note(note, view.actor))
+    t, monitor = view.t, view.backend.monitor
+    now = monitor.clock()
+    calibrated_at = recent_calibration(view.snapshot, view.rules, analyser, now)
+    with st.form(form_key("note"), border=False):
+        with (fields := controls.toolbar()):
+            kind = st.selectbox(t("note.what"), NoteKind, format_func=lambda each: t(f"note.{each}"), width=260)
+            typed = moment_input(view, t("note.day"), analyser)
+            text = st.text_input(t("note.text"))
+        first = _ask_which_came_first(view, analyser, calibrated_at) if calibrated_at else None
+        pressed = (st if calibrated_at else fields).form_submit_button(t("note.add"))
+    if not pressed:
+        return
+    note = Note(analyser, typed.resolved(now), kind, " ".join(text.split()))
+    if calibrated_at and note.voids_calibration and _leaves_order_open(typed, calibrated_at):
+        if first is None:
+            st.html(markup.notice(t("note.needs_order"), "bad"))
+            return
+        moment = calibrated_at - timedelta(seconds=1) if first == _WORK_FIRST else _latest_moment(typed, now)
+        note = replace(note, time=moment)
+    submitted(view, lambda: monitor.add_note(note, view.actor))
+
+
+def _ask_which_came_first(view: View, analyser: str, calibrated_at: datetime) -> str | None:
+    """Show the question, unanswered. Its key changes with the calibration, so no answer passes to a newer one."""
+    question = view.t("note.which_first", time=view.moment(calibrated_at, analyser))
+    key = form_key(f"first {analyser} {calibrated_at}")
+    return st.radio(question, (_WORK_FIRST, _CALIBRATION_FIRST), None, view.t, key)
+
+
+def _leaves_order_open(typed: TypedMoment, calibrated_at: datetime) -> bool:
+    """Tell whether what was typed could lie on either side of the calibration."""
+    return typed.clock is None and typed.day in (None, calibrated_at.astimezone(typed.zone).date())
+
+
+def _latest_moment(typed: TypedMoment, now: datetime) -> datetime:
+    """Return now, or the end of the typed day if that is over."""
+    end = datetime.combine(typed.day, time.max, typed.zone).astimezone(UTC) if typed.day else now
+    return min(now, end).replace(microsecond=0)

@@ -104,6 +104,6 @@ def _add_window(view: View, chosen: str) -> None:
         reason = " ".join(st.text_input(t("fleet.reason")).split())
         pressed = st.form_submit_button(t("incident.add_window"))
     if pressed:
-        starts_at = start()
+        starts_at = start.resolved(monitor.clock())
         window = Window(analyser, starts_at, starts_at + hours * _HOUR, reason)
         submitted(view, lambda: monitor.add_window(window, actor))
