@@ -1,61 +1,27 @@
-"""False alarms in a simulated healthy fleet, and the causes that are given for simulated faults.
+"""False alarms in a simulated healthy fleet, the causes given for simulated faults, and the breakdowns that are found.
 
-python benchmarks/detection_simulated.py [--years 100] [--faults 30]
+python benchmarks/detection_simulated.py [--years 100] [--faults 30] [--breakdowns 20] [--only TEXT]
+
+A count of 0 leaves that part out.
 """
 
 import argparse
 import random
 from collections import Counter
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
 
-from detection_real import LIMITS, PLAIN
+from breakdowns import TRIALS, breakdowns
+from healthy_fleet import DESIGNS, healthy
+from simulated_site import fill
 
 from gcqc.collector import tune_collector
 from gcqc.simulator.faults import KINDS, with_fault
 from gcqc.simulator.fleet import FLEET, SEED
-from gcqc.simulator.instrument import Fault, Instrument
+from gcqc.simulator.instrument import Fault
 from gcqc.site import Site
-from gcqc_core.model.files import Placement, Reading
-from gcqc_core.model.people import SYSTEM
-from gcqc_core.monitor.incidents import preview
-from gcqc_core.store.handling import incidents_within
-from gcqc_core.store.selection import Selection
-from gcqc_ingest.certificates import read_certificate
-from gcqc_ingest.iso23219.writer import write_runs
 
-START = datetime(2020, 1, 1, tzinfo=UTC)
 HEALTHY = [replace(design, fault=Fault(0)) for design in FLEET if not design.multi_point]
 FAULT_DAY, LAST_DAY = 45, 65
-
-
-def fill(site, design, days, seed):
-    """As one file, which spares the time of writing and reading XML."""
-    instrument = Instrument(design, START, seed)
-    site.refresh()
-    for reference in design.references:
-        content = write_runs([instrument.certificate(reference)])
-        site.monitor.register(read_certificate(content, reference.use, site.monitor.settings)[0], content, SYSTEM)
-    runs = tuple(replace(run, analyser=design.name) for run in instrument.runs(START, START + timedelta(days=days)))
-    site.monitor.take_in([Reading("simulated", Placement(design.name), b"", "0", runs)], SYSTEM)
-    with site.database.read() as snapshot:
-        return incidents_within(snapshot, Selection())
-
-
-def healthy(years):
-    found, plain = Counter(), 0
-    for year in range(years):
-        design = HEALTHY[year % len(HEALTHY)]
-        with Site(None) as site:
-            found.update((each.severity, each.check_id) for each in fill(site, design, 365, SEED + year))
-            with site.database.read() as snapshot:
-                incidents = preview(snapshot, site.monitor.rules(snapshot), design.name, LIMITS[PLAIN])
-            plain += sum(each.severity == "action" for each in incidents)
-    print(f"Incidents per analyser-year in {years} simulated healthy ones:")
-    for severity in ("action", "warning"):
-        checks = {check: count for (own, check), count in found.items() if own == severity}
-        print(f"  {severity:24} {sum(checks.values()) / years:6.2f}", checks or "")
-    print(f"  {'action, ' + PLAIN:24} {plain / years:6.2f}", flush=True)
 
 
 def causes(trials):
@@ -79,13 +45,23 @@ def causes(trials):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--years", type=int, default=100)
-    parser.add_argument("--faults", type=int, default=30)
+    parser.add_argument("--years", type=float, default=100, help="healthy analyser-years")
+    parser.add_argument("--faults", type=int, default=30, help="trials of each cause")
+    parser.add_argument("--breakdowns", type=int, default=20, help="trials of each kind of breakdown")
+    parser.add_argument(
+        "--only", default="", metavar="TEXT", help="only the designs and breakdowns with it in their name"
+    )
     options = parser.parse_args()
+    designs, kinds = ([name for name in names if options.only in name] for names in (DESIGNS, TRIALS))
+    if not designs and not kinds:
+        parser.error(f"--only fits none of: {'; '.join([*DESIGNS, *TRIALS])}")
     tune_collector()
-    if options.years:
-        healthy(options.years)
-    causes(options.faults)
+    if options.years and designs:
+        healthy(options.years, designs)
+    if options.faults and not options.only:
+        causes(options.faults)
+    if options.breakdowns and kinds:
+        breakdowns(options.breakdowns, kinds)
 
 
 if __name__ == "__main__":

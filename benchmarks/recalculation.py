@@ -11,7 +11,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 import pyarrow as pa
-from detection_simulated import START, fill
+from simulated_site import START, fill
 
 from gcqc.collector import tune_collector
 from gcqc.simulator.fleet import FLEET, SEED
