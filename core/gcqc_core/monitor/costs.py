@@ -17,7 +17,7 @@ from gcqc_core.quality.recalculation.costs import Cost, Tally
 from gcqc_core.quality.revisions import SUPERSEDED
 from gcqc_core.quality.rules import Rules
 from gcqc_core.standards.groups import as_measured
-from gcqc_core.store import calibrations, judging, samples
+from gcqc_core.store import calibrations, judging, samples, sequences
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
 
@@ -35,7 +35,8 @@ class Assessment:
             return
         known = calibrations.in_force_since(snapshot, {incident.analyser}, self._period.start)
         controls = self._controls() if Assumption.CONTROL in self.assumptions else {}
-        grounds = Grounds(self.assumptions, rules, known, instant(self._good) if self._good else None, controls)
+        good, lost = instant(self._good) if self._good else None, sequences.with_lost_peaks(snapshot, self._period)
+        grounds = Grounds(self.assumptions, rules, known, good, controls, lost)
         in_use = pc.field("revision").is_null() | (pc.field("revision") != SUPERSEDED)
         is_touched = in_use & (pc.field("kind") == "sample")
         for page in samples.pages_of_runs(snapshot, self._period):

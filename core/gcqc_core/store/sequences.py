@@ -8,6 +8,7 @@ import pyarrow as pa
 from gcqc_core.model.tables import table_of
 from gcqc_core.store.batch import Batch, Change
 from gcqc_core.store.judging import Span
+from gcqc_core.store.selection import SELECTED, Selection
 from gcqc_core.store.snapshot import Snapshot
 
 
@@ -39,6 +40,12 @@ def findings_before(snapshot: Snapshot, spans: list[Span], reach: timedelta) -> 
         spans=table_of(Span, spans),
         reach=reach,
     )
+
+
+def with_lost_peaks(snapshot: Snapshot, selection: Selection) -> set[str]:
+    """Return the ids of the runs that fail `lost_peak`."""
+    sql = f"SELECT run_id FROM current_sequence_findings WHERE {SELECTED} AND check_id = 'lost_peak'"
+    return set(snapshot.column(sql, **vars(selection)))
 
 
 def save_findings(batch: Batch, spans: list[Span], findings: pa.Table) -> Change:

@@ -1,6 +1,6 @@
 """What the results that an incident touched should have been, under each assumption that its evidence allows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property, partial
@@ -12,6 +12,7 @@ from gcqc_core.model.tables import Flags, Floats, Indices, across
 from gcqc_core.quality.calibrations import Calibrations, Times, days_between
 from gcqc_core.quality.compositions import NO_OBSTACLE, UNKNOWN, Compositions
 from gcqc_core.quality.diagnosis import Cause
+from gcqc_core.quality.no_result import have_results
 from gcqc_core.quality.properties import HEADLINES, Properties
 from gcqc_core.quality.recalculation.amounts import Amounts, Basis, Setting
 from gcqc_core.quality.recalculation.balance import Balance, closed
@@ -34,6 +35,7 @@ class Obstacle(StrEnum):
     """Why a result cannot be assessed. The first that holds is given, in the words of `cost.why_<value>`."""
 
     NO_RESULT = "no_result"
+    LOST_PEAK = "lost_peak"
     NO_AREAS = "no_areas"
     NO_CALIBRATION = "no_calibration"
     PEAK_NOT_COVERED = "peak_not_covered"
@@ -74,6 +76,7 @@ class Grounds:
     calibrations: Calibrations
     last_good: np.datetime64 | None
     controls: Mapping[str, tuple[Times, Floats]]  # by component, of those in breach: certified over measured
+    with_lost_peaks: Collection[str] = frozenset()  # the ids of those runs, whose areas lack the peak as well
 
 
 class Corrections:
@@ -115,7 +118,11 @@ class Corrections:
     @cached_property
     def _beyond_correction(self) -> dict[Obstacle, Flags]:
         """The runs that no assumption may correct, even where its arithmetic would go through."""
-        return {Obstacle.NO_RESULT: np.isnan(self.reported[:, 0])}
+        ids, lost = self._gas.runs["id"].to_pylist(), self._grounds.with_lost_peaks
+        return {
+            Obstacle.NO_RESULT: np.isnan(self.reported[:, 0]) | ~have_results(self._gas),
+            Obstacle.LOST_PEAK: np.array([each in lost for each in ids], dtype=bool),
+        }
 
     def _with_properties(self, amounts: Floats) -> Floats:
         properties = Properties(self._gas, amounts)
