@@ -107,11 +107,27 @@ def test_amounts_with_few_digits_are_no_fault(bench):
 
 def test_methane_by_difference_is_not_compared_and_the_rest_is_raw(bench):
     calibrated(bench, '[analysers.GC]\nmethane = "by_difference"')
-    reported = times(SAMPLE, 1.03, nitrogen=1.02)
-    bench.add(
-        shot(day(1), areas_of(SAMPLE, 1.03), reported | {"methane": 100 - sum(reported.values()) + reported["methane"]})
-    )
+    bench.add(shot(day(1), areas_of(SAMPLE, 1.03), by_difference(times(SAMPLE, 1.03, nitrogen=1.02))))
     assert found(bench) == {"nitrogen": ("fail", pytest.approx(2, abs=1e-3))}
+
+
+def by_difference(amounts):
+    return amounts | {"methane": 100 - sum(amounts.values()) + amounts["methane"]}
+
+
+def test_methane_by_difference_is_recognised_where_nobody_has_said_so(bench):
+    calibrated(bench)
+    bench.add(shot(day(1), areas_of(SAMPLE, 1.015), by_difference(times(SAMPLE, 1.015))))
+    assert found(bench) == {None: ("pass", None)}
+
+
+def test_an_online_analyser_that_gives_methane_no_area_calibrates_and_passes(bench):
+    def without_methane(gas):
+        return {name: area for name, area in areas_of(gas).items() if name != "methane"}
+
+    bench.register()
+    bench.add(series(day(0), without_methane(GAS), amounts=GAS), shot(day(1), without_methane(SAMPLE), SAMPLE))
+    assert [each["verdict"] for each in bench.export("runs")] == ["pass"] * 4
 
 
 def test_only_a_relative_factor_that_the_site_gives_is_held_against_the_analyser(bench):

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gcqc_core.model.files import Reading
-from gcqc_core.quality.clocks import FILES_AHEAD, TIME_BACK, is_due, place_arrivals
+from gcqc_core.quality.clocks import FILES_AHEAD, TIME_BACK, is_due, is_undecided, place_arrivals
 from gcqc_core.quality.rules import Rules
 from gcqc_core.store import clocks, files
 from gcqc_core.store.batch import Batch
@@ -23,7 +23,7 @@ def follow_clocks(batch: Batch, rules: Rules, sources: pa.Table) -> list[pa.Tabl
     ends = written.aggregate([("written_at", "min"), ("written_at", "max")]).sort_by("analyser").to_pylist()
     spans, moments = [Span(row["analyser"], row["written_at_min"], row["written_at_max"]) for row in ends], []
     while spans:
-        around, further = clocks.arrivals_around(batch, spans), []
+        around, further = clocks.arrivals_around(batch, spans, batch.now), []
         for span in spans:
             stood = around[span.analyser]
             first = max(0, sum(each.written_at < span.first for each in stood) - FILES_AHEAD)
@@ -39,6 +39,11 @@ def follow_clocks(batch: Batch, rules: Rules, sources: pa.Table) -> list[pa.Tabl
     if moments:
         carry_over(batch)
     return moments
+
+
+def may_be_set_back(snapshot: Snapshot, analyser: str, now: datetime) -> bool:
+    """Tell whether the analyser's latest file may yet prove to be live, although its runs look old."""
+    return is_undecided(clocks.arrivals_around(snapshot, [Span(analyser, now, now)], now)[analyser], now)
 
 
 def came_when_due(snapshot: Snapshot, readings: Sequence[Reading], now: datetime) -> list[bool]:

@@ -12,6 +12,7 @@ from gcqc_core.model.handling import Handling
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.messages import Message
 from gcqc_core.monitor.cases import Case, cases_of
+from gcqc_core.monitor.clocks import may_be_set_back
 from gcqc_core.monitor.silence import IsLoading
 from gcqc_core.quality.backfills import LONG_AGO, is_old_news
 from gcqc_core.quality.incidents import Incident
@@ -53,6 +54,7 @@ def due_notices(snapshot: Snapshot, settings: Settings, now: datetime, is_loadin
     lately = outbox.messages_since(snapshot, now - _WITHIN)
     by_id = {each.id: each for each in incidents}
     came_with_an_archive = cache(lambda name: _is_old_news(snapshot, by_id[name], now))
+    is_clock_in_doubt = cache(lambda analyser: may_be_set_back(snapshot, analyser, now))
     due: Due = []
     for name, channel in settings.named_channels.items():
         by_analyser = defaultdict[str, list[Notice]](list)
@@ -68,6 +70,8 @@ def due_notices(snapshot: Snapshot, settings: Settings, now: datetime, is_loadin
                 )
                 for each in notices(incident, told.get(subject), given):
                     is_unheard = analyser in unheard and each.incident.opened_at >= unheard[analyser] - RECENT
+                    if each.event is Event.OPENED_AND_RESOLVED and is_clock_in_doubt(analyser):
+                        continue
                     if each.event not in OPENINGS or is_unheard or not came_with_an_archive(each.incident.id):
                         by_analyser[analyser].append(each)
         room = _MOST_FOR_PEOPLE - lately.get(name, 0) if channel.is_for_people else len(by_analyser)

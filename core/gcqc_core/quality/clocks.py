@@ -75,6 +75,16 @@ def is_due(written: Sequence[datetime], own: datetime) -> bool:
     return len(earlier) >= _IN_A_ROW and gap >= _LEAST_PAUSE and any(each / 2 <= gap <= 2 * each for each in earlier)
 
 
+def is_undecided(arrivals: Sequence[Arrival], now: datetime) -> bool:
+    """Tell whether the latest file looks late, but came when due. The next ones may show that the clock was set back."""
+    if len(arrivals) < 2:
+        return False
+    *earlier, last = arrivals
+    looks_late = last.clock is None and last.time <= max(each.time for each in earlier)
+    may_go_on = now < last.received_at + _IN_A_ROW * (last.written_at - earlier[-1].written_at)
+    return looks_late and may_go_on and is_due([each.written_at for each in arrivals], last.written_at)
+
+
 class _Feed:
     """An analyser's arrivals so far."""
 

@@ -17,11 +17,11 @@ from gcqc_core.store.snapshot import Snapshot, texts
 _STAMP, _AS_READ = "coalesce(stamped_at, time)", "coalesce(stamped_id, run_id)"
 
 
-def arrivals_around(batch: Batch, spans: list[Span]) -> dict[str, list[Arrival]]:
+def arrivals_around(snapshot: Snapshot, spans: list[Span], now: datetime) -> dict[str, list[Arrival]]:
     """Fetch each analyser's arrivals within a span of file times, and those to either side that bear on them."""
     near = """current_sources JOIN spans USING (analyser) WHERE written_at >= $earliest"""
     known = {"earliest": min(each.first for each in spans) - TIME_BACK}
-    widened = batch.table(
+    widened = snapshot.table(
         f"""SELECT analyser, coalesce(list_min(max(written_at, {FILES_BACK}) FILTER (written_at < s)), s) AS "first",
             coalesce(list_max(min(written_at, {FILES_AHEAD + 1}) FILTER (written_at > e)), e) AS "last"
         FROM (
@@ -31,7 +31,7 @@ def arrivals_around(batch: Batch, spans: list[Span]) -> dict[str, list[Arrival]]
         spans=table_of(Span, spans), reach=TIME_BACK, **known,
     )  # fmt: skip
     found = defaultdict(list)
-    for analyser, written_at, received_at, stamp, time, clock in batch.rows(
+    for analyser, written_at, received_at, stamp, time, clock in snapshot.rows(
         f"""SELECT analyser, written_at, coalesce(min(recorded_at), $now), max(stamp), arg_max(time, stamp),
             arg_max_null(clock, stamp)
         FROM (
@@ -40,7 +40,7 @@ def arrivals_around(batch: Batch, spans: list[Span]) -> dict[str, list[Arrival]]
             FROM {near} AND written_at BETWEEN "first" AND "last" GROUP BY analyser, {_AS_READ}
         ) LEFT JOIN (SELECT batch, recorded_at FROM batches) USING (batch) GROUP BY ALL ORDER BY written_at""",
         spans=widened,
-        now=batch.now,
+        now=now,
         **known,
     ):
         found[analyser].append(Arrival(written_at, received_at, stamp, time - stamp, clock and Clock(clock)))

@@ -18,10 +18,15 @@ def check_calibration_range(attempt: Attempt, report: Reporter) -> Judgement:
     findings = [
         _component(name, attempt.areas.get(name, ()), attempt, report)
         for name in sorted(found.union(attempt.certified))
-        if attempt.setup.profile.row(name)
-        and not (name == "methane" and attempt.setup.stream.methane == "by_difference")
+        if attempt.setup.profile.row(name) and not (name == "methane" and _calculates_methane(attempt))
     ]
     return repeated_if_failed(findings, "reason.calibration_areas_missing")
+
+
+def _calculates_methane(attempt: Attempt) -> bool:
+    """Tell whether methane is found by difference. An online GC shows it by giving methane an amount, but no area."""
+    has_only_amounts = "methane" in attempt.found and "methane" not in attempt.areas and bool(attempt.areas)
+    return attempt.setup.stream.methane == "by_difference" or (attempt.setup.profile.notes_misfits and has_only_amounts)
 
 
 def _component(name: str, areas: Sequence[float], attempt: Attempt, report: Reporter) -> Finding:

@@ -14,6 +14,7 @@ _EXACT = (Basis.ONE_POINT, Basis.MULTI_POINT, Basis.EXTRAPOLATED, Basis.SITE_FAC
 _SCATTERS = 2  # the analyser may have averaged other injections of its calibration than we do
 _REPORTING_LIMIT = 0.02  # mol %; below this, an analyser may write zero or nothing
 _FEWEST_FOR_MEDIAN = 3
+_UNSCALED_PERCENT = 0.25
 _FEW_DIGITS = 3
 _DECIMALS = 4
 
@@ -39,17 +40,35 @@ class Comparison:
         self.percent_off: Floats = (100 * (self._theirs - ours) / base).round(_DECIMALS) + 0.0
         self.allowed: Floats = (100 * allowed / base).round(_DECIMALS)
         self.differs = exceeds(np.abs(self.percent_off), self.allowed)
+        self.is_wanted[:, gas.methane] &= ~self._has_methane_as_remainder()
 
-    def _on_their_basis(self) -> Floats:
-        """Whether the analyser corrects for the air pressure is not known, so the nearer reading counts."""
+    @cached_property
+    def _readings(self) -> list[tuple[Floats, Floats]]:
+        """Our amounts with and without the correction for the air pressure, each with its normalising factor."""
         amounts = self._amounts
         corrected = np.where(self.is_made, amounts.x, np.nan)
         undoing = amounts.responses.pressure_kpa[:, None] / amounts.setting.calibrations.pressure_kpa[amounts.found]
-        readings = [self._scaled(each) for each in (corrected, corrected * np.nan_to_num(undoing, nan=1.0))]
-        distances = [
-            across(np.nan_to_num(np.abs(self._theirs - each) / self._allowance(corrected))) for each in readings
-        ]
+        return [(each, self._factor(each)) for each in (corrected, corrected * np.nan_to_num(undoing, nan=1.0))]
+
+    def _on_their_basis(self) -> Floats:
+        """Whether the analyser corrects for the air pressure is not known, so the nearer reading counts."""
+        allowance = self._allowance(self._readings[0][0])
+        readings = [ours * factor[:, None] for ours, factor in self._readings]
+        distances = [across(np.nan_to_num(np.abs(self._theirs - each) / allowance)) for each in readings]
         return np.where((distances[1] < distances[0])[:, None], readings[1], readings[0])
+
+    def _has_methane_as_remainder(self) -> Flags:
+        """Tell which runs add up to 100 although no other amount was scaled: their methane is found by difference.
+
+        Normalising with a wrong factor for methane would have moved all the others by nearly as much.
+        """
+        gas = self._gas
+        scaled_percent = 100 * np.minimum(*(np.abs(factor - 1) for _, factor in self._readings))
+        most = np.minimum(np.abs(self.percent_off[:, gas.methane]) / 3, _UNSCALED_PERCENT)
+        others = (self.is_made & ~self.differs).sum(axis=1)
+        return np.asarray(
+            gas.normalised & self.differs[:, gas.methane] & (others >= _FEWEST_FOR_MEDIAN) & (scaled_percent <= most)
+        )
 
     def _allowance(self, ours: Floats) -> Floats:
         return np.asarray(self._share * ours + self.least)
@@ -62,8 +81,8 @@ class Comparison:
             return np.zeros(len(gas), dtype=bool)
         return np.asarray(gas.normalised | ~exceeds(np.abs(gas.raw_sum - gas.expected_sum), NORMALISED_TOLERANCE))
 
-    def _scaled(self, ours: Floats) -> Floats:
-        """Normalising multiplies all amounts by one factor.
+    def _factor(self, ours: Floats) -> Floats:
+        """Return, for each run, the one factor by which normalising has multiplied all its amounts.
 
         Taking the median ratio for it, and not that of the sums, leaves the blame for a wrong factor with its own
         component, even if that is methane.
@@ -76,7 +95,7 @@ class Comparison:
         theirs, total = (across(np.where(self._theirs > 0, each, 0)) for each in (self._theirs, ours))
         of_sums = np.divide(theirs, total, out=np.ones(len(ours)), where=total > 0)
         factor = np.where(count >= _FEWEST_FOR_MEDIAN, median, of_sums)
-        return ours * np.where(self._may_be_normalised, factor, 1)[:, None]
+        return np.where(self._may_be_normalised, factor, 1)
 
 
 def _last_digits(gas: Compositions) -> Floats:
