@@ -21,3 +21,10 @@ def bench(tmp_path):
     bench = Bench(tmp_path)
     yield bench
     bench.close()
+
+
+@pytest.fixture
+def whole_method(bench):
+    """The bench's online analysers, too, are held to the whole of GOST R 57975.1."""
+    bench.preamble = 'profile = "gost-57975"\n'
+    bench.configure("")

@@ -160,7 +160,7 @@ class Bench:
 
     def __init__(self, directory):
         self.directory, self.feed, self.now = directory / "site", directory / "feed", NOW
-        self._files = 0
+        self._files, self.preamble = 0, ""
         self.site = Site(self.directory, lambda: self.now)
 
     def close(self):
@@ -187,7 +187,7 @@ class Bench:
         return self.file("export", table=table, file_format=file_format, **usual | options)
 
     def configure(self, toml):
-        (self.directory / "gcqc.toml").write_text(toml, "utf-8")
+        (self.directory / "gcqc.toml").write_text(self.preamble + toml, "utf-8")
         self.site.refresh(TESTER)
 
     def take(self, *paths, analyser=None, expect=0):

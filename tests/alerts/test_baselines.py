@@ -23,10 +23,12 @@ def spans(bench):
     return [(each["opened_at"], each["resolved_at"]) for each in bench.export("incidents")]
 
 
-def test_an_approved_baseline_holds_from_its_first_point_and_can_be_taken_back(bench):
+def test_an_approved_baseline_holds_from_its_approval_and_can_be_taken_back(bench):
     history(bench, [1.0] * 20 + [1.05] * 12)
     made = mark(bench, "baseline", 25, 29)
-    assert spans(bench) == [(iso(day(20)), iso(day(27)))]
+    assert spans(bench) == [(iso(day(20)), iso(bench.now))]
+    bench.now = day(400)
+    bench.add(control(bench.now, retention=1.05))
     last = bench.export("findings", check="retention_time", component="methane")[-1]
     assert (last["limit_low"], last["limit_high"]) == pytest.approx((105 * 0.97, 105 * 1.03))
     bench.site.monitor.withdraw_mark(made, TESTER, "wrong period")

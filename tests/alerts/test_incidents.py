@@ -117,9 +117,9 @@ def test_an_outage_or_one_wrong_date_does_not(bench):
 
 
 def test_the_fleet_is_listed_worst_first(bench):
-    bench.configure("[analysers.Expected]")
+    bench.configure('[analysers.B]\nspecification = "sales-gas"\n[analysers.Expected]\ntype = "online"')
     bench.add(sample(day(0)), analyser="A")
-    bench.add(sample(day(0), {"oxygen": 0.5}), analyser="B")
+    bench.add(sample(day(0), {"CO2": 2.6}), analyser="B")
     bench.add(sample(day(1), LOW), analyser="C")
     bench.add(sample(day(0), LOW, cylinder_number="V-1"), analyser="D")
     assert [(name, each["state"], each["type"]) for name, each in bench.status().items()] == [

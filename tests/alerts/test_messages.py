@@ -58,6 +58,7 @@ def test_the_incidents_of_one_batch_share_a_message_for_each_analyser(bench, hoo
     assert sorted((each["analyser"], len(each["incidents"])) for each in hook.taken) == [("A", 2), ("B", 1)]
 
 
+@pytest.mark.usefixtures("whole_method")
 def test_an_action_is_repeated_daily_until_it_is_acknowledged_and_a_warning_never(bench, hook):
     bench.add(sample(day(TODAY), LOW), sample(day(TODAY), {"oxygen": 0.5}, analyser="Other"))
     for hours, count in ((23.9, 2), (0.1, 3), (23.9, 3), (0.1, 4)):
@@ -90,7 +91,8 @@ def test_a_check_that_keeps_coming_and_going_is_left_as_open_until_it_is_calm(be
     wait(bench, 5.9)
     assert events(hook) == ["opened", "resolved", "opened", "resolved", "opened"]
     wait(bench, 0.1)
-    assert events(hook)[5:] == ["opened_and_resolved + resolved"]
+    assert events(hook)[5:] == ["resolved"]
+    assert len(bench.export("incidents")) == 3
 
 
 def test_a_late_file_that_moves_the_start_is_no_news_but_a_withdrawal_is(bench, hook):
@@ -129,6 +131,7 @@ def test_after_a_maintenance_window_only_what_is_still_open_is_told(bench, hook,
     assert (events(hook), hook.taken[0]["stream"]) == (["opened"], "1")
 
 
+@pytest.mark.usefixtures("whole_method")
 def test_channels_filter_by_analyser_and_severity_and_have_their_own_language(bench, hook):
     bench.configure(
         f'[[channels]]\nurl = "{hook.url}/a"\nanalysers = ["A"]\nlanguage = "ru"\n'

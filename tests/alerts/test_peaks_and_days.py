@@ -55,6 +55,7 @@ def days(bench, numbers, **changes):
     ("change", "check", "cause"),
     [({"retention": 1.031}, "retention_time", "carrier_flow"), ({"total": 0.959}, "raw_sum", "unknown")],
 )
+@pytest.mark.usefixtures("whole_method")
 def test_samples_alone_get_daily_charts_and_a_day_is_judged_when_it_is_over(bench, change, check, cause):
     days(bench, range(20))
     bench.now = day(20, 200)
@@ -79,12 +80,8 @@ def test_daily_charts_only_stand_in_where_there_is_no_reference_gas(bench):
     assert charted == {iso(day(n, 120)) for n in (3, 4, 35, 36, 37, 38, 39)}
 
 
-def test_a_peak_that_a_stream_always_had_and_has_lost_is_a_warning(bench):
+def test_a_peak_that_a_stream_always_had_and_has_lost_is_one_incident(bench):
     days(bench, range(20))
     days(bench, range(20, 23), gas={name: x for name, x in GAS.items() if name != "propane"})
     (incident,) = bench.export("incidents")
-    assert (incident["check"], incident["severity"], incident["components"]) == (
-        "retention_time",
-        "warning",
-        ["propane"],
-    )
+    assert (incident["check"], incident["severity"], incident["components"]) == ("lost_peak", "action", ["propane"])

@@ -28,15 +28,17 @@ def silent_at(bench, now, folder=None):
     ]
 
 
-def test_an_hourly_analyser_is_silent_after_three_hours_until_its_next_file(bench):
+def test_an_hourly_analyser_is_silent_after_three_hours_until_its_files_come_again(bench):
     files(bench, [NOW - n * HOUR for n in range(1, 12)])
     assert silent_at(bench, NOW + 2 * HOUR) == []
     assert silent_at(bench, NOW + 2.1 * HOUR) == [("action", iso(NOW + 2 * HOUR), None)]
     assert (bench.status()["GC"]["state"], bench.export("incidents")[0]["cause"]) == ("action", "silent")
     bench.restart()
     assert len(silent_at(bench, NOW + 9 * HOUR)) == 1
-    files(bench, [NOW + 3 * HOUR])  # its clock is six hours slow, which must not keep it silent
-    assert silent_at(bench, NOW + 11.9 * HOUR) == [("action", iso(NOW + 2 * HOUR), iso(NOW + 9 * HOUR))]
+    files(bench, [NOW + 3 * HOUR])  # six hours old: a late file, or a clock that is slow now
+    assert silent_at(bench, NOW + 10 * HOUR) == [("action", iso(NOW + 2 * HOUR), None)]
+    files(bench, [NOW + 4 * HOUR])
+    assert silent_at(bench, NOW + 12.9 * HOUR) == [("action", iso(NOW + 2 * HOUR), iso(NOW + 10 * HOUR))]
     assert len(silent_at(bench, NOW + 20 * HOUR)) == 2
 
 
@@ -52,7 +54,7 @@ def test_a_lab_gets_five_days_and_only_a_warning(bench):
 
 
 def test_an_analyser_that_is_not_watched_or_has_no_rhythm_yet_is_never_silent(bench, tmp_path):
-    files(bench, [NOW - n * HOUR for n in range(5)])
+    files(bench, [NOW - n * HOUR for n in range(3)])
     assert silent_at(bench, NOW + 99 * HOUR) == []
     bench.configure("[analysers.GC]\nsilent_after_hours = 2")
     assert silent_at(bench, NOW + 99 * HOUR, tmp_path / "fee") == []
@@ -67,7 +69,7 @@ def test_a_wrong_clock_neither_hides_a_silence_nor_makes_one(bench, offset):
 
 @pytest.mark.parametrize(("before", "equal", "stuck"), [(6, 5, 0), (6, 6, 1), (0, 23, 0), (0, 25, 2)])
 def test_equal_runs_are_stuck_sooner_where_the_values_used_to_vary(bench, before, equal, stuck):
-    bench.add(*(lively(day(0, n), n + 1) for n in range(before)), *(sample(day(1, n)) for n in range(equal)))
+    bench.add(*(lively(day(0, n), n + 1) for n in range(before)), *(sample(day(1, 5 * n)) for n in range(equal)))
     assert [each["verdict"] for each in bench.export("runs")].count("fail") == stuck
     assert [each["cause"] for each in bench.export("incidents")] == ["stuck"] * bool(stuck)
 

@@ -62,6 +62,8 @@ def test_every_format_holds_the_same_table(site, table):
             value = "; ".join(value) if isinstance(value, list) else value
             if isinstance(value, float):
                 assert (cell.value, float(line[name])) == (pytest.approx(value, rel=1e-15), value)
+            elif isinstance(cell.value, datetime):  # a workbook keeps milliseconds
+                assert abs(cell.value - datetime.fromisoformat(value[:-1])).total_seconds() < 0.001
             elif value != "_x0041_":  # Excel reads its escaped form back, but openpyxl does not
                 assert plain(cell.value) == (None if value == "" else value)
 

@@ -25,7 +25,7 @@ def later(days):
 
 
 @pytest.fixture
-def run_id(bench):
+def run_id(bench, whole_method):
     """A sample that passes, three days after its calibration."""
     bench.configure("[analysers.GC]\ncalibration_days = 5")
     bench.register()
@@ -100,10 +100,10 @@ def test_each_component_is_traced_to_its_own_cylinder(bench):
 
 def test_the_baseline_is_that_of_the_time(bench):
     bench.add(*(control(day(n), area=1 + n % 3 / 1000) for n in range(30)))
-    run_id = bench.export("runs", time=iso(day(29)))[0]["id"]
     bench.now = later(10)
     bench.site.monitor.add_mark(Mark("GC", "REF-1", "", "baseline", day(21), day(26), "new column"), TESTER)
-    found = [[each for _, each in state(bench, run_id, time).lineage.baselines] for time in (later(1), later(11))]
+    bench.add(control(day(30)))
+    found = [[each for _, each in state(bench, run["id"]).lineage.baselines] for run in bench.export("runs")[-2:]]
     assert [[(b.basis, b.first_at, b.last_at, b.actor, b.reason) for b in each] for each in found] == [
         [("provisional", day(0), day(19), None, None)],
         [("approved", day(21), day(26), "tester", "new column")],

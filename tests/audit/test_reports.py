@@ -94,6 +94,7 @@ def test_a_failed_or_rejected_sample_says_so_before_anything_else(lab):
     assert "±" not in written
 
 
+@pytest.mark.usefixtures("whole_method")
 def test_a_passing_sample_still_says_what_is_doubtful_behind_it(bench):
     def top(time):
         return text(bench, "sample", run_id=bench.export("runs", time=iso(time))[0]["id"]).partition("Sampled")[0]

@@ -110,6 +110,7 @@ def test_other_units_coarse_rounding_and_conditions_that_do_not_matter(bench, co
     [((), None, "reported_conditions"), ((15, 25), None, "no tables"), ((15, 15, 200), None, "no tables"),
      ((15, 15), "therm", "is not known")],
 )  # fmt: skip
+@pytest.mark.usefixtures("whole_method")
 def test_a_property_that_cannot_be_compared_is_not_evaluated(bench, conditions, unit, reason):
     bench.add(methane_with(conditions, volume_gross_calorific_value=(METHANE_15_15, unit)))
     finding = only(bench, "reported_properties")
@@ -182,3 +183,9 @@ def test_a_run_that_has_lost_its_carbon_dioxide_does_not_meet_the_specification(
     bench.add(sample(day(0)))
     finding = only(bench, "specification")
     assert (finding["component"], finding["status"]) == ("carbon_dioxide", "not_evaluated")
+
+
+def test_a_property_that_cannot_be_compared_is_a_coverage_note_for_an_online_analyser(bench):
+    bench.add(methane_with((), volume_gross_calorific_value=METHANE_15_15))
+    assert [each["verdict"] for each in bench.export("runs")] == ["pass"]
+    assert "reported_conditions" in bench.coverage()

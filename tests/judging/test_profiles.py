@@ -41,7 +41,7 @@ def test_pipeline_gas_has_a_site_limit_on_the_sum_and_lists_what_is_off(bench, m
     bench.add(sample(day(0), {"methane": methane, "oxygen": 0}, stream="Line"))
     (finding,) = bench.export("findings")
     assert [finding[key] for key in ("status", "limit_low", "limit_high", "source")] == [status, 98, 102, "site limit"]
-    assert "Off in profile pipeline-gas: range, other_components, calibration_range," in bench.coverage()
+    assert "Off in profile pipeline-gas: range, other_components, calibration_valid," in bench.coverage()
 
 
 def test_pipeline_gas_has_second_hand_uncertainties(bench):
@@ -141,9 +141,9 @@ def test_a_site_keeps_its_last_good_profile_even_over_a_restart(bench):
 
 def test_the_manual_leads_from_every_check_to_a_test_that_exists():
     registered = {*checks.RUN_CHECKS, *(check for table in checks.ATTEMPT_CHECKS.values() for check in table)}
-    assert registered == {*CHECKS, "specification", "retention_window"}
+    assert registered == {*CHECKS, "specification", "retention_window", "no_result"}
     manual = (ROOT / "docs" / "standards.md").read_text("utf-8")
     tests = "".join(file.read_text("utf-8") for file in (ROOT / "tests").rglob("test_*.py"))
-    for check in registered:
+    for check in {*registered, "lost_peak"}:
         (test,) = re.findall(rf"^\|[^|]+\| `{check}` \|.*`(test_\w+)` \|$", manual, re.MULTILINE)
         assert f"def {test}(" in tests

@@ -5,6 +5,8 @@ import pytest
 from gcqc_core.quality import checks
 from support import day, peak, run, sample
 
+pytestmark = pytest.mark.usefixtures("whole_method")
+
 
 @pytest.mark.parametrize(
     ("methane", "status"),
@@ -57,7 +59,7 @@ def test_an_unreadable_amount_gives_neither_a_pass_nor_a_fail(bench):
 
 def test_a_run_without_amounts_is_not_green(bench):
     bench.add(run(day(0), peak("CH4", None, 100, 5000)), run(day(1)))
-    assert bench.export("findings") == []
+    assert [(each["check"], each["status"]) for each in bench.export("findings")] == [("no_result", "not_evaluated")]
     assert [each["verdict"] for each in bench.export("runs")] == ["not_evaluated"] * 2
     assert bench.status()["GC"]["state"] == "not_evaluated"
 

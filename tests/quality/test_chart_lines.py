@@ -70,9 +70,9 @@ def mark(kind, first, last, metric=None, number="A"):
 
 @pytest.mark.parametrize("side", [1, -1])
 def test_points_below_on_and_above_two_and_three_s(side):
-    """The baseline has a mean of 100, and s = √(54 / 6) = 3."""
+    """The approved baseline has a mean of 100, and s = √(54 / 6) = 3."""
     later = [100 + side * off for off in (5.99, 6, 6.01, 8.99, 9, 9.01)]
-    points = chart(ethane(97, 103, 97, 103, 97, 103, 100, *later), own="limits.baseline_points = 7")
+    points = chart(ethane(97, 103, 97, 103, 97, 103, 100, *later), marks=[mark("baseline", day(0), day(6))])
     assert story(points[7:]) == "..wwwF"
     assert {name: points[-1][name] for name in ("centre", "s", "warning_width", "action_width", "source")} == {
         "centre": 100, "s": 3, "warning_width": 6, "action_width": 9, "source": "GOST 31371.1-2020, Annex H",
@@ -87,10 +87,20 @@ def test_the_wider_of_three_s_and_the_least_width_applies(percent, source):
 
 
 def test_the_centre_is_the_median_from_the_fourth_point_and_then_the_frozen_mean():
-    points = chart(ethane(0.5, 0.5, 0.8, 0.6, 0.9, 0.9))
+    points = chart(ethane(0.5, 0.5, 0.506, 0.51, 0.52, 0.53))
     assert column(points, "basis") == [None, None, None, "median", "provisional", "provisional"]
-    assert column(points, "centre") == pytest.approx([None, None, None, 0.5, 0.6, 0.6])
-    assert (story(points), points[3]["action_width"], points[3]["source"]) == ("---Fww", 0.02, "site limit")
+    assert column(points, "centre") == pytest.approx([None, None, None, 0.5, 0.504, 0.504])
+    assert (story(points), points[3]["action_width"], points[3]["source"]) == ("---.wF", 0.02, "site limit")
+
+
+def test_a_gas_that_settles_in_its_first_days_is_not_held_to_them():
+    points = chart(ethane(120, 106, 102, 100, 100, 100, 100, 100), own="limits.baseline_points = 20")
+    assert (story(points)[-3:], points[-1]["centre"]) == ("...", 100)
+
+
+def test_points_in_breach_do_not_enter_a_young_baseline():
+    points = chart(ethane(100, 100, 100, 94, 94, 94, 94, 94, 101, 94))
+    assert (story(points), points[-1]["centre"], points[-1]["basis"]) == ("---FFFFF.F", 100.25, "provisional")
 
 
 def test_a_peak_that_is_never_found_has_no_lines():
@@ -154,8 +164,9 @@ def test_a_peak_that_came_and_went_in_a_streams_first_days_is_not_missed(kind, g
         ([0, 0, 0, 0], True),
         ([0.5, 0.5, 0.5, None], False),
         ([0.5, 0.5, 0.5, 0.5, None, 9], False),
-        ([0.971, 1, 1.029, 1], False),
+        ([0.972, 1, 1.028, 1], False),
         ([0.485, 0.5, 0.516, 0.5], True),
+        ([1, 1, 1, 0.8, 0.8], False),
         ([1, 2, 1], False),
         ([0, 0, 0, 500], False),
     ],
@@ -215,7 +226,7 @@ def test_each_approved_baseline_holds_until_the_next():
 
 
 def test_only_a_provisional_baseline_is_doubted():
-    history, own = ethane(*[100] * 7, 110, 100), "limits.baseline_points = 8"
+    history, own = ethane(110, *[100] * 8), "limits.baseline_points = 8"
     assert chart(history, own=own)[-1]["doubt"] == "outlier"
     assert chart(history, own=own, marks=[mark("baseline", day(0), day(7))])[-1]["doubt"] is None
 

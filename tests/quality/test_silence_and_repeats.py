@@ -7,41 +7,49 @@ import numpy as np
 import pytest
 
 from gcqc_core.model.runs import Kind, Peak
-from gcqc_core.quality.silence import Arrival, expectation, least_patience
+from gcqc_core.quality.calibrations import instants
+from gcqc_core.quality.silence import Arrival, expectation, expected_pause, least_patience
 from gcqc_core.quality.stuck import repeats, signatures
 from quality.direct import NUMBER, TEXT, TIME, composed, made, table
 from support import GAS, day
 
 
-def patience(*pauses, is_lab=False, hours=None):
-    """In minutes, as the pauses between the files are."""
-    arrivals = [Arrival(day(0, minute), day(0, minute)) for minute in accumulate(pauses, initial=0)]
-    found = expectation(arrivals, hours, is_lab=is_lab, was_silent=False)
-    return found and (found.overdue_at - arrivals[-1].time) / timedelta(minutes=1)
+def patience(*pauses, is_lab=False):
+    """In minutes, as the pauses between the runs are."""
+    times = [day(0, minute) for minute in accumulate(pauses, initial=0)]
+    found = expected_pause(instants(times), [Arrival(each, each) for each in times], is_lab=is_lab, has_samples=True)
+    return found and found / timedelta(minutes=1)
 
 
 @pytest.mark.parametrize(
     ("pauses", "minutes"),
-    [([10] * 4, None), ([10] * 4 + [0], None), ([8, 9, 10, 11, 900], 30), ([8, 9, 10, 100, 900], 150), ([1] * 5, 15)],
+    [
+        ([10] * 2, None),
+        ([10] * 3, 30),
+        ([1] * 5, 15),
+        ([10] * 20 + [900] + [10] * 20 + [3000] + [10] * 20, 30),  # two outages
+        (([10] * 20 + [100]) * 3 + [10], 150),  # a break that comes again and again
+        (([10] * 48 + [960]) * 2 + [10], 1440),  # nights
+    ],
 )
-def test_from_the_sixth_file_patience_is_three_median_pauses_or_one_and_a_half_of_the_second_longest(pauses, minutes):
+def test_from_the_fourth_run_patience_is_three_median_pauses_or_one_and_a_half_of_the_longest_usual(pauses, minutes):
     assert patience(*pauses) == minutes
 
 
-def test_a_lab_has_five_days_and_a_stated_time_holds_from_the_first_file():
-    assert (patience(*[10] * 5, is_lab=True), patience(hours=2)) == (5 * 24 * 60, 120)
-    assert expectation([], 2, is_lab=False, was_silent=False) is None
+def test_a_lab_has_five_days():
+    assert patience(*[10] * 5, is_lab=True) == 5 * 24 * 60
     assert (least_patience(None), least_patience(2)) == (timedelta(minutes=15), timedelta(hours=2))
 
 
-@pytest.mark.parametrize(
-    ("age", "loading", "was_silent", "counts_from_the_run"),
-    [(1, 59, False, True), (1, 60, False, False), (1, 0, True, False), (7, 0, False, True), (7.01, 0, False, False),
-     (-0.01, 0, False, False)],
-)  # fmt: skip
-def test_only_a_recent_history_loaded_at_one_go_counts_from_its_last_run(age, loading, was_silent, counts_from_the_run):
-    arrivals = [Arrival(day(-99), day(0, -loading)), Arrival(day(-age), day(0))]
-    found = expectation(arrivals, 1, is_lab=False, was_silent=was_silent)
+def test_runs_that_come_in_a_daily_file_are_waited_for_three_days():
+    runs = instants([day(0, 10 * n) for n in range(4 * 144)])
+    files = [Arrival(day(n, 1430), day(9), began_at=day(n)) for n in range(4)]
+    assert expected_pause(runs, files, is_lab=False, has_samples=True) == timedelta(days=3)
+
+
+@pytest.mark.parametrize(("age", "counts_from_the_run"), [(1, True), (7, True), (7.01, False), (-0.01, False)])
+def test_only_a_recent_history_loaded_at_one_go_counts_from_its_last_run(age, counts_from_the_run):
+    found = expectation([Arrival(day(-99), day(0)), Arrival(day(-age), day(0))], timedelta(hours=1))
     assert found.heard_at == day(-age if counts_from_the_run else 0)
 
 
@@ -49,7 +57,8 @@ def stuck(values, **last):
     """A sample each day, and the indices of those that are stuck. The last may differ in other fields."""
     rows = [{"analyser": "GC", "stream": "", "time": day(n), "signature": each} for n, each in enumerate(values)]
     rows[-1] |= last
-    found = repeats(table({"analyser": TEXT, "stream": TEXT, "time": TIME, "signature": NUMBER}, rows))
+    columns = {"analyser": TEXT, "stream": TEXT, "time": TIME, "signature": NUMBER, "first": TIME}
+    found = repeats(table(columns, [row | {"first": day(0)} for row in rows]))
     return [(time - day(0)).days for time in found["time"].to_pylist()]
 
 

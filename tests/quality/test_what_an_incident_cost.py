@@ -113,7 +113,7 @@ METHANE = Peak("methane", 95, area=95000)
 UNASSESSED = {
     Obstacle.NO_RESULT: made(day(8), {}, Peak("methane", area=95000), Peak("ethane", area=5000)),
     Obstacle.NO_AREAS: sample(day(8), has_areas=False),
-    Obstacle.NO_CALIBRATION: made(day(8), {}, Peak("helium", 100, area=1000)),
+    Obstacle.NO_CALIBRATION: made(day(8), {}, Peak("methane", 95), Peak("helium", 5, area=1000)),
     Obstacle.PEAK_NOT_COVERED: made(day(8), {}, METHANE, Peak("ethane", 5)),
     Obstacle.SUM_OFF: sample(day(8), {"methane": 80.0, "ethane": 5.0}),
     Obstacle.NO_PROPERTIES: made(day(3, 1), {}, METHANE, Peak("ethane", 4.5, area=4500), Peak(None, 0.5)),

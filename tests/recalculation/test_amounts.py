@@ -42,6 +42,7 @@ def test_formula_6_takes_the_mean_of_the_injections_that_counted(bench):
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2, 3), (3, 2, 1, 0), (0, 2, 3, 1)])
+@pytest.mark.usefixtures("whole_method")
 def test_a_sample_rests_on_the_latest_accepted_calibration_before_it_in_any_order_of_arrival(bench, order):
     bench.register()
     files = [

@@ -178,7 +178,7 @@ def test_a_new_price_needs_no_new_judgement_but_a_new_bridge_does():
 
 def test_a_stuck_analyser_gets_no_estimate(bench):
     calibrated(bench)
-    bench.add(*(shot(day(1, n), areas_of(SAMPLE), SAMPLE) for n in range(25)))
+    bench.add(*(shot(day(1, 5 * n), areas_of(SAMPLE), SAMPLE) for n in range(25)))
     assert [row["check"] for row in bench.export("incidents")] == ["stuck"]
     assert bench.export("costs") == bench.export("corrections") == []
 

@@ -198,6 +198,7 @@ def test_formula_5_rescales_by_the_first_response_over_the_current_one(bench, ro
     assert from_areas(bench)["ethane"] == pytest.approx(8 / 1.02)
 
 
+@pytest.mark.usefixtures("whole_method")
 def test_extrapolation_is_marked_and_beyond_a_turning_point_there_is_no_number(bench):
     campaign(bench, area=lambda x: 10_000 - 1000 * (100 - 10 * x) ** 0.5)  # x = 10 at most, at an area of 10,000
     approve(bench)

@@ -123,7 +123,7 @@ def test_type_1_with_the_covariance_of_its_functions(bench, routine):
 def test_the_intervals_cover_the_truth_93_to_97_times_in_100(bench, noise):
     """What the cylinder truly holds is drawn afresh each simulated day, so that the days are independent trials."""
     chance, truths, blocks = np.random.default_rng(95), {}, []
-    bench.configure('profile = "pipeline-gas"')
+    bench.configure('profile = "p"\n[profiles.p]\nbased_on = "pipeline-gas"\nchecks = { calibration_range = false }')
     bench.register(certificate(uncertainties=UNCERTAINTIES))
 
     def injected(gas):

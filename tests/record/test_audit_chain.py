@@ -77,5 +77,5 @@ def test_a_new_judgement_leaves_the_old_one_on_record_under_its_own_rules(bench)
         "SELECT limit_low, settings LIKE '%water%' FROM findings JOIN batches USING (batch) "
         "JOIN rules ON version = rules_version WHERE check_id = 'sum' ORDER BY findings.record"
     )
-    assert sums == [(95, False), (94.8, True)]
-    assert [each["limit_low"] for each in bench.export("findings", check="sum")] == [94.8]
+    assert sums == [(95, False), (97, False), (96.8, True)]  # a lab's limits hold until a sample comes
+    assert [each["limit_low"] for each in bench.export("findings", check="sum")] == [96.8]

@@ -18,6 +18,7 @@ from support import balanced, calibration, certificate, day, sample
         ({"C6+": 0.1}, {"C6+": 0.01}, "fail", "has 0.1 mol % of C₆₊, but"),
     ],
 )
+@pytest.mark.usefixtures("whole_method")
 def test_the_reason_names_what_the_calibration_gas_holds(bench, certified, found, status, words):
     gas = balanced(**certified)
     bench.register(certificate(gas=gas))

@@ -24,6 +24,9 @@ FREE = {
     "results": {"notes"},
     "recalculated": {"notes"},
 }
+CHARTS = {"response_factor", "relative_response"}
+CHART_LINES = {"limit_low", "limit_high", "margin"}  # those of a trace peak are wider now
+AS_BEFORE = 'profile = "gost-57975"\n'
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -41,17 +44,24 @@ def about(release, tmp_path):
 
 
 def assert_it_exports_as_it_did(directory, about):
+    """Under the settings that the changelog gives for judging as that release did."""
+    settings = directory / "site" / "gcqc.toml"
+    settings.write_text(AS_BEFORE + settings.read_text("utf-8"), "utf-8")
     with closing(Bench(directory)) as bench:
         bench.now = datetime.fromisoformat(about["now"])
         for file in sorted((directory / "exports").iterdir()):
-            table, then = file.stem, json.loads(file.read_text("utf-8"))
-            now = bench.export(table, with_withdrawn=True)
-            assert then, f"the site has no {table}"
-            for old, new in zip(then, now[: len(then)] if table == "audit" else now, strict=True):
-                assert old.keys() <= new.keys(), table
-                kept = sorted(old.keys() - FREE.get(table, set()))
-                assert {key: new[key] for key in kept} == {key: roughly(key, old[key]) for key in kept}, table
+            assert_same_rows(bench, file, FREE.get(file.stem, set()))
         assert json.loads(bench.do("verify", head=about["head"], as_json=True))["whole"]
+
+
+def assert_same_rows(bench, file, free):
+    table, then = file.stem, json.loads(file.read_text("utf-8"))
+    now = bench.export(table, with_withdrawn=True)
+    assert then, f"the site has no {table}"
+    for old, new in zip(then, now[: len(then)] if table == "audit" else now, strict=True):
+        assert old.keys() <= new.keys(), table
+        kept = sorted(old.keys() - free - (CHART_LINES if table == "findings" and old["check"] in CHARTS else set()))
+        assert {key: new[key] for key in kept} == {key: roughly(key, old[key]) for key in kept}, table
 
 
 def roughly(field, value):
@@ -78,6 +88,15 @@ def test_this_release_has_left_a_site():
 def test_its_site_verifies_as_it_is_and_opens_with_the_same_exports(about, tmp_path):
     assert is_whole("--site", tmp_path / "site", about=about)
     assert_it_exports_as_it_did(tmp_path, about)
+
+
+def test_under_todays_defaults_only_its_verdicts_may_change(about, tmp_path):
+    with closing(Bench(tmp_path)) as bench:
+        bench.now = datetime.fromisoformat(about["now"])
+        for file in sorted((tmp_path / "exports").iterdir()):
+            if file.stem != "findings":
+                assert_same_rows(bench, file, {"verdict", *FREE.get(file.stem, ())})
+        assert json.loads(bench.do("verify", head=about["head"], as_json=True))["whole"]
 
 
 def test_its_backup_restores(about, tmp_path):

@@ -77,7 +77,8 @@ def pages(service, table, **parameters):
 
 @pytest.mark.parametrize("table", TABLES)
 def test_the_pages_make_up_the_export(service, table):
-    limit = {"files": 1, "runs": 3, "incidents": 1, "audit": 4, "recalculated": 50, "properties": 50}.get(table, 13)
+    limits = {"files": 1, "runs": 3, "incidents": 1, "costs": 1, "audit": 4, "recalculated": 50, "properties": 50}
+    limit = limits.get(table, 13)
     found = list(pages(service, table, limit=limit))
     rows = [row for page in found for row in page]
     assert rows == service.export(table)[: len(rows) if table == "audit" else None]  # deliveries go on being tried

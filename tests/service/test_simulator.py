@@ -49,7 +49,7 @@ def test_the_sample_feeds_show_what_their_readme_says(bench):
     assert {name: [each["check"] for each in state["incidents"]] for name, state in bench.status().items()} == {
         "Healthy": [],
         "Drifting": ["retention_time"],
-        "Leaking": ["calibration_range"],
+        "Leaking": ["sum", "calibration_range"],
         "Lab": ["sum"],
         "Russian": [],
     }

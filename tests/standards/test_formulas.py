@@ -33,6 +33,7 @@ def test_each_check_of_gost_57975_names_its_clauses():
     assert gost57975.PROFILE.uncertainty_source == "GOST R 57975.1-2017, table 3"
     assert pipeline_gas.PROFILE.sources == ours | {
         "sum": "site limit",
+        "calibration_range": "site limit",
         "control_accuracy": "GOST 31371.7-2008, second-hand",
     }
 

@@ -55,6 +55,7 @@ def test_the_file_of_annex_c_gives_its_18_values_and_18_uncertainties(bench):
 
 
 def test_pure_methane_by_hand_at_the_sites_conditions_and_at_the_files(bench):
+    bench.configure("conditions = { combustion_temperature_c = 25, metering_temperature_c = 20 }")
     methane = peak("CH4", 100)
     bench.add(run(day(0), methane), run(day(1), methane), properties((15, 0, 95), wobbe_index=1))
     site, file = bench.export("properties", origin="calculated", name=CV)

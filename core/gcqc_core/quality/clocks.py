@@ -76,7 +76,7 @@ def is_due(written: Sequence[datetime], own: datetime) -> bool:
 
 
 def is_undecided(arrivals: Sequence[Arrival], now: datetime) -> bool:
-    """Tell whether the latest file looks late, but came when due. The next ones may show that the clock was set back."""
+    """Tell whether the latest file looks late, but came when due. The next ones may show a clock set back."""
     if len(arrivals) < 2:
         return False
     *earlier, last = arrivals

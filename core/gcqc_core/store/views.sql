@@ -153,9 +153,17 @@ CREATE VIEW reviewed_verdicts AS
             max(r.record) FILTER (decision = 'rejected') AS rejection
         FROM current_injections LEFT JOIN current_reviews r USING (run_id, time)
         GROUP BY ALL HAVING count(r.record) > 0
+    ), judged_otherwise AS (  -- not so where an upgrade has only added the completeness
+        SELECT r.record, (j.kind, j.revision, j.raw_sum, j.normalised, j.is_refused, j.in_lab, j.verdict,
+            j.volume_gross_calorific_value, j.u_volume_gross_calorific_value) AS seen
+        FROM reviews r JOIN judgements j USING (run_id, time) WHERE is_known(j.batch)
+        WINDOW written AS (PARTITION BY r.record ORDER BY j.record)
+        QUALIFY j.batch > r.seen_batch AND (seen IS DISTINCT FROM lag(seen) OVER written
+            OR j.completeness IS NULL OR lag(j.completeness) OVER written IS NOT NULL)
     )
     SELECT v.*, r.record AS review_record, r.reviewed_by, r.reviewed_at, r.reason AS review_reason,
-        if(r.decision = 'accepted' AND (r.verdict != v.verdict OR v.batch > r.seen_batch OR has_unreviewed),
+        if(r.decision = 'accepted'
+            AND (r.verdict != v.verdict OR r.record IN (SELECT record FROM judged_otherwise) OR has_unreviewed),
             'outdated', r.decision) AS review
     FROM verdicts v LEFT JOIN current_reviews own USING (run_id, time) LEFT JOIN attempts USING (series_id, attempt)
     LEFT JOIN reviews r ON r.record = coalesce(rejection, own.record);

@@ -83,7 +83,8 @@ class Chart:
     def _young(self) -> tuple[Indices, list[Lines | None]]:
         """Return the points of the provisional baseline, and the lines that held before each and after the last.
 
-        A point in breach of the lines so far is left out, or a lasting shift would become the norm.
+        A point in breach of the lines so far is left out, or a lasting shift would become the norm. But first some
+        points must agree on those lines, since a new cylinder or column takes a few days to settle.
         """
         kept, lines, was_beyond = list[int](), list[Lines | None]([None]), False
         for index in self._points.tolist():
@@ -91,11 +92,16 @@ class Chart:
                 break
             off = abs(float(self.values[index]) - own.centre) / own.half_width if (own := lines[-1]) else 0.0
             is_beyond = exceeds(off, WARNING_SHARE)
-            if not (exceeds(off, 1.0) or (is_beyond and was_beyond)):
+            is_breach = exceeds(off, 1.0) or (is_beyond and was_beyond)
+            if not (is_breach and own and self._agree(kept, own)):
                 kept.append(index)
                 lines.append(self._around_median(np.array(kept)))
             was_beyond = is_beyond
         return np.array(kept, np.intp), lines
+
+    def _agree(self, points: list[int], lines: Lines) -> bool:
+        is_beyond = exceeds(np.abs(self.values[points] - lines.centre) / lines.half_width, WARNING_SHARE)
+        return np.count_nonzero(~is_beyond) >= FEWEST_POINTS
 
     def accepted(self) -> dict[int, datetime]:
         """Return each point that was the latest when a baseline was approved that it fits, with that time."""
