@@ -1,10 +1,12 @@
 """An engineer deals with incidents in a real browser."""
 
+from datetime import UTC, datetime
+
 import pytest
 from playwright.sync_api import expect
 
 from receivers import free_port
-from support import Service, control, day, document, drop, eventually, sample
+from support import Service, control, day, document, drop, eventually, iso, sample
 
 MARKUP = "<img src='http://other.invalid/a'> ![](http://other.invalid/b) **c**"
 
@@ -13,13 +15,13 @@ MARKUP = "<img src='http://other.invalid/a'> ![](http://other.invalid/b) **c**"
 def service(browser, tmp_path_factory):
     work = tmp_path_factory.mktemp("on-call")
     channel = f'[[channels]]\nname = "control room"\nurl = "http://127.0.0.1:{free_port()}/s3cret"'
-    drop(work / "site" / "gcqc.toml", channel.encode())
     for name in ("GC-1", "GC-2", "GC-3"):
         controls = (control(day(n), retention=1.05 if n >= 30 else 1 + n % 3 / 1000) for n in range(40))
         samples = (sample(day(n, 300), {"ethane": 5 + n / 1000}) for n in range(40))
         drop(work / "feed" / name / "history.xml", document(*controls, *samples))
     with Service(work / "site", "serve", work / "feed") as service:
         eventually(lambda: len(service.export("incidents")) == 3)
+        drop(work / "site" / "gcqc.toml", channel.encode())
         yield service
 
 
@@ -53,6 +55,7 @@ def test_from_fleet_to_an_incident_and_through_its_handling(service, visitor):
 
 
 def test_a_period_that_is_dragged_over_on_the_chart_becomes_the_baseline(service, visitor):
+    began = datetime.now(UTC)
     visitor.open(service, "retention", analyser="GC-2")
     plot, mouse = visitor.plot("chart"), visitor.page.mouse
     expect(plot).to_contain_text("Incident, action")
@@ -65,8 +68,8 @@ def test_a_period_that_is_dragged_over_on_the_chart_becomes_the_baseline(service
     mouse.move(last["x"] + 12, last["y"] + 60, steps=5)
     mouse.up()
     visitor.sees("Points picked: 6")
-    visitor.press("Record it", "The baseline was approved by a person", Reason="new column")
-    assert incident_of(service, "GC-2")["resolved_at"] == "2024-02-04T06:00:00Z"
+    visitor.press("Record it", "A person has approved a new baseline", Reason="new column")
+    assert incident_of(service, "GC-2")["resolved_at"] >= iso(began)
     expect(visitor.plot("chart")).to_contain_text("Approved baseline")
 
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 import pytest
 
 from plant import DAY, HOUR, LEAN, LINE, MINUTE, Plant, every, pass_time, told, with_amounts
+from receivers import Hook
 from support import NOW, iso, peak, run
 
 
@@ -135,6 +136,14 @@ def test_an_archive_that_comes_by_fits_and_starts_sends_nothing_of_what_is_long_
     pass_time(bench, NOW + 2 * HOUR)
     assert [(each["check"], each["resolved_at"]) for each in gc.incidents()] == [("sum", iso(end - 9 * HOUR))]
     assert [each for each in told(hook) if each[1] == "sum"] == []
+
+
+def test_a_channel_that_is_added_later_is_told_what_an_archive_left_open(bench):
+    Plant(bench).samples(every(HOUR, 10, NOW - 20 * DAY), gain=0.88).deliver()
+    with Hook() as hook:
+        bench.configure(f'[[channels]]\nurl = "{hook.url}"')
+        pass_time(bench, NOW)
+    assert told(hook) == [("opened", "sum")]
 
 
 def test_a_fault_that_an_archive_leaves_open_is_sent_once_live_files_show_it(bench, hook):

@@ -18,7 +18,7 @@ from gcqc_core.quality.backfills import LONG_AGO, is_old_news
 from gcqc_core.quality.incidents import Incident
 from gcqc_core.quality.notices import OPENINGS, RECENT, Circumstances, Event, Notice, as_messages, notices
 from gcqc_core.settings.schema import Settings
-from gcqc_core.store import exports, handling, outbox
+from gcqc_core.store import decisions, exports, handling, outbox
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.outbox import Delivery, StoredMessage, StoredNotice, Waiting
 from gcqc_core.store.snapshot import Snapshot
@@ -53,8 +53,20 @@ def due_notices(snapshot: Snapshot, settings: Settings, now: datetime, is_loadin
     }
     lately = outbox.messages_since(snapshot, now - _WITHIN)
     by_id = {each.id: each for each in incidents}
-    came_with_an_archive = cache(lambda name: _is_old_news(snapshot, by_id[name], now))
+    is_old = cache(lambda identity: _is_old_news(snapshot, by_id[identity], now))
+    channels_then = cache(lambda identity: _channels_at_opening(snapshot, settings, identity))
     is_clock_in_doubt = cache(lambda analyser: may_be_set_back(snapshot, analyser, now))
+
+    def waits(notice: Notice, channel: str) -> bool:
+        """Tell whether the next files may show this news to be stale. A new channel is told of all that is open."""
+        event, incident = notice.event, notice.incident
+        if event is Event.OPENED_AND_RESOLVED and is_clock_in_doubt(incident.analyser):
+            return True
+        is_unheard = incident.analyser in unheard and incident.opened_at >= unheard[incident.analyser] - RECENT
+        if event not in OPENINGS or is_unheard or not is_old(incident.id):
+            return False
+        return event is not Event.OPENED or channel in channels_then(incident.id)
+
     due: Due = []
     for name, channel in settings.named_channels.items():
         by_analyser = defaultdict[str, list[Notice]](list)
@@ -69,10 +81,7 @@ def due_notices(snapshot: Snapshot, settings: Settings, now: datetime, is_loadin
                     now, own, own_windows, is_loading(analyser), name in behind, unheard.get(analyser)
                 )
                 for each in notices(incident, told.get(subject), given):
-                    is_unheard = analyser in unheard and each.incident.opened_at >= unheard[analyser] - RECENT
-                    if each.event is Event.OPENED_AND_RESOLVED and is_clock_in_doubt(analyser):
-                        continue
-                    if each.event not in OPENINGS or is_unheard or not came_with_an_archive(each.incident.id):
+                    if not waits(each, name):
                         by_analyser[analyser].append(each)
         room = _MOST_FOR_PEOPLE - lately.get(name, 0) if channel.is_for_people else len(by_analyser)
         due += [(name, each) for each in as_messages(by_analyser.values(), room)]
@@ -85,6 +94,12 @@ def _is_old_news(snapshot: Snapshot, incident: Incident, now: datetime) -> bool:
     last_breach_at = outbox.last_breach_at(snapshot, incident)
     loads = outbox.loads_since(snapshot, incident.analyser, last_breach_at - LONG_AGO, now)
     return is_old_news(last_breach_at, incident.resolved_at is None, loads, now)
+
+
+def _channels_at_opening(snapshot: Snapshot, settings: Settings, incident_id: str) -> set[str]:
+    if then := decisions.rules_at_opening(snapshot, incident_id):
+        settings = Settings.model_validate({"channels": json.loads(then.settings)["channels"]})
+    return set(settings.named_channels)
 
 
 def queue_messages(batch: Batch, settings: Settings, is_loading: IsLoading) -> None:

@@ -41,7 +41,7 @@ def is_old_news(last_breach_at: datetime, is_open: bool, loads: Sequence[Load], 
     is_burst = last.files > 1 or (before is not None and last.received_at - before.received_at <= _BURST)
     is_burst = is_burst or last.time - (last.began_at or last.time) > RECENT
     has_old_files = last.written_at is not None and last.written_at < last.received_at - RECENT
-    if not (has_old_files or (last.is_watched and is_burst)):
-        return False  # a late file
+    if not (has_old_files or (last.is_watched and is_burst and last_breach_at + delay < now - LONG_AGO)):
+        return False  # a late file, or a backlog of the last days
     is_being_copied = last.is_watched and now < last.received_at + _COPYING
     return not is_open or is_being_copied or max(each.time for each in loads) + delay < now - LONG_AGO

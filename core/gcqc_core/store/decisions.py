@@ -33,6 +33,13 @@ def current_rules(snapshot: Snapshot) -> RulesVersion | None:
     return snapshot.first(RulesVersion, "FROM current_rules")
 
 
+def rules_at_opening(snapshot: Snapshot, incident_id: str) -> RulesVersion | None:
+    """Fetch the rules under which an incident was first recorded. None while that batch is not sealed."""
+    sql = """FROM rules WHERE version = (
+        SELECT rules_version FROM batches WHERE batch = (SELECT min(batch) FROM incidents WHERE id = $id))"""
+    return snapshot.first(RulesVersion, sql, id=incident_id)
+
+
 def save_rules(batch: Batch, rules: RulesVersion) -> None:
     batch.reconcile("rules", table_of(RulesVersion, [rules]))
     batch.rules_version = rules.version

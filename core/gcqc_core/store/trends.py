@@ -89,6 +89,7 @@ def cylinder_uses(snapshot: Snapshot, selection: Selection) -> list[CylinderUse]
 def chart_points(snapshot: Snapshot, selection: Selection, use: CylinderUse, metric: str) -> pa.Table:
     return snapshot.table(
         f"""SELECT component, time, series_id, value, measured, centre, warning_width, action_width, s, basis, doubt,
+            accepted_at IS NOT NULL AS has_new_baseline,
             source, status::VARCHAR AS status, advisory, excluded, certified, reason
         FROM current_points WHERE {SELECTED} AND cylinder = $cylinder AND stream = $stream
             AND (kind = 'day') = ($kind = 'day') AND metric = $metric AND value IS NOT NULL

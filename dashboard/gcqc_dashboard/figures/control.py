@@ -46,13 +46,15 @@ class Chart:
     source: str | None
     advisory: bool
     certified: bool
+    has_new_baseline: bool  # one that holds from the next point on
 
     @classmethod
     def of(cls, points: pa.Table) -> Self:
         lines = ("centre", "warning_width", "action_width", "s")
         arrays = ("series_id", "status", "reason", "excluded", "value", "measured", *lines)
         fields: dict[str, Any] = {name: array_of(points[name]) for name in arrays}
-        fields |= {name: points[name][-1].as_py() for name in ("basis", "doubt", "source", "advisory", "certified")}
+        latest = ("basis", "doubt", "source", "advisory", "certified", "has_new_baseline")
+        fields |= {name: points[name][-1].as_py() for name in latest}
         return cls(points["time"], **fields)
 
     @property

@@ -101,7 +101,7 @@ class Chart:
 
     def _agree(self, points: list[int], lines: Lines) -> bool:
         is_beyond = exceeds(np.abs(self.values[points] - lines.centre) / lines.half_width, WARNING_SHARE)
-        return np.count_nonzero(~is_beyond) >= FEWEST_POINTS
+        return int(np.count_nonzero(~is_beyond)) >= FEWEST_POINTS
 
     def accepted(self) -> dict[int, datetime]:
         """Return each point that was the latest when a baseline was approved that it fits, with that time."""

@@ -87,7 +87,7 @@ def _one_chart(subject: Subject) -> None:
         figure = memory_chart(chart, component, rule, zone, t, subject.events)
     name = t(f"term.{subject.metric}")
     selection = draw(view, figure, "chart", name, on_select="rerun", selection_mode=("points", "box")).selection
-    if chart.doubt and not chart.advisory:
+    if chart.doubt and not (chart.advisory or chart.has_new_baseline):
         doubt = doubt_message(chart.doubt, subject.analyser, subject.cylinder, subject.use.stream)
         st.html(markup.notice(t.say(doubt), "warn"))
     st.html(markup.quiet(_about_lines(subject, chart, rule)))
@@ -129,7 +129,10 @@ def _about_lines(subject: Subject, chart: Chart, rule: str) -> str:
         return f"{t('chart.sigma')} {t('chart.rule_alerts' if rule in limits.rules else 'chart.rule_shown')}"
     percent = round(100 * float(chart.action_width[-1] / chart.centre[-1]), 2)
     words = [
-        t(f"chart.basis_{chart.basis}", count=limits.baseline_points),
+        t(
+            "chart.new_baseline" if chart.has_new_baseline else f"chart.basis_{chart.basis}",
+            count=limits.baseline_points,
+        ),
         t("chart.lines", centre=float(chart.centre[-1]), percent=percent, source=t.source(chart.source or "")),
         "" if np.isnan(chart.measured[-1]) else t("chart.compensated"),
         t("chart.relative") if subject.metric is Metric.RELATIVE_RESPONSE else "",
