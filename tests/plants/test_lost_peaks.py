@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from plant import DAY, HOUR, LINE, LNG, MINUTE, Plant, every, mixed, with_amounts
+from plant import DAY, HOUR, LEAN, LINE, LNG, MINUTE, Plant, every, mixed, with_amounts
 from support import NOW, iso
 
 BEFORE = NOW - 10 * HOUR
@@ -45,6 +45,13 @@ def test_lng_that_displaces_the_line_gas_is_quiet(bench, hours, normalises, inje
     for hour, time in enumerate(every(HOUR, 10), 1):
         gc.samples([time], mixed(LINE, LNG, min(1, hour / hours)))
     gc.deliver().assert_quiet()
+
+
+def test_a_lean_lng_that_differs_only_in_ethane_and_inerts_is_quiet(bench):
+    gc = Plant(bench, normalises=True).samples(every(HOUR, 5, BEFORE), LEAN | {"iC4": 0.05, "nC4": 0.04})
+    gc.samples(
+        every(HOUR, 5), with_amounts(LEAN, iC4=0.05, nC4=0.04, CO2=0, N2=0.06, C2H6=2.7)
+    ).deliver().assert_quiet()
 
 
 def test_a_trace_that_slips_below_the_reporting_limit_is_quiet(bench):

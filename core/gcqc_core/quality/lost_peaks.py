@@ -109,6 +109,9 @@ def _others(samples: Samples, before: int, row: int) -> tuple[Floats, Floats]:
 
 
 def _is_same_gas(samples: Samples, before: int, row: int) -> bool:
-    """Go by the median, since a lost peak is often counted with its neighbour."""
+    """Go by the median, since a lost peak is often counted with its neighbour. But none gains more than was lost."""
     was, now = _others(samples, before, row)
+    lost = samples.amounts[before] @ (samples.amounts[row] <= _VANISHED * samples.amounts[before])
+    if (now > (1 + _KEPT) * (was + lost)).any():
+        return False
     return not len(was) or bool(np.median(np.abs(now - was) / np.maximum(was, now)) <= _KEPT)
