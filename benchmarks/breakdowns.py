@@ -79,14 +79,14 @@ def lost_peak(chance, *, is_normalised, has_calibrations):
 
 
 def no_result(chance, kind):
-    """Expect an action by the third run with no usable result."""
+    """Expect an action by a stream's third run with no usable result."""
     design = healthy_design(chance.choice(SPARSE), chance)
     day, text = day_before_samples(design, chance), chance.choice((b"n.d.", b"NaN", b"ERR", b"-9999"))
     instrument = instrument_of(design, chance, day=day, areas={"methane": -1} if kind == "no methane" else {})
     with feed_of(instrument) as feed:
         feed.load(instrument.runs(START, time_of(day)))
         was_open = feed.open_action("no_result")
-        for run in next_runs(instrument, day, 3):
+        for run in next_runs(instrument, day, 3 * len(design.streams)):
             content = write_runs([replace(run, peaks=() if kind == "no peaks" else run.peaks, properties=())])
             if kind == "unreadable":
                 content = re.sub(rb"(?<=<value>)[^<]+", text, without_checksum(content))
