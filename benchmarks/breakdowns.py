@@ -42,10 +42,10 @@ def next_runs(instrument, day, number):
 
 
 def day_before_samples(design, chance):
-    """Return a random day whose next three runs are samples, so that a deadline in runs means the same for all."""
+    """Return a random day whose next four runs are samples, so that a deadline in runs means the same for all."""
     while True:
         day = chance.uniform(5, 20)
-        if not any(run.cylinder for run in next_runs(OnlineInstrument(design, START, 0), day, 3)):
+        if not any(run.cylinder for run in next_runs(OnlineInstrument(design, START, 0), day, 4)):
             return day
 
 
@@ -95,7 +95,7 @@ def no_result(chance, kind):
 
 
 def wrong_clock(chance, kind):
-    """Expect a `sum` action and a `clock` incident by the third file. The runs fail with a raw sum of 90."""
+    """Expect a `sum` action and a `clock` incident by the third file with a wrong stamp. The runs fail with a raw sum of 90."""
     design = healthy_design(chance.choice(RAW), chance)
     day = day_before_samples(design, chance)
     days_off = math.exp(chance.uniform(math.log(3 * design.cycle / DAY), math.log(3650)))
@@ -103,16 +103,16 @@ def wrong_clock(chance, kind):
     first = next_runs(OnlineInstrument(design, START, 0), day, 1)[0].time
     failing_from = (first - START + design.cycle / 2) / DAY if kind == "future" else day
     instrument = instrument_of(design, chance, day=failing_from, sample_loss=0.1)
-    history, runs = list(instrument.runs(START, time_of(day))), next_runs(instrument, day, 3)
+    history, runs = list(instrument.runs(START, time_of(day))), next_runs(instrument, day, 4)
     stamps = {
-        "set back": [run.time - jump for run in runs],
-        "frozen": [chance.choice((history[-1].time, runs[0].time))] * 3,
+        "set back": [run.time - jump for run in runs[:3]],
+        "frozen": chance.choice(([history[-1].time] * 3, [runs[0].time] * 4)),
         "future": [runs[0].time + jump, runs[1].time, runs[2].time],
     }[kind]
     with feed_of(instrument) as feed:
         feed.load(history)
         was_open = feed.incidents("clock") or feed.open_action("sum")
-        for run, stamp in zip(runs, stamps, strict=True):
+        for run, stamp in zip(runs, stamps, strict=False):
             feed.deliver(write_runs([replace(run, time=stamp)]), run.time)
         return not was_open and bool(feed.open_action("sum") and feed.incidents("clock"))
 

@@ -42,6 +42,12 @@ def test_failures_under_a_wrong_clock_open_incidents_and_so_does_the_clock(bench
     assert {("opened", "sum"), ("opened", "clock")} == {each for each in told(hook) if each[0] != "worse"}
 
 
+def test_a_frozen_clock_is_found_where_calibrations_make_the_rhythm_uneven(bench):
+    gc = Plant(bench).register().days(8).deliver()
+    gc.live(every(8 * HOUR, 3, NOW + DAY), clock=CLOCKS["frozen"])
+    assert (gc.open_incidents(), superseded(bench)) == ({"clock": "warning"}, [])
+
+
 def test_a_clock_that_is_put_right_ends_its_incident_and_each_run_keeps_its_stamp_on_record(bench):
     gc = running(bench).live(NEXT[:4], clock=CLOCKS["set back"]).live(NEXT[4:9])
     assert [(each["check"], each["resolved_at"]) for each in gc.incidents()] == [("clock", iso(NEXT[8]))]

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from gcqc_core.model.findings import RANKS, RECALCULATION
+from gcqc_core.model.findings import CLOCK, NO_RESULT, RANKS, RECALCULATION
 from gcqc_core.model.handling import Handling, Step, StepKind, Window
 from gcqc_core.model.messages import GcqcError, require_reason
 from gcqc_core.monitor.incidents import follow_incidents
@@ -19,6 +19,7 @@ from gcqc_core.store.snapshot import Snapshot
 from gcqc_core.text import Translator
 
 LONGEST_QUIET = timedelta(days=90)  # of a snooze or a maintenance window
+SHOWN_BY_EACH_RUN = (RECALCULATION, NO_RESULT, CLOCK)  # so these put no earlier result in doubt
 
 
 @dataclass(frozen=True)
@@ -58,11 +59,11 @@ def _badness(breach: Breach) -> tuple[datetime, int, float]:
 def period_in_doubt(snapshot: Snapshot, case: Case) -> tuple[datetime | None, Selection]:
     """The last good calibration or control, and the time from then until the incident was resolved or closed.
 
-    Wrong arithmetic shows in each sample, so there the time begins with the first.
+    Where the fault shows in each sample, the time begins with the first.
     """
     incident, closing, whole = case.incident, case.handling.last(StepKind.CLOSE), Selection()
     good, end = handling.last_good_reference(snapshot, incident), incident.resolved_at or whole.end
-    start = incident.began_at if incident.check_id == RECALCULATION else good or whole.start
+    start = incident.began_at if incident.check_id in SHOWN_BY_EACH_RUN else good or whole.start
     return good, Selection(incident.analyser, start, max(end, closing.time) if closing else end)
 
 

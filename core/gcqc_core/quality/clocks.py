@@ -198,10 +198,9 @@ class _Feed:
         pauses = [b.written_at - a.written_at for a, b in pairwise(row)]
         if needed > _IN_A_ROW:  # it may have stopped before it was watched, or write only dates
             is_a_date = new.stamp.minute == new.stamp.second == 0 and new.offset > -timedelta(days=1)
-            gaps = [] if is_a_date or min(pauses) < _LEAST_PAUSE else pauses
-        return bool(gaps) and all(
-            abs(each - (usual := median_low(gaps))) <= min(usual / 2, self._slack) for each in pauses
-        )
+            gaps = [] if is_a_date or min(pauses) < _LEAST_PAUSE else [median_low(pauses)]
+        cycles = [gap for gap in gaps if gap >= median_low(gaps)]  # a calibration's injections follow more closely
+        return all(any(abs(each - cycle) <= min(cycle / 2, self._slack) for cycle in cycles) for each in pauses)
 
     def _date_back(self, right: Arrival) -> None:
         """Date by their files the runs that a clock, which has now been put right, left in the future."""

@@ -7,10 +7,10 @@ from typing import NamedTuple, Self
 import streamlit as st
 
 from gcqc_core.model.components import display_order
-from gcqc_core.model.findings import FILE_REFUSED, METRICS, RECALCULATION, SILENT, SPECIFICATION, Metric
+from gcqc_core.model.findings import CLOCK, FILE_REFUSED, METRICS, SILENT, SPECIFICATION, Metric
 from gcqc_core.model.handling import Step, StepKind
 from gcqc_core.model.runs import Kind
-from gcqc_core.monitor.cases import Case, cases_of, period_in_doubt
+from gcqc_core.monitor.cases import SHOWN_BY_EACH_RUN, Case, cases_of, period_in_doubt
 from gcqc_core.quality.charts.gases import DAY
 from gcqc_core.quality.incidents import Incident
 from gcqc_core.store import handling, history, trail, trends
@@ -79,7 +79,7 @@ def show_case(view: View, incident: Incident, state: str) -> None:
     _handling(view, case, is_open=state == "open")
     if doubted:
         subject = _evidence(view, case)
-        if view.may_change and incident.check_id not in (SILENT, FILE_REFUSED, SPECIFICATION):
+        if view.may_change and incident.check_id not in (SILENT, FILE_REFUSED, SPECIFICATION, CLOCK):
             _put_right(view, incident, subject)
         _results(view, case, doubted)
 
@@ -205,7 +205,7 @@ def _results(view: View, case: Case, doubted: _Doubted) -> None:
     t, incident, (good, selection, wanted, total) = view.t, case.incident, doubted
     if total:
         show_cost(view, case, total)
-    if incident.check_id == RECALCULATION:
+    if incident.check_id in SHOWN_BY_EACH_RUN:
         st.html(markup.heading(markup.landing(t("incident.touched", count=total), _RESULTS)))
     else:
         st.html(markup.heading(markup.landing(t("incident.results", count=total), _RESULTS)))
