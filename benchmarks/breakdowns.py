@@ -95,7 +95,7 @@ def no_result(chance, kind):
 
 
 def wrong_clock(chance, kind):
-    """Expect a `sum` action and a `clock` incident by the third file with a wrong stamp. The runs fail with a raw sum of 90."""
+    """Expect a `sum` action and a `clock` incident by the third file with a wrong stamp. The raw sum is 90."""
     design = healthy_design(chance.choice(RAW), chance)
     day = day_before_samples(design, chance)
     days_off = math.exp(chance.uniform(math.log(3 * design.cycle / DAY), math.log(3650)))

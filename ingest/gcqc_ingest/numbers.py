@@ -6,6 +6,7 @@ _LARGEST = 1e15  # far above any area, and far below where sums and squares woul
 _SMALLEST = 1e-30
 _NUMBER = re.compile(r"[+-]?(?:(?:\d{1,3}(?:\s\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
+_BASELINE_NOISE = 0.01  # a site limit; sentinels such as -1 and -9999 lie further down
 _NOT_DETECTED = re.compile(
     r"(?:<=?|≤|менее)\s*[\d.,eE+-]+|n[./]?\s?[da]\.?|not detected|[-–—]+|не обн\w*\.?|н[./]\s?о\.?|отс\w*\.?",
     re.IGNORECASE,
@@ -36,5 +37,5 @@ def parse_number(text: str) -> float | None:
 
 
 def says_not_detected(text: str) -> bool:
-    """Whether the text is one of the usual ways to say that there is no value: `<0.001`, `n.d.`, a dash."""
-    return _NOT_DETECTED.fullmatch(text.strip()) is not None
+    """Tell whether the text says that nothing was found: `<0.001`, `n.d.`, a dash, or noise just below zero."""
+    return _NOT_DETECTED.fullmatch(text.strip()) is not None or -_BASELINE_NOISE < (parse_number(text) or 0) < 0

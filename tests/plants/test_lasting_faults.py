@@ -17,9 +17,12 @@ def test_an_hourly_control_is_charted(bench):
     assert iso(NOW - 2 * DAY) <= incident["opened_at"] <= iso(NOW - DAY)
 
 
-def test_a_young_chart_does_not_absorb_a_lasting_shift(bench, hook):
+@pytest.mark.parametrize("good_days", [2, 6])
+def test_a_young_chart_does_not_absorb_a_lasting_shift(bench, hook, good_days):
     bench.now = NOW - 25 * DAY
-    gc = Plant(bench, blend=LINE).register().days(6, bench.now - 2 * DAY).days(2, bench.now, gain=0.94).deliver()
+    gc = (
+        Plant(bench, blend=LINE).register().days(good_days, bench.now - 2 * DAY).days(2, bench.now, gain=0.94).deliver()
+    )
     bench.now = NOW
     gc.days(25, gain=0.94).deliver()
     assert (gc.open_incidents(), len(gc.incidents())) == ({"response_factor": "action"}, 1)

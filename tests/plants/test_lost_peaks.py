@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from plant import DAY, HOUR, LEAN, LINE, LNG, MINUTE, Plant, every, mixed, with_amounts
+from plant import BLEND, DAY, HOUR, LEAN, LINE, LNG, MINUTE, Plant, every, mixed, with_amounts
 from support import NOW, iso
 
 BEFORE = NOW - 10 * HOUR
@@ -54,6 +54,55 @@ def test_a_lean_lng_that_differs_only_in_ethane_and_inerts_is_quiet(bench):
     ).deliver().assert_quiet()
 
 
+def test_an_lng_that_is_close_to_the_line_gas_is_quiet(bench):
+    gc = Plant(bench).samples(every(HOUR, 5, BEFORE))
+    gc.samples(every(HOUR, 5), with_amounts(LINE, CO2=0, N2=0.8, **{"C6+": 0})).deliver().assert_quiet()
+
+
+def test_what_a_sample_carries_over_from_the_calibration_gas_is_not_lost_afterwards(bench):
+    gc = Plant(bench)
+    for number, time in enumerate(every(HOUR, 20)):
+        gc.samples([time], LNG if number % 8 else mixed(LNG, BLEND, 0.04))
+    gc.deliver().assert_quiet()
+
+
+def test_a_peak_that_is_back_for_one_run_is_lost_again(bench):
+    gc = Plant(bench, normalises=True).samples(every(HOUR, 5, NOW - 3 * DAY)).deliver()
+    for number, time in enumerate(every(6 * HOUR, 12)):
+        gc.samples([time], gain={"C3H8": number == 9}).deliver()
+    assert (gc.open_incidents(), gc.verdicts()[-4:]) == ({"lost_peak": "action"}, ["fail", "pass", "fail", "fail"])
+
+
+def test_a_remnant_does_not_hide_a_peak_that_the_raw_sum_lacks(bench):
+    gas = with_amounts(LINE, C2H6=2.5)
+    gc = Plant(bench).samples(every(HOUR, 5, BEFORE), gas).samples(every(HOUR, 5), gas, {"C2H6": 0.05}).deliver()
+    assert gc.open_incidents() == {"lost_peak": "action"}
+
+
+def test_ethane_that_vanishes_as_the_gas_changes_is_lost_if_propane_stays(bench):
+    gc = Plant(bench, normalises=True).samples(every(HOUR, 5, BEFORE))
+    gc.samples([NOW], mixed(LINE, LNG, 0.5), {"C2H6": 0}).deliver()
+    assert gc.open_incidents() == {"lost_peak": "action"}
+
+
+def test_a_trace_that_reads_just_below_zero_is_not_detected(bench):
+    gc = Plant(bench).samples(every(HOUR, 5, BEFORE))
+    gc.samples(every(HOUR, 5), gain={"neo-C5": 0}, absent="-0.0001").deliver().assert_quiet()
+
+
+def test_a_purge_gas_in_place_of_the_sample_is_no_result(bench):
+    purge = dict.fromkeys(LINE, 0) | {"N2": 99.95, "CH4": 0.05}
+    gc = Plant(bench).samples(every(HOUR, 5, BEFORE)).samples(every(HOUR, 5), purge).deliver()
+    assert gc.open_incidents()["no_result"] == "action"
+
+
+def test_an_analyser_that_gives_a_result_only_every_third_run_is_an_action(bench):
+    gc = Plant(bench).samples(every(HOUR, 5, NOW - DAY))
+    for number, time in enumerate(every(HOUR, 17)):
+        gc.samples([time], gain=int(number % 3 == 2))
+    assert gc.deliver().open_incidents() == {"no_result": "action"}
+
+
 def test_a_trace_that_slips_below_the_reporting_limit_is_quiet(bench):
     gc = Plant(bench).samples(every(HOUR, 5, BEFORE)).samples(every(HOUR, 5), gain={"neo-C5": 0})
     gc.deliver().assert_quiet()
@@ -89,7 +138,7 @@ def test_two_aborted_runs_open_no_incident(bench):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_order_of_the_files_leaves_no_mark(bench, seed):
-    gains = [1, 1, {"C2H6": 0}, {"C2H6": 0}, 0, 0, 0, {"C2H6": 0}, 1, 1]
+    gains = [1, 1, {"C2H6": 0}, {"C2H6": 0}, 0, 0, 0, {"C2H6": 0}, 1, {"C2H6": 0}]
     runs = list(zip(every(20 * HOUR + MINUTE, len(gains), NOW - DAY), gains, strict=True))
     gc = Plant(bench, noise=dict.fromkeys(LINE, 0))
     for time, gain in random.Random(seed).sample(runs, len(runs)):
@@ -97,4 +146,8 @@ def test_the_order_of_the_files_leaves_no_mark(bench, seed):
     incidents = gc.incidents(check="lost_peak") + gc.incidents(check="no_result")
     found = [(each["check"], each["opened_at"], each["resolved_at"]) for each in incidents]
     times = [iso(time) for time, _ in runs]
-    assert found == [("lost_peak", times[2], times[8]), ("no_result", times[6], times[7])]
+    assert found == [
+        ("lost_peak", times[2], times[8]),
+        ("lost_peak", times[9], None),
+        ("no_result", times[6], times[7]),
+    ]

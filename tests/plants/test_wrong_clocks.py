@@ -48,6 +48,38 @@ def test_a_frozen_clock_is_found_where_calibrations_make_the_rhythm_uneven(bench
     assert (gc.open_incidents(), superseded(bench)) == ({"clock": "warning"}, [])
 
 
+def copied(gc, times, pause, clock=lambda time: time, gain=1):
+    """A scheduled copy gives the files its own time, and keeps no order among them."""
+    for number, time in enumerate(times):
+        gc.write(NOW - (NOW - time) // pause * pause + number % 3 * MINUTE / 600, gc.block(clock(time), gain=gain))
+    return gc
+
+
+@pytest.mark.parametrize("pause", [12 * MINUTE, HOUR], ids=["every 12 minutes", "hourly"])
+@pytest.mark.parametrize("clock", ["set back", "frozen"])
+def test_a_wrong_clock_is_found_where_files_are_copied_in_batches(bench, clock, pause):
+    gc = copied(Plant(bench), every(CYCLE, 80), pause).deliver()
+    gc.assert_quiet()
+    assert not any(each["stamped_at"] for each in bench.export("runs"))
+    bench.now += 5 * HOUR
+    copied(gc, every(CYCLE, 48, NOW + 4 * HOUR), pause, CLOCKS[clock], 0.9).deliver()
+    assert (gc.open_incidents(), superseded(bench)) == ({"sum": "action", "clock": "warning"}, [])
+
+
+@pytest.mark.parametrize("clock", ["set back", "frozen"])
+def test_a_wrong_clock_is_found_within_one_file(bench, clock):
+    gc, bench.now = Plant(bench), NEXT[-1]
+    gc.write(bench.now, *map(gc.block, every(CYCLE, 20)), *(gc.block(CLOCKS[clock](time), gain=0.9) for time in NEXT))
+    assert gc.deliver().open_incidents() == {"sum": "action", "clock": "warning"}
+    assert [each["time"] for each in bench.export("runs", verdict="fail")] == list(map(iso, NEXT))
+
+
+def test_a_file_that_is_sorted_by_stream_shows_no_wrong_clock(bench):
+    gc = Plant(bench)
+    gc.write(NOW, *(gc.block(time, stream=stream) for stream in "AB" for time in every(HOUR, 12)))
+    gc.deliver().assert_quiet()
+
+
 def test_a_clock_that_is_put_right_ends_its_incident_and_each_run_keeps_its_stamp_on_record(bench):
     gc = running(bench).live(NEXT[:4], clock=CLOCKS["set back"]).live(NEXT[4:9])
     assert [(each["check"], each["resolved_at"]) for each in gc.incidents()] == [("clock", iso(NEXT[8]))]
@@ -127,6 +159,11 @@ def test_the_hour_that_the_clocks_repeat_loses_no_run(bench, zone, runs):
     assert times == list(map(iso, runs)) or not zone
 
 
+def test_the_hour_that_the_clocks_skip_in_spring_is_no_fault_with_no_zone_set(bench):
+    spring = every(10 * MINUTE, 30, datetime(2024, 3, 31, 4, tzinfo=UTC))
+    Plant(bench).samples(spring, clock=in_berlin).deliver().assert_quiet()
+
+
 def test_the_repeated_hour_within_one_file_goes_by_the_order_of_its_runs(bench):
     bench.configure('time_zone = "Europe/Berlin"')
     gc = Plant(bench)
@@ -156,6 +193,18 @@ def test_silence_is_noticed_where_a_cumulative_file_was_read_whole(bench):
     gc = Plant(bench)
     gc.write(STOPPED, *map(gc.block, every(CYCLE, 25, STOPPED)))
     assert silent(gc.deliver())
+
+
+def test_silence_is_noticed_where_the_stamps_keep_a_zone_to_the_east(bench):
+    assert silent(Plant(bench).samples(every(CYCLE, 25, STOPPED), clock=lambda time: time + 8 * HOUR).deliver())
+
+
+def test_files_that_are_copied_hourly_are_waited_for(bench):
+    gc = copied(Plant(bench), every(CYCLE, 60), HOUR)
+    bench.now += 50 * MINUTE
+    assert not silent(gc.deliver())
+    bench.now += 50 * MINUTE
+    assert silent(gc)
 
 
 def test_only_a_live_new_run_is_a_sign_of_life(bench, hook):

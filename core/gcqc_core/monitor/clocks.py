@@ -8,7 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gcqc_core.model.files import Reading
-from gcqc_core.quality.clocks import FILES_AHEAD, TIME_BACK, is_due, is_undecided, place_arrivals
+from gcqc_core.monitor.traits import is_lab
+from gcqc_core.quality.clocks import TIME_BACK, first_open, is_due, is_undecided, place_arrivals
 from gcqc_core.quality.rules import Rules
 from gcqc_core.store import clocks, files
 from gcqc_core.store.batch import Batch
@@ -26,8 +27,8 @@ def follow_clocks(batch: Batch, rules: Rules, sources: pa.Table) -> list[pa.Tabl
         around, further = clocks.arrivals_around(batch, spans, batch.now), []
         for span in spans:
             stood = around[span.analyser]
-            first = max(0, sum(each.written_at < span.first for each in stood) - FILES_AHEAD)
-            placed = place_arrivals(stood, first, is_lab=rules.type_of(span.analyser) == "lab")
+            first = first_open(stood, span.first)
+            placed = place_arrivals(stood, first, is_lab=is_lab(batch, rules, span.analyser))
             changed = [
                 new for old, new in zip(stood, placed, strict=True) if (old.shift, old.clock) != (new.shift, new.clock)
             ]

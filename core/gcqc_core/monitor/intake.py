@@ -11,6 +11,7 @@ from gcqc_core.model.files import Outcome, Placement, Reading, Receipt, file_id
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.runs import Run, cylinder_key
+from gcqc_core.quality.clock_jumps import times_of_writing
 from gcqc_core.store import clocks, files, originals, runs
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.files import Source, StoredReading
@@ -157,9 +158,12 @@ def _dated(batch: Batch, new: list[_File], fresh: set[str], received: Mapping[st
     by_place = clocks.written_by_place(batch, received) if received else {}
     for file in new:
         written_at = file.reading.written_at(received.get(file.id, batch.now))
-        for source in file.sources:
+        stamps = [each.time for each in file.sources]
+        is_of_one = len(file.reading.analysers) == 1
+        times = times_of_writing(stamps, written_at) if is_of_one else [written_at] * len(stamps)
+        for source, own_time in zip(file.sources, times, strict=True):
             if not (known := standing.get(source.run_id)):
-                yield replace(source, written_at=by_place.get((file.id, source.place or 0), written_at))
+                yield replace(source, written_at=by_place.get((file.id, source.place or 0), own_time))
             elif own := next((each for each in known if each.file_id == file.id), None):
                 yield replace(own, tie=source.tie, place=source.place)
             else:

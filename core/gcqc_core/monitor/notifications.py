@@ -49,7 +49,10 @@ def due_notices(snapshot: Snapshot, settings: Settings, now: datetime, is_loadin
     unheard = {
         each.analyser: each.opened_at
         for each in incidents
-        if each.check_id == SILENT and each.resolved_at and now - each.resolved_at < RECENT
+        if each.check_id == SILENT
+        and each.resolved_at
+        and now - each.resolved_at < RECENT
+        and _was_watched(snapshot, each, now)
     }
     lately = outbox.messages_since(snapshot, now - _WITHIN)
     by_id = {each.id: each for each in incidents}
@@ -86,6 +89,12 @@ def due_notices(snapshot: Snapshot, settings: Settings, now: datetime, is_loadin
         room = _MOST_FOR_PEOPLE - lately.get(name, 0) if channel.is_for_people else len(by_analyser)
         due += [(name, each) for each in as_messages(by_analyser.values(), room)]
     return due
+
+
+def _was_watched(snapshot: Snapshot, silence: Incident, now: datetime) -> bool:
+    """Tell whether files had come before a silence began. Otherwise it was only a pause in copying an archive."""
+    loads = outbox.loads_since(snapshot, silence.analyser, silence.opened_at - LONG_AGO, now)
+    return any(each.received_at <= silence.opened_at for each in loads)
 
 
 def _is_old_news(snapshot: Snapshot, incident: Incident, now: datetime) -> bool:

@@ -12,6 +12,15 @@ from gcqc_core.store.batch import Batch
 from gcqc_core.store.snapshot import texts
 
 
+def is_lab(batch: Batch, rules: Rules, analyser: str) -> bool:
+    """Tell whether it is a lab's GC, also where its first samples have only come in this batch."""
+    if rules.settings.analyser(analyser).type or rules.traits_of(analyser).type:
+        return rules.type_of(analyser) == "lab"
+    return (
+        type_from_samples(*traits.count_samples(batch, texts("analyser", [analyser])).get(analyser, (0, 0))) != "online"
+    )
+
+
 def learn_traits(batch: Batch, rules: Rules, moments: pa.Table) -> tuple[Rules, list[str]]:
     """Return the rules with the traits brought up to date, and the analysers that are now judged otherwise.
 

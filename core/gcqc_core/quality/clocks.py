@@ -20,6 +20,7 @@ FILES_BACK, TIME_BACK, FILES_AHEAD = 400, timedelta(days=35), 9
 _TOLERANCE, _BY_HAND = timedelta(minutes=15), timedelta(minutes=1)  # a chemist's exports keep no closer time
 _WIDEST_ZONE = timedelta(hours=14.5)
 _IN_A_ROW, _GAPS = 3, 20
+_MOST_OPEN = 150  # files whose dates a later one can still change
 _LEAST_PAUSE = timedelta(seconds=30)  # between files that are no burst
 _NONE, _SECOND, _HOUR = timedelta(), timedelta(seconds=1), timedelta(hours=1)
 _SUMMER_TIMES, _AROUND_A_CHANGE = ("Europe/Berlin", "America/New_York", "Australia/Sydney"), timedelta(days=3)
@@ -63,9 +64,34 @@ def place_arrivals(arrivals: Sequence[Arrival], first: int, *, is_lab: bool) -> 
     for arrival in arrivals[:first]:
         feed.add(arrival)
     stamped = [replace(each, shift=_NONE, clock=None) for each in arrivals[first:]]
-    for index in range(len(stamped)):
-        feed.add(feed.dated(stamped[index : index + FILES_AHEAD + 1]))
+    deliveries = _deliveries(stamped)
+    latest, index = [max(each, key=lambda one: one.stamp) for each in deliveries], 0
+    for number, delivery in enumerate(deliveries):
+        for _ in delivery:
+            feed.add(feed.dated(stamped[index : index + FILES_AHEAD + 1], latest[number : number + FILES_AHEAD + 1]))
+            index += 1
     return feed.placed
+
+
+def first_open(arrivals: Sequence[Arrival], new_since: datetime) -> int:
+    """Return the index of the first arrival whose date those from that time on can change."""
+    earlier = [each for each in arrivals if each.written_at < new_since]
+    in_deliveries = sum(map(len, _deliveries(earlier)[-_IN_A_ROW:]))
+    return max(0, len(earlier) - max(FILES_AHEAD, min(in_deliveries, _MOST_OPEN)))
+
+
+def _is_burst(one: Arrival, later: Arrival) -> bool:
+    return later.written_at - one.written_at < _LEAST_PAUSE
+
+
+def _deliveries(arrivals: Sequence[Arrival]) -> list[list[Arrival]]:
+    """Group the files that were written in one burst, as by a scheduled copy."""
+    groups: list[list[Arrival]] = []
+    for each in arrivals:
+        if not groups or not _is_burst(groups[-1][-1], each):
+            groups.append([])
+        groups[-1].append(each)
+    return groups
 
 
 def is_due(written: Sequence[datetime], own: datetime) -> bool:
@@ -77,6 +103,7 @@ def is_due(written: Sequence[datetime], own: datetime) -> bool:
 
 def is_undecided(arrivals: Sequence[Arrival], now: datetime) -> bool:
     """Tell whether the latest file looks late, but came when due. The next ones may show a clock set back."""
+    arrivals = [max(each, key=lambda one: one.time) for each in _deliveries(arrivals)]
     if len(arrivals) < 2:
         return False
     *earlier, last = arrivals
@@ -97,12 +124,16 @@ class _Feed:
     def add(self, arrival: Arrival) -> None:
         self.placed.append(arrival)
         if not self._live or arrival.time > self._live[-1].time:
-            if self._live and arrival.clock is None and self._keeps_time(self._live[-1], arrival):
+            last = self._live[-1] if self._live and arrival.clock is None else None
+            if last and (self._keeps_time(last, arrival) or _is_summer_time(last, arrival)):
                 self._offsets.append(arrival.offset)
             self._live.append(arrival)
 
-    def dated(self, coming: Sequence[Arrival]) -> Arrival:
-        """Date the first of these. Those after it show whether files keep coming like it."""
+    def dated(self, coming: Sequence[Arrival], delivered: Sequence[Arrival]) -> Arrival:
+        """Date the first of `coming`. Those after it show whether files keep coming like it.
+
+        `delivered` has the latest file of its delivery, and of each that follows.
+        """
         new = coming[0]
         if not self._live:
             is_ahead = min(new.offset, new.stamp - new.received_at) > _WIDEST_ZONE
@@ -115,7 +146,9 @@ class _Feed:
         if self._is_ahead(last, new):
             return self._ahead(new)
         if new.stamp <= last.time or self._has_slipped(last, new):
-            return self._put_back(last, coming)
+            dated = self._put_back(last, coming)
+            is_settled = dated.clock or self._live[-1:] != [last] or delivered[:_IN_A_ROW] == coming[:_IN_A_ROW]
+            return dated if is_settled else self._in_batches(new, delivered)
         return new
 
     def _keeps_time(self, one: Arrival, other: Arrival) -> bool:
@@ -142,7 +175,8 @@ class _Feed:
             return new.dated(due, Clock.STOPPED)
         shifted = new.stamp + last.shift
         is_mended = new.stamp > last.time and abs(new.stamp - due) < abs(shifted - due)
-        if new.stamp < last.stamp or shifted > due + _TOLERANCE or is_mended:
+        is_beside = _is_burst(last, new) and abs(new.stamp - last.stamp) < _WIDEST_ZONE  # a copy keeps no order
+        if is_mended or not (is_beside or (last.stamp < new.stamp and shifted <= due + _TOLERANCE)):
             return None
         return new.dated(shifted, Clock.AHEAD if last.shift < _NONE else Clock.BEHIND)
 
@@ -184,11 +218,27 @@ class _Feed:
         ):
             return new
         if not last.clock and last.offset - new.offset <= _TOLERANCE:
-            return self._after(last, new)
+            return new if _is_burst(last, new) else self._after(last, new)
         if not last.clock and last.offset > _TOLERANCE >= new.offset >= -max(_TOLERANCE, median_low(gaps)):
             self._date_back(new)
             return new
         return new.dated(self._by_file(new), Clock.BEHIND)
+
+    def _in_batches(self, new: Arrival, delivered: Sequence[Arrival]) -> Arrival:
+        """Tell the same where files come several at a time, and so only the deliveries keep a rhythm."""
+        last, row = self._live[-1], delivered[:_IN_A_ROW]
+        if len(row) < _IN_A_ROW or row[0].stamp > last.time:
+            return new
+        usual = [b[-1].written_at - a[-1].written_at for a, b in pairwise(_deliveries(self.placed[-_MOST_OPEN:]))]
+        pauses = [b.written_at - a.written_at for a, b in pairwise(row)]
+        if not usual or not all(median_low(usual) / 2 <= each <= 2 * median_low(usual) for each in pauses):
+            return new
+        if all(each.stamp == new.stamp for each in row):
+            return new.dated(self._by_file(new), Clock.STOPPED)
+        if last.offset - row[0].offset > _TOLERANCE and all(self._keeps_time(a, b) for a, b in pairwise(row)):
+            time = self._by_file(row[0]) - (row[0].stamp - new.stamp)
+            return new.dated(max(time, last.time + _SECOND), Clock.BEHIND) if time > last.time - _TOLERANCE else new
+        return new
 
     def _has_stopped(self, coming: Sequence[Arrival]) -> bool:
         gaps, new = self._gaps(), coming[0]
@@ -217,5 +267,5 @@ def _is_summer_time(last: Arrival, new: Arrival) -> bool:
     if last.clock or abs(abs(new.offset - last.offset) - _HOUR) > _TOLERANCE / 3:
         return False
     start, end = last.written_at - _AROUND_A_CHANGE, new.written_at + _HOUR
-    zones = list(map(ZoneInfo, _SUMMER_TIMES)) if new.written_at - last.written_at >= _LEAST_PAUSE else []
+    zones = list(map(ZoneInfo, _SUMMER_TIMES)) if not _is_burst(last, new) else []
     return any(start.astimezone(zone).utcoffset() != end.astimezone(zone).utcoffset() for zone in zones)

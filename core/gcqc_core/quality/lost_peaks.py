@@ -16,9 +16,10 @@ from gcqc_core.model.tables import Flags, Floats, Indices
 from gcqc_core.quality.calibrations import Times
 
 # A sample is compared with those of this time before it, and at least with so many.
-LOOK_BACK, RUNS_BACK = timedelta(days=1), 2
+LOOK_BACK, RUNS_BACK = timedelta(days=1), 3
 
-_VANISHED, _BACK = 0.02, 0.1  # of its former amount
+_VANISHED, _BACK = 0.02, 0.25  # of its former amount
+_REMNANT = 0.1  # of its former amount; so much may be left of a peak that the raw sum lacks
 _LEAST, _LEAST_DIGITS = 0.02, 3  # in mol %, and in units of the last digit; less may drop below a reporting limit
 _SMALL, _LARGE = 0.1, 1.0  # mol %
 _KEPT = 0.15  # the median change of the others against methane
@@ -41,26 +42,27 @@ class Samples:
     in_lab: bool = False
 
 
-def losses(samples: Samples, first: int, ongoing: Mapping[str, float]) -> Iterator[Loss]:
-    """Find the losses from row `first` on. `ongoing` has the former amounts of what the row before it had lost."""
+def losses(samples: Samples, first: int, earlier: Mapping[str, tuple[int, float]]) -> Iterator[Loss]:
+    """Find the losses from row `first` on. `earlier` has each component's last row of loss, and its former amount."""
     for column, name in enumerate(samples.names):
-        x, row = samples.amounts[:, column], first
-        if name in ongoing:
-            row = _return_of(x, first, ongoing[name])
-            yield Loss(range(first, row), name, ongoing[name])
+        x, (lost_at, former) = samples.amounts[:, column], earlier.get(name, (0, 0.0))
+        if former and lost_at == first - 1:
+            lost_at = _return_of(x, first, former) - 1
+            yield Loss(range(first, lost_at + 1), name, former)
         if name == "methane" or x.max(initial=0) < _LEAST:
             continue
-        for start in (np.flatnonzero((x[:-1] > 0) & (x[1:] <= _VANISHED * x[:-1])) + 1).tolist():
-            if start >= row and (former := _lost_amount(samples, start, column)):
-                row = _return_of(x, start, former)
-                yield Loss(range(start, row), name, former)
+        for start in (np.flatnonzero((x[:-1] > 0) & (x[1:] <= _REMNANT * x[:-1])) + 1).tolist():
+            is_relapse = former > 0 and start - lost_at <= RUNS_BACK
+            if start >= max(first, lost_at + 1) and (amount := _lost_amount(samples, start, column, is_relapse)):
+                lost_at, former = _return_of(x, start, amount) - 1, amount
+                yield Loss(range(start, lost_at + 1), name, former)
 
 
 def _return_of(x: Floats, start: int, former: float) -> int:
     return start + int(np.argmax(np.append(x[start:] >= _BACK * former, True)))
 
 
-def _lost_amount(samples: Samples, row: int, column: int) -> float | None:
+def _lost_amount(samples: Samples, row: int, column: int, is_relapse: bool) -> float | None:
     """Return the former amount of a component that has just vanished, unless the gas itself has changed."""
     amounts, x = samples.amounts, samples.amounts[:, column]
     start = int(np.searchsorted(samples.times, samples.times[row] - np.timedelta64(LOOK_BACK)))
@@ -68,16 +70,20 @@ def _lost_amount(samples: Samples, row: int, column: int) -> float | None:
     last, top, may_end = x[row - 1], x[earlier].max(), _may_end(samples.names[column], samples.in_lab)
     if last >= _LARGE and 0.8 < (amounts[row - 1].sum() - amounts[row].sum()) / last < 1.2:
         return float(last)  # the raw sum lacks it
-    if may_end or top < _least_amount(amounts[row - 1]):
+    if may_end or top < _least_amount(amounts[row - 1]) or x[row] > _VANISHED * last:
         return None
     # A gas that is being displaced comes down to nothing in steps, and a trace slips below the reporting limit.
     is_abrupt = last > 3 * (x[earlier[-2:][0]] - last) and last >= max(
         _least_amount(amounts[row - 1]), min(_SMALL, top / 2)
     )
     if is_abrupt:
-        compared = (each for each in earlier[-_GASES_COMPARED:] if x[each] >= last / 2)
-        return float(last) if any(_is_same_gas(samples, each, row) for each in compared) else None
+        compared = [each for each in earlier[-_GASES_COMPARED:] if x[each] >= last / 2]
+        # One or two runs may only have held some of the gas before them, such as the calibration gas.
+        is_its_own = is_relapse or (len(compared) >= min(RUNS_BACK, len(earlier)) and (row > 1 or last >= _LARGE))
+        return float(last) if is_its_own and any(_is_same_gas(samples, each, row) for each in compared) else None
     before = earlier[x[earlier] >= 0.9 * top][-1]  # a peak may fade, or a historian draw a line down to nothing
+    if np.median(x[earlier[earlier <= before]]) < top / 2:
+        return None
     was, now = _others(samples, before, row)
     return float(x[before]) if np.abs(now - was).sum() < top / 2 and _is_same_gas(samples, before, row) else None
 
@@ -110,8 +116,13 @@ def _others(samples: Samples, before: int, row: int) -> tuple[Floats, Floats]:
 
 def _is_same_gas(samples: Samples, before: int, row: int) -> bool:
     """Go by the median, since a lost peak is often counted with its neighbour. But none gains more than was lost."""
+    then, since = (dict(zip(samples.names, samples.amounts[each].tolist(), strict=True)) for each in (before, row))
+    gone = {name for name, x in then.items() if x > 0 and since[name] <= _VANISHED * x}
+    if "ethane" in gone and 0 < then.get("propane", 0) / 2 <= since["propane"] <= 2 * then["propane"]:
+        return True  # no other gas keeps the propane and has no ethane
     was, now = _others(samples, before, row)
-    lost = samples.amounts[before] @ (samples.amounts[row] <= _VANISHED * samples.amounts[before])
-    if (now > (1 + _KEPT) * (was + lost)).any():
+    if (now > (1 + _KEPT) * (was + sum(then[name] for name in gone))).any():
         return False
-    return not len(was) or bool(np.median(np.abs(now - was) / np.maximum(was, now)) <= _KEPT)
+    changes = np.abs(now - was) / np.maximum(was, now)
+    is_like_lng = "carbon_dioxide" in gone and any(map(is_group, gone))  # liquefying takes out both
+    return not len(was) or bool((changes.max() if is_like_lng else np.median(changes)) <= _KEPT)

@@ -6,13 +6,15 @@ from gcqc_core.model.tables import Flags, Floats, Indices, array_of
 from gcqc_core.quality.compositions import Compositions
 
 NOTHING, PEAKS, RESULT = 0, 1, 2  # a run's completeness
-RUNS_TO_FAIL = 3  # in a row; a healthy analyser aborts a run now and then
+RUNS_TO_FAIL, _AMONG = 3, 4  # a healthy analyser aborts a run now and then
+_LEAST_METHANE = 0.005  # of the sum; less is a purge gas or air, and no sample
 _REST_OF_A_GAS = 50  # mol %; natural gas without its methane adds up to less
 
 
 def have_results(gas: Compositions) -> Flags:
     """Tell which runs give a composition: every amount could be read, and methane is among them."""
-    return np.asarray((gas.raw_sum > 0) & ((gas.reported[:, gas.methane] > 0) | gas.by_difference))
+    has_methane = gas.reported[:, gas.methane] > _LEAST_METHANE * gas.raw_sum
+    return np.asarray((gas.raw_sum > 0) & (has_methane | gas.by_difference))
 
 
 def completeness(gas: Compositions) -> Floats:
@@ -25,9 +27,10 @@ def completeness(gas: Compositions) -> Floats:
 
 
 def shortfalls(graded: Floats, carried: Floats) -> tuple[Indices, Floats]:
-    """Count, for each run of a sequence, the runs in a row that hold less than earlier ones did; and give that grade.
+    """Count, for each run that holds less than earlier ones did, how many of the latest do so; and give that grade.
 
     `carried` has what was expected of the runs that are already judged, and 0 for the others.
     """
-    expected, index = np.maximum.accumulate(np.maximum(graded, carried)), np.arange(len(graded))
-    return index - np.maximum.accumulate(np.where(graded < expected, -1, index)), expected
+    expected = np.maximum.accumulate(np.maximum(graded, carried))
+    is_short = (graded < expected).astype(np.intp)
+    return is_short * np.convolve(is_short, np.ones(_AMONG, np.intp))[: len(graded)], expected

@@ -122,9 +122,10 @@ class Sequences:
         for rows in filter(len, parts):
             samples = Samples(self._times[rows], names, matrix[start : start + len(rows)], bool(in_lab[rows].any()))
             start, first = start + len(rows), int(np.count_nonzero(self._is_judged[rows]))
-            lost = standing.filter(pc.field("row") == (int(rows[first - 1]) if first else -1))
-            ongoing = dict(zip(lost["component"].to_pylist(), lost["expected"].to_pylist(), strict=True))
-            for loss in lost_peaks.losses(samples, first, ongoing):
+            places = {int(rows[place]): place for place in range(max(0, first - RUNS_BACK), first)}
+            lost = standing.filter(pc.field("row").isin(pa.array(places, standing["row"].type))).sort_by("row")
+            earlier = {each["component"]: (places[each["row"]], each["expected"]) for each in lost.to_pylist()}
+            for loss in lost_peaks.losses(samples, first, earlier):
                 reason = message("reason.lost_peak", amount=loss.former)
                 yield _Found(rows[loss.rows], LOST_PEAK, loss.component, Status.FAIL, reason, loss.former)
 

@@ -70,7 +70,9 @@ def expectation(arrivals: Sequence[Arrival], patience: timedelta) -> Expectation
         return Expectation(
             last.received_at if paced[-1] is last else min(last.received_at, last.time + delay), patience
         )
-    heard_at = min(last.received_at, max(last.time, _steady_file_time(arrivals) or last.time))
+    written_at = _steady_file_time(arrivals) or last.time
+    # Stamps that lie in the future, as from another time zone, say nothing of when it was last heard.
+    heard_at = min(last.received_at, written_at if last.time > last.received_at else max(last.time, written_at))
     if last.received_at - heard_at > _FRESH:
         return Expectation(last.received_at, patience, is_live=False)
     return Expectation(heard_at, patience)
@@ -105,10 +107,16 @@ def _delivery_pause(arrivals: Sequence[Arrival], of_runs: timedelta) -> timedelt
     """Allow for runs that come many at a time: in a daily file, or in files that are copied every hour."""
     files = sorted({each.time: each for each in arrivals}.values(), key=lambda each: each.time)[-_LATEST - 1 :]
     covered = [b.time - a.time for a, b in pairwise(files) if (b.began_at or b.time) - a.time <= of_runs]
-    pauses = [b.received_at - a.received_at for a, b in pairwise(_deliveries(arrivals)[-_LATEST - 2 :])]
-    pauses = [each for each in pauses if each > _ONE_DELIVERY][-3:]
     of_files = _USUAL_GAPS * median_low(covered) if covered else timedelta()
-    return max(of_files, _LONG_GAPS * min(pauses)) if len(pauses) > 1 else of_files
+    received = [each.received_at for each in _deliveries(arrivals)[-_LATEST - 2 :]]
+    written = sorted(each.written_at for each in arrivals if each.written_at)
+    return max(of_files, *(_LONG_GAPS * _usual_pause(times) for times in (received, written)))
+
+
+def _usual_pause(times: Sequence[datetime]) -> timedelta:
+    """Return the shortest of the latest three pauses between bursts, if there are at least two."""
+    pauses = [b - a for a, b in pairwise(times) if b - a > _ONE_DELIVERY][-3:]
+    return min(pauses) if len(pauses) > 1 else timedelta()
 
 
 def _are_ordinary(gaps: Floats) -> Flags:
@@ -128,6 +136,7 @@ def _are_habits(seconds: Floats) -> Flags:
     length, apart = gaps[long], np.abs(seconds[long, None] - seconds[long])
     is_alike = np.maximum.outer(length, length) <= _LONG_GAPS * np.minimum.outer(length, length)
     recurs = (np.abs(apart - _DAY) <= 3 * _HOUR) | (np.abs(apart - _WEEK) <= 6 * _HOUR)
+    recurs &= np.abs(length[:, None] - length) <= 6 * _HOUR
     habits = np.zeros(len(gaps), dtype=bool)
     habits[long] = (is_alike & recurs).any(axis=1) | ((length <= 3 * _HOUR) & (is_alike.sum(axis=1) >= 3))
     return habits

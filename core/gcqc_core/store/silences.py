@@ -38,10 +38,9 @@ def latest_files(snapshot: Snapshot, after: int, roots: list[str]) -> list[tuple
 
 
 def latest_runs(snapshot: Snapshot, after: int) -> dict[str, datetime]:
-    """For each analyser, the time of the latest run in the files past that record."""
-    return dict(
-        snapshot.rows("SELECT analyser, max(time) FROM sources WHERE record > $after GROUP BY ALL", after=after)
-    )
+    """Fetch the time of each analyser's latest run past that record, or that of its file if it is earlier."""
+    sql = "SELECT analyser, max(least(time, written_at)) FROM sources WHERE record > $after GROUP BY ALL"
+    return dict(snapshot.rows(sql, after=after))
 
 
 def arrivals(snapshot: Snapshot, analyser: str) -> list[Arrival]:

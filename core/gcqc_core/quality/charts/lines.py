@@ -20,6 +20,7 @@ from gcqc_core.standards import gost31371
 
 FEWEST_POINTS = 3
 WARNING_SHARE = gost31371.WARNING_S / gost31371.ACTION_S
+_CLOSE_SHARE = 0.25  # of the half-width
 _TRACE_SIGMAS, _WIDEST_TRACE = 4.4, 0.25  # noise passes the first once in 100,000 points; of the centre
 _COMPENSATED_SHARE = 0.75  # of the least width, once the barometer is taken out
 
@@ -100,8 +101,9 @@ class Chart:
         return np.array(kept, np.intp), lines
 
     def _agree(self, points: list[int], lines: Lines) -> bool:
-        is_beyond = exceeds(np.abs(self.values[points] - lines.centre) / lines.half_width, WARNING_SHARE)
-        return int(np.count_nonzero(~is_beyond)) >= FEWEST_POINTS
+        """Tell whether three points lie inside the warning lines, or two close to the centre."""
+        off = np.sort(np.abs(self.values[points] - lines.centre)) / lines.half_width
+        return not (exceeds(float(off[2]), WARNING_SHARE) and exceeds(float(off[1]), _CLOSE_SHARE))
 
     def accepted(self) -> dict[int, datetime]:
         """Return each point that was the latest when a baseline was approved that it fits, with that time."""
