@@ -41,6 +41,8 @@ language_option = click.option(
 @to_option
 @click.option("--withdrawn", is_flag=True, help="Also incidents that a later judgement removed.")
 @click.option("--incident", callback=printable, metavar="ID", help="For corrections and costs: only this incident.")
+@click.option("--strict", is_flag=True, help="For results as XML: only what the schema of ISO 23219 accepts.")
+@click.option("--with-failed", is_flag=True, help="For results as XML: also those that failed or were rejected.")
 @site_option
 def export(
     table: str,
@@ -51,6 +53,8 @@ def export(
     end: str | None,
     withdrawn: bool,
     incident: str | None,
+    strict: bool,
+    with_failed: bool,
     site: Path,
 ) -> None:
     """Write a table as CSV, JSON, Parquet or XLSX, or results as ISO 23219 XML.
@@ -61,12 +65,12 @@ def export(
     ending = output.suffix.lower().lstrip(".") if output else ""
     if ending == "xls" and not file_format:
         raise click.UsageError("For Excel, end the name in .xlsx.")
-    file_format = file_format or (ending if ending in FORMATS else "csv")
+    file_format = file_format or (ending if ending in FORMATS else "xml" if strict else "csv")
     if file_format in ("parquet", "xlsx") and output is None and sys.stdout.isatty():
         raise click.UsageError(f"Name a file for it, as in -o {table}.{file_format}.")
     events = call(
         site, "export", table=table, file_format=file_format, analyser=analyser, period=period_of(start, end),
-        withdrawn=withdrawn, to_file=output is not None, incident=incident,
+        withdrawn=withdrawn, to_file=output is not None, incident=incident, strict=strict, with_failed=with_failed,
     )  # fmt: skip
     finish_in(output, events) if output else finish(events)
 

@@ -27,13 +27,17 @@ def exported(
     withdrawn: bool,
     to_file: bool,
     incident: str | None = None,
+    strict: bool = False,
+    with_failed: bool = False,
+    remarks: list[Message] | None = None,
 ) -> Generator[bytes, None, None]:
     from gcqc_core.monitor.exports import Export  # here, since an import has no use for these or their libraries
     from gcqc_dashboard.exports import export
 
-    wanted = Export(table, selection_of(analyser, period, UTC), withdrawn, incident)
+    wanted = Export(table, selection_of(analyser, period, UTC), withdrawn, incident, strict, with_failed)
     with site.database.read() as snapshot:
-        yield from _gathered(export(snapshot, site.monitor.rules(snapshot), wanted, file_format, to_file=to_file))
+        rules = site.monitor.rules(snapshot)
+        yield from _gathered(export(snapshot, rules, wanted, file_format, to_file=to_file, remarks=remarks))
 
 
 def reported(
@@ -92,7 +96,9 @@ def _gathered(pieces: Iterable[bytes]) -> Iterator[bytes]:
 def export_table(site: Site, actor: Actor, *, to_file: bool = False, **wanted: Any) -> Iterator[Event]:
     if doubt := doubt_about_analyser(site, wanted["table"], wanted["analyser"]):
         yield Event("remark", f"Warning: {ENGLISH.say(doubt)}")  # no error, since its first file may be yet to come
-    yield from data_events(exported(site, to_file=to_file, **wanted))
+    remarks: list[Message] = []
+    yield from data_events(exported(site, to_file=to_file, remarks=remarks, **wanted))
+    yield from (Event("remark", ENGLISH.say(each)) for each in remarks)
 
 
 def write_report(site: Site, actor: Actor, **order: Any) -> Iterator[Event]:

@@ -7,10 +7,17 @@ from gcqc_core.model.runs import Peak
 from gcqc_core.model.tables import optional
 from gcqc_core.model.units import Basis, amount_unit, mean_molar_mass
 from gcqc_core.standards.gost57975.results import molar_mass
+from gcqc_core.standards.groups import detector_type, is_on_both_detectors
 
 
 def settled_peaks(peaks: list[Peak], notes: list[Message]) -> tuple[Peak, ...]:
     peaks = _one_per_component(peaks, notes)
+    notes += [
+        message("value.unknown_mass_unit", component=peak.component or "?", unit=each.unit)
+        for peak in peaks
+        for each in peak.constants
+        if each.name == "molar_mass" and each.value > 0 and peak.stated_molar_mass is None
+    ]
     if any(peak.mol_percent is None and peak.amount is not None for peak in peaks):
         peaks = _in_mol_percent(peaks, notes)
     return tuple(peaks)
@@ -22,7 +29,10 @@ def _one_per_component(peaks: list[Peak], notes: list[Message]) -> list[Peak]:
         return peaks
     listed = Counter(peak.component for peak in peaks if peak.component)
     with_amount = Counter(peak.component for peak in peaks if peak.amount is not None)
-    notes += [message("value.component_twice", component=n) for n in listed if listed[n] > 1 and with_amount[n] != 1]
+    for name in (name for name in listed if listed[name] > 1 and with_amount[name] != 1):
+        detectors = [detector_type(p.detector) for p in peaks if p.component == name and p.amount is not None]
+        if not is_on_both_detectors(name, detectors):  # the method chooses between those
+            notes.append(message("value.component_twice", component=name))
 
     def settled(peak: Peak) -> Peak:
         if peak.component is None or listed[peak.component] == 1:

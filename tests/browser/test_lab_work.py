@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from playwright.sync_api import expect
 
+from laboratory import injected
 from support import Service, balanced, calibration, certificate, day, document, drop, eventually, injection, sample
 
 
@@ -123,3 +124,26 @@ def test_a_new_site_is_told_of_folders_named_by_date_and_can_chart_a_cylinder_wi
     expect(visitor.main.locator("input[type=file]")).to_have_count(0)
     visitor.press("Register", "Stored runs judged again: 15")
     expect(visitor.main).not_to_contain_text("again and again")
+
+
+def test_the_upload_form_keeps_its_analyser_and_a_series_is_parted_and_joined_on_its_page(service, visitor, tmp_path):
+    visitor.open(service, "files")
+    box = visitor.main.get_by_role("combobox", name="Analyser, for files")
+    box.first.fill("Bench GC")
+    box.first.press("Enter")
+    for number, minute in enumerate((60, 80), 1):
+        visitor.upload(drop(tmp_path / f"{number}.xml", document(injected(minute, 2.0, 2.0))))
+        visitor.press("Store and judge", "New runs")
+        eventually(lambda count=2 * number: len(service.export("runs")) == count)
+    runs = service.export("runs")
+    assert [each["analyser"] for each in runs] == ["Bench GC"] * 4
+
+    visitor.open(service, "history", run=runs[2]["id"])
+    for title, button, then, count in (
+        ("Start a new series", "Part the series here", "Join this series", 2),
+        ("Join this series", "Join the series", "Start a new series", 1),
+    ):
+        if not visitor.main.get_by_role("button", name=button).is_visible():
+            visitor.unfold(title)
+        visitor.press(button, then, **{"Why?": "as the label says"})
+        assert len({each["series_id"] for each in service.export("runs")}) == count

@@ -23,8 +23,8 @@ from support import GAS, NOW, day
 TEXT, NUMBER, WHOLE, FLAG, TIME = pa.string(), pa.float64(), pa.int64(), pa.bool_(), pa.timestamp("us", "UTC")
 _RUNS = {
     **dict.fromkeys(("id", "analyser", "stream", "cylinder", "run_type", "correlations"), TEXT),
-    "time": TIME, "sampled_at": TIME, "time_is_exact": FLAG, "ambient_pressure_kpa": NUMBER,
-    "tie": WHOLE, "chosen": WHOLE, "value_count": WHOLE,
+    "sampling_point": TEXT, "time": TIME, "sampled_at": TIME, "time_is_exact": FLAG, "ambient_pressure_kpa": NUMBER,
+    "tie": WHOLE, "chosen": WHOLE,
 }  # fmt: skip
 _PEAKS = {
     **dict.fromkeys(("mol_percent", "standard_uncertainty", "retention_time_s", "area", "width_s"), NUMBER),
@@ -87,7 +87,7 @@ def known(calibrations):
 def _tables(runs, rules):
     def of_run(index, run):
         correlations = json.dumps([astuple(each) for each in run.correlations])
-        own = {"id": f"run {index}", "tie": 0, "chosen": 0, "value_count": run.value_count()}
+        own = {"id": f"run {index}", "tie": 0, "chosen": 0}
         return vars(run) | own | {"correlations": correlations}
 
     def of_peak(index, peak):
@@ -96,7 +96,7 @@ def _tables(runs, rules):
 
     numbered = list(enumerate(runs))
     return (
-        classified(table(_RUNS, (of_run(*each) for each in numbered)), rules),
+        classified(table(_RUNS, (of_run(*each) for each in numbered)), rules, {}),
         table(_PEAKS, (of_peak(index, peak) for index, run in numbered for peak in run.peaks)),
         table(_PROPERTIES, (vars(p.method) | vars(p) | {"run": i} for i, run in numbered for p in run.properties)),
     )
@@ -156,7 +156,9 @@ def judged_series(*runs, rules=None, calibrations=(), is_open=False, now=NOW):
     rules = rules or rules_of()
     listed, peaks, _ = _tables(runs, rules)
     listed = listed.append_column("is_refused", pa.array(composed(*runs, rules=rules).is_refused))
-    return judge_series("GC", listed, peaks, rules, known(calibrations), runs[-1].time if is_open else now)
+    return judge_series(
+        "GC", listed, peaks, rules, known(calibrations), runs[-1].time if is_open else now, instants([])
+    )
 
 
 def of_series(*runs, **circumstances):

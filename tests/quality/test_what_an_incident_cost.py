@@ -84,7 +84,11 @@ def cost(runs, *batches, billing=None, end=None, series=None):
     found = corrections(runs, BEFORE, AFTER)
     tally = Tally("", billing, found.conditions, [BEFORE, AFTER])
     listed = {"id": list(map(str, range(len(runs)))), "time": instants([run.time for run in runs])}
-    listed |= {"series_id": list(series or [None] * len(runs)), "attempt": [1] * len(runs)}
+    listed |= {
+        "series_id": list(series or [None] * len(runs)),
+        "attempt": [1] * len(runs),
+        "review": [None] * len(runs),
+    }
     for rows in batches or [range(len(runs))]:
         tally.add(pa.table(listed), found, list(rows))
     return tally.cost(end and instants([end])[0])

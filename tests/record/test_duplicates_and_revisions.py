@@ -23,16 +23,16 @@ def test_a_cumulative_export_counts_each_run_once(bench):
     assert [each["revision"] for each in bench.export("runs")] == [None] * 3
 
 
-def test_the_fuller_revision_is_current_and_both_are_kept(bench):
-    bench.add(sample(day(0), {"methane": 70, "helium": 0.1}))
+def test_the_later_revision_is_current_and_both_are_kept(bench):
     bench.add(sample(day(0)))
+    bench.add(sample(day(0), {"methane": 70, "helium": 0.1}))
     assert standing(bench) == {80.1: "current", 100.2: "superseded"}
     assert bench.status()["GC"]["state"] == "action"
 
 
 def test_a_person_can_choose_the_other_revision_with_a_reason(bench):
-    bench.add(sample(day(0), {"methane": 70, "helium": 0.1}))
     bench.add(sample(day(0)))
+    bench.add(sample(day(0), {"methane": 70, "helium": 0.1}))
     (other,) = bench.export("runs", revision="superseded")
     with pytest.raises(GcqcError):
         bench.site.monitor.choose_revision(other["id"], TESTER, " ")

@@ -1,6 +1,7 @@
 """The two invariants of docs/architecture.md, over random histories with faults, revisions and rubbish in them."""
 
 import hashlib
+import os
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
@@ -70,6 +71,8 @@ def conclusions(bench):
 def test_order_batching_restarts_and_late_cylinders_leave_no_mark(contents, data):
     with new_bench() as plain, new_bench() as shuffled:
         files = [drop(plain.feed / "GC" / f"{n}.xml", content) for n, content in enumerate(STEADY + contents)]
+        for n, file in enumerate(files):
+            os.utime(file, (day(100, n).timestamp(),) * 2)
         for number in CYLINDERS:
             register(plain, number)
         plain.note(NOTED)

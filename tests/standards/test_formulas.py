@@ -9,6 +9,7 @@ from scipy import stats
 from gcqc_core.standards import gost31371, gost57975, iso6143, pipeline_gas
 from gcqc_core.standards.gost31371 import composition, primary
 from gcqc_core.standards.gost57975 import results
+from gcqc_core.standards.groups import detector_type
 from gcqc_core.standards.iso6143 import FitError, Points
 from gcqc_core.standards.profiles import Curves, Piece, Profile
 from support import said
@@ -163,7 +164,7 @@ def test_mass_concentrations_and_their_sums_by_annex_l():
     [("FID", ["Front FID", "ПИД-1", "дип"]), ("TCD", ["tcd2", "ДТП", "Катарометр"]), (None, ["", "PID"])],
 )
 def test_a_detector_is_known_by_its_name(kind, names):
-    assert {composition.kind_of(name) for name in names} == {kind}
+    assert {detector_type(name) for name in names} == {kind}
 
 
 @pytest.mark.parametrize(

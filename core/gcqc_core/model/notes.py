@@ -6,7 +6,7 @@ from enum import StrEnum
 
 
 class NoteKind(StrEnum):
-    """Each splits a series. All but the last two also void the calibration (GOST R 57975.1-2017, 12.3.2)."""
+    """All but the last split a series. The first five also void the calibration (GOST R 57975.1-2017, 12.3.2)."""
 
     REPAIR = "repair"
     CONDITIONS = "conditions"
@@ -15,6 +15,7 @@ class NoteKind(StrEnum):
     DETECTOR = "detector"
     GAS = "gas"  # the gas or the export has changed for good, so earlier runs say nothing of what to expect
     SPLIT = "split"
+    JOIN = "join"  # the run at its time goes on with the series before it
 
 
 @dataclass(frozen=True)
@@ -26,4 +27,4 @@ class Note:
 
     @property
     def voids_calibration(self) -> bool:
-        return self.kind not in (NoteKind.GAS, NoteKind.SPLIT)
+        return self.kind not in (NoteKind.GAS, NoteKind.SPLIT, NoteKind.JOIN)

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from gcqc_core.model.identity import content_id
+from gcqc_core.model.units import property_factor
 
 
 class Kind(StrEnum):
@@ -63,7 +64,10 @@ class Peak(NamedTuple):
 
     @property
     def stated_molar_mass(self) -> float | None:
-        return next((each.value for each in self.constants if each.name == "molar_mass" and each.value > 0), None)
+        """In g/mol. One in a unit that is not known is not used."""
+        stated = next((each for each in self.constants if each.name == "molar_mass" and each.value > 0), None)
+        factor = stated and property_factor(stated.unit, "kg/kmol")
+        return stated.value * factor if stated and factor else None
 
     @property
     def standard_uncertainty_mol_percent(self) -> float | None:

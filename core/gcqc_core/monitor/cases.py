@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from gcqc_core.model.findings import CLOCK, NO_RESULT, RANKS, RECALCULATION
+from gcqc_core.model.findings import CLOCK, NO_RESULT, RANKS, RECALCULATION, SILENT, Severity
 from gcqc_core.model.handling import Handling, Step, StepKind, Window
 from gcqc_core.model.messages import GcqcError, require_reason
 from gcqc_core.monitor.incidents import follow_incidents
@@ -14,6 +14,7 @@ from gcqc_core.quality.rules import Rules
 from gcqc_core.store import handling
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.handling import Breach
+from gcqc_core.store.history import RunRow
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
 from gcqc_core.text import Translator
@@ -65,6 +66,14 @@ def period_in_doubt(snapshot: Snapshot, case: Case) -> tuple[datetime | None, Se
     good, end = handling.last_good_reference(snapshot, incident), incident.resolved_at or whole.end
     start = incident.began_at if incident.check_id in SHOWN_BY_EACH_RUN else good or whole.start
     return good, Selection(incident.analyser, start, max(end, closing.time) if closing else end)
+
+
+def incidents_doubting(snapshot: Snapshot, run: RunRow) -> list[Incident]:
+    """Return the actions that put a sample's result in doubt."""
+    found = handling.incidents_within(snapshot, Selection(run.analyser, run.time))
+    own = [e for e in found if e.severity == Severity.ACTION and e.stream in ("", run.stream) and e.check_id != SILENT]
+    periods = ((case.incident, period_in_doubt(snapshot, case)[1]) for case in cases_of(snapshot, own))
+    return [incident for incident, period in periods if period.start <= run.time < period.end]
 
 
 def take_step(batch: Batch, rules: Rules, incident_id: str, kind: StepKind, text: str, until: datetime | None) -> None:

@@ -4,12 +4,12 @@ Each stage works out afresh what should stand, and the store writes only the dif
 batching of files leave no mark on the result.
 """
 
-from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.evidence import evidence_at
 from gcqc_core.monitor.incidents import follow_incidents
 from gcqc_core.monitor.sequences import judge_sequences
@@ -17,7 +17,7 @@ from gcqc_core.monitor.traits import learn_traits
 from gcqc_core.quality.charts.points import chart_points
 from gcqc_core.quality.rules import Rules
 from gcqc_core.quality.runs import judge_runs
-from gcqc_core.quality.series import GAPS_PER_PERIOD, judge_series, series_gap
+from gcqc_core.quality.series import GAPS_PER_PERIOD, judge_series, series_gap, series_reach
 from gcqc_core.store import calibrations, charts, judging
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.judging import Span
@@ -75,6 +75,13 @@ class _Judge:
         spans = list(self._changed.values())
         followers = judging.lab_moments_after(batch, spans, self._freshness())
         self._runs(references)
+        # A sample parts two calibrations, and a calibration two samples.
+        reach = max(series_reach(each, self._rules) for each in self._changed)
+        if self._references:
+            self._lab_samples.cover(
+                judging.series_to_regroup(batch, list(self._references.values()), reach, Kind.SAMPLE)
+            )
+        self._references.cover(judging.series_to_regroup(batch, spans, reach, Kind.CALIBRATION))
         resting = [self._reference_series(span) for _, span in sorted(self._references.items())]
         self._runs(pa.concat_tables([samples, followers, *(each for each in resting if each is not None)]))
         for _, span in sorted(self._lab_samples.items()):
@@ -110,25 +117,32 @@ class _Judge:
     def _reference_series(self, span: Span) -> pa.Table | None:
         """Returns the moments of the samples that rest on a calibration that changed."""
         batch, name = self._batch, span.analyser
-        had = calibrations.has_any(batch, name)
+        had, stopped = calibrations.has_any(batch, name), self._failed_controls(name)
         changed = self._series(span, of_samples=False)
-        if not len(changed):
-            return None
         if had != calibrations.has_any(batch, name):  # what was a coverage note is now a check, or the reverse
             return judging.sample_moments(batch, Span(name, Selection.start, Selection.end))
-        return judging.sample_moments(batch, calibrations.reach_of(batch, name, changed))
+        spans = [Span(name, *each) for each in stopped ^ self._failed_controls(name)]
+        spans += [calibrations.reach_of(batch, name, changed)] if len(changed) else []
+        if not spans:
+            return None
+        return judging.sample_moments(batch, Span(name, min(s.first for s in spans), max(s.last for s in spans)))
+
+    def _failed_controls(self, name: str) -> set[tuple[datetime, datetime]]:
+        """Only a lab's samples wait for a calibration after a failed control."""
+        return set(calibrations.failed_controls(self._batch, name) if self._rules.type_of(name) == "lab" else ())
 
     def _series(self, span: Span, *, of_samples: bool) -> pa.Table:
         """Returns the calibrations that came or went."""
         batch, name, gap = self._batch, span.analyser, series_gap(span.analyser, self._rules)
-        around = replace(
-            span, first=span.first - gap, last=span.last + gap * (1 if of_samples else GAPS_PER_PERIOD + 1)
-        )
+        reach = series_reach(name, self._rules)
+        around = Span(name, span.first - reach, span.last + reach + gap * (0 if of_samples else GAPS_PER_PERIOD))
         touched = judging.series_touching(batch, around, of_samples=of_samples)
         runs = judging.series_runs(batch, span, touched, of_samples=of_samples)
         earliest = pc.min(runs["time"]).as_py() or span.first
         known = calibrations.in_force_since(batch, {name} if of_samples else set(), earliest)
-        judged = judge_series(name, runs, judging.peaks_of(batch, runs), self._rules, known, batch.now)
+        whole = Span(name, earliest, (pc.max(runs["time"]).as_py() or span.last) + gap)
+        between = judging.times_of_kind(batch, whole, Kind.CALIBRATION if of_samples else Kind.SAMPLE)
+        judged = judge_series(name, runs, judging.peaks_of(batch, runs), self._rules, known, batch.now, between)
         findings, calibrated = judging.save_judged_series(batch, touched, judged)
         self._changed.cover(findings.rows)
         return calibrated.rows

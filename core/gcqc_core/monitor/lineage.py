@@ -69,7 +69,9 @@ def _attempts_behind(snapshot: Snapshot, rules: Rules, run: RunRow) -> Iterator[
             yield history.runs_of_attempt(snapshot, run), []
         return
     known, time = calibrations.in_force_since(snapshot, {run.analyser}, run.time), np.array([instant(run.time)])
-    names = {peak.component for peak in history.peaks_of(snapshot, run) if peak.component and peak.mol_percent}
+    peaks = history.peaks_of(snapshot, run)
+    has_amounts = any(peak.mol_percent for peak in peaks)
+    names = {peak.component for peak in peaks if peak.component and (peak.mol_percent if has_amounts else peak.area)}
     if rules.setup(run.analyser, run.stream).stream.methane == "by_difference":
         names.discard("methane")
     resting = defaultdict(list)

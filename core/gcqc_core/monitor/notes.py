@@ -4,12 +4,13 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from gcqc_core.model.messages import require_reason
-from gcqc_core.model.notes import Note
+from gcqc_core.model.notes import Note, NoteKind
 from gcqc_core.monitor.judge import judge
 from gcqc_core.quality.rules import Rules
-from gcqc_core.quality.series import series_gap
-from gcqc_core.store import calibrations, decisions, judging
+from gcqc_core.quality.series import LONGEST_JOIN, series_gap
+from gcqc_core.store import calibrations, decisions, history, judging
 from gcqc_core.store.batch import Batch
+from gcqc_core.store.history import RunRow
 from gcqc_core.store.snapshot import Snapshot
 
 _RECENT = timedelta(hours=24)
@@ -34,10 +35,17 @@ def recent_calibration(snapshot: Snapshot, rules: Rules, analyser: str, now: dat
     return start
 
 
+def may_be_joined(snapshot: Snapshot, run: RunRow) -> bool:
+    """Tell whether the same vessel or cylinder has a series that ended shortly before this run."""
+    return bool(run.series_id) and history.has_series_before(snapshot, run, LONGEST_JOIN)
+
+
 def add(batch: Batch, rules: Rules, note: Note) -> None:
     require_reason(note.text)
     if note not in rules.notes:
-        _change(batch, rules, [*rules.notes, note], note, "note_added")
+        undone = replace(note, kind=NoteKind.JOIN, text="") if note.kind == NoteKind.SPLIT else None
+        kept = [each for each in rules.notes if replace(each, text="") != undone]
+        _change(batch, rules, [*kept, note], note, "note_added")
 
 
 def withdraw(batch: Batch, rules: Rules, note: Note, reason: str) -> None:
@@ -49,5 +57,7 @@ def withdraw(batch: Batch, rules: Rules, note: Note, reason: str) -> None:
 def _change(batch: Batch, rules: Rules, notes: list[Note], note: Note, action: str, **detail: str) -> None:
     decisions.save_notes(batch, notes)
     batch.audit(action, analyser=note.analyser, at=note.time.isoformat(), kind=note.kind, text=note.text, **detail)
-    moments = judging.moments_since(batch, note.analyser, note.time - series_gap(note.analyser, rules))
+    moments = judging.moments_since(
+        batch, note.analyser, note.time - max(series_gap(note.analyser, rules), LONGEST_JOIN)
+    )
     judge(batch, replace(rules, notes=decisions.current_notes(batch)), moments)

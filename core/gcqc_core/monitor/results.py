@@ -15,6 +15,7 @@ from gcqc_core.quality.calculated import calculated_properties, conditions_of_ru
 from gcqc_core.quality.compositions import compositions, of_runs
 from gcqc_core.quality.replicates import Replicates
 from gcqc_core.quality.results import Result, results_of
+from gcqc_core.quality.revisions import CURRENT
 from gcqc_core.quality.rules import Rules
 from gcqc_core.standards.gost57975 import MOST_INJECTIONS
 from gcqc_core.store import calibrations, judging, samples
@@ -81,13 +82,18 @@ def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[Sam
     for run, (verdict, review, replicates) in in_lab.items():
         result = Result([], [], []) if replicates.failed else found[run].result
         found[run] = Sample(verdict, review, replace(result, notes=[*replicates.notes(), *result.notes]))
-    return [_with_warning(found[run]) for run in range(len(rows))]
+    revised = [
+        in_lab[run][2].is_revised if run in in_lab else row["revision"] == CURRENT for run, row in enumerate(rows)
+    ]
+    return [_with_warnings(found[run], is_revised) for run, is_revised in enumerate(revised)]
 
 
-def _with_warning(sample: Sample) -> Sample:
-    if sample.verdict is not Status.FAIL or not sample.result.lines:
+def _with_warnings(sample: Sample, is_revised: bool) -> Sample:
+    holds = {"failed": sample.verdict is Status.FAIL and bool(sample.result.lines), "revised": is_revised}
+    if not any(holds.values()):
         return sample
-    return replace(sample, result=replace(sample.result, notes=[message("result.failed"), *sample.result.notes]))
+    warnings = [message(f"result.{key}") for key, is_so in holds.items() if is_so]
+    return replace(sample, result=replace(sample.result, notes=[*warnings, *sample.result.notes]))
 
 
 def _attempts(

@@ -1,5 +1,6 @@
-"""A bridge component is a peak on two detectors (GOST 31371.1-2020, 5.2.2). `bridges` names it for each further one."""
+"""Components with a peak on two detectors, such as those that `bridges` names (GOST 31371.1-2020, 5.2.2)."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,6 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gcqc_core.model.tables import Flags, Floats, array_of, nullable
+from gcqc_core.standards.groups import detector_type, is_on_both_detectors
+
+_LEAST_ON_A_TCD = 1.0  # mol %
 
 
 def _is(peaks: pa.Table, field: str, values: list[str]) -> Flags:
@@ -29,6 +33,26 @@ def with_bridges_settled(peaks: pa.Table, bridges: Mapping[str, str]) -> pa.Tabl
         }
         for name, column in columns.items():
             peaks = peaks.set_column(peaks.column_names.index(name), name, column)
+    return peaks
+
+
+def with_detectors_chosen(peaks: pa.Table) -> pa.Table:
+    """Choose between a hydrocarbon's amounts from a TCD and an FID (GOST R 57975.1-2017, 15.1, note 2)."""
+    counted, doubtful, amount = (array_of(peaks[name]).copy() for name in ("counted", "doubtful", "mol_percent"))
+    if not len(unclear := np.flatnonzero(~counted & ~np.isnan(amount))):
+        return peaks
+    listed = defaultdict[tuple[int, str], list[tuple[str | None, int]]](list)
+    rows = peaks.select(["run", "component", "detector"]).take(unclear).to_pylist()
+    for index, row in zip(unclear.tolist(), rows, strict=True):
+        listed[row["run"], row["component"]].append((detector_type(row["detector"]), index))
+    for (_, component), found in listed.items():
+        if is_on_both_detectors(component, [kind for kind, _ in found]):
+            (_, fid), (_, tcd) = sorted(found)
+            chosen, other = (tcd, fid) if amount[tcd] > _LEAST_ON_A_TCD else (fid, tcd)
+            counted[chosen], doubtful[[chosen, other]], amount[other] = True, False, np.nan
+    columns = {"counted": pa.array(counted), "doubtful": pa.array(doubtful), "mol_percent": nullable(amount)}
+    for name, column in columns.items():
+        peaks = peaks.set_column(peaks.column_names.index(name), name, column)
     return peaks
 
 

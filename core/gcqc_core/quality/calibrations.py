@@ -1,7 +1,7 @@
 """Which calibration a sample rests on, component by component."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from enum import StrEnum
@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from gcqc_core.model.tables import Flags, Floats, Indices, array_of
 
 Times = NDArray[np.datetime64]
+# By analyser: the time of each control that failed, and that of the next calibration or completed control.
+FailedControls = Mapping[str, Sequence[tuple[datetime, datetime]]]
 NONE = -1
 
 

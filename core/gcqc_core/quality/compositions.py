@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gcqc_core.model.components import is_group, is_known
 from gcqc_core.model.messages import message
 from gcqc_core.model.tables import Flags, Floats, Indices, across, array_of, coded
-from gcqc_core.quality.bridges import with_bridges_settled
+from gcqc_core.quality.bridges import with_bridges_settled, with_detectors_chosen
 from gcqc_core.quality.limits import exceeds
 from gcqc_core.quality.rules import Rules, Setup
 from gcqc_core.standards import gost57975
@@ -40,7 +40,7 @@ class Compositions:
 
     def __init__(self, runs: pa.Table, peaks: pa.Table, setup: Setup, *, are_samples: bool) -> None:
         self.runs, self.setup, self.are_samples = runs, setup, are_samples
-        self.peaks = peaks = with_bridges_settled(peaks, setup.analyser.bridges)
+        self.peaks = peaks = with_detectors_chosen(with_bridges_settled(peaks, setup.analyser.bridges))
         self._fields: dict[str, Floats] = {}
         self._declared = setup.stream.other_components if are_samples else {}
         self.by_difference = setup.stream.methane == "by_difference"

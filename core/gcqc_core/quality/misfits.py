@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from gcqc_core.model.findings import Finding
 
 NO_LIMIT = frozenset({"reason.certified_outside_range", "reason.result_outside_range", "reason.no_figure"})
-UNCALIBRATED = frozenset({"reason.never_calibrated", "reason.not_in_certificate"})
+UNCALIBRATED = frozenset({"reason.never_calibrated", "reason.not_in_certificate", "reason.calibration_unlimited"})
 UNKNOWN_CONDITIONS = frozenset({"reason.no_conditions", "reason.other_conditions", "reason.unknown_unit"})
 # An online GC was calibrated before its record began, and `lost_peak` knows a lost peak from another gas.
 _NO_FAULT = frozenset({"reason.no_calibration_yet", "reason.recalculation_no_calibration", "reason.peak_lost"})

@@ -13,6 +13,7 @@ from gcqc_core.model.messages import Message, message
 from gcqc_core.model.tables import optional
 from gcqc_core.quality.calibrations import Calibrations, instant
 from gcqc_core.quality.compositions import Compositions
+from gcqc_core.quality.revisions import CURRENT
 from gcqc_core.quality.rules import Rules
 from gcqc_core.standards.gost57975 import MOST_INJECTIONS, results
 from gcqc_core.standards.groups import stand_ins
@@ -38,6 +39,10 @@ class Replicates:
     @property
     def failed(self) -> bool:
         return any(each.status is Status.FAIL for each in self.findings)
+
+    @property
+    def is_revised(self) -> bool:
+        return CURRENT in self.gas.runs["revision"].take(self.injections).to_pylist()
 
     def notes(self) -> Iterator[Message]:
         if self.failed:

@@ -113,7 +113,11 @@ def results_of(
             notes.append(message("result.no_density"))
         quantities = by_conditions[conditions[run]]
         known = [replace(each, value=float(values[run])) for each, values in quantities if not math.isnan(values[run])]
-        yield Result(_with_uncertainty_of_methane(lines), known, notes)
+        least = gas.setup.profile.least_methane_by_difference
+        if gas.by_difference and least and exceeds(least, float(gas.result[run, gas.methane])):
+            yield Result(lines, known, [message("result.too_little_methane", least=least), *notes])
+        else:
+            yield Result(_with_uncertainty_of_methane(lines), known, notes)
 
 
 def _quantities(found: Properties, conditions: Conditions) -> list[tuple[Quantity, Floats]]:
@@ -153,7 +157,7 @@ def _line(
             uncertainty = profile.within(profile.uncertainty, name, x) or (x * above[name] if name in above else None)
     return Line(
         name, basis, x, uncertainty, below, optional(found.molar_masses[run, column]),
-        results.boiling_point_c(name, gas.setup.stream.splits.get(name)) if is_group(name) else None,
+        results.mean_boiling_point_c(name, gas.setup.stream.splits.get(name)) if is_group(name) else None,
         optional(found.mass_percent[run, column]), optional(found.concentrations_g_m3[run, column]),
     )  # fmt: skip
 

@@ -1,7 +1,7 @@
 """Judge single runs, a table of them at a time."""
 
 from collections.abc import Container, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +9,7 @@ import pyarrow as pa
 from gcqc_core.model.findings import NO_RESULT, RANKS, SITE_LIMIT, SPECIFICATION, WINDOW, Status, check_named
 from gcqc_core.model.runs import Kind
 from gcqc_core.model.tables import Flags, Indices, array_of, coded, nullable, picked
-from gcqc_core.quality.calibrations import Calibrations, Times
+from gcqc_core.quality.calibrations import Calibrations, FailedControls, Times
 from gcqc_core.quality.checks import RUN_CHECKS
 from gcqc_core.quality.checks.of_runs import Conclusion, Runs, Subject, case
 from gcqc_core.quality.compositions import compositions, of_runs
@@ -17,7 +17,7 @@ from gcqc_core.quality.limits import is_near_limit
 from gcqc_core.quality.misfits import MISFITS
 from gcqc_core.quality.no_result import completeness
 from gcqc_core.quality.properties import HEADLINES
-from gcqc_core.quality.revisions import SUPERSEDED, revision_flags
+from gcqc_core.quality.revisions import SUPERSEDED, Revision, revision_flags
 from gcqc_core.quality.rules import Rules
 from gcqc_core.quality.stuck import signatures
 
@@ -34,6 +34,7 @@ class Evidence:
     properties: pa.Table
     calibrations: Calibrations
     analysis_times: Mapping[str, Times]
+    failed_controls: FailedControls = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class JudgedRuns:
     findings: pa.Table
 
 
-def classified(runs: pa.Table, rules: Rules) -> pa.Table:
+def classified(runs: pa.Table, rules: Rules, revisions: Mapping[str, Revision]) -> pa.Table:
     """With each run's `kind`, its `revision`, and whether it is a lab's sample. `runs` must hold all of its moments."""
     kinds, in_lab = [], []
     names = runs["analyser"].unique().to_pylist()
@@ -56,7 +57,7 @@ def classified(runs: pa.Table, rules: Rules) -> pa.Table:
     runs = runs.append_column("kind", pa.array(kinds, pa.string())).append_column(
         "in_lab", pa.array(in_lab, pa.bool_())
     )
-    return runs.append_column("revision", pa.array(revision_flags(runs), pa.string()))
+    return runs.append_column("revision", pa.array(revision_flags(runs, revisions), pa.string()))
 
 
 def judge_runs(evidence: Evidence, rules: Rules, *, in_full: bool = False) -> JudgedRuns:
@@ -64,7 +65,7 @@ def judge_runs(evidence: Evidence, rules: Rules, *, in_full: bool = False) -> Ju
     judgements, findings = [], []
     for places, gas in compositions(evidence.runs, evidence.peaks, rules):
         reported = of_runs(evidence.properties, places, len(evidence.runs))
-        runs = Runs(gas, reported, evidence.calibrations, rules, evidence.analysis_times)
+        runs = Runs(gas, reported, evidence.calibrations, rules, evidence.analysis_times, evidence.failed_controls)
         found = _findings(runs, in_full or not gas.are_samples)
         judgements.append(_judgements(runs, found))
         if not in_full:

@@ -11,10 +11,11 @@ import pyarrow as pa
 
 from gcqc_core.model.findings import Finding, check_named, worst
 from gcqc_core.model.identity import content_id
+from gcqc_core.model.notes import NoteKind
 from gcqc_core.model.runs import Kind
 from gcqc_core.model.tables import array_of, nullable, picked, table_of
 from gcqc_core.quality.attempts import calibrations_of, judge_attempt, reported
-from gcqc_core.quality.calibrations import Calibration, Calibrations
+from gcqc_core.quality.calibrations import Calibration, Calibrations, Times
 from gcqc_core.quality.checks.of_attempts import Attempt
 from gcqc_core.quality.compositions import Compositions
 from gcqc_core.quality.limits import is_near_limit
@@ -25,6 +26,7 @@ from gcqc_core.standards.gost57975 import CALIBRATION_INJECTIONS, MOST_INJECTION
 
 # A reference gas that runs for ever is cut into periods of so many series gaps, on a fixed grid.
 GAPS_PER_PERIOD = 4
+LONGEST_JOIN = timedelta(days=1)  # the pause across which a person can join two series
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FINDING_FIELDS = (
     "component", "status", "value", "limit_low", "limit_high", "source", "first_injection", "last_injection",
@@ -65,15 +67,28 @@ def series_gap(analyser: str, rules: Rules) -> timedelta:
     return timedelta(hours=rules.settings.analyser(analyser).limits.series_gap_hours)
 
 
+def series_reach(analyser: str, rules: Rules) -> timedelta:
+    """Return how far apart two runs of one series can be, which is further where a person has joined some."""
+    has_joins = any(note.kind == NoteKind.JOIN for note in rules.notes if note.analyser == analyser)
+    return max(series_gap(analyser, rules), LONGEST_JOIN * has_joins)
+
+
 def judge_series(
-    analyser: str, runs: pa.Table, peaks: pa.Table, rules: Rules, calibrations: Calibrations, now: datetime
+    analyser: str,
+    runs: pa.Table,
+    peaks: pa.Table,
+    rules: Rules,
+    calibrations: Calibrations,
+    now: datetime,
+    between: Times,
 ) -> JudgedSeries:
     """`runs` holds whole series, each in the order of its injections, as `store.judging.series_runs` gives them.
 
     `peaks` has the columns of the stored table, and `run`: an index into `runs`. Only samples read `calibrations`.
+    `between` has the times of the runs that part these: calibration runs part samples, and samples part calibrations.
     """
     times = runs["time"].to_pylist()
-    series = list(_series(analyser, runs, times, rules, now))
+    series = list(_series(analyser, runs, times, rules, now, between))
     starts = np.cumsum([0, *(each.injections for each in series)])[:-1]
     gas = Compositions(runs, peaks, rules.setup(analyser), are_samples=False)
     area, responses = gas.of_peaks("area"), Responses.of(gas)
@@ -81,7 +96,7 @@ def judge_series(
     amounts = np.where(array_of(runs["is_refused"])[:, None], np.nan, gas.reported)
 
     def attempts_of(each: Series, first: int) -> Iterator[_JudgedAttempt]:
-        """Five injections at a time. After a pass, a last few that are too few to be judged simply do not count."""
+        """Take five injections at a time. After a pass, a sample has its result, and a gas's last few do not count."""
         is_sample, end = each.kind is Kind.SAMPLE, first + each.injections
         setup = rules.setup(analyser, each.stream if is_sample else None)
         fewest = CALIBRATION_INJECTIONS if each.kind is Kind.CALIBRATION else 2
@@ -95,7 +110,7 @@ def judge_series(
             judged = judge_attempt(each.kind, attempt)
             calibrates = each.kind is Kind.CALIBRATION
             left = calibrations_of(each.id, attempt, judged.findings, responses.take(own)) if calibrates else []
-            is_last = not judged.wants_repeat and end - own.stop < fewest
+            is_last = not judged.wants_repeat and (is_sample or end - own.stop < fewest)
             yield _JudgedAttempt(
                 number, slice(start, end) if is_last else own, reported(judged.findings, attempt), left
             )
@@ -117,28 +132,50 @@ def judge_series(
     )
 
 
-def _series(analyser: str, runs: pa.Table, times: list[datetime], rules: Rules, now: datetime) -> Iterator[Series]:
-    """End a series at a pause, a note or its greatest length, and where its vessel holds another sample."""
-    gap, notes = series_gap(analyser, rules), [note.time for note in rules.notes if note.analyser == analyser]
-    streams, cylinders, kinds, sampled = (runs[c].to_pylist() for c in ("stream", "cylinder", "kind", "sampled_at"))
+def _series(
+    analyser: str, runs: pa.Table, times: list[datetime], rules: Rules, now: datetime, between: Times
+) -> Iterator[Series]:
+    """End a series at a pause, a note, a run of the other kind or its greatest length, and at another sample."""
+    own = [note for note in rules.notes if note.analyser == analyser]
+    gap, joins = series_gap(analyser, rules), {note.time for note in own if note.kind == NoteKind.JOIN}
+    # A person who has parted a series may join it again, but not across maintenance.
+    notes = [each.time for each in own if each.voids_calibration or each.time not in joins]
+    others = [time.replace(tzinfo=UTC) for time in between.tolist()]
+    streams, cylinders, kinds = (runs[name].to_pylist() for name in ("stream", "cylinder", "kind"))
     keys = list(zip(streams, cylinders, kinds, (bisect_right(notes, time) for time in times), strict=True))
+    described = list(zip(*(runs[name].to_pylist() for name in ("sampled_at", "sampling_point")), strict=True))
 
-    def is_another_sample(i: int) -> bool:
-        return kinds[i] == Kind.SAMPLE and (not cylinders[i] or len({sampled[i - 1], sampled[i]} - {None}) > 1)
+    def next_other(index: int) -> list[datetime]:
+        place = bisect_right(others, times[index])
+        return [] if kinds[index] == Kind.CONTROL else others[place : place + 1]
 
-    starts, cut = list[int](), _EPOCH
+    starts, cut, sample = list[int](), _EPOCH, tuple[object, ...]()
     for i, time in enumerate(times):
-        if i == 0 or keys[i] != keys[i - 1] or time - times[i - 1] > gap or time >= cut or is_another_sample(i):
+        if i == 0 or keys[i] != keys[i - 1]:
+            is_new = True
+        elif time in joins and time - times[i - 1] <= max(gap, LONGEST_JOIN):
+            is_new, sample, cut = False, described[i], _cut(time, kinds[i], gap)
+        else:
+            is_parted = time - times[i - 1] > gap or time >= cut or any(each < time for each in next_other(i - 1))
+            is_new = is_parted or (kinds[i] == Kind.SAMPLE and (not cylinders[i] or _differ(sample, described[i])))
+        if is_new:
             starts.append(i)
-            cut = _cut(time, kinds[i], gap)
+            cut, sample = _cut(time, kinds[i], gap), described[i]
+        sample = tuple(old or new for old, new in zip(sample, described[i], strict=True))
     for start, stop in pairwise([*starts, len(runs)]):
         (stream, cylinder, kind, noted), time, end = keys[start], times[start], times[stop - 1]
         closes = min([end + gap, _cut(time, kind, gap), *notes[noted : noted + 1]])
+        is_open = now <= closes and not any(each <= closes for each in next_other(stop - 1))
         first_run = runs["id"][start].as_py() if kind == Kind.SAMPLE else None  # two samples can share a time
         yield Series(
             content_id(analyser, cylinder, kind, time, first_run), analyser, stream, cylinder, Kind(kind), time, end,
-            stop - start, closes if now <= closes else None,
+            stop - start, closes if is_open else None,
         )  # fmt: skip
+
+
+def _differ(one: Sequence[object], other: Sequence[object]) -> bool:
+    """Tell whether two injections state different things. What only one of them states is no difference."""
+    return any(a and b and a != b for a, b in zip(one, other, strict=True))
 
 
 def _cut(start: datetime, kind: str, gap: timedelta) -> datetime:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from gcqc_core.settings.fields import ComponentName, Percent, Positive, Section
-from gcqc_core.standards.gost31371.composition import kind_of
+from gcqc_core.standards.groups import detector_type
 
 MJ_PER_UNIT = {"MWh": 3600.0, "GJ": 1000.0, "MMBtu": 1055.05585262}
 
@@ -34,7 +34,7 @@ def _on_direct_ones(indirect: dict[str, Indirect]) -> dict[str, Indirect]:
 
 
 def _of_a_known_kind(detector: str) -> str:
-    if detector and not kind_of(detector):
+    if detector and not detector_type(detector):
         raise ValueError(f"{detector!r} is neither kind of detector; write FID or TCD")
     return detector
 

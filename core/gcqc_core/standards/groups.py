@@ -1,16 +1,17 @@
 """Groups of hydrocarbons (Cn, Cn+ and fractions by boiling point), as GOST R 57975.1-2017 treats them."""
 
 import csv
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from importlib.resources import files
 
-from gcqc_core.model.components import COMPONENTS, boiling_range_c, is_group
+from gcqc_core.model.components import COMPONENTS, boiling_range_c, fold, is_group
 
 _TABLE = files(__package__).joinpath("gost57975/table_v1_boiling_points.csv").read_text("utf-8")
 # Tables В.1 and В.2, and two hexanes from table Г.1.
 BOILING_POINTS_C = {row["component"]: float(row["boiling_point_c"]) for row in csv.DictReader(_TABLE.splitlines())}
 _ALKANES = {6: "n-hexane", 7: "n-heptane", 8: "n-octane", 9: "n-nonane", 10: "n-decane"}
+_DETECTORS = {"FID": ("fid", "пид", "дип"), "TCD": ("tcd", "дтп", "катарометр")}
 _CALIBRATED_BY = {"2,2-dimethylpropane": "2-methylbutane", "cyclopentane": "n-pentane"}  # 12.3.20, note 2
 
 
@@ -28,6 +29,16 @@ def group_of(component: str) -> str | None:
     """By the footnote to table 1, Cn is every hydrocarbon of n carbon atoms, and the fractions that boil with them."""
     carbons = carbon_number(component)
     return f"C{carbons}" if carbons in _ALKANES and not component.endswith("+") else None
+
+
+def detector_type(written: str) -> str | None:
+    """Tell an FID from a TCD by its name in a file, such as `FID1` or `ДТП`."""
+    return next((kind for kind, names in _DETECTORS.items() if any(fold(n) in fold(written) for n in names)), None)
+
+
+def is_on_both_detectors(component: str, detectors: Sequence[str | None]) -> bool:
+    """Tell whether these are the two peaks of a hydrocarbon between which 15.1, note 2, chooses."""
+    return carbon_number(component) > 0 and len(detectors) == 2 and set(detectors) == _DETECTORS.keys()
 
 
 def alkane_of(component: str) -> str | None:

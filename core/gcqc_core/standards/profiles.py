@@ -1,5 +1,6 @@
 """The shape of a method profile and of a gas specification. Built-in ones and a site's own are both only data."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -71,6 +72,7 @@ class Profile:
     least_coefficient_range_percent: float = 0.0  # the limit is never tighter
     takes_single_injections: bool = False  # one or two make a calibration, and one a control
     notes_misfits: bool = False  # what the method cannot judge in this gas is a coverage note, and no finding
+    least_methane_by_difference: float | None = None  # mol %; from there on its U is that of formula (11)
     lab_calibration_days: float | None = None
     longest_lab_calibration_days: float | None = None  # what a recorded reason can stretch that to
     online_calibration_days: float | None = None
@@ -93,6 +95,14 @@ class Profile:
         row = self.row(component)
         low, high = self.ranges.get(row or "", (0.0, 100.0))
         return figure.at(component, x) if row and low <= x <= high else None
+
+    def uncertainty_by_difference(self, methane: float, others: Mapping[str, float]) -> float | None:
+        """Return U of methane that is found by difference from these amounts: formula (11) of GOST R 57975.1."""
+        if self.least_methane_by_difference is None:
+            return self.within(self.uncertainty, "methane", methane)
+        parts = (self.within(self.uncertainty, name, x) or 0 for name, x in others.items() if name != "methane")
+        is_covered = self.least_methane_by_difference <= methane <= self.ranges.get("methane", (0.0, 100.0))[1]
+        return (math.hypot(*parts) or None) if is_covered else None
 
 
 @dataclass(frozen=True)

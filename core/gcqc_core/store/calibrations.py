@@ -91,3 +91,19 @@ def controls_in_breach(
         WHERE mol_percent > 0 GROUP BY time, cylinder, series_id ORDER BY time, cylinder""",
         **vars(selection), check=check,
     )  # fmt: skip
+
+
+def failed_controls(snapshot: Snapshot, analyser: str) -> list[tuple[datetime, datetime]]:
+    """Fetch the time of each control that failed, and that of the next calibration or completed control."""
+    return snapshot.rows(
+        """SELECT time, lead(time, 1, $end) OVER (ORDER BY time, has_failed) FROM (
+            SELECT time, bool_or(status = 'fail') AS has_failed FROM current_findings
+            WHERE analyser = $analyser AND check_id IN ('control_accuracy', 'control_repeatability')
+            GROUP BY ALL HAVING has_failed OR bool_or(status = 'pass' AND check_id = 'control_accuracy')
+            UNION ALL
+            SELECT DISTINCT time, false FROM current_calibrations
+            WHERE analyser = $analyser AND standing != 'incomplete'
+        ) QUALIFY has_failed""",
+        analyser=analyser,
+        end=Selection.end,
+    )

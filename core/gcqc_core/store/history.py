@@ -1,11 +1,12 @@
 """Finding runs, and all that is stored about one of them."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, Literal
 
 from gcqc_core.model.findings import Finding, Status, worst
 from gcqc_core.model.messages import Message
+from gcqc_core.standards.gost57975 import MOST_INJECTIONS
 from gcqc_core.store.files import StoredReading
 from gcqc_core.store.selection import SELECTED, Selection
 from gcqc_core.store.snapshot import Snapshot, texts
@@ -146,8 +147,20 @@ def runs_of_attempt(snapshot: Snapshot, run: RunRow) -> list[RunRow]:
     return [each for each in series if each.attempt == run.attempt]
 
 
+def has_series_before(snapshot: Snapshot, run: RunRow, within: timedelta) -> bool:
+    sql = """SELECT count(*) > 0
+        FROM current_series earlier JOIN current_series own USING (analyser, stream, cylinder, kind)
+        WHERE own.id = $id AND earlier.time < own.time AND earlier.ended_at >= own.time - $within"""
+    return bool(snapshot.column(sql, id=run.series_id, within=within)[0])
+
+
+def counted(runs: list[RunRow]) -> list[RunRow]:
+    """Leave out the injections that came after their attempt was complete."""
+    return [each for each in runs if (each.position or 1) <= MOST_INJECTIONS]
+
+
 def joint_verdict(runs: list[RunRow]) -> Status:
-    return worst(Status(each.verdict) for each in runs) or Status.NOT_EVALUATED
+    return worst(Status(each.verdict) for each in counted(runs)) or Status.NOT_EVALUATED
 
 
 def revisions_of(snapshot: Snapshot, run: RunRow) -> list[RunRow]:

@@ -10,7 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gcqc_core.model.tables import table_of
+from gcqc_core.model.runs import Kind
+from gcqc_core.model.tables import array_of, table_of
+from gcqc_core.quality.calibrations import Times
 from gcqc_core.quality.runs import JudgedRuns
 from gcqc_core.quality.series import JudgedSeries
 from gcqc_core.store.batch import Batch, Change
@@ -85,7 +87,7 @@ def runs_at(snapshot: Snapshot, moments: pa.Table) -> pa.Table:
     """The runs that a current reading gives at these moments."""
     return snapshot.table(
         f"""SELECT id, analyser, stream, time, time_is_exact, cylinder, run_type, sampled_at, correlations,
-            ambient_pressure_kpa, value_count, tie, coalesce(chosen, 0) AS chosen
+            ambient_pressure_kpa, tie, coalesce(chosen, 0) AS chosen
         FROM runs {_AT_MOMENTS}
         JOIN (SELECT run_id AS id, max(tie) AS tie FROM current_sources {_AT_MOMENTS} GROUP BY ALL) USING (id)
         LEFT JOIN (SELECT run_id AS id, max(record) AS chosen FROM current_choices GROUP BY ALL) USING (id)
@@ -136,13 +138,33 @@ def series_touching(snapshot: Snapshot, span: Span, *, of_samples: bool) -> pa.T
     )
 
 
+def times_of_kind(snapshot: Snapshot, span: Span, kind: Kind) -> Times:
+    """Fetch the times of an analyser's samples or calibration runs within a span, judged yet or not."""
+    sql = f"""SELECT DISTINCT time FROM (FROM runs WHERE {_IN_SPAN}) r
+        SEMI JOIN (SELECT run_id AS id FROM current_sources WHERE {_IN_SPAN}) USING (id)
+        LEFT JOIN (SELECT cylinder, use FROM current_cylinders) USING (cylinder)
+        WHERE coalesce(run_type, use, 'sample') = $kind ORDER BY time"""
+    return array_of(snapshot.table(sql, **vars(span), kind=kind)["time"])
+
+
+def series_to_regroup(snapshot: Snapshot, spans: list[Span], reach: timedelta, kind: Kind) -> pa.Table:
+    """Fetch the moments of the series of a kind that runs of another kind within these spans can part or end."""
+    return snapshot.table(
+        """SELECT analyser, time FROM current_series JOIN spans USING (analyser)
+        WHERE kind = $kind AND ended_at >= "first" - $reach AND time <= "last" + $reach
+            AND (ended_at > "first" OR open_until IS NOT NULL)""",
+        spans=table_of(Span, spans), reach=reach, kind=kind,
+    )  # fmt: skip
+
+
 def series_runs(snapshot: Snapshot, span: Span, series: pa.Table, *, of_samples: bool) -> pa.Table:
     """The reference runs or the lab samples that lie in a span or in these series, as `judge_series` takes them."""
     return snapshot.table(
-        """SELECT run_id AS id, cylinder, kind, if(in_lab, stream, '') AS stream, time, sampled_at,
+        """SELECT run_id AS id, cylinder, kind, if(in_lab, stream, '') AS stream, time, sampled_at, sampling_point,
             ambient_pressure_kpa, is_refused
         FROM current_judgements
-        JOIN (SELECT id AS run_id, time, sampled_at, ambient_pressure_kpa FROM runs) USING (run_id, time)
+        JOIN (SELECT id AS run_id, time, sampled_at, sampling_point, ambient_pressure_kpa FROM runs)
+            USING (run_id, time)
         WHERE analyser = $analyser AND time BETWEEN $earliest AND $latest
             AND if($of_samples, in_lab, kind != 'sample') AND revision IS DISTINCT FROM 'superseded'
             AND (time BETWEEN $first AND $last OR run_id IN (

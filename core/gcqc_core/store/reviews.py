@@ -80,8 +80,9 @@ def have_moved_on(snapshot: Snapshot, runs: pa.Table, seen_batch: int) -> tuple[
 
 
 def reviews_of(snapshot: Snapshot, run: RunRow) -> list[Review]:
-    """Its own, and a rejection that it has from another injection or revision."""
-    sql = _REVIEWS.format("((time = $time AND run_id = $id) OR record = $standing)")
+    """Fetch its own, and a rejection that it has from another injection or revision, each with all that it covers."""
+    own = "SELECT (batch, reviewed_at) FROM reviews WHERE (time = $time AND run_id = $id) OR record = $standing"
+    sql = _REVIEWS.format(f"(batch, reviewed_at) IN ({own})")
     return snapshot.records(Review, sql, time=run.time, id=run.id, standing=run.review_record)
 
 

@@ -22,13 +22,21 @@ _WRITERS: dict[str, Callable[[pa.Schema, Iterable[pa.Table]], Iterator[bytes]]] 
 
 
 def export(
-    snapshot: Snapshot, rules: Rules, wanted: Export, file_format: str, *, to_file: bool = True
+    snapshot: Snapshot,
+    rules: Rules,
+    wanted: Export,
+    file_format: str,
+    *,
+    to_file: bool = True,
+    remarks: list[Message] | None = None,
 ) -> Iterator[bytes]:
-    """A CSV file starts with a byte-order mark, which a pipe does not want."""
+    """A CSV file starts with a byte-order mark, which a pipe does not want. `remarks` gets what is left out."""
+    if (wanted.is_strict or wanted.with_failed) and file_format != "xml":
+        raise GcqcError("report.only_for_xml")
     if file_format == "xml":
         if wanted.table != "results":
             raise GcqcError("report.xml_of_results")
-        yield from results_as_xml(snapshot, rules, wanted.selection)
+        yield from results_as_xml(snapshot, rules, wanted, [] if remarks is None else remarks)
         return
     stored = export_rows(snapshot, rules, wanted)
     chunks = (worded(wanted.table, pa.table(chunk)) for chunk in stored)

@@ -1,34 +1,52 @@
 """Samples' results as an ISO 23219 file."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from gcqc_core.model.components import is_group
+from gcqc_core.model.findings import Status
+from gcqc_core.model.messages import Message, message
+from gcqc_core.model.reviews import Decision
 from gcqc_core.model.runs import Constant, Kind, Method, Peak, Property, Run, Uncertainty
+from gcqc_core.monitor.exports import Export
 from gcqc_core.monitor.results import sample_results
 from gcqc_core.quality.properties import HEADLINES
 from gcqc_core.quality.results import Line, Quantity, Result
 from gcqc_core.quality.rules import Rules
 from gcqc_core.store import samples
-from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
-from gcqc_ingest.iso23219.writer import stream_runs
+from gcqc_core.text import ENGLISH
+from gcqc_ingest.iso23219.writer import stream_runs, stream_strictly
 
 _COVERAGE_FACTOR = 2.0
 
 
-def results_as_xml(snapshot: Snapshot, rules: Rules, selection: Selection) -> Iterator[bytes]:
-    """A sample that has no result is still there, with its verdict and no peaks."""
+def results_as_xml(snapshot: Snapshot, rules: Rules, wanted: Export, remarks: list[Message]) -> Iterator[bytes]:
+    """Write the results, and add to `remarks` how many were left out.
+
+    Only our own tags could mark one that failed or was rejected, and another reader would take it for good.
+    """
 
     def runs() -> Iterator[tuple[Run, Mapping[str, str | None]]]:
-        for page in samples.pages_of_runs(snapshot, selection, only_results=True):
+        left_out = Counter[str]()
+        for page in samples.pages_of_runs(snapshot, wanted.selection, only_results=True):
             for row, sample in zip(page.to_pylist(), sample_results(snapshot, rules, page), strict=True):
-                yield (
-                    _run(row, sample.result),
-                    {"run_id": row["id"], "verdict": sample.verdict, "review": sample.review},
-                )
+                run = _run(row, sample.result)
+                if not wanted.with_failed and (sample.verdict is Status.FAIL or sample.review == Decision.REJECTED):
+                    left_out["report.left_out"] += 1
+                elif wanted.is_strict and not (run.peaks and run.properties):
+                    left_out["report.left_out_strict"] += 1
+                else:
+                    yield run, {"run_id": row["id"], "verdict": sample.verdict, "review": sample.review}
+        remarks.extend(message(key, count=count) for key, count in sorted(left_out.items()))
 
-    return stream_runs(runs())
+    closing_remarks = map(ENGLISH.say, remarks)  # read only once the runs are written
+    return (
+        stream_strictly((run for run, _ in runs()), closing_remarks)
+        if wanted.is_strict
+        else stream_runs(runs(), closing_remarks)
+    )
 
 
 def _run(row: Mapping[str, Any], result: Result) -> Run:

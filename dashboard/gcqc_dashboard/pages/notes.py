@@ -38,7 +38,8 @@ def _add(view: View, analyser: str) -> None:
     calibrated_at = recent_calibration(view.snapshot, view.rules, analyser, now)
     with st.form(form_key("note"), border=False):
         with (fields := controls.toolbar()):
-            kind = st.selectbox(t("note.what"), NoteKind, format_func=lambda each: t(f"note.{each}"), width=260)
+            kinds = [each for each in NoteKind if each is not NoteKind.JOIN]  # that is done on a run's page
+            kind = st.selectbox(t("note.what"), kinds, format_func=lambda each: t(f"note.{each}"), width=260)
             typed = moment_input(view, t("note.day"), analyser)
             text = st.text_input(t("note.text"))
         first = _ask_which_came_first(view, analyser, calibrated_at) if calibrated_at else None

@@ -8,6 +8,7 @@ from gcqc_core.model.components import display_order
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.findings import METRICS, Finding, Status
 from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.reviews import Decision, joint_review
 from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.details import own_findings
 from gcqc_core.monitor.lineage import lineage_of
@@ -18,7 +19,7 @@ from gcqc_dashboard import descriptions
 from gcqc_dashboard.reports import parts
 from gcqc_dashboard.reports.document import Cell, Column, Document, Styled
 
-_ATTEMPTS_AROUND = 5  # an hourly control is one endless series
+_ATTEMPTS_AROUND = 5
 _MAIN_CHECKS = {Kind.CALIBRATION: "calibration_range", Kind.CONTROL: "control_accuracy"}
 
 
@@ -31,6 +32,8 @@ def calibration_record(page: Document, run: RunRow) -> bytes:
     attempts = [list(injections) for _, injections in groupby(shown, lambda each: each.attempt)]
     lineage = lineage_of(page.snapshot, page.rules, run)
     (reference,) = lineage.references
+    if is_rejected := joint_review(each.review for each in attempts[-1]) == Decision.REJECTED:
+        page.notice(t("report.record_rejected"), "bad")
     page.facts(
         [
             (t("page.analyser"), run.analyser),
@@ -41,7 +44,9 @@ def calibration_record(page: Document, run: RunRow) -> bytes:
             (t("report.reference_gas"), f"{run.cylinder_number} · {descriptions.certificate_of(page, reference)}"),
             (
                 t("report.last_verdict" if len(attempts) > 1 else "report.verdict"),
-                page.status(history.joint_verdict(attempts[-1])),
+                Styled(t("review.rejected"), "bad")
+                if is_rejected
+                else page.status(history.joint_verdict(attempts[-1])),
             ),
         ]
     )

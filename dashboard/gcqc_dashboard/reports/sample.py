@@ -7,6 +7,7 @@ from gcqc_core.model.findings import Status
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.reviews import UNREVIEWED, Decision, joint_review
 from gcqc_core.model.runs import Kind
+from gcqc_core.monitor.cases import incidents_doubting
 from gcqc_core.monitor.details import own_findings, run_detail
 from gcqc_core.monitor.lineage import Lineage, lineage_of
 from gcqc_core.quality.results import Basis, Line, Result
@@ -27,7 +28,7 @@ def sample_report(page: Document, run: RunRow, remarks: str) -> bytes:
     t = page.t
     if run.kind != Kind.SAMPLE:
         raise GcqcError("report.not_a_sample", id=run.id)
-    injections = history.runs_of_attempt(page.snapshot, run)
+    injections = history.counted(history.runs_of_attempt(page.snapshot, run))
     detail = run_detail(page.snapshot, page.rules, run := injections[0])
     if detail.result is None:
         raise GcqcError("report.superseded", id=run.id)
@@ -64,6 +65,10 @@ def _warnings(
         page.notice(t(f"report.is_{verdict}"), tone_of(verdict))
     doubts = [
         *descriptions.doubts_about(page, injections[0], lineage),
+        *(
+            t("report.in_doubt", check=t(f"term.{each.check_id}"), time=page.moment(each.opened_at, each.analyser))
+            for each in incidents_doubting(page.snapshot, injections[0])
+        ),
         *([] if lineage.references else [t("lineage.no_calibration")]),
         *parts.file_notes(page, injections),
         *([] if laboratory.name and laboratory.address else [t("report.no_laboratory")]),
@@ -166,7 +171,8 @@ def _lineage(page: Document, injections: Sequence[RunRow], lineage: Lineage) -> 
     t, run = page.t, injections[0]
     for each in lineage.references:
         components = ", ".join(map(t.component, each.components)) if len(lineage.references) > 1 else ""
-        said = [page.moment(each.began_at, run.analyser), t(f"term.{each.verdict}"), each.run_id, components]
+        number = history.runs_of_series(page.snapshot, each.series.id)[0].id  # as its record is headed
+        said = [page.moment(each.began_at, run.analyser), t(f"term.{each.verdict}"), number, components]
         yield t("term.calibration"), " · ".join(filter(None, said))
         yield t("report.reference_gas"), f"{each.series.cylinder} · {descriptions.certificate_of(page, each)}"
     yield from parts.rules_and_files(page, lineage, injections)

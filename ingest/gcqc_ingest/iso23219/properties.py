@@ -15,6 +15,7 @@ _OTHER_SPELLINGS = {
     "idal_volume_gross_calorific_value": "ideal_volume_gross_calorific_value",  # misprints in GOST 34962 table ДА.2
     "deal_net_wobbe_index": "ideal_net_wobbe_index",
 }
+_SYNONYMS = dict.fromkeys(("superior", "higher", "upper"), "gross") | dict.fromkeys(("inferior", "lower"), "net")  # 5.4
 _FROM_RUSSIAN = {russian: unit for unit, russian in RUSSIAN_UNITS.items()} | {"—": "-"}
 
 
@@ -27,7 +28,9 @@ _KEYWORDS = _OTHER_SPELLINGS | {_folded(names["ru"]): key for key, names in reve
 
 
 def keyword_of(name: str) -> str:
-    return _KEYWORDS.get(_folded(name), _folded(name))
+    plain = "_".join(_SYNONYMS.get(word, word) for word in _folded(name).split("_"))
+    plain = plain if "calorific" in plain or "wobbe" in plain else _folded(name)
+    return _KEYWORDS.get(plain, plain)
 
 
 def read_properties(block: Element, values: Values) -> Iterator[Property]:

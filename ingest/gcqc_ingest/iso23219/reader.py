@@ -1,6 +1,7 @@
 """A whole XML file to runs. One bad value costs that value, and one bad run that run."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
 
@@ -49,13 +50,20 @@ class XmlFormat(Format):
             if any(block is not child for block, child in zip_longest(blocks, list(root))):  # too long to come whole
                 raise LimitError("file.block_too_large", line=root.sourceline or 1, limit=limits.BLOCK_MB)
             blocks = iter([root])
-        grouped = enumerate(self._grouped(blocks, values))
+        paired: list[Element] = []
+        grouped = enumerate(self._grouped(blocks, values, paired))
         if runs := context.runs(partial(_run, context, values, *group, place) for place, group in grouped):
-            return runs
+            return tuple(_with_properties(run, paired[run.place or 0], values) for run in runs) if paired else runs
         raise BadFileError("file.no_measurements", root=self._tags[root.tag])
 
-    def _grouped(self, blocks: Blocks, values: Values) -> Iterator[tuple[Element, list[Element]]]:
-        """Each <measurements>, with the <properties> that follow it or lie inside it."""
+    def _grouped(
+        self, blocks: Blocks, values: Values, paired: list[Element]
+    ) -> Iterator[tuple[Element, list[Element]]]:
+        """Yield each <measurements>, with the <properties> that follow it or lie inside it.
+
+        Where all of those come after all the runs, as the schema has it, one for each run is put into `paired`.
+        """
+        count, alternates = 0, False
         current: tuple[Element, list[Element]] | None = None
         leading: list[Element] = []
         for block in blocks:
@@ -64,12 +72,32 @@ class XmlFormat(Format):
                 if current and leading:
                     values.note("value.stray_properties", leading[0])
                     leading = []
+                count, alternates = count + 1, alternates or bool(current and current[1])
                 yield from [current] if current else ()
                 current = block, values.all(block, "properties")
             elif name == "properties":
                 (current[1] if current else leading).append(block)
-        if current:
-            yield current[0], current[1] + leading
+        if current is None:
+            return
+        last = current[1] + leading
+        if count > 1 and len(last) > 1 and not alternates:
+            if len(last) == count:
+                paired.extend(last)
+                last = []
+            elif _repeat_a_property(last, values):
+                values.note("value.unpaired_properties", last[0], blocks=len(last), runs=count)
+                last = []
+        yield current[0], last
+
+
+def _repeat_a_property(blocks: list[Element], values: Values) -> bool:
+    """Tell whether these cannot all be of one run."""
+    listed = [(each.name, each.method) for block in blocks for each in read_properties(block, values)]
+    return len(set(listed)) < len(listed)
+
+
+def _with_properties(run: Run, block: Element, values: Values) -> Run:
+    return replace(run, properties=tuple(read_properties(block, values)))
 
 
 def _run(context: Context, values: Values, measurements: Element, properties: list[Element], place: int) -> Run:

@@ -20,15 +20,39 @@ def write_runs(runs: Iterable[Run]) -> bytes:
     return b"".join(stream_runs((run, {}) for run in runs))
 
 
-def stream_runs(runs: Iterable[tuple[Run, Mapping[str, str | None]]]) -> Iterator[bytes]:
-    """The same, run by run. Each comes with further tags for its <parameters>."""
-    return with_checksum(chain([_DECLARATION + _OPENING], starmap(_written, runs), [_CLOSING]))
+def stream_runs(runs: Iterable[tuple[Run, Mapping[str, str | None]]], comments: Iterable[str] = ()) -> Iterator[bytes]:
+    """Write the same, run by run. Each comes with further tags for its <parameters>."""
+    return _document(starmap(_written, runs), comments)
+
+
+def stream_strictly(runs: Iterable[Run], comments: Iterable[str] = ()) -> Iterator[bytes]:
+    """Write results as the schema wants: no tags of our own, and all <properties> last, one block for each run."""
+
+    def blocks() -> Iterator[bytes]:
+        later = []
+        for run in runs:
+            plain = Run("", run.time, run.peaks, cylinder=run.cylinder, certificate=run.certificate)
+            yield _written(plain, {})
+            _properties(root := etree.Element("iso23219"), run.properties)
+            later.append(_inside(root))
+        yield from later
+
+    return _document(blocks(), comments)
+
+
+def _document(blocks: Iterable[bytes], comments: Iterable[str]) -> Iterator[bytes]:
+    closing = (etree.tostring(etree.Comment(f" {each} "), encoding="utf-8") + b"\n" for each in comments)
+    return with_checksum(chain([_DECLARATION + _OPENING], blocks, closing, [_CLOSING]))
 
 
 def _written(run: Run, further: Mapping[str, str | None]) -> bytes:
     root = etree.Element("iso23219")
     _measurements(root, run, further)
     _properties(root, run.properties)
+    return _inside(root)
+
+
+def _inside(root: Element) -> bytes:
     return etree.tostring(root, encoding="utf-8", pretty_print=True).removeprefix(_OPENING).removesuffix(_CLOSING)
 
 

@@ -23,6 +23,8 @@ class Export:
     selection: Selection
     withdrawn: bool = False  # also the incidents that a later judgement removed
     incident: str | None = None
+    is_strict: bool = False  # XML as the standard's schema has it
+    with_failed: bool = False  # XML also has the results that failed or were rejected
 
 
 def export_rows(snapshot: Snapshot, rules: Rules, wanted: Export) -> Iterator[pa.RecordBatch]:

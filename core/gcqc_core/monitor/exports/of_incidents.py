@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from gcqc_core.model.components import display_order
 from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.reviews import Decision
 from gcqc_core.model.tables import nullable, picked
 from gcqc_core.monitor.cases import Case, cases_of
 from gcqc_core.monitor.costs import Assessment
@@ -25,12 +26,13 @@ _CONDITIONS = dict.fromkeys(Conditions._fields, _NUMBER)
 _CORRECTIONS = pa.schema({
     "incident_id": _TEXT, "run_id": _TEXT, "analyser": _TEXT, "stream": _TEXT, "time": pa.timestamp("us", "UTC"),
     "name": _TEXT, "unit": _TEXT, "reported": _NUMBER, "corrected": _NUMBER, "corrected_low": _NUMBER,
-    "corrected_high": _NUMBER, "assumption": _TEXT, **_CONDITIONS,
+    "corrected_high": _NUMBER, "assumption": _TEXT, **_CONDITIONS, "review": _TEXT,
 })  # fmt: skip
 _COSTS = pa.schema({
     "incident_id": _TEXT, "analyser": _TEXT, "check": _TEXT, "stream": _TEXT, "results": pa.int64(),
     "assessed": pa.int64(), "hours": _NUMBER, "name": _TEXT, "unit": _TEXT, "reported": _NUMBER, "bias": _NUMBER,
     "bias_low": _NUMBER, "bias_high": _NUMBER, "assumptions": pa.list_(_TEXT), "reason": _TEXT, **_CONDITIONS,
+    "review": _TEXT, "rejected": pa.int64(),
 })  # fmt: skip
 _DECIMALS = 8
 
@@ -73,6 +75,7 @@ def _corrections(case: Case, assessment: Assessment) -> Iterator[pa.Table]:
             ),
             picked([None, *assessment.assumptions], found.assumption[run] + 1),
             *(pa.repeat(float(each), len(run)) for each in found.conditions),
+            runs["review"].take(run),
         ]
         yield pa.table(columns, schema=_CORRECTIONS)
 
@@ -82,6 +85,7 @@ def _costs(case: Case, assessment: Assessment) -> Iterator[pa.Table]:
     for cost in assessment.costs():
         shared = vars(cost) | cost.conditions._asdict()
         shared |= {"assessed": cost.assessed, "assumptions": list(cost.by_assumption)}
+        shared |= {"review": Decision.REJECTED if cost.rejected else None}
         shared |= {"reason": " ".join(map(ENGLISH.say, cost.why_unknown)) or None}
         shared |= {"incident_id": incident.id, "analyser": incident.analyser, "check": incident.check_id}
         yield pa.Table.from_pylist([shared | row for row in list(_amounts(cost)) or [{}]], _COSTS)

@@ -21,7 +21,7 @@ _PEAKS = pa.schema({
     "run_id": _TEXT, "analyser": _TEXT, "stream": _TEXT, "time": _TIME, "kind": _TEXT, "component": _TEXT,
     "mol_percent": _NUMBER, "retention_time_s": _NUMBER, "area": _NUMBER, "standard_uncertainty": _NUMBER,
     "height": _NUMBER, "width_s": _NUMBER, "detector": _TEXT, "revision": _TEXT, "recalculated_mol_percent": _NUMBER,
-    "recalculation_basis": _TEXT,
+    "recalculation_basis": _TEXT, "review": _TEXT,
 })  # fmt: skip
 _OF_VALUES = {
     "unit": _TEXT, "reported": _NUMBER, "unnormalised": _NUMBER, "value": _NUMBER, "standard_uncertainty": _NUMBER,
@@ -34,7 +34,7 @@ _RECALCULATED = pa.schema({
 _PROPERTIES = pa.schema({
     "run_id": _TEXT, "analyser": _TEXT, "time": _TIME, "name": _TEXT, "origin": _TEXT, "value": _NUMBER,
     "standard_uncertainty": _NUMBER, "unit": _TEXT, "method": _TEXT, "combustion_temperature_c": _NUMBER,
-    "metering_temperature_c": _NUMBER, "metering_pressure_kpa": _NUMBER, "revision": _TEXT,
+    "metering_temperature_c": _NUMBER, "metering_pressure_kpa": _NUMBER, "revision": _TEXT, "review": _TEXT,
 })  # fmt: skip
 _RESULTS = pa.schema({
     "run_id": _TEXT, "analyser": _TEXT, "stream": _TEXT, "time": _TIME, "cylinder": _TEXT, "verdict": _TEXT,

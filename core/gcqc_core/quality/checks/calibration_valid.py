@@ -12,14 +12,19 @@ from gcqc_core.model.tables import Flags, Floats
 from gcqc_core.quality.calibrations import NONE, Standing, Times, days_between, instant
 from gcqc_core.quality.checks.of_runs import Case, Conclusion, Runs, Subject, case
 from gcqc_core.quality.limits import exceeds
+from gcqc_core.standards.gost57975 import EDITION
 from gcqc_core.standards.groups import calibrants
 
 _MAIN_PERCENT = 0.5  # mol %; a site limit
+_CONTROL_SOURCE = f"{EDITION}, 16.3.2.4"
 
 
 def check_calibration_valid(runs: Runs) -> Conclusion:
+    after_failure = Subject(
+        None, _follow_a_failed_control(runs), [case(True, Status.FAIL, "reason.control_failed", _CONTROL_SOURCE)]
+    )
     if not runs.rest_on_calibrations.any():
-        return Conclusion([])
+        return Conclusion([after_failure] if runs.failed_controls else [])
     gas, calibrations = runs.gas, runs.calibrations
     fresh_days = gas.setup.analyser.limits.fresh_calibration_hours / 24
     is_rare = _follow_a_pause(runs, fresh_days)
@@ -30,7 +35,7 @@ def check_calibration_valid(runs: Runs) -> Conclusion:
         return [case(is_own_limit & where, status, key, SITE_LIMIT), case(where, status, key)]
 
     none_yet = case(True, Status.NOT_EVALUATED, "reason.no_calibration_yet")
-    subjects = [Subject(None, runs.rest_on_calibrations & ~applies, [none_yet])]
+    subjects = [after_failure, Subject(None, runs.rest_on_calibrations & ~applies, [none_yet])]
     oldest, earliest = np.full(len(gas), np.nan), np.full(len(gas), np.datetime64("NaT", "us"))
     for column in np.flatnonzero(gas.measured.any(axis=0)):
         component, measured = gas.names[column], applies & gas.measured[:, column]
@@ -39,7 +44,7 @@ def check_calibration_valid(runs: Runs) -> Conclusion:
         stale = is_rare & exceeds(age, fresh_days)
         failed, expired = (calibrations.stands(found, each) for each in (Standing.FAILED, Standing.EXPIRED))
         voided = voided_at > calibrations.began_at[found]
-        # That the method has no limit for a certified amount is a coverage note, and gives no pass.
+        unchecked = calibrations.stands(found, Standing.UNLIMITED) & bool(gas.setup.profile.ranges)
         accepted = calibrations.stands(found, Standing.ACCEPTED)
         cases = [
             case(found == NONE, Status.NOT_EVALUATED, "reason.never_calibrated"),
@@ -49,6 +54,7 @@ def check_calibration_valid(runs: Runs) -> Conclusion:
             *by_source(exceeds(age, limit), Status.FAIL, "reason.calibration_old"),
             case(stale, Status.WARN, "reason.calibration_stale", SITE_LIMIT, hours=24 * fresh_days),
             case(calibrations.stands(found, Standing.UNKNOWN), Status.NOT_EVALUATED, "reason.calibration_unknown"),
+            case(unchecked, Status.NOT_EVALUATED, "reason.calibration_unlimited"),
             case(accepted & np.isnan(limit), Status.PASS, "reason.calibration_passed"),
             *by_source(accepted, Status.PASS, "reason.calibration_holds"),
         ]
@@ -87,6 +93,14 @@ def _unmeasured(runs: Runs, earliest: Times) -> Iterator[Subject]:
             case(is_lost, Status.NOT_EVALUATED, "reason.peak_lost", SITE_LIMIT),
         ]
         yield Subject(component, ~is_measured & (calibrations.began_at[found] >= earliest), cases)
+
+
+def _follow_a_failed_control(runs: Runs) -> Flags:
+    follow = np.zeros(len(runs.gas), dtype=bool)
+    for name, places in runs.by_analyser.items():
+        for failed_at, until in runs.failed_controls.get(name, ()):
+            follow[places] |= (runs.times[places] > instant(failed_at)) & ~(runs.times[places] >= instant(until))
+    return follow & runs.in_lab
 
 
 def _interval_days(runs: Runs, is_rare: Flags) -> tuple[Floats, Flags]:

@@ -1,6 +1,9 @@
 """Checks `control_repeatability` and `control_accuracy`, on a control gas's results (GOST R 57975.1-2017, 16.3.2)."""
 
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from gcqc_core.model.findings import SITE_LIMIT, Finding, Status
 from gcqc_core.quality.checks.of_attempts import Attempt, Judgement, Reporter, repeated_if_failed
@@ -47,8 +50,19 @@ def _limits(name: str, attempt: Attempt) -> Curves:
 
 
 def _pairs(name: str, attempt: Attempt) -> list[Pair]:
-    limits = _limits(name, attempt)
-    return pairs_of(attempt.amounts.get(name, ()), lambda mean: attempt.setup.profile.within(limits, name, mean))
+    profile, limits = attempt.setup.profile, _limits(name, attempt)
+    at = (
+        partial(_uncertainty, name, attempt) if limits is profile.uncertainty else partial(profile.within, limits, name)
+    )
+    return pairs_of(attempt.amounts.get(name, ()), at)
+
+
+def _uncertainty(name: str, attempt: Attempt, x: float) -> float | None:
+    """Return U at an amount. That of methane by difference follows from the other components' mean results."""
+    profile = attempt.setup.profile
+    if not attempt.is_by_difference(name):
+        return profile.within(profile.uncertainty, name, x)
+    return profile.uncertainty_by_difference(x, {n: float(np.nanmean(each)) for n, each in attempt.amounts.items()})
 
 
 def _accuracy(name: str, attempt: Attempt, report: Reporter) -> Finding:
@@ -56,7 +70,7 @@ def _accuracy(name: str, attempt: Attempt, report: Reporter) -> Finding:
     profile, certified = attempt.setup.profile, attempt.certified.get(name)
     if certified is None:
         return report.unknown(name, "reason.not_in_certificate")
-    if (at_certified := profile.within(profile.uncertainty, name, certified)) is None:
+    if (at_certified := _uncertainty(name, attempt, certified)) is None:
         return report.unknown(name, "reason.certified_outside_range", amount=certified)
     pairs = _pairs(name, attempt)
     if _is_single(attempt):
@@ -73,7 +87,7 @@ def _accuracy(name: str, attempt: Attempt, report: Reporter) -> Finding:
             name, "reason.series_open" if attempt.is_open else "reason.no_mean", count=attempt.injections
         )
     # A result that has left the method's range must still be able to fail.
-    limit = profile.within(profile.uncertainty, name, pair.mean) or at_certified
+    limit = _uncertainty(name, attempt, pair.mean) or at_certified
     off = round(abs(pair.mean - certified), 12)
     status, key = (Status.FAIL, "reason.control_off") if exceeds(off, limit) else (Status.PASS, "reason.control_close")
     return report(name, status, key, off, limit, pair.injections, mean=pair.mean, amount=certified)

@@ -12,9 +12,13 @@ def check_range(runs: Runs) -> Conclusion:
     for component, row, _, x, doubtful in runs.gas.by_row:
         if row in ranges:
             low, high = ranges[row]
+            least = runs.gas.setup.profile.least_methane_by_difference
+            is_difference = row == "methane" and runs.gas.by_difference and least is not None
+            low = max(low, least or 0) if is_difference else low
             cases = [
                 case(doubtful, Status.NOT_EVALUATED, "reason.amount_doubtful"),
                 case(exceeds(x, high), Status.WARN, "reason.range_above"),
+                case(exceeds(low, x) & is_difference, Status.WARN, "reason.range_below_difference"),
                 case(exceeds(low, x), Status.PASS, "reason.range_below"),
                 case(True, Status.PASS, "reason.range_within"),
             ]

@@ -79,6 +79,9 @@ class Attempt:
             if profile.row(name) and any(x > 0 and not exceeds(profile.lower_limit(name), x) for x in amounts)
         }
 
+    def is_by_difference(self, name: str) -> bool:
+        return name == "methane" and self.setup.stream.methane == "by_difference"
+
     def _by_name(self, matrix: Floats) -> Values:
         """Peaks that the certificate knows only as one group are added up."""
         columns = zip(self.names, matrix.T.tolist(), strict=True)

@@ -11,7 +11,7 @@ import pyarrow as pa
 from gcqc_core.model.findings import Status
 from gcqc_core.model.messages import Argument, Message
 from gcqc_core.model.tables import Flags, Floats, Indices, array_of
-from gcqc_core.quality.calibrations import NONE, Calibrations, Times
+from gcqc_core.quality.calibrations import NONE, Calibrations, FailedControls, Times
 from gcqc_core.quality.compositions import Compositions
 from gcqc_core.quality.properties import Properties
 from gcqc_core.quality.rules import Rules
@@ -26,6 +26,7 @@ class Runs:
     calibrations: Calibrations
     rules: Rules
     analysis_times: Mapping[str, Times]  # of all the samples of each analyser that has lab samples here
+    failed_controls: FailedControls
 
     @cached_property
     def properties(self) -> Properties:

@@ -12,6 +12,7 @@ from gcqc_core.model.tables import Flags, Indices
 from gcqc_core.quality.calibrations import NONE
 from gcqc_core.quality.checks.of_attempts import Attempt, Judgement, Reporter
 from gcqc_core.quality.checks.of_runs import Case, Conclusion, Runs, Subject, all_passed, case
+from gcqc_core.quality.compositions import Amount
 from gcqc_core.quality.limits import exceeds
 from gcqc_core.standards.groups import alkane_of, stand_ins
 from gcqc_core.standards.profiles import Profile
@@ -73,14 +74,15 @@ def check_gas_match(runs: Runs) -> Conclusion:
     spoilt = applies & gas.sum_fails & gas.has_methane & ~gas.is_whole
     subjects.append(Subject(None, spoilt, [case(True, Status.NOT_EVALUATED, "result.sum_fails")]))
     applies &= ~spoilt
-    for component, _, columns, x, _ in gas.by_row:
-        measured = applies & gas.measured[:, columns].any(axis=1) & ~np.isnan(x)
-        found = runs.calibration(stand_ins(component))
-        for column in columns:  # the gas may hold only the very isomers or fractions that the sample has
-            is_unmatched = (found == NONE) & gas.measured[:, column]
-            found = (
-                np.where(is_unmatched, runs.calibration([gas.names[column]]), found) if is_unmatched.any() else found
-            )
+    matched = [(each, _matched(runs, each)) for each in gas.by_row]
+    for (component, _, columns, own, _), found in matched:
+        measured = applies & gas.measured[:, columns].any(axis=1) & ~np.isnan(own)
+        # All that one component of the calibration gas stands for is held to it together: benzene with C6+.
+        x = own + sum(
+            np.where((theirs == found) & (found != NONE), np.nan_to_num(other.x), 0)
+            for other, theirs in matched
+            if other.component != component and alkane_of(component)
+        )
         certified = runs.calibrations.certified_group[found]
         widening = 1 + gas.setup.profile.reference_match.over(component, x)
         low, high = x / widening, x * widening
@@ -95,6 +97,15 @@ def check_gas_match(runs: Runs) -> Conclusion:
         ]
         subjects.append(Subject(component, measured, cases, certified, low, high))
     return Conclusion(subjects, all_passed("reason.match_all_within"))
+
+
+def _matched(runs: Runs, amount: Amount) -> Indices:
+    """Return, for each run, the calibration whose certified amount this one is held to."""
+    gas, found = runs.gas, runs.calibration(stand_ins(amount.component))
+    for column in amount.columns:  # the gas may hold only the very isomers or fractions that the sample has
+        if (is_unmatched := (found == NONE) & gas.measured[:, column]).any():
+            found = np.where(is_unmatched, runs.calibration([gas.names[column]]), found)
+    return found
 
 
 def _by_stand_ins(runs: Runs, component: str, found: Indices, is_outside: Flags) -> Iterator[Case]:

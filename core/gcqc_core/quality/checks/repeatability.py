@@ -25,17 +25,27 @@ def check_repeatability(attempt: Attempt, report: Reporter) -> Judgement:
     return repeated_if_failed(findings, AMOUNTS_MISSING)
 
 
+def _certified(name: str, attempt: Attempt) -> float | None:
+    """Return a component's amount in the calibration gas that it rests on."""
+    (found,) = attempt.calibrations.latest(attempt.analyser, attempt.began_at, stand_ins(name))
+    return optional(attempt.calibrations.certified[found])
+
+
 def _component(name: str, amounts: Sequence[float], attempt: Attempt, report: Reporter) -> Finding:
-    profile, calibrations = attempt.setup.profile, attempt.calibrations
+    profile = attempt.setup.profile
     if profile.repeatability.of(name):
         pairs = pairs_of(amounts, lambda mean: profile.within(profile.repeatability, name, mean))
     elif not profile.repeats_within_uncertainty:
         return report.unknown(name, "reason.no_figure")
     else:
-        (found,) = calibrations.latest(attempt.analyser, attempt.began_at, stand_ins(name))
-        if (x := optional(calibrations.certified[found])) is None:
+        if (x := _certified(name, attempt)) is None:
             return report.unknown(name, "reason.not_in_calibration_gas")
-        if (limit := profile.within(profile.uncertainty, name, x)) is None:
+        limit = profile.within(profile.uncertainty, name, x)
+        if attempt.is_by_difference(name):
+            limit = profile.uncertainty_by_difference(
+                x, {each: _certified(each, attempt) or 0 for each in attempt.found}
+            )
+        if limit is None:
             return report.unknown(name, "reason.certified_outside_range", amount=x)
         pairs = pairs_of(amounts, lambda _: limit)
     finding = judge_pairs(name, pairs, attempt, report)

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from gcqc_core.model.components import display_order
 from gcqc_core.model.messages import Message, message
+from gcqc_core.model.reviews import Decision
 from gcqc_core.model.tables import Floats, array_of, coded
 from gcqc_core.quality.calibrations import Times, days_between
 from gcqc_core.quality.compositions import NO_OBSTACLE
@@ -45,6 +46,7 @@ class Cost:
     conditions: Conditions
     heat: str  # the calorific value that the stream is billed on
     billing: Billing | None
+    rejected: int = 0  # of its results, by a reviewer
     biases: list[Bias] = field(default_factory=list)
     # For how many results each serves, and their mean bias in `heat`.
     by_assumption: dict[Assumption, tuple[int, float]] = field(default_factory=dict)
@@ -70,6 +72,7 @@ class Tally:
     ) -> None:
         self._stream, self._billing, self._conditions, self._assumptions = stream, billing, conditions, assumptions
         self._obstacles: list[int] = []
+        self._rejected = 0
         self._heat = f"volume_{billing.calorific_value if billing else 'gross'}_calorific_value"
         self._sums: dict[str, Floats] = defaultdict(lambda: np.zeros(4))
         self._times: list[Times] = []
@@ -87,6 +90,7 @@ class Tally:
                 self._sums[name] += [each[known, column].sum() for each in (reported, *biases)]
         heat, own = corrections.names.index(self._heat), runs.take(rows)
         candidates = reported[:, heat] - corrections.candidates[:, rows, heat]
+        self._rejected += own["review"].to_pylist().count(Decision.REJECTED)
         self._heats.append(np.column_stack([*(each[:, heat] for each in biases), *candidates]))
         self._times.append(array_of(own["time"]))
         keys = zip(*(own[column].to_pylist() for column in ("id", "series_id", "attempt")), strict=True)
@@ -99,6 +103,7 @@ class Tally:
         counts = sorted(Counter(self._obstacles).items())
         unassessed = {OBSTACLES[code]: count for code, count in counts if code != NO_OBSTACLE}
         cost = Cost(self._stream, len(heats), unassessed, float(hours.sum()), self._conditions, self._heat, billing)
+        cost = replace(cost, rejected=self._rejected)
         if unassessed:  # those are apt to be the worst, so the others say nothing of the whole
             return cost
         energy = money = None

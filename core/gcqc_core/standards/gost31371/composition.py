@@ -7,13 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gcqc_core.model.components import fold
 from gcqc_core.model.tables import Floats, across
-from gcqc_core.standards.groups import alkane_of, carbon_number
+from gcqc_core.standards.groups import alkane_of, carbon_number, detector_type
 
 REFERENCE_PRESSURE_KPA = 101.325  # F.1
 _BEYOND_THREE_S = 0.0027  # a site limit
-_KINDS = {"FID": ("fid", "пид", "дип"), "TCD": ("tcd", "дтп", "катарометр")}
 _FID_REFERENCES = ("propane", "n-butane")  # table D.1
 _FID_CARBON_NUMBERS = range(3, 9)
 _TCD_FACTORS = {"2,2-dimethylpropane": 0.75, "2-methylbutane": 0.73, "n-pentane": 0.73, "n-hexane": 0.64}  # table D.2
@@ -25,14 +23,9 @@ class Step(NamedTuple):
     per_room: Floats  # how the amounts move with the sum that they must reach
 
 
-def kind_of(detector: str) -> str | None:
-    """FID or TCD, by its name."""
-    return next((kind for kind, names in _KINDS.items() if any(fold(name) in fold(detector) for name in names)), None)
-
-
 def relative_factors(component: str, detector: str) -> dict[str, float]:
     """K of formula (10) by Annex D, for each reference component that has one. A group takes its n-alkane's."""
-    kind, carbons = kind_of(detector), carbon_number(component)
+    kind, carbons = detector_type(detector), carbon_number(component)
     if kind == "FID" and carbons in _FID_CARBON_NUMBERS:
         return {each: carbon_number(each) / carbons for each in _FID_REFERENCES if each != component}
     listed = alkane_of(component) if component in ("C6", "C6+") else component

@@ -61,6 +61,7 @@ PROFILE = Profile(
     sum_tolerance=SUM_TOLERANCE,
     other_components_percent=5.0,
     coefficient_range_factor=0.75,  # formula (5)
+    least_methane_by_difference=50.0,  # table 3
     lab_calibration_days=10.0,
     longest_lab_calibration_days=31.0,  # 16.2: "once a month"
     sample_hours=24.0,

@@ -10,10 +10,10 @@ from decimal import ROUND_HALF_UP, Decimal
 
 import numpy as np
 
-from gcqc_core.model.components import COMPONENTS, boiling_range_c, sulfur_atoms
+from gcqc_core.model.components import COMPONENTS, boiling_range_c, is_group, sulfur_atoms
 from gcqc_core.model.tables import Floats, across
 from gcqc_core.standards import iso6976
-from gcqc_core.standards.groups import BOILING_POINTS_C, alkane_of, carbon_number
+from gcqc_core.standards.groups import BOILING_POINTS_C, alkane_of, carbon_number, group_of
 
 METHOD = "gost57975.1-2017"
 CONDITIONS = (20.0, 101.325)  # °C and kPa, К.3
@@ -58,11 +58,19 @@ def boiling_point_c(group: str, split: Split | None) -> float | None:
     return sum(cut) / 2 if cut else None
 
 
+def mean_boiling_point_c(group: str, split: Split | None) -> float | None:
+    """As `boiling_point_c`, and for a Cn group the mean of its n-alkane's and the one's before (Г.1.3.1)."""
+    if split or not (is_group(group) and group == group_of(group)):
+        return boiling_point_c(group, split)
+    lighter = alkane_of(f"C{carbon_number(group) - 1}") or "n-pentane"
+    return (BOILING_POINTS_C[alkane_of(group) or ""] + BOILING_POINTS_C[lighter]) / 2
+
+
 def molar_mass(component: str, split: Split | None) -> float:
-    """Formula (Г.3) if its make-up is known; for a fraction (Г.5); for Cn and Cn+ that of the n-alkane (15.10)."""
+    """Formula (Г.3) if its make-up is known; for a fraction or Cn (Г.5); for Cn+ that of the n-alkane (15.10)."""
     if split:
         return weighted_mean(split, {name: COMPONENTS[name].molar_mass_g_mol for name in split})
-    if (t := boiling_point_c(component, None)) is not None:
+    if (t := mean_boiling_point_c(component, None)) is not None:
         return 58.73266 + 0.3450299 * t + 0.0007725375 * t**2
     return COMPONENTS[component].molar_mass_g_mol if component in COMPONENTS else math.nan
 

@@ -66,7 +66,7 @@ def _form(subject: Subject, chart: Chart, picked: list[int], actions: tuple[str,
     with st.form(form_key("decide"), border=False), controls.toolbar():
         first = point("baseline.before" if action == "note" else "page.from", 0)
         last = first if action == "note" else point("page.to", -1) or first
-        kinds = [each for each in NoteKind if each not in (NoteKind.GAS, NoteKind.SPLIT)]
+        kinds = [each for each in NoteKind if each not in (NoteKind.GAS, NoteKind.SPLIT, NoteKind.JOIN)]
         kind = action == "note" and st.selectbox(t("note.what"), kinds, format_func=lambda k: t(f"note.{k}"), width=220)
         reason = " ".join(st.text_input(t("fleet.reason")).split())
         pressed = st.form_submit_button(t("baseline.record"))

@@ -10,7 +10,7 @@ from gcqc_dashboard import controls, markup
 from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.files.file import show_file
 from gcqc_dashboard.pages.files.parts import file_notes, reason_and_notes
-from gcqc_dashboard.pages.parts import submitted
+from gcqc_dashboard.pages.parts import form_key, submitted
 from gcqc_dashboard.view import View
 
 _ROWS = 20
@@ -70,12 +70,14 @@ def _list(view: View) -> None:
 
 def _upload(view: View) -> None:
     t = view.t
-    with st.form("upload", clear_on_submit=True, border=False):
+    last = st.session_state.get("uploaded_for")  # the next file is most likely of the same analyser
+    names = list(dict.fromkeys([*view.periods, *filter(None, [last])]))
+    with st.form(form_key("upload"), border=False):
         uploads = st.file_uploader(t("files.choose"), accept_multiple_files=True)
         analyser = st.selectbox(
             t("files.whose"),
-            list(view.periods),
-            None,
+            names,
+            names.index(last) if last else None,
             accept_new_options=True,
             placeholder=t("files.type_name"),
             width=420,
@@ -84,7 +86,7 @@ def _upload(view: View) -> None:
             contents = [(upload.name, upload.getvalue()) for upload in uploads]
             name = " ".join((analyser or "").split()) or "uploads"
             take = partial(view.backend.pipeline.take_uploads, contents, name, view.actor)
-            submitted(view, lambda: st.session_state.update(receipts=take()))
+            submitted(view, lambda: st.session_state.update(receipts=take(), uploaded_for=analyser and name))
     receipts: list[Receipt] = st.session_state.get("receipts", [])
     if receipts:
         rows = [

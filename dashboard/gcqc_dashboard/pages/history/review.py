@@ -48,7 +48,7 @@ def _form(view: View, selection: Selection, wanted: RunFilter) -> None:
     t, state = view.t, st.session_state
     # A click draws the page anew. The decision is about what was on it before.
     seen, state["review_seen"] = state.get("review_seen"), last_batch(view.snapshot)
-    with st.form(form_key("review"), border=False, enter_to_submit=False), controls.toolbar():
+    with st.form(form_key(f"review {wanted.run_id}"), border=False, enter_to_submit=False), controls.toolbar():
         reason = " ".join(st.text_input(t("calibration.reason")).split())
         pressed = {
             Decision.ACCEPTED: st.form_submit_button(t("review.accept")),

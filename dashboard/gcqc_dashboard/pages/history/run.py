@@ -20,16 +20,16 @@ from gcqc_dashboard.pages.history.downloads import evidence_of_its_day, run_down
 from gcqc_dashboard.pages.history.lineage import lineage_buttons, lineage_rows, turns_table
 from gcqc_dashboard.pages.history.recalculated import show_recalculated
 from gcqc_dashboard.pages.history.review import review_run, say_if_rejected
+from gcqc_dashboard.pages.history.series import show_series
 from gcqc_dashboard.pages.parts import draw, injection, runs_table, show_correlations, show_findings, submitted
 from gcqc_dashboard.pages.results import show_properties, show_result
 from gcqc_dashboard.view import View
 
-_SERIES_NEIGHBOURS = 10
 _FILES_SHOWN = 5
 
 
 def show_run(view: View, run: RunRow) -> None:
-    t, detail = view.t, run_detail(view.snapshot, view.rules, run)
+    detail = run_detail(view.snapshot, view.rules, run)
     st.html(markup.facts(facts_of(view, run).items()))
     run_downloads(view, run)
     lineage = lineage_of(view.snapshot, view.rules, run)
@@ -45,12 +45,7 @@ def show_run(view: View, run: RunRow) -> None:
     show_recalculated(view, run)
     _peaks(view, detail)
     show_properties(view, detail)
-    if len(detail.series) > 1:
-        place = detail.series.index(run)
-        st.html(markup.heading(t("run.series", count=len(detail.series))))
-        st.html(
-            runs_table(view, detail.series[max(0, place - _SERIES_NEIGHBOURS) : place + _SERIES_NEIGHBOURS], run.id)
-        )
+    show_series(view, detail)
 
 
 def facts_of(view: View, run: RunRow) -> dict[str, str]:
@@ -143,7 +138,7 @@ def _revisions(view: View, detail: RunDetail) -> None:
     st.html(runs_table(view, detail.revisions))
     if run.revision != SUPERSEDED or not view.may_change:
         return
-    with st.form("revision"):
+    with st.form(f"revision {run.id}"):
         reason = st.text_input(t("run.why_current"))
         if st.form_submit_button(t("run.make_current")):
             submitted(view, lambda: view.backend.monitor.choose_revision(run.id, view.actor, reason))

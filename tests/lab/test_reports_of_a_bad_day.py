@@ -1,0 +1,49 @@
+"""What reports and tables say of repeated, rejected and unusual work."""
+
+import pytest
+
+from chromatograph import areas_of, shot
+from gcqc_core.model.reviews import Decision
+from gcqc_core.store.history import RunFilter
+from gcqc_core.store.selection import Selection
+from laboratory import injected, report, run_at
+from support import GAS, TESTER, day, injection, sample
+
+
+def review(bench, minute, decision):
+    bench.site.monitor.review(Selection(), RunFilter(run_id=run_at(bench, minute)), decision, TESTER, "looked at")
+
+
+def test_a_repeated_calibration_has_one_number_in_the_test_report_and_on_its_record(bench):
+    bench.register()
+    areas = [1, 1.2, 1, 1.2, 0.85, 1, 1, 1]
+    bench.add(*(injection(day(0, n), area={"propane": area}) for n, area in enumerate(areas)), injected(60, 2.0, 2.0))
+    number = run_at(bench, 0)
+    assert number in report(bench, "sample", run_at(bench, 60))
+    assert number in report(bench, "calibration", run_at(bench, 5))[:200]
+
+
+def test_the_record_of_a_rejected_calibration_is_not_headed_pass(lab):
+    review(lab, 0, Decision.REJECTED)
+    head = report(lab, "calibration", run_at(lab, 0)).partition("Peak areas")[0]
+    assert ("has been rejected" in head, "verdict Rejected" in head, "verdict Pass" in head) == (True, True, False)
+
+
+def test_a_sample_with_only_areas_names_its_calibration(lab):
+    lab.add(*(shot(day(0, minute), areas_of(GAS), cylinder_number="V") for minute in (60, 70)))
+    said = report(lab, "sample", run_at(lab, 60))
+    assert (run_at(lab, -2) in said, "No complete calibration" in said) == (True, False)
+
+
+def test_a_report_counts_all_the_runs_that_a_review_covered(lab):
+    lab.add(injected(60, 2.0, 2.0))
+    review(lab, 60, Decision.ACCEPTED)
+    assert "Runs: 2, of which did not pass: 0" in report(lab, "sample", run_at(lab, 60))
+
+
+@pytest.mark.parametrize("table", ["peaks", "properties", "corrections", "costs"])
+def test_a_rejection_shows_in_every_table_of_results(lab, table):
+    lab.add(sample(day(0, 60)), sample(day(0, 70), {"methane": 80}))
+    assert {each["review"] for each in lab.export(table)} == {None}
+    review(lab, 60, Decision.REJECTED)
+    assert "rejected" in {each["review"] for each in lab.export(table)}
