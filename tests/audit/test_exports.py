@@ -109,7 +109,7 @@ def test_results_as_xml_are_read_back_equal(bench, tmp_path):
         sample(day(1, 5 * n), {"ethane": 5 + n / 30}, cylinder_number="V-1", sampled_at=iso(day(0))) for n in range(2)
     )
     bench.add(sample(day(0), trace, stream="Линия &lt;1&gt;"), *lab, sample(day(2), {"methane": 70}))
-    content = bench.table("results", "xml")
+    content = bench.table("results", "xml", with_failed=True)
     reading = read(content)
     assert (reading.notes, len(reading.runs)) == ((), 3)
     for written, first in zip(reading.runs, bench.export("results", name="methane"), strict=False):

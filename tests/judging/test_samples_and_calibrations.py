@@ -77,12 +77,12 @@ def test_a_late_failed_calibration_fails_the_samples_up_to_the_next_good_one_and
     assert verdicts == [("pass",), ("fail",)]
 
 
-def test_samples_use_the_last_complete_calibration_while_a_series_is_open(calibrated):
+def test_samples_use_the_last_complete_calibration_until_a_series_has_ended(calibrated):
     calibrated.now = day(1, 30)
-    calibrated.add(*(injection(day(1, i), area={"ethane": 1 + i % 2 / 10}) for i in range(3)), sample(day(1, 20)))
-    assert statuses(calibrated) == ["pass"]
-    calibrated.now = day(2)
-    assert statuses(calibrated) == ["fail"]
+    calibrated.add(*(injection(day(1, i), area={"ethane": 1 + i % 2 / 10}) for i in range(3)), sample(day(1, -20)))
+    assert (statuses(calibrated), statuses(calibrated, "calibration_range")) == (["pass"], ["pass", "not_evaluated"])
+    calibrated.add(sample(day(1, 20)))
+    assert (statuses(calibrated), statuses(calibrated, "calibration_range")) == (["pass", "fail"], ["pass", "fail"])
 
 
 def test_a_calibration_repeated_after_a_failure_counts(calibrated):
@@ -130,11 +130,11 @@ def test_heavy_groups_and_neopentane_take_their_neighbours_calibration(bench):
     assert (finding["component"], finding["status"]) == ("2,2-dimethylpropane", "fail")
 
 
-def test_a_certified_amount_outside_table_1_is_a_coverage_note_for_samples(bench):
+def test_a_certified_amount_outside_table_1_gives_samples_no_pass_and_a_note(bench):
     gas = balanced(**{"neo-C5": 0.11})
     bench.register(certificate(gas=gas))
     bench.add(calibration(day(0), gas=gas), sample(day(1), balanced(**{"neo-C5": 0.09})))
-    assert bench.status()["GC"]["state"] == "ok"
+    assert bench.status()["GC"]["state"] == "not_evaluated"
     assert "outside the method's range in neo-C₅" in bench.coverage()
 
 

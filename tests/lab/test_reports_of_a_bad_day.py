@@ -26,7 +26,7 @@ def test_a_repeated_calibration_has_one_number_in_the_test_report_and_on_its_rec
 def test_the_record_of_a_rejected_calibration_is_not_headed_pass(lab):
     review(lab, 0, Decision.REJECTED)
     head = report(lab, "calibration", run_at(lab, 0)).partition("Peak areas")[0]
-    assert ("has been rejected" in head, "verdict Rejected" in head, "verdict Pass" in head) == (True, True, False)
+    assert ("has been rejected" in head, "checks Rejected" in head, "checks Pass" in head) == (True, True, False)
 
 
 def test_a_sample_with_only_areas_names_its_calibration(lab):

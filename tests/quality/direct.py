@@ -13,6 +13,7 @@ from gcqc_core.model.runs import Kind, Peak, Run
 from gcqc_core.quality.calculated import calculated_properties
 from gcqc_core.quality.calibrations import Calibration, Calibrations, Standing, instants
 from gcqc_core.quality.compositions import compositions
+from gcqc_core.quality.revisions import Revision
 from gcqc_core.quality.rules import Rules
 from gcqc_core.quality.runs import Evidence, classified, judge_runs
 from gcqc_core.quality.series import judge_series
@@ -95,8 +96,9 @@ def _tables(runs, rules):
         return peak._asdict() | own | {"run": index, "molar_mass": peak.stated_molar_mass}
 
     numbered = list(enumerate(runs))
+    revisions = {f"run {index}": Revision((NOW, index), {}) for index, _ in numbered}
     return (
-        classified(table(_RUNS, (of_run(*each) for each in numbered)), rules, {}),
+        classified(table(_RUNS, (of_run(*each) for each in numbered)), rules, revisions),
         table(_PEAKS, (of_peak(index, peak) for index, run in numbered for peak in run.peaks)),
         table(_PROPERTIES, (vars(p.method) | vars(p) | {"run": i} for i, run in numbered for p in run.properties)),
     )

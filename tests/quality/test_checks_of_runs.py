@@ -145,7 +145,8 @@ def test_an_online_calibration_has_no_greatest_age_until_the_site_sets_one():
     ("standing", "said", "has_age"),
     [(Standing.FAILED, ["ethane fail calibration_failed"], False),
      (Standing.EXPIRED, ["ethane fail calibration_expired"], False),
-     (Standing.UNKNOWN, ["ethane not_evaluated calibration_unknown"], True), (Standing.UNLIMITED, [], True)],
+     (Standing.UNKNOWN, ["ethane not_evaluated calibration_unknown"], True),
+     (Standing.UNLIMITED, ["ethane not_evaluated calibration_unlimited"], True)],
 )  # fmt: skip
 def test_a_later_calibration_that_was_not_accepted_takes_the_pass_away(standing, said, has_age):
     findings = validity(day(2), "ethane", calibrations=CALIBRATED + calibrated(day(1), standing=standing))

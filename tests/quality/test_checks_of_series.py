@@ -316,8 +316,8 @@ def test_injections_after_the_fifth_are_a_new_attempt_unless_they_are_too_few_an
     assert places(injections("area", {"ethane": areas}))[-1] == last
 
 
-@pytest.mark.parametrize(("count", "last"), [(6, (1, 6, "pass")), (7, (2, 2, "pass"))])
-def test_two_more_injections_of_a_sample_are_a_new_attempt(count, last):
+@pytest.mark.parametrize(("count", "last"), [(6, (1, 6, "pass")), (7, (1, 7, "pass"))])
+def test_further_injections_of_a_sample_that_has_its_result_are_no_new_attempt(count, last):
     assert places(results([5] * count, number="V"))[-1] == last
 
 

@@ -25,6 +25,6 @@ def test_a_long_trend_is_thinned_but_keeps_its_extremes_and_its_end(bench):
 
 
 def test_other_runs_at_a_samples_time_stay_out_of_it(bench):
+    bench.add(run(day(0), peak("ethane", 9)))  # an earlier revision
     bench.add(sample(day(0)), sample(day(0), {"ethane": 6}, stream="other"), control(day(1)))
-    bench.add(run(day(0), peak("ethane", 9)))  # a revision with fewer values
     assert ethane(bench) == [(day(0), 5)]

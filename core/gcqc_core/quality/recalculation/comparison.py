@@ -14,7 +14,7 @@ _EXACT = (Basis.ONE_POINT, Basis.MULTI_POINT, Basis.EXTRAPOLATED, Basis.SITE_FAC
 _SCATTERS = 2  # the analyser may have averaged other injections of its calibration than we do
 _REPORTING_LIMIT = 0.02  # mol %; below this, an analyser may write zero or nothing
 _FEWEST_FOR_MEDIAN = 3
-_UNSCALED_PERCENT = 0.25
+_UNSCALED_PERCENT, _DRIFT_PERCENT = 0.25, 3.0
 _FEW_DIGITS = 3
 _DECIMALS = 4
 
@@ -64,11 +64,10 @@ class Comparison:
         """
         gas = self._gas
         scaled_percent = 100 * np.minimum(*(np.abs(factor - 1) for _, factor in self._readings))
-        most = np.minimum(np.abs(self.percent_off[:, gas.methane]) / 3, _UNSCALED_PERCENT)
+        off = np.abs(self.percent_off[:, gas.methane])
+        is_unscaled = (scaled_percent <= np.minimum(off / 3, _UNSCALED_PERCENT)) & (off <= _DRIFT_PERCENT)
         others = (self.is_made & ~self.differs).sum(axis=1)
-        return np.asarray(
-            gas.normalised & self.differs[:, gas.methane] & (others >= _FEWEST_FOR_MEDIAN) & (scaled_percent <= most)
-        )
+        return np.asarray(gas.normalised & self.differs[:, gas.methane] & (others >= _FEWEST_FOR_MEDIAN) & is_unscaled)
 
     def _allowance(self, ours: Floats) -> Floats:
         return np.asarray(self._share * ours + self.least)
