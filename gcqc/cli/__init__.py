@@ -125,6 +125,7 @@ def cylinder() -> None:
 @click.option("--expires", type=click.DateTime(["%Y-%m-%d"]), metavar="DATE", help="The certificate's last day.")
 @click.option("--expanded", is_flag=True, help="The certificate gives expanded uncertainties, not standard ones.")
 @click.option("--reason", callback=printable, help="Why a registered cylinder is corrected. A correction needs one.")
+@click.option("--yes", is_flag=True, help="Take the file although it names another cylinder, or looks like a result.")
 @site_option
 def add_cylinder(
     certificate: Path | None,
@@ -133,6 +134,7 @@ def add_cylinder(
     expires: datetime | None,
     expanded: bool,
     reason: str | None,
+    yes: bool,
     site: Path,
 ) -> None:
     """Register a cylinder, and judge its runs again.
@@ -146,9 +148,21 @@ def add_cylinder(
     finish(
         call(
             site, "add_cylinder", path=certificate and str(certificate), use=use, number=number,
-            expires=expires and expires.date().isoformat(), expanded=expanded, reason=reason or "",
+            expires=expires and expires.date().isoformat(), expanded=expanded, reason=reason or "", is_confirmed=yes,
         )
     )  # fmt: skip
+
+
+@cylinder.command("withdraw")
+@click.argument("number", callback=printable)
+@click.option("--reason", required=True, callback=printable, help="Why it is withdrawn.")
+@site_option
+def withdraw_cylinder(number: str, reason: str, site: Path) -> None:
+    """Take back a cylinder that was registered by mistake, and judge its runs again.
+
+    They are samples again, unless their files say otherwise. Its versions stay on record.
+    """
+    finish(call(site, "withdraw_cylinder", number=number, reason=reason))
 
 
 @main.group()

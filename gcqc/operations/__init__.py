@@ -18,6 +18,7 @@ OPERATIONS: dict[str, Operation] = {
     "open": outputs.open_site,
     "import": intake.import_files,
     "add_cylinder": cylinders.add_cylinder,
+    "withdraw_cylinder": cylinders.withdraw_cylinder,
     "test_channels": channels.test_channels,
     "export": outputs.export_table,
     "archive": add_to_archive,

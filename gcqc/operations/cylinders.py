@@ -1,4 +1,4 @@
-"""Register a reference gas."""
+"""Register a reference gas, or withdraw one."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,11 +9,11 @@ from gcqc.events import Event
 from gcqc.operations.channels import send_without_service
 from gcqc.site import Site
 from gcqc_core.model.cylinders import Cylinder
-from gcqc_core.model.messages import BadFileError
+from gcqc_core.model.messages import BadFileError, message
 from gcqc_core.model.people import Actor
 from gcqc_core.model.runs import Kind, cylinder_key
 from gcqc_core.text import ENGLISH
-from gcqc_ingest.certificates import read_certificate
+from gcqc_ingest.certificates import DoubtfulCertificateError, read_certificate
 from gcqc_ingest.folders import Found, read_file
 from gcqc_ingest.placement import printable
 
@@ -27,14 +27,17 @@ def add_cylinder(
     expires: str | None,
     expanded: bool,
     reason: str,
+    is_confirmed: bool = False,
 ) -> Iterator[Event]:
     content, cylinder = None, Cylinder(number or "", Kind(use))
     if path:
         try:
             content, _ = read_file(Found(path, str(Path(path).parent)))
             cylinder, notes = read_certificate(
-                content, Kind(use), site.monitor.settings, number=number, expanded=expanded
+                content, Kind(use), site.monitor.settings, number=number, expanded=expanded, is_confirmed=is_confirmed
             )
+        except DoubtfulCertificateError as error:
+            raise BadFileError("cylinder.say_yes", path=printable(path), why=error.message.encode()) from None
         except BadFileError as error:
             raise BadFileError("site.refused", path=printable(path), reason=ENGLISH.say(error.message)) from None
         yield from (Event("remark", f"Note on {printable(path)}: {ENGLISH.say(note)}") for note in notes)
@@ -54,4 +57,10 @@ def add_cylinder(
     values = f"{len(cylinder.values)} certified components" if cylinder.values else "no certificate"
     summary = f"Registered cylinder {cylinder.number} for {use}, version {done.version}, with {values}."
     yield Event("output", f"{summary} Stored runs judged again: {done.runs}.\n")
+    send_without_service(site)
+
+
+def withdraw_cylinder(site: Site, actor: Actor, number: str, reason: str) -> Iterator[Event]:
+    runs = site.monitor.withdraw_cylinder(number, actor, reason)
+    yield Event("output", f"{ENGLISH.say(message('calibration.withdrawn', cylinder=number, runs=runs))}\n")
     send_without_service(site)

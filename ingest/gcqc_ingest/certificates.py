@@ -5,16 +5,26 @@ from zoneinfo import ZoneInfo
 
 from gcqc_core.model.cylinders import CertifiedValue, Cylinder
 from gcqc_core.model.files import Placement
-from gcqc_core.model.messages import BadFileError, Message
-from gcqc_core.model.runs import Kind, Peak
+from gcqc_core.model.messages import BadFileError, GcqcError, Message
+from gcqc_core.model.runs import Kind, Peak, Run, cylinder_key
 from gcqc_core.settings.schema import Settings
 from gcqc_ingest.reader import Reader
 
 _UNDATED = datetime(1900, 1, 1, tzinfo=UTC)
 
 
+class DoubtfulCertificateError(GcqcError):
+    """The file may not be this cylinder's certificate. Its message is the question to ask."""
+
+
 def read_certificate(
-    content: bytes, use: Kind, settings: Settings, *, number: str | None = None, expanded: bool = False
+    content: bytes,
+    use: Kind,
+    settings: Settings,
+    *,
+    number: str | None = None,
+    expanded: bool = False,
+    is_confirmed: bool = False,
 ) -> tuple[Cylinder, tuple[Message, ...]]:
     """The cylinder, and the notes on its file. A certificate is refused whole rather than taken with a value missing.
 
@@ -37,9 +47,19 @@ def read_certificate(
     ]
     if not values:
         raise BadFileError("cylinder.no_amounts")
+    if not is_confirmed:
+        _question(run, number)
     certified_on = None if run.time == _UNDATED else run.time.astimezone(ZoneInfo(settings.time_zone)).date()
     values.sort(key=lambda value: value.component)
     return Cylinder(number, use, run.certificate, certified_on, None, tuple(values), run.correlations), reading.notes
+
+
+def _question(run: Run, number: str) -> None:
+    was_analysed = run.run_type or run.sampled_at or any(peak.area or peak.retention_time_s for peak in run.peaks)
+    if was_analysed and not run.certificate:
+        raise DoubtfulCertificateError("cylinder.is_a_result", cylinder=number)
+    if run.cylinder and cylinder_key(run.cylinder) != cylinder_key(number):
+        raise DoubtfulCertificateError("cylinder.is_of_another", cylinder=number, other=run.cylinder)
 
 
 def _standard_uncertainty(peak: Peak, expanded: bool) -> float | None:

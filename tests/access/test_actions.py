@@ -68,6 +68,7 @@ ACTIONS = {
     "monitor.add_note": (ENGINEER, lambda b, s, a: s.monitor.add_note(NOTE, a)),
     "monitor.withdraw_note": (ENGINEER, lambda b, s, a: s.monitor.withdraw_note(NOTE, a, "wrong")),
     "monitor.register": (ENGINEER, lambda b, s, a: s.monitor.register(Cylinder("C", Kind.CONTROL), None, a)),
+    "monitor.withdraw_cylinder": (ENGINEER, lambda b, s, a: s.monitor.withdraw_cylinder("C", a, "wrong")),
     "monitor.exclude_injection": (ENGINEER, lambda b, s, a: s.monitor.exclude_injection(first_run(b), a, "a spike")),
     "monitor.approve_primary": (ENGINEER, approve),
     "monitor.withdraw_primary": (ENGINEER, lambda b, s, a: s.monitor.withdraw_primary(draft(b).id, a, "wrong")),

@@ -80,13 +80,29 @@ def test_a_typed_certificate_is_checked_registered_and_corrected_with_a_reason(s
     visitor.main.get_by_text("Correct this cylinder").click()
     form = visitor.main.get_by_test_id("stForm").filter(has_text="Reason for the correction")
     form.get_by_text("standard, u").click()
+    form.get_by_label("Certificate number").fill("C-1")
     form.get_by_role("button", name="Save as a new version").click()
     visitor.sees("give a reason")
-    form.get_by_label("Reason for the correction").fill("they were standard")
+    form.get_by_label("Reason for the correction").fill("its number was missing")
     form.get_by_role("button", name="Save as a new version").click()
     visitor.sees("is registered, as version 2")
-    expect(visitor.row("95.5")).to_contain_text("1.2")
-    expect(visitor.row("they were standard")).to_have_count(1)
+    expect(visitor.row("95.5").get_by_role("cell", name="0.6", exact=True)).to_have_count(1)  # it was not edited
+    expect(visitor.row("its number was missing")).to_have_count(1)
+
+
+def test_another_cylinders_certificate_needs_a_yes_and_a_cylinder_can_be_withdrawn(service, visitor, tmp_path):
+    drop(service.feed / "Lab" / "1.xml", document(injected(0, 2.0, 2.0)))
+    eventually(lambda: service.export("runs"))
+    visitor.open(service, "calibration")
+    visitor.main.get_by_label("Number, as analysers write it").fill("V-1")
+    upload(visitor, tmp_path, certificate())
+    visitor.sees("This file is of REF-1. Is it really the certificate of V-1?")
+    visitor.main.get_by_text("Yes, it is this cylinder").click()
+    visitor.press("Register", "Cylinder V-1 is registered")
+    assert visitor.downloads("button", "Download the file of version 1") == certificate()
+    visitor.unfold("Withdraw this cylinder")
+    visitor.press("Withdraw it", "Cylinder V-1 is withdrawn", **{"Why it is withdrawn": "it is a sample's vessel"})
+    assert [each["kind"] for each in service.export("runs")] == ["sample"] * 2
 
 
 def test_a_maintenance_note_voids_the_calibration_and_can_be_withdrawn(service, visitor, tmp_path):

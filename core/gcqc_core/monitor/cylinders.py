@@ -1,10 +1,10 @@
-"""Register a cylinder, or correct one."""
+"""Register a cylinder, correct one, or withdraw one."""
 
 import hashlib
 from dataclasses import dataclass, replace
 
 from gcqc_core.model.cylinders import Cylinder
-from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.messages import GcqcError, require_reason
 from gcqc_core.model.runs import cylinder_key
 from gcqc_core.monitor.judge import judge
 from gcqc_core.quality.rules import Rules
@@ -37,6 +37,19 @@ def register(batch: Batch, rules: Rules, cylinder: Cylinder, certificate: bytes 
         cylinder=cylinder.number, use=cylinder.use, version=version, sha256=sha256, reason=reason,
         changes=cylinder.differences(known) if known else {},
     )  # fmt: skip
+    return Registration(version, _judge_again(batch, rules, key))
+
+
+def withdraw(batch: Batch, rules: Rules, number: str, reason: str) -> int:
+    require_reason(reason)
+    if (known := rules.cylinders.get(key := cylinder_key(number))) is None:
+        raise GcqcError("cylinder.not_registered", cylinder=number)
+    decisions.withdraw_cylinder(batch, key)
+    batch.audit("cylinder_withdrawn", cylinder=known.number, reason=reason)
+    return _judge_again(batch, rules, key)
+
+
+def _judge_again(batch: Batch, rules: Rules, key: str) -> int:
     moments = judging.moments_of_cylinder(batch, key)
     judge(batch, replace(rules, cylinders=decisions.current_cylinders(batch)), moments)
-    return Registration(version, len(moments))
+    return len(moments)

@@ -219,6 +219,11 @@ class Monitor:
         with self._writing(actor) as batch:
             return cylinders.register(batch, self.rules(batch), cylinder, certificate, reason)
 
+    def withdraw_cylinder(self, number: str, actor: Actor, reason: str) -> int:
+        """Take back a registration. Return how many moments of its use were judged again."""
+        with self._writing(actor) as batch:
+            return cylinders.withdraw(batch, self.rules(batch), number, reason)
+
     def add_note(self, note: Note, actor: Actor) -> None:
         with self._writing(actor) as batch:
             notes.add(batch, self.rules(batch), note)

@@ -89,6 +89,10 @@ def save_cylinder(batch: Batch, cylinder: Cylinder, sha256: str | None, reason: 
     return version
 
 
+def withdraw_cylinder(batch: Batch, key: str) -> None:
+    batch.reconcile("cylinders", pa.table({}), "WHERE cylinder = $key", key=key)
+
+
 def save_revision_choice(batch: Batch, run_id: str, reason: str) -> None:
     batch.append("revision_choices", pa.table({"run_id": [run_id], "reason": [reason]}))
 

@@ -177,7 +177,7 @@ def _changes_for(page: Document, selection: Selection) -> Iterator[Entry]:
             continue
         if name is None:
             yield entry
-        elif entry.action == "cylinder_registered":
+        elif entry.action.startswith("cylinder_"):
             yield from [entry] if cylinder_key(detail["cylinder"]) in used else []
         elif changes := detail.get("changes"):
             own = {

@@ -14,7 +14,7 @@ from gcqc_core.model.runs import Kind, cylinder_key
 from gcqc_dashboard import controls, markup
 from gcqc_dashboard.pages.parts import form_key, submitted
 from gcqc_dashboard.view import View
-from gcqc_ingest.certificates import read_certificate
+from gcqc_ingest.certificates import DoubtfulCertificateError, read_certificate
 from gcqc_ingest.typed_certificates import Cells, typed_correlations, typed_values
 
 _USUAL = (
@@ -62,6 +62,21 @@ def several_form(view: View, numbers: Sequence[str]) -> None:
 
     if pressed and chosen:
         submitted(view, register)
+
+
+def withdrawal_form(view: View, cylinder: Cylinder) -> None:
+    t = view.t
+    st.html(markup.quiet(t("calibration.withdraw_explained")))
+    with st.form(form_key(f"withdraw {cylinder.number}"), border=False), controls.toolbar():
+        reason = " ".join(st.text_input(t("note.why")).split())
+        pressed = st.form_submit_button(t("note.withdraw"))
+
+    def withdraw() -> None:
+        runs = view.backend.monitor.withdraw_cylinder(cylinder.number, view.actor, reason)
+        _show(cylinder.number, message("calibration.withdrawn", cylinder=cylinder.number, runs=runs))
+
+    if pressed:
+        submitted(view, withdraw)
 
 
 def say_what_was_registered(view: View) -> None:
@@ -123,13 +138,24 @@ def _as_described(described: Cylinder) -> tuple[Cylinder, None, Sequence[Message
 
 def _uploaded(view: View, key: str, expanded: bool) -> Completion:
     upload = st.file_uploader(view.t("calibration.file"), key=f"{key}_upload")
+    asked_about, question = st.session_state.get(f"{key}_question", (None, None))
+    is_confirmed = False
+    if question and upload and asked_about[0] == upload.file_id:
+        st.html(markup.notice(view.t.say(question), "warn"))
+        is_confirmed = st.checkbox(view.t("calibration.confirm_file"), key=f"{key}_confirmed {asked_about}")
 
     def complete(described: Cylinder) -> tuple[Cylinder, bytes, Sequence[Message]]:
         if upload is None:
             raise GcqcError("cylinder.no_file")
         content, settings = upload.getvalue(), view.rules.settings
         try:
-            read, notes = read_certificate(content, described.use, settings, number=described.number, expanded=expanded)
+            read, notes = read_certificate(
+                content, described.use, settings, number=described.number, expanded=expanded,
+                is_confirmed=is_confirmed and asked_about == (upload.file_id, described.number),
+            )  # fmt: skip
+        except DoubtfulCertificateError as error:
+            st.session_state[f"{key}_question"] = (upload.file_id, described.number), error.message
+            st.rerun()
         except GcqcError as error:
             raise GcqcError("site.refused", path=upload.name, reason=view.t.say(error.message)) from None
         cylinder = replace(
@@ -157,6 +183,8 @@ def _typed(view: View, old: Cylinder, key: str, expanded: bool) -> Completion:
         )
         for v in sorted(old.values, key=lambda each: display_order(each.component))
     ]
+    shown = {(name, uncertainty) for name, _, uncertainty in values}
+    kept = {t.component(each.component): written(each.standard_uncertainty) for each in old.values}
     pairs = [
         (t.component(each.first), t.component(each.second), written(each.coefficient)) for each in old.correlations
     ]
@@ -170,7 +198,9 @@ def _typed(view: View, old: Cylinder, key: str, expanded: bool) -> Completion:
         st.html(markup.quiet(t("calibration.typing_help")))
 
     def complete(described: Cylinder) -> tuple[Cylinder, None, Sequence[Message]]:
-        certified = typed_values(values, _COVERAGE_FACTOR if expanded else 1)
+        # The table shows U. Whether uncertainties are standard is asked only of those that were typed.
+        rows = [(name, x, kept[name] if not expanded and (name, u) in shown else u) for name, x, u in values]
+        certified = typed_values(rows, _COVERAGE_FACTOR if expanded else 1)
         return replace(described, values=certified, correlations=typed_correlations(pairs, certified)), None, ()
 
     return complete

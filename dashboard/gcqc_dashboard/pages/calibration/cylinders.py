@@ -12,10 +12,15 @@ from gcqc_core.model.identity import content_id
 from gcqc_core.quality.checks.of_attempts import Reporter
 from gcqc_core.quality.checks.reference_gas import certificate_findings
 from gcqc_core.store import cylinders
-from gcqc_core.store.cylinders import Use
+from gcqc_core.store.cylinders import Use, Version
 from gcqc_dashboard import markup
 from gcqc_dashboard.markup import Column
-from gcqc_dashboard.pages.calibration.cylinder_form import cylinder_form, say_what_was_registered, several_form
+from gcqc_dashboard.pages.calibration.cylinder_form import (
+    cylinder_form,
+    say_what_was_registered,
+    several_form,
+    withdrawal_form,
+)
 from gcqc_dashboard.pages.files.parts import original_button
 from gcqc_dashboard.pages.parts import show_correlations
 from gcqc_dashboard.view import View
@@ -103,10 +108,21 @@ def _details(view: View, key: str, uses: Sequence[Use]) -> None:
         titles = ("version", "recorded", "by", "expires", "reason")
         if rows:
             st.html(markup.table([Column(t(f"calibration.{title}")) for title in titles], rows, is_list=True))
-        original_button(view, cylinders.latest_file(versions), f"{key}.xml", "certificate")
+        _files(view, key, versions)
     if cylinder and view.may_change:
         with st.expander(t("calibration.correct")):
             cylinder_form(view, cylinder, f"correct_{content_id(key, len(versions))}")
+        with st.expander(t("calibration.withdraw")):
+            withdrawal_form(view, cylinder)
+
+
+def _files(view: View, key: str, versions: Sequence[Version]) -> None:
+    t, with_files = view.t, [each for each in versions if each.sha256]
+    for each in with_files:
+        label = t("calibration.file_of_version", version=each.version)
+        original_button(view, each.sha256, f"{key}-{each.version}.xml", f"certificate {each.version}", label)
+    if with_files and not versions[0].sha256:
+        st.html(markup.quiet(t("calibration.typed_version", version=versions[0].version)))
 
 
 def _certificate(view: View, cylinder: Cylinder, analyser: str) -> None:
