@@ -121,12 +121,10 @@ def test_an_upload_is_judged_and_a_person_chooses_between_its_revisions(service,
     visitor.main.get_by_label("Why should this revision be the current one?").fill("integrated again")
     visitor.main.get_by_role("button", name="Make it current").click()
     visitor.sees("This revision is the current one")
-    assert [each["raw_sum"] for each in service.export("runs") if each["revision"] == "current"] == [
-        80.1
-    ]  # the earlier
+    assert [each["raw_sum"] for each in service.export("runs") if each["revision"] == "current"] == [80.1]
     visitor.page.go_back()
     visitor.sees("1–2 of 2")
-    expect(visitor.row("current revision")).to_contain_text("100.2000")
+    expect(visitor.row("current revision")).to_contain_text("80.1000")
 
 
 def test_choices_live_in_the_address_and_nonsense_there_does_no_harm(service, visitor):
