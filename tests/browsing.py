@@ -107,6 +107,13 @@ class Visitor:
         box.click()
         self.page.get_by_role("option", name=option).first.click()
 
+    def answer(self, text):
+        """Choose a radio button once it has come to rest, since a click misses one that is still unfolding."""
+        label = self.main.get_by_text(text)
+        label.evaluate(_BRING_TO_REST)
+        label.click()
+        expect(self.main.get_by_role("radio", name=text)).to_be_checked()
+
     def upload(self, file):
         self.main.locator("input[type=file]").first.set_input_files(file)
         self.sees(file.name)

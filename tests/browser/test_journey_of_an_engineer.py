@@ -85,7 +85,7 @@ def test_from_a_share_to_a_new_baseline(visit, tmp_path):
         phone.main.get_by_role("link", name="12", exact=True).click()
         expect(phone.main.get_by_text("Sample results since")).to_be_in_viewport()
         phone.unfold("Maintenance notes")
-        phone.main.get_by_text("The calibration came first").click()
+        phone.answer("The calibration came first")
         phone.press("Add the note", "new regulator", Details="new regulator")
         expect(phone.row("new regulator")).to_have_count(2)  # among the notes, and in what was done about it
         phone.unfold("Approve a baseline, or exclude points")

@@ -51,7 +51,7 @@ def test_the_form_asks_which_came_first_and_a_repair_before_the_calibration_leav
     form.press("Add the note", UNANSWERED, Details="new septum")
     assert noted(service) == []
 
-    form.main.get_by_text("The work came first").click()
+    form.answer("The work came first")
     form.press("Add the note", "A note made in error")
     expect(form.row("new septum")).to_contain_text("Repair")
     assert (noted(service), voided(service)) == ([began - timedelta(seconds=1)], [])
@@ -60,7 +60,7 @@ def test_the_form_asks_which_came_first_and_a_repair_before_the_calibration_leav
 def test_the_calibrations_date_alone_settles_nothing_and_a_repair_after_it_voids_it(service, form, began):
     form.type_date("Date", f"{began:%Y-%m-%d}")
     form.press("Add the note", UNANSWERED, Details="new septum")
-    form.main.get_by_text("The calibration came first, so").click()
+    form.answer("The calibration came first, so")
     form.press("Add the note", "A note made in error")
     (time,) = noted(service)
     assert (began < time <= datetime.now(UTC), time.date()) == (True, began.date())
