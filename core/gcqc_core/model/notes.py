@@ -18,6 +18,9 @@ class NoteKind(StrEnum):
     JOIN = "join"  # the run at its time goes on with the series before it
 
 
+KEEPING_THE_CALIBRATION = (NoteKind.GAS, NoteKind.SPLIT, NoteKind.JOIN)
+
+
 @dataclass(frozen=True)
 class Note:
     analyser: str
@@ -27,4 +30,4 @@ class Note:
 
     @property
     def voids_calibration(self) -> bool:
-        return self.kind not in (NoteKind.GAS, NoteKind.SPLIT, NoteKind.JOIN)
+        return self.kind not in KEEPING_THE_CALIBRATION

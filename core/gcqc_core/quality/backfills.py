@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from itertools import pairwise
 
 from gcqc_core.quality.notices import RECENT
-from gcqc_core.quality.silence import Arrival, keeps_pace
+from gcqc_core.quality.silence import Arrival, keeps_step
 
 LONG_AGO = timedelta(days=7)
 _COPYING, _BURST = timedelta(hours=1), timedelta(seconds=3)  # the longest pause of a copying, and within a burst
@@ -22,14 +21,9 @@ class Load(Arrival):
 
 def is_old_news(last_breach_at: datetime, is_open: bool, loads: Sequence[Load], now: datetime) -> bool:
     """Tell whether no message should go out yet. `loads` has those around and since the breach, as they came."""
-    paced = [
-        b
-        for a, b in pairwise(loads[-2:])
-        if keeps_pace(a, b) and b.received_at - a.received_at <= 2 * (b.time - a.time)
-    ]
-    delay = (
-        paced[0].received_at - paced[0].time if paced else timedelta()
-    )  # a live analyser's clock may be years behind
+    # A live analyser's clock may be years behind.
+    is_live = len(loads) > 1 and keeps_step(*loads[-2:])
+    delay = loads[-1].received_at - loads[-1].time if is_live else timedelta()
     old = [
         index
         for index, each in enumerate(loads)

@@ -17,6 +17,12 @@ def _is(peaks: pa.Table, field: str, values: list[str]) -> Flags:
     return array_of(pc.is_in(peaks[field], pa.array(values, pa.string())))
 
 
+def _with_columns(peaks: pa.Table, columns: Mapping[str, pa.Array]) -> pa.Table:
+    for name, column in columns.items():
+        peaks = peaks.set_column(peaks.column_names.index(name), name, column)
+    return peaks
+
+
 def with_bridges_settled(peaks: pa.Table, bridges: Mapping[str, str]) -> pa.Table:
     """Where a file leaves it unclear which of a bridge component's peaks counts, that of the first detector does."""
     for component in set(bridges.values()):
@@ -31,16 +37,15 @@ def with_bridges_settled(peaks: pa.Table, bridges: Mapping[str, str]) -> pa.Tabl
             "doubtful": pa.array(array_of(peaks["doubtful"]) & ~further & ~(first & ~np.isnan(amount))),
             "mol_percent": nullable(np.where(further, np.nan, amount)),
         }
-        for name, column in columns.items():
-            peaks = peaks.set_column(peaks.column_names.index(name), name, column)
+        peaks = _with_columns(peaks, columns)
     return peaks
 
 
 def with_detectors_chosen(peaks: pa.Table) -> pa.Table:
     """Choose between a hydrocarbon's amounts from a TCD and an FID (GOST R 57975.1-2017, 15.1, note 2)."""
-    counted, doubtful, amount = (array_of(peaks[name]).copy() for name in ("counted", "doubtful", "mol_percent"))
-    if not len(unclear := np.flatnonzero(~counted & ~np.isnan(amount))):
+    if not len(unclear := np.flatnonzero(~array_of(peaks["counted"]) & ~np.isnan(array_of(peaks["mol_percent"])))):
         return peaks
+    counted, doubtful, amount = (array_of(peaks[name]).copy() for name in ("counted", "doubtful", "mol_percent"))
     listed = defaultdict[tuple[int, str], list[tuple[str | None, int]]](list)
     rows = peaks.select(["run", "component", "detector"]).take(unclear).to_pylist()
     for index, row in zip(unclear.tolist(), rows, strict=True):
@@ -51,9 +56,7 @@ def with_detectors_chosen(peaks: pa.Table) -> pa.Table:
             chosen, other = (tcd, fid) if amount[tcd] > _LEAST_ON_A_TCD else (fid, tcd)
             counted[chosen], doubtful[[chosen, other]], amount[other] = True, False, np.nan
     columns = {"counted": pa.array(counted), "doubtful": pa.array(doubtful), "mol_percent": nullable(amount)}
-    for name, column in columns.items():
-        peaks = peaks.set_column(peaks.column_names.index(name), name, column)
-    return peaks
+    return _with_columns(peaks, columns)
 
 
 def bridge_areas(peaks: pa.Table, runs: int, bridges: Mapping[str, str]) -> tuple[Floats, Floats]:

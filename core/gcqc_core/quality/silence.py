@@ -83,6 +83,11 @@ def keeps_pace(one: Arrival, later: Arrival) -> bool:
     return later.received_at - one.received_at >= (later.time - one.time) / 2 > timedelta()
 
 
+def keeps_step(one: Arrival, later: Arrival) -> bool:
+    """Tell whether the later one kept pace, and took at most twice as long to come as its runs are apart."""
+    return keeps_pace(one, later) and later.received_at - one.received_at <= 2 * (later.time - one.time)
+
+
 def _deliveries(arrivals: Sequence[Arrival]) -> list[Arrival]:
     """Return the latest of each batch of files that brought a later run than all before it."""
     found: list[Arrival] = []
@@ -97,9 +102,7 @@ def _steady_file_time(arrivals: Sequence[Arrival]) -> datetime | None:
     """Return the time of the latest file, if the files before it show that such times are not those of a copying."""
     latest = sorted(arrivals, key=lambda each: each.time)[-3:]
     written = [Arrival(each.time, each.written_at) for each in latest if each.written_at]
-    is_steady = len(written) == 3 and all(
-        keeps_pace(a, b) and b.received_at - a.received_at <= 2 * (b.time - a.time) for a, b in pairwise(written)
-    )
+    is_steady = len(written) == 3 and all(keeps_step(a, b) for a, b in pairwise(written))
     return written[-1].received_at if is_steady else None
 
 

@@ -108,18 +108,6 @@ def properties_of(snapshot: Snapshot, runs: pa.Table) -> pa.Table:
     return snapshot.table(sql, wanted=_indexed(runs))
 
 
-def analysis_times(snapshot: Snapshot, analyser: str) -> pa.Table:
-    """Of all its samples, judged yet or not."""
-    return snapshot.table(
-        """SELECT DISTINCT time FROM runs
-        WHERE analyser = $analyser
-            AND coalesce(run_type = 'sample', cylinder NOT IN (SELECT cylinder FROM current_cylinders))
-            AND id IN (SELECT run_id FROM current_sources WHERE analyser = $analyser)
-        ORDER BY time""",
-        analyser=analyser,
-    )
-
-
 def save_judged_runs(batch: Batch, moments: pa.Table, judged: JudgedRuns) -> tuple[Change, Change]:
     own = "USING (analyser, time)"
     return (

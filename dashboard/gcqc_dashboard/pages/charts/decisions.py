@@ -9,7 +9,7 @@ import numpy as np
 import streamlit as st
 
 from gcqc_core.model.marks import Mark, MarkKind
-from gcqc_core.model.notes import Note, NoteKind
+from gcqc_core.model.notes import KEEPING_THE_CALIBRATION, Note, NoteKind
 from gcqc_dashboard import controls, markup
 from gcqc_dashboard.figures.control import Chart
 from gcqc_dashboard.figures.style import wall_clock_ms
@@ -66,7 +66,7 @@ def _form(subject: Subject, chart: Chart, picked: list[int], actions: tuple[str,
     with st.form(form_key("decide"), border=False), controls.toolbar():
         first = point("baseline.before" if action == "note" else "page.from", 0)
         last = first if action == "note" else point("page.to", -1) or first
-        kinds = [each for each in NoteKind if each not in (NoteKind.GAS, NoteKind.SPLIT, NoteKind.JOIN)]
+        kinds = [each for each in NoteKind if each not in KEEPING_THE_CALIBRATION]
         kind = action == "note" and st.selectbox(t("note.what"), kinds, format_func=lambda k: t(f"note.{k}"), width=220)
         reason = " ".join(st.text_input(t("fleet.reason")).split())
         pressed = st.form_submit_button(t("baseline.record"))
