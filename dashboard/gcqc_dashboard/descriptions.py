@@ -22,7 +22,13 @@ from gcqc_dashboard.words import Words
 
 _TIMES = ("at", "first_at", "last_at", "starts_at", "ends_at", "until")
 _NAMESPACES = {"use": "term", "metric": "term", "kind": "note", "role": "user", "was": "user"}
-_CERTIFICATE_FIELDS = {"use": "use", "certificate": "certificate", "certified_on": "certified", "expires_on": "expires"}
+_CERTIFICATE_FIELDS = {
+    "use": "use",
+    "certificate": "certificate",
+    "certified_on": "certified",
+    "expires_on": "expires",
+    "used_from": "used_from",
+}
 _LARGE_AREA = 10_000
 
 
@@ -91,6 +97,8 @@ def certificate_change(words: Words, name: str, old: Any, new: Any) -> tuple[str
             return f"{words.number(amount, 7)} {t('page.mol_percent')}" + (
                 f" (u = {words.number(uncertainty, 3)})" if uncertainty else ""
             )
+        if name == "used_from":
+            return words.moment(datetime.fromisoformat(str(value)), None)
         if name.endswith("_on"):
             return words.day(date.fromisoformat(str(value)))
         return t(f"term.{value}") if name == "use" else str(value)

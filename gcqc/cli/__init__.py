@@ -124,7 +124,9 @@ def cylinder() -> None:
 )
 @click.option("--expires", type=click.DateTime(["%Y-%m-%d"]), metavar="DATE", help="The certificate's last day.")
 @click.option("--expanded", is_flag=True, help="The certificate gives expanded uncertainties, not standard ones.")
-@click.option("--reason", callback=printable, help="Why a registered cylinder is corrected. A correction needs one.")
+@click.option("--from", "used_from", metavar="TIME", help="When a refill came into use. Default: the certified date.")
+@click.option("--correct", is_flag=True, help="Replace the latest certificate, although this one has another date.")
+@click.option("--reason", callback=printable, help="Why a registered cylinder is changed. Each change needs one.")
 @click.option("--yes", is_flag=True, help="Take the file although it names another cylinder, or looks like a result.")
 @site_option
 def add_cylinder(
@@ -133,6 +135,8 @@ def add_cylinder(
     number: str | None,
     expires: datetime | None,
     expanded: bool,
+    used_from: str | None,
+    correct: bool,
     reason: str | None,
     yes: bool,
     site: Path,
@@ -142,6 +146,8 @@ def add_cylinder(
     CERTIFICATE is an ISO 23219 file. For a cylinder with no certificate, give only --number and --use.
 
     To correct a cylinder, register it again with --reason. Without a file, that changes only its use and last day.
+
+    A certificate with another date is that of a refill. It holds from that date, and earlier runs keep the old one.
     """
     if not certificate and not number:
         raise click.UsageError("Give a certificate file, or --number for a cylinder that has none.")
@@ -149,6 +155,7 @@ def add_cylinder(
         call(
             site, "add_cylinder", path=certificate and str(certificate), use=use, number=number,
             expires=expires and expires.date().isoformat(), expanded=expanded, reason=reason or "", is_confirmed=yes,
+            used_from=used_from, is_correction=correct,
         )
     )  # fmt: skip
 
@@ -156,13 +163,14 @@ def add_cylinder(
 @cylinder.command("withdraw")
 @click.argument("number", callback=printable)
 @click.option("--reason", required=True, callback=printable, help="Why it is withdrawn.")
+@click.option("--version", type=click.IntRange(1), help="Withdraw only this certificate of a refilled cylinder.")
 @site_option
-def withdraw_cylinder(number: str, reason: str, site: Path) -> None:
+def withdraw_cylinder(number: str, reason: str, version: int | None, site: Path) -> None:
     """Take back a cylinder that was registered by mistake, and judge its runs again.
 
     They are samples again, unless their files say otherwise. Its versions stay on record.
     """
-    finish(call(site, "withdraw_cylinder", number=number, reason=reason))
+    finish(call(site, "withdraw_cylinder", number=number, reason=reason, version=version))
 
 
 @main.group()

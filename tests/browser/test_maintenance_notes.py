@@ -58,7 +58,7 @@ def test_the_form_asks_which_came_first_and_a_repair_before_the_calibration_leav
 
 
 def test_the_calibrations_date_alone_settles_nothing_and_a_repair_after_it_voids_it(service, form, began):
-    form.type_date("Date", f"{began:%Y-%m-%d}")
+    form.main.get_by_label("Date", exact=True).fill(f"{began:%Y-%m-%d}")
     form.press("Add the note", UNANSWERED, Details="new septum")
     form.answer("The calibration came first, so")
     form.press("Add the note", "A note made in error")
@@ -69,7 +69,7 @@ def test_the_calibrations_date_alone_settles_nothing_and_a_repair_after_it_voids
 
 def test_another_day_or_a_note_that_voids_nothing_needs_no_answer(service, form, began):
     earlier = began.replace(hour=0, minute=0) - timedelta(days=3)
-    form.type_date("Date", f"{earlier:%Y-%m-%d}")
+    form.main.get_by_label("Date", exact=True).fill(f"{earlier:%d.%m.%y}")
     form.press("Add the note", "A note made in error", Details="new septum")
     form.choose("What happened", "Only split")
     form.press("Add the note", "another gas", Details="another gas")

@@ -6,7 +6,7 @@ from dataclasses import asdict, astuple, dataclass, fields
 
 import pyarrow as pa
 
-from gcqc_core.model.cylinders import CertifiedValue, Cylinder
+from gcqc_core.model.cylinders import CertifiedValue, Cylinder, Cylinders
 from gcqc_core.model.findings import Finding, Status
 from gcqc_core.model.messages import Message
 from gcqc_core.model.runs import Kind, Peak, Run
@@ -54,7 +54,7 @@ def cylinder(gas=GAS, uncertainties=(), use=Kind.CALIBRATION, number="REF-1", **
 def rules_of(own="", *cylinders, site="", **records):
     """`own` is the settings of the analyser GC, and `site` all others."""
     settings = Settings.model_validate(tomllib.loads(f"{site}\n[analysers.GC]\n{own}"))
-    return Rules(settings, {each.number: each for each in cylinders}, **records)
+    return Rules(settings, Cylinders(cylinders), **records)
 
 
 def own_profile(figures, *cylinders, own=""):

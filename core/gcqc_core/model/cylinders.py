@@ -1,15 +1,17 @@
 """Reference gases."""
 
 import math
-from collections.abc import Collection
-from dataclasses import dataclass
-from datetime import date
+from bisect import bisect_right
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, time, tzinfo
 from functools import cached_property
 
 from gcqc_core.model.messages import Message, message
-from gcqc_core.model.runs import Correlation, Kind
+from gcqc_core.model.runs import Correlation, Kind, cylinder_key
 
 EXPIRY_WARNING_DAYS = 30
+ALWAYS = datetime(1, 1, 2, tzinfo=UTC)  # the start of a cylinder's first period
 SUM_TOLERANCE = 0.5  # mol %; more than rounding can explain
 
 
@@ -22,7 +24,7 @@ class CertifiedValue:
 
 @dataclass(frozen=True)
 class Cylinder:
-    """A reference gas. Without `values` it has no certificate."""
+    """One filling of a reference gas. Without `values` it has no certificate."""
 
     number: str
     use: Kind
@@ -31,6 +33,8 @@ class Cylinder:
     expires_on: date | None = None
     values: tuple[CertifiedValue, ...] = ()
     correlations: tuple[Correlation, ...] = ()
+    used_from: datetime | None = None  # of a refill that came into use after the date of its certificate
+    version: int = field(default=0, compare=False)  # 0 until it is registered
 
     @property
     def mol_percent(self) -> dict[str, float]:
@@ -56,7 +60,8 @@ class Cylinder:
         """By field or component: the old value and this one's. A component's is its mol % and standard uncertainty."""
 
         def values(each: Cylinder) -> dict[str, object]:
-            fields = {name: getattr(each, name) for name in ("use", "certificate", "certified_on", "expires_on")}
+            names = "use", "certificate", "certified_on", "expires_on", "used_from"
+            fields = {name: getattr(each, name) for name in names}
             amounts = {v.component: (v.mol_percent, v.standard_uncertainty) for v in each.values}
             return fields | amounts | {f"r({c.first}, {c.second})": c.coefficient for c in each.correlations}
 
@@ -71,3 +76,61 @@ class Cylinder:
     def expires_soon(self, day: date) -> bool:
         left = self.days_left(day)
         return left is not None and 0 <= left <= EXPIRY_WARNING_DAYS
+
+
+class Cylinders(Mapping[str, Cylinder]):
+    """The registered cylinders by `cylinder_key`, each as it was last filled.
+
+    A refilled cylinder keeps its number. Each filling has a period, which lasts until the next one's begins.
+    """
+
+    def __init__(self, fillings: Iterable[Cylinder] = (), zone: tzinfo = UTC) -> None:
+        self._zone, self._fillings = zone, dict[str, list[Cylinder]]()
+        for each in sorted(fillings, key=self.start_of):
+            self._fillings.setdefault(cylinder_key(each.number), []).append(each)
+        self._refills = {key: [self.start_of(each) for each in own[1:]] for key, own in self._fillings.items()}
+
+    def __getitem__(self, key: str) -> Cylinder:
+        return self._fillings[key][-1]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(sorted(self._fillings))
+
+    def __len__(self) -> int:
+        return len(self._fillings)
+
+    def start_of(self, filling: Cylinder) -> datetime:
+        """Return the time from which a filling takes over from an earlier one."""
+        dated = datetime.combine(filling.certified_on, time(), self._zone) if filling.certified_on else ALWAYS
+        return filling.used_from or dated
+
+    def periods(self, key: str) -> list[tuple[datetime, Cylinder]]:
+        """List a cylinder's fillings in order, each with its start. The first also holds for all earlier runs."""
+        return list(zip([ALWAYS, *self.refills(key)], self._fillings.get(key, ()), strict=False))
+
+    def refills(self, key: str) -> list[datetime]:
+        return self._refills.get(key, [])
+
+    def period_at(self, key: str, moment: datetime) -> int:
+        """Count the refills up to a moment."""
+        return bisect_right(self.refills(key), moment)
+
+    def filled_at(self, key: str, moment: datetime) -> datetime:
+        """Return the start of the period that a moment lies in."""
+        return [ALWAYS, *self.refills(key)][self.period_at(key, moment)]
+
+    def at(self, key: str, moment: datetime) -> Cylinder | None:
+        return self._fillings[key][self.period_at(key, moment)] if key in self._fillings else None
+
+    def corrected_by(self, new: Cylinder) -> Cylinder | None:
+        """Return the filling that a certificate describes anew. None if it is that of a further filling."""
+        known = self._fillings.get(cylinder_key(new.number), [])
+        for old in reversed(known):
+            is_same_day = old.certified_on is not None and old.certified_on == new.certified_on
+            is_same_paper = old.certificate == new.certificate and (
+                is_same_day or (bool(old.certificate) and old.values == new.values)
+            )
+            if is_same_paper or self.start_of(old) == self.start_of(new) != ALWAYS:
+                return old
+        brings_the_first_values = bool(known) and not known[-1].values and new.used_from is None
+        return known[-1] if known and (brings_the_first_values or self.start_of(new) == ALWAYS) else None

@@ -60,7 +60,7 @@ class Assessment:
         incident, factors = self._incident, defaultdict[str, dict[datetime, float]](dict)
         period = Selection(incident.analyser, incident.began_at, incident.resolved_at or Selection.end)
         for time, cylinder, measured in calibrations.controls_in_breach(self._snapshot, period, incident.check_id):
-            certified = as_measured(self._rules.certified(cylinder), measured)
+            certified = as_measured(self._rules.certified(cylinder, time), measured)
             for name in measured.keys() & certified:
                 factors[name][time] = certified[name] / measured[name]
         return {name: (instants(list(own)), np.array(list(own.values()))) for name, own in factors.items()}

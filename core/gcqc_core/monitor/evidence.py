@@ -14,7 +14,7 @@ from gcqc_core.store.snapshot import Snapshot
 
 
 def rules_in(snapshot: Snapshot, settings: Settings) -> Rules:
-    cylinders = decisions.current_cylinders(snapshot)
+    cylinders = decisions.current_cylinders(snapshot, settings.time_zone)
     notes, marks = decisions.current_notes(snapshot), decisions.current_marks(snapshot)
     return Rules(
         settings, cylinders, notes, marks, primaries.current_primaries(snapshot), traits.current_traits(snapshot)
@@ -29,7 +29,7 @@ def evidence_at(snapshot: Snapshot, rules: Rules, moments: pa.Table) -> Evidence
     known = calibrations.in_force_since(snapshot, set(pc.unique(samples["analyser"]).to_pylist()), earliest)
     labs = set(pc.unique(samples.filter(pc.field("in_lab"))["analyser"]).to_pylist())
     analyses = {
-        name: judging.times_of_kind(snapshot, Span(name, Selection.start, Selection.end), Kind.SAMPLE)
+        name: judging.times_of_kind(snapshot, Span(name, Selection.start, Selection.end), Kind.SAMPLE, rules.cylinders)
         for name in labs & known.attempted
     }
     failed = {name: calibrations.failed_controls(snapshot, name) for name in labs}

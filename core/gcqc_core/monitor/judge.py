@@ -141,7 +141,8 @@ class _Judge:
         earliest = pc.min(runs["time"]).as_py() or span.first
         known = calibrations.in_force_since(batch, {name} if of_samples else set(), earliest)
         whole = Span(name, earliest, (pc.max(runs["time"]).as_py() or span.last) + gap)
-        between = judging.times_of_kind(batch, whole, Kind.CALIBRATION if of_samples else Kind.SAMPLE)
+        parting = Kind.CALIBRATION if of_samples else Kind.SAMPLE
+        between = judging.times_of_kind(batch, whole, parting, self._rules.cylinders)
         judged = judge_series(name, runs, judging.peaks_of(batch, runs), self._rules, known, batch.now, between)
         findings, calibrated = judging.save_judged_series(batch, touched, judged)
         self._changed.cover(findings.rows)

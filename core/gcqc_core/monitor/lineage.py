@@ -54,8 +54,11 @@ def lineage_of(snapshot: Snapshot, rules: Rules, run: RunRow) -> Lineage:
     references = [_reference(snapshot, rules, *each) for each in _attempts_behind(snapshot, rules, run)]
     day = lineage.day_around(snapshot, run.analyser, run.stream, run.time) if run.kind == Kind.SAMPLE else None
     charted = dict.fromkeys(filter(None, [*(each.series for each in references), day]))
-    points = rules.settings.analyser(run.analyser).limits.baseline_points
-    baselines = [(series, each) for series in charted for each in lineage.baselines_of(snapshot, series, points)]
+    baselines = [
+        (series, each)
+        for series in charted
+        for each in lineage.baselines_of(snapshot, series, rules.cylinders.filled_at(series.cylinder, series.time))
+    ]
     version, adopted = decisions.current_rules(snapshot), lineage.adoption(snapshot)
     assert version is not None  # no run is judged without one
     cause = trail.causes_of(snapshot, [adopted.batch])[adopted.batch]
@@ -88,7 +91,8 @@ def _attempts_behind(snapshot: Snapshot, rules: Rules, run: RunRow) -> Iterator[
 def _reference(snapshot: Snapshot, rules: Rules, injections: list[RunRow], components: list[str]) -> Reference:
     first = injections[0]
     series = lineage.series_by_id(snapshot, first.series_id or "")
-    versions = cylinders.versions_of(snapshot, series.cylinder)
+    filling = rules.cylinders.at(series.cylinder, series.time)
+    versions = cylinders.corrections_behind(cylinders.versions_of(snapshot, series.cylinder), filling)
     findings = [
         *history.series_findings(snapshot, first),
         *(f for i in injections for f in history.run_findings(snapshot, i)),
@@ -97,5 +101,5 @@ def _reference(snapshot: Snapshot, rules: Rules, injections: list[RunRow], compo
     return Reference(
         series, first.id, first.time, history.joint_verdict(injections),
         joint_review(each.review for each in injections), exceptions, components,
-        rules.cylinders.get(series.cylinder), next(iter(versions), None), cylinders.latest_file(versions),
+        filling, next(iter(versions), None), cylinders.latest_file(versions),
     )  # fmt: skip

@@ -16,12 +16,13 @@ def add(batch: Batch, rules: Rules, mark: Mark) -> None:
     require_reason(mark.reason)
     exclusions = [each for each in rules.marks if each.kind == MarkKind.EXCLUSION]
     history = charts.history_of(batch, mark.analyser)
-    gases = [gas for gas in gases_of(history, [*exclusions, replace(mark, kind=MarkKind.BASELINE)], ()) if gas.approved]
+    marks = [*exclusions, replace(mark, kind=MarkKind.BASELINE)]
+    gases = [gas for gas in gases_of(history, rules.cylinders, marks, ()) if gas.approved]
     count = sum(int(gas.used[each.period].sum()) for gas in gases for each in gas.approved)
     if count < (fewest := FEWEST_POINTS if mark.kind == MarkKind.BASELINE else 1):
         raise GcqcError("baseline.too_few", count=count, fewest=fewest)
     if mark.kind == MarkKind.BASELINE:
-        mark = replace(mark, approved_at=batch.now, seen_until=history.series["time"][gases[0].rows[-1]].as_py())
+        mark = replace(mark, approved_at=batch.now, seen_until=history.series["time"][gases[-1].rows[-1]].as_py())
     if mark not in rules.marks:
         _change(batch, rules, [*rules.marks, mark], mark, f"{mark.kind}_added")
 

@@ -214,15 +214,17 @@ class Monitor:
         with self._writing(actor) as batch:
             return reviews.review(batch, selection, wanted, decision, reason, seen)
 
-    def register(self, cylinder: Cylinder, certificate: bytes | None, actor: Actor, reason: str = "") -> Registration:
-        """Register a cylinder, or with a reason correct one, and judge its runs again."""
+    def register(
+        self, cylinder: Cylinder, certificate: bytes | None, actor: Actor, reason: str = "", corrects: int | None = None
+    ) -> Registration:
+        """Register a cylinder, or with a reason refill or correct one, and judge its runs again."""
         with self._writing(actor) as batch:
-            return cylinders.register(batch, self.rules(batch), cylinder, certificate, reason)
+            return cylinders.register(batch, self.rules(batch), cylinder, certificate, reason, corrects)
 
-    def withdraw_cylinder(self, number: str, actor: Actor, reason: str) -> int:
-        """Take back a registration. Return how many moments of its use were judged again."""
+    def withdraw_cylinder(self, number: str, actor: Actor, reason: str, version: int | None = None) -> int:
+        """Take back a registration, or one filling's. Return how many moments of its use were judged again."""
         with self._writing(actor) as batch:
-            return cylinders.withdraw(batch, self.rules(batch), number, reason)
+            return cylinders.withdraw(batch, self.rules(batch), number, reason, version)
 
     def add_note(self, note: Note, actor: Actor) -> None:
         with self._writing(actor) as batch:

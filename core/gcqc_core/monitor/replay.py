@@ -82,9 +82,11 @@ def changed_settings(then: State, now: State) -> dict[str, list[object]]:
 
 def changed_certificates(then: State, now: State) -> Iterator[tuple[str, str, object, object]]:
     """The cylinder, what changed (a field or a component), and its old and new value."""
-    for key in dict.fromkeys(each.series.cylinder for state in (then, now) for each in state.lineage.references):
-        if new := now.rules.cylinders.get(key):
-            yield from ((key, name, *pair) for name, pair in new.differences(then.rules.cylinders.get(key)).items())
+    series = (each.series for state in (then, now) for each in state.lineage.references)
+    before, after = then.rules.cylinders, now.rules.cylinders
+    fillings = ((s.cylinder, before.at(s.cylinder, s.time), after.at(s.cylinder, s.time)) for s in series)
+    for key, old, new in dict.fromkeys(fillings):
+        yield from ((key, name, *pair) for name, pair in (new.differences(old) if new else {}).items())
 
 
 def paired_findings(one: Sequence[Finding], other: Sequence[Finding]) -> list[tuple[Finding | None, Finding | None]]:

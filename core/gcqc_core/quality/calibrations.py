@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from gcqc_core.model.cylinders import Cylinder, Cylinders
 from gcqc_core.model.tables import Flags, Floats, Indices, array_of
 
 Times = NDArray[np.datetime64]
@@ -93,6 +94,12 @@ class Calibrations:
     def first_complete(self, analyser: str) -> np.datetime64:
         """The time of the earliest one here. NaT if there is none."""
         return np.datetime64(self.time[self._first.get(analyser, NONE)])
+
+    def filling(self, index: int, cylinders: Cylinders) -> Cylinder | None:
+        """Return the cylinder of one calibration, as it was filled then."""
+        if index == NONE:
+            return None
+        return cylinders.at(self.cylinder[index], self.began_at[index].item().replace(tzinfo=UTC))
 
     def stands(self, found: Indices, standing: Standing) -> Flags:
         return np.asarray((self._standing == standing)[found])

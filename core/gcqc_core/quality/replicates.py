@@ -76,7 +76,7 @@ class Replicates:
         for name, amounts in self._amounts.items():
             if sum(x > 0 for x in amounts) == MOST_INJECTIONS:
                 (index,) = calibrations.latest(analyser, np.array([instant(time)]), stand_ins(name))
-                cylinder = rules.cylinders.get(calibrations.cylinder[index])
+                cylinder = calibrations.filling(index, rules.cylinders)
                 for each in cylinder.values if cylinder else ():
                     if each.component in stand_ins(name) and each.standard_uncertainty:
                         type_b = [each.standard_uncertainty / each.mol_percent]

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 
-from gcqc_core.model.cylinders import Cylinder
+from gcqc_core.model.cylinders import Cylinders
 from gcqc_core.model.findings import Severity, check_named
 from gcqc_core.model.functions import Primary
 from gcqc_core.model.marks import Mark
@@ -30,7 +31,7 @@ class Setup:
 @dataclass(frozen=True)
 class Rules:
     settings: Settings
-    cylinders: Mapping[str, Cylinder]  # by `cylinder_key`
+    cylinders: Cylinders
     notes: Sequence[Note] = ()  # in order of time
     marks: Sequence[Mark] = ()  # in order of their start, and then of their making
     primaries: Sequence[Primary] = ()  # in order of time, and then of their approval
@@ -38,14 +39,16 @@ class Rules:
     _by_name: dict[tuple[str, str | None], Setup] = field(default_factory=dict, init=False, compare=False)
     _by_content: dict[tuple[object, ...], Setup] = field(default_factory=dict, init=False, compare=False)
 
-    def kind(self, run_type: str | None, cylinder: str) -> Kind:
+    def kind(self, run_type: str | None, cylinder: str, time: datetime) -> Kind:
         """The <run_type> tag, else the use of the registered cylinder, else sample."""
         if run_type:
             return Kind(run_type)
-        return self.cylinders[cylinder].use if cylinder in self.cylinders else Kind.SAMPLE
+        return filling.use if (filling := self.cylinders.at(cylinder, time)) else Kind.SAMPLE
 
-    def certified(self, cylinder: str) -> dict[str, float]:
-        return self.cylinders[cylinder].mol_percent if cylinder in self.cylinders else {}
+    def certified(self, cylinder: str, time: datetime | None = None) -> dict[str, float]:
+        """Return the amounts in mol % by the certificate of that time, or by the latest."""
+        filling = self.cylinders.at(cylinder, time) if time else self.cylinders.get(cylinder)
+        return filling.mol_percent if filling else {}
 
     def traits_of(self, analyser: str) -> Traits:
         return self.traits.get(analyser, Traits())

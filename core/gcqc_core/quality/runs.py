@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import UTC
 
 import numpy as np
 import pyarrow as pa
@@ -48,10 +49,9 @@ def classified(runs: pa.Table, rules: Rules, revisions: Mapping[str, Revision]) 
     kinds, in_lab = [], []
     names = runs["analyser"].unique().to_pylist()
     labs = {name: (rules.type_of(name) == "lab", bool(rules.setup(name).analyser.type)) for name in names}
-    for analyser, run_type, cylinder in zip(
-        *(runs[c].to_pylist() for c in ("analyser", "run_type", "cylinder")), strict=True
-    ):
-        kinds.append(rules.kind(run_type, cylinder))
+    columns = (runs[name].to_pylist() for name in ("analyser", "run_type", "cylinder"))
+    for analyser, run_type, cylinder, time in zip(*columns, array_of(runs["time"]).tolist(), strict=True):
+        kinds.append(rules.kind(run_type, cylinder, time.replace(tzinfo=UTC)))
         is_lab, is_stated = labs[analyser]
         in_lab.append(kinds[-1] is Kind.SAMPLE and is_lab and (is_stated or bool(cylinder)))
     runs = runs.append_column("kind", pa.array(kinds, pa.string())).append_column(

@@ -103,7 +103,7 @@ def judge_series(
         for number, start in enumerate(range(first, end, MOST_INJECTIONS), 1):
             own = slice(start, min(start + MOST_INJECTIONS, end))
             attempt = Attempt(
-                analyser, setup, each.cylinder, rules.cylinders.get(each.cylinder), times[own],
+                analyser, setup, each.cylinder, rules.cylinders.at(each.cylinder, each.time), times[own],
                 each.open_until is not None and own.stop - start < MOST_INJECTIONS,
                 calibrations, gas.names, area[own], (amounts if is_sample else gas.result)[own], number > 1,
             )  # fmt: skip
@@ -135,14 +135,15 @@ def judge_series(
 def _series(
     analyser: str, runs: pa.Table, times: list[datetime], rules: Rules, now: datetime, between: Times
 ) -> Iterator[Series]:
-    """End a series at a pause, a note, a run of the other kind or its greatest length, and at another sample."""
+    """End a series at a pause, a note, a refill, a run of the other kind, its greatest length or another sample."""
     own = [note for note in rules.notes if note.analyser == analyser]
     gap, joins = series_gap(analyser, rules), {note.time for note in own if note.kind == NoteKind.JOIN}
     # A person who has parted a series may join it again, but not across maintenance.
     notes = [each.time for each in own if each.voids_calibration or each.time not in joins]
     others = [time.replace(tzinfo=UTC) for time in between.tolist()]
     streams, cylinders, kinds = (runs[name].to_pylist() for name in ("stream", "cylinder", "kind"))
-    keys = list(zip(streams, cylinders, kinds, (bisect_right(notes, time) for time in times), strict=True))
+    stages = (bisect_right(notes, time) for time in times)
+    keys = list(zip(streams, cylinders, kinds, stages, map(rules.cylinders.period_at, cylinders, times), strict=True))
     described = list(zip(*(runs[name].to_pylist() for name in ("sampled_at", "sampling_point")), strict=True))
 
     def next_other(index: int) -> list[datetime]:
@@ -163,8 +164,9 @@ def _series(
             cut, sample = _cut(time, kinds[i], gap), described[i]
         sample = tuple(old or new for old, new in zip(sample, described[i], strict=True))
     for start, stop in pairwise([*starts, len(runs)]):
-        (stream, cylinder, kind, noted), time, end = keys[start], times[start], times[stop - 1]
-        closes = min([end + gap, _cut(time, kind, gap), *notes[noted : noted + 1]])
+        (stream, cylinder, kind, noted, filling), time, end = keys[start], times[start], times[stop - 1]
+        refill = rules.cylinders.refills(cylinder)[filling : filling + 1]
+        closes = min([end + gap, _cut(time, kind, gap), *notes[noted : noted + 1], *refill])
         is_open = now <= closes and not any(each <= closes for each in next_other(stop - 1))
         first_run = runs["id"][start].as_py() if kind == Kind.SAMPLE else None  # two samples can share a time
         yield Series(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 
+from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.store.snapshot import Snapshot
 
 
@@ -15,6 +16,8 @@ class Version:
     use: str
     expires_on: date | None
     sha256: str | None  # of the certificate's file
+    certificate: str
+    corrects: int  # the version that it replaced, or 0
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,19 @@ class Use:
 
 def versions_of(snapshot: Snapshot, cylinder: str) -> list[Version]:
     """The latest first."""
-    sql = "FROM cylinders JOIN batches USING (batch) WHERE cylinder = $key AND is_known(batch) ORDER BY version DESC"
+    sql = """SELECT * REPLACE (coalesce(corrects, version - 1) AS corrects) FROM cylinders JOIN batches USING (batch)
+        WHERE cylinder = $key AND is_known(batch) ORDER BY version DESC"""
     return snapshot.records(Version, sql, key=cylinder)
+
+
+def corrections_behind(versions: list[Version], filling: Cylinder | None) -> list[Version]:
+    """Pick the versions of one filling from those of its cylinder, the latest first."""
+    own, wanted = [], filling.version if filling else 0
+    for each in versions:
+        if each.version == wanted:
+            own.append(each)
+            wanted = each.corrects
+    return own
 
 
 def latest_file(versions: list[Version]) -> str | None:

@@ -3,10 +3,11 @@
 import json
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
+from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 
-from gcqc_core.model.cylinders import CertifiedValue, Cylinder
+from gcqc_core.model.cylinders import CertifiedValue, Cylinder, Cylinders
 from gcqc_core.model.marks import Mark
 from gcqc_core.model.notes import Note
 from gcqc_core.model.runs import Correlation, Kind, cylinder_key
@@ -49,48 +50,45 @@ def encode_correlations(correlations: Iterable[Correlation]) -> str:
     return json.dumps([astuple(each) for each in correlations], ensure_ascii=False) if correlations else "[]"
 
 
-def current_cylinders(snapshot: Snapshot) -> dict[str, Cylinder]:
+def current_cylinders(snapshot: Snapshot, time_zone: str) -> Cylinders:
     rows = snapshot.rows(
-        """SELECT cylinder, number, use, certificate, certified_on, expires_on, certified, correlations
-        FROM current_cylinders ORDER BY cylinder"""
+        """SELECT number, use, certificate, certified_on, expires_on, certified, correlations, used_from, version
+        FROM current_cylinders"""
     )
-    return {
-        key: Cylinder(
-            number,
-            Kind(use),
-            certificate,
-            certified_on,
-            expires_on,
+    fillings = (
+        Cylinder(
+            number, Kind(use), certificate, certified_on, expires_on,
             tuple(CertifiedValue(*each) for each in json.loads(certified)),
-            tuple(Correlation(*each) for each in json.loads(correlations)),
+            tuple(Correlation(*each) for each in json.loads(correlations)), used_from, version,
         )
-        for key, number, use, certificate, certified_on, expires_on, certified, correlations in rows
-    }
+        for number, use, certificate, certified_on, expires_on, certified, correlations, used_from, version in rows
+    )  # fmt: skip
+    return Cylinders(fillings, ZoneInfo(time_zone))
 
 
-def save_cylinder(batch: Batch, cylinder: Cylinder, sha256: str | None, reason: str) -> int:
-    """Returns the number of the new version."""
+def save_cylinder(batch: Batch, cylinder: Cylinder, corrects: int, sha256: str | None, reason: str) -> int:
+    """Store a filling in place of the version that it `corrects`, or 0. Return the number of the new version."""
     key = cylinder_key(cylinder.number)
     version: int = batch.column("SELECT count(*) + 1 FROM cylinders WHERE cylinder = $key", key=key)[0]
-    row = {
+    fields = "number", "use", "certificate", "certified_on", "expires_on", "used_from"
+    row = {name: getattr(cylinder, name) for name in fields} | {
         "cylinder": key,
         "version": version,
-        "number": cylinder.number,
-        "use": cylinder.use,
-        "certificate": cylinder.certificate,
-        "certified_on": cylinder.certified_on,
-        "expires_on": cylinder.expires_on,
+        "corrects": corrects,
         "certified": json.dumps([astuple(each) for each in cylinder.values], ensure_ascii=False),
         "correlations": encode_correlations(cylinder.correlations),
         "sha256": sha256,
         "reason": reason,
     }
-    batch.reconcile("cylinders", pa.Table.from_pylist([row]), "WHERE cylinder = $key", key=key)
+    scope = "WHERE cylinder = $key AND version = $corrects"
+    batch.reconcile("cylinders", pa.Table.from_pylist([row]), scope, key=key, corrects=corrects)
     return version
 
 
-def withdraw_cylinder(batch: Batch, key: str) -> None:
-    batch.reconcile("cylinders", pa.table({}), "WHERE cylinder = $key", key=key)
+def withdraw_cylinder(batch: Batch, key: str, version: int | None) -> None:
+    """Retire one filling, or with no version all of them."""
+    scope = "WHERE cylinder = $key AND version = coalesce($version, version)"
+    batch.reconcile("cylinders", pa.table({}), scope, key=key, version=version)
 
 
 def save_revision_choice(batch: Batch, run_id: str, reason: str) -> None:

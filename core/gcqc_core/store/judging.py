@@ -10,12 +10,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gcqc_core.model.cylinders import Cylinders
 from gcqc_core.model.runs import Kind
 from gcqc_core.model.tables import array_of, table_of
 from gcqc_core.quality.calibrations import Times
 from gcqc_core.quality.runs import JudgedRuns
 from gcqc_core.quality.series import JudgedSeries
 from gcqc_core.store.batch import Batch, Change
+from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
 
 _AT_MOMENTS = "SEMI JOIN moments USING (analyser, time)"
@@ -29,6 +31,14 @@ class Span:
     analyser: str
     first: datetime
     last: datetime
+
+
+@dataclass(frozen=True)
+class _Use:
+    cylinder: str
+    use: str
+    since: datetime
+    until: datetime
 
 
 def all_moments(snapshot: Snapshot) -> pa.Table:
@@ -126,13 +136,17 @@ def series_touching(snapshot: Snapshot, span: Span, *, of_samples: bool) -> pa.T
     )
 
 
-def times_of_kind(snapshot: Snapshot, span: Span, kind: Kind) -> Times:
+def times_of_kind(snapshot: Snapshot, span: Span, kind: Kind, cylinders: Cylinders) -> Times:
     """Fetch the times of an analyser's samples or calibration runs within a span, judged yet or not."""
     sql = f"""SELECT DISTINCT time FROM (FROM runs WHERE {_IN_SPAN}) r
         SEMI JOIN (SELECT run_id AS id FROM current_sources WHERE {_IN_SPAN}) USING (id)
-        LEFT JOIN (SELECT cylinder, use FROM current_cylinders) USING (cylinder)
+        LEFT JOIN uses u ON r.cylinder = u.cylinder AND time >= since AND time < until
         WHERE coalesce(run_type, use, 'sample') = $kind ORDER BY time"""
-    return array_of(snapshot.table(sql, **vars(span), kind=kind)["time"])
+    periods = []
+    for key in cylinders:
+        ends = [*cylinders.refills(key), Selection.end]
+        periods += [_Use(key, each.use, since, ends[n]) for n, (since, each) in enumerate(cylinders.periods(key))]
+    return array_of(snapshot.table(sql, **vars(span), kind=kind, uses=table_of(_Use, periods))["time"])
 
 
 def series_to_regroup(snapshot: Snapshot, spans: list[Span], reach: timedelta, kind: Kind) -> pa.Table:

@@ -88,29 +88,26 @@ def day_around(snapshot: Snapshot, analyser: str, stream: str, time: datetime) -
     return snapshot.first(SeriesRow, sql, analyser=analyser, stream=stream, time=time)
 
 
-def baselines_of(snapshot: Snapshot, series: SeriesRow, baseline_points: int) -> list[BaselineRow]:
+def baselines_of(snapshot: Snapshot, series: SeriesRow, since: datetime) -> list[BaselineRow]:
+    """Fetch the baselines of a series' charts, which begin anew when its cylinder is refilled: `since`."""
     return snapshot.records(
         BaselineRow,
         """WITH chart AS MATERIALIZED (
             FROM current_points WHERE analyser = $analyser AND cylinder = $cylinder AND stream = $stream
-                AND (kind = 'day') = ($kind = 'day') AND time <= $time AND metric != 'peak_spacing'
+                AND (kind = 'day') = ($kind = 'day') AND time BETWEEN $since AND $time AND metric != 'peak_spacing'
         ), own AS (
             SELECT metric, component, basis FROM chart WHERE series_id = $id AND basis IS NOT NULL AND NOT advisory
         ), provisional AS (
             SELECT metric, 'provisional' AS basis, min(time) AS first_at, max(time) AS last_at FROM (
-                FROM (
-                    FROM chart SEMI JOIN (FROM own WHERE basis = 'provisional') USING (metric, component)
-                    WHERE value IS NOT NULL AND NOT excluded
-                    QUALIFY (basis = 'median' AND (status = 'fail' OR (status = 'warn'  -- in breach, so left out
-                        AND lag(status) OVER (PARTITION BY metric, component ORDER BY time) != 'pass'))) IS NOT TRUE
-                )
-                QUALIFY row_number() OVER (PARTITION BY metric, component ORDER BY time) <= $points
+                FROM chart SEMI JOIN (FROM own WHERE basis = 'provisional') USING (metric, component)
+                WHERE value IS NOT NULL AND NOT excluded
+                QUALIFY time < min(time) FILTER (basis = 'provisional') OVER (PARTITION BY metric, component)
             ) GROUP BY ALL
         ), approved AS (
             SELECT own.metric, 'approved' AS basis, first_at, last_at, actor, reason
             FROM own JOIN current_marks m ON coalesce(m.metric = own.metric, true) JOIN batches USING (batch)
             WHERE kind = 'baseline' AND analyser = $analyser AND stream = $stream
-                AND coalesce(seen_until < $time, first_at <= $ended_at)
+                AND coalesce(seen_until < $time, first_at <= $ended_at) AND last_at >= $since
                 AND cylinder IS NOT DISTINCT FROM if($kind = 'day', NULL, $cylinder)
             QUALIFY row_number() OVER (
                 PARTITION BY own.metric ORDER BY approved_at DESC NULLS LAST, first_at DESC, record DESC) = 1
@@ -118,5 +115,5 @@ def baselines_of(snapshot: Snapshot, series: SeriesRow, baseline_points: int) ->
         SELECT basis, list(DISTINCT metric ORDER BY metric) AS metrics, first_at, last_at, actor, reason
         FROM own LEFT JOIN (FROM provisional UNION ALL BY NAME FROM approved) USING (metric, basis)
         GROUP BY ALL ORDER BY ALL""",
-        **vars(series), points=baseline_points,
+        **vars(series), since=since,
     )  # fmt: skip

@@ -27,8 +27,8 @@ def files_behind(snapshot: Snapshot, selection: Selection, series_ids: set[str])
 def cylinders_behind(snapshot: Snapshot, files: pa.Table) -> list[dict[str, Any]]:
     """Every version of those that these files' runs name."""
     rows: list[dict[str, Any]] = snapshot.table(
-        """SELECT number, version, recorded_at, actor, reason, use, certificate, certified_on, expires_on, certified,
-            correlations, sha256
+        """SELECT number, version, recorded_at, actor, reason, use, certificate, certified_on, expires_on, used_from,
+            certified, correlations, sha256
         FROM cylinders JOIN batches USING (batch)
         WHERE cylinder IN (SELECT cylinder FROM runs SEMI JOIN wanted ON id = run_id) ORDER BY cylinder, version""",
         wanted=files.select(["run_id"]),

@@ -113,7 +113,7 @@ def _action(view: View, entry: Entry) -> str:
         return view.link(words, "incidents", incident=detail["incident"])
     if detail.get("run_id"):
         return view.link(words, "history", run=detail["run_id"])
-    if entry.action == "cylinder_registered":
+    if entry.action in ("cylinder_registered", "cylinder_refilled"):
         return view.link(words, "calibration", cylinder=cylinder_key(detail["cylinder"]))
     return view.link(words, "files", text=detail["path"]) if entry.action.startswith("file_") else words
 

@@ -5,11 +5,13 @@ from datetime import UTC, datetime, time, timedelta
 
 import streamlit as st
 
+from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.notes import Note, NoteKind
 from gcqc_core.monitor.notes import recent_calibration
 from gcqc_dashboard import controls, markup
 from gcqc_dashboard.markup import Column
-from gcqc_dashboard.pages.parts import TypedMoment, form_key, moment_input, submitted, withdrawal_form
+from gcqc_dashboard.pages.parts import form_key, submitted, withdrawal_form
+from gcqc_dashboard.pages.typed_times import TypedMoment, moment_input
 from gcqc_dashboard.view import View
 
 _WORK_FIRST, _CALIBRATION_FIRST = "note.work_first", "note.calibration_first"
@@ -44,16 +46,18 @@ def _add(view: View, analyser: str) -> None:
             text = st.text_input(t("note.text"))
         first = _ask_which_came_first(view, analyser, calibrated_at) if calibrated_at else None
         pressed = (st if calibrated_at else fields).form_submit_button(t("note.add"))
-    if not pressed:
-        return
-    note = Note(analyser, typed.resolved(now), kind, " ".join(text.split()))
-    if calibrated_at and note.voids_calibration and _leaves_order_open(typed, calibrated_at):
-        if first is None:
-            st.html(markup.notice(t("note.needs_order"), "bad"))
-            return
-        moment = calibrated_at - timedelta(seconds=1) if first == _WORK_FIRST else _latest_moment(typed, now)
-        note = replace(note, time=moment)
-    submitted(view, lambda: monitor.add_note(note, view.actor))
+
+    def add() -> None:
+        note = Note(analyser, typed.resolved(now), kind, " ".join(text.split()))
+        if calibrated_at and note.voids_calibration and _leaves_order_open(typed, calibrated_at):
+            if first is None:
+                raise GcqcError("note.needs_order")
+            moment = calibrated_at - timedelta(seconds=1) if first == _WORK_FIRST else _latest_moment(typed, now)
+            note = replace(note, time=moment)
+        monitor.add_note(note, view.actor)
+
+    if pressed:
+        submitted(view, add)
 
 
 def _ask_which_came_first(view: View, analyser: str, calibrated_at: datetime) -> str | None:
@@ -65,10 +69,10 @@ def _ask_which_came_first(view: View, analyser: str, calibrated_at: datetime) ->
 
 def _leaves_order_open(typed: TypedMoment, calibrated_at: datetime) -> bool:
     """Tell whether what was typed could lie on either side of the calibration."""
-    return typed.clock is None and typed.day in (None, calibrated_at.astimezone(typed.zone).date())
+    return not typed.clock.text and typed.day.day() in (None, calibrated_at.astimezone(typed.day.zone).date())
 
 
 def _latest_moment(typed: TypedMoment, now: datetime) -> datetime:
     """Return now, or the end of the typed day if that is over."""
-    end = datetime.combine(typed.day, time.max, typed.zone).astimezone(UTC) if typed.day else now
+    end = datetime.combine(day, time.max, typed.day.zone).astimezone(UTC) if (day := typed.day.day()) else now
     return min(now, end).replace(microsecond=0)

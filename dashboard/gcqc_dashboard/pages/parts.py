@@ -1,10 +1,7 @@
 """Pieces that several pages show."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import UTC, date, datetime, time
 from typing import Any, TypeVar
-from zoneinfo import ZoneInfo
 
 import plotly.graph_objects as go
 import streamlit as st
@@ -82,31 +79,6 @@ def withdrawal_form(
         pressed = st.form_submit_button(view.t("note.withdraw"))
     if pressed:
         submitted(view, lambda: withdraw(chosen, view.actor, reason))
-
-
-@dataclass(frozen=True)
-class TypedMoment:
-    """A date and a time of day as they were typed into a form. Either may be left empty."""
-
-    day: date | None
-    clock: time | None
-    zone: ZoneInfo
-
-    def resolved(self, now: datetime) -> datetime:
-        """Return the moment that is meant: with neither it is now, and a date alone means its start."""
-        local = now.astimezone(self.zone).replace(microsecond=0)
-        clock = self.clock or (time() if self.day else local.time())
-        return datetime.combine(self.day or local.date(), clock, self.zone).astimezone(UTC)
-
-
-def moment_input(view: View, day_label: str, analyser: str | None) -> TypedMoment:
-    """Show a date and a time in a form, in the analyser's zone."""
-    t, zone = view.t, view.zone(analyser)
-    day = st.date_input(day_label, None, controls.FIRST_DAY, controls.LAST_DAY, format=t("page.date_widget"), width=140)
-    clock = st.time_input(
-        t("page.time_in", zone=zone.key), None, step=60, width=170, key=form_key(f"clock {day_label}")
-    )
-    return TypedMoment(day, clock, zone)
 
 
 def components_named(t: Translator, components: Sequence[str]) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from gcqc_core.model.cylinders import Cylinder, Cylinders
 from gcqc_core.model.marks import Mark, MarkKind
 from gcqc_core.model.tables import Flags, Floats, Indices, array_of, coded
 
@@ -36,9 +37,10 @@ class Approval(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Gas:
-    """One cylinder's series, or one stream's days. Matrices have a row for each, and a column for each of `names`."""
+    """One filling's series, or one stream's days. Matrices have a row for each, and a column for each of `names`."""
 
     cylinder: str | None  # None for days
+    filling: Cylinder | None  # None if it is not registered
     rows: Indices  # in the history
     kinds: NDArray[np.str_]
     names: Sequence[str]
@@ -54,6 +56,10 @@ class Gas:
     def __len__(self) -> int:
         return len(self.rows)
 
+    @property
+    def certified(self) -> dict[str, float]:
+        return self.filling.mol_percent if self.filling else {}
+
     def baselines(self, metric: str) -> list[Approval]:
         return [each for each in self.approved if each.metric in (None, metric)]
 
@@ -65,7 +71,7 @@ class Gas:
         return list(groups.values())
 
 
-def gases_of(history: History, marks: Sequence[Mark], noted: Sequence[datetime]) -> Iterator[Gas]:
+def gases_of(history: History, cylinders: Cylinders, marks: Sequence[Mark], noted: Sequence[datetime]) -> Iterator[Gas]:
     """In order of first use."""
     if not len(history.means):
         return
@@ -80,13 +86,14 @@ def gases_of(history: History, marks: Sequence[Mark], noted: Sequence[datetime])
     starts, ends = (array_of(series[name].cast(pa.int64())) for name in ("time", "ended_at"))
     notes = np.searchsorted(np.array([_microseconds(time) for time in noted], np.int64), starts, side="right")
     kinds, pressure = np.array(series["kind"].to_pylist()), array_of(series["ambient_pressure_kpa"])
-    members: dict[tuple[str | None, str], list[int]] = {}
-    for row, (cylinder, stream) in enumerate(
-        zip(*(series[c].to_pylist() for c in ("cylinder", "stream")), strict=True)
-    ):
-        members.setdefault((None if kinds[row] == DAY else cylinder, stream), []).append(row)
+    members: dict[tuple[str | None, int, str], list[int]] = {}
+    numbers, streams, times = (series[name].to_pylist() for name in ("cylinder", "stream", "time"))
+    for row, (number, stream, time) in enumerate(zip(numbers, streams, times, strict=True)):
+        gas = (None, 0) if kinds[row] == DAY else (number, cylinders.period_at(number, time))
+        members.setdefault((*gas, stream), []).append(row)
 
-    for (cylinder, stream), listed in members.items():
+    for (cylinder, _, stream), listed in members.items():
+        filling = None if cylinder is None else cylinders.at(cylinder, times[listed[0]])
         rows = np.array(listed)
         listed_in = ~np.isnan(matrices[3, rows])
         columns = np.flatnonzero(listed_in.any(axis=0))
@@ -99,11 +106,11 @@ def gases_of(history: History, marks: Sequence[Mark], noted: Sequence[datetime])
                 period = slice(start, int(np.count_nonzero(starts[rows] <= _microseconds(mark.last_at))))
                 if mark.kind == MarkKind.EXCLUSION:
                     used[period] = False
-                else:
+                elif period.start < period.stop:  # or else it is that of another filling
                     approved.append(_approval(mark, period, starts[rows], ends[rows]))
         approved.sort(key=lambda each: each.holds_from)
         yield Gas(
-            cylinder, rows, kinds[rows], [names[each] for each in columns],
+            cylinder, filling, rows, kinds[rows], [names[each] for each in columns],
             [detectors[int(code)] for code in first_codes], retention, area, amount,
             np.where(pressure[rows] > 0, pressure[rows], np.nan), used, approved, notes[rows],
         )  # fmt: skip

@@ -38,7 +38,7 @@ class Plotter:
     """Takes an analyser's gases in order of first use, so that a cylinder's predecessor is done before it."""
 
     def __init__(self, analyser: str, gases: Sequence[Gas], rules: Rules) -> None:
-        self._gases, self._rules = gases, rules
+        self._gases = gases
         self._setup = rules.setup(analyser)
         self._limits = self._setup.analyser.limits
         self._heirlooms: dict[tuple[Gas, str, Metric], Chart] = {}  # the charts that a successor can be held to
@@ -52,7 +52,7 @@ class Plotter:
         by_series = _advisory(gas, points, is_small)
         advisory = by_series[-1].tolist()
         measured = [name for name, areas in zip(gas.names, gas.area.T, strict=True) if (areas > 0).any()]
-        certified = as_measured(self._certified(gas), measured)
+        certified = as_measured(gas.certified, measured)
         factors = gas.area / np.array([certified.get(name) or 1 for name in gas.names])
         values = {Metric.RETENTION_TIME: gas.retention}
         if gas.cylinder is not None:
@@ -74,9 +74,6 @@ class Plotter:
                     self._heirlooms |= {} if advisory[column] else {(gas, name, metric): chart}
                 yield Plotted(column, chart, by_series[:, column] & (not is_sum), is_certified)
 
-    def _certified(self, gas: Gas) -> dict[str, float]:
-        return {} if gas.cylinder is None else self._rules.certified(gas.cylinder)
-
     def _least_width(self, metric: Metric, name: str, centre: float) -> float:
         limits, profile = self._limits, self._setup.profile
         if metric is Metric.CONTROL_AMOUNT and (uncertainty := profile.within(profile.uncertainty, name, centre)):
@@ -90,7 +87,7 @@ class Plotter:
 
     def _held_to_predecessor(self, chart: Chart, name: str) -> Chart:
         gas, is_response = chart.gas, chart.metric is Metric.RESPONSE_FACTOR
-        candidates = [each for each in self._in_routine_use if not is_response or self._certified(each)]
+        candidates = [each for each in self._in_routine_use if not is_response or each.certified]
         old = _predecessor(gas, candidates) if gas in self._in_routine_use else None
         if old is None or (previous := self._heirlooms.get((old, name, chart.metric))) is None:
             return chart
@@ -103,15 +100,16 @@ class Plotter:
         held = int(np.searchsorted(gas.rows, old.rows[used_before])) if used_before < len(old) else len(gas) + 1
         lines = previous.lines_at(used_before)
         if lines and is_response:  # two good certificates differ by their uncertainties
-            doubt = math.hypot(*(self._relative_uncertainty(each, name) for each in (old, gas)))
+            doubt = math.hypot(*(_relative_uncertainty(each, name) for each in (old, gas)))
             lines = widened(lines, _CERTIFICATE_SIGMAS * doubt)
         return replace(chart, inherited=lines, held=held)
 
-    def _relative_uncertainty(self, gas: Gas, name: str) -> float:
-        """Return a peak's standard uncertainty by the certificate, as a share of its amount; 0 if there is none."""
-        values = self._rules.cylinders[gas.cylinder or ""].values
-        u = as_measured({each.component: each.standard_uncertainty or 0 for each in values}, gas.names).get(name, 0)
-        return u / x if (x := as_measured(self._certified(gas), gas.names).get(name)) else 0.0
+
+def _relative_uncertainty(gas: Gas, name: str) -> float:
+    """Return a peak's standard uncertainty by the certificate, as a share of its amount; 0 if there is none."""
+    values = gas.filling.values if gas.filling else ()
+    u = as_measured({each.component: each.standard_uncertainty or 0 for each in values}, gas.names).get(name, 0)
+    return u / x if (x := as_measured(gas.certified, gas.names).get(name)) else 0.0
 
 
 def _predecessor(gas: Gas, candidates: Sequence[Gas]) -> Gas | None:

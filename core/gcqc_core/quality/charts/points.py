@@ -27,7 +27,7 @@ _PASS, _WARN, _FAIL, _MISSING = range(1, 5)
 def chart_points(history: History, rules: Rules) -> pa.Table:
     analyser, series = history.analyser, history.series
     noted = [note.time for note in rules.notes if note.analyser == analyser and note.voids_calibration]
-    gases = list(gases_of(history, rules.marks, noted))
+    gases = list(gases_of(history, rules.cylinders, rules.marks, noted))
     plotter, limits = Plotter(analyser, gases, rules), rules.setup(analyser).analyser.limits
     tables = [table for gas in gases for table in _points_of(gas, plotter, limits)]
     if not tables:

@@ -93,14 +93,14 @@ def _of_certificates(amounts: Amounts, found: Indices) -> Floats:
     """The relative covariance of the certified values behind these calibrations. Two cylinders are independent."""
     known, cylinders = amounts.setting.calibrations, amounts.setting.rules.cylinders
     rows, row = np.unique(found, return_inverse=True)
-    keys = [(known.cylinder[each], known.component[each]) for each in rows]
-    distinct = sorted(set(keys))
+    fillings = [known.filling(each, cylinders) for each in range(len(known.cylinder) - 1)] + [None]
+    keys = [(fillings[each], known.component[each]) for each in rows]
+    distinct = list(dict.fromkeys(keys))
     matrix = np.zeros((len(distinct), len(distinct)))
-    for number in {number for number, _ in distinct} & cylinders.keys():
-        cylinder = cylinders[number]
-        calibrated = {name for name, each in zip(known.component, known.cylinder, strict=True) if each == number}
+    for cylinder in {each for each, _ in distinct if each}:
+        calibrated = {name for name, each in zip(known.component, fillings, strict=True) if each is cylinder}
         peaks = peaks_holding(cylinder.mol_percent, calibrated)
-        parts = {i: [n for n in peaks if peaks[n] == key[1]] for i, key in enumerate(distinct) if key[0] == number}
+        parts = {i: [n for n in peaks if peaks[n] == key[1]] for i, key in enumerate(distinct) if key[0] is cylinder}
         for i, j in ((i, j) for i in parts for j in parts):
             matrix[i, j] = cylinder.covariance(parts[i], parts[j]) if parts[i] and parts[j] else np.nan
     key = np.array([distinct.index(each) for each in keys])[row].reshape(found.shape)

@@ -113,9 +113,9 @@ def multi_point(analyser: str, injections: Sequence[Injection], gas: Composition
     flags, notes = list[Flag](), list(_doubts(analyser, injections, counting, rules))
     for number in dict.fromkeys(each.cylinder for each in injections):
         rows = [row for row, each in enumerate(injections) if each.cylinder == number and each.exclusion is None]
-        cylinder = rules.cylinders.get(number)
         if not rows:
             continue
+        cylinder = rules.cylinders.at(number, injections[rows[0]].time)
         if cylinder is None or not cylinder.values:
             notes.append(message("primary.no_certificate", cylinder=number))
         elif (cylinder.days_left(injections[rows[-1]].time.astimezone(zone).date()) or 0) < 0:

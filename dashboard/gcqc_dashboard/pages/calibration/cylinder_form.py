@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import date
 
 import numpy as np
 import streamlit as st
@@ -13,6 +12,7 @@ from gcqc_core.model.messages import GcqcError, Message, message
 from gcqc_core.model.runs import Kind, cylinder_key
 from gcqc_dashboard import controls, markup
 from gcqc_dashboard.pages.parts import form_key, submitted
+from gcqc_dashboard.pages.typed_times import day_field, moment_field
 from gcqc_dashboard.view import View
 from gcqc_ingest.certificates import DoubtfulCertificateError, read_certificate
 from gcqc_ingest.typed_certificates import Cells, typed_correlations, typed_values
@@ -26,24 +26,25 @@ _COVERAGE_FACTOR = 2
 Completion = Callable[[Cylinder], tuple[Cylinder, bytes | None, Sequence[Message]]]
 
 
-def cylinder_form(view: View, known: Cylinder | None, key: str, number: str = "") -> None:
-    """A new `key` gives an empty form. A cylinder that is `known` is corrected, and keeps its number."""
-    t, old = view.t, known or Cylinder(number, Kind.CALIBRATION)
+def cylinder_form(view: View, old: Cylinder, key: str, *, is_refill: bool = False) -> None:
+    """Show a form that begins with `old`, and corrects it if it is registered. A new `key` gives an empty one."""
+    t = view.t
     ways = {"file": t("calibration.from_file"), "typed": t("calibration.typed")}
-    ways |= {} if known else {"none": t("calibration.not_at_hand")}
-    way = st.radio(
-        t("run.certificate"), ways, int(bool(known)), format_func=ways.__getitem__, horizontal=True, key=f"{key}_way"
-    )
+    ways |= {} if old.version else {"none": t("calibration.not_at_hand")}
+    way = st.radio(t("run.certificate"), ways, int(bool(old.version)), ways.__getitem__, f"{key}_way", horizontal=True)
     key, is_typed = f"{key}_{way}", way == "typed"
+    has_period = is_refill or bool(view.rules.cylinders.refills(cylinder_key(old.number)))
     with st.form(key, border=False, enter_to_submit=False):
-        described = _fields(view, old, key, t("calibration.as_in_file") if way == "file" else "")
+        described = _fields(view, old, key, t("calibration.as_in_file") if way == "file" else "", has_period)
         complete: Completion = _as_described
         if way != "none":
             expanded = _is_expanded(view, key, usually=is_typed)
             complete = _typed(view, old, key, expanded) if is_typed else _uploaded(view, key, expanded)
-        reason = st.text_input(t("calibration.why"), key=f"{key}_reason") if known else ""
-        if st.form_submit_button(t("calibration.save_correction" if known else "calibration.save"), type="primary"):
-            submitted(view, lambda: _register(view, *complete(described), reason))
+        reason = st.text_input(t("calibration.why"), key=f"{key}_reason") if old.version else ""
+        label = "save_correction" if old.version else "save_refill" if is_refill else "save"
+        if st.form_submit_button(t(f"calibration.{label}"), type="primary"):
+            why, corrects = (t("calibration.refilled"), 0) if is_refill else (reason, old.version or None)
+            submitted(view, lambda: _register(view, *complete(described()), why, corrects))
 
 
 def several_form(view: View, numbers: Sequence[str]) -> None:
@@ -64,15 +65,16 @@ def several_form(view: View, numbers: Sequence[str]) -> None:
         submitted(view, register)
 
 
-def withdrawal_form(view: View, cylinder: Cylinder) -> None:
+def withdrawal_form(view: View, cylinder: Cylinder, version: int | None) -> None:
+    """Show the form that withdraws one filling's version, or with None the whole cylinder."""
     t = view.t
-    st.html(markup.quiet(t("calibration.withdraw_explained")))
-    with st.form(form_key(f"withdraw {cylinder.number}"), border=False), controls.toolbar():
+    st.html(markup.quiet(t("calibration.withdraw_filling_explained" if version else "calibration.withdraw_explained")))
+    with st.form(form_key(f"withdraw {cylinder.number} {version}"), border=False), controls.toolbar():
         reason = " ".join(st.text_input(t("note.why")).split())
         pressed = st.form_submit_button(t("note.withdraw"))
 
     def withdraw() -> None:
-        runs = view.backend.monitor.withdraw_cylinder(cylinder.number, view.actor, reason)
+        runs = view.backend.monitor.withdraw_cylinder(cylinder.number, view.actor, reason, version)
         _show(cylinder.number, message("calibration.withdrawn", cylinder=cylinder.number, runs=runs))
 
     if pressed:
@@ -88,31 +90,29 @@ def say_what_was_registered(view: View) -> None:
         st.session_state.pop("registered", None)
 
 
-def _register(view: View, cylinder: Cylinder, content: bytes | None, notes: Sequence[Message], reason: str) -> None:
+def _register(
+    view: View, cylinder: Cylinder, content: bytes | None, notes: Sequence[Message], reason: str, corrects: int | None
+) -> None:
     if not cylinder.number:
         raise GcqcError("cylinder.no_number")
-    done = view.backend.monitor.register(cylinder, content, view.actor, " ".join(reason.split()))
+    done = view.backend.monitor.register(cylinder, content, view.actor, " ".join(reason.split()), corrects)
     said = message("calibration.unchanged", cylinder=cylinder.number)
     if done.version:
         said = message("calibration.registered", cylinder=cylinder.number, version=done.version, runs=done.runs)
-    _show(cylinder.number, said, *notes)
+    period = [message("cylinder.holds_since", time=view.moment(done.since, None))] if done.since else []
+    _show(cylinder.number, said, *period, *notes)
 
 
 def _show(number: str, *said: Message) -> None:
     st.session_state["registered"] = cylinder_key(number), said
     st.query_params.pop("number", None)
+    st.query_params.pop("version", None)
     st.query_params["cylinder"] = cylinder_key(number)
 
 
-def _fields(view: View, old: Cylinder, key: str, hint: str) -> Cylinder:
+def _fields(view: View, old: Cylinder, key: str, hint: str, has_period: bool) -> Callable[[], Cylinder]:
+    """Show the fields, and return what reads them."""
     t = view.t
-
-    def day(name: str, value: date | None) -> date | None:
-        limits = controls.FIRST_DAY, controls.LAST_DAY
-        return st.date_input(
-            t(f"calibration.{name}"), value, *limits, key=f"{key}_{name}", format=t("page.date_widget")
-        )
-
     with controls.toolbar():
         number = st.text_input(
             t("calibration.number"), old.number, key=f"{key}_number", placeholder=hint, disabled=bool(old.number)
@@ -121,8 +121,13 @@ def _fields(view: View, old: Cylinder, key: str, hint: str) -> Cylinder:
         use = st.selectbox(t("calibration.use"), uses, uses.index(old.use), lambda u: t(f"term.{u}"), key=f"{key}_use")
         kept = old if not hint else Cylinder("", old.use)  # a new file brings its own number and date
         certificate = st.text_input(t("calibration.certificate"), kept.certificate, key=f"{key}_name", placeholder=hint)
-        dates = day("certified", kept.certified_on), day("expires", old.expires_on)
-    return Cylinder(" ".join(number.split()), use, " ".join(certificate.split()), *dates)
+        certified = day_field(view, t("calibration.certified"), kept.certified_on, f"{key}_certified")
+        expires = day_field(view, t("calibration.expires"), old.expires_on, f"{key}_expires")
+        start = has_period and moment_field(view, t("calibration.used_from"), old.used_from, None, f"{key}_from")
+    return lambda: Cylinder(
+        " ".join(number.split()), use, " ".join(certificate.split()), certified.day(), expires.day(),
+        used_from=start.moment() if start else old.used_from,
+    )  # fmt: skip
 
 
 def _is_expanded(view: View, key: str, *, usually: bool) -> bool:
@@ -163,6 +168,7 @@ def _uploaded(view: View, key: str, expanded: bool) -> Completion:
             certificate=described.certificate or read.certificate,
             certified_on=described.certified_on or read.certified_on,
             expires_on=described.expires_on,
+            used_from=described.used_from,
         )
         return cylinder, content, notes
 

@@ -9,6 +9,7 @@ import streamlit as st
 from gcqc_core.model.components import display_order
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.identity import content_id
+from gcqc_core.model.runs import Kind
 from gcqc_core.quality.checks.of_attempts import Reporter
 from gcqc_core.quality.checks.reference_gas import certificate_findings
 from gcqc_core.store import cylinders
@@ -36,7 +37,7 @@ def show_cylinders(view: View) -> None:
     if view.may_change:
         number = st.query_params.get("number", "")
         with st.expander(t("calibration.register"), expanded=bool(number) or not registered):
-            cylinder_form(view, None, f"new_{content_id(len(registered), number)}", number)
+            cylinder_form(view, Cylinder(number, Kind.CALIBRATION), f"new_{content_id(len(registered), number)}")
     keys = list(dict.fromkeys([*(each.cylinder for each in uses), *registered]))
     if not keys:
         return
@@ -90,8 +91,10 @@ def _state(view: View, cylinder: Cylinder | None) -> str:
 
 
 def _details(view: View, key: str, uses: Sequence[Use]) -> None:
-    t, cylinder = view.t, view.rules.cylinders.get(key)
-    st.html(markup.heading(cylinder.number if cylinder else key, _state(view, cylinder)))
+    t, latest = view.t, view.rules.cylinders.get(key)
+    st.html(markup.heading(latest.number if latest else key, _state(view, latest)))
+    is_refilled = bool(view.rules.cylinders.refills(key))
+    cylinder = _chosen_filling(view, key) if is_refilled else latest
     for doubt in cylinder.doubts if cylinder else ():
         st.html(markup.notice(t.say(doubt), "warn"))
     left, right = st.columns(2, gap="large")
@@ -102,18 +105,45 @@ def _details(view: View, key: str, uses: Sequence[Use]) -> None:
         st.html(_uses(view, uses) if uses else markup.quiet(t("calibration.unused")))
         versions = cylinders.versions_of(view.snapshot, key)
         rows = [
-            [str(v.version), view.time(v.recorded_at, None), v.actor, view.day(v.expires_on), v.reason]
+            [str(v.version), v.certificate, view.time(v.recorded_at, None), v.actor, view.day(v.expires_on), v.reason]
             for v in versions
         ]
-        titles = ("version", "recorded", "by", "expires", "reason")
+        titles = ("version", "certificate", "recorded", "by", "expires", "reason")
         if rows:
             st.html(markup.table([Column(t(f"calibration.{title}")) for title in titles], rows, is_list=True))
-        _files(view, key, versions)
+        _files(view, key, cylinders.corrections_behind(versions, cylinder) or versions)
     if cylinder and view.may_change:
+        form = content_id(key, len(versions), cylinder.version)
         with st.expander(t("calibration.correct")):
-            cylinder_form(view, cylinder, f"correct_{content_id(key, len(versions))}")
-        with st.expander(t("calibration.withdraw")):
-            withdrawal_form(view, cylinder)
+            cylinder_form(view, cylinder, f"correct_{form}")
+        with st.expander(t("calibration.refill")):
+            st.html(markup.quiet(t("calibration.refill_explained")))
+            cylinder_form(view, Cylinder(cylinder.number, cylinder.use), f"refill_{form}", is_refill=True)
+        with st.expander(t("calibration.withdraw_filling" if is_refilled else "calibration.withdraw")):
+            withdrawal_form(view, cylinder, cylinder.version if is_refilled else None)
+
+
+def _chosen_filling(view: View, key: str) -> Cylinder:
+    """List the certificates of a refilled cylinder with their periods, and return the one that is picked."""
+    t, fillings = view.t, [each for _, each in view.rules.cylinders.periods(key)]
+    refills = [view.moment(each, None) for each in view.rules.cylinders.refills(key)]
+    starts = ["", *(t("calibration.period_from", start=each) for each in refills)]
+    ends = [*(t("calibration.period_before", end=each) for each in refills), ""]
+    rows = [
+        [
+            view.link(f"{start} {end}".strip(), "calibration", cylinder=key, version=str(each.version)),
+            markup.joined([each.certificate, view.day(each.certified_on)], " · "),
+            t(f"term.{each.use}"),
+            view.day(each.expires_on),
+        ]
+        for each, start, end in zip(fillings, starts, ends, strict=True)
+    ]
+    asked = st.query_params.get("version")
+    chosen = next((place for place, each in enumerate(fillings) if str(each.version) == asked), len(fillings) - 1)
+    titles = ("calibration.period", "run.certificate", "calibration.use", "calibration.expires")
+    table = markup.table([Column(t(title)) for title in titles], rows, chosen=chosen, is_list=True)
+    st.html(markup.styled("stay", table, "div"))
+    return fillings[chosen]
 
 
 def _files(view: View, key: str, versions: Sequence[Version]) -> None:

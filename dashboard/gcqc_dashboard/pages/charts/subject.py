@@ -77,6 +77,10 @@ class Subject:
             Event("cylinder", t("chart.new_cylinder", cylinder=cylinder[:_LONGEST_LABEL]), cylinder, time)
             for time, cylinder in trends.cylinder_changes(view.snapshot, analyser)
         ]
+        events += [
+            Event("cylinder", t("calibration.refilled"), self.use.cylinder, time)
+            for time in view.rules.cylinders.refills(self.use.cylinder)
+        ]
         return events + [
             Event("baseline", t("baseline.baseline"), each.reason, each.first_at, each.last_at)
             for each in self.marks

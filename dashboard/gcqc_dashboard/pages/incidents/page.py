@@ -15,7 +15,8 @@ from gcqc_dashboard.markup import Column
 from gcqc_dashboard.pages.fleet import first_steps
 from gcqc_dashboard.pages.incidents.case import show_case
 from gcqc_dashboard.pages.incidents.parts import headline, probable_cause, who_is_on_it
-from gcqc_dashboard.pages.parts import form_key, moment_input, submitted
+from gcqc_dashboard.pages.parts import form_key, submitted
+from gcqc_dashboard.pages.typed_times import moment_input
 from gcqc_dashboard.view import View
 
 _ROWS = 25
@@ -103,7 +104,10 @@ def _add_window(view: View, chosen: str) -> None:
         hours = st.number_input(t("incident.hours"), 0.25, LONGEST_QUIET / _HOUR, 8.0, 1.0, "%g", width=140)
         reason = " ".join(st.text_input(t("fleet.reason")).split())
         pressed = st.form_submit_button(t("incident.add_window"))
-    if pressed:
+
+    def add() -> None:
         starts_at = start.resolved(monitor.clock())
-        window = Window(analyser, starts_at, starts_at + hours * _HOUR, reason)
-        submitted(view, lambda: monitor.add_window(window, actor))
+        monitor.add_window(Window(analyser, starts_at, starts_at + hours * _HOUR, reason), actor)
+
+    if pressed:
+        submitted(view, add)
