@@ -13,7 +13,7 @@ from pathlib import Path
 from gcqc import client
 from gcqc.events import Event
 from gcqc.layout import BACKUP_ABOUT, DATABASE, SETTINGS
-from gcqc.operations.record import opened_as_it_is, outcome, verifying
+from gcqc.operations.record import failed, on_the_head, opened_as_it_is, passed, verifying
 from gcqc.scratch import scratch_in
 from gcqc.waiting import Deadline
 from gcqc_core.model.chain import Head
@@ -26,7 +26,7 @@ from gcqc_core.settings.schema import Settings
 from gcqc_core.store.database import Database, DatabaseBusyError
 from gcqc_core.text import ENGLISH
 from gcqc_dashboard.exports.archive import checked_members
-from gcqc_dashboard.exports.evidence import check_pack
+from gcqc_dashboard.exports.pack_chain import check_pack
 
 _SITE_FILES = (DATABASE, f"{DATABASE}.wal", SETTINGS)
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError, AttributeError, RuntimeError)
@@ -38,13 +38,13 @@ def verify_file(file: Path, kept: Head | None, as_json: bool) -> Iterator[Event]
             if BACKUP_ABOUT in archive.namelist():
                 with tempfile.TemporaryDirectory(prefix="gcqc-") as scratch:
                     found = yield from _unpack(archive, Path(scratch), kept)
-                said, head = found.summary, found.head
+                events = passed(found.summary, found.head, on_the_head(kept), as_json)
             else:
-                said, head = check_pack(archive, kept)
+                checked = check_pack(archive, kept)
+                events = passed(checked.summary, checked.head, checked.on_the_head, as_json, checked.is_conclusive)
     except DamageError as error:
-        yield from outcome(error.message, None, kept, as_json, "verify.file_failed")
-    else:
-        yield from outcome(said, head, kept, as_json)
+        events = failed(error.message, as_json, "verify.file_failed")
+    yield from events
 
 
 def restore(file: Path, directory: Path, kept: Head | None, *, replace: bool) -> Iterator[Event]:

@@ -9,6 +9,7 @@ from gcqc.terminal import aligned
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.messages import Message
 from gcqc_core.monitor.cases import Case
+from gcqc_core.monitor.controls import DueControl, controls_due
 from gcqc_core.monitor.fleet import AnalyserState, channel_states, expiring, fleet_state
 from gcqc_core.monitor.primaries import Reminder, reminders
 from gcqc_core.store.fleet import rejected_files
@@ -24,6 +25,7 @@ class Report:
     expiring: list[Cylinder]
     channels: list[ChannelState]
     reminders: list[Reminder]
+    controls: list[DueControl]
 
 
 def report_of(site: Site) -> Report:
@@ -32,6 +34,7 @@ def report_of(site: Site) -> Report:
         return Report(
             site, fleet_state(snapshot, rules, now), rejected_files(snapshot), expiring(rules, now),
             channel_states(snapshot, rules), list(reminders(rules, now)),
+            [each for each in controls_due(snapshot, rules, now) if each.is_pressing],
         )  # fmt: skip
 
 
@@ -46,6 +49,7 @@ def as_data(report: Report) -> dict[str, object]:
         "rejected_files": report.rejected,
         "expiring_cylinders": [{"cylinder": c.number, "expires_on": str(c.expires_on)} for c in report.expiring],
         "multi_point_due": [{"analyser": each.analyser, "due_on": str(each.due_on)} for each in report.reminders],
+        "controls_due": [{"analyser": each.analyser, "due_on": str(each.due_on)} for each in report.controls],
         "channels": [
             {"name": c.channel, "waiting": c.waiting, "last_sent_at": c.last_sent_at, "problem": _problem(c)}
             for c in report.channels
@@ -87,7 +91,8 @@ def as_text(report: Report) -> str:
     if report.rejected:
         lines.append(f"Rejected files: {report.rejected}. `gcqc export files` says why.")
     lines += [ENGLISH("cylinder.expires_soon", cylinder=c.number, date=str(c.expires_on)) for c in report.expiring]
-    lines += [ENGLISH(each.key, analyser=each.analyser, date=str(each.due_on)) for each in report.reminders]
+    due: list[Reminder | DueControl] = [*report.reminders, *report.controls]
+    lines += [ENGLISH(each.key, analyser=each.analyser, date=str(each.due_on)) for each in due]
     if not states:
         return "\n".join([*lines, "", "No runs yet. Use `gcqc import FOLDER` or `gcqc serve FOLDER`.", ""])
     header = ("Analyser", "State", "Runs", "Last run (UTC)", "Last file (UTC)", "Last good calibration (UTC)")

@@ -2,25 +2,27 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Any
 
 from gcqc_core.model.chain import SEAL, Entry
 from gcqc_core.model.components import display_order
+from gcqc_core.model.files import Outcome
 from gcqc_core.model.findings import Finding
 from gcqc_core.model.reviews import Decision
 from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.lineage import Lineage, Reference
-from gcqc_core.store import history
+from gcqc_core.store import history, trail
 from gcqc_core.store.history import RunRow
 from gcqc_core.store.lineage import BaselineRow
 from gcqc_core.store.snapshot import Snapshot
+from gcqc_core.store.trail import EntryFilter, Search
 from gcqc_core.store.trends import CylinderUse
 from gcqc_core.text import catalogue
 from gcqc_dashboard.words import Words
 
-_TIMES = ("at", "first_at", "last_at", "starts_at", "ends_at", "until")
+_TIMES = ("at", "first_at", "last_at", "starts_at", "ends_at", "until", "from", "before")
 _NAMESPACES = {"use": "term", "metric": "term", "kind": "note", "role": "user", "was": "user"}
 _CERTIFICATE_FIELDS = {
     "use": "use",
@@ -30,6 +32,7 @@ _CERTIFICATE_FIELDS = {
     "used_from": "used_from",
 }
 _LARGE_AREA = 10_000
+_MOST_WORDS = 30
 
 
 def action_of(words: Words, entry: Entry) -> str:
@@ -59,6 +62,8 @@ def details_of(words: Words, entry: Entry) -> list[str]:
     changes = detail.pop("changes", {}).items()
     if entry.action == "cylinder_registered":
         worded = (certificate_change(words, name, *pair) for name, pair in changes)
+    elif entry.action == "sample_described":
+        worded = (_change_of_sample(words, name, pair, detail["analyser"]) for name, pair in changes)
     else:
         worded = ((path, setting(old), setting(new)) for path, (old, new) in changes)
     lines = [f"{what}: {old} → {new}" for what, old, new in worded]
@@ -67,6 +72,33 @@ def details_of(words: Words, entry: Entry) -> list[str]:
             label = t(f"trail.of_{name}") if f"of_{name}" in catalogue("trail") else name
             lines.append(f"{label}: {_value(words, name, value, detail)}")
     return lines
+
+
+def search_for(snapshot: Snapshot, words: Words, among: EntryFilter, typed: str) -> Search | None:
+    """Make the search for some words as the trail shows them in the reader's language."""
+    if not typed.split():
+        return None
+    t, groups = words.t, [each for each in ("changes", "sign_ins") if among.group in (None, each)]
+    shown = {
+        each.sequence: " ".join([*details_of(words, each), reason_of(words, each)])
+        for group in groups
+        for each in trail.all_entries(snapshot, replace(among, group=group))
+    }
+    actions = {action: t(f"trail.{action}") for action in catalogue("trail")}
+    labels = {SEAL: ("batch", "rules_version", "tables")} | {f"file_{each}": ("path", "sha256") for each in Outcome}
+    for action, fields in labels.items():
+        actions[action] += "".join(f" {actions.get(f'of_{field}', field)}:" for field in fields)
+    zone = words.zone(None)
+    clock = f"{t('page.date_format')} %H:%M:%S {datetime.now(zone):%Z}"
+    return Search(typed.split()[:_MOST_WORDS], zone.key, clock, actions, shown)
+
+
+def _change_of_sample(words: Words, name: str, pair: Sequence[Any], analyser: str) -> tuple[str, str, str]:
+    old, new = (
+        words.moment(datetime.fromisoformat(each), analyser) if each and name == "sampled_at" else each or "—"
+        for each in pair
+    )
+    return words.t("sample.id" if name == "sample_id" else f"run.{name}"), old, new
 
 
 def _value(words: Words, name: str, value: Any, detail: Mapping[str, Any]) -> str:

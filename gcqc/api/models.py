@@ -74,6 +74,7 @@ class Fleet(BaseModel):
     rejected_files: int
     expiring_cylinders: list[ExpiringCylinder]
     multi_point_due: list[DueCalibration]
+    controls_due: list[DueCalibration]
     channels: list[Channel]
 
 

@@ -138,12 +138,18 @@ def period(
 @analyser_option
 @from_option
 @to_option
+@click.option(
+    "--with-older-entries", is_flag=True, help="Disclose other analysers' audit entries that have no digest form."
+)
 @output_option
 @site_option
-def evidence(analyser: str | None, start: str | None, end: str | None, output: Path | None, site: Path) -> None:
+def evidence(
+    analyser: str | None, start: str | None, end: str | None, with_older_entries: bool, output: Path | None, site: Path
+) -> None:
     """The evidence pack of a period.
 
     It is a zip of the original files, findings, settings and audit entries, which `gcqc verify` can check anywhere.
     Times are in the analyser's zone unless they say otherwise.
     """
-    _write(site, "evidence", output, [analyser, start, end], analyser=analyser, period=period_of(start, end))
+    chosen = {"analyser": analyser, "period": period_of(start, end), "with_older_entries": with_older_entries}
+    _write(site, "evidence", output, [analyser, start, end], **chosen)

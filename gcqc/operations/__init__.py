@@ -62,7 +62,7 @@ def perform_here(directory: Path, operation: str, actor: Actor, arguments: Mappi
         except DamageError as error:
             if operation != "verify":
                 raise GcqcError.of(error.message) from None
-            yield from record.outcome(error.message, None, None, arguments["as_json"])
+            yield from record.failed(error.message, arguments["as_json"])
     else:
         with Site(directory) as site:
             yield from perform(site, operation, actor, arguments)

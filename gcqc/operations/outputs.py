@@ -49,15 +49,18 @@ def reported(
     remarks: str = "",
     analyser: str | None = None,
     period: Period | None = None,
+    with_older_entries: bool = False,
+    notes: list[Message] | None = None,
 ) -> Generator[bytes, None, None]:
     """Unlike an export, a report is for people, so its days are the analyser's own."""
     from gcqc_dashboard.reports import Order, report  # likewise
 
     settings = site.monitor.settings
     selection = selection_of(analyser, period or {}, ZoneInfo(settings.analyser(analyser or "").time_zone))
-    order = Order(kind, language or settings.language or "en", selection, run_id.strip(), remarks.strip())
+    language = language or settings.language or "en"
+    order = Order(kind, language, selection, run_id.strip(), remarks.strip(), with_older_entries)
     with site.database.read() as snapshot:
-        yield from _gathered(report(snapshot, site.monitor.rules(snapshot), order, actor, site.monitor.clock()))
+        yield from _gathered(report(snapshot, site.monitor, order, actor, [] if notes is None else notes))
 
 
 def doubt_about_analyser(site: Site, table: str, analyser: str | None) -> Message | None:
@@ -102,7 +105,9 @@ def export_table(site: Site, actor: Actor, *, to_file: bool = False, **wanted: A
 
 
 def write_report(site: Site, actor: Actor, **order: Any) -> Iterator[Event]:
-    return data_events(reported(site, actor, **order))
+    notes: list[Message] = []
+    yield from data_events(reported(site, actor, notes=notes, **order))
+    yield from (Event("remark", ENGLISH.say(each)) for each in notes)
 
 
 def show_status(site: Site, actor: Actor, as_json: bool) -> Iterator[Event]:

@@ -8,11 +8,11 @@ from functools import partial
 from pathlib import Path
 
 from gcqc import __version__
-from gcqc.events import REJECTED, Event, data_events
+from gcqc.events import REJECTED, WRONG_USAGE, Event, data_events
 from gcqc.layout import BACKUP_ABOUT, DATABASE, SETTINGS
 from gcqc.scratch import scratch_in
 from gcqc_core.model.chain import Head
-from gcqc_core.model.messages import DamageError, GcqcError, Message
+from gcqc_core.model.messages import DamageError, GcqcError, Message, message
 from gcqc_core.monitor.monitor import system_clock
 from gcqc_core.monitor.verification import Verification, verify
 from gcqc_core.settings.loading import load_settings
@@ -51,25 +51,36 @@ def verifying(database: Database, kept: Head | None) -> Generator[Event, None, V
 def verify_site(directory: Path, database: Database, head: str | None, as_json: bool) -> Iterator[Event]:
     kept = Head.parse(head) if head is not None else None
     found = yield from verifying(database, kept)
-    yield from outcome(found.problem or found.summary, None if found.problem else found.head, kept, as_json)
-
-
-def outcome(
-    said: Message, head: Head | None, kept: Head | None, as_json: bool, failure: str = "verify.failed"
-) -> Iterator[Event]:
-    """With no head, what is said is the problem."""
-    words = ENGLISH.say(said)
-    if as_json:
-        report = {"whole": head is not None, "head": head and str(head), "problem": None if head else words}
-        yield Event("output", json.dumps(report, ensure_ascii=False, indent=2) + "\n")
-    elif head:
-        yield Event(
-            "output", f"{words}\n{ENGLISH('verify.holds_head' if kept else 'verify.keep_head')}\nHead: {head}\n"
-        )
+    if found.problem:
+        yield from failed(found.problem, as_json)
     else:
-        is_of_a_record = said.key != "verify.not_an_archive"
-        yield Event("output", (ENGLISH(failure, problem=words) if is_of_a_record else words) + "\n")
-    yield Event("exit", done=0 if head else REJECTED)
+        yield from passed(found.summary, found.head, on_the_head(kept), as_json)
+
+
+def on_the_head(kept: Head | None) -> Message:
+    return message("verify.holds_head" if kept else "verify.keep_head")
+
+
+def passed(
+    summary: Message, head: Head, of_head: Message, as_json: bool, is_conclusive: bool = True
+) -> Iterator[Event]:
+    """Say that a record is whole. Where a given head could not be checked, the exit status is no success."""
+    words = ENGLISH.say(of_head)
+    text = f"{ENGLISH.say(summary)}\n{words}\nHead: {head}\n"
+    yield Event("output", _as_json(head, None if is_conclusive else words) if as_json else text)
+    yield Event("exit", done=0 if is_conclusive else WRONG_USAGE)
+
+
+def failed(problem: Message, as_json: bool, failure: str = "verify.failed") -> Iterator[Event]:
+    words = ENGLISH.say(problem)
+    text = words if problem.key == "verify.not_an_archive" else ENGLISH(failure, problem=words)
+    yield Event("output", _as_json(None, words) if as_json else text + "\n")
+    yield Event("exit", done=REJECTED)
+
+
+def _as_json(head: Head | None, problem: str | None) -> str:
+    report = {"whole": head is not None, "head": head and str(head), "problem": problem}
+    return json.dumps(report, ensure_ascii=False, indent=2) + "\n"
 
 
 def back_up(directory: Path, database: Database) -> Generator[Event, None, None]:

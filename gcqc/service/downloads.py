@@ -16,7 +16,7 @@ from gcqc_core.model.outputs import FORMATS, REPORTS, TABLES, file_name
 from gcqc_core.text import LANGUAGES, Translator
 from gcqc_dashboard.caller import Caller
 
-_PARAMETERS = ("analyser", "from", "to", "withdrawn", "incident", "run", "remarks", "lang")
+_PARAMETERS = ("analyser", "from", "to", "withdrawn", "incident", "run", "remarks", "older_entries", "lang")
 _MEDIA_TYPES = {"csv": "text/csv", "json": "application/json", "pdf": "application/pdf", "zip": "application/zip"}
 
 
@@ -59,5 +59,6 @@ def _pieces(
         return exported(site, name, ending, analyser, period, withdrawn, to_file=True, incident=incident)
     if REPORTS.get(name) == ending:
         actor = Caller.of(request.headers).actor
-        return reported(site, actor, name, language, asked.get("run", ""), asked.get("remarks", ""), analyser, period)
+        run, remarks, is_told = asked.get("run", ""), asked.get("remarks", ""), asked.get("older_entries") == "1"
+        return reported(site, actor, name, language, run, remarks, analyser, period, with_older_entries=is_told)
     return None

@@ -1,7 +1,9 @@
 """Steps that need all peaks of a run at once, whatever the format that they came in."""
 
 from collections import Counter
+from typing import Any
 
+from gcqc_core.model.components import NITROGEN_WITH_OXYGEN
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.runs import Peak
 from gcqc_core.model.tables import optional
@@ -11,6 +13,8 @@ from gcqc_core.standards.groups import detector_type, is_on_both_detectors
 
 
 def settled_peaks(peaks: list[Peak], notes: list[Message]) -> tuple[Peak, ...]:
+    if has_air_peak := any(peak.component == NITROGEN_WITH_OXYGEN for peak in peaks):
+        peaks = _as_nitrogen(peaks)
     peaks = _one_per_component(peaks, notes)
     notes += [
         message("value.unknown_mass_unit", component=peak.component or "?", unit=each.unit)
@@ -20,7 +24,28 @@ def settled_peaks(peaks: list[Peak], notes: list[Message]) -> tuple[Peak, ...]:
     ]
     if any(peak.mol_percent is None and peak.amount is not None for peak in peaks):
         peaks = _in_mol_percent(peaks, notes)
-    return tuple(peaks)
+    return tuple(_less_oxygen(peaks) if has_air_peak else peaks)
+
+
+def _as_nitrogen(peaks: list[Peak]) -> list[Peak]:
+    """Take the peak of nitrogen and oxygen for nitrogen (GOST R 57975.1-2017, 8.2), unless that has its own."""
+    is_spare = any(peak.component == "nitrogen" for peak in peaks)
+    spare = {"component": None, "amount": None, "mol_percent": None, "uncertainty": None, "doubtful": False}
+    changes: dict[str, Any] = spare if is_spare else {"component": "nitrogen", "includes_oxygen": True}
+    return [peak._replace(**changes) if peak.component == NITROGEN_WITH_OXYGEN else peak for peak in peaks]
+
+
+def _less_oxygen(peaks: list[Peak]) -> list[Peak]:
+    """Take oxygen that has an amount of its own out of the common peak, or it would count twice."""
+    oxygen = next((peak.mol_percent for peak in peaks if peak.component == "oxygen" and peak.mol_percent), 0)
+
+    def less(peak: Peak) -> Peak:
+        if not (oxygen and peak.includes_oxygen and peak.mol_percent and peak.amount):
+            return peak
+        rest = round(max(peak.mol_percent - oxygen, 0.0), 10)
+        return peak._replace(mol_percent=rest, amount=peak.amount * rest / peak.mol_percent, includes_oxygen=False)
+
+    return list(map(less, peaks))
 
 
 def _one_per_component(peaks: list[Peak], notes: list[Message]) -> list[Peak]:

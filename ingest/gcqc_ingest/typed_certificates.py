@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from gcqc_core.model.components import identify
+from gcqc_core.model.components import NITROGEN_WITH_OXYGEN, identify
 from gcqc_core.model.cylinders import SUM_TOLERANCE, CertifiedValue
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.runs import Correlation
@@ -48,7 +48,7 @@ def _filled(rows: Iterable[Cells]) -> Iterator[tuple[int, Cells]]:
 
 def _component(name: str, row: int) -> str:
     if known := identify(name):
-        return known
+        return "nitrogen" if known == NITROGEN_WITH_OXYGEN else known
     raise GcqcError("cylinder.unknown_component", row=row, name=name)
 
 

@@ -15,6 +15,7 @@ from gcqc_core.model.notes import Note
 from gcqc_core.model.people import Actor, NotAllowedError, Role
 from gcqc_core.model.reviews import Decision
 from gcqc_core.model.runs import Kind
+from gcqc_core.model.samples import SampleDetails
 from gcqc_core.monitor.throttle import TooManyAttemptsError
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store.history import RunFilter
@@ -28,7 +29,8 @@ HOUR = timedelta(hours=1)
 NOTE, WINDOW = Note("GC", day(9), "repair", "a leak"), Window("GC", NOW, NOW + HOUR, "service")
 MARK = Mark("GC", "REF-1", "", "exclusion", day(1), day(1), "a bubble")
 ENGLISH = Settings(language="en")
-ENGINEER, ADMIN = Role.ENGINEER, Role.ADMIN
+DETAILS = SampleDetails("S-1")
+VIEWER, ENGINEER, ADMIN = Role.VIEWER, Role.ENGINEER, Role.ADMIN
 
 
 def file(number):
@@ -40,7 +42,11 @@ def found(bench):
 
 
 def first_run(bench):
-    return bench.export("runs")[0]["id"]
+    return bench.export("runs", analyser="GC")[0]["id"]
+
+
+def in_lab(bench, analyser):
+    return bench.export("runs", analyser=analyser)[0]["id"]
 
 
 def approve(bench, site, actor):
@@ -73,6 +79,10 @@ ACTIONS = {
     "monitor.approve_primary": (ENGINEER, approve),
     "monitor.withdraw_primary": (ENGINEER, lambda b, s, a: s.monitor.withdraw_primary(draft(b).id, a, "wrong")),
     "monitor.choose_revision": (ENGINEER, lambda b, s, a: s.monitor.choose_revision(first_run(b), a, "so")),
+    "monitor.record_pack": (VIEWER, lambda b, s, a: s.monitor.record_pack({}, 0, a)),
+    "monitor.describe_sample": (ENGINEER, lambda b, s, a: s.monitor.describe_sample(in_lab(b, "A"), DETAILS, a)),
+    "monitor.join_sample": (ENGINEER, lambda b, s, a: s.monitor.join_sample(in_lab(b, "A"), in_lab(b, "B"), a, "so")),
+    "monitor.separate_sample": (ENGINEER, lambda b, s, a: s.monitor.separate_sample(in_lab(b, "B"), a, "wrong")),
     **{f"monitor.review {each}": (ENGINEER, review(each)) for each in Decision},
     "accounts.add_user": (ADMIN, lambda b, s, a: s.accounts.add_user("new", Role.ADMIN, None, a)),
     "accounts.set_role": (ADMIN, lambda b, s, a: s.accounts.set_role("old", Role.ADMIN, a)),
@@ -89,6 +99,8 @@ ACTIONS = {
 def test_every_action_as_each_role(bench, role):
     bench.add(*(control(day(n)) for n in range(4)), sample(day(5), {"methane": 70}))
     campaign(bench, (1, 5, 9), start=10)
+    for analyser in "AB":
+        bench.add(sample(day(6), cylinder_number="V-1"), analyser=analyser)
     bench.site.accounts.add_user("old", Role.VIEWER, None, TESTER)
     bench.site.accounts.issue_token("old", "", None, TESTER)
     actor, outcomes = Actor("somebody", role), {}
@@ -100,7 +112,7 @@ def test_every_action_as_each_role(bench, role):
             outcomes[name] = "refused", bench.sql(f"SELECT DISTINCT actor FROM audit WHERE sequence > {before}")
         else:
             outcomes[name] = "done", bench.sql(f"SELECT DISTINCT actor FROM audit WHERE sequence > {before}")
-    allowed = {"viewer": (), "engineer": (ENGINEER,), "admin": (ENGINEER, ADMIN)}[role]
+    allowed = (VIEWER, *{"viewer": (), "engineer": (ENGINEER,), "admin": (ENGINEER, ADMIN)}[role])
     assert outcomes == {
         name: ("done", [("somebody",)]) if least in allowed else ("refused", []) for name, (least, _) in ACTIONS.items()
     }

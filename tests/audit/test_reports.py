@@ -179,7 +179,7 @@ def test_an_evidence_pack_holds_the_period_and_what_it_rests_on(lab, pack, tmp_p
         name: hashlib.sha256(content).hexdigest() for name, content in pack.items() if name != "SHA256SUMS"
     }
     rules = [json.loads(content)["settings"] for name, content in pack.items() if name.startswith("rules/")]
-    assert [each["analysers"]["GC"]["calibration_days"] for each in rules if each["analysers"]] == [None, 9]
+    assert [each["analysers"]["GC"]["calibration_days"] for each in rules][-2:] == [None, 9]
     assert b",9.0,site limit," in pack["findings.csv"]
     assert b',10.0,"GOST R' in pack["earlier_findings.csv"]
     first_file = lab.export("audit", action="file_stored")[0]
@@ -202,8 +202,8 @@ def test_a_changed_pack_fails_even_with_a_new_manifest(pack, tmp_path):
             "peaks.csv is in the manifest",
         ),
         (pack | {"extra.txt": b""}, False, "extra.txt is in the pack"),
-        (pack | {f"originals/{forged}.xml": b"forged"}, True, f"vouches for originals/{forged}"),
-        (pack | {"audit.jsonl": entries.replace(b"longer pause", b"other reason")}, True, "(rules_adopted"),
+        (pack | {f"originals/{forged}.xml": b"forged"}, True, "not those that audit entry"),
+        (pack | {"audit.jsonl": entries.replace(b"2.xml", b"9.xml")}, True, "(file_stored"),
         (pack | {"audit.jsonl": entries.partition(b"\n")[2]}, True, "Audit entry 2 "),
         (pack | {"audit.jsonl": b"".join(entries.splitlines(True)[:-1])}, True, "has been cut"),
     ]

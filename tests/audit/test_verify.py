@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from datetime import datetime
 
 import duckdb
 import pytest
@@ -150,8 +151,8 @@ def test_a_rebuilt_chain_is_found_only_against_a_kept_head(original, site):
     previous = "0" * 64
     for entry in original.entries:
         detail = entry["detail"].replace("reader", "nobody")
-        time = entry["time"].replace("Z", ".000000Z")
-        previous = audit.entry_hash(previous, entry["sequence"], time, entry["actor"], entry["action"], detail)
+        digest = audit.content_digest(datetime.fromisoformat(entry["time"]), entry["actor"], entry["action"], detail)
+        previous = audit.entry_hash(previous, entry["sequence"], digest)
         if previous != entry["hash"]:
             number = entry["sequence"]
             tamper(site, f"UPDATE audit SET hash = '{previous}', detail = '{detail}' WHERE sequence = {number}")

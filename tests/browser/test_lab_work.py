@@ -82,7 +82,7 @@ def test_a_typed_certificate_is_checked_registered_and_corrected_with_a_reason(s
     form.get_by_text("standard, u").click()
     form.get_by_label("Certificate number").fill("C-1")
     form.get_by_role("button", name="Save as a new version").click()
-    visitor.sees("give a reason")
+    visitor.sees("Give a reason")
     form.get_by_label("Reason for the correction").fill("its number was missing")
     form.get_by_role("button", name="Save as a new version").click()
     visitor.sees("is registered, as version 2")

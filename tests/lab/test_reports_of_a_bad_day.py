@@ -1,13 +1,15 @@
 """What reports and tables say of repeated, rejected and unusual work."""
 
+import re
+
 import pytest
 
 from chromatograph import areas_of, shot
 from gcqc_core.model.reviews import Decision
 from gcqc_core.store.history import RunFilter
 from gcqc_core.store.selection import Selection
-from laboratory import injected, report, run_at
-from support import GAS, TESTER, day, injection, sample
+from laboratory import injected, report, run_at, saved, words_of
+from support import GAS, TESTER, calibration, day, injection, sample
 
 
 def review(bench, minute, decision):
@@ -38,7 +40,7 @@ def test_a_sample_with_only_areas_names_its_calibration(lab):
 def test_a_report_counts_all_the_runs_that_a_review_covered(lab):
     lab.add(injected(60, 2.0, 2.0))
     review(lab, 60, Decision.ACCEPTED)
-    assert "Runs: 2, of which did not pass: 0" in report(lab, "sample", run_at(lab, 60))
+    assert "Sample runs: 2 " in report(lab, "sample", run_at(lab, 60))
 
 
 @pytest.mark.parametrize("table", ["peaks", "properties", "corrections", "costs"])
@@ -47,3 +49,23 @@ def test_a_rejection_shows_in_every_table_of_results(lab, table):
     assert {each["review"] for each in lab.export(table)} == {None}
     review(lab, 60, Decision.REJECTED)
     assert "rejected" in {each["review"] for each in lab.export(table)}
+
+
+def period_report(bench):
+    return words_of(bench.file("report", kind="period", analyser="GC"))
+
+
+def test_the_period_report_says_which_runs_a_review_of_a_list_took(lab):
+    lab.add(sample(day(0, 60), {"methane": 70}, cylinder_number="V-1"), calibration(day(0, 120)))
+    lab.site.monitor.review(Selection("GC"), RunFilter(verdict="pass"), Decision.ACCEPTED, TESTER, "seen")
+    assert "Calibration runs: 6 Chosen from 2024-01-01 05:58–08:00 UTC" in period_report(lab)
+    assert "Sample runs:" not in period_report(lab).partition("What was reviewed")[2]
+
+
+def test_an_acceptance_of_runs_that_were_revised_is_marked(lab):
+    for hours, propane in ((1, 2.0), (2, 2.1)):
+        saved(lab, f"{hours}.xml", hours, injected(60, propane, propane))
+        wanted = RunFilter(run_id=run_at(lab, 60))
+        lab.site.monitor.review(Selection("GC"), wanted, Decision.ACCEPTED, TESTER, f"look {hours}")
+    first, second, _ = re.split("look .", period_report(lab).partition("What was reviewed")[2])
+    assert ("changed since" in first, "changed since" in second, "Sample runs: 2" in second) == (True, False, True)

@@ -51,9 +51,8 @@ def test_each_entry_is_chained_to_the_one_before(bench):
     head, entries = "0" * 64, bench.export("audit")
     for number, entry in enumerate(entries, 1):
         time = datetime.fromisoformat(entry["time"]).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
-        head = hashlib.sha256(
-            compact([head, number, time, entry["actor"], entry["action"], entry["detail"]])
-        ).hexdigest()
+        content = hashlib.sha256(compact([time, entry["actor"], entry["action"], entry["detail"]])).hexdigest()
+        head = hashlib.sha256(compact([head, number, content])).hexdigest()
         assert (entry["sequence"], entry["hash"]) == (number, head)
     actions = [entry["action"] for entry in entries if entry["action"] != "batch"]
     assert actions == ["rules_adopted", "file_stored", "cylinder_registered", "rules_adopted"]

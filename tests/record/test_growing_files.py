@@ -13,7 +13,7 @@ from gcqc.operations import perform
 from gcqc_core.model.files import Placement
 from gcqc_core.store import history, silences
 from gcqc_core.store.originals import original
-from gcqc_dashboard.exports.evidence import check_pack
+from gcqc_dashboard.exports.pack_chain import check_pack
 from gcqc_ingest import pipeline
 from gcqc_ingest.folders import Found
 from gcqc_ingest.tables.runs import RunReader

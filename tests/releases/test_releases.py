@@ -5,6 +5,7 @@ scripts/make_release_site.py writes a release's folder. Never write one again to
 
 import json
 import tarfile
+import zipfile
 from contextlib import closing
 from datetime import datetime
 from pathlib import Path
@@ -106,6 +107,19 @@ def test_its_backup_restores(about, tmp_path):
 
 def test_its_evidence_pack_verifies(about, tmp_path):
     assert is_whole(tmp_path / "evidence.zip", about=about)
+
+
+def test_a_new_pack_of_one_analyser_discloses_older_entries_only_when_told_to(about, tmp_path):
+    site, file = tmp_path / "site", tmp_path / "new.zip"
+    name = json.loads(gcqc("export", "runs", "--format", "json", "--site", site).stdout)[0]["analyser"]
+    order = "report", "evidence", "--analyser", name, "--site", site, "-o", file
+    assert "--with-older-entries" in gcqc(*order).stderr
+    assert b"user_added" not in zipfile.Path(file, "audit.jsonl").read_bytes()
+    assert "The pack is whole" in gcqc("verify", file).stdout
+    assert "vouches for nothing" in gcqc("verify", file, "--head", about["head"], expect=2).stdout
+    gcqc(*order, "--with-older-entries")
+    assert b"user_added" in zipfile.Path(file, "audit.jsonl").read_bytes()
+    assert "holds the head" in gcqc("verify", file, "--head", about["head"]).stdout
 
 
 def test_its_users_get_in_and_nothing_public_has_gone(release, about, tmp_path):

@@ -8,6 +8,7 @@ from typing import Self
 from gcqc_core.model.messages import GcqcError
 
 SEAL = "batch"  # the action of the entry that ends a batch
+PACK_MADE = "pack_made"
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +56,7 @@ class Head:
             raise GcqcError("verify.bad_head")
         return cls(int(found[1]) if found[1] else None, found[2])
 
-    def names(self, entry: Entry) -> bool:
+    def names(self, entry: "Entry | Head") -> bool:
         return self.sequence in (None, entry.sequence) and entry.hash.startswith(self.hash)
 
 

@@ -19,6 +19,7 @@ _LOOK_ALIKES = str.maketrans("авеёкмнорстух", "abeekmhopctyx")
 _PUNCTUATION = re.compile(r"[\s_,.\-‐‑–—−]")
 _FRACTION = re.compile(r"(?:фракция|фр\.?|fraction)\s*(\d+)\s*[-–—]\s*(\d+)\s*(?:°?\s*[cс])?", re.IGNORECASE)
 _FRACTION_PREFIX = "fraction "
+NITROGEN_WITH_OXYGEN = "nitrogen+oxygen"  # only a name in files: such a peak is stored as nitrogen
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,13 @@ _BY_SPELLING = {
     for each in COMPONENTS.values()
     for spelling in (each.name, each.label, each.inchi, each.name_ru, *each.aliases)
     if spelling
+}
+_BY_SPELLING |= {
+    fold(f"{first}{sign}{second}{argon}"): NITROGEN_WITH_OXYGEN
+    for pair in (("N2", "O2"), ("nitrogen", "oxygen"), ("азот", "кислород"))
+    for first, second in (pair, pair[::-1])
+    for sign in "+/"
+    for argon in ("", f"{sign}Ar", f"{sign}argon", f"{sign}аргон")
 }
 _POSITIONS = {name: position for position, name in enumerate(COMPONENTS)}
 

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time, tzinfo
 from functools import cached_property
 
@@ -68,6 +68,15 @@ class Cylinder:
         before, after = values(old) if old else {}, values(self)
         pairs = {name: (before.get(name) or None, after.get(name) or None) for name in before | after}
         return {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
+
+    def with_oxygen_in_nitrogen(self) -> "Cylinder":
+        """Return the gas as a column sees it that gives the two one peak."""
+        both = [name for name in self.mol_percent if name in ("nitrogen", "oxygen")]
+        if "oxygen" not in both:
+            return self
+        amount, u = sum(self.mol_percent[name] for name in both), math.sqrt(self.covariance(both, both))
+        nitrogen = CertifiedValue("nitrogen", amount, None if math.isnan(u) else u)
+        return replace(self, values=(*(each for each in self.values if each.component not in both), nitrogen))
 
     def days_left(self, day: date) -> int | None:
         """0 on its last day. None if that is not known."""

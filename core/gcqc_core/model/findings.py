@@ -12,7 +12,7 @@ SITE_LIMIT = "site limit"
 RECALCULATION = "recalculation"
 SPECIFICATION = "specification"  # the check of the gas itself, which is no part of a method
 WINDOW, STUCK, SILENT, FILE_REFUSED = "retention_window", "stuck", "silent", "file_refused"
-LOST_PEAK, NO_RESULT, CLOCK = "lost_peak", "no_result", "clock"
+LOST_PEAK, NO_RESULT, CLOCK, JOINED_PART = "lost_peak", "no_result", "clock", "joined_part"
 
 
 class Status(StrEnum):
@@ -57,6 +57,8 @@ class Check:
     is_action: bool = False  # by our choice, a failure puts results in doubt; otherwise it opens at most a warning
     source: str = ""  # of a check that needs no figure from a method, and so is on in every profile
     has_deadband: bool = False  # a value can sit on its limit, so a pass near that ends no incident by itself
+    needs_whole_gas: bool = False  # it says nothing of a run that is only a part of a sample
+    opens_incidents: bool = True
 
 
 _CALIBRATIONS, _CONTROLS, _SAMPLES = (Kind.CALIBRATION,), (Kind.CONTROL,), (Kind.SAMPLE,)
@@ -64,8 +66,8 @@ _GASES = _CALIBRATIONS + _CONTROLS
 # A profile turns these on and off. Findings are shown in this order.
 _OF_PROFILES = (
     Check("range", "measuring_range:check_range", has_deadband=True),
-    Check("sum", "raw_sum:check_sum", is_action=True, has_deadband=True),
-    Check("other_components", "raw_sum:check_other_components", has_deadband=True),
+    Check("sum", "raw_sum:check_sum", is_action=True, has_deadband=True, needs_whole_gas=True),
+    Check("other_components", "raw_sum:check_other_components", has_deadband=True, needs_whole_gas=True),
     Check("calibration_range", "calibration_range:check_calibration_range", _CALIBRATIONS, unit="%", is_action=True),
     Check("calibration_valid", "calibration_valid:check_calibration_valid", unit="d", is_action=True),
     Check("repeatability", "repeatability:check_repeatability", _SAMPLES, is_action=True),
@@ -82,14 +84,16 @@ _OF_PROFILES = (
         unit="",
         source=SITE_LIMIT,
         has_deadband=True,
+        needs_whole_gas=True,
     ),
     Check(RECALCULATION, "recalculation:check_recalculation", unit="%", source=SITE_LIMIT, has_deadband=True),
 )
 # Settings of their own turn on the first two. The others are always on, and look at an analyser's history.
 _OTHERS = (
-    Check(SPECIFICATION, "specification:check_specification", unit="", has_deadband=True),
+    Check(SPECIFICATION, "specification:check_specification", unit="", has_deadband=True, needs_whole_gas=True),
     Check(WINDOW, "windows:check_windows", unit="s", is_action=True, has_deadband=True),
     Check(NO_RESULT, "usable_result:check_usable_result", unit="", is_action=True),
+    Check(JOINED_PART, "joined_part:check_joined_parts", unit="", opens_incidents=False),  # the part has its own
     Check(LOST_PEAK, is_action=True),
     Check(CLOCK, unit=""),
     Check(STUCK, unit="", is_action=True),

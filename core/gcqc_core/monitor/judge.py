@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gcqc_core.model.runs import Kind
+from gcqc_core.monitor.described_runs import describe_runs
 from gcqc_core.monitor.evidence import evidence_at
 from gcqc_core.monitor.incidents import follow_incidents
 from gcqc_core.monitor.sequences import judge_sequences
@@ -18,7 +19,7 @@ from gcqc_core.quality.charts.points import chart_points
 from gcqc_core.quality.rules import Rules
 from gcqc_core.quality.runs import judge_runs
 from gcqc_core.quality.series import GAPS_PER_PERIOD, judge_series, series_gap, series_reach
-from gcqc_core.store import calibrations, charts, judging
+from gcqc_core.store import calibrations, charts, judging, lab_samples
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.judging import Span
 from gcqc_core.store.selection import Selection
@@ -51,6 +52,7 @@ def judge(batch: Batch, rules: Rules, moments: pa.Table, arrivals: pa.Table | No
     work = _Judge(batch, rules)
     if len(moments):
         work.judge_runs(moments)
+        work.follow_descriptions()
     work.conclude(arrivals)
 
 
@@ -88,6 +90,15 @@ class _Judge:
             self._series(span, of_samples=True)
         judge_sequences(batch, self._rules, spans)
         self.charted |= self._references.keys() | charts.save_days(batch, moments)
+
+    def follow_descriptions(self) -> None:
+        """Judge again the injections whose sample's particulars or parts have changed, until none has."""
+        while lab_samples.has_any(self._batch):
+            spans = self._changed.values()
+            first, last = min(each.first for each in spans), max(each.last for each in spans)
+            if not len(moments := describe_runs(self._batch, self._rules, first, last)):
+                return
+            self.judge_runs(moments)
 
     def conclude(self, arrivals: pa.Table | None) -> None:
         batch = self._batch

@@ -1,11 +1,12 @@
-"""The use cases that write. Each is one transaction, and needs an engineer at least."""
+"""The use cases that write. Each is one transaction, and nearly all need an engineer at least."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 
 import pyarrow as pa
 
+from gcqc_core.model.chain import PACK_MADE, Entry
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.files import Reading, Receipt
 from gcqc_core.model.handling import StepKind, Window
@@ -14,10 +15,12 @@ from gcqc_core.model.messages import Message, message
 from gcqc_core.model.notes import Note
 from gcqc_core.model.people import SYSTEM, Actor, Role
 from gcqc_core.model.reviews import Decision
+from gcqc_core.model.samples import SampleDetails
 from gcqc_core.monitor import (
     cases,
     cylinders,
     intake,
+    lab_samples,
     marks,
     notes,
     notifications,
@@ -37,7 +40,7 @@ from gcqc_core.monitor.renaming import follow_renamings
 from gcqc_core.monitor.rereading import ReadStored, Rereader, read_again, settle_dates
 from gcqc_core.quality.rules import Rules
 from gcqc_core.settings.schema import Settings
-from gcqc_core.store import decisions, files, fleet, judging, silences
+from gcqc_core.store import decisions, files, fleet, judging, silences, trail
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.database import Database
 from gcqc_core.store.history import RunFilter
@@ -102,7 +105,7 @@ class Monitor:
         old, new = self._version, versions.rules_version(settings)
         with self.database.write(actor.name, self.clock()) as batch:
             decisions.save_rules(batch, new)
-            changes = versions.changed_settings(self.settings.model_dump(), settings.model_dump())
+            changes = versions.edits(self.settings, settings)
             reason = self._reason_in(settings)
             batch.audit("rules_adopted", version=new.version, release=new.release, changes=changes, reason=reason)
             read = read_again(batch, rereader) if old and rereader.is_needed() else []
@@ -164,6 +167,15 @@ class Monitor:
     def record_delivery(self, message: Waiting, outcome: Sent) -> None:
         with self.database.write(SYSTEM.name, self.clock()) as batch:
             notifications.record_delivery(batch, message, outcome)
+
+    def record_pack(self, about: Mapping[str, object], entries: int, actor: Actor) -> list[Entry]:
+        """Put the making of an evidence pack on record. Return all that follows its `entries`, up to the seal."""
+        actor.require(Role.VIEWER)
+        with self.database.write(actor.name, self.clock()) as batch:
+            batch.audit(PACK_MADE, **about, entries=entries)
+            before = trail.head(batch).sequence or 0
+        with self.database.read() as snapshot:
+            return trail.entries_between(snapshot, entries + 1, before + 2)
 
     def handle(
         self, incident_id: str, kind: StepKind, actor: Actor, text: str = "", until: datetime | None = None
@@ -233,6 +245,19 @@ class Monitor:
     def withdraw_note(self, note: Note, actor: Actor, reason: str) -> None:
         with self._writing(actor) as batch:
             notes.withdraw(batch, self.rules(batch), note, reason)
+
+    def describe_sample(self, run_id: str, details: SampleDetails, actor: Actor, reason: str = "") -> None:
+        with self._writing(actor) as batch:
+            lab_samples.describe(batch, self.rules(batch), run_id, details, reason)
+
+    def join_sample(self, run_id: str, part_id: str, actor: Actor, reason: str) -> None:
+        """Make a series on another chromatograph a part of a run's sample."""
+        with self._writing(actor) as batch:
+            lab_samples.join(batch, self.rules(batch), run_id, part_id, reason)
+
+    def separate_sample(self, part_id: str, actor: Actor, reason: str) -> None:
+        with self._writing(actor) as batch:
+            lab_samples.separate(batch, self.rules(batch), part_id, reason)
 
     def choose_revision(self, run_id: str, actor: Actor, reason: str) -> None:
         """Make a run the current one among its revisions."""

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from gcqc_core.model.findings import Status, worst
 from gcqc_core.model.messages import message
-from gcqc_core.model.reviews import joint_review
+from gcqc_core.model.reviews import Decision, joint_review
+from gcqc_core.model.samples import Part, decode_parts
 from gcqc_core.quality.calculated import calculated_properties, conditions_of_runs
 from gcqc_core.quality.compositions import compositions, of_runs
 from gcqc_core.quality.replicates import Replicates
@@ -18,7 +19,7 @@ from gcqc_core.quality.results import Result, results_of
 from gcqc_core.quality.revisions import CURRENT
 from gcqc_core.quality.rules import Rules
 from gcqc_core.standards.gost57975 import MOST_INJECTIONS
-from gcqc_core.store import calibrations, judging, samples
+from gcqc_core.store import calibrations, history, judging, samples
 from gcqc_core.store.snapshot import Snapshot
 
 _PEAK_FIELDS = [
@@ -58,7 +59,7 @@ def properties_of(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> pa.Table:
 def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[Sample]:
     """One for each run in a page of `samples.pages_of_runs`. A lab's is that of its attempt."""
     rows: list[dict[str, Any]] = runs.to_pylist()
-    attempts = dict(_attempts(snapshot, rules, {row["series_id"] for row in rows if row["series_id"]}))
+    attempts = dict(attempts_of(snapshot, rules, {row["series_id"] for row in rows if row["series_id"]}))
     in_lab = {run: attempts[row["series_id"], row["attempt"]] for run, row in enumerate(rows) if row["series_id"]}
     peaks = judging.peaks_of(snapshot, runs).select(_PEAK_FIELDS)
     means = [peak | {"run": run} for run, (*_, replicates) in in_lab.items() for peak in replicates.peaks()]
@@ -81,11 +82,22 @@ def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[Sam
             found[run] = Sample(Status(rows[run]["verdict"]), rows[run]["review"], result)
     for run, (verdict, review, replicates) in in_lab.items():
         result = Result([], [], []) if replicates.failed else found[run].result
-        found[run] = Sample(verdict, review, replace(result, notes=[*replicates.notes(), *result.notes]))
+        parts = decode_parts(rows[run]["parts"])
+        joined = [message("result.joined", analyser=each.analyser) for each in parts]
+        found[run] = Sample(
+            verdict,
+            Decision.REJECTED if any(_is_rejected(snapshot, each) for each in parts) else review,
+            replace(result, notes=[*replicates.notes(), *joined, *result.notes]),
+        )
     revised = [
         in_lab[run][2].is_revised if run in in_lab else row["revision"] == CURRENT for run, row in enumerate(rows)
     ]
     return [_with_warnings(found[run], is_revised) for run, is_revised in enumerate(revised)]
+
+
+def _is_rejected(snapshot: Snapshot, part: Part) -> bool:
+    run = history.run_by_id(snapshot, part.run_id)
+    return run is not None and run.review == Decision.REJECTED
 
 
 def _with_warnings(sample: Sample, is_revised: bool) -> Sample:
@@ -96,9 +108,10 @@ def _with_warnings(sample: Sample, is_revised: bool) -> Sample:
     return replace(sample, result=replace(sample.result, notes=[*warnings, *sample.result.notes]))
 
 
-def _attempts(
+def attempts_of(
     snapshot: Snapshot, rules: Rules, series_ids: set[str]
 ) -> Iterator[tuple[_Attempt, tuple[Status, str | None, Replicates]]]:
+    """Give each attempt of these lab series with its verdict, its review and its injections."""
     runs, findings = samples.injections_of(snapshot, series_ids), samples.attempt_findings(snapshot, series_ids)
     runs = runs.filter(pc.field("position") <= MOST_INJECTIONS)
     for _, gas in compositions(runs, judging.peaks_of(snapshot, runs), rules):

@@ -58,8 +58,8 @@ def verify(snapshot: Snapshot, kept: Head | None = None) -> Iterator[Verificatio
 
 
 def check_link(previous: str, entry: Entry) -> None:
-    time = audit.time_text(entry.time)
-    if entry.hash != audit.entry_hash(previous, entry.sequence, time, entry.actor, entry.action, entry.detail):
+    by_digest = audit.entry_hash(previous, entry.sequence, audit.digest_of(entry))
+    if entry.hash != by_digest and not audit.is_hashed_whole(previous, entry):
         raise DamageError("verify.entry_changed", entry=entry.sequence, action=entry.action, time=iso_time(entry.time))
 
 

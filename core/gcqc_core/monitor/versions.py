@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 from gcqc_core import __version__
 from gcqc_core.model.components import COMPONENTS
@@ -17,7 +17,7 @@ from gcqc_core.store.decisions import RulesVersion
 
 _OF_NO_BEARING = {
     "language", "channels", "public_url", "silent_after_hours", "access", "laboratory", "reason", "nitrogen",
-    "method", "deviations", "billing", "heartbeat", "backups",
+    "method", "deviations", "billing", "heartbeat", "backups", "control_days",
 }  # fmt: skip
 _NOT_JUDGING = _OF_NO_BEARING | {
     "date_order",
@@ -59,6 +59,41 @@ def changed_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str
     before, after = (_flat({**each, "analysers": _with_inherited(each, names)}) for each in (old, new))
     paths = (path for path in before | after if before.get(path) != after.get(path) and path != "reason")
     return {path: [before.get(path), after.get(path)] for path in paths}
+
+
+def edits(old: Settings, new: Settings) -> dict[str, list[object]]:
+    """Return what a person changed: not what others inherit from that, nor the defaults of a table that is new."""
+    changes = changed_settings(old.model_dump(), new.model_dump())
+    effective = [_flat(each.model_dump()) for each in (old, new)]
+    written = [_flat(each.model_dump(exclude_defaults=True)) for each in (old, new)]
+    parents = {f"analysers.{name}.": "" for each in (old, new) for name in each.analysers}
+    for each in (old, new):
+        for name, analyser in each.analysers.items():
+            parents |= {f"analysers.{name}.streams.{stream}.": f"analysers.{name}." for stream in analyser.streams}
+
+    def is_set(path: str, side: int) -> bool:
+        own = max((each for each in parents if path.startswith(each)), key=len, default=None)
+        above = own and parents[own] + path.removeprefix(own)
+        if above and above in effective[side] and path in effective[side]:
+            return effective[side][above] != effective[side][path]
+        return path in written[side]
+
+    edited = {path: pair for path, pair in changes.items() if is_set(path, 0) or is_set(path, 1)}
+    for path in edited.keys() & {"folders", "channels"}:  # only those that went and came
+        before, after = (cast(list[object], each.get(path, [])) for each in written)
+        if sorted(map(str, before)) != sorted(map(str, after)):
+            edited[path] = [[x for x in before if x not in after], [x for x in after if x not in before]]
+    return edited
+
+
+def of_one_analyser(settings: Mapping[str, Any], name: str, *, with_tables: bool) -> dict[str, Any]:
+    """Return the stored settings by which an analyser's files are read and judged, and nothing of any other."""
+    own = _with_inherited(settings, {name})
+    streams = [own[name], *own[name]["streams"].values()]
+    kept = _without((_OF_NO_BEARING - Analyser.model_fields.keys()) | {"folders"}, settings) | {"analysers": own}
+    for table, key in {"profiles": "profile", "specifications": "specification"}.items():
+        kept[table] = {n: each for n, each in settings[table].items() if any(s[key] == n for s in streams)}
+    return kept | ({} if with_tables else {"tables": {}})
 
 
 def bearing_on(analysers: set[str], old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, list[object]]:

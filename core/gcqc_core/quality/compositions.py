@@ -14,13 +14,17 @@ from gcqc_core.model.messages import message
 from gcqc_core.model.tables import Flags, Floats, Indices, across, array_of, coded
 from gcqc_core.quality.bridges import with_bridges_settled, with_detectors_chosen
 from gcqc_core.quality.limits import exceeds
+from gcqc_core.quality.parts import SULFIDE, Peak, parts_by_run, peaks_to_add
 from gcqc_core.quality.rules import Rules, Setup
 from gcqc_core.standards import gost57975
+from gcqc_core.standards.groups import detector_type
 
 UNKNOWN = ""  # the column of unidentified peaks and unknown names, added up
 NORMALISED_TOLERANCE = 0.5  # mol %; a site limit, wide enough for amounts with one decimal
 _COARSEST_ROUNDING = 0.05  # mol %; a sum further from 100 is raw, however few digits the amounts have
-OBSTACLES = [message(f"result.{key}") for key in ("no_amounts", "doubtful", "no_methane", "sum_fails", "no_room")]
+OBSTACLES = [
+    message(f"result.{key}") for key in ("is_part", "no_amounts", "doubtful", "no_methane", "sum_fails", "no_room")
+]
 NO_OBSTACLE = -1
 
 
@@ -46,7 +50,11 @@ class Compositions:
         self.by_difference = setup.stream.methane == "by_difference"
         written, component = coded(peaks["component"])
         written = [name if is_known(name) else UNKNOWN for name in written]
-        self.names = sorted({UNKNOWN, "methane", *written, *self._declared, *setup.analyser.bridges.values()})
+        is_described = are_samples and "parts" in runs.column_names
+        self.parts = parts_by_run(runs["parts"]) if is_described else {}
+        self.is_part: Flags = array_of(runs["part_of"].is_valid()) if is_described else np.zeros(len(runs), dtype=bool)
+        added = (name for own in self.parts.values() for part in own for name in part.peaks)
+        self.names = sorted({UNKNOWN, "methane", *written, *added, *self._declared, *setup.analyser.bridges.values()})
         self.methane = self.names.index("methane")
         self._shape = len(runs), len(self.names)
         column = np.array([self.names.index(name) for name in written], dtype=np.intp)[component]
@@ -63,8 +71,9 @@ class Compositions:
         return self._shape[0]
 
     def as_in_the_file(self) -> "Compositions":
-        """Without what the settings declare."""
-        return Compositions(self.runs, self.peaks, self.setup, are_samples=False) if self._declared else self
+        """Without what the settings declare or other chromatographs add."""
+        is_as_in_the_file = not self._declared and not self.parts
+        return self if is_as_in_the_file else Compositions(self.runs, self.peaks, self.setup, are_samples=False)
 
     def at_peaks(self, matrix: NDArray[Any]) -> NDArray[Any]:
         """From a matrix to an entry for each of `peaks`."""
@@ -82,6 +91,34 @@ class Compositions:
             matrix[:, self.names.index(UNKNOWN)] = np.nan
             self._fields[field] = matrix
         return self._fields[field]
+
+    def stated(self, field: str) -> Floats:
+        """Return `standard_uncertainty` or `molar_mass` of each amount, from whichever chromatograph it comes."""
+        return (
+            np.where(self.is_joined, self._of_parts(field), self.of_peaks(field))
+            if self.parts
+            else self.of_peaks(field)
+        )
+
+    @cached_property
+    def _joined_peaks(self) -> dict[tuple[int, int], Peak]:
+        found = {}
+        for run, parts in self.parts.items():
+            own = {name: x for name, x in zip(self.names, self.reported[run].tolist(), strict=True) if not np.isnan(x)}
+            for name, peak in peaks_to_add(own, parts, self.setup.profile).items():
+                found[run, self.names.index(name)] = peak
+        return found
+
+    def _of_parts(self, field: str) -> Floats:
+        matrix = np.full(self._shape, np.nan)
+        for cell, peak in self._joined_peaks.items():
+            matrix[cell] = peak[field]  # None becomes NaN
+        return matrix
+
+    @cached_property
+    def is_joined(self) -> Flags:
+        """Tell which amounts come from a further chromatograph."""
+        return np.asarray(~np.isnan(self._of_parts("mol_percent")))
 
     @cached_property
     def detectors(self) -> tuple[list[str], Indices]:
@@ -109,7 +146,7 @@ class Compositions:
 
     @cached_property
     def has_methane(self) -> Flags:
-        return ~np.isnan(self.reported[:, self.methane]) | self.doubtful[:, self.methane]
+        return np.asarray((~np.isnan(self.reported) | self.doubtful | self.is_joined)[:, self.methane])
 
     @cached_property
     def raw_sum(self) -> Floats:
@@ -119,9 +156,10 @@ class Compositions:
 
     @cached_property
     def declared(self) -> Floats:
-        """What the settings say of components that are found by other methods, unless the run reports them itself."""
+        """What further chromatographs add, and what the settings say of components that the run does not report."""
         amounts = np.array([self._declared.get(name, np.nan) for name in self.names])
-        return np.where(np.isnan(self.reported) & self.has_amounts[:, None], amounts, np.nan)
+        declared = np.where(np.isnan(self.reported) & self.has_amounts[:, None], amounts, np.nan)
+        return np.where(self.is_joined, self._of_parts("mol_percent"), declared) if self.parts else declared
 
     @cached_property
     def outside_method(self) -> Flags:
@@ -132,7 +170,26 @@ class Compositions:
     @cached_property
     def by_other_method(self) -> Flags:
         """What is declared, and what is reported but lies outside the method. Normalising leaves these as they are."""
-        return np.asarray(~np.isnan(self.declared) | (self.outside_method & ~np.isnan(self.reported)))
+        is_declared = ~np.isnan(self.declared) & ~self.is_joined
+        return np.asarray(is_declared | (self.outside_method & ~np.isnan(self._given)) | self.is_trace_of_sulfide)
+
+    @cached_property
+    def is_trace_of_sulfide(self) -> Flags:
+        """Mark H2S below the method's range. Unless it is from a TCD, it is measured by another (15.1, note 3)."""
+        is_trace = np.zeros(self._shape, dtype=bool)
+        if SULFIDE in self.names:
+            column, (names, detector) = self.names.index(SULFIDE), self.detectors
+            is_of_a_tcd = np.array([detector_type(each) == "TCD" for each in names])[detector[:, column]]
+            for (run, _), peak in (each for each in self._joined_peaks.items() if each[0][1] == column):
+                is_of_a_tcd[run] = detector_type(str(peak["detector"])) == "TCD"
+            x = self._given[:, column]
+            is_trace[:, column] = (x > 0) & exceeds(self.setup.profile.lower_limit(SULFIDE), x) & ~is_of_a_tcd
+        return is_trace
+
+    @cached_property
+    def _is_kept(self) -> Flags:
+        """Tell what normalising leaves as it is. Beside amounts that add up to 100 already, that is all the rest."""
+        return np.asarray(self.by_other_method | (self.is_joined & self._adds_up_to(100.0)[:, None]))
 
     @cached_property
     def expected_sum(self) -> Floats:
@@ -145,7 +202,7 @@ class Compositions:
 
     @cached_property
     def sum_fails(self) -> Flags:
-        return exceeds(np.abs(self.raw_sum - self.expected_sum), self.sum_tolerance)
+        return exceeds(np.abs(self.raw_sum - self.expected_sum), self.sum_tolerance) & ~self.is_part
 
     @cached_property
     def last_digit(self) -> Floats:
@@ -189,7 +246,7 @@ class Compositions:
         """Why a run gives no whole composition: an index into `OBSTACLES`, or `NO_OBSTACLE`."""
         refused = self.is_refused
         empty = self._rest <= 0 if self.by_difference else self._measured_sum <= 0
-        cases = [~self.has_amounts, np.isnan(self.raw_sum), refused & ~self.has_methane, refused, empty]
+        cases = [self.is_part, ~self.has_amounts, np.isnan(self.raw_sum), refused & ~self.has_methane, refused, empty]
         return np.select(cases, list(range(len(cases))), NO_OBSTACLE)
 
     @cached_property
@@ -198,7 +255,7 @@ class Compositions:
 
     @cached_property
     def _measured_sum(self) -> Floats:
-        return across(np.nan_to_num(self._given) * ~self.by_other_method)
+        return across(np.nan_to_num(self._given) * ~self._is_kept)
 
     @cached_property
     def is_scaled(self) -> Flags:
@@ -208,9 +265,9 @@ class Compositions:
     @cached_property
     def factors(self) -> Floats:
         """What each amount is multiplied by: formula (12), which for water alone is formula (К.1)."""
-        room = 100 - across(np.nan_to_num(self._given) * self.by_other_method)
+        room = 100 - across(np.nan_to_num(self._given) * self._is_kept)
         factor = np.divide(room, self._measured_sum, out=np.ones(len(self)), where=self.is_scaled)
-        return np.where(self.by_other_method, 1.0, factor[:, None])
+        return np.where(self._is_kept, 1.0, factor[:, None])
 
     @cached_property
     def result(self) -> Floats:
@@ -227,6 +284,7 @@ class Compositions:
         for each in self.by_row:
             reaches = ~np.isnan(each.x) & ~exceeds(self.setup.profile.lower_limit(each.row), each.x)
             measured[:, each.columns] |= reaches[:, None] & (self.reported[:, each.columns] > 0)
+        measured &= ~self.is_joined
         measured[:, self.methane] &= not self.by_difference
         return measured
 

@@ -13,7 +13,7 @@ _REST_OF_A_GAS = 50  # mol %; natural gas without its methane adds up to less
 
 def have_results(gas: Compositions) -> Flags:
     """Tell which runs give a composition: every amount could be read, and methane is among them."""
-    has_methane = gas.reported[:, gas.methane] > _LEAST_METHANE * gas.raw_sum
+    has_methane = (gas.reported[:, gas.methane] > _LEAST_METHANE * gas.raw_sum) | gas.is_joined[:, gas.methane]
     return np.asarray((gas.raw_sum > 0) & (has_methane | gas.by_difference))
 
 
@@ -23,7 +23,8 @@ def completeness(gas: Compositions) -> Floats:
     graded = np.where(have_results(gas) & gas.are_samples, RESULT, np.where(has_peaks, PEAKS, NOTHING))
     has_ethane = (gas.reported[:, [name == "ethane" for name in gas.names]] > 0).any(axis=1)
     is_broken = gas.doubtful.any(axis=1) | (has_ethane & (gas.raw_sum < _REST_OF_A_GAS))
-    return np.where(array_of(gas.runs["in_lab"]) & (graded == PEAKS) & ~is_broken, np.nan, graded)
+    is_other_kind = gas.is_part | (array_of(gas.runs["in_lab"]) & (graded == PEAKS) & ~is_broken)
+    return np.where(is_other_kind, np.nan, graded)
 
 
 def shortfalls(graded: Floats, carried: Floats) -> tuple[Indices, Floats]:

@@ -98,6 +98,7 @@ class Properties:
         gas, declared = self._gas, self._gas.setup.stream.other_uncertainties
         u = np.where(np.isnan(gas.reported), 0, gas.of_peaks("standard_uncertainty"))
         u = np.where(np.isnan(gas.declared), u, [declared.get(name, 0) / 2 for name in gas.names])
+        u = np.where(gas.is_joined, gas.stated("standard_uncertainty"), u)
         u = np.where(np.isnan(u) & (self._x == 0), 0, u)
         if gas.by_difference:
             u[:, gas.methane] = 0
@@ -146,7 +147,7 @@ class Properties:
         """Of each component in each run. For a group: the file's, else the site's, else the standard's."""
         gas, own = self._gas, self._gas.setup.stream.molar_masses
         usual = [own.get(name) or results.molar_mass(name, self._splits.get(name)) for name in gas.names]
-        stated = np.where([is_group(name) for name in gas.names], gas.of_peaks("molar_mass"), np.nan)
+        stated = np.where([is_group(name) for name in gas.names], gas.stated("molar_mass"), np.nan)
         return np.where(np.isnan(stated), usual, stated)
 
     @cached_property

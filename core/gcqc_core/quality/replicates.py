@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -50,9 +51,10 @@ class Replicates:
         elif not self.findings or any(each.status is Status.NOT_EVALUATED for each in self.findings):
             yield message("result.not_accepted")
 
-    def peaks(self) -> Iterator[dict[str, object]]:
+    def peaks(self) -> Iterator[dict[str, Any]]:
         """Each component's mean over its accepted pair, or else over all the injections that have it."""
         gas, first = self.gas, self.injections[0]
+        detectors, detector = gas.detectors
         for column, (name, amounts) in enumerate(self._amounts.items()):
             counted = [x for x in amounts[self._accepted.get(name, slice(None))] if not math.isnan(x)]
             doubtful = name not in self._accepted and bool(gas.doubtful[self.injections, column].any())
@@ -62,6 +64,7 @@ class Replicates:
                     "mol_percent": math.fsum(counted) / len(counted) if counted else None,
                     "doubtful": doubtful,
                     "counted": True,
+                    "detector": detectors[detector[first, column]],
                     **{
                         field: optional(gas.of_peaks(field)[first, column])
                         for field in ("molar_mass", "standard_uncertainty")

@@ -95,7 +95,7 @@ def results_of(
 
     `conditions` has those of each run's properties; by default they are the analyser's.
     """
-    found, stated = Properties(gas), 2 * gas.of_peaks("standard_uncertainty")
+    found, stated = Properties(gas), 2 * gas.stated("standard_uncertainty")
     conditions = conditions or [gas.setup.conditions] * len(gas)
     by_conditions = {each: _quantities(found, each) for each in set(conditions)}
     order = sorted(range(len(gas.names)), key=lambda column: display_order(gas.names[column]))

@@ -80,6 +80,7 @@ class Rules:
 
     def severity(self, check: str) -> Severity | None:
         """Of the incident that a failure opens. None if the site wants no incident."""
-        usual = Severity.ACTION if check_named(check).is_action else Severity.WARNING
+        known = check_named(check)
+        usual = "none" if not known.opens_incidents else Severity.ACTION if known.is_action else Severity.WARNING
         chosen = self.settings.severities.get(check, usual)
         return None if chosen == "none" else Severity(chosen)

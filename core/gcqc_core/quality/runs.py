@@ -7,7 +7,16 @@ from datetime import UTC
 import numpy as np
 import pyarrow as pa
 
-from gcqc_core.model.findings import NO_RESULT, RANKS, SITE_LIMIT, SPECIFICATION, WINDOW, Status, check_named
+from gcqc_core.model.findings import (
+    JOINED_PART,
+    NO_RESULT,
+    RANKS,
+    SITE_LIMIT,
+    SPECIFICATION,
+    WINDOW,
+    Status,
+    check_named,
+)
 from gcqc_core.model.runs import Kind
 from gcqc_core.model.tables import Flags, Indices, array_of, coded, nullable, picked
 from gcqc_core.quality.calibrations import Calibrations, FailedControls, Times
@@ -21,6 +30,7 @@ from gcqc_core.quality.properties import HEADLINES
 from gcqc_core.quality.revisions import SUPERSEDED, Revision, revision_flags
 from gcqc_core.quality.rules import Rules
 from gcqc_core.quality.stuck import signatures
+from gcqc_core.standards.gost57975 import EDITION
 
 _NO_CASE = -1
 _TREND_DECIMALS = 5
@@ -83,7 +93,7 @@ def _judgements(runs: Runs, findings: pa.Table) -> pa.Table:
     worst = np.full(len(gas), -1)
     np.maximum.at(worst, array_of(findings["run"]), np.array([RANKS[Status(each)] for each in statuses], int)[status])
     worst[(worst == RANKS[Status.PASS]) & ~gas.has_amounts] = -1  # well resolved peaks alone are no pass
-    worst[(worst == RANKS[Status.PASS]) & ~gas.is_whole] = RANKS[Status.NOT_EVALUATED]
+    worst[(worst == RANKS[Status.PASS]) & ~gas.is_whole & ~gas.is_part] = RANKS[Status.NOT_EVALUATED]
     columns = {name: gas.runs[name] for name in ("analyser", "stream", "time", "cylinder", "tie", "kind", "revision")}
     columns |= {"run_id": gas.runs["id"], "in_lab": gas.runs["in_lab"], "verdict": picked([None, *Status], worst + 1)}
     columns |= {"raw_sum": nullable(gas.raw_sum), "normalised": gas.normalised, "signature": nullable(signatures(gas))}
@@ -100,6 +110,7 @@ def _findings(runs: Runs, in_full: bool) -> pa.Table:
     setup = runs.gas.setup
     sources = dict(setup.profile.sources) | ({SPECIFICATION: setup.specification.source} if setup.specification else {})
     sources |= {NO_RESULT: SITE_LIMIT} | ({WINDOW: SITE_LIMIT} if setup.analyser.windows else {})
+    sources |= {JOINED_PART: f"{EDITION}, 15.1"} if runs.gas.parts else {}
     rows, left_out = _Rows(len(runs.gas)), MISFITS if setup.profile.notes_misfits else ()
     for check in (check for check in RUN_CHECKS if check in sources):
         try:
@@ -112,8 +123,9 @@ def _findings(runs: Runs, in_full: bool) -> pa.Table:
             )
             chosen = list(_chosen(Conclusion([crashed]), len(runs.gas), in_full, left_out))
             near = np.zeros(len(runs.gas), dtype=bool)
+        is_moot = runs.gas.is_part & check_named(check).needs_whole_gas
         for subject, cases in chosen:
-            rows.add(check, sources[check], subject, cases, near)
+            rows.add(check, sources[check], subject, np.where(is_moot, _NO_CASE, cases), near)
     return rows.table()
 
 

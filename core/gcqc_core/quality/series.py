@@ -94,16 +94,20 @@ def judge_series(
     area, responses = gas.of_peaks("area"), Responses.of(gas)
     # An injection that fails `sum` gives no result, so it is no half of a pair (15.5).
     amounts = np.where(array_of(runs["is_refused"])[:, None], np.nan, gas.reported)
+    has_air_peak = np.isin(np.arange(len(runs)), array_of(peaks.filter(peaks["includes_oxygen"])["run"]))
 
     def attempts_of(each: Series, first: int) -> Iterator[_JudgedAttempt]:
         """Take five injections at a time. After a pass, a sample has its result, and a gas's last few do not count."""
         is_sample, end = each.kind is Kind.SAMPLE, first + each.injections
         setup = rules.setup(analyser, each.stream if is_sample else None)
         fewest = CALIBRATION_INJECTIONS if each.kind is Kind.CALIBRATION else 2
+        cylinder = rules.cylinders.at(each.cylinder, each.time)
+        if cylinder and has_air_peak[first:end].any():
+            cylinder = cylinder.with_oxygen_in_nitrogen()
         for number, start in enumerate(range(first, end, MOST_INJECTIONS), 1):
             own = slice(start, min(start + MOST_INJECTIONS, end))
             attempt = Attempt(
-                analyser, setup, each.cylinder, rules.cylinders.at(each.cylinder, each.time), times[own],
+                analyser, setup, each.cylinder, cylinder, times[own],
                 each.open_until is not None and own.stop - start < MOST_INJECTIONS,
                 calibrations, gas.names, area[own], (amounts if is_sample else gas.result)[own], number > 1,
             )  # fmt: skip

@@ -107,6 +107,7 @@ class Analyser(Stream):
     amounts: Literal["raw", "normalised"] | None = None
     calibration_days: Positive | None = None
     calibration_reason: str = ""
+    control_days: float | None = Field(default=None, gt=0, le=3660)
     coated_vessels: list[str] = []
     windows: dict[ComponentName, Annotated[list[Annotated[float, Field(ge=0)]], AfterValidator(_rising)]] = {}
     silent_after_hours: float | None = Field(default=None, gt=0, le=10_000)

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gcqc_core.model.chain import Entry
 from gcqc_core.model.tables import Indices
 
 _compact = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), sort_keys=True, default=str).encode
@@ -22,8 +23,23 @@ def time_text(time: datetime) -> str:
     return time.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
 
 
-def entry_hash(previous: str, sequence: int, time: str, actor: str, action: str, detail: str) -> str:
-    return hashlib.sha256(_compact([previous, sequence, time, actor, action, detail]).encode()).hexdigest()
+def content_digest(time: datetime, actor: str, action: str, detail: str) -> str:
+    return hashlib.sha256(_compact([time_text(time), actor, action, detail]).encode()).hexdigest()
+
+
+def entry_hash(previous: str, sequence: int, digest: str) -> str:
+    """Link an entry by the digest of its content, so that the link can be shown without the content."""
+    return hashlib.sha256(_compact([previous, sequence, digest]).encode()).hexdigest()
+
+
+def digest_of(entry: Entry) -> str:
+    return content_digest(entry.time, entry.actor, entry.action, entry.detail)
+
+
+def is_hashed_whole(previous: str, entry: Entry) -> bool:
+    """Tell whether an entry is linked as in format 5, which takes all of its content to check."""
+    fields = [previous, entry.sequence, time_text(entry.time), entry.actor, entry.action, entry.detail]
+    return entry.hash == hashlib.sha256(_compact(fields).encode()).hexdigest()
 
 
 class RowsDigest:

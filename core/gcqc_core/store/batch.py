@@ -135,10 +135,11 @@ class Batch(Snapshot):
             return
         digests = {t: [each.rows, each.hexdigest(), self._traces[t].encode()] for t, each in self._digests.items()}
         self.audit(SEAL, batch=self.number, rules_version=self.rules_version, tables=digests)
-        time, rows = audit.time_text(self.now), []
+        rows = []
         for action, detail in self._entries:
             self._last_audit += 1
-            self._head = audit.entry_hash(self._head, self._last_audit, time, self.actor, action, detail)
+            digest = audit.content_digest(self.now, self.actor, action, detail)
+            self._head = audit.entry_hash(self._head, self._last_audit, digest)
             rows.append((self._last_audit, action, detail, self._head))
         columns = dict(zip(("sequence", "action", "detail", "hash"), zip(*rows, strict=True), strict=True))
         constants = {"time": pa.repeat(self.now, len(rows)), "actor": pa.repeat(self.actor, len(rows))}

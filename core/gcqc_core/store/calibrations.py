@@ -107,3 +107,16 @@ def failed_controls(snapshot: Snapshot, analyser: str) -> list[tuple[datetime, d
         analyser=analyser,
         end=Selection.end,
     )
+
+
+def last_good_controls(snapshot: Snapshot) -> dict[str, datetime]:
+    """Fetch the time of each analyser's latest control that was found accurate, failed nothing and is not rejected."""
+    return dict(
+        snapshot.rows(
+            """SELECT analyser, max(time) FROM (
+                SELECT analyser, time FROM current_findings WHERE kind = 'control' AND series_id IS NOT NULL
+                GROUP BY analyser, series_id, attempt, time
+                HAVING bool_or(check_id = 'control_accuracy' AND status = 'pass') AND NOT bool_or(status = 'fail')
+            ) ANTI JOIN (FROM current_reviews WHERE decision = 'rejected') USING (analyser, time) GROUP BY ALL"""
+        )
+    )

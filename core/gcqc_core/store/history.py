@@ -14,7 +14,8 @@ from gcqc_core.store.snapshot import Snapshot, texts
 FINDING_COLUMNS = (
     "check_id, component, status, source, reason, value, limit_low, limit_high, first_injection, last_injection"
 )
-RUN_ROWS = "(SELECT *, run_id AS id FROM reviewed_verdicts) v JOIN runs USING (id, analyser, time, stream, cylinder)"
+RUN_ROWS = """(SELECT *, run_id AS id FROM reviewed_verdicts) v
+    JOIN runs_as_described USING (id, analyser, time, stream, cylinder)"""
 _NOT_PASSING = """(SELECT coalesce(run_id, concat_ws(' ', series_id, attempt)) FROM all_findings
     WHERE check_id = $check AND status != 'pass')"""
 MATCHING = f"""{SELECTED} AND ($kind IS NULL OR kind = $kind) AND ($verdict IS NULL OR verdict = $verdict)
@@ -23,7 +24,8 @@ MATCHING = f"""{SELECTED} AND ($kind IS NULL OR kind = $kind) AND ($verdict IS N
     AND ($check IS NULL OR id IN {_NOT_PASSING} OR series_id IN {_NOT_PASSING}
         OR concat_ws(' ', series_id, attempt) IN {_NOT_PASSING})
     AND ($text = ''
-        OR contains(lower(concat_ws(' ', id, stream, cylinder, certificate, sampling_point, operator)), lower($text))
+        OR contains(lower(concat_ws(' ', id, stream, cylinder, certificate, sample_id, sampling_point, operator)),
+            lower($text))
         OR id IN (SELECT run_id FROM current_sources JOIN current_readings USING (file_id)
             WHERE $text != '' AND (file_id = $text OR contains(lower(parse_filename(path)), lower($text)))))"""
 
@@ -53,6 +55,9 @@ class RunRow:
     correlations: str
     review: str | None
     review_record: int | None
+    sample_id: str
+    part_of: str | None  # the first run of the sample on another chromatograph that this one belongs to
+    parts: str | None  # for `decode_parts`
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,7 @@ class PeakRow:
     height: float | None
     width_s: float | None
     detector: str
+    includes_oxygen: bool | None
     counted: bool  # false for one of two peaks of a component, where the other has the amount
 
 
@@ -87,7 +93,8 @@ def finding_of(check: str, component: str | None, status: str, source: str, reas
 
 def _searched(wanted: RunFilter) -> str:
     """Only a search for a text needs what the runs' own table has."""
-    bare = "(SELECT *, run_id AS id, '' AS certificate, '' AS sampling_point, '' AS operator FROM reviewed_verdicts)"
+    bare = """(SELECT *, run_id AS id, '' AS certificate, '' AS sample_id, '' AS sampling_point, '' AS operator
+        FROM reviewed_verdicts)"""
     return RUN_ROWS if wanted.text else bare
 
 

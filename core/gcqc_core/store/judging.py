@@ -97,8 +97,8 @@ def runs_at(snapshot: Snapshot, moments: pa.Table) -> pa.Table:
     """The runs that a current reading gives at these moments."""
     return snapshot.table(
         f"""SELECT id, analyser, stream, time, time_is_exact, cylinder, run_type, sampled_at, correlations,
-            ambient_pressure_kpa, tie, coalesce(chosen, 0) AS chosen
-        FROM runs {_AT_MOMENTS}
+            ambient_pressure_kpa, part_of, parts, tie, coalesce(chosen, 0) AS chosen
+        FROM runs_as_described {_AT_MOMENTS}
         JOIN (SELECT run_id AS id, max(tie) AS tie FROM current_sources {_AT_MOMENTS} GROUP BY ALL) USING (id)
         LEFT JOIN (SELECT run_id AS id, max(record) AS chosen FROM current_choices GROUP BY ALL) USING (id)
         ORDER BY analyser, time, tie, id""",

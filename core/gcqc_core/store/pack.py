@@ -4,9 +4,34 @@ from typing import Any
 
 import pyarrow as pa
 
+from gcqc_core.model.chain import BatchRow
+from gcqc_core.model.samples import Part, decode_parts
+from gcqc_core.model.tables import records_of
 from gcqc_core.store.decisions import RulesVersion
 from gcqc_core.store.selection import SELECTED, Selection
 from gcqc_core.store.snapshot import Snapshot, texts
+
+
+def with_whole_series(snapshot: Snapshot, selection: Selection) -> Selection:
+    """Widen a period until it cuts no lab sample in two, nor any series that the period itself touches."""
+    sql = """SELECT least($start, min(time)), greatest($end, max(ended_at) + INTERVAL 1 MICROSECOND) FROM current_series
+        WHERE ($analyser IS NULL OR analyser = $analyser) AND ended_at >= $start AND time < $end
+            AND kind != 'day' AND (kind = 'sample' OR $is_first)"""
+    is_first = True
+    while True:
+        wider = Selection(selection.analyser, *snapshot.rows(sql, **vars(selection), is_first=is_first)[0])
+        if wider == selection:
+            return selection
+        selection, is_first = wider, False
+
+
+def parts_within(snapshot: Snapshot, selection: Selection) -> list[Part]:
+    sql = f"SELECT DISTINCT parts FROM current_described_runs WHERE {SELECTED}"
+    return [part for stored in snapshot.column(sql, **vars(selection)) for part in decode_parts(stored)]
+
+
+def incidents_of(snapshot: Snapshot, analyser: str) -> set[str]:
+    return set(snapshot.column("SELECT DISTINCT id FROM incidents WHERE analyser = $name", name=analyser))
 
 
 def files_behind(snapshot: Snapshot, selection: Selection, series_ids: set[str]) -> pa.Table:
@@ -36,7 +61,7 @@ def cylinders_behind(snapshot: Snapshot, files: pa.Table) -> list[dict[str, Any]
     return rows
 
 
-def all_rules(snapshot: Snapshot) -> list[RulesVersion]:
-    return snapshot.records(
-        RulesVersion, "FROM rules QUALIFY row_number() OVER (PARTITION BY version) = 1 ORDER BY record"
-    )
+def all_rules(snapshot: Snapshot) -> list[tuple[RulesVersion, BatchRow]]:
+    """Fetch each version whenever it was put in force, with the batch that did so."""
+    rows = snapshot.table("FROM rules JOIN batches USING (batch) ORDER BY record")
+    return list(zip(records_of(RulesVersion, rows), records_of(BatchRow, rows), strict=True))

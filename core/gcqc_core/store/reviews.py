@@ -21,13 +21,22 @@ class Review:
     reason: str
     runs: int
     not_passed: int  # how many of them had another verdict than a pass
+    kinds: list[str]  # of each of them
+    outdated: int  # for how many an acceptance no longer holds
     first_at: datetime
     last_at: datetime
 
 
-_REVIEWS = """SELECT reviewed_at, reviewed_by, decision, reason, count(*) AS runs,
-        count(*) FILTER (verdict != 'pass') AS not_passed, min(time) AS first_at, max(time) AS last_at
-    FROM reviews SEMI JOIN current_judgements USING (run_id, time) WHERE is_known(batch) AND {}
+_REVIEWS = """WITH chosen AS MATERIALIZED (FROM reviews WHERE is_known(batch) AND {})
+    SELECT reviewed_at, reviewed_by, decision, reason, count(*) AS runs,
+        count(*) FILTER (verdict != 'pass') AS not_passed, list(kind) AS kinds,
+        count(*) FILTER (decision = 'accepted' AND holding IS DISTINCT FROM record) AS outdated,
+        min(time) AS first_at, max(time) AS last_at
+    FROM chosen JOIN (
+        SELECT run_id, time, kind,
+            if(review = 'accepted' AND revision IS DISTINCT FROM 'superseded', review_record, NULL) AS holding
+        FROM reviewed_verdicts
+    ) USING (run_id, time)
     GROUP BY batch, reviewed_at, reviewed_by, decision, reason ORDER BY min(record)"""
 
 

@@ -87,6 +87,7 @@ def _peaks(table: pa.Table, runs: list[Run]) -> pa.Table:
             **{field: pa.array(columns[field], kind) for field, kind in _PEAK_FIELDS.items()},
             "standard_uncertainty": [peak.uncertainty and peak.standard_uncertainty_mol_percent for peak in peaks],
             "molar_mass": [peak.stated_molar_mass if peak.constants else None for peak in peaks],
+            "includes_oxygen": pa.array(is_combined := np.array(columns["includes_oxygen"]), mask=~is_combined),
         }
     )
 

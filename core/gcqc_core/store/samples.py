@@ -13,9 +13,9 @@ from gcqc_core.store.snapshot import Snapshot, texts
 
 _RUNS_PER_PAGE = 5000
 _DESCRIBED = """(SELECT *, run_id AS id FROM reviewed_verdicts WHERE {}) v
-    JOIN (SELECT * EXCLUDE (analyser, stream) FROM runs) USING (id, time)"""
+    JOIN (SELECT * EXCLUDE (analyser, stream) FROM runs_as_described) USING (id, time)"""
 _FIELDS = """id, analyser, stream, time, kind, revision, cylinder_number, correlations, series_id, attempt, position,
-    review, sampled_at, sampling_point, operator, ambient_pressure_kpa, is_refused"""
+    review, sampled_at, sampling_point, operator, ambient_pressure_kpa, is_refused, sample_id, part_of, parts"""
 
 
 def analysers_in(snapshot: Snapshot, selection: Selection) -> list[str]:
@@ -33,7 +33,7 @@ def pages_of_runs(snapshot: Snapshot, selection: Selection, *, only_results: boo
     """With `only_results`, the samples in use, and of a lab sample's attempt only the first injection."""
     wanted = " AND kind = 'sample' AND revision IS DISTINCT FROM 'superseded' AND coalesce(position, 1) = 1"
     sql = f"""SELECT {_FIELDS}, verdict::VARCHAR AS verdict FROM {_DESCRIBED.format(SELECTED + wanted * only_results)}
-        ORDER BY time, tie, id"""
+        {"WHERE part_of IS NULL" * only_results} ORDER BY time, tie, id"""
     for analyser in analysers_in(snapshot, selection):
         runs = snapshot.table(sql, **vars(selection) | {"analyser": analyser})
         yield from (runs.slice(start, _RUNS_PER_PAGE) for start in range(0, len(runs), _RUNS_PER_PAGE))

@@ -1,28 +1,62 @@
 """The audit trail, as people look through it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
+import pyarrow as pa
+
 from gcqc_core.model.chain import GENESIS, Entry, Head
+from gcqc_core.store import audit
 from gcqc_core.store.selection import Selection
-from gcqc_core.store.snapshot import Snapshot
+from gcqc_core.store.snapshot import Snapshot, texts
 
 GROUPS = ("changes", "sign_ins", "files", "seals")
 _GROUP = """CASE WHEN action = 'batch' THEN 'seals' WHEN starts_with(action, 'file_') THEN 'files'
     WHEN starts_with(action, 'signed_') THEN 'sign_ins' ELSE 'changes' END"""
 _MATCHING = f"""time >= $start AND time < $end AND ($group IS NULL OR {_GROUP} = $group)
-    AND ($actor IS NULL OR actor = $actor)
-    AND ($text = '' OR contains(lower(concat_ws(' ', action, detail, hash)), lower($text)))"""
+    AND ($actor IS NULL OR actor = $actor)"""
+_SEARCHED = """(
+    SELECT audit.* FROM audit LEFT JOIN of_actions USING (action) LEFT JOIN of_entries USING (sequence), LATERAL (
+        SELECT lower(concat_ws(' ', sequence, strftime(timezone($zone, time), $time_format), actor, action, hash,
+            replace(detail, '\\\\', '\\'), of_actions.words, of_entries.words)) AS shown
+    ) WHERE {})"""
+
+
+@dataclass(frozen=True)
+class Search:
+    """Words that an entry must all have, with how entries read on the screen."""
+
+    words: Sequence[str]
+    zone: str
+    time_format: str
+    of_actions: Mapping[str, str]
+    of_entries: Mapping[int, str]  # by number; files and seals are too many, and go by their action
 
 
 @dataclass(frozen=True)
 class EntryFilter:
     group: str | None = None
     actor: str | None = None
-    text: str = ""
+    search: Search | None = None
     start: datetime = Selection.start
     end: datetime = Selection.end
+
+
+def _matching(wanted: EntryFilter) -> tuple[str, dict[str, object]]:
+    """Return the FROM and WHERE clauses of a filter, with their arguments."""
+    arguments: dict[str, object] = {name: value for name, value in vars(wanted).items() if name != "search"}
+    if (search := wanted.search) is None:
+        return f"FROM audit WHERE {_MATCHING}", arguments
+    words = {f"word{number}": word for number, word in enumerate(search.words)}
+    numbers = pa.array(list(search.of_entries), pa.int64())
+    arguments |= {
+        **words, "zone": search.zone, "time_format": search.time_format,
+        "of_actions": pa.table({"action": list(search.of_actions), "words": list(search.of_actions.values())}),
+        "of_entries": texts("words", list(search.of_entries.values())).append_column("sequence", numbers),
+    }  # fmt: skip
+    found = _SEARCHED.format(" AND ".join(f"contains(shown, lower(${name}))" for name in words))
+    return f"FROM {found} WHERE {_MATCHING}", arguments
 
 
 def head(snapshot: Snapshot) -> Head:
@@ -35,13 +69,21 @@ def actors(snapshot: Snapshot) -> list[str]:
 
 
 def count_entries(snapshot: Snapshot, wanted: EntryFilter) -> int:
-    return int(snapshot.column(f"SELECT count(*) FROM audit WHERE {_MATCHING}", **vars(wanted))[0])
+    sql, arguments = _matching(wanted)
+    return int(snapshot.column(f"SELECT count(*) {sql}", **arguments)[0])
 
 
 def find_entries(snapshot: Snapshot, wanted: EntryFilter, offset: int, limit: int) -> list[Entry]:
     """The newest first."""
-    sql = f"FROM audit WHERE {_MATCHING} ORDER BY sequence DESC LIMIT $limit OFFSET $offset"
-    return snapshot.records(Entry, sql, **vars(wanted), limit=limit, offset=offset)
+    sql, arguments = _matching(wanted)
+    sql += " ORDER BY sequence DESC LIMIT $limit OFFSET $offset"
+    return snapshot.records(Entry, sql, **arguments, limit=limit, offset=offset)
+
+
+def all_entries(snapshot: Snapshot, wanted: EntryFilter) -> list[Entry]:
+    """The oldest first."""
+    sql, arguments = _matching(wanted)
+    return snapshot.records(Entry, f"{sql} ORDER BY sequence", **arguments)
 
 
 def causes_of(snapshot: Snapshot, batches: Collection[int]) -> dict[int, Entry]:
@@ -53,3 +95,13 @@ def causes_of(snapshot: Snapshot, batches: Collection[int]) -> dict[int, Entry]:
         batches=list(batches),
     )
     return {batch: Entry(*entry) for batch, *entry in rows}
+
+
+def entries_between(snapshot: Snapshot, first: int, last: int) -> list[Entry]:
+    sql = "FROM audit WHERE sequence BETWEEN $first AND $last ORDER BY sequence"
+    return snapshot.records(Entry, sql, first=first, last=last)
+
+
+def has_entries_hashed_whole(snapshot: Snapshot) -> bool:
+    """Tell whether the chain was begun in format 5, whose entries a pack cannot give as digests."""
+    return any(audit.is_hashed_whole(GENESIS.hash, each) for each in entries_between(snapshot, 1, 1))

@@ -32,6 +32,9 @@ CREATE VIEW current_users AS FROM current_rows('users');
 CREATE VIEW current_tokens AS FROM current_rows('tokens');
 CREATE VIEW current_readings AS FROM current_rows('readings');
 CREATE VIEW current_sources AS FROM current_rows('sources');
+CREATE VIEW current_sample_details AS FROM current_rows('sample_details');
+CREATE VIEW current_sample_joins AS FROM current_rows('sample_joins');
+CREATE VIEW current_described_runs AS FROM current_rows('described_runs');
 CREATE VIEW current_traits AS FROM current_rows('traits');
 CREATE VIEW current_judgements AS FROM current_rows('judgements');
 CREATE VIEW current_findings AS FROM current_rows('findings');
@@ -44,6 +47,13 @@ CREATE VIEW current_means AS FROM current_rows('means');
 CREATE VIEW current_points AS FROM current_rows('points');
 CREATE VIEW current_episodes AS FROM current_rows('episodes');
 CREATE VIEW current_incidents AS FROM current_rows('incidents');
+
+-- Runs as their files have them, with what people have said of their samples.
+CREATE VIEW runs_as_described AS
+    SELECT r.* REPLACE (
+        coalesce(d.sampling_point, r.sampling_point) AS sampling_point, coalesce(d.sampled_at, r.sampled_at) AS sampled_at
+    ), coalesce(sample_id, '') AS sample_id, part_of, parts
+    FROM runs r LEFT JOIN current_described_runs d ON d.run_id = r.id;
 
 -- Withdrawn ones too, each as it last stood.
 CREATE VIEW all_incidents AS

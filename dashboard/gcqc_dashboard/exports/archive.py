@@ -3,7 +3,7 @@
 import hashlib
 import json
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 
 from gcqc_core.model.messages import DamageError
@@ -13,13 +13,24 @@ from gcqc_dashboard.exports.formats import Spout
 MANIFEST = "SHA256SUMS"
 
 
+def as_json(content: object) -> bytes:
+    def plain(value: object) -> str:
+        return iso_time(value) if isinstance(value, datetime) else str(value)
+
+    return json.dumps(content, ensure_ascii=False, indent=2, default=plain).encode() + b"\n"
+
+
+def manifest_of(hashes: Mapping[str, str]) -> bytes:
+    return "".join(f"{sha256}  {name}\n" for name, sha256 in hashes.items()).encode()
+
+
 class Archive:
     """Each method gives the next bytes of the file."""
 
     def __init__(self, now: datetime) -> None:
         self._now, self._spout = now, Spout()
         self._zip = zipfile.ZipFile(self._spout, "w")
-        self._manifest: list[str] = []
+        self.hashes: dict[str, str] = {}  # of the members so far
 
     def add(self, name: str, content: bytes | Iterable[bytes]) -> Iterator[bytes]:
         about, digest = zipfile.ZipInfo(name, self._now.timetuple()[:6]), hashlib.sha256()
@@ -29,16 +40,13 @@ class Archive:
                 digest.update(piece)
                 member.write(piece)
                 yield self._spout.drain()
-        self._manifest.append(f"{digest.hexdigest()}  {name}\n")
+        self.hashes[name] = digest.hexdigest()
 
     def add_json(self, name: str, content: object) -> Iterator[bytes]:
-        def plain(value: object) -> str:
-            return iso_time(value) if isinstance(value, datetime) else str(value)
-
-        return self.add(name, json.dumps(content, ensure_ascii=False, indent=2, default=plain).encode() + b"\n")
+        return self.add(name, as_json(content))
 
     def close(self) -> Iterator[bytes]:
-        yield from self.add(MANIFEST, "".join(self._manifest).encode())
+        yield from self.add(MANIFEST, manifest_of(self.hashes))
         self._zip.close()
         yield self._spout.drain()
 

@@ -1,75 +1,89 @@
 """The evidence pack: all that stands behind a period's results, in a form that needs no site to be checked."""
 
+import hashlib
 import json
-import zipfile
-from collections.abc import Iterator
-from dataclasses import asdict, fields
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass
 from datetime import datetime
+from typing import Any
 
 import pyarrow as pa
 
 from gcqc_core import __version__
-from gcqc_core.model.chain import GENESIS, Entry, Head
-from gcqc_core.model.messages import DamageError, Message, message
-from gcqc_core.model.people import Actor
+from gcqc_core.model.chain import GENESIS, Entry
+from gcqc_core.model.messages import Message, message
+from gcqc_core.model.runs import cylinder_key
+from gcqc_core.monitor import versions
 from gcqc_core.monitor.exports import Export
-from gcqc_core.monitor.verification import check_link
+from gcqc_core.monitor.lineage import lineage_of
 from gcqc_core.quality.calibrations import instant
 from gcqc_core.quality.rules import Rules
-from gcqc_core.store import audit, calibrations, exports, pack, trail
+from gcqc_core.store import audit, calibrations, history, pack, trail
 from gcqc_core.store.fleet import data_periods
 from gcqc_core.store.originals import originals
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
-from gcqc_core.text import LANGUAGES, Translator
-from gcqc_dashboard.exports import export
-from gcqc_dashboard.exports.archive import Archive, checked_members
+from gcqc_core.text import LANGUAGES, Translator, iso_time
+from gcqc_dashboard.exports import export, pack_chain
+from gcqc_dashboard.exports.archive import Archive
 from gcqc_dashboard.exports.formats import BYTE_ORDER_MARK, as_csv
+from gcqc_dashboard.exports.pack_chain import ABOUT, ENTRIES, ORIGINALS
 from gcqc_ingest.reader import ENDINGS
 
-ABOUT = "pack.json"
-_ENTRIES, _ORIGINALS = "audit.jsonl", "originals/"
 _TABLES = ("runs", "peaks", "results", "findings", "earlier_findings", "incidents", "reviews")
 _ROWS_PER_CHUNK = 20_000
 
 
+@dataclass(frozen=True)
+class PackOrder:
+    selection: Selection
+    # Puts the pack on record, given what it is and how many entries it holds. It returns those that follow.
+    record: Callable[[Mapping[str, object], int], list[Entry]]
+    with_older_entries: bool = False  # other analysers' too, where they cannot be given as digests
+
+
 def evidence_pack(
-    snapshot: Snapshot, rules: Rules, selection: Selection, actor: Actor, now: datetime
+    snapshot: Snapshot, rules: Rules, order: PackOrder, now: datetime, remarks: list[Message]
 ) -> Iterator[bytes]:
-    archive, whole = Archive(now), Selection()
-    files = pack.files_behind(snapshot, selection, _earlier_calibrations(snapshot, selection))
+    """Write the pack, and add to `remarks` what it withholds."""
+    archive, selection = Archive(now), pack.with_whole_series(snapshot, order.selection)
+    files = pack.files_behind(snapshot, selection, _series_behind(snapshot, rules, selection))
     cylinders = pack.cylinders_behind(snapshot, files)
-    about = {
-        "analyser": selection.analyser,
-        "from": None if selection.start == whole.start else selection.start,
-        "before": None if selection.end == whole.end else selection.end,
-        "made_at": now, "made_by": actor.name, "release": __version__, "head": trail.head(snapshot),
-    }  # fmt: skip
-    yield from archive.add_json(ABOUT, about)
     yield from archive.add("README.txt", "\n\n".join(Translator(x)("report.pack_readme") for x in LANGUAGES).encode())
     for table in _TABLES:
         yield from archive.add(f"{table}.csv", export(snapshot, rules, Export(table, selection, withdrawn=True), "csv"))
     yield from archive.add("originals.csv", _listing(files))
-    versions = [each | {name: json.loads(each[name]) for name in ("certified", "correlations")} for each in cylinders]
-    yield from archive.add_json("cylinders.json", versions)
+    decoded = [each | {name: json.loads(each[name]) for name in ("certified", "correlations")} for each in cylinders]
+    yield from archive.add_json("cylinders.json", decoded)
     approved = [each for each in rules.primaries if selection.analyser in (None, each.analyser)]
     yield from archive.add_json("multi_point.json", list(map(asdict, approved)))
-    for each in pack.all_rules(snapshot):
-        yield from archive.add_json(f"rules/{each.version}.json", each.as_document())
-    yield from archive.add(_ENTRIES, _entry_lines(snapshot))
     paths = dict(zip(files["sha256"].to_pylist(), files["path"].to_pylist(), strict=True))
-    hashes = {*paths, *(each["sha256"] for each in cylinders)} - {None}
-    for sha256, content in originals(snapshot, hashes):
-        ending = next((each for each in ENDINGS if paths.get(sha256, "").lower().endswith(each)), ".xml")
-        yield from filter(None, archive.add(f"{_ORIGINALS}{sha256}{ending}", content))
+    endings = {sha256: _ending(path) for sha256, path in paths.items()}
+    has_tables = any(each != ".xml" for each in endings.values())
+    for name, document in _rules(snapshot, selection.analyser, has_tables).items():
+        yield from archive.add_json(name, document)
+    for sha256, content in originals(snapshot, {*paths, *(each["sha256"] for each in cylinders)} - {None}):
+        yield from filter(None, archive.add(f"{ORIGINALS}{sha256}{endings.get(sha256, '.xml')}", content))
+    closing: list[Entry] = []
+    is_shown = _concerning(snapshot, selection.analyser, files, cylinders)
+    yield from archive.add(ENTRIES, _chain(snapshot, order, is_shown, dict(archive.hashes), closing, remarks))
+    yield from archive.add(ABOUT, pack_chain.about_of(*closing[-2:]))
     yield from archive.close()
 
 
-def _earlier_calibrations(snapshot: Snapshot, selection: Selection) -> set[str]:
-    """The series on which the period's first samples rest."""
+def _ending(path: str) -> str:
+    return next((each for each in ENDINGS if path.lower().endswith(each)), ".xml")
+
+
+def _series_behind(snapshot: Snapshot, rules: Rules, selection: Selection) -> set[str]:
+    """Return the series outside the selection that its results rest on: earlier calibrations, and joined parts."""
     analysers = {selection.analyser} if selection.analyser else set(data_periods(snapshot))
     known, start = calibrations.in_force_since(snapshot, analysers, selection.start), instant(selection.start)
-    return {series for series, began_at in zip(known.series_id, known.began_at, strict=True) if began_at < start}
+    found = {series for series, began_at in zip(known.series_id, known.began_at, strict=True) if began_at < start}
+    parts = (history.run_by_id(snapshot, each.run_id) for each in pack.parts_within(snapshot, selection))
+    for run in filter(None, parts):
+        found |= {run.series_id or "", *(each.series.id for each in lineage_of(snapshot, rules, run).references)}
+    return found
 
 
 def _listing(files: pa.Table) -> Iterator[bytes]:
@@ -77,31 +91,76 @@ def _listing(files: pa.Table) -> Iterator[bytes]:
     yield from as_csv(files.schema, map(pa.table, files.to_batches(_ROWS_PER_CHUNK)) if len(files) else ())
 
 
-def _entry_lines(snapshot: Snapshot) -> Iterator[bytes]:
-    """The whole chain. With a gap in it, a head would say nothing of the entries before the gap."""
-    for chunk in exports.export_rows(snapshot, "audit", Selection(), withdrawn=False):
-        rows = (row | {"time": audit.time_text(row["time"])} for row in chunk.to_pylist())
-        yield "".join(json.dumps(row, ensure_ascii=False) + "\n" for row in rows).encode()
+def _rules(snapshot: Snapshot, analyser: str | None, with_tables: bool) -> dict[str, object]:
+    """Return each rules version by the name of its file, and who changed what. One analyser's pack has its own."""
+    adopted, documents, changes, earlier = pack.all_rules(snapshot), dict[str, object](), [], dict[str, Any]()
+    causes = trail.causes_of(snapshot, [batch.batch for _, batch in adopted])
+    for version, batch in adopted:
+        settings = json.loads(version.settings)
+        own = versions.of_one_analyser(settings, analyser, with_tables=with_tables) if analyser else settings
+        documents[f"rules/{version.version}.json"] = version.as_document() | {"settings": own}
+        changed = versions.changed_settings(earlier, own) if earlier else {}
+        reason = json.loads(causes[batch.batch].detail).get("reason", "") if changed else ""
+        when = {"version": version.version, "time": batch.recorded_at, "actor": batch.actor}
+        changes.append(when | {"changes": changed, "reason": reason})
+        earlier = own
+    return documents | {"rules_adopted.json": changes}
 
 
-def check_pack(archive: zipfile.ZipFile, kept: Head | None) -> tuple[Message, Head]:
-    """What was checked, and the head that the site had. Raises `DamageError` at the first thing that is wrong."""
-    members = checked_members(archive)
-    head, vouched, holds_kept = GENESIS, set[str](), False
-    with archive.open(_ENTRIES) as lines:
-        for row in map(json.loads, lines):
-            row["time"] = datetime.fromisoformat(row["time"])
-            entry = Entry(*(row[field.name] for field in fields(Entry)))
-            check_link(head.hash, entry)
-            head = Head(entry.sequence, entry.hash)
-            stem = f"{_ORIGINALS}{json.loads(entry.detail).get('sha256')}"
-            vouched.update(stem + ending for ending in ENDINGS if stem + ending in members)
-            holds_kept |= kept is not None and kept.names(entry)
-    if str(head) != json.loads(archive.read(ABOUT))["head"]:
-        raise DamageError("verify.chain_cut", entry=head.sequence or 0)
-    for name, sha256 in members.items():
-        if name.startswith(_ORIGINALS) and (not name.startswith(f"{_ORIGINALS}{sha256}.") or name not in vouched):
-            raise DamageError("verify.original_unlisted", name=name)
-    if kept and not holds_kept:
-        raise DamageError("verify.head_unknown", head=str(kept), entry=head.sequence or 0)
-    return message("verify.pack_whole", files=len(members), entries=head.sequence or 0), head
+def _concerning(
+    snapshot: Snapshot, analyser: str | None, files: pa.Table, cylinders: list[dict[str, Any]]
+) -> Callable[[Entry], bool]:
+    """Return the test of whether an entry belongs in the pack whole."""
+    if analyser is None:
+        return lambda entry: True
+    own = {
+        "path": set(files["path"].to_pylist()),
+        "run_id": set(files["run_id"].to_pylist()),
+        "incident": pack.incidents_of(snapshot, analyser),
+        "analyser": {analyser},
+    }
+    numbers = {cylinder_key(each["number"]) for each in cylinders}
+
+    def concerns(entry: Entry) -> bool:
+        detail = json.loads(entry.detail)
+        if entry.action.startswith("cylinder_"):
+            return cylinder_key(detail["cylinder"]) in numbers
+        return next((detail[field] in values for field, values in own.items() if detail.get(field)), False)
+
+    return concerns
+
+
+def _chain(
+    snapshot: Snapshot,
+    order: PackOrder,
+    is_shown: Callable[[Entry], bool],
+    hashes: Mapping[str, str],
+    closing: list[Entry],
+    remarks: list[Message],
+) -> Iterator[bytes]:
+    """Write the chain and put the pack on record, with the `hashes` of its other members. That fills `closing`."""
+    count, previous, digest, gaps = trail.head(snapshot).sequence or 0, GENESIS.hash, hashlib.sha256(), 0
+    for first in range(1, count + 1, _ROWS_PER_CHUNK):
+        lines = []
+        for entry in trail.entries_between(snapshot, first, first + _ROWS_PER_CHUNK - 1):
+            if is_shown(entry):
+                lines.append(pack_chain.whole_line(entry))
+            elif not audit.is_hashed_whole(previous, entry):
+                lines.append(pack_chain.digest_line(entry.sequence, audit.digest_of(entry), entry.hash))
+            else:
+                lines.append((pack_chain.whole_line if order.with_older_entries else pack_chain.gap_line)(entry))
+                gaps += not order.with_older_entries
+            previous = entry.hash
+        digest.update(chunk := b"".join(lines))
+        yield chunk
+    remarks += [message("report.entries_withheld", count=gaps)] if gaps else []
+    selection, whole = order.selection, Selection()
+    about = {
+        "analyser": selection.analyser,
+        "from": None if selection.start == whole.start else iso_time(selection.start),
+        "before": None if selection.end == whole.end else iso_time(selection.end),
+        "release": __version__,
+        "digest": pack_chain.digest_of_pack({**hashes, ENTRIES: digest.hexdigest()}),
+    }
+    closing += order.record(about, count)
+    yield pack_chain.closing_lines(closing)

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 import streamlit as st
 
 from gcqc_core.model.findings import Status
+from gcqc_core.monitor.controls import controls_due
 from gcqc_core.store import acceptance
 from gcqc_core.store.acceptance import Judged
 from gcqc_core.store.selection import Selection
@@ -25,6 +26,10 @@ def show(view: View) -> None:
     analyser, day = selection.analyser or "", controls.chosen_day("day")
     zone = view.zone(analyser)
     latest = min(view.periods[analyser][1], selection.end - timedelta(seconds=1)).astimezone(zone).date()
+    for due in controls_due(view.snapshot, view.rules, view.backend.monitor.clock()):
+        if due.analyser == analyser:
+            words = view.t(due.key, analyser=analyser, date=view.day(due.due_on))
+            st.html(markup.notice(words, "warn") if due.is_pressing else markup.quiet(words))
     show_calendar(view, analyser, min(latest, view.today(analyser)), day)
     _series(view, analyser, view.days(analyser, day, day) if day else selection, day)
     show_notes(view, analyser)

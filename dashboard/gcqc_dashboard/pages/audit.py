@@ -81,11 +81,9 @@ def _filter(view: View) -> trail.EntryFilter:
         controls.day_input(name, t(f"page.{end}"), controls.chosen_day(name), form)
         for name, end in {"since": "from", "until": "to"}.items()
     )
-    wanted = trail.EntryFilter(
-        None if group == "all" else group, actor or None, controls.search("text", t("audit.search"))
-    )
-    period = view.days(None, first, last)
-    return replace(wanted, start=period.start, end=period.end)
+    period, typed = view.days(None, first, last), controls.search("text", t("audit.search"))
+    wanted = trail.EntryFilter(None if group == "all" else group, actor or None, None, period.start, period.end)
+    return replace(wanted, search=descriptions.search_for(view.snapshot, view, wanted, typed))
 
 
 def _row(view: View, entry: Entry) -> list[str]:

@@ -7,6 +7,7 @@ import streamlit as st
 from gcqc_core.model.messages import Message
 from gcqc_core.model.runs import cylinder_key
 from gcqc_core.monitor.cases import Case
+from gcqc_core.monitor.controls import controls_due
 from gcqc_core.monitor.fleet import LONG_AGO, AnalyserState, State, channel_states, expiring, fleet_state
 from gcqc_core.monitor.primaries import reminders
 from gcqc_core.quality.charts.gases import DAY
@@ -32,6 +33,9 @@ def show(view: View) -> None:
         why = view.link(t("fleet.see_why"), "files", outcome="rejected")
         st.html(markup.notice(markup.joined([t("fleet.rejected", count=rejected), why]), "warn"))
     warn_of_expiry(view)
+    for due in controls_due(view.snapshot, view.rules, view.backend.monitor.clock()):
+        if due.is_pressing:
+            st.html(markup.notice(t(due.key, analyser=due.analyser, date=view.day(due.due_on)), "warn"))
     states = fleet_state(view.snapshot, view.rules, view.backend.monitor.clock())
     if not view.periods:
         first_steps(view)

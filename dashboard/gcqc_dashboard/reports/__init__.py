@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from functools import partial
 
-from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.people import Actor
+from gcqc_core.monitor.monitor import Monitor
 from gcqc_core.monitor.replay import find_run
-from gcqc_core.quality.rules import Rules
 from gcqc_core.store.fleet import data_periods
 from gcqc_core.store.history import RunRow
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
 from gcqc_core.text import Translator
-from gcqc_dashboard.exports.evidence import evidence_pack
+from gcqc_dashboard.exports.evidence import PackOrder, evidence_pack
 from gcqc_dashboard.reports.calibration import calibration_record
 from gcqc_dashboard.reports.document import Document
 from gcqc_dashboard.reports.period import period_report
@@ -29,9 +29,12 @@ class Order:
     selection: Selection
     run_id: str = ""
     remarks: str = ""
+    with_older_entries: bool = False
 
 
-def report(snapshot: Snapshot, rules: Rules, order: Order, actor: Actor, now: datetime) -> Iterator[bytes]:
+def report(snapshot: Snapshot, monitor: Monitor, order: Order, actor: Actor, notes: list[Message]) -> Iterator[bytes]:
+    """Write a report, and add to `notes` what whoever asked for it should be told."""
+    rules, now = monitor.rules(snapshot), monitor.clock()
     page = Document(Translator(order.language), rules.settings, snapshot, rules, actor, now)
     if order.kind == "sample":
         yield sample_report(page, _run(snapshot, order.run_id), order.remarks)
@@ -42,7 +45,8 @@ def report(snapshot: Snapshot, rules: Rules, order: Order, actor: Actor, now: da
         if order.kind == "period":
             yield period_report(page, order.selection)
         else:
-            yield from evidence_pack(snapshot, rules, order.selection, actor, now)
+            wanted = PackOrder(order.selection, partial(monitor.record_pack, actor=actor), order.with_older_entries)
+            yield from evidence_pack(snapshot, rules, wanted, now, notes)
 
 
 def _run(snapshot: Snapshot, wanted: str) -> RunRow:

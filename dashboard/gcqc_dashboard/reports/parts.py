@@ -1,11 +1,13 @@
 """What several reports show."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
 from gcqc_core.model.findings import RANKS, Finding, Status
 from gcqc_core.model.messages import Message
+from gcqc_core.model.reviews import OUTDATED
+from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.lineage import Lineage
 from gcqc_core.store import history
 from gcqc_core.store.history import RunRow
@@ -58,16 +60,27 @@ def reviews(page: Document, found: Sequence[Review], analyser: str) -> None:
     columns += [Column(t("review.covers"), share=2), Column(t("calibration.reason"), share=2)]
     rows: list[list[Cell]] = [
         [
-            Styled(t(f"review.{each.decision}"), "strong"),
+            Styled(t(f"review.{OUTDATED if each.outdated == each.runs else each.decision}"), "strong"),
             page.moment(each.reviewed_at, analyser),
             each.reviewed_by,
-            f"{page.span(each.first_at, each.last_at, analyser)}\n"
-            + t("review.runs", count=each.runs, not_passed=each.not_passed),
+            _reviewed(page, each, analyser),
             each.reason,
         ]
         for each in found
     ]
     page.table(columns, rows)
+
+
+def _reviewed(page: Document, review: Review, analyser: str) -> str:
+    """Say which runs a review took. Others may lie between them, and were not looked at."""
+    t, counts = page.t, Counter(review.kinds)
+    lines = [
+        "; ".join(t(f"review.of_{kind}", count=counts[kind]) for kind in Kind if kind in counts),
+        t("review.chosen_from", span=page.span(review.first_at, review.last_at, analyser)),
+        t("review.not_passed", count=review.not_passed),
+        t("review.partly_outdated", count=review.outdated) if 0 < review.outdated < review.runs else "",
+    ]
+    return "\n".join(filter(None, lines))
 
 
 def file_notes(page: Document, runs: Sequence[RunRow]) -> list[str]:

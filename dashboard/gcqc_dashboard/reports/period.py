@@ -35,7 +35,8 @@ _CHARTED = (
     Metric.RAW_SUM,
 )
 _JUDGING_AGAIN = (
-    "rules_", "analyser_", "cylinder_", "note_", "baseline_", "exclusion_", "primary_", "revision_", "restored",
+    "rules_", "analyser_", "cylinder_", "note_", "baseline_", "exclusion_", "primary_", "revision_", "sample_",
+    "restored",
 )  # fmt: skip
 _TRENDS = ("volume_gross_calorific_value", "wobbe_index")
 _Row = TypeVar("_Row")
@@ -170,16 +171,16 @@ def _changes_for(page: Document, selection: Selection) -> Iterator[Entry]:
     own tables, and what concerns only other analysers is left out."""
     wanted, name = trail.EntryFilter("changes", start=selection.start), selection.analyser
     used = {each.cylinder for each in cylinders.uses(page.snapshot) if each.analyser == name}
-    for entry in reversed(trail.find_entries(page.snapshot, wanted, 0, trail.count_entries(page.snapshot, wanted))):
+    for entry in trail.all_entries(page.snapshot, wanted):
         detail = json.loads(entry.detail)
         is_of_the_past = entry.time < selection.end or entry.action.startswith(_JUDGING_AGAIN)
-        if entry.action.startswith(("incident_", "results_")) or not is_of_the_past:
+        if entry.action.startswith(("incident_", "results_", "pack_")) or not is_of_the_past:
             continue
         if name is None:
             yield entry
         elif entry.action.startswith("cylinder_"):
             yield from [entry] if cylinder_key(detail["cylinder"]) in used else []
-        elif changes := detail.get("changes"):
+        elif entry.action == "rules_adopted" and (changes := detail.get("changes")):
             own = {
                 p: v for p, v in changes.items() if p.startswith(f"analysers.{name}.") or not p.startswith("analysers.")
             }

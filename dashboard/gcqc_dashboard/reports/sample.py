@@ -7,6 +7,7 @@ from gcqc_core.model.findings import Status
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.reviews import UNREVIEWED, Decision, joint_review
 from gcqc_core.model.runs import Kind
+from gcqc_core.model.samples import decode_parts
 from gcqc_core.monitor.cases import incidents_doubting
 from gcqc_core.monitor.details import own_findings, run_detail
 from gcqc_core.monitor.lineage import Lineage, lineage_of
@@ -28,13 +29,18 @@ def sample_report(page: Document, run: RunRow, remarks: str) -> bytes:
     t = page.t
     if run.kind != Kind.SAMPLE:
         raise GcqcError("report.not_a_sample", id=run.id)
+    if run.part_of and (main := history.run_by_id(page.snapshot, run.part_of)):
+        run = history.runs_of_series(page.snapshot, main.series_id or "")[-1]
     injections = history.counted(history.runs_of_attempt(page.snapshot, run))
     detail = run_detail(page.snapshot, page.rules, run := injections[0])
     if detail.result is None:
         raise GcqcError("report.superseded", id=run.id)
     verdict, review = history.joint_verdict(injections), joint_review(each.review for each in injections)
-    lineage = lineage_of(page.snapshot, page.rules, run)
-    _warnings(page, injections, lineage, verdict, review)
+    firsts = filter(None, (history.run_by_id(page.snapshot, each.run_id) for each in decode_parts(run.parts)))
+    attempts = [injections, *(history.counted(history.runs_of_attempt(page.snapshot, each)) for each in firsts)]
+    review = Decision.REJECTED if any(each[0].review == Decision.REJECTED for each in attempts) else review
+    analyses = [(each, lineage_of(page.snapshot, page.rules, each[0])) for each in attempts]
+    _warnings(page, analyses, verdict, review)
     page.heading(t("report.the_sample"))
     page.facts(_identity(page, injections), across=2)
     page.heading(t("report.the_method"))
@@ -45,18 +51,24 @@ def sample_report(page: Document, run: RunRow, remarks: str) -> bytes:
     page.facts([(t("report.verdict"), page.status(verdict)), (t("review.title"), said)], across=2)
     parts.reviews(page, reviews.reviews_of(page.snapshot, run)[-1:], run.analyser)
     later = [each for injection in injections[1:] for each in own_findings(page.snapshot, page.rules, injection)]
-    parts.checks(page, findings := [*detail.own_findings, *later, *detail.series_findings])
+    of_parts = [
+        f for runs in attempts[1:] for each in runs for f in run_detail(page.snapshot, page.rules, each).findings
+    ]
+    parts.checks(page, findings := [*detail.own_findings, *later, *detail.series_findings, *of_parts])
     expected = [*_USUAL_CHECKS, *["repeatability"] * bool(run.series_id)]
     if unmade := [t(f"term.{check}") for check in expected if all(each.check != check for each in findings)]:
         page.note(t("report.not_checked", checks="; ".join(unmade)))
     page.heading(t("lineage.title"))
-    page.facts(_lineage(page, injections, lineage), leads=True)
+    for runs, lineage in analyses:
+        if len(analyses) > 1:
+            page.note(f"{runs[0].analyser} · {page.span(runs[0].time, runs[-1].time, runs[0].analyser)}", leads=True)
+        page.facts(_lineage(page, runs, lineage), leads=True)
     page.signature()
     return page.pdf(t("report.sample_title", id=run.id), t("report.sample_subtitle"))
 
 
 def _warnings(
-    page: Document, injections: Sequence[RunRow], lineage: Lineage, verdict: Status, review: str | None
+    page: Document, analyses: Sequence[tuple[Sequence[RunRow], Lineage]], verdict: Status, review: str | None
 ) -> None:
     t, laboratory = page.t, page.settings.laboratory
     if review == Decision.REJECTED:
@@ -64,28 +76,34 @@ def _warnings(
     if verdict is not Status.PASS:
         page.notice(t(f"report.is_{verdict}"), tone_of(verdict))
     doubts = [
-        *descriptions.doubts_about(page, injections[0], lineage),
-        *(
-            t("report.in_doubt", check=t(f"term.{each.check_id}"), time=page.moment(each.opened_at, each.analyser))
-            for each in incidents_doubting(page.snapshot, injections[0])
-        ),
-        *([] if lineage.references else [t("lineage.no_calibration")]),
-        *parts.file_notes(page, injections),
+        *(doubt for injections, lineage in analyses for doubt in _doubts(page, injections, lineage)),
         *([] if laboratory.name and laboratory.address else [t("report.no_laboratory")]),
     ]
     if doubts:
-        page.notice("\n".join(doubts), "warn")
+        page.notice("\n".join(dict.fromkeys(doubts)), "warn")
+
+
+def _doubts(page: Document, injections: Sequence[RunRow], lineage: Lineage) -> Iterator[str]:
+    t = page.t
+    yield from descriptions.doubts_about(page, injections[0], lineage)
+    for each in incidents_doubting(page.snapshot, injections[0]):
+        yield t("report.in_doubt", check=t(f"term.{each.check_id}"), time=page.moment(each.opened_at, each.analyser))
+    if not lineage.references:
+        yield t("lineage.no_calibration")
+    yield from parts.file_notes(page, injections)
 
 
 def _identity(page: Document, injections: Sequence[RunRow]) -> list[tuple[str, Cell]]:
     t, run, unknown = page.t, injections[0], page.t("report.not_stated")
+    analysers = [run.analyser, *(each.analyser for each in decode_parts(run.parts))]
     return [
+        (t("sample.id"), run.sample_id),
         (t("run.sampled_at"), page.moment(run.sampled_at, run.analyser) if run.sampled_at else unknown),
         (t("run.sampling_point"), run.sampling_point or unknown),
         (t("page.stream"), run.stream),
         (t("report.vessel"), run.cylinder_number or unknown),
         (t("report.analysed"), page.span(run.time, injections[-1].time, run.analyser)),
-        (t("page.analyser"), run.analyser),
+        (t("page.analyser"), ", ".join(analysers)),
         (t("acceptance.injections"), str(len(injections)) if run.series_id else ""),
         (t("run.operator"), ", ".join(dict.fromkeys(filter(None, (each.operator for each in injections))))),
         (t("report.issued"), page.day(page.now.astimezone(page.zone(run.analyser)).date())),
@@ -104,7 +122,10 @@ def _method(page: Document, run: RunRow, result: Result, remarks: str) -> Iterat
     yield t("report.corrections"), t("report.no_corrections")
     if "nitrogen" in amounts:  # 15.17
         has_oxygen_peak = "oxygen" in amounts and amounts["oxygen"].basis is not Basis.OTHER_METHOD
-        how = setup.analyser.nitrogen or ("separate" if has_oxygen_peak else "unknown")
+        is_combined = any(each.includes_oxygen for each in history.peaks_of(page.snapshot, run))
+        how = setup.analyser.nitrogen or (
+            "separate" if has_oxygen_peak else "with_oxygen" if is_combined else "unknown"
+        )
         yield _name(page, "nitrogen"), t(f"report.nitrogen_{how}")
     for line in result.lines:
         if line.basis is Basis.OTHER_METHOD:

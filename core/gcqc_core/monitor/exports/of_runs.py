@@ -42,6 +42,7 @@ _RESULTS = pa.schema({
     "mass_percent": _NUMBER, "mass_expanded_uncertainty": _NUMBER, "concentration_g_m3": _NUMBER,
     "molar_mass_g_mol": _NUMBER, "boiling_point_c": _NUMBER, "combustion_temperature_c": _NUMBER,
     "metering_temperature_c": _NUMBER, "metering_pressure_kpa": _NUMBER, "notes": _TEXT, "review": _TEXT,
+    "sample_id": _TEXT,
 })  # fmt: skip
 
 

@@ -80,6 +80,7 @@ def _unmeasured(runs: Runs, earliest: Times) -> Iterator[Subject]:
             continue
         own, found = [name == component for name in gas.names], runs.calibration([component])
         is_listed, is_measured = (each[:, own].any(axis=1) for each in (~np.isnan(gas.reported), gas.measured))
+        is_joined = gas.is_joined[:, own].any(axis=1)
         has_a_peak = ~np.isnan(gas.result) | ~np.isnan(gas.reported) | gas.doubtful
         stands_for = [component in calibrants(name) for name in gas.names]
         is_lost = (calibrations.certified[found] >= _MAIN_PERCENT) & ~has_a_peak[:, stands_for].any(axis=1)
@@ -90,9 +91,9 @@ def _unmeasured(runs: Runs, earliest: Times) -> Iterator[Subject]:
                 Status.NOT_EVALUATED,
                 "reason.calibration_unknown",
             ),
-            case(is_lost, Status.NOT_EVALUATED, "reason.peak_lost", SITE_LIMIT),
+            case(is_lost & ~gas.is_part, Status.NOT_EVALUATED, "reason.peak_lost", SITE_LIMIT),
         ]
-        yield Subject(component, ~is_measured & (calibrations.began_at[found] >= earliest), cases)
+        yield Subject(component, ~is_measured & ~is_joined & (calibrations.began_at[found] >= earliest), cases)
 
 
 def _follow_a_failed_control(runs: Runs) -> Flags:

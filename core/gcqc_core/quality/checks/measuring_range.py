@@ -9,7 +9,7 @@ from gcqc_core.quality.limits import exceeds
 
 def check_range(runs: Runs) -> Conclusion:
     ranges, subjects = runs.gas.setup.profile.ranges, []
-    for component, row, _, x, doubtful in runs.gas.by_row:
+    for component, row, columns, x, doubtful in runs.gas.by_row:
         if row in ranges:
             low, high = ranges[row]
             least = runs.gas.setup.profile.least_methane_by_difference
@@ -22,5 +22,6 @@ def check_range(runs: Runs) -> Conclusion:
                 case(exceeds(low, x), Status.PASS, "reason.range_below"),
                 case(True, Status.PASS, "reason.range_within"),
             ]
-            subjects.append(Subject(component, doubtful | ~np.isnan(x), cases, x, low, high))
+            is_own = ~np.isnan(x) & ~runs.gas.is_trace_of_sulfide[:, columns].any(axis=1)
+            subjects.append(Subject(component, doubtful | is_own, cases, x, low, high))
     return Conclusion(subjects, all_passed("reason.range_all_within"))

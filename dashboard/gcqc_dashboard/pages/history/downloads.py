@@ -7,6 +7,7 @@ import streamlit as st
 from gcqc_core.model.outputs import FORMATS, TABLES
 from gcqc_core.model.runs import Kind
 from gcqc_core.quality.revisions import SUPERSEDED
+from gcqc_core.store import trail
 from gcqc_core.store.history import RunRow
 from gcqc_core.store.selection import Selection
 from gcqc_dashboard import controls, markup
@@ -45,6 +46,10 @@ def period_downloads(view: View, selection: Selection) -> None:
         st.html(markup.quiet(t("report.of_period_explained")))
         reports = {"report.get_period": "period.pdf", "report.get_evidence": "evidence.zip"}
         st.html(markup.joined(view.download(t(label), name, **chosen) for label, name in reports.items()))
+        if selection.analyser and trail.has_entries_hashed_whole(view.snapshot):
+            with_older = view.download(t("report.get_older_entries"), "evidence.zip", older_entries="1", **chosen)
+            question = markup.lines(t("report.older_entries_ask"), with_older)
+            st.html(markup.folded("older", t("report.older_entries"), question))
         with controls.toolbar():
             table = st.selectbox(
                 t("report.table"),

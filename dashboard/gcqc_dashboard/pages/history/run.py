@@ -20,6 +20,7 @@ from gcqc_dashboard.pages.history.downloads import evidence_of_its_day, run_down
 from gcqc_dashboard.pages.history.lineage import lineage_buttons, lineage_rows, turns_table
 from gcqc_dashboard.pages.history.recalculated import show_recalculated
 from gcqc_dashboard.pages.history.review import review_run, say_if_rejected
+from gcqc_dashboard.pages.history.sample import joins_of, sample_forms
 from gcqc_dashboard.pages.history.series import show_series
 from gcqc_dashboard.pages.parts import draw, injection, runs_table, show_correlations, show_findings, submitted
 from gcqc_dashboard.pages.results import show_properties, show_result
@@ -32,6 +33,7 @@ def show_run(view: View, run: RunRow) -> None:
     detail = run_detail(view.snapshot, view.rules, run)
     st.html(markup.facts(facts_of(view, run).items()))
     run_downloads(view, run)
+    sample_forms(view, run)
     lineage = lineage_of(view.snapshot, view.rules, run)
     say_if_rejected(view, run)
     if doubts := list(descriptions.doubts_about(view, run, lineage)):
@@ -54,6 +56,8 @@ def facts_of(view: View, run: RunRow) -> dict[str, str]:
         t("run.stamped"): markup.lines(view.time(stamp, run.analyser), markup.quiet(t("run.stamped_why")))
         if stamp
         else "",
+        t("sample.id"): run.sample_id,
+        **joins_of(view, run),
         t("page.stream"): run.stream,
         t("page.cylinder"): run.cylinder_number,
         t("run.injection"): injection(t, run),
@@ -109,7 +113,7 @@ def _peaks(view: View, detail: RunDetail) -> None:
     columns = [Column(t("run.component")), Column(t("run.detector")), *(Column(t(f"run.{n}"), True) for n in numbers)]
     rows = [
         [
-            view.component(peak.component),
+            view.component(peak.component) + " + O₂" * bool(peak.includes_oxygen),
             peak.detector,
             view.number(peak.mol_percent, 3)
             if 0 < (peak.mol_percent or 0) < 0.001

@@ -1,0 +1,39 @@
+"""Which amounts of further chromatographs go into a sample's result (GOST R 57975.1-2017, 15.1, notes 1 and 3)."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from gcqc_core.model.components import is_group
+from gcqc_core.model.samples import Part, decode_parts
+from gcqc_core.model.tables import array_of
+from gcqc_core.quality.limits import exceeds
+from gcqc_core.standards.groups import carbon_number, holds
+from gcqc_core.standards.profiles import Profile
+
+SULFIDE = "hydrogen_sulfide"
+Peak = Mapping[str, float | str | None]
+
+
+def parts_by_run(column: pa.ChunkedArray) -> dict[int, list[Part]]:
+    return {run: decode_parts(column[run].as_py()) for run in np.flatnonzero(array_of(column.is_valid())).tolist()}
+
+
+def peaks_to_add(own: Mapping[str, float], parts: Sequence[Part], profile: Profile) -> dict[str, Peak]:
+    """Pick the parts' peaks that the run's `own` amounts lack, or have only below the method's range.
+
+    Nothing counts twice: a group on one chromatograph keeps out what it holds on the other, and the reverse.
+    """
+    present = {name for name, x in own.items() if x > 0 and not exceeds(profile.lower_limit(name), x)}
+    added: dict[str, Peak] = {}
+    for part in parts:
+        new = {name: peak for name, peak in part.peaks.items() if not any(_overlap(name, each) for each in present)}
+        added |= new
+        present |= new.keys()
+    return added
+
+
+def _overlap(one: str, other: str) -> bool:
+    pairs = (one, other), (other, one)
+    return one == other or any(is_group(group) and carbon_number(name) and holds(group, name) for group, name in pairs)
