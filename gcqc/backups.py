@@ -13,6 +13,7 @@ from pathlib import Path
 from gcqc import client
 from gcqc.events import Event
 from gcqc.layout import BACKUP_ABOUT, DATABASE, SETTINGS
+from gcqc.new_site import make_directory
 from gcqc.operations.record import failed, on_the_head, opened_as_it_is, passed, verifying
 from gcqc.scratch import scratch_in
 from gcqc.waiting import Deadline
@@ -51,8 +52,8 @@ def restore(file: Path, directory: Path, kept: Head | None, *, replace: bool) ->
     if not replace and any((directory / name).exists() for name in _SITE_FILES):
         raise GcqcError("site.occupied", path=str(directory))
     is_new = not directory.exists()
+    make_directory(directory)
     try:
-        directory.mkdir(parents=True, exist_ok=True)
         # Beside the site, so that putting it in place is a matter of renaming.
         scratch = scratch_in(directory)
     except OSError as error:

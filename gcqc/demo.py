@@ -10,6 +10,7 @@ from itertools import cycle
 from pathlib import Path
 
 from gcqc.layout import SETTINGS
+from gcqc.new_site import make_directory
 from gcqc.service.server import run_service
 from gcqc.simulator.fleet import HISTORY_DAYS, drop_file, drop_runs, instruments
 from gcqc.site import Site
@@ -50,10 +51,8 @@ def run_demo(directory: Path, host: str, port: int | None) -> None:
         if directory.exists() and any(directory.iterdir()):
             raise GcqcError("site.not_a_demo", path=str(directory))
         start = system_clock().replace(hour=0, minute=0, second=0, microsecond=0) - timedelta(days=HISTORY_DAYS)
-        try:
-            (directory / _FEED).mkdir(parents=True)
-        except OSError as error:
-            raise GcqcError("site.no_directory", path=str(directory), cause=str(error.strerror)) from None
+        make_directory(directory)
+        (directory / _FEED).mkdir()
         (directory / SETTINGS).write_text(_SETTINGS, "utf-8")
         _save_progress(directory, start, start)
     run_service(directory, [], host, port, feed=_Feed(directory).running)

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+PARTS = ".gcqc-*.part"
 _ABANDONED_SECONDS = 24 * 3600
 
 
@@ -16,7 +17,7 @@ def is_abandoned(path: Path) -> bool:
 
 def clear_abandoned(folder: Path) -> None:
     """Those that a killed process has left."""
-    for part in folder.glob(".gcqc-*.part"):
+    for part in folder.glob(PARTS):
         if is_abandoned(part):
             part.unlink()
 

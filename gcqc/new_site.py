@@ -50,6 +50,30 @@ def starting_zone(directory: Path | None) -> str | None:
     return machine_zone()
 
 
+def make_directory(directory: Path) -> None:
+    """Make a site's directory. A new site's is its owner's alone, unless it holds other things too."""
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        if not (directory / DATABASE).exists():
+            with suppress(FileNotFoundError, PermissionError):
+                (directory / SETTINGS).chmod(stat.S_IMODE((directory / SETTINGS).stat().st_mode) & 0o700)
+            with suppress(PermissionError):
+                if {each.name for each in directory.iterdir()} <= {SETTINGS}:
+                    directory.chmod(0o700)
+    except OSError as error:
+        raise GcqcError("site.no_directory", path=str(directory), cause=str(error.strerror)) from None
+
+
+def write_template(directory: Path, zone: str) -> None:
+    """Write settings that set nothing but the site's zone, which keeps its stored times as they are."""
+    file, line = directory / SETTINGS, f'time_zone = "{zone}"'.encode()
+    try:
+        with draft(file, 0o600) as new:
+            new.write(template() if zone == "UTC" else _COMMENTED_ZONE.sub(line, template(), count=1))
+    except OSError as error:
+        raise GcqcError("site.storage", path=str(file), cause=str(error.strerror)) from None
+
+
 def write_starting_zone(directory: Path) -> None:
     """Write the machine's zone into a new site's settings, so that its times stay the same on any other machine."""
     if not (zone := starting_zone(directory)):
@@ -60,7 +84,7 @@ def write_starting_zone(directory: Path) -> None:
         if file.exists():
             _prepend(file, line)
         else:
-            with draft(file) as new:
+            with draft(file, 0o600) as new:
                 new.write(_COMMENTED_ZONE.sub(line, template(), count=1))
     except OSError as error:
         raise GcqcError("site.zone_not_written", path=str(file), cause=str(error.strerror), zone=zone) from None

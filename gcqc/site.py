@@ -5,20 +5,25 @@ import threading
 from pathlib import Path
 from typing import Self
 
+from gcqc.channels.sending import is_for_people
 from gcqc.layout import DATABASE, SETTINGS
-from gcqc.new_site import write_starting_zone
+from gcqc.new_site import make_directory, write_starting_zone, write_template
 from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.people import SYSTEM, Actor
 from gcqc_core.monitor.accounts import Accounts
 from gcqc_core.monitor.monitor import Clock, Monitor, system_clock
 from gcqc_core.settings.channels import Channel, Heartbeat
-from gcqc_core.settings.loading import load_settings
+from gcqc_core.settings.loading import is_blank, load_settings
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store.database import Database
 from gcqc_core.text import ENGLISH
 from gcqc_ingest.pipeline import Pipeline
 
 log = logging.getLogger(__name__)
+
+
+class SettingsLostError(GcqcError):
+    """The settings file is empty or gone, though the site had settings."""
 
 
 class Site:
@@ -31,14 +36,12 @@ class Site:
         self._fixed_settings = settings or Settings()
         self._refreshing = threading.Lock()
         if directory:
-            load_settings(directory / SETTINGS)  # wrong settings are refused before anything is created
-            try:
-                directory.mkdir(parents=True, exist_ok=True)
-            except OSError as error:
-                raise GcqcError("site.no_directory", path=str(directory), cause=str(error.strerror)) from None
+            if not is_blank(directory / SETTINGS):
+                load_settings(directory / SETTINGS)  # wrong settings are refused before anything is created
+            make_directory(directory)
             write_starting_zone(directory)
         self.database = Database.open(directory and directory / DATABASE)
-        self.monitor = Monitor(self.database, clock)
+        self.monitor = Monitor(self.database, clock, self._is_for_people)
         self.pipeline = Pipeline(self.monitor)
         self.accounts = Accounts(self.database, clock)
 
@@ -73,5 +76,17 @@ class Site:
             if work:
                 log.info("The change is in force")
 
+    def _is_for_people(self, channel: str) -> bool:
+        return channel in self.channels and is_for_people(self.channels[channel])
+
+    def begin_afresh(self) -> None:
+        """Give the site a settings file, unless it has one."""
+        if self.directory and is_blank(self.directory / SETTINGS):
+            write_template(self.directory, self.monitor.settings.time_zone)
+
     def _settings(self) -> Settings:
-        return load_settings(self.directory / SETTINGS) if self.directory else self._fixed_settings
+        if self.directory is None:
+            return self._fixed_settings
+        if is_blank(file := self.directory / SETTINGS) and self.monitor.has_own_settings:
+            raise SettingsLostError("site.settings_lost", path=str(file))
+        return load_settings(file)

@@ -33,7 +33,7 @@ def report_of(site: Site) -> Report:
         rules, now = site.monitor.rules(snapshot), site.monitor.clock()
         return Report(
             site, fleet_state(snapshot, rules, now), rejected_files(snapshot), expiring(rules, now),
-            channel_states(snapshot, rules), list(reminders(rules, now)),
+            channel_states(snapshot, rules, now), list(reminders(rules, now)),
             [each for each in controls_due(snapshot, rules, now) if each.is_pressing],
         )  # fmt: skip
 

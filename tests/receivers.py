@@ -65,6 +65,12 @@ class Mailbox:
         self.taken, self.recipients, port = [], [], port or free_port()
         self._controller, self.url = Controller(self, hostname="127.0.0.1", port=port), mail_url(port)
 
+    async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802
+        if address.startswith("gone@"):
+            return "550 No such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
     async def handle_DATA(self, server, session, envelope):  # noqa: N802 (aiosmtpd names it)
         self.recipients += envelope.rcpt_tos
         self.taken.append(email.message_from_bytes(envelope.content, policy=email.policy.default))

@@ -13,10 +13,10 @@ from gcqc import __version__
 from gcqc.addresses import is_loopback
 from gcqc.channels.wording import Letter
 from gcqc_core.model.messages import message
-from gcqc_core.monitor.notifications import Sent
+from gcqc_core.quality.deliveries import Sent
 
 _TIMEOUT_SECONDS = 15
-# The receiver refuses this very message. Waiting for it would hold up all that follow.
+# The receiver refuses this very message.
 _HOPELESS = (HTTPStatus.BAD_REQUEST, HTTPStatus.REQUEST_ENTITY_TOO_LARGE, HTTPStatus.UNPROCESSABLE_ENTITY)
 
 
@@ -46,8 +46,8 @@ def request(
         return Sent(message("channel.bad_address"))
     if HTTPStatus.OK <= status < HTTPStatus.MULTIPLE_CHOICES:
         return Sent()
-    can_retry = status not in _HOPELESS
-    return Sent(message("channel.status" if can_retry else "channel.refused", status=status), can_retry, pause)
+    is_refusal = status in _HOPELESS
+    return Sent(message("channel.refused" if is_refusal else "channel.status", status=status), is_refusal, pause)
 
 
 def _asked_pause(header: str) -> timedelta | None:

@@ -3,12 +3,14 @@
 import json
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from gcqc_core.model.components import display_order
+from gcqc_core.model.messages import Message
 from gcqc_core.text import Translator
 
 # Mail, chat and SMS services each have their own markup and ways to mention people, and no escape works in all of
@@ -27,6 +29,15 @@ class Letter:
     is_action: bool
     is_over: bool
     payload: dict[str, Any]  # for programs: here text from files is data, and stays as it was
+    shorter: Sequence[str] = ()  # the body's news in a line each, for services that take only short texts
+    link: str = ""
+
+    def within(self, length: int) -> str:
+        """Return the body, or else as much of its shorter form as fits before the link."""
+        if len(self.body) <= length:
+            return self.body
+        brief, room = "\n".join(self.shorter), max(0, length - len(self.link) - 2)
+        return f"{brief if len(brief) <= room else brief[:room] + '…'}\n{self.link}"
 
 
 def inert(text: str) -> str:
@@ -40,6 +51,8 @@ def letter_of(event_id: str, content: str, address: str) -> Letter:
     """`address` is where people open gcqc."""
     stored = json.loads(content)
     t, zone = Translator(stored["language"]), ZoneInfo(stored["time_zone"])
+    if "fault" in stored:
+        return _fault_letter(event_id, stored, t, address)
     incidents = [each | {"link": f"{address}/incidents?incident={each['id']}"} for each in stored["incidents"]]
     first = incidents[0]
     more = t("message.more", count=len(incidents) - 1) if len(incidents) > 1 else ""
@@ -50,14 +63,26 @@ def letter_of(event_id: str, content: str, address: str) -> Letter:
         body = f"{_digest(incidents, t)}\n\n{address}/incidents"
     payload = {"event_id": event_id, **first, "incidents": incidents, "text": f"{title}\n\n{body}"}
     is_over = bool(first["resolved_at"] or first["withdrawn"])
-    return Letter(title, body, first["severity"] == "action", is_over, payload)
+    link = first["link"] if len(incidents) == 1 else f"{address}/incidents"
+    return Letter(title, body, first["severity"] == "action", is_over, payload, _digest(incidents, t).split("\n"), link)
+
+
+def _fault_letter(event_id: str, stored: dict[str, Any], t: Translator, address: str) -> Letter:
+    """Word a fault of gcqc itself."""
+    fault, link = stored["fault"], f"{address}/"
+    is_over, reason = fault["event"] == "service_recovered", t.say(Message.decode(fault["reason"]))
+    title = t(f"message.{fault['event']}")
+    words = inert(t("message.was", why=fault["reason"]) if is_over else reason)
+    payload = {"event_id": event_id, **fault, "analyser": None, "reason": reason, "link": link, "incidents": []}
+    payload["text"] = f"{title}\n\n{words}\n{link}"
+    return Letter(title, f"{words}\n{link}", fault["severity"] == "action", is_over, payload, [words], link)
 
 
 def trial_letter(event_id: str, language: str, address: str) -> Letter:
     t = Translator(language)
     title, body = t("message.test_title"), f"{t('message.test_body')}\n{address}/"
     payload = {"event_id": event_id, "event": "test", "link": f"{address}/", "incidents": []}
-    return Letter(title, body, False, True, payload | {"text": f"{title}\n\n{body}"})
+    return Letter(title, body, False, True, payload | {"text": f"{title}\n\n{body}"}, link=f"{address}/")
 
 
 def _headline(incident: dict[str, Any], t: Translator) -> str:
@@ -70,8 +95,8 @@ def _digest(incidents: list[dict[str, Any]], t: Translator) -> str:
     """Each kind of news with its analysers, since chat services take only short texts."""
     names = defaultdict[str, list[str]](list)
     for each in incidents:
-        names[_headline(each, t)].append(each["analyser"])
-    return "\n\n".join(f"{inert(news)}\n{inert(', '.join(dict.fromkeys(own)))}" for news, own in names.items())
+        names[_headline(each, t)].append(" ".join(filter(None, [each["analyser"], each["stream"]])))
+    return "\n\n".join(f"{inert(news)}\n{', '.join(map(inert, dict.fromkeys(own)))}" for news, own in names.items())
 
 
 def _paragraph(incident: dict[str, Any], t: Translator, zone: ZoneInfo) -> str:

@@ -1,16 +1,17 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
 import io
+import os
 import sys
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import click
 
 from gcqc import __version__
 from gcqc.cli import archives, outputs, record, users
-from gcqc.cli.options import DIRECTORY, FILE, finish, json_option, printable, site_option
+from gcqc.cli.options import DIRECTORY, FILE, finish, json_option, printable, site_option, watched_folders
 from gcqc.client import call
 from gcqc.collector import tune_collector
 from gcqc.events import REJECTED, WRONG_USAGE, show
@@ -47,6 +48,13 @@ def main() -> None:
         sys.stdout.reconfigure(encoding="utf-8", newline="")  # exports are the same bytes on every system
 
 
+def _leave() -> NoReturn:
+    """End a service whose site is closed. Python's own exit aborts if a thread that hangs wakes up in native code."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(0)
+
+
 @main.command()
 @click.option(
     "--site", type=DIRECTORY, default="gcqc-demo", metavar="DIR", help="Where to keep it. Default: ./gcqc-demo."
@@ -61,12 +69,11 @@ def demo(site: Path, host: str, port: int | None) -> None:
     from gcqc.demo import run_demo
 
     run_demo(site, host, port)
+    _leave()
 
 
 @main.command()
-@click.argument(
-    "folders", nargs=-1, type=click.Path(exists=True, file_okay=False, resolve_path=True), metavar="[FOLDER]..."
-)
+@click.argument("folders", nargs=-1, callback=watched_folders, metavar="[FOLDER]...")
 @site_option
 @host_option
 @port_option
@@ -79,6 +86,7 @@ def serve(folders: tuple[str, ...], site: Path, host: str, port: int | None) -> 
     from gcqc.service.server import run_service
 
     run_service(site, folders, host, port)
+    _leave()
 
 
 @main.command("import")
@@ -204,16 +212,12 @@ def status(as_json: bool, site: Path) -> None:
 @main.command()
 @site_option
 def init(site: Path) -> None:
-    """Create a site, with a gcqc.toml that explains itself. An existing one is left as it is.
+    """Create a site, with a gcqc.toml that explains itself. An existing one is left as it is, unless it is empty.
 
     A new site starts with this machine's time zone, whichever command creates it.
     """
-    from gcqc.new_site import template
-
-    if code := show(call(site, "open"), sys.stdout.buffer.write):
+    if code := show(call(site, "init"), sys.stdout.buffer.write):
         sys.exit(code)
-    if not (site / SETTINGS).exists():
-        (site / SETTINGS).write_bytes(template())
     click.echo(f"The settings are in {site / SETTINGS}. A running service picks up each change by itself.")
 
 

@@ -1,7 +1,9 @@
 """What the commands share: options, and showing what an operation gives."""
 
+import os
 import signal
 import sys
+import threading
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NoReturn
@@ -65,3 +67,17 @@ def finish_in(output: Path, events: Iterable[Event], *, mode: int = 0o666) -> No
     if not is_special:
         print(f"Written to {output}.", file=sys.stderr)
     sys.exit(status)
+
+
+def watched_folders(ctx: click.Context, param: click.Parameter, folders: tuple[str, ...]) -> tuple[str, ...]:
+    """Refuse what is no folder. One that does not answer is watched, so that it holds up no other."""
+    from gcqc_core.settings.paths import real_path
+
+    missing: list[str] = []
+    for each in folders:
+        look = threading.Thread(target=lambda f=each: missing.extend([] if os.path.isdir(f) else [f]), daemon=True)
+        look.start()
+        look.join(1)
+        if missing:
+            raise click.BadParameter(f"Directory {missing[0]!r} does not exist.")
+    return tuple(map(real_path, folders))

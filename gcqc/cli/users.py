@@ -65,10 +65,11 @@ def role(name: str, role: str, site: Path) -> None:
 
 @user.command()
 @name_argument
+@click.option("--turn-off-sign-in", is_flag=True, help="Remove the last user, which opens the site on this machine.")
 @site_option
-def remove(name: str, site: Path) -> None:
+def remove(name: str, turn_off_sign_in: bool, site: Path) -> None:
     """Remove a user, with their tokens and sign-ins."""
-    finish(call(site, "remove_user", name=name))
+    finish(call(site, "remove_user", name=name, turn_off_sign_in=turn_off_sign_in))
 
 
 @user.command()

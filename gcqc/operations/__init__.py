@@ -7,7 +7,7 @@ from typing import Any
 from gcqc.archives.dataset import add_to_archive
 from gcqc.events import REJECTED, WRONG_USAGE, Event
 from gcqc.operations import calibrate, channels, cylinders, intake, outputs, record, users
-from gcqc.site import Site
+from gcqc.site import SettingsLostError, Site
 from gcqc_core.model.messages import BadFileError, DamageError, GcqcError
 from gcqc_core.model.people import Actor, Role
 from gcqc_core.text import ENGLISH
@@ -15,7 +15,7 @@ from gcqc_core.text import ENGLISH
 Operation = Callable[..., Iterator[Event]]
 
 OPERATIONS: dict[str, Operation] = {
-    "open": outputs.open_site,
+    "init": outputs.open_site,
     "import": intake.import_files,
     "add_cylinder": cylinders.add_cylinder,
     "withdraw_cylinder": cylinders.withdraw_cylinder,
@@ -45,12 +45,23 @@ def perform(site: Site, operation: str, actor: Actor, arguments: Mapping[str, An
         if operation in AS_IT_IS:
             yield from AS_IT_IS[operation](site.directory, site.database, **arguments)
         else:
-            if work := site.pending_change():
-                yield Event("remark", ENGLISH.say(work))
-            site.refresh(actor)
+            if operation == "init":
+                site.begin_afresh()
+            yield from _refreshed(site, actor)
             yield from OPERATIONS[operation](site, actor, **arguments)
 
     return ended(events())
+
+
+def _refreshed(site: Site, actor: Actor) -> Iterator[Event]:
+    try:
+        if work := site.pending_change():
+            yield Event("remark", ENGLISH.say(work))
+        site.refresh(actor)
+    except SettingsLostError as error:
+        if not site.served_at:
+            raise
+        yield Event("remark", f"Warning: {ENGLISH('site.settings_kept', problem=ENGLISH.say(error.message))}")
 
 
 def perform_here(directory: Path, operation: str, actor: Actor, arguments: Mapping[str, Any]) -> Iterator[Event]:

@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Iterator
 
 from gcqc.channels.notifier import Notifier
-from gcqc.channels.sending import send
+from gcqc.channels.sending import recipients_of, send
 from gcqc.channels.wording import trial_letter
 from gcqc.events import REJECTED, Event
 from gcqc.site import Site
@@ -31,11 +31,14 @@ def test_channels(site: Site, actor: Actor, names: list[str]) -> Iterator[Event]
     for name in names or site.channels:
         channel = site.channels[name]
         language = channel.language or site.monitor.settings.language or "en"
-        problem = send(channel, trial_letter(secrets.token_hex(10), language, site.address)).problem
-        failed |= problem is not None
+        letter = trial_letter(secrets.token_hex(10), language, site.address)
+        problems = {each: send(channel, each, letter).problem for each in recipients_of(channel)}
+        failed |= any(problems.values())
         for analyser in sorted(set(channel.analysers or ()) - known):
             yield Event(
                 "remark", f"{name} is for {analyser!r}, which has sent no runs{suggestion(analyser, known) or '.'}"
             )
-        yield Event("output", f"{name}: {ENGLISH.say(problem) if problem else 'sent.'}\n")
+        for recipient, problem in problems.items():
+            whom = f"{name}, {recipient}" if recipient else name
+            yield Event("output", f"{whom}: {ENGLISH.say(problem) if problem else 'sent.'}\n")
     yield Event("exit", done=REJECTED if failed else 0)

@@ -10,7 +10,7 @@ from gcqc.events import Event
 from gcqc.operations.channels import send_without_service
 from gcqc.site import Site
 from gcqc_core.model.cylinders import Cylinder
-from gcqc_core.model.messages import BadFileError, message
+from gcqc_core.model.messages import BadFileError
 from gcqc_core.model.outputs import period_bound
 from gcqc_core.model.people import Actor
 from gcqc_core.model.runs import Kind, cylinder_key
@@ -80,5 +80,6 @@ def withdraw_cylinder(
     site: Site, actor: Actor, number: str, reason: str, version: int | None = None
 ) -> Iterator[Event]:
     runs = site.monitor.withdraw_cylinder(number, actor, reason, version)
-    yield Event("output", f"{ENGLISH.say(message('calibration.withdrawn', cylinder=number, runs=runs))}\n")
+    key = "calibration.filling_withdrawn" if version else "calibration.withdrawn"
+    yield Event("output", ENGLISH(key, cylinder=number, version=version or 0, runs=runs) + "\n")
     send_without_service(site)

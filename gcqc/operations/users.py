@@ -30,8 +30,9 @@ def set_password(site: Site, actor: Actor, name: str, password: str) -> Iterator
     yield Event("output", f"The password of {name} is changed, and their sign-ins are ended.\n")
 
 
-def remove(site: Site, actor: Actor, name: str) -> Iterator[Event]:
-    site.accounts.remove_user(name, actor)
+def remove(site: Site, actor: Actor, name: str, turn_off_sign_in: bool = False) -> Iterator[Event]:
+    has_proxy = site.monitor.settings.access.proxy is not None
+    site.accounts.remove_user(name, actor, may_be_the_last=turn_off_sign_in or has_proxy)
     yield Event("output", f"Removed {name}, with their tokens and sign-ins. What they did stays on record.\n")
     if not site.has_sign_in:
         yield Event(

@@ -49,7 +49,7 @@ class _Site(Collector):
         yield files
         with monitor.database.read() as snapshot:
             periods, incidents = backend.periods.get(snapshot), handling.open_incidents(snapshot)
-            channels = channel_states(snapshot, monitor.rules(snapshot))
+            channels = channel_states(snapshot, monitor.rules(snapshot), monitor.clock())
         counts = {(name, severity.value): 0 for name in periods for severity in Severity}
         counts |= Counter((each.analyser, each.severity) for each in incidents)
         yield _gauge("open_incidents", "Incidents that are open.", ["analyser", "severity"], counts)

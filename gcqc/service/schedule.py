@@ -10,13 +10,15 @@ from pathlib import Path
 
 from gcqc.drafts import clear_abandoned, draft
 from gcqc.events import Event
+from gcqc.faults import Fault
 from gcqc.operations.record import back_up
 from gcqc.site import Site
 from gcqc_core.model.messages import GcqcError, Message, message
 from gcqc_core.settings.schema import Backups
 from gcqc_core.text import ENGLISH, cause_of
+from gcqc_ingest import watcher
 
-_LOOK_SECONDS = 1
+_LOOK_SECONDS, _STOP_SECONDS = 1, 3
 _RECHECK = timedelta(minutes=5)  # how soon a failed backup is tried again, and a lost folder is noticed
 _BACKUP_NAME = "gcqc-scheduled-%Y%m%d-%H%M%S.zip"
 
@@ -28,15 +30,22 @@ class BackupSchedule:
         self._site, self._directory = site, directory
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="gcqc-backups", daemon=True)
-        self.problems: list[Message] = []
+        self._failure: Message | None = None
+        self._in_folder_since: float | None = None  # while a call into the backup folder is under way
+
+    def faults(self) -> list[Fault]:
+        since, options = self._in_folder_since, self._site.monitor.settings.backups
+        if options and since and time.monotonic() - since > watcher.STALLED_SECONDS:
+            return [Fault("backup", message("site.backup_stalled", path=options.folder))]
+        return [Fault("backup", self._failure)] if options and self._failure else []
 
     def start(self) -> None:
         self._thread.start()
 
     def stop(self) -> None:
-        """A backup that is under way is given up."""
+        """A backup that is under way is given up, and one that hangs is left behind."""
         self._stopping.set()
-        self._thread.join()
+        self._thread.join(_STOP_SECONDS)
 
     def _run(self) -> None:
         next_look, looked_under = 0.0, None
@@ -48,26 +57,32 @@ class BackupSchedule:
             try:
                 if options:
                     pause = min(pause, self._back_up_if_due(options) - self._site.monitor.clock())
-                self.problems = []
+                self._failure = None
             except Exception as error:
                 cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) else cause_of(error)
-                self.problems = [failure := message("site.backup_failed", cause=cause)]
+                self._failure = failure = message("site.backup_failed", cause=cause)
                 if not self._stopping.is_set():
                     log.error("%s", ENGLISH.say(failure))
+            self._in_folder_since = None
             next_look, looked_under = time.monotonic() + pause.total_seconds(), options
 
     def _back_up_if_due(self, options: Backups) -> datetime:
         """Returns when the next is due. The folder is not created: it may be an unmounted share."""
         folder, interval = self._directory / Path(options.folder).expanduser(), timedelta(hours=options.hours)
+        self._in_folder_since = time.monotonic()
         now, made = self._site.monitor.clock(), sorted(_backups_in(folder))
         if recent := [time for time, _ in made if now - interval < time <= now]:
             return recent[-1] + interval
         clear_abandoned(folder)
         target = folder / now.strftime(_BACKUP_NAME)
         with draft(target, 0o600) as file, closing(back_up(self._directory, self._site.database)) as events:
+            self._in_folder_since = None
             for event in events:
                 self._check(event)
+                self._in_folder_since = time.monotonic()
                 file.write(event.data)
+                self._in_folder_since = None
+            self._in_folder_since = time.monotonic()
         log.info("Backup written to %s", target)
         for _, old in made[: max(0, len(made) + 1 - options.keep)]:  # only now that there is a good new one
             old.unlink(missing_ok=True)

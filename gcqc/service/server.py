@@ -7,6 +7,7 @@ import secrets
 import signal
 import socket
 import sys
+import tempfile
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
 from dataclasses import asdict, replace
@@ -21,8 +22,10 @@ from gcqc.channels.notifier import Notifier
 from gcqc.client import Endpoint, running_service, system_user
 from gcqc.drafts import draft
 from gcqc.layout import ENDPOINT
+from gcqc.scratch import clear_scratch
 from gcqc.service.gate import Gate
 from gcqc.service.guard import Guard
+from gcqc.service.health import Health
 from gcqc.service.heartbeat import Pulse
 from gcqc.service.logs import hush_pages, start_logging
 from gcqc.service.patience import Patience
@@ -32,7 +35,7 @@ from gcqc.service.schedule import BackupSchedule
 from gcqc.service.worker import Worker
 from gcqc.site import Site
 from gcqc.waiting import Deadline
-from gcqc_core.model.messages import GcqcError, Message
+from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Actor, Role
 from gcqc_core.store.database import DatabaseBusyError
 from gcqc_core.text import ENGLISH
@@ -59,10 +62,12 @@ def run_service(
     start_logging(is_quiet=feed is not None)
     restart = Restart(directory, host)
     with _opened(directory) as site:
+        clear_scratch(directory)
         site.refresh(Actor(system_user(), Role.ADMIN))
         if not is_loopback(host) and not site.has_sign_in:
             raise GcqcError("site.not_loopback", host=host)
         endpoint = Endpoint(_LOOPBACK_OF.get(host, host), _free_port(host, port), secrets.token_urlsafe(32))
+        _check_room(directory)
         _serve(site, directory, folders, host, endpoint, feed, restart)
     restart.carry_out(endpoint.port)
 
@@ -79,11 +84,8 @@ def _serve(
     site.served_at = (replace(endpoint, host=socket.gethostname()) if host in _LOOPBACK_OF else endpoint).url
     worker, notifier, gate = Worker(site, folders), Notifier(site), Gate(site, host, endpoint)
     patience, backups = Patience(), BackupSchedule(site, directory)
-
-    def problems() -> list[Message]:
-        return worker.problems + notifier.problems + backups.problems
-
-    threads = (worker, notifier, backups, Pulse(site, problems))
+    health = Health([worker.faults, notifier.faults, backups.faults], notifier)
+    threads = (health, worker, notifier, backups, Pulse(site, health.problems))
 
     @asynccontextmanager
     async def lifespan(_: st.App) -> AsyncIterator[None]:
@@ -107,7 +109,7 @@ def _serve(
                 hush_pages()
                 log.info("gcqc has stopped")
 
-    backend = Backend(site.pipeline, worker.watcher, problems, site.accounts, simulated=bool(feed))
+    backend = Backend(site.pipeline, worker.watcher, health.problems, site.accounts, simulated=bool(feed))
     service = st.App(
         app.entry_point(backend),
         lifespan=lifespan,
@@ -147,6 +149,16 @@ def _free_port(host: str, wanted: int | None) -> int:
         except OSError as error:
             cause = os.strerror(error.errno or 0)
     raise GcqcError("site.port_taken", host=host, port=port, cause=cause)
+
+
+def _check_room(directory: Path) -> None:
+    """Find a full disk while that can still be said plainly."""
+    try:
+        with tempfile.TemporaryFile(dir=directory, buffering=0) as trial:
+            for _ in range(2):  # the first may be cut short without an error
+                trial.write(bytes(4096))
+    except OSError as error:
+        raise GcqcError("site.storage", path=str(directory), cause=str(error.strerror)) from None
 
 
 def _publish(endpoint: Endpoint, file: Path) -> None:

@@ -43,7 +43,7 @@ def _less_oxygen(peaks: list[Peak]) -> list[Peak]:
         if not (oxygen and peak.includes_oxygen and peak.mol_percent and peak.amount):
             return peak
         rest = round(max(peak.mol_percent - oxygen, 0.0), 10)
-        return peak._replace(mol_percent=rest, amount=peak.amount * rest / peak.mol_percent, includes_oxygen=False)
+        return peak._replace(mol_percent=rest, amount=peak.amount * rest / peak.mol_percent)
 
     return list(map(less, peaks))
 

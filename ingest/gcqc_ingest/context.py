@@ -6,10 +6,11 @@ from datetime import datetime
 
 from gcqc_core.model import components, units
 from gcqc_core.model.files import Placement
-from gcqc_core.model.messages import BadFileError, message
+from gcqc_core.model.messages import BadFileError, Message, message
 from gcqc_core.model.runs import Kind, Run
 from gcqc_core.settings.schema import Analyser
 from gcqc_core.store.files import StoredReading
+from gcqc_ingest import limits
 from gcqc_ingest.date_orders import DateEvidence, UnsettledOrderError
 from gcqc_ingest.doubts import CLOCK_ERROR, doubts_about
 from gcqc_ingest.limits import LimitError
@@ -49,17 +50,22 @@ class Context:
 
     def runs(self, readers: Iterable[Callable[[], Run]]) -> tuple[Run, ...]:
         """One bad run costs that run. If all are bad, the first one's fault is the file's."""
-        runs, failures = list[Run](), list[BadFileError]()
-        for read in readers:
+        runs, failures, values = list[Run](), list[Message](), 0
+        first_failure = None
+        for count, read in enumerate(readers, 1):
+            limits.check_count("runs", count, limits.RUNS)
             try:
-                runs.append(read())
+                runs.append(run := read())
+                limits.check_count("values", values := values + len(run.peaks) + len(run.properties), limits.VALUES)
             except LimitError:
                 raise
             except BadFileError as error:
-                failures.append(error)
-        if failures and not runs:
-            raise failures[0]
-        self.notes.extend(failure.message for failure in failures)
+                first_failure = first_failure or error
+                failures.append(error.message)
+        if first_failure and not runs:
+            raise first_failure
+        limits.check_variety(runs)
+        self.notes.extend(failures)
         return tuple(runs)
 
     def analyser(self, written: str) -> tuple[str, Analyser]:

@@ -1,78 +1,69 @@
-"""File-system events, as hints of where to look. The watcher's rescan is the truth."""
+"""File-system events, as hints of where to look. The rescan is the truth."""
 
 import logging
 import os
-import queue
+import threading
+from collections.abc import Callable
 from contextlib import suppress
 
 from watchdog import events
 from watchdog.observers import Observer
-from watchdog.observers.api import ObservedWatch
-
-from gcqc_ingest.folders import Found
+from watchdog.observers.api import BaseObserver
 
 # Not "opened" or "closed without a write", which our own reading would set off.
 _WANTED: list[type[events.FileSystemEvent]] = [
     events.FileCreatedEvent, events.FileModifiedEvent, events.FileClosedEvent, events.FileMovedEvent,
     events.DirCreatedEvent, events.DirMovedEvent, events.EventsLostEvent,
 ]  # fmt: skip
+_LOOK_SECONDS = 1
 
 log = logging.getLogger(__name__)
 
 
-class _Handler(events.FileSystemEventHandler):
-    def __init__(self, root: str, hints: queue.SimpleQueue[Found]) -> None:
-        self._root, self._hints = root, hints
+class Hints(events.FileSystemEventHandler):
+    """Passes on the paths below a root that may have changed. After lost events, the hint is the root itself.
+
+    It has a thread of its own, since to watch a folder is to look through it, which may hang.
+    """
+
+    def __init__(self, root: str, hint: Callable[[str], None]) -> None:
+        self._root, self._hint, self._closing = root, hint, threading.Event()
+        self._observer: BaseObserver | None = None
+        threading.Thread(target=self._run, name="gcqc-events", daemon=True).start()
 
     def dispatch(self, event: events.FileSystemEvent) -> None:
-        """Does nothing that can fail, since an exception here would end the observer."""
-        self._hints.put(Found(os.fsdecode(event.dest_path or event.src_path), self._root))
-
-
-class Hints:
-    """Paths of files and folders that may have changed. After lost events, the hint is the root itself."""
-
-    def __init__(self) -> None:
-        self._queue: queue.SimpleQueue[Found] = queue.SimpleQueue()
-        self._observer = Observer()
-        self._watches: dict[str, tuple[tuple[int, int], ObservedWatch | None]] = {}
-        self._observer.start()
-
-    def follow(self, roots: list[str]) -> None:
-        """Watch just these folders. One that was deleted and made again has gone silent, so its inode is compared."""
-        if not self._observer.is_alive():
-            log.warning("File events have stopped, and are started again")
-            self._observer, self._watches = Observer(), {}
-            self._observer.start()
-        inodes = {root: inode for root in roots if (inode := _inode(root))}
-        for root, (inode, watch) in list(self._watches.items()):
-            if inodes.get(root) != inode:
-                del self._watches[root]
-                if watch:
-                    with suppress(KeyError, OSError):
-                        self._observer.unschedule(watch)
-        for root in inodes.keys() - self._watches.keys():
-            self._watches[root] = inodes[root], self._schedule(root)
-            self._queue.put(Found(root, root))
-
-    def _schedule(self, root: str) -> ObservedWatch | None:
-        try:
-            return self._observer.schedule(_Handler(root, self._queue), root, recursive=True, event_filter=_WANTED)
-        except OSError as error:
-            log.warning("No events from %s (%s); new files will be found by rescans", root, error)
-            return None
-
-    def take(self, wait_seconds: float) -> set[Found]:
-        hints: set[Found] = set()
-        with suppress(queue.Empty):
-            hints.add(self._queue.get(timeout=wait_seconds))
-            for _ in range(self._queue.qsize()):
-                hints.add(self._queue.get_nowait())
-        return hints
+        self._hint(os.fsdecode(event.dest_path or event.src_path))
 
     def close(self) -> None:
-        self._observer.stop()
-        self._observer.join()
+        self._closing.set()
+
+    def _run(self) -> None:
+        """A root that was deleted and made again has gone silent, so its inode is compared."""
+        watched = None
+        while not self._closing.is_set():
+            inode = _inode(self._root)
+            if inode != watched or (self._observer and not self._observer.is_alive()):
+                self._stop()
+                if watched := inode:
+                    self._start()
+            self._closing.wait(_LOOK_SECONDS)
+        self._stop()
+
+    def _start(self) -> None:
+        observer = Observer()
+        try:
+            observer.schedule(self, self._root, recursive=True, event_filter=_WANTED)
+            observer.start()
+            self._observer = observer
+        except OSError as error:
+            log.warning("No events from %s (%s); new files will be found by rescans", self._root, error)
+        self._hint(self._root)
+
+    def _stop(self) -> None:
+        observer, self._observer = self._observer, None
+        if observer:
+            with suppress(OSError):
+                observer.stop()
 
 
 def _inode(folder: str) -> tuple[int, int] | None:

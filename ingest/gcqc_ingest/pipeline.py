@@ -4,9 +4,10 @@ import logging
 import os
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from gcqc_core.model.files import BY_HAND, DateBasis, Outcome, Placement, Reading, Receipt
 from gcqc_core.model.messages import message
@@ -16,7 +17,7 @@ from gcqc_core.monitor.intake import StaleReadingError, grown_from
 from gcqc_core.monitor.monitor import Monitor
 from gcqc_core.monitor.rereading import date_orders
 from gcqc_core.settings.schema import Settings
-from gcqc_core.store.database import StorageError
+from gcqc_core.store.database import OutOfMemoryError, StorageError
 from gcqc_core.store.files import StoredReading, readings_at
 from gcqc_core.text import ENGLISH
 from gcqc_ingest import ahead
@@ -25,15 +26,18 @@ from gcqc_ingest.loads import Loads
 from gcqc_ingest.placement import places_of, printable
 from gcqc_ingest.reader import Reader
 from gcqc_ingest.rereading import SettingsChange
-from gcqc_ingest.sources import read_again, read_found
+from gcqc_ingest.sources import GetBytes, read_again, read_found
 
 FILES_PER_BATCH = 8000
-_BYTES_PER_BATCH = 36 * 2**20
+BYTES_PER_BATCH = 36 * 2**20
 _READ_WHOLE_BYTES = 2**16  # that is quicker than looking up how much of it is known
 
-Accept = Callable[[Found, Reading], bool]
-
 log = logging.getLogger(__name__)
+
+
+class Read(NamedTuple):
+    reading: Reading
+    reader: Reader  # that made it
 
 
 class Pipeline:
@@ -42,7 +46,7 @@ class Pipeline:
         self._reader = Reader(monitor.settings)
         self._lock = threading.Lock()  # settings do not change while a batch is stored
         self.taken: Counter[Outcome] = Counter()  # since the start
-        self.loads = Loads()
+        self.loads = Loads(monitor.database)
 
     def wants(self, path: str) -> bool:
         return self._reader.wants(path)
@@ -59,9 +63,8 @@ class Pipeline:
         files: Sequence[Found],
         actor: Actor,
         analyser: str | None = None,
-        accept: Accept = lambda found, reading: True,
     ) -> Iterator[list[Receipt]]:
-        """The receipts of each batch, once it is committed. A reading that `accept` turns down is not stored."""
+        """The receipts of each batch, once it is committed."""
         reader, clock = self._reader, self.monitor.clock
 
         def read(found: Found) -> Reading:
@@ -70,8 +73,19 @@ class Pipeline:
         is_bulk = len(files) >= ahead.WORTH_IT_FROM and (os.cpu_count() or 1) > 1
         readings = ahead.read_ahead(files, read, reader.settings, analyser, clock) if is_bulk else map(read, files)
         with self.loads.under_way(places_of(files, reader.settings, analyser)):
-            for batch in _batches(each for found, each in zip(files, readings, strict=True) if accept(found, each)):
+            for batch in _batches(readings):
                 yield self._store_as_now(reader, batch, actor)
+
+    def read(self, found: Found, get_bytes: GetBytes) -> Read:
+        """Read a watched file, to be stored later. Any thread may."""
+        reader = self._reader
+        return Read(read_found(reader, found, None, self.monitor.clock(), self._earlier, get_bytes), reader)
+
+    def store(self, files: Sequence[Read], actor: Actor) -> list[Receipt]:
+        """Store them in one transaction, as the settings now read them."""
+        reader, now = self._reader, self.monitor.clock()
+        readings = [each.reading if each.reader is reader else read_again(reader, each.reading, now) for each in files]
+        return self._store_as_now(reader, readings, actor)
 
     def take_uploads(
         self, uploads: Sequence[tuple[str, bytes]], analyser: str, actor: Actor, prefix: str = BY_HAND
@@ -113,20 +127,23 @@ class Pipeline:
 
         return list(map(again, readings, due))
 
-    def _store(self, readings: list[Reading], actor: Actor) -> list[Receipt]:
+    def _store(self, readings: list[Reading], actor: Actor, *, may_retry: bool = True) -> list[Receipt]:
         """If a batch fails for what is in it, halve it until the file at fault stands alone, and reject that one."""
         try:
             return self.monitor.take_in(self._in_context(readings), actor, self._reader.read_stored)
-        except (StorageError, NotAllowedError):
-            raise
         except StaleReadingError:
             return self._store([read_again(self._reader, each, self.monitor.clock()) for each in readings], actor)
         except Exception as error:
+            is_too_much = isinstance(error, OutOfMemoryError | MemoryError)
+            if isinstance(error, StorageError | NotAllowedError) and not is_too_much:
+                raise
             if len(readings) > 1:
                 half = len(readings) // 2
                 return self._store(readings[:half], actor) + self._store(readings[half:], actor)
-            log.exception("Could not store %s", readings[0].path)
-            refusal = message("file.crashed", cause=ascii(error)[:200])
+            if is_too_much and may_retry:  # a page's query may have had the memory just then
+                return self._store(readings, actor, may_retry=False)
+            log.error("Could not store %s", readings[0].path, exc_info=not is_too_much)
+            refusal = message("file.too_much_memory" if is_too_much else "file.crashed", cause=ascii(error)[:200])
             refused = replace(readings[0], runs=(), notes=(), refusal=refusal, first_place=0, resumes=None)
             return self.monitor.take_in([refused], actor)
 
@@ -142,7 +159,7 @@ def _batches(readings: Iterator[Reading]) -> Iterator[list[Reading]]:
     for reading in readings:
         batch.append(reading)
         size += len(reading.content or b"")
-        if len(batch) >= FILES_PER_BATCH or size >= _BYTES_PER_BATCH:
+        if len(batch) >= FILES_PER_BATCH or size >= BYTES_PER_BATCH:
             yield batch
             batch, size = [], 0
     if batch:

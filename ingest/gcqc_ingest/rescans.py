@@ -8,7 +8,7 @@ import heapq
 import math
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -34,6 +34,7 @@ class _Folder:
     changed_at: float  # when that time was first seen
     swept_at: float
     is_settled: bool = False  # nothing in it was unread, and no change can hide within the tick of its time
+    files: int = 0
     subfolders: list[str] = field(default_factory=list)
     latest: list[tuple[int, str]] = field(default_factory=list)  # names, by the time of writing
     read_names: NDArray[np.int64] | None = None  # hashed with their inodes; kept only while the folder is in use
@@ -44,24 +45,35 @@ class Rescans:
         self._wants, self._is_read = wants, is_read
         self._folders: dict[str, _Folder] = {}
         self._sweep_began, self._sweep_left = time.monotonic(), 0.0
+        self.at = ""  # the folder that is being looked into
+        self.listed = 0  # how many names the latest rescan was given
+
+    @property
+    def size(self) -> int:
+        """Count the files and folders that a full sweep looks at."""
+        return sum(1 + each.files for each in self._folders.values())
 
     def forget(self) -> None:
         """The next one looks at every file."""
         self._folders = {}
 
-    def unread(self, roots: Sequence[str], sweep_seconds: float, errors: list[OSError]) -> Iterator[Sighting | None]:
+    def unread(
+        self, root: str, sweep_seconds: float, errors: list[OSError], left_out: Container[str] = ()
+    ) -> Iterator[Sighting | None]:
         """One rescan. It gives None for whatever else it looks at, so that the caller can pause at any time."""
+        self.listed = 0
         if self._sweep_left >= 0 and time.monotonic() >= self._sweep_began + sweep_seconds:  # the last one is done
             self._sweep_began = time.monotonic()
         self._sweep_left = _SWEPT_PER_RESCAN if sweep_seconds else math.inf
-        folders, visited, ahead = self._folders, set[str](), list(reversed(roots))
+        folders, visited, ahead = self._folders, set[str](), [root]
         while ahead:
-            if (path := ahead.pop()) in visited:
+            if (path := ahead.pop()) in left_out:
                 continue
+            self.at = path
             try:
                 yield from self._visit(folders, path, errors)
             except OSError as error:
-                if path in roots or not isinstance(error, FileNotFoundError):
+                if path == root or not isinstance(error, FileNotFoundError):
                     errors.append(error)
             else:
                 visited.add(path)
@@ -78,7 +90,11 @@ class Rescans:
             old.latest = [each for each in old.latest if each[0] > lately_ns]
             old.read_names = old.read_names if modified_ns > lately_ns else None
             files = [os.path.join(path, name) for _, name in old.latest]
-            if all((stamp := stamp_of(file)) is None or self._is_read(file, stamp) for file in files):
+            for file in files:
+                if (stamp := stamp_of(file)) and not self._is_read(file, stamp):
+                    break
+                yield None
+            else:
                 return
         changed_at = old.changed_at if old and old.modified_ns == modified_ns else now
         new = _Folder(modified_ns, changed_at, old.swept_at if old and not is_swept else now)
@@ -94,6 +110,7 @@ class Rescans:
             listed = [(each.name, each.is_dir(follow_symlinks=False), each.inode()) for each in entries]
         new.subfolders = sorted((name for name, is_folder, _ in listed if is_folder), reverse=True)
         names = [name for name, is_folder, _ in listed if not is_folder]
+        new.files, self.listed = len(names), self.listed + len(listed)
         hashes = np.array([hash(each) for each in listed if not each[1]], np.int64)
         is_read, most = np.zeros(len(names), bool), _LATEST_FILES if len(names) > _SMALL_FOLDER else _SMALL_FOLDER
         if old and old.read_names is not None:

@@ -1,187 +1,207 @@
-"""Watch folders, and hand each file to the pipeline once its writer seems to have finished."""
+"""Watch folders, and store what their threads have read: live files first, then a part of one backlog."""
 
 import os
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import islice
 
-from gcqc_core.model.files import Reading, Stamp
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.people import SYSTEM
+from gcqc_core.monitor.arrival_signs import FolderFault
 from gcqc_core.monitor.silence import IsLoading
+from gcqc_core.store.files import rewritten_paths
 from gcqc_ingest.events import Hints
-from gcqc_ingest.folders import Found, stamp_of, walk
-from gcqc_ingest.pipeline import Pipeline, log_rejections
-from gcqc_ingest.placement import places_of, printable
-from gcqc_ingest.rescans import Rescans, Sighting
+from gcqc_ingest.pipeline import BYTES_PER_BATCH, Pipeline, log_rejections
+from gcqc_ingest.placement import by_path, by_settings, places_of, printable
 from gcqc_ingest.seen import Seen
+from gcqc_ingest.watched_folder import QUIET_SECONDS, Shared, Waiting, WatchedFolder
 
-_FILES_PER_STEP = 1000  # small enough that a live file waits about a second behind a backlog
-_QUIET_SECONDS = 0.2  # how long a file must stay unchanged before it is first read
-_RESCAN_SLICE_SECONDS = 0.05
-_MOST_WAITING = 200_000  # beyond that, files wait in their folders for a later rescan
-_LIVE_NS = 3600 * 10**9  # a file that was written before that is part of a backlog
+STALLED_SECONDS = 60
+_SLOW_SECONDS = 2  # after which a subfolder gets a thread of its own, and a backlog loses its turn
+_MOST_SET_APART = 64
 _BEHIND_SECONDS = 2
-
-
-@dataclass(slots=True)
-class _Waiting:
-    found: Found
-    stamp: Stamp
-    unchanged_since: float
-    due: float
+_MOST_FAULTS = 20
+_REWRITTEN_RECALLED = 2000
 
 
 class Watcher:
-    """Belongs to the one thread that calls `step`; others may read `roots`, `problems`, `backlog` and `lag_seconds`."""
+    """Belongs to the one thread that calls `step`. Others may read its properties."""
 
     def __init__(self, pipeline: Pipeline, folders: Sequence[str] = ()) -> None:
         """It watches `folders` and those of the settings in force."""
-        self._pipeline, self._folders, self._settings = pipeline, folders, pipeline.monitor.settings
-        self._live: dict[str, _Waiting] = {}
-        self._old: dict[str, _Waiting] = {}
-        self._hints, self._rescans = Hints(), Rescans(pipeline.wants, self._is_read)
-        self._rescan: Iterator[Sighting | None] | None = None
-        self._next_rescan = 0.0
-        self._looked_at: float | None = None  # when it had noticed all that was there at the start
-        self._oldest_due: float | None = None
-        self.problems: tuple[Message, ...] = ()
+        self._pipeline, self._named = pipeline, folders
+        self._hints: dict[str, Hints] = {}  # by root
+        self._folders: dict[str, WatchedFolder] = {}  # the roots, and subfolders that have hung; never changed in place
+        self._has_begun = False
 
     @property
     def roots(self) -> list[str]:
         configured = (folder.path for folder in self._pipeline.monitor.settings.folders)
-        return sorted({*self._folders, *configured})
+        return sorted({*self._named, *configured})
 
     @property
     def backlog(self) -> int:
-        return len(self._live) + len(self._old)
+        return sum(each.backlog for each in self._folders.values())
 
     @property
     def lag_seconds(self) -> float:
         """The longest that any file has now waited for its turn. A half-written one only waits for its writer."""
-        due = self._oldest_due
-        return 0.0 if due is None else max(0.0, time.monotonic() - due)
+        due = (each.due for folder in self._folders.values() for files in folder.waiting() for each in files)
+        return max(0.0, time.monotonic() - min(due, default=float("inf")))
+
+    def problems(self, lasting_seconds: float = 0) -> dict[str, Message]:
+        """Return what is wrong by folder: calls that have stalled, and errors that have lasted so long."""
+        folders, now = self._folders.values(), time.monotonic()
+        found = {
+            path: error
+            for folder in folders
+            for path, (error, since) in folder.errors.items()
+            if now - since >= lasting_seconds
+        }
+        stalled = [each.path for each in folders if each.hanging(STALLED_SECONDS)]
+        found |= {path: message("site.folder_stalled", path=printable(path)) for path in stalled}
+        outermost = (path for path in sorted(found) if not any(_is_below(path, other) for other in stalled))
+        return {printable(path): found[path] for path, _ in zip(outermost, range(_MOST_FAULTS), strict=False)}
+
+    def notice_faults(self) -> None:
+        """Keep an incident open for each folder that has been out of reach for a minute."""
+        settings, faults = self._pipeline.monitor.settings, {}
+        for path, problem in self.problems(STALLED_SECONDS).items():
+            folder, file = self._folder_of(path), os.path.join(path, "file.xml")
+            place = by_settings(file, settings, by_path(file, folder.root if folder else path))
+            faults[path] = FolderFault(place.analyser, problem)
+        failing = self.problems()
+
+        def is_in_doubt(path: str) -> bool:
+            folder = self._folder_of(path)
+            return path in failing or (folder is not None and (not folder.looked_at or bool(folder.hanging(1))))
+
+        self._pipeline.monitor.notice_folders(faults, is_in_doubt)
 
     def loading(self) -> IsLoading:
         """Whose files wait that were there at the start, are part of a backlog, or have waited long."""
-        if self._looked_at is None or len(self._old) >= _MOST_WAITING:  # there are files that it does not know of
+        if not self._has_begun:
             return lambda analyser: True
-        now = time.monotonic()
-        late = max(self._looked_at + _QUIET_SECONDS, now - _BEHIND_SECONDS)
-        files = [each.found for each in self._old.values() if each.due <= now + _QUIET_SECONDS]
-        files += [each.found for each in self._live.values() if each.due <= late]
-        return partial(self._pipeline.loads.is_loading, waiting=places_of(files, self._settings))
+        now, files, unseen = time.monotonic(), [], []
+        for folder in (each for each in self._folders.values() if not each.hanging(STALLED_SECONDS)):
+            (live, old), late = folder.waiting(), max((folder.looked_at or now) + QUIET_SECONDS, now - _BEHIND_SECONDS)
+            files += [each.found for each in old if each.due <= now + QUIET_SECONDS]
+            files += [each.found for each in live if each.due <= late]
+            unseen += [folder.path] * folder.has_unseen_files
+        places = places_of(files, self._pipeline.monitor.settings)
+        return partial(self._pipeline.loads.is_loading, waiting=places, unseen=unseen)
 
     def close(self) -> None:
-        self._hints.close()
+        for hints in self._hints.values():
+            hints.close()
+        for folder in self._folders.values():
+            folder.close()
 
     def step(self, wait_seconds: float = 0.1) -> None:
-        """Look where there is reason to, and store at most one batch of live files and one of older ones."""
-        roots = self.roots
-        self._hints.follow(roots)
-        is_busy = self._rescan or _has_due(self._live) or _has_due(self._old)
-        hints = self._hints.take(0 if is_busy else wait_seconds)
-        if any(hint.path == hint.root for hint in hints) or self._settings is not self._pipeline.monitor.settings:
-            self._settings, self._rescan, self._next_rescan = self._pipeline.monitor.settings, None, 0
-            self._rescans.forget()
-        for hint in (each for each in hints if each.path != each.root):
-            is_folder = os.path.isdir(hint.path) and not os.path.islink(hint.path)
-            for path in filter(self._pipeline.wants, walk(hint.path, _ignore) if is_folder else [hint.path]):
-                if len(self._live) >= _MOST_WAITING:  # the latest event may be a live file's, behind a large copy
-                    del self._live[next(iter(self._live))]
-                self._notice(path, stamp_of(path), roots)
-        self._go_on_rescanning(roots)
-        self._oldest_due = min((each.due for queue in (self._live, self._old) for each in queue.values()), default=None)
-        self._take(list(_due(reversed(self._live.values())))[::-1], roots)  # the last noticed first
-        self._take(list(_due(iter(self._old.values()))), roots)
-        if not self.backlog:
-            self._oldest_due = None
+        """Store at most one batch of live files and one of older ones."""
+        self._follow_roots()
+        self._set_apart()
+        shared, folders = self._shared, list(self._folders.values())
+        if not any(each.live or each.old for each in folders):
+            shared.has_read.wait(wait_seconds)
+        shared.has_read.clear()
+        self._store({each: each.live for each in folders})
+        self._store({each: each.old for each in folders})
+        holder = self._folders.get(shared.turn or "")
+        if holder is None or not holder.has_old_files or holder.hanging(_SLOW_SECONDS):
+            self._pass_turn()
 
     @cached_property
-    def _seen(self) -> Seen:
+    def _shared(self) -> Shared:
         """Loaded at the first step, so that a large site is served meanwhile."""
         with self._pipeline.monitor.database.read() as snapshot:
-            return Seen(snapshot)
+            return Shared(self._pipeline, Seen(snapshot))
 
-    def _is_read(self, path: str, stamp: Stamp) -> bool:
-        return self._seen.has(printable(path), stamp)
+    def _follow_roots(self) -> None:
+        roots = self.roots
+        if self._hints.keys() != set(roots):
+            for root in self._hints.keys() - roots:
+                self._hints.pop(root).close()
+            kept = {path: each for path, each in self._folders.items() if each.root in roots}
+            self._watch(kept, {root: root for root in roots if root not in kept or kept[root].root != root})
+            self._hints |= {root: Hints(root, self._hint) for root in roots if root not in self._hints}
+            for each in self._folders.values():  # what it must leave out may have changed
+                each.hint(each.path)
+        self._has_begun = True
 
-    def _go_on_rescanning(self, roots: list[str]) -> None:
-        """For a moment, so that a large tree or a slow share holds up no live file. The first goes faster."""
-        if self._rescan is None and time.monotonic() >= self._next_rescan:
-            self._rescan = self._whole_rescan(roots)
-        until = time.monotonic() + _RESCAN_SLICE_SECONDS * (1 if self._looked_at else 4)
-        rescan, self._rescan = self._rescan, None  # one that fails is begun again
-        for sighting in rescan or ():
-            if sighting:
-                self._notice(*sighting, roots)
-            if time.monotonic() > until:
-                self._rescan = rescan
+    def _set_apart(self) -> None:
+        """Give a subfolder that hangs a thread of its own, such as a dead share that is mounted below a root."""
+        for folder in self._folders.values():
+            inner = folder.hanging(_SLOW_SECONDS) or ""
+            if _is_below(inner, folder.path) and len(self._folders) < len(self._hints) + _MOST_SET_APART:
+                name = inner.removeprefix(os.path.join(folder.path, "")).split(os.sep)[0]
+                self._store({folder: folder.live})
+                self._watch(self._folders, dict.fromkeys([folder.path, os.path.join(folder.path, name)], folder.root))
+
+    def _watch(self, kept: dict[str, WatchedFolder], roots: dict[str, str]) -> None:
+        """Go on with the `kept` folders, and begin anew with those that are given with their roots."""
+        new = {path: WatchedFolder(path, root, self._shared) for path, root in roots.items()}
+        before, self._folders = self._folders, kept | new
+        self._shared.folders = self._folders.keys()
+        for path, each in before.items():
+            if self._folders.get(path) is not each:
+                each.close()
+        with self._pipeline.monitor.database.read() as snapshot:
+            for path in rewritten_paths(snapshot, _REWRITTEN_RECALLED):
+                self._poll(path)
+        for each in new.values():
+            each.start()
+
+    def _folder_of(self, path: str) -> WatchedFolder | None:
+        """Return the innermost that holds a path, or is it."""
+        folders = self._folders
+        while path not in folders and (parent := os.path.dirname(path)) != path:
+            path = parent
+        return folders.get(path)
+
+    def _hint(self, path: str) -> None:
+        if folder := self._folder_of(path):
+            folder.hint(path)
+
+    def _poll(self, path: str) -> None:
+        """Have a file that is written again and again looked at all the time."""
+        if (folder := self._folder_of(path)) and path not in folder.rewritten and self._pipeline.wants(path):
+            folder.rewritten.append(path)
+
+    def _pass_turn(self) -> None:
+        answering = (each for each in self._folders.values() if not each.hanging(_SLOW_SECONDS))
+        wanting = [each.path for each in answering if each.has_old_files]
+        later = [path for path in wanting if path > (self._shared.turn or "")]
+        self._shared.turn = min(later or wanting, default=None)
+
+    def _store(self, queues: dict[WatchedFolder, deque[Waiting]]) -> None:
+        """Files stay in their queues until they are stored, so a full disk loses no version that was read."""
+        if not (taken := list(_one_batch(queues))):
+            return
+        if any(files is folder.old for folder, files in queues.items()):
+            self._pass_turn()
+        receipts = self._pipeline.store([each.read for _, each in taken if each.read], SYSTEM)
+        readings = (each.read.reading for _, each in taken if each.read)
+        self._shared.seen.add((each.path, each.stamp) for each in readings if each.stamp)
+        for (folder, each), receipt in zip(taken, receipts, strict=True):
+            folder.stored(queues[folder])
+            if receipt.is_rewrite:
+                self._poll(each.found.path)
+        log_rejections(receipts)
+
+
+def _one_batch(queues: dict[WatchedFolder, deque[Waiting]]) -> Iterator[tuple[WatchedFolder, Waiting]]:
+    """Give the first of each queue, the shortest first, and of any file one version."""
+    size, paths = 0, set[str]()
+    for folder, files in sorted(queues.items(), key=lambda each: len(each[1])):
+        for each in list(files):
+            if each.found.path in paths or size >= BYTES_PER_BATCH:
                 break
-
-    def _whole_rescan(self, roots: list[str]) -> Iterator[Sighting | None]:
-        errors: list[OSError] = []
-        options = self._settings.files
-        yield from self._rescans.unread(roots, 60 * options.sweep_minutes, errors)
-        problems = {printable(str(error.filename)): str(error.strerror) for error in errors}
-        self.problems = tuple(message("site.folder_unreadable", path=p, cause=cause) for p, cause in problems.items())
-        self._next_rescan = time.monotonic() + options.rescan_seconds
-        self._looked_at = self._looked_at or time.monotonic()
-
-    def _waiting(self, path: str) -> _Waiting | None:
-        return self._live.get(path) or self._old.get(path)
-
-    def _drop(self, path: str) -> None:
-        self._live.pop(path, None)
-        self._old.pop(path, None)
-
-    def _notice(self, path: str, stamp: Stamp | None, roots: list[str]) -> None:
-        if (waiting := self._waiting(path)) and waiting.stamp == stamp:
-            return
-        self._drop(path)
-        if stamp is None or self._is_read(path, stamp):
-            return
-        # Roots are sorted, so the last match is the innermost.
-        root = next((root for root in reversed(roots) if path.startswith(os.path.join(root, ""))), None)
-        queue = self._live if stamp.modified_ns > time.time_ns() - _LIVE_NS else self._old
-        if root and len(queue) < _MOST_WAITING:
-            now = time.monotonic()
-            queue[path] = _Waiting(Found(path, root), stamp, now, now + _QUIET_SECONDS)
-
-    def _take(self, due: list[_Waiting], roots: list[str]) -> None:
-        for waiting in due:
-            self._notice(waiting.found.path, stamp_of(waiting.found.path), roots)
-        settled = {each.found.path: each for each in due if self._waiting(each.found.path) is each}
-        accepted: list[tuple[Found, Stamp | None]] = []
-
-        def accept(found: Found, reading: Reading) -> bool:
-            waiting = settled[found.path]
-            patience = waiting.unchanged_since + self._settings.files.unfinished_seconds
-            if reading.unfinished and (time.monotonic() < patience or stamp_of(found.path) != waiting.stamp):
-                waiting.due = patience
-                return False
-            accepted.append((found, reading.stamp))
-            return True
-
-        files = [each.found for each in settled.values()]
-        for receipts in self._pipeline.take_files(files, SYSTEM, accept=accept) if files else ():
-            self._seen.add((printable(found.path), stamp) for found, stamp in accepted if stamp)
-            for found, _ in accepted:
-                self._drop(found.path)
-            log_rejections(receipts)
-            accepted.clear()
+            size += each.size
+            paths.add(each.found.path)
+            yield folder, each
 
 
-def _due(waiting: Iterator[_Waiting]) -> Iterator[_Waiting]:
-    now = time.monotonic()
-    return islice((each for each in waiting if each.due <= now), _FILES_PER_STEP)
-
-
-def _has_due(queue: dict[str, _Waiting]) -> bool:
-    return any(_due(iter(queue.values())))
-
-
-def _ignore(error: OSError) -> None:
-    """The next rescan reports it."""
+def _is_below(path: str, folder: str) -> bool:
+    return path.startswith(os.path.join(folder, ""))

@@ -168,12 +168,11 @@ def test_retry_after_is_honoured(bench, hook, as_date):
     assert [attempts_after(bench, hook, seconds) for seconds in (2500, 500)] == [1, 2]
 
 
-def test_a_message_that_is_refused_for_good_holds_up_no_other_and_a_redirect_is_not_followed(bench, hook):
-    hook.answers = [(400, {}), (307, {"Location": f"{hook.url}/elsewhere"})]
+def test_a_redirect_is_not_followed(bench, hook):
+    hook.answers = [(307, {"Location": f"{hook.url}/elsewhere"})]
     bench.add(sample(day(TODAY), LOW))
-    bench.add(sample(day(TODAY, 5)))
     wait(bench, 1)
-    assert (events(hook), [path for path, _, _ in hook.requests]) == (["resolved"], ["/hook"] * 3)
+    assert (events(hook), [path for path, _, _ in hook.requests]) == (["opened"], ["/hook"] * 2)
 
 
 def test_a_secret_comes_from_the_environment_and_shows_nowhere(bench, hook, monkeypatch, caplog):

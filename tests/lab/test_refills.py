@@ -88,5 +88,7 @@ def test_a_correction_replaces_the_certificate(bench, content, options):
 def test_one_certificate_can_be_withdrawn(bench):
     bench.register(OLD)
     bench.register(NEW, reason="Refilled")
-    bench.do("withdraw_cylinder", number="REF-1", reason="wrong file", version=2)
+    two_weeks(bench)
+    assert "before the refill" in bench.do("withdraw_cylinder", 2, number="REF-1", reason="old", version=1)
+    assert "Version 2 of" in bench.do("withdraw_cylinder", number="REF-1", reason="wrong file", version=2)
     assert bench.sql("SELECT certificate FROM current_cylinders") == [("A",)]

@@ -89,9 +89,12 @@ def test_the_runs_of_two_chromatographs_give_one_result(two):
 def test_a_joined_sample_follows_its_part_and_can_be_separated(two):
     two.add(*pair(90, *[INERTS | {"nitrogen": 7.0}] * 2), analyser="Second")
     assert results(two) == [(60, "pass", 2.0)]
+    assert "revised" in line(two, "propane")["notes"]
     part = RunFilter(run_id=run_at(two, 90))
     two.site.monitor.review(Selection(), part, Decision.REJECTED, TESTER, "air in the loop")
     assert line(two, "propane")["review"] == "rejected"
+    assert [row["review"] for row in two.export("runs", kind="sample", analyser="GC")] == ["rejected"] * 2
+    assert "air in the loop" in report(two, "sample", run_at(two, 60))
     two.add(*broken(), analyser="Second")
     assert results(two)[0][:2] == (60, "fail")
     assert {row["analyser"] for row in two.export("incidents")} == {"Second"}
@@ -164,3 +167,48 @@ def test_a_control_falls_due_after_the_last_one_that_passed(lab):
     assert due(30)[0] == [{"analyser": "GC", "due_on": "2024-02-01"}]
     assert "overdue" not in due(31)[1]
     assert "a control is overdue" in due(32)[1]
+
+
+@pytest.mark.parametrize("is_reversed", [False, True])
+def test_oxygen_from_one_chromatograph_is_taken_out_of_the_others_air_peak(bench, is_reversed):
+    gases = [{"N2+O2": 2.5}, {"O2": 0.09}][:: -1 if is_reversed else 1]
+    bench.add(*pair(60, *[{"methane": 96.5} | gases[0]] * 2))
+    bench.add(*pair(90, *[gases[1]] * 2), analyser="Second")
+    bench.site.monitor.join_sample(run_at(bench, 60), run_at(bench, 90), TESTER, "one vessel")
+    found = {row["name"]: row["value"] for row in bench.export("results", unit="mol%")}
+    assert found == pytest.approx({"methane": 96.5 / 0.99, "nitrogen": 2.41 / 0.99, "oxygen": 0.09 / 0.99})
+
+
+def test_an_air_peak_beside_a_peak_of_oxygen_agrees_with_its_areas(bench):
+    bench.register(certificate("AIR", {"methane": 97.5, "nitrogen": 2.42, "oxygen": 0.08}))
+    amounts = {"methane": 97.5, "N2+O2": 2.5, "O2": 0.08}
+    peaks = [peak(name, x, area=1000 * x) for name, x in amounts.items()]
+    bench.add(*(run(day(0, minute), *peaks, cylinder_number="AIR") for minute in (0, 1, 2)))
+    bench.add(*(run(day(0, minute), *peaks, cylinder_number="V-1") for minute in (60, 70)))
+    assert {row["status"] for row in bench.export("findings", check="recalculation")} == {"pass"}
+    assert bench.export("recalculated", name="nitrogen")[0]["value"] == pytest.approx(2.42)
+
+
+def test_an_analyser_that_measures_a_part_has_no_result_until_it_is_joined(bench):
+    bench.configure("[analysers.GC]\nis_partial = true")
+    bench.register(certificate("FID", HYDROCARBONS | {"methane": 89.0}))
+    gas = HYDROCARBONS | {"methane": 89.0}
+    bench.add(calibration(day(0), "FID", gas=gas), *pair(60, gas, gas))
+    assert (results(bench), bench.export("incidents")) == ([(60, "not_evaluated", None)], [])
+    bench.add(*pair(90, *[{"nitrogen": 4.0}] * 2), analyser="Second")
+    bench.site.monitor.join_sample(run_at(bench, 60), run_at(bench, 90), TESTER, "one vessel")
+    assert results(bench)[0][2] == 2.0
+
+
+def test_samples_that_are_described_differently_are_not_joined(bench):
+    bench.add(injected(60, 2.0, 2.0, sampling_point="Well 1"))
+    bench.add(injected(90, 2.0, 2.0, sampling_point="Well 9"), analyser="Second")
+    with pytest.raises(GcqcError, match="differ"):
+        bench.site.monitor.join_sample(run_at(bench, 60), run_at(bench, 90), TESTER, "by mistake")
+
+
+@pytest.mark.parametrize(("second", "status"), [(0.016, []), (0.017, ["not_evaluated"])])
+def test_sulfur_injections_that_are_plainly_apart_do_not_pass(lab, second, status):
+    lab.add(sour(60, 0.01), sour(70, second))
+    rows = lab.export("findings", check="repeatability", component="hydrogen_sulfide")
+    assert [row["status"] for row in rows] == status

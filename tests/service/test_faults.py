@@ -7,16 +7,19 @@ import resource
 import subprocess
 import sys
 import threading
+import tomllib
 from contextlib import closing, contextmanager
+from functools import partial
 from urllib.parse import urlsplit
 
 import pytest
 
 from gcqc.channels import notifier
 from gcqc.scratch import scratch_in
-from gcqc.service import worker
+from gcqc.service import schedule, worker
 from gcqc_core.store import database
 from gcqc_core.store.database import StorageError
+from receivers import Hook
 from support import NOW, ROOT, TESTER, Bench, Service, day, document, drop, eventually, gcqc, said, sample
 
 needs_linux = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="it limits the size of a process's files")
@@ -36,15 +39,31 @@ def no_room(process_id, beyond):
 @needs_linux
 def test_a_full_disk_shows_in_healthz_and_the_files_come_in_once_there_is_room(tmp_path):
     drop(tmp_path / "feed" / "GC" / "0.xml", document(sample(day(0))))
-    with Service(tmp_path / "site", "serve", tmp_path / "feed") as service:
-        eventually(lambda: service.export("runs"))
-        with no_room(service.process.pid, 4096):
-            drop(tmp_path / "feed" / "GC" / "1.xml", document(sample(day(1))))
-            eventually(lambda: service.ask("/healthz").status == 503)
-            assert "free disk space" in json.loads(service.ask("/healthz").body)["problems"][0]
-        eventually(lambda: service.ask("/healthz").status == 200)
-        assert [row["outcome"] for row in service.export("files")] == ["stored"] * 2
-        gcqc("verify", "--site", service.site)
+    with Hook() as hook:
+        drop(tmp_path / "site" / "gcqc.toml", f'[[channels]]\nurl = "{hook.url}"'.encode())
+        with Service(tmp_path / "site", "serve", tmp_path / "feed") as service:
+            eventually(lambda: service.export("runs"))
+            with no_room(service.process.pid, 4096):
+                drop(tmp_path / "feed" / "GC" / "1.xml", document(sample(day(1))))
+                eventually(lambda: hook.taken)
+                assert "free disk space" in json.loads(service.ask("/healthz").body)["problems"][0]
+            eventually(lambda: len(hook.taken) == 2)
+            assert service.ask("/healthz").status == 200
+            assert [row["outcome"] for row in service.export("files")] == ["stored"] * 2
+            gcqc("verify", "--site", service.site)
+    told = [(each["event"], each["check"]) for each in hook.taken]
+    assert told == [("service_fault", "disk"), ("service_recovered", "disk")]
+
+
+@needs_linux
+@pytest.mark.parametrize("is_new", [True, False])
+def test_a_start_on_a_full_disk_gives_a_message_and_works_once_there_is_room(tmp_path, is_new):
+    site = tmp_path / "site"
+    if not is_new:
+        gcqc("init", "--site", site)
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (1000, 1000))
+    assert "free disk space" in gcqc("serve", "--site", site, "--port", "0", expect=2, preexec_fn=limit).stderr
+    gcqc("status", "--site", site)
 
 
 @needs_linux
@@ -72,23 +91,26 @@ def working(bench, monkeypatch):
     running.stop()
 
 
+def faults(source):
+    return said(each.reason for each in source.faults())
+
+
 def test_a_crash_in_the_watchers_thread_is_reported_and_does_not_end_it(bench, working, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(working.watcher, "step", sys.exit)
         drop(bench.feed / "GC" / "1.xml", document(sample(day(0))))
-        eventually(lambda: "not being taken in (SystemExit())" in said(working.problems))
-    eventually(lambda: bench.export("runs") and not working.problems)
+        eventually(lambda: "not being taken in (SystemExit())" in faults(working))
+    eventually(lambda: bench.export("runs") and not working.faults())
 
 
-def test_a_watcher_that_hangs_is_reported(working, monkeypatch, caplog):
+def test_a_watcher_that_hangs_is_reported(working, monkeypatch):
     answers = threading.Event()
-    monkeypatch.setattr(worker, "_STALLED_SECONDS", 1)
+    monkeypatch.setattr("gcqc_ingest.watcher.STALLED_SECONDS", 1)
     with monkeypatch.context() as patch:
         patch.setattr(working.watcher, "step", answers.wait)
-        eventually(lambda: "A share may have stopped answering" in said(working.problems))
-        eventually(lambda: "A share may have stopped answering" in caplog.text)
+        eventually(lambda: "No new files have been stored" in faults(working))
     answers.set()
-    eventually(lambda: not working.problems)
+    eventually(lambda: not working.faults())
 
 
 def test_a_watcher_that_hangs_does_not_hold_up_the_end(working, monkeypatch):
@@ -110,8 +132,8 @@ def test_a_crash_in_the_notifier_is_reported_while_it_lasts(bench, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(notifier, "last_batch", None)
         running.start()
-        eventually(lambda: "Messages are not being sent (TypeError" in said(running.problems))
-    eventually(lambda: not running.problems)
+        eventually(lambda: "Messages are not being sent (TypeError" in faults(running))
+    eventually(lambda: not running.faults())
     running.stop()
 
 
@@ -147,3 +169,45 @@ def test_a_few_kills_at_random_moments_leave_the_record_of_an_undisturbed_run():
         [sys.executable, ROOT / "benchmarks" / "kills.py", "--kills", "4"], capture_output=True, text=True
     )
     assert (done.returncode, "4 kills" in done.stdout) == (0, True), done.stdout + done.stderr
+
+
+def test_a_start_clears_scratch_copies_and_a_stop_under_load_is_clean(tmp_path):
+    left = drop(tmp_path / "site" / ".scratch-killed" / "gcqc.duckdb", b"half")
+    for number in range(3000):
+        drop(tmp_path / "feed" / "GC" / f"{number}.xml", document(sample(day(0, number))))
+    with Service(tmp_path / "site", "serve", tmp_path / "feed") as service:
+        eventually(lambda: json.loads(service.ask("/healthz").body)["waiting_files"])
+    assert (service.process.returncode, left.parent.exists()) == (0, False)
+
+
+@pytest.mark.parametrize("spoil", [lambda file: file.write_bytes(b""), lambda file: file.unlink()])
+def test_settings_that_are_lost_stay_in_force_and_a_start_names_the_way_on(tmp_path, spoil):
+    (tmp_path / "feed").mkdir()
+    file = drop(tmp_path / "site" / "gcqc.toml", b'time_zone = "Asia/Omsk"\n[[folders]]\npath = "../feed"')
+    with Service(file.parent, "serve") as service:
+        spoil(file)
+        eventually(lambda: "is empty or gone" in service.ask("/healthz").body.decode())
+        drop(tmp_path / "feed" / "GC" / "1.xml", document(sample(day(0))))
+        eventually(lambda: service.export("runs"))
+    assert "gcqc init" in gcqc("serve", "--site", file.parent, "--port", "0", expect=2).stderr
+    gcqc("init", "--site", file.parent)
+    assert tomllib.loads(file.read_text("utf-8")) == {"time_zone": "Asia/Omsk"}
+
+
+def test_a_backup_folder_that_hangs_is_reported_and_left_behind(bench, monkeypatch):
+    answers = threading.Event()
+    monkeypatch.setattr("gcqc_ingest.watcher.STALLED_SECONDS", 0.2)
+    monkeypatch.setattr(schedule, "_backups_in", lambda folder: answers.wait() and [])
+    monkeypatch.setattr(schedule, "_STOP_SECONDS", 0.1)
+    bench.configure('[backups]\nfolder = "nowhere"')
+    backups = schedule.BackupSchedule(bench.site, bench.directory)
+    backups.start()
+    assert "nowhere has not answered" in eventually(lambda: faults(backups))
+    backups.stop()
+    answers.set()
+
+
+def test_a_short_trial_of_all_faults_loses_no_file_and_no_alert():
+    trial = [sys.executable, ROOT / "benchmarks" / "faults.py", "--short", "--seed", "1"]
+    done = subprocess.run(trial, capture_output=True, text=True)
+    assert (done.returncode, "Nothing went wrong" in done.stdout) == (0, True), done.stdout + done.stderr

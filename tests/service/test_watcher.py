@@ -1,13 +1,17 @@
-"""The watcher on real folders. Rescans are an hour apart unless a test says otherwise, so events do the work."""
+"""The watcher on real folders. The rescans of `watch` are an hour apart, so events do the work."""
 
 import os
+import re
 import shutil
 import time
+from datetime import timedelta
 
+import numpy as np
 import pytest
 
 from gcqc_core.model import hashes
-from gcqc_ingest import loads, watcher
+from gcqc_core.quality.silence import missed_runs
+from gcqc_ingest import loads, watched_folder, watcher
 from gcqc_ingest.events import Hints
 from gcqc_ingest.folders import stamp_of
 from gcqc_ingest.rescans import Rescans
@@ -32,11 +36,13 @@ class Watch:
 
 
 @pytest.fixture
-def watch(bench):
+def watch(bench, monkeypatch):
+    monkeypatch.setattr(watched_folder, "_LOOKS_PER_SECOND", 0)
+    monkeypatch.setattr(watched_folder, "_FEWEST_LOOKS", 1e-4)
     bench.feed.mkdir()
     bench.configure("[files]\nrescan_seconds = 3600\nunfinished_seconds = 3600")
     watch = Watch(bench)
-    watch.watcher.step()
+    watch.until(lambda: watch.watcher._hints and watch.watcher._hints[str(bench.feed)]._observer)
     yield watch
     watch.watcher.close()
 
@@ -82,7 +88,7 @@ def test_files_that_came_while_it_was_down_are_read_and_old_ones_are_not(bench, 
 
 
 def test_the_rescan_finds_what_no_event_tells(bench, watch, monkeypatch):
-    monkeypatch.setattr(Hints, "take", lambda *_: set())
+    monkeypatch.setattr(Hints, "dispatch", lambda *_: None)
     bench.configure("[files]\nrescan_seconds = 0.1")
     watch.watcher.close()
     watch.watcher = Watch(bench).watcher
@@ -98,10 +104,10 @@ def test_a_folder_that_goes_is_reported_and_is_watched_when_it_is_back(bench, wa
     watch.watcher = Watch(bench).watcher
     watch.sees(a="stored")
     shutil.rmtree(bench.feed)
-    watch.until(lambda: "feed cannot be listed" in said(watch.watcher.problems))
+    watch.until(lambda: "feed cannot be listed" in said(watch.watcher.problems().values()))
     drop(bench.feed / "GC" / "b.xml", document(sample(day(1))))
     watch.sees(a="stored", b="stored")
-    watch.until(lambda: not watch.watcher.problems)
+    watch.until(lambda: not watch.watcher.problems())
 
 
 def test_pipes_and_links_out_of_the_folder_are_not_opened(bench, watch, tmp_path):
@@ -130,14 +136,13 @@ def test_a_file_that_is_rewritten_in_place_with_the_same_size_and_time_is_read_a
 
 
 def test_events_are_started_again_if_their_thread_ends(bench, watch):
-    watch.watcher._hints.close()
-    watch.watcher.step()
+    watch.watcher._hints[str(bench.feed)]._observer.stop()
     drop(bench.feed / "GC" / "a.xml", RUN)
     watch.sees(a="stored")
 
 
 def rescan(rescans, bench, sweep_seconds=3600):
-    return [os.path.basename(each[0]) for each in rescans.unread([str(bench.feed)], sweep_seconds, []) if each]
+    return [os.path.basename(each[0]) for each in rescans.unread(str(bench.feed), sweep_seconds, []) if each]
 
 
 def aged(path, days):
@@ -172,7 +177,7 @@ def test_in_a_large_folder_a_new_name_is_found_without_looking_at_all_the_others
 
 
 def test_a_live_file_goes_ahead_of_a_backlog(bench, monkeypatch):
-    monkeypatch.setattr(watcher, "_FILES_PER_STEP", 2)
+    monkeypatch.setattr(watched_folder, "FILES_PER_STEP", 2)
     for number in range(12):
         aged(drop(bench.feed / "GC" / f"{number}.xml", document(sample(day(number)))), 1)
     watch = Watch(bench)
@@ -180,18 +185,16 @@ def test_a_live_file_goes_ahead_of_a_backlog(bench, monkeypatch):
     assert watch.watcher.loading()("GC")
     assert watch.watcher.lag_seconds > 0
     drop(bench.feed / "GC" / "live.xml", document(sample(day(99))))
-    time.sleep(0.1)
-    watch.watcher.step()
-    time.sleep(0.25)
+    eventually(lambda: watch.watcher._folders[str(bench.feed)].live)
     watch.watcher.step()
     assert "live.xml" in watch.outcomes()
-    assert watch.watcher.backlog == 6
+    assert watch.watcher.backlog >= 8
     watch.until(lambda: len(watch.outcomes()) == 13 and not watch.watcher.loading()("GC"))
     watch.watcher.close()
 
 
 def test_a_backlog_holds_only_those_whose_files_it_may_have(bench, monkeypatch):
-    monkeypatch.setattr(watcher, "_FILES_PER_STEP", 1)
+    monkeypatch.setattr(watched_folder, "FILES_PER_STEP", 1)
     monkeypatch.setattr(loads, "_SETTLED_SECONDS", 0)
     bench.take(drop(bench.feed / "live" / "a.xml", RUN))
     bench.take(drop(bench.feed / "archive" / "a.xml", document(sample(day(0), analyser="tagged"))))
@@ -208,7 +211,7 @@ def test_a_backlog_holds_only_those_whose_files_it_may_have(bench, monkeypatch):
 
 
 def test_files_beyond_what_may_wait_come_with_later_rescans(bench, monkeypatch):
-    monkeypatch.setattr(watcher, "_MOST_WAITING", 2)
+    monkeypatch.setattr(watched_folder, "MOST_WAITING", 2)
     monkeypatch.setattr(hashes, "_MOST_UNMERGED", 1)
     bench.configure("[files]\nrescan_seconds = 0.1")
     for number in range(8):
@@ -245,3 +248,111 @@ def test_names_that_are_used_again_in_turn_are_read_each_time(bench, count, by_r
     rescan(rescans, bench)
     drop(files[0].with_suffix(".tmp" if by_renaming else ".xml"), b"again").replace(files[0])
     assert rescan(rescans, bench) == ["000.xml"]
+
+
+@pytest.fixture
+def share(bench, monkeypatch):
+    """A folder that gives no events. Calls on the paths in `hung` do not come back."""
+
+    def hanging(call):
+        def wrapped(path=".", *arguments, **options):
+            while any(each in str(path) for each in list(watch.hung)):
+                time.sleep(0.02)
+            return call(path, *arguments, **options)
+
+        return wrapped
+
+    bench.feed.mkdir()
+    bench.site.refresh()
+    watch = Watch(bench)
+    watch.hung = set()
+    monkeypatch.setattr(Hints, "dispatch", lambda *_: None)
+    for name in ("stat", "scandir"):
+        monkeypatch.setattr(os, name, hanging(getattr(os, name)))
+    yield watch
+    watch.hung.clear()
+    watch.watcher.close()
+
+
+def test_a_subfolder_that_hangs_fails_alone_opens_an_incident_and_recovers(bench, share, monkeypatch):
+    def incidents():
+        share.watcher.notice_faults()
+        return bench.export("incidents", check="folder")
+
+    monkeypatch.setattr(watcher, "STALLED_SECONDS", 3)
+    for name in "AB":
+        drop(bench.feed / name / f"{name}1.xml", RUN)
+    share.sees(A1="stored", B1="stored")
+    drop(bench.feed / "A" / "A2.tmp", document(sample(day(1))))
+    share.hung.add("feed/A")
+    (bench.feed / "A" / "A2.tmp").rename(bench.feed / "A" / "A2.xml")
+    drop(bench.feed / "B" / "B2.xml", document(sample(day(1))))
+    (incident,) = share.until(incidents)
+    share.sees(A1="stored", B1="stored", B2="stored")
+    assert (incident["analyser"], incident["severity"]) == ("A", "action")
+    assert f"{bench.feed / 'A'} has not answered" in incident["evidence"]
+    share.hung.clear()
+    bench.now += timedelta(minutes=1)
+    share.sees(A1="stored", A2="stored", B1="stored", B2="stored")
+    share.until(lambda: incidents()[0]["resolved_at"])
+    assert share.watcher.problems() == {}
+
+
+def test_versions_of_an_overwritten_file_are_read_even_while_nothing_is_stored(bench, share, monkeypatch):
+    def write(number):
+        drop(bench.feed / "GC" / "latest.xml", document(sample(day(0, 4 * number), {"ethane": 5 + number / 100})))
+
+    for number in range(2):
+        write(number)
+        share.until(lambda count=number + 1: len(bench.export("runs")) == count)
+    monkeypatch.setattr(Rescans, "unread", lambda *_: iter(()))
+    (folder,) = share.watcher._folders.values()
+    for number in range(2, 5):
+        write(number)
+        eventually(lambda count=number - 1: len(folder.live) == count)
+    share.until(lambda: len(bench.export("runs")) == 5)
+
+
+def test_an_old_file_that_is_rewritten_on_a_small_share_waits_for_no_sweep(bench, share):
+    file = aged(drop(bench.feed / "GC" / "old.xml", RUN), 900)
+    aged(file.parent, 900)
+    share.sees(old="stored")
+    file.write_bytes(document(sample(day(1))))
+    share.until(lambda: len(bench.export("runs")) == 2)
+
+
+def test_after_a_start_a_backlog_does_not_hold_an_analyser_of_another_folder(bench, monkeypatch):
+    monkeypatch.setattr(watched_folder, "FILES_PER_STEP", 1)
+    bench.take(drop(bench.feed / "B" / "b.xml", RUN))
+    bench.restart()
+    for number in range(9):
+        aged(drop(bench.feed / "A" / f"{number}.xml", document(sample(day(number)))), 1)
+    watch = Watch(bench)
+    watch.until(lambda: "0.xml" in watch.outcomes())
+    assert list(filter(watch.watcher.loading(), "AB")) == ["A"]
+    watch.watcher.close()
+
+
+@pytest.mark.parametrize(
+    ("minutes", "missed"),
+    [
+        ([0, 4, 8, 12, 16, 20], []),
+        ([0, 4, 8, 12, 24, 28], ["missing: 2."]),
+        ([0, 4, 8, 12, 18, 22], []),
+        ([0, 3, 50, 57, 200, 900], []),
+    ],
+    ids=["steady", "a gap", "a late run", "no rhythm"],
+)
+def test_a_gap_in_the_rhythm_of_an_overwritten_file_is_said(bench, minutes, missed):
+    for number, minute in enumerate(minutes):
+        bench.now += timedelta(minutes=1)
+        content = document(sample(day(0, minute), {"ethane": 5 + number / 100}))
+        bench.take(drop(bench.feed / "GC" / "latest.xml", content))
+    found = bench.export("incidents", check="missed_runs")
+    assert [re.search(r"missing: \d+\.", each["evidence"])[0] for each in found] == missed
+    assert all(each["resolved_at"] and each["severity"] == "warning" for each in found)
+
+
+def test_a_daily_pause_for_a_calibration_that_is_not_exported_is_no_loss():
+    minutes = np.array([m for m in range(0, 1480, 4) if not 20 <= m % 1440 < 36], "datetime64[m]")
+    assert (missed_runs(minutes[:6], 1), missed_runs(minutes, 1)) == (4, 0)

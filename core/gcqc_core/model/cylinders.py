@@ -69,14 +69,15 @@ class Cylinder:
         pairs = {name: (before.get(name) or None, after.get(name) or None) for name in before | after}
         return {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
 
-    def with_oxygen_in_nitrogen(self) -> "Cylinder":
+    def with_oxygen_in_nitrogen(self, *, is_also_apart: bool) -> "Cylinder":
         """Return the gas as a column sees it that gives the two one peak."""
         both = [name for name in self.mol_percent if name in ("nitrogen", "oxygen")]
         if "oxygen" not in both:
             return self
         amount, u = sum(self.mol_percent[name] for name in both), math.sqrt(self.covariance(both, both))
         nitrogen = CertifiedValue("nitrogen", amount, None if math.isnan(u) else u)
-        return replace(self, values=(*(each for each in self.values if each.component not in both), nitrogen))
+        gone = ["nitrogen"] if is_also_apart else both
+        return replace(self, values=(*(each for each in self.values if each.component not in gone), nitrogen))
 
     def days_left(self, day: date) -> int | None:
         """0 on its last day. None if that is not known."""

@@ -97,3 +97,5 @@ class Receipt:
     new_runs: int = 0
     reason: Message | None = None
     notes: tuple[Message, ...] = ()
+    is_rewrite: bool = False  # its path had other bytes before
+    has_grown: bool = False  # and those are its start

@@ -13,6 +13,8 @@ RECALCULATION = "recalculation"
 SPECIFICATION = "specification"  # the check of the gas itself, which is no part of a method
 WINDOW, STUCK, SILENT, FILE_REFUSED = "retention_window", "stuck", "silent", "file_refused"
 LOST_PEAK, NO_RESULT, CLOCK, JOINED_PART = "lost_peak", "no_result", "clock", "joined_part"
+FOLDER, MISSED_RUNS = "folder", "missed_runs"
+OF_ARRIVAL = (SILENT, FILE_REFUSED, FOLDER, MISSED_RUNS)  # these say nothing against any run
 
 
 class Status(StrEnum):
@@ -99,6 +101,8 @@ _OTHERS = (
     Check(STUCK, unit="", is_action=True),
     Check(SILENT, is_action=True),
     Check(FILE_REFUSED),
+    Check(FOLDER, is_action=True),
+    Check(MISSED_RUNS),
     Check(Metric.RETENTION_TIME, unit="s", is_action=True),
     Check(Metric.PEAK_SPACING, unit="s", is_action=True),
     Check(Metric.RESPONSE_FACTOR, unit="", is_action=True),

@@ -61,7 +61,7 @@ class Peak(NamedTuple):
     doubtful: bool = False  # an amount was written, but gives no mol % that can be trusted
     counted: bool = True  # false where it is not clear that this is *the* peak of a component listed twice
     constants: tuple[Constant, ...] = ()
-    includes_oxygen: bool = False  # of nitrogen, where the two gave one peak
+    includes_oxygen: bool = False  # of nitrogen: its area is of both, and so is its amount unless oxygen has one
 
     @property
     def stated_molar_mass(self) -> float | None:

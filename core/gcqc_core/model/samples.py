@@ -24,6 +24,7 @@ class Part:
     run_id: str  # the first injection of its attempt
     analyser: str
     verdict: str
+    is_revised: bool
     # By component, unnormalised: the `mol_percent` of its accepted injections, and the other fields of a peak.
     peaks: Mapping[str, Mapping[str, float | str | None]]
 

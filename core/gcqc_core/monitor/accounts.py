@@ -45,6 +45,7 @@ class Accounts:
                 {name_key(each.name): each for each in accounts.current_users(snapshot)},
                 {each.secret_sha256: each for each in accounts.current_tokens(snapshot)},
             )
+            self._known_addresses = {(name_key(name), where) for name, where in accounts.sign_in_addresses(snapshot)}
 
     @property
     def has_users(self) -> bool:
@@ -98,11 +99,14 @@ class Accounts:
             batch.audit("password_changed", user=user.name)
         self._throttle.forgive(name_key(name))
 
-    def remove_user(self, name: str, actor: Actor) -> None:
+    def remove_user(self, name: str, actor: Actor, *, may_be_the_last: bool = False) -> None:
+        """Remove a user. With the last one goes sign-in, so that must be meant."""
         actor.require(Role.ADMIN)
         with self._changed(actor) as (batch, roll):
             user = _known(roll, name)
             del roll.users[name_key(name)]
+            if not roll.users and not may_be_the_last:
+                raise GcqcError("user.is_the_last", name=user.name)
             _end(roll, [each for each in roll.tokens.values() if each.holder == user.name])
             batch.audit("user_removed", user=user.name)
 
@@ -127,7 +131,7 @@ class Accounts:
     def sign_in(self, name: str, password: str, address: str, lifetime: timedelta) -> str:
         """Returns the secret. An unknown name gets the same answer as a wrong password, after the same time."""
         key = name_key(name)
-        self._throttle.admit(key, address, self._clock())
+        self._throttle.admit(key, address, self._clock(), is_known_address=(key, address) in self._known_addresses)
         user = self._roll.users.get(key)
         if not _matches(user.password_hash if user else None, password) or user is None:
             raise GcqcError("user.wrong_password")
@@ -136,7 +140,8 @@ class Accounts:
                 raise GcqcError("user.wrong_password")
             token, secret = _issue(batch, roll, user, lifetime, label=address, is_sign_in=True)
             batch.audit("signed_in", token=token.id, address=address)
-        self._throttle.forgive(key)
+        self._throttle.forgive(key, address)
+        self._known_addresses.add((key, address))
         return secret
 
     def sign_out(self, secret: str) -> None:

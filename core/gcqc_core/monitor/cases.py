@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from gcqc_core.model.findings import CLOCK, NO_RESULT, RANKS, RECALCULATION, SILENT, Severity
+from gcqc_core.model.findings import CLOCK, NO_RESULT, OF_ARRIVAL, RANKS, RECALCULATION, Severity
 from gcqc_core.model.handling import Handling, Step, StepKind, Window
 from gcqc_core.model.messages import GcqcError, require_reason
 from gcqc_core.monitor.incidents import follow_incidents
@@ -71,7 +71,8 @@ def period_in_doubt(snapshot: Snapshot, case: Case) -> tuple[datetime | None, Se
 def incidents_doubting(snapshot: Snapshot, run: RunRow) -> list[Incident]:
     """Return the actions that put a sample's result in doubt."""
     found = handling.incidents_within(snapshot, Selection(run.analyser, run.time))
-    own = [e for e in found if e.severity == Severity.ACTION and e.stream in ("", run.stream) and e.check_id != SILENT]
+    actions = (each for each in found if each.severity == Severity.ACTION and each.check_id not in OF_ARRIVAL)
+    own = [each for each in actions if each.stream in ("", run.stream)]
     periods = ((case.incident, period_in_doubt(snapshot, case)[1]) for case in cases_of(snapshot, own))
     return [incident for incident, period in periods if period.start <= run.time < period.end]
 

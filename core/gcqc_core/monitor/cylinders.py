@@ -4,6 +4,8 @@ import hashlib
 from dataclasses import dataclass, replace
 from datetime import datetime
 
+import pyarrow.compute as pc
+
 from gcqc_core.model.cylinders import ALWAYS, Cylinder, Cylinders
 from gcqc_core.model.messages import GcqcError, require_reason
 from gcqc_core.model.runs import cylinder_key
@@ -42,8 +44,8 @@ def register(
     is_refill = bool(fillings) and old is None
     batch.audit(
         "cylinder_refilled" if is_refill else "cylinder_registered",
-        cylinder=cylinder.number, use=cylinder.use, version=version, sha256=sha256, reason=reason,
-        changes=cylinder.differences(old) if old else {},
+        cylinder=cylinder.number, certificate=cylinder.certificate, use=cylinder.use, version=version, sha256=sha256,
+        reason=reason, changes=cylinder.differences(old) if old else {},
         **{"starts_at": known.start_of(cylinder).isoformat()} if is_refill else {},
     )  # fmt: skip
     is_first = all(known.start_of(cylinder) < known.start_of(each) for each in fillings.values() if each is not old)
@@ -63,8 +65,13 @@ def withdraw(batch: Batch, rules: Rules, number: str, reason: str, version: int 
     require_reason(reason)
     if (known := rules.cylinders.get(key := cylinder_key(number))) is None:
         raise GcqcError("cylinder.not_registered", cylinder=number)
-    if version and all(each.version != version for _, each in rules.cylinders.periods(key)):
-        raise GcqcError("cylinder.changed_meanwhile", cylinder=number)
+    versions, refills = [each.version for _, each in rules.cylinders.periods(key)], rules.cylinders.refills(key)
+    if version and version not in versions:
+        raise GcqcError("cylinder.no_such_version", cylinder=number, versions=", ".join(map(str, versions)))
+    if version == versions[0] and refills:
+        first_use = pc.min(judging.moments_of_cylinder(batch, key)["time"]).as_py()
+        if first_use and first_use < refills[0]:
+            raise GcqcError("cylinder.first_is_needed")
     decisions.withdraw_cylinder(batch, key, version)
     batch.audit("cylinder_withdrawn", cylinder=known.number, version=version, reason=reason)
     return _judge_again(batch, rules, key)

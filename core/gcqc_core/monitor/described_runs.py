@@ -72,11 +72,12 @@ def _parts(snapshot: Snapshot, rules: Rules, samples: Sequence[Sample]) -> Mappi
         verdict, _, replicates = attempts[first.series_id or "", first.attempt or 0]
         peaks = {str(each["component"]): each for each in replicates.peaks() if each["component"]}
         is_usable = not replicates.failed and not any(each["doubtful"] for each in peaks.values())
-        fields = "mol_percent", "standard_uncertainty", "molar_mass", "detector"
+        fields = "mol_percent", "standard_uncertainty", "molar_mass", "detector", "includes_oxygen"
         found[sample[0].run_id] = Part(
             first.run_id,
             first.analyser,
             verdict if is_usable else max(verdict, Status.NOT_EVALUATED, key=list(Status).index),
+            replicates.is_revised,
             {name: {field: each[field] for field in fields} for name, each in peaks.items()} if is_usable else {},
         )
     return found

@@ -75,8 +75,8 @@ def expiring(rules: Rules, now: datetime) -> list[Cylinder]:
     return sorted(soon, key=lambda each: each.days_left(today) or 0)
 
 
-def channel_states(snapshot: Snapshot, rules: Rules) -> list[ChannelState]:
-    known = outbox.channel_states(snapshot)
+def channel_states(snapshot: Snapshot, rules: Rules, now: datetime) -> list[ChannelState]:
+    known = outbox.channel_states(snapshot, now)
     return [known.get(name, ChannelState(name, 0, None, None, None, None)) for name in rules.settings.named_channels]
 
 

@@ -6,6 +6,7 @@ from datetime import datetime
 
 import pyarrow as pa
 
+from gcqc_core.model.findings import OF_ARRIVAL
 from gcqc_core.quality.charts.gases import History
 from gcqc_core.quality.charts.points import chart_points
 from gcqc_core.quality.diagnosis import PATTERNED, diagnose
@@ -21,7 +22,7 @@ from gcqc_core.quality.incidents import (
 )
 from gcqc_core.quality.rules import Rules
 from gcqc_core.settings.schema import Limits
-from gcqc_core.store import charts, clocks, incidents
+from gcqc_core.store import arrival_signs, charts, clocks, incidents
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
@@ -107,7 +108,12 @@ def _diagnosed(snapshot: Snapshot, joined: list[Incident]) -> list[Incident]:
 
     patterns = charts.patterns_around(snapshot, {moment(each) for each in joined if each.check_id in PATTERNED})
     found = [diagnose(each.check_id, patterns.get(moment(each), ())) for each in joined]
+    of_paths = arrival_signs.reasons(snapshot) if any(each.check_id in OF_ARRIVAL for each in joined) else {}
     return [
-        replace(incident, cause=each.cause, evidence=each.evidence.encode() if each.evidence else None)
+        replace(
+            incident,
+            cause=each.cause,
+            evidence=each.evidence.encode() if each.evidence else of_paths.get((incident.check_id, *moment(incident))),
+        )
         for incident, each in zip(joined, found, strict=True)
     ]

@@ -43,7 +43,8 @@ class StaleReadingError(Exception):
 
 def take_in(batch: Batch, readings: Sequence[Reading]) -> Intake:
     """New files. The same bytes at the same path are one file, recorded once however often it is seen."""
-    earlier = files.readings_at(batch, batch.perhaps_in("readings", "path", {reading.path for reading in readings}))
+    paths = batch.perhaps_in("readings", "path", {reading.path for reading in readings})
+    earlier = files.readings_at(batch, paths, {each.sha256 for each in readings if each.sha256 and each.path in paths})
     known = {name: e for e in earlier for name in (e.file_id, file_id(e.path, e.sha256, e.placement))}
     ids = [file_id(reading.path, reading.sha256, reading.placement) for reading in readings]
     unseen = {name: reading for name, reading in zip(ids, readings, strict=True) if name not in known}
@@ -59,7 +60,11 @@ def take_in(batch: Batch, readings: Sequence[Reading]) -> Intake:
     completed = _completed(batch, [each for each in earlier if each.file_id not in grown], list(unseen.values()))
     replacing = dict.fromkeys(completed, 0) | {name: file.reading.first_place for name, file in grown.items()}
     recorded = _record(batch, list(new.values()), {}, replacing)
-    receipts = dict(zip(new, recorded.receipts, strict=True))
+    rewritten = {each.path for each in earlier}
+    receipts = {
+        name: replace(each, is_rewrite=True, has_grown=file.earlier is not None) if each.path in rewritten else each
+        for (name, file), each in zip(new.items(), recorded.receipts, strict=True)
+    }
     for name, receipt in receipts.items():
         batch.audit(f"file_{receipt.outcome}", path=receipt.path, sha256=unseen[name].sha256)
     in_order = [

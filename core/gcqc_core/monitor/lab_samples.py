@@ -1,8 +1,11 @@
 """Type a sample's particulars, and join the runs of two chromatographs into one sample."""
 
+from dataclasses import fields
+
 import pyarrow as pa
 
 from gcqc_core.model.messages import GcqcError, require_reason
+from gcqc_core.model.reviews import Decision
 from gcqc_core.model.runs import Kind
 from gcqc_core.model.samples import LONGEST_APART, SampleDetails
 from gcqc_core.monitor.described_runs import REACH, samples_of
@@ -37,9 +40,23 @@ def join(batch: Batch, rules: Rules, run_id: str, part_id: str, reason: str) -> 
     first = history.runs_of_series(batch, part.series_id)[0] if part.series_id else part
     if run.part_of or not run.series_id or first not in lab_samples.possible_parts(batch, run, LONGEST_APART):
         raise GcqcError("sample.cannot_join")
+    if are_different_samples(run, first):
+        raise GcqcError("sample.differ")
+    if Decision.REJECTED in (run.review, first.review):
+        raise GcqcError("sample.is_rejected")
     lab_samples.save_join(batch, run, first)
-    batch.audit("sample_joined", analyser=run.analyser, run_id=run.id, part=first.id, reason=reason)
+    part_named = f"{first.analyser} {first.cylinder_number} {first.id}"
+    batch.audit(
+        "sample_joined", analyser=run.analyser, cylinder=run.cylinder_number, run_id=run.id, part=part_named,
+        reason=reason,
+    )  # fmt: skip
     _judge_again(batch, rules, run)
+
+
+def are_different_samples(one: RunRow, other: RunRow) -> bool:
+    """Tell whether two runs state different particulars. What only one of them states is no difference."""
+    pairs = ((getattr(one, each.name), getattr(other, each.name)) for each in fields(SampleDetails))
+    return any(a and b and a != b for a, b in pairs)
 
 
 def separate(batch: Batch, rules: Rules, part_id: str, reason: str) -> None:

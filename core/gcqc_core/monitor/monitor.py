@@ -30,21 +30,22 @@ from gcqc_core.monitor import (
     silence,
     versions,
 )
+from gcqc_core.monitor.arrival_signs import FolderFault, folder_signs, note_missed_runs
 from gcqc_core.monitor.clocks import follow_clocks
 from gcqc_core.monitor.cylinders import Registration
 from gcqc_core.monitor.evidence import rules_in
 from gcqc_core.monitor.incidents import follow_incidents
 from gcqc_core.monitor.judge import judge
-from gcqc_core.monitor.notifications import Sent
+from gcqc_core.monitor.notifications import IsForPeople
 from gcqc_core.monitor.renaming import follow_renamings
 from gcqc_core.monitor.rereading import ReadStored, Rereader, read_again, settle_dates
 from gcqc_core.quality.rules import Rules
 from gcqc_core.settings.schema import Settings
-from gcqc_core.store import decisions, files, fleet, judging, silences, trail
+from gcqc_core.store import arrival_signs, decisions, files, fleet, judging, outbox, silences, trail
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.database import Database
 from gcqc_core.store.history import RunFilter
-from gcqc_core.store.outbox import Waiting
+from gcqc_core.store.outbox import Delivery
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot
 
@@ -60,7 +61,11 @@ def system_clock() -> datetime:
 
 
 class Monitor:
-    def __init__(self, database: Database, clock: Clock = system_clock) -> None:
+    def __init__(
+        self, database: Database, clock: Clock = system_clock, is_for_people: IsForPeople = lambda channel: False
+    ) -> None:
+        """`is_for_people` tells a channel by its address, which the stored settings lack."""
+        self._is_for_people = is_for_people
         self.database = database
         self.clock = clock
         with database.read() as snapshot:
@@ -74,7 +79,7 @@ class Monitor:
         actor.require(Role.ENGINEER)
         with self.database.write(actor.name, self.clock()) as batch:
             yield batch
-            notifications.queue_messages(batch, self.settings, is_loading=lambda analyser: True)
+            notifications.queue_messages(batch, self.settings, lambda analyser: True, self._is_for_people)
 
     def rules(self, snapshot: Snapshot) -> Rules:
         return rules_in(snapshot, self.settings)
@@ -82,6 +87,10 @@ class Monitor:
     def is_under(self, settings: Settings) -> bool:
         """Whether these settings, this release and its tables are the rules in force."""
         return self._version == versions.rules_version(settings)
+
+    @property
+    def has_own_settings(self) -> bool:
+        return self._version is not None and versions.sets_anything(self._version)
 
     def work_under(self, settings: Settings) -> Message | None:
         """Words for whoever has to wait, if these settings or this release judge the whole history again."""
@@ -131,7 +140,8 @@ class Monitor:
                 [*(each.moments for each in taken), *follow_clocks(batch, rules, _sources(taken))]
             )
             ended = silence.end_silences(batch, rules.settings, set(moments["analyser"].unique().to_pylist()))
-            judge(batch, rules, moments, pa.concat_tables([*(each.arrivals for each in taken), ended]))
+            missed = note_missed_runs(batch, readings, taken[0].receipts)
+            judge(batch, rules, moments, pa.concat_tables([*(each.arrivals for each in taken), ended, missed]))
         return taken[0].receipts
 
     def close_series(self) -> None:
@@ -156,17 +166,27 @@ class Monitor:
             silences.save(batch, overdue)
             follow_incidents(batch, self.rules(batch), {each.analyser: each.time for each in overdue})
 
+    def notice_folders(self, faults: Mapping[str, FolderFault], is_in_doubt: Callable[[str], bool]) -> None:
+        """Open an incident for each folder that is at fault, and end those of the others."""
+        with self.database.read() as snapshot:
+            if not folder_signs(snapshot, faults, is_in_doubt, self.clock()):
+                return
+        with self._writing(SYSTEM) as batch:
+            signs = folder_signs(batch, faults, is_in_doubt, batch.now)
+            arrival_signs.save(batch, signs)
+            follow_incidents(batch, self.rules(batch), {each.analyser: each.time for each in signs})
+
     def queue_messages(self, is_loading: silence.IsLoading) -> None:
         """Those that time has made due: reminders, and what was held back."""
         with self.database.read() as snapshot:
-            if not notifications.due_notices(snapshot, self.settings, self.clock(), is_loading):
+            if not notifications.due_notices(snapshot, self.settings, self.clock(), is_loading, self._is_for_people):
                 return
         with self.database.write(SYSTEM.name, self.clock()) as batch:
-            notifications.queue_messages(batch, self.settings, is_loading)
+            notifications.queue_messages(batch, self.settings, is_loading, self._is_for_people)
 
-    def record_delivery(self, message: Waiting, outcome: Sent) -> None:
+    def record_deliveries(self, deliveries: list[Delivery]) -> None:
         with self.database.write(SYSTEM.name, self.clock()) as batch:
-            notifications.record_delivery(batch, message, outcome)
+            outbox.save_deliveries(batch, deliveries)
 
     def record_pack(self, about: Mapping[str, object], entries: int, actor: Actor) -> list[Entry]:
         """Put the making of an evidence pack on record. Return all that follows its `entries`, up to the seal."""

@@ -1,13 +1,13 @@
-"""Put into the outbox whatever each channel should be told, and keep the record of its delivery."""
+"""Put into the outbox whatever each channel should be told."""
 
 import json
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from functools import cache
 from typing import Any
 
-from gcqc_core.model.findings import FILE_REFUSED, SILENT, Severity
+from gcqc_core.model.findings import OF_ARRIVAL, SILENT, Severity
 from gcqc_core.model.handling import Handling
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.messages import Message
@@ -20,32 +20,24 @@ from gcqc_core.quality.notices import OPENINGS, RECENT, Circumstances, Event, No
 from gcqc_core.settings.schema import Settings
 from gcqc_core.store import decisions, exports, handling, outbox
 from gcqc_core.store.batch import Batch
-from gcqc_core.store.outbox import Delivery, StoredMessage, StoredNotice, Waiting
+from gcqc_core.store.outbox import StoredMessage, StoredNotice
 from gcqc_core.store.snapshot import Snapshot
 from gcqc_core.text import ENGLISH, Translator, iso_time
 
-_FIRST_PAUSE, _LONGEST_PAUSE = timedelta(seconds=2), timedelta(minutes=10)
-_LONGEST_ASKED_PAUSE = timedelta(days=1)
 _MOST_FOR_PEOPLE, _WITHIN = 5, timedelta(minutes=10)  # messages; a share that goes down silences a whole fleet
 
 Due = list[tuple[str, list[Notice]]]  # the channel and the notices of each message
+IsForPeople = Callable[[str], bool]  # of a channel, by its name
 
 
-@dataclass(frozen=True)
-class Sent:
-    """How an attempt to send went."""
-
-    problem: Message | None = None  # in words that hold no part of the channel's address
-    can_retry: bool = True
-    asked_pause: timedelta | None = None
-
-
-def due_notices(snapshot: Snapshot, settings: Settings, now: datetime, is_loading: IsLoading) -> Due:
+def due_notices(
+    snapshot: Snapshot, settings: Settings, now: datetime, is_loading: IsLoading, is_for_people: IsForPeople
+) -> Due:
     if not settings.channels:
         return []
     incidents, history = outbox.latest_incidents(snapshot), outbox.last_told(snapshot, now)
     handled = handling.handling_of(snapshot, [each.id for each in incidents])
-    windows, behind = handling.current_windows(snapshot), outbox.next_messages(snapshot)
+    windows, behind = handling.current_windows(snapshot), outbox.channels_behind(snapshot)
     unheard = {
         each.analyser: each.opened_at
         for each in incidents
@@ -86,7 +78,7 @@ def due_notices(snapshot: Snapshot, settings: Settings, now: datetime, is_loadin
                 for each in notices(incident, told.get(subject), given):
                     if not waits(each, name):
                         by_analyser[analyser].append(each)
-        room = _MOST_FOR_PEOPLE - lately.get(name, 0) if channel.is_for_people else len(by_analyser)
+        room = _MOST_FOR_PEOPLE - lately.get(name, 0) if by_analyser and is_for_people(name) else len(by_analyser)
         due += [(name, each) for each in as_messages(by_analyser.values(), room)]
     return due
 
@@ -98,7 +90,7 @@ def _was_watched(snapshot: Snapshot, silence: Incident, now: datetime) -> bool:
 
 
 def _is_old_news(snapshot: Snapshot, incident: Incident, now: datetime) -> bool:
-    if incident.check_id in (SILENT, FILE_REFUSED) or incident.opened_at >= now - RECENT:
+    if incident.check_id in OF_ARRIVAL or incident.opened_at >= now - RECENT:
         return False
     last_breach_at = outbox.last_breach_at(snapshot, incident)
     loads = outbox.loads_since(snapshot, incident.analyser, last_breach_at - LONG_AGO, now)
@@ -111,8 +103,8 @@ def _channels_at_opening(snapshot: Snapshot, settings: Settings, incident_id: st
     return set(settings.named_channels)
 
 
-def queue_messages(batch: Batch, settings: Settings, is_loading: IsLoading) -> None:
-    due = due_notices(batch, settings, batch.now, is_loading)
+def queue_messages(batch: Batch, settings: Settings, is_loading: IsLoading, is_for_people: IsForPeople) -> None:
+    due = due_notices(batch, settings, batch.now, is_loading, is_for_people)
     if not due:
         return
     incidents = {each.incident.id: each.incident for _, found in due for each in found}
@@ -144,12 +136,3 @@ def _entry(notice: Notice, row: dict[str, Any], case: Case, heirs: dict[str, str
         "reason": t.reason(case.breach.finding) if case.breach else None,
         "explanation": " ".join([*case.explained(t), *[t("message.flapping")] * notice.is_flapping]),
     }
-
-
-def record_delivery(batch: Batch, message: Waiting, outcome: Sent) -> None:
-    """The pause doubles with each attempt, and is at least what the receiver asked for."""
-    pause = min(_FIRST_PAUSE * 2 ** min(message.attempts, 20), _LONGEST_PAUSE)
-    pause = max(pause, min(outcome.asked_pause or pause, _LONGEST_ASKED_PAUSE))
-    problem = outcome.problem.encode() if outcome.problem else None
-    retry_at = batch.now + pause if problem and outcome.can_retry else None
-    outbox.save_delivery(batch, Delivery(message.id, message.channel, batch.now, problem, retry_at))

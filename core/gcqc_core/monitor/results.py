@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from gcqc_core.model.findings import Status, worst
 from gcqc_core.model.messages import message
-from gcqc_core.model.reviews import Decision, joint_review
-from gcqc_core.model.samples import Part, decode_parts
+from gcqc_core.model.reviews import joint_review
+from gcqc_core.model.samples import decode_parts
 from gcqc_core.quality.calculated import calculated_properties, conditions_of_runs
 from gcqc_core.quality.compositions import compositions, of_runs
 from gcqc_core.quality.replicates import Replicates
@@ -19,7 +19,7 @@ from gcqc_core.quality.results import Result, results_of
 from gcqc_core.quality.revisions import CURRENT
 from gcqc_core.quality.rules import Rules
 from gcqc_core.standards.gost57975 import MOST_INJECTIONS
-from gcqc_core.store import calibrations, history, judging, samples
+from gcqc_core.store import calibrations, judging, samples
 from gcqc_core.store.snapshot import Snapshot
 
 _PEAK_FIELDS = [
@@ -31,6 +31,7 @@ _PEAK_FIELDS = [
     "detector",
     "molar_mass",
     "standard_uncertainty",
+    "includes_oxygen",
 ]
 _Attempt = tuple[str, int]  # series id and number
 
@@ -84,20 +85,14 @@ def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[Sam
         result = Result([], [], []) if replicates.failed else found[run].result
         parts = decode_parts(rows[run]["parts"])
         joined = [message("result.joined", analyser=each.analyser) for each in parts]
-        found[run] = Sample(
-            verdict,
-            Decision.REJECTED if any(_is_rejected(snapshot, each) for each in parts) else review,
-            replace(result, notes=[*replicates.notes(), *joined, *result.notes]),
-        )
+        found[run] = Sample(verdict, review, replace(result, notes=[*replicates.notes(), *joined, *result.notes]))
     revised = [
-        in_lab[run][2].is_revised if run in in_lab else row["revision"] == CURRENT for run, row in enumerate(rows)
+        in_lab[run][2].is_revised or any(part.is_revised for part in decode_parts(row["parts"]))
+        if run in in_lab
+        else row["revision"] == CURRENT
+        for run, row in enumerate(rows)
     ]
     return [_with_warnings(found[run], is_revised) for run, is_revised in enumerate(revised)]
-
-
-def _is_rejected(snapshot: Snapshot, part: Part) -> bool:
-    run = history.run_by_id(snapshot, part.run_id)
-    return run is not None and run.review == Decision.REJECTED
 
 
 def _with_warnings(sample: Sample, is_revised: bool) -> Sample:

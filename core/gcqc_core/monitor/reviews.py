@@ -4,7 +4,7 @@ import pyarrow.compute as pc
 
 from gcqc_core.model.messages import GcqcError, require_reason
 from gcqc_core.model.reviews import Decision
-from gcqc_core.store import reviews
+from gcqc_core.store import lab_samples, reviews
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.history import RunFilter
 from gcqc_core.store.selection import Selection
@@ -20,6 +20,8 @@ def review(
         runs = reviews.runs_to_review(
             batch, selection, wanted, cautious=decision is Decision.ACCEPTED and wanted.run_id is None
         )
+        if len(runs) and (decision is Decision.REJECTED or wanted.run_id) and lab_samples.has_any(batch):
+            runs = reviews.with_joined_runs(batch, runs)
     if not len(runs):
         raise GcqcError("review.nothing")
     is_gone, is_rejected = reviews.have_moved_on(batch, runs, seen)

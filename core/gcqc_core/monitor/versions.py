@@ -30,6 +30,9 @@ _NOT_JUDGING = _OF_NO_BEARING | {
     "tables",
     "analysers",
 }
+_DEFAULTS_OF_RELEASE: dict[str, dict[str, object]] = {
+    "0.1.0": {"date_order": "day_first", "profile": "gost-57975", "conditions": {}}
+}
 
 
 @cache
@@ -119,6 +122,12 @@ def _with_inherited(settings: Mapping[str, Any], names: set[str]) -> dict[str, A
     """An analyser that has no table goes by the site's settings. So a new table changes only what it sets."""
     unlisted = {key: settings.get(key, value) for key, value in Analyser().model_dump().items()}
     return {name: settings["analysers"].get(name, unlisted) for name in sorted(names)}
+
+
+def sets_anything(version: RulesVersion) -> bool:
+    """Tell whether a version's settings differ from the defaults of the release that stored them."""
+    written = settings_of(version).model_dump(exclude_defaults=True)
+    return any(value != _DEFAULTS_OF_RELEASE.get(version.release, {}).get(key) for key, value in written.items())
 
 
 def is_of_this_release(version: RulesVersion) -> bool:

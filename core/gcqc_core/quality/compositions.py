@@ -52,7 +52,11 @@ class Compositions:
         written = [name if is_known(name) else UNKNOWN for name in written]
         is_described = are_samples and "parts" in runs.column_names
         self.parts = parts_by_run(runs["parts"]) if is_described else {}
-        self.is_part: Flags = array_of(runs["part_of"].is_valid()) if is_described else np.zeros(len(runs), dtype=bool)
+        self.is_part, self.awaits_join = np.zeros((2, len(runs)), dtype=bool)
+        if is_described:
+            is_joined = array_of(runs["part_of"].is_valid())
+            self.awaits_join = ~is_joined & ~array_of(runs["parts"].is_valid()) & setup.analyser.is_partial
+            self.is_part = is_joined | self.awaits_join
         added = (name for own in self.parts.values() for part in own for name in part.peaks)
         self.names = sorted({UNKNOWN, "methane", *written, *added, *self._declared, *setup.analyser.bridges.values()})
         self.methane = self.names.index("methane")
@@ -112,8 +116,26 @@ class Compositions:
     def _of_parts(self, field: str) -> Floats:
         matrix = np.full(self._shape, np.nan)
         for cell, peak in self._joined_peaks.items():
-            matrix[cell] = peak[field]  # None becomes NaN
+            matrix[cell] = peak.get(field)  # None becomes NaN
         return matrix
+
+    @cached_property
+    def has_air_peak(self) -> Flags:
+        """Tell which runs have one peak for nitrogen and oxygen."""
+        if "includes_oxygen" not in self.peaks.column_names:
+            return np.zeros(len(self), dtype=bool)
+        return np.isin(np.arange(len(self)), array_of(self.peaks.filter(self.peaks["includes_oxygen"])["run"]))
+
+    @cached_property
+    def _oxygen_twice(self) -> Floats:
+        """Return the oxygen that one chromatograph measures apart, while the other has it in its nitrogen."""
+        if not (self.parts and "oxygen" in self.names and "nitrogen" in self.names):
+            return np.zeros(len(self))
+        oxygen, nitrogen = map(self.names.index, ("oxygen", "nitrogen"))
+        is_added, own = self.is_joined, np.nan_to_num(self.reported[:, oxygen])
+        in_own = self.has_air_peak & ~is_added[:, nitrogen] & is_added[:, oxygen] & (own == 0)
+        in_added = self._of_parts("includes_oxygen")[:, nitrogen] == 1
+        return np.where(in_own | in_added, np.where(is_added[:, oxygen], self.declared[:, oxygen], own), 0)
 
     @cached_property
     def is_joined(self) -> Flags:
@@ -193,7 +215,7 @@ class Compositions:
 
     @cached_property
     def expected_sum(self) -> Floats:
-        return (100 - across(np.nan_to_num(self.declared))).round(10)
+        return (100 - across(np.nan_to_num(self.declared)) + self._oxygen_twice).round(10)
 
     @cached_property
     def sum_tolerance(self) -> float:
@@ -230,7 +252,11 @@ class Compositions:
 
     @cached_property
     def _given(self) -> Floats:
-        return np.where(np.isnan(self.declared), self.reported, self.declared)
+        given = np.where(np.isnan(self.declared), self.reported, self.declared)
+        if self._oxygen_twice.any():
+            nitrogen = self.names.index("nitrogen")
+            given[:, nitrogen] = np.maximum(given[:, nitrogen] - self._oxygen_twice, 0)
+        return given
 
     @cached_property
     def _rest(self) -> Floats:

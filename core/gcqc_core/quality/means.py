@@ -11,35 +11,41 @@ from gcqc_core.quality.compositions import Compositions
 def series_means(series: pa.Table, starts: Indices, gas: Compositions) -> pa.Table:
     """Of every named peak, known or not. `starts` has the index of each series' first run."""
     peaks = gas.peaks.filter(pc.field("counted") & pc.field("component").is_valid())
+    peaks = peaks.sort_by("run")  # sums in injection order are the same in any batch
     names, component = coded(peaks["component"])
-    run = array_of(peaks["run"])
-    retention, area, amount = np.full((3, len(gas), len(names)), np.nan)
-    retention[run, component], area[run, component] = array_of(peaks["retention_time_s"]), array_of(peaks["area"])
-    retention[retention == 0] = np.nan  # how some analysers write a peak that they did not find
-    for place, name in enumerate(names):
-        if name in gas.names:
-            amount[:, place] = gas.result[:, gas.names.index(name)]
-    detectors = sorted(set(peaks["detector"].unique().to_pylist()))
-    detector, member = np.zeros((len(starts), len(names)), dtype=np.intp), members(starts, len(gas))
-    codes = array_of(pc.index_in(peaks["detector"], pa.array(detectors, pa.string())))
-    np.maximum.at(detector, (member[run], component), codes)
-
-    means = {"retention_time_s": retention, "area": area, "mol_percent": amount}
-    means = {name: mean_of_each(values, starts) for name, values in means.items()}
-    row, column = np.nonzero(~np.isnan(list(means.values())).all(axis=0))
-    if not len(row):
+    # A cell for each series and name that occur together, since a data system may name every peak by its time.
+    member = members(starts, len(gas))[array_of(peaks["run"])]
+    cells, cell = np.unique(member * len(names) + component, return_inverse=True)
+    if not len(cells):
         return pa.table({})
-    spread = np.sqrt(mean_of_each((area - means["area"][member]) ** 2, starts))
+    row, column = np.divmod(cells, len(names))
+
+    def mean(values: Floats) -> Floats:
+        present = ~np.isnan(values)
+        total, count = (np.bincount(cell, each) for each in (np.where(present, values, 0), present))
+        return np.asarray(np.divide(total, count, out=np.full(len(cells), np.nan), where=count > 0))
+
+    retention, area = array_of(peaks["retention_time_s"]), array_of(peaks["area"])
+    in_gas = np.array([gas.names.index(name) if name in gas.names else -1 for name in names])[column]
+    means = {
+        "retention_time_s": mean(np.where(retention == 0, np.nan, retention)),  # 0 is a peak that was not found
+        "area": mean(area),
+        "mol_percent": np.where(in_gas < 0, np.nan, mean_of_each(gas.result, starts)[row, in_gas]),
+    }
+    has_any = ~np.isnan(list(means.values())).all(axis=0)
+    spread = np.sqrt(mean((area - means["area"][cell]) ** 2))
     means["scatter"] = (spread / np.where(means["area"] > 0, means["area"], np.nan)).round(4)
+    detectors, detector = sorted(peaks["detector"].unique().to_pylist()), np.zeros(len(cells), dtype=np.intp)
+    np.maximum.at(detector, cell, array_of(pc.index_in(peaks["detector"], pa.array(detectors, pa.string()))))
     return pa.table(
         {
             "series_id": series["id"].take(row),
             **{name: series[name].take(row) for name in ("analyser", "time")},
             "component": picked(names, column),
-            "detector": picked(detectors, detector[row, column]),
-            **{name: nullable(values[row, column]) for name, values in means.items()},
+            "detector": picked(detectors, detector),
+            **{name: nullable(values) for name, values in means.items()},
         }
-    )
+    ).filter(has_any)
 
 
 def mean_of_each(values: Floats, starts: Indices) -> Floats:

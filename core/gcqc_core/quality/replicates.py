@@ -55,6 +55,7 @@ class Replicates:
         """Each component's mean over its accepted pair, or else over all the injections that have it."""
         gas, first = self.gas, self.injections[0]
         detectors, detector = gas.detectors
+        is_with_oxygen = bool(gas.has_air_peak[first]) and all(map(math.isnan, self._amounts.get("oxygen", ())))
         for column, (name, amounts) in enumerate(self._amounts.items()):
             counted = [x for x in amounts[self._accepted.get(name, slice(None))] if not math.isnan(x)]
             doubtful = name not in self._accepted and bool(gas.doubtful[self.injections, column].any())
@@ -64,6 +65,7 @@ class Replicates:
                     "mol_percent": math.fsum(counted) / len(counted) if counted else None,
                     "doubtful": doubtful,
                     "counted": True,
+                    "includes_oxygen": name == "nitrogen" and is_with_oxygen,
                     "detector": detectors[detector[first, column]],
                     **{
                         field: optional(gas.of_peaks(field)[first, column])

@@ -9,14 +9,14 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gcqc_core.model.tables import Floats, Indices, array_of, optional
+from gcqc_core.model.tables import Flags, Floats, Indices, array_of, optional
 from gcqc_core.quality.bridges import bridge_areas
 from gcqc_core.quality.calibrations import Times
 from gcqc_core.quality.compositions import Compositions
 from gcqc_core.quality.means import mean_of_each
 
 _AIR_KPA = (50, 120)  # anything else is in another unit, or a barometer's fault
-_BY_RUN = ("times", "area", "detector", "first_bridge", "further_bridge", "pressure_kpa")
+_BY_RUN = ("times", "area", "detector", "first_bridge", "further_bridge", "pressure_kpa", "has_air_peak")
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Responses:
     first_bridge: Floats  # the bridge component's area on the first detector
     further_bridge: Floats
     pressure_kpa: Floats  # NaN where it is not known, or not to be used
+    has_air_peak: Flags  # the area of nitrogen is that of oxygen too
 
     @classmethod
     def of(cls, gas: Compositions) -> Self:
@@ -44,7 +45,7 @@ class Responses:
             gas.names, np.array([name or options.detector for name in named]),
             np.array([bridged.index(name) if name in bridged else -1 for name in named]), array_of(gas.runs["time"]),
             np.where(is_known, area, np.nan), detector, *bridge_areas(gas.peaks, len(gas), options.bridges),
-            np.where(is_usable, pressure, np.nan),
+            np.where(is_usable, pressure, np.nan), gas.has_air_peak,
         )  # fmt: skip
 
     def __len__(self) -> int:
@@ -62,6 +63,7 @@ class Responses:
         return replace(
             self, times=self.times[starts], area=area, detector=np.maximum.reduceat(self.detector, starts),
             first_bridge=first, further_bridge=further, pressure_kpa=pressure[:, 0],
+            has_air_peak=self.has_air_peak[starts],
         )  # fmt: skip
 
     @cached_property

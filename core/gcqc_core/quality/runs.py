@@ -93,7 +93,8 @@ def _judgements(runs: Runs, findings: pa.Table) -> pa.Table:
     worst = np.full(len(gas), -1)
     np.maximum.at(worst, array_of(findings["run"]), np.array([RANKS[Status(each)] for each in statuses], int)[status])
     worst[(worst == RANKS[Status.PASS]) & ~gas.has_amounts] = -1  # well resolved peaks alone are no pass
-    worst[(worst == RANKS[Status.PASS]) & ~gas.is_whole & ~gas.is_part] = RANKS[Status.NOT_EVALUATED]
+    is_incomplete = ~gas.is_whole & (~gas.is_part | gas.awaits_join)
+    worst[(worst == RANKS[Status.PASS]) & is_incomplete] = RANKS[Status.NOT_EVALUATED]
     columns = {name: gas.runs[name] for name in ("analyser", "stream", "time", "cylinder", "tie", "kind", "revision")}
     columns |= {"run_id": gas.runs["id"], "in_lab": gas.runs["in_lab"], "verdict": picked([None, *Status], worst + 1)}
     columns |= {"raw_sum": nullable(gas.raw_sum), "normalised": gas.normalised, "signature": nullable(signatures(gas))}
@@ -110,7 +111,7 @@ def _findings(runs: Runs, in_full: bool) -> pa.Table:
     setup = runs.gas.setup
     sources = dict(setup.profile.sources) | ({SPECIFICATION: setup.specification.source} if setup.specification else {})
     sources |= {NO_RESULT: SITE_LIMIT} | ({WINDOW: SITE_LIMIT} if setup.analyser.windows else {})
-    sources |= {JOINED_PART: f"{EDITION}, 15.1"} if runs.gas.parts else {}
+    sources |= {JOINED_PART: f"{EDITION}, 15.1"} if runs.gas.parts or runs.gas.awaits_join.any() else {}
     rows, left_out = _Rows(len(runs.gas)), MISFITS if setup.profile.notes_misfits else ()
     for check in (check for check in RUN_CHECKS if check in sources):
         try:

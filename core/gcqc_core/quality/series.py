@@ -94,7 +94,8 @@ def judge_series(
     area, responses = gas.of_peaks("area"), Responses.of(gas)
     # An injection that fails `sum` gives no result, so it is no half of a pair (15.5).
     amounts = np.where(array_of(runs["is_refused"])[:, None], np.nan, gas.reported)
-    has_air_peak = np.isin(np.arange(len(runs)), array_of(peaks.filter(peaks["includes_oxygen"])["run"]))
+    oxygen = [name == "oxygen" for name in gas.names]
+    has_oxygen_peak = np.asarray(((area > 0) | (gas.reported > 0))[:, oxygen].any(axis=1))
 
     def attempts_of(each: Series, first: int) -> Iterator[_JudgedAttempt]:
         """Take five injections at a time. After a pass, a sample has its result, and a gas's last few do not count."""
@@ -102,8 +103,9 @@ def judge_series(
         setup = rules.setup(analyser, each.stream if is_sample else None)
         fewest = CALIBRATION_INJECTIONS if each.kind is Kind.CALIBRATION else 2
         cylinder = rules.cylinders.at(each.cylinder, each.time)
-        if cylinder and has_air_peak[first:end].any():
-            cylinder = cylinder.with_oxygen_in_nitrogen()
+        is_apart = bool(has_oxygen_peak[first:end].any())  # then it is out of nitrogen's amount, but still in its area
+        if cylinder and gas.has_air_peak[first:end].any() and not (is_apart and each.kind is Kind.CONTROL):
+            cylinder = cylinder.with_oxygen_in_nitrogen(is_also_apart=is_apart)
         for number, start in enumerate(range(first, end, MOST_INJECTIONS), 1):
             own = slice(start, min(start + MOST_INJECTIONS, end))
             attempt = Attempt(

@@ -15,6 +15,7 @@ FILES, PERIOD = 20, timedelta(days=35)  # the rhythm is that of whichever reache
 _FEWEST_RUNS, _FEW_RUNS = 4, 10
 _USUAL_GAPS, _LONG_GAPS = 3, 1.5
 _LEAST_ONLINE, _LEAST_LAB = timedelta(minutes=15), timedelta(days=5)  # a lab has long weekends
+_STEADY, _MOSTLY = 0.2, 0.75  # a rhythm has that share of its gaps within this share of their median
 _FRESH = timedelta(days=7)
 _LATEST = 5  # files or deliveries, which tell how an analyser's runs reach us now
 _ONE_DELIVERY = timedelta(minutes=1)
@@ -51,6 +52,20 @@ def expected_pause(runs: Times, arrivals: Sequence[Arrival], *, is_lab: bool, ha
     longest = np.sort(gaps)[-2] if is_lab else gaps[_are_ordinary(gaps) | _are_habits(seconds)].max()
     of_runs = timedelta(seconds=max(_USUAL_GAPS * np.sort(gaps)[len(gaps) // 2], _LONG_GAPS * longest))
     return max(of_runs, _delivery_pause(arrivals, of_runs), _LEAST_LAB if is_lab else _LEAST_ONLINE)
+
+
+def missed_runs(runs: Times, new: int) -> int:
+    """Count the runs that a steady rhythm had before the `new` last ones. A pause that is a habit hides none."""
+    seconds = (runs - runs[:1]) / np.timedelta64(1, "s")
+    gaps = np.diff(seconds)
+    earlier, latest = gaps[:-new][-FILES:], np.arange(len(gaps))[-new:]
+    if len(earlier) < _FEWEST_RUNS - 1:
+        return 0
+    cycle = float(np.median(earlier))
+    if np.mean(np.abs(earlier - cycle) <= _STEADY * cycle) < _MOSTLY:
+        return 0
+    skipped = np.floor(gaps[latest] / cycle + _STEADY) - 1
+    return int(skipped[(skipped > 0) & ~_recur(seconds, gaps > (2 - _STEADY) * cycle)[latest]].sum())
 
 
 def least_patience(stated_hours: float | None) -> timedelta:
@@ -134,12 +149,15 @@ def _are_ordinary(gaps: Floats) -> Flags:
 
 def _are_habits(seconds: Floats) -> Flags:
     """Tell the long pauses that come again: daily or weekly, as nights and weekends do, or briefly and often."""
-    gaps = np.diff(seconds)
-    long = np.flatnonzero(~_are_ordinary(gaps))[-200:]
+    return _recur(seconds, ~_are_ordinary(np.diff(seconds)), brief_times=3)
+
+
+def _recur(seconds: Floats, is_long: Flags, brief_times: int = 6) -> Flags:
+    gaps, long = np.diff(seconds), np.flatnonzero(is_long)[-200:]
     length, apart = gaps[long], np.abs(seconds[long, None] - seconds[long])
     is_alike = np.maximum.outer(length, length) <= _LONG_GAPS * np.minimum.outer(length, length)
     recurs = (np.abs(apart - _DAY) <= 3 * _HOUR) | (np.abs(apart - _WEEK) <= 6 * _HOUR)
     recurs &= np.abs(length[:, None] - length) <= 6 * _HOUR
     habits = np.zeros(len(gaps), dtype=bool)
-    habits[long] = (is_alike & recurs).any(axis=1) | ((length <= 3 * _HOUR) & (is_alike.sum(axis=1) >= 3))
+    habits[long] = (is_alike & recurs).any(axis=1) | ((length <= 3 * _HOUR) & (is_alike.sum(axis=1) >= brief_times))
     return habits

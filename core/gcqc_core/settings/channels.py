@@ -40,8 +40,3 @@ class Channel(Section):
     analysers: list[str] | None = Field(default=None, min_length=1)
     severity: Literal["warning", "action"] = "warning"  # the least that it is told of
     language: Literal["en", "ru"] | None = None
-
-    @property
-    def is_for_people(self) -> bool:
-        """Mail or chat. A webhook may feed a program, and so may an address that is all in a variable."""
-        return not re.match(r"https?://|\$", self.url.get_secret_value(), re.IGNORECASE)

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import zoneinfo
 from collections.abc import Collection
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
@@ -20,6 +21,9 @@ def one_of(word: str, choices: Collection[str], what: str) -> str:
     if word in choices:
         return word
     raise ValueError(f"{word!r} is not {what}" + (suggestion(word, choices) or f"; write one of {', '.join(choices)}"))
+
+
+zoneinfo.reset_tzpath([])  # zones come from the tzdata package alone, so times are the same on every machine
 
 
 def _time_zone(name: str) -> str:

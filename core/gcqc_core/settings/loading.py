@@ -1,5 +1,6 @@
 """Read `gcqc.toml`, and say what is wrong with it in terms of the file."""
 
+import codecs
 import tomllib
 from pathlib import Path
 from types import UnionType
@@ -9,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.settings.fields import suggestion
+from gcqc_core.settings.paths import real_path
 from gcqc_core.settings.schema import Settings
 
 
@@ -31,10 +33,18 @@ def load_settings(file: Path, **defaults: object) -> Settings:
         problems = "\n".join(_problem(each["loc"], each["type"], each["msg"]) for each in error.errors())
         raise GcqcError("settings.invalid", path=str(file), problems=problems) from None
     folders = [
-        folder.model_copy(update={"path": str((file.parent / Path(folder.path).expanduser()).resolve())})
+        folder.model_copy(update={"path": real_path(file.parent / Path(folder.path).expanduser())})
         for folder in settings.folders
     ]
     return settings.model_copy(update={"folders": folders})
+
+
+def is_blank(file: Path) -> bool:
+    """Tell whether the file is gone or has nothing in it, not even a comment."""
+    try:
+        return not file.read_bytes().removeprefix(codecs.BOM_UTF8).strip(b" \t\r\n\x00")
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
 
 
 def _problem(location: tuple[int | str, ...], kind: str, explanation: str) -> str:

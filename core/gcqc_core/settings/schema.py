@@ -107,6 +107,7 @@ class Analyser(Stream):
     amounts: Literal["raw", "normalised"] | None = None
     calibration_days: Positive | None = None
     calibration_reason: str = ""
+    is_partial: bool = False
     control_days: float | None = Field(default=None, gt=0, le=3660)
     coated_vessels: list[str] = []
     windows: dict[ComponentName, Annotated[list[Annotated[float, Field(ge=0)]], AfterValidator(_rising)]] = {}

@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, time, timedelta
 
 import pyarrow as pa
 
+from gcqc_core.store.local_days import local_days
 from gcqc_core.store.selection import SELECTED, Selection
 from gcqc_core.store.snapshot import Snapshot
 
@@ -61,18 +62,21 @@ def find_judged(
 
 
 def days(snapshot: Snapshot, zones: Mapping[str, str], first: date, last: date) -> list[Day]:
-    """`zones` has each analyser's time zone. Zones are slow, so runs are first counted by quarters of an hour."""
+    """`zones` has each analyser's time zone. Runs are first counted by quarters of an hour."""
     return snapshot.records(
         Day,
-        """SELECT analyser, timezone(zone, to_timestamp(900 * quarter))::DATE AS day, kind,
+        """SELECT analyser, day, kind,
             max(verdict)::VARCHAR AS verdict, sum(runs)::BIGINT AS runs, sum(passed)::BIGINT AS passed
         FROM (
             SELECT analyser, floor(epoch(time) / 900) AS quarter, kind, max(verdict) AS verdict, count(*) AS runs,
                 count(*) FILTER (verdict = 'pass') AS passed
             FROM verdicts SEMI JOIN zones USING (analyser)
             WHERE time BETWEEN $start AND $end AND revision IS DISTINCT FROM 'superseded' GROUP BY ALL
-        ) JOIN zones USING (analyser) WHERE day BETWEEN $first AND $last GROUP BY ALL ORDER BY ALL""",
+        ) JOIN zones z USING (analyser)
+        ASOF JOIN local_days d ON z.zone = d.zone AND to_timestamp(900 * quarter) >= starts
+        WHERE day BETWEEN $first AND $last GROUP BY ALL ORDER BY ALL""",
         start=datetime.combine(first - timedelta(days=1), time(), UTC),
         end=datetime.combine(last + timedelta(days=2), time(), UTC),
         zones=pa.table({"analyser": list(zones), "zone": list(zones.values())}), first=first, last=last,
+        local_days=local_days(set(zones.values()), first, last + timedelta(days=1)),
     )  # fmt: skip

@@ -24,3 +24,8 @@ def current_tokens(snapshot: Snapshot) -> list[Token]:
 def save_tokens(batch: Batch, tokens: Iterable[Token]) -> None:
     """In place of the current ones."""
     batch.reconcile("tokens", table_of(Token, list(tokens)))
+
+
+def sign_in_addresses(snapshot: Snapshot) -> list[tuple[str, str]]:
+    """Fetch each user with each address that they have ever signed in from."""
+    return snapshot.rows("SELECT DISTINCT holder, label FROM tokens WHERE is_sign_in")

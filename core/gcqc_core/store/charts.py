@@ -7,12 +7,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gcqc_core.model.components import COMPONENTS
+from gcqc_core.model.findings import Metric
 from gcqc_core.model.identity import content_id
 from gcqc_core.quality.charts.gases import History
 from gcqc_core.quality.diagnosis import Pattern, Shift
 from gcqc_core.store.batch import Batch, Change
-from gcqc_core.store.snapshot import Snapshot
+from gcqc_core.store.snapshot import Snapshot, texts
 
+MOST_OTHER_NAMES = 40  # of fractions and unknown peaks, the most frequent are charted
 _DAY = "epoch_us(time) // 86400000000"
 _ON_DAYS = f"SEMI JOIN days d ON t.analyser = d.analyser AND {_DAY} = d.day"
 _SAMPLES = f"""(SELECT run_id, analyser, stream, time, raw_sum, normalised, {_DAY} AS day
@@ -77,9 +80,17 @@ def history_of(snapshot: Snapshot, analyser: str) -> History:
         analyser=analyser,
     )
     means = snapshot.table(
-        """SELECT n AS series, component, detector, retention_time_s, area, mol_percent
-        FROM current_means JOIN numbered USING (series_id) WHERE analyser = $analyser""",
+        """WITH own AS MATERIALIZED (
+            SELECT n AS series, component, detector, retention_time_s, area, mol_percent
+            FROM current_means JOIN numbered USING (series_id) WHERE analyser = $analyser
+        )
+        FROM own SEMI JOIN (
+            SELECT component, component IN (FROM known) AS is_known FROM own GROUP BY component
+            QUALIFY is_known OR row_number() OVER (PARTITION BY is_known ORDER BY count(*) DESC, component) <= $most
+        ) USING (component)""",
         analyser=analyser,
+        known=texts("component", [*COMPONENTS, Metric.RAW_SUM.value]),
+        most=MOST_OTHER_NAMES,
         numbered=pa.table({"series_id": series["id"], "n": np.arange(len(series))}),
     )
     return History(analyser, series, means)

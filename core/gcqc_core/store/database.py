@@ -1,6 +1,9 @@
 """Opening the file, and transactions on it."""
 
+import errno
+import os
 import secrets
+import shutil
 import threading
 import time
 from collections.abc import Iterator
@@ -19,14 +22,19 @@ from gcqc_core.store.batch import Batch, table_schemas
 from gcqc_core.store.sieves import Sieve
 from gcqc_core.store.snapshot import Snapshot
 
+_THREADS = min(os.cpu_count() or 1, 4)  # more gain little on queries of this size, and each needs memory
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
-    "memory_limit": "512MB",
+    "threads": _THREADS,
+    "memory_limit": f"{256 * max(_THREADS, 2)}MB",
     "checkpoint_threshold": "96MB",  # each checkpoint compresses the unfinished row groups anew
-    "disabled_optimizers": "common_subplan",  # one scan for two uses of a view can skip no rows for either
+    "storage_compatibility_version": "v2.0.0",  # so that a newer DuckDB writes files which the oldest allowed one reads
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     "python_enable_replacements": False,
 }
+_UNWANTED_OPTIMISER = "common_subplan"  # one scan for two uses of a view can skip no rows for either
+_FAULTS_OF_THE_MACHINE = (duckdb.OperationalError, duckdb.FatalException)
+_NO_ROOM = [os.strerror(each) for each in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)]
 
 
 class DatabaseBusyError(GcqcError):
@@ -35,6 +43,10 @@ class DatabaseBusyError(GcqcError):
 
 class StorageError(GcqcError):
     """The disk or the memory failed us. It says nothing against the data that was being written."""
+
+
+class OutOfMemoryError(StorageError):
+    """A transaction needed more memory than DuckDB may take."""
 
 
 class Database:
@@ -59,14 +71,25 @@ class Database:
         if file and file.exists():
             with _connect(file, read_only=True) as connection:  # a look that cannot change it
                 applied = _readable_format(file, connection, len(scripts))
-        connection = _connect(file, read_only=False)
+        is_new = file is not None and not file.exists()
         try:
-            connection.execute("SET GLOBAL TimeZone = 'UTC'")
+            connection = _connect(file, read_only=False)
+        except StorageError:
+            if file and is_new:  # or its stump would pass for a damaged database
+                file.unlink(missing_ok=True)
+            raise
+        try:
+            if file and is_new:
+                file.chmod(0o600)
             if applied < len(scripts):  # look again: another process may have been here in between
                 schema.migrate(connection, _readable_format(file, connection, len(scripts)), scripts)
             schema.define_views(connection)
-        except BaseException:
-            connection.close()
+            _keep_log_private(file)
+        except BaseException as error:
+            with suppress(duckdb.Error):
+                connection.close()
+            if isinstance(error, _FAULTS_OF_THE_MACHINE):
+                raise _storage_error(str(file), error) from None
             raise
         return cls(connection, str(file), file)
 
@@ -77,7 +100,6 @@ class Database:
         try:
             if not _readable_format(file, connection, len(schema.migrations())):
                 raise GcqcError("site.foreign", path=str(file))
-            connection.execute("SET GLOBAL TimeZone = 'UTC'")
         except BaseException:
             connection.close()
             raise
@@ -101,7 +123,8 @@ class Database:
         """Waits for the writer, and cuts readers off."""
         with self._writing, self._mending:
             self._file = None
-            self._disconnect()
+            with suppress(*_FAULTS_OF_THE_MACHINE):  # a checkpoint that finds no room leaves the log, which is enough
+                self._disconnect()
 
     def _disconnect(self) -> None:
         """DuckDB refuses while any query runs."""
@@ -120,12 +143,11 @@ class Database:
             try:
                 if self._is_broken and self._file:
                     self._disconnect()
-                    self._connection = duckdb.connect(self._file, config=_CONFIG)
-                    self._connection.execute("SET GLOBAL TimeZone = 'UTC'")
+                    self._connection = _configured(self._file, read_only=False)
                     self._is_broken = False
                 self._cursors.add(cursor := self._connection.cursor())
                 return cursor
-            except (duckdb.OperationalError, duckdb.FatalException) as error:
+            except _FAULTS_OF_THE_MACHINE as error:
                 self._is_broken = True
                 raise StorageError("site.storage", path=self._name, cause=first_line(error)) from error
 
@@ -156,19 +178,43 @@ class Database:
                 yield batch
                 batch.seal()
                 cursor.commit()
+                _keep_log_private(self._file)
             except BaseException as error:
                 with suppress(duckdb.Error):
                     cursor.rollback()
                 self._is_broken |= isinstance(error, duckdb.FatalException)
-                if isinstance(error, duckdb.OperationalError | duckdb.FatalException):
-                    raise StorageError("site.storage", path=self._name, cause=first_line(error)) from error
+                if isinstance(error, _FAULTS_OF_THE_MACHINE):
+                    raise _storage_error(self._name, error) from error
                 raise
+
+
+def _storage_error(path: str, error: BaseException) -> StorageError:
+    if isinstance(error, duckdb.OutOfMemoryException):
+        return OutOfMemoryError("site.out_of_memory", limit=str(_CONFIG["memory_limit"]))
+    return StorageError("site.storage", path=path, cause=first_line(error))
+
+
+def _keep_log_private(file: Path | None) -> None:
+    """Give the write-ahead log the database's mode. DuckDB makes it anew after each checkpoint."""
+    with suppress(OSError):
+        if file:
+            shutil.copymode(file, f"{file}.wal")
+
+
+def _configured(file: Path | None, *, read_only: bool) -> duckdb.DuckDBPyConnection:
+    connection = duckdb.connect(file or ":memory:", read_only=read_only, config=_CONFIG)
+    connection.execute("SET GLOBAL TimeZone = 'UTC'")
+    with suppress(duckdb.Error):  # another version may not have it, and is at worst slower
+        connection.execute(f"SET GLOBAL disabled_optimizers = '{_UNWANTED_OPTIMISER}'")
+    return connection
 
 
 def _connect(file: Path | None, *, read_only: bool) -> duckdb.DuckDBPyConnection:
     try:
-        return duckdb.connect(file or ":memory:", read_only=read_only, config=_CONFIG)
+        return _configured(file, read_only=read_only)
     except duckdb.Error as error:
+        if any(sign in str(error) for sign in _NO_ROOM):
+            raise _storage_error(str(file), error) from None
         if any(sign in str(error) for sign in ("Could not set lock", "already open in", "different configuration")):
             raise DatabaseBusyError("site.busy", path=str(file)) from None
         raise GcqcError("site.unreadable", path=str(file), cause=first_line(error)) from None

@@ -1,7 +1,7 @@
 """Files: their readings, and which runs each one gave."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -64,9 +64,29 @@ class Source:
     clock: str | None = None
 
 
-def readings_at(snapshot: Snapshot, paths: set[str]) -> list[StoredReading]:
-    sql = "FROM current_readings SEMI JOIN paths USING (path) ORDER BY record"
-    return snapshot.records(StoredReading, sql, paths=texts("path", paths)) if paths else []
+def readings_at(snapshot: Snapshot, paths: set[str], hashes: Set[str] = frozenset()) -> list[StoredReading]:
+    """Fetch the latest at each path, the rejected, those that may grow, and those with one of these hashes."""
+    sql = """FROM current_readings SEMI JOIN paths USING (path)
+        QUALIFY received_at = max(received_at) OVER (PARTITION BY path) OR outcome = 'rejected' OR size IS NOT NULL
+            OR sha256 IN (FROM hashes)
+        ORDER BY record"""
+    wanted = {"paths": texts("path", paths), "hashes": texts("sha256", set(hashes))}
+    return snapshot.records(StoredReading, sql, **wanted) if paths else []
+
+
+def rewritten_paths(snapshot: Snapshot, most: int) -> list[str]:
+    """Fetch the paths that have lately had several versions, the most recent last."""
+    sql = """SELECT path FROM stamps WHERE position > (SELECT max(position) FROM stamps) - 1000000
+        GROUP BY path HAVING count(DISTINCT modified_ns) > 1 ORDER BY max(position) DESC LIMIT $most"""
+    return snapshot.column(sql, most=most)[::-1]
+
+
+def origins(snapshot: Snapshot) -> list[tuple[str, str, str]]:
+    """Fetch each analyser with each analyser that its files' folders have named, and the path of its latest there."""
+    return snapshot.rows(
+        """SELECT analyser, placed_analyser, arg_max(path, record)
+        FROM (SELECT unnest(analysers) AS analyser, placed_analyser, path, record FROM readings) GROUP BY ALL"""
+    )
 
 
 def reading_by_id(snapshot: Snapshot, file_id: str) -> StoredReading | None:

@@ -12,7 +12,10 @@ from gcqc_core.quality.notices import OPENINGS, RECENT, Told
 from gcqc_core.store.batch import Batch
 from gcqc_core.store.snapshot import Snapshot
 
-_WAITING = "(FROM messages ANTI JOIN (SELECT message_id AS id FROM deliveries WHERE retry_at IS NULL) USING (id))"
+_WAITING = """(
+    FROM messages
+    ANTI JOIN (SELECT message_id AS id FROM deliveries WHERE retry_at IS NULL AND recipient IS NULL) USING (id)
+)"""
 
 
 @dataclass(frozen=True)
@@ -41,12 +44,7 @@ class Delivery:
     time: datetime
     problem: str | None  # an encoded message; None if it went
     retry_at: datetime | None
-
-
-@dataclass(frozen=True)
-class Waiting(StoredMessage):
-    attempts: int
-    retry_at: datetime | None
+    recipient: str | None = None  # one of several; a message ends with a delivery that has none
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,7 @@ class ChannelState:
     channel: str
     waiting: int
     last_sent_at: datetime | None
-    problem: str | None  # of the last attempt
+    problem: str | None  # of the latest message that is held up, or was set aside in the last day
     failing_since: datetime | None
     retry_at: datetime | None
 
@@ -116,35 +114,53 @@ def messages_since(snapshot: Snapshot, time: datetime) -> dict[str, int]:
     return dict(snapshot.rows("SELECT channel, count(*) FROM messages WHERE time > $time GROUP BY ALL", time=time))
 
 
-def next_messages(snapshot: Snapshot) -> dict[str, Waiting]:
-    """The oldest that waits for each channel. A channel gets its messages in order."""
-    waiting = snapshot.records(
-        Waiting,
-        f"""SELECT m.*, coalesce(attempts, 0) AS attempts, retry_at
-        FROM (FROM {_WAITING} QUALIFY record = min(record) OVER (PARTITION BY channel)) m LEFT JOIN (
-            SELECT message_id AS id, count(*) AS attempts, arg_max(retry_at, record) AS retry_at
-            FROM deliveries GROUP BY ALL
-        ) USING (id)""",
-    )
-    return {each.channel: each for each in waiting}
+def channels_behind(snapshot: Snapshot) -> set[str]:
+    """Fetch those that have a message which none of their recipients has got."""
+    sql = f"""SELECT DISTINCT channel FROM {_WAITING}
+        WHERE id NOT IN (SELECT message_id FROM deliveries WHERE problem IS NULL)"""
+    return set(snapshot.column(sql))
 
 
-def save_delivery(batch: Batch, delivery: Delivery) -> None:
-    batch.append("deliveries", table_of(Delivery, [delivery]))
+def waiting_after(snapshot: Snapshot, batch: int) -> list[StoredMessage]:
+    return snapshot.records(StoredMessage, f"FROM {_WAITING} WHERE batch > $batch ORDER BY record", batch=batch)
 
 
-def channel_states(snapshot: Snapshot) -> dict[str, ChannelState]:
+def attempts_so_far(snapshot: Snapshot) -> list[Delivery]:
+    """Fetch those of the messages that wait, in order."""
+    sql = f"FROM deliveries WHERE message_id IN (SELECT id FROM {_WAITING}) ORDER BY record"
+    return snapshot.records(Delivery, sql)
+
+
+def overtaken(snapshot: Snapshot) -> set[str]:
+    """Fetch the waiting messages that some recipient has got, or that lie before one that has gone."""
+    sql = f"""SELECT id FROM {_WAITING} w WHERE record <= (
+        SELECT max(m.record) FROM messages m JOIN deliveries ON id = message_id
+        WHERE problem IS NULL AND m.channel = w.channel)"""
+    return set(snapshot.column(sql))
+
+
+def save_deliveries(batch: Batch, deliveries: list[Delivery]) -> None:
+    batch.append("deliveries", table_of(Delivery, deliveries))
+
+
+def channel_states(snapshot: Snapshot, now: datetime) -> dict[str, ChannelState]:
     """Of the channels that have had a message."""
     states = snapshot.records(
         ChannelState,
-        f"""SELECT channel, coalesce(waiting, 0) AS waiting, last_sent_at, problem, failing_since, retry_at FROM (
-            SELECT channel, max(time) FILTER (problem IS NULL) AS last_sent_at,
-                arg_max_null(problem, record) AS problem, arg_max_null(retry_at, record) AS retry_at,
-                min(time) FILTER (record > last_good) AS failing_since
-            FROM (
-                SELECT *, coalesce(max(record) FILTER (problem IS NULL) OVER (PARTITION BY channel), 0) AS last_good
-                FROM deliveries
-            ) GROUP BY ALL
-        ) FULL JOIN (SELECT channel, count(*) AS waiting FROM {_WAITING} GROUP BY ALL) USING (channel)""",
+        f"""WITH waiting AS MATERIALIZED (FROM {_WAITING}), troubles AS (
+            SELECT channel, min(time) AS since, max(record) AS latest, arg_max_null(problem, record) AS problem,
+                arg_max_null(retry_at, record) AS retry_at, max(time) AS last_at, message_id
+            FROM deliveries GROUP BY channel, message_id, recipient
+        )
+        SELECT channel, coalesce(waiting, 0) AS waiting, last_sent_at, problem, failing_since, retry_at
+        FROM (SELECT channel, max(time) FILTER (problem IS NULL) AS last_sent_at FROM deliveries GROUP BY ALL)
+        FULL JOIN (SELECT channel, count(*) AS waiting FROM waiting GROUP BY ALL) USING (channel)
+        LEFT JOIN (
+            SELECT channel, arg_max(problem, latest) AS problem, min(since) AS failing_since, min(retry_at) AS retry_at
+            FROM troubles WHERE problem IS NOT NULL
+                AND if(retry_at IS NULL, last_at > $since, message_id IN (SELECT id FROM waiting))
+            GROUP BY ALL
+        ) USING (channel)""",
+        since=now - RECENT,
     )
     return {each.channel: each for each in states}

@@ -58,6 +58,24 @@ def runs_to_review(snapshot: Snapshot, selection: Selection, wanted: RunFilter, 
     )  # fmt: skip
 
 
+def with_joined_runs(snapshot: Snapshot, runs: pa.Table) -> pa.Table:
+    """Add to `runs_to_review` the runs of the same samples on other chromatographs."""
+    return snapshot.table(
+        """WITH joined AS MATERIALIZED (
+            SELECT d.run_id, d.analyser, d.time, coalesce(main.series_id, own.series_id) AS sample
+            FROM current_described_runs d JOIN current_injections own USING (run_id, time)
+            LEFT JOIN current_injections main ON main.run_id = part_of WHERE part_of IS NOT NULL OR parts IS NOT NULL
+        ), reviewed AS (SELECT DISTINCT sample, analyser FROM joined SEMI JOIN chosen USING (run_id))
+        FROM chosen
+        UNION ALL
+        SELECT run_id, analyser, time, verdict::VARCHAR FROM verdicts SEMI JOIN (
+            FROM joined SEMI JOIN reviewed USING (sample) ANTI JOIN reviewed USING (sample, analyser)
+        ) USING (run_id, time)
+        ORDER BY analyser, time, run_id""",
+        chosen=runs,
+    )
+
+
 def save_review(batch: Batch, runs: pa.Table, decision: str, reason: str, seen_batch: int) -> None:
     said = {"decision": decision, "reason": reason, "reviewed_by": batch.actor, "reviewed_at": batch.now}
     for name, value in (said | {"seen_batch": seen_batch}).items():

@@ -2,23 +2,26 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import pyarrow as pa
 
 from gcqc_core.model.chain import GENESIS, Entry, Head
 from gcqc_core.store import audit
+from gcqc_core.store.local_days import local_days
 from gcqc_core.store.selection import Selection
 from gcqc_core.store.snapshot import Snapshot, texts
 
 GROUPS = ("changes", "sign_ins", "files", "seals")
+_DAY = timedelta(days=1)
 _GROUP = """CASE WHEN action = 'batch' THEN 'seals' WHEN starts_with(action, 'file_') THEN 'files'
     WHEN starts_with(action, 'signed_') THEN 'sign_ins' ELSE 'changes' END"""
 _MATCHING = f"""time >= $start AND time < $end AND ($group IS NULL OR {_GROUP} = $group)
     AND ($actor IS NULL OR actor = $actor)"""
 _SEARCHED = """(
-    SELECT audit.* FROM audit LEFT JOIN of_actions USING (action) LEFT JOIN of_entries USING (sequence), LATERAL (
-        SELECT lower(concat_ws(' ', sequence, strftime(timezone($zone, time), $time_format), actor, action, hash,
+    SELECT audit.* FROM audit LEFT JOIN of_actions USING (action) LEFT JOIN of_entries USING (sequence)
+    ASOF LEFT JOIN local_days ON time >= starts, LATERAL (
+        SELECT lower(concat_ws(' ', sequence, strftime(day + (time - starts), $time_format), actor, action, hash,
             replace(detail, '\\\\', '\\'), of_actions.words, of_entries.words)) AS shown
     ) WHERE {})"""
 
@@ -43,15 +46,16 @@ class EntryFilter:
     end: datetime = Selection.end
 
 
-def _matching(wanted: EntryFilter) -> tuple[str, dict[str, object]]:
+def _matching(snapshot: Snapshot, wanted: EntryFilter) -> tuple[str, dict[str, object]]:
     """Return the FROM and WHERE clauses of a filter, with their arguments."""
     arguments: dict[str, object] = {name: value for name, value in vars(wanted).items() if name != "search"}
     if (search := wanted.search) is None:
         return f"FROM audit WHERE {_MATCHING}", arguments
+    ((first, last),) = snapshot.rows("SELECT min(recorded_at)::DATE, max(recorded_at)::DATE FROM batches")
     words = {f"word{number}": word for number, word in enumerate(search.words)}
     numbers = pa.array(list(search.of_entries), pa.int64())
     arguments |= {
-        **words, "zone": search.zone, "time_format": search.time_format,
+        **words, "local_days": local_days({search.zone}, first - _DAY, last + _DAY), "time_format": search.time_format,
         "of_actions": pa.table({"action": list(search.of_actions), "words": list(search.of_actions.values())}),
         "of_entries": texts("words", list(search.of_entries.values())).append_column("sequence", numbers),
     }  # fmt: skip
@@ -69,20 +73,20 @@ def actors(snapshot: Snapshot) -> list[str]:
 
 
 def count_entries(snapshot: Snapshot, wanted: EntryFilter) -> int:
-    sql, arguments = _matching(wanted)
+    sql, arguments = _matching(snapshot, wanted)
     return int(snapshot.column(f"SELECT count(*) {sql}", **arguments)[0])
 
 
 def find_entries(snapshot: Snapshot, wanted: EntryFilter, offset: int, limit: int) -> list[Entry]:
     """The newest first."""
-    sql, arguments = _matching(wanted)
+    sql, arguments = _matching(snapshot, wanted)
     sql += " ORDER BY sequence DESC LIMIT $limit OFFSET $offset"
     return snapshot.records(Entry, sql, **arguments, limit=limit, offset=offset)
 
 
 def all_entries(snapshot: Snapshot, wanted: EntryFilter) -> list[Entry]:
     """The oldest first."""
-    sql, arguments = _matching(wanted)
+    sql, arguments = _matching(snapshot, wanted)
     return snapshot.records(Entry, f"{sql} ORDER BY sequence", **arguments)
 
 

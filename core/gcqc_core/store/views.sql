@@ -2,7 +2,7 @@
 -- it has. That also keeps anyone from changing what the record shows while leaving its rows alone.
 
 -- `Snapshot.as_of` sets the variable. Then the views show the record as it stood after that batch,
--- except for `all_incidents`, `all_steps` and the silences in `all_signs`, which a replay does not use.
+-- except for `all_incidents`, `all_steps` and what `all_signs` has of arrivals, which a replay does not use.
 CREATE MACRO is_known(batch) AS getvariable('as_of') IS NULL OR batch <= getvariable('as_of');
 
 CREATE MACRO current_rows(name) AS TABLE
@@ -111,6 +111,8 @@ CREATE VIEW all_signs AS
     UNION ALL BY NAME
     SELECT analyser, '' AS stream, time, 'silent' AS check_id, status, 'site limit' AS source, reason, '' AS lane
     FROM silences
+    UNION ALL BY NAME
+    SELECT analyser, '' AS stream, time, check_id, status, 'site limit' AS source, reason, path AS lane FROM arrival_signs
     UNION ALL BY NAME
     SELECT placed_analyser AS analyser, '' AS stream, received_at AS time, 'file_refused' AS check_id,
         if(why IS NULL, 'pass', 'fail')::status AS status, '' AS source,

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -11,7 +12,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 BYTE_ORDER_MARK = "\ufeff".encode()  # without it, Excel garbles Russian in CSV
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# Where a formula would begin: at a cell's start, or where a spreadsheet that splits on semicolons or tabs begins one.
+_FORMULA_STARTS = re.compile(r'^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?=[ "]*[=+\-@])')
 
 
 class Spout(io.RawIOBase):
@@ -79,6 +81,6 @@ def _cell(value: object) -> object:
     """A text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if isinstance(value, list):
         value = "; ".join(value)
-    if isinstance(value, str) and value.startswith(_FORMULA_STARTS) and value != "-":
-        return f"'{value}"
+    if isinstance(value, str) and value != "-":
+        return _FORMULA_STARTS.sub("'", value)
     return str(value).lower() if isinstance(value, bool) else value

@@ -142,7 +142,7 @@ def _doubt(view: View, doubt: DoubtfulBaseline) -> str:
 
 def _warn_of_channels(view: View) -> None:
     t = view.t
-    for each in channel_states(view.snapshot, view.rules):
+    for each in channel_states(view.snapshot, view.rules, view.backend.monitor.clock()):
         if each.problem and each.failing_since:
             words = t("channel.failing", name=each.channel, problem=t.say(Message.decode(each.problem)))
             since = markup.joined([t("channel.since"), view.time(each.failing_since, None)])

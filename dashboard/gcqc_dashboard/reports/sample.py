@@ -38,7 +38,6 @@ def sample_report(page: Document, run: RunRow, remarks: str) -> bytes:
     verdict, review = history.joint_verdict(injections), joint_review(each.review for each in injections)
     firsts = filter(None, (history.run_by_id(page.snapshot, each.run_id) for each in decode_parts(run.parts)))
     attempts = [injections, *(history.counted(history.runs_of_attempt(page.snapshot, each)) for each in firsts)]
-    review = Decision.REJECTED if any(each[0].review == Decision.REJECTED for each in attempts) else review
     analyses = [(each, lineage_of(page.snapshot, page.rules, each[0])) for each in attempts]
     _warnings(page, analyses, verdict, review)
     page.heading(t("report.the_sample"))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from gcqc_core.model import units
 from gcqc_core.model.messages import BadFileError
 from gcqc_core.settings.tables import heading_key
+from gcqc_ingest import limits
 from gcqc_ingest.notes import Line, quoted
 from gcqc_ingest.tables.headings import names_a_time
 from gcqc_ingest.tables.layouts import Layout, Mappings
@@ -42,6 +43,7 @@ def entries_of(rows: Iterable[Row], layout: Layout, mappings: Mappings, sheet: s
     above: _Key | None = None  # of the run that a row with gaps in its key goes on with
     counts: dict[Layout, int] = {}
     for under, row in _data(rows, layout, mappings):
+        limits.check_count("runs", len(entries), limits.RUNS)
         count, entry = len(row.cells), Entry(under, sheet, rows=[row])
         usual = counts.setdefault(under, count) if is_text else None
         entry.fault = _fault(row, entry, usual)
@@ -85,6 +87,7 @@ def first_changed(entries: list[Entry], line: int) -> int:
 def _data(rows: Iterable[Row], layout: Layout, mappings: Mappings) -> Iterator[tuple[Layout, Row]]:
     """Without empty rows, remarks and summaries. An analyser that starts again may write another header."""
     for row in rows:
+        limits.check_count("values", row.line, limits.VALUES)
         cells = row.cells
         time = "".join(cells[index] for index in layout.keys[:2] if index is not None and index < len(cells))
         if not _NUMERIC.match(time):

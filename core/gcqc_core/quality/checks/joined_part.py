@@ -7,7 +7,7 @@ from gcqc_core.quality.checks.of_runs import Conclusion, Runs, Subject, case
 
 
 def check_joined_parts(runs: Runs) -> Conclusion:
-    subjects = []
+    subjects = [Subject(None, runs.gas.awaits_join, [case(True, Status.NOT_EVALUATED, "sample.awaits_join")])]
     for run, parts in runs.gas.parts.items():
         for part in parts:
             cases = [case(True, Status(part.verdict), f"sample.part_{part.verdict}", analyser=part.analyser)]

@@ -1,15 +1,18 @@
 """Check `repeatability`: two consecutive injections of a lab sample agree (GOST R 57975.1-2017, 13.9-13.13)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from gcqc_core.model.components import sulfur_atoms
 from gcqc_core.model.findings import Finding, Status
 from gcqc_core.model.tables import optional
 from gcqc_core.quality.checks.of_attempts import Attempt, Judgement, Reporter, repeated_if_failed
 from gcqc_core.quality.checks.pairs import AMOUNTS_MISSING, judge_pairs, pairs_of
 from gcqc_core.standards.gost57975 import MOST_INJECTIONS
 from gcqc_core.standards.groups import stand_ins
+
+_MOST_APART, _LEAST_APART = 0.5, 0.0005  # of the mean, and in mol %; site limits
 
 
 def check_repeatability(attempt: Attempt, report: Reporter) -> Judgement:
@@ -22,7 +25,16 @@ def check_repeatability(attempt: Attempt, report: Reporter) -> Judgement:
     if not profile.repeatability and not attempt.began_at[0] >= attempt.calibrations.first_complete(attempt.analyser):
         return Judgement([report.unknown(None, "reason.no_calibration_gas")])
     findings = [_component(name, attempt.amounts[name], attempt, report) for name in sorted(attempt.found)]
+    findings += [report.unknown(name, "reason.sulfur_differs") for name in _discordant_sulfur(attempt)]
     return repeated_if_failed(findings, AMOUNTS_MISSING)
+
+
+def _discordant_sulfur(attempt: Attempt) -> Iterator[str]:
+    """Name the sulfur compounds that this method has no limit for, where the injections are plainly apart."""
+    for name in sorted(filter(sulfur_atoms, attempt.amounts.keys() - attempt.found)):
+        amounts = [x for x in attempt.amounts[name] if not math.isnan(x)]
+        if max(amounts) - min(amounts) > max(_MOST_APART * math.fsum(amounts) / len(amounts), _LEAST_APART):
+            yield name
 
 
 def _certified(name: str, attempt: Attempt) -> float | None:

@@ -73,6 +73,9 @@ class Amounts:
                     break
                 if way.source in setting.calibrations.components:
                     self._fill(column, way, wanting)
+        if responses.has_air_peak.any() and "oxygen" in responses.names:
+            nitrogen, oxygen = map(responses.names.index, ("nitrogen", "oxygen"))
+            self.x[:, nitrogen] -= np.nan_to_num(self.x[:, oxygen]) * responses.has_air_peak
 
     def are(self, *bases: Basis) -> Flags:
         return np.asarray(np.array([each in bases for each in BASES])[self.basis])

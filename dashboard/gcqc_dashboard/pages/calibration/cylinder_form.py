@@ -75,7 +75,8 @@ def withdrawal_form(view: View, cylinder: Cylinder, version: int | None) -> None
 
     def withdraw() -> None:
         runs = view.backend.monitor.withdraw_cylinder(cylinder.number, view.actor, reason, version)
-        _show(cylinder.number, message("calibration.withdrawn", cylinder=cylinder.number, runs=runs))
+        key = "calibration.filling_withdrawn" if version else "calibration.withdrawn"
+        _show(cylinder.number, message(key, cylinder=cylinder.number, version=version or 0, runs=runs))
 
     if pressed:
         submitted(view, withdraw)

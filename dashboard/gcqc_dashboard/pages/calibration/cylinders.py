@@ -103,9 +103,13 @@ def _details(view: View, key: str, uses: Sequence[Use]) -> None:
             _certificate(view, cylinder, uses[0].analyser if uses else "")
     with right if cylinder and cylinder.values else left:
         st.html(_uses(view, uses) if uses else markup.quiet(t("calibration.unused")))
-        versions = cylinders.versions_of(view.snapshot, key)
+        versions, replaced = cylinders.versions_of(view.snapshot, key), markup.quiet(t("calibration.not_in_force"))
+        in_force = {each.version for _, each in view.rules.cylinders.periods(key)}
         rows = [
-            [str(v.version), v.certificate, view.time(v.recorded_at, None), v.actor, view.day(v.expires_on), v.reason]
+            [
+                markup.joined([str(v.version), "" if v.version in in_force else replaced]),
+                *(v.certificate, view.time(v.recorded_at, None), v.actor, view.day(v.expires_on), v.reason),
+            ]
             for v in versions
         ]
         titles = ("version", "certificate", "recorded", "by", "expires", "reason")

@@ -7,7 +7,7 @@ from typing import Literal
 
 import streamlit as st
 
-from gcqc_core.model.findings import ALL_CHECKS, FILE_REFUSED, SILENT, Metric, Status
+from gcqc_core.model.findings import ALL_CHECKS, OF_ARRIVAL, Metric, Status
 from gcqc_core.model.reviews import REVIEW_STATES
 from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.replay import find_run
@@ -24,7 +24,7 @@ from gcqc_dashboard.pages.parts import runs_table, tally
 from gcqc_dashboard.view import View
 
 _ROWS = 25
-_CHECKS_OF_RUNS = [check for check in ALL_CHECKS if check not in (SILENT, FILE_REFUSED, Metric.RAW_SUM)]
+_CHECKS_OF_RUNS = [check for check in ALL_CHECKS if check not in (*OF_ARRIVAL, Metric.RAW_SUM)]
 _TABS = ("run", "replay", "compare")
 
 

@@ -21,7 +21,7 @@ _PROPERTIES = (*HEADLINES, "gas_density", "relative_density")
 
 
 def show_recalculated(view: View, run: RunRow) -> None:
-    if run.kind != Kind.SAMPLE or run.revision == SUPERSEDED:
+    if run.kind != Kind.SAMPLE or run.revision == SUPERSEDED or run.parts or run.part_of:
         return
     t, (found,) = (
         view.t,

@@ -61,7 +61,9 @@ def facts_of(view: View, run: RunRow) -> dict[str, str]:
         t("page.stream"): run.stream,
         t("page.cylinder"): run.cylinder_number,
         t("run.injection"): injection(t, run),
-        f"{t('term.sum')}, {t('page.mol_percent')}": view.fixed(run.raw_sum, ".4f"),
+        f"{t('term.sum')}, {t('page.mol_percent')}": markup.joined(
+            [view.fixed(run.raw_sum, ".4f"), markup.quiet(t("sample.own_sum")) if run.parts or run.part_of else ""]
+        ),
         t("run.pressure"): view.number(run.ambient_pressure_kpa),
         t("run.certificate"): run.certificate,
         t("run.sampled_at"): view.time(run.sampled_at, run.analyser) if run.sampled_at else "",
@@ -109,11 +111,12 @@ def _peaks(view: View, detail: RunDetail) -> None:
     if not detail.peaks:
         st.html(markup.quiet(t("run.no_peaks")))
         return
+    has_oxygen = any(peak.component == "oxygen" and peak.mol_percent for peak in detail.peaks)
     numbers = ("amount", "uncertainty", "retention", "area", "height", "width")
     columns = [Column(t("run.component")), Column(t("run.detector")), *(Column(t(f"run.{n}"), True) for n in numbers)]
     rows = [
         [
-            view.component(peak.component) + " + O₂" * bool(peak.includes_oxygen),
+            view.component(peak.component) + " + O₂" * bool(peak.includes_oxygen and not has_oxygen),
             peak.detector,
             view.number(peak.mol_percent, 3)
             if 0 < (peak.mol_percent or 0) < 0.001

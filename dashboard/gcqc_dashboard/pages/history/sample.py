@@ -4,6 +4,7 @@ import streamlit as st
 
 from gcqc_core.model.runs import Kind
 from gcqc_core.model.samples import LONGEST_APART, SampleDetails, decode_parts
+from gcqc_core.monitor.lab_samples import are_different_samples
 from gcqc_core.quality.revisions import SUPERSEDED
 from gcqc_core.store import history, lab_samples
 from gcqc_core.store.history import RunRow
@@ -62,6 +63,7 @@ def _join(view: View, run: RunRow) -> None:
             filter(None, [each.analyser, view.moment(each.time, each.analyser), each.cylinder_number, each.sample_id])
         )
         for each in lab_samples.possible_parts(view.snapshot, run, LONGEST_APART)
+        if not are_different_samples(run, each)
     }
     if not labels:
         return

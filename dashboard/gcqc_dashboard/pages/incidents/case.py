@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import streamlit as st
 
 from gcqc_core.model.components import display_order
-from gcqc_core.model.findings import CLOCK, FILE_REFUSED, METRICS, SILENT, SPECIFICATION, Metric
+from gcqc_core.model.findings import CLOCK, FOLDER, METRICS, MISSED_RUNS, OF_ARRIVAL, SPECIFICATION, Metric
 from gcqc_core.model.handling import Step, StepKind
 from gcqc_core.model.runs import Kind
 from gcqc_core.monitor.cases import SHOWN_BY_EACH_RUN, Case, cases_of, period_in_doubt
@@ -55,7 +55,7 @@ def show_case(view: View, incident: Incident, state: str) -> None:
     st.html(view.link(t("incident.back"), "incidents"))
     st.html(markup.heading(incident.analyser, t(f"term.{incident.check_id}"), view.status(incident.severity)))
     closing = case.handling.last(StepKind.CLOSE)
-    doubted = None if state == "withdrawn" else _Doubted.of(view, case)
+    doubted = None if state == "withdrawn" or incident.check_id in (FOLDER, MISSED_RUNS) else _Doubted.of(view, case)
     facts = {
         "fleet.state": t(f"term.{state}"),
         "page.stream": incident.stream,
@@ -79,7 +79,7 @@ def show_case(view: View, incident: Incident, state: str) -> None:
     _handling(view, case, is_open=state == "open")
     if doubted:
         subject = _evidence(view, case)
-        if view.may_change and incident.check_id not in (SILENT, FILE_REFUSED, SPECIFICATION, CLOCK):
+        if view.may_change and incident.check_id not in (*OF_ARRIVAL, SPECIFICATION, CLOCK):
             _put_right(view, incident, subject)
         _results(view, case, doubted)
 
