@@ -18,7 +18,7 @@ from gcqc.simulator.fleet import SEED
 from gcqc.simulator.instrument import Fault
 from gcqc.simulator.online import OnlineInstrument
 from gcqc.simulator.plants import SET_UPS, healthy_design
-from gcqc_ingest.iso23219.writer import write_runs
+from gcqc_ingest.formats.iso23219.writer import write_runs
 
 DAY = timedelta(days=1)
 SPARSE = [name for name, each in SET_UPS.items() if each.days == 365]

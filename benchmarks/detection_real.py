@@ -12,13 +12,13 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gcqc.collector import tune_collector
+from gcqc.cli.options import tune_collector
 from gcqc.operations import perform
 from gcqc.site import Site
+from gcqc_core.charts.queries import chart_history
+from gcqc_core.incidents.service import chart_incidents
 from gcqc_core.model.people import SYSTEM
-from gcqc_core.monitor.incidents import chart_incidents
 from gcqc_core.settings.schema import Limits, Settings
-from gcqc_core.store.charts import history_of
 
 WIDTHS = ("retention_time_percent", "response_factor_percent", "relative_response_percent", "control_amount_share")
 DEFAULT, PLAIN = "default settings", "plain 3 s lines"
@@ -37,7 +37,7 @@ RELIABLE = 0.9
 class Trial:
     def __init__(self, site, snapshot, dates):
         (analyser,) = snapshot.column("SELECT DISTINCT analyser FROM current_points")
-        self.site, self.rules, self.history = site, site.monitor.rules(snapshot), history_of(snapshot, analyser)
+        self.site, self.rules, self.history = site, site.monitor.rules(snapshot), chart_history(snapshot, analyser)
         self.times, cylinders = (self.history.series[name].to_pylist() for name in ("time", "cylinder"))
         self.main = snapshot.column(
             "SELECT component FROM current_points GROUP BY ALL HAVING avg(advisory::INT) < 0.5 ORDER BY ALL"

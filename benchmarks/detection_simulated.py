@@ -14,9 +14,8 @@ from breakdowns import TRIALS, breakdowns
 from healthy_fleet import DESIGNS, healthy
 from simulated_site import fill
 
-from gcqc.collector import tune_collector
-from gcqc.simulator.faults import KINDS, with_fault
-from gcqc.simulator.fleet import FLEET, SEED
+from gcqc.cli.options import tune_collector
+from gcqc.simulator.fleet import FLEET, KINDS, SEED, with_fault
 from gcqc.simulator.instrument import Fault
 from gcqc.site import Site
 

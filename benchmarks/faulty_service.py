@@ -8,12 +8,13 @@ import os
 import time
 from datetime import timedelta
 
-from gcqc.channels import notifier, sending
+from gcqc import notifier
 from gcqc.cli import main
-from gcqc.service import health
-from gcqc_core.monitor import notifications
-from gcqc_ingest import watcher
-from gcqc_ingest.events import Hints
+from gcqc.server import health
+from gcqc_core.notifications.channels import sending
+from gcqc_core.notifications.service import _WITHIN
+from gcqc_ingest.watch import watcher
+from gcqc_ingest.watch.events import FileEvents
 
 STALLED_SECONDS, DOWN_SECONDS = 10, 12  # in the short form
 
@@ -31,9 +32,9 @@ def hanging(call):
 if __name__ == "__main__":
     for name in ("stat", "lstat", "scandir", "listdir"):
         setattr(os, name, hanging(getattr(os, name)))
-    dispatch = Hints.dispatch
-    Hints.dispatch = lambda hints, event: "share-" in event.src_path or dispatch(hints, event)
+    dispatch = FileEvents.dispatch
+    FileEvents.dispatch = lambda hints, event: "share-" in event.src_path or dispatch(hints, event)
     if "SHORT" in os.environ:
         watcher.STALLED_SECONDS, notifier.DOWN_AFTER = STALLED_SECONDS, timedelta(seconds=DOWN_SECONDS)
-        notifications._WITHIN, sending.DEADLINE_SECONDS, health._OVER_AFTER_SECONDS = timedelta(seconds=10), 5, 4
+        _WITHIN, sending.DEADLINE_SECONDS, health._OVER_AFTER_SECONDS = timedelta(seconds=10), 5, 4
     main()

@@ -28,12 +28,12 @@ from fleet_data import name_of
 from fleet_load import ANALYSERS, Analysers, Memory, Service, page_seconds
 from import_speed import GCQC, START, bare_seconds
 
-from gcqc.collector import tune_collector
-from gcqc.layout import DATABASE, SETTINGS
+from gcqc.cli.options import tune_collector
 from gcqc.site import Site
 from gcqc_core.model.people import SYSTEM
+from gcqc_core.settings.layout import DATABASE, SETTINGS
 from gcqc_core.settings.schema import Settings
-from gcqc_ingest.folders import Found
+from gcqc_ingest.folders import FoundFile
 from gcqc_ingest.reader import Reader
 from gcqc_ingest.sources import read_found
 
@@ -89,7 +89,7 @@ def _reading_seconds(files: list[str]) -> float:
     tune_collector()
     reader, now, started = Reader(Settings()), datetime.now(UTC), time.perf_counter()
     for file in files:
-        _ = [run.id for run in read_found(reader, Found(file, "/"), None, now).runs]
+        _ = [run.id for run in read_found(reader, FoundFile(file, "/"), None, now).runs]
     return time.perf_counter() - started
 
 
@@ -122,7 +122,7 @@ def history(work: Path) -> Rows:
 
             def seconds(*runs, feed=feed, arrivals=arrivals) -> float:
                 arrivals.append(runs[-1].time + fleet_data.CYCLE)
-                files = [Found(str(fleet_data.write_file(feed, "GC", run)), str(feed)) for run in runs]
+                files = [FoundFile(str(fleet_data.write_file(feed, "GC", run)), str(feed)) for run in runs]
                 return timeit.timeit(lambda: list(site.pipeline.take_files(files, SYSTEM)), number=1)
 
             seconds(*source.runs(START, end))

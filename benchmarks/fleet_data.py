@@ -8,16 +8,16 @@ from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from pathlib import Path
 
-from gcqc.collector import tune_collector
+from gcqc.cli.options import tune_collector
 from gcqc.simulator.fleet import FLEET, SEED
 from gcqc.simulator.instrument import Fault, Instrument
 from gcqc.site import Site
+from gcqc_core.fleet.queries import data_periods
 from gcqc_core.model.files import Placement, Reading, Stamp
 from gcqc_core.model.people import SYSTEM
 from gcqc_core.model.runs import Kind, Run
-from gcqc_core.store.fleet import data_periods
 from gcqc_ingest.certificates import read_certificate
-from gcqc_ingest.iso23219.writer import write_runs
+from gcqc_ingest.formats.iso23219.writer import write_runs
 from gcqc_ingest.reader import Reader
 
 CYCLE, DAY = timedelta(minutes=4), timedelta(days=1)

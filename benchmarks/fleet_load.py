@@ -22,7 +22,7 @@ from import_speed import GCQC
 from playwright.async_api import Browser, async_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
-from gcqc_core.text import ENGLISH
+from gcqc_core.i18n import ENGLISH
 
 ANALYSERS = 200
 PAGES = (

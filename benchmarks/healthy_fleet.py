@@ -13,7 +13,7 @@ from gcqc.simulator.fleet import FLEET, SEED
 from gcqc.simulator.instrument import Fault
 from gcqc.simulator.plants import SET_UPS, healthy_design
 from gcqc.site import Site
-from gcqc_core.monitor.incidents import preview
+from gcqc_core.incidents.service import preview_incidents
 
 LABS = [replace(design, fault=Fault(0)) for design in FLEET if design.is_lab]
 DESIGNS = (*SET_UPS, "lab")
@@ -48,7 +48,7 @@ def outcome_of(name, number):
         incidents = Counter((each.severity, each.check_id) for each in fill(site, design, days, seed))
         with site.database.read() as snapshot:
             verdicts = snapshot.rows("SELECT verdict, count(*) FROM verdicts WHERE kind = 'sample' GROUP BY ALL")
-            plain = preview(snapshot, site.monitor.rules(snapshot), design.name, LIMITS[PLAIN])
+            plain = preview_incidents(snapshot, site.monitor.rules(snapshot), design.name, LIMITS[PLAIN])
     actions = sum(each.severity == "action" for each in plain)
     return Outcome(name, number, days / 365, Counter(dict(verdicts)), incidents, actions)
 

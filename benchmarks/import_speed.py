@@ -20,7 +20,7 @@ from lxml import etree
 
 from gcqc.simulator.fleet import FLEET, SEED, drop_file
 from gcqc.simulator.instrument import Instrument
-from gcqc_ingest.iso23219.writer import write_runs
+from gcqc_ingest.formats.iso23219.writer import write_runs
 
 START = datetime(2024, 1, 1, tzinfo=UTC)
 GCQC = [sys.executable, "-m", "gcqc"]

@@ -16,10 +16,10 @@ from pathlib import Path
 
 from import_speed import GCQC, START
 
-from gcqc.layout import ENDPOINT
 from gcqc.simulator.fleet import FLEET, SEED
 from gcqc.simulator.instrument import Instrument
-from gcqc_ingest.iso23219.writer import write_runs
+from gcqc_core.settings.layout import ENDPOINT
+from gcqc_ingest.formats.iso23219.writer import write_runs
 
 KILLS_PER_SITE, DAYS = 10, 40
 COMPARED = ("runs", "peaks", "properties", "findings")

@@ -22,7 +22,7 @@ from import_speed import GCQC, START, seconds_and_megabytes
 
 from gcqc.simulator.fleet import FLEET, SEED
 from gcqc.simulator.instrument import Instrument
-from gcqc_ingest.iso23219.writer import write_runs
+from gcqc_ingest.formats.iso23219.writer import write_runs
 
 HEAD, TAIL = (
     b"<iso23219><measurements><parameters><date_time>2024-01-01</date_time></parameters>",

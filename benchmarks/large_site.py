@@ -14,13 +14,13 @@ from pathlib import Path
 
 from import_speed import START, seconds_and_megabytes
 
-from gcqc.collector import tune_collector
-from gcqc.layout import DATABASE
+from gcqc.cli.options import tune_collector
 from gcqc.simulator.fleet import FLEET, SEED
 from gcqc.simulator.instrument import Instrument
 from gcqc.site import Site
 from gcqc_core.model.files import Placement, Reading
 from gcqc_core.model.people import SYSTEM
+from gcqc_core.settings.layout import DATABASE
 
 _RUNS_PER_BATCH = 8000
 _EXPORTS = [("runs", each) for each in ("csv", "json", "parquet", "xlsx")]

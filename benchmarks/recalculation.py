@@ -13,13 +13,14 @@ from datetime import timedelta
 import pyarrow as pa
 from simulated_site import START, fill
 
-from gcqc.collector import tune_collector
+from gcqc.cli.options import tune_collector
 from gcqc.simulator.fleet import FLEET, SEED
 from gcqc.simulator.gases import reported_properties
 from gcqc.simulator.instrument import Fault, Instrument
 from gcqc.site import Site
-from gcqc_core.monitor.exports import Export, export_rows
-from gcqc_core.store.selection import Selection
+from gcqc_core.model.periods import Selection
+from gcqc_outputs.exports.tables import export_rows
+from gcqc_outputs.names import Export
 
 GROSS = "volume_gross_calorific_value"
 DESIGN = replace(FLEET[2], fault=Fault(0))

@@ -10,8 +10,8 @@ from simulated_site import START, incidents_of, register_cylinders
 
 from gcqc.site import Site
 from gcqc_core.model.people import SYSTEM
-from gcqc_ingest.folders import Found
-from gcqc_ingest.iso23219.writer import write_runs
+from gcqc_ingest.folders import FoundFile
+from gcqc_ingest.formats.iso23219.writer import write_runs
 
 WRITTEN_AFTER = timedelta(minutes=4)  # a run is stamped at its injection, and written when it is over
 _READ_AFTER = timedelta(seconds=10)
@@ -30,7 +30,7 @@ class Feed:
         path.write_bytes(content)
         os.utime(path, (modified.timestamp(), modified.timestamp()))
         self.now = max(self.now, modified + _READ_AFTER)
-        self._unread.append(Found(str(path), str(self.root)))
+        self._unread.append(FoundFile(str(path), str(self.root)))
         return path
 
     def read(self):

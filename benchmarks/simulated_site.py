@@ -5,13 +5,13 @@ from datetime import UTC, datetime, timedelta
 
 from gcqc.simulator.instrument import Instrument
 from gcqc.simulator.online import OnlineDesign, OnlineInstrument
+from gcqc_core.incidents.queries import incidents_within
 from gcqc_core.model.files import Placement, Reading
 from gcqc_core.model.people import SYSTEM
+from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind
-from gcqc_core.store.handling import incidents_within
-from gcqc_core.store.selection import Selection
 from gcqc_ingest.certificates import read_certificate
-from gcqc_ingest.iso23219.writer import write_runs
+from gcqc_ingest.formats.iso23219.writer import write_runs
 
 START = datetime(2020, 1, 1, tzinfo=UTC)
 

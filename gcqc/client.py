@@ -7,20 +7,23 @@ import getpass
 import http.client
 import json
 import socket
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from gcqc.events import Event
-from gcqc.layout import ENDPOINT
-from gcqc.waiting import PATIENCE_SECONDS, Deadline
 from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.people import Actor, Role
+from gcqc_core.settings.layout import ENDPOINT
+from gcqc_outputs.events import Event
 
 ROUTE = "/_gcqc/operations"
 RESTART_ROUTE = "/_gcqc/restart"
 EVENTS = "application/x-gcqc-events"
+
+WAIT_SECONDS = 60
+_PAUSE_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ def call(site: Path, operation: str, **arguments: object) -> Iterator[Event]:
     deadline, told = Deadline(), False
     while not (response := _ask_service(site, ROUTE, request)):
         from gcqc.operations import perform_here
-        from gcqc_core.store.database import DatabaseBusyError
+        from gcqc_core.db.database import DatabaseBusyError
 
         try:
             yield from perform_here(site, operation, Actor(system_user(), Role.ADMIN), arguments)
@@ -79,7 +82,7 @@ def hand_over(site: Path, restored: Restored) -> bool:
         if refusal := response.read():
             said = Message.decode(refusal.decode())
             raise GcqcError.of(said)
-    deadline = Deadline(3 * PATIENCE_SECONDS)
+    deadline = Deadline(3 * WAIT_SECONDS)
     while read_endpoint(site) in (None, old):
         deadline.pause_or_raise(GcqcError("site.not_restarted"))
     return True
@@ -109,7 +112,7 @@ def _ask_service(site: Path, route: str, request: dict[str, object]) -> http.cli
     try:
         connection.connect()
         stream = connection.sock
-        stream.settimeout(PATIENCE_SECONDS)  # giving up on a busy service would mean asking it twice
+        stream.settimeout(WAIT_SECONDS)  # giving up on a busy service would mean asking it twice
         connection.request("POST", route, json.dumps(request), {"Authorization": f"Bearer {endpoint.token}"})
         response = connection.getresponse()
         if response.status == 200 and response.getheader("Content-Type") == EVENTS:
@@ -132,3 +135,16 @@ def _events(response: http.client.HTTPResponse) -> Iterator[Event]:
             yield event
             if event.kind == "exit":
                 return
+
+
+# SECTION Waiting for another gcqc process: one that has the site open, or a service that is starting or stopping.
+
+
+class Deadline:
+    def __init__(self, seconds: float = WAIT_SECONDS) -> None:
+        self._at = time.monotonic() + seconds
+
+    def pause_or_raise(self, error: Exception) -> None:
+        if time.monotonic() > self._at:
+            raise error
+        time.sleep(_PAUSE_SECONDS)

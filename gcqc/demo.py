@@ -9,16 +9,15 @@ from datetime import datetime, timedelta
 from itertools import cycle
 from pathlib import Path
 
-from gcqc.layout import SETTINGS
-from gcqc.new_site import make_directory
-from gcqc.service.server import run_service
+from gcqc.server.app import run_service
 from gcqc.simulator.fleet import HISTORY_DAYS, drop_file, drop_runs, instruments
-from gcqc.site import Site
+from gcqc.site import Site, make_directory
+from gcqc_core.db.clock import system_clock
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Actor, Role
-from gcqc_core.monitor.monitor import system_clock
+from gcqc_core.settings.layout import SETTINGS
 from gcqc_ingest.certificates import read_certificate
-from gcqc_ingest.iso23219.writer import write_runs
+from gcqc_ingest.formats.iso23219.writer import write_runs
 
 _PROGRESS = "demo.json"  # marks a directory as the demo's, and says how far its history has been written
 _FEED = "feed"

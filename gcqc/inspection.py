@@ -5,25 +5,24 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-from gcqc.events import REJECTED, Event
-from gcqc.layout import SETTINGS
-from gcqc.new_site import starting_zone
-from gcqc.site import Site
-from gcqc.terminal import aligned
+from gcqc.site import Site, starting_zone
+from gcqc_core.audit.service.details import PropertyRow, RunDetail, run_detail
+from gcqc_core.fleet.service import fleet_state
+from gcqc_core.i18n import ENGLISH, iso_time
 from gcqc_core.model.files import Outcome, Receipt
 from gcqc_core.model.findings import Finding
 from gcqc_core.model.people import SYSTEM
-from gcqc_core.monitor.details import PropertyRow, RunDetail, run_detail
-from gcqc_core.monitor.exports.of_runs import result_rows
-from gcqc_core.monitor.fleet import fleet_state
-from gcqc_core.quality.results import Quantity, Result
+from gcqc_core.model.periods import Selection
+from gcqc_core.results.queries.runs import RunFilter, count_runs, find_runs
+from gcqc_core.results.samples import Quantity, Result
+from gcqc_core.settings.layout import SETTINGS
 from gcqc_core.settings.loading import load_settings
 from gcqc_core.settings.schema import Settings
-from gcqc_core.store.history import RunFilter, count_runs, find_runs
-from gcqc_core.store.selection import Selection
-from gcqc_core.text import ENGLISH, iso_time
-from gcqc_ingest.folders import Found, read_file
-from gcqc_ingest.tables.proposal import WANTING, Proposal, propose
+from gcqc_ingest.folders import FoundFile, read_file
+from gcqc_ingest.formats.tables.proposal import WANTING, Proposal, propose
+from gcqc_outputs.events import REJECTED, Event
+from gcqc_outputs.exports.derived import result_rows
+from gcqc_outputs.terminal import table_lines
 
 _MOST_RUNS = 200
 _RUN_FIELDS = (
@@ -46,7 +45,7 @@ def inspect(file: Path, settings_from: Path | None, as_json: bool) -> Iterator[E
     settings = _settings(settings_from)
     with Site(None, settings=settings) as site:
         site.refresh()
-        ((receipt,),) = site.pipeline.take_files([Found(str(file), str(file.parent))], SYSTEM)
+        ((receipt,),) = site.pipeline.take_files([FoundFile(str(file), str(file.parent))], SYSTEM)
         with site.database.read() as snapshot:
             rules = site.monitor.rules(snapshot)
             left_out = max(0, count_runs(snapshot, Selection(), RunFilter()) - _MOST_RUNS)
@@ -81,7 +80,7 @@ def _settings(site: Path | None) -> Settings:
 
 
 def _proposal(file: Path, settings: Settings) -> Proposal | None:
-    return propose(str(file), read_file(Found(str(file), str(file.parent)))[0], settings)
+    return propose(str(file), read_file(FoundFile(str(file), str(file.parent)))[0], settings)
 
 
 def _as_json(receipt: Receipt, details: list[RunDetail], coverage: list[str], mapping: str | None) -> str:
@@ -131,7 +130,7 @@ def _as_text(receipt: Receipt, details: list[RunDetail], coverage: list[str], ma
             for p in detail.peaks
         ]
         peaks.append(("raw sum", _number(run.raw_sum), "", "", ""))
-        lines += ["", *aligned([("Component", "mol %", "u", "Retention, s", "Area"), *peaks], "  ")]
+        lines += ["", *table_lines([("Component", "mol %", "u", "Retention, s", "Area"), *peaks], "  ")]
         # The injections of a lab sample share a result and some findings, which are printed with the first.
         is_first = (run.position or 1) == 1
         if detail.result and detail.result.lines and is_first:
@@ -139,14 +138,14 @@ def _as_text(receipt: Receipt, details: list[RunDetail], coverage: list[str], ma
         if detail.properties:
             lines += [
                 "",
-                *aligned(
+                *table_lines(
                     [("Property", "Origin", "Value", "u", "Unit", "At"), *map(_property, detail.properties)], "  "
                 ),
             ]
         if notes := _notes(detail):
             lines += ["", *(f"  Note: {note}" for note in notes if is_first)]
         if findings := detail.findings if is_first else detail.own_findings:
-            lines += ["", *aligned([("Check", "Status", "Margin", "Reason"), *map(_finding, findings)], "  ")]
+            lines += ["", *table_lines([("Check", "Status", "Margin", "Reason"), *map(_finding, findings)], "  ")]
     return "\n".join([*lines, ""])
 
 
@@ -167,8 +166,8 @@ def _result(result: Result) -> list[str]:
         for line in result.lines
     ]
     whole = [(each.name, _number(each.value, 7), each.unit, _conditions(each)) for each in result.quantities]
-    table = aligned([("Result", "x ± U, mol %", "w ± U, mass %", "g/m3", "Basis"), *rows], "  ")
-    return [*table, "", *aligned([("Of the result", "Value", "Unit", "At"), *whole], "  ")] if whole else table
+    table = table_lines([("Result", "x ± U, mol %", "w ± U, mass %", "g/m3", "Basis"), *rows], "  ")
+    return [*table, "", *table_lines([("Of the result", "Value", "Unit", "At"), *whole], "  ")] if whole else table
 
 
 def _conditions(each: PropertyRow | Quantity) -> str:

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import click
 
-from gcqc.api import api_of
-from gcqc.api.description import description
 from gcqc.cli import main
+from gcqc.server.api import api_of, description
 from gcqc.site import Site
 from gcqc_core.settings.schema import Settings
 

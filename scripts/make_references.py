@@ -16,7 +16,7 @@ from pathlib import Path
 import click
 
 import interfaces
-from gcqc.layout import API
+from gcqc_core.settings.layout import API
 from interfaces import Schema, Section, joined, resolved, row_of, table_below
 
 DOCS = Path(__file__).parent.parent / "docs"

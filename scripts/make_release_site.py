@@ -21,17 +21,16 @@ from gcqc.simulator.fleet import FLEET, SEED, drop_runs
 from gcqc.simulator.gases import PIPELINE_GAS, RICH_PIPELINE_GAS
 from gcqc.simulator.instrument import Design, Fault, Instrument, Reference
 from gcqc.site import Site
-from gcqc_core.model.handling import StepKind, Window
-from gcqc_core.model.marks import Mark, MarkKind
-from gcqc_core.model.notes import Note, NoteKind
-from gcqc_core.model.outputs import TABLES
+from gcqc_core.incidents.handling import StepKind, Window
+from gcqc_core.model.notes import Mark, MarkKind, Note, NoteKind
 from gcqc_core.model.people import Actor, Role
-from gcqc_core.model.reviews import Decision
+from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind
-from gcqc_core.monitor.primaries import work_out
-from gcqc_core.store.history import RunFilter
-from gcqc_core.store.selection import Selection
-from gcqc_ingest.iso23219.writer import write_runs
+from gcqc_core.results.queries.runs import RunFilter
+from gcqc_core.results.reviews import Decision
+from gcqc_core.results.service import fit_multi_point
+from gcqc_ingest.formats.iso23219.writer import write_runs
+from gcqc_outputs.names import TABLES
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
@@ -136,7 +135,7 @@ class Story:
         for decision, verdict in [(Decision.REJECTED, "fail"), (Decision.ACCEPTED, "pass")]:
             monitor.review(Selection("Лаб-1"), RunFilter(Kind.SAMPLE, verdict), decision, ENGINEER, "Проверено.")
         with self.site.database.read() as snapshot:
-            seen = work_out(snapshot, monitor.rules(snapshot), Selection("Border")).id
+            seen = fit_multi_point(snapshot, monitor.rules(snapshot), Selection("Border")).id
         monitor.approve_primary(Selection("Border"), seen, ENGINEER, "The yearly check.", is_applied=False)
         self.now += timedelta(hours=1)
         Path("site/gcqc.toml").write_text(CHANGED, "utf-8")

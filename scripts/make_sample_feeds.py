@@ -13,7 +13,7 @@ from gcqc.simulator.gases import PIPELINE_GAS
 from gcqc.simulator.instrument import Design, Fault, Instrument, Reference
 from gcqc_core.model.components import COMPONENTS
 from gcqc_core.model.runs import Run
-from gcqc_ingest.iso23219.writer import write_runs
+from gcqc_ingest.formats.iso23219.writer import write_runs
 
 FOLDER = Path(__file__).parent.parent / "sample_feeds"
 START = datetime(2025, 3, 1, tzinfo=UTC)

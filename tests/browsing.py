@@ -5,7 +5,7 @@ from urllib.parse import urlencode, urlsplit
 
 from playwright.sync_api import expect
 
-from gcqc_core.text import Translator
+from gcqc_core.i18n import Translator
 from support import PASSWORD
 
 PAGES = (

@@ -3,8 +3,8 @@
 import json
 from datetime import timedelta
 
-from gcqc_core.monitor.primaries import work_out
-from gcqc_core.store.selection import Selection
+from gcqc_core.model.periods import Selection
+from gcqc_core.results.service import fit_multi_point
 from support import GAS, TESTER, certificate, day, peak, run, tags
 
 RESPONSE = {"methane": 500.0, "ethane": 800.0, "propane": 1000.0, "nitrogen": 600.0}  # area per mol %
@@ -99,7 +99,7 @@ def remarks(bench, **period):
 
 def draft(bench, end=Selection.end):
     with bench.site.database.read() as snapshot:
-        return work_out(snapshot, bench.site.monitor.rules(snapshot), Selection("GC", end=end))
+        return fit_multi_point(snapshot, bench.site.monitor.rules(snapshot), Selection("GC", end=end))
 
 
 def approve(bench, is_applied=True):

@@ -5,7 +5,7 @@ import random
 from datetime import timedelta
 from statistics import fmean
 
-from gcqc.channels.notifier import Notifier
+from gcqc.notifier import Notifier
 from support import NOW, certificate, document, drop, peak, run
 
 MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)

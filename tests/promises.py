@@ -6,10 +6,10 @@ import click
 from prometheus_client.parser import text_string_to_metric_families
 
 import interfaces
-from gcqc.layout import API
+from gcqc_core.incidents.causes import Cause
 from gcqc_core.model.findings import ALL_CHECKS
-from gcqc_core.model.outputs import FORMATS, REPORTS
-from gcqc_core.quality.diagnosis import Cause
+from gcqc_core.settings.layout import API
+from gcqc_outputs.names import FORMATS, REPORTS
 
 
 def public_names(service, token):

@@ -17,12 +17,12 @@ import pytest
 
 from gcqc.operations import perform
 from gcqc.site import Site
+from gcqc_core.i18n import ENGLISH
+from gcqc_core.incidents.handling import StepKind
 from gcqc_core.model.files import Placement
-from gcqc_core.model.handling import StepKind
 from gcqc_core.model.notes import Note
 from gcqc_core.model.people import Actor, Role
 from gcqc_core.settings.schema import Settings
-from gcqc_core.text import ENGLISH
 from gcqc_ingest.reader import Reader
 
 ROOT = Path(__file__).parent.parent

@@ -11,10 +11,12 @@ from pathlib import Path
 import streamlit as st
 from cachetools import TTLCache, cached
 
-from gcqc_core.text import LANGUAGES, Translator
-from gcqc_dashboard import controls, live, markup
-from gcqc_dashboard.caller import Caller
-from gcqc_dashboard.pages import acceptance, audit, composition, fleet
+from gcqc_core.i18n import LANGUAGES, Translator
+from gcqc_core.model.people import Caller
+from gcqc_dashboard import live
+from gcqc_dashboard.components import controls, markup
+from gcqc_dashboard.pages import audit, composition, fleet
+from gcqc_dashboard.pages.acceptance.page import show
 from gcqc_dashboard.pages.calibration import page as calibration
 from gcqc_dashboard.pages.charts import page as charts
 from gcqc_dashboard.pages.files import page as files
@@ -30,7 +32,7 @@ _PAGES: dict[str, Callable[[View], None]] = {
     "composition": composition.show,
     "retention": charts.show_retention,
     "response": charts.show_response,
-    "acceptance": acceptance.show,
+    "acceptance": show,
     "incidents": incidents.show,
     "history": history.show,
     "calibration": calibration.show,

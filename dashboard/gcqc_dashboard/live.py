@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 import streamlit as st
 
-from gcqc_core.store.changes import has_changed, last_batch
+from gcqc_core.db.snapshot import last_batch
+from gcqc_core.fleet.queries import has_changed
 from gcqc_dashboard.view import View
 
 _POLL_SECONDS = 1

@@ -9,20 +9,19 @@ from urllib.parse import urlencode
 import pyarrow as pa
 from markupsafe import Markup
 
+from gcqc_core.accounts.service import Accounts
+from gcqc_core.charts.queries import sample_trend
+from gcqc_core.db.snapshot import Snapshot
+from gcqc_core.fleet.service import AnalyserCache, PeriodCache
 from gcqc_core.model.messages import Message
-from gcqc_core.model.people import Actor, Role
-from gcqc_core.monitor.accounts import Accounts
+from gcqc_core.model.people import Actor, Caller, Role
+from gcqc_core.model.periods import Selection
 from gcqc_core.monitor.monitor import Monitor
-from gcqc_core.quality.rules import Rules
-from gcqc_core.store.changes import Periods, Recall
-from gcqc_core.store.selection import Selection
-from gcqc_core.store.snapshot import Snapshot
-from gcqc_core.store.trends import sample_trend
-from gcqc_dashboard import markup
-from gcqc_dashboard.caller import Caller
-from gcqc_dashboard.words import Words
+from gcqc_core.settings.rules import Rules
+from gcqc_dashboard.components import markup
 from gcqc_ingest.pipeline import Pipeline
-from gcqc_ingest.watcher import Watcher
+from gcqc_ingest.watch.watcher import Watcher
+from gcqc_outputs.words import Words, tone_of
 
 _TRENDS_KEPT = 64  # each is at most about a megabyte
 
@@ -36,8 +35,8 @@ class Backend:
     problems: Callable[[], list[Message]]
     accounts: Accounts
     simulated: bool = False
-    trends: Recall[pa.Table] = field(default_factory=lambda: Recall(_TRENDS_KEPT))
-    periods: Periods = field(default_factory=Periods)
+    trends: AnalyserCache[pa.Table] = field(default_factory=lambda: AnalyserCache(_TRENDS_KEPT))
+    periods: PeriodCache = field(default_factory=PeriodCache)
 
     @property
     def monitor(self) -> Monitor:
@@ -96,7 +95,7 @@ class View(Words):
 
     def review(self, state: str | None) -> str:
         """Unlike a verdict, it has no shape: it is a person's word."""
-        return markup.styled(f"review gcqc-{markup.tone_of(state)}", self.t(f"review.{state}")) if state else ""
+        return markup.styled(f"review gcqc-{tone_of(state)}", self.t(f"review.{state}")) if state else ""
 
     def time(self, time: datetime, analyser: str | None, *, seconds: bool = False) -> Markup:
         return markup.nowrap(self.moment(time, analyser, seconds=seconds))

@@ -11,12 +11,20 @@ import click
 
 from gcqc import __version__
 from gcqc.cli import archives, outputs, record, users
-from gcqc.cli.options import DIRECTORY, FILE, finish, json_option, printable, site_option, watched_folders
+from gcqc.cli.options import (
+    DIRECTORY,
+    FILE,
+    finish,
+    json_option,
+    printable,
+    site_option,
+    tune_collector,
+    watched_folders,
+)
 from gcqc.client import call
-from gcqc.collector import tune_collector
-from gcqc.events import REJECTED, WRONG_USAGE, show
-from gcqc.layout import SETTINGS
 from gcqc_core.model.messages import DamageError, GcqcError
+from gcqc_core.settings.layout import SETTINGS
+from gcqc_outputs.events import REJECTED, WRONG_USAGE, show_events
 
 host_option = click.option(
     "--host", default="127.0.0.1", show_default=True, metavar="ADDRESS",
@@ -33,7 +41,7 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except GcqcError as error:
-            from gcqc_core.text import ENGLISH
+            from gcqc_core.i18n import ENGLISH
 
             click.echo(f"Error: {ENGLISH.say(error.message)}", err=True)
             ctx.exit(REJECTED if isinstance(error, DamageError) else WRONG_USAGE)
@@ -83,7 +91,7 @@ def serve(folders: tuple[str, ...], site: Path, host: str, port: int | None) -> 
     Each FOLDER is watched with all that lies below it, and so are the folders in the site's gcqc.toml. Files that are
     already there are read too. None is ever moved or changed.
     """
-    from gcqc.service.server import run_service
+    from gcqc.server.app import run_service
 
     run_service(site, folders, host, port)
     _leave()
@@ -216,7 +224,7 @@ def init(site: Path) -> None:
 
     A new site starts with this machine's time zone, whichever command creates it.
     """
-    if code := show(call(site, "init"), sys.stdout.buffer.write):
+    if code := show_events(call(site, "init"), sys.stdout.buffer.write):
         sys.exit(code)
     click.echo(f"The settings are in {site / SETTINGS}. A running service picks up each change by itself.")
 

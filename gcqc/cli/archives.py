@@ -32,6 +32,6 @@ def spark(directory: Path, output: Path, settings: Path | None, master: str | No
 
     DIR is what `gcqc archive` wrote. It needs gcqc[spark] and Java, but no site.
     """
-    from gcqc.archives.spark import judge_archive
+    from gcqc_outputs.archive.spark import judge_archive
 
     finish(judge_archive(directory, output, settings, master))

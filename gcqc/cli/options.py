@@ -1,5 +1,7 @@
 """What the commands share: options, and showing what an operation gives."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -10,10 +12,10 @@ from typing import NoReturn
 
 import click
 
-from gcqc.drafts import draft
-from gcqc.events import WRONG_USAGE, Event, show
-from gcqc.layout import DATABASE, ENDPOINT, SETTINGS
-from gcqc_core.model.outputs import period_bound
+from gcqc_core.model.periods import period_bound
+from gcqc_core.settings.layout import DATABASE, ENDPOINT, SETTINGS
+from gcqc_outputs.atomic_write import atomic_write
+from gcqc_outputs.events import WRONG_USAGE, Event, show_events
 
 DIRECTORY = click.Path(file_okay=False, resolve_path=True, path_type=Path)
 FILE = click.Path(exists=True, dir_okay=False, readable=False, resolve_path=True, path_type=Path)
@@ -47,7 +49,7 @@ def period_of(start: str | None, end: str | None) -> dict[str, str]:
 
 
 def finish(events: Iterable[Event]) -> NoReturn:
-    status = show(events, sys.stdout.buffer.write)
+    status = show_events(events, sys.stdout.buffer.write)
     sys.stdout.flush()
     sys.exit(status)
 
@@ -59,8 +61,8 @@ def finish_in(output: Path, events: Iterable[Event], *, mode: int = 0o666) -> No
         raise click.UsageError(f"cannot write {output}: a site's own file has that name.")
     is_special = output.exists() and not output.is_file()  # a device or a pipe
     try:
-        with output.open("wb") if is_special else draft(output.resolve(), mode) as file:
-            if (status := show(events, file.write)) == WRONG_USAGE:
+        with output.open("wb") if is_special else atomic_write(output.resolve(), mode) as file:
+            if (status := show_events(events, file.write)) == WRONG_USAGE:
                 sys.exit(status)
     except OSError as error:
         raise click.UsageError(f"cannot write {output} ({error.strerror}).") from None
@@ -71,7 +73,7 @@ def finish_in(output: Path, events: Iterable[Event], *, mode: int = 0o666) -> No
 
 def watched_folders(ctx: click.Context, param: click.Parameter, folders: tuple[str, ...]) -> tuple[str, ...]:
     """Refuse what is no folder. One that does not answer is watched, so that it holds up no other."""
-    from gcqc_core.settings.paths import real_path
+    from gcqc_core.settings.loading import real_path
 
     missing: list[str] = []
     for each in folders:
@@ -81,3 +83,12 @@ def watched_folders(ctx: click.Context, param: click.Parameter, folders: tuple[s
         if missing:
             raise click.BadParameter(f"Directory {missing[0]!r} does not exist.")
     return tuple(map(real_path, folders))
+
+
+# SECTION Python's garbage collector, set for this kind of work.
+
+
+def tune_collector() -> None:
+    """A batch is a few hundred thousand small objects with no cycles; looking for garbage among them is wasted time."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)  # a last look at every library's objects would add a fifth to a short command

@@ -19,7 +19,7 @@ from gcqc.cli.options import (
     to_option,
 )
 from gcqc.client import call
-from gcqc_core.model.outputs import FORMATS, REPORTS, TABLES, file_name
+from gcqc_outputs.names import FORMATS, REPORTS, TABLES, file_name
 
 output_option = click.option("-o", "--output", type=OUTPUT, help="The file to write. Default: a new name, here.")
 language_option = click.option(

@@ -33,7 +33,7 @@ def verify(file: Path | None, head: Head | None, as_json: bool, site: Path) -> N
     """
     if file is None:
         finish(call(site, "verify", head=head and str(head), as_json=as_json))
-    from gcqc.backups import verify_file
+    from gcqc_outputs.backups import verify_file
 
     finish(verify_file(file, head, as_json))
 
@@ -65,6 +65,6 @@ def restore(file: Path, replace: bool, head: Head | None, site: Path) -> None:
 
     FILE is what `gcqc backup` wrote. A service that runs on the site starts again on the restored one.
     """
-    from gcqc import backups
+    from gcqc.restore import restore
 
-    finish(backups.restore(file, site, head, replace=replace))
+    finish(restore(file, site, head, replace=replace))

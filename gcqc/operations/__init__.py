@@ -4,27 +4,30 @@ from collections.abc import Callable, Generator, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from gcqc.archives.dataset import add_to_archive
-from gcqc.events import REJECTED, WRONG_USAGE, Event
-from gcqc.operations import calibrate, channels, cylinders, intake, outputs, record, users
+from gcqc.operations import channels, cylinders, intake, users
+from gcqc.operations.calibrate import calibrate
+from gcqc.operations.outputs import export_table, open_site, show_status, write_report
 from gcqc.site import SettingsLostError, Site
+from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.messages import BadFileError, DamageError, GcqcError
 from gcqc_core.model.people import Actor, Role
-from gcqc_core.text import ENGLISH
+from gcqc_outputs.archive.dataset import add_to_archive
+from gcqc_outputs.backups import open_read_only, report_damage, verify_site, write_backup
+from gcqc_outputs.events import REJECTED, WRONG_USAGE, Event
 
 Operation = Callable[..., Iterator[Event]]
 
 OPERATIONS: dict[str, Operation] = {
-    "init": outputs.open_site,
+    "init": open_site,
     "import": intake.import_files,
     "add_cylinder": cylinders.add_cylinder,
     "withdraw_cylinder": cylinders.withdraw_cylinder,
     "test_channels": channels.test_channels,
-    "export": outputs.export_table,
+    "export": export_table,
     "archive": add_to_archive,
-    "calibrate": calibrate.calibrate,
-    "report": outputs.write_report,
-    "status": outputs.show_status,
+    "calibrate": calibrate,
+    "report": write_report,
+    "status": show_status,
     "add_user": users.add,
     "list_users": users.show,
     "set_role": users.set_role,
@@ -34,7 +37,7 @@ OPERATIONS: dict[str, Operation] = {
     "revoke": users.revoke,
 }
 # These take the record as it is, with no migration and no new judgement first, and work under wrong settings too.
-AS_IT_IS: dict[str, Operation] = {"verify": record.verify_site, "backup": record.back_up}
+AS_IT_IS: dict[str, Operation] = {"verify": verify_site, "backup": write_backup}
 
 
 def perform(site: Site, operation: str, actor: Actor, arguments: Mapping[str, Any]) -> Generator[Event, None, None]:
@@ -68,12 +71,12 @@ def perform_here(directory: Path, operation: str, actor: Actor, arguments: Mappi
     """With no service. Raises `DatabaseBusyError` before the first event if another process has the site."""
     if operation in AS_IT_IS:
         try:
-            with record.opened_as_it_is(directory) as database:
+            with open_read_only(directory) as database:
                 yield from ended(AS_IT_IS[operation](directory, database, **arguments))
         except DamageError as error:
             if operation != "verify":
                 raise GcqcError.of(error.message) from None
-            yield from record.failed(error.message, arguments["as_json"])
+            yield from report_damage(error.message, arguments["as_json"])
     else:
         with Site(directory) as site:
             yield from perform(site, operation, actor, arguments)

@@ -3,16 +3,16 @@
 import secrets
 from collections.abc import Iterator
 
-from gcqc.channels.notifier import Notifier
-from gcqc.channels.sending import recipients_of, send
-from gcqc.channels.wording import trial_letter
-from gcqc.events import REJECTED, Event
+from gcqc.notifier import Notifier
 from gcqc.site import Site
+from gcqc_core.fleet.queries import data_periods
+from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Actor
+from gcqc_core.notifications.channels.sending import recipients_of, send
+from gcqc_core.notifications.channels.wording import compose_test_message
 from gcqc_core.settings.fields import suggestion
-from gcqc_core.store.fleet import data_periods
-from gcqc_core.text import ENGLISH
+from gcqc_outputs.events import REJECTED, Event
 
 
 def send_without_service(site: Site) -> None:
@@ -31,7 +31,7 @@ def test_channels(site: Site, actor: Actor, names: list[str]) -> Iterator[Event]
     for name in names or site.channels:
         channel = site.channels[name]
         language = channel.language or site.monitor.settings.language or "en"
-        letter = trial_letter(secrets.token_hex(10), language, site.address)
+        letter = compose_test_message(secrets.token_hex(10), language, site.address)
         problems = {each: send(channel, each, letter).problem for each in recipients_of(channel)}
         failed |= any(problems.values())
         for analyser in sorted(set(channel.analysers or ()) - known):

@@ -6,18 +6,18 @@ from datetime import date
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from gcqc.events import Event
 from gcqc.operations.channels import send_without_service
 from gcqc.site import Site
+from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.messages import BadFileError
-from gcqc_core.model.outputs import period_bound
 from gcqc_core.model.people import Actor
+from gcqc_core.model.periods import period_bound
 from gcqc_core.model.runs import Kind, cylinder_key
-from gcqc_core.text import ENGLISH
 from gcqc_ingest.certificates import DoubtfulCertificateError, read_certificate
-from gcqc_ingest.folders import Found, read_file
+from gcqc_ingest.folders import FoundFile, read_file
 from gcqc_ingest.placement import printable
+from gcqc_outputs.events import Event
 
 
 def add_cylinder(
@@ -37,7 +37,7 @@ def add_cylinder(
     zone = ZoneInfo(site.monitor.settings.time_zone)
     if path:
         try:
-            content, _ = read_file(Found(path, str(Path(path).parent)))
+            content, _ = read_file(FoundFile(path, str(Path(path).parent)))
             cylinder, notes = read_certificate(
                 content, Kind(use), site.monitor.settings, number=number, expanded=expanded, is_confirmed=is_confirmed
             )

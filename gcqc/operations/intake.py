@@ -5,16 +5,15 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing
 
-from gcqc.events import REJECTED, Event
 from gcqc.operations.channels import send_without_service
 from gcqc.site import Site
+from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.files import Outcome
 from gcqc_core.model.people import Actor
-from gcqc_core.text import ENGLISH
-from gcqc_ingest.archives import Archives, is_archive
-from gcqc_ingest.folders import Found, walk
+from gcqc_ingest.folders import Archives, FoundFile, is_archive, walk
 from gcqc_ingest.pipeline import FILES_PER_BATCH
 from gcqc_ingest.placement import printable
+from gcqc_outputs.events import REJECTED, Event
 
 _NOTES_SHOWN = 20
 
@@ -27,7 +26,7 @@ def import_files(site: Site, actor: Actor, paths: list[str], analyser: str | Non
 
 
 def _import(
-    site: Site, actor: Actor, files: list[Found], analyser: str | None, skipped: int, errors: list[OSError]
+    site: Site, actor: Actor, files: list[FoundFile], analyser: str | None, skipped: int, errors: list[OSError]
 ) -> Iterator[Event]:
     counts: Counter[str] = Counter()
     for receipts in site.pipeline.take_files(files, actor, analyser):
@@ -59,18 +58,18 @@ def _import(
 
 def _find(
     paths: list[str], wants: Callable[[str], bool], archives: Archives, errors: list[OSError]
-) -> tuple[list[Found], int]:
+) -> tuple[list[FoundFile], int]:
     """A file that is named is read whatever it is called. Also returns how many others are passed over."""
-    files: list[Found] = []
+    files: list[FoundFile] = []
     skipped = 0
     for path in paths:
         if os.path.isdir(path):
-            walked = (Found(each, path) for each in walk(path, errors.append))
+            walked = (FoundFile(each, path) for each in walk(path, errors.append))
             below = [m for each in walked for m in (archives.members(each, path) if is_archive(each.path) else [each])]
         elif is_archive(path):
-            below = archives.members(Found(path, os.path.dirname(path)), path)
+            below = archives.members(FoundFile(path, os.path.dirname(path)), path)
         else:
-            files.append(Found(path, os.path.dirname(path)))
+            files.append(FoundFile(path, os.path.dirname(path)))
             continue
         wanted = [each for each in below if wants(each.path) or (is_archive(each.path) and os.path.lexists(each.path))]
         files += wanted

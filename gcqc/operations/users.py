@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
-from gcqc.events import Event
 from gcqc.site import Site
-from gcqc.terminal import aligned
+from gcqc_core.i18n import iso_time
 from gcqc_core.model.people import Actor, Role
-from gcqc_core.text import iso_time
+from gcqc_outputs.events import Event
+from gcqc_outputs.terminal import table_lines
 
 
 def add(site: Site, actor: Actor, name: str, role: str, password: str | None) -> Iterator[Event]:
@@ -78,7 +78,7 @@ def show(site: Site, actor: Actor, as_json: bool) -> Iterator[Event]:
 def _as_text(users: list[dict[str, Any]]) -> str:
     if not users:
         return "There are no users. Add one with `gcqc user add NAME --role ROLE`.\n"
-    lines = aligned(
+    lines = table_lines(
         [("User", "Role", "Password"), *((u["name"], u["role"], "yes" if u["has_password"] else "no") for u in users)]
     )
     tokens = [
@@ -87,5 +87,5 @@ def _as_text(users: list[dict[str, Any]]) -> str:
         for each in user["tokens"]
     ]
     if tokens:
-        lines += ["", *aligned([("Token", "User", "Kind", "Expires", "Label or address"), *tokens])]
+        lines += ["", *table_lines([("Token", "User", "Kind", "Expires", "Label or address"), *tokens])]
     return "\n".join([*lines, ""])

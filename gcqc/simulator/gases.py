@@ -1,6 +1,7 @@
 """Simulated gases, and how a simulated chromatograph sees their components."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from gcqc_core.model.components import COMPONENTS
@@ -69,3 +70,29 @@ def reported_properties(gas: Gas) -> tuple[Property, ...]:
         Property("volume_gross_calorific_value", round(gross, 3), "MJ/m3", method=method),
         Property("wobbe_index", round(gross / math.sqrt(relative_density), 3), "MJ/m3", method=method),
     )
+
+
+# SECTION Simulated changes of the gas that a line is supplied with.
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A change to another gas, which displaces the one before it evenly over `ramp_days`."""
+
+    day: float
+    gas: Gas
+    ramp_days: float = 0
+
+    def share(self, day: float) -> float:
+        if day < self.day:
+            return 0
+        return min(1, (day - self.day) / self.ramp_days) if self.ramp_days else 1
+
+
+def supplied_gas(first: Gas, switches: Iterable[Switch], day: float) -> Gas:
+    """Return the mixture in the line on that day. The switches are in order of time."""
+    gas = first
+    for switch in switches:
+        if share := switch.share(day):
+            gas = {name: (1 - share) * x + share * switch.gas[name] for name, x in gas.items()}
+    return gas

@@ -6,6 +6,7 @@ autocorrelated at about 0.85, and the barometer, with s = 1 kPa, moves areas by 
 kPa and the drifts of single components are made up.
 """
 
+import math
 import random
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -13,7 +14,6 @@ from datetime import date, datetime, timedelta
 from functools import cache
 
 from gcqc.simulator.gases import SPECIES, Gas, reported_properties, with_methane
-from gcqc.simulator.noise import Wander
 from gcqc_core.model.runs import Kind, Peak, Run, Uncertainty
 
 _DAY = timedelta(days=1)
@@ -212,3 +212,21 @@ class Instrument:
             * (1 + (fault.sensitivity + fault.areas.get(name, 0)) * fault.extent(day))
             * (1 - self.design.curvature.get(name, 0) * gas[name])
         )
+
+
+# SECTION Random numbers that depend only on a seed and a name, so that any stretch of time can be simulated on its own.
+
+
+class Wander:
+    """A first-order autoregressive series with a step a day, unit variance, and straight lines between the days."""
+
+    def __init__(self, seed: str, lag_one: float) -> None:
+        self._random = random.Random(seed)
+        self._lag_one = lag_one
+        self._days = [self._random.gauss()]
+
+    def at(self, day: float) -> float:
+        whole, part = int(day), day % 1
+        while len(self._days) < whole + 2:
+            self._days.append(self._lag_one * self._days[-1] + self._random.gauss(0, math.sqrt(1 - self._lag_one**2)))
+        return self._days[whole] * (1 - part) + self._days[whole + 1] * part

@@ -4,22 +4,47 @@ Its detector is that of `instrument`, with baseline noise and a detection limit 
 """
 
 import random
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cache
+from itertools import pairwise
 from statistics import fmean
 
-from gcqc.simulator.gases import SPECIES, Gas, reported_properties, with_methane
-from gcqc.simulator.historian import Historian
+from gcqc.simulator.gases import SPECIES, Gas, Switch, reported_properties, supplied_gas, with_methane
 from gcqc.simulator.instrument import ByComponent, Design, Instrument, Reference
-from gcqc.simulator.supply import Switch, supplied_gas
 from gcqc_core.model.runs import Kind, Peak, Run
 
 _DAY = timedelta(days=1)
 _INJECTION = timedelta(minutes=5)
 _CALIBRATION_AT, _CONTROL_AT, _SAMPLE_AT = timedelta(hours=6), timedelta(minutes=20), timedelta(minutes=30)
 _SWINGS_PER_DAY = 12  # of the line gas, on top of its slow wander
+
+# SECTION A simulated plant historian, which logs an analyser's amounts more often than they change.
+
+
+@dataclass(frozen=True)
+class Historian:
+    """A logger of one stream on a clock of its own. Between analyses it holds the last, or draws a straight line."""
+
+    interval: timedelta
+    interpolates: bool = False
+
+    def rows(self, analyses: Iterable[Run], start: datetime) -> Iterator[Run]:
+        """Yield a row at each interval since `start`, from the first analysis up to but not including the last."""
+        for earlier, later in pairwise(analyses):
+            before, after = _amounts(earlier), _amounts(later)
+            time = earlier.time + (start - earlier.time) % self.interval
+            while time < later.time:
+                share = (time - earlier.time) / (later.time - earlier.time) if self.interpolates else 0
+                peaks = tuple(Peak(name, round(x + share * (after[name] - x), 4)) for name, x in before.items())
+                yield Run("", time, peaks, earlier.stream)
+                time += self.interval
+
+
+def _amounts(run: Run) -> Gas:
+    """Return an amount for every tag, with 0 for a peak that was not found."""
+    return dict.fromkeys(SPECIES, 0.0) | {peak.component: peak.mol_percent or 0 for peak in run.peaks if peak.component}
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,14 @@
 """Healthy simulated online analysers in variety: the usual set-ups, each with a gas, cylinders and noise by chance."""
 
+import math
 import random
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 
 from gcqc.simulator import gases
-from gcqc.simulator.cylinders import filled_cylinder
-from gcqc.simulator.gases import Gas
-from gcqc.simulator.historian import Historian
+from gcqc.simulator.gases import Gas, Switch, with_methane
 from gcqc.simulator.instrument import Reference
-from gcqc.simulator.online import Calibration, Export, OnlineDesign
-from gcqc.simulator.supply import Switch
+from gcqc.simulator.online import Calibration, Export, Historian, OnlineDesign
 from gcqc_core.model.runs import Kind
 
 LINE_GASES = (
@@ -20,6 +18,9 @@ LNGS = (gases.RICH_LNG, gases.LEAN_LNG)
 BLENDS = (gases.C6_PLUS_BLEND, gases.HIGH_INERTS_BLEND, gases.TRACE_NEOPENTANE_BLEND, gases.NO_NEOPENTANE_BLEND)
 _CURVATURE = {"methane": 0.0002, "ethane": 0.001, "nitrogen": 0.001}  # at most
 _HISTORIAN_ANALYSES_PER_DAY, _HISTORIAN_INTERVAL = 30, timedelta(seconds=157)  # 18.3 rows for each analysis
+
+_BLEND_TOLERANCE = 0.05  # how far a filling may be from the order, as a fraction
+_SHELF_LIFE_DAYS = 730
 
 
 @dataclass(frozen=True)
@@ -106,3 +107,30 @@ def _switches(usual: Gas, set_up: SetUp, chance: random.Random) -> tuple[Switch,
         switches.append(Switch(day, gas, chance.choice((0, 0, 0.25, 1, 5))))
         day += switches[-1].ramp_days
     return tuple(switches)
+
+
+# SECTION Simulated cylinders as a supplier fills and certifies them.
+
+
+def expanded_uncertainty(mol_percent: float) -> float:
+    """Return U (k = 2) of an ordinary certified blend, as a fraction of the amount."""
+    return 0.02 if mol_percent >= 0.09 else 0.05 if mol_percent >= 0.01 else 0.1
+
+
+def filled_cylinder(
+    number: str, order: Gas, chance: random.Random, use: Kind = Kind.CALIBRATION, first_day: int = 0
+) -> Reference:
+    """Return a cylinder near the order, whose content differs from its certificate by the stated uncertainty."""
+    minor = {name: x for name, x in order.items() if name != "methane"}
+    stated = {name: round(x * (1 + _BLEND_TOLERANCE * chance.uniform(-1, 1)), 4) for name, x in minor.items()}
+    uncertainties = {name: x * expanded_uncertainty(x) / 2 for name, x in stated.items()}
+    content = with_methane({name: chance.gauss(x, uncertainties[name]) for name, x in stated.items()})
+    return Reference(
+        number,
+        content,
+        use,
+        first_day,
+        first_day + _SHELF_LIFE_DAYS,
+        misprints={name: x / content[name] - 1 for name, x in with_methane(stated).items() if x},
+        uncertainties=uncertainties | {"methane": math.hypot(*uncertainties.values())},  # it is the balance
+    )

@@ -1,11 +1,15 @@
-"""Finding files and getting their bytes. Nothing here writes to, moves or deletes a source."""
+"""Finding files, also in zip archives, and getting their bytes. Nothing here writes to, moves or deletes a source."""
 
 import io
 import os
 import stat
+import zipfile
+import zlib
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NoReturn
 
 from gcqc_core.model.files import Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
@@ -14,9 +18,16 @@ from gcqc_ingest import limits
 _LONG_BYTES, _START_BYTES = 64 * 2**20, (limits.BLOCK_MB + 2) * 2**20
 _WITHOUT_WAITING = getattr(os, "O_NONBLOCK", 0)  # or a pipe would hold up its opening for ever
 
+ZIP = ".zip"
+_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack with no bound on memory
+_IS_UTF8, _IS_ENCRYPTED = 0x800, 0x1
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError, OverflowError)
+
+# SECTION Finding files and getting their bytes. Nothing here writes to, moves or deletes a source.
+
 
 @dataclass(frozen=True, slots=True)
-class Found:
+class FoundFile:
     """A file, and the watched or imported folder that it was found under. Both paths are absolute."""
 
     path: str
@@ -46,7 +57,9 @@ def stamp_of(path: str) -> Stamp | None:
     return None
 
 
-def read_file(found: Found, check_start: Callable[[bytes], None] = lambda start: None) -> tuple[bytes, Stamp | None]:
+def read_file(
+    found: FoundFile, check_start: Callable[[bytes], None] = lambda start: None
+) -> tuple[bytes, Stamp | None]:
     """The bytes, and the stamp from before they were read: a write in between shows as a later change."""
     if found.unpack:
         return found.unpack(), None
@@ -62,7 +75,7 @@ def read_file(found: Found, check_start: Callable[[bytes], None] = lambda start:
         raise UnfinishedFileError("file.unreadable", cause=error.strerror or type(error).__name__) from None
 
 
-def open_regular(found: Found) -> tuple[io.FileIO, os.stat_result]:
+def open_regular(found: FoundFile) -> tuple[io.FileIO, os.stat_result]:
     """Only a regular file, or a link to one in the same folder. It is checked again once it is open."""
     status = os.lstat(found.path)
     if stat.S_ISLNK(status.st_mode) and os.path.realpath(found.path).startswith(os.path.join(found.root, "")):
@@ -85,3 +98,74 @@ def check_size(path: str, size: int) -> None:
 
 def _stamp(status: os.stat_result) -> Stamp:
     return Stamp(status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+# SECTION A zip archive is read as the folder that it would unpack to. Nothing is written to disk.
+
+
+def is_archive(name: str) -> bool:
+    return name.lower().endswith(ZIP)
+
+
+class Archives:
+    """Keeps one open at a time, so members are best read in the order in which they are listed."""
+
+    def __init__(self) -> None:
+        self._open: tuple[FoundFile, zipfile.ZipFile] | None = None
+        self._files = ExitStack()
+
+    def close(self) -> None:
+        self._files.close()
+        self._open = None
+
+    def members(self, archive: FoundFile, root: str) -> list[FoundFile]:
+        """In order of name. An archive that cannot be used gives itself, as a file that will be refused."""
+        try:
+            listed = [each for each in self._opened(archive).infolist() if not each.filename.endswith("/")]
+            limits.check_expansion(sum(each.file_size for each in listed), os.path.getsize(archive.path))
+        except BadFileError as error:
+            return [replace(archive, unpack=partial(_refuse, error))]
+        except _DAMAGE as error:
+            return [replace(archive, unpack=partial(_refuse, _damaged(error)))]
+        named = sorted(((_parts(each), each) for each in listed), key=lambda pair: pair[0])
+        return [
+            FoundFile(os.path.join(archive.path, *parts), root, partial(self._unpacked, archive, each))
+            for parts, each in named
+            if parts and parts[0] != "__MACOSX"  # resource forks, under the names of their files
+        ]
+
+    def _opened(self, archive: FoundFile) -> zipfile.ZipFile:
+        if self._open is None or self._open[0] != archive:
+            self.close()
+            file = self._files.enter_context(open_regular(archive)[0])
+            self._open = archive, self._files.enter_context(zipfile.ZipFile(file))
+        return self._open[1]
+
+    def _unpacked(self, archive: FoundFile, member: zipfile.ZipInfo) -> bytes:
+        check_size(member.filename, member.file_size)
+        if member.flag_bits & _IS_ENCRYPTED or member.compress_type not in _METHODS:
+            raise BadFileError("file.not_unpacked")
+        try:
+            with self._opened(archive).open(member) as stream:
+                return stream.read(member.file_size + 1)  # to its end, which checks the CRC, but no further
+        except _DAMAGE as error:
+            raise _damaged(error) from None
+
+
+def _refuse(error: BadFileError) -> NoReturn:
+    raise error
+
+
+def _damaged(error: Exception) -> BadFileError:
+    return BadFileError("file.bad_archive", cause=ascii(str(error))[1:-1][:200])
+
+
+def _parts(member: zipfile.ZipInfo) -> list[str]:
+    """With no flag for UTF-8, a name is in that all the same, or in the code page of a Russian Windows."""
+    name = member.filename
+    if not member.flag_bits & _IS_UTF8:
+        written = name.encode("cp437")
+        name = written.decode("cp866")
+        with suppress(UnicodeDecodeError):
+            name = written.decode()
+    return [part for part in name.replace("\\", "/").split("/") if part not in ("", ".", "..")]

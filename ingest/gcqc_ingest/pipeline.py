@@ -9,24 +9,21 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from gcqc_core.db.database import OutOfMemoryError, StorageError
+from gcqc_core.i18n import ENGLISH
+from gcqc_core.intake.queries.files import StoredReading, readings_at
+from gcqc_core.intake.service import StaleReadingError, came_when_due, grown_from, proven_orders
 from gcqc_core.model.files import BY_HAND, DateBasis, Outcome, Placement, Reading, Receipt
 from gcqc_core.model.messages import message
 from gcqc_core.model.people import Actor, NotAllowedError
-from gcqc_core.monitor.clocks import came_when_due
-from gcqc_core.monitor.intake import StaleReadingError, grown_from
 from gcqc_core.monitor.monitor import Monitor
-from gcqc_core.monitor.rereading import date_orders
 from gcqc_core.settings.schema import Settings
-from gcqc_core.store.database import OutOfMemoryError, StorageError
-from gcqc_core.store.files import StoredReading, readings_at
-from gcqc_core.text import ENGLISH
-from gcqc_ingest import ahead
-from gcqc_ingest.folders import Found, is_xml
-from gcqc_ingest.loads import Loads
+from gcqc_ingest.backlog import Backlog
+from gcqc_ingest.folders import FoundFile, is_xml
 from gcqc_ingest.placement import places_of, printable
+from gcqc_ingest.prefetch import FEWEST_FILES, prefetch
 from gcqc_ingest.reader import Reader
-from gcqc_ingest.rereading import SettingsChange
-from gcqc_ingest.sources import GetBytes, read_again, read_found
+from gcqc_ingest.sources import GetBytes, SettingsChange, read_again, read_found
 
 FILES_PER_BATCH = 8000
 BYTES_PER_BATCH = 36 * 2**20
@@ -46,7 +43,7 @@ class Pipeline:
         self._reader = Reader(monitor.settings)
         self._lock = threading.Lock()  # settings do not change while a batch is stored
         self.taken: Counter[Outcome] = Counter()  # since the start
-        self.loads = Loads(monitor.database)
+        self.loads = Backlog(monitor.database)
 
     def wants(self, path: str) -> bool:
         return self._reader.wants(path)
@@ -60,23 +57,23 @@ class Pipeline:
 
     def take_files(
         self,
-        files: Sequence[Found],
+        files: Sequence[FoundFile],
         actor: Actor,
         analyser: str | None = None,
     ) -> Iterator[list[Receipt]]:
         """The receipts of each batch, once it is committed."""
         reader, clock = self._reader, self.monitor.clock
 
-        def read(found: Found) -> Reading:
+        def read(found: FoundFile) -> Reading:
             return read_found(reader, found, analyser, clock(), self._earlier)
 
-        is_bulk = len(files) >= ahead.WORTH_IT_FROM and (os.cpu_count() or 1) > 1
-        readings = ahead.read_ahead(files, read, reader.settings, analyser, clock) if is_bulk else map(read, files)
+        is_bulk = len(files) >= FEWEST_FILES and (os.cpu_count() or 1) > 1
+        readings = prefetch(files, read, reader.settings, analyser, clock) if is_bulk else map(read, files)
         with self.loads.under_way(places_of(files, reader.settings, analyser)):
             for batch in _batches(readings):
                 yield self._store_as_now(reader, batch, actor)
 
-    def read(self, found: Found, get_bytes: GetBytes) -> Read:
+    def read(self, found: FoundFile, get_bytes: GetBytes) -> Read:
         """Read a watched file, to be stored later. Any thread may."""
         reader = self._reader
         return Read(read_found(reader, found, None, self.monitor.clock(), self._earlier, get_bytes), reader)
@@ -117,7 +114,7 @@ class Pipeline:
             return readings
         now = self.monitor.clock()
         with self.monitor.database.read() as snapshot:
-            orders, due = date_orders(snapshot, readings), came_when_due(snapshot, readings, now)
+            orders, due = proven_orders(snapshot, readings), came_when_due(snapshot, readings, now)
 
         def again(reading: Reading, is_due: bool) -> Reading:
             is_open = reading.date_basis in (DateBasis.TIME, DateBasis.NONE) and orders.keys() & reading.analysers

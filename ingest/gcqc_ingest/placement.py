@@ -7,8 +7,7 @@ from functools import cache
 
 from gcqc_core.model.files import Placement
 from gcqc_core.settings.schema import Folder, Settings
-from gcqc_ingest.archives import ZIP, is_archive
-from gcqc_ingest.folders import Found
+from gcqc_ingest.folders import ZIP, FoundFile, is_archive
 from gcqc_ingest.reader import ENDINGS
 
 _WHOLE_PATH = ("*", *ENDINGS)
@@ -42,7 +41,7 @@ def by_settings(path: str, settings: Settings, default: Placement) -> Placement:
     return Placement(analyser, folder.stream or named.get("stream") or default.stream, default.pinned)
 
 
-def places_of(files: Iterable[Found], settings: Settings, analyser: str | None = None) -> set[str]:
+def places_of(files: Iterable[FoundFile], settings: Settings, analyser: str | None = None) -> set[str]:
     """The analysers that these files belong to, unless their tags say otherwise."""
     if not any(folder.pattern for folder in settings.folders):  # then all files of a folder are alike
         files = {(each.root, each.path.rpartition(os.sep)[0]): each for each in files}.values()

@@ -7,19 +7,16 @@ from datetime import datetime
 from functools import lru_cache, partial
 from pkgutil import resolve_name
 
+from gcqc_core.intake.queries.files import StoredReading
 from gcqc_core.model.files import DateBasis, Placement, Reading, Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
 from gcqc_core.model.runs import Run
 from gcqc_core.settings.schema import Settings
 from gcqc_core.settings.tables import name_matches
-from gcqc_core.store.files import StoredReading
-from gcqc_ingest.context import Context
-from gcqc_ingest.date_orders import ORDERS, DateEvidence
-from gcqc_ingest.format import Format
+from gcqc_ingest.formats.base import Context, Format
+from gcqc_ingest.formats.date_orders import ORDERS, DateEvidence
+from gcqc_ingest.formats.times import resolve_repeated_hour
 from gcqc_ingest.limits import LimitError
-from gcqc_ingest.repeated_hour import in_their_hours
-
-log = logging.getLogger(__name__)
 
 # The first that claims a file reads it. If none does, the first one says what is wrong.
 _REGISTERED = (
@@ -29,6 +26,8 @@ _REGISTERED = (
 FORMATS: list[type[Format]] = list(map(resolve_name, _REGISTERED))
 # Tables are often called .txt, though too much else is for a folder's to be read without a mapping that names them.
 ENDINGS = (*(ending for each in FORMATS for ending in each.endings), ".txt")
+
+log = logging.getLogger(__name__)
 
 
 class Reader:
@@ -98,7 +97,7 @@ class Reader:
             placement,
             content,
             hashlib.sha256(content).hexdigest(),
-            runs=in_their_hours(runs, context.repeated, modified_at) if runs and context.repeated else runs,
+            runs=resolve_repeated_hour(runs, context.repeated, modified_at) if runs and context.repeated else runs,
             notes=context.notes.condensed(),
             refusal=refusal.message if refusal else None,
             unfinished=context.unfinished or isinstance(refusal, UnfinishedFileError),

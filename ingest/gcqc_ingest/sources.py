@@ -1,24 +1,29 @@
-"""From a file that was found to its reading."""
+"""From a file that was found or stored to its reading."""
 
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
+from gcqc_core.intake.queries.files import StoredReading
 from gcqc_core.model.files import Placement, Reading, Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
-from gcqc_core.store.files import StoredReading
-from gcqc_ingest.folders import Found, read_file, stamp_of
+from gcqc_core.settings.schema import Settings
+from gcqc_ingest.folders import FoundFile, is_xml, read_file, stamp_of
 from gcqc_ingest.placement import by_path, by_settings, printable
 from gcqc_ingest.reader import Reader
 
 _EPOCH, _LATEST_US = datetime(1970, 1, 1, tzinfo=UTC), 2**57  # a file's time can be anything
-GetBytes = Callable[[Found, Callable[[bytes], None]], tuple[bytes, Stamp | None]]  # as `read_file`
+GetBytes = Callable[[FoundFile, Callable[[bytes], None]], tuple[bytes, Stamp | None]]  # as `read_file`
 Earlier = Callable[[str, Placement, bytes], StoredReading | None]  # the reading of the start of a file that has grown
+
+_OF_READING = ("time_zone", "amount_unit", "units", "retention_unit")
+
+# SECTION From a file that was found to its reading.
 
 
 def read_found(
     reader: Reader,
-    found: Found,
+    found: FoundFile,
     analyser: str | None,
     now: datetime,
     earlier: Earlier = lambda *_: None,
@@ -52,3 +57,39 @@ def read_again(reader: Reader, old: Reading, now: datetime, date_orders: Mapping
         is_live=old.is_live,
         date_orders=date_orders,
     )
+
+
+# SECTION Reading stored originals again when the settings that shaped their reading change.
+
+
+class SettingsChange:
+    def __init__(self, old: Settings, new: Settings) -> None:
+        self._old, self._new = old, new
+        self._reader = Reader(new)
+        self._everything = (old.aliases, old.files.bad_checksum) != (new.aliases, new.files.bad_checksum)
+        self._tables = old.tables != new.tables
+
+    def is_needed(self) -> bool:
+        names = {"", *self._old.analysers, *self._new.analysers}
+        of_the_site = self._everything or self._tables or self._old.folders != self._new.folders
+        return of_the_site or any(self._reads_otherwise(name, has_open_order=True) for name in names)
+
+    def affects(self, stored: StoredReading) -> bool:
+        moved = self._placement(stored) != stored.placement
+        remapped = self._tables and not is_xml(stored.path)
+        otherwise = (self._reads_otherwise(name, has_open_order=bool(stored.date_basis)) for name in stored.analysers)
+        return self._everything or moved or remapped or any(otherwise)
+
+    def read(self, stored: StoredReading, content: bytes, date_orders: Mapping[str, str]) -> Reading:
+        return self._reader.read_stored(stored, content, date_orders, self._placement(stored))
+
+    def _placement(self, stored: StoredReading) -> Placement:
+        """A folder that is taken out of the settings leaves its files with the names that they had."""
+        return by_settings(stored.path, self._new, stored.placement)
+
+    def _reads_otherwise(self, analyser: str, *, has_open_order: bool) -> bool:
+        old, new = self._old.analyser(analyser), self._new.analyser(analyser)
+        # With no order set, the day comes first in all but slashed dates with AM or PM.
+        if old.date_order != new.date_order and (has_open_order or "month_first" in (old.date_order, new.date_order)):
+            return True
+        return any(getattr(old, name) != getattr(new, name) for name in _OF_READING)

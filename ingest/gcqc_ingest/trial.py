@@ -5,16 +5,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from gcqc_core.intake.queries.files import StoredReading
 from gcqc_core.model.components import is_known
 from gcqc_core.model.files import Reading
 from gcqc_core.settings.schema import Aliases, Settings
 from gcqc_core.settings.tables import Table
-from gcqc_core.store.files import StoredReading
-from gcqc_ingest.encodings import as_utf8
-from gcqc_ingest.iso23219.elements import READ_TAGS, TagNames
+from gcqc_ingest.formats.encodings import as_utf8
+from gcqc_ingest.formats.iso23219.elements import READ_TAGS, TagNames
+from gcqc_ingest.formats.tables.proposal import Proposal, propose
+from gcqc_ingest.formats.tables.sheets import is_workbook
 from gcqc_ingest.reader import Reader
-from gcqc_ingest.tables.proposal import Proposal, propose
-from gcqc_ingest.tables.workbooks import is_workbook
 from gcqc_ingest.toml import written
 
 _START_BYTES = 2**20

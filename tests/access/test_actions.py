@@ -7,22 +7,21 @@ import pytest
 
 from chromatograph import campaign, draft
 from gcqc.operations import AS_IT_IS, OPERATIONS, perform
+from gcqc_core.accounts.throttle import TooManyAttemptsError
+from gcqc_core.gas.parts import SampleDetails
+from gcqc_core.i18n import catalogue
+from gcqc_core.incidents.handling import StepKind, Window
 from gcqc_core.model.cylinders import Cylinder
-from gcqc_core.model.handling import StepKind, Window
-from gcqc_core.model.marks import Mark
 from gcqc_core.model.messages import GcqcError
-from gcqc_core.model.notes import Note
+from gcqc_core.model.notes import Mark, Note
 from gcqc_core.model.people import Actor, NotAllowedError, Role
-from gcqc_core.model.reviews import Decision
+from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind
-from gcqc_core.model.samples import SampleDetails
-from gcqc_core.monitor.throttle import TooManyAttemptsError
+from gcqc_core.results.queries.runs import RunFilter
+from gcqc_core.results.reviews import Decision
 from gcqc_core.settings.schema import Settings
-from gcqc_core.store.history import RunFilter
-from gcqc_core.store.selection import Selection
-from gcqc_core.text import catalogue
-from gcqc_ingest.folders import Found
-from gcqc_ingest.rereading import SettingsChange
+from gcqc_ingest.folders import FoundFile
+from gcqc_ingest.sources import SettingsChange
 from support import NOW, PASSWORD, TESTER, control, day, document, drop, read, sample
 
 HOUR = timedelta(hours=1)
@@ -38,7 +37,7 @@ def file(number):
 
 
 def found(bench):
-    return Found(str(drop(bench.feed / "GC" / "new.xml", file(22))), str(bench.feed))
+    return FoundFile(str(drop(bench.feed / "GC" / "new.xml", file(22))), str(bench.feed))
 
 
 def first_run(bench):

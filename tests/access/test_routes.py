@@ -10,7 +10,7 @@ from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
 from browsing import PAGES
-from gcqc.service.routes import routes
+from gcqc.server.routes import routes
 from support import PASSWORD, Service, calibration, certificate, day, document, drop, eventually, gcqc, sample
 
 ROLES = ("viewer", "engineer", "admin")

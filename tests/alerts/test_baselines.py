@@ -2,9 +2,9 @@
 
 import pytest
 
-from gcqc_core.model.marks import Mark
+from gcqc_core.incidents.service import preview_incidents
 from gcqc_core.model.messages import GcqcError
-from gcqc_core.monitor.incidents import preview
+from gcqc_core.model.notes import Mark
 from gcqc_core.settings.schema import Limits
 from support import TESTER, control, day, iso
 
@@ -95,7 +95,9 @@ def test_the_preview_changes_nothing_and_gives_what_the_settings_then_give(bench
     history(bench, [1.0] * 20 + [1.016, 1, 1, 1, 1.011, 1.011, 1.011, 1, 1, 1, 1.05])
     before = bench.export("audit")
     with bench.site.database.read() as snapshot:
-        would = preview(snapshot, bench.site.monitor.rules(snapshot), "GC", Limits(retention_time_percent=1.5))
+        would = preview_incidents(
+            snapshot, bench.site.monitor.rules(snapshot), "GC", Limits(retention_time_percent=1.5)
+        )
     assert [(each.severity, each.opened_at) for each in would] == [
         ("action", day(20)),
         ("warning", day(26)),

@@ -6,10 +6,9 @@ from datetime import timedelta
 
 import pytest
 
-from gcqc.simulator.faults import KINDS, with_fault
-from gcqc.simulator.fleet import FLEET, drop_runs
+from gcqc.simulator.fleet import FLEET, KINDS, drop_runs, with_fault
 from gcqc.simulator.instrument import Instrument
-from gcqc_ingest.iso23219.writer import write_runs
+from gcqc_ingest.formats.iso23219.writer import write_runs
 from support import START, control, day
 
 GAS = {

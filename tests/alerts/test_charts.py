@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from gcqc_core.quality.charts.drift import recent_drift
+from gcqc_core.charts.drift import recent_drift
 from support import GAS, balanced, certificate, control, day, injection, iso, peak, run, sample, tags
 
 WITH_TRACE = GAS | {"n-pentane": 0.01}

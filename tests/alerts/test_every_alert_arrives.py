@@ -10,9 +10,9 @@ import pytest
 from apprise.plugins.telegram import NotifyTelegram
 from requests.adapters import HTTPAdapter
 
-from gcqc.channels import sending
-from gcqc.channels.notifier import Notifier
-from gcqc.service import health
+from gcqc.notifier import Notifier
+from gcqc.server import health
+from gcqc_core.notifications.channels import sending
 from receivers import Hook, Mailbox
 from support import NOW, eventually, said, sample
 

@@ -1,9 +1,9 @@
 import pytest
 
+from gcqc_core.incidents.queries import incidents_within
+from gcqc_core.incidents.service import cases_of, period_in_doubt
 from gcqc_core.model.messages import GcqcError
-from gcqc_core.monitor.cases import cases_of, period_in_doubt
-from gcqc_core.store.handling import incidents_within
-from gcqc_core.store.selection import Selection
+from gcqc_core.model.periods import Selection
 from support import balanced, control, day, iso, sample
 
 LOW = {"methane": 80}

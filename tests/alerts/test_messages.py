@@ -6,10 +6,10 @@ from email.utils import format_datetime
 
 import pytest
 
-from gcqc.channels.notifier import Notifier
-from gcqc.channels.wording import inert
-from gcqc_core.model.handling import Window
+from gcqc.notifier import Notifier
+from gcqc_core.incidents.handling import Window
 from gcqc_core.model.messages import GcqcError
+from gcqc_core.notifications.channels.wording import plain_line
 from gcqc_ingest import pipeline
 from receivers import Hook, Mailbox
 from support import NOW, TESTER, control, day, document, drop, sample
@@ -208,7 +208,7 @@ def test_text_from_a_file_adds_no_header_markup_or_mention(bench):
 
 def test_ordinary_names_and_numbers_are_left_alone():
     line = "GC_1-North (Line 2): C6+ is -3.1 % at 06:00, in /data/a.xml. Check it."
-    assert inert(line) == line
+    assert plain_line(line) == line
 
 
 def test_a_fault_that_spreads_is_news_once_a_day_and_says_where_to(bench, hook):

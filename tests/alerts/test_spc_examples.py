@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from gcqc_core.quality.charts import spc
+from gcqc_core.charts.signals import cusum, ewma, nelson
 from support import SHARED, needs_shared
 
 pytestmark = needs_shared
@@ -23,7 +23,7 @@ def numbers(flags):
 def test_nist_ewma(examples):
     example = examples["nist_ewma"]
     target, sigma, published = example["target"], example["sigma"], example["published"]
-    chart = spc.ewma((np.array(example["data"]) - target) / sigma, example["lambda"], example["L"])
+    chart = ewma((np.array(example["data"]) - target) / sigma, example["lambda"], example["L"])
     assert target + sigma * chart.average == pytest.approx(published["ewma"], abs=0.005)
     assert target + sigma * chart.limit[-1] == pytest.approx(published["ucl_asymptotic"], abs=0.00005)
     assert numbers(chart.signals) == published["signals"]
@@ -31,7 +31,7 @@ def test_nist_ewma(examples):
 
 def test_nist_cusum(examples):
     example = examples["nist_cusum"]
-    chart = spc.cusum(np.array(example["data"]) - example["target"], example["k_data_units"], example["h_data_units"])
+    chart = cusum(np.array(example["data"]) - example["target"], example["k_data_units"], example["h_data_units"])
     assert chart.high == pytest.approx(example["recomputed"]["hi"], abs=1e-9)
     assert chart.low == pytest.approx(example["recomputed"]["lo"], abs=1e-9)
     assert numbers(chart.signals) == example["published"]["signals"]
@@ -40,7 +40,7 @@ def test_nist_cusum(examples):
 def test_montgomerys_shift(examples):
     example = examples["montgomery_shift"]
     z, ewma, cusum = np.array(example["data"]) - example["target"], example["ewma"], example["cusum"]
-    average, sums = spc.ewma(z, ewma["lambda"], ewma["L"]), spc.cusum(z, cusum["k"], cusum["h"])
+    average, sums = ewma(z, ewma["lambda"], ewma["L"]), cusum(z, cusum["k"], cusum["h"])
     assert 10 + average.average == pytest.approx(ewma["published"]["ewma"], abs=0.00005)
     assert 10 + average.limit == pytest.approx(ewma["recomputed"]["ucl"])
     assert [*sums.high, *sums.low] == pytest.approx(cusum["published"]["hi"] + cusum["published"]["lo"], abs=0.005)
@@ -51,11 +51,11 @@ def test_piston_rings(examples):
     example = examples["piston_rings"]
     centre, error = example["recomputed"]["center"], example["published"]["sigma"] / np.sqrt(5)
     z, plots = (np.mean(example["data"], axis=1) - centre) / error, example["published_read_from_plots"]
-    average, rules = spc.ewma(z, 0.2, 2.7), spc.nelson(z)
+    average, rules = ewma(z, 0.2, 2.7), nelson(z)
     for number, (low, high) in example["published"]["ewma_limits"].items():
         half = error * average.limit[int(number) - 1]
         assert (centre - half, centre + half) == pytest.approx((low, high), abs=0.000005)
-    assert (numbers(average.signals), numbers(spc.cusum(z).signals)) == (plots["ewma_signals"], plots["cusum_signals"])
+    assert (numbers(average.signals), numbers(cusum(z).signals)) == (plots["ewma_signals"], plots["cusum_signals"])
     expected = [example["recomputed"][name] for name in ("beyond_limits", "two_of_three", "four_of_five")]
     assert [numbers(rules[number]) for number in (1, 5, 6)] == expected
 
@@ -64,4 +64,4 @@ def test_nelsons_rules(examples):
     cases = examples["nelson_rules"]["cases"]
     assert {case["rule"] for case in cases} == set(range(1, 9))
     for case in cases:
-        assert numbers(spc.nelson(np.array(case["z"], float))[case["rule"]]) == case["signals"], case
+        assert numbers(nelson(np.array(case["z"], float))[case["rule"]]) == case["signals"], case

@@ -7,11 +7,11 @@ import openpyxl
 import pyarrow.parquet as pq
 import pytest
 
-from gcqc_core.model.outputs import TABLES
-from gcqc_core.model.reviews import Decision
-from gcqc_core.store.history import RunFilter
-from gcqc_core.store.selection import Selection
-from gcqc_dashboard.exports import workbook
+from gcqc_core.model.periods import Selection
+from gcqc_core.results.queries.runs import RunFilter
+from gcqc_core.results.reviews import Decision
+from gcqc_outputs.exports import formats as workbook
+from gcqc_outputs.names import TABLES
 from support import GAS, TESTER, Bench, calibration, day, drop, iso, peak, read, run, sample
 
 TEXTS = (

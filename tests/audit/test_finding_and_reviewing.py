@@ -1,11 +1,10 @@
 import pytest
 
+from gcqc_core.db.snapshot import last_batch
 from gcqc_core.model.messages import GcqcError
-from gcqc_core.model.reviews import Decision
-from gcqc_core.store import history
-from gcqc_core.store.changes import last_batch
-from gcqc_core.store.history import RunFilter
-from gcqc_core.store.selection import Selection
+from gcqc_core.model.periods import Selection
+from gcqc_core.results.queries.runs import RunFilter, count_runs
+from gcqc_core.results.reviews import Decision
 from support import TESTER, control, day, injection, sample
 
 ACCEPTED, REJECTED = Decision
@@ -36,8 +35,8 @@ def test_runs_are_found_by_each_filter(bench):
         RunFilter(text="2.XML"): 2, RunFilter(text="%"): 0, RunFilter(review="unreviewed"): 12,
     }  # fmt: skip
     with bench.site.database.read() as snapshot:
-        assert {each: history.count_runs(snapshot, Selection(), each) for each in filters} == filters
-        assert history.count_runs(snapshot, Selection("B", day(2), day(4)), RunFilter()) == 2
+        assert {each: count_runs(snapshot, Selection(), each) for each in filters} == filters
+        assert count_runs(snapshot, Selection("B", day(2), day(4)), RunFilter()) == 2
 
 
 def test_a_review_needs_a_reason_and_leaves_the_verdict_alone(bench):

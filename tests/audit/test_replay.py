@@ -2,22 +2,29 @@ from datetime import timedelta
 
 import pytest
 
-from gcqc_core.model.marks import Mark
-from gcqc_core.monitor import replay, versions
-from gcqc_core.quality.checks import RUN_CHECKS
-from gcqc_core.store import lineage
+from gcqc_core.acceptance.checks import RUN_CHECKS
+from gcqc_core.audit import versions
+from gcqc_core.audit.queries import lineage
+from gcqc_core.audit.service.lineage import (
+    changed_certificates,
+    changed_settings,
+    judgings_of,
+    paired_findings,
+    state_at,
+)
+from gcqc_core.model.notes import Mark
 from support import NOW, TESTER, balanced, calibration, certificate, control, day, iso, sample
 
 
 def state(bench, run_id, before=None):
     with bench.site.database.read() as snapshot:
         batch = lineage.batch_before(snapshot, before or bench.now + timedelta(seconds=1))
-        return replay.state_at(snapshot, run_id, batch)
+        return state_at(snapshot, run_id, batch)
 
 
 def turns(bench, run_id):
     with bench.site.database.read() as snapshot:
-        return [(each.cause.action, each.run and each.run.verdict) for each in replay.turns_of(snapshot, run_id)]
+        return [(each.cause.action, each.run and each.run.verdict) for each in judgings_of(snapshot, run_id)]
 
 
 def later(days):
@@ -50,14 +57,12 @@ def test_after_a_limit_and_a_certificate_are_changed_the_earlier_verdict_replays
     assert [(each.value, each.limit_high) for each in ages] == [(3, 5), (3, 2)]
     assert [each.lineage.references[0].version.version for each in (then, between, now)] == [1, 1, 2]
     assert (then.lineage.reason, now.lineage.reason) == ("", "audit finding 7")
-    assert replay.changed_settings(then, now) == {"analysers.GC.calibration_days": [5, 2]}
-    assert sorted(replay.changed_certificates(then, now)) == [
+    assert changed_settings(then, now) == {"analysers.GC.calibration_days": [5, 2]}
+    assert sorted(changed_certificates(then, now)) == [
         ("REF-1", "ethane", (5, None), (1, None)),
         ("REF-1", "methane", (90, None), (94, None)),
     ]
-    changed = {
-        new.check for old, new in replay.paired_findings(then.findings, now.findings) if old.status != new.status
-    }
+    changed = {new.check for old, new in paired_findings(then.findings, now.findings) if old.status != new.status}
     assert changed == {"calibration_valid", "reference_gas_match"}
     assert turns(bench, run_id) == [("file_stored", "pass"), ("rules_adopted", "fail"), ("cylinder_registered", "fail")]
     assert '"ethane":[[5.0,null],[1.0,null]]' in bench.export("audit", action="cylinder_registered")[1]["detail"]

@@ -8,9 +8,9 @@ from xml.sax.saxutils import escape
 import pytest
 from pypdf import PdfReader
 
-from gcqc_core.model.reviews import Decision
-from gcqc_core.store.history import RunFilter
-from gcqc_core.store.selection import Selection
+from gcqc_core.model.periods import Selection
+from gcqc_core.results.queries.runs import RunFilter
+from gcqc_core.results.reviews import Decision
 from support import (
     NOW,
     TESTER,

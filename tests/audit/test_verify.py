@@ -9,9 +9,9 @@ import pytest
 from click.testing import CliRunner
 
 from gcqc.cli import main
-from gcqc_core.monitor import versions
-from gcqc_core.quality.checks import RUN_CHECKS
-from gcqc_core.store import audit
+from gcqc_core.acceptance.checks import RUN_CHECKS
+from gcqc_core.audit import versions
+from gcqc_core.db.chain import content_digest, entry_hash
 from support import TESTER, Bench, calibration, day, document, gcqc, iso, sample
 
 
@@ -151,8 +151,8 @@ def test_a_rebuilt_chain_is_found_only_against_a_kept_head(original, site):
     previous = "0" * 64
     for entry in original.entries:
         detail = entry["detail"].replace("reader", "nobody")
-        digest = audit.content_digest(datetime.fromisoformat(entry["time"]), entry["actor"], entry["action"], detail)
-        previous = audit.entry_hash(previous, entry["sequence"], digest)
+        digest = content_digest(datetime.fromisoformat(entry["time"]), entry["actor"], entry["action"], detail)
+        previous = entry_hash(previous, entry["sequence"], digest)
         if previous != entry["hash"]:
             number = entry["sequence"]
             tamper(site, f"UPDATE audit SET hash = '{previous}', detail = '{detail}' WHERE sequence = {number}")

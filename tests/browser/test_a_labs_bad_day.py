@@ -4,7 +4,7 @@ import os
 
 from playwright.sync_api import expect
 
-from gcqc_core.text import Translator
+from gcqc_core.i18n import Translator
 from laboratory import words_of
 from support import GAS, Service, balanced, calibration, day, document, drop, eventually, injection, peak, run, sample
 

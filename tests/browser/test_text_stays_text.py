@@ -12,9 +12,9 @@ from pypdf import PdfReader
 
 from browsing import PAGES
 from gcqc_core.model.notes import Note
-from gcqc_core.model.reviews import Decision
-from gcqc_core.store.history import RunFilter
-from gcqc_core.store.selection import Selection
+from gcqc_core.model.periods import Selection
+from gcqc_core.results.queries.runs import RunFilter
+from gcqc_core.results.reviews import Decision
 from receivers import Mailbox
 from support import (
     GAS,

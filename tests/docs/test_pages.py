@@ -9,8 +9,8 @@ import pytest
 
 import interfaces
 import make_references
+from gcqc_core.incidents.causes import Cause
 from gcqc_core.model.findings import ALL_CHECKS
-from gcqc_core.quality.diagnosis import Cause
 from manual import PAGES, inline_of, text_of, tokens_of
 from support import ROOT, day, drop
 

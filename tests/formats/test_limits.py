@@ -2,7 +2,7 @@
 
 import pytest
 
-from gcqc_core.store import originals
+from gcqc_core.intake.queries.files import read_original
 from gcqc_ingest import limits
 from support import day, document, drop, peak, properties, read, run, said, sample
 
@@ -67,7 +67,7 @@ def test_a_long_file_that_is_cut_short_or_uses_entities_gives_no_runs():
 def test_a_long_original_is_kept_whole_and_verified(bench):
     bench.take(drop(bench.feed / "GC" / "year.xml", long_file()))
     with bench.site.database.read() as snapshot:
-        assert originals.original(snapshot, bench.export("files")[0]["sha256"]) == long_file()
+        assert read_original(snapshot, bench.export("files")[0]["sha256"]) == long_file()
     assert "is whole" in bench.do("verify", head=None, as_json=False)
     bench.sql("UPDATE originals SET content = content[:100]; COMMIT")
     bench.do("verify", 1, head=None, as_json=False)

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gcqc_ingest.numbers import parse_number
-from gcqc_ingest.times import Doubt, WrongDateOrderError, parse_time
+from gcqc_ingest.formats.times import Doubt, WrongDateOrderError, parse_time
+from gcqc_ingest.formats.values import parse_number
 
 
 @pytest.mark.parametrize(

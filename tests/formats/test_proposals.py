@@ -5,10 +5,10 @@ import tomllib
 
 import pytest
 
+from gcqc_core.i18n import ENGLISH
 from gcqc_core.settings.schema import Settings
-from gcqc_core.text import ENGLISH
-from gcqc_ingest.tables.headings import meaning_of
-from gcqc_ingest.tables.proposal import propose
+from gcqc_ingest.formats.tables.headings import meaning_of
+from gcqc_ingest.formats.tables.proposal import propose
 from support import drop, gcqc, read
 from tabulating import BY_RUN, as_text, as_workbook, as_xml, by_peak, by_run, mapping, read_table
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gcqc_core.model.runs import Constant, Kind, Method, Peak, Property, Run, Uncertainty
-from gcqc_ingest.iso23219.writer import write_runs
+from gcqc_ingest.formats.iso23219.writer import write_runs
 from support import day, document, peak, read, run, said, sample, tags
 
 PLAIN = document(run(day(0), peak("Метан", 95.5, 46.8, 671559), peak("C2", 4.5, 56.3, 23319), operator="Смена 2"))

@@ -3,7 +3,7 @@
 import pytest
 
 from gcqc_core.model.runs import Correlation, Method
-from gcqc_ingest.iso23219.writer import write_runs
+from gcqc_ingest.formats.iso23219.writer import write_runs
 from support import SHARED, needs_shared, read, said
 
 pytestmark = needs_shared

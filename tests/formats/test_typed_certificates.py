@@ -3,7 +3,7 @@ import pytest
 from gcqc_core.model.cylinders import CertifiedValue
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.runs import Correlation
-from gcqc_ingest.typed_certificates import typed_correlations, typed_values
+from gcqc_ingest.certificates import typed_correlations, typed_values
 from support import said
 
 ROWS = [("CH₄", "95,5", "0,1"), ("Пропан", "", ""), (" этан ", "4.5", "")]

@@ -7,8 +7,8 @@ from datetime import timedelta
 
 import pytest
 
+from gcqc_core.acceptance import checks
 from gcqc_core.model.runs import Kind
-from gcqc_core.quality import checks
 from support import GAS, certificate, day, document, injection, iso, peak, run, sample, tags
 
 

@@ -4,9 +4,9 @@ import re
 
 import pytest
 
+from gcqc_core.acceptance import checks
 from gcqc_core.model.findings import CHECKS
 from gcqc_core.model.messages import GcqcError
-from gcqc_core.quality import checks
 from gcqc_core.settings.loading import load_settings
 from support import ROOT, balanced, calibration, certificate, day, drop, said, sample
 

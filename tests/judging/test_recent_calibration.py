@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from gcqc_core.monitor.notes import recent_calibration
+from gcqc_core.calibration.service import recent_calibration
 from support import calibration, certificate, day
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gcqc_core.quality import checks
+from gcqc_core.acceptance import checks
 from support import day, peak, run, sample
 
 pytestmark = pytest.mark.usefixtures("whole_method")

@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gcqc_core.audit.service.details import run_detail
 from gcqc_core.model.notes import Note
-from gcqc_core.monitor.details import run_detail
-from gcqc_core.store.history import run_by_id
+from gcqc_core.results.queries.runs import run_by_id
 from laboratory import injected, report, results, run_at, saved
 from support import GAS, TESTER, Bench, balanced, calibration, day, drop, injection, peak, run, sample
 

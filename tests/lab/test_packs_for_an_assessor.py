@@ -8,8 +8,8 @@ from contextlib import closing
 
 import pytest
 
-from gcqc.backups import verify_file
 from gcqc_core.model.chain import Head
+from gcqc_outputs.backups import verify_file
 from laboratory import injected
 from support import Bench, calibration, day, document, drop, gcqc
 

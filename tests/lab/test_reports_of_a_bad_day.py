@@ -5,9 +5,9 @@ import re
 import pytest
 
 from chromatograph import areas_of, shot
-from gcqc_core.model.reviews import Decision
-from gcqc_core.store.history import RunFilter
-from gcqc_core.store.selection import Selection
+from gcqc_core.model.periods import Selection
+from gcqc_core.results.queries.runs import RunFilter
+from gcqc_core.results.reviews import Decision
 from laboratory import injected, report, run_at, saved, words_of
 from support import GAS, TESTER, calibration, day, injection, sample
 

@@ -4,10 +4,9 @@ import json
 
 import pytest
 
-from gcqc_core.store import trail
-from gcqc_core.text import Translator
-from gcqc_dashboard.descriptions import search_for
-from gcqc_dashboard.words import Words
+from gcqc_core.audit.queries import trail
+from gcqc_core.i18n import Translator
+from gcqc_outputs.words import Words, search_for
 from support import day, sample
 
 

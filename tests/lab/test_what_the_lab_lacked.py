@@ -4,11 +4,11 @@ import json
 
 import pytest
 
+from gcqc_core.gas.parts import SampleDetails
 from gcqc_core.model.messages import GcqcError
-from gcqc_core.model.reviews import Decision
-from gcqc_core.model.samples import SampleDetails
-from gcqc_core.store.history import RunFilter
-from gcqc_core.store.selection import Selection
+from gcqc_core.model.periods import Selection
+from gcqc_core.results.queries.runs import RunFilter
+from gcqc_core.results.reviews import Decision
 from laboratory import injected, report, results, run_at, saved
 from support import GAS, TESTER, balanced, calibration, certificate, day, injection, peak, run, sample, tags
 

@@ -5,9 +5,9 @@ import math
 import pytest
 from lxml import etree
 
-from gcqc_core.model.reviews import Decision
-from gcqc_core.store.history import RunFilter
-from gcqc_core.store.selection import Selection
+from gcqc_core.model.periods import Selection
+from gcqc_core.results.queries.runs import RunFilter
+from gcqc_core.results.reviews import Decision
 from laboratory import injected, results, run_at
 from support import (
     GAS,

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gcqc_core.model.marks import Mark
+from gcqc_core.model.notes import Mark
 from plant import DAY, HOUR, LINE, MINUTE, Plant, every, pass_time, told
 from support import NOW, TESTER, iso
 

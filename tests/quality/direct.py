@@ -6,19 +6,20 @@ from dataclasses import asdict, astuple, dataclass, fields
 
 import pyarrow as pa
 
+from gcqc_core.acceptance.runs import Evidence, classified, judge_runs
+from gcqc_core.acceptance.series import judge_series
+from gcqc_core.calibration.factors import Calibration, Calibrations, Standing
+from gcqc_core.gas.compositions import compositions
+from gcqc_core.gas.properties import calculated_properties
+from gcqc_core.i18n import ENGLISH
+from gcqc_core.intake.revisions import Revision
 from gcqc_core.model.cylinders import CertifiedValue, Cylinder, Cylinders
 from gcqc_core.model.findings import Finding, Status
 from gcqc_core.model.messages import Message
+from gcqc_core.model.periods import instants
 from gcqc_core.model.runs import Kind, Peak, Run
-from gcqc_core.quality.calculated import calculated_properties
-from gcqc_core.quality.calibrations import Calibration, Calibrations, Standing, instants
-from gcqc_core.quality.compositions import compositions
-from gcqc_core.quality.revisions import Revision
-from gcqc_core.quality.rules import Rules
-from gcqc_core.quality.runs import Evidence, classified, judge_runs
-from gcqc_core.quality.series import judge_series
+from gcqc_core.settings.rules import Rules
 from gcqc_core.settings.schema import Settings
-from gcqc_core.text import ENGLISH
 from support import GAS, NOW, day
 
 TEXT, NUMBER, WHOLE, FLAG, TIME = pa.string(), pa.float64(), pa.int64(), pa.bool_(), pa.timestamp("us", "UTC")

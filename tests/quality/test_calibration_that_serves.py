@@ -2,9 +2,9 @@
 
 import pytest
 
+from gcqc_core.calibration.responses import Responses
 from gcqc_core.model.runs import Peak
-from gcqc_core.quality.recalculation.amounts import BASES, Amounts, Setting
-from gcqc_core.quality.responses import Responses
+from gcqc_core.results.recalculation.amounts import BASES, Amounts, Setting
 from quality.direct import calibrated, composed, known, made, rules_of
 from support import day
 

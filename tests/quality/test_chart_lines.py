@@ -4,12 +4,11 @@ import math
 
 import pytest
 
+from gcqc_core.charts.gases import History
+from gcqc_core.charts.points import chart_points
 from gcqc_core.model.functions import Curve, Primary
-from gcqc_core.model.marks import Mark
 from gcqc_core.model.messages import Message
-from gcqc_core.model.notes import Note
-from gcqc_core.quality.charts.gases import History
-from gcqc_core.quality.charts.points import chart_points
+from gcqc_core.model.notes import Mark, Note
 from quality.direct import NUMBER, TEXT, TIME, WHOLE, cylinder, rules_of, table
 from support import day
 

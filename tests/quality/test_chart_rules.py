@@ -7,11 +7,9 @@ import numpy as np
 import pytest
 from scipy.stats import linregress
 
-from gcqc_core.quality.charts import spc
-from gcqc_core.quality.charts.barometer import Barometer, exponent_of
-from gcqc_core.quality.charts.doubts import doubt_about, doubt_message
-from gcqc_core.quality.charts.drift import recent_drift
-from gcqc_core.quality.charts.signals import steps
+from gcqc_core.charts.drift import recent_drift
+from gcqc_core.charts.lines import Barometer, doubt_about, doubt_message, exponent_of
+from gcqc_core.charts.signals import cusum, ewma, nelson, steps
 from support import said
 
 
@@ -38,22 +36,22 @@ def numbers(flags):
     ],
 )
 def test_each_of_nelsons_patterns_just_short_of_and_at_its_length(rule, z, signals, side):
-    assert numbers(spc.nelson(side * np.array(z, float))[rule]) == signals
+    assert numbers(nelson(side * np.array(z, float))[rule]) == signals
 
 
 @pytest.mark.parametrize(("z", "signals"), [(2.99, []), (3, []), (3.01, [1]), (-3.01, [1])])
 def test_an_average_of_one_point_below_on_and_above_three_sigma(z, signals):
-    assert numbers(spc.ewma(np.array([z]), weight=1).signals) == signals
+    assert numbers(ewma(np.array([z]), weight=1).signals) == signals
 
 
 def test_the_usual_average_gives_a_fifth_to_the_newest_point():
-    chart = spc.ewma(np.array([1.0, 1.0]))
+    chart = ewma(np.array([1.0, 1.0]))
     assert [*chart.average, *chart.limit] == pytest.approx([0.2, 0.36, 0.6, 3 * math.hypot(0.2, 0.16)])
 
 
 @pytest.mark.parametrize("side", [1, -1])
 def test_the_sum_below_on_and_above_five_sigma(side):
-    assert numbers(spc.cusum(side * np.array([-2, 3, 2.75, 0.75, 0.75])).signals) == [5]
+    assert numbers(cusum(side * np.array([-2, 3, 2.75, 0.75, 0.75])).signals) == [5]
 
 
 def found_steps(*values, centre=0.0, stretch=None, least=0.75):

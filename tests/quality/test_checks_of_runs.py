@@ -4,10 +4,10 @@ from datetime import timedelta
 
 import pytest
 
+from gcqc_core.calibration.factors import Standing
 from gcqc_core.model.notes import Note
 from gcqc_core.model.runs import Kind, Peak
-from gcqc_core.quality.calibrations import Standing
-from gcqc_core.quality.limits import exceeds
+from gcqc_core.standards.limits import exceeds
 from quality.direct import calibrated, figures, gist, judged_runs, made, of_runs, own_profile, rules_of
 from support import GAS, balanced, day
 

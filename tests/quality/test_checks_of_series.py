@@ -9,11 +9,11 @@ from datetime import date, timedelta
 
 import pytest
 
+from gcqc_core.acceptance.checks import calibration as calibration_range
+from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.messages import Message
 from gcqc_core.model.notes import Note
 from gcqc_core.model.runs import Kind
-from gcqc_core.quality.checks import calibration_range
-from gcqc_core.text import ENGLISH
 from quality.direct import (
     calibrated,
     cylinder,

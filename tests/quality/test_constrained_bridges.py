@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.linalg import hadamard
 
+from gcqc_core.calibration.responses import Responses
 from gcqc_core.model.runs import Peak
-from gcqc_core.quality.recalculation.repeatability import Repeatability
-from gcqc_core.quality.recalculation.samples import Samples
-from gcqc_core.quality.responses import Responses
+from gcqc_core.results.recalculation.budget import Repeatability
+from gcqc_core.results.recalculation.samples import Samples
 from quality.direct import calibrated, composed, cylinder, known, made, rules_of
 from support import day
 

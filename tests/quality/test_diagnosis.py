@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from gcqc_core.quality.diagnosis import Pattern, Shift, diagnose
+from gcqc_core.incidents.causes import Pattern, Shift, diagnose
 from support import said
 
 USUAL = ("nitrogen", "methane", "ethane", "propane", "n-butane", "n-pentane", "n-hexane")

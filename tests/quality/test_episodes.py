@@ -4,8 +4,8 @@ from datetime import timedelta
 
 import pytest
 
+from gcqc_core.incidents.episodes import Endings, Episode, EpisodeKey, Observation, join_episodes, track_episodes
 from gcqc_core.model.findings import Severity, Status
-from gcqc_core.quality.incidents import Endings, Episode, Lane, Observation, follow, join_episodes
 from support import START, day
 
 STATUSES = {".": Status.PASS, "w": Status.WARN, "F": Status.FAIL}
@@ -19,7 +19,7 @@ def number(time):
 def episodes(story, check="sum", endings=NEVER, ongoing=None, first=0):
     """A letter for each day, or a space for a day on which the lane was not seen."""
     seen = [Observation(day(n), STATUSES[each], [each]) for n, each in enumerate(story, first) if each != " "]
-    return list(follow(Lane("GC", "", check, "lane"), seen, endings, Severity.ACTION, ongoing))
+    return list(track_episodes(EpisodeKey("GC", "", check, "lane"), seen, endings, Severity.ACTION, ongoing))
 
 
 def spans(found):

@@ -8,8 +8,8 @@ import math
 import numpy as np
 import pytest
 
+from gcqc_core.gas.properties import PROPERTY_OBSTACLES, Properties, unit_of
 from gcqc_core.model.runs import Correlation, Kind, Method, Peak, Property, Uncertainty
-from gcqc_core.quality.properties import PROPERTY_OBSTACLES, Properties, unit_of
 from quality.direct import calculated, composed, judged_runs, made, own_profile, rules_of
 from support import day
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gcqc_core.gas.compositions import OBSTACLES
 from gcqc_core.model.findings import ALL_CHECKS, Metric
 from gcqc_core.model.runs import Kind, Peak
-from gcqc_core.quality.compositions import OBSTACLES
 from quality.direct import (
     calibrated,
     composed,

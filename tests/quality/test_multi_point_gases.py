@@ -8,9 +8,8 @@ import pytest
 from gcqc_core.model.functions import AnalysisFunction, Curve
 from gcqc_core.model.notes import Note
 from gcqc_core.model.runs import Peak
-from gcqc_core.quality.recalculation.campaign import Candidate, chosen_series
-from gcqc_core.quality.recalculation.multipoint import Injection, multi_point
-from gcqc_core.quality.recalculation.nonlinearity import nonlinearity
+from gcqc_core.results.multi_point import Candidate, Injection, chosen_series, multi_point
+from gcqc_core.results.nonlinearity import nonlinearity
 from quality.direct import composed, cylinder, injections, made, rules_of
 from support import GAS, day
 

@@ -5,10 +5,10 @@ from datetime import timedelta
 
 import pytest
 
+from gcqc_core.incidents.episodes import Incident
+from gcqc_core.incidents.handling import Handling, Step, Window
 from gcqc_core.model.findings import Severity
-from gcqc_core.model.handling import Handling, Step, Window
-from gcqc_core.quality.incidents import Incident
-from gcqc_core.quality.notices import Circumstances, Told, notices
+from gcqc_core.notifications.notices import Circumstances, LastNotification, notices
 from support import NOW
 
 
@@ -23,7 +23,7 @@ def incident(opened=2, resolved=None, severity=Severity.ACTION, components=("eth
 
 
 def told(about, event="opened", hours=1, **changes):
-    return replace(Told(about, False, event, about.severity, about.components, ago(hours), 1), **changes)
+    return replace(LastNotification(about, False, event, about.severity, about.components, ago(hours), 1), **changes)
 
 
 def step(kind, until=None, severity="action"):

@@ -6,8 +6,8 @@ summation factor 0.04317.
 
 import pytest
 
+from gcqc_core.acceptance.checks.properties import limits_of
 from gcqc_core.model.runs import Kind, Method, Property
-from gcqc_core.quality.checks.specification import limits_of
 from quality.direct import figures, gist, made, of_runs, rules_of
 from support import GAS, balanced, day
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import pytest
 
+from gcqc_core.calibration.factors import Standing
+from gcqc_core.calibration.responses import Responses
+from gcqc_core.incidents.costs import assumptions_for
 from gcqc_core.model.functions import AnalysisFunction, Curve, Primary
 from gcqc_core.model.notes import Note
 from gcqc_core.model.runs import Kind, Peak
-from gcqc_core.quality.calibrations import Standing
-from gcqc_core.quality.recalculation.amounts import Amounts, Setting
-from gcqc_core.quality.recalculation.balance import Balance
-from gcqc_core.quality.recalculation.corrections import assumptions_for
-from gcqc_core.quality.responses import Responses
+from gcqc_core.results.recalculation.amounts import Amounts, Setting
+from gcqc_core.results.recalculation.balance import Balance
 from quality.direct import calibrated, composed, gist, known, made, of_runs, rules_of
 from support import GAS, day
 

@@ -6,8 +6,7 @@ from dataclasses import astuple
 import pytest
 
 from gcqc_core.model.runs import Peak, Uncertainty
-from gcqc_core.quality.replicates import Replicates
-from gcqc_core.quality.results import results_of
+from gcqc_core.results.samples import Replicates, results_of
 from quality.direct import calibrated, composed, cylinder, known, made, of_series, rules_of
 from support import GAS, balanced, day, said
 

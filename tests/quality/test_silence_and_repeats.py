@@ -6,10 +6,10 @@ from itertools import accumulate
 import numpy as np
 import pytest
 
+from gcqc_core.acceptance.stuck import repeats, signatures
+from gcqc_core.incidents.silence import Arrival, expected_interval, minimum_silence, silence_deadline
+from gcqc_core.model.periods import instants
 from gcqc_core.model.runs import Kind, Peak
-from gcqc_core.quality.calibrations import instants
-from gcqc_core.quality.silence import Arrival, expectation, expected_pause, least_patience
-from gcqc_core.quality.stuck import repeats, signatures
 from quality.direct import NUMBER, TEXT, TIME, composed, made, table
 from support import GAS, day
 
@@ -17,7 +17,7 @@ from support import GAS, day
 def patience(*pauses, is_lab=False):
     """In minutes, as the pauses between the runs are."""
     times = [day(0, minute) for minute in accumulate(pauses, initial=0)]
-    found = expected_pause(instants(times), [Arrival(each, each) for each in times], is_lab=is_lab, has_samples=True)
+    found = expected_interval(instants(times), [Arrival(each, each) for each in times], is_lab=is_lab, has_samples=True)
     return found and found / timedelta(minutes=1)
 
 
@@ -38,18 +38,18 @@ def test_from_the_fourth_run_patience_is_three_median_pauses_or_one_and_a_half_o
 
 def test_a_lab_has_five_days():
     assert patience(*[10] * 5, is_lab=True) == 5 * 24 * 60
-    assert (least_patience(None), least_patience(2)) == (timedelta(minutes=15), timedelta(hours=2))
+    assert (minimum_silence(None), minimum_silence(2)) == (timedelta(minutes=15), timedelta(hours=2))
 
 
 def test_runs_that_come_in_a_daily_file_are_waited_for_three_days():
     runs = instants([day(0, 10 * n) for n in range(4 * 144)])
     files = [Arrival(day(n, 1430), day(9), began_at=day(n)) for n in range(4)]
-    assert expected_pause(runs, files, is_lab=False, has_samples=True) == timedelta(days=3)
+    assert expected_interval(runs, files, is_lab=False, has_samples=True) == timedelta(days=3)
 
 
 @pytest.mark.parametrize(("age", "counts_from_the_run"), [(1, True), (7, True), (7.01, False), (-0.01, False)])
 def test_only_a_recent_history_loaded_at_one_go_counts_from_its_last_run(age, counts_from_the_run):
-    found = expectation([Arrival(day(-99), day(0)), Arrival(day(-age), day(0))], timedelta(hours=1))
+    found = silence_deadline([Arrival(day(-99), day(0)), Arrival(day(-age), day(0))], timedelta(hours=1))
     assert found.heard_at == day(-age if counts_from_the_run else 0)
 
 

@@ -3,13 +3,12 @@
 import numpy as np
 import pytest
 
+from gcqc_core.calibration.responses import Responses
 from gcqc_core.model.functions import AnalysisFunction, Curve, Primary
+from gcqc_core.model.periods import instants
 from gcqc_core.model.runs import Peak
-from gcqc_core.quality.calibrations import instants
-from gcqc_core.quality.recalculation.budget import coverage_factor
-from gcqc_core.quality.recalculation.repeatability import Repeatability
-from gcqc_core.quality.recalculation.samples import Samples
-from gcqc_core.quality.responses import Responses
+from gcqc_core.results.recalculation.budget import Repeatability, coverage_factor
+from gcqc_core.results.recalculation.samples import Samples
 from quality.direct import calibrated, composed, cylinder, injections, known, made, rules_of
 from support import day
 

@@ -4,9 +4,9 @@ from datetime import date
 
 import pytest
 
+from gcqc_core.calibration.factors import Standing, is_balance
+from gcqc_core.model.periods import instants
 from gcqc_core.model.runs import Kind, Peak
-from gcqc_core.quality.attempts import is_balance
-from gcqc_core.quality.calibrations import Standing, instants
 from quality.direct import calibrated, cylinder, injections, judged_series, known, made, own_profile, rules_of
 from support import day
 

@@ -4,12 +4,11 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from gcqc_core.i18n import catalogue
+from gcqc_core.incidents.costs import Assumption, Corrections, Grounds, Obstacle, Tally
+from gcqc_core.model.periods import instants
 from gcqc_core.model.runs import Peak
-from gcqc_core.quality.calibrations import instants
-from gcqc_core.quality.recalculation.corrections import Assumption, Corrections, Grounds, Obstacle
-from gcqc_core.quality.recalculation.costs import Tally
-from gcqc_core.settings.recalculation import Billing
-from gcqc_core.text import catalogue
+from gcqc_core.settings.schema import Billing
 from quality.direct import calibrated, composed, known, made, rules_of
 from support import day, said
 

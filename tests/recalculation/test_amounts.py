@@ -16,7 +16,7 @@ from chromatograph import (
     shot,
     times,
 )
-from gcqc_core.standards.gost31371.composition import relative_factors
+from gcqc_core.standards.gost31371 import relative_factors
 from support import GAS, certificate, day, iso
 
 FID = '[analysers.GC]\nbridges = { fid = "C3" }\n'

@@ -9,9 +9,9 @@ from chromatograph import SAMPLE, areas_of, calibrated, gross_mj_m3, normalised,
 from gcqc.simulator.fleet import FLEET, drop_runs
 from gcqc.simulator.gases import reported_properties
 from gcqc.simulator.instrument import Fault, Instrument
-from gcqc_core.monitor.versions import judges_alike, rules_version
+from gcqc_core.audit.versions import judges_alike, rules_version
 from gcqc_core.settings.schema import Settings
-from gcqc_ingest.iso23219.writer import write_runs
+from gcqc_ingest.formats.iso23219.writer import write_runs
 from support import GAS, START, certificate, day, iso
 
 GROSS = "volume_gross_calorific_value"

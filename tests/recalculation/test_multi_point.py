@@ -25,8 +25,8 @@ from chromatograph import (
 )
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Actor, Role
-from gcqc_core.monitor.primaries import nonlinearity_of
-from gcqc_core.store.selection import Selection
+from gcqc_core.model.periods import Selection
+from gcqc_core.results.service import nonlinearity_of
 from support import GAS, TESTER, certificate, day, gcqc, iso
 
 SEVEN = (1, 2.5, 4, 5.5, 7, 8.5, 10)

@@ -8,10 +8,10 @@ from pathlib import Path
 import pyarrow.dataset
 import pytest
 
-from gcqc.archives import dataset
-from gcqc.archives.task import TABLES, carry_out, tasks_for
+from gcqc_core.i18n import iso_time
 from gcqc_core.model.people import Role
-from gcqc_core.text import iso_time
+from gcqc_outputs.archive import dataset
+from gcqc_outputs.archive.spark import TABLES, judge_analyser, tasks_for
 from support import PASSWORD, TESTER, Bench, calibration, control, day, drop, gcqc, needs_program, sample
 
 LOOSER = '[limits]\nretention_time_percent = 9\n[severities]\nsum = "none"'
@@ -121,7 +121,7 @@ def assert_equal_to_the_sites(output, benches):
 def test_under_their_own_settings_the_result_is_the_sites_own(sites, tmp_path):
     root, benches = sites
     for task in tasks_for(root, None, tmp_path):
-        carry_out(task)
+        judge_analyser(task)
     assert_equal_to_the_sites(tmp_path, benches)
     assert {"sum", "retention_time", "file_refused"} <= {each["check"] for each in rows_in(tmp_path, "incidents")}
 

@@ -2,8 +2,10 @@
 
 import pyarrow as pa
 
-from gcqc_core.monitor import judge
-from gcqc_core.store.changes import Periods, Recall, has_changed, last_batch
+from gcqc_core.db.snapshot import last_batch
+from gcqc_core.fleet.queries import has_changed
+from gcqc_core.fleet.service import AnalyserCache, PeriodCache
+from gcqc_core.monitor import judging as judge
 from support import day, document, drop, sample
 
 
@@ -26,7 +28,7 @@ def test_a_file_changes_its_own_analysers_and_anything_else_may_change_all(bench
 
 
 def test_an_answer_is_kept_until_its_analyser_changes_and_never_given_to_an_older_look(bench):
-    recall, answers = Recall(8), iter(range(9))
+    recall, answers = AnalyserCache(8), iter(range(9))
 
     def ask(snapshot=None):
         with bench.site.database.read() as now:
@@ -43,7 +45,7 @@ def test_an_answer_is_kept_until_its_analyser_changes_and_never_given_to_an_olde
 
 
 def test_the_periods_follow_new_runs_and_runs_that_have_moved_and_suit_an_older_look(bench):
-    periods = Periods()
+    periods = PeriodCache()
 
     def ask(snapshot=None):
         with bench.site.database.read() as now:

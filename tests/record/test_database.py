@@ -5,10 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 import duckdb
 import pytest
 
+from gcqc_core.db import schema
+from gcqc_core.db.database import Database, StorageError
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.monitor import monitor
-from gcqc_core.store import schema
-from gcqc_core.store.database import Database, StorageError
+from gcqc_core.monitor.judging import judge
 from support import TESTER, day, document, drop, gcqc, sample
 
 
@@ -55,7 +56,7 @@ def test_a_later_migration_runs_once_and_one_that_fails_leaves_nothing(bench, mo
 
 
 def test_a_file_that_breaks_its_batch_is_rejected_alone(bench, monkeypatch):
-    judge = monitor.judge
+    judge = judge
 
     def allergic(batch, rules, moments, arrivals):
         judge(batch, rules, moments, arrivals)

@@ -10,13 +10,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gcqc.operations import perform
+from gcqc_core.incidents.queries import recent_arrivals
+from gcqc_core.intake.queries.files import read_original
 from gcqc_core.model.files import Placement
-from gcqc_core.store import history, silences
-from gcqc_core.store.originals import original
-from gcqc_dashboard.exports.pack_chain import check_pack
+from gcqc_core.results.queries.runs import files_of, run_by_id
 from gcqc_ingest import pipeline
-from gcqc_ingest.folders import Found
-from gcqc_ingest.tables.runs import RunReader
+from gcqc_ingest.folders import FoundFile
+from gcqc_ingest.formats.tables.runs import RunReader
+from gcqc_outputs.evidence.chain import check_pack
 from support import TESTER, Bench, Service, day, drop, eventually
 from tabulating import BY_PEAK, BY_RUN, as_text, by_peak, by_run, mapping, read_table
 
@@ -30,7 +31,7 @@ def _resuming_short_files_too():
 
 def look(bench, content):
     file = drop(bench.feed / "GC" / "log.csv", content)
-    ((receipt,),) = bench.site.pipeline.take_files([Found(str(file), str(bench.feed))], TESTER)
+    ((receipt,),) = bench.site.pipeline.take_files([FoundFile(str(file), str(bench.feed))], TESTER)
     return receipt
 
 
@@ -84,7 +85,7 @@ def test_each_part_is_stored_and_read_once(bench, monkeypatch):
         (len(versions[-1]), 6)
     ]
     with bench.site.database.read() as snapshot:
-        assert [original(snapshot, hashlib.sha256(each).hexdigest()) for each in versions] == versions
+        assert [read_original(snapshot, hashlib.sha256(each).hexdigest()) for each in versions] == versions
     assert [look(bench, each).outcome for each in (versions[-1], versions[0])] == ["duplicate", "duplicate"]
 
 
@@ -135,7 +136,7 @@ def test_a_reading_that_another_has_overtaken_is_done_again(bench):
         )
         return bench.site.monitor.take_in([meanwhile], TESTER)
 
-    list(bench.site.pipeline.take_files([Found(str(file), str(bench.feed))], TESTER, accept=overtake))
+    list(bench.site.pipeline.take_files([FoundFile(str(file), str(bench.feed))], TESTER, accept=overtake))
     assert [each["runs"] for each in bench.export("files")] == [4]
 
 
@@ -187,5 +188,5 @@ def test_read_under_other_settings_it_is_still_its_runs_file_and_a_sign_of_life(
     bench.configure('time_zone = "Europe/Moscow"\n' + mapping(BY_RUN))
     assert bench.status()["GC"]["runs"] == 2
     with bench.site.database.read() as snapshot:
-        assert len(history.files_of(snapshot, history.run_by_id(snapshot, bench.export("runs")[0]["id"]))) == 1
-        assert len(silences.arrivals(snapshot, "GC")) == 1
+        assert len(files_of(snapshot, run_by_id(snapshot, bench.export("runs")[0]["id"]))) == 1
+        assert len(recent_arrivals(snapshot, "GC")) == 1

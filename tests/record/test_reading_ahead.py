@@ -5,7 +5,8 @@ import zipfile
 
 import pytest
 
-from gcqc_ingest import ahead
+from gcqc_ingest import prefetch as ahead
+from gcqc_ingest.prefetch import _ask
 from support import Bench, day, document, drop, sample
 
 
@@ -24,7 +25,7 @@ def test_with_the_second_process_and_after_its_death(bench, tmp_path, monkeypatc
     with zipfile.ZipFile(bench.feed / "GC" / "01.zip", "w") as archive:
         archive.writestr("a.xml", document(sample(day(9))))
     expected, answers, children = imported(bench, bench.feed), [], []
-    ask, start = ahead._ask, subprocess.Popen
+    ask, start = _ask, subprocess.Popen
 
     def asked(child, order):
         if is_killed and answers:

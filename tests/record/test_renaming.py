@@ -4,10 +4,10 @@ import json
 
 import pytest
 
+from gcqc_core.incidents.handling import Window
 from gcqc_core.model.functions import AnalysisFunction, Curve, Primary
-from gcqc_core.model.handling import Window
-from gcqc_core.model.marks import Mark
-from gcqc_core.store import primaries
+from gcqc_core.model.notes import Mark
+from gcqc_core.results.queries.decisions import save_primary
 from support import TESTER, calibration, day, document, drop, sample
 
 
@@ -24,7 +24,7 @@ def repaired(bench):
     bench.site.monitor.add_window(Window("GC", bench.now, day(380), "service"), TESTER)
     curve = Curve(AnalysisFunction((0.0, 0.001), ((0.0, 0.0), (0.0, 0.0)), (1.0, 9e5)), 0.1, 0.1, {}, False)
     with bench.site.database.write("tester", bench.now) as batch:
-        primaries.save_primary(batch, Primary("p", "GC", day(0), day(0), False, {"ethane": curve}, "fits", "tester"))
+        save_primary(batch, Primary("p", "GC", day(0), day(0), False, {"ethane": curve}, "fits", "tester"))
     return bench
 
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from gcqc_core.monitor.details import own_findings
-from gcqc_core.store.history import run_by_id
-from gcqc_core.text import ENGLISH, Translator
+from gcqc_core.audit.service.details import own_findings
+from gcqc_core.i18n import ENGLISH, Translator
+from gcqc_core.results.queries.runs import run_by_id
 from support import balanced, calibration, certificate, day, sample
 
 

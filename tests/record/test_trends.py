@@ -1,13 +1,13 @@
 """What the figures of samples are drawn from."""
 
-from gcqc_core.store import trends
-from gcqc_core.store.selection import Selection
+from gcqc_core.charts.queries import sample_trend
+from gcqc_core.model.periods import Selection
 from support import control, day, peak, run, sample
 
 
 def ethane(bench):
     with bench.site.database.read() as snapshot:
-        rows = trends.sample_trend(snapshot, Selection("GC"), "", "amount").to_pylist()
+        rows = sample_trend(snapshot, Selection("GC"), "", "amount").to_pylist()
     return [(each["time"], each["value"]) for each in rows if each["name"] == "ethane"]
 
 

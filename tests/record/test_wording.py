@@ -3,9 +3,9 @@ from string import Formatter
 
 import pytest
 
+from gcqc_core.i18n import LANGUAGES, Translator, catalogue
 from gcqc_core.settings.schema import Settings
-from gcqc_core.text import LANGUAGES, Translator, catalogue
-from gcqc_dashboard.words import Words
+from gcqc_outputs.words import Words
 from support import ROOT
 
 NAMESPACES = sorted(file.stem for file in (ROOT / "core" / "gcqc_core" / "text").glob("*.toml"))

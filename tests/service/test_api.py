@@ -12,7 +12,7 @@ from urllib.parse import quote, urlencode
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from gcqc_core.model.outputs import TABLES
+from gcqc_outputs.names import TABLES
 from receivers import free_port
 from support import (
     GAS,

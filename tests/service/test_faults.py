@@ -14,11 +14,13 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from gcqc.channels import notifier
-from gcqc.scratch import scratch_in
-from gcqc.service import schedule, worker
-from gcqc_core.store import database
-from gcqc_core.store.database import StorageError
+from gcqc import notifier
+from gcqc.server import backups as schedule
+from gcqc.server import worker
+from gcqc.server.backups import BackupSchedule
+from gcqc_core.db import database
+from gcqc_core.db.database import StorageError
+from gcqc_outputs.atomic_write import scratch_in
 from receivers import Hook
 from support import NOW, ROOT, TESTER, Bench, Service, day, document, drop, eventually, gcqc, said, sample
 
@@ -200,7 +202,7 @@ def test_a_backup_folder_that_hangs_is_reported_and_left_behind(bench, monkeypat
     monkeypatch.setattr(schedule, "_backups_in", lambda folder: answers.wait() and [])
     monkeypatch.setattr(schedule, "_STOP_SECONDS", 0.1)
     bench.configure('[backups]\nfolder = "nowhere"')
-    backups = schedule.BackupSchedule(bench.site, bench.directory)
+    backups = BackupSchedule(bench.site, bench.directory)
     backups.start()
     assert "nowhere has not answered" in eventually(lambda: faults(backups))
     backups.stop()

@@ -7,7 +7,7 @@ import tomllib
 
 import pytest
 
-from gcqc.new_site import write_starting_zone
+from gcqc.site import write_starting_zone
 from gcqc_core.model.messages import GcqcError
 from support import ROOT, Service, document, drop, gcqc, said, sample
 

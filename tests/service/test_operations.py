@@ -7,7 +7,8 @@ import subprocess
 import time
 from datetime import timedelta
 
-from gcqc.service import schedule
+from gcqc.server import backups as schedule
+from gcqc.server.backups import BackupSchedule, _backups_in
 from receivers import Hook
 from support import ROOT, Service, day, document, drop, eventually, gcqc, needs_program, sample
 
@@ -54,13 +55,13 @@ def test_backups_are_made_when_due_and_only_the_oldest_of_its_own_go(tmp_path):
 
 
 def test_the_backups_folder_is_left_alone_until_the_next_is_due(bench, monkeypatch):
-    looks, backups_in = [], schedule._backups_in
+    looks, backups_in = [], _backups_in
     monkeypatch.setattr(schedule, "_backups_in", lambda folder: looks.append(folder) or backups_in(folder))
     monkeypatch.setattr(schedule, "_LOOK_SECONDS", 0.01)
     made = drop(bench.directory / "backups" / f"gcqc-scheduled-{bench.now:%Y%m%d-%H%M%S}.zip", b"")
     bench.configure("backups = { folder = 'backups', hours = 1 }")
     bench.now += timedelta(hours=1, seconds=-3)
-    backups = schedule.BackupSchedule(bench.site, bench.directory)
+    backups = BackupSchedule(bench.site, bench.directory)
     backups.start()
     try:
         eventually(lambda: looks)

@@ -11,14 +11,14 @@ from datetime import timedelta
 import duckdb
 import pytest
 
+from gcqc_core.accounts.throttle import TooManyAttemptsError
+from gcqc_core.charts.queries import MOST_OTHER_NAMES
+from gcqc_core.db import database
 from gcqc_core.model.files import Placement
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Role
-from gcqc_core.monitor import judge
-from gcqc_core.monitor.throttle import TooManyAttemptsError
+from gcqc_core.monitor import judging as judge
 from gcqc_core.settings.schema import Settings
-from gcqc_core.store import database
-from gcqc_core.store.charts import MOST_OTHER_NAMES
 from gcqc_ingest import limits
 from gcqc_ingest.reader import Reader
 from support import PASSWORD, TESTER, Bench, day, document, drop, gcqc, peak, read, run, said, sample
@@ -66,7 +66,7 @@ def test_a_file_that_takes_too_much_memory_is_refused_and_the_others_are_stored(
             raise duckdb.OutOfMemoryException
         return real(evidence, rules)
 
-    real = judge.judge_runs
+    real = judge_runs
     monkeypatch.setattr(judge, "judge_runs", judge_runs)
     for name in ("A", "Odd", "Z"):
         drop(bench.feed / name / "1.xml", document(sample(day(0))))

@@ -7,16 +7,20 @@ from itertools import groupby, pairwise
 import numpy as np
 import pytest
 
-from gcqc.simulator.cylinders import filled_cylinder
 from gcqc.simulator.fleet import FLEET, instruments
-from gcqc.simulator.gases import C6_PLUS_BLEND, NO_NEOPENTANE_BLEND, PIPELINE_GAS, RICH_LNG, TRACE_NEOPENTANE_BLEND
-from gcqc.simulator.historian import Historian
+from gcqc.simulator.gases import (
+    C6_PLUS_BLEND,
+    NO_NEOPENTANE_BLEND,
+    PIPELINE_GAS,
+    RICH_LNG,
+    TRACE_NEOPENTANE_BLEND,
+    Switch,
+)
 from gcqc.simulator.instrument import Fault, Instrument, Reference
-from gcqc.simulator.online import Calibration, Export, OnlineDesign, OnlineInstrument
-from gcqc.simulator.plants import SET_UPS, healthy_design
-from gcqc.simulator.supply import Switch
+from gcqc.simulator.online import Calibration, Export, Historian, OnlineDesign, OnlineInstrument
+from gcqc.simulator.plants import SET_UPS, filled_cylinder, healthy_design
 from gcqc_core.model.runs import Kind
-from gcqc_ingest.iso23219.writer import write_runs
+from gcqc_ingest.formats.iso23219.writer import write_runs
 from support import ROOT, START, day, read
 
 SAMPLES = ROOT / "sample_feeds"

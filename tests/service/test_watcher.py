@@ -9,13 +9,15 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from gcqc_core.model import hashes
-from gcqc_core.quality.silence import missed_runs
-from gcqc_ingest import loads, watched_folder, watcher
-from gcqc_ingest.events import Hints
+from gcqc_core.db import hash_filter as hashes
+from gcqc_core.incidents.silence import missed_runs
+from gcqc_ingest import backlog as loads
 from gcqc_ingest.folders import stamp_of
-from gcqc_ingest.rescans import Rescans
-from gcqc_ingest.watcher import Watcher
+from gcqc_ingest.watch import folder as watched_folder
+from gcqc_ingest.watch import watcher
+from gcqc_ingest.watch.events import FileEvents
+from gcqc_ingest.watch.rescans import Rescans
+from gcqc_ingest.watch.watcher import Watcher
 from support import day, document, drop, eventually, said, sample
 
 RUN = document(sample(day(0)))
@@ -88,7 +90,7 @@ def test_files_that_came_while_it_was_down_are_read_and_old_ones_are_not(bench, 
 
 
 def test_the_rescan_finds_what_no_event_tells(bench, watch, monkeypatch):
-    monkeypatch.setattr(Hints, "dispatch", lambda *_: None)
+    monkeypatch.setattr(FileEvents, "dispatch", lambda *_: None)
     bench.configure("[files]\nrescan_seconds = 0.1")
     watch.watcher.close()
     watch.watcher = Watch(bench).watcher
@@ -266,7 +268,7 @@ def share(bench, monkeypatch):
     bench.site.refresh()
     watch = Watch(bench)
     watch.hung = set()
-    monkeypatch.setattr(Hints, "dispatch", lambda *_: None)
+    monkeypatch.setattr(FileEvents, "dispatch", lambda *_: None)
     for name in ("stat", "scandir"):
         monkeypatch.setattr(os, name, hanging(getattr(os, name)))
     yield watch

@@ -7,7 +7,17 @@ import pytest
 from scipy import stats
 
 from gcqc_core.standards import gost31371, gost57975, iso6143, pipeline_gas
-from gcqc_core.standards.gost31371 import composition, primary
+from gcqc_core.standards.gost31371 import (
+    ADVISED_INJECTIONS,
+    MONTHS_VALID,
+    by_difference,
+    choose_function,
+    constrained,
+    grubbs,
+    normalised,
+    pressure_factor,
+    relative_factors,
+)
 from gcqc_core.standards.gost57975 import results
 from gcqc_core.standards.groups import detector_type
 from gcqc_core.standards.iso6143 import FitError, Points
@@ -72,7 +82,7 @@ def test_the_figures_in_the_text_of_gost_57975():
 
 def test_a_primary_calibration_asks_for_ten_injections_and_holds_for_a_year():
     """GOST 31371.1-2020, 6.5.4 and 6.5.2."""
-    assert (primary.ADVISED_INJECTIONS, primary.MONTHS_VALID) == (10, 12)
+    assert (ADVISED_INJECTIONS, MONTHS_VALID) == (10, 12)
 
 
 def test_sales_gas_by_tr_eaeu_046_and_the_sum_of_pipeline_gas():
@@ -179,20 +189,20 @@ def test_a_detector_is_known_by_its_name(kind, names):
     ],
 )  # fmt: skip
 def test_relative_response_factors_of_tables_d_1_and_d_2(name, detector, factors):
-    assert composition.relative_factors(name, detector) == pytest.approx(factors, abs=0.0005)
+    assert relative_factors(name, detector) == pytest.approx(factors, abs=0.0005)
 
 
 def test_a_response_at_a_low_pressure_is_raised():
-    assert composition.pressure_factor(np.array([101.325 / 1.25])) == close([1.25])
+    assert pressure_factor(np.array([101.325 / 1.25])) == close([1.25])
 
 
 RAW, ROOM = np.array([[10.0, 60, 30], [5, 70, 15]]), np.array([98.0, 99])
 VARIANCES = np.tile(np.diag([1.0, 4, 5]), (2, 1, 1))
 STEPS = {
-    "normalised": (composition.normalised, [[9.8, 58.8, 29.4], [5.5, 77, 16.5]]),
-    "by difference": (lambda raw, room: composition.by_difference(raw, room, 1), [[10, 58, 30], [5, 79, 15]]),
+    "normalised": (normalised, [[9.8, 58.8, 29.4], [5.5, 77, 16.5]]),
+    "by difference": (lambda raw, room: by_difference(raw, room, 1), [[10, 58, 30], [5, 79, 15]]),
     "constrained": (
-        lambda raw, room: composition.constrained(raw, VARIANCES, np.ones((1, 3)), room),
+        lambda raw, room: constrained(raw, VARIANCES, np.ones((1, 3)), room),
         [[9.8, 59.2, 29], [5.9, 73.6, 19.5]],
     ),
 }
@@ -214,14 +224,14 @@ def test_each_way_to_reach_the_sum_and_its_derivatives_by_finite_differences(nam
 )
 def test_a_constrained_fit_shares_out_at_most_three_standard_uncertainties(variance, excess, expected):
     raw, covariance = np.full((1, 2), 50 + excess / 2), variance * np.eye(2)[None]
-    step = composition.constrained(raw, covariance, np.ones((1, 2)), np.array([100.0]))
+    step = constrained(raw, covariance, np.ones((1, 2)), np.array([100.0]))
     assert step.amounts == close([[expected] * 2])
 
 
 def test_a_constrained_fit_also_makes_two_readings_of_one_component_agree():
     """Their mean is 10.5 with a variance of 0.5, like that of the third, so those two share the excess of 1."""
     constraints, covariance = np.array([[1.0, -1, 0], [1, 0, 1]]), np.diag([1, 1, 0.5])[None]
-    step = composition.constrained(np.array([[11, 10, 90.5]]), covariance, constraints, np.array([100.0]))
+    step = constrained(np.array([[11, 10, 90.5]]), covariance, constraints, np.array([100.0]))
     assert (step.amounts, step.per_room) == (close([[10, 10, 90]]), close([[0.5, 0.5, 0.5]]))
 
 
@@ -239,9 +249,9 @@ def gases(count, *coefficients, off=0.0):
 
 @pytest.mark.parametrize(("count", "coefficients"), [(3, (1, 2)), (5, (1, 2, 0.1)), (7, (1, 2, 0.1, 0.01))])
 def test_each_order_is_found_from_its_fewest_gases_and_not_from_fewer(count, coefficients):
-    function = primary.choose_function(gases(count, *coefficients)).fit.function
+    function = choose_function(gases(count, *coefficients)).fit.function
     assert (function.coefficients, function.areas) == (pytest.approx(coefficients), (1, count))
-    fewer = primary.choose_function(gases(count - 1, *coefficients))
+    fewer = choose_function(gases(count - 1, *coefficients))
     assert (fewer.fit, fewer.problem.arguments["fewest"]) == (None, count)
     assert fewer.problem.key == ("primary.too_few" if count == 3 else "primary.needs_gases")
 
@@ -249,7 +259,7 @@ def test_each_order_is_found_from_its_fewest_gases_and_not_from_fewer(count, coe
 @pytest.mark.parametrize(("gamma", "is_chosen"), [(1.99, True), (2.01, False)])
 def test_a_function_is_chosen_up_to_a_gamma_of_2(gamma, is_chosen):
     """The line through -1, 1 and -1 lies 4/3 from the middle one."""
-    choice = primary.choose_function(gases(3, 1, 2, off=gamma * 3 / 4))
+    choice = choose_function(gases(3, 1, 2, off=gamma * 3 / 4))
     assert (choice.fit is not None, choice.tried[0].gamma) == (is_chosen, pytest.approx(gamma, abs=1e-4))
 
 
@@ -263,7 +273,7 @@ def test_a_function_is_chosen_up_to_a_gamma_of_2(gamma, is_chosen):
     ],
 )
 def test_why_no_function_is_chosen(points, problem):
-    choice = primary.choose_function(points)
+    choice = choose_function(points)
     assert (choice.fit, choice.problem.key, bool(said([choice.problem]))) == (None, f"primary.{problem}", True)
 
 
@@ -277,5 +287,5 @@ def test_grubbs_test_starts_at_four_values():
     """One value apart from n - 1 equal ones has G = (n - 1) / √n. NIST/SEMATECH e-Handbook, 1.3.5.17.1."""
     t = stats.t.isf(0.05 / 8, 2)
     expected = {"index": 1, "statistic": 1.5, "critical": 1.5 * t / math.sqrt(2 + t**2)}
-    assert vars(primary.grubbs(np.array([5.0, 4, 5, 5]))) == pytest.approx(expected)
-    assert primary.grubbs(np.array([5.0, 4, 5])) is None
+    assert vars(grubbs(np.array([5.0, 4, 5, 5]))) == pytest.approx(expected)
+    assert grubbs(np.array([5.0, 4, 5])) is None

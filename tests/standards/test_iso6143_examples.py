@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gcqc_core.standards import iso6143
-from gcqc_core.standards.gost31371.primary import choose_function, grubbs
+from gcqc_core.standards.gost31371 import choose_function, grubbs
 from gcqc_core.standards.iso6143 import FitError, Points
 from support import SHARED, needs_shared
 

@@ -1,8 +1,12 @@
-"""What was done to an analyser."""
+"""What people noted of an analyser: maintenance, and marks on its control charts."""
 
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from enum import StrEnum
+
+LONGEST_JOIN = timedelta(days=1)  # the pause across which a person can join two series
+
+# SECTION What was done to an analyser.
 
 
 class NoteKind(StrEnum):
@@ -31,3 +35,28 @@ class Note:
     @property
     def voids_calibration(self) -> bool:
         return self.kind not in KEEPING_THE_CALIBRATION
+
+
+# SECTION What a person decided about a stretch of a control chart.
+
+
+class MarkKind(StrEnum):
+    BASELINE = "baseline"
+    EXCLUSION = "exclusion"
+
+
+@dataclass(frozen=True)
+class Mark:
+    """It covers every component of the series that reach into the time from `first_at` to `last_at`."""
+
+    analyser: str
+    cylinder: str | None  # None for the daily charts of a stream's samples
+    stream: str
+    kind: str
+    first_at: datetime
+    last_at: datetime
+    reason: str
+    metric: str | None = None  # None for all of them
+    # A baseline holds for the series after the latest that its approver could see. With none, from its own first.
+    approved_at: datetime | None = field(default=None, compare=False)
+    seen_until: datetime | None = field(default=None, compare=False)

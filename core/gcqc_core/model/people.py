@@ -1,11 +1,16 @@
 """Who acts, and what they may do."""
 
+import json
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
+from typing import Self
 
 from gcqc_core.model.messages import GcqcError
+
+CALLER_HEADER = "x-gcqc-caller"
 
 
 class Role(StrEnum):
@@ -66,3 +71,20 @@ class Token:
 def name_key(name: str) -> str:
     """Names match whatever their case."""
     return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
+# SECTION Who a request comes from. The service's guard writes this header, after removing any that the client sent.
+
+
+@dataclass(frozen=True)
+class Caller:
+    actor: Actor
+    is_signed_in: bool = False  # on our own page, and so able to sign out
+
+    def encode(self) -> str:
+        return json.dumps([self.actor.name, self.actor.role, self.is_signed_in])
+
+    @classmethod
+    def of(cls, headers: Mapping[str, str]) -> Self:
+        name, role, is_signed_in = json.loads(headers[CALLER_HEADER])
+        return cls(Actor(name, Role(role)), is_signed_in)

@@ -2,62 +2,77 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from datetime import datetime
 
 import pyarrow as pa
 
+from gcqc_core.acceptance.queries import moments_of_overdue_series
+from gcqc_core.audit import versions
+from gcqc_core.audit.queries import trail
+from gcqc_core.audit.queries.lineage import current_rules, save_rules
+from gcqc_core.audit.service.details import load_rules
+from gcqc_core.calibration.service import Registration, add_note, register_cylinder, withdraw_cylinder, withdraw_note
+from gcqc_core.charts.service import add_mark, withdraw_mark
+from gcqc_core.db.batch import Batch
+from gcqc_core.db.clock import Clock, system_clock
+from gcqc_core.db.database import Database
+from gcqc_core.db.snapshot import Snapshot
+from gcqc_core.fleet.queries import has_runs
+from gcqc_core.gas.parts import SampleDetails
+from gcqc_core.incidents.handling import StepKind, Window
+from gcqc_core.incidents.queries import save_arrival_signs, save_silences
+from gcqc_core.incidents.service import (
+    FolderFault,
+    IsLoading,
+    SilenceWatch,
+    add_window,
+    end_silences,
+    end_window,
+    folder_signs,
+    handle_incident,
+    note_missed_runs,
+    update_incidents,
+)
+from gcqc_core.intake.queries import files
+from gcqc_core.intake.queries.runs import all_moments, moments_since
+from gcqc_core.intake.service import (
+    Intake,
+    ReadStored,
+    Rereader,
+    choose_revision,
+    date_by_files,
+    record_files,
+    reread_files,
+    settle_dates,
+)
 from gcqc_core.model.chain import PACK_MADE, Entry
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.files import Reading, Receipt
-from gcqc_core.model.handling import StepKind, Window
-from gcqc_core.model.marks import Mark
 from gcqc_core.model.messages import Message, message
-from gcqc_core.model.notes import Note
+from gcqc_core.model.notes import Mark, Note
 from gcqc_core.model.people import SYSTEM, Actor, Role
-from gcqc_core.model.reviews import Decision
-from gcqc_core.model.samples import SampleDetails
-from gcqc_core.monitor import (
-    cases,
-    cylinders,
-    intake,
-    lab_samples,
-    marks,
-    notes,
-    notifications,
-    primaries,
-    reviews,
-    revisions,
-    silence,
-    versions,
+from gcqc_core.model.periods import Selection
+from gcqc_core.monitor.judging import judge
+from gcqc_core.monitor.renaming import apply_renamings
+from gcqc_core.notifications.queries import Delivery, save_deliveries
+from gcqc_core.notifications.service import IsForPeople, due_notices, queue_messages
+from gcqc_core.results.queries.runs import RunFilter
+from gcqc_core.results.reviews import Decision
+from gcqc_core.results.service import (
+    approve_primary,
+    describe_sample,
+    join_sample,
+    review_runs,
+    separate_sample,
+    set_injection_excluded,
+    withdraw_primary,
 )
-from gcqc_core.monitor.arrival_signs import FolderFault, folder_signs, note_missed_runs
-from gcqc_core.monitor.clocks import follow_clocks
-from gcqc_core.monitor.cylinders import Registration
-from gcqc_core.monitor.evidence import rules_in
-from gcqc_core.monitor.incidents import follow_incidents
-from gcqc_core.monitor.judge import judge
-from gcqc_core.monitor.notifications import IsForPeople
-from gcqc_core.monitor.renaming import follow_renamings
-from gcqc_core.monitor.rereading import ReadStored, Rereader, read_again, settle_dates
-from gcqc_core.quality.rules import Rules
+from gcqc_core.settings.rules import Rules
 from gcqc_core.settings.schema import Settings
-from gcqc_core.store import arrival_signs, decisions, files, fleet, judging, outbox, silences, trail
-from gcqc_core.store.batch import Batch
-from gcqc_core.store.database import Database
-from gcqc_core.store.history import RunFilter
-from gcqc_core.store.outbox import Delivery
-from gcqc_core.store.selection import Selection
-from gcqc_core.store.snapshot import Snapshot
-
-Clock = Callable[[], datetime]
 
 
-def _sources(taken: Sequence[intake.Intake]) -> pa.Table:
+def _sources(taken: Sequence[Intake]) -> pa.Table:
     return pa.concat_tables(each.sources for each in taken)
-
-
-def system_clock() -> datetime:
-    return datetime.now(UTC)
 
 
 class Monitor:
@@ -69,9 +84,9 @@ class Monitor:
         self.database = database
         self.clock = clock
         with database.read() as snapshot:
-            self._version = decisions.current_rules(snapshot)
+            self._version = current_rules(snapshot)
         self.settings = versions.settings_of(self._version) if self._version else Settings()
-        self._watch: silence.SilenceWatch | None = None
+        self._watch: SilenceWatch | None = None
 
     @contextmanager
     def _writing(self, actor: Actor) -> Iterator[Batch]:
@@ -79,10 +94,10 @@ class Monitor:
         actor.require(Role.ENGINEER)
         with self.database.write(actor.name, self.clock()) as batch:
             yield batch
-            notifications.queue_messages(batch, self.settings, lambda analyser: True, self._is_for_people)
+            queue_messages(batch, self.settings, lambda analyser: True, self._is_for_people)
 
     def rules(self, snapshot: Snapshot) -> Rules:
-        return rules_in(snapshot, self.settings)
+        return load_rules(snapshot, self.settings)
 
     def is_under(self, settings: Settings) -> bool:
         """Whether these settings, this release and its tables are the rules in force."""
@@ -98,7 +113,7 @@ class Monitor:
         if old is None or old == new or versions.judges_alike(old, new):
             return None
         with self.database.read() as snapshot:
-            if not fleet.has_runs(snapshot):
+            if not has_runs(snapshot):
                 return None
         if not versions.is_of_this_release(old):
             return message("site.judging_anew")
@@ -113,20 +128,20 @@ class Monitor:
         actor.require(Role.ADMIN)
         old, new = self._version, versions.rules_version(settings)
         with self.database.write(actor.name, self.clock()) as batch:
-            decisions.save_rules(batch, new)
-            changes = versions.edits(self.settings, settings)
+            save_rules(batch, new)
+            changes = versions.edited_settings(self.settings, settings)
             reason = self._reason_in(settings)
             batch.audit("rules_adopted", version=new.version, release=new.release, changes=changes, reason=reason)
-            read = read_again(batch, rereader) if old and rereader.is_needed() else []
+            read = reread_files(batch, rereader) if old and rereader.is_needed() else []
             moments = [each.moments for each in read]
             arrivals = [each.arrivals for each in read]
-            moments += follow_clocks(batch, rules_in(batch, settings), _sources(read)) if read else []
-            heirs = sorted(follow_renamings(batch)) if read else []
-            moments += [judging.moments_since(batch, name, Selection().start) for name in heirs]
+            moments += date_by_files(batch, load_rules(batch, settings), _sources(read)) if read else []
+            heirs = sorted(apply_renamings(batch)) if read else []
+            moments += [moments_since(batch, name, Selection().start) for name in heirs]
             if old and not versions.judges_alike(old, new):
-                moments, arrivals = [judging.all_moments(batch)], [*arrivals, files.first_arrivals(batch)]
+                moments, arrivals = [all_moments(batch)], [*arrivals, files.first_arrivals(batch)]
             if moments:
-                judge(batch, rules_in(batch, settings), pa.concat_tables(moments), pa.concat_tables(arrivals))
+                judge(batch, load_rules(batch, settings), pa.concat_tables(moments), pa.concat_tables(arrivals))
         self._version, self.settings = new, settings
 
     def take_in(
@@ -134,12 +149,12 @@ class Monitor:
     ) -> list[Receipt]:
         """Store and judge files. There is a receipt for each, in order."""
         with self._writing(actor) as batch:
-            rules, taken = self.rules(batch), [intake.take_in(batch, readings)]
+            rules, taken = self.rules(batch), [record_files(batch, readings)]
             taken += settle_dates(batch, readings, read_stored) if read_stored else []
             moments = pa.concat_tables(
-                [*(each.moments for each in taken), *follow_clocks(batch, rules, _sources(taken))]
+                [*(each.moments for each in taken), *date_by_files(batch, rules, _sources(taken))]
             )
-            ended = silence.end_silences(batch, rules.settings, set(moments["analyser"].unique().to_pylist()))
+            ended = end_silences(batch, rules.settings, set(moments["analyser"].unique().to_pylist()))
             missed = note_missed_runs(batch, readings, taken[0].receipts)
             judge(batch, rules, moments, pa.concat_tables([*(each.arrivals for each in taken), ended, missed]))
         return taken[0].receipts
@@ -149,22 +164,22 @@ class Monitor:
         if self._version and not versions.is_of_this_release(self._version):
             return  # adopting this release's rules judges them all
         with self.database.read() as snapshot:
-            if not len(judging.moments_of_overdue_series(snapshot, self.clock())):
+            if not len(moments_of_overdue_series(snapshot, self.clock())):
                 return
         with self._writing(SYSTEM) as batch:
-            judge(batch, self.rules(batch), judging.moments_of_overdue_series(batch, batch.now))
+            judge(batch, self.rules(batch), moments_of_overdue_series(batch, batch.now))
 
-    def notice_silence(self, roots: Sequence[str], is_loading: silence.IsLoading) -> None:
+    def notice_silence(self, roots: Sequence[str], is_loading: IsLoading) -> None:
         """Of the analysers whose files lie below these folders. For one thread only."""
         if self._watch is None or (self._watch.settings, self._watch.roots) != (self.settings, roots):
-            self._watch = silence.SilenceWatch(self.settings, roots)
+            self._watch = SilenceWatch(self.settings, roots)
         with self.database.read() as snapshot:
             if not self._watch.overdue(snapshot, self.clock(), is_loading):
                 return
         with self._writing(SYSTEM) as batch:
             overdue = self._watch.overdue(batch, batch.now, is_loading)
-            silences.save(batch, overdue)
-            follow_incidents(batch, self.rules(batch), {each.analyser: each.time for each in overdue})
+            save_silences(batch, overdue)
+            update_incidents(batch, self.rules(batch), {each.analyser: each.time for each in overdue})
 
     def notice_folders(self, faults: Mapping[str, FolderFault], is_in_doubt: Callable[[str], bool]) -> None:
         """Open an incident for each folder that is at fault, and end those of the others."""
@@ -173,27 +188,27 @@ class Monitor:
                 return
         with self._writing(SYSTEM) as batch:
             signs = folder_signs(batch, faults, is_in_doubt, batch.now)
-            arrival_signs.save(batch, signs)
-            follow_incidents(batch, self.rules(batch), {each.analyser: each.time for each in signs})
+            save_arrival_signs(batch, signs)
+            update_incidents(batch, self.rules(batch), {each.analyser: each.time for each in signs})
 
-    def queue_messages(self, is_loading: silence.IsLoading) -> None:
+    def queue_messages(self, is_loading: IsLoading) -> None:
         """Those that time has made due: reminders, and what was held back."""
         with self.database.read() as snapshot:
-            if not notifications.due_notices(snapshot, self.settings, self.clock(), is_loading, self._is_for_people):
+            if not due_notices(snapshot, self.settings, self.clock(), is_loading, self._is_for_people):
                 return
         with self.database.write(SYSTEM.name, self.clock()) as batch:
-            notifications.queue_messages(batch, self.settings, is_loading, self._is_for_people)
+            queue_messages(batch, self.settings, is_loading, self._is_for_people)
 
     def record_deliveries(self, deliveries: list[Delivery]) -> None:
         with self.database.write(SYSTEM.name, self.clock()) as batch:
-            outbox.save_deliveries(batch, deliveries)
+            save_deliveries(batch, deliveries)
 
     def record_pack(self, about: Mapping[str, object], entries: int, actor: Actor) -> list[Entry]:
         """Put the making of an evidence pack on record. Return all that follows its `entries`, up to the seal."""
         actor.require(Role.VIEWER)
         with self.database.write(actor.name, self.clock()) as batch:
             batch.audit(PACK_MADE, **about, entries=entries)
-            before = trail.head(batch).sequence or 0
+            before = trail.chain_head(batch).sequence or 0
         with self.database.read() as snapshot:
             return trail.entries_between(snapshot, entries + 1, before + 2)
 
@@ -201,38 +216,38 @@ class Monitor:
         self, incident_id: str, kind: StepKind, actor: Actor, text: str = "", until: datetime | None = None
     ) -> None:
         with self._writing(actor) as batch:
-            cases.take_step(batch, self.rules(batch), incident_id, kind, text.strip(), until)
+            handle_incident(batch, self.rules(batch), incident_id, kind, text.strip(), until)
 
     def add_window(self, window: Window, actor: Actor) -> None:
         with self._writing(actor) as batch:
-            cases.add_window(batch, window)
+            add_window(batch, window)
 
     def end_window(self, window: Window, actor: Actor) -> None:
         with self._writing(actor) as batch:
-            cases.end_window(batch, window)
+            end_window(batch, window)
 
     def add_mark(self, mark: Mark, actor: Actor) -> None:
         """Approve a baseline or exclude points, and judge the analyser's charts again."""
         with self._writing(actor) as batch:
-            marks.add(batch, self.rules(batch), mark)
+            add_mark(batch, self.rules(batch), mark)
 
     def withdraw_mark(self, mark: Mark, actor: Actor, reason: str) -> None:
         with self._writing(actor) as batch:
-            marks.withdraw(batch, self.rules(batch), mark, reason)
+            withdraw_mark(batch, self.rules(batch), mark, reason)
 
     def approve_primary(self, selection: Selection, seen: str, actor: Actor, reason: str, *, is_applied: bool) -> None:
         """Put a multi-point calibration in force, and judge the samples since then again."""
         with self._writing(actor) as batch:
-            primaries.approve(batch, self.rules(batch), selection, seen, reason, is_applied=is_applied)
+            approve_primary(batch, self.rules(batch), selection, seen, reason, is_applied=is_applied)
 
     def withdraw_primary(self, primary_id: str, actor: Actor, reason: str) -> None:
         with self._writing(actor) as batch:
-            primaries.withdraw(batch, self.rules(batch), primary_id, reason)
+            withdraw_primary(batch, self.rules(batch), primary_id, reason)
 
     def exclude_injection(self, run_id: str, actor: Actor, reason: str, *, is_excluded: bool = True) -> None:
         """From multi-point calibrations."""
         with self._writing(actor) as batch:
-            primaries.set_excluded(batch, run_id, reason, is_excluded=is_excluded)
+            set_injection_excluded(batch, run_id, reason, is_excluded=is_excluded)
 
     def review(
         self,
@@ -244,42 +259,42 @@ class Monitor:
         seen: int | None = None,
     ) -> int:
         with self._writing(actor) as batch:
-            return reviews.review(batch, selection, wanted, decision, reason, seen)
+            return review_runs(batch, selection, wanted, decision, reason, seen)
 
     def register(
         self, cylinder: Cylinder, certificate: bytes | None, actor: Actor, reason: str = "", corrects: int | None = None
     ) -> Registration:
         """Register a cylinder, or with a reason refill or correct one, and judge its runs again."""
         with self._writing(actor) as batch:
-            return cylinders.register(batch, self.rules(batch), cylinder, certificate, reason, corrects)
+            return register_cylinder(batch, self.rules(batch), cylinder, certificate, reason, corrects)
 
     def withdraw_cylinder(self, number: str, actor: Actor, reason: str, version: int | None = None) -> int:
         """Take back a registration, or one filling's. Return how many moments of its use were judged again."""
         with self._writing(actor) as batch:
-            return cylinders.withdraw(batch, self.rules(batch), number, reason, version)
+            return withdraw_cylinder(batch, self.rules(batch), number, reason, version)
 
     def add_note(self, note: Note, actor: Actor) -> None:
         with self._writing(actor) as batch:
-            notes.add(batch, self.rules(batch), note)
+            add_note(batch, self.rules(batch), note)
 
     def withdraw_note(self, note: Note, actor: Actor, reason: str) -> None:
         with self._writing(actor) as batch:
-            notes.withdraw(batch, self.rules(batch), note, reason)
+            withdraw_note(batch, self.rules(batch), note, reason)
 
     def describe_sample(self, run_id: str, details: SampleDetails, actor: Actor, reason: str = "") -> None:
         with self._writing(actor) as batch:
-            lab_samples.describe(batch, self.rules(batch), run_id, details, reason)
+            describe_sample(batch, self.rules(batch), run_id, details, reason)
 
     def join_sample(self, run_id: str, part_id: str, actor: Actor, reason: str) -> None:
         """Make a series on another chromatograph a part of a run's sample."""
         with self._writing(actor) as batch:
-            lab_samples.join(batch, self.rules(batch), run_id, part_id, reason)
+            join_sample(batch, self.rules(batch), run_id, part_id, reason)
 
     def separate_sample(self, part_id: str, actor: Actor, reason: str) -> None:
         with self._writing(actor) as batch:
-            lab_samples.separate(batch, self.rules(batch), part_id, reason)
+            separate_sample(batch, self.rules(batch), part_id, reason)
 
     def choose_revision(self, run_id: str, actor: Actor, reason: str) -> None:
         """Make a run the current one among its revisions."""
         with self._writing(actor) as batch:
-            revisions.choose(batch, self.rules(batch), run_id, reason)
+            choose_revision(batch, self.rules(batch), run_id, reason)

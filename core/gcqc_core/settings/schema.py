@@ -1,4 +1,4 @@
-"""Every setting, with its default. docs/settings.md describes them."""
+"""Every setting, with its default. docs/settings.md is made from them."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,8 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from gcqc_core.model.components import fold, is_group
 from gcqc_core.model.findings import ALL_CHECKS, SITE_LIMIT
-from gcqc_core.settings.access import Access
-from gcqc_core.settings.channels import Channel, Heartbeat, WebAddress
+from gcqc_core.settings.access import Access, Channel, Heartbeat, WebAddress
 from gcqc_core.settings.fields import (
     AmountUnit,
     ComponentName,
@@ -23,14 +22,55 @@ from gcqc_core.settings.fields import (
     one_of,
 )
 from gcqc_core.settings.methods import PROFILES, SPECIFICATIONS, ReferenceConditions, SiteProfile, SiteSpecification
-from gcqc_core.settings.recalculation import Billing, Bridges, DetectorKind, Indirects
 from gcqc_core.settings.tables import Table
 from gcqc_core.standards import gost57975
+from gcqc_core.standards.groups import detector_type
 from gcqc_core.standards.iso6976 import Conditions
 from gcqc_core.standards.profiles import Profile, Specification
 
+MJ_PER_UNIT = {"MWh": 3600.0, "GJ": 1000.0, "MMBtu": 1055.05585262}
+
 _NO_SPECIFICATION = "none"
 _Kind = TypeVar("_Kind", bound=Section)
+
+# SECTION What it takes to work out amounts from areas, and to put a price on their errors.
+
+
+class Indirect(Section):
+    """K of GOST 31371.1-2020, formula (10)."""
+
+    reference: ComponentName
+    factor: Positive
+    uncertainty_percent: Percent | None = None
+
+
+class Billing(Section):
+    flow_m3_h: Positive
+    calorific_value: Literal["gross", "net"] = "gross"
+    unit: Literal["MWh", "GJ", "MMBtu"] = "MWh"
+    price: Positive | None = None
+    currency: str = ""
+
+
+def _on_direct_ones(indirect: dict[str, Indirect]) -> dict[str, Indirect]:
+    for name, each in indirect.items():
+        if each.reference in indirect:
+            raise ValueError(f"the reference of {name}, {each.reference}, is itself indirect; name a calibrated one")
+    return indirect
+
+
+def _of_a_known_kind(detector: str) -> str:
+    if detector and not detector_type(detector):
+        raise ValueError(f"{detector!r} is neither kind of detector; write FID or TCD")
+    return detector
+
+
+Detector = Annotated[str, AfterValidator(lambda name: name.strip().upper())]  # as the reader stores them
+DetectorKind = Annotated[Detector, AfterValidator(_of_a_known_kind)]
+Bridges = dict[Annotated[Detector, Field(min_length=1)], ComponentName]
+Indirects = Annotated[dict[ComponentName, Indirect], AfterValidator(_on_direct_ones)]
+
+# SECTION Every setting, with its default. docs/settings.md describes them.
 
 
 def _group(name: str) -> str:

@@ -6,10 +6,10 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, model_validator
 
+from gcqc_core.i18n import catalogue
 from gcqc_core.model import components
 from gcqc_core.model.files import BY_HAND
 from gcqc_core.settings.fields import DateOrder, Section, amount_unit, one_of, suggestion
-from gcqc_core.text import catalogue
 
 # Rows that agree in all of these belong to one run.
 KEY_FIELDS = ("date", "time", "run", "analyser", "stream", "cylinder", "run_type")

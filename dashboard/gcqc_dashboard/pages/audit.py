@@ -5,16 +5,17 @@ from dataclasses import replace
 
 import streamlit as st
 
+from gcqc_core.audit.queries import trail
+from gcqc_core.audit.service.verification import Verification, verify
 from gcqc_core.model.chain import Entry, Head
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Role
 from gcqc_core.model.runs import cylinder_key
-from gcqc_core.monitor.verification import Verification, verify
-from gcqc_core.store import trail
-from gcqc_dashboard import controls, descriptions, markup
-from gcqc_dashboard.markup import Column
+from gcqc_dashboard.components import controls, markup
+from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.pages.fleet import first_steps
 from gcqc_dashboard.view import View
+from gcqc_outputs.words import action_of, details_of, reason_of, search_for
 
 _ROWS = 25
 _LINES_SHOWN = 6
@@ -41,7 +42,7 @@ def show(view: View) -> None:
 
 def _integrity(view: View) -> None:
     t = view.t
-    st.html(markup.facts([(t("audit.head"), markup.styled("path", str(trail.head(view.snapshot)), "code"))]))
+    st.html(markup.facts([(t("audit.head"), markup.styled("path", str(trail.chain_head(view.snapshot)), "code"))]))
     with st.form("verify", border=False), controls.toolbar():
         written = st.text_input(t("audit.kept_head"), width=640).strip()
         pressed = st.form_submit_button(t("audit.verify"), type="primary")
@@ -75,7 +76,7 @@ def _verified(view: View, kept: Head | None) -> Verification:
 def _filter(view: View) -> trail.EntryFilter:
     t, form = view.t, view.t("page.date_widget")
     group = controls.segments("show", t("audit.show"), {each: t(f"audit.{each}") for each in (*trail.GROUPS, "all")})
-    actors = {"": t("page.any")} | {name: name for name in trail.actors(view.snapshot)}
+    actors = {"": t("page.any")} | {name: name for name in trail.trail_actors(view.snapshot)}
     actor = controls.select("actor", t("incident.person"), actors, width=170)
     first, last = (
         controls.day_input(name, t(f"page.{end}"), controls.chosen_day(name), form)
@@ -83,11 +84,11 @@ def _filter(view: View) -> trail.EntryFilter:
     )
     period, typed = view.days(None, first, last), controls.search("text", t("audit.search"))
     wanted = trail.EntryFilter(None if group == "all" else group, actor or None, None, period.start, period.end)
-    return replace(wanted, search=descriptions.search_for(view.snapshot, view, wanted, typed))
+    return replace(wanted, search=search_for(view.snapshot, view, wanted, typed))
 
 
 def _row(view: View, entry: Entry) -> list[str]:
-    lines = descriptions.details_of(view, entry)
+    lines = details_of(view, entry)
     shown, rest = (
         markup.styled("quiet gcqc-path", markup.lines(*part)) for part in (lines[:_LINES_SHOWN], lines[_LINES_SHOWN:])
     )
@@ -100,13 +101,13 @@ def _row(view: View, entry: Entry) -> list[str]:
         markup.joined(
             [shown, markup.folded(entry.hash, view.t("incident.more", count=more), rest) if more > 0 else ""]
         ),
-        descriptions.reason_of(view, entry),
+        reason_of(view, entry),
     ]
 
 
 def _action(view: View, entry: Entry) -> str:
     """It leads to what it is about."""
-    words, detail = descriptions.action_of(view, entry), json.loads(entry.detail)
+    words, detail = action_of(view, entry), json.loads(entry.detail)
     if detail.get("incident"):
         return view.link(words, "incidents", incident=detail["incident"])
     if detail.get("run_id"):

@@ -8,18 +8,19 @@ from dataclasses import replace
 import numpy as np
 import streamlit as st
 
+from gcqc_core.acceptance.checks.properties import limits_of
+from gcqc_core.charts.queries import sample_streams
+from gcqc_core.gas.properties import HEADLINES
 from gcqc_core.model.components import display_order
+from gcqc_core.model.periods import Selection
 from gcqc_core.model.tables import array_of
-from gcqc_core.quality.checks.specification import limits_of
-from gcqc_core.quality.properties import HEADLINES
-from gcqc_core.quality.rules import Setup
-from gcqc_core.store import trends
-from gcqc_core.store.selection import Selection
-from gcqc_dashboard import controls, live, markup
-from gcqc_dashboard.figures.style import colour
-from gcqc_dashboard.figures.trends import Trend, side_by_side, small_multiples, split_trends
-from gcqc_dashboard.pages.parts import draw
+from gcqc_core.settings.rules import Setup
+from gcqc_dashboard import live
+from gcqc_dashboard.components import controls, markup
+from gcqc_dashboard.components.runs import draw
 from gcqc_dashboard.view import View
+from gcqc_outputs.figures.style import colour
+from gcqc_outputs.figures.trends import Trend, side_by_side, small_multiples, split_trends
 
 _MOST_STREAMS = 4
 _MOST_QUANTITIES = 18
@@ -28,7 +29,7 @@ _USUAL_COMPONENTS = 11
 
 def show(view: View) -> None:
     t = view.t
-    streams = {json.dumps(pair, ensure_ascii=False): pair for pair in trends.streams(view.snapshot)}
+    streams = {json.dumps(pair, ensure_ascii=False): pair for pair in sample_streams(view.snapshot)}
     names = {key: " · ".join(filter(None, pair)) for key, pair in streams.items()}
     with controls.toolbar():
         selection = controls.selection(view)

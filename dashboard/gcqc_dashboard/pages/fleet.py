@@ -1,27 +1,30 @@
 """Fleet: which analysers need me?"""
 
 import re
+from collections.abc import Sequence
 
 import streamlit as st
 
+from gcqc_core.calibration.queries import recurring_cylinders
+from gcqc_core.calibration.service import controls_due
+from gcqc_core.charts.gases import DAY
+from gcqc_core.fleet.queries import DoubtfulBaseline, rejected_files
+from gcqc_core.fleet.service import LONG_AGO, AnalyserState, State, channel_states, expiring_cylinders, fleet_state
+from gcqc_core.incidents.service import Case
+from gcqc_core.model.findings import RECALCULATION, Metric
 from gcqc_core.model.messages import Message
 from gcqc_core.model.runs import cylinder_key
-from gcqc_core.monitor.cases import Case
-from gcqc_core.monitor.controls import controls_due
-from gcqc_core.monitor.fleet import LONG_AGO, AnalyserState, State, channel_states, expiring, fleet_state
-from gcqc_core.monitor.primaries import reminders
-from gcqc_core.quality.charts.gases import DAY
-from gcqc_core.store import cylinders
-from gcqc_core.store.fleet import DoubtfulBaseline, rejected_files
-from gcqc_dashboard import markup
-from gcqc_dashboard.markup import Column
+from gcqc_core.results.service import multi_point_reminders
+from gcqc_dashboard.components import markup
+from gcqc_dashboard.components.incidents import evidence_link, headline, probable_cause, who_is_on_it
+from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.pages.charts.subject import PAGES, gas_key
-from gcqc_dashboard.pages.incidents.parts import evidence_link, headline, probable_cause, who_is_on_it
-from gcqc_dashboard.pages.tour import show_tour
 from gcqc_dashboard.view import View
 
 _FEW_FILES = 50
 _DATE = re.compile(r"(19|20)\d\d([-_.]?(0[1-9]|1[0-2])([-_.]?[0-3]\d)?)?")
+
+_STOPS = (Metric.RETENTION_TIME, Metric.RESPONSE_FACTOR, RECALCULATION)
 
 
 def show(view: View) -> None:
@@ -62,7 +65,7 @@ def _advise(view: View, states: list[AnalyserState]) -> None:
         st.html(markup.notice(t("fleet.loading", count=waiting)))
     if dated := [each.name for each in states if _DATE.fullmatch(each.name)]:
         st.html(markup.notice(t("fleet.named_by_date", name=dated[0]), "warn"))
-    if recurring := cylinders.recurring(view.snapshot):
+    if recurring := recurring_cylinders(view.snapshot):
         words = t("fleet.unregistered", count=len({each.cylinder for each in recurring}))
         st.html(markup.notice(markup.joined([words, view.link(t("fleet.register"), "calibration", part="cylinders")])))
     if view.backend.simulated:
@@ -115,11 +118,11 @@ def _coverage(view: View, each: AnalyserState) -> str:
 
 
 def warn_of_expiry(view: View) -> None:
-    for each in expiring(view.rules, view.backend.monitor.clock()):
+    for each in expiring_cylinders(view.rules, view.backend.monitor.clock()):
         words = view.t("cylinder.expires_soon", cylinder=each.number, date=view.day(each.expires_on))
         opener = view.link(view.t("fleet.see_cylinder"), "calibration", cylinder=cylinder_key(each.number))
         st.html(markup.notice(markup.joined([words, opener]), "warn"))
-    for due in reminders(view.rules, view.backend.monitor.clock()):
+    for due in multi_point_reminders(view.rules, view.backend.monitor.clock()):
         words = view.t(due.key, analyser=due.analyser, date=view.day(due.due_on))
         opener = view.link(view.t("primary.see"), "calibration", analyser=due.analyser, part="multi_point")
         st.html(markup.notice(markup.joined([words, opener]), "warn"))
@@ -149,3 +152,20 @@ def _warn_of_channels(view: View) -> None:
             retry = markup.joined([t("channel.next_try"), view.time(each.retry_at, None)]) if each.retry_at else ""
             state = markup.joined([since, t("channel.waiting", count=each.waiting), retry], " · ")
             st.html(markup.notice(markup.lines(words, markup.quiet(state)), "bad"))
+
+
+# SECTION The demo's first minute: three things that its simulated fleet shows.
+
+
+def show_tour(view: View, cases: Sequence[Case]) -> None:
+    t, incidents = view.t, {case.incident.check_id: case.incident for case in cases}
+    stops = [
+        markup.lines(
+            view.link(t(f"tour.{check}"), "incidents", incident=incidents[check].id),
+            t(f"tour.{check}_why", analyser=incidents[check].analyser),
+        )
+        for check in _STOPS
+        if check in incidents
+    ]
+    if stops:
+        st.html(markup.styled("tour", markup.joined(map(markup.notice, stops)), "div"))

@@ -10,12 +10,10 @@ from gcqc_core.model.components import display_order
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.messages import GcqcError, Message, message
 from gcqc_core.model.runs import Kind, cylinder_key
-from gcqc_dashboard import controls, markup
-from gcqc_dashboard.pages.parts import form_key, submitted
-from gcqc_dashboard.pages.typed_times import day_field, moment_field
+from gcqc_dashboard.components import controls, markup
+from gcqc_dashboard.components.forms import day_field, form_key, moment_field, submitted
 from gcqc_dashboard.view import View
-from gcqc_ingest.certificates import DoubtfulCertificateError, read_certificate
-from gcqc_ingest.typed_certificates import Cells, typed_correlations, typed_values
+from gcqc_ingest.certificates import Cells, DoubtfulCertificateError, read_certificate, typed_correlations, typed_values
 
 _USUAL = (
     "methane", "ethane", "propane", "2-methylpropane", "n-butane", "2,2-dimethylpropane", "2-methylbutane", "n-pentane",

@@ -6,24 +6,29 @@ from dataclasses import astuple
 
 import streamlit as st
 
+from gcqc_core.acceptance.checks.of_attempts import Reporter
+from gcqc_core.acceptance.checks.reference_gas import certificate_findings
+from gcqc_core.calibration.queries import (
+    Use,
+    Version,
+    all_cylinder_uses,
+    corrections_behind,
+    recurring_cylinders,
+    versions_of,
+)
 from gcqc_core.model.components import display_order
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.runs import Kind
-from gcqc_core.quality.checks.of_attempts import Reporter
-from gcqc_core.quality.checks.reference_gas import certificate_findings
-from gcqc_core.store import cylinders
-from gcqc_core.store.cylinders import Use, Version
-from gcqc_dashboard import markup
-from gcqc_dashboard.markup import Column
+from gcqc_dashboard.components import markup
+from gcqc_dashboard.components.markup import Column
+from gcqc_dashboard.components.runs import original_button, show_correlations
 from gcqc_dashboard.pages.calibration.cylinder_form import (
     cylinder_form,
     say_what_was_registered,
     several_form,
     withdrawal_form,
 )
-from gcqc_dashboard.pages.files.parts import original_button
-from gcqc_dashboard.pages.parts import show_correlations
 from gcqc_dashboard.view import View
 
 _CHECK = "reference_gas_uncertainty"
@@ -31,7 +36,7 @@ _MOST_SUGGESTED = 60
 
 
 def show_cylinders(view: View) -> None:
-    t, registered, uses = view.t, view.rules.cylinders, cylinders.uses(view.snapshot)
+    t, registered, uses = view.t, view.rules.cylinders, all_cylinder_uses(view.snapshot)
     say_what_was_registered(view)
     _recurring(view)
     if view.may_change:
@@ -51,7 +56,7 @@ def show_cylinders(view: View) -> None:
 
 def _recurring(view: View) -> None:
     analysers = defaultdict[str, list[str]](list)
-    for each in cylinders.recurring(view.snapshot):
+    for each in recurring_cylinders(view.snapshot):
         analysers[each.cylinder].append(each.analyser)
     if not analysers:
         return
@@ -103,7 +108,7 @@ def _details(view: View, key: str, uses: Sequence[Use]) -> None:
             _certificate(view, cylinder, uses[0].analyser if uses else "")
     with right if cylinder and cylinder.values else left:
         st.html(_uses(view, uses) if uses else markup.quiet(t("calibration.unused")))
-        versions, replaced = cylinders.versions_of(view.snapshot, key), markup.quiet(t("calibration.not_in_force"))
+        versions, replaced = versions_of(view.snapshot, key), markup.quiet(t("calibration.not_in_force"))
         in_force = {each.version for _, each in view.rules.cylinders.periods(key)}
         rows = [
             [
@@ -115,7 +120,7 @@ def _details(view: View, key: str, uses: Sequence[Use]) -> None:
         titles = ("version", "certificate", "recorded", "by", "expires", "reason")
         if rows:
             st.html(markup.table([Column(t(f"calibration.{title}")) for title in titles], rows, is_list=True))
-        _files(view, key, cylinders.corrections_behind(versions, cylinder) or versions)
+        _files(view, key, corrections_behind(versions, cylinder) or versions)
     if cylinder and view.may_change:
         form = content_id(key, len(versions), cylinder.version)
         with st.expander(t("calibration.correct")):

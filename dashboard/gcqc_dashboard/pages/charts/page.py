@@ -1,29 +1,36 @@
 """The two pages, from the choice of a gas down to one chart."""
 
+from datetime import timedelta
+
 import numpy as np
 import streamlit as st
 
+from gcqc_core.charts.drift import RECENT_POINTS, Forecast, recent_drift
+from gcqc_core.charts.lines import Basis, doubt_message
+from gcqc_core.charts.queries import CylinderUse, cylinder_uses, latest_spacing, sample_streams
 from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import Metric, Status
 from gcqc_core.model.messages import Message
-from gcqc_core.quality.charts.doubts import doubt_message
-from gcqc_core.store import trends
-from gcqc_core.store.selection import Selection
-from gcqc_core.store.trends import CylinderUse
-from gcqc_dashboard import controls, descriptions, live, markup
-from gcqc_dashboard.figures.control import Chart, Options, at_a_glance, control_chart, memory_chart
-from gcqc_dashboard.figures.style import colour
-from gcqc_dashboard.figures.trends import Trend, small_multiples, split_trends
-from gcqc_dashboard.pages.charts.decisions import picked_points, show_decisions
-from gcqc_dashboard.pages.charts.preview import show_preview
+from gcqc_core.model.periods import Selection
+from gcqc_core.model.tables import Flags
+from gcqc_dashboard import live
+from gcqc_dashboard.components import controls, markup
+from gcqc_dashboard.components.markup import Column
+from gcqc_dashboard.components.runs import draw
+from gcqc_dashboard.pages.charts.decisions import picked_points, show_decisions, show_preview
 from gcqc_dashboard.pages.charts.subject import Subject, gas_key
-from gcqc_dashboard.pages.charts.summary import show_summary
-from gcqc_dashboard.pages.parts import draw
 from gcqc_dashboard.view import View
+from gcqc_outputs.figures.control import Chart, Options, at_a_glance, control_chart, memory_chart
+from gcqc_outputs.figures.style import colour
+from gcqc_outputs.figures.trends import Trend, small_multiples, split_trends
+from gcqc_outputs.words import gas_of
 
 _POINTS_LISTED = 4
 _BREACHES = (Status.WARN, Status.FAIL)
 _RULES = ("shewhart", "ewma", "cusum", "nelson")
+
+_MONTH_DAYS = 30
+_LATEST_DAYS = 3650
 
 
 def show_retention(view: View) -> None:
@@ -38,9 +45,9 @@ def _show(view: View, metrics: list[Metric]) -> None:
     t = view.t
     with controls.toolbar():
         selection = controls.selection(view)
-        found = trends.cylinder_uses(view.snapshot, selection)
+        found = cylinder_uses(view.snapshot, selection)
         uses = {gas_key(each.cylinder, each.stream, is_daily=each.is_daily): each for each in found}
-        labels = {key: descriptions.gas_of(view, each) for key, each in uses.items()}
+        labels = {key: gas_of(view, each) for key, each in uses.items()}
         use = uses[controls.select("cylinder", t("chart.gas"), labels, width=300)] if uses else None
         drawn: dict[str, str] = {each: t(f"term.{each}") for each in metrics if use and each in use.metrics}
         metric = controls.segments("metric", t("chart.metric"), drawn) if len(drawn) > 1 else next(iter(drawn), None)
@@ -58,7 +65,7 @@ def _show(view: View, metrics: list[Metric]) -> None:
 def _charts(subject: Subject) -> None:
     view, t, charts = subject.view, subject.view.t, subject.charts
     if subject.metric is Metric.RETENTION_TIME:
-        for finding in trends.latest_spacing(view.snapshot, subject.selection, subject.use):
+        for finding in latest_spacing(view.snapshot, subject.selection, subject.use):
             if finding.status is not Status.PASS:
                 st.html(markup.notice(t.reason(finding), "warn"))
     if len(charts) > 1:
@@ -143,7 +150,7 @@ def _about_lines(subject: Subject, chart: Chart, rule: str) -> str:
 def _from_samples(view: View, selection: Selection, metric: Metric, use: CylinderUse | None) -> None:
     """What the samples show where nothing can be judged."""
     t = view.t
-    own = [stream for name, stream in trends.streams(view.snapshot) if name == selection.analyser]
+    own = [stream for name, stream in sample_streams(view.snapshot) if name == selection.analyser]
     streams = {stream: stream or t("composition.no_stream") for stream in ([use.stream] if use else own)}
     if not streams:
         return
@@ -156,3 +163,59 @@ def _from_samples(view: View, selection: Selection, metric: Metric, use: Cylinde
         panels = [Trend(t.component(name), unit, colour(name), found[name, ""]) for name in names]
         figure = small_multiples(panels, view.zone(selection.analyser), t, view.across(3))
         draw(view, figure, "samples", t(f"chart.samples_{metric}"))
+
+
+# SECTION The latest point of each component, and its drift.
+
+
+def show_summary(subject: Subject) -> None:
+    t = subject.view.t
+    columns = [Column(t("run.component")), Column(t("run.status")), Column(t("page.time"))]
+    columns += [Column(t(f"chart.{title}"), True) for title in ("value", "from_centre", "from_previous", "drift")]
+    rows = [_row(subject, name, chart) for name, chart in subject.charts.items()]
+    st.html(markup.heading(t("chart.latest")))
+    st.html(markup.styled("stay", markup.table([*columns, Column(t("chart.reaches"))], rows, is_list=True), "div"))
+    st.html(markup.quiet(t("chart.drift_note", count=RECENT_POINTS)))
+
+
+def _row(subject: Subject, name: str, chart: Chart) -> list[str]:
+    view = subject.view
+
+    def percent(value: float, reference: float, form: str = "+.2f") -> str:
+        return view.fixed(100 * value / reference, form) if reference > 0 else ""
+
+    value, centre, used = chart.value[-1], chart.centre[-1], _comparable(chart)
+    drift = (
+        None if chart.advisory else recent_drift(chart.days[used], chart.value[used], centre, chart.action_width[-1])
+    )
+    rate = ""
+    if drift and centre > 0:
+        spread = markup.quiet(f"± {percent(_MONTH_DAYS * drift.uncertainty, centre, '.2f')}")
+        rate = markup.joined([percent(_MONTH_DAYS * drift.per_day, centre), spread])
+    return [
+        subject.link(view.t.component(name), name),
+        subject.status(chart, -1),
+        subject.runs_link(chart, -1),
+        markup.joined([view.number(value, 6), markup.quiet(subject.unit(chart))]),
+        percent(value - centre, centre),
+        percent(value - chart.value[-2], chart.value[-2]) if len(chart.value) > 1 else "",
+        rate,
+        _dates(subject, chart, drift.forecast) if drift and drift.forecast else "",
+    ]
+
+
+def _comparable(chart: Chart) -> Flags:
+    """A line must not run across an approved change of level, nor across the start of the barometer's correction."""
+    same_level = (chart.centre == chart.centre[-1]) | (chart.basis != Basis.APPROVED)
+    return np.asarray(~chart.excluded & same_level & (np.isnan(chart.measured) == np.isnan(chart.measured[-1])))
+
+
+def _dates(subject: Subject, chart: Chart, forecast: Forecast) -> str:
+    view = subject.view
+    last = chart.time_at(-1).astimezone(view.zone(subject.analyser))
+
+    def day(days: float | None) -> str:
+        return "…" if days is None or days > _LATEST_DAYS else view.day((last + timedelta(days=days)).date())
+
+    span = markup.quiet(f"{day(forecast.earliest)} – {day(forecast.latest)}")
+    return markup.nowrap(markup.joined([day(forecast.days), span], "&ensp;"))

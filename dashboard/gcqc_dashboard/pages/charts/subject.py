@@ -4,15 +4,14 @@ import json
 from dataclasses import dataclass
 from functools import cached_property
 
+from gcqc_core.charts.queries import CylinderUse, cylinder_changes, stored_points
+from gcqc_core.incidents.queries import incidents_within
 from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import Metric, Status
-from gcqc_core.model.marks import Mark, MarkKind
-from gcqc_core.store import handling, trends
-from gcqc_core.store.selection import Selection
-from gcqc_core.store.trends import CylinderUse
-from gcqc_dashboard.figures.control import Chart, split_charts
-from gcqc_dashboard.figures.events import Event
+from gcqc_core.model.notes import Mark, MarkKind
+from gcqc_core.model.periods import Selection
 from gcqc_dashboard.view import View
+from gcqc_outputs.figures.control import Chart, Event, split_charts
 
 PAGES: dict[str, str] = {
     Metric.RETENTION_TIME: "retention", Metric.PEAK_SPACING: "retention", Metric.RESPONSE_FACTOR: "response",
@@ -49,7 +48,7 @@ class Subject:
 
     @cached_property
     def charts(self) -> dict[str, Chart]:
-        found = split_charts(trends.chart_points(self.view.snapshot, self.selection, self.use, self.metric))
+        found = split_charts(stored_points(self.view.snapshot, self.selection, self.use, self.metric))
         return {component: found[component] for component in sorted(found, key=display_order)}
 
     @cached_property
@@ -67,7 +66,7 @@ class Subject:
                 f"{t(f'term.{each.check_id}')}, {t(f'cause.{each.cause}').lower()}",
                 each.opened_at, each.resolved_at or Selection().end,
             )
-            for each in handling.incidents_within(view.snapshot, self.selection)
+            for each in incidents_within(view.snapshot, self.selection)
             if each.check_id in checks and each.stream == self.use.stream
         ]  # fmt: skip
         events += [
@@ -75,7 +74,7 @@ class Subject:
         ]
         events += [
             Event("cylinder", t("chart.new_cylinder", cylinder=cylinder[:_LONGEST_LABEL]), cylinder, time)
-            for time, cylinder in trends.cylinder_changes(view.snapshot, analyser)
+            for time, cylinder in cylinder_changes(view.snapshot, analyser)
         ]
         events += [
             Event("cylinder", t("calibration.refilled"), self.use.cylinder, time)

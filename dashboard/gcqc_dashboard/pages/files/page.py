@@ -4,13 +4,14 @@ from functools import partial
 
 import streamlit as st
 
+from gcqc_core.intake.queries import files
+from gcqc_core.intake.queries.files import FileFilter, find_files, outcome_counts
 from gcqc_core.model.files import Outcome, Receipt
-from gcqc_core.store import file_search, files
-from gcqc_dashboard import controls, markup
-from gcqc_dashboard.markup import Column
+from gcqc_dashboard.components import controls, markup
+from gcqc_dashboard.components.forms import form_key, submitted
+from gcqc_dashboard.components.markup import Column
+from gcqc_dashboard.components.runs import file_notes, reason_and_notes
 from gcqc_dashboard.pages.files.file import show_file
-from gcqc_dashboard.pages.files.parts import file_notes, reason_and_notes
-from gcqc_dashboard.pages.parts import form_key, submitted
 from gcqc_dashboard.view import View
 
 _ROWS = 20
@@ -23,7 +24,7 @@ def show(view: View) -> None:
     if chosen := files.reading_by_id(view.snapshot, st.query_params.get("file", "")):
         show_file(view, chosen)
         return
-    counts = file_search.outcome_counts(view.snapshot, file_search.FileFilter())
+    counts = outcome_counts(view.snapshot, FileFilter())
     st.html(markup.tally((counts.get(each, 0), view.status(each)) for each in Outcome))
     watched = t("files.watching", folders=", ".join(watcher.roots)) if watcher.roots else t("fleet.name_folder")
     waiting = t("files.waiting", count=watcher.backlog) if watcher.backlog else ""
@@ -38,16 +39,16 @@ def show(view: View) -> None:
 def _list(view: View) -> None:
     t = view.t
     with controls.toolbar():
-        wanted = file_search.FileFilter(
+        wanted = FileFilter(
             outcome=controls.terms(view, "outcome", t("files.outcome"), list(Outcome)),
             text=controls.search("text", t("files.search")),
             noted=controls.switch("noted", t("files.noted")),
         )
-    total = sum(file_search.outcome_counts(view.snapshot, wanted).values())
+    total = sum(outcome_counts(view.snapshot, wanted).values())
     if not total:
         st.html(markup.notice(t("files.nothing")))
         return
-    found = file_search.find_files(view.snapshot, wanted, controls.page_offset(total, _ROWS), _ROWS)
+    found = find_files(view.snapshot, wanted, controls.page_offset(total, _ROWS), _ROWS)
     columns = [Column(t(title)) for title in ("files.outcome", "files.received", "page.analyser")]
     columns += [Column(t("files.file"), is_prose=True), Column(t("files.runs"), True)]
     rows = [

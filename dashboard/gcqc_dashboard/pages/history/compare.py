@@ -1,20 +1,33 @@
-"""Two runs side by side."""
+"""Two runs side by side, or one run as it stood on some date and as it stands today."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from urllib.parse import parse_qs
 
 import streamlit as st
 
+from gcqc_core.audit.queries import lineage
+from gcqc_core.audit.service.details import run_detail
+from gcqc_core.audit.service.lineage import (
+    Judging,
+    RunState,
+    changed_certificates,
+    changed_settings,
+    judgings_of,
+    paired_findings,
+    state_at,
+)
+from gcqc_core.db.snapshot import last_batch
 from gcqc_core.model.components import display_order
-from gcqc_core.monitor.details import run_detail
-from gcqc_core.monitor.replay import paired_findings
-from gcqc_core.store import history
-from gcqc_core.store.history import PeakRow, RunRow
-from gcqc_dashboard import controls, markup
-from gcqc_dashboard.markup import Column
-from gcqc_dashboard.pages.history.differences import findings_side_by_side, results_side_by_side
+from gcqc_core.model.findings import RANKS, Finding
+from gcqc_core.results.queries.runs import PeakRow, RunRow, neighbouring_runs, run_by_id
+from gcqc_core.results.samples import Result
+from gcqc_dashboard.components import controls, markup
+from gcqc_dashboard.components.markup import Column
+from gcqc_dashboard.components.runs import show_findings
+from gcqc_dashboard.pages.history.lineage import lineage_buttons, lineage_rows, turns_table
 from gcqc_dashboard.pages.history.run import facts_of
 from gcqc_dashboard.view import View
+from gcqc_outputs.words import certificate_change, setting
 
 _OFFERED = 40
 _TITLES = ("A", "B")
@@ -23,6 +36,10 @@ _MEASURES = {
     "retention_time_s": ("run.retention", ".2f"),
     "area": ("run.area", ".1f"),
 }
+
+Titles = tuple[str, str]
+
+# SECTION Two runs side by side.
 
 
 def show_comparison(view: View, run: RunRow) -> None:
@@ -60,10 +77,10 @@ def show_comparison(view: View, run: RunRow) -> None:
 
 def _other(view: View, run: RunRow) -> RunRow | None:
     """A neighbour, or any run whose id or link is pasted. Unasked, the one before, or another revision of this one."""
-    t, near = view.t, {each.id: each for each in history.neighbours(view.snapshot, run, _OFFERED)}
+    t, near = view.t, {each.id: each for each in neighbouring_runs(view.snapshot, run, _OFFERED)}
     asked = st.query_params.get("against", "").strip().lower()
     asked = parse_qs(asked.partition("?")[2]).get("run", [asked])[0]
-    named = history.run_by_id(view.snapshot, asked) if asked else None
+    named = run_by_id(view.snapshot, asked) if asked else None
     usual = next((each for each in near.values() if each.time <= run.time), None) or next(reversed(near.values()), None)
     other = named if asked else usual
     options = {each.id: _label(view, each) for each in (*near.values(), *filter(None, [other]))}
@@ -96,3 +113,142 @@ def _peaks(view: View, one: Sequence[PeakRow], other: Sequence[PeakRow]) -> str:
                 change = view.fixed(100 * (b / a - 1), "+.2f") if field == "area" else view.fixed(b - a, f"+{form}")
             rows[-1] += [view.fixed(a, form), view.fixed(b, form), change and markup.styled("strong", change, "b")]
     return markup.table(columns, rows) if rows else markup.quiet(t("run.no_peaks"))
+
+
+# SECTION A verdict as it stood on some date, beside today's.
+
+
+def show_replay(view: View, run_id: str) -> None:
+    t, turns = view.t, judgings_of(view.snapshot, run_id)
+    analyser = next(each.run.analyser for each in turns if each.run)
+    with controls.toolbar():
+        batch, title = _moment(view, turns, analyser)
+        st.html(markup.quiet(t("replay.explained")))
+    st.html(markup.styled("stay", turns_table(view, run_id, turns, batch), "div"))
+    then, now = (state_at(view.snapshot, run_id, each) for each in (batch, last_batch(view.snapshot)))
+    if then is None:
+        st.html(markup.notice(t("replay.not_on_record")))
+        return
+    titles = title, t("replay.today")
+    columns = [_standing(view, then, tab="replay", as_of=str(batch)), *([_standing(view, now)] if now else [])]
+    names = dict.fromkeys(name for column in columns for name, value in column.items() if value)
+    rows = [[markup.quiet(name), *(column.get(name, "") for column in columns)] for name in names]
+    st.html(markup.styled("halves", markup.table([Column(""), *map(Column, titles[: len(columns)])], rows), "div"))
+    with controls.toolbar():
+        st.html(markup.quiet(t("replay.of_that_time")), width="content")
+        lineage_buttons(view, then.lineage)
+    if not then.is_in_full:
+        st.html(markup.notice(t("replay.other_release", release=then.lineage.rules.release)))
+    if now:
+        _changes(view, then, now, titles)
+    st.html(markup.heading(t("replay.findings_then")))
+    show_findings(view, then.findings)
+
+
+def _moment(view: View, turns: list[Judging], analyser: str) -> tuple[int, str]:
+    """The batch that the address asks for, by its number or by a day, and its name. Unasked, the first judgement."""
+    t, asked = view.t, st.query_params.get("as_of", "")
+    is_number = asked.isdecimal() and len(asked) < 18
+    if not is_number and (day := controls.chosen_day("as_of")):
+        batch = lineage.batch_before(view.snapshot, view.days(analyser, day, day).end)
+        title = t("replay.end_of", date=view.day(day))
+    else:
+        named = lineage.batch_row(view.snapshot, int(asked)) if is_number else None
+        written = named or turns[0].written
+        batch, day = written.batch, None
+        title = view.moment(written.recorded_at, analyser, seconds=True)
+    controls.day_input("as_of", t("replay.as_of"), day, t("page.date_widget"))
+    return batch, title
+
+
+def _standing(view: View, state: RunState, **moment: str) -> dict[str, str]:
+    t, run = view.t, state.detail.run
+    return {
+        t("page.verdict"): view.status(run.verdict),
+        t("review.title"): view.review(run.review) or t("review.unreviewed"),
+        t("run.id"): run.id,
+        t("page.time"): view.time(run.time, run.analyser, seconds=True),
+        t("page.kind"): t(f"term.{run.kind}"),
+        t("run.revision"): t(f"term.{run.revision}") if run.revision else "",
+        **lineage_rows(view, run, state.lineage, **moment),
+    }
+
+
+def _changes(view: View, then: RunState, now: RunState, titles: tuple[str, str]) -> None:
+    t = view.t
+    st.html(markup.heading(t("replay.changes")))
+    rows = list(_changed_rules(view, then, now))
+    pairs = paired_findings(then.findings, now.findings)
+    if not then.is_in_full:  # the older list has no passing components, and the newer no summaries
+        pairs = [pair for pair in pairs if all(pair) or any(each and each.status != "pass" for each in pair)]
+    tables = [
+        markup.table([Column(t("baseline.what")), *map(Column, titles)], rows) if rows else "",
+        findings_side_by_side(view, [(old, new) for old, new in pairs if old != new], titles),
+        results_side_by_side(view, then.detail.result, now.detail.result, titles, only_changed=True),
+    ]
+    for table in filter(None, tables):
+        st.html(markup.styled("halves", table, "div"))
+    if not any(tables):
+        st.html(markup.notice(t("replay.no_changes"), "good"))
+
+
+def _changed_rules(view: View, then: RunState, now: RunState) -> Iterator[list[str]]:
+    t = view.t
+    if (old := then.lineage.rules.release) != (new := now.lineage.rules.release):
+        yield [t("trail.of_release"), old, new]
+    for path, values in changed_settings(then, now).items():
+        yield [markup.styled("path", path, "code"), *map(setting, values)]
+    for cylinder, name, before, after in changed_certificates(then, now):
+        what, was, is_now = certificate_change(view, name, before, after)
+        yield [f"{t('page.cylinder')} {cylinder} · {what}", was, is_now]
+
+
+# SECTION Findings and results of two runs, or of one run at two times, side by side.
+
+
+def findings_side_by_side(view: View, pairs: Sequence[tuple[Finding | None, Finding | None]], titles: Titles) -> str:
+    """The worst first. Those with nothing but passes are folded away."""
+    t = view.t
+    columns = [Column(t("run.check")), *map(Column, titles)]
+
+    def table(chosen: Sequence[tuple[Finding | None, Finding | None]]) -> str:
+        rows = []
+        for pair in sorted(chosen, key=lambda pair: -max(RANKS[each.status] for each in pair if each)):
+            either = next(filter(None, pair))
+            name = [t(f"term.{either.check}"), t.component(either.component) if either.component else ""]
+            rows.append([markup.joined(name, " · "), *(_finding(view, each) for each in pair)])
+        return markup.table(columns, rows)
+
+    flagged = [pair for pair in pairs if any(each and each.status != "pass" for each in pair)]
+    rest = [pair for pair in pairs if pair not in flagged]
+    folded = markup.folded("passing pairs", t("run.passes", count=len(rest)), table(rest)) if rest else ""
+    return markup.joined([table(flagged) if flagged else "", folded])
+
+
+def _finding(view: View, finding: Finding | None) -> str:
+    if finding is None:
+        return "—"
+    limits = f"{view.t('run.limits')}: {view.limits(finding)}" if view.limits(finding) else ""
+    value = markup.joined([view.number(finding.value), view.t.unit(finding.unit)]) if finding.value is not None else ""
+    said = markup.joined([view.status(finding.status), markup.nowrap(value), markup.nowrap(limits)], " &ensp; ")
+    return markup.lines(said, markup.quiet(view.t.reason(finding)))
+
+
+def results_side_by_side(
+    view: View, one: Result | None, other: Result | None, titles: Titles, *, only_changed: bool = False
+) -> str:
+    t = view.t
+
+    def values(result: Result | None) -> dict[str, str]:
+        lines, quantities = (result.lines, result.quantities) if result else ((), ())
+        written = {
+            f"{view.component(each.component)}, {t('page.mol_percent')}": t.decimal(each.reported) for each in lines
+        }
+        return written | {
+            ", ".join(filter(None, [t.quantity(q.name), t.unit(q.unit)])): view.number(q.value, 6) for q in quantities
+        }
+
+    first, second = values(one), values(other)
+    rows = [[name, first.get(name, "—"), second.get(name, "—")] for name in first | second]
+    rows = [row for row in rows if not only_changed or row[1] != row[2]]
+    return markup.table([Column(t("result.title")), *map(Column, titles)], rows) if rows else ""

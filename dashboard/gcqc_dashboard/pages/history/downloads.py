@@ -4,14 +4,14 @@ from datetime import timedelta
 
 import streamlit as st
 
-from gcqc_core.model.outputs import FORMATS, TABLES
+from gcqc_core.audit.queries import trail
+from gcqc_core.intake.revisions import SUPERSEDED
+from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind
-from gcqc_core.quality.revisions import SUPERSEDED
-from gcqc_core.store import trail
-from gcqc_core.store.history import RunRow
-from gcqc_core.store.selection import Selection
-from gcqc_dashboard import controls, markup
+from gcqc_core.results.queries.runs import RunRow
+from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.view import View
+from gcqc_outputs.names import FORMATS, TABLES
 
 
 def run_downloads(view: View, run: RunRow) -> None:

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 
 import streamlit as st
 
+from gcqc_core.audit.service.lineage import Judging, Lineage
+from gcqc_core.charts.gases import DAY
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.runs import Kind
-from gcqc_core.monitor.lineage import Lineage
-from gcqc_core.monitor.replay import Turn
-from gcqc_core.quality.charts.gases import DAY
-from gcqc_core.store.history import RunRow
-from gcqc_dashboard import descriptions, markup
-from gcqc_dashboard.markup import Column
+from gcqc_core.results.queries.runs import RunRow
+from gcqc_dashboard.components import markup
+from gcqc_dashboard.components.markup import Column
+from gcqc_dashboard.components.runs import original_button
 from gcqc_dashboard.pages.charts.subject import PAGES, gas_key
-from gcqc_dashboard.pages.files.parts import original_button
 from gcqc_dashboard.view import View
+from gcqc_outputs.words import baseline_of, cause_of, certificate_of, metrics_of, reason_of, rules_of
 
 
 def lineage_rows(view: View, run: RunRow, lineage: Lineage, **moment: str) -> dict[str, str]:
@@ -37,7 +37,7 @@ def lineage_rows(view: View, run: RunRow, lineage: Lineage, **moment: str) -> di
         each.series.cylinder: markup.joined(
             [
                 view.link(each.series.cylinder, "calibration", cylinder=each.series.cylinder),
-                descriptions.certificate_of(view, each),
+                certificate_of(view, each),
             ],
             " · ",
         )
@@ -50,17 +50,15 @@ def lineage_rows(view: View, run: RunRow, lineage: Lineage, **moment: str) -> di
         or t("lineage.no_calibration") * is_sample,
         t("page.cylinder"): markup.lines(*cylinders.values()),
         t("lineage.baseline"): markup.lines(*_baselines(view, run, lineage)),
-        t("lineage.rules"): f"{lineage.rules.version} · {descriptions.rules_of(view, lineage)}",
+        t("lineage.rules"): f"{lineage.rules.version} · {rules_of(view, lineage)}",
     }
 
 
 def _baselines(view: View, run: RunRow, lineage: Lineage) -> Iterator[str]:
     for series, each in lineage.baselines:
         gas, metric = gas_key(series.cylinder, series.stream, is_daily=series.kind == DAY), each.metrics[0]
-        words = descriptions.baseline_of(view, each, run.analyser)
-        charts = view.link(
-            descriptions.metrics_of(view, each), PAGES[metric], analyser=run.analyser, cylinder=gas, metric=metric
-        )
+        words = baseline_of(view, each, run.analyser)
+        charts = view.link(metrics_of(view, each), PAGES[metric], analyser=run.analyser, cylinder=gas, metric=metric)
         yield markup.joined([words, markup.quiet(charts)], " · ")
 
 
@@ -78,7 +76,7 @@ def lineage_buttons(view: View, lineage: Lineage) -> None:
     )
 
 
-def turns_table(view: View, run_id: str, turns: list[Turn], chosen: int | None = None) -> str:
+def turns_table(view: View, run_id: str, turns: list[Judging], chosen: int | None = None) -> str:
     """Each leads to the replay of that moment."""
     t, analyser = view.t, next((each.run.analyser for each in turns if each.run), None)
     titles = (
@@ -96,9 +94,9 @@ def turns_table(view: View, run_id: str, turns: list[Turn], chosen: int | None =
                 run=run_id, tab="replay", as_of=str(each.written.batch),
             ),
             _verdict(view, each.run),
-            descriptions.cause_of(view, each.cause),
+            cause_of(view, each.cause),
             each.written.actor,
-            descriptions.reason_of(view, each.cause),
+            reason_of(view, each.cause),
             markup.quiet(each.written.rules_version),
         ]
         for each in turns

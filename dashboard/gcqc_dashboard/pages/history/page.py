@@ -7,20 +7,20 @@ from typing import Literal
 
 import streamlit as st
 
+from gcqc_core.audit.queries import lineage
+from gcqc_core.audit.service.lineage import find_run
 from gcqc_core.model.findings import ALL_CHECKS, OF_ARRIVAL, Metric, Status
-from gcqc_core.model.reviews import REVIEW_STATES
+from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind
-from gcqc_core.monitor.replay import find_run
-from gcqc_core.store import history, lineage
-from gcqc_core.store.history import RunFilter, RunRow
-from gcqc_core.store.selection import Selection
-from gcqc_dashboard import controls, live, markup
-from gcqc_dashboard.pages.history.compare import show_comparison
+from gcqc_core.results.queries.runs import RunFilter, RunRow, find_runs, values_in_use, verdicts_among
+from gcqc_core.results.reviews import REVIEW_STATES
+from gcqc_dashboard import live
+from gcqc_dashboard.components import controls, markup
+from gcqc_dashboard.components.runs import runs_table, tally
+from gcqc_dashboard.pages.history.compare import show_comparison, show_replay
 from gcqc_dashboard.pages.history.downloads import period_downloads
-from gcqc_dashboard.pages.history.replay import show_replay
-from gcqc_dashboard.pages.history.review import review_list, say_what_was_reviewed
+from gcqc_dashboard.pages.history.forms import review_list, say_what_was_reviewed
 from gcqc_dashboard.pages.history.run import show_run
-from gcqc_dashboard.pages.parts import runs_table, tally
 from gcqc_dashboard.view import View
 
 _ROWS = 25
@@ -74,7 +74,7 @@ def _list(view: View) -> None:
     with controls.toolbar():
         wanted = _filter(view, selection, text)
     st.session_state["history_list"] = {k: v for k, v in st.query_params.items() if k not in ("lang", "run", "series")}
-    verdicts = history.verdicts_among(view.snapshot, selection, wanted)
+    verdicts = verdicts_among(view.snapshot, selection, wanted)
     downloads, reviewing = st.columns(2)
     with downloads:
         period_downloads(view, selection)
@@ -82,7 +82,7 @@ def _list(view: View) -> None:
         with reviewing:
             review_list(view, selection, wanted, verdicts)
         st.html(tally(view, verdicts))
-        runs = history.find_runs(view.snapshot, selection, wanted, controls.page_offset(total, _ROWS), _ROWS)
+        runs = find_runs(view.snapshot, selection, wanted, controls.page_offset(total, _ROWS), _ROWS)
         st.html(runs_table(view, runs, with_analyser=selection.analyser is None))
         controls.pager(view, "history", total, _ROWS)
     elif text and (run := find_run(view.snapshot, text.lower())):  # an id from a report, whatever the filters say
@@ -104,7 +104,7 @@ def _filter(view: View, selection: Selection, text: str) -> RunFilter:
 
     def in_use(column: Literal["stream", "cylinder"]) -> str | None:
         # One that a link names stays chosen, even if the period has none of it.
-        values = {*history.values_in_use(view.snapshot, selection, column), st.query_params.get(column, "")} - {""}
+        values = {*values_in_use(view.snapshot, selection, column), st.query_params.get(column, "")} - {""}
         options = {"": t("page.any")} | {each: each for each in sorted(values)}
         return controls.select(column, t(f"page.{column}"), options, width=165) or None if values else None
 

@@ -1,32 +1,47 @@
 """One run: its findings, lineage, result, peaks, properties, series, revisions and original."""
 
 import json
+import math
 
 import streamlit as st
 
+from gcqc_core.audit.service.details import RunDetail, run_detail
+from gcqc_core.audit.service.lineage import Lineage, judgings_of, lineage_of
+from gcqc_core.gas.properties import HEADLINES
+from gcqc_core.intake.queries import clocks
+from gcqc_core.intake.queries.files import StoredReading
+from gcqc_core.intake.revisions import SUPERSEDED
 from gcqc_core.model.findings import Status
-from gcqc_core.monitor.details import RunDetail, run_detail
-from gcqc_core.monitor.lineage import Lineage, lineage_of
-from gcqc_core.monitor.replay import turns_of
-from gcqc_core.quality.revisions import SUPERSEDED
-from gcqc_core.store import clocks
-from gcqc_core.store.files import StoredReading
-from gcqc_core.store.history import RunRow
-from gcqc_dashboard import controls, descriptions, markup
-from gcqc_dashboard.figures.peaks import peak_sticks
-from gcqc_dashboard.markup import Column
-from gcqc_dashboard.pages.files.parts import file_notes, original_button
+from gcqc_core.model.runs import Kind
+from gcqc_core.results.queries.runs import RunRow, one_run
+from gcqc_core.results.recalculation.amounts import Basis
+from gcqc_core.results.recalculation.samples import Recalculated, Value
+from gcqc_core.results.service import recalculated_samples
+from gcqc_core.standards.gost57975.results import rounded
+from gcqc_dashboard.components import controls, markup
+from gcqc_dashboard.components.forms import submitted
+from gcqc_dashboard.components.markup import Column
+from gcqc_dashboard.components.runs import (
+    draw,
+    file_notes,
+    injection,
+    original_button,
+    runs_table,
+    show_correlations,
+    show_findings,
+    show_properties,
+    show_result,
+)
 from gcqc_dashboard.pages.history.downloads import evidence_of_its_day, run_downloads
+from gcqc_dashboard.pages.history.forms import joins_of, review_run, sample_forms, say_if_rejected, show_series
 from gcqc_dashboard.pages.history.lineage import lineage_buttons, lineage_rows, turns_table
-from gcqc_dashboard.pages.history.recalculated import show_recalculated
-from gcqc_dashboard.pages.history.review import review_run, say_if_rejected
-from gcqc_dashboard.pages.history.sample import joins_of, sample_forms
-from gcqc_dashboard.pages.history.series import show_series
-from gcqc_dashboard.pages.parts import draw, injection, runs_table, show_correlations, show_findings, submitted
-from gcqc_dashboard.pages.results import show_properties, show_result
 from gcqc_dashboard.view import View
+from gcqc_outputs.figures.runs import peak_sticks
+from gcqc_outputs.words import doubts_about
 
 _FILES_SHOWN = 5
+
+_PROPERTIES = (*HEADLINES, "gas_density", "relative_density")
 
 
 def show_run(view: View, run: RunRow) -> None:
@@ -36,7 +51,7 @@ def show_run(view: View, run: RunRow) -> None:
     sample_forms(view, run)
     lineage = lineage_of(view.snapshot, view.rules, run)
     say_if_rejected(view, run)
-    if doubts := list(descriptions.doubts_about(view, run, lineage)):
+    if doubts := list(doubts_about(view, run, lineage)):
         st.html(markup.notice(markup.lines(*doubts), "warn"))
     if detail.revisions:
         _revisions(view, detail)
@@ -84,7 +99,7 @@ def _findings(view: View, detail: RunDetail) -> None:
 
 def _lineage(view: View, detail: RunDetail, lineage: Lineage) -> None:
     t, run, files = view.t, detail.run, detail.files[:_FILES_SHOWN]
-    turns = turns_of(view.snapshot, run.id)
+    turns = judgings_of(view.snapshot, run.id)
     st.html(markup.heading(t("lineage.title")))
     rows = {t("run.original"): markup.lines(*(_file(view, run, each) for each in files))}
     st.html(markup.facts((rows | lineage_rows(view, run, lineage)).items(), stacked=True))
@@ -149,3 +164,56 @@ def _revisions(view: View, detail: RunDetail) -> None:
         reason = st.text_input(t("run.why_current"))
         if st.form_submit_button(t("run.make_current")):
             submitted(view, lambda: view.backend.monitor.choose_revision(run.id, view.actor, reason))
+
+
+# SECTION A sample as its peak areas give it, beside what the analyser reported.
+
+
+def show_recalculated(view: View, run: RunRow) -> None:
+    if run.kind != Kind.SAMPLE or run.revision == SUPERSEDED or run.parts or run.part_of:
+        return
+    t, (found,) = (
+        view.t,
+        recalculated_samples(view.snapshot, view.rules, one_run(view.snapshot, run), _PROPERTIES),
+    )
+    if found is None:
+        return
+    count = markup.quiet(t("recalculated.of_injections", count=found.injections)) if found.injections > 1 else ""
+    st.html(markup.heading(t("recalculated.title"), count))
+    if found.notes:
+        st.html(markup.notice(markup.lines(*map(t.say, found.notes))))
+    if all(each.unnormalised is None for each in found.components):
+        return
+    titles = ("unnormalised", "value", "reported", "difference")
+    columns = [*(Column(t(f"recalculated.{title}"), True) for title in titles), Column(t("recalculated.basis"))]
+    left, right = st.columns(2, gap="large")
+    rows = [[view.component(each.name), *_cells(view, each)] for each in found.components]
+    left.html(markup.table([Column(t("run.component")), *columns], rows))
+    if rows := [
+        [", ".join(filter(None, [t.quantity(p.name), t.unit(p.unit)])), *_cells(view, p)] for p in found.properties
+    ]:
+        right.html(markup.table([Column(t("run.property")), *columns], rows))
+    right.html(markup.quiet(t("recalculated.explained")))
+    if not all(map(math.isnan, found.correlations.flat)):
+        st.html(markup.folded("recalculated", t("run.correlations"), _correlations(view, found)))
+
+
+def _cells(view: View, each: Value) -> list[str]:
+    t, value, expanded = view.t, each.value, each.expanded_uncertainty
+    basis = t(f"recalculated.{each.basis}") if each.basis else ""
+    return [
+        view.fixed(each.unnormalised, ".4f"),
+        t.decimal(" ± ".join(rounded(value, expanded))) if value and expanded else view.fixed(value, ".4f"),
+        view.fixed(each.reported, ".4f"),
+        "" if value is None or each.reported is None else view.fixed(each.reported - value, "+.4f"),
+        markup.status("warn", basis) if each.basis == Basis.EXTRAPOLATED else basis and markup.quiet(basis),
+    ]
+
+
+def _correlations(view: View, found: Recalculated) -> str:
+    names = [view.component(each.name) for each in found.components]
+    rows = [
+        [name, *("" if math.isnan(r) else view.fixed(r, ".2f") for r in row)]
+        for name, row in zip(names, found.correlations.tolist(), strict=True)
+    ]
+    return markup.table([Column(""), *(Column(name, True) for name in names)], rows)

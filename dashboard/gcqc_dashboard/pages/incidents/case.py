@@ -6,25 +6,30 @@ from typing import NamedTuple, Self
 
 import streamlit as st
 
+from gcqc_core.audit.queries import trail
+from gcqc_core.charts.gases import DAY
+from gcqc_core.charts.queries import cylinder_uses
+from gcqc_core.incidents.episodes import Incident
+from gcqc_core.incidents.handling import Step, StepKind
+from gcqc_core.incidents.queries import incident_successors, withdrawing_batch
+from gcqc_core.incidents.service import SHOWN_BY_EACH_RUN, Case, cases_of, period_in_doubt
 from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import CLOCK, FOLDER, METRICS, MISSED_RUNS, OF_ARRIVAL, SPECIFICATION, Metric
-from gcqc_core.model.handling import Step, StepKind
+from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind
-from gcqc_core.monitor.cases import SHOWN_BY_EACH_RUN, Case, cases_of, period_in_doubt
-from gcqc_core.quality.charts.gases import DAY
-from gcqc_core.quality.incidents import Incident
-from gcqc_core.store import handling, history, trail, trends
-from gcqc_core.store.selection import Selection
-from gcqc_dashboard import controls, descriptions, live, markup
-from gcqc_dashboard.figures.control import Options, control_chart
-from gcqc_dashboard.markup import Column
+from gcqc_core.results.queries.runs import RunFilter, count_runs, find_runs
+from gcqc_dashboard import live
+from gcqc_dashboard.components import controls, markup
+from gcqc_dashboard.components.forms import form_key, submitted
+from gcqc_dashboard.components.incidents import evidence_link, show_notes, who_is_on_it
+from gcqc_dashboard.components.markup import Column
+from gcqc_dashboard.components.runs import draw, findings_table, runs_table
 from gcqc_dashboard.pages.charts.decisions import show_decisions
 from gcqc_dashboard.pages.charts.subject import PAGES, Subject
 from gcqc_dashboard.pages.incidents.cost import show_cost
-from gcqc_dashboard.pages.incidents.parts import evidence_link, who_is_on_it
-from gcqc_dashboard.pages.notes import show_notes
-from gcqc_dashboard.pages.parts import draw, findings_table, form_key, runs_table, submitted
 from gcqc_dashboard.view import View
+from gcqc_outputs.figures.control import Options, control_chart
+from gcqc_outputs.words import cause_of, details_of, reason_of
 
 _ROWS = 10
 _BREACHES_SHOWN = 3
@@ -39,14 +44,14 @@ class _Doubted(NamedTuple):
 
     last_good_at: datetime | None
     selection: Selection
-    wanted: history.RunFilter
+    wanted: RunFilter
     runs: int
 
     @classmethod
     def of(cls, view: View, case: Case) -> Self:
         good, selection = period_in_doubt(view.snapshot, case)
-        wanted = history.RunFilter(kind=Kind.SAMPLE, stream=case.incident.stream or None)
-        return cls(good, selection, wanted, history.count_runs(view.snapshot, selection, wanted))
+        wanted = RunFilter(kind=Kind.SAMPLE, stream=case.incident.stream or None)
+        return cls(good, selection, wanted, count_runs(view.snapshot, selection, wanted))
 
 
 def show_case(view: View, incident: Incident, state: str) -> None:
@@ -67,7 +72,7 @@ def show_case(view: View, incident: Incident, state: str) -> None:
         "incident.who": markup.joined(who_is_on_it(view, case), " · ") or t("incident.nobody") * (state == "open"),
     }
     st.html(markup.facts((t(key), value) for key, value in facts.items()))
-    if heir := handling.heirs(view.snapshot).get(incident.id):
+    if heir := incident_successors(view.snapshot).get(incident.id):
         st.html(
             markup.notice(
                 markup.joined([t("incident.has_heir"), view.link(t("incident.see_heir"), "incidents", incident=heir)])
@@ -85,14 +90,14 @@ def show_case(view: View, incident: Incident, state: str) -> None:
 
 
 def _withdrawal(view: View, incident: Incident) -> str:
-    t, batch = view.t, handling.withdrawing_batch(view.snapshot, incident.id)
+    t, batch = view.t, withdrawing_batch(view.snapshot, incident.id)
     entry = trail.causes_of(view.snapshot, [batch])[batch]
-    about = [view.time(entry.time, incident.analyser), descriptions.cause_of(view, entry), entry.actor]
-    reason = descriptions.reason_of(view, entry)
+    about = [view.time(entry.time, incident.analyser), cause_of(view, entry), entry.actor]
+    reason = reason_of(view, entry)
     return markup.lines(
         t("incident.was_withdrawn"),
         markup.joined([*about, reason and f"{t('calibration.reason')}: {reason}"], " · "),
-        markup.styled("quiet gcqc-path", markup.lines(*descriptions.details_of(view, entry)[:_DETAILS_SHOWN])),
+        markup.styled("quiet gcqc-path", markup.lines(*details_of(view, entry)[:_DETAILS_SHOWN])),
     )
 
 
@@ -132,7 +137,7 @@ def _chart(view: View, case: Case) -> Subject | None:
     selection = Selection(incident.analyser, incident.began_at - _AROUND, end)
     metric = Metric.RETENTION_TIME if incident.check_id == Metric.PEAK_SPACING else Metric(incident.check_id)
     name = breach.finding.component or Metric.RAW_SUM
-    for use in trends.cylinder_uses(view.snapshot, selection):
+    for use in cylinder_uses(view.snapshot, selection):
         if (use.cylinder, use.stream, use.is_daily) == (breach.cylinder, incident.stream, breach.kind == DAY):
             subject = Subject(view, selection, use, metric)
             if chart := subject.charts.get(name):
@@ -212,6 +217,6 @@ def _results(view: View, case: Case, doubted: _Doubted) -> None:
         since = markup.joined([t("incident.since_good"), view.time(good, incident.analyser)]) if good else ""
         st.html(markup.quiet(markup.lines(since or t("incident.no_good"), t("incident.own_verdicts") * bool(total))))
     if total:
-        runs = history.find_runs(view.snapshot, selection, wanted, controls.page_offset(total, _ROWS), _ROWS)
+        runs = find_runs(view.snapshot, selection, wanted, controls.page_offset(total, _ROWS), _ROWS)
         st.html(runs_table(view, runs))
         controls.pager(view, "incidents", total, _ROWS)

@@ -4,12 +4,11 @@ import re
 
 import streamlit as st
 
-from gcqc_core.monitor.cases import Case
-from gcqc_core.monitor.costs import Assessment
-from gcqc_core.quality.properties import unit_of
-from gcqc_core.quality.recalculation.costs import Bias, Cost
-from gcqc_dashboard import controls, markup
-from gcqc_dashboard.markup import Column
+from gcqc_core.gas.properties import unit_of
+from gcqc_core.incidents.costs import Bias, Cost
+from gcqc_core.incidents.service import Assessment, Case
+from gcqc_dashboard.components import controls, markup
+from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.view import View
 
 _AT_ONCE = 10_000  # results; more would hold up the page, so they are worked out on request

@@ -5,18 +5,17 @@ from functools import partial
 
 import streamlit as st
 
+from gcqc_core.incidents.handling import Window
+from gcqc_core.incidents.queries import count_incidents, current_windows, find_incidents, incident_by_id
+from gcqc_core.incidents.service import LONGEST_QUIET, Case, cases_of
 from gcqc_core.model.findings import Severity
-from gcqc_core.model.handling import Window
-from gcqc_core.monitor.cases import LONGEST_QUIET, Case, cases_of
-from gcqc_core.store import handling
-from gcqc_core.store.selection import Selection
-from gcqc_dashboard import controls, markup
-from gcqc_dashboard.markup import Column
+from gcqc_core.model.periods import Selection
+from gcqc_dashboard.components import controls, markup
+from gcqc_dashboard.components.forms import form_key, moment_input, submitted
+from gcqc_dashboard.components.incidents import headline, probable_cause, who_is_on_it
+from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.pages.fleet import first_steps
 from gcqc_dashboard.pages.incidents.case import show_case
-from gcqc_dashboard.pages.incidents.parts import headline, probable_cause, who_is_on_it
-from gcqc_dashboard.pages.parts import form_key, submitted
-from gcqc_dashboard.pages.typed_times import moment_input
 from gcqc_dashboard.view import View
 
 _ROWS = 25
@@ -27,7 +26,7 @@ _HOUR = timedelta(hours=1)
 def show(view: View) -> None:
     t = view.t
     if wanted := st.query_params.get("incident"):
-        if found := handling.incident_by_id(view.snapshot, wanted):
+        if found := incident_by_id(view.snapshot, wanted):
             show_case(view, *found)
             return
         st.html(markup.notice(t("incident.no_such", id=wanted), "warn"))
@@ -40,12 +39,12 @@ def show(view: View) -> None:
         )
         severity = controls.terms(view, "severity", t("incident.severity"), list(reversed(Severity)))
         selection = Selection(analyser or None)
-        counts = handling.count_incidents(view.snapshot, selection, severity)
+        counts = count_incidents(view.snapshot, selection, severity)
         labels = {each: t(f"incident.count_{each}", count=counts.get(each, 0)) for each in _STATES}
         state = controls.segments("state", t("fleet.state"), labels)
     if total := counts.get(state):
         offset = controls.page_offset(total, _ROWS)
-        found_here = handling.find_incidents(view.snapshot, selection, state, severity, offset, _ROWS)
+        found_here = find_incidents(view.snapshot, selection, state, severity, offset, _ROWS)
         titles: tuple[str, ...] = (
             "incident.severity",
             "page.analyser",
@@ -80,7 +79,7 @@ def _row(view: View, case: Case) -> list[str]:
 
 def _windows(view: View, chosen: str) -> None:
     t, monitor, actor = view.t, view.backend.monitor, view.actor
-    windows = [each for each in handling.current_windows(view.snapshot) if each.ends_at > monitor.clock()]
+    windows = [each for each in current_windows(view.snapshot) if each.ends_at > monitor.clock()]
     with st.expander(t("incident.windows", count=len(windows))):
         st.html(markup.quiet(t("incident.windows_explained")))
         if view.may_change:

@@ -1,0 +1,1 @@
+"""Series, and the checks that judge runs and series."""

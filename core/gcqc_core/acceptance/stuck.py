@@ -1,0 +1,82 @@
+"""Check `stuck`: an analyser that has stopped measuring, and sends its last result again under new times."""
+
+from datetime import timedelta
+
+import numpy as np
+import pyarrow as pa
+
+from gcqc_core.gas.compositions import Compositions
+from gcqc_core.model.periods import Times
+from gcqc_core.model.tables import Floats, Indices, across, array_of, coded
+
+_FEWEST_VALUES = 4
+_LIVELY_RUNS = 5
+_AFTER_LIVELY, _OTHERWISE = 6, 24  # equal runs in a row. Coarse rounding can repeat a steady gas's result.
+_LEAST_OTHERWISE = timedelta(hours=1)  # a historian's first hold may have more rows than that
+_LONGEST_PAUSE = timedelta(days=2)
+REACH = (_OTHERWISE + _LIVELY_RUNS) * _LONGEST_PAUSE  # no run further back has a say
+
+# A historian logs many rows for each analysis, and holds the values or draws a line between them.
+_LEARNT_FROM, _STRETCHES = timedelta(days=7), 50
+_HABIT = 3  # times; what happens less often is not usual
+_STRAIGHT, _FEWEST_ON_A_LINE = 0.25, 4
+_MISSED_ANALYSES, _LEAST_IN_A_LOG = 8, timedelta(hours=1)
+_LONGEST_HABIT = timedelta(hours=2)  # of a hold that comes again and again, as during a calibration
+
+
+def signatures(gas: Compositions) -> Floats:
+    """Equal for runs whose amounts, retention times and areas all are. NaN for a run with too few to tell by."""
+    values = np.hstack([gas.reported, gas.of_peaks("retention_time_s"), gas.of_peaks("area")])
+    telling = (np.count_nonzero(values > 0, axis=1) >= _FEWEST_VALUES) & gas.are_samples
+    return np.where(telling, across(np.nan_to_num(values) ** 2), np.nan)
+
+
+def repeats(samples: pa.Table) -> pa.Table:
+    """Return the samples that are stuck. They come by analyser, stream and time; those before `first` are context."""
+    index, signature = np.arange(len(samples)), array_of(samples["signature"])
+    follows = np.zeros(len(samples), dtype=bool)
+    follows[1:] = np.diff(array_of(samples["time"])) <= np.timedelta64(_LONGEST_PAUSE)
+    for column in ("analyser", "stream"):
+        follows[1:] &= np.diff(coded(samples[column])[1]) == 0
+    is_same = follows & (signature == np.roll(signature, 1))
+    first = np.maximum.accumulate(np.where(is_same, 0, index))
+    changes = index - np.maximum.accumulate(np.where(follows & ~is_same, 0, index))
+    times, held = array_of(samples["time"]), index - first + 1
+    is_lively = changes[first] >= _LIVELY_RUNS
+    lasted = times - times[first]
+    is_stuck = np.where(is_lively, held >= _AFTER_LIVELY, (held >= _OTHERWISE) & (lasted >= _LEAST_OTHERWISE))
+    begun = np.maximum.accumulate(np.where(follows, 0, index))
+    for start in np.unique(first[is_stuck & (times >= array_of(samples["first"]))]).tolist():
+        since = begun[start] + np.searchsorted(times[begun[start] : start], times[start] - np.timedelta64(_LEARNT_FROM))
+        own = slice(start, int(np.searchsorted(first, start, side="right")))
+        rows, least = _usual_hold(signature[since : start + 1], times[since : start + 1])
+        is_stuck[own] &= (held[own] > rows) & (lasted[own] >= least) | (lasted[own] >= _LONGEST_PAUSE)
+    return samples.filter(is_stuck)
+
+
+def _usual_hold(signature: Floats, times: Times) -> tuple[float, timedelta]:
+    """Return the rows and the time that a hold must outlast to be a fault, given the feed up to its first row."""
+    step = np.diff(signature)
+    starts = np.flatnonzero(np.append(True, step != 0))
+    holds, lasted = np.diff(starts), np.diff(times[starts])
+    habits = np.sort(holds[lasted <= np.timedelta64(_LONGEST_HABIT)])[-_HABIT:]
+    habit = 1.5 * habits[0] if len(habits) == _HABIT else 0
+    per_analysis = max(_usual_length(holds), _rows_per_line(step))
+    if per_analysis > 1:
+        return max(habit, _MISSED_ANALYSES * per_analysis), _LEAST_IN_A_LOG
+    return habit, timedelta()
+
+
+def _rows_per_line(step: Floats) -> int:
+    """Return the usual number of rows from one bend to the next, or 1 where the values are not interpolated."""
+    bends = np.flatnonzero(~(np.abs(np.diff(step)) <= _STRAIGHT * np.abs(step[1:])) | (step[1:] == 0))
+    lines = np.diff(bends)
+    usual = _usual_length(lines) if len(lines) >= _HABIT else 1
+    is_usual = usual >= _FEWEST_ON_A_LINE and (recent := lines[-_STRETCHES:]).sum() < 2 * recent[recent > 2].sum()
+    return usual if is_usual else 1
+
+
+def _usual_length(stretches: Indices) -> int:
+    """Return the third longest of the latest stretches, or the longest where there are no more than that."""
+    longest = np.sort(stretches[-_STRETCHES:])
+    return int(longest[-_HABIT] if len(longest) > _HABIT else longest.max(initial=1))

@@ -1,0 +1,1 @@
+"""The audit trail and its verification; the lineage of a verdict, and its replay."""

@@ -1,0 +1,154 @@
+"""The rules version: the resolved settings, the built-in tables and the release that judged."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import cache
+from typing import Any, cast
+
+from gcqc_core import __version__
+from gcqc_core.model.components import COMPONENTS
+from gcqc_core.model.identity import content_id
+from gcqc_core.settings.methods import PROFILES, SPECIFICATIONS
+from gcqc_core.settings.rules import RulesVersion
+from gcqc_core.settings.schema import Analyser, Settings
+from gcqc_core.standards import iso6976
+from gcqc_core.standards.groups import BOILING_POINTS_C
+
+_OF_NO_BEARING = {
+    "language", "channels", "public_url", "silent_after_hours", "access", "laboratory", "reason", "nitrogen",
+    "method", "deviations", "billing", "heartbeat", "backups", "control_days",
+}  # fmt: skip
+_NOT_JUDGING = _OF_NO_BEARING | {
+    "date_order",
+    "amount_unit",
+    "units",
+    "retention_unit",
+    "folders",
+    "files",
+    "aliases",
+    "tables",
+    "analysers",
+}
+_DEFAULTS_OF_RELEASE: dict[str, dict[str, object]] = {
+    "0.1.0": {"date_order": "day_first", "profile": "gost-57975", "conditions": {}}
+}
+
+
+@cache
+def _tables() -> str:
+    tables = {
+        "components": {name: [each.formula, each.inchi, *each.aliases] for name, each in COMPONENTS.items()},
+        "profiles": {name: asdict(each) for name, each in PROFILES.items()},
+        "specifications": {name: asdict(each) for name, each in SPECIFICATIONS.items()},
+        "iso6976": iso6976.TABLE,
+        "boiling_points": BOILING_POINTS_C,
+    }
+    return json.dumps(tables, ensure_ascii=False, sort_keys=True)
+
+
+def rules_version(settings: Settings) -> RulesVersion:
+    parts = json.dumps(settings.model_dump(), ensure_ascii=False, sort_keys=True), _tables()
+    return RulesVersion(content_id(__version__, *parts), __version__, *parts)
+
+
+def settings_of(version: RulesVersion) -> Settings:
+    return Settings.model_validate_json(version.settings)
+
+
+def changed_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, list[object]]:
+    """Each setting that differs, by its path, with its old and new value. They are plain data, so of any release."""
+    names = {*old["analysers"], *new["analysers"]}
+    before, after = (_flat({**each, "analysers": _with_inherited(each, names)}) for each in (old, new))
+    paths = (path for path in before | after if before.get(path) != after.get(path) and path != "reason")
+    return {path: [before.get(path), after.get(path)] for path in paths}
+
+
+def edited_settings(old: Settings, new: Settings) -> dict[str, list[object]]:
+    """Return what a person changed: not what others inherit from that, nor the defaults of a table that is new."""
+    changes = changed_settings(old.model_dump(), new.model_dump())
+    effective = [_flat(each.model_dump()) for each in (old, new)]
+    written = [_flat(each.model_dump(exclude_defaults=True)) for each in (old, new)]
+    parents = {f"analysers.{name}.": "" for each in (old, new) for name in each.analysers}
+    for each in (old, new):
+        for name, analyser in each.analysers.items():
+            parents |= {f"analysers.{name}.streams.{stream}.": f"analysers.{name}." for stream in analyser.streams}
+
+    def is_set(path: str, side: int) -> bool:
+        own = max((each for each in parents if path.startswith(each)), key=len, default=None)
+        above = own and parents[own] + path.removeprefix(own)
+        if above and above in effective[side] and path in effective[side]:
+            return effective[side][above] != effective[side][path]
+        return path in written[side]
+
+    edited = {path: pair for path, pair in changes.items() if is_set(path, 0) or is_set(path, 1)}
+    for path in edited.keys() & {"folders", "channels"}:  # only those that went and came
+        before, after = (cast(list[object], each.get(path, [])) for each in written)
+        if sorted(map(str, before)) != sorted(map(str, after)):
+            edited[path] = [[x for x in before if x not in after], [x for x in after if x not in before]]
+    return edited
+
+
+def of_one_analyser(settings: Mapping[str, Any], name: str, *, with_tables: bool) -> dict[str, Any]:
+    """Return the stored settings by which an analyser's files are read and judged, and nothing of any other."""
+    own = _with_inherited(settings, {name})
+    streams = [own[name], *own[name]["streams"].values()]
+    kept = _without((_OF_NO_BEARING - Analyser.model_fields.keys()) | {"folders"}, settings) | {"analysers": own}
+    for table, key in {"profiles": "profile", "specifications": "specification"}.items():
+        kept[table] = {n: each for n, each in settings[table].items() if any(s[key] == n for s in streams)}
+    return kept | ({} if with_tables else {"tables": {}})
+
+
+def bearing_on(analysers: set[str], old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, list[object]]:
+    """As `changed_settings`, but only those by which these analysers' files are read or judged."""
+
+    def own(settings: Mapping[str, Any]) -> dict[str, Any]:
+        listed = analysers & {*old["analysers"], *new["analysers"]}
+        tables = {name: _without(_OF_NO_BEARING, each) for name, each in _with_inherited(settings, listed).items()}
+        overridden = Analyser.model_fields.keys() if listed == analysers else ()
+        return _without({*_OF_NO_BEARING, *overridden}, settings) | {"analysers": tables}
+
+    return changed_settings(own(old), own(new))
+
+
+def _without(keys: set[str], table: Mapping[str, Any]) -> dict[str, Any]:
+    """An analyser's streams lose them too."""
+    kept = {key: value for key, value in table.items() if key not in keys}
+    streams = {name: _without(keys, each) for name, each in kept.get("streams", {}).items()}
+    return kept | ({"streams": streams} if streams else {})
+
+
+def _with_inherited(settings: Mapping[str, Any], names: set[str]) -> dict[str, Any]:
+    """An analyser that has no table goes by the site's settings. So a new table changes only what it sets."""
+    unlisted = {key: settings.get(key, value) for key, value in Analyser().model_dump().items()}
+    return {name: settings["analysers"].get(name, unlisted) for name in sorted(names)}
+
+
+def sets_anything(version: RulesVersion) -> bool:
+    """Tell whether a version's settings differ from the defaults of the release that stored them."""
+    written = settings_of(version).model_dump(exclude_defaults=True)
+    return any(value != _DEFAULTS_OF_RELEASE.get(version.release, {}).get(key) for key, value in written.items())
+
+
+def is_of_this_release(version: RulesVersion) -> bool:
+    return (version.release, version.tables) == (__version__, _tables())
+
+
+def judges_alike(old: RulesVersion, new: RulesVersion) -> bool:
+    """Whether two versions differ only in settings that no check depends on."""
+    if (old.release, old.tables) != (new.release, new.tables):
+        return False
+    before, after = settings_of(old), settings_of(new)
+
+    def judging(settings: Settings) -> list[object]:
+        analysers = map(settings.analyser, sorted({*before.analysers, *after.analysers}))
+        return [_without(_NOT_JUDGING, each.model_dump()) for each in (settings, *analysers)]
+
+    return judging(before) == judging(after)
+
+
+def _flat(table: dict[str, object], prefix: str = "") -> dict[str, object]:
+    flat: dict[str, object] = {}
+    for key, value in table.items():
+        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat

@@ -1,0 +1,1 @@
+"""Cylinders, calibration factors and maintenance notes."""

@@ -1,0 +1,227 @@
+"""The SQL of control charts, their marks, and the trends of samples."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gcqc_core.charts.gases import DAY, History
+from gcqc_core.db.batch import Batch, Change
+from gcqc_core.db.snapshot import SELECTED, Snapshot, texts
+from gcqc_core.gas.properties import HEADLINES
+from gcqc_core.model.components import COMPONENTS
+from gcqc_core.model.findings import Finding, Metric
+from gcqc_core.model.identity import content_id
+from gcqc_core.model.notes import Mark
+from gcqc_core.model.periods import Selection
+from gcqc_core.model.tables import table_of
+from gcqc_core.results.queries.runs import FINDING_COLUMNS, finding_of
+
+MOST_OTHER_NAMES = 40  # of fractions and unknown peaks, the most frequent are charted
+_DAY = "epoch_us(time) // 86400000000"
+_ON_DAYS = f"SEMI JOIN days d ON t.analyser = d.analyser AND {_DAY} = d.day"
+_SAMPLES = f"""(SELECT run_id, analyser, stream, time, raw_sum, normalised, {_DAY} AS day
+    FROM current_judgements t {_ON_DAYS}
+    WHERE time >= $earliest AND kind = 'sample' AND revision IS DISTINCT FROM 'superseded')"""
+
+_BUCKETS = 400
+_STREAM_SAMPLES = f"""(FROM current_judgements
+    WHERE {SELECTED} AND stream = $stream AND kind = 'sample' AND revision IS DISTINCT FROM 'superseded')"""
+_OF_PEAKS = f"""component AS name, '' AS detail, time, NULL::DOUBLE AS u
+    FROM (FROM peaks WHERE {SELECTED} AND counted) SEMI JOIN {_STREAM_SAMPLES} USING ({{key}})"""
+_SAMPLE_VALUES = {
+    "amount": f"SELECT mol_percent AS value, {_OF_PEAKS}",
+    "retention_time": f"SELECT nullif(retention_time_s, 0) AS value, {_OF_PEAKS}",
+    "response_factor": f"SELECT area / nullif(mol_percent, 0) AS value, {_OF_PEAKS}",
+    "raw_sum": f"SELECT 'raw_sum' AS name, '' AS detail, time, raw_sum AS value, NULL::DOUBLE AS u FROM {_STREAM_SAMPLES}",
+    "calculated": f"""SELECT unnest({list(HEADLINES)}) AS name, '' AS detail, time,
+        unnest([{", ".join(HEADLINES)}]) AS value, unnest([{", ".join(f"u_{name}" for name in HEADLINES)}]) AS u
+        FROM {_STREAM_SAMPLES}""",
+    # Values in other units, or at other reference conditions, are another quantity.
+    "property": f"""SELECT name, time, value, NULL::DOUBLE AS u,
+            concat_ws(', ', nullif(nullif(unit, '-'), ''), nullif(concat_ws('/',
+            printf('%g', combustion_temperature_c), printf('%g', metering_temperature_c)), '') || ' °C') AS detail
+        FROM (FROM properties WHERE {SELECTED}) SEMI JOIN {_STREAM_SAMPLES} USING ({{key}})""",
+}
+
+# SECTION What charts are drawn from, and where their points go.
+
+
+def save_days(batch: Batch, moments: pa.Table) -> set[str]:
+    """The medians of each stream's samples on the days (UTC) of these moments. Returns the analysers that changed.
+
+    A day gets none until it is over, or each new run would rewrite them.
+    """
+    times = moments["time"].cast(pa.timestamp("us", "UTC"))
+    numbers = pc.floor_temporal(times, unit="day").cast(pa.date32()).cast(pa.int32())
+    days = pa.table({"analyser": moments["analyser"], "day": numbers}).group_by(["analyser", "day"]).aggregate([])
+    earliest = pc.min(times).as_py().replace(hour=0, minute=0, second=0, microsecond=0)
+    series = batch.table(
+        f"""SELECT analyser, stream, day, '' AS cylinder, 'day' AS kind, min(time) AS time,
+            if(to_timestamp(86400 * (day + 1)) >= $now, to_timestamp(86400 * (day + 1)), NULL) AS open_until,
+            if(open_until IS NULL, max(s.time), min(s.time)) AS ended_at,
+            if(open_until IS NULL, count(*), 0) AS injections
+        FROM {_SAMPLES} s GROUP BY analyser, stream, day ORDER BY analyser, day, stream""",
+        days=days, earliest=earliest, now=batch.now,
+    )  # fmt: skip
+    keys = zip(*(series[name].to_pylist() for name in ("analyser", "stream", "day")), strict=True)
+    series = series.append_column("id", pa.array([content_id("day", *key) for key in keys], pa.string()))
+    scope = f"t {_ON_DAYS} WHERE time >= $earliest AND kind = 'day'"
+    listed = batch.reconcile("series", series, scope, days=days, earliest=earliest)
+    over = series.filter(pc.field("open_until").is_null())
+    touched = pa.concat_tables([over.select(["id"]), listed.retired.select(["id"])]).rename_columns(["series_id"])
+    if not len(touched):
+        return set()
+    means = batch.table(
+        f"""WITH samples AS MATERIALIZED (
+            SELECT s.*, id AS series_id, o.time AS began_at FROM {_SAMPLES} s JOIN ended o USING (analyser, stream, day)
+        )
+        SELECT series_id, s.analyser, began_at AS time, component, max(detector) AS detector,
+            quantile_disc(nullif(retention_time_s, 0), 0.5) AS retention_time_s, quantile_disc(area, 0.5) AS area,
+            quantile_disc(mol_percent, 0.5) AS mol_percent
+        FROM samples s JOIN (FROM peaks WHERE time >= $earliest) USING (run_id, time)
+        WHERE counted AND component != 'raw_sum' GROUP BY ALL HAVING max(retention_time_s) > 0
+        UNION ALL BY NAME
+        SELECT series_id, analyser, began_at AS time, 'raw_sum' AS component, '' AS detector,
+            quantile_disc(raw_sum, 0.5) AS mol_percent
+        FROM samples WHERE raw_sum > 0 GROUP BY ALL HAVING NOT bool_and(normalised)
+        ORDER BY analyser, time, series_id, component""",
+        days=days, earliest=earliest, ended=over,
+    )  # fmt: skip
+    averaged = batch.reconcile_at("means", means, touched, "USING (series_id)")
+    ended = listed.rows.filter(pc.field("open_until").is_null())
+    return {*averaged.rows["analyser"].to_pylist(), *ended["analyser"].to_pylist()}
+
+
+def chart_history(snapshot: Snapshot, analyser: str) -> History:
+    """Its reference gases; and its samples' days, wherever it has gone 30 days without a reference gas."""
+    series = snapshot.table(
+        """WITH own AS MATERIALIZED (FROM current_series WHERE analyser = $analyser AND kind != 'sample')
+        SELECT id, cylinder, stream, kind, time, ended_at, ambient_pressure_kpa
+        FROM own ASOF LEFT JOIN (SELECT time AS reference FROM own WHERE kind != 'day') ON ended_at >= reference
+        WHERE kind != 'day' OR (open_until IS NULL AND coalesce(reference < time - INTERVAL 30 DAYS, true))
+        ORDER BY time, id""",
+        analyser=analyser,
+    )
+    means = snapshot.table(
+        """WITH own AS MATERIALIZED (
+            SELECT n AS series, component, detector, retention_time_s, area, mol_percent
+            FROM current_means JOIN numbered USING (series_id) WHERE analyser = $analyser
+        )
+        FROM own SEMI JOIN (
+            SELECT component, component IN (FROM known) AS is_known FROM own GROUP BY component
+            QUALIFY is_known OR row_number() OVER (PARTITION BY is_known ORDER BY count(*) DESC, component) <= $most
+        ) USING (component)""",
+        analyser=analyser,
+        known=texts("component", [*COMPONENTS, Metric.RAW_SUM.value]),
+        most=MOST_OTHER_NAMES,
+        numbered=pa.table({"series_id": series["id"], "n": np.arange(len(series))}),
+    )
+    return History(analyser, series, means)
+
+
+def save_points(batch: Batch, analyser: str, points: pa.Table) -> Change:
+    return batch.reconcile("points", points, "WHERE analyser = $analyser", analyser=analyser)
+
+
+def current_marks(snapshot: Snapshot) -> list[Mark]:
+    return snapshot.records(Mark, "FROM current_marks ORDER BY first_at, record")
+
+
+def save_marks(batch: Batch, marks: list[Mark]) -> None:
+    """In place of the current ones."""
+    batch.reconcile("marks", table_of(Mark, marks))
+
+
+# SECTION Values over time, for figures.
+
+
+@dataclass(frozen=True)
+class CylinderUse:
+    cylinder: str
+    stream: str
+    kind: str
+    first_at: datetime
+    last_at: datetime
+    series: int
+    metrics: list[str]
+
+    @property
+    def is_daily(self) -> bool:
+        return self.kind == DAY
+
+
+def sample_streams(snapshot: Snapshot) -> list[tuple[str, str]]:
+    """Each analyser and stream that has sample runs."""
+    return snapshot.rows("SELECT DISTINCT analyser, stream FROM current_judgements WHERE kind = 'sample' ORDER BY ALL")
+
+
+def sample_trend(snapshot: Snapshot, selection: Selection, stream: str, quantity: str) -> pa.Table:
+    """Columns name, detail, time, value and u. A long trend is thinned to each stretch's extremes and last value."""
+    ((width, is_shared),) = snapshot.rows(
+        f"""SELECT (epoch_ms(max(time)) - epoch_ms(min(time))) // {_BUCKETS} + 1,
+            (SELECT count(*) > count(DISTINCT time) FROM runs WHERE {SELECTED}) FROM {_STREAM_SAMPLES}""",
+        **vars(selection), stream=stream,
+    )  # fmt: skip
+    # Reading millions of ids takes most of the time, and they matter only where two runs have one time.
+    found = _SAMPLE_VALUES[quantity].replace("{key}", "run_id, time" if is_shared else "time")
+    return snapshot.table(
+        f"""SELECT DISTINCT name, detail, unnest(times) AS time, unnest(numbers) AS value, unnest(us) AS u FROM (
+            SELECT name, detail, [arg_min(time, value), arg_max(time, value), max(time)] AS times,
+                [min(value), max(value), arg_max(value, time)] AS numbers,
+                [arg_min_null(u, value), arg_max_null(u, value), arg_max_null(u, time)] AS us
+            FROM ({found}) WHERE name IS NOT NULL AND value IS NOT NULL GROUP BY name, detail, epoch_ms(time) // $width
+        ) ORDER BY name, detail, time""",
+        **vars(selection), stream=stream, width=width or 1,
+    )  # fmt: skip
+
+
+def cylinder_uses(snapshot: Snapshot, selection: Selection) -> list[CylinderUse]:
+    """What has charts, a stream's days included. The most recent first, and then the one with most series."""
+    return snapshot.records(
+        CylinderUse,
+        f"""SELECT cylinder, stream, arg_max(kind, time) AS kind, min(time) AS first_at, max(time) AS last_at,
+            count(DISTINCT series_id) AS series, list(DISTINCT metric) AS metrics
+        FROM current_points WHERE {SELECTED}
+        GROUP BY cylinder, stream, current_points.kind = 'day'
+        ORDER BY last_at::DATE DESC, series DESC, cylinder, stream""",
+        **vars(selection),
+    )
+
+
+def stored_points(snapshot: Snapshot, selection: Selection, use: CylinderUse, metric: str) -> pa.Table:
+    return snapshot.table(
+        f"""SELECT component, time, series_id, value, measured, centre, warning_width, action_width, s, basis, doubt,
+            accepted_at IS NOT NULL AS has_new_baseline,
+            source, status::VARCHAR AS status, advisory, excluded, certified, reason
+        FROM current_points WHERE {SELECTED} AND cylinder = $cylinder AND stream = $stream
+            AND (kind = 'day') = ($kind = 'day') AND metric = $metric AND value IS NOT NULL
+        ORDER BY component, time, series_id""",
+        **vars(selection),
+        cylinder=use.cylinder,
+        stream=use.stream,
+        kind=use.kind,
+        metric=metric,
+    )
+
+
+def cylinder_changes(snapshot: Snapshot, analyser: str) -> list[tuple[datetime, str]]:
+    """When each cylinder was first run, unless it was the first for its use."""
+    return snapshot.rows(
+        """SELECT min(time) AS first, cylinder FROM current_series
+        WHERE analyser = $analyser AND kind IN ('calibration', 'control') GROUP BY cylinder, kind
+        QUALIFY first > min(first) OVER (PARTITION BY kind) + INTERVAL 1 DAY ORDER BY first""",
+        analyser=analyser,
+    )
+
+
+def latest_spacing(snapshot: Snapshot, selection: Selection, use: CylinderUse) -> list[Finding]:
+    rows = snapshot.rows(
+        f"""SELECT {FINDING_COLUMNS} FROM all_findings
+        WHERE {SELECTED} AND check_id = 'peak_spacing' AND cylinder = $cylinder AND stream = $stream AND kind = $kind
+        QUALIFY time = max(time) OVER () ORDER BY value""",
+        **vars(selection), cylinder=use.cylinder, stream=use.stream, kind=use.kind,
+    )  # fmt: skip
+    return [finding_of(*row) for row in rows]

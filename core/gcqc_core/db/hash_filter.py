@@ -1,0 +1,62 @@
+"""Sets of hashes in memory, which tell that a text is new without reading its column."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gcqc_core.db.snapshot import Snapshot, texts
+from gcqc_core.model.tables import Flags, array_of
+
+_MOST_UNMERGED = 50_000
+
+# SECTION A set of tens of millions of hashes, in no more room than their own.
+
+
+class HashSet:
+    """The latest are kept apart, so that adding a few does not copy all the others."""
+
+    def __init__(self, kind: type[np.unsignedinteger[Any]]) -> None:
+        self._older, self._latest = np.zeros(0, kind), np.zeros(0, kind)
+
+    def add(self, hashes: NDArray[Any]) -> None:
+        self._latest = np.concatenate([self._latest, hashes.astype(self._latest.dtype)])
+        self._latest.sort(kind="stable" if len(hashes) < _MOST_UNMERGED else None)
+        if len(self._latest) > _MOST_UNMERGED:
+            self._older = np.concatenate([self._older, self._latest])
+            self._older.sort(kind="stable")
+            self._latest = self._latest[:0].copy()
+
+    def __contains__(self, one: int) -> bool:
+        wanted = self._latest.dtype.type(one)
+        places = ((known, known.searchsorted(wanted)) for known in (self._older, self._latest))
+        return any(place < len(known) and known[place] == wanted for known, place in places)
+
+    def has(self, hashes: NDArray[Any]) -> Flags:
+        wanted, found = hashes.astype(self._latest.dtype), np.zeros(len(hashes), bool)
+        for known in filter(len, (self._older, self._latest)):
+            found |= known.take(known.searchsorted(wanted), mode="clip") == wanted
+        return found
+
+
+# SECTION Which texts a column cannot hold, known without reading it.
+# An index on paths or hashes would make the tables four times as large, and a scan grows with the history. But nearly
+# every file is new, and 32 bits of each stored text, kept in memory, are enough to show that.
+
+
+class HashFilter:
+    """For the one writer. What a batch that was undone leaves here only lets more through."""
+
+    def __init__(self, table: str, column: str) -> None:
+        self._sql = f"SELECT (hash({column}) >> 32)::UINTEGER AS bits FROM {table} WHERE batch >= $since"
+        self._known, self._since = HashSet(np.uint32), 0
+
+    def sift(self, snapshot: Snapshot, batch: int, values: set[str]) -> set[str]:
+        """Those that the column may hold."""
+        if not values:
+            return set()
+        self._known.add(array_of(snapshot.table(self._sql, since=self._since)["bits"]))
+        self._since = batch
+        sql = "SELECT value, (hash(value) >> 32)::UINTEGER AS bits FROM asked"
+        asked = snapshot.table(sql, asked=texts("value", values))
+        return set(asked["value"].filter(self._known.has(array_of(asked["bits"]))).to_pylist())

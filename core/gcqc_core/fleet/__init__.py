@@ -1,0 +1,1 @@
+"""The state of each analyser, and what cannot be checked on it."""

@@ -1,0 +1,178 @@
+"""Facts about each analyser as a whole."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import pyarrow.compute as pc
+
+from gcqc_core.charts.gases import DAY
+from gcqc_core.charts.lines import doubt_message
+from gcqc_core.db.snapshot import Snapshot, last_batch
+from gcqc_core.model.messages import Message
+
+_RUNS_LOOKED_INTO = 20  # of each stream and kind, for what their peaks have
+_LAST_WEEK = """SELECT run_id, analyser, stream, time, tie, kind, cylinder, revision, raw_sum, normalised,
+        verdict::VARCHAR AS verdict
+    FROM current_judgements JOIN (SELECT analyser, last_run_at - INTERVAL 7 DAYS AS since FROM totals) USING (analyser)
+    WHERE time >= since AND time >= $earliest - INTERVAL 7 DAYS"""
+# Each gives some fields of `Activity`, in a row for each analyser.
+_TOTALS = """SELECT analyser, count(*) AS runs, max(time) AS last_run_at,
+        bool_or(kind = 'calibration') AS has_calibrations, bool_or(kind != 'sample') AS has_series
+    FROM current_judgements GROUP BY ALL ORDER BY analyser"""
+_OF_FILES = """SELECT analyser, max(received_at) AS last_file_at FROM (
+        SELECT unnest(analysers) AS analyser, received_at FROM current_readings
+        WHERE outcome != 'rejected'
+            AND batch >= (SELECT min(batch) FROM (SELECT max(batch) AS batch FROM current_sources GROUP BY analyser))
+    ) GROUP BY ALL"""
+_OF_LAST_WEEK = """SELECT analyser, bool_or(raw_sum IS NOT NULL OR verdict IS NOT NULL) AS has_amounts,
+        coalesce(bool_and(normalised) FILTER (kind = 'sample' AND raw_sum IS NOT NULL), false) AS only_normalised,
+        coalesce(list(DISTINCT cylinder ORDER BY cylinder) FILTER (kind != 'sample' AND cylinder != ''), [])
+            AS cylinders,
+        coalesce(list(DISTINCT stream ORDER BY stream) FILTER (kind = 'sample'), []) AS streams,
+        arg_max_null(greatest(verdict::status, attempt_verdict, s.status), (time, tie, run_id))
+            FILTER (kind = 'sample' AND revision IS DISTINCT FROM 'superseded')::VARCHAR AS sample_verdict
+    FROM last_week LEFT JOIN (SELECT run_id, verdict AS attempt_verdict FROM current_injections) USING (run_id)
+    LEFT JOIN sequence_verdicts s USING (run_id)
+    GROUP BY ALL"""
+_OF_STREAMS = """SELECT analyser, list(time) AS latest_samples FROM (
+        SELECT analyser, arg_max(time, (cylinder = '', time)) AS time FROM last_week WHERE kind = 'sample'
+        GROUP BY analyser, stream
+    ) GROUP BY ALL"""
+_OF_PEAKS = f"""WITH latest AS MATERIALIZED (
+        SELECT kind, unnest(arg_max({{'run_id': run_id, 'time': time}}, time, {_RUNS_LOOKED_INTO}), recursive := true)
+        FROM last_week GROUP BY analyser, stream, kind
+    )
+    SELECT analyser, list(DISTINCT component) AS components, coalesce(bool_or(width_s > 0), false) AS has_widths,
+        coalesce(bool_or(area > 0 AND kind = 'sample'), false) AS samples_have_areas,
+        coalesce(list(DISTINCT detector ORDER BY detector) FILTER (detector != ''), []) AS detectors
+    FROM peaks JOIN latest USING (run_id, time) WHERE component IS NOT NULL GROUP BY ALL"""
+_OF_CALIBRATIONS = """SELECT analyser, true AS has_complete_calibrations,
+        max(time) FILTER (is_good) AS last_good_calibration_at, arg_max(is_good, time) AS last_calibration_is_good,
+        coalesce(arg_max_null(unlimited, time), []) AS unlimited,
+        coalesce(arg_max_null(injections, time) = 1, false) AS has_single_injections
+    FROM (
+        SELECT analyser, max(time) AS time, max(injections) AS injections,
+            bool_or(standing = 'accepted') AND NOT bool_or(standing IN ('failed', 'expired'))
+                AND series_id NOT IN (SELECT series_id FROM current_points WHERE status = 'fail') AS is_good,
+            list(component) FILTER (standing = 'unlimited') AS unlimited
+        FROM current_calibrations WHERE certified IS NOT NULL GROUP BY analyser, series_id, began_at
+    ) GROUP BY ALL"""
+_OF_CHARTS = """SELECT analyser, arg_max(status, (time, status))::VARCHAR AS chart_status
+    FROM current_points GROUP BY ALL"""
+
+
+@dataclass(frozen=True)
+class Activity:
+    analyser: str
+    runs: int
+    last_run_at: datetime
+    last_file_at: datetime
+    has_calibrations: bool
+    has_series: bool
+    # Of the last week of its data:
+    has_amounts: bool
+    only_normalised: bool
+    streams: list[str]  # of samples
+    cylinders: list[str]
+    sample_verdict: str | None  # of the latest; None if it has had none, or none with findings
+    latest_samples: list[datetime] = field(default_factory=list)  # one of each stream
+    # Of the peaks of its latest runs:
+    has_widths: bool = False
+    samples_have_areas: bool = False
+    detectors: list[str] = field(default_factory=list)
+    components: list[str] = field(default_factory=list)
+    # Of its calibrations with a certificate:
+    has_complete_calibrations: bool = False
+    last_good_calibration_at: datetime | None = None
+    last_calibration_is_good: bool | None = None
+    unlimited: list[str] = field(default_factory=list)  # components whose latest one had no limit to meet
+    has_single_injections: bool = False
+    # Of its charts:
+    chart_status: str | None = None
+
+
+@dataclass(frozen=True)
+class DoubtfulBaseline:
+    """One chart that stands for all those of a gas."""
+
+    analyser: str
+    cylinder: str
+    stream: str
+    kind: str
+    metric: str
+    doubt: str
+    component: str
+
+    @property
+    def message(self) -> Message:
+        return doubt_message(self.doubt, self.analyser, None if self.kind == DAY else self.cylinder, self.stream)
+
+
+def has_runs(snapshot: Snapshot) -> bool:
+    return bool(snapshot.rows("SELECT 1 FROM runs LIMIT 1"))
+
+
+def data_periods(snapshot: Snapshot, after_batch: int = 0) -> dict[str, tuple[datetime, datetime]]:
+    """For each analyser, in order of name, the times of its first and last run."""
+    sql = "SELECT analyser, min(time), max(time) FROM current_judgements WHERE batch > $after GROUP BY ALL ORDER BY ALL"
+    return {analyser: (first, last) for analyser, first, last in snapshot.rows(sql, after=after_batch)}
+
+
+def analysers_heard_of(snapshot: Snapshot) -> list[str]:
+    """Those whose files were all rejected too."""
+    return snapshot.column("SELECT DISTINCT unnest(analysers) FROM current_readings ORDER BY ALL")
+
+
+def analyser_activities(snapshot: Snapshot) -> list[Activity]:
+    """Of each analyser that has runs, in order of name."""
+    totals = snapshot.table(_TOTALS)
+    if not len(totals):
+        return []
+    week = snapshot.table(_LAST_WEEK, totals=totals, earliest=pc.min(totals["last_run_at"]).as_py())
+    parts = [snapshot.table(sql, last_week=week) for sql in (_OF_LAST_WEEK, _OF_STREAMS, _OF_PEAKS)]
+    parts += map(snapshot.table, (_OF_FILES, _OF_CALIBRATIONS, _OF_CHARTS))
+    facts = {row["analyser"]: row for row in totals.to_pylist()}
+    for row in (row for part in parts for row in part.to_pylist() if row["analyser"] in facts):
+        facts[row["analyser"]] |= row
+    return [Activity(**each) for each in facts.values() if "last_file_at" in each]
+
+
+def doubtful_baselines(snapshot: Snapshot) -> list[DoubtfulBaseline]:
+    """Of the charts that have had a point in the last 60 days of their analyser's charts."""
+    return snapshot.records(
+        DoubtfulBaseline,
+        """FROM (
+            SELECT analyser, cylinder, stream, metric, component, arg_max(kind, time) AS kind, max(time) AS latest,
+                arg_max_null(if(accepted_at IS NULL, doubt, NULL), time) AS doubt
+            FROM current_points WHERE NOT advisory GROUP BY analyser, cylinder, stream, metric, component
+            QUALIFY latest > max(latest) OVER (PARTITION BY analyser) - INTERVAL 60 DAYS
+        ) WHERE doubt IS NOT NULL
+        QUALIFY row_number() OVER (PARTITION BY analyser, cylinder, stream ORDER BY metric DESC, component) = 1
+        ORDER BY analyser, cylinder, stream""",
+    )
+
+
+def rejected_files(snapshot: Snapshot) -> int:
+    """Those that no later file at the same path has replaced."""
+    sql = """SELECT count(*) FROM (
+        SELECT arg_max(outcome, (received_at, record)) AS outcome FROM current_readings
+        WHERE path IN (SELECT path FROM current_readings WHERE outcome = 'rejected') GROUP BY path
+    ) WHERE outcome = 'rejected'"""
+    return int(snapshot.column(sql)[0])
+
+
+def has_changed(snapshot: Snapshot, since: int, analysers: Collection[str] | None = None) -> bool:
+    """False only if each later batch did nothing but take in the first readings of other analysers' files."""
+    if analysers is None:
+        return last_batch(snapshot) > since
+    (count,) = snapshot.column(
+        """SELECT count(*) FROM batches WHERE batch > $since AND batch NOT IN (
+            SELECT batch FROM readings WHERE batch > $since GROUP BY batch
+            HAVING NOT bool_or(list_has_any(list_append(analysers, placed_analyser), $analysers::VARCHAR[]))
+            EXCEPT SELECT batch FROM rules WHERE batch > $since
+            EXCEPT SELECT batch FROM retirements WHERE batch > $since AND table_name = 'sources')""",
+        since=since,
+        analysers=list(analysers),
+    )
+    return bool(count)

@@ -1,0 +1,318 @@
+"""Say which analysers need attention, and what cannot be checked on each."""
+
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from enum import StrEnum
+from typing import Generic, TypeVar
+from zoneinfo import ZoneInfo
+
+import pyarrow as pa
+from cachetools import LRUCache
+
+from gcqc_core.acceptance.attempts import NO_LIMIT, UNKNOWN_CONDITIONS
+from gcqc_core.acceptance.checks.of_attempts import Reporter
+from gcqc_core.acceptance.checks.reference_gas import certificate_findings
+from gcqc_core.acceptance.runs import judge_runs
+from gcqc_core.acceptance.service import evidence_at
+from gcqc_core.db.snapshot import Snapshot, last_batch
+from gcqc_core.fleet.queries import (
+    Activity,
+    DoubtfulBaseline,
+    analyser_activities,
+    data_periods,
+    doubtful_baselines,
+    has_changed,
+)
+from gcqc_core.incidents.handling import Window
+from gcqc_core.incidents.queries import current_windows, latest_silences, open_incidents
+from gcqc_core.incidents.service import Case, cases_of
+from gcqc_core.model import components
+from gcqc_core.model.cylinders import Cylinder
+from gcqc_core.model.findings import CHECKS, RECALCULATION, Severity, Status
+from gcqc_core.model.messages import Message, message
+from gcqc_core.notifications.queries import ChannelState, stored_channel_states
+from gcqc_core.settings.rules import Rules, Setup
+from gcqc_core.settings.schema import Analyser
+from gcqc_core.standards import gost57975, iso6976
+from gcqc_core.standards.gost57975 import SUITABILITY_CHECKS
+from gcqc_core.standards.gost57975.results import ANNEX_L, parts_of
+
+LONG_AGO = timedelta(days=7)
+
+_Found = TypeVar("_Found")
+
+_RANGE, _MATCH, _UNCERTAINTY = gost57975.SUITABILITY_CHECKS
+
+# SECTION Which analysers need attention, and what cannot be checked on each.
+
+
+class State(StrEnum):
+    """In the order of the Fleet page."""
+
+    ACTION = "action"
+    WARNING = "warning"
+    NOT_EVALUATED = "not_evaluated"
+    OK = "ok"
+
+
+@dataclass(frozen=True)
+class AnalyserState:
+    name: str
+    state: State
+    type: str
+    time_zone: str
+    incidents: list[Case]
+    coverage: list[Message]
+    doubts: list[DoubtfulBaseline]
+    window: Window | None  # the one that it is in now
+    activity: Activity | None  # None for an analyser that is in the settings but has sent nothing
+
+    @property
+    def since(self) -> datetime | None:
+        return self.incidents[0].incident.opened_at if self.incidents else None
+
+
+def fleet_state(snapshot: Snapshot, rules: Rules, now: datetime) -> list[AnalyserState]:
+    """Worst first; among equals, the one that has waited longest."""
+    activities = {each.analyser: each for each in analyser_activities(snapshot)}
+    incidents = sorted(open_incidents(snapshot), key=lambda each: each.severity != Severity.ACTION)
+    cases, doubts = cases_of(snapshot, incidents), doubtful_baselines(snapshot)
+    windows = {each.analyser: each for each in current_windows(snapshot) if each.covers(now)}
+    silent = {name for name, last in latest_silences(snapshot).items() if last.status != Status.PASS}
+    newest = min(now, max((each.last_run_at for each in activities.values()), default=now))
+    notes, states = coverage_of(snapshot, rules, list(activities.values())), []
+    for name in sorted({*activities, *rules.settings.analysers}):
+        options, activity = rules.settings.analyser(name), activities.get(name)
+        own = [each for each in cases if each.incident.analyser == name]
+        # Closing a silence does not bring the analyser back.
+        is_ok = _is_passing(activity) and name not in silent and not _is_left_behind(activity, options, newest)
+        state = State(own[0].incident.severity) if own else State.OK if is_ok else State.NOT_EVALUATED
+        kind, coverage = rules.type_of(name), notes.get(name, [])
+        doubted, window = [each for each in doubts if each.analyser == name], windows.get(name)
+        states.append(AnalyserState(name, state, kind, options.time_zone, own, coverage, doubted, window, activity))
+    return sorted(states, key=lambda each: (list(State).index(each.state), each.since.timestamp() if each.since else 0))
+
+
+def expiring_cylinders(rules: Rules, now: datetime) -> list[Cylinder]:
+    """Those with at most 30 days left, the first to go first. The use of an expired one opens an incident."""
+    today = now.astimezone(ZoneInfo(rules.settings.time_zone)).date()
+    soon = [each for each in rules.cylinders.values() if each.expires_soon(today)]
+    return sorted(soon, key=lambda each: each.days_left(today) or 0)
+
+
+def channel_states(snapshot: Snapshot, rules: Rules, now: datetime) -> list[ChannelState]:
+    known = stored_channel_states(snapshot, now)
+    return [known.get(name, ChannelState(name, 0, None, None, None, None)) for name in rules.settings.named_channels]
+
+
+def _is_left_behind(activity: Activity | None, options: Analyser, newest: datetime) -> bool:
+    """It may have died before its files were read. It is held against the others, so an old archive can be green."""
+    patience = max(LONG_AGO, timedelta(hours=options.silent_after_hours or 0))
+    return activity is not None and newest - activity.last_run_at > patience
+
+
+def _is_passing(activity: Activity | None) -> bool:
+    """Green needs evidence: the latest sample passed, or where samples cannot be judged, the latest series did."""
+    if activity is None:
+        return False
+    if activity.sample_verdict:
+        return activity.sample_verdict == Status.PASS
+    # A point beyond a warning line that has opened no incident is still in control.
+    return activity.chart_status in (Status.PASS, Status.WARN) or bool(activity.last_calibration_is_good)
+
+
+# SECTION What has changed since an earlier look, so that a page is not drawn again for another analyser's file.
+
+
+class AnalyserCache(Generic[_Found]):
+    """Keeps answers about one analyser each, for as long as it has not changed. For any number of threads."""
+
+    def __init__(self, most: int) -> None:
+        self._kept: LRUCache[Hashable, tuple[int, _Found]] = LRUCache(most)
+        self._lock = threading.Lock()
+
+    def get(self, snapshot: Snapshot, analyser: str, question: Hashable, find: Callable[[], _Found]) -> _Found:
+        now = last_batch(snapshot)
+        with self._lock:
+            kept = self._kept.get((analyser, question))
+        found = kept[1] if kept and kept[0] <= now and not has_changed(snapshot, kept[0], [analyser]) else find()
+        with self._lock:
+            self._kept[analyser, question] = now, found
+        return found
+
+
+class PeriodCache:
+    """`data_periods`, which every page needs, from the runs added since the last look. For any number of threads."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[int, dict[str, tuple[datetime, datetime]]] = 0, {}
+
+    def get(self, snapshot: Snapshot) -> dict[str, tuple[datetime, datetime]]:
+        now, (since, known) = last_batch(snapshot), self._kept
+        retired = "SELECT 1 FROM retirements WHERE batch > $since AND table_name = 'judgements' LIMIT 1"
+        if since > now or snapshot.rows(retired, since=since):
+            since, known = 0, {}
+        found = dict(known)
+        for analyser, times in data_periods(snapshot, since).items():
+            ends = (*times, *known.get(analyser, ()))
+            found[analyser] = min(ends), max(ends)
+        self._kept = now, found
+        return dict(sorted(found.items()))
+
+
+# SECTION What can never be checked on an analyser as it is set up. It is said once, and stays out of verdicts.
+
+
+def coverage_by_analyser(snapshot: Snapshot, rules: Rules) -> dict[str, list[Message]]:
+    return coverage_of(snapshot, rules, analyser_activities(snapshot))
+
+
+def coverage_of(snapshot: Snapshot, rules: Rules, activities: Sequence[Activity]) -> dict[str, list[Message]]:
+    """Return the coverage notes of these analysers, by name."""
+    of_method = suitability_notes(snapshot, rules, activities)
+    return {each.analyser: [*of_method.get(each.analyser, ()), *_notes(each, rules)] for each in activities}
+
+
+def _notes(activity: Activity, rules: Rules) -> Iterator[Message]:
+    own, is_lab = rules.setup(activity.analyser), rules.type_of(activity.analyser) == "lab"
+    setups = [rules.setup(activity.analyser, stream) for stream in activity.streams] or [own]
+    checks = {check for setup in (own, *setups) for check in setup.profile.sources}
+    notes = [
+        *_of_amounts(activity, setups),
+        *_of_calibrations(activity, is_lab, own, checks),
+        *_of_cylinders(activity, rules, checks),
+        *([message("coverage.no_widths")] if "resolution" in checks and not activity.has_widths else []),
+        *(note for setup in (*setups, own) for note in _of_profile(setup)),
+        *(note for setup in setups for note in _of_specification(activity, setup)),
+    ]
+    return iter({note.encode(): note for note in notes}.values())
+
+
+def _of_amounts(activity: Activity, setups: list[Setup]) -> Iterator[Message]:
+    if not activity.has_amounts:
+        yield message("coverage.no_amounts")
+    if any(setup.stream.methane == "by_difference" for setup in setups):
+        yield message("coverage.by_difference")
+    elif activity.only_normalised:
+        yield message("coverage.normalised")
+    outside = [name for name in activity.components if not any(setup.profile.row(name) for setup in setups)]
+    if unknown := [name for name in outside if not components.is_known(name)]:
+        yield message("coverage.unknown_names", names=labels(unknown))
+    if activity.has_amounts and (known := [name for name in outside if components.is_known(name)]):
+        yield message("coverage.outside_method", names=labels(known))
+
+
+def _of_calibrations(activity: Activity, is_lab: bool, setup: Setup, checks: set[str]) -> Iterator[Message]:
+    if not activity.has_calibrations:
+        yield message("coverage.no_calibrations" if activity.has_series else "coverage.no_series")
+    elif checks & {"calibration_valid", RECALCULATION} and not activity.has_complete_calibrations:
+        yield message("coverage.no_complete_calibration")
+        yield from [message("coverage.not_recalculated")] * (RECALCULATION in checks and activity.samples_have_areas)
+    elif "calibration_valid" in checks and not (
+        is_lab or setup.analyser.calibration_days or setup.profile.online_calibration_days
+    ):
+        yield message("coverage.no_interval")
+    if RECALCULATION in checks and activity.has_calibrations and activity.streams and not activity.samples_have_areas:
+        yield message("coverage.no_areas")
+    for name in sorted(setup.analyser.bridges.keys() - activity.detectors):
+        yield message("coverage.no_such_detector", name=name, names=", ".join(activity.detectors) or "—")
+    if activity.has_single_injections and "calibration_range" in checks:
+        yield message("coverage.single_injections")
+    if activity.unlimited and not setup.profile.notes_misfits:
+        yield message("coverage.unlimited", names=labels(activity.unlimited))
+
+
+def _of_cylinders(activity: Activity, rules: Rules, checks: set[str]) -> Iterator[Message]:
+    certified = [rules.cylinders[name] for name in activity.cylinders if rules.certified(name)]
+    lacking = {
+        "coverage.no_certificate": [name for name in activity.cylinders if not rules.certified(name)],
+        "coverage.no_expiry": [
+            each.number for each in certified if "reference_gas_valid" in checks and each.expires_on is None
+        ],
+        "coverage.no_gas_uncertainty": [
+            each.number
+            for each in certified
+            if "reference_gas_uncertainty" in checks and all(v.standard_uncertainty is None for v in each.values)
+        ],
+    }
+    return (message(key, cylinders=", ".join(numbers)) for key, numbers in lacking.items() if numbers)
+
+
+def _of_profile(setup: Setup) -> Iterator[Message]:
+    noted = SUITABILITY_CHECKS if setup.profile.notes_misfits else ()
+    if off := [check for check in CHECKS if check not in setup.profile.sources and check not in noted]:
+        yield message("coverage.checks_off", profile=setup.profile.name, checks=", ".join(off))
+
+
+def _of_specification(activity: Activity, setup: Setup) -> Iterator[Message]:
+    specification = setup.specification
+    if specification is None:
+        return
+    names = [*activity.components, *setup.stream.other_components]
+    for name in specification.limits:
+        if not (name in iso6976.FORMULAS or name in names or (name in ANNEX_L and parts_of(name, names).any())):
+            yield message("coverage.not_measured", property=name)
+    if specification.wobbe_tolerance_percent and not setup.stream.nominal_wobbe_index:
+        yield message("coverage.no_nominal_wobbe")
+
+
+# SECTION The one note on whether GOST R 57975.1 suits an online analyser's gas, which stays out of verdicts and incidents.
+
+
+def suitability_notes(snapshot: Snapshot, rules: Rules, activities: Sequence[Activity]) -> dict[str, list[Message]]:
+    """Hold each stream's latest sample, and the cylinders in use, to the whole method. By analyser."""
+    noted = [each for each in activities if rules.setup(each.analyser).profile.notes_misfits]
+    misfits = defaultdict[tuple[str, str], set[str]](set)
+    unchecked = defaultdict[str, list[Message]](list)
+    for row in _exceptions(snapshot, rules, noted):
+        reason = Message.decode(row["reason"])
+        if reason.key in UNKNOWN_CONDITIONS and reason not in unchecked[row["analyser"]]:
+            unchecked[row["analyser"]].append(reason)
+        elif row["component"] and (row["status"] != Status.NOT_EVALUATED or reason.key == "reason.match_no_limit"):
+            misfits[row["analyser"], row["check_id"]].add(row["component"])
+    for each in noted:
+        for check, component in _cylinder_misfits(each, rules):
+            misfits[each.analyser, check].add(component)
+    return {
+        each.analyser: [
+            _note({check: misfits[each.analyser, check] for check in gost57975.SUITABILITY_CHECKS}),
+            *(message("coverage.properties_unchecked", why=why.encode()) for why in unchecked[each.analyser][:1]),
+        ]
+        for each in noted
+    }
+
+
+def labels(names: Iterable[str]) -> str:
+    return ", ".join(map(components.label, sorted(names, key=components.display_order)))
+
+
+def _exceptions(snapshot: Snapshot, rules: Rules, activities: Sequence[Activity]) -> list[dict[str, str]]:
+    latest = [{"analyser": each.analyser, "time": time} for each in activities for time in each.latest_samples]
+    if not latest:
+        return []
+    whole = {"profile": gost57975.PROFILE.name, "streams": {}}
+    chosen = {each.analyser: rules.settings.analyser(each.analyser).model_copy(update=whole) for each in activities}
+    rules = replace(rules, settings=rules.settings.model_copy(update={"analysers": chosen}))
+    findings = judge_runs(evidence_at(snapshot, rules, pa.Table.from_pylist(latest)), rules).findings
+    return [row for row in findings.to_pylist() if row["status"] != Status.PASS and row["kind"] == "sample"]
+
+
+def _cylinder_misfits(activity: Activity, rules: Rules) -> Iterator[tuple[str, str]]:
+    for cylinder in filter(None, map(rules.cylinders.get, activity.cylinders)):
+        for finding in certificate_findings(cylinder, gost57975.PROFILE, Reporter(_UNCERTAINTY, "")):
+            if finding.component and (finding.status is Status.FAIL or finding.reason.key in NO_LIMIT):
+                yield _UNCERTAINTY if finding.status is Status.FAIL else _RANGE, finding.component
+    yield from ((_RANGE, component) for component in activity.unlimited)
+
+
+def _note(misfits: dict[str, set[str]]) -> Message:
+    said = [message(f"coverage.misfit_{check}", names=labels(names)) for check, names in misfits.items() if names]
+    if not said:
+        return message("coverage.method_suits")
+    note = said.pop()
+    while said:
+        note = message("coverage.misfits", first_why=said.pop().encode(), why=note.encode())
+    return message("coverage.method_misfits", why=note.encode())

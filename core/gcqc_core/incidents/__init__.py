@@ -1,0 +1,1 @@
+"""Incidents: their episodes, causes, handling and costs, and the silence of analysers."""

@@ -1,0 +1,500 @@
+"""The SQL of incidents: what they are worked out from, what people did about them, and the arrival of files."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import pyarrow as pa
+
+from gcqc_core.acceptance.sequences import RESULT
+from gcqc_core.db.batch import Batch
+from gcqc_core.db.snapshot import Snapshot, texts
+from gcqc_core.incidents.causes import Pattern, Shift
+from gcqc_core.incidents.episodes import Episode, EpisodeKey, Incident, Observation
+from gcqc_core.incidents.handling import Handling, Step, Window
+from gcqc_core.incidents.silence import FILES, PERIOD, Arrival
+from gcqc_core.model.findings import Finding, Severity, Status
+from gcqc_core.model.periods import Selection, Times
+from gcqc_core.model.tables import array_of, records_of, table_of
+from gcqc_core.results.queries.runs import FINDING_COLUMNS, finding_of
+
+_LANE = "analyser, stream, check_id, lane"
+_OBSERVED = f"""{_LANE}, time, max(status),
+    coalesce(list(component) FILTER (status != 'pass' AND component IS NOT NULL), []),
+    bool_or(is_near_limit) IS TRUE, bool_or(is_approval) IS TRUE"""
+# Some things end a breach without a pass, since nothing may be left that could pass again: a run whose only exceptions
+# are single components that were not evaluated, and whose passing components are not stored; a normalised run, which
+# has no `sum` finding; and a run in which the checks against earlier runs find nothing.
+_SIGNS = f"""(
+    SELECT {_LANE}, time, if(status = 'not_evaluated', 'pass'::status, status) AS status, component,
+        is_near_limit, is_approval
+    FROM all_signs WHERE status != 'not_evaluated' OR (run_id IS NOT NULL AND component IS NOT NULL)
+    UNION ALL
+    SELECT analyser, if(check_id = 'clock', '', stream), check_id,
+        CASE WHEN check_id = 'clock' THEN '' WHEN check_id IN ('sum', 'stuck') THEN kind
+            ELSE sequence_lane(kind, in_lab, cylinder) END,
+        time, 'pass'::status, NULL, NULL, NULL
+    FROM (
+        SELECT *, unnest(['clock', if(normalised, 'sum', NULL), if(signature IS NULL, NULL, 'stuck'),
+            if(completeness IS NULL, NULL, 'no_result'), if(completeness = {RESULT}, 'lost_peak', NULL)]) AS check_id
+        FROM current_judgements WHERE revision IS DISTINCT FROM 'superseded'
+    )
+)"""
+_ENDING_AFTER_CHANGE = """e SEMI JOIN changes c
+    ON e.analyser = c.analyser AND (e.resolved_at IS NULL OR e.resolved_at >= c.since)"""
+
+OVERLAPPING = (
+    "($analyser IS NULL OR analyser = $analyser) AND opened_at < $end AND coalesce(resolved_at >= $start, true)"
+)
+_STATE = "CASE WHEN withdrawn THEN 'withdrawn' WHEN resolved_at IS NULL THEN 'open' ELSE 'resolved' END"
+_MATCHING = f"{OVERLAPPING} AND ($severity IS NULL OR severity = $severity)"
+_EPISODES = """current_episodes e JOIN wanted w USING (analyser, stream, check_id)
+    WHERE e.opened_at >= w.opened_at AND (e.opened_at = w.opened_at OR (
+        coalesce(least(e.opened_at, e.resolved_at) <= w.resolved_at, true)
+        AND coalesce(e.resolved_at >= least(w.opened_at, w.resolved_at), true)))"""
+
+INCIDENT_ROWS = """(
+    SELECT id, analyser, check_id AS "check", components, i.severity, opened_at, resolved_at, cause, stream, withdrawn,
+        evidence, if(is_acknowledged, acknowledgement.time, NULL) AS acknowledged_at,
+        if(is_acknowledged, acknowledgement.actor, NULL) AS acknowledged_by, assignee, closed_by
+    FROM all_incidents i LEFT JOIN (
+        SELECT incident_id AS id, arg_max(s, record) FILTER (kind = 'acknowledge') AS acknowledgement,
+            nullif(arg_max(text, record) FILTER (kind = 'assign'), '') AS assignee,
+            arg_max(actor, record) FILTER (kind = 'close') AS closed_by
+        FROM all_steps s GROUP BY ALL
+    ) USING (id), LATERAL (SELECT i.severity IN (acknowledgement.severity, 'warning') AS is_acknowledged)
+)"""
+
+_VERSIONS_LOOKED_AT = 3000  # over a week of them, so that a weekly pause is known
+
+# SECTION What incidents are worked out from, and where they go.
+
+
+def episodes_affected(snapshot: Snapshot, changes: pa.Table) -> list[Episode]:
+    """`changes` has each analyser and the time `since` which something about it changed."""
+    return snapshot.records(Episode, f"FROM current_episodes {_ENDING_AFTER_CHANGE} ORDER BY began_at", changes=changes)
+
+
+def keys_in_breach(snapshot: Snapshot, changes: pa.Table, earliest: datetime) -> list[EpisodeKey]:
+    return snapshot.records(
+        EpisodeKey,
+        f"""SELECT DISTINCT {_LANE} FROM all_signs JOIN changes USING (analyser)
+        WHERE time >= $earliest AND time >= since AND status IN ('warn', 'fail') ORDER BY ALL""",
+        changes=changes,
+        earliest=earliest,
+    )
+
+
+def observations_since(
+    snapshot: Snapshot, starts: Mapping[EpisodeKey, datetime]
+) -> dict[EpisodeKey, list[Observation]]:
+    """Of each lane, from its start on."""
+    rows = snapshot.rows(
+        f"""SELECT {_OBSERVED} FROM {_SIGNS} JOIN starts USING ({_LANE})
+        WHERE time >= $earliest AND time >= since GROUP BY ALL ORDER BY time""",
+        starts=table_of(EpisodeKey, list(starts)).append_column("since", pa.array(starts.values())),
+        earliest=min(starts.values()),
+    )
+    return _by_lane(rows)
+
+
+def rewound(snapshot: Snapshot, episodes: list[Episode], changes: pa.Table) -> list[Episode]:
+    """Each as it stood just before its analyser's change, so that one which has lasted years is not followed again."""
+    if not episodes:
+        return []
+    kept = [*_LANE.split(", "), "began_at", "opened_at", "failed_at", "severity"]
+    return snapshot.records(
+        Episode,
+        f"""WITH seen AS (
+            SELECT {_LANE}, time, max(status) != 'pass' AS is_breach,
+                list(component) FILTER (status != 'pass') AS components,
+                max(time) FILTER (is_breach) OVER (PARTITION BY {_LANE}) AS last_breach_at
+            FROM {_SIGNS} JOIN (FROM later JOIN changes USING (analyser)) USING ({_LANE})
+            WHERE time >= $earliest AND time >= began_at AND time < since GROUP BY {_LANE}, time
+        )
+        SELECT earlier.*, began_at, NULL AS resolved_at, if(opened_at < since, opened_at, NULL) AS opened_at,
+            if(failed_at < since, failed_at, NULL) AS failed_at, if(failed_at < since, severity, $slight) AS severity
+        FROM (
+            SELECT {_LANE}, last_breach_at, max(time) AS last_seen_at, count(*) FILTER (is_breach) AS breaches,
+                count(*) FILTER (time > last_breach_at) AS calm,
+                list_sort(list_distinct(flatten(list(components)))) AS components
+            FROM seen WHERE last_breach_at IS NOT NULL GROUP BY ALL
+        ) earlier JOIN later USING ({_LANE}) JOIN changes USING (analyser)""",
+        later=table_of(Episode, episodes).select(kept),
+        changes=changes, earliest=min(each.began_at for each in episodes), slight=Severity.WARNING.value,
+    )  # fmt: skip
+
+
+def observations_in(snapshot: Snapshot, points: pa.Table) -> dict[EpisodeKey, list[Observation]]:
+    """Of chart points that are not stored, in the lanes that have a breach."""
+    sql = f"""SELECT {_OBSERVED} FROM (
+        SELECT analyser, stream, metric AS check_id, chart_lane(kind, cylinder, metric, component) AS lane, time,
+            status, nullif(component, 'raw_sum') AS component, false AS is_near_limit, is_approval
+        FROM (
+            SELECT * REPLACE (as_sign(kind, metric, status) AS status), false AS is_approval FROM drawn
+            UNION ALL
+            SELECT * REPLACE (accepted_at AS time, 'pass'::status AS status), true FROM drawn
+            WHERE accepted_at IS NOT NULL
+        ) WHERE status != 'not_evaluated'
+        QUALIFY bool_or(status != 'pass') OVER (PARTITION BY stream, metric, lane)
+    ) GROUP BY ALL ORDER BY time"""
+    return _by_lane(snapshot.rows(sql, drawn=points)) if len(points) else {}
+
+
+def _by_lane(rows: list[tuple[Any, ...]]) -> dict[EpisodeKey, list[Observation]]:
+    by_lane = defaultdict(list)
+    for *lane, time, status, components, is_near_limit, is_approval in rows:
+        by_lane[EpisodeKey(*lane)].append(Observation(time, Status(status), components, is_near_limit, is_approval))
+    return by_lane
+
+
+def working_days(snapshot: Snapshot, analysers: set[str], since: datetime) -> dict[str, list[datetime]]:
+    """For each analyser, the time of its first run on each day."""
+    rows = snapshot.rows(
+        """SELECT analyser, min(time) AS first FROM current_judgements SEMI JOIN names USING (analyser)
+        WHERE time >= $since GROUP BY analyser, epoch_us(time) // 86400000000 ORDER BY first""",
+        names=texts("analyser", analysers),
+        since=since.replace(hour=0, minute=0, second=0, microsecond=0),
+    )
+    days = defaultdict(list)
+    for analyser, first in rows:
+        days[analyser].append(first)
+    return days
+
+
+def closing_times(snapshot: Snapshot) -> dict[tuple[str, str, str], list[datetime]]:
+    """By analyser, stream and check, in order."""
+    found = defaultdict(list)
+    for analyser, stream, check, until in snapshot.rows(
+        """SELECT DISTINCT analyser, stream, check_id, least(until, time) AS closed_at
+        FROM steps JOIN incidents ON id = incident_id WHERE kind = 'close' ORDER BY closed_at"""
+    ):
+        found[analyser, stream, check].append(until)
+    return found
+
+
+def closed_ahead(snapshot: Snapshot) -> dict[tuple[str, str, str], dict[datetime, datetime]]:
+    """By analyser, stream and check: the times that lay in the future when a person closed them, with that moment."""
+    steps = snapshot.table(
+        """SELECT DISTINCT analyser, stream, check_id, steps.batch AS seen, time AS closed_at, until
+        FROM steps JOIN incidents ON id = incident_id WHERE kind = 'close' AND until > time"""
+    )
+    found = defaultdict[tuple[str, str, str], dict[datetime, datetime]](dict)
+    sql = """SELECT analyser, s.stream, check_id, time, min(closed_at) FROM runs JOIN closed s USING (analyser)
+        WHERE time > closed_at AND time <= until AND batch < seen GROUP BY ALL"""
+    for analyser, stream, check, time, closed_at in snapshot.rows(sql, closed=steps) if len(steps) else ():
+        found[analyser, stream, check][time] = closed_at
+    return found
+
+
+def save_episodes(batch: Batch, changes: pa.Table, episodes: list[Episode]) -> set[str]:
+    """In place of `episodes_affected`. Returns the analysers whose episodes changed."""
+    change = batch.reconcile("episodes", table_of(Episode, episodes), _ENDING_AFTER_CHANGE, changes=changes)
+    return set(change.rows["analyser"].to_pylist())
+
+
+def episodes_of(snapshot: Snapshot, analysers: set[str]) -> list[Episode]:
+    sql = "FROM current_episodes SEMI JOIN names USING (analyser)"
+    return snapshot.records(Episode, sql, names=texts("analyser", analysers))
+
+
+def save_incidents(batch: Batch, analysers: set[str], incidents: list[Incident]) -> None:
+    batch.reconcile_at("incidents", table_of(Incident, incidents), texts("analyser", analysers), "USING (analyser)")
+
+
+def patterns_around(
+    snapshot: Snapshot, moments: set[tuple[str, datetime]]
+) -> dict[tuple[str, datetime], list[Pattern]]:
+    """For each analyser and time, those of the series within a day: first the earlier ones, each side nearest first."""
+    if not moments:
+        return {}
+    analysers, times = zip(*moments, strict=True)
+    rows = snapshot.rows(
+        """WITH numbered AS (
+            SELECT id AS series_id, analyser, if(kind = 'day', ended_at, time) AS time,
+                row_number() OVER (PARTITION BY analyser, cylinder ORDER BY time, id) AS number
+            FROM current_series SEMI JOIN moments USING (analyser) WHERE kind != 'sample'
+        ), near AS MATERIALIZED (
+            SELECT n.*, m.time AS moment FROM numbered n JOIN moments m
+                ON n.analyser = m.analyser AND n.time BETWEEN m.time - INTERVAL 1 DAY AND m.time + INTERVAL 1 DAY
+        ), shifts AS (
+            SELECT series_id, component, bool_or(advisory) AS advisory, bool_and(centre IS NULL) AS is_new,
+                coalesce(bool_or(basis = 'predecessor' AND metric = 'response_factor'), false) AS is_held,
+                max(100 * (value / centre - 1)) FILTER (metric = 'retention_time') AS retention,
+                max(100 * (value / centre - 1)) FILTER (metric = 'response_factor') AS response
+            FROM current_points SEMI JOIN near USING (analyser, series_id)
+            WHERE value IS NOT NULL AND NOT excluded AND metric IN ('retention_time', 'response_factor') GROUP BY ALL
+        )
+        SELECT near.analyser, moment, series_id, number, is_held,
+            component, detector, retention, response, 100 * scatter, advisory, is_new
+        FROM near JOIN shifts USING (series_id) JOIN current_means USING (series_id, component)
+        ORDER BY near.time > moment, abs(epoch(near.time - moment)), series_id, component""",
+        moments=pa.table({"analyser": analysers, "time": times}),
+    )
+    shifts = defaultdict(list)
+    held: dict[str, int] = {}
+    for analyser, moment, series_id, number, is_held, *shift in rows:
+        shifts[analyser, moment, series_id].append(Shift(*shift))
+        held |= {series_id: number} if is_held else {}
+    patterns = defaultdict(list)
+    for (analyser, moment, series_id), own in shifts.items():
+        patterns[analyser, moment].append(Pattern(own, held.get(series_id)))
+    return patterns
+
+
+# SECTION Incidents as people find them, and what they did about them.
+
+
+@dataclass(frozen=True)
+class Breach:
+    """The latest breach in one lane of an incident."""
+
+    time: datetime
+    cylinder: str | None
+    kind: str | None
+    run_id: str | None  # for a series, the first run of its attempt
+    finding: Finding
+
+
+def open_incidents(snapshot: Snapshot) -> list[Incident]:
+    return snapshot.records(Incident, "FROM current_incidents WHERE resolved_at IS NULL ORDER BY opened_at, id")
+
+
+def incident_by_id(snapshot: Snapshot, incident_id: str) -> tuple[Incident, str] | None:
+    """With its state: open, resolved or withdrawn."""
+    found = snapshot.table(f"SELECT *, {_STATE} AS state FROM all_incidents WHERE id = $id", id=incident_id)
+    return next(zip(records_of(Incident, found), found["state"].to_pylist(), strict=True), None)
+
+
+def withdrawing_batch(snapshot: Snapshot, incident_id: str) -> int:
+    sql = """SELECT max(r.batch) FROM retirements r JOIN incidents i ON retired = i.record
+        WHERE table_name = 'incidents' AND id = $id"""
+    return int(snapshot.column(sql, id=incident_id)[0])
+
+
+def count_incidents(snapshot: Snapshot, selection: Selection, severity: str | None) -> dict[str, int]:
+    """By state."""
+    sql = f"SELECT {_STATE}, count(*) FROM all_incidents WHERE {_MATCHING} GROUP BY ALL"
+    return dict(snapshot.rows(sql, **vars(selection), severity=severity))
+
+
+def find_incidents(
+    snapshot: Snapshot, selection: Selection, state: str, severity: str | None, offset: int, limit: int
+) -> list[Incident]:
+    """The newest first; of the open ones, actions before warnings."""
+    return snapshot.records(
+        Incident,
+        f"""FROM all_incidents WHERE {_MATCHING} AND {_STATE} = $state
+        ORDER BY $state = 'open' AND severity = 'action' DESC, opened_at DESC, id LIMIT $limit OFFSET $offset""",
+        **vars(selection), state=state, severity=severity, limit=limit, offset=offset,
+    )  # fmt: skip
+
+
+def incidents_within(snapshot: Snapshot, selection: Selection) -> list[Incident]:
+    return snapshot.records(
+        Incident, f"FROM current_incidents WHERE {OVERLAPPING} ORDER BY opened_at, id", **vars(selection)
+    )
+
+
+def breaches_of(snapshot: Snapshot, incidents: Sequence[Incident]) -> dict[str, list[Breach]]:
+    """By the incident's id."""
+    if not incidents:
+        return {}
+    found = defaultdict(list)
+    rows = snapshot.rows(
+        f"""SELECT id, time, cylinder, kind, coalesce(run_id, first_run), {FINDING_COLUMNS}
+        FROM all_signs JOIN (
+            SELECT id, analyser, stream, check_id, lane, last_breach_at AS time FROM {_EPISODES}
+        ) USING (analyser, stream, check_id, lane, time)
+        LEFT JOIN (
+            SELECT series_id, time, arg_min(run_id, attempt) AS first_run FROM current_injections
+            WHERE position = 1 AND time >= $earliest GROUP BY ALL
+        ) USING (series_id, time)
+        WHERE status IN ('warn', 'fail') AND time >= $earliest ORDER BY component, reason""",
+        wanted=_wanted(incidents),
+        earliest=min(each.began_at for each in incidents),
+    )
+    for incident_id, time, cylinder, kind, run_id, *finding in rows:
+        found[incident_id].append(Breach(time, cylinder, kind, run_id, finding_of(*finding)))
+    return found
+
+
+def last_seen_at(snapshot: Snapshot, incident: Incident) -> datetime:
+    """The time of the latest data that bear on it."""
+    time: datetime = snapshot.column(f"SELECT max(last_seen_at) FROM {_EPISODES}", wanted=_wanted([incident]))[0]
+    return time
+
+
+def last_good_reference(snapshot: Snapshot, incident: Incident) -> datetime | None:
+    """The end of the last calibration or control before an incident that something vouched for, and nothing against."""
+    time: datetime | None = snapshot.column(
+        """SELECT max(ended_at) FROM current_series s SEMI JOIN (
+            SELECT series_id FROM all_findings
+            WHERE analyser = $analyser AND time < $began AND kind IN ('calibration', 'control')
+                AND NOT starts_with(check_id, 'reference_gas') GROUP BY ALL
+            HAVING bool_or(status = 'pass')
+        ) ON id = series_id ANTI JOIN (
+            FROM verdicts WHERE analyser = $analyser AND kind != 'sample' AND verdict IN ('warn', 'fail')
+        ) v ON id = v.series_id
+        WHERE ended_at < $began""",
+        analyser=incident.analyser,
+        began=incident.began_at,
+    )[0]
+    return time
+
+
+def handling_of(snapshot: Snapshot, ids: Collection[str]) -> dict[str, Handling]:
+    steps = defaultdict(list)
+    sql = "FROM all_steps SEMI JOIN ids USING (incident_id) ORDER BY record"
+    for step in snapshot.records(Step, sql, ids=texts("incident_id", set(ids))):
+        steps[step.incident_id].append(step)
+    return {each: Handling(steps[each]) for each in ids}
+
+
+def incident_successors(snapshot: Snapshot) -> dict[str, str]:
+    """From the id of a withdrawn incident to that of the one that took its place."""
+    return dict(snapshot.rows("SELECT old_id, id FROM heirs ORDER BY ALL"))
+
+
+def save_step(batch: Batch, step: Step) -> None:
+    batch.append("steps", table_of(Step, [step]))
+
+
+def current_windows(snapshot: Snapshot) -> list[Window]:
+    return snapshot.records(Window, "FROM current_windows ORDER BY starts_at, record")
+
+
+def save_windows(batch: Batch, windows: list[Window]) -> None:
+    """In place of the current ones."""
+    batch.reconcile("windows", table_of(Window, windows))
+
+
+def _wanted(incidents: Sequence[Incident]) -> object:
+    table = table_of(Incident, incidents).select(["id", "analyser", "stream", "check_id", "opened_at", "resolved_at"])
+    return table.set_column(5, "resolved_at", table["resolved_at"].cast(table["opened_at"].type))
+
+
+def incident_rows(snapshot: Snapshot, ids: set[str]) -> dict[str, dict[str, Any]]:
+    """As in the export, by id."""
+    rows = snapshot.table(f"FROM {INCIDENT_ROWS} SEMI JOIN ids USING (id)", ids=texts("id", ids)).to_pylist()
+    return {row["id"]: row for row in rows}
+
+
+# SECTION When each analyser's files came, and when they did not.
+
+
+@dataclass(frozen=True)
+class Silence:
+    """Its beginning, or with a pass its end."""
+
+    analyser: str
+    time: datetime
+    status: Status
+    reason: str
+
+
+def latest_files(snapshot: Snapshot, after: int, roots: list[str]) -> list[tuple[str, int, bool, datetime]]:
+    """Each analyser with a stored file past that record: its last record, whether any lies below the roots, and
+    when the last one came.
+    """
+    return snapshot.rows(
+        """SELECT analyser, max(record), bool_or(is_watched), max(received_at) FROM (
+            SELECT unnest(analysers) AS analyser, record, received_at,
+                EXISTS (FROM roots WHERE starts_with(path, root)) AS is_watched
+            FROM readings WHERE record > $after AND outcome = 'stored'
+        ) GROUP BY ALL""",
+        after=after,
+        roots=texts("root", roots),
+    )
+
+
+def latest_runs(snapshot: Snapshot, after: int) -> dict[str, datetime]:
+    """Fetch the time of each analyser's latest run past that record, or that of its file if it is earlier."""
+    sql = "SELECT analyser, max(least(time, written_at)) FROM sources WHERE record > $after GROUP BY ALL"
+    return dict(snapshot.rows(sql, after=after))
+
+
+def recent_arrivals(snapshot: Snapshot, analyser: str) -> list[Arrival]:
+    """The latest files, and the last to come even if its runs are old. Each growth of a file counts as one."""
+    ((last, batch),) = snapshot.rows(
+        "SELECT max(time), max(batch) FROM current_sources WHERE analyser = $name", name=analyser
+    )
+    found: list[Arrival] = []
+    for since in (last - PERIOD, Selection.start) if last else ():
+        files = snapshot.table(
+            """SELECT file_id, batch, max(time) AS time, min(time) AS began_at, max(written_at) AS written_at FROM (
+                FROM current_sources WHERE time >= $since UNION ALL FROM current_sources WHERE batch = $batch
+            ) WHERE analyser = $analyser GROUP BY ALL""",
+            analyser=analyser, since=since, batch=batch,
+        )  # fmt: skip
+        found = snapshot.records(
+            Arrival,
+            """SELECT time, received_at, written_at, began_at FROM files JOIN readings USING (file_id, batch)
+            WHERE outcome = 'stored'
+            QUALIFY row_number() OVER (ORDER BY time DESC) <= $most OR time >= max(time) OVER () - $period
+                OR row_number() OVER (ORDER BY received_at DESC, time DESC) = 1""",
+            files=files, most=FILES, period=PERIOD,
+        )  # fmt: skip
+        if len(found) > FILES:
+            break
+    return found
+
+
+def run_times(snapshot: Snapshot, analyser: str, since: datetime) -> Times:
+    sql = "SELECT DISTINCT time FROM current_sources WHERE analyser = $name AND time >= $since ORDER BY time"
+    return array_of(snapshot.table(sql, name=analyser, since=since)["time"])
+
+
+def latest_silences(snapshot: Snapshot) -> dict[str, Silence]:
+    """For each analyser that has ever been silent."""
+    sql = "FROM silences QUALIFY record = max(record) OVER (PARTITION BY analyser)"
+    return {each.analyser: each for each in snapshot.records(Silence, sql)}
+
+
+def save_silences(batch: Batch, silences: list[Silence]) -> None:
+    batch.append("silences", table_of(Silence, silences))
+
+
+# SECTION When a folder stopped answering or runs were missed, and when that ended.
+
+
+@dataclass(frozen=True)
+class ArrivalSign:
+    analyser: str
+    check_id: str
+    path: str
+    time: datetime
+    status: Status
+    reason: str
+
+
+def standing_signs(snapshot: Snapshot, check: str) -> dict[str, ArrivalSign]:
+    """Fetch the failures of a check that have not ended, by path."""
+    sql = """FROM arrival_signs WHERE check_id = $check
+        QUALIFY record = max(record) OVER (PARTITION BY path) AND status != 'pass'"""
+    return {each.path: each for each in snapshot.records(ArrivalSign, sql, check=check)}
+
+
+def sign_reasons(snapshot: Snapshot) -> dict[tuple[str, str, datetime], str]:
+    """Fetch the reason of each failure, by its check, analyser and time."""
+    sql = "SELECT check_id, analyser, time, min(reason) FROM arrival_signs WHERE status != 'pass' GROUP BY ALL"
+    return {(check, analyser, time): reason for check, analyser, time, reason in snapshot.rows(sql)}
+
+
+def save_arrival_signs(batch: Batch, signs: list[ArrivalSign]) -> None:
+    batch.append("arrival_signs", table_of(ArrivalSign, signs))
+
+
+def runs_written_to(batch: Batch, path: str, analyser: str) -> tuple[Times, int]:
+    """Fetch the times of the runs in a file's latest versions, and count the last ones that this batch brought."""
+    rows = batch.table(
+        """WITH versions AS MATERIALIZED (
+            SELECT file_id, batch FROM readings WHERE path = $path ORDER BY record DESC LIMIT $most
+        )
+        SELECT time, min(batch) = $batch AS is_new FROM current_sources SEMI JOIN versions USING (file_id, batch)
+        WHERE analyser = $analyser GROUP BY time ORDER BY time""",
+        path=path, analyser=analyser, batch=batch.number, most=_VERSIONS_LOOKED_AT,
+    )  # fmt: skip
+    return array_of(rows["time"]), int(array_of(rows["is_new"])[::-1].cumprod().sum())

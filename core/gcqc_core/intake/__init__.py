@@ -1,0 +1,1 @@
+"""Files, the runs that they give, their revisions and their clocks."""

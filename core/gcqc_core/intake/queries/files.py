@@ -1,0 +1,333 @@
+"""Files: their readings, their bytes, and which runs each one gave."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence, Set
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from gcqc_core.db.batch import Batch, Change
+from gcqc_core.db.snapshot import Snapshot, texts
+from gcqc_core.model.files import Outcome, Placement, Stamp, Start
+from gcqc_core.model.tables import array_of, records_of, table_of
+
+_FILES_PER_PAGE = 1000
+
+_FILES_MATCHING = """($outcome IS NULL OR outcome = $outcome) AND (NOT $noted OR len(notes) > 0)
+    AND ($text = '' OR contains(lower(path), lower($text)))"""
+
+_PACKED_ABOVE_BYTES = 4 * 2**20
+_PARTS_PER_CHUNK = 100
+_WANTED = "SEMI JOIN hashes USING (sha256)"
+
+# SECTION Files: their readings, and which runs each one gave.
+
+
+@dataclass(frozen=True, slots=True)
+class StoredReading:
+    """`reason` and `notes` are encoded messages."""
+
+    file_id: str
+    path: str
+    sha256: str | None
+    received_at: datetime
+    placed_analyser: str
+    placed_stream: str
+    pinned: bool
+    analysers: Sequence[str]
+    outcome: Outcome
+    reason: str | None
+    notes: Sequence[str]
+    run_count: int
+    runs_key: str | None
+    size: int | None  # None unless the file may grow
+    modified_at: datetime | None = None
+    is_live: bool | None = None
+    date_order: str | None = None
+    date_basis: str | None = None
+
+    @property
+    def placement(self) -> Placement:
+        return Placement(self.placed_analyser, self.placed_stream, self.pinned)
+
+    @property
+    def start(self) -> Start | None:
+        return Start(self.sha256, self.size) if self.sha256 and self.size else None
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    file_id: str
+    run_id: str
+    analyser: str
+    time: datetime
+    tie: int
+    place: int | None
+    written_at: datetime | None = None
+    stamped_id: str | None = None
+    stamped_at: datetime | None = None
+    clock: str | None = None
+
+
+def readings_at(snapshot: Snapshot, paths: set[str], hashes: Set[str] = frozenset()) -> list[StoredReading]:
+    """Fetch the latest at each path, the rejected, those that may grow, and those with one of these hashes."""
+    sql = """FROM current_readings SEMI JOIN paths USING (path)
+        QUALIFY received_at = max(received_at) OVER (PARTITION BY path) OR outcome = 'rejected' OR size IS NOT NULL
+            OR sha256 IN (FROM hashes)
+        ORDER BY record"""
+    wanted = {"paths": texts("path", paths), "hashes": texts("sha256", set(hashes))}
+    return snapshot.records(StoredReading, sql, **wanted) if paths else []
+
+
+def rewritten_paths(snapshot: Snapshot, most: int) -> list[str]:
+    """Fetch the paths that have lately had several versions, the most recent last."""
+    sql = """SELECT path FROM stamps WHERE position > (SELECT max(position) FROM stamps) - 1000000
+        GROUP BY path HAVING count(DISTINCT modified_ns) > 1 ORDER BY max(position) DESC LIMIT $most"""
+    return snapshot.column(sql, most=most)[::-1]
+
+
+def analyser_origins(snapshot: Snapshot) -> list[tuple[str, str, str]]:
+    """Fetch each analyser with each analyser that its files' folders have named, and the path of its latest there."""
+    return snapshot.rows(
+        """SELECT analyser, placed_analyser, arg_max(path, record)
+        FROM (SELECT unnest(analysers) AS analyser, placed_analyser, path, record FROM readings) GROUP BY ALL"""
+    )
+
+
+def reading_by_id(snapshot: Snapshot, file_id: str) -> StoredReading | None:
+    return snapshot.first(StoredReading, "FROM current_readings WHERE file_id = $id", id=file_id)
+
+
+def earlier_readings(snapshot: Snapshot, file_id: str, most: int) -> list[tuple[datetime, StoredReading]]:
+    """Each with the time at which another took its place, the latest first."""
+    rows = snapshot.table(
+        """SELECT readings.*, recorded_at FROM readings JOIN retirements r ON retired = readings.record
+        JOIN batches b ON b.batch = r.batch WHERE file_id = $id ORDER BY readings.record DESC LIMIT $most""",
+        id=file_id,
+        most=most,
+    )
+    return list(zip(rows["recorded_at"].to_pylist(), records_of(StoredReading, rows), strict=True))
+
+
+def count_readings(snapshot: Snapshot, analyser: str | None) -> int:
+    sql = """SELECT count(*) FROM current_readings
+        WHERE sha256 IS NOT NULL AND ($analyser IS NULL OR list_contains(analysers, $analyser))"""
+    return int(snapshot.column(sql, analyser=analyser)[0])
+
+
+def all_readings(snapshot: Snapshot) -> Iterator[list[StoredReading]]:
+    """Page by page, oldest first. Readings added meanwhile are not included."""
+    records = snapshot.table("SELECT record FROM current_readings ORDER BY record")
+    for start in range(0, len(records), _FILES_PER_PAGE):
+        sql = "FROM readings SEMI JOIN page USING (record) ORDER BY record"
+        yield snapshot.records(StoredReading, sql, page=records.slice(start, _FILES_PER_PAGE))
+
+
+def first_holders(batch: Batch, runs_keys: set[str], ignoring: set[str]) -> dict[str, str]:
+    """For each key, the path of the stored file that has it, apart from the files in `ignoring`."""
+    if not (runs_keys := batch.perhaps_in("readings", "runs_key", runs_keys)):
+        return {}
+    return dict(
+        batch.rows(
+            """SELECT runs_key, path FROM current_readings SEMI JOIN keys USING (runs_key)
+            ANTI JOIN ignored USING (file_id) WHERE outcome = 'stored'""",
+            keys=texts("runs_key", runs_keys),
+            ignored=texts("file_id", ignoring),
+        )
+    )
+
+
+def proven_date_orders(snapshot: Snapshot, analysers: set[str]) -> set[tuple[str, str]]:
+    """Return each analyser with each order of day and month that one of its files has proven."""
+    return set(
+        snapshot.rows(
+            """SELECT DISTINCT * FROM (
+                SELECT unnest(analysers) AS analyser, date_order FROM current_readings WHERE date_basis = 'file'
+            ) SEMI JOIN names USING (analyser)""",
+            names=texts("analyser", analysers),
+        )
+    )
+
+
+def read_in_another_order(snapshot: Snapshot, analyser: str, order: str) -> list[StoredReading]:
+    """Return an analyser's files that prove no order themselves, and were held back or read otherwise."""
+    sql = """FROM current_readings WHERE date_basis IN ('none', 'time') AND date_order IS DISTINCT FROM $order
+        AND list_contains(analysers, $analyser) ORDER BY record"""
+    return snapshot.records(StoredReading, sql, analyser=analyser, order=order)
+
+
+def first_arrivals(snapshot: Snapshot) -> pa.Table:
+    """Each analyser that a file's place has named, and the time when the first such file came."""
+    return snapshot.table("SELECT placed_analyser AS analyser, min(received_at) AS time FROM readings GROUP BY ALL")
+
+
+def renamed_analysers(batch: Batch) -> list[tuple[str, str, bool]]:
+    """The old and new analyser of the runs that this batch has read anew, and whether the old one has none left."""
+    return batch.rows(
+        """SELECT was, analyser, was NOT IN (SELECT analyser FROM current_sources) FROM (
+            SELECT DISTINCT old.analyser AS was, new.analyser
+            FROM sources new JOIN sources old USING (file_id, place) JOIN retirements r ON r.retired = old.record
+            WHERE new.batch = $batch AND r.batch = $batch AND old.analyser != new.analyser
+        ) ORDER BY ALL""",
+        batch=batch.number,
+    )
+
+
+def count_sources(snapshot: Snapshot, file_id: str, before_place: int) -> int:
+    sql = "SELECT count(*) FROM current_sources WHERE file_id = $id AND place < $place"
+    return int(snapshot.column(sql, id=file_id, place=before_place)[0])
+
+
+def save_readings(
+    batch: Batch, readings: list[StoredReading], sources: list[Source], replacing: Mapping[str, int]
+) -> tuple[Change, Change]:
+    """Add these, in place of what stands for the file ids in `replacing`: of their runs, from the given place on.
+
+    A file that gives new runs gets a new reading, even one that says the same. So a reading is never older than its
+    sources, by which queries skip the earlier batches.
+    """
+    files = texts("replaced", list(replacing)).append_column("first_place", pa.array(replacing.values(), pa.int64()))
+    own = "ON file_id = replaced"
+    listed = batch.reconcile_at(
+        "sources", table_of(Source, sources), files, f"{own} AND coalesce(place, 0) >= first_place"
+    )
+    renewed = files.filter(pc.field("replaced").isin(pc.unique(listed.added["file_id"])))
+    gone = batch.reconcile_at("readings", pa.table({}), renewed, own)
+    read = batch.reconcile_at("readings", table_of(StoredReading, readings), files, own)
+    return Change(read.added, pa.concat_tables([gone.retired, read.retired])), listed
+
+
+def save_stamps(batch: Batch, stamps: Mapping[str, Stamp]) -> None:
+    columns = dict(zip(Stamp._fields, zip(*stamps.values(), strict=True), strict=False))
+    batch.remember(pa.table({"path": list(stamps), **columns}))
+
+
+def fingerprint(path: str, stamp: Stamp) -> int:
+    """64 bits. Among 100 million files, a new one is taken for a known one once in 180 billion."""
+    text = f"{stamp.size} {stamp.modified_ns} {stamp.changed_ns} {path}"
+    return int.from_bytes(hashlib.md5(text.encode(), usedforsecurity=False).digest()[8:], "little")
+
+
+def known_fingerprints(snapshot: Snapshot) -> NDArray[np.uint64]:
+    sql = "SELECT md5_number_lower(concat_ws(' ', size, modified_ns, changed_ns, path)) AS print FROM stamps"
+    return np.array(array_of(snapshot.table(sql)["print"]), np.uint64)
+
+
+# SECTION Finding files.
+
+
+@dataclass(frozen=True)
+class FileFilter:
+    outcome: str | None = None
+    noted: bool = False
+    text: str = ""
+
+
+def outcome_counts(snapshot: Snapshot, wanted: FileFilter) -> dict[str, int]:
+    sql = f"SELECT outcome, count(*) FROM current_readings WHERE {_FILES_MATCHING} GROUP BY ALL"
+    return dict(snapshot.rows(sql, **vars(wanted)))
+
+
+def find_files(snapshot: Snapshot, wanted: FileFilter, offset: int, limit: int) -> list[StoredReading]:
+    """The times alone are sorted first, which spares reading millions of paths."""
+    matching = f"FROM current_readings WHERE {_FILES_MATCHING}"
+    sql = f"SELECT min(received_at) FROM (SELECT received_at {matching} ORDER BY received_at DESC LIMIT $most)"
+    (since,) = snapshot.column(sql, **vars(wanted), most=offset + limit)
+    sql = f"{matching} AND received_at >= $since ORDER BY received_at DESC, path DESC LIMIT $limit OFFSET $offset"
+    return snapshot.records(StoredReading, sql, **vars(wanted), since=since, limit=limit, offset=offset)
+
+
+# SECTION The bytes of files, by their hash. Of a file that grows, each part is stored once.
+
+
+class _Part(NamedTuple):
+    record: int
+    sha256: str
+    content: bytes
+    grown_from: str | None
+    first_sha256: str | None
+
+
+def read_original(snapshot: Snapshot, sha256: str) -> bytes:
+    return dict(read_originals(snapshot, {sha256}))[sha256]
+
+
+def read_originals(snapshot: Snapshot, hashes: set[str]) -> Iterator[tuple[str, bytes]]:
+    """Each with its hash, a few at a time. No other query may run here until all are read."""
+    grown: list[_Part] = []
+    for part in _parts(snapshot, _WANTED, hashes=texts("sha256", hashes)):
+        if part.grown_from:
+            grown.append(part)
+        else:
+            yield part.sha256, part.content
+    for part in grown:
+        yield part.sha256, _whole(snapshot, part)
+
+
+def changed_originals(snapshot: Snapshot, scope: str, **arguments: object) -> Iterator[str]:
+    """The hashes that their bytes no longer give. A file that grew many times is still hashed only once."""
+    grown: list[_Part] = []
+    for part in _parts(snapshot, scope, **arguments):
+        if part.grown_from:
+            grown.append(part)
+        elif hashlib.sha256(part.content).hexdigest() != part.sha256:
+            yield part.sha256
+    so_far: dict[str | None, hashlib._Hash] = {}
+    for part in sorted(grown, key=lambda each: each.record):
+        if digest := so_far.pop(part.grown_from, None):
+            digest.update(part.content)
+        so_far[part.sha256] = digest or hashlib.sha256(_whole(snapshot, part))
+        if so_far[part.sha256].hexdigest() != part.sha256:
+            yield part.sha256
+
+
+def is_long_original(snapshot: Snapshot, sha256: str) -> bool:
+    return bool(snapshot.rows("SELECT 1 FROM originals WHERE sha256 = $hash AND unpacked_size > 0", hash=sha256))
+
+
+def save_originals(batch: Batch, contents: Mapping[str, bytes], starts: Mapping[str, Start]) -> None:
+    """Both are by hash. `starts` has what is already stored of the files that have grown."""
+    sql = f"SELECT sha256, coalesce(first_sha256, sha256) FROM originals {_WANTED}"
+    asked = batch.perhaps_in("originals", "sha256", {*contents, *(each.sha256 for each in starts.values())})
+    firsts = dict(batch.rows(sql, hashes=texts("sha256", asked))) if asked else {}
+    new = {sha256: starts.get(sha256) for sha256 in contents if sha256 not in firsts}
+    parts = [contents[sha256][start.size if start else 0 :] for sha256, start in new.items()]
+    sizes = [len(part) if len(part) > _PACKED_ABOVE_BYTES else None for part in parts]
+    columns = {
+        "sha256": list(new),
+        "content": [pa.compress(p, "zstd", asbytes=True) if size else p for p, size in zip(parts, sizes, strict=True)],
+        "unpacked_size": sizes,
+        "grown_from": [start and start.sha256 for start in new.values()],
+        "first_sha256": [start and firsts[start.sha256] for start in new.values()],
+    }
+    batch.append("originals", pa.table(columns))
+
+
+def _whole(snapshot: Snapshot, last: _Part) -> bytes:
+    scope = "WHERE $first IN (sha256, first_sha256)"
+    known: dict[str | None, _Part] = {part.sha256: part for part in _parts(snapshot, scope, first=last.first_sha256)}
+    chain = [last]
+    while earlier := known.pop(chain[-1].grown_from, None):
+        chain.append(earlier)
+    return b"".join(part.content for part in reversed(chain))
+
+
+def _parts(snapshot: Snapshot, scope: str, **arguments: object) -> Iterator[_Part]:
+    for chunk in snapshot.chunks(f"SELECT originals.* FROM originals {scope}", _PARTS_PER_CHUNK, **arguments):
+        for row in chunk.to_pylist():  # `verify` reads older formats as they are, and those lack some columns
+            content = _unpacked(row["content"] or b"", row.get("unpacked_size"))
+            yield _Part(row["record"], row["sha256"], content, row.get("grown_from"), row.get("first_sha256"))
+
+
+def _unpacked(content: bytes, size: int | None) -> bytes:
+    """Damaged bytes are given as they are, and then do not match their hash."""
+    if size is not None:
+        with suppress(OSError, TypeError, ValueError, MemoryError):
+            return bytes(pa.decompress(content, size, "zstd", asbytes=True))
+    return content

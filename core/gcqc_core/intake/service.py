@@ -1,0 +1,400 @@
+"""Take files in, read them again, date their runs, and choose between revisions."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Protocol
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gcqc_core.db.batch import Batch
+from gcqc_core.db.snapshot import Snapshot, texts
+from gcqc_core.intake.clocks import TIME_BACK, first_open, is_due, is_undecided, place_arrivals, times_of_writing
+from gcqc_core.intake.queries import clocks, files, runs
+from gcqc_core.intake.queries.files import Source, StoredReading, read_originals, save_originals
+from gcqc_core.intake.queries.runs import (
+    carry_reviews_over,
+    count_conditions,
+    count_samples,
+    moment_of_run,
+    save_revision_choice,
+    save_traits,
+)
+from gcqc_core.intake.traits import commonest_conditions, tabulated_conditions, type_from_samples
+from gcqc_core.model.files import DateBasis, Outcome, Placement, Reading, Receipt, file_id
+from gcqc_core.model.identity import content_id
+from gcqc_core.model.messages import GcqcError, Message, message, require_reason
+from gcqc_core.model.periods import Span
+from gcqc_core.model.runs import Run, cylinder_key
+from gcqc_core.monitor.judging import judge
+from gcqc_core.settings.rules import Rules, Traits
+
+_UNKNOWN_COMPONENT = "value.unknown_component"
+
+# Given by the caller, since the file formats live a layer up. The mapping has each analyser's order of dates.
+ReadStored = Callable[[StoredReading, bytes, Mapping[str, str]], Reading]
+_FILES_AT_ONCE = 1000
+
+# SECTION Account for each file as stored, duplicate or rejected, and keep its bytes and runs.
+
+
+@dataclass(frozen=True)
+class Intake:
+    receipts: list[Receipt]
+    moments: pa.Table  # where runs came or went, for the judge
+    arrivals: pa.Table  # likewise for files: the analyser that their place names, and when they came
+    sources: pa.Table  # those that came or went
+
+
+@dataclass(frozen=True, slots=True)
+class _File:
+    id: str
+    reading: Reading
+    runs: dict[str, Run]
+    sources: list[Source]
+    key: str | None
+    earlier: StoredReading | None  # of its start, if it has grown
+
+
+class StaleReadingError(Exception):
+    """A reading goes on from one that another has replaced meanwhile. Read the whole file."""
+
+
+def record_files(batch: Batch, readings: Sequence[Reading]) -> Intake:
+    """New files. The same bytes at the same path are one file, recorded once however often it is seen."""
+    paths = batch.perhaps_in("readings", "path", {reading.path for reading in readings})
+    earlier = files.readings_at(batch, paths, {each.sha256 for each in readings if each.sha256 and each.path in paths})
+    known = {name: e for e in earlier for name in (e.file_id, file_id(e.path, e.sha256, e.placement))}
+    ids = [file_id(reading.path, reading.sha256, reading.placement) for reading in readings]
+    unseen = {name: reading for name, reading in zip(ids, readings, strict=True) if name not in known}
+    new = dict(zip(unseen, _placed(unseen, earlier), strict=True))
+    grown = {file.id: file for file in new.values() if file.earlier}
+    starts = {f.reading.sha256: f.earlier.start for f in grown.values() if f.earlier}
+    save_originals(
+        batch,
+        {r.sha256: r.content for r in readings if r.sha256 and r.content is not None},
+        {sha256: start for sha256, start in starts.items() if sha256 and start},
+    )
+    files.save_stamps(batch, {reading.path: reading.stamp for reading in readings if reading.stamp})
+    completed = _completed(batch, [each for each in earlier if each.file_id not in grown], list(unseen.values()))
+    replacing = dict.fromkeys(completed, 0) | {name: file.reading.first_place for name, file in grown.items()}
+    recorded = _record(batch, list(new.values()), {}, replacing)
+    rewritten = {each.path for each in earlier}
+    receipts = {
+        name: replace(each, is_rewrite=True, has_grown=file.earlier is not None) if each.path in rewritten else each
+        for (name, file), each in zip(new.items(), recorded.receipts, strict=True)
+    }
+    for name, receipt in receipts.items():
+        batch.audit(f"file_{receipt.outcome}", path=receipt.path, sha256=unseen[name].sha256)
+    in_order = [
+        receipts.pop(name) if name in receipts else _seen_again(reading, known.get(name))
+        for name, reading in zip(ids, readings, strict=True)
+    ]
+    return replace(recorded, receipts=in_order)
+
+
+def replace_readings(batch: Batch, readings: Sequence[tuple[StoredReading, Reading]]) -> Intake:
+    """New readings of stored files, in place of the old ones."""
+    received = {stored.file_id: stored.received_at for stored, _ in readings}
+    return _record(
+        batch, [_identified(old.file_id, new) for old, new in readings], received, dict.fromkeys(received, 0)
+    )
+
+
+def grown_from(at_path: Sequence[StoredReading], placement: Placement, content: bytes) -> StoredReading | None:
+    """The latest of the readings at a path, if the file there has only grown since."""
+    last = max(reversed(at_path), key=lambda each: each.received_at, default=None)
+    return last if last and last.placement == placement and last.start and last.start.has_grown_to(content) else None
+
+
+def _placed(readings: Mapping[str, Reading], earlier: list[StoredReading]) -> Iterator[_File]:
+    """A file that has grown takes the place of its start, so a row that was half written leaves no run behind."""
+    by_path = defaultdict(list)
+    for each in earlier:
+        by_path[each.path].append(each)
+    for name, reading in readings.items():
+        at_path = by_path.pop(reading.path, []) if reading.may_grow else []
+        start = grown_from(at_path, reading.placement, reading.content or b"")
+        if start and start.run_count and not reading.runs:
+            start = None
+        if reading.resumes and reading.resumes != (start and start.sha256):
+            raise StaleReadingError(reading.path)
+        yield _identified(start.file_id if start else name, reading, start)
+
+
+def _identified(name: str, reading: Reading, earlier: StoredReading | None = None) -> _File:
+    by_id: dict[str, Run] = {}
+    sources = []
+    ties: Counter[object] = Counter()
+    for run in reading.runs:
+        run_id = run.id
+        if repeat := ties[run_id]:  # one file that lists the same values twice means two injections
+            ties[run_id] += 1
+            run_id = content_id(run_id, repeat)
+        ties[run_id] += 1
+        moment = run.analyser, run.stream, cylinder_key(run.cylinder), run.time
+        by_id[run_id] = run
+        sources.append(Source(name, run_id, run.analyser, run.time, ties[moment], run.place))
+        ties[moment] += 1
+    whose = (*reading.analysers, reading.placement.stream) if reading.may_grow else by_id  # not all runs are at hand
+    return _File(name, reading, by_id, sources, content_id(reading.sha256, *whose) if by_id else None, earlier)
+
+
+def _record(batch: Batch, new: list[_File], received: Mapping[str, datetime], replacing: Mapping[str, int]) -> Intake:
+    holders = files.first_holders(batch, {file.key for file in new if file.key}, ignoring=set(replacing))
+    new = _naming_unknowns_once(batch, new)
+    fresh = runs.save_runs(batch, {run_id: run for file in new for run_id, run in file.runs.items()})
+    sources = list(_dated(batch, new, fresh, received))
+    rows, receipts = [], []
+    for file in new:
+        reading, place = file.reading, file.reading.placement
+        outcome, reason = Outcome.STORED, reading.refusal
+        if file.key is None:
+            outcome = Outcome.REJECTED
+        elif file.key in holders:
+            outcome, reason = Outcome.DUPLICATE, message("file.same_bytes", path=holders[file.key])
+        else:
+            holders[file.key] = reading.path
+        new_runs = fresh.intersection(file.runs)
+        fresh -= new_runs
+        receipts.append(Receipt(reading.path, outcome, len(new_runs), reason, reading.notes))
+        kept = files.count_sources(batch, file.id, reading.first_place) if reading.first_place else 0
+        rows.append(
+            StoredReading(
+                file.id, reading.path, reading.sha256, received.get(file.id, batch.now),
+                place.analyser, place.stream, place.pinned, reading.analysers or (place.analyser,),
+                outcome, reason.encode() if reason else None, [note.encode() for note in reading.notes],
+                kept + len(file.runs), file.key, len(reading.content or b"") if reading.may_grow else None,
+                reading.modified_at, reading.is_live or None, reading.date_order, reading.date_basis,
+            )
+        )  # fmt: skip
+    # A duplicate lists its runs too, so that they outlive a new reading of the file that it duplicates.
+    read, listed = files.save_readings(batch, rows, sources, replacing)
+    arrivals = read.rows.select(["placed_analyser", "received_at"]).rename_columns(["analyser", "time"])
+    return Intake(receipts, listed.rows.select(["analyser", "time"]), arrivals, listed.rows)
+
+
+def _dated(batch: Batch, new: list[_File], fresh: set[str], received: Mapping[str, datetime]) -> Iterator[Source]:
+    """Give the files' sources the time of their writing. A run that is known keeps the date that it has."""
+    standing = defaultdict(list)
+    for each in clocks.standing_sources(batch, [s for file in new for s in file.sources if s.run_id not in fresh]):
+        standing[each.stamped_id or each.run_id].append(each)
+    by_place = clocks.written_by_place(batch, received) if received else {}
+    for file in new:
+        written_at = file.reading.written_at(received.get(file.id, batch.now))
+        stamps = [each.time for each in file.sources]
+        is_of_one = len(file.reading.analysers) == 1
+        times = times_of_writing(stamps, written_at) if is_of_one else [written_at] * len(stamps)
+        for source, own_time in zip(file.sources, times, strict=True):
+            if not (known := standing.get(source.run_id)):
+                yield replace(source, written_at=by_place.get((file.id, source.place or 0), own_time))
+            elif own := next((each for each in known if each.file_id == file.id), None):
+                yield replace(own, tie=source.tie, place=source.place)
+            else:
+                is_first = written_at < min((each.written_at for each in known if each.written_at), default=written_at)
+                yield replace(
+                    known[0],
+                    file_id=file.id,
+                    tie=source.tie,
+                    place=source.place,
+                    written_at=written_at if is_first else None,
+                )
+
+
+def _completed(batch: Batch, earlier: list[StoredReading], readings: list[Reading]) -> set[str]:
+    """The ids of rejected files that turn out to have been these same files, unreadable or half written."""
+    contents = {reading.path: reading.content for reading in readings if reading.content is not None}
+    rejected = [each for each in earlier if each.outcome == Outcome.REJECTED and each.path in contents]
+    if not rejected:
+        return set()
+    stored = dict(read_originals(batch, {each.sha256 for each in rejected if each.sha256}))
+    starts = {each.file_id: (each.path, stored[each.sha256] if each.sha256 else b"") for each in rejected}
+    return {
+        name
+        for name, (path, start) in starts.items()
+        if contents[path] != start and contents[path].startswith(start.rstrip(b"\x00"))
+    }
+
+
+def _naming_unknowns_once(batch: Batch, new: list[_File]) -> list[_File]:
+    """Only the first file in which an analyser uses an unknown name keeps the note about it."""
+    names = {str(n.arguments["name"]) for file in new for n in file.reading.notes if n.key == _UNKNOWN_COMPONENT}
+    if not names:
+        return new
+    said = runs.components_seen(batch, names, ignoring={run_id for file in new for run_id in file.runs})
+
+    def is_news(note: Message, file: _File) -> bool:
+        if note.key != _UNKNOWN_COMPONENT or (file.earlier and note.encode() in file.earlier.notes):
+            return True
+        unsaid = {(analyser, str(note.arguments["name"])) for analyser in file.reading.analysers} - said
+        said.update(unsaid)
+        return bool(unsaid)
+
+    kept = [tuple(note for note in file.reading.notes if is_news(note, file)) for file in new]
+    return [replace(file, reading=replace(file.reading, notes=notes)) for file, notes in zip(new, kept, strict=True)]
+
+
+def _seen_again(reading: Reading, stored: StoredReading | None) -> Receipt:
+    if stored and stored.outcome == Outcome.REJECTED and stored.reason:
+        return Receipt(reading.path, Outcome.REJECTED, reason=Message.decode(stored.reason))
+    if reading.refusal:
+        return Receipt(reading.path, Outcome.REJECTED, reason=reading.refusal)
+    return Receipt(reading.path, Outcome.DUPLICATE, reason=message("file.seen_before"))
+
+
+# SECTION Read stored files again: under new settings, or once a later file has settled the order of their dates.
+
+
+class Rereader(Protocol):
+    """A change of settings, as it bears on the reading of files."""
+
+    def is_needed(self) -> bool: ...
+
+    def affects(self, stored: StoredReading) -> bool: ...
+
+    def read(self, stored: StoredReading, content: bytes, date_orders: Mapping[str, str]) -> Reading: ...
+
+
+def reread_files(batch: Batch, rereader: Rereader) -> list[Intake]:
+    taken, proofs = [], list[Reading]()
+    for page in files.all_readings(batch):
+        if affected := [stored for stored in page if stored.sha256 and rereader.affects(stored)]:
+            readings = _read(batch, affected, rereader.read, {})
+            taken.append(replace_readings(batch, readings))
+            proofs += {each.analysers: each for _, each in readings if each.date_basis}.values()
+    taken += settle_dates(batch, proofs, rereader.read)
+    carry_reviews_over(batch)
+    return taken
+
+
+def proven_orders(snapshot: Snapshot, readings: Sequence[Reading]) -> dict[str, str]:
+    """Return the order that these and the stored files prove, for each analyser of theirs that has just one."""
+    if not (names := {name for each in readings if each.date_basis for name in each.analysers}):
+        return {}
+    proofs = files.proven_date_orders(snapshot, names)
+    for each in readings:
+        if each.date_basis is DateBasis.FILE and each.date_order:
+            proofs.update((name, each.date_order) for name in each.analysers)
+    counts = Counter(name for name, _ in proofs)
+    return {name: order for name, order in proofs if counts[name] == 1}
+
+
+def settle_dates(batch: Batch, readings: Sequence[Reading], read: ReadStored) -> list[Intake]:
+    """Read again the stored files whose order of day and month these readings have settled."""
+    orders, taken = proven_orders(batch, readings), []
+    for analyser, order in sorted(orders.items()):
+        waiting = files.read_in_another_order(batch, analyser, order)
+        for start in range(0, len(waiting), _FILES_AT_ONCE):
+            again = _read(batch, waiting[start : start + _FILES_AT_ONCE], read, orders)
+            taken.append(replace_readings(batch, again))
+    if taken:
+        carry_reviews_over(batch)
+    return taken
+
+
+def _read(
+    batch: Batch, stored: Sequence[StoredReading], read: ReadStored, orders: Mapping[str, str]
+) -> list[tuple[StoredReading, Reading]]:
+    contents = dict(read_originals(batch, {each.sha256 for each in stored if each.sha256}))
+    return [(each, read(each, contents[each.sha256], orders)) for each in stored if each.sha256]
+
+
+# SECTION Keep each analyser's traits in line with its runs.
+
+
+def is_lab_analyser(batch: Batch, rules: Rules, analyser: str) -> bool:
+    """Tell whether it is a lab's GC, also where its first samples have only come in this batch."""
+    if rules.settings.analyser(analyser).type or rules.traits_of(analyser).type:
+        return rules.type_of(analyser) == "lab"
+    return type_from_samples(*count_samples(batch, texts("analyser", [analyser])).get(analyser, (0, 0))) != "online"
+
+
+def learn_traits(batch: Batch, rules: Rules, moments: pa.Table) -> tuple[Rules, list[str]]:
+    """Return the rules with the traits brought up to date, and the analysers that are now judged otherwise.
+
+    A whole history is counted only where the runs at these moments speak against what stands.
+    """
+    standing = {name: rules.traits_of(name) for name in pc.unique(moments["analyser"]).to_pylist()}
+    learnt, moments = dict(standing), moments.select(["analyser", "time"])
+    with_vessels = {name for name, (named, _) in count_samples(batch, moments).items() if named}
+    if in_doubt := {name for name, each in standing.items() if each.type != "online" or name in with_vessels}:
+        counts = count_samples(batch, texts("analyser", in_doubt))
+        for name in in_doubt:
+            learnt[name] = replace(learnt[name], type=type_from_samples(*counts.get(name, (0, 0))))
+    if in_doubt := {
+        name
+        for name, stated in count_conditions(batch, moments).items()
+        if any(tabulated_conditions(*each) not in (None, standing[name].conditions) for each in stated)
+    }:
+        for name, stated in count_conditions(batch, texts("analyser", in_doubt)).items():
+            learnt[name] = replace(learnt[name], conditions=commonest_conditions(stated))
+    if learnt == standing:
+        return rules, []
+    after = replace(rules, traits={name: each for name, each in {**rules.traits, **learnt}.items() if each != Traits()})
+    save_traits(batch, after.traits)
+
+    def judged_as(under: Rules, name: str) -> tuple[object, ...]:
+        return under.type_of(name), under.conditions_of(name)
+
+    return after, sorted(name for name in standing if judged_as(rules, name) != judged_as(after, name))
+
+
+# SECTION Date the live runs of an analyser whose clock is wrong by their files.
+
+
+def date_by_files(batch: Batch, rules: Rules, sources: pa.Table) -> list[pa.Table]:
+    """Date anew what these sources, which came or went, bear on. Return the moments that changed."""
+    written = sources.filter(pc.field("written_at").is_valid()).group_by("analyser")
+    ends = written.aggregate([("written_at", "min"), ("written_at", "max")]).sort_by("analyser").to_pylist()
+    spans, moments = [Span(row["analyser"], row["written_at_min"], row["written_at_max"]) for row in ends], []
+    while spans:
+        around, further = clocks.arrivals_around(batch, spans, batch.now), []
+        for span in spans:
+            stood = around[span.analyser]
+            first = first_open(stood, span.first)
+            placed = place_arrivals(stood, first, is_lab=is_lab_analyser(batch, rules, span.analyser))
+            changed = [
+                new for old, new in zip(stood, placed, strict=True) if (old.shift, old.clock) != (new.shift, new.clock)
+            ]
+            if changed:
+                moments.append(clocks.redate(batch, span.analyser, changed))
+                if changed[-1].written_at > span.last:  # later files may be dated by these
+                    further.append(replace(span, first=span.last, last=stood[-1].written_at))
+        spans = further
+    if moments:
+        carry_reviews_over(batch)
+    return moments
+
+
+def may_be_set_back(snapshot: Snapshot, analyser: str, now: datetime) -> bool:
+    """Tell whether the analyser's latest file may yet prove to be live, although its runs look old."""
+    return is_undecided(clocks.arrivals_around(snapshot, [Span(analyser, now, now)], now)[analyser], now)
+
+
+def came_when_due(snapshot: Snapshot, readings: Sequence[Reading], now: datetime) -> list[bool]:
+    """Tell for each file whether it has runs from the future, but keeps its analyser's rhythm and so is live."""
+    ahead = [each for each in readings if each.has_future_runs]
+    were_live = {each.path for each in files.readings_at(snapshot, {each.path for each in ahead}) if each.is_live}
+    times: dict[str, list[datetime]] = {}
+    for name in {each.analysers[0] for each in ahead}:
+        own = {each.written_at(now) for each in readings if name in each.analysers}
+        times[name] = sorted(own.union(clocks.file_times(snapshot, name, min(own) - TIME_BACK)))
+    return [
+        each.has_future_runs and (each.path in were_live or is_due(times[each.analysers[0]], each.written_at(now)))
+        for each in readings
+    ]
+
+
+# SECTION Choose between the runs that claim one moment.
+
+
+def choose_revision(batch: Batch, rules: Rules, run_id: str, reason: str) -> None:
+    require_reason(reason)
+    moment = moment_of_run(batch, run_id)
+    if not len(moment):
+        raise GcqcError("site.no_such_run", id=run_id)
+    save_revision_choice(batch, run_id, reason)
+    batch.audit("revision_chosen", run_id=run_id, reason=reason)
+    judge(batch, rules, moment)

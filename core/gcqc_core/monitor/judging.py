@@ -1,0 +1,189 @@
+"""Bring everything that was concluded into line with the runs at some moments: runs, series, charts, incidents.
+
+Each stage works out afresh what should stand, and the store writes only the difference. That is why the order and
+batching of files leave no mark on the result.
+"""
+
+from datetime import datetime, timedelta
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gcqc_core.acceptance.queries import (
+    lab_moments_after,
+    save_judged_runs,
+    save_judged_series,
+    series_runs,
+    series_to_regroup,
+    series_touching,
+    split_moments,
+    times_of_kind,
+)
+from gcqc_core.acceptance.runs import judge_runs
+from gcqc_core.acceptance.series import GAPS_PER_PERIOD, judge_series, series_reach
+from gcqc_core.acceptance.service import evidence_at, judge_sequences
+from gcqc_core.audit import versions
+from gcqc_core.audit.queries.lineage import current_rules, save_rules
+from gcqc_core.audit.service.details import load_rules
+from gcqc_core.calibration.queries import calibration_state, calibrations_since, failed_controls, reach_of_calibrations
+from gcqc_core.charts.points import chart_points
+from gcqc_core.charts.queries import chart_history, save_days, save_points
+from gcqc_core.db.batch import Batch
+from gcqc_core.db.database import Database
+from gcqc_core.incidents.service import update_incidents
+from gcqc_core.intake.queries import files
+from gcqc_core.intake.queries.runs import all_moments, moments_since, peaks_of, sample_moments
+from gcqc_core.intake.service import learn_traits
+from gcqc_core.model.people import SYSTEM
+from gcqc_core.model.periods import Selection, Span
+from gcqc_core.model.runs import Kind
+from gcqc_core.results.queries.decisions import has_described_samples
+from gcqc_core.results.service import describe_runs
+from gcqc_core.settings.rules import Rules, series_gap
+from gcqc_core.settings.schema import Settings
+
+_MOMENTS_PER_STEP = 20_000
+_MOMENTS_AT_ONCE = 200_000  # more go analyser by analyser, which bounds the memory
+
+
+class _Spans(dict[str, Span]):
+    """For each analyser, the stretch of time that some rows cover."""
+
+    def cover(self, rows: pa.Table) -> None:
+        for row in rows.group_by("analyser").aggregate([("time", "min"), ("time", "max")]).to_pylist():
+            name, first, last = row["analyser"], row["time_min"], row["time_max"]
+            known = self.get(name, Span(name, first, last))
+            self[name] = Span(name, min(first, known.first), max(last, known.last))
+
+
+def judge(batch: Batch, rules: Rules, moments: pa.Table, arrivals: pa.Table | None = None) -> None:
+    """Both tables have the columns analyser and time. `arrivals` is where only incidents can be affected."""
+    if len(moments):
+        rules, changed = learn_traits(batch, rules, moments)
+        moments = pa.concat_tables([moments, *(moments_since(batch, name, Selection.start) for name in changed)])
+    if len(moments) > _MOMENTS_AT_ONCE and len(names := pc.unique(moments["analyser"]).to_pylist()) > 1:
+        for name in sorted(names):
+            judge(batch, rules, moments.filter(pc.field("analyser") == name))
+        moments = moments[:0]
+    work = _Judge(batch, rules)
+    if len(moments):
+        work.judge_runs(moments)
+        work.follow_descriptions()
+    work.conclude(arrivals)
+
+
+def judge_charts(batch: Batch, rules: Rules, analyser: str) -> None:
+    work = _Judge(batch, rules)
+    work.charted.add(analyser)
+    work.conclude(None)
+
+
+class _Judge:
+    def __init__(self, batch: Batch, rules: Rules) -> None:
+        self._batch, self._rules = batch, rules
+        self._changed, self._references, self._lab_samples = _Spans(), _Spans(), _Spans()
+        self.charted: set[str] = set()  # the analysers whose charts are to be drawn again
+
+    def judge_runs(self, moments: pa.Table) -> None:
+        """Reference gases go first, because samples rest on their calibrations."""
+        batch = self._batch
+        self._changed.cover(moments)
+        references, samples = split_moments(batch, moments)
+        # Whether a lab sample ends a pause depends on the samples before it.
+        spans = list(self._changed.values())
+        followers = lab_moments_after(batch, spans, self._freshness())
+        self._runs(references)
+        # A sample parts two calibrations, and a calibration two samples.
+        reach = max(series_reach(each, self._rules) for each in self._changed)
+        if self._references:
+            self._lab_samples.cover(series_to_regroup(batch, list(self._references.values()), reach, Kind.SAMPLE))
+        self._references.cover(series_to_regroup(batch, spans, reach, Kind.CALIBRATION))
+        resting = [self._reference_series(span) for _, span in sorted(self._references.items())]
+        self._runs(pa.concat_tables([samples, followers, *(each for each in resting if each is not None)]))
+        for _, span in sorted(self._lab_samples.items()):
+            self._series(span, of_samples=True)
+        judge_sequences(batch, self._rules, spans)
+        self.charted |= self._references.keys() | save_days(batch, moments)
+
+    def follow_descriptions(self) -> None:
+        """Judge again the injections whose sample's particulars or parts have changed, until none has."""
+        while has_described_samples(self._batch):
+            spans = self._changed.values()
+            first, last = min(each.first for each in spans), max(each.last for each in spans)
+            if not len(moments := describe_runs(self._batch, self._rules, first, last)):
+                return
+            self.judge_runs(moments)
+
+    def conclude(self, arrivals: pa.Table | None) -> None:
+        batch = self._batch
+        for name in sorted(self.charted):
+            points = chart_points(chart_history(batch, name), self._rules)
+            self._changed.cover(save_points(batch, name, points).rows)
+        if arrivals is not None:
+            self._changed.cover(arrivals)
+        since = {name: span.first for name, span in self._changed.items()}
+        update_incidents(batch, self._rules, since, self.charted)
+
+    def _freshness(self) -> timedelta:
+        analysers = (self._rules.settings.analyser(name) for name in self._changed)
+        return timedelta(hours=max(each.limits.fresh_calibration_hours for each in analysers))
+
+    def _runs(self, moments: pa.Table) -> None:
+        distinct = moments.group_by(["analyser", "time"], use_threads=False).aggregate([])
+        for start in range(0, len(distinct), _MOMENTS_PER_STEP):
+            step = distinct.slice(start, _MOMENTS_PER_STEP)
+            judged = judge_runs(evidence_at(self._batch, self._rules, step), self._rules)
+            judgements, findings = save_judged_runs(self._batch, step, judged)
+            self._changed.cover(findings.rows)
+            for runs in filter(len, (judged.judgements, judgements.retired)):
+                self._references.cover(runs.filter(pc.field("kind") != "sample"))
+                self._lab_samples.cover(runs.filter(pc.field("in_lab")))
+
+    def _reference_series(self, span: Span) -> pa.Table | None:
+        """Returns the moments of the samples that rest on a calibration that changed."""
+        batch, name = self._batch, span.analyser
+        had, stopped = calibration_state(batch, name), self._failed_controls(name)
+        changed = self._series(span, of_samples=False)
+        if had != calibration_state(batch, name):  # what was a coverage note is now a check, or the reverse
+            return sample_moments(batch, Span(name, Selection.start, Selection.end))
+        spans = [Span(name, *each) for each in stopped ^ self._failed_controls(name)]
+        spans += [reach_of_calibrations(batch, name, changed)] if len(changed) else []
+        if not spans:
+            return None
+        return sample_moments(batch, Span(name, min(s.first for s in spans), max(s.last for s in spans)))
+
+    def _failed_controls(self, name: str) -> set[tuple[datetime, datetime]]:
+        """Only a lab's samples wait for a calibration after a failed control."""
+        return set(failed_controls(self._batch, name) if self._rules.type_of(name) == "lab" else ())
+
+    def _series(self, span: Span, *, of_samples: bool) -> pa.Table:
+        """Returns the calibrations that came or went."""
+        batch, name, gap = self._batch, span.analyser, series_gap(span.analyser, self._rules)
+        reach = series_reach(name, self._rules)
+        around = Span(name, span.first - reach, span.last + reach + gap * (0 if of_samples else GAPS_PER_PERIOD))
+        touched = series_touching(batch, around, of_samples=of_samples)
+        runs = series_runs(batch, span, touched, of_samples=of_samples)
+        earliest = pc.min(runs["time"]).as_py() or span.first
+        known = calibrations_since(batch, {name} if of_samples else set(), earliest)
+        whole = Span(name, earliest, (pc.max(runs["time"]).as_py() or span.last) + gap)
+        parting = Kind.CALIBRATION if of_samples else Kind.SAMPLE
+        between = times_of_kind(batch, whole, parting, self._rules.cylinders)
+        judged = judge_series(name, runs, peaks_of(batch, runs), self._rules, known, batch.now, between)
+        findings, calibrated = save_judged_series(batch, touched, judged)
+        self._changed.cover(findings.rows)
+        return calibrated.rows
+
+
+# SECTION Judge a history that was loaded from an archive. Its files are not read again.
+
+
+def judge_archived(database: Database, settings: Settings | None, analyser: str, now: datetime) -> Rules:
+    """With no settings, under those that were last in force."""
+    with database.write(SYSTEM.name, now) as batch:
+        stored = current_rules(batch)
+        rules = load_rules(batch, settings or (versions.settings_of(stored) if stored else Settings()))
+        save_rules(batch, versions.rules_version(rules.settings))
+        judge(batch, rules, all_moments(batch), files.first_arrivals(batch))
+        # Its earlier incidents came along for what people did about them, and must go even if nothing breaches now.
+        update_incidents(batch, rules, {analyser: Selection.start}, [analyser])
+        return load_rules(batch, rules.settings)

@@ -1,0 +1,1 @@
+"""Whom to tell of what, the outbox, and the channels."""

@@ -1,0 +1,136 @@
+"""One attempt to hand a message to a recipient. What it says of a failure holds no secret of the address."""
+
+import logging
+import os
+import socket
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from functools import cache, lru_cache
+from typing import Any, TypeVar
+
+from pydantic import SecretStr
+
+from gcqc_core.model.messages import message
+from gcqc_core.notifications.channels.wording import ChannelMessage
+from gcqc_core.notifications.deliveries import Sent
+from gcqc_core.settings.access import VARIABLE, Channel, Heartbeat
+
+DEADLINE_SECONDS = 20
+
+_Result = TypeVar("_Result")
+_connections: dict[int, list[socket.socket]] = {}  # by the thread of each attempt
+
+logging.getLogger("urllib3").setLevel(logging.CRITICAL + 1)  # its log quotes addresses
+
+# The senders are imported when they are first used, so a site pays only for its own libraries.
+
+
+def send(channel: Channel, recipient: str | None, letter: ChannelMessage) -> Sent:
+    def attempt(url: str) -> Sent:
+        if _is_webhook(url):
+            from gcqc_core.notifications.channels import webhook
+
+            return webhook.send(url, letter)
+        from gcqc_core.notifications.channels import services
+
+        return services.send(url, recipient, letter)
+
+    return _at(channel.url, attempt)
+
+
+def send_heartbeat(heartbeat: Heartbeat) -> Sent:
+    """A GET, which is what most watchdog services take."""
+
+    def attempt(url: str) -> Sent:
+        from gcqc_core.notifications.channels.webhook import request
+
+        return request("GET", url) if _scheme(url) in ("http", "https") else Sent(message("channel.bad_address"))
+
+    return _at(heartbeat.url, attempt)
+
+
+def recipients_of(channel: Channel) -> tuple[str | None, ...]:
+    """Name a channel's recipients. Its only one is None."""
+    return _recipients(_filled_in(channel.url))
+
+
+def is_for_people(channel: Channel) -> bool:
+    """Tell mail and chat from a webhook, which may feed a program."""
+    return not _is_webhook(_filled_in(channel.url))
+
+
+@lru_cache(maxsize=256)
+def _recipients(url: str) -> tuple[str | None, ...]:
+    if _is_webhook(url):
+        return (None,)
+    from gcqc_core.notifications.channels import services
+
+    return services.recipients_of(url)
+
+
+@lru_cache(maxsize=256)
+def _is_webhook(url: str) -> bool:
+    if _scheme(url) != "https":
+        return _scheme(url) == "http"
+    from gcqc_core.notifications.channels import services
+
+    return services.service_at(url) is None
+
+
+def _scheme(url: str) -> str:
+    return url.partition("://")[0].lower()
+
+
+def _filled_in(address: SecretStr) -> str:
+    return VARIABLE.sub(lambda found: os.environ.get(found[1], ""), address.get_secret_value())
+
+
+def _at(address: SecretStr, attempt: Callable[[str], Sent]) -> Sent:
+    if missing := [name for name in VARIABLE.findall(address.get_secret_value()) if not os.environ.get(name)]:
+        return Sent(message("channel.no_variable", name=missing[0]))
+    try:
+        return call_with_deadline(DEADLINE_SECONDS, lambda: attempt(_filled_in(address)))
+    except TimeoutError:
+        return Sent(message("channel.timeout", seconds=DEADLINE_SECONDS))
+    except Exception as error:  # its text may quote the address
+        return Sent(message("channel.crashed", cause=type(error).__name__))
+
+
+# SECTION A deadline for a whole attempt. The libraries' timeouts begin anew with each byte that arrives.
+
+
+def call_with_deadline(seconds: float, attempt: Callable[[], _Result]) -> _Result:
+    """Return what an attempt gives, or cut its connections and raise `TimeoutError`."""
+    _note_connections()
+    future, own = Future[_Result](), list[socket.socket]()
+
+    def run() -> None:
+        _connections[threading.get_ident()] = own
+        try:
+            future.set_result(attempt())
+        except Exception as error:
+            future.set_exception(error)
+        finally:
+            for each in _connections.pop(threading.get_ident()):
+                each.close()
+
+    threading.Thread(target=run, name="gcqc-attempt", daemon=True).start()
+    try:
+        return future.result(seconds)
+    except TimeoutError:
+        for each in list(own):
+            with suppress(OSError):
+                each.shutdown(socket.SHUT_RDWR)
+        raise
+
+
+@cache
+def _note_connections() -> None:
+    def note(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "socket.connect" and (own := _connections.get(threading.get_ident())) is not None:
+            own.append(arguments[0].dup())  # TLS takes the original over
+
+    sys.addaudithook(note)

@@ -1,0 +1,155 @@
+"""Whether a channel should be told anything about one analyser, stream and check.
+
+The answer compares how things stand with what the channel was last told. So nothing depends on catching a change as it
+happens, and whatever was held back is said when the hold ends, if it still matters.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from enum import StrEnum
+from typing import NamedTuple
+
+from gcqc_core.incidents.episodes import CALM_AFTER_FLAPPING, FLAPPING_OPENINGS, Incident
+from gcqc_core.incidents.handling import Handling, StepKind, Window
+from gcqc_core.incidents.silence import Arrival, keeps_step
+from gcqc_core.model.findings import Severity
+
+RECENT = timedelta(days=1)
+_REMIND_AFTER = timedelta(days=1)
+
+LONG_AGO = timedelta(days=7)
+_COPYING, _BURST = timedelta(hours=1), timedelta(seconds=3)  # the longest pause of a copying, and within a burst
+
+
+class Event(StrEnum):
+    """The most urgent first."""
+
+    OPENED = "opened"
+    WORSE = "worse"
+    REMINDER = "reminder"
+    OPENED_AND_RESOLVED = "opened_and_resolved"
+    RESOLVED = "resolved"
+    WITHDRAWN = "withdrawn"
+
+
+OPENINGS = (Event.OPENED, Event.OPENED_AND_RESOLVED)
+_STILL_OPEN = (Event.OPENED, Event.WORSE, Event.REMINDER)
+
+
+class Notice(NamedTuple):
+    event: Event
+    incident: Incident
+    added: Sequence[str] = ()  # the components that make it worse
+    is_flapping: bool = False  # its resolution will be held back
+
+
+@dataclass(frozen=True)
+class LastNotification:
+    """The channel's last notice."""
+
+    incident: Incident  # as it stands now
+    is_withdrawn: bool
+    event: str
+    severity: str
+    components: Sequence[str]
+    time: datetime
+    openings: int  # that it was told of within RECENT
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    now: datetime
+    handling: Handling  # of the latest incident
+    windows: Sequence[Window]  # of its analyser
+    is_loading: bool  # more of the analyser's history may be on its way
+    is_behind: bool  # the channel has not yet taken its earlier messages
+    unheard_since: datetime | None  # the start of a silence of the analyser that has just ended
+
+
+def notices(latest: Incident | None, told: LastNotification | None, given: Circumstances) -> list[Notice]:
+    """`latest` is the newest incident that is grave enough for the channel."""
+    is_open = latest is not None and latest.resolved_at is None
+    is_flapping = told is not None and told.openings >= FLAPPING_OPENINGS
+    # A check that keeps coming and going is left as open, which is the safe side, until it has been calm for a while.
+    if is_flapping and latest and latest.resolved_at and given.now < latest.resolved_at + CALM_AFTER_FLAPPING:
+        return []
+    if told is None or told.event not in _STILL_OPEN:
+        return _unheard_of(latest, told, given)
+    if latest and is_open and (latest.id == told.incident.id or told.is_withdrawn or is_flapping):
+        event = None if _is_held(latest, given) else _news_of(latest, told, given)
+        added = sorted(set(latest.components) - set(told.components)) if event is Event.WORSE else []
+        return [Notice(event, latest, added)] if event else []
+    if told.is_withdrawn and latest and latest.resolved_at and latest.resolved_at >= told.incident.opened_at:
+        return [Notice(Event.RESOLVED, latest)]  # a late file moved its start
+    ending = Event.RESOLVED if told.incident.resolved_at and not told.is_withdrawn else Event.WITHDRAWN
+    return [Notice(ending, told.incident), *_unheard_of(latest, told, given)]
+
+
+def as_messages(by_analyser: Iterable[list[Notice]], room: int) -> list[list[Notice]]:
+    """One for each analyser if the channel has room for so many, else one for them all. With no room, they wait."""
+    own = [each for each in by_analyser if each]
+    if len(own) <= room:
+        return own
+    return [[notice for each in own for notice in each]] if own and room > 0 else []
+
+
+def _unheard_of(latest: Incident | None, told: LastNotification | None, given: Circumstances) -> list[Notice]:
+    if latest is None or _is_held(latest, given):
+        return []
+    if latest.resolved_at is None:
+        return [Notice(Event.OPENED, latest, is_flapping=told is not None and told.openings + 1 >= FLAPPING_OPENINGS)]
+    is_news = told is None or latest.opened_at > told.incident.opened_at
+    is_known = given.handling.last(StepKind.CLOSE) or any(each.covers(latest.opened_at) for each in given.windows)
+    was_unheard = given.unheard_since is not None and latest.resolved_at >= given.unheard_since
+    is_recent = was_unheard or abs(given.now - latest.resolved_at) < RECENT
+    return [Notice(Event.OPENED_AND_RESOLVED, latest)] if is_news and is_recent and not is_known else []
+
+
+def _news_of(incident: Incident, told: LastNotification, given: Circumstances) -> Event | None:
+    is_action = incident.severity == Severity.ACTION
+    is_due = given.now >= told.time + _REMIND_AFTER and not given.is_behind
+    # A fault that takes in one component after another is news once a day.
+    has_spread = set(incident.components) - set(told.components) and (told.event != Event.WORSE or is_due)
+    if has_spread or (is_action and told.severity != Severity.ACTION):
+        return Event.WORSE
+    return Event.REMINDER if is_action and is_due and not given.handling.acknowledgement(incident.severity) else None
+
+
+def _is_held(incident: Incident, given: Circumstances) -> bool:
+    """An old incident may only look open because the files that resolve it are still to be read."""
+    is_muted = given.handling.snoozed_until(given.now) or any(each.covers(given.now) for each in given.windows)
+    return bool(is_muted) or (given.is_loading and incident.opened_at < given.now - RECENT)
+
+
+# SECTION Whether an incident is old news: it came with an archive, whose next part may show that it is long over.
+
+
+@dataclass(frozen=True)
+class Backfill(Arrival):
+    """The files of one analyser that were stored together."""
+
+    files: int = 1
+    is_watched: bool = False
+
+
+def is_old_news(last_breach_at: datetime, is_open: bool, loads: Sequence[Backfill], now: datetime) -> bool:
+    """Tell whether no message should go out yet. `loads` has those around and since the breach, as they came."""
+    # A live analyser's clock may be years behind.
+    is_live = len(loads) > 1 and keeps_step(*loads[-2:])
+    delay = loads[-1].received_at - loads[-1].time if is_live else timedelta()
+    old = [
+        index
+        for index, each in enumerate(loads)
+        if each.time >= last_breach_at and (each.began_at or each.time) + delay < each.received_at - RECENT
+    ]
+    if last_breach_at + delay >= now - RECENT or not old:
+        return False
+    last, before = loads[old[-1]], loads[old[-1] - 1] if old[-1] else None
+    is_burst = last.files > 1 or (before is not None and last.received_at - before.received_at <= _BURST)
+    is_burst = is_burst or last.time - (last.began_at or last.time) > RECENT
+    has_old_files = last.written_at is not None and last.written_at < last.received_at - RECENT
+    if not (has_old_files or (last.is_watched and is_burst and last_breach_at + delay < now - LONG_AGO)):
+        return False  # a late file, or a backlog of the last days
+    is_being_copied = last.is_watched and now < last.received_at + _COPYING
+    return not is_open or is_being_copied or max(each.time for each in loads) + delay < now - LONG_AGO

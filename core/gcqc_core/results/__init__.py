@@ -1,0 +1,1 @@
+"""Results of samples: as reported, as recalculated, and as people reviewed them."""

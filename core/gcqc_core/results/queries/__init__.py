@@ -1,0 +1,1 @@
+"""The SQL of judged runs, reviews, lab samples and multi-point calibrations."""

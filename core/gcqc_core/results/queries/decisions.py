@@ -1,0 +1,282 @@
+"""What people decided about results: reviews, the particulars and joins of lab samples, and multi-point calibrations."""
+
+import json
+from dataclasses import asdict, dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+import pyarrow as pa
+
+from gcqc_core.db.batch import Batch, Change
+from gcqc_core.db.snapshot import SELECTED, Snapshot, texts
+from gcqc_core.gas.parts import SampleDetails
+from gcqc_core.model.functions import AnalysisFunction, Curve, Primary
+from gcqc_core.model.periods import Selection
+from gcqc_core.results.multi_point import Candidate
+from gcqc_core.results.queries.runs import RUN_ROWS, RUNS_MATCHING, RunFilter, RunRow
+
+_WITHIN = "time BETWEEN $first AND $last"
+
+# SECTION What people said of results.
+
+
+@dataclass(frozen=True)
+class Review:
+    """One decision, of however many runs."""
+
+    reviewed_at: datetime
+    reviewed_by: str
+    decision: str
+    reason: str
+    runs: int
+    not_passed: int  # how many of them had another verdict than a pass
+    kinds: list[str]  # of each of them
+    outdated: int  # for how many an acceptance no longer holds
+    first_at: datetime
+    last_at: datetime
+
+
+_REVIEWS = """WITH chosen AS MATERIALIZED (FROM reviews WHERE is_known(batch) AND {})
+    SELECT reviewed_at, reviewed_by, decision, reason, count(*) AS runs,
+        count(*) FILTER (verdict != 'pass') AS not_passed, list(kind) AS kinds,
+        count(*) FILTER (decision = 'accepted' AND holding IS DISTINCT FROM record) AS outdated,
+        min(time) AS first_at, max(time) AS last_at
+    FROM chosen JOIN (
+        SELECT run_id, time, kind,
+            if(review = 'accepted' AND revision IS DISTINCT FROM 'superseded', review_record, NULL) AS holding
+        FROM reviewed_verdicts
+    ) USING (run_id, time)
+    GROUP BY batch, reviewed_at, reviewed_by, decision, reason ORDER BY min(record)"""
+
+
+def runs_to_review(snapshot: Snapshot, selection: Selection, wanted: RunFilter, *, cautious: bool) -> pa.Table:
+    """Whole attempts, since their injections give one result.
+
+    If `cautious`, every injection must match, and a rejected one counts only if rejected ones are what is wanted.
+    """
+    return snapshot.table(
+        f"""SELECT run_id, analyser, time, verdict::VARCHAR AS verdict FROM (
+            SELECT *, coalesce(({RUNS_MATCHING}), false)
+                AND NOT ($cautious AND $review IS NULL AND review IS NOT DISTINCT FROM 'rejected') AS matches
+            FROM {RUN_ROWS} WHERE ($analyser IS NULL OR analyser = $analyser) AND revision IS DISTINCT FROM 'superseded'
+        )
+        WINDOW result AS (PARTITION BY coalesce(series_id, run_id), attempt)
+        QUALIFY if($cautious, bool_and(matches) OVER result, bool_or(matches) OVER result)
+        ORDER BY analyser, time, run_id""",
+        **vars(selection), **vars(wanted), cautious=cautious,
+    )  # fmt: skip
+
+
+def with_joined_runs(snapshot: Snapshot, runs: pa.Table) -> pa.Table:
+    """Add to `runs_to_review` the runs of the same samples on other chromatographs."""
+    return snapshot.table(
+        """WITH joined AS MATERIALIZED (
+            SELECT d.run_id, d.analyser, d.time, coalesce(main.series_id, own.series_id) AS sample
+            FROM current_described_runs d JOIN current_injections own USING (run_id, time)
+            LEFT JOIN current_injections main ON main.run_id = part_of WHERE part_of IS NOT NULL OR parts IS NOT NULL
+        ), reviewed AS (SELECT DISTINCT sample, analyser FROM joined SEMI JOIN chosen USING (run_id))
+        FROM chosen
+        UNION ALL
+        SELECT run_id, analyser, time, verdict::VARCHAR FROM verdicts SEMI JOIN (
+            FROM joined SEMI JOIN reviewed USING (sample) ANTI JOIN reviewed USING (sample, analyser)
+        ) USING (run_id, time)
+        ORDER BY analyser, time, run_id""",
+        chosen=runs,
+    )
+
+
+def save_review(batch: Batch, runs: pa.Table, decision: str, reason: str, seen_batch: int) -> None:
+    said = {"decision": decision, "reason": reason, "reviewed_by": batch.actor, "reviewed_at": batch.now}
+    for name, value in (said | {"seen_batch": seen_batch}).items():
+        runs = runs.append_column(name, pa.repeat(value, len(runs)))
+    batch.append("reviews", runs)
+
+
+def have_moved_on(snapshot: Snapshot, runs: pa.Table, seen_batch: int) -> tuple[bool, bool]:
+    """Whether any of these is no longer in use, and whether any has been rejected since that batch."""
+    ((is_gone, is_rejected),) = snapshot.rows(
+        """SELECT bool_or(j.run_id IS NULL OR revision IS NOT DISTINCT FROM 'superseded'),
+            coalesce(bool_or(r.decision = 'rejected' AND r.batch > $seen), false)
+        FROM chosen LEFT JOIN current_judgements j USING (run_id, time)
+        LEFT JOIN current_reviews r USING (run_id, time)""",
+        chosen=runs, seen=seen_batch,
+    )  # fmt: skip
+    return is_gone, is_rejected
+
+
+def reviews_of(snapshot: Snapshot, run: RunRow) -> list[Review]:
+    """Fetch its own, and a rejection that it has from another injection or revision, each with all that it covers."""
+    own = "SELECT (batch, reviewed_at) FROM reviews WHERE (time = $time AND run_id = $id) OR record = $standing"
+    sql = _REVIEWS.format(f"(batch, reviewed_at) IN ({own})")
+    return snapshot.records(Review, sql, time=run.time, id=run.id, standing=run.review_record)
+
+
+def reviews_within(snapshot: Snapshot, selection: Selection) -> list[Review]:
+    """Of the runs in a period, whenever they were made."""
+    return snapshot.records(Review, _REVIEWS.format(SELECTED), **vars(selection))
+
+
+def review_counts(snapshot: Snapshot, selection: Selection) -> dict[str, int]:
+    """Sample runs by the state of their review."""
+    sql = f"""SELECT coalesce(review, 'unreviewed'), count(*) FROM reviewed_verdicts
+        WHERE {SELECTED} AND kind = 'sample' AND revision IS DISTINCT FROM 'superseded' GROUP BY ALL"""
+    return dict(snapshot.rows(sql, **vars(selection)))
+
+
+# SECTION The particulars and joins of lab samples, and the injections that they hold for.
+
+
+@dataclass(frozen=True)
+class TypedDetails(SampleDetails):
+    run_id: str = ""
+
+
+@dataclass(frozen=True)
+class Join:
+    record: int
+    run_id: str
+    part_run_id: str
+
+
+@dataclass(frozen=True)
+class SampleInjection:
+    """One injection of the sample that the run `anchor` belongs to."""
+
+    anchor: str
+    run_id: str
+    analyser: str
+    time: datetime
+    sampling_point: str
+    sampled_at: datetime | None
+    series_id: str | None
+    attempt: int | None
+
+
+def has_described_samples(snapshot: Snapshot) -> bool:
+    return bool(snapshot.rows("SELECT 1 FROM sample_details UNION ALL SELECT 1 FROM sample_joins LIMIT 1"))
+
+
+def details_within(snapshot: Snapshot, first: datetime, last: datetime) -> list[TypedDetails]:
+    sql = f"FROM current_sample_details WHERE {_WITHIN} ORDER BY record"
+    return snapshot.records(TypedDetails, sql, first=first, last=last)
+
+
+def joins_within(snapshot: Snapshot, first: datetime, last: datetime) -> list[Join]:
+    return snapshot.records(Join, f"FROM current_sample_joins WHERE {_WITHIN} ORDER BY record", first=first, last=last)
+
+
+def injections_with(snapshot: Snapshot, run_ids: set[str], first: datetime, last: datetime) -> list[SampleInjection]:
+    """Fetch the samples of these runs as they now stand, even if a run has been revised or read again since."""
+    return snapshot.records(
+        SampleInjection,
+        f"""WITH judged AS MATERIALIZED (
+            SELECT run_id, analyser, stream, time, cylinder, tie, revision, series_id, attempt, position
+            FROM current_judgements LEFT JOIN current_injections USING (run_id, analyser, time)
+            WHERE {_WITHIN} AND kind = 'sample'
+        ), read_again AS (
+            SELECT anchor, anchor AS run_id FROM anchors
+            UNION
+            SELECT anchor, new.run_id FROM anchors JOIN (FROM sources WHERE {_WITHIN}) old ON old.run_id = anchor
+            JOIN (FROM current_sources WHERE {_WITHIN}) new USING (file_id, place)
+        ), in_use AS (
+            SELECT anchor, heir.run_id, heir.series_id FROM read_again JOIN judged own USING (run_id)
+            JOIN judged heir USING (analyser, stream, time, cylinder)
+            WHERE if(own.revision = 'superseded', heir.revision = 'current', heir.run_id = own.run_id)
+        )
+        SELECT DISTINCT anchor, j.run_id, j.analyser, j.time, sampling_point, sampled_at, j.series_id, attempt, position
+        FROM in_use JOIN judged j ON coalesce(j.series_id, j.run_id) = coalesce(in_use.series_id, in_use.run_id)
+        JOIN runs ON id = j.run_id AND runs.time = j.time
+        ORDER BY anchor, attempt, position""",
+        anchors=texts("anchor", run_ids), first=first, last=last,
+    )  # fmt: skip
+
+
+def save_described(batch: Batch, rows: pa.Table, first: datetime, last: datetime) -> Change:
+    return batch.reconcile("described_runs", rows, f"WHERE {_WITHIN}", first=first, last=last)
+
+
+def save_details(batch: Batch, run: RunRow, details: SampleDetails) -> None:
+    batch.append("sample_details", pa.Table.from_pylist([vars(details) | {"run_id": run.id, "time": run.time}]))
+
+
+def save_join(batch: Batch, run: RunRow, part: RunRow) -> None:
+    row = {"run_id": run.id, "time": run.time, "part_run_id": part.id, "part_time": part.time}
+    batch.append("sample_joins", pa.Table.from_pylist([row]))
+
+
+def withdraw_joins(batch: Batch, joins: list[Join]) -> None:
+    batch.retire("sample_joins", [each.record for each in joins])
+
+
+def possible_parts(snapshot: Snapshot, run: RunRow, within: timedelta) -> list[RunRow]:
+    """Fetch the first runs of other analysers' samples that are not joined yet: the same vessel and nearest first."""
+    return snapshot.records(
+        RunRow,
+        f"""FROM {RUN_ROWS} WHERE {_WITHIN} AND analyser != $analyser AND kind = 'sample' AND attempt = 1
+            AND position = 1 AND part_of IS NULL AND parts IS NULL
+        ORDER BY cylinder != $cylinder, abs(epoch(time) - epoch($time)), id""",
+        first=run.time - within, last=run.time + within, analyser=run.analyser, cylinder=run.cylinder, time=run.time,
+    )  # fmt: skip
+
+
+# SECTION Multi-point calibrations: the series that they are made from, and what people decided about them.
+
+
+def candidate_series(snapshot: Snapshot, selection: Selection) -> list[Candidate]:
+    sql = f"FROM current_series WHERE {SELECTED} AND kind = 'calibration' AND cylinder != '' ORDER BY time, cylinder"
+    return snapshot.records(Candidate, sql, **vars(selection))
+
+
+def calibration_injections(snapshot: Snapshot, series_ids: set[str]) -> pa.Table:
+    """With the fields of `Injection`. A rejected review leaves one out just as an exclusion does."""
+    return snapshot.table(
+        """SELECT id, analyser, v.cylinder, time, ambient_pressure_kpa,
+            coalesce(o.reason, if(review = 'rejected', review_reason, NULL)) AS exclusion
+        FROM (SELECT *, run_id AS id FROM reviewed_verdicts SEMI JOIN wanted USING (series_id)) v
+        JOIN runs USING (id, analyser, time) LEFT JOIN current_outliers o USING (run_id)
+        ORDER BY time, tie, id""",
+        wanted=texts("series_id", series_ids),
+    )
+
+
+def excluded_runs(snapshot: Snapshot) -> set[str]:
+    return set(snapshot.column("SELECT run_id FROM current_outliers"))
+
+
+def save_exclusion(batch: Batch, run_id: str, reason: str | None) -> None:
+    """With no reason, the run counts again."""
+    rows = [] if reason is None else [{"run_id": run_id, "reason": reason}]
+    batch.reconcile("outliers", pa.Table.from_pylist(rows), "WHERE run_id = $id", id=run_id)
+
+
+def current_primaries(snapshot: Snapshot) -> list[Primary]:
+    rows = snapshot.rows(
+        """SELECT id, analyser, began_at, time, is_applied, curves, reason, approved_by FROM current_primaries
+        ORDER BY time, record"""
+    )
+    return [
+        Primary(id_, analyser, first, last, is_applied, {n: _curve(c) for n, c in json.loads(curves).items()}, *why)
+        for id_, analyser, first, last, is_applied, curves, *why in rows
+    ]
+
+
+def _curve(stored: dict[str, Any]) -> Curve:
+    own = stored["function"]
+    function = AnalysisFunction(tuple(own["coefficients"]), tuple(map(tuple, own["covariance"])), tuple(own["areas"]))
+    responses = {name: tuple(each) for name, each in stored["responses"].items()}
+    return Curve(function, stored["gamma"], stored["sum_of_squares"], responses, stored["is_corrected"])
+
+
+def save_primary(batch: Batch, primary: Primary) -> None:
+    """In place of an earlier approval of the same fits."""
+    row = asdict(primary)
+    row["curves"] = json.dumps(row["curves"], ensure_ascii=False, sort_keys=True)
+    batch.reconcile("primaries", pa.Table.from_pylist([row]), "WHERE id = $id", id=primary.id)
+
+
+def retire_primary(batch: Batch, primary: Primary) -> None:
+    batch.reconcile("primaries", pa.table({}), "WHERE id = $id", id=primary.id)
+
+
+def approval_times(snapshot: Snapshot) -> dict[str, datetime]:
+    return dict(snapshot.rows("SELECT id, recorded_at FROM current_primaries JOIN batches USING (batch)"))

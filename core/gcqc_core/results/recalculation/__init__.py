@@ -1,0 +1,1 @@
+"""Compositions from peak areas, by GOST 31371.1-2020."""

@@ -1,0 +1,1 @@
+"""Widgets and fragments that several pages show."""

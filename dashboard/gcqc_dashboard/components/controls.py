@@ -1,0 +1,170 @@
+"""Widgets whose value lives in the URL, so that any view can be shared and the back button works."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+from datetime import date, timedelta
+from typing import Any
+
+import streamlit as st
+
+from gcqc_core.model.periods import Selection
+from gcqc_dashboard.components import markup
+from gcqc_dashboard.view import View
+
+ALL = "all"
+_CARRIED = ("lang", "analyser", "period", "from", "to")
+_PERIOD_DAYS = {"1d": 1, "7d": 7, "30d": 30, "90d": 90, "1y": 365}
+_CUSTOM = "custom"
+FIRST_DAY, LAST_DAY = date(1900, 1, 1), date(2200, 1, 1)
+
+
+def carried_choices() -> dict[str, str]:
+    """A change of page clears the URL; put back the choices that outlive it."""
+    carried: dict[str, str] = st.session_state.setdefault("carried", {})
+    carried |= {name: st.query_params[name] for name in _CARRIED if name in st.query_params}
+    for name, value in carried.items():
+        if name not in st.query_params:
+            st.query_params[name] = value
+    return carried
+
+
+def _bound(
+    name: str, value: object, encode: Callable[[Any], str | list[str]] = str, *, clearable: bool = False
+) -> dict[str, Any]:
+    """The arguments that make a widget show `value` and write its changes to the URL."""
+    key = f"control_{name}"
+    st.session_state[key] = value
+
+    def write() -> None:
+        if st.session_state[key] == value:  # a poll from a page that is being replaced counts as a change
+            return
+        if st.session_state[key] is not None:
+            st.query_params[name] = encode(st.session_state[key])
+        elif clearable:
+            st.query_params.pop(name, None)
+        st.query_params.pop("page", None)
+
+    return {"key": key, "on_change": write}
+
+
+def chosen(name: str, options: Collection[str], default: str | None = None) -> str:
+    value = st.query_params.get(name, "")
+    return value if name in st.query_params and value in options else default or next(iter(options))
+
+
+def select(name: str, label: str, options: Mapping[str, str], default: str | None = None, width: int = 220) -> str:
+    """`options` maps values to their labels, which may be text from files."""
+    value = chosen(name, options, default)
+    st.selectbox(label, options, format_func=options.__getitem__, width=width, **_bound(name, value))
+    return value
+
+
+def select_or_type(name: str, label: str, options: Mapping[str, str], value: str | None, hint: str) -> None:
+    """What is typed goes into the URL as it is."""
+    st.selectbox(
+        label, options, format_func=lambda each: options.get(each, each), accept_new_options=True, placeholder=hint,
+        width=520, **_bound(name, value),
+    )  # fmt: skip
+
+
+def select_many(name: str, label: str, options: Mapping[str, str], default: Sequence[str], most: int) -> list[str]:
+    values = [value for value in st.query_params.get_all(name) if value in options][:most]
+    values = values if name in st.query_params else list(default)
+    bound = _bound(name, values, lambda picked: picked or [""])
+    st.multiselect(label, options, format_func=options.__getitem__, max_selections=most, placeholder="…", **bound)
+    return values
+
+
+def segments(name: str, label: str, options: Mapping[str, str], default: str | None = None) -> str:
+    """The labels are Markdown, so only for our own words."""
+    value = chosen(name, options, default)
+    st.segmented_control(
+        label,
+        options,
+        format_func=options.__getitem__,
+        required=True,
+        label_visibility="collapsed",
+        **_bound(name, value),
+    )
+    return value
+
+
+def switch(name: str, label: str) -> bool:
+    value = st.query_params.get(name) == "1"
+    st.toggle(label, **_bound(name, value, lambda on: str(int(on))))
+    return value
+
+
+def search(name: str, label: str, width: int = 260) -> str:
+    value = st.query_params.get(name, "")
+    st.text_input(label, width=width, **_bound(name, value))
+    return value.strip()
+
+
+def terms(
+    view: View, name: str, label: str, values: Sequence[str], width: int = 165, namespace: str = "term"
+) -> str | None:
+    """A filter by one of our terms. None for all."""
+    options = {ALL: view.t("page.any")} | {each: view.t(f"{namespace}.{each}") for each in values}
+    value = select(name, label, options, width=width)
+    return None if value == ALL else value
+
+
+def toolbar() -> Any:
+    return st.container(horizontal=True, vertical_alignment="bottom")
+
+
+def selection(view: View) -> Selection:
+    """The analyser and the period. A period ends at the analyser's latest data, so an old import is not blank."""
+    t = view.t
+    analyser = select("analyser", t("page.analyser"), {name: name for name in view.periods})
+    period = select(
+        "period", t("page.period"), {key: t(f"page.period_{key}") for key in (*_PERIOD_DAYS, ALL, _CUSTOM)}, ALL, 190
+    )
+    for name, value in {"analyser": analyser, "period": period}.items():
+        if st.query_params.get(name) != value:
+            st.query_params[name] = value
+    carried_choices()
+    first, last = view.periods[analyser]
+    if period == _CUSTOM:
+        zone = view.zone(analyser)
+        start = _day("from", t("page.from"), first.astimezone(zone).date(), t("page.date_widget"))
+        end = _day("to", t("page.to"), last.astimezone(zone).date(), t("page.date_widget"))
+        return view.days(analyser, start, end)
+    if period == ALL:
+        return Selection(analyser)
+    # One run with a wrong clock must not drag the period into the future.
+    return Selection(analyser, start=min(last, view.backend.monitor.clock()) - timedelta(days=_PERIOD_DAYS[period]))
+
+
+def chosen_day(name: str) -> date | None:
+    with suppress(ValueError):
+        return min(max(date.fromisoformat(st.query_params.get(name, "")), FIRST_DAY), LAST_DAY)
+    return None
+
+
+def _day(name: str, label: str, default: date, form: str) -> date:
+    return day_input(name, label, chosen_day(name) or default, form) or default
+
+
+def day_input(name: str, label: str, value: date | None, form: str) -> date | None:
+    bound = _bound(name, value, clearable=True)
+    st.date_input(label, None, FIRST_DAY, LAST_DAY, format=form, width=150, **bound)
+    return value
+
+
+def page_offset(total: int, size: int) -> int:
+    """The first row of the page of a list that the URL asks for."""
+    asked = st.query_params.get("page", "1")
+    return size * max(0, min(int(asked) if asked.isdecimal() and len(asked) < 10 else 1, -(-total // size)) - 1)
+
+
+def pager(view: View, page: str, total: int, size: int) -> None:
+    offset = page_offset(total, size)
+    number, here = offset // size + 1, st.query_params.to_dict()
+    parts = [
+        view.link(view.t("page.newer"), page, **here | {"page": str(number - 1)}) if offset else "",
+        markup.quiet(view.t("page.rows", first=offset + 1, last=min(total, offset + size), total=total)),
+        view.link(view.t("page.older"), page, **here | {"page": str(number + 1)}) if offset + size < total else "",
+    ]
+    st.html(markup.styled("stay", markup.joined(parts, " &emsp; "), "div"))

@@ -1,1 +1,0 @@
-"""Notification channels: the words of a message, and its way out."""

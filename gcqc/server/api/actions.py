@@ -1,0 +1,107 @@
+"""The fleet's state, uploads and acknowledgements."""
+
+import asyncio
+import hashlib
+from tempfile import SpooledTemporaryFile
+from typing import IO, Annotated
+
+from fastapi import APIRouter, HTTPException, Path, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import ClientDisconnect
+
+from gcqc.server.api.models import Acknowledged, Acknowledgement, Fleet, Receipt, refusals
+from gcqc.site import Site
+from gcqc_core.i18n import ENGLISH
+from gcqc_core.incidents.handling import StepKind
+from gcqc_core.incidents.queries import incident_rows
+from gcqc_core.model.files import BY_API, Outcome
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.people import Caller, Role
+from gcqc_ingest import limits
+from gcqc_outputs import status
+
+_UNSPOOLED_BYTES = 2**18
+_STATUSES = {Outcome.STORED: 201, Outcome.DUPLICATE: 200, Outcome.REJECTED: 422}
+_BYTES = {"requestBody": {"content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}}}
+
+
+def router(site: Site) -> APIRouter:
+    routes, in_memory = APIRouter(), asyncio.Lock()
+
+    @routes.get(
+        "/fleet",
+        summary="Each analyser's state and open incidents",
+        response_description="As `gcqc status --json` gives it.",
+    )
+    def fleet() -> Fleet:
+        return Fleet.model_validate(status.status_data(status.fleet_status(site)))
+
+    @routes.put(
+        "/files/{name}",
+        summary="Upload a file",
+        description="Needs an engineer. The body is the file itself: XML or a table. It is safe to repeat, since "
+        "the same bytes for the same analyser are stored once.",
+        response_description="It was already stored.",
+        responses=refusals(404, 413)
+        | {201: {"model": Receipt, "description": "It is stored and judged."}}
+        | {422: {"model": Receipt, "description": "It was rejected. Sending it again will not help."}},
+        openapi_extra=_BYTES,
+    )
+    async def upload(
+        request: Request,
+        response: Response,
+        name: Annotated[str, Path(max_length=255, description="The file's name, with its ending.")],
+        analyser: Annotated[str, Query(min_length=1, max_length=255, description="For runs that name none.")],
+    ) -> Receipt:
+        actor, whose = Caller.of(request.headers).actor, " ".join(analyser.split())
+        actor.require(Role.ENGINEER)
+        if not whose:
+            raise GcqcError("api.blank_analyser")
+        with SpooledTemporaryFile(_UNSPOOLED_BYTES) as spool:
+            await _receive(request, spool)
+            async with in_memory:  # one at a time, however many are on their way
+                content = spool.read()
+                (done,) = await run_in_threadpool(site.pipeline.take_uploads, [(name, content)], whose, actor, BY_API)
+        response.status_code = _STATUSES[done.outcome]
+        return Receipt(
+            outcome=done.outcome,
+            sha256=hashlib.sha256(content).hexdigest(),
+            new_runs=done.new_runs,
+            notes=list(map(ENGLISH.say, done.notes)),
+            error=ENGLISH.say(done.reason) if done.reason and done.outcome is Outcome.REJECTED else None,
+        )
+
+    @routes.post(
+        "/incidents/{incident_id}/acknowledge",
+        summary="Acknowledge an incident",
+        description="Needs an engineer. With no comment it is safe to repeat: an acknowledged one stays as it is.",
+        response_description="It is acknowledged.",
+        responses=refusals(404),
+    )
+    def acknowledge(
+        request: Request,
+        incident_id: Annotated[str, Path(description="The incident's `id`.")],
+        body: Acknowledgement | None = None,
+    ) -> Acknowledged:
+        def row() -> dict[str, object]:
+            with site.database.read() as snapshot:
+                return incident_rows(snapshot, {incident_id}).get(incident_id, {})
+
+        actor, comment = Caller.of(request.headers).actor, body.comment if body else ""
+        actor.require(Role.ENGINEER)
+        if comment.strip() or not row().get("acknowledged_at"):
+            site.monitor.handle(incident_id, StepKind.ACKNOWLEDGE, actor, comment)
+        return Acknowledged.model_validate(row())
+
+    return routes
+
+
+async def _receive(request: Request, spool: IO[bytes]) -> None:
+    try:
+        async for piece in request.stream():
+            spool.write(piece)
+            if spool.tell() > limits.UPLOAD_MB * 2**20:
+                raise HTTPException(413, ENGLISH("api.too_large", limit=limits.UPLOAD_MB))
+    except ClientDisconnect:
+        raise GcqcError("api.cut_off") from None
+    spool.seek(0)

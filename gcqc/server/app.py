@@ -1,0 +1,163 @@
+"""Start the service, and stop it cleanly."""
+
+import json
+import logging
+import os
+import secrets
+import signal
+import socket
+import sys
+import tempfile
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import streamlit as st
+from starlette.middleware import Middleware
+
+from gcqc import __version__
+from gcqc.client import Deadline, Endpoint, running_service, system_user
+from gcqc.notifier import Notifier
+from gcqc.server.authentication import Authenticator
+from gcqc.server.backups import BackupSchedule
+from gcqc.server.health import Health, Heartbeat
+from gcqc.server.logs import silence_page_logs, start_logging
+from gcqc.server.middleware import AccessMiddleware
+from gcqc.server.routes import routes
+from gcqc.server.shutdown import Restart, ShutdownTimeout
+from gcqc.server.worker import Worker
+from gcqc.site import Site
+from gcqc_core.db.database import DatabaseBusyError
+from gcqc_core.i18n import ENGLISH
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.people import Actor, Role
+from gcqc_core.settings.access import is_loopback
+from gcqc_core.settings.layout import ENDPOINT
+from gcqc_dashboard import app
+from gcqc_dashboard.view import Backend
+from gcqc_outputs.atomic_write import atomic_write, clear_scratch
+
+Feed = Callable[[Site], AbstractContextManager[object]]
+
+_USUAL_PORTS = range(8501, 8521)
+_LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+log = logging.getLogger(__name__)
+
+
+def run_service(
+    directory: Path,
+    folders: Sequence[str],
+    host: str,
+    port: int | None,
+    *,
+    feed: Feed | None = None,
+) -> None:
+    """Serve until interrupted. `feed` is the demo's: it runs for as long as the service does."""
+    start_logging(is_quiet=feed is not None)
+    restart = Restart(directory, host)
+    with _opened(directory) as site:
+        clear_scratch(directory)
+        site.refresh(Actor(system_user(), Role.ADMIN))
+        if not is_loopback(host) and not site.has_sign_in:
+            raise GcqcError("site.not_loopback", host=host)
+        endpoint = Endpoint(_LOOPBACK_OF.get(host, host), _free_port(host, port), secrets.token_urlsafe(32))
+        _check_room(directory)
+        _serve(site, directory, folders, host, endpoint, feed, restart)
+    restart.carry_out(endpoint.port)
+
+
+def _serve(
+    site: Site,
+    directory: Path,
+    folders: Sequence[str],
+    host: str,
+    endpoint: Endpoint,
+    feed: Feed | None,
+    restart: Restart,
+) -> None:
+    site.served_at = (replace(endpoint, host=socket.gethostname()) if host in _LOOPBACK_OF else endpoint).url
+    worker, notifier, gate = Worker(site, folders), Notifier(site), Authenticator(site, host, endpoint)
+    patience, backups = ShutdownTimeout(), BackupSchedule(site, directory)
+    health = Health([worker.faults, notifier.faults, backups.faults], notifier)
+    threads = (health, worker, notifier, backups, Heartbeat(site, health.problems))
+
+    @asynccontextmanager
+    async def lifespan(_: st.App) -> AsyncIterator[None]:
+        with feed(site) if feed else nullcontext():
+            for each in threads:
+                each.start()
+            log.info("gcqc %s is starting on the site %s", __version__, directory)
+            try:
+                patience.watch_signals()
+                _publish(endpoint, directory / ENDPOINT)
+                watched = ", ".join(worker.watcher.roots) or "no folder; name one after `gcqc serve`"
+                print(f"Watching {watched}\ngcqc is at {endpoint.url} (Ctrl+C stops it)", flush=True)
+                if not is_loopback(host):
+                    print(ENGLISH("site.on_the_network", url=site.served_at or ""), flush=True)
+                yield
+            finally:
+                patience.end()
+                (directory / ENDPOINT).unlink(missing_ok=True)
+                for each in threads:
+                    each.stop()
+                silence_page_logs()
+                log.info("gcqc has stopped")
+
+    backend = Backend(site.pipeline, worker.watcher, health.problems, site.accounts, simulated=bool(feed))
+    service = st.App(
+        app.entry_point(backend),
+        lifespan=lifespan,
+        routes=routes(gate, backend, restart),
+        middleware=[Middleware(AccessMiddleware, gate)],
+    )
+    os.environ["FORWARDED_ALLOW_IPS"] = ""  # or uvicorn would let a header hide the address that a request came from
+    where = {"server.address": host, "server.port": endpoint.port, "browser.serverAddress": endpoint.host}
+    # The server shuts down in good order on these, and then raises the signal again.
+    for each in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(each, lambda *_: sys.exit(0))
+    try:
+        service.run(config=app.STREAMLIT_CONFIG | where)
+    except SystemExit as ending:
+        if ending.code:
+            raise
+
+
+def _opened(directory: Path) -> Site:
+    """A command that has the site is waited for, as commands wait for each other."""
+    deadline = Deadline()
+    while True:
+        try:
+            return Site(directory)
+        except DatabaseBusyError as busy:
+            if running := running_service(directory):
+                raise GcqcError("site.already_serving", url=running.url) from None
+            deadline.pause_or_raise(busy)
+
+
+def _free_port(host: str, wanted: int | None) -> int:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    for port in _USUAL_PORTS if wanted is None else [wanted]:
+        try:
+            with socket.create_server((host, port), family=family) as probe:
+                return int(probe.getsockname()[1])
+        except OSError as error:
+            cause = os.strerror(error.errno or 0)
+    raise GcqcError("site.port_taken", host=host, port=port, cause=cause)
+
+
+def _check_room(directory: Path) -> None:
+    """Find a full disk while that can still be said plainly."""
+    try:
+        with tempfile.TemporaryFile(dir=directory, buffering=0) as trial:
+            for _ in range(2):  # the first may be cut short without an error
+                trial.write(bytes(4096))
+    except OSError as error:
+        raise GcqcError("site.storage", path=str(directory), cause=str(error.strerror)) from None
+
+
+def _publish(endpoint: Endpoint, file: Path) -> None:
+    """Only the site's owner may read the token."""
+    with atomic_write(file, 0o600) as stream:
+        stream.write(json.dumps(asdict(endpoint)).encode())

@@ -1,0 +1,103 @@
+"""Scheduled backups."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from gcqc.notifier import ServiceFault
+from gcqc.site import Site
+from gcqc_core.i18n import ENGLISH, cause_of
+from gcqc_core.model.messages import GcqcError, Message, message
+from gcqc_core.settings.schema import Backups
+from gcqc_ingest.watch import watcher
+from gcqc_outputs.atomic_write import atomic_write, clear_abandoned
+from gcqc_outputs.backups import write_backup
+from gcqc_outputs.events import Event
+
+_LOOK_SECONDS, _STOP_SECONDS = 1, 3
+_RECHECK = timedelta(minutes=5)  # how soon a failed backup is tried again, and a lost folder is noticed
+_BACKUP_NAME = "gcqc-scheduled-%Y%m%d-%H%M%S.zip"
+
+log = logging.getLogger(__name__)
+
+
+class BackupSchedule:
+    def __init__(self, site: Site, directory: Path) -> None:
+        self._site, self._directory = site, directory
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="gcqc-backups", daemon=True)
+        self._failure: Message | None = None
+        self._in_folder_since: float | None = None  # while a call into the backup folder is under way
+
+    def faults(self) -> list[ServiceFault]:
+        since, options = self._in_folder_since, self._site.monitor.settings.backups
+        if options and since and time.monotonic() - since > watcher.STALLED_SECONDS:
+            return [ServiceFault("backup", message("site.backup_stalled", path=options.folder))]
+        return [ServiceFault("backup", self._failure)] if options and self._failure else []
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        """A backup that is under way is given up, and one that hangs is left behind."""
+        self._stopping.set()
+        self._thread.join(_STOP_SECONDS)
+
+    def _run(self) -> None:
+        next_look, looked_under = 0.0, None
+        while not self._stopping.wait(_LOOK_SECONDS):
+            options = self._site.monitor.settings.backups
+            if options == looked_under and time.monotonic() < next_look:
+                continue
+            pause = _RECHECK
+            try:
+                if options:
+                    pause = min(pause, self._back_up_if_due(options) - self._site.monitor.clock())
+                self._failure = None
+            except Exception as error:
+                cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) else cause_of(error)
+                self._failure = failure = message("site.backup_failed", cause=cause)
+                if not self._stopping.is_set():
+                    log.error("%s", ENGLISH.say(failure))
+            self._in_folder_since = None
+            next_look, looked_under = time.monotonic() + pause.total_seconds(), options
+
+    def _back_up_if_due(self, options: Backups) -> datetime:
+        """Returns when the next is due. The folder is not created: it may be an unmounted share."""
+        folder, interval = self._directory / Path(options.folder).expanduser(), timedelta(hours=options.hours)
+        self._in_folder_since = time.monotonic()
+        now, made = self._site.monitor.clock(), sorted(_backups_in(folder))
+        if recent := [time for time, _ in made if now - interval < time <= now]:
+            return recent[-1] + interval
+        clear_abandoned(folder)
+        target = folder / now.strftime(_BACKUP_NAME)
+        with atomic_write(target, 0o600) as file, closing(write_backup(self._directory, self._site.database)) as events:
+            self._in_folder_since = None
+            for event in events:
+                self._check(event)
+                self._in_folder_since = time.monotonic()
+                file.write(event.data)
+                self._in_folder_since = None
+            self._in_folder_since = time.monotonic()
+        log.info("Backup written to %s", target)
+        for _, old in made[: max(0, len(made) + 1 - options.keep)]:  # only now that there is a good new one
+            old.unlink(missing_ok=True)
+        return now + interval
+
+    def _check(self, event: Event) -> None:
+        if self._stopping.is_set():
+            raise GcqcError("site.service_lost")
+        if event.kind == "exit" and event.done:
+            raise GcqcError("site.record_damaged")
+
+
+def _backups_in(folder: Path) -> Iterator[tuple[datetime, Path]]:
+    for file in folder.iterdir():
+        try:
+            yield datetime.strptime(file.name, _BACKUP_NAME).replace(tzinfo=UTC), file
+        except ValueError:
+            continue

@@ -1,0 +1,102 @@
+"""Who watches the watcher: gather the service's own faults, log them, and tell the channels that work."""
+
+import logging
+import secrets
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from gcqc.notifier import Notifier, ServiceFault
+from gcqc.site import Site
+from gcqc_core.i18n import ENGLISH
+from gcqc_core.model.messages import Message
+from gcqc_core.notifications.channels.sending import send_heartbeat
+
+_LOOK_SECONDS = 0.25
+_TOLD_AFTER_SECONDS = {"settings": 15.0, "folder": float("inf")}  # a typo is soon mended, and a folder has an incident
+_USUALLY_TOLD_AFTER_SECONDS = 2
+_OVER_AFTER_SECONDS = 10  # so that a fault that comes and goes is one fault
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Known:
+    fault: ServiceFault
+    began_at: float
+    seen_at: float
+    is_told: bool = False
+
+
+class Health:
+    def __init__(self, sources: Sequence[Callable[[], list[ServiceFault]]], notifier: Notifier) -> None:
+        self._sources, self._notifier = sources, notifier
+        self._known: dict[object, _Known] = {}
+        self._stopping = threading.Event()
+
+    def faults(self) -> list[ServiceFault]:
+        """Return those of this moment. A full disk is the cause of whatever else could not be written."""
+        found = [each for source in self._sources for each in source()]
+        is_full = any(each.kind == "disk" for each in found)
+        return [each for each in found if not (is_full and each.kind == "outbox")]
+
+    def problems(self) -> list[Message]:
+        """Return the reasons for which /healthz fails."""
+        return [each.reason for each in self.faults() if each.is_grave]
+
+    def start(self) -> None:
+        threading.Thread(target=self._run, name="gcqc-health", daemon=True).start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def _run(self) -> None:
+        while not self._stopping.wait(_LOOK_SECONDS):
+            now = time.monotonic()
+            for fault in self.faults():
+                self._follow(fault, now)
+            for key, known in list(self._known.items()):
+                if now - known.seen_at > _OVER_AFTER_SECONDS:
+                    del self._known[key]
+                    log.info("This is over: %s", ENGLISH.say(known.fault.reason))
+                    if known.is_told and known.fault.is_grave:
+                        self._notifier.announce(known.fault, secrets.token_hex(10), is_over=True)
+
+    def _follow(self, fault: ServiceFault, now: float) -> None:
+        known = self._known.get(fault.key)
+        if known is None or known.fault.reason != fault.reason:
+            log.warning("%s", ENGLISH.say(fault.reason))
+        known = self._known.setdefault(fault.key, _Known(fault, now, now))
+        known.fault, known.seen_at = fault, now
+        patience = _TOLD_AFTER_SECONDS.get(fault.kind, _USUALLY_TOLD_AFTER_SECONDS)
+        if not known.is_told and now - known.began_at >= patience:
+            known.is_told = True
+            self._notifier.announce(fault, secrets.token_hex(10), is_over=False)
+
+
+# SECTION A sign of life for another system to watch.
+
+
+class Heartbeat:
+    """It beats only while all is well, so that a service that is up but takes in nothing is noticed too."""
+
+    def __init__(self, site: Site, problems: Callable[[], list[Message]]) -> None:
+        self._site, self._problems = site, problems
+        self._stopping = threading.Event()
+
+    def start(self) -> None:
+        threading.Thread(target=self._run, name="gcqc-heartbeat", daemon=True).start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def _run(self) -> None:
+        last, said = -float("inf"), None
+        while not self._stopping.wait(_LOOK_SECONDS):
+            heartbeat = self._site.heartbeat
+            if heartbeat and time.monotonic() >= last + heartbeat.seconds and not self._problems():
+                last, problem = time.monotonic(), send_heartbeat(heartbeat).problem
+                if problem and problem != said:
+                    log.warning("The heartbeat is not getting through: %s", ENGLISH.say(problem))
+                said = problem

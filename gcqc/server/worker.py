@@ -1,0 +1,108 @@
+"""The thread that keeps a served site up to date."""
+
+import logging
+import shutil
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+from gcqc.notifier import ServiceFault
+from gcqc.server.logs import ActivityLog
+from gcqc.site import Site
+from gcqc_core.db.database import OutOfMemoryError, StorageError
+from gcqc_core.i18n import ENGLISH, cause_of
+from gcqc_core.model.messages import GcqcError, message
+from gcqc_core.settings.layout import SETTINGS
+from gcqc_ingest.watch import watcher
+from gcqc_ingest.watch.watcher import Watcher
+
+_REFRESH_SECONDS = 1.0
+_WRITTEN_SECONDS = 0.3  # settings that are any younger may be half saved
+_RETRY_SECONDS = 3.0
+_ALERT_SECONDS = 2.0
+_STOP_SECONDS = 10
+_LEAST_FREE_BYTES = 2**20
+
+log = logging.getLogger(__name__)
+
+
+class Worker:
+    def __init__(self, site: Site, folders: Sequence[str]) -> None:
+        self._site = site
+        self.watcher, self._news = Watcher(site.pipeline, folders), ActivityLog(site)
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="gcqc-watcher", daemon=True)
+        self._failure: ServiceFault | None = None
+        self._bad_settings: ServiceFault | None = None
+        self._is_disk_full = False
+        self._last_round = time.monotonic()
+
+    def start(self) -> None:
+        self._last_round = time.monotonic()
+        self._thread.start()
+
+    def stop(self) -> None:
+        """A thread that hangs is left behind. Closing the database still waits for the batch in hand."""
+        self._stopping.set()
+        self._thread.join(_STOP_SECONDS)
+        self.watcher.close()
+
+    def faults(self) -> list[ServiceFault]:
+        is_stalled = time.monotonic() - self._last_round > watcher.STALLED_SECONDS
+        full = (
+            ServiceFault("disk", message("site.disk_full", path=str(self._site.directory)))
+            if self._is_disk_full
+            else None
+        )
+        stall = ServiceFault("intake", message("site.intake_stalled")) if is_stalled else None
+        folders = [ServiceFault("folder", problem, path) for path, problem in self.watcher.problems().items()]
+        return [each for each in (full or stall or self._failure, self._bad_settings, *folders) if each]
+
+    def _run(self) -> None:
+        next_refresh = next_alert = 0.0
+        while not self._stopping.is_set():
+            try:
+                if time.monotonic() >= next_refresh:
+                    self._refresh()
+                    next_refresh = time.monotonic() + _REFRESH_SECONDS
+                self.watcher.step()
+                if time.monotonic() >= next_alert:
+                    self._alert()
+                    self._news.update()
+                    next_alert = time.monotonic() + _ALERT_SECONDS
+                self._failure = None
+            except BaseException as error:  # whatever it was, the files are still in their folders
+                is_of_disk = isinstance(error, StorageError) and not isinstance(error, OutOfMemoryError)
+                failure = ServiceFault(
+                    "disk" if is_of_disk else "intake", message("site.watcher_failed", cause=cause_of(error))
+                )
+                if failure != self._failure and not (isinstance(error, GcqcError) or self._stopping.is_set()):
+                    log.exception("The watcher failed")
+                self._failure, next_refresh, next_alert = failure, 0.0, 0.0
+            self._last_round = time.monotonic()
+            if self._failure:
+                self._stopping.wait(_RETRY_SECONDS)
+
+    def _refresh(self) -> None:
+        if directory := self._site.directory:
+            self._is_disk_full = shutil.disk_usage(directory).free < _LEAST_FREE_BYTES
+            with suppress(OSError):
+                if 0 <= time.time() - (directory / SETTINGS).stat().st_mtime < _WRITTEN_SECONDS:
+                    return
+        try:
+            self._site.refresh()
+            self._bad_settings = None
+        except StorageError:
+            raise
+        except GcqcError as error:
+            self._bad_settings = ServiceFault(
+                "settings", message("site.settings_kept", problem=ENGLISH.say(error.message))
+            )
+
+    def _alert(self) -> None:
+        """What no file brings about: folders out of reach, silence, reminders, and messages that were held back."""
+        site, is_loading = self._site, self.watcher.loading()
+        self.watcher.notice_faults()
+        site.monitor.notice_silence(self.watcher.roots, is_loading)
+        site.monitor.queue_messages(is_loading)

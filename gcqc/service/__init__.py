@@ -1,1 +1,0 @@
-"""The one process that serves: dashboard, watcher, health and the private endpoint."""

@@ -1,0 +1,1 @@
+"""The input formats, and what their readers share."""

@@ -1,0 +1,222 @@
+"""What an input format is, and what its reader is told of a file: the meanings of its names, units and times."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import ClassVar
+
+from gcqc_core.intake.queries.files import StoredReading
+from gcqc_core.model import components, units
+from gcqc_core.model.files import Placement
+from gcqc_core.model.messages import Argument, BadFileError, Message, message
+from gcqc_core.model.runs import Kind, Run
+from gcqc_core.settings.schema import Analyser, Settings
+from gcqc_ingest import limits
+from gcqc_ingest.formats.date_orders import DateEvidence, UnsettledOrderError
+from gcqc_ingest.formats.times import Doubt, Moment, WrongDateOrderError, parse_time
+from gcqc_ingest.formats.values import CLOCK_ERROR, doubts_about
+from gcqc_ingest.limits import LimitError
+
+Line = int | str  # a text where it must name its sheet too
+
+_OF_A_KIND = 20
+_MORE = "file.more_notes"
+_LONGEST_QUOTE = 60
+
+RUN_TYPES = {
+    spelling: kind
+    for kind, spellings in {
+        Kind.SAMPLE: "sample analysis проба анализ",
+        Kind.CALIBRATION: "calibration cal градуировка калибровка",
+        Kind.CONTROL: "control validation verification контроль",
+    }.items()
+    for spelling in spellings.split()
+}
+
+# SECTION What is said of one file.
+
+
+def quoted(text: str) -> str:
+    return text[:_LONGEST_QUOTE]
+
+
+class Notes(list[Message]):
+    def __init__(self) -> None:
+        self._said: set[object] = set()
+        self._more: Counter[str] = Counter()
+
+    def at(self, line: Line, key: str, /, **arguments: Argument) -> None:
+        self.append(message(key, line=line, **arguments))
+
+    def once(self, line: Line, key: str, /, **arguments: Argument) -> None:
+        """Of what is likely to hold for every run."""
+        if (said := (key, frozenset(arguments.items()))) not in self._said:
+            self._said.add(said)
+            self.at(line, key, **arguments)
+
+    def resume(self, earlier: Iterable[Message]) -> None:
+        """Go on from what `condensed` gave for the start of the file."""
+        kind = ""
+        for note in earlier:
+            if note.key == _MORE:
+                self._more[kind] += int(note.arguments["count"])
+            else:
+                kind = note.key
+                self._said.add((kind, frozenset(each for each in note.arguments.items() if each[0] != "line")))
+                self.append(note)
+
+    def condensed(self) -> tuple[Message, ...]:
+        """Each once, and only so many of a kind: a year of runs in one file can repeat a fault many thousand times."""
+        by_key: dict[str, dict[str, Message]] = {}
+        for note in self:
+            by_key.setdefault(note.key, {})[note.encode()] = note
+        kept: list[Message] = []
+        for key, distinct in by_key.items():
+            kept += list(distinct.values())[:_OF_A_KIND]
+            if more := max(len(distinct) - _OF_A_KIND, 0) + self._more[key]:
+                kept.append(message(_MORE, count=more))
+        return tuple(kept)
+
+
+# SECTION One file that is being read, and what its names, units and times mean, whatever its format.
+
+
+@dataclass(slots=True)
+class Context:
+    path: str
+    placement: Placement
+    aliases: Mapping[str, str]  # of components, folded
+    options_of: Callable[[str], Analyser]
+    received_at: datetime | None
+    undated: datetime | None  # the time of a run that states none
+    earlier: StoredReading | None  # the reading of this file's start, if it has only grown since
+
+    # What the format finds out, beside the runs. `Reading` explains them.
+    notes: Notes = field(default_factory=Notes)
+    analysers: set[str] = field(default_factory=set)
+    unfinished: bool = False
+    may_grow: bool = False
+    first_place: int = 0
+    has_future_runs: bool = False
+    dates: DateEvidence = field(default_factory=DateEvidence)
+    repeated: dict[datetime, datetime] = field(default_factory=dict)  # times that occur twice, and their second
+
+    def runs(self, readers: Iterable[Callable[[], Run]]) -> tuple[Run, ...]:
+        """One bad run costs that run. If all are bad, the first one's fault is the file's."""
+        runs, failures, values = list[Run](), list[Message](), 0
+        first_failure = None
+        for count, read in enumerate(readers, 1):
+            limits.check_count("runs", count, limits.RUNS)
+            try:
+                runs.append(run := read())
+                limits.check_count("values", values := values + len(run.peaks) + len(run.properties), limits.VALUES)
+            except LimitError:
+                raise
+            except BadFileError as error:
+                first_failure = first_failure or error
+                failures.append(error.message)
+        if first_failure and not runs:
+            raise first_failure
+        limits.check_variety(runs)
+        self.notes.extend(failures)
+        return tuple(runs)
+
+    def analyser(self, written: str) -> tuple[str, Analyser]:
+        self.analysers.add(name := written or self.placement.analyser)
+        return name, self.options_of(name)
+
+    def time_of_run(self, written: str, line: Line, options: Analyser) -> Moment:
+        """A run from the future would pass for the latest, and so end incidents and hide what comes after it."""
+        if not written:
+            if self.undated is None:
+                raise BadFileError("measurements.no_time", line=line)
+            return Moment(self.undated)
+        moment = self._moment(written, line, options)
+        if self.received_at and moment.utc > self.received_at + CLOCK_ERROR:
+            self.has_future_runs = True
+            raise BadFileError("measurements.future", line=line, text=quoted(written))
+        if moment.again:
+            self.repeated[moment.utc] = moment.again
+        return moment
+
+    def sampled_at(self, written: str, line: Line, options: Analyser) -> datetime | None:
+        try:
+            return self._moment(written, line, options).utc if written else None
+        except BadFileError:
+            self.notes.at(line, "value.bad_sampling_time", text=quoted(written))
+            return None
+
+    def _moment(self, written: str, line: Line, options: Analyser) -> Moment:
+        zone, order = options.time_zone, options.date_order
+        try:
+            moment = parse_time(written, zone, order) if order else self.dates.read(written, zone)
+        except UnsettledOrderError:
+            raise BadFileError("measurements.either_order", line=line, text=quoted(written)) from None
+        except WrongDateOrderError:
+            other = "day_first" if (order or self.dates.order) == "month_first" else "month_first"
+            raise BadFileError("measurements.date_order", line=line, text=quoted(written), order=other) from None
+        except ValueError:
+            raise BadFileError("measurements.bad_time", line=line, text=quoted(written)) from None
+        if moment.doubt is Doubt.CLOCK_CHANGE:
+            self.notes.at(line, "value.clock_change", text=quoted(written), zone=options.time_zone)
+        return moment
+
+    def run_type(self, written: str, line: Line) -> Kind | None:
+        kind = RUN_TYPES.get(written.casefold())
+        if written and kind is None:
+            self.notes.once(line, "value.unknown_run_type", text=quoted(written))
+        return kind
+
+    def component(self, local: str, inchi: str = "") -> str | None:
+        if inchi and (known := components.identify(inchi)):
+            return known
+        if self.aliases and (mapped := self.aliases.get(components.fold(local or inchi))):
+            return mapped
+        known = components.identify(local) if local else None
+        if known is None and (local or inchi):
+            self.notes.append(message("value.unknown_component", name=local or inchi))
+        return known or local or inchi or None
+
+    def amount(self, value: float, written: str, line: Line, options: Analyser) -> tuple[str, float | None]:
+        """The usual spelling of the unit that is written, and the mol % where that needs no other peak."""
+        meant = options.units.get(written, written)
+        if meant in ("", "%"):
+            meant = options.amount_unit or meant
+        unit = units.amount_unit(meant)
+        if unit is None:
+            self.notes.at(line, "value.no_unit" if meant in ("", "%") else "value.unknown_unit", text=quoted(written))
+            return meant, None
+        if unit.basis is not units.Basis.MOLE:
+            return unit.name, None
+        return unit.name, value if unit.factor == 1 else float(f"{value * unit.factor:.12g}")
+
+    def with_doubts_noted(self, run: Run, line: Line, options: Analyser) -> Run:
+        for key in () if self.undated else doubts_about(run, options):
+            self.notes.once(line, key)
+        return run
+
+
+# SECTION What an input format is. `reader.py` lists them, and CONTRIBUTING.md says how to add one.
+
+
+class Format(ABC):
+    """Made anew for each set of settings."""
+
+    endings: ClassVar[tuple[str, ...]]  # in lower case
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+
+    def goes_by(self, path: str) -> bool:
+        """Whether to read a file of this name that is found in a folder."""
+        return path.lower().endswith(self.endings)
+
+    def claims(self, path: str, content: bytes) -> bool:
+        """Whether a file is in this format. One that a person names or uploads may be called anything."""
+        return self.goes_by(path)
+
+    @abstractmethod
+    def read(self, content: bytes, context: Context) -> tuple[Run, ...]:
+        """At least one run, or a `BadFileError`."""

@@ -1,0 +1,77 @@
+"""Whether a file's slashed dates with AM or PM have the day or the month first, where no setting says.
+
+The standard's own dates are day first, but it has none with AM or PM, and most who write those put the month first.
+"""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import get_args
+
+from gcqc_core.model.files import DateBasis
+from gcqc_core.settings.fields import DateOrder
+from gcqc_ingest.formats.times import Moment, parse_time
+from gcqc_ingest.formats.values import CLOCK_ERROR
+
+ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
+_SLASHED = re.compile(r"\s*\d\d?[-/]\d\d?[-/]\d\d")
+HALF_DAY = re.compile(r"\d\s*[AP]M\b", re.IGNORECASE)
+_SOON = timedelta(days=2)  # a file is written within this time of its last run
+
+
+class UnsettledOrderError(ValueError):
+    """The date is possible both ways."""
+
+
+def has_open_order(text: str) -> bool:
+    return bool(_SLASHED.match(text) and HALF_DAY.search(text))
+
+
+@dataclass(slots=True)
+class DateEvidence:
+    """What a first reading of a file finds out about its dates."""
+
+    order: DateOrder | None = None  # once it is settled
+    possible: set[DateOrder] = field(default_factory=lambda: set(ORDERS))
+    latest: dict[DateOrder, datetime] = field(default_factory=dict)  # of those that are possible both ways
+    has_others: bool = False  # slashed dates with no AM or PM, which follow the rest
+
+    @property
+    def is_needed(self) -> bool:
+        return bool(self.latest) or len(self.possible) < len(ORDERS)
+
+    def read(self, text: str, zone: str) -> Moment:
+        """Read a date in the settled order, or else in the only one that it can have. Raises ValueError."""
+        if self.order or not has_open_order(text):
+            self.has_others = self.has_others or bool(_SLASHED.match(text))
+            return parse_time(text, zone, self.order or "day_first")
+        moments: dict[DateOrder, Moment] = {}
+        for order in ORDERS:
+            with suppress(ValueError):
+                moments[order] = parse_time(text, zone, order)
+        if not moments:
+            raise ValueError(text)
+        self.possible &= moments.keys()
+        if len(set(moments.values())) == 1:
+            return next(iter(moments.values()))
+        self.latest = {order: max(each.utc, self.latest.get(order, each.utc)) for order, each in moments.items()}
+        raise UnsettledOrderError
+
+    def settled(
+        self, of_analysers: set[str], modified_at: datetime | None, received_at: datetime | None
+    ) -> tuple[DateOrder | None, DateBasis]:
+        """Go by the file's own dates, else by the orders that its analysers' files prove, else by its time."""
+        latest: Mapping[DateOrder, datetime] = self.latest
+        limit = min(filter(None, (modified_at, received_at)), default=None)
+        past = [order for order, time in latest.items() if limit and time <= limit + CLOCK_ERROR]
+        soon = [order for order in past if modified_at and modified_at - latest[order] <= _SOON]
+        for basis, orders in (
+            (DateBasis.FILE, list(self.possible)),
+            (DateBasis.ANALYSER, [each for each in ORDERS if each in of_analysers]),
+            (DateBasis.TIME, soon or past),
+        ):
+            if len(orders) == 1 and self.possible:
+                return orders[0], basis
+        return None, DateBasis.NONE

@@ -1,0 +1,246 @@
+"""Which mapping a header fits, where that puts each value, and which rows make up each run."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+from gcqc_core.model import units
+from gcqc_core.model.messages import BadFileError
+from gcqc_core.settings.tables import KEY_FIELDS, PEAK_NUMBERS, PROPERTY, Meaning, Table, heading_key, name_matches
+from gcqc_ingest import limits
+from gcqc_ingest.formats.base import Line, quoted
+from gcqc_ingest.formats.tables.headings import names_a_time
+from gcqc_ingest.formats.tables.sheets import Row
+from gcqc_ingest.formats.values import plain_text
+
+HEADER_WITHIN = 100  # rows
+
+_NUMERIC = re.compile(r"\s*[<+-]?[.,]?\d")
+_TOTAL = re.compile(
+    r"\s*(?:(?:(?:un-?)?normali[sz]ed|raw|grand)\s+)?(?:totals?|sum|summe|gesamt|итого|всего|сумма)\W*", re.IGNORECASE
+)
+_SUMMARY = re.compile(r"\s*(?:average|avg|mean|min|max|minimum|maximum|sd|rsd|среднее|мин|макс)\W*", re.IGNORECASE)
+
+_Key = tuple[str, ...]
+
+# SECTION Which mapping a header fits, and where that puts each value.
+
+
+def headings(cells: Sequence[str]) -> list[str]:
+    """Of two that are the same, the second is called `Area #2`."""
+    seen: Counter[str] = Counter()
+    names = []
+    for name in map(plain_text, cells):
+        seen[key := heading_key(name)] += 1
+        names.append(f"{name} #{seen[key]}" if name and seen[key] > 1 else name)
+    return names
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    heading: str
+    meaning: Meaning
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A mapping, laid over one header."""
+
+    name: str
+    table: Table
+    header: Sequence[str]
+    columns: Sequence[Column]  # those that were found, from left to right
+    other_unit: tuple[str, str] | None = None  # a heading, and a unit below it that is not the mapping's
+
+    @cached_property
+    def missing(self) -> list[str]:
+        found = {heading_key(each.heading) for each in self.columns}
+        return [heading for heading in self.table.columns if heading_key(heading) not in found]
+
+    @cached_property
+    def unmapped(self) -> list[str]:
+        used = {each.index for each in self.columns}
+        return [heading for index, heading in enumerate(self.header) if heading and index not in used]
+
+    @cached_property
+    def fields(self) -> dict[str, Column]:
+        """Those that belong to no one component or property."""
+        return {each.meaning.field: each for each in self.columns if not each.meaning.subject}
+
+    @cached_property
+    def keys(self) -> list[int | None]:
+        return [self.fields[name].index if name in self.fields else None for name in KEY_FIELDS]
+
+    @cached_property
+    def peaks(self) -> dict[str, dict[str, Column]]:
+        """By component and field. With a row for each peak, the only component is the empty one."""
+        peaks: dict[str, dict[str, Column]] = {}
+        for each in self.columns:
+            if each.meaning.field in PEAK_NUMBERS:
+                peaks.setdefault(each.meaning.subject, {})[each.meaning.field] = each
+        return peaks
+
+    @cached_property
+    def properties(self) -> list[Column]:
+        return [each for each in self.columns if each.meaning.field == PROPERTY]
+
+    @cached_property
+    def numbers(self) -> list[int]:
+        return [each.index for each in self.columns if each.meaning.field in (*PEAK_NUMBERS, PROPERTY)]
+
+    @cached_property
+    def width(self) -> int:
+        """Up to the last heading that is not empty."""
+        return max(index for index, heading in enumerate(self.header) if heading) + 1
+
+    @cached_property
+    def needed_width(self) -> int:
+        return self.columns[-1].index + 1
+
+
+@dataclass(frozen=True)
+class Mappings:
+    tables: Sequence[tuple[str, Table, Mapping[str, Meaning]]]  # with their meanings, which are slow to work out
+
+    @classmethod
+    def of(cls, tables: Mapping[str, Table]) -> Self:
+        return cls([(name, table, table.meanings) for name, table in sorted(tables.items())])
+
+    def meant_for(self, path: str, sheet: str | None) -> Self:
+        def is_meant(table: Table) -> bool:
+            return name_matches(path, table.files or "*") and (sheet is None or table.sheet in (None, sheet))
+
+        return replace(self, tables=[each for each in self.tables if is_meant(each[1])])
+
+    def nearest(self, cells: Sequence[str]) -> Layout | None:
+        """The fullest that these cells fit as a header; else one with most of its columns there; else None."""
+        header = headings(cells)
+        layouts = []
+        for name, table, meanings in self.tables:
+            meant = ((index, heading, meanings.get(heading_key(heading))) for index, heading in enumerate(header))
+            columns = [Column(index, heading, meaning) for index, heading, meaning in meant if meaning]
+            if 2 * len(columns) > len(meanings):
+                layouts.append(Layout(name, table, header, columns))
+        return max(
+            layouts, key=lambda each: (not each.missing, bool(each.table.files), len(each.columns)), default=None
+        )
+
+
+# SECTION Which rows of a table make up each run.
+
+
+@dataclass(slots=True)
+class Entry:
+    """The rows of one run, or a row that cannot be used."""
+
+    layout: Layout
+    sheet: str  # where a line's number must name it
+    time: tuple[str, ...] = ()  # as written
+    rows: list[Row] = field(default_factory=list)
+    fault: BadFileError | None = None
+
+    def line(self, row: Row) -> Line:
+        return f"{row.line} ({self.sheet})" if self.sheet else row.line
+
+
+def entries_of(rows: Iterable[Row], layout: Layout, mappings: Mappings, sheet: str, *, is_text: bool) -> list[Entry]:
+    """In the order of their first rows. With a row for each peak, a run's rows need not be next to each other."""
+    entries: list[Entry] = []
+    by_key: dict[_Key, Entry] = {}
+    above: _Key | None = None  # of the run that a row with gaps in its key goes on with
+    counts: dict[Layout, int] = {}
+    for under, row in _data(rows, layout, mappings):
+        limits.check_count("runs", len(entries), limits.RUNS)
+        count, entry = len(row.cells), Entry(under, sheet, rows=[row])
+        usual = counts.setdefault(under, count) if is_text else None
+        entry.fault = _fault(row, entry, usual)
+        if entry.fault:
+            entries.append(entry)
+            above = None
+            continue
+        if count < max(under.needed_width, min(under.width, usual or 0)):
+            row = entry.rows[0] = row._replace(cells=row.cells + [""] * (under.width - count), is_short=is_text)
+        key = tuple("" if index is None else row.cells[index].strip() for index in under.keys)
+        entry.time = key[:2]
+        if component := under.fields.get("component"):
+            if _TOTAL.fullmatch(row.cells[component.index]):
+                continue
+            goes_on = above is not None and key != above and _fits_under(key, above)
+            known = by_key.get(above if above and goes_on else key)
+            if known and known.layout is under:
+                known.rows.append(row)
+                above = above if goes_on else None
+                continue
+            by_key[above := key] = entry
+        entries.append(entry)
+    return entries
+
+
+def _fits_under(key: _Key, above: _Key) -> bool:
+    """Some write a run's time or stream only in its first row, as merged cells do."""
+    return all(own in ("", first) for own, first in zip(key, above, strict=True))
+
+
+def first_changed(entries: list[Entry], line: int) -> int:
+    """The first to read again if the text is new from this line on. Runs that share a time are numbered together."""
+    first = next((place for place, each in enumerate(entries) if each.rows[-1].last_line >= line), len(entries))
+    first_at_time = {each.time: place for place, each in reversed(list(enumerate(entries))) if each.time}
+    place = len(entries)
+    while (place := place - 1) >= first:
+        first = min(first, first_at_time.get(entries[place].time, first))
+    return first
+
+
+def _data(rows: Iterable[Row], layout: Layout, mappings: Mappings) -> Iterator[tuple[Layout, Row]]:
+    """Without empty rows, remarks and summaries. An analyser that starts again may write another header."""
+    for row in rows:
+        limits.check_count("values", row.line, limits.VALUES)
+        cells = row.cells
+        time = "".join(cells[index] for index in layout.keys[:2] if index is not None and index < len(cells))
+        if not _NUMERIC.match(time):
+            if not any(map(_NUMERIC.match, cells)):
+                layout = _after_words(cells, layout, mappings)
+                continue
+            values = cells if layout.missing else (cells[index] for index in layout.numbers if index < len(cells))
+            if not any(map(_NUMERIC.match, values)) or _TOTAL.fullmatch(time) or _SUMMARY.fullmatch(time):
+                layout = _after_words(cells, layout, mappings, may_be_foreign=False)
+                continue
+        yield layout, row
+
+
+def _after_words(cells: list[str], layout: Layout, mappings: Mappings, *, may_be_foreign: bool = True) -> Layout:
+    """The layout below a row that holds no run: it may be a header, one that no mapping knows, or a row of units."""
+    filled = [cell for cell in cells if cell.strip()]
+    if len(filled) > 1 and (found := mappings.nearest(cells)):
+        return layout if found.header == layout.header and not layout.other_unit else found
+    own = {heading_key(each.heading) for name, each in layout.fields.items() if name in ("date", "time")}
+    if may_be_foreign and len(filled) > 2 and any(heading_key(each) in own or names_a_time(each) for each in filled):
+        return replace(layout, header=cells, columns=[])
+    for column in (each for each in layout.columns if each.meaning.field == "amount" and each.index < len(cells)):
+        stated, mapped = (units.amount_unit(each) for each in (cells[column.index], column.meaning.unit))
+        if stated and mapped and stated != mapped:
+            return replace(layout, other_unit=(column.heading, stated.name))
+    return layout
+
+
+def _fault(row: Row, entry: Entry, usual_count: int | None) -> BadFileError | None:
+    """With a cell too many, as from a decimal comma between commas, the others may lie under the wrong headings.
+
+    `usual_count` is of the first row's cells, and None in a workbook, where cells cannot slip.
+    """
+    layout, count = entry.layout, len(row.cells)
+    if layout.missing:
+        return BadFileError("table.under_misfit", line=entry.line(row), column=quoted(layout.missing[0]))
+    if layout.other_unit:
+        heading, unit = layout.other_unit
+        return BadFileError("table.other_unit", line=entry.line(row), column=quoted(heading), text=unit)
+    if row.is_open and count < layout.width:
+        return BadFileError("table.cut_short", line=entry.line(row))
+    is_long = usual_count is not None and count > len(layout.header)
+    if is_long and (count != usual_count or any(map(str.strip, row.cells[layout.width :]))):
+        return BadFileError("table.long_row", line=entry.line(row), count=count, headings=layout.width)
+    return None

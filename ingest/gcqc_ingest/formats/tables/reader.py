@@ -1,0 +1,124 @@
+"""A whole table to runs. With no mapping that fits, nothing is guessed."""
+
+import os
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+
+from gcqc_core.model.messages import BadFileError, Message, UnfinishedFileError, message
+from gcqc_core.model.runs import Run
+from gcqc_core.settings.schema import Settings
+from gcqc_core.settings.tables import name_matches
+from gcqc_ingest import limits
+from gcqc_ingest.formats.base import Context, Format, quoted
+from gcqc_ingest.formats.encodings import as_utf8
+from gcqc_ingest.formats.tables.headings import component_in
+from gcqc_ingest.formats.tables.layouts import HEADER_WITHIN, Entry, Layout, Mappings, entries_of, first_changed
+from gcqc_ingest.formats.tables.runs import RunReader
+from gcqc_ingest.formats.tables.sheets import Sheet, first_unsettled_line, is_workbook, text_sheets, workbook_sheets
+
+
+def sheets_of(content: bytes, notes: list[Message]) -> list[Sheet]:
+    return workbook_sheets(content, notes) if is_workbook(content) else text_sheets(content, notes)
+
+
+class TableFormat(Format):
+    endings = (".csv", ".tsv", ".xlsx", ".xls")
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._mappings = Mappings.of(settings.tables)
+        self._patterns = [each.files for each in settings.tables.values() if each.files]
+
+    def goes_by(self, path: str) -> bool:
+        is_named = super().goes_by(path) or any(name_matches(path, each) for each in self._patterns)
+        return is_named and not os.path.basename(path).startswith(("~$", "._", ".~"))  # the locks of office programs
+
+    def claims(self, path: str, content: bytes) -> bool:
+        """Under any other name too, if it is text with a separator."""
+        if self.goes_by(path):
+            return True
+        start = as_utf8(content[:10_000], []).lstrip()
+        is_separated = b"\x00" not in start and any(mark in start for mark in b",;\t|")
+        return is_separated and not start.startswith(b"<")
+
+    def read(self, content: bytes, context: Context) -> tuple[Run, ...]:
+        context.may_grow = is_text = not is_workbook(content)
+        fitting = list(self._fitting(sheets_of(content, context.notes), context))
+        entries: list[Entry] = []
+        for sheet, layout, mappings in fitting[:1] if is_text else fitting:
+            name = sheet.name if sheet.name and len(fitting) > 1 else ""
+            entries += entries_of(sheet.rows, layout, mappings, name, is_text=is_text)
+        if not entries:
+            raise UnfinishedFileError("table.no_rows")
+        if is_text:
+            context.unfinished = _looks_unfinished(entries)
+            _resume(context, content, entries)
+        _note_unmapped(context, entries)
+        places = range(context.first_place, len(entries))
+        runs = context.runs(partial(RunReader(context, entries[place]).read, place) for place in places)
+        _note_stall(context, entries[(runs[-1].place or 0) + 1 :])
+        return runs
+
+    def _fitting(self, sheets: list[Sheet], context: Context) -> Iterator[tuple[Sheet, Layout, Mappings]]:
+        """Each sheet that a mapping fits, with its rows up to the header used up."""
+        misfits: list[tuple[int, Layout]] = []
+        has_fitted = False
+        for sheet in sheets:
+            mappings = self._mappings.meant_for(context.path, sheet.name)
+            for row in islice(sheet.rows, HEADER_WITHIN):
+                layout = mappings.nearest(row.cells[: limits.COLUMNS])
+                if layout and not layout.missing:
+                    has_fitted = True
+                    yield sheet, layout, mappings
+                    break
+                if layout:
+                    misfits.append((row.line, layout))
+                    if sheet.name:
+                        context.notes.at(f"{row.line} ({sheet.name})", "table.misfit", **_lack(layout))
+        if not has_fitted:
+            context.notes[:] = [each for each in context.notes if each.key != "table.misfit"]
+            if misfits:
+                raise UnfinishedFileError("table.misfit", line=misfits[0][0], **_lack(misfits[0][1]))
+            raise BadFileError("table.no_mapping")
+
+
+def _lack(layout: Layout) -> dict[str, str]:
+    return {"name": layout.name, "column": quoted(layout.missing[0])}
+
+
+def _looks_unfinished(entries: list[Entry]) -> bool:
+    """Its last line has no end, or its last run has fewer rows than the one before."""
+    *_, before, last = [entries[0], *entries[-2:]]
+    return last.rows[-1].is_open or len(last.rows) < len(before.rows)
+
+
+def _resume(context: Context, content: bytes, entries: list[Entry]) -> None:
+    earlier = context.earlier
+    if earlier is None or not earlier.size or not earlier.run_count:
+        return
+    line = first_unsettled_line(content[: earlier.size])
+    if not (first := first_changed(entries, min(line, entries[-1].rows[0].line))):  # always at least one
+        return
+    context.first_place = first
+    context.analysers.update(earlier.analysers)
+    again = {row.line for entry in entries[first:] for row in entry.rows}
+    context.notes.resume(n for n in map(Message.decode, earlier.notes) if n.arguments.get("line") not in again)
+
+
+def _note_stall(context: Context, unread: list[Entry]) -> None:
+    """The rows after the last run. The first note opens an incident, or the file would pass for a sign of life."""
+    context.notes[:] = [each for each in context.notes if each.key != "table.stalled"]
+    whole = [each for each in unread if not each.rows[-1].is_open and (each.fault or "".join(each.time)[:1].isdigit())]
+    if len(whole) > 1:
+        context.notes.insert(0, message("table.stalled", line=whole[0].line(whole[0].rows[0])))
+
+
+def _note_unmapped(context: Context, entries: list[Entry]) -> None:
+    """A component that the analyser has begun to report would otherwise go missing in silence."""
+    for layout, entry in {each.layout: each for each in reversed(entries)}.items():
+        for heading in layout.unmapped if "component" not in layout.fields else ():
+            if (name := component_in(heading, context.aliases)) and name not in layout.peaks:
+                context.notes.once(
+                    entry.line(entry.rows[0]), "table.unmapped", column=quoted(heading), name=layout.name
+                )

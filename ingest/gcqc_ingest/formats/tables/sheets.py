@@ -1,0 +1,227 @@
+"""Rows of cells out of separated text or an XLSX workbook. Formulas are not run: their last results are read."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import date, datetime, time, timedelta
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
+
+from gcqc_core.model.messages import BadFileError, Message, UnfinishedFileError, message
+from gcqc_ingest import limits
+from gcqc_ingest.formats.encodings import as_utf8
+from gcqc_ingest.formats.values import parse_number
+from gcqc_ingest.limits import LimitError
+
+_BINARY = re.compile(rb"[^\r\n\x00]\x00")  # NULs between lines are only what a power cut leaves
+_LINE = re.compile(rb"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]+")
+_SEPARATORS = ";\t,|"
+
+_MOST_ROWS = 2**20  # Excel's own
+
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,'’])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))[.,]\d+)?")
+
+# SECTION Rows of cells out of separated text.
+
+
+class Row(NamedTuple):
+    line: int
+    last_line: int  # a quoted cell can hold line breaks
+    cells: list[str]
+    is_open: bool = False  # the file ends here with no line break, so its writer may not have finished
+    is_short: bool = False  # it had too few cells, and empty ones were added
+
+
+class Sheet(NamedTuple):
+    name: str | None  # None for text
+    rows: Iterator[Row]
+
+
+def text_sheets(content: bytes, notes: list[Message]) -> list[Sheet]:
+    """The text as each usual separator splits it. Only the right one shows the headings."""
+    text = as_utf8(content, notes)
+    if not text or text.isspace():
+        raise UnfinishedFileError("file.empty")
+    if _BINARY.search(text[:1000]):
+        raise BadFileError("table.not_text")
+    _check_lines(text)
+    return [Sheet(None, _rows(text, separator)) for separator in _SEPARATORS]
+
+
+def _check_lines(text: bytes) -> None:
+    start, longest = 0, limits.BLOCK_MB * 2**20
+    while len(text) - start > longest:
+        if (end := max(text.rfind(mark, start, start + longest) for mark in b"\r\n")) < 0:
+            raise LimitError("file.block_too_large", line=_count_line_ends(text[:start]) + 1, limit=limits.BLOCK_MB)
+        start = end + 1
+
+
+def _count_line_ends(text: bytes) -> int:
+    return text.count(b"\n") + text.count(b"\r") - text.count(b"\r\n")
+
+
+def first_unsettled_line(start: bytes) -> int:
+    """Of a text that began with these bytes. A row that was cut off may have been taken for part of the one before."""
+    text = as_utf8(start, [])
+    return _count_line_ends(text) + _is_ended(text)
+
+
+def _is_ended(line: bytes) -> bool:
+    return line.endswith((b"\n", b"\r"))
+
+
+def _rows(text: bytes, separator: str) -> Iterator[Row]:
+    """A stray quotation mark would swallow the lines after it, so a line that breaks the quoting is read by itself."""
+    done, start, read_to = 0, 0, 0  # lines; the offset after them; and how far the reader has got
+
+    def lines() -> Iterator[str]:
+        nonlocal read_to
+        for line in _LINE.finditer(text, start):
+            read_to = line.end()
+            yield line[0].decode().lstrip("\x00")
+
+    is_open = not _is_ended(text)
+    while start < len(text):
+        skipped, reader = done, csv.reader(lines(), delimiter=separator, skipinitialspace=True, strict=True)
+        try:
+            for cells in reader:
+                first, last = done + 1, skipped + reader.line_num
+                if last > first and any(cell.count(separator) >= len(cells) for cell in cells):
+                    raise csv.Error  # it has swallowed whole rows, up to another stray mark
+                done, start = last, read_to
+                yield Row(first, done, cells, is_open and start == len(text))
+        except csv.Error:
+            line = next(_LINE.finditer(text, start))
+            done, start = done + 1, line.end()
+            yield Row(done, done, _alone(line[0], separator), is_open and start == len(text))
+
+
+def _alone(line: bytes, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line.decode()], delimiter=separator, skipinitialspace=True))
+    except csv.Error:  # a cell beyond the module's own limit, as a whole line is under the wrong separator
+        return [line.decode()]
+
+
+# SECTION Rows of cells out of an XLSX workbook. Formulas are not run: their last results are read.
+
+
+# It warns of each style or extension that it could not write back.
+warnings.filterwarnings("ignore", module="openpyxl")
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def workbook_sheets(content: bytes, notes: list[Message]) -> list[Sheet]:
+    import openpyxl  # slow to import, and most sites have no workbooks
+
+    if not content.startswith(b"PK"):
+        raise BadFileError("table.old_workbook")
+    with _damage_named():
+        members = (archive := zipfile.ZipFile(io.BytesIO(content))).infolist()
+        limits.check_expansion(expanded := sum(each.file_size for each in members), len(content))
+        if expanded > limits.WORKBOOK_MB * 2**20:
+            raise LimitError("file.too_large", size=expanded // 2**20, limit=limits.WORKBOOK_MB)
+        if any(each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in members):
+            raise BadFileError("file.not_unpacked")
+        workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+        if _has_uncalculated_formulas(archive):
+            notes.append(message("table.uncalculated"))
+        return [Sheet(each.title, _worksheet_rows(each)) for each in workbook.worksheets]
+
+
+def _has_uncalculated_formulas(archive: zipfile.ZipFile) -> bool:
+    """Libraries that write workbooks leave a formula's result empty or zero, and ask Excel to work it out."""
+    names = archive.namelist()
+    if "xl/workbook.xml" not in names or b'fullCalcOnLoad="1"' not in archive.read("xl/workbook.xml"):
+        return False
+    for name in (each for each in names if each.startswith("xl/worksheets/")):
+        with archive.open(name) as stream:
+            if any(b"</f>" in piece for piece in iter(partial(stream.read, 2**20), b"")):
+                return True
+    return False
+
+
+@contextmanager
+def _damage_named() -> Iterator[None]:
+    try:
+        yield
+    except BadFileError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its parts raise
+        raise UnfinishedFileError("table.bad_workbook", cause=ascii(error.__cause__ or error)[:200]) from None
+
+
+def _worksheet_rows(sheet: Any) -> Iterator[Row]:
+    with _damage_named():
+        sheet.reset_dimensions()  # some writers state them wrongly
+        for number, cells in enumerate(islice(sheet.iter_rows(), _MOST_ROWS), 1):
+            if len(cells) > limits.COLUMNS and any(cell.value is not None for cell in cells[limits.COLUMNS :]):
+                raise LimitError("table.too_wide", line=number, limit=limits.COLUMNS)
+            yield Row(number, number, [_text(cell) for cell in cells[: limits.COLUMNS]])
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None or isinstance(value, str):
+        return value or ""
+    if isinstance(value, datetime):
+        if value.time() == time() and "h" not in cell.number_format.lower():
+            return value.date().isoformat()
+        return _to_the_second(value).isoformat(" ")
+    if isinstance(value, time | timedelta):
+        moment = datetime.combine(date.min, value) if isinstance(value, time) else datetime.min + value  # noqa: DTZ901
+        return _to_the_second(moment).time().isoformat() if moment.date() == date.min else str(value)
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Exact(f"{100 * value:.15g}%" if "%" in _without_literals(cell.number_format) else f"{value:.15g}")
+    return str(value)
+
+
+def _without_literals(number_format: str) -> str:
+    """A per cent sign in quotes or after a backslash does not scale the number."""
+    return "".join(number_format.replace("\\%", "").split('"')[::2])
+
+
+def _to_the_second(moment: datetime) -> datetime:
+    """A workbook holds a time as a fraction of a day, so 06:00 can come back as 05:59:59.999."""
+    return (moment + timedelta(milliseconds=500)).replace(microsecond=0)
+
+
+# SECTION Numbers in cells. Unlike the XML format, a table may group thousands with a point or a comma.
+
+
+class Exact(str):
+    """The text of a cell that a workbook holds as a number."""
+
+
+def unclear_mark(text: str) -> str | None:
+    """The mark in a number such as 503,812, which may be decimal or may group thousands."""
+    found = None if isinstance(text, Exact) else _EITHER_WAY.fullmatch(text)
+    return found[1] if found else None
+
+
+def ungrouped(text: str) -> float | None:
+    """Of a number whose first mark groups thousands."""
+    found = _GROUPED.fullmatch(text)
+    return parse_number(text.replace(found["group"], "")) if found else None
+
+
+def decimal_mark(numbers: Iterable[tuple[str, bool]]) -> str | None:
+    """Of numbers, each with whether it must be below a thousand. None if none shows the mark, or if they disagree."""
+    marks = set()
+    for text, is_small in numbers:
+        if isinstance(text, Exact) or (unclear_mark(text) and not is_small):
+            continue
+        if parse_number(text.removesuffix("%")) is not None:
+            marks |= {".", ","}.intersection(text)
+        elif (found := _GROUPED.fullmatch(text)) and found["group"] in ".,":
+            marks |= {".", ","} - {found["group"]}
+    return marks.pop() if len(marks) == 1 else None

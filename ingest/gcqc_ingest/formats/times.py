@@ -1,0 +1,165 @@
+"""Dates and times in the forms of ISO 23219:2022, 4 d) and e)."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta, timezone
+from enum import Enum, auto
+from zoneinfo import ZoneInfo
+
+from gcqc_core.model.runs import Run
+from gcqc_core.settings.fields import DateOrder
+
+_MONTHS = {
+    name: number
+    for names in ("jan feb mar apr may jun jul aug sep oct nov dec", "янв фев мар апр май июн июл авг сен окт ноя дек")
+    for number, name in enumerate(names.split(), 1)
+} | {"мая": 5}
+_CLOCK = (
+    r"(?:\s*г\.?)?(?:(?:[T_]|,?\s+)(?P<hour>\d{1,2}(?=:)|\d\d):?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
+    r"\s*(?P<half>[AP]M)?)?\s*(?P<offset>Z|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?|UTC|GMT)?"
+)
+_FORMS = [
+    re.compile(day + _CLOCK, re.IGNORECASE)
+    for day in (
+        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+        r"(?P<day>\d\d?)(?P<separator>[-/.])(?P<month>\d\d?)(?P=separator)(?P<year>\d{4}|\d\d)",
+        r"(?P<day>\d\d?)[-/.\s](?P<month>[^\W\d]{3,})\.?[-/.\s](?P<year>\d{4}|\d\d)",
+        r"(?P<month>[^\W\d]{3,})\.?\s(?P<day>\d\d?),?\s(?P<year>\d{4})",
+        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+    )
+]
+_MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00(?:[.,]0+)?)?|12:00(?::00)? ?AM)$", re.IGNORECASE)
+_FIRST_DAY = re.compile(r"^(?:\d\d[./]\d\d[./]1899|1899-\d\d-\d\d)[ T]")
+_YEARS = range(1950, 2200)
+_USUAL = re.compile(r"20\d\d-\d\d-\d\d[T ]([01]\d|2[0-3]):\d\d(:[0-5]\d)?(Z|[+-]\d\d:\d\d)?", re.ASCII)
+
+_EARLY, _LATE = timedelta(minutes=5), timedelta(minutes=50)  # how a file's time may lie to that of its last run
+
+
+class Doubt(Enum):
+    """Why a time may not be the very moment of the injection."""
+
+    DATE_ONLY = auto()
+    CLOCK_CHANGE = auto()
+
+
+class WrongDateOrderError(ValueError):
+    """The date is impossible as set, but possible with day and month the other way round."""
+
+
+@dataclass(frozen=True, slots=True)
+class Moment:
+    utc: datetime
+    doubt: Doubt | None = None
+    again: datetime | None = None  # its second occurrence, in an hour that the clocks repeat
+
+
+def parse_time(text: str, zone: str, order: DateOrder) -> Moment:
+    """Raises ValueError. An hour that a clock change repeats is taken as its first occurrence."""
+    if _USUAL.fullmatch(text):  # nearly every file, so it is worth a short cut
+        stated = datetime.fromisoformat(text)
+        return _exact(stated if stated.tzinfo else stated.replace(tzinfo=ZoneInfo(zone)))
+    written = text.strip().replace("−", "-")
+    fields = next((found.groupdict() for form in _FORMS if (found := form.fullmatch(written))), None)
+    if fields is None:
+        raise ValueError(text)
+    tzinfo = _offset(fields["offset"]) if fields["offset"] else ZoneInfo(zone)
+    local = datetime(*_date(fields, order), tzinfo=tzinfo) + _time_of_day(fields)
+    return Moment(local.astimezone(UTC), Doubt.DATE_ONLY) if fields["hour"] is None else _exact(local)
+
+
+def joined(date: str, time: str) -> str:
+    """Of two cells. A spreadsheet adds midnight to a bare date, and its first day to a bare time."""
+    return f"{bare_date(date)} {bare_time(time)}".strip() if time else date
+
+
+def bare_date(text: str) -> str:
+    return _MIDNIGHT.sub("", text)
+
+
+def bare_time(text: str) -> str:
+    return _FIRST_DAY.sub("", text)
+
+
+def _exact(local: datetime) -> Moment:
+    utc, other = local.astimezone(UTC), local.replace(fold=1)
+    if local.utcoffset() == other.utcoffset():
+        return Moment(utc)
+    return Moment(utc, Doubt.CLOCK_CHANGE, again if (again := other.astimezone(UTC)) > utc else None)
+
+
+def _date(fields: dict[str, str], order: DateOrder) -> tuple[int, int, int]:
+    year, day = int(fields["year"]), int(fields["day"])
+    if len(fields["year"]) == 2:
+        year += 2000 if year < 69 else 1900
+    if year not in _YEARS:
+        raise ValueError(year)
+    month = int(fields["month"]) if fields["month"].isdigit() else _MONTHS.get(fields["month"][:3].casefold(), 0)
+    if fields.get("separator") in ("/", "-"):  # nobody writes the month first with dots
+        if order == "month_first":
+            day, month = month, day
+        if day <= 12 < month <= 31:
+            raise WrongDateOrderError
+    return year, month, day
+
+
+def _time_of_day(fields: dict[str, str]) -> timedelta:
+    hour, minute, second = (int(fields[name] or 0) for name in ("hour", "minute", "second"))
+    if (hour, minute, second) > (24, 0, 0) or minute > 59 or second > 60 or (fields["half"] and hour > 12):
+        raise ValueError(hour, minute, second)
+    if fields["half"]:
+        hour = hour % 12 + (12 if fields["half"].upper() == "PM" else 0)
+    return timedelta(hours=hour, minutes=minute, seconds=second + float(f"0.{fields['part'] or 0}"))
+
+
+def _offset(written: str) -> timezone:
+    digits = re.sub(r"\D", "", written)
+    size = timedelta(hours=int(digits[:2] or 0), minutes=int(digits[2:] or 0))
+    return timezone(-size if "-" in written else size)
+
+
+# SECTION Which of its two occurrences is meant by a local time in the hour that the clocks repeat.
+
+
+def resolve_repeated_hour(
+    runs: Sequence[Run], second: Mapping[datetime, datetime], modified_at: datetime | None
+) -> tuple[Run, ...]:
+    """Move the runs of the second hour there. `second` leads from a time's first occurrence to its second.
+
+    The order of the runs in the file tells which they are, and failing that the file's own time.
+    """
+    placed = list(runs)
+    is_newest_first = runs[0].time - runs[-1].time >= timedelta(hours=1)
+    order = range(len(runs))[:: -1 if is_newest_first else 1]
+    for day in {time.date() for time in second}:
+        doubtful = [
+            i for i in order if not runs[i].time_is_exact and runs[i].time in second and runs[i].time.date() == day
+        ]
+        for index in _after_a_step_back(runs, doubtful) or _by_the_file(runs, doubtful, second, modified_at):
+            placed[index] = replace(runs[index], time=second[runs[index].time])
+    return tuple(placed)
+
+
+def _after_a_step_back(runs: Sequence[Run], doubtful: Sequence[int]) -> list[int]:
+    latest: dict[tuple[str, str], datetime] = {}
+    stepped, later = set(), []
+    for index in doubtful:
+        run = runs[index]
+        if (key := (run.analyser, run.stream)) in stepped or (key in latest and run.time <= latest[key]):
+            stepped.add(key)
+            later.append(index)
+        latest[key] = run.time
+    return later
+
+
+def _by_the_file(
+    runs: Sequence[Run], doubtful: list[int], second: Mapping[datetime, datetime], modified_at: datetime | None
+) -> list[int]:
+    if not doubtful:
+        return []
+    first, last = runs[doubtful[0]].time, runs[doubtful[-1]].time
+    if any(run.time < first for run in runs):
+        return []
+    goes_on = any(run.time > last for run in runs)
+    return doubtful if goes_on or (modified_at and -_EARLY <= modified_at - second[last] <= _LATE) else []

@@ -1,0 +1,1 @@
+"""Watching folders: events, rescans, and a thread for each folder."""

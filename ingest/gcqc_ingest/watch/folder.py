@@ -1,0 +1,265 @@
+"""One watched folder. A thread of its own finds and reads its files, so a call that hangs holds up no other."""
+
+import logging
+import os
+import queue
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Set
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import islice
+
+from gcqc_core.i18n import cause_of
+from gcqc_core.model.files import Stamp
+from gcqc_core.model.messages import Message, message
+from gcqc_ingest.folders import FoundFile, read_file, stamp_of, walk
+from gcqc_ingest.pipeline import BYTES_PER_BATCH, Pipeline, Read
+from gcqc_ingest.placement import printable
+from gcqc_ingest.watch.rescans import Rescans, SeenFiles, Sighting
+
+FILES_PER_STEP = 1000  # small enough that a live file waits about a second behind a backlog
+MOST_WAITING = 200_000  # beyond that, files wait in their folders for a later rescan
+QUIET_SECONDS = 0.2  # how long a file must stay unchanged before it is first read
+_RESCAN_SLICE_SECONDS = 0.05
+_LIVE_NS = 3600 * 10**9  # a file that was written before that is part of a backlog
+_IDLE_SECONDS, _POLL_SECONDS, _RETRY_SECONDS = 0.25, 0.5, 3
+_MOST_REWRITTEN = 64
+_LOOKS_PER_SECOND, _FEWEST_LOOKS = 400, 20  # of all folders together, and of one, to rescan sooner than is set
+_NAMES_PER_LOOK = 20
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(slots=True)
+class PendingFile:
+    found: FoundFile
+    stamp: Stamp
+    unchanged_since: float
+    due: float
+    read: Read | None = None  # once it waits only to be stored
+
+    @property
+    def size(self) -> int:
+        return len(self.read.reading.content or b"") if self.read else 0
+
+
+@dataclass
+class WatcherState:
+    """What the folders of one watcher have in common."""
+
+    pipeline: Pipeline
+    seen: SeenFiles
+    has_read: threading.Event = field(default_factory=threading.Event)
+    folders: Set[str] = frozenset()  # each leaves the others out
+    turn: str | None = None  # the folder that may read on in its backlog
+
+
+class WatchedFolder:
+    """Its thread adds to `live` and `old`, and the watcher takes from them once the files are stored."""
+
+    def __init__(self, path: str, root: str, shared: WatcherState) -> None:
+        self.path, self.root, self._shared = path, root, shared
+        self.live, self.old = deque[PendingFile](), deque[PendingFile]()
+        self.errors: dict[str, tuple[Message, float]] = {}  # by folder, each with the time when it began
+        self.looked_at: float | None = None  # when it had noticed all that was there at the start
+        self.rewritten = deque[str](maxlen=_MOST_REWRITTEN)  # files that are looked at all the time
+        self._call: tuple[str, float] | None = None
+        self._hints, self._closing = queue.SimpleQueue[str](), threading.Event()
+        self._unread_live: dict[str, PendingFile] = {}
+        self._unread_old: dict[str, PendingFile] = {}
+        self._in_hand: set[tuple[str, Stamp | None]] = set()
+        self._rescans, self._settings = Rescans(shared.pipeline.wants, self._is_read), shared.pipeline.monitor.settings
+        self._rescan: Iterator[Sighting | None] | None = None
+        self._next_rescan = self._next_poll = 0.0
+
+    def start(self) -> None:
+        threading.Thread(target=self._run, name="gcqc-folder", daemon=True).start()
+
+    def close(self) -> None:
+        self._closing.set()
+
+    def hint(self, path: str) -> None:
+        self._hints.put(path)
+
+    def stored(self, files: deque[PendingFile]) -> None:
+        """Let go of the first of `live` or `old`."""
+        first = files.popleft()
+        self._in_hand.discard((first.found.path, first.stamp))
+
+    def hanging(self, seconds: float) -> str | None:
+        """Return the folder in which a call has not come back for so long."""
+        call = self._call
+        return call[0] if call and time.monotonic() - call[1] > seconds else None
+
+    @property
+    def backlog(self) -> int:
+        return len(self._unread_live) + len(self._unread_old) + len(self.live) + len(self.old)
+
+    @property
+    def has_old_files(self) -> bool:
+        return bool(self._unread_old or self.old)
+
+    @property
+    def has_unseen_files(self) -> bool:
+        return self.looked_at is None or len(self._unread_old) >= MOST_WAITING
+
+    def waiting(self) -> tuple[list[PendingFile], list[PendingFile]]:
+        """Return the live and the old files that are not stored yet."""
+        return list(self._unread_live.values()) + list(self.live), list(self._unread_old.values()) + list(self.old)
+
+    def _run(self) -> None:
+        while not self._closing.is_set():
+            try:
+                self._step()
+            except Exception as error:  # whatever it was, the files are still in the folder
+                if self.path not in self.errors and not self._closing.is_set():
+                    log.exception("Could not look into %s", self.path)
+                self._set_errors({self.path: cause_of(error)})
+                self._call = None
+                self._closing.wait(_RETRY_SECONDS)
+
+    def _step(self) -> None:
+        self._call = None
+        for path in self._take_hints():
+            self._follow(path)
+        if self._settings is not self._shared.pipeline.monitor.settings:
+            self._settings = self._shared.pipeline.monitor.settings
+            self._follow(self.path)
+        if time.monotonic() >= self._next_poll:
+            for path in list(self.rewritten):
+                self._notice(path, self._stamp_of(path))
+            self._next_poll = time.monotonic() + _POLL_SECONDS
+        self._go_on_rescanning()
+        self._read(list(_due(reversed(self._unread_live.values())))[::-1], self.live)  # the last noticed first
+        if self._shared.turn == self.path and not self.old:
+            self._read(list(_due(iter(self._unread_old.values()))), self.old)
+
+    def _take_hints(self) -> set[str]:
+        is_busy = self._unread_live or (self._unread_old and self._shared.turn == self.path)
+        hints = set()
+        with suppress(queue.Empty):
+            hints.add(self._hints.get(timeout=0 if self._rescan else QUIET_SECONDS / 4 if is_busy else _IDLE_SECONDS))
+            hints.update(self._hints.get_nowait() for _ in range(self._hints.qsize()))
+        return hints
+
+    def _calling_in(self, folder: str) -> None:
+        self._call = folder, time.monotonic()
+
+    def _stamp_of(self, path: str) -> Stamp | None:
+        self._calling_in(os.path.dirname(path))
+        return stamp_of(path)
+
+    def _follow(self, hint: str) -> None:
+        if hint == self.path:
+            self._rescan, self._next_rescan = None, 0
+            self._rescans.forget()
+            return
+        self._calling_in(os.path.dirname(hint) if self._shared.pipeline.wants(hint) else hint)
+        is_folder = os.path.isdir(hint) and not os.path.islink(hint)
+        for path in filter(self._shared.pipeline.wants, walk(hint, _ignore) if is_folder else [hint]):
+            if len(self._unread_live) >= MOST_WAITING:  # the latest event may be a live file's, behind a large copy
+                del self._unread_live[next(iter(self._unread_live))]
+            self._notice(path, self._stamp_of(path))
+
+    def _is_read(self, path: str, stamp: Stamp) -> bool:
+        return self._shared.seen.has(printable(path), stamp)
+
+    def _go_on_rescanning(self) -> None:
+        """For a moment, so that a large tree or a slow share holds up no live file. The first goes faster."""
+        if self._rescan is None and time.monotonic() >= self._next_rescan:
+            self._calling_in(self.path)
+            self._rescan = self._whole_rescan()
+        elif self._rescan:
+            self._calling_in(self._rescans.at)
+        until = time.monotonic() + _RESCAN_SLICE_SECONDS * (1 if self.looked_at else 4)
+        rescan, self._rescan = self._rescan, None  # one that fails is begun again
+        for sighting in rescan or ():
+            self._calling_in(self._rescans.at)
+            if sighting:
+                self._notice(*sighting)
+            if time.monotonic() > until:
+                self._rescan = rescan
+                break
+
+    def _whole_rescan(self) -> Iterator[Sighting | None]:
+        """A share gives no events, so a folder is looked through as often as is cheap."""
+        errors, looks, options = list[OSError](), 0, self._settings.files
+        rate = max(_FEWEST_LOOKS, _LOOKS_PER_SECOND / max(1, len(self._shared.folders)))
+        sweep_seconds = min(60 * options.sweep_minutes, self._rescans.size / rate)
+        for sighting in self._rescans.unread(self.path, sweep_seconds, errors, self._shared.folders - {self.path}):
+            looks += 1
+            yield sighting
+        self._set_errors({str(error.filename): str(error.strerror) for error in errors})
+        affordable = max(1, (looks + self._rescans.listed / _NAMES_PER_LOOK) / rate)
+        self._next_rescan = time.monotonic() + min(options.rescan_seconds, affordable)
+        self.looked_at = self.looked_at or time.monotonic()
+
+    def _set_errors(self, causes: dict[str, str]) -> None:
+        self.errors = {
+            path: (
+                message("site.folder_unreadable", path=printable(path), cause=cause),
+                self.errors[path][1] if path in self.errors else time.monotonic(),
+            )
+            for path, cause in causes.items()
+        }
+
+    def _unread(self, path: str) -> PendingFile | None:
+        return self._unread_live.get(path) or self._unread_old.get(path)
+
+    def _drop(self, path: str) -> None:
+        self._unread_live.pop(path, None)
+        self._unread_old.pop(path, None)
+
+    def _notice(self, path: str, stamp: Stamp | None) -> None:
+        if (waiting := self._unread(path)) and waiting.stamp == stamp:
+            return
+        self._drop(path)
+        if stamp is None or (path, stamp) in self._in_hand or self._is_read(path, stamp):
+            return
+        unread = self._unread_live if stamp.modified_ns > time.time_ns() - _LIVE_NS else self._unread_old
+        if len(unread) < MOST_WAITING:
+            now = time.monotonic()
+            unread[path] = PendingFile(FoundFile(path, self.root), stamp, now, now + QUIET_SECONDS)
+
+    def _read(self, due: list[PendingFile], into: deque[PendingFile]) -> None:
+        """Read those that have stood still, while there is room for them."""
+        in_hand, read = list(into), list[PendingFile]()
+        size = sum(each.size for each in in_hand)
+        for waiting in due[: FILES_PER_STEP - len(in_hand)]:
+            if size >= BYTES_PER_BATCH or self._closing.is_set():
+                break
+            self._notice(path := waiting.found.path, self._stamp_of(path))
+            if self._unread(path) is not waiting:
+                continue
+            file = self._shared.pipeline.read(waiting.found, self._get_bytes)
+            patience = waiting.unchanged_since + self._settings.files.unfinished_seconds
+            if file.reading.unfinished and (time.monotonic() < patience or self._stamp_of(path) != waiting.stamp):
+                waiting.due = patience
+                continue
+            waiting.read, waiting.stamp = file, file.reading.stamp or waiting.stamp
+            read.append(waiting)
+            size += waiting.size
+        self._in_hand.update((each.found.path, each.stamp) for each in read)
+        into.extend(read)
+        for each in read:
+            self._drop(each.found.path)
+        if read:
+            self._shared.has_read.set()
+
+    def _get_bytes(self, found: FoundFile, check_start: Callable[[bytes], None]) -> tuple[bytes, Stamp | None]:
+        """Read a file. Making sense of it afterwards may take long, which is no fault of the folder."""
+        try:
+            return read_file(found, check_start)
+        finally:
+            self._call = None
+
+
+def _due(waiting: Iterator[PendingFile]) -> Iterator[PendingFile]:
+    now = time.monotonic()
+    return islice((each for each in waiting if each.due <= now), FILES_PER_STEP)
+
+
+def _ignore(error: OSError) -> None:
+    """The next rescan reports it."""

@@ -1,0 +1,1 @@
+"""What gcqc gives out: exports, figures, reports, evidence packs, backups and the archive."""

@@ -1,0 +1,1 @@
+"""Evidence packs, and the zip files that they and backups are."""

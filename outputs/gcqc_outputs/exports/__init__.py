@@ -1,0 +1,1 @@
+"""The export tables, in any format."""

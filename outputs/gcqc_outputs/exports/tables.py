@@ -1,0 +1,175 @@
+"""The export tables, streamed in any format or a page at a time. Their columns are all public."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import lru_cache
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gcqc_core.audit.queries.exports import stored_rows
+from gcqc_core.db.snapshot import Snapshot
+from gcqc_core.i18n import ENGLISH
+from gcqc_core.model.messages import GcqcError, Message
+from gcqc_core.model.periods import Selection
+from gcqc_core.results.queries.runs import FINDING_COLUMNS, analysers_in, finding_of, pages_of_runs, time_after
+from gcqc_core.settings.rules import Rules
+from gcqc_outputs.exports.derived import OF_RUNS, rows_of_incidents
+from gcqc_outputs.exports.formats import BYTE_ORDER_MARK, as_csv, as_json, as_parquet, as_xlsx
+from gcqc_outputs.exports.results_xml import results_as_xml
+from gcqc_outputs.names import OF_INCIDENTS, Export
+
+_FINDING_FIELDS = FINDING_COLUMNS.replace("check_id", "check").split(", ")
+_WRITERS: dict[str, Callable[[pa.Schema, Iterable[pa.Table]], Iterator[bytes]]] = {
+    "csv": as_csv, "json": as_json, "parquet": as_parquet, "xlsx": as_xlsx,
+}  # fmt: skip
+
+_BY_ANALYSER_AND_TIME = ("runs", "findings", *OF_RUNS)
+_USUAL_ROWS_PER_RUN = 10
+
+# SECTION The export tables, stored ones and those that are worked out as they are written. Their columns are all public.
+
+
+def export_rows(snapshot: Snapshot, rules: Rules, wanted: Export) -> Iterator[pa.RecordBatch]:
+    """Of any table, piece by piece. The first piece may be empty."""
+    table, selection = wanted.table, wanted.selection
+    if table in OF_INCIDENTS:
+        yield from rows_of_incidents(snapshot, rules, table, selection, wanted.incident)
+    elif wanted.incident:
+        raise GcqcError("cost.not_by_incident", names=", ".join(OF_INCIDENTS))
+    elif table in OF_RUNS:
+        schema, rows_of, only_results = OF_RUNS[table]
+        yield pa.RecordBatch.from_pylist([], schema)
+        for runs in pages_of_runs(snapshot, selection, only_results=only_results):
+            yield from rows_of(snapshot, rules, runs).to_batches()
+    else:
+        yield from stored_rows(snapshot, table, selection, wanted.withdrawn)
+
+
+# SECTION The export tables, streamed in any format.
+
+
+def export(
+    snapshot: Snapshot,
+    rules: Rules,
+    wanted: Export,
+    file_format: str,
+    *,
+    to_file: bool = True,
+    remarks: list[Message] | None = None,
+) -> Iterator[bytes]:
+    """A CSV file starts with a byte-order mark, which a pipe does not want. `remarks` gets what is left out."""
+    if (wanted.is_strict or wanted.with_failed) and file_format != "xml":
+        raise GcqcError("report.only_for_xml")
+    if file_format == "xml":
+        if wanted.table != "results":
+            raise GcqcError("report.xml_of_results")
+        yield from results_as_xml(snapshot, rules, wanted, [] if remarks is None else remarks)
+        return
+    stored = export_rows(snapshot, rules, wanted)
+    chunks = (worded(wanted.table, pa.table(chunk)) for chunk in stored)
+    schema = next(chunks).schema
+    if file_format == "csv" and to_file:
+        yield BYTE_ORDER_MARK
+    yield from _WRITERS[file_format](schema, filter(len, chunks))
+
+
+@lru_cache(maxsize=1024)
+def in_english(stored: str | None) -> str | None:
+    return stored and ENGLISH.say(Message.decode(stored))
+
+
+def worded(table: str, rows: pa.Table) -> pa.Table:
+    """With stored messages put into words, and what a finding works out for itself."""
+    columns: dict[str, list[object]] = {}
+    if table == "files":
+        columns["reason"] = list(map(in_english, rows["reason"].to_pylist()))
+        columns["notes"] = [" ".join(filter(None, map(in_english, each))) for each in rows["notes"].to_pylist()]
+    elif table == "incidents":
+        columns["evidence"] = list(map(in_english, rows["evidence"].to_pylist()))
+    elif table.endswith("findings"):
+        findings = list(map(finding_of, *(rows[field].to_pylist() for field in _FINDING_FIELDS)))
+        columns["reason"] = list(map(ENGLISH.reason, findings))
+        columns |= {"margin": [each.margin for each in findings], "unit": [each.unit for each in findings]}
+    for name, values in columns.items():
+        column = pa.array(values, pa.float64() if name == "margin" else pa.string())
+        rows = rows.set_column(rows.column_names.index(name), name, column)
+    return rows
+
+
+# SECTION An export table a page at a time. docs/api.md says of which tables new data can shift the pages.
+
+
+@dataclass(frozen=True)
+class Place:
+    """Of a page's first row: it follows `skip` others with this analyser and time, where the table is in that order."""
+
+    analyser: str = ""
+    time: datetime | None = None
+    skip: int = 0
+
+
+def schema_of(snapshot: Snapshot, rules: Rules, table: str) -> pa.Schema:
+    nothing = Selection(end=Selection.start)
+    return next(export_rows(snapshot, rules, Export(table, nothing))).schema
+
+
+def page(snapshot: Snapshot, rules: Rules, wanted: Export, place: Place, limit: int) -> tuple[pa.Table, Place | None]:
+    """With the place of the next one, if there is one."""
+    table, selection = wanted.table, wanted.selection
+
+    def rows_of(within: Selection) -> Iterator[pa.RecordBatch]:
+        return export_rows(snapshot, rules, replace(wanted, selection=within))
+
+    if table == "audit":
+        rows = _taken(stored_rows(snapshot, table, selection, False, after=place.skip, most=limit + 1), 0, limit)
+        return rows[:limit], Place(skip=rows["sequence"][limit - 1].as_py()) if len(rows) > limit else None
+    if table == "files":
+        since = replace(selection, start=max(selection.start, place.time or selection.start))
+        rows = _taken(stored_rows(snapshot, table, since, False, most=place.skip + limit + 1), place.skip, limit)
+        return rows[:limit], _next(rows, place, limit, "received_at")
+    if table in _BY_ANALYSER_AND_TIME:
+        runs = limit // (1 if table == "runs" else _USUAL_ROWS_PER_RUN) + 1
+        rows = _taken(_in_steps(snapshot, selection, place, runs, rows_of), place.skip, limit)
+        return rows[:limit], _next(rows, place, limit, "time", "analyser")
+    rows = _taken(rows_of(selection), place.skip, limit)
+    return rows[:limit], Place(skip=place.skip + limit) if len(rows) > limit else None
+
+
+def _in_steps(
+    snapshot: Snapshot,
+    selection: Selection,
+    place: Place,
+    runs: int,
+    rows_of: Callable[[Selection], Iterator[pa.RecordBatch]],
+) -> Iterator[pa.RecordBatch]:
+    """From that place on, working out only so many runs at a time."""
+    yield from rows_of(replace(selection, end=Selection.start))  # the columns
+    for name in (each for each in analysers_in(snapshot, selection) if each >= place.analyser):
+        start = max(selection.start, place.time) if place.time and name == place.analyser else selection.start
+        step = runs
+        while start < selection.end:
+            end = time_after(snapshot, Selection(name, start, selection.end), step) or selection.end
+            yield from rows_of(Selection(name, start, end))
+            start, step = end, 2 * step
+
+
+def _taken(chunks: Iterator[pa.RecordBatch], skip: int, limit: int) -> pa.Table:
+    """One row more than the limit, if there is one."""
+    kept, count = [], 0
+    for chunk in chunks:
+        kept.append(pa.table(chunk[min(skip, len(chunk)) :]))
+        skip, count = max(0, skip - len(chunk)), count + len(kept[-1])
+        if count > limit:
+            break
+    return pa.concat_tables(kept)[: limit + 1]
+
+
+def _next(rows: pa.Table, place: Place, limit: int, time: str, analyser: str | None = None) -> Place | None:
+    if len(rows) <= limit:
+        return None
+    following = Place(rows[analyser][limit].as_py() if analyser else "", rows[time][limit].as_py())
+    alike = pc.field(time) == rows[time][limit]
+    given = len(rows[:limit].filter(alike & (pc.field(analyser) == following.analyser) if analyser else alike))
+    return replace(following, skip=given + (place.skip if following == replace(place, skip=0) else 0))

@@ -1,0 +1,32 @@
+"""What can be asked for: the names of exports and reports. All of them are public."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from gcqc_core.model.periods import Selection
+
+TABLES = (
+    "files", "runs", "peaks", "properties", "results", "recalculated", "findings", "incidents", "corrections", "costs",
+    "reviews", "audit",
+)  # fmt: skip
+OF_INCIDENTS = ("corrections", "costs")  # these can be asked for by an incident's id
+FORMATS = ("csv", "json", "parquet", "xlsx", "xml")
+REPORTS = {"sample": "pdf", "calibration": "pdf", "period": "pdf", "evidence": "zip"}
+
+
+def file_name(parts: Iterable[str | None], ending: str) -> str:
+    """The name that an output gets when nobody gives it one."""
+    return re.sub(r"[^\w.-]+", "_", "-".join(filter(None, parts))) + f".{ending}"
+
+
+@dataclass(frozen=True)
+class Export:
+    """Which rows are wanted."""
+
+    table: str
+    selection: Selection
+    withdrawn: bool = False  # also the incidents that a later judgement removed
+    incident: str | None = None
+    is_strict: bool = False  # XML as the standard's schema has it
+    with_failed: bool = False  # XML also has the results that failed or were rejected
