@@ -12,8 +12,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gcqc.cli.operations import perform
 from gcqc.cli.options import tune_collector
-from gcqc.operations import perform
 from gcqc.site import Site
 from gcqc_core.charts.queries import chart_history
 from gcqc_core.incidents.service import chart_incidents

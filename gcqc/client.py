@@ -1,20 +1,16 @@
-"""Run an operation on a site: through its service if one is running, otherwise in this process.
-
-The heavy libraries are imported only for the latter, so that a command answers at once beside a service.
-"""
+"""Reach a site's running service through its private endpoint."""
 
 import getpass
 import http.client
 import json
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from gcqc_core.model.messages import GcqcError, Message
-from gcqc_core.model.people import Actor, Role
 from gcqc_core.settings.layout import ENDPOINT
 from gcqc_outputs.events import Event
 
@@ -54,23 +50,10 @@ def system_user() -> str:
         return "unknown"
 
 
-def call(site: Path, operation: str, **arguments: object) -> Iterator[Event]:
-    request: dict[str, object] = {"operation": operation, "actor": system_user(), "arguments": arguments}
-    deadline, told = Deadline(), False
-    while not (response := _ask_service(site, ROUTE, request)):
-        from gcqc.operations import perform_here
-        from gcqc_core.db.database import DatabaseBusyError
-
-        try:
-            yield from perform_here(site, operation, Actor(system_user(), Role.ADMIN), arguments)
-        except DatabaseBusyError as busy:
-            if not told:
-                told = True
-                yield Event("remark", "Waiting for another gcqc process on this site...")
-            deadline.pause_or_raise(busy)
-        else:
-            return
-    yield from _events(response)
+def ask_to_perform(site: Path, operation: str, arguments: Mapping[str, object]) -> Iterator[Event] | None:
+    """Have a running service perform an operation, and return its events. None if none is running."""
+    response = _ask_service(site, ROUTE, {"operation": operation, "actor": system_user(), "arguments": arguments})
+    return _events(response) if response else None
 
 
 def hand_over(site: Path, restored: Restored) -> bool:

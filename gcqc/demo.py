@@ -1,7 +1,6 @@
 """`gcqc demo`: simulated analysers drop files into a watched folder, first their history and then live."""
 
 import json
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,7 +8,9 @@ from datetime import datetime, timedelta
 from itertools import cycle
 from pathlib import Path
 
+from gcqc.periodic import PeriodicTask
 from gcqc.server.app import run_service
+from gcqc.server.routes import Perform
 from gcqc.simulator.fleet import HISTORY_DAYS, drop_file, drop_runs, instruments
 from gcqc.site import Site, make_directory
 from gcqc_core.db.clock import system_clock
@@ -45,7 +46,7 @@ billing = {{ flow_m3_h = 500_000, price = 30, currency = "EUR" }}
 """
 
 
-def run_demo(directory: Path, host: str, port: int | None) -> None:
+def run_demo(directory: Path, host: str, port: int | None, perform: Perform) -> None:
     if not (directory / _PROGRESS).exists():
         if directory.exists() and any(directory.iterdir()):
             raise GcqcError("site.not_a_demo", path=str(directory))
@@ -54,7 +55,7 @@ def run_demo(directory: Path, host: str, port: int | None) -> None:
         (directory / _FEED).mkdir()
         (directory / SETTINGS).write_text(_SETTINGS, "utf-8")
         _save_progress(directory, start, start)
-    run_service(directory, [], host, port, feed=_Feed(directory).running)
+    run_service(directory, [], host, port, perform, feed=_Feed(directory).running)
 
 
 def _save_progress(directory: Path, start: datetime, until: datetime) -> None:
@@ -68,7 +69,8 @@ class _Feed:
         self._directory = directory
         self._start, self._until = map(datetime.fromisoformat, json.loads((directory / _PROGRESS).read_text("utf-8")))
         self._instruments = instruments(self._start)
-        self._stopping = threading.Event()
+        online = [each for each in self._instruments if not each.design.is_lab]
+        self._streams = cycle([(each, stream) for each in online for stream in each.design.streams])
 
     @contextmanager
     def running(self, site: Site) -> Iterator[None]:
@@ -76,13 +78,12 @@ class _Feed:
         if self._until == self._start:
             self._register_cylinders(site)
         self._catch_up()
-        thread = threading.Thread(target=self._live, name="gcqc-demo-feed", daemon=True)
-        thread.start()
+        live = PeriodicTask("demo-feed", self._add_sample, _LIVE_SECONDS)
+        live.start()
         try:
             yield
         finally:
-            self._stopping.set()
-            thread.join()
+            live.stop(None)
 
     def _register_cylinders(self, site: Site) -> None:
         for instrument in self._instruments:
@@ -99,15 +100,10 @@ class _Feed:
         self._until = now
         _save_progress(self._directory, self._start, now)
 
-    def _live(self) -> None:
-        """Beside their schedule, the online analysers take turns at an extra sample, to give something to see."""
-        streams = [
-            (each, stream) for each in self._instruments if not each.design.is_lab for stream in each.design.streams
-        ]
-        for instrument, stream in cycle(streams):
-            if self._stopping.wait(_LIVE_SECONDS):
-                return
-            self._catch_up()
-            time = self._until.replace(microsecond=0)
-            if time.second:  # whole minutes are the schedule's
-                drop_file(self._directory / _FEED / instrument.design.name, [instrument.sample(time, stream)])
+    def _add_sample(self) -> None:
+        """Have the next online stream give an extra sample beside its schedule, so that there is something to see."""
+        instrument, stream = next(self._streams)
+        self._catch_up()
+        time = self._until.replace(microsecond=0)
+        if time.second:  # whole minutes are the schedule's
+            drop_file(self._directory / _FEED / instrument.design.name, [instrument.sample(time, stream)])

@@ -12,7 +12,9 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import partial
 
+from gcqc.periodic import PeriodicTask
 from gcqc.site import Site
 from gcqc_core.db.snapshot import last_batch
 from gcqc_core.i18n import ENGLISH, cause_of
@@ -65,24 +67,26 @@ class Notifier:
         self._queues = defaultdict[str, _Queue](_Queue)
         self._senders: dict[tuple[str, str | None], threading.Thread] = {}
         self._unrecorded: list[Delivery] = []
-        self._stopping = threading.Event()
-        self._threads = [
-            threading.Thread(target=self._repeat, args=[work], name="gcqc-notifier", daemon=True)
+        self._is_stopping = False
+        self._tasks = [
+            PeriodicTask("notifier", partial(self._attempt, work), _LOOK_SECONDS)
             for work in (self._dispatch, self._fetch, self._record)
         ]
         self._batch = -1
         self._failures: dict[object, Message] = {}
 
     def start(self) -> None:
-        for each in self._threads:
+        for each in self._tasks:
             each.start()
 
     def stop(self) -> None:
         """A message that is still on its way stays in the outbox, and goes again under the same event id."""
-        self._stopping.set()
+        self._is_stopping = True
         deadline = time.monotonic() + _STOP_SECONDS
-        for each in (*self._threads, *self._senders.values()):
-            each.join(max(0.0, deadline - time.monotonic()))
+        for task in self._tasks:
+            task.stop(max(0.0, deadline - time.monotonic()))
+        for sender in list(self._senders.values()):
+            sender.join(max(0.0, deadline - time.monotonic()))
         with suppress(GcqcError):
             self._record()
 
@@ -118,16 +122,16 @@ class Notifier:
         with self._lock:
             return own + [each for name in self._site.channels for each in _faults(name, self._queues[name], now)]
 
-    def _repeat(self, work: Callable[[], None]) -> None:
-        while not self._stopping.wait(_LOOK_SECONDS):
-            try:
-                work()
-                self._failures.pop(work, None)
-            except Exception as error:
-                if work not in self._failures and not (isinstance(error, GcqcError) or self._stopping.is_set()):
-                    log.exception("Could not empty the outbox")
-                self._failures[work] = message("site.notifier_failed", cause=cause_of(error))
-                self._stopping.wait(_PAUSE_AFTER_FAULT_SECONDS)
+    def _attempt(self, work: Callable[[], None]) -> float | None:
+        try:
+            work()
+            self._failures.pop(work, None)
+        except Exception as error:
+            if work not in self._failures and not (isinstance(error, GcqcError) or self._is_stopping):
+                log.exception("Could not empty the outbox")
+            self._failures[work] = message("site.notifier_failed", cause=cause_of(error))
+            return _PAUSE_AFTER_FAULT_SECONDS
+        return None
 
     def _fetch(self) -> None:
         """Take the new messages from the outbox; at first, also how far they had got."""
@@ -179,7 +183,7 @@ class Notifier:
             return (channel, own, outgoing) if channel and own and outgoing else None
 
     def _drain(self, name: str, recipient: str | None) -> None:
-        while not self._stopping.is_set() and (due := self._next(name, recipient)):
+        while not self._is_stopping and (due := self._next(name, recipient)):
             channel, own, outgoing = due
             try:
                 sent = send(channel, recipient, compose_message(outgoing.id, outgoing.content, self._site.address))
@@ -245,3 +249,10 @@ def _faults(name: str, queue: _Queue, now: datetime) -> Iterator[ServiceFault]:
     }
     for recipient, why in troubles.items():
         yield ServiceFault("recipient", message("channel.trouble", name=name, why=why), name, recipient, is_grave=False)
+
+
+def send_without_service(site: Site) -> None:
+    """Send what a command has brought about, unless a running service will."""
+    if site.channels and not site.served_at:
+        site.monitor.queue_messages(is_loading=lambda analyser: False)
+        Notifier(site).send_due()

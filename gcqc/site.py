@@ -95,7 +95,7 @@ class Site:
     def _is_for_people(self, channel: str) -> bool:
         return channel in self.channels and is_for_people(self.channels[channel])
 
-    def begin_afresh(self) -> None:
+    def ensure_settings(self) -> None:
         """Give the site a settings file, unless it has one."""
         if self.directory and is_blank(self.directory / SETTINGS):
             write_template(self.directory, self.monitor.settings.time_zone)

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from gcqc import __version__
-from gcqc.operations import perform
+from gcqc.cli.operations import perform
 from gcqc.simulator.fleet import FLEET, SEED, drop_runs
 from gcqc.simulator.gases import PIPELINE_GAS, RICH_PIPELINE_GAS
 from gcqc.simulator.instrument import Design, Fault, Instrument, Reference

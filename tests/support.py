@@ -15,7 +15,7 @@ from urllib.parse import urlencode, urlsplit
 
 import pytest
 
-from gcqc.operations import perform
+from gcqc.cli.operations import perform
 from gcqc.site import Site
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.incidents.handling import StepKind

@@ -1,25 +1,32 @@
-"""`gcqc export`, `gcqc calibrate` and `gcqc report`."""
+"""`gcqc export` and `gcqc report`."""
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
+from gcqc.cli.operations import call, operation
 from gcqc.cli.options import (
     OUTPUT,
     analyser_option,
     finish,
     finish_in,
     from_option,
-    json_option,
     period_of,
     printable,
     site_option,
     to_option,
 )
-from gcqc.client import call
+from gcqc_core.i18n import ENGLISH
+from gcqc_core.model.messages import Message
+from gcqc_core.model.people import Actor
+from gcqc_outputs.events import Event, data_events
 from gcqc_outputs.names import FORMATS, REPORTS, TABLES, file_name
+
+if TYPE_CHECKING:
+    from gcqc.site import Site
 
 output_option = click.option("-o", "--output", type=OUTPUT, help="The file to write. Default: a new name, here.")
 language_option = click.option(
@@ -27,7 +34,7 @@ language_option = click.option(
 )
 
 
-@click.command()
+@click.command("export")
 @click.argument("table", type=click.Choice(TABLES), metavar="TABLE")
 @click.option(
     "--format",
@@ -44,7 +51,7 @@ language_option = click.option(
 @click.option("--strict", is_flag=True, help="For results as XML: only what the schema of ISO 23219 accepts.")
 @click.option("--with-failed", is_flag=True, help="For results as XML: also those that failed or were rejected.")
 @site_option
-def export(
+def export_command(
     table: str,
     file_format: str | None,
     output: Path | None,
@@ -69,36 +76,44 @@ def export(
     if file_format in ("parquet", "xlsx") and output is None and sys.stdout.isatty():
         raise click.UsageError(f"Name a file for it, as in -o {table}.{file_format}.")
     events = call(
-        site, "export", table=table, file_format=file_format, analyser=analyser, period=period_of(start, end),
+        site, export, table=table, file_format=file_format, analyser=analyser, period=period_of(start, end),
         withdrawn=withdrawn, to_file=output is not None, incident=incident, strict=strict, with_failed=with_failed,
     )  # fmt: skip
     finish_in(output, events) if output else finish(events)
 
 
-@click.command()
-@click.option("--analyser", required=True, callback=printable, metavar="NAME", help="Whose series to fit.")
-@from_option
-@to_option
-@json_option
-@site_option
-def calibrate(analyser: str, start: str | None, end: str | None, as_json: bool, site: Path) -> None:
-    """Fit a multi-point calibration to the calibration series of several cylinders.
+@operation
+def export(site: "Site", actor: Actor, *, to_file: bool = False, **wanted: Any) -> Iterator[Event]:
+    """Give an export's bytes, and the remarks on it."""
+    from gcqc_outputs.requests import doubt_about_analyser, stream_export
 
-    It stores nothing: a person approves on the Calibration page. Times are UTC unless they say otherwise.
-    """
-    finish(call(site, "calibrate", analyser=analyser, period=period_of(start, end), as_json=as_json))
+    if doubt := doubt_about_analyser(site.monitor, wanted["table"], wanted["analyser"]):
+        yield Event("remark", f"Warning: {ENGLISH.say(doubt)}")  # no error, since its first file may be yet to come
+    remarks: list[Message] = []
+    yield from data_events(stream_export(site.monitor, to_file=to_file, remarks=remarks, **wanted))
+    yield from (Event("remark", ENGLISH.say(each)) for each in remarks)
 
 
-@click.group()
-def report() -> None:
+@operation
+def report(site: "Site", actor: Actor, **wanted: Any) -> Iterator[Event]:
+    """Give a report's bytes, and the remarks on it."""
+    from gcqc_outputs.requests import stream_report
+
+    notes: list[Message] = []
+    yield from data_events(stream_report(site.monitor, actor, notes=notes, **wanted))
+    yield from (Event("remark", ENGLISH.say(each)) for each in notes)
+
+
+@click.group("report")
+def reports() -> None:
     """Write a report as PDF, or an evidence pack."""
 
 
 def _write(site: Path, kind: str, output: Path | None, naming: list[str | None], **order: object) -> NoReturn:
-    finish_in(output or Path(file_name([kind, *naming], REPORTS[kind])), call(site, "report", kind=kind, **order))
+    finish_in(output or Path(file_name([kind, *naming], REPORTS[kind])), call(site, report, kind=kind, **order))
 
 
-@report.command()
+@reports.command()
 @click.argument("run", callback=printable)
 @click.option("--remarks", callback=printable, help="Remarks to print, such as a deviation from the method.")
 @language_option
@@ -109,7 +124,7 @@ def sample(run: str, remarks: str | None, language: str | None, output: Path | N
     _write(site, "sample", output, [run], run_id=run, remarks=remarks or "", language=language)
 
 
-@report.command()
+@reports.command()
 @click.argument("run", callback=printable)
 @language_option
 @output_option
@@ -119,7 +134,7 @@ def calibration(run: str, language: str | None, output: Path | None, site: Path)
     _write(site, "calibration", output, [run], run_id=run, language=language)
 
 
-@report.command()
+@reports.command()
 @analyser_option
 @from_option
 @to_option
@@ -134,7 +149,7 @@ def period(
     _write(site, "period", output, [analyser, start, end], language=language, **chosen)
 
 
-@report.command()
+@reports.command()
 @analyser_option
 @from_option
 @to_option

@@ -24,7 +24,7 @@ from gcqc.server.backups import BackupSchedule
 from gcqc.server.health import Health, Heartbeat
 from gcqc.server.logs import silence_page_logs, start_logging
 from gcqc.server.middleware import AccessMiddleware
-from gcqc.server.routes import routes
+from gcqc.server.routes import Perform, routes
 from gcqc.server.shutdown import Restart, ShutdownTimeout
 from gcqc.server.worker import Worker
 from gcqc.site import Site
@@ -51,6 +51,7 @@ def run_service(
     folders: Sequence[str],
     host: str,
     port: int | None,
+    perform: Perform,
     *,
     feed: Feed | None = None,
 ) -> None:
@@ -64,7 +65,7 @@ def run_service(
             raise GcqcError("site.not_loopback", host=host)
         endpoint = Endpoint(_LOOPBACK_OF.get(host, host), _free_port(host, port), secrets.token_urlsafe(32))
         _check_room(directory)
-        _serve(site, directory, folders, host, endpoint, feed, restart)
+        _serve(site, directory, folders, host, endpoint, perform, feed, restart)
     restart.carry_out(endpoint.port)
 
 
@@ -74,12 +75,13 @@ def _serve(
     folders: Sequence[str],
     host: str,
     endpoint: Endpoint,
+    perform: Perform,
     feed: Feed | None,
     restart: Restart,
 ) -> None:
     site.served_at = (replace(endpoint, host=socket.gethostname()) if host in _LOOPBACK_OF else endpoint).url
-    worker, notifier, gate = Worker(site, folders), Notifier(site), Authenticator(site, host, endpoint)
-    patience, backups = ShutdownTimeout(), BackupSchedule(site, directory)
+    worker, notifier, auth = Worker(site, folders), Notifier(site), Authenticator(site, host, endpoint)
+    timeout, backups = ShutdownTimeout(), BackupSchedule(site, directory)
     health = Health([worker.faults, notifier.faults, backups.faults], notifier)
     threads = (health, worker, notifier, backups, Heartbeat(site, health.problems))
 
@@ -90,7 +92,7 @@ def _serve(
                 each.start()
             log.info("gcqc %s is starting on the site %s", __version__, directory)
             try:
-                patience.watch_signals()
+                timeout.watch_signals()
                 _publish(endpoint, directory / ENDPOINT)
                 watched = ", ".join(worker.watcher.roots) or "no folder; name one after `gcqc serve`"
                 print(f"Watching {watched}\ngcqc is at {endpoint.url} (Ctrl+C stops it)", flush=True)
@@ -98,7 +100,7 @@ def _serve(
                     print(ENGLISH("site.on_the_network", url=site.served_at or ""), flush=True)
                 yield
             finally:
-                patience.end()
+                timeout.end()
                 (directory / ENDPOINT).unlink(missing_ok=True)
                 for each in threads:
                     each.stop()
@@ -109,8 +111,8 @@ def _serve(
     service = st.App(
         app.entry_point(backend),
         lifespan=lifespan,
-        routes=routes(gate, backend, restart),
-        middleware=[Middleware(AccessMiddleware, gate)],
+        routes=routes(auth, worker.watcher, health, restart, perform),
+        middleware=[Middleware(AccessMiddleware, auth)],
     )
     os.environ["FORWARDED_ALLOW_IPS"] = ""  # or uvicorn would let a header hide the address that a request came from
     where = {"server.address": host, "server.port": endpoint.port, "browser.serverAddress": endpoint.host}

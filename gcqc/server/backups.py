@@ -1,7 +1,6 @@
 """Scheduled backups."""
 
 import logging
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing
@@ -9,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from gcqc.notifier import ServiceFault
+from gcqc.periodic import PeriodicTask
 from gcqc.site import Site
 from gcqc_core.i18n import ENGLISH, cause_of
 from gcqc_core.model.messages import GcqcError, Message, message
@@ -28,8 +28,9 @@ log = logging.getLogger(__name__)
 class BackupSchedule:
     def __init__(self, site: Site, directory: Path) -> None:
         self._site, self._directory = site, directory
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="gcqc-backups", daemon=True)
+        self._task = PeriodicTask("backups", self._look, _LOOK_SECONDS)
+        self._next_look = 0.0
+        self._looked_under: Backups | None = None
         self._failure: Message | None = None
         self._in_folder_since: float | None = None  # while a call into the backup folder is under way
 
@@ -40,31 +41,28 @@ class BackupSchedule:
         return [ServiceFault("backup", self._failure)] if options and self._failure else []
 
     def start(self) -> None:
-        self._thread.start()
+        self._task.start()
 
     def stop(self) -> None:
         """A backup that is under way is given up, and one that hangs is left behind."""
-        self._stopping.set()
-        self._thread.join(_STOP_SECONDS)
+        self._task.stop(_STOP_SECONDS)
 
-    def _run(self) -> None:
-        next_look, looked_under = 0.0, None
-        while not self._stopping.wait(_LOOK_SECONDS):
-            options = self._site.monitor.settings.backups
-            if options == looked_under and time.monotonic() < next_look:
-                continue
-            pause = _RECHECK
-            try:
-                if options:
-                    pause = min(pause, self._back_up_if_due(options) - self._site.monitor.clock())
-                self._failure = None
-            except Exception as error:
-                cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) else cause_of(error)
-                self._failure = failure = message("site.backup_failed", cause=cause)
-                if not self._stopping.is_set():
-                    log.error("%s", ENGLISH.say(failure))
-            self._in_folder_since = None
-            next_look, looked_under = time.monotonic() + pause.total_seconds(), options
+    def _look(self) -> None:
+        options = self._site.monitor.settings.backups
+        if options == self._looked_under and time.monotonic() < self._next_look:
+            return
+        pause = _RECHECK
+        try:
+            if options:
+                pause = min(pause, self._back_up_if_due(options) - self._site.monitor.clock())
+            self._failure = None
+        except Exception as error:
+            cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) else cause_of(error)
+            self._failure = failure = message("site.backup_failed", cause=cause)
+            if not self._task.is_stopping:
+                log.error("%s", ENGLISH.say(failure))
+        self._in_folder_since = None
+        self._next_look, self._looked_under = time.monotonic() + pause.total_seconds(), options
 
     def _back_up_if_due(self, options: Backups) -> datetime:
         """Returns when the next is due. The folder is not created: it may be an unmounted share."""
@@ -89,7 +87,7 @@ class BackupSchedule:
         return now + interval
 
     def _check(self, event: Event) -> None:
-        if self._stopping.is_set():
+        if self._task.is_stopping:
             raise GcqcError("site.service_lost")
         if event.kind == "exit" and event.done:
             raise GcqcError("site.record_damaged")

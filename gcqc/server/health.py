@@ -2,12 +2,12 @@
 
 import logging
 import secrets
-import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from gcqc.notifier import Notifier, ServiceFault
+from gcqc.periodic import PeriodicTask
 from gcqc.site import Site
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.messages import Message
@@ -29,11 +29,11 @@ class _Known:
     is_told: bool = False
 
 
-class Health:
+class Health(PeriodicTask):
     def __init__(self, sources: Sequence[Callable[[], list[ServiceFault]]], notifier: Notifier) -> None:
+        super().__init__("health", self._check, _LOOK_SECONDS)
         self._sources, self._notifier = sources, notifier
         self._known: dict[object, _Known] = {}
-        self._stopping = threading.Event()
 
     def faults(self) -> list[ServiceFault]:
         """Return those of this moment. A full disk is the cause of whatever else could not be written."""
@@ -45,23 +45,16 @@ class Health:
         """Return the reasons for which /healthz fails."""
         return [each.reason for each in self.faults() if each.is_grave]
 
-    def start(self) -> None:
-        threading.Thread(target=self._run, name="gcqc-health", daemon=True).start()
-
-    def stop(self) -> None:
-        self._stopping.set()
-
-    def _run(self) -> None:
-        while not self._stopping.wait(_LOOK_SECONDS):
-            now = time.monotonic()
-            for fault in self.faults():
-                self._follow(fault, now)
-            for key, known in list(self._known.items()):
-                if now - known.seen_at > _OVER_AFTER_SECONDS:
-                    del self._known[key]
-                    log.info("This is over: %s", ENGLISH.say(known.fault.reason))
-                    if known.is_told and known.fault.is_grave:
-                        self._notifier.announce(known.fault, secrets.token_hex(10), is_over=True)
+    def _check(self) -> None:
+        now = time.monotonic()
+        for fault in self.faults():
+            self._follow(fault, now)
+        for key, known in list(self._known.items()):
+            if now - known.seen_at > _OVER_AFTER_SECONDS:
+                del self._known[key]
+                log.info("This is over: %s", ENGLISH.say(known.fault.reason))
+                if known.is_told and known.fault.is_grave:
+                    self._notifier.announce(known.fault, secrets.token_hex(10), is_over=True)
 
     def _follow(self, fault: ServiceFault, now: float) -> None:
         known = self._known.get(fault.key)
@@ -69,8 +62,8 @@ class Health:
             log.warning("%s", ENGLISH.say(fault.reason))
         known = self._known.setdefault(fault.key, _Known(fault, now, now))
         known.fault, known.seen_at = fault, now
-        patience = _TOLD_AFTER_SECONDS.get(fault.kind, _USUALLY_TOLD_AFTER_SECONDS)
-        if not known.is_told and now - known.began_at >= patience:
+        delay = _TOLD_AFTER_SECONDS.get(fault.kind, _USUALLY_TOLD_AFTER_SECONDS)
+        if not known.is_told and now - known.began_at >= delay:
             known.is_told = True
             self._notifier.announce(fault, secrets.token_hex(10), is_over=False)
 
@@ -78,25 +71,19 @@ class Health:
 # SECTION A sign of life for another system to watch.
 
 
-class Heartbeat:
-    """It beats only while all is well, so that a service that is up but takes in nothing is noticed too."""
+class Heartbeat(PeriodicTask):
+    """Call the site's heartbeat address at intervals, while the health check passes."""
 
     def __init__(self, site: Site, problems: Callable[[], list[Message]]) -> None:
+        super().__init__("heartbeat", self._beat_if_due, _LOOK_SECONDS)
         self._site, self._problems = site, problems
-        self._stopping = threading.Event()
+        self._last_at = -float("inf")
+        self._last_problem: Message | None = None
 
-    def start(self) -> None:
-        threading.Thread(target=self._run, name="gcqc-heartbeat", daemon=True).start()
-
-    def stop(self) -> None:
-        self._stopping.set()
-
-    def _run(self) -> None:
-        last, said = -float("inf"), None
-        while not self._stopping.wait(_LOOK_SECONDS):
-            heartbeat = self._site.heartbeat
-            if heartbeat and time.monotonic() >= last + heartbeat.seconds and not self._problems():
-                last, problem = time.monotonic(), send_heartbeat(heartbeat).problem
-                if problem and problem != said:
-                    log.warning("The heartbeat is not getting through: %s", ENGLISH.say(problem))
-                said = problem
+    def _beat_if_due(self) -> None:
+        heartbeat = self._site.heartbeat
+        if heartbeat and time.monotonic() >= self._last_at + heartbeat.seconds and not self._problems():
+            self._last_at, problem = time.monotonic(), send_heartbeat(heartbeat).problem
+            if problem and problem != self._last_problem:
+                log.warning("The heartbeat is not getting through: %s", ENGLISH.say(problem))
+            self._last_problem = problem

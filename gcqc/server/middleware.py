@@ -22,15 +22,15 @@ _POLICY_VIOLATION = 1008
 class AccessMiddleware:
     """Plain ASGI middleware, because Starlette's own base class does not see websockets."""
 
-    def __init__(self, app: ASGIApp, gate: Authenticator) -> None:
-        self._app, self._gate = app, gate
+    def __init__(self, app: ASGIApp, auth: Authenticator) -> None:
+        self._app, self._auth = app, auth
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
             await self._app(scope, receive, send)
             return
         request, is_http = HTTPConnection(scope), scope["type"] == "http"
-        caller = self._gate.caller(request)
+        caller = self._auth.caller(request)
         if refusal := self._refusal(request, caller):
             await (refusal if is_http else WebSocketClose())(scope, receive, send)
         elif is_http:
@@ -41,7 +41,7 @@ class AccessMiddleware:
                 await self._app(_passed_on(scope, caller), self._while_let_in(request, caller, receive, send), send)
 
     def _refusal(self, request: HTTPConnection, caller: Caller | None) -> ASGIApp | None:
-        gate, path = self._gate, request.scope["path"]
+        auth, path = self._auth, request.scope["path"]
         is_for_programs = path.startswith(f"{API}/")
 
         def forbidden(key: str) -> ASGIApp:
@@ -49,13 +49,13 @@ class AccessMiddleware:
                 JSONResponse({"error": ENGLISH(key)}, 403) if is_for_programs else PlainTextResponse(ENGLISH(key), 403)
             )
 
-        if not gate.knows_host(request):
+        if not auth.knows_host(request):
             return forbidden("user.unknown_host")
-        if not gate.knows_origin(request):
+        if not auth.knows_origin(request):
             return forbidden("user.foreign_origin")
         if caller or (path in _OPEN and request.scope["type"] == "http"):
             return None
-        if not gate.site.has_sign_in:
+        if not auth.site.has_sign_in:
             return forbidden("user.nobody_yet")
         if (
             not is_for_programs
@@ -72,7 +72,7 @@ class AccessMiddleware:
 
         async def checked() -> Message:
             message = await receive()
-            if message["type"] != "websocket.receive" or self._gate.caller(request) == caller:
+            if message["type"] != "websocket.receive" or self._auth.caller(request) == caller:
                 return message
             await send({"type": "websocket.close", "code": _POLICY_VIOLATION})
             return {"type": "websocket.disconnect", "code": _POLICY_VIOLATION}

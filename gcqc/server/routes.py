@@ -1,16 +1,12 @@
-"""The service's own routes: health, metrics, downloads, and the private ones through which commands reach an open site."""
+"""The service's own routes: health, downloads, and the private ones through which commands reach an open site."""
 
 import logging
-from collections import Counter
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from itertools import chain
-from typing import Any, TypeVar
+from typing import Any
 from urllib.parse import quote
 
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, Metric, ProcessCollector, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
-from prometheus_client.registry import Collector
 from starlette.background import BackgroundTask
 from starlette.requests import Request
 from starlette.responses import JSONResponse, PlainTextResponse, RedirectResponse, Response, StreamingResponse
@@ -18,21 +14,18 @@ from starlette.routing import BaseRoute, Mount, Route
 
 from gcqc import __version__
 from gcqc.client import EVENTS, RESTART_ROUTE, ROUTE, Restored
-from gcqc.operations import perform
 from gcqc.server.api import api_of
 from gcqc.server.authentication import Authenticator
+from gcqc.server.health import Health
+from gcqc.server.metrics import metrics_route
 from gcqc.server.shutdown import Restart
 from gcqc.server.sign_in import sign_in_routes
 from gcqc.site import Site
-from gcqc_core.fleet.service import channel_states
 from gcqc_core.i18n import ENGLISH, LANGUAGES, Translator
-from gcqc_core.incidents.queries import open_incidents
-from gcqc_core.model.files import Outcome
-from gcqc_core.model.findings import Severity
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Actor, Caller, Role
 from gcqc_core.settings.layout import API
-from gcqc_dashboard.view import Backend
+from gcqc_ingest.watch.watcher import Watcher
 from gcqc_outputs.events import WRONG_USAGE, Event
 from gcqc_outputs.names import FORMATS, REPORTS, TABLES, file_name
 from gcqc_outputs.requests import doubt_about_analyser, stream_export, stream_report
@@ -40,38 +33,41 @@ from gcqc_outputs.requests import doubt_about_analyser, stream_export, stream_re
 _PARAMETERS = ("analyser", "from", "to", "withdrawn", "incident", "run", "remarks", "older_entries", "lang")
 _MEDIA_TYPES = {"csv": "text/csv", "json": "application/json", "pdf": "application/pdf", "zip": "application/zip"}
 
-_Labels = TypeVar("_Labels", bound=tuple[str, ...])
+
+Perform = Callable[[Site, str, Actor, Mapping[str, Any]], Generator[Event, None, None]]  # an operation, by its name
 
 log = logging.getLogger(__name__)
 
 # SECTION The service's own routes: health, and the private ones through which commands reach an open site.
 
 
-def routes(gate: Authenticator, backend: Backend, restart: Restart) -> list[BaseRoute]:
+def routes(
+    auth: Authenticator, watcher: Watcher, health: Health, restart: Restart, perform: Perform
+) -> list[BaseRoute]:
     not_the_owner = JSONResponse({"error": "This route is for commands on the service's own machine."}, 403)
 
-    async def health(request: Request) -> Response:
+    async def healthz(request: Request) -> Response:
         """Open to all, so what is wrong, which names folders and settings, is told only to those who are let in."""
-        is_let_in = gate.caller(request) is not None
-        problems = [ENGLISH.say(each) if is_let_in else ENGLISH("user.problem_hidden") for each in backend.problems()]
+        is_let_in = auth.caller(request) is not None
+        problems = [ENGLISH.say(each) if is_let_in else ENGLISH("user.problem_hidden") for each in health.problems()]
         state = "degraded" if problems else "ok"
         report = {
             "status": state,
             "version": __version__,
-            "waiting_files": backend.watcher.backlog,
+            "waiting_files": watcher.backlog,
             "problems": problems,
         }
         return JSONResponse(report, 503 if problems else 200)
 
     async def operate(request: Request) -> Response:
-        if not gate.is_owner(request):
+        if not auth.is_owner(request):
             return not_the_owner
-        events = _encoded(gate.site, await request.json())
+        events = _encoded(auth.site, perform, await request.json())
         # Closing ends the operation's transaction at once if the command has gone away.
         return StreamingResponse(events, media_type=EVENTS, background=BackgroundTask(events.close))
 
     async def start_again(request: Request) -> Response:
-        if not gate.is_owner(request):
+        if not auth.is_owner(request):
             return not_the_owner
         try:
             restart.take_over(Restored(**await request.json()))
@@ -84,18 +80,18 @@ def routes(gate: Authenticator, backend: Backend, restart: Restart) -> list[Base
         return RedirectResponse(f"./?{request.url.query}")
 
     return [
-        Route("/healthz", health),
+        Route("/healthz", healthz),
         Route("/fleet", fleet),
         Route(ROUTE, operate, methods=["POST"]),
         Route(RESTART_ROUTE, start_again, methods=["POST"]),
-        download_route(gate.site),
-        metrics_route(backend),
-        Mount(API, api_of(gate.site)),
-        *sign_in_routes(gate),
+        download_route(auth.site),
+        metrics_route(auth.site, watcher, health),
+        Mount(API, api_of(auth.site)),
+        *sign_in_routes(auth),
     ]
 
 
-def _encoded(site: Site, request: dict[str, Any]) -> Generator[bytes, None, None]:
+def _encoded(site: Site, perform: Perform, request: dict[str, Any]) -> Generator[bytes, None, None]:
     yield Event("output").encode()  # middleware holds the headers back until there is a body, and the command waits
     try:
         actor = Actor(request["actor"], Role.ADMIN)  # whoever can read the token can write to the database as well
@@ -143,61 +139,14 @@ def _pieces(
     if unknown := asked.keys() - _PARAMETERS:
         raise GcqcError("report.no_such_parameter", name=min(unknown), names=", ".join(_PARAMETERS))
     if name in TABLES and ending in FORMATS:
-        if name != "audit" and (doubt := doubt_about_analyser(site, name, analyser)):
+        if name != "audit" and (doubt := doubt_about_analyser(site.monitor, name, analyser)):
             raise GcqcError.of(doubt)
         withdrawn, incident = asked.get("withdrawn") == "1", asked.get("incident") or None
-        return stream_export(site, name, ending, analyser, period, withdrawn, to_file=True, incident=incident)
+        return stream_export(site.monitor, name, ending, analyser, period, withdrawn, to_file=True, incident=incident)
     if REPORTS.get(name) == ending:
         actor = Caller.of(request.headers).actor
         run, remarks, is_told = asked.get("run", ""), asked.get("remarks", ""), asked.get("older_entries") == "1"
-        return stream_report(site, actor, name, language, run, remarks, analyser, period, with_older_entries=is_told)
+        return stream_report(
+            site.monitor, actor, name, language, run, remarks, analyser, period, with_older_entries=is_told
+        )
     return None
-
-
-# SECTION `/metrics`, for Prometheus. The names and labels are public.
-
-
-def metrics_route(backend: Backend) -> Route:
-    registry = CollectorRegistry()
-    registry.register(_Site(backend))
-    ProcessCollector(registry=registry)
-    return Route("/metrics", lambda _: Response(generate_latest(registry), media_type=CONTENT_TYPE_PLAIN_0_0_4))
-
-
-class _Site(Collector):
-    def __init__(self, backend: Backend) -> None:
-        self._backend = backend
-
-    def collect(self) -> Iterator[Metric]:
-        backend, monitor = self._backend, self._backend.monitor
-        yield _gauge("build_info", "The release.", ["version"], {(__version__,): 1})
-        yield GaugeMetricFamily(
-            "gcqc_problems", "Faults of the service, as /healthz lists them.", len(backend.problems())
-        )
-        yield GaugeMetricFamily(
-            "gcqc_waiting_files", "Files that were noticed but not yet read.", backend.watcher.backlog
-        )
-        yield GaugeMetricFamily(
-            "gcqc_ingest_lag_seconds", "The longest that any of them has waited.", backend.watcher.lag_seconds
-        )
-        files = CounterMetricFamily("gcqc_files", "Files taken in since the service started.", labels=["outcome"])
-        for outcome in Outcome:
-            files.add_metric([outcome], backend.pipeline.taken[outcome])
-        yield files
-        with monitor.database.read() as snapshot:
-            periods, incidents = backend.periods.get(snapshot), open_incidents(snapshot)
-            channels = channel_states(snapshot, monitor.rules(snapshot), monitor.clock())
-        counts = {(name, severity.value): 0 for name in periods for severity in Severity}
-        counts |= Counter((each.analyser, each.severity) for each in incidents)
-        yield _gauge("open_incidents", "Incidents that are open.", ["analyser", "severity"], counts)
-        ages = {(name,): (monitor.clock() - last).total_seconds() for name, (_, last) in periods.items()}
-        yield _gauge("last_run_age_seconds", "Since each analyser's latest run, by its own clock.", ["analyser"], ages)
-        waiting = {(each.channel,): each.waiting for each in channels}
-        yield _gauge("outbox_messages", "Messages that wait for each channel.", ["channel"], waiting)
-
-
-def _gauge(name: str, meaning: str, labels: list[str], values: Mapping[_Labels, float]) -> Metric:
-    gauge = GaugeMetricFamily(f"gcqc_{name}", meaning, labels=labels)
-    for key, value in values.items():
-        gauge.add_metric(key, value)
-    return gauge

@@ -26,37 +26,37 @@ _HEADERS = {
 log = logging.getLogger(__name__)
 
 
-def sign_in_routes(gate: Authenticator) -> list[Route]:
+def sign_in_routes(auth: Authenticator) -> list[Route]:
     async def show(request: Request) -> Response:
-        return _onward(request) if gate.caller(request) else _page(gate, request)
+        return _onward(request) if auth.caller(request) else _page(auth, request)
 
     async def sign_in(request: Request) -> Response:
-        form, source = await _form(request), gate.source(request)
-        name, lifetime = form.get("name", ""), timedelta(hours=gate.site.monitor.settings.access.sign_in_hours)
+        form, source = await _form(request), auth.source(request)
+        name, lifetime = form.get("name", ""), timedelta(hours=auth.site.monitor.settings.access.sign_in_hours)
         try:
             secret = await run_in_threadpool(
-                gate.site.accounts.sign_in, name, form.get("password", ""), source, lifetime
+                auth.site.accounts.sign_in, name, form.get("password", ""), source, lifetime
             )
         except TooManyAttemptsError as error:
-            refusal = _page(gate, request, name, error, 429)
+            refusal = _page(auth, request, name, error, 429)
             refusal.headers["Retry-After"] = str(WINDOW.seconds)
             return refusal
         except GcqcError as error:
             # An unknown name may be a password typed in the wrong place.
             log.warning(
-                "A sign-in from %s failed, as %s", source, repr(name) if gate.site.accounts.named(name) else "no user"
+                "A sign-in from %s failed, as %s", source, repr(name) if auth.site.accounts.named(name) else "no user"
             )
-            return _page(gate, request, name, error, 401)
+            return _page(auth, request, name, error, 401)
         response, is_secure = _onward(request), request.url.scheme == "https"
         response.set_cookie(
-            gate.cookie, secret, lifetime // timedelta(seconds=1) + 1, secure=is_secure, httponly=True, samesite="lax"
+            auth.cookie, secret, lifetime // timedelta(seconds=1) + 1, secure=is_secure, httponly=True, samesite="lax"
         )
         return response
 
     async def sign_out(request: Request) -> Response:
-        await run_in_threadpool(gate.site.accounts.sign_out, request.cookies.get(gate.cookie, ""))
+        await run_in_threadpool(auth.site.accounts.sign_out, request.cookies.get(auth.cookie, ""))
         response = RedirectResponse(f".{SIGN_IN}?{request.url.query}", 303)
-        response.delete_cookie(gate.cookie)
+        response.delete_cookie(auth.cookie)
         return response
 
     return [
@@ -81,13 +81,13 @@ async def _form(request: Request) -> dict[str, str]:
 
 
 def _page(
-    gate: Authenticator, request: Request, name: str = "", error: GcqcError | None = None, status: int = 200
+    auth: Authenticator, request: Request, name: str = "", error: GcqcError | None = None, status: int = 200
 ) -> Response:
     onward = request.query_params.get("next", "")
     wishes = [
         request.query_params.get("lang"),
         *parse_qs(onward.partition("?")[2]).get("lang", ()),
-        gate.site.monitor.settings.language,
+        auth.site.monitor.settings.language,
         request.headers.get("accept-language", "")[:2],
     ]
     t = Translator(next((each for each in wishes if each in LANGUAGES), "en"))

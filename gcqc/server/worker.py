@@ -2,12 +2,12 @@
 
 import logging
 import shutil
-import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 
 from gcqc.notifier import ServiceFault
+from gcqc.periodic import PeriodicTask
 from gcqc.server.logs import ActivityLog
 from gcqc.site import Site
 from gcqc_core.db.database import OutOfMemoryError, StorageError
@@ -30,9 +30,9 @@ log = logging.getLogger(__name__)
 class Worker:
     def __init__(self, site: Site, folders: Sequence[str]) -> None:
         self._site = site
-        self.watcher, self._news = Watcher(site.pipeline, folders), ActivityLog(site)
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="gcqc-watcher", daemon=True)
+        self.watcher, self._activity = Watcher(site.pipeline, folders), ActivityLog(site)
+        self._task = PeriodicTask("watcher", self._step, 0)
+        self._next_refresh = self._next_alert = 0.0
         self._failure: ServiceFault | None = None
         self._bad_settings: ServiceFault | None = None
         self._is_disk_full = False
@@ -40,12 +40,11 @@ class Worker:
 
     def start(self) -> None:
         self._last_round = time.monotonic()
-        self._thread.start()
+        self._task.start()
 
     def stop(self) -> None:
         """A thread that hangs is left behind. Closing the database still waits for the batch in hand."""
-        self._stopping.set()
-        self._thread.join(_STOP_SECONDS)
+        self._task.stop(_STOP_SECONDS)
         self.watcher.close()
 
     def faults(self) -> list[ServiceFault]:
@@ -59,30 +58,27 @@ class Worker:
         folders = [ServiceFault("folder", problem, path) for path, problem in self.watcher.problems().items()]
         return [each for each in (full or stall or self._failure, self._bad_settings, *folders) if each]
 
-    def _run(self) -> None:
-        next_refresh = next_alert = 0.0
-        while not self._stopping.is_set():
-            try:
-                if time.monotonic() >= next_refresh:
-                    self._refresh()
-                    next_refresh = time.monotonic() + _REFRESH_SECONDS
-                self.watcher.step()
-                if time.monotonic() >= next_alert:
-                    self._alert()
-                    self._news.update()
-                    next_alert = time.monotonic() + _ALERT_SECONDS
-                self._failure = None
-            except BaseException as error:  # whatever it was, the files are still in their folders
-                is_of_disk = isinstance(error, StorageError) and not isinstance(error, OutOfMemoryError)
-                failure = ServiceFault(
-                    "disk" if is_of_disk else "intake", message("site.watcher_failed", cause=cause_of(error))
-                )
-                if failure != self._failure and not (isinstance(error, GcqcError) or self._stopping.is_set()):
-                    log.exception("The watcher failed")
-                self._failure, next_refresh, next_alert = failure, 0.0, 0.0
-            self._last_round = time.monotonic()
-            if self._failure:
-                self._stopping.wait(_RETRY_SECONDS)
+    def _step(self) -> float | None:
+        try:
+            if time.monotonic() >= self._next_refresh:
+                self._refresh()
+                self._next_refresh = time.monotonic() + _REFRESH_SECONDS
+            self.watcher.step()
+            if time.monotonic() >= self._next_alert:
+                self._alert()
+                self._activity.update()
+                self._next_alert = time.monotonic() + _ALERT_SECONDS
+            self._failure = None
+        except BaseException as error:  # whatever it was, the files are still in their folders
+            is_of_disk = isinstance(error, StorageError) and not isinstance(error, OutOfMemoryError)
+            failure = ServiceFault(
+                "disk" if is_of_disk else "intake", message("site.watcher_failed", cause=cause_of(error))
+            )
+            if failure != self._failure and not (isinstance(error, GcqcError) or self._task.is_stopping):
+                log.exception("The watcher failed")
+            self._failure, self._next_refresh, self._next_alert = failure, 0.0, 0.0
+        self._last_round = time.monotonic()
+        return _RETRY_SECONDS if self._failure else None
 
     def _refresh(self) -> None:
         if directory := self._site.directory:

@@ -169,3 +169,24 @@ def _parts(member: zipfile.ZipInfo) -> list[str]:
         with suppress(UnicodeDecodeError):
             name = written.decode()
     return [part for part in name.replace("\\", "/").split("/") if part not in ("", ".", "..")]
+
+
+def find_files(
+    paths: list[str], wants: Callable[[str], bool], archives: Archives, errors: list[OSError]
+) -> tuple[list[FoundFile], int]:
+    """List the files to import, and count those that are passed over. One that is named is read whatever it is called."""
+    files: list[FoundFile] = []
+    skipped = 0
+    for path in paths:
+        if os.path.isdir(path):
+            walked = (FoundFile(each, path) for each in walk(path, errors.append))
+            below = [m for each in walked for m in (archives.members(each, path) if is_archive(each.path) else [each])]
+        elif is_archive(path):
+            below = archives.members(FoundFile(path, os.path.dirname(path)), path)
+        else:
+            files.append(FoundFile(path, os.path.dirname(path)))
+            continue
+        wanted = [each for each in below if wants(each.path) or (is_archive(each.path) and os.path.lexists(each.path))]
+        files += wanted
+        skipped += len(below) - len(wanted)
+    return files, skipped

@@ -11,7 +11,7 @@ from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 
-from gcqc import __version__
+from gcqc_core import __version__
 from gcqc_core.audit.service.verification import Verification, verify
 from gcqc_core.db.clock import system_clock
 from gcqc_core.db.database import Database
@@ -65,7 +65,7 @@ def verify_with_progress(database: Database, kept: Head | None) -> Generator[Eve
     return state
 
 
-def verify_site(directory: Path, database: Database, head: str | None, as_json: bool) -> Iterator[Event]:
+def verify_site(database: Database, head: str | None, as_json: bool) -> Iterator[Event]:
     kept = Head.parse(head) if head is not None else None
     found = yield from verify_with_progress(database, kept)
     if found.problem:

@@ -3,8 +3,8 @@
 import json
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 
-from gcqc.site import Site
 from gcqc_core.calibration.service import DueControl, controls_due
 from gcqc_core.fleet.queries import rejected_files
 from gcqc_core.fleet.service import AnalyserState, channel_states, expiring_cylinders, fleet_state
@@ -12,14 +12,16 @@ from gcqc_core.i18n import ENGLISH, iso_time
 from gcqc_core.incidents.service import Case
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.messages import Message
+from gcqc_core.monitor.monitor import Monitor
 from gcqc_core.notifications.queries import ChannelState
 from gcqc_core.results.service import Reminder, multi_point_reminders
-from gcqc_outputs.terminal import table_lines
+from gcqc_outputs.events import table_lines
 
 
 @dataclass(frozen=True)
 class FleetStatus:
-    site: Site
+    directory: Path | None
+    served_at: str | None
     states: list[AnalyserState]
     rejected: int
     expiring: list[Cylinder]
@@ -28,12 +30,12 @@ class FleetStatus:
     controls: list[DueControl]
 
 
-def fleet_status(site: Site) -> FleetStatus:
-    with site.database.read() as snapshot:
-        rules, now = site.monitor.rules(snapshot), site.monitor.clock()
+def fleet_status(monitor: Monitor, directory: Path | None, served_at: str | None) -> FleetStatus:
+    with monitor.database.read() as snapshot:
+        rules, now = monitor.rules(snapshot), monitor.clock()
         return FleetStatus(
-            site, fleet_state(snapshot, rules, now), rejected_files(snapshot), expiring_cylinders(rules, now),
-            channel_states(snapshot, rules, now), list(multi_point_reminders(rules, now)),
+            directory, served_at, fleet_state(snapshot, rules, now), rejected_files(snapshot),
+            expiring_cylinders(rules, now), channel_states(snapshot, rules, now), list(multi_point_reminders(rules, now)),
             [each for each in controls_due(snapshot, rules, now) if each.is_pressing],
         )  # fmt: skip
 
@@ -44,8 +46,8 @@ def status_json(report: FleetStatus) -> str:
 
 def status_data(report: FleetStatus) -> dict[str, object]:
     return {
-        "site": str(report.site.directory),
-        "service": report.site.served_at,
+        "site": str(report.directory),
+        "service": report.served_at,
         "rejected_files": report.rejected,
         "expiring_cylinders": [{"cylinder": c.number, "expires_on": str(c.expires_on)} for c in report.expiring],
         "multi_point_due": [{"analyser": each.analyser, "due_on": str(each.due_on)} for each in report.reminders],
@@ -85,8 +87,8 @@ def status_data(report: FleetStatus) -> dict[str, object]:
 
 
 def status_text(report: FleetStatus) -> str:
-    site, states = report.site, report.states
-    lines = [f"Site: {site.directory}", f"Service: {site.served_at or 'not running'}"]
+    states = report.states
+    lines = [f"Site: {report.directory}", f"Service: {report.served_at or 'not running'}"]
     lines += [ENGLISH("channel.failing", name=c.channel, problem=why) for c in report.channels if (why := _problem(c))]
     if report.rejected:
         lines.append(f"Rejected files: {report.rejected}. `gcqc export files` says why.")

@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from chromatograph import campaign, draft
-from gcqc.operations import AS_IT_IS, OPERATIONS, perform
+from gcqc.cli.operations import OPERATIONS, READ_ONLY, perform
 from gcqc_core.accounts.throttle import TooManyAttemptsError
 from gcqc_core.gas.parts import SampleDetails
 from gcqc_core.i18n import catalogue
@@ -131,7 +131,7 @@ def test_the_table_has_every_use_case_that_takes_an_actor(bench):
 
 
 def test_commands_are_for_an_admin(bench):
-    for operation in OPERATIONS | AS_IT_IS:
+    for operation in OPERATIONS | READ_ONLY:
         remark, ending = perform(bench.site, operation, Actor("somebody", ENGINEER), {})
         assert ("needs the admin role" in remark.text, ending.done) == (True, 2)
 

@@ -16,8 +16,8 @@ from gcqc_core.intake.revisions import Revision
 from gcqc_core.model.cylinders import CertifiedValue, Cylinder, Cylinders
 from gcqc_core.model.findings import Finding, Status
 from gcqc_core.model.messages import Message
-from gcqc_core.model.periods import instants
 from gcqc_core.model.runs import Kind, Peak, Run
+from gcqc_core.model.tables import instants
 from gcqc_core.settings.rules import Rules
 from gcqc_core.settings.schema import Settings
 from support import GAS, NOW, day

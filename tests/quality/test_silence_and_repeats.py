@@ -8,8 +8,8 @@ import pytest
 
 from gcqc_core.acceptance.stuck import repeats, signatures
 from gcqc_core.incidents.silence import Arrival, expected_interval, minimum_silence, silence_deadline
-from gcqc_core.model.periods import instants
 from gcqc_core.model.runs import Kind, Peak
+from gcqc_core.model.tables import instants
 from quality.direct import NUMBER, TEXT, TIME, composed, made, table
 from support import GAS, day
 

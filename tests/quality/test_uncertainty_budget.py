@@ -5,8 +5,8 @@ import pytest
 
 from gcqc_core.calibration.responses import Responses
 from gcqc_core.model.functions import AnalysisFunction, Curve, Primary
-from gcqc_core.model.periods import instants
 from gcqc_core.model.runs import Peak
+from gcqc_core.model.tables import instants
 from gcqc_core.results.recalculation.budget import Repeatability, coverage_factor
 from gcqc_core.results.recalculation.samples import Samples
 from quality.direct import calibrated, composed, cylinder, injections, known, made, rules_of

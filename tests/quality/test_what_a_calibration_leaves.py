@@ -5,8 +5,8 @@ from datetime import date
 import pytest
 
 from gcqc_core.calibration.factors import Standing, is_balance
-from gcqc_core.model.periods import instants
 from gcqc_core.model.runs import Kind, Peak
+from gcqc_core.model.tables import instants
 from quality.direct import calibrated, cylinder, injections, judged_series, known, made, own_profile, rules_of
 from support import day
 

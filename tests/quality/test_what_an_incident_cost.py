@@ -6,8 +6,8 @@ import pytest
 
 from gcqc_core.i18n import catalogue
 from gcqc_core.incidents.costs import Assumption, Corrections, Grounds, Obstacle, Tally
-from gcqc_core.model.periods import instants
 from gcqc_core.model.runs import Peak
+from gcqc_core.model.tables import instants
 from gcqc_core.settings.schema import Billing
 from quality.direct import calibrated, composed, known, made, rules_of
 from support import day, said

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gcqc.operations import perform
+from gcqc.cli.operations import perform
 from gcqc_core.incidents.queries import recent_arrivals
 from gcqc_core.intake.queries.files import read_original
 from gcqc_core.model.files import Placement

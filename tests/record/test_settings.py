@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from gcqc.operations import perform
+from gcqc.cli.operations import perform
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.settings.loading import load_settings
 from support import ROOT, TESTER, day, document, drop, peak, run, said, sample

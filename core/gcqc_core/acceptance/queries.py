@@ -13,9 +13,9 @@ from gcqc_core.acceptance.series import JudgedSeries
 from gcqc_core.db.batch import Batch, Change
 from gcqc_core.db.snapshot import IN_SPAN, SELECTED, Snapshot, local_days
 from gcqc_core.model.cylinders import Cylinders
-from gcqc_core.model.periods import Selection, Span, Times
+from gcqc_core.model.periods import Selection, Span
 from gcqc_core.model.runs import Kind
-from gcqc_core.model.tables import array_of, table_of
+from gcqc_core.model.tables import Times, array_of, table_of
 
 _AT_MOMENTS = "SEMI JOIN moments USING (analyser, time)"
 

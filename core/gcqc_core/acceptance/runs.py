@@ -26,9 +26,8 @@ from gcqc_core.model.findings import (
     Status,
     check_named,
 )
-from gcqc_core.model.periods import Times
 from gcqc_core.model.runs import Kind
-from gcqc_core.model.tables import Flags, Indices, array_of, coded, nullable, picked
+from gcqc_core.model.tables import Flags, Indices, Times, array_of, coded, nullable, picked
 from gcqc_core.settings.rules import Rules
 from gcqc_core.standards.gost57975 import EDITION
 from gcqc_core.standards.limits import is_near_limit

@@ -15,8 +15,7 @@ from gcqc_core.model.components import COMPONENTS, is_group, is_known
 from gcqc_core.model.findings import LOST_PEAK, NO_RESULT, Status
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.notes import Note, NoteKind
-from gcqc_core.model.periods import Times, instants
-from gcqc_core.model.tables import Flags, Floats, Indices, array_of, coded, picked
+from gcqc_core.model.tables import Flags, Floats, Indices, Times, array_of, coded, instants, picked
 
 NOTHING, PEAKS, RESULT = 0, 1, 2  # a run's completeness
 RUNS_TO_FAIL, _AMONG = 3, 4  # a healthy analyser aborts a run now and then

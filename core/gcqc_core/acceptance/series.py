@@ -17,9 +17,8 @@ from gcqc_core.gas.compositions import Compositions
 from gcqc_core.model.findings import Finding, check_named, worst
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.notes import LONGEST_JOIN, NoteKind
-from gcqc_core.model.periods import Times
 from gcqc_core.model.runs import Kind
-from gcqc_core.model.tables import array_of, nullable, picked, table_of
+from gcqc_core.model.tables import Times, array_of, nullable, picked, table_of
 from gcqc_core.settings.rules import Rules, series_gap
 from gcqc_core.standards.gost57975 import CALIBRATION_INJECTIONS, MOST_INJECTIONS
 from gcqc_core.standards.limits import is_near_limit

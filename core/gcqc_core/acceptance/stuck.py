@@ -6,8 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from gcqc_core.gas.compositions import Compositions
-from gcqc_core.model.periods import Times
-from gcqc_core.model.tables import Floats, Indices, across, array_of, coded
+from gcqc_core.model.tables import Floats, Indices, Times, across, array_of, coded
 
 _FEWEST_VALUES = 4
 _LIVELY_RUNS = 5

@@ -10,8 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from gcqc_core.model.cylinders import Cylinder, Cylinders
-from gcqc_core.model.periods import Times
-from gcqc_core.model.tables import Flags, Indices, array_of
+from gcqc_core.model.tables import Flags, Indices, Times, array_of
 
 # By analyser: the time of each control that failed, and that of the next calibration or completed control.
 FailedControls = Mapping[str, Sequence[tuple[datetime, datetime]]]

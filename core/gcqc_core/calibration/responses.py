@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 from gcqc_core.gas.bridges import bridge_areas
 from gcqc_core.gas.compositions import Compositions
-from gcqc_core.model.periods import Times
-from gcqc_core.model.tables import Flags, Floats, Indices, array_of, coded, nullable, optional, picked
+from gcqc_core.model.tables import Flags, Floats, Indices, Times, array_of, coded, nullable, optional, picked
 
 _AIR_KPA = (50, 120)  # anything else is in another unit, or a barometer's fault
 _BY_RUN = ("times", "area", "detector", "first_bridge", "further_bridge", "pressure_kpa", "has_air_peak")

@@ -9,14 +9,12 @@ import pyarrow.compute as pc
 
 from gcqc_core.calibration.queries import (
     calibrations_since,
-    current_cylinders,
-    current_notes,
     last_good_controls,
     retire_cylinder,
     save_cylinder,
     save_notes,
 )
-from gcqc_core.db.batch import Batch
+from gcqc_core.db.batch import Batch, Touched
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.intake.queries.files import save_originals
 from gcqc_core.intake.queries.runs import moments_of_cylinder, moments_since
@@ -24,7 +22,6 @@ from gcqc_core.model.cylinders import ALWAYS, Cylinder, Cylinders
 from gcqc_core.model.messages import GcqcError, require_reason
 from gcqc_core.model.notes import LONGEST_JOIN, Note, NoteKind
 from gcqc_core.model.runs import cylinder_key
-from gcqc_core.monitor.judging import judge
 from gcqc_core.settings.rules import Rules, series_gap
 
 _RECENT = timedelta(hours=24)
@@ -41,7 +38,7 @@ class Registration:
 
 def register_cylinder(
     batch: Batch, rules: Rules, cylinder: Cylinder, certificate: bytes | None, reason: str, corrects: int | None
-) -> Registration:
+) -> tuple[Registration, Touched]:
     """Store a filling. It `corrects` a version, or none if that is 0. With None, its number and dates tell."""
     key, known = cylinder_key(cylinder.number), rules.cylinders
     fillings = {each.version: each for _, each in known.periods(key)}
@@ -49,7 +46,7 @@ def register_cylinder(
         raise GcqcError("cylinder.changed_meanwhile", cylinder=cylinder.number)
     old = known.corrected_by(cylinder) if corrects is None else fillings.get(corrects)
     if old == cylinder:
-        return Registration(None)
+        return Registration(None), Touched()
     if fillings and not reason.strip():
         raise GcqcError("cylinder.needs_reason", cylinder=cylinder.number)
     _check_dates(cylinder, old, list(fillings.values()), known)
@@ -66,7 +63,8 @@ def register_cylinder(
         **{"starts_at": known.start_of(cylinder).isoformat()} if is_refill else {},
     )  # fmt: skip
     is_first = all(known.start_of(cylinder) < known.start_of(each) for each in fillings.values() if each is not old)
-    return Registration(version, _judge_again(batch, rules, key), None if is_first else known.start_of(cylinder))
+    moments = moments_of_cylinder(batch, key)
+    return Registration(version, len(moments), None if is_first else known.start_of(cylinder)), Touched(moments)
 
 
 def _check_dates(new: Cylinder, old: Cylinder | None, fillings: list[Cylinder], known: Cylinders) -> None:
@@ -78,7 +76,7 @@ def _check_dates(new: Cylinder, old: Cylinder | None, fillings: list[Cylinder], 
         raise GcqcError("cylinder.same_start", cylinder=new.number)
 
 
-def withdraw_cylinder(batch: Batch, rules: Rules, number: str, reason: str, version: int | None) -> int:
+def withdraw_cylinder(batch: Batch, rules: Rules, number: str, reason: str, version: int | None) -> Touched:
     require_reason(reason)
     if (known := rules.cylinders.get(key := cylinder_key(number))) is None:
         raise GcqcError("cylinder.not_registered", cylinder=number)
@@ -91,13 +89,7 @@ def withdraw_cylinder(batch: Batch, rules: Rules, number: str, reason: str, vers
             raise GcqcError("cylinder.first_is_needed")
     retire_cylinder(batch, key, version)
     batch.audit("cylinder_withdrawn", cylinder=known.number, version=version, reason=reason)
-    return _judge_again(batch, rules, key)
-
-
-def _judge_again(batch: Batch, rules: Rules, key: str) -> int:
-    moments = moments_of_cylinder(batch, key)
-    judge(batch, replace(rules, cylinders=current_cylinders(batch, rules.settings.time_zone)), moments)
-    return len(moments)
+    return Touched(moments_of_cylinder(batch, key))
 
 
 # SECTION Note what was done to an analyser, or take that back.
@@ -122,27 +114,28 @@ def recent_calibration(snapshot: Snapshot, rules: Rules, analyser: str, now: dat
     return start
 
 
-def add_note(batch: Batch, rules: Rules, note: Note) -> None:
+def add_note(batch: Batch, rules: Rules, note: Note) -> Touched:
     require_reason(note.text)
-    if note not in rules.notes:
-        undone = replace(note, kind=NoteKind.JOIN, text="") if note.kind == NoteKind.SPLIT else None
-        kept = [each for each in rules.notes if replace(each, text="") != undone]
-        _change_notes(batch, rules, [*kept, note], note, "note_added")
-
-
-def withdraw_note(batch: Batch, rules: Rules, note: Note, reason: str) -> None:
-    require_reason(reason)
     if note in rules.notes:
-        _change_notes(
-            batch, rules, [each for each in rules.notes if each != note], note, "note_withdrawn", reason=reason
-        )
+        return Touched()
+    undone = replace(note, kind=NoteKind.JOIN, text="") if note.kind == NoteKind.SPLIT else None
+    kept = [each for each in rules.notes if replace(each, text="") != undone]
+    return _change_notes(batch, rules, [*kept, note], note, "note_added")
 
 
-def _change_notes(batch: Batch, rules: Rules, notes: list[Note], note: Note, action: str, **detail: str) -> None:
+def withdraw_note(batch: Batch, rules: Rules, note: Note, reason: str) -> Touched:
+    require_reason(reason)
+    if note not in rules.notes:
+        return Touched()
+    others = [each for each in rules.notes if each != note]
+    return _change_notes(batch, rules, others, note, "note_withdrawn", reason=reason)
+
+
+def _change_notes(batch: Batch, rules: Rules, notes: list[Note], note: Note, action: str, **detail: str) -> Touched:
     save_notes(batch, notes)
     batch.audit(action, analyser=note.analyser, at=note.time.isoformat(), kind=note.kind, text=note.text, **detail)
-    moments = moments_since(batch, note.analyser, note.time - max(series_gap(note.analyser, rules), LONGEST_JOIN))
-    judge(batch, replace(rules, notes=current_notes(batch)), moments)
+    since = note.time - max(series_gap(note.analyser, rules), LONGEST_JOIN)
+    return Touched(moments_since(batch, note.analyser, since))
 
 
 # SECTION When each analyser's next control is due, by the interval that its lab has set.

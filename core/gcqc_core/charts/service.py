@@ -4,15 +4,14 @@ from dataclasses import replace
 
 from gcqc_core.charts.gases import gases_of
 from gcqc_core.charts.lines import FEWEST_POINTS
-from gcqc_core.charts.queries import chart_history, current_marks, save_marks
-from gcqc_core.db.batch import Batch
+from gcqc_core.charts.queries import chart_history, save_marks
+from gcqc_core.db.batch import Batch, Touched
 from gcqc_core.model.messages import GcqcError, require_reason
 from gcqc_core.model.notes import Mark, MarkKind
-from gcqc_core.monitor.judging import judge_charts
 from gcqc_core.settings.rules import Rules
 
 
-def add_mark(batch: Batch, rules: Rules, mark: Mark) -> None:
+def add_mark(batch: Batch, rules: Rules, mark: Mark) -> Touched:
     require_reason(mark.reason)
     exclusions = [each for each in rules.marks if each.kind == MarkKind.EXCLUSION]
     history = chart_history(batch, mark.analyser)
@@ -23,21 +22,21 @@ def add_mark(batch: Batch, rules: Rules, mark: Mark) -> None:
         raise GcqcError("baseline.too_few", count=count, fewest=fewest)
     if mark.kind == MarkKind.BASELINE:
         mark = replace(mark, approved_at=batch.now, seen_until=history.series["time"][gases[-1].rows[-1]].as_py())
-    if mark not in rules.marks:
-        _change(batch, rules, [*rules.marks, mark], mark, f"{mark.kind}_added")
+    return Touched() if mark in rules.marks else _change(batch, [*rules.marks, mark], mark, f"{mark.kind}_added")
 
 
-def withdraw_mark(batch: Batch, rules: Rules, mark: Mark, reason: str) -> None:
+def withdraw_mark(batch: Batch, rules: Rules, mark: Mark, reason: str) -> Touched:
     require_reason(reason)
-    if mark in rules.marks:
-        others = [each for each in rules.marks if each != mark]
-        _change(batch, rules, others, replace(mark, reason=reason), f"{mark.kind}_withdrawn")
+    if mark not in rules.marks:
+        return Touched()
+    others = [each for each in rules.marks if each != mark]
+    return _change(batch, others, replace(mark, reason=reason), f"{mark.kind}_withdrawn")
 
 
-def _change(batch: Batch, rules: Rules, marks: list[Mark], mark: Mark, action: str) -> None:
+def _change(batch: Batch, marks: list[Mark], mark: Mark, action: str) -> Touched:
     save_marks(batch, marks)
     batch.audit(
         action, analyser=mark.analyser, cylinder=mark.cylinder, stream=mark.stream, metric=mark.metric,
         first_at=mark.first_at.isoformat(), last_at=mark.last_at.isoformat(), reason=mark.reason,
     )  # fmt: skip
-    judge_charts(batch, replace(rules, marks=current_marks(batch)), mark.analyser)
+    return Touched(charts_of=mark.analyser)

@@ -154,3 +154,11 @@ class Batch(Snapshot):
 
 def _numbered(rows: pa.Table) -> pa.Table:
     return rows.append_column("n", pa.array(np.arange(len(rows))))
+
+
+@dataclass(frozen=True)
+class Touched:
+    """What a recorded change bears on, for the monitor to judge again."""
+
+    moments: pa.Table | None = None  # the analyser and time of runs
+    charts_of: str | None = None  # an analyser whose charts are to be drawn again

@@ -19,8 +19,7 @@ from gcqc_core.incidents.causes import Cause
 from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import RECALCULATION, Metric
 from gcqc_core.model.messages import Message, message
-from gcqc_core.model.periods import Times, days_between
-from gcqc_core.model.tables import Flags, Floats, Indices, across, array_of, coded
+from gcqc_core.model.tables import Flags, Floats, Indices, Times, across, array_of, coded, days_between
 from gcqc_core.results.recalculation.amounts import Amounts, Basis, Setting
 from gcqc_core.results.recalculation.balance import Balance, close_balance
 from gcqc_core.results.reviews import Decision

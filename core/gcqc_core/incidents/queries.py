@@ -16,8 +16,8 @@ from gcqc_core.incidents.episodes import Episode, EpisodeKey, Incident, Observat
 from gcqc_core.incidents.handling import Handling, Step, Window
 from gcqc_core.incidents.silence import FILES, PERIOD, Arrival
 from gcqc_core.model.findings import Finding, Severity, Status
-from gcqc_core.model.periods import Selection, Times
-from gcqc_core.model.tables import array_of, records_of, table_of
+from gcqc_core.model.periods import Selection
+from gcqc_core.model.tables import Times, array_of, records_of, table_of
 from gcqc_core.results.queries.runs import FINDING_COLUMNS, finding_of
 
 _LANE = "analyser, stream, check_id, lane"

@@ -91,8 +91,8 @@ from gcqc_core.model.findings import (
     Status,
 )
 from gcqc_core.model.messages import GcqcError, Message, message, require_reason
-from gcqc_core.model.periods import Selection, Times, instant, instants
-from gcqc_core.model.tables import Floats, coded
+from gcqc_core.model.periods import Selection
+from gcqc_core.model.tables import Floats, Times, coded, instant, instants
 from gcqc_core.results.queries.runs import RunRow, pages_of_runs
 from gcqc_core.settings.rules import Rules, Traits
 from gcqc_core.settings.schema import Limits, Settings

@@ -8,8 +8,7 @@ from statistics import median_low
 
 import numpy as np
 
-from gcqc_core.model.periods import Times
-from gcqc_core.model.tables import Flags, Floats
+from gcqc_core.model.tables import Flags, Floats, Times
 
 FILES, PERIOD = 20, timedelta(days=35)  # the rhythm is that of whichever reaches further back
 _FEWEST_RUNS, _FEW_RUNS = 4, 10

@@ -9,7 +9,7 @@ from typing import Protocol
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gcqc_core.db.batch import Batch
+from gcqc_core.db.batch import Batch, Touched
 from gcqc_core.db.snapshot import Snapshot, texts
 from gcqc_core.intake.clocks import TIME_BACK, first_open, is_due, is_undecided, place_arrivals, times_of_writing
 from gcqc_core.intake.queries import clocks, files, runs
@@ -28,7 +28,6 @@ from gcqc_core.model.identity import content_id
 from gcqc_core.model.messages import GcqcError, Message, message, require_reason
 from gcqc_core.model.periods import Span
 from gcqc_core.model.runs import Run, cylinder_key
-from gcqc_core.monitor.judging import judge
 from gcqc_core.settings.rules import Rules, Traits
 
 _UNKNOWN_COMPONENT = "value.unknown_component"
@@ -390,11 +389,11 @@ def came_when_due(snapshot: Snapshot, readings: Sequence[Reading], now: datetime
 # SECTION Choose between the runs that claim one moment.
 
 
-def choose_revision(batch: Batch, rules: Rules, run_id: str, reason: str) -> None:
+def choose_revision(batch: Batch, run_id: str, reason: str) -> Touched:
     require_reason(reason)
     moment = moment_of_run(batch, run_id)
     if not len(moment):
         raise GcqcError("site.no_such_run", id=run_id)
     save_revision_choice(batch, run_id, reason)
     batch.audit("revision_chosen", run_id=run_id, reason=reason)
-    judge(batch, rules, moment)
+    return Touched(moment)

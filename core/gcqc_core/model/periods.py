@@ -1,16 +1,9 @@
-"""Periods of time: the filter that pages and exports share, an analyser's span, and times as arrays."""
+"""Periods of time: the filter that pages and exports share, and an analyser's span."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 
-import numpy as np
-from numpy.typing import NDArray
-
 from gcqc_core.model.messages import GcqcError
-from gcqc_core.model.tables import Floats
-
-Times = NDArray[np.datetime64]
 
 
 @dataclass(frozen=True)
@@ -29,18 +22,6 @@ class Span:
     analyser: str
     first: datetime
     last: datetime
-
-
-def instant(time: datetime) -> np.datetime64:
-    return np.datetime64(time.astimezone(UTC).replace(tzinfo=None), "us")
-
-
-def instants(times: Sequence[datetime]) -> Times:
-    return np.array([instant(time) for time in times], "datetime64[us]")
-
-
-def days_between(earlier: Times, later: Times) -> Floats:
-    return np.asarray(np.subtract(later, earlier) / np.timedelta64(1, "D"), np.float64)
 
 
 def period_bound(written: str, zone: tzinfo = UTC, *, is_end: bool) -> datetime:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import fields
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -16,6 +17,8 @@ Record = TypeVar("Record", bound="DataclassInstance")
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+
+Times = NDArray[np.datetime64]
 
 
 def table_of(kind: type[Record], records: Sequence[Record]) -> pa.Table:
@@ -56,3 +59,15 @@ def across(matrix: Floats) -> Floats:
 def optional(value: float) -> float | None:
     """NaN becomes None."""
     return None if math.isnan(value) else float(value)
+
+
+def instant(time: datetime) -> np.datetime64:
+    return np.datetime64(time.astimezone(UTC).replace(tzinfo=None), "us")
+
+
+def instants(times: Sequence[datetime]) -> Times:
+    return np.array([instant(time) for time in times], "datetime64[us]")
+
+
+def days_between(earlier: Times, later: Times) -> Floats:
+    return np.asarray(np.subtract(later, earlier) / np.timedelta64(1, "D"), np.float64)

@@ -28,7 +28,7 @@ from gcqc_core.audit.service.details import load_rules
 from gcqc_core.calibration.queries import calibration_state, calibrations_since, failed_controls, reach_of_calibrations
 from gcqc_core.charts.points import chart_points
 from gcqc_core.charts.queries import chart_history, save_days, save_points
-from gcqc_core.db.batch import Batch
+from gcqc_core.db.batch import Batch, Touched
 from gcqc_core.db.database import Database
 from gcqc_core.incidents.service import update_incidents
 from gcqc_core.intake.queries import files
@@ -72,10 +72,14 @@ def judge(batch: Batch, rules: Rules, moments: pa.Table, arrivals: pa.Table | No
     work.conclude(arrivals)
 
 
-def judge_charts(batch: Batch, rules: Rules, analyser: str) -> None:
-    work = _Judge(batch, rules)
-    work.charted.add(analyser)
-    work.conclude(None)
+def judge_touched(batch: Batch, settings: Settings, touched: Touched) -> None:
+    """Judge what a change has touched, under the rules as that change has left them."""
+    if touched.moments is not None:
+        judge(batch, load_rules(batch, settings), touched.moments)
+    if touched.charts_of is not None:
+        work = _Judge(batch, load_rules(batch, settings))
+        work.charted.add(touched.charts_of)
+        work.conclude(None)
 
 
 class _Judge:

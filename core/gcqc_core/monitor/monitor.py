@@ -52,7 +52,7 @@ from gcqc_core.model.messages import Message, message
 from gcqc_core.model.notes import Mark, Note
 from gcqc_core.model.people import SYSTEM, Actor, Role
 from gcqc_core.model.periods import Selection
-from gcqc_core.monitor.judging import judge
+from gcqc_core.monitor.judging import judge, judge_touched
 from gcqc_core.monitor.renaming import apply_renamings
 from gcqc_core.notifications.queries import Delivery, save_deliveries
 from gcqc_core.notifications.service import IsForPeople, due_notices, queue_messages
@@ -229,20 +229,24 @@ class Monitor:
     def add_mark(self, mark: Mark, actor: Actor) -> None:
         """Approve a baseline or exclude points, and judge the analyser's charts again."""
         with self._writing(actor) as batch:
-            add_mark(batch, self.rules(batch), mark)
+            touched = add_mark(batch, self.rules(batch), mark)
+            judge_touched(batch, self.settings, touched)
 
     def withdraw_mark(self, mark: Mark, actor: Actor, reason: str) -> None:
         with self._writing(actor) as batch:
-            withdraw_mark(batch, self.rules(batch), mark, reason)
+            touched = withdraw_mark(batch, self.rules(batch), mark, reason)
+            judge_touched(batch, self.settings, touched)
 
     def approve_primary(self, selection: Selection, seen: str, actor: Actor, reason: str, *, is_applied: bool) -> None:
         """Put a multi-point calibration in force, and judge the samples since then again."""
         with self._writing(actor) as batch:
-            approve_primary(batch, self.rules(batch), selection, seen, reason, is_applied=is_applied)
+            touched = approve_primary(batch, self.rules(batch), selection, seen, reason, is_applied=is_applied)
+            judge_touched(batch, self.settings, touched)
 
     def withdraw_primary(self, primary_id: str, actor: Actor, reason: str) -> None:
         with self._writing(actor) as batch:
-            withdraw_primary(batch, self.rules(batch), primary_id, reason)
+            touched = withdraw_primary(batch, self.rules(batch), primary_id, reason)
+            judge_touched(batch, self.settings, touched)
 
     def exclude_injection(self, run_id: str, actor: Actor, reason: str, *, is_excluded: bool = True) -> None:
         """From multi-point calibrations."""
@@ -266,35 +270,45 @@ class Monitor:
     ) -> Registration:
         """Register a cylinder, or with a reason refill or correct one, and judge its runs again."""
         with self._writing(actor) as batch:
-            return register_cylinder(batch, self.rules(batch), cylinder, certificate, reason, corrects)
+            registration, touched = register_cylinder(batch, self.rules(batch), cylinder, certificate, reason, corrects)
+            judge_touched(batch, self.settings, touched)
+        return registration
 
     def withdraw_cylinder(self, number: str, actor: Actor, reason: str, version: int | None = None) -> int:
         """Take back a registration, or one filling's. Return how many moments of its use were judged again."""
         with self._writing(actor) as batch:
-            return withdraw_cylinder(batch, self.rules(batch), number, reason, version)
+            touched = withdraw_cylinder(batch, self.rules(batch), number, reason, version)
+            judge_touched(batch, self.settings, touched)
+        return len(touched.moments or ())
 
     def add_note(self, note: Note, actor: Actor) -> None:
         with self._writing(actor) as batch:
-            add_note(batch, self.rules(batch), note)
+            touched = add_note(batch, self.rules(batch), note)
+            judge_touched(batch, self.settings, touched)
 
     def withdraw_note(self, note: Note, actor: Actor, reason: str) -> None:
         with self._writing(actor) as batch:
-            withdraw_note(batch, self.rules(batch), note, reason)
+            touched = withdraw_note(batch, self.rules(batch), note, reason)
+            judge_touched(batch, self.settings, touched)
 
     def describe_sample(self, run_id: str, details: SampleDetails, actor: Actor, reason: str = "") -> None:
         with self._writing(actor) as batch:
-            describe_sample(batch, self.rules(batch), run_id, details, reason)
+            touched = describe_sample(batch, run_id, details, reason)
+            judge_touched(batch, self.settings, touched)
 
     def join_sample(self, run_id: str, part_id: str, actor: Actor, reason: str) -> None:
         """Make a series on another chromatograph a part of a run's sample."""
         with self._writing(actor) as batch:
-            join_sample(batch, self.rules(batch), run_id, part_id, reason)
+            touched = join_sample(batch, run_id, part_id, reason)
+            judge_touched(batch, self.settings, touched)
 
     def separate_sample(self, part_id: str, actor: Actor, reason: str) -> None:
         with self._writing(actor) as batch:
-            separate_sample(batch, self.rules(batch), part_id, reason)
+            touched = separate_sample(batch, part_id, reason)
+            judge_touched(batch, self.settings, touched)
 
     def choose_revision(self, run_id: str, actor: Actor, reason: str) -> None:
         """Make a run the current one among its revisions."""
         with self._writing(actor) as batch:
-            choose_revision(batch, self.rules(batch), run_id, reason)
+            touched = choose_revision(batch, run_id, reason)
+            judge_touched(batch, self.settings, touched)

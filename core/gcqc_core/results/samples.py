@@ -17,8 +17,7 @@ from gcqc_core.intake.revisions import CURRENT
 from gcqc_core.model.components import display_order, is_group
 from gcqc_core.model.findings import Finding, Status
 from gcqc_core.model.messages import Message, message
-from gcqc_core.model.periods import instant
-from gcqc_core.model.tables import Floats, optional
+from gcqc_core.model.tables import Floats, instant, optional
 from gcqc_core.settings.rules import Rules
 from gcqc_core.standards.gost57975 import MOST_INJECTIONS, results
 from gcqc_core.standards.groups import stand_ins

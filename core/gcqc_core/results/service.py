@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from gcqc_core.calibration.factors import Calibrations
 from gcqc_core.calibration.queries import calibrations_since, pooled_injections
 from gcqc_core.calibration.responses import Responses
-from gcqc_core.db.batch import Batch
+from gcqc_core.db.batch import Batch, Touched
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.gas.compositions import Compositions, compositions, of_runs
 from gcqc_core.gas.parts import LONGEST_APART, Part, SampleDetails, decode_parts, encode_parts
@@ -31,14 +31,12 @@ from gcqc_core.model.notes import NoteKind
 from gcqc_core.model.periods import Selection, Span
 from gcqc_core.model.runs import Kind
 from gcqc_core.model.tables import Indices, array_of, nullable, picked, records_of
-from gcqc_core.monitor.judging import judge, judge_charts
 from gcqc_core.results.multi_point import Injection, MultiPoint, chosen_series, multi_point
 from gcqc_core.results.nonlinearity import Nonlinearity, nonlinearity
 from gcqc_core.results.queries.decisions import (
     SampleInjection,
     calibration_injections,
     candidate_series,
-    current_primaries,
     details_within,
     excluded_runs,
     has_described_samples,
@@ -315,7 +313,7 @@ def _parts(snapshot: Snapshot, rules: Rules, samples: Sequence[SampleInjections]
 # SECTION Type a sample's particulars, and join the runs of two chromatographs into one sample.
 
 
-def describe_sample(batch: Batch, rules: Rules, run_id: str, details: SampleDetails, reason: str) -> None:
+def describe_sample(batch: Batch, run_id: str, details: SampleDetails, reason: str) -> Touched:
     """Store a sample's particulars. To change one that it already has takes a reason."""
     run = _sample_run(batch, run_id)
     run = _sample_run(batch, run.part_of) if run.part_of else run
@@ -323,15 +321,15 @@ def describe_sample(batch: Batch, rules: Rules, run_id: str, details: SampleDeta
         raise GcqcError("sample.sampled_later")
     pairs = {name: (getattr(run, name) or None, new) for name, new in vars(details).items()}
     if not (changes := {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}):
-        return
+        return Touched()
     if any(old for old, _ in changes.values()) and not reason.strip():
         raise GcqcError("sample.needs_reason")
     save_details(batch, run, details)
     batch.audit("sample_described", analyser=run.analyser, run_id=run.id, changes=changes, reason=reason)
-    _judge_again(batch, rules, run)
+    return _moment_of(run)
 
 
-def join_sample(batch: Batch, rules: Rules, run_id: str, part_id: str, reason: str) -> None:
+def join_sample(batch: Batch, run_id: str, part_id: str, reason: str) -> Touched:
     """Make another analyser's series a part of a run's sample."""
     require_reason(reason)
     run, part = _sample_run(batch, run_id), _sample_run(batch, part_id)
@@ -348,7 +346,7 @@ def join_sample(batch: Batch, rules: Rules, run_id: str, part_id: str, reason: s
         "sample_joined", analyser=run.analyser, cylinder=run.cylinder_number, run_id=run.id, part=part_named,
         reason=reason,
     )  # fmt: skip
-    _judge_again(batch, rules, run)
+    return _moment_of(run)
 
 
 def are_different_samples(one: RunRow, other: RunRow) -> bool:
@@ -357,7 +355,7 @@ def are_different_samples(one: RunRow, other: RunRow) -> bool:
     return any(a and b and a != b for a, b in pairs)
 
 
-def separate_sample(batch: Batch, rules: Rules, part_id: str, reason: str) -> None:
+def separate_sample(batch: Batch, part_id: str, reason: str) -> Touched:
     """Make a part a sample of its own again."""
     require_reason(reason)
     part = _sample_run(batch, part_id)
@@ -367,7 +365,8 @@ def separate_sample(batch: Batch, rules: Rules, part_id: str, reason: str) -> No
     if own := [each for each in joins if part.id in (i.run_id for i in samples.get(each.part_run_id, ()))]:
         withdraw_joins(batch, own)
         batch.audit("sample_separated", analyser=part.analyser, run_id=part.part_of, part=part.id, reason=reason)
-        _judge_again(batch, rules, part)
+        return _moment_of(part)
+    return Touched()
 
 
 def _sample_run(batch: Batch, run_id: str) -> RunRow:
@@ -377,8 +376,8 @@ def _sample_run(batch: Batch, run_id: str) -> RunRow:
     return run
 
 
-def _judge_again(batch: Batch, rules: Rules, run: RunRow) -> None:
-    judge(batch, rules, pa.table({"analyser": [run.analyser], "time": [run.time]}))
+def _moment_of(run: RunRow) -> Touched:
+    return Touched(pa.table({"analyser": [run.analyser], "time": [run.time]}))
 
 
 # SECTION Accept or reject results. The computed verdict stays as it is.
@@ -438,7 +437,7 @@ def nonlinearity_of(
 
 def approve_primary(
     batch: Batch, rules: Rules, selection: Selection, seen: str, reason: str, *, is_applied: bool
-) -> None:
+) -> Touched:
     """`seen` is the id of the fits that the person had before them."""
     require_reason(reason)
     found = fit_multi_point(batch, rules, selection)
@@ -449,24 +448,23 @@ def approve_primary(
     first, last = found.injections[0].time, found.injections[-1].time
     primary = Primary(found.id, found.analyser, first, last, is_applied, found.curves, reason, batch.actor)
     save_primary(batch, primary)
-    _changed(batch, rules, primary, "primary_approved", reason)
+    return _changed(batch, primary, "primary_approved", reason)
 
 
-def withdraw_primary(batch: Batch, rules: Rules, primary_id: str, reason: str) -> None:
+def withdraw_primary(batch: Batch, rules: Rules, primary_id: str, reason: str) -> Touched:
     require_reason(reason)
     if primary := next((each for each in rules.primaries if each.id == primary_id), None):
         retire_primary(batch, primary)
-        _changed(batch, rules, primary, "primary_withdrawn", reason)
+        return _changed(batch, primary, "primary_withdrawn", reason)
+    return Touched()
 
 
-def _changed(batch: Batch, rules: Rules, primary: Primary, action: str, reason: str) -> None:
+def _changed(batch: Batch, primary: Primary, action: str, reason: str) -> Touched:
     batch.audit(
         action, analyser=primary.analyser, first_at=primary.began_at.isoformat(), last_at=primary.time.isoformat(),
         analysis_type=1 if primary.is_applied else 2, primary=primary.id, reason=reason,
     )  # fmt: skip
-    rules = replace(rules, primaries=current_primaries(batch))
-    judge(batch, rules, sample_moments(batch, Span(primary.analyser, primary.time, Selection.end)))
-    judge_charts(batch, rules, primary.analyser)
+    return Touched(sample_moments(batch, Span(primary.analyser, primary.time, Selection.end)), primary.analyser)
 
 
 def set_injection_excluded(batch: Batch, run_id: str, reason: str, *, is_excluded: bool) -> None:

@@ -34,7 +34,9 @@ def router(site: Site) -> APIRouter:
         response_description="As `gcqc status --json` gives it.",
     )
     def fleet() -> Fleet:
-        return Fleet.model_validate(status.status_data(status.fleet_status(site)))
+        return Fleet.model_validate(
+            status.status_data(status.fleet_status(site.monitor, site.directory, site.served_at))
+        )
 
     @routes.put(
         "/files/{name}",

@@ -74,7 +74,7 @@ def _endpoint(site: Site, table: str) -> Callable[..., JSONResponse]:
         wanted = Export(table, selection, given.get("withdrawn", False), given.get("incident") or None)
         with site.database.read() as snapshot:
             found, following = page(snapshot, site.monitor.rules(snapshot), wanted, _place(asked.cursor), asked.limit)
-        if not len(found) and (doubt := doubt_about_analyser(site, table, analyser)):
+        if not len(found) and (doubt := doubt_about_analyser(site.monitor, table, analyser)):
             raise GcqcError.of(doubt)
         found = worded(table, found)
         items = [dict(zip(found.column_names, row, strict=True)) for row in plain_rows(found)]

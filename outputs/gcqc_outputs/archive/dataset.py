@@ -13,14 +13,13 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
 
-from gcqc import __version__
-from gcqc.site import Site
+from gcqc_core import __version__
 from gcqc_core.audit.queries.exports import DISK_ERRORS, end_of, next_end, write_parquet
+from gcqc_core.db.database import Database
 from gcqc_core.db.snapshot import Snapshot, last_batch
 from gcqc_core.i18n import iso_time
 from gcqc_core.model.chain import BatchEnd
 from gcqc_core.model.messages import GcqcError, first_line
-from gcqc_core.model.people import Actor
 from gcqc_outputs.atomic_write import atomic_write
 from gcqc_outputs.events import Event
 
@@ -85,13 +84,13 @@ def sites_in(root: Path) -> list[ArchivedSite]:
     return [ArchivedSite(root, file.stem) for file in sorted((root / _SITES).glob("*.json"))]
 
 
-def add_to_archive(site: Site, actor: Actor, directory: str, name: str) -> Iterator[Event]:
+def add_to_archive(database: Database, directory: str, name: str) -> Iterator[Event]:
     if not re.fullmatch(r"\w[\w.-]{0,99}", name):
         raise GcqcError("archive.bad_name", name=name)
     if not _writing.acquire(blocking=False):
         raise GcqcError("archive.busy")
     try:
-        with site.database.read() as snapshot:
+        with database.read() as snapshot:
             yield from _add(snapshot, ArchivedSite(Path(directory), name))
     except DISK_ERRORS as error:
         raise GcqcError("site.storage", path=directory, cause=first_line(error)) from None

@@ -24,10 +24,9 @@ from gcqc_core.settings.loading import load_settings
 from gcqc_core.settings.schema import Settings
 from gcqc_outputs.archive.dataset import ArchivedSite, sites_in
 from gcqc_outputs.atomic_write import atomic_write
-from gcqc_outputs.events import Event
+from gcqc_outputs.events import Event, table_lines
 from gcqc_outputs.exports.tables import export
 from gcqc_outputs.names import Export
-from gcqc_outputs.terminal import table_lines
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -29,8 +29,9 @@ from gcqc_core.i18n import LANGUAGES, Translator, iso_time
 from gcqc_core.intake.queries.files import read_originals
 from gcqc_core.model.chain import GENESIS, Entry
 from gcqc_core.model.messages import Message, message
-from gcqc_core.model.periods import Selection, instant
+from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import cylinder_key
+from gcqc_core.model.tables import instant
 from gcqc_core.results.queries.runs import run_by_id
 from gcqc_core.settings.rules import Rules
 from gcqc_ingest.reader import ENDINGS

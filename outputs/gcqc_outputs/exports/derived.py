@@ -55,7 +55,6 @@ _RESULTS = pa.schema({
     "sample_id": _TEXT,
 })  # fmt: skip
 
-_TEXT, _NUMBER = pa.string(), pa.float64()
 _CONDITIONS = dict.fromkeys(Conditions._fields, _NUMBER)
 _CORRECTIONS = pa.schema({
     "incident_id": _TEXT, "run_id": _TEXT, "analyser": _TEXT, "stream": _TEXT, "time": pa.timestamp("us", "UTC"),

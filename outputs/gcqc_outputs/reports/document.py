@@ -101,7 +101,7 @@ class Document(Words):
             "head": str(trail.chain_head(self.snapshot)),
             "blocks": self.blocks,
         }
-        template = files("gcqc_dashboard").joinpath("assets", "report.typ").read_bytes()
+        template = files(__package__).joinpath("report.typ").read_bytes()
         return typst.compile(template, format="pdf", sys_inputs={"report": json.dumps(report, default=asdict)})
 
 

@@ -9,8 +9,7 @@ from gcqc_core.acceptance.checks.of_attempts import Attempt, Judgement, Reporter
 from gcqc_core.acceptance.checks.of_runs import Case, Conclusion, Runs, Subject, case
 from gcqc_core.calibration.factors import NONE, Standing
 from gcqc_core.model.findings import SITE_LIMIT, Finding, Status
-from gcqc_core.model.periods import Times, days_between, instant
-from gcqc_core.model.tables import Flags, Floats
+from gcqc_core.model.tables import Flags, Floats, Times, days_between, instant
 from gcqc_core.standards.gost57975 import CALIBRATION_INJECTIONS, EDITION, relative_range
 from gcqc_core.standards.groups import calibrants
 from gcqc_core.standards.limits import exceeds

@@ -9,9 +9,8 @@ from gcqc_core.acceptance.sequences import have_results
 from gcqc_core.gas.compositions import NORMALISED_TOLERANCE, UNKNOWN
 from gcqc_core.model.components import sulfur_atoms
 from gcqc_core.model.findings import SITE_LIMIT, Status
-from gcqc_core.model.periods import days_between
 from gcqc_core.model.runs import cylinder_key
-from gcqc_core.model.tables import across, array_of, coded
+from gcqc_core.model.tables import across, array_of, coded, days_between
 from gcqc_core.standards.limits import exceeds
 
 # SECTION Check `range`: each result lies within the method's measuring range (GOST R 57975.1-2017, 1.2 and 15.12-15.14).

@@ -12,8 +12,7 @@ from gcqc_core.calibration.factors import Calibrations
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.findings import Finding, Status
 from gcqc_core.model.messages import Argument, Message
-from gcqc_core.model.periods import Times, instant
-from gcqc_core.model.tables import Floats
+from gcqc_core.model.tables import Floats, Times, instant
 from gcqc_core.settings.rules import Setup
 from gcqc_core.standards.gost57975 import CALIBRATION_INJECTIONS
 from gcqc_core.standards.groups import as_measured, parts_of_groups

@@ -13,8 +13,7 @@ from gcqc_core.gas.compositions import Compositions
 from gcqc_core.gas.properties import Properties
 from gcqc_core.model.findings import Status
 from gcqc_core.model.messages import Argument, Message
-from gcqc_core.model.periods import Times
-from gcqc_core.model.tables import Flags, Floats, Indices, array_of
+from gcqc_core.model.tables import Flags, Floats, Indices, Times, array_of
 from gcqc_core.settings.rules import Rules
 
 

@@ -25,8 +25,8 @@ from gcqc_core.model.chain import BatchRow, Entry
 from gcqc_core.model.components import display_order
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.findings import Finding, Status
-from gcqc_core.model.periods import instant
 from gcqc_core.model.runs import Kind
+from gcqc_core.model.tables import instant
 from gcqc_core.results.queries.runs import (
     RunRow,
     joint_verdict,

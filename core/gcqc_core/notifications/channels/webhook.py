@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 import requests
 
-from gcqc import __version__
+from gcqc_core import __version__
 from gcqc_core.model.messages import message
 from gcqc_core.notifications.channels.wording import ChannelMessage
 from gcqc_core.notifications.deliveries import Sent

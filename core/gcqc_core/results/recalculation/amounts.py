@@ -9,8 +9,7 @@ import numpy as np
 
 from gcqc_core.calibration.factors import NONE, Calibrations
 from gcqc_core.calibration.responses import Responses
-from gcqc_core.model.periods import Times, instants
-from gcqc_core.model.tables import Flags, Indices
+from gcqc_core.model.tables import Flags, Indices, Times, instants
 from gcqc_core.results.recalculation.direct import CurveInForce, Direct
 from gcqc_core.settings.rules import Rules, Setup
 from gcqc_core.standards.gost31371 import relative_factors

@@ -7,8 +7,7 @@ import numpy as np
 
 from gcqc_core.calibration.factors import NONE
 from gcqc_core.calibration.responses import Responses, mean_of_each, members
-from gcqc_core.model.periods import Times
-from gcqc_core.model.tables import Flags, Floats, Indices
+from gcqc_core.model.tables import Flags, Floats, Indices, Times
 from gcqc_core.results.recalculation.amounts import Amounts
 from gcqc_core.results.recalculation.direct import Direct
 from gcqc_core.standards.groups import peaks_holding

@@ -20,9 +20,8 @@ from gcqc_core.settings.loading import load_settings
 from gcqc_core.settings.schema import Settings
 from gcqc_ingest.folders import FoundFile, read_file
 from gcqc_ingest.formats.tables.proposal import WANTING, Proposal, propose
-from gcqc_outputs.events import REJECTED, Event
+from gcqc_outputs.events import REJECTED, Event, table_lines
 from gcqc_outputs.exports.derived import result_rows
-from gcqc_outputs.terminal import table_lines
 
 _MOST_RUNS = 200
 _RUN_FIELDS = (

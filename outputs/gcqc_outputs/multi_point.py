@@ -1,17 +1,13 @@
-"""Plain text for the terminal: tables, and a multi-point calibration."""
+"""A multi-point calibration as `gcqc calibrate` prints it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from gcqc_core.i18n import ENGLISH, iso_time
 from gcqc_core.model.functions import Curve
 from gcqc_core.results.multi_point import MultiPoint
 from gcqc_core.standards.gost31371 import REFERENCE_PRESSURE_KPA
-
-
-def table_lines(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+from gcqc_outputs.events import table_lines
 
 
 def curve_as_object(component: str, curve: Curve, found: MultiPoint) -> dict[str, object]:

@@ -1,0 +1,139 @@
+"""`gcqc demo`, `serve`, `channel`, `status` and `init`."""
+
+import os
+import secrets
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
+
+import click
+
+from gcqc.cli.operations import on_site, perform
+from gcqc.cli.options import DIRECTORY, json_option, site_option, watched_folders
+from gcqc_core.i18n import ENGLISH
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.model.people import Actor
+from gcqc_core.settings.layout import SETTINGS
+from gcqc_outputs.events import REJECTED, Event
+
+if TYPE_CHECKING:
+    from gcqc.site import Site
+
+
+host_option = click.option(
+    "--host", default="127.0.0.1", show_default=True, metavar="ADDRESS",
+    help="The address to listen on. To let other machines in, add a user first.",
+)  # fmt: skip
+port_option = click.option(
+    "--port", type=click.IntRange(0, 65535), metavar="PORT",
+    help="The port to listen on. Default: 8501, or the next free one.",
+)  # fmt: skip
+
+
+def _leave() -> NoReturn:
+    """End a service whose site is closed. Python's own exit aborts if a thread that hangs wakes up in native code."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(0)
+
+
+@click.command()
+@click.option(
+    "--site", type=DIRECTORY, default="gcqc-demo", metavar="DIR", help="Where to keep it. Default: ./gcqc-demo."
+)
+@host_option
+@port_option
+def demo(site: Path, host: str, port: int | None) -> None:
+    """Serve a simulated fleet with a live feed.
+
+    It keeps to a directory of its own. Delete that to start afresh.
+    """
+    from gcqc.demo import run_demo
+
+    run_demo(site, host, port, perform)
+    _leave()
+
+
+@click.command()
+@click.argument("folders", nargs=-1, callback=watched_folders, metavar="[FOLDER]...")
+@site_option
+@host_option
+@port_option
+def serve(folders: tuple[str, ...], site: Path, host: str, port: int | None) -> None:
+    """Watch folders and serve the dashboard.
+
+    Each FOLDER is watched with all that lies below it, and so are the folders in the site's gcqc.toml. Files that are
+    already there are read too. None is ever moved or changed.
+    """
+    from gcqc.server.app import run_service
+
+    run_service(site, folders, host, port, perform)
+    _leave()
+
+
+@click.group()
+def channel() -> None:
+    """Try the channels that messages go to."""
+
+
+@channel.command("test")
+@click.argument("names", nargs=-1, metavar="[NAME]...")
+@on_site
+def test_channels(site: "Site", actor: Actor, names: list[str]) -> Iterator[Event]:
+    """Send a test message, and say how each channel fared.
+
+    It goes to each channel NAME, or with none to all. Exits with 1 if any does not take it.
+    """
+    from gcqc_core.fleet.queries import data_periods
+    from gcqc_core.notifications.channels.sending import recipients_of, send
+    from gcqc_core.notifications.channels.wording import compose_test_message
+    from gcqc_core.settings.fields import suggestion
+
+    if not site.channels:
+        raise GcqcError("channel.none")
+    if unknown := [name for name in names if name not in site.channels]:
+        raise GcqcError("channel.no_such", name=unknown[0], names=", ".join(site.channels))
+    with site.database.read() as snapshot:
+        known, failed = set(data_periods(snapshot)), False
+    for name in names or site.channels:
+        channel = site.channels[name]
+        language = channel.language or site.monitor.settings.language or "en"
+        letter = compose_test_message(secrets.token_hex(10), language, site.address)
+        problems = {each: send(channel, each, letter).problem for each in recipients_of(channel)}
+        failed |= any(problems.values())
+        for analyser in sorted(set(channel.analysers or ()) - known):
+            yield Event(
+                "remark", f"{name} is for {analyser!r}, which has sent no runs{suggestion(analyser, known) or '.'}"
+            )
+        for recipient, problem in problems.items():
+            whom = f"{name}, {recipient}" if recipient else name
+            yield Event("output", f"{whom}: {ENGLISH.say(problem) if problem else 'sent.'}\n")
+    yield Event("exit", done=REJECTED if failed else 0)
+
+
+@click.command()
+@json_option
+@on_site
+def status(site: "Site", actor: Actor, as_json: bool) -> Iterator[Event]:
+    """Show each analyser's state and open incidents.
+
+    It also lists what cannot be checked on each analyser, cylinders that will soon expire, multi-point calibrations
+    that are due, and channels that are failing.
+    """
+    from gcqc_outputs.status import fleet_status, status_json, status_text
+
+    report = fleet_status(site.monitor, site.directory, site.served_at)
+    yield Event("output", status_json(report) if as_json else status_text(report))
+
+
+@click.command()
+@on_site
+def init(site: "Site", actor: Actor) -> Iterator[Event]:
+    """Create a site, with a gcqc.toml that explains itself. An existing one is left as it is, unless it is empty.
+
+    A new site starts with this machine's time zone, whichever command creates it.
+    """
+    settings = Path(site.directory or "", SETTINGS)
+    yield Event("output", f"The site is ready in {site.directory}.\n")
+    yield Event("output", f"The settings are in {settings}. A running service picks up each change by itself.\n")
