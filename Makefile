@@ -12,7 +12,7 @@ test: .venv/installed-dev
 
 # The same tests, with each dependency at the lower bound that pyproject.toml declares.
 test-lowest: $(LOWEST)/installed
-	PYTHONPATH="$(CURDIR):$(CURDIR)/core:$(CURDIR)/ingest:$(CURDIR)/dashboard" \
+	PYTHONPATH="$(CURDIR):$(CURDIR)/core:$(CURDIR)/ingest:$(CURDIR)/outputs:$(CURDIR)/dashboard" \
 		$(LOWEST)/bin/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/installed-dev

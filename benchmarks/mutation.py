@@ -2,7 +2,7 @@
 
     pip install coverage mutmut==3.10.0
     python benchmarks/mutation.py /tmp/mutants standards
-    python benchmarks/mutation.py /tmp/mutants quality/checks quality/limits.py --sample 200 --seconds 5
+    python benchmarks/mutation.py /tmp/mutants acceptance/checks standards/limits.py --sample 200 --seconds 5
 
 The mutants are made by mutmut's operators, in a copy of the tree in the folder given. Each runs in a forked process
 against those of `--tests` that reach its line, likeliest first, until one fails or `--seconds` of CPU are spent. Its
@@ -38,9 +38,9 @@ import pytest
 from mutants import GUARDS, MutantFinder, code_like, module_of, mutants_of, shown
 
 ROOT = Path(__file__).resolve().parent.parent
-PACKAGES = ("gcqc", "core", "ingest", "dashboard")
+PACKAGES = ("gcqc", "core", "ingest", "outputs", "dashboard")
 CORE = Path("core/gcqc_core")
-TESTS = ("tests/standards", "tests/quality", "tests/judging", "tests/alerts", "tests/recalculation")
+TESTS = ("tests/core",)
 QUICK_S = 0.2
 DEAD = ("killed", "endless")
 
@@ -118,11 +118,11 @@ class Session:
 
 def one_thread():
     """DuckDB's threads only wait for each other on tables as small as a test's."""
-    importlib.import_module("gcqc_core.store.database")._CONFIG["threads"] = 1
+    importlib.import_module("gcqc_core.db.database")._CONFIG["threads"] = 1
 
 
 def lines_run(work):
-    tracer = coverage.Coverage(data_file=None, include=[f"{CORE}/standards/*", f"{CORE}/quality/*"], config_file=False)
+    tracer = coverage.Coverage(data_file=None, include=[f"{CORE}/*"], config_file=False)
     with tracer.collect():
         work()
     data = tracer.get_data()
@@ -195,7 +195,7 @@ class Trial:
             cases[scenario := test.name.partition("[")[0]] += 1
             promise = (1 + 9 * near[test.name]) * (1 + near[scenario]) ** 0.5 * (2 if in_file[scenario] else 1)
             promise *= (1 + in_file[file_of(test.name)]) * (1 + len(test.lines.get(mutant.path, ())))
-            promise *= 30 if test.name.split("/")[1] in mutant.path else 1  # tests/standards for standards/
+            promise *= 30 if test.name.split("/")[2] in mutant.path else 1  # tests/core/standards for standards/
             return test.seconds > QUICK_S, max(test.seconds, QUICK_S) * cases[scenario] ** 0.5 / promise
 
         return sorted(tests, key=rank)
@@ -264,7 +264,7 @@ def file_of(test_name):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=lambda text: Path(text).resolve(), help="for the copy and the verdicts")
-    parser.add_argument("targets", nargs="+", help=f"files or folders in {CORE}/standards and {CORE}/quality")
+    parser.add_argument("targets", nargs="+", help=f"files or folders in {CORE}")
     parser.add_argument("--tests", nargs="+", default=TESTS)
     parser.add_argument("--seconds", type=float, default=10, help="of tests for each mutant (default: 10)")
     parser.add_argument("--sample", type=int, help="try only so many, at random")

@@ -19,6 +19,8 @@ class Section(NamedTuple):
     keys: dict[str, Schema]
     required: list[str]
     is_list: bool
+    name: str  # of its class
+    about: str
 
 
 def commands(command: click.Command = main, name: str = "gcqc") -> Iterator[tuple[str, click.Command]]:
@@ -68,7 +70,7 @@ def sections() -> dict[str, Section]:
 
     def add(path: str, table: Schema, is_list: bool) -> None:
         keys = {key: resolved(each, whole) for key, each in table["properties"].items()}
-        found[path] = Section(keys, table.get("required", []), is_list)
+        found[path] = Section(keys, table.get("required", []), is_list, table["title"], table.get("description", ""))
         for key, each in keys.items():
             if below := table_below(joined(path, key), each):
                 add(*below, "items" in each)

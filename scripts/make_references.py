@@ -1,26 +1,27 @@
 """Write the generated part of each reference page: the commands, the settings, the API and the export tables.
 
-The words come from the commands' help, from setting_meanings.toml beside this file, and from the OpenAPI description.
+The words come from the commands' help, from the docstrings of the settings, and from the OpenAPI description.
 Whatever lacks its words stops the script.
 """
 
+import ast
 import inspect
 import json
 import re
-import tomllib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 import click
 
 import interfaces
 from gcqc_core.settings.layout import API
+from gcqc_core.settings.schema import Settings
 from interfaces import Schema, Section, joined, resolved, row_of, table_below
 
 DOCS = Path(__file__).parent.parent / "docs"
-MEANINGS = Path(__file__).with_name("setting_meanings.toml")
 MARK = "<!-- `make references` writes the rest of this page. -->\n"
 
 _TYPES = {"string": "text", "number": "number", "integer": "whole number", "boolean": "true or false"}
@@ -91,15 +92,30 @@ def _option(command: str, option: click.Option, context: click.Context) -> tuple
     return f"`{', '.join(option.opts)}{value}`", meaning
 
 
+def setting_meanings() -> dict[str, dict[str, str]]:
+    """Return, by the name of each table's class, the docstring below each of its keys."""
+    files = Path(inspect.getfile(Settings)).parent.glob("*.py")
+    classes = [each for file in files for each in ast.parse(file.read_text("utf-8")).body if type(each) is ast.ClassDef]
+    own = {
+        table.name: {
+            key.target.id: " ".join(below.value.value.split())
+            for key, below in pairwise(table.body)
+            if isinstance(key, ast.AnnAssign) and isinstance(below, ast.Expr)
+        }
+        for table in classes
+    }
+    return own | {"Analyser": own["Analyser"] | own["Stream"]}
+
+
 def settings_reference() -> Iterator[str]:
-    meanings, sections = tomllib.loads(MEANINGS.read_text("utf-8")), interfaces.sections()
-    described = {path: sections[path] for path in meanings}
+    meanings, sections = setting_meanings(), interfaces.sections()
+    by_depth = sorted(sections.items(), key=lambda item: item[0].count("."))
+    first = {each.name: path for path, each in by_depth[::-1]}  # a table that comes again is described once
+    described = {path: each for path, each in sections.items() if first[each.name] == path and each.name != "Stream"}
     for path, section in described.items():
-        own = dict(meanings[path])
+        own = meanings[section.name]
         yield f"## `{_heading(path, section)}`" if path else "## The site"
-        yield own.pop("_", "")
-        if gone := own.keys() - section.keys.keys():
-            raise UndescribedError(f"{joined(path, min(gone))} is described, but is no setting")
+        yield " ".join(section.about.split())
         rows = []
         for key in {**own, **section.keys}:
             schema, below = section.keys[key], table_below(joined(path, key), section.keys[key])

@@ -64,9 +64,8 @@ def _of_other_routes(get):
     """A download that does not exist gets 404. One that does gets as far as refusing this date, and writes nothing."""
     downloads = [*(f"results.{each}" for each in FORMATS), *(f"{name}.{ending}" for name, ending in REPORTS.items())]
     yield from (f"route GET /download/{name}" for name in downloads if get(f"/download/{name}?from=x").status == 400)
-    yield from (
-        f"route GET {path}" for path in ("/healthz", "/metrics", f"{API}/openapi.json") if get(path).status == 200
-    )
+    yield from (f"route GET {path}" for path in ("/metrics", f"{API}/openapi.json") if get(path).status == 200)
+    yield from ["route GET /healthz"] * (get("/healthz").status in (200, 503))  # a stored site's channel is long gone
 
 
 def _of_metrics(text):

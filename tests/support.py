@@ -27,8 +27,9 @@ from gcqc_ingest.reader import Reader
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
+IS_ALL_REQUIRED = os.environ.get("GCQC_TEST_PROGRAMS") == "required"  # as in CI, where nothing may be skipped
 needs_shared = pytest.mark.skipif(
-    not SHARED.is_dir(), reason="the standards' examples and real data are not in ../shared"
+    not (SHARED.is_dir() or IS_ALL_REQUIRED), reason="the standards' examples and real data are not in ../shared"
 )
 GCQC = [os.environ["GCQC_TEST_COMMAND"]] if "GCQC_TEST_COMMAND" in os.environ else [sys.executable, "-m", "gcqc"]
 
@@ -49,7 +50,7 @@ def needs_program(*names):
     """The path of the first that is installed. CI insists on all such programs; elsewhere the test is skipped."""
     path = next(filter(None, (shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin") for name in names)), None)
     if path is None:
-        (pytest.fail if os.environ.get("GCQC_TEST_PROGRAMS") == "required" else pytest.skip)(f"there is no {names[0]}")
+        (pytest.fail if IS_ALL_REQUIRED else pytest.skip)(f"there is no {names[0]}")
     return path
 
 
@@ -187,7 +188,7 @@ class Bench:
         return self.file("export", table=table, file_format=file_format, **usual | options)
 
     def configure(self, toml):
-        (self.directory / "gcqc.toml").write_text(self.preamble + toml, "utf-8")
+        (self.directory / "gcqc.toml").write_text(self.preamble + toml or "# the defaults", "utf-8")
         self.site.refresh(TESTER)
 
     def take(self, *paths, analyser=None, expect=0):

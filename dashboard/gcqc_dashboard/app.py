@@ -1,15 +1,11 @@
 """The Streamlit app: navigation, language, and what every page has around it."""
 
-import gc
-import json
 import logging
-import threading
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import streamlit as st
-from cachetools import TTLCache, cached
 
 from gcqc_core.i18n import LANGUAGES, Translator
 from gcqc_core.model.people import Caller
@@ -22,11 +18,10 @@ from gcqc_dashboard.pages.charts import page as charts
 from gcqc_dashboard.pages.files import page as files
 from gcqc_dashboard.pages.history import page as history
 from gcqc_dashboard.pages.incidents import page as incidents
+from gcqc_dashboard.streamlit_compat import collect_garbage, restyle
 from gcqc_dashboard.view import Backend, View
-from gcqc_ingest import limits
 
 _ASSETS = Path(__file__).with_name("assets")
-_STYLED_WORDS = ("menu", "choose_file")  # the style sheet puts them in place of Streamlit's English
 _PAGES: dict[str, Callable[[View], None]] = {
     "fleet": fleet.show,
     "composition": composition.show,
@@ -39,24 +34,6 @@ _PAGES: dict[str, Callable[[View], None]] = {
     "files": files.show,
     "audit": audit.show,
 }
-STREAMLIT_CONFIG = {
-    "browser.gatherUsageStats": False,
-    "client.showErrorDetails": "none",
-    "client.showErrorLinks": False,
-    "client.toolbarMode": "viewer",
-    "global.developmentMode": False,
-    "logger.hideWelcomeMessage": True,
-    "logger.level": "warning",
-    "runner.postScriptGC": False,  # after every poll of every tab, it would take up all of Python's time
-    "server.baseUrlPath": "",
-    "server.enableAgentApi": False,
-    "server.fileWatcherType": "none",
-    "server.headless": True,
-    "server.maxUploadSize": limits.UPLOAD_MB,
-    "theme.baseFontSize": 15,
-    "theme.light.primaryColor": "#1f6f8b",
-    "theme.dark.primaryColor": "#3a9fc1",
-}
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +41,7 @@ log = logging.getLogger(__name__)
 def entry_point(backend: Backend) -> Callable[[], None]:
     def main() -> None:
         caller, carried = Caller.of(st.context.headers), controls.carried_choices()
-        browser = "ru" if (st.context.locale or "").startswith("ru") else "en"
+        browser = next((each for each in LANGUAGES if (st.context.locale or "").startswith(each)), "en")
         t = Translator(controls.chosen("lang", LANGUAGES, backend.monitor.settings.language or browser))
         with backend.monitor.database.read() as snapshot:
             is_phone = "Mobi" in st.context.headers.get("User-Agent", "")  # the server is not told the width
@@ -77,29 +54,15 @@ def entry_point(backend: Backend) -> Callable[[], None]:
             st.set_page_config(f"{page.title} · gcqc", str(_ASSETS / "icon.svg"), layout="wide")
             st.logo(str(_ASSETS / "icon.svg"))
             page.run()
-        _collect_now_and_then()
+        collect_garbage()
 
     return main
-
-
-@cached(TTLCache(1, ttl=20), lock=threading.Lock())
-def _collect_now_and_then() -> int:
-    """Figures are cycles that hold large arrays, which Python's own count of objects takes too lightly."""
-    return gc.collect()
-
-
-@cache
-def _asset(*names: str) -> str:
-    return "\n".join((_ASSETS / name).read_text("utf-8") for name in names)
 
 
 def _page(view: View, name: str) -> None:
     t = view.t
     with st.container(key="plumbing"):
-        words = "".join(f"--gcqc-{key}: {json.dumps(t(f'page.{key}'), ensure_ascii=False)};" for key in _STYLED_WORDS)
-        st.html(f"<style>{_asset('style.css', 'phone.css')} :root {{ {words} }}</style>")
-        script = f"document.documentElement.lang = '{t.language}';{_asset('live.js', 'access.js')}"
-        st.html(f"<script>{script}</script>", unsafe_allow_javascript=True)
+        restyle(t)
         live.offer_new_data(view, shows_ages=name == "fleet")
     with st.container(horizontal=True, vertical_alignment="center", key="title"):
         question = t(f"page.{name}_question")

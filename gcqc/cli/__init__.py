@@ -33,8 +33,8 @@ def main() -> None:
 
 
 for command in (
-    site.init, site.demo, site.serve, site.status, site.channel, files.import_, files.inspect, calibration.cylinder,
-    calibration.calibrate, outputs.export_command, outputs.reports, record.verify_command, record.backup_command,
-    record.restore_command, record.archive, record.spark, users.user,
+    site.demo, site.serve, files.import_, files.inspect, calibration.cylinder, site.channel, site.status, site.init,
+    outputs.export_command, calibration.calibrate, outputs.reports, record.verify_command, record.backup_command,
+    record.restore_command, users.user, record.archive, record.spark,
 ):  # fmt: skip
     main.add_command(command)

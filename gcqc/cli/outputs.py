@@ -19,7 +19,7 @@ from gcqc.cli.options import (
     site_option,
     to_option,
 )
-from gcqc_core.i18n import ENGLISH
+from gcqc_core.i18n import ENGLISH, LANGUAGES
 from gcqc_core.model.messages import Message
 from gcqc_core.model.people import Actor
 from gcqc_outputs.events import Event, data_events
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 output_option = click.option("-o", "--output", type=OUTPUT, help="The file to write. Default: a new name, here.")
 language_option = click.option(
-    "--language", type=click.Choice(["en", "ru"]), help="The report's language. Default: the site's, or en."
+    "--language", type=click.Choice(LANGUAGES), help="The report's language. Default: the site's, or en."
 )
 
 

@@ -4,16 +4,13 @@ import json
 import logging
 import os
 import secrets
-import signal
 import socket
-import sys
 import tempfile
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 
-import streamlit as st
 from starlette.middleware import Middleware
 
 from gcqc import __version__
@@ -22,7 +19,7 @@ from gcqc.notifier import Notifier
 from gcqc.server.authentication import Authenticator
 from gcqc.server.backups import BackupSchedule
 from gcqc.server.health import Health, Heartbeat
-from gcqc.server.logs import silence_page_logs, start_logging
+from gcqc.server.logs import start_logging
 from gcqc.server.middleware import AccessMiddleware
 from gcqc.server.routes import Perform, routes
 from gcqc.server.shutdown import Restart, ShutdownTimeout
@@ -35,6 +32,7 @@ from gcqc_core.model.people import Actor, Role
 from gcqc_core.settings.access import is_loopback
 from gcqc_core.settings.layout import ENDPOINT
 from gcqc_dashboard import app
+from gcqc_dashboard.streamlit_compat import serve, silence_page_logs
 from gcqc_dashboard.view import Backend
 from gcqc_outputs.atomic_write import atomic_write, clear_scratch
 
@@ -86,7 +84,7 @@ def _serve(
     threads = (health, worker, notifier, backups, Heartbeat(site, health.problems))
 
     @asynccontextmanager
-    async def lifespan(_: st.App) -> AsyncIterator[None]:
+    async def lifespan(_: object) -> AsyncIterator[None]:
         with feed(site) if feed else nullcontext():
             for each in threads:
                 each.start()
@@ -108,22 +106,10 @@ def _serve(
                 log.info("gcqc has stopped")
 
     backend = Backend(site.pipeline, worker.watcher, health.problems, site.accounts, simulated=bool(feed))
-    service = st.App(
-        app.entry_point(backend),
-        lifespan=lifespan,
-        routes=routes(auth, worker.watcher, health, restart, perform),
-        middleware=[Middleware(AccessMiddleware, auth)],
-    )
-    os.environ["FORWARDED_ALLOW_IPS"] = ""  # or uvicorn would let a header hide the address that a request came from
-    where = {"server.address": host, "server.port": endpoint.port, "browser.serverAddress": endpoint.host}
-    # The server shuts down in good order on these, and then raises the signal again.
-    for each in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(each, lambda *_: sys.exit(0))
-    try:
-        service.run(config=app.STREAMLIT_CONFIG | where)
-    except SystemExit as ending:
-        if ending.code:
-            raise
+    serve(
+        app.entry_point(backend), lifespan, routes(auth, worker.watcher, health, restart, perform),
+        Middleware(AccessMiddleware, auth), host=host, port=endpoint.port, own_host=endpoint.host,
+    )  # fmt: skip
 
 
 def _opened(directory: Path) -> Site:

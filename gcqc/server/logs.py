@@ -38,13 +38,6 @@ def start_logging(*, is_quiet: bool) -> None:
     logging.getLogger("gcqc").setLevel(logging.WARNING if is_quiet else logging.INFO)
 
 
-def silence_page_logs() -> None:
-    """When the service stops, pages that are being drawn lose their database. That is no fault."""
-    for name in logging.root.manager.loggerDict.copy():
-        if name.startswith(("gcqc_dashboard", "streamlit")):
-            logging.getLogger(name).disabled = True
-
-
 class ActivityLog:
     """Says what has changed since it last looked. Files are summed up, since there may be many a second."""
 

@@ -91,10 +91,11 @@ def _page(
         request.headers.get("accept-language", "")[:2],
     ]
     t = Translator(next((each for each in wishes if each in LANGUAGES), "en"))
-    other = next(each for each in LANGUAGES if each != t.language)
+    link = Markup('<a href="?{}">{}</a>').format
+    others = [link(urlencode({"next": onward, "lang": each}), each.upper()) for each in LANGUAGES if each != t.language]
     words = {key: t(f"user.{key}") for key in ("name", "password", "sign_in", "forgotten")}
     page = Markup(files(__package__).joinpath("sign_in.html").read_text("utf-8")).format(
-        language=t.language, typed=name, problem=t.say(error.message) if error else "", other=other.upper(),
-        other_address=f"?{urlencode({'next': onward, 'lang': other})}", **words,
+        language=t.language, typed=name, problem=t.say(error.message) if error else "", languages=Markup(" ").join(others),
+        **words,
     )  # fmt: skip
     return HTMLResponse(page, status, _HEADERS)

@@ -5,7 +5,6 @@ import logging
 from collections.abc import Mapping
 from datetime import datetime
 from functools import lru_cache, partial
-from pkgutil import resolve_name
 
 from gcqc_core.intake.queries.files import StoredReading
 from gcqc_core.model.files import DateBasis, Placement, Reading, Stamp
@@ -15,15 +14,16 @@ from gcqc_core.settings.schema import Settings
 from gcqc_core.settings.tables import name_matches
 from gcqc_ingest.formats.base import Context, Format
 from gcqc_ingest.formats.date_orders import ORDERS, DateEvidence
+from gcqc_ingest.formats.iso23219.reader import XmlFormat
+from gcqc_ingest.formats.tables.reader import TableFormat
 from gcqc_ingest.formats.times import resolve_repeated_hour
 from gcqc_ingest.limits import LimitError
 
 # The first that claims a file reads it. If none does, the first one says what is wrong.
-_REGISTERED = (
-    "gcqc_ingest.iso23219.reader:XmlFormat",
-    "gcqc_ingest.tables.reader:TableFormat",  # it claims any text with a comma, so it stays last
-)
-FORMATS: list[type[Format]] = list(map(resolve_name, _REGISTERED))
+FORMATS: list[type[Format]] = [
+    XmlFormat,
+    TableFormat,  # it claims any text with a comma, so it stays last
+]
 # Tables are often called .txt, though too much else is for a folder's to be read without a mapping that names them.
 ENDINGS = (*(ending for each in FORMATS for ending in each.endings), ".txt")
 

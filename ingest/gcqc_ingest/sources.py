@@ -7,7 +7,8 @@ from functools import partial
 from gcqc_core.intake.queries.files import StoredReading
 from gcqc_core.model.files import Placement, Reading, Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
-from gcqc_core.settings.schema import Settings
+from gcqc_core.settings.fields import Bearing
+from gcqc_core.settings.schema import Analyser, Settings
 from gcqc_ingest.folders import FoundFile, is_xml, read_file, stamp_of
 from gcqc_ingest.placement import by_path, by_settings, printable
 from gcqc_ingest.reader import Reader
@@ -16,7 +17,10 @@ _EPOCH, _LATEST_US = datetime(1970, 1, 1, tzinfo=UTC), 2**57  # a file's time ca
 GetBytes = Callable[[FoundFile, Callable[[bytes], None]], tuple[bytes, Stamp | None]]  # as `read_file`
 Earlier = Callable[[str, Placement, bytes], StoredReading | None]  # the reading of the start of a file that has grown
 
-_OF_READING = ("time_zone", "amount_unit", "units", "retention_unit")
+# `SettingsChange` tells for itself which files these four affect.
+_OF_SOME_FILES = {"date_order", "folders", "files", "tables"}
+_OF_ANALYSERS = Analyser.keys_bearing(Bearing.READING, Bearing.BOTH) - _OF_SOME_FILES
+_OF_ALL_FILES = Settings.keys_bearing(Bearing.READING, Bearing.BOTH) - _OF_SOME_FILES - _OF_ANALYSERS
 
 # SECTION From a file that was found to its reading.
 
@@ -66,7 +70,9 @@ class SettingsChange:
     def __init__(self, old: Settings, new: Settings) -> None:
         self._old, self._new = old, new
         self._reader = Reader(new)
-        self._everything = (old.aliases, old.files.bad_checksum) != (new.aliases, new.files.bad_checksum)
+        self._everything = old.files.bad_checksum != new.files.bad_checksum or any(
+            getattr(old, key) != getattr(new, key) for key in _OF_ALL_FILES
+        )
         self._tables = old.tables != new.tables
 
     def is_needed(self) -> bool:
@@ -92,4 +98,4 @@ class SettingsChange:
         # With no order set, the day comes first in all but slashed dates with AM or PM.
         if old.date_order != new.date_order and (has_open_order or "month_first" in (old.date_order, new.date_order)):
             return True
-        return any(getattr(old, name) != getattr(new, name) for name in _OF_READING)
+        return any(getattr(old, name) != getattr(new, name) for name in _OF_ANALYSERS)

@@ -8,14 +8,14 @@ from functools import cached_property
 from gcqc_core.intake.queries.files import StoredReading
 from gcqc_core.model.components import is_known
 from gcqc_core.model.files import Reading
+from gcqc_core.settings.loading import as_toml
 from gcqc_core.settings.schema import Aliases, Settings
 from gcqc_core.settings.tables import Table
-from gcqc_ingest.formats.encodings import as_utf8
 from gcqc_ingest.formats.iso23219.elements import READ_TAGS, TagNames
 from gcqc_ingest.formats.tables.proposal import Proposal, propose
 from gcqc_ingest.formats.tables.sheets import is_workbook
+from gcqc_ingest.formats.values import as_utf8
 from gcqc_ingest.reader import Reader
-from gcqc_ingest.toml import written
 
 _START_BYTES = 2**20
 _TAG = re.compile(r"<(?:[^\s<>/!?:]++:)?([^\W\d][^\s<>/:]{0,100}+)[\s>]")
@@ -45,12 +45,12 @@ class Changes:
 
     def _lines(self) -> Iterator[str]:
         if self.own:
-            yield f"[analysers.{written(self.analyser)}]"
-            yield from (f"{key} = {written(value)}" for key, value in self.own.items())
+            yield f"[analysers.{as_toml(self.analyser)}]"
+            yield from (f"{key} = {as_toml(value)}" for key, value in self.own.items())
         for table, aliases in {"components": self.components, "tags": self.tags}.items():
             if aliases:
                 yield f"\n[aliases.{table}]"
-                yield from (f"{written(name)} = {written(meant)}" for name, meant in aliases.items())
+                yield from (f"{as_toml(name)} = {as_toml(meant)}" for name, meant in aliases.items())
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,8 @@ class Trial:
         """Of a long text, only the start is read."""
         content = self.content
         if len(content) > _START_BYTES and not is_workbook(content):
-            content = as_utf8(content[:_START_BYTES], []).rpartition(b"\n")[0]
+            content = as_utf8(content[:_START_BYTES], [], table.encoding).rpartition(b"\n")[0]
+            table = table.model_copy(update={"encoding": None})
         settings = self.settings.model_copy(update={"tables": {name: table}})
         return Trial(self.stored, content, settings).reading(Changes(""))
 

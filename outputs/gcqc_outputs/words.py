@@ -13,7 +13,7 @@ from gcqc_core.audit.queries.trail import EntryFilter, Search
 from gcqc_core.audit.service.lineage import Lineage, Reference
 from gcqc_core.charts.queries import CylinderUse
 from gcqc_core.db.snapshot import Snapshot
-from gcqc_core.i18n import Translator, catalogue
+from gcqc_core.i18n import Translator, names_in
 from gcqc_core.model.chain import SEAL, Entry
 from gcqc_core.model.components import display_order
 from gcqc_core.model.files import Outcome
@@ -116,7 +116,7 @@ class Words:
 
 def action_of(words: Words, entry: Entry) -> str:
     """An action of a later release shows under its own name."""
-    return words.t(f"trail.{entry.action}") if entry.action in catalogue("trail") else entry.action
+    return words.t(f"trail.{entry.action}") if entry.action in names_in("trail") else entry.action
 
 
 def cause_of(words: Words, entry: Entry) -> str:
@@ -148,7 +148,7 @@ def details_of(words: Words, entry: Entry) -> list[str]:
     lines = [f"{what}: {old} → {new}" for what, old, new in worded]
     for name, value in detail.items():
         if name not in ("reason", "text") and value not in (None, ""):
-            label = t(f"trail.of_{name}") if f"of_{name}" in catalogue("trail") else name
+            label = t(f"trail.of_{name}") if f"of_{name}" in names_in("trail") else name
             lines.append(f"{label}: {_value(words, name, value, detail)}")
     return lines
 
@@ -163,7 +163,7 @@ def search_for(snapshot: Snapshot, words: Words, among: EntryFilter, typed: str)
         for group in groups
         for each in trail.all_entries(snapshot, replace(among, group=group))
     }
-    actions = {action: t(f"trail.{action}") for action in catalogue("trail")}
+    actions = {action: t(f"trail.{action}") for action in names_in("trail")}
     labels = {SEAL: ("batch", "rules_version", "tables")} | {f"file_{each}": ("path", "sha256") for each in Outcome}
     for action, fields in labels.items():
         actions[action] += "".join(f" {actions.get(f'of_{field}', field)}:" for field in fields)
@@ -184,7 +184,7 @@ def _value(words: Words, name: str, value: Any, detail: Mapping[str, Any]) -> st
     if name in _TIMES:
         return words.moment(datetime.fromisoformat(value), detail.get("analyser"))
     namespace = _NAMESPACES.get(name)
-    return words.t(f"{namespace}.{value}") if namespace and value in catalogue(namespace) else str(value)
+    return words.t(f"{namespace}.{value}") if namespace and value in names_in(namespace) else str(value)
 
 
 def setting(value: object) -> str:

@@ -26,7 +26,7 @@ NOT_RUN = {
     r"make |python3 -m venv |\. \.venv/|(/opt/gcqc/bin/)?pip ": "They install; .ci/run and .ci/check-install do that.",
     r"useradd |sudo |.*systemctl ": "They change the machine, and need root and systemd.",
     r"gcqc serve --host 0\.0\.0\.0$": "It would open this machine to its network.",
-    r"gcqc spark ": "It takes Java and a minute; tests/record/test_archive.py runs it.",
+    r"gcqc spark ": "It takes Java and a minute; tests/outputs/test_archive.py runs it.",
 }
 SECRETS = {"MAIL_PASSWORD": "simulated", "HOOK_TOKEN": "simulated"}
 OURS_ALONE = re.compile(rb"<analyser>.*?</analyser>|<!--.*?-->")  # a real analyser leaves its name to the folder
@@ -111,7 +111,7 @@ class Terminal:
         self.set_settings("".join([top, file.read_text("utf-8") if file.exists() else "", *tables]))
 
     def set_settings(self, text):
-        drop(self.site / "draft", text.encode()).replace(self.site / "gcqc.toml")
+        drop(self.site / "draft", (text or "# the defaults").encode()).replace(self.site / "gcqc.toml")
         self.run("gcqc status")
 
     def export(self, table):

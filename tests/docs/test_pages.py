@@ -1,7 +1,6 @@
 """The generated references are current, links lead somewhere, and the Russian quick start is true to the pages."""
 
 import re
-import tomllib
 from itertools import pairwise
 
 import click
@@ -9,10 +8,11 @@ import pytest
 
 import interfaces
 import make_references
+from gcqc_core.i18n import catalogue
 from gcqc_core.incidents.causes import Cause
 from gcqc_core.model.findings import ALL_CHECKS
 from manual import PAGES, inline_of, text_of, tokens_of
-from support import ROOT, day, drop
+from support import ROOT, day
 
 RUSSIAN = "docs/quick-start.ru.md"
 
@@ -29,17 +29,11 @@ def test_an_option_with_no_help_is_refused(monkeypatch):
         make_references.page("commands.md")
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "named"),
-    [
-        ("\nstep_percent =", "\n# ", "limits.step_percent has no"),
-        ("\nstep_percent =", "\nstep_share =", "limits.step_share is described, but"),
-    ],
-)
-def test_a_setting_with_no_meaning_is_refused_as_is_the_reverse(monkeypatch, tmp_path, old, new, named):
-    meanings = make_references.MEANINGS.read_text("utf-8").replace(old, new)
-    monkeypatch.setattr(make_references, "MEANINGS", drop(tmp_path / "meanings.toml", meanings.encode()))
-    with pytest.raises(make_references.UndescribedError, match=named):
+def test_a_setting_with_no_meaning_is_refused(monkeypatch):
+    meanings = make_references.setting_meanings()
+    del meanings["Limits"]["step_percent"]
+    monkeypatch.setattr(make_references, "setting_meanings", lambda: meanings)
+    with pytest.raises(make_references.UndescribedError, match=r"limits\.step_percent has no"):
         make_references.page("settings.md")
 
 
@@ -75,8 +69,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_russian_quick_start_uses_the_pages_own_labels():
-    catalogues = (tomllib.loads(each.read_text("utf-8")) for each in ROOT.glob("core/gcqc_core/text/*.toml"))
-    labels = {entry["ru"] for catalogue in catalogues for entry in catalogue.values()}
+    labels = set(catalogue("ru").values())
     bold = {" ".join(each.split()) for each in re.findall(r"\*\*(.+?)\*\*", text_of(RUSSIAN), re.DOTALL)}
     assert bold - labels == {"Полужирным"}
 

@@ -124,7 +124,7 @@ def series_runs(snapshot: Snapshot, span: Span, series: pa.Table, *, of_samples:
         JOIN (SELECT id AS run_id, time, sampled_at, sampling_point, ambient_pressure_kpa FROM runs)
             USING (run_id, time)
         WHERE analyser = $analyser AND time BETWEEN $earliest AND $latest
-            AND if($of_samples, in_lab, kind != 'sample') AND revision IS DISTINCT FROM 'superseded'
+            AND if($of_samples, in_lab, kind != 'sample') AND is_in_use(revision)
             AND (time BETWEEN $first AND $last OR run_id IN (
                 SELECT run_id FROM current_injections SEMI JOIN touched USING (series_id)
                 WHERE time BETWEEN $earliest AND $latest))
@@ -159,7 +159,7 @@ def runs_around(snapshot: Snapshot, spans: list[Span], reach: timedelta) -> pa.T
             sequence_lane(kind, in_lab, cylinder) AS lane
         FROM current_judgements JOIN spans USING (analyser)
         WHERE time >= $earliest AND time BETWEEN "first" - $reach AND "last" + $reach
-            AND revision IS DISTINCT FROM 'superseded'
+            AND is_in_use(revision)
         ORDER BY analyser, stream, time, tie, run_id""",
         spans=table_of(Span, spans), earliest=min(span.first for span in spans) - reach, reach=reach,
     )  # fmt: skip
@@ -231,7 +231,7 @@ class Day:
 _JUDGED = f"""
     SELECT arg_min(run_id, coalesce(position, 0)) AS run_id, min(time) AS time, kind, min(stream) AS stream, cylinder,
         attempt, count(*) AS injections, max(verdict)::VARCHAR AS verdict
-    FROM verdicts WHERE {SELECTED} AND revision IS DISTINCT FROM 'superseded'
+    FROM verdicts WHERE {SELECTED} AND is_in_use(revision)
     GROUP BY coalesce(series_id, verdicts.run_id), kind, cylinder, attempt"""
 
 
@@ -262,7 +262,7 @@ def verdicts_by_day(snapshot: Snapshot, zones: Mapping[str, str], first: date, l
             SELECT analyser, floor(epoch(time) / 900) AS quarter, kind, max(verdict) AS verdict, count(*) AS runs,
                 count(*) FILTER (verdict = 'pass') AS passed
             FROM verdicts SEMI JOIN zones USING (analyser)
-            WHERE time BETWEEN $start AND $end AND revision IS DISTINCT FROM 'superseded' GROUP BY ALL
+            WHERE time BETWEEN $start AND $end AND is_in_use(revision) GROUP BY ALL
         ) JOIN zones z USING (analyser)
         ASOF JOIN local_days d ON z.zone = d.zone AND to_timestamp(900 * quarter) >= starts
         WHERE day BETWEEN $first AND $last GROUP BY ALL ORDER BY ALL""",

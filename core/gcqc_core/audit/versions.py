@@ -9,27 +9,16 @@ from typing import Any, cast
 from gcqc_core import __version__
 from gcqc_core.model.components import COMPONENTS
 from gcqc_core.model.identity import content_id
+from gcqc_core.settings.fields import Bearing
 from gcqc_core.settings.methods import PROFILES, SPECIFICATIONS
 from gcqc_core.settings.rules import RulesVersion
 from gcqc_core.settings.schema import Analyser, Settings
 from gcqc_core.standards import iso6976
 from gcqc_core.standards.groups import BOILING_POINTS_C
 
-_OF_NO_BEARING = {
-    "language", "channels", "public_url", "silent_after_hours", "access", "laboratory", "reason", "nitrogen",
-    "method", "deviations", "billing", "heartbeat", "backups", "control_days",
-}  # fmt: skip
-_NOT_JUDGING = _OF_NO_BEARING | {
-    "date_order",
-    "amount_unit",
-    "units",
-    "retention_unit",
-    "folders",
-    "files",
-    "aliases",
-    "tables",
-    "analysers",
-}
+_OF_NO_BEARING = Settings.keys_bearing(Bearing.NONE) | Analyser.keys_bearing(Bearing.NONE)
+_OF_READING = Settings.keys_bearing(Bearing.READING) | Analyser.keys_bearing(Bearing.READING)
+_NOT_JUDGING = _OF_NO_BEARING | _OF_READING | {"analysers"}  # those are compared one by one
 _DEFAULTS_OF_RELEASE: dict[str, dict[str, object]] = {
     "0.1.0": {"date_order": "day_first", "profile": "gost-57975", "conditions": {}}
 }

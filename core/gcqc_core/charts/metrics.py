@@ -2,9 +2,10 @@
 
 import math
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -15,14 +16,52 @@ from gcqc_core.model.runs import Kind
 from gcqc_core.model.tables import Flags, Floats, Indices
 from gcqc_core.results.multi_point import MOST_REPEATS
 from gcqc_core.settings.rules import Rules
+from gcqc_core.settings.schema import Limits
 from gcqc_core.standards.groups import as_measured
 
-_OF_SIZE = (Metric.RESPONSE_FACTOR, Metric.RELATIVE_RESPONSE, Metric.CONTROL_AMOUNT)
 _SMALL_PEAK = 0.01  # of the largest
 _NOISY_RSD = 0.03
 _MEDIAN_DIFFERENCE = 0.954  # between two normal values, in standard deviations
 _LIKE_SIZE = 1.5
 _CERTIFICATE_SIGMAS = 4
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """What the metrics of one gas are worked out from. Matrices have a row for each series, as in `Gas`."""
+
+    gas: Gas
+    factors: Floats  # area over certified amount, or plain area
+    advisory: Sequence[bool]  # for each component
+    limits: Limits
+
+
+@dataclass(frozen=True)
+class Plot:
+    """How a metric is charted."""
+
+    values: Callable[[Peaks], Floats]  # like `Peaks.factors`, with NaN for no point
+    least_percent: Callable[[Limits], float]  # the least half-width of the action lines, of the centre
+    page: Literal["retention", "response"] = "response"
+    of_days: bool = False  # it is also drawn for the days of a stream's samples
+    is_of_size: bool = True  # it follows a peak's size, so the lines of a trace peak follow its noise
+
+
+def _control_amounts(peaks: Peaks) -> Floats:
+    return np.where(peaks.gas.kinds[:, None] == Kind.CONTROL, peaks.gas.amount, np.nan)
+
+
+# Pages and reports show them in this order. `spacing_points` draws the gaps between peaks.
+PLOTS = {
+    Metric.RETENTION_TIME: Plot(
+        lambda peaks: peaks.gas.retention, lambda limits: limits.retention_time_percent, "retention",
+        of_days=True, is_of_size=False,
+    ),
+    Metric.RESPONSE_FACTOR: Plot(lambda peaks: peaks.factors, lambda limits: limits.response_factor_percent),
+    Metric.RELATIVE_RESPONSE: Plot(lambda peaks: _relative(peaks), lambda limits: limits.relative_response_percent),
+    Metric.CONTROL_AMOUNT: Plot(_control_amounts, lambda limits: limits.response_factor_percent),
+    Metric.RAW_SUM: Plot(lambda peaks: peaks.gas.amount, lambda limits: limits.raw_sum_percent, is_of_size=False),
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -53,18 +92,19 @@ class Plotter:
         measured = [name for name, areas in zip(gas.names, gas.area.T, strict=True) if (areas > 0).any()]
         certified = as_measured(gas.certified, measured)
         factors = gas.area / np.array([certified.get(name) or 1 for name in gas.names])
-        values = {Metric.RETENTION_TIME: gas.retention}
-        if gas.cylinder is not None:
-            values[Metric.RESPONSE_FACTOR] = factors
-            values[Metric.RELATIVE_RESPONSE] = _relative(gas, factors, advisory, points)
-            values[Metric.CONTROL_AMOUNT] = np.where(gas.kinds[:, None] == Kind.CONTROL, gas.amount, np.nan)
+        peaks = Peaks(gas, factors, advisory, self._limits)
+        values = {
+            metric: plot.values(peaks) for metric, plot in PLOTS.items() if plot.of_days or gas.cylinder is not None
+        }
+        values.pop(Metric.RAW_SUM, None)  # a day's sum has a column of its own, like a component
+        sums = {Metric.RAW_SUM: PLOTS[Metric.RAW_SUM].values(peaks)}
         for column, name in enumerate(gas.names):
             is_sum, is_certified = gas.cylinder is None and name == Metric.RAW_SUM, bool(certified.get(name))
-            for metric, matrix in ({Metric.RAW_SUM: gas.amount} if is_sum else values).items():
+            for metric, matrix in (sums if is_sum else values).items():
                 if np.isnan(matrix[:, column]).all():
                     continue
                 chart = Chart(gas, metric, matrix[:, column], partial(self._least_width, metric, name), points)
-                chart = replace(chart, is_trace=is_small[column] and metric in _OF_SIZE)
+                chart = replace(chart, is_trace=is_small[column] and PLOTS[metric].is_of_size)
                 if metric is Metric.RESPONSE_FACTOR and self._limits.barometer:
                     chart = replace(chart, exponent_until=partial(exponent_of, name, self._gases))
                 is_held = metric is Metric.RETENTION_TIME or (metric is Metric.RESPONSE_FACTOR and is_certified)
@@ -77,12 +117,7 @@ class Plotter:
         limits, profile = self._limits, self._setup.profile
         if metric is Metric.CONTROL_AMOUNT and (uncertainty := profile.within(profile.uncertainty, name, centre)):
             return limits.control_amount_share * uncertainty
-        percents = {
-            Metric.RETENTION_TIME: limits.retention_time_percent,
-            Metric.RELATIVE_RESPONSE: limits.relative_response_percent,
-            Metric.RAW_SUM: limits.raw_sum_percent,
-        }
-        return centre * percents.get(metric, limits.response_factor_percent) / 100
+        return centre * PLOTS[metric].least_percent(limits) / 100
 
     def _held_to_predecessor(self, chart: Chart, name: str) -> Chart:
         gas, is_response = chart.gas, chart.metric is Metric.RESPONSE_FACTOR
@@ -164,13 +199,14 @@ def _noise(values: Floats) -> float:
     return float(statistics.median_low(np.abs(np.diff(values)).tolist())) / _MEDIAN_DIFFERENCE
 
 
-def _relative(gas: Gas, factors: Floats, advisory: Sequence[bool], baseline_points: int) -> Floats:
+def _relative(peaks: Peaks) -> Floats:
     """Each factor over the geometric mean of the others on its detector, advisory ones aside.
 
     A peak that is missing from a series is taken to have moved with the rest, so that it does not shift their mean.
     """
+    gas, factors, advisory = peaks.gas, peaks.factors, peaks.advisory
     logs, relative = np.log(np.where(factors > 0, factors, np.nan)), np.full(factors.shape, np.nan)
-    early = logs[gas.used][:baseline_points]
+    early = logs[gas.used][: peaks.limits.baseline_points]
     for group in gas.on_detectors(range(len(gas.names))):
         members = [each for each in group if not advisory[each] and not np.isnan(early[:, each]).all()]
         if len(members) < 2:

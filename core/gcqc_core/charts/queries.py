@@ -24,11 +24,11 @@ _DAY = "epoch_us(time) // 86400000000"
 _ON_DAYS = f"SEMI JOIN days d ON t.analyser = d.analyser AND {_DAY} = d.day"
 _SAMPLES = f"""(SELECT run_id, analyser, stream, time, raw_sum, normalised, {_DAY} AS day
     FROM current_judgements t {_ON_DAYS}
-    WHERE time >= $earliest AND kind = 'sample' AND revision IS DISTINCT FROM 'superseded')"""
+    WHERE time >= $earliest AND kind = 'sample' AND is_in_use(revision))"""
 
 _BUCKETS = 400
 _STREAM_SAMPLES = f"""(FROM current_judgements
-    WHERE {SELECTED} AND stream = $stream AND kind = 'sample' AND revision IS DISTINCT FROM 'superseded')"""
+    WHERE {SELECTED} AND stream = $stream AND kind = 'sample' AND is_in_use(revision))"""
 _OF_PEAKS = f"""component AS name, '' AS detail, time, NULL::DOUBLE AS u
     FROM (FROM peaks WHERE {SELECTED} AND counted) SEMI JOIN {_STREAM_SAMPLES} USING ({{key}})"""
 _SAMPLE_VALUES = {

@@ -8,6 +8,7 @@ from duckdb import DuckDBPyConnection
 
 from gcqc_core import __version__
 
+_WITH_VIEWS = ("db", "charts", "acceptance", "results", "incidents")  # each may use those before it
 _DEFINITIONS = """
     SELECT 'VIEW', schema_name, view_name, sql FROM system.main.duckdb_views() WHERE NOT internal
     UNION ALL
@@ -56,7 +57,8 @@ def define_views(connection: DuckDBPyConnection) -> None:
     found = connection.execute(_DEFINITIONS).fetchall()
     for kind, *names, _ in found:
         connection.execute(f"DROP {kind} IF EXISTS {'.'.join(map(quoted, names))}")
-    connection.execute(files(__package__).joinpath("views.sql").read_text("utf-8"))
+    for subject in _WITH_VIEWS:
+        connection.execute(files("gcqc_core").joinpath(subject, "views.sql").read_text("utf-8"))
     if connection.execute(_DEFINITIONS).fetchall() == found:
         connection.rollback()
     else:

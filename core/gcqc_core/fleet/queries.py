@@ -31,7 +31,7 @@ _OF_LAST_WEEK = """SELECT analyser, bool_or(raw_sum IS NOT NULL OR verdict IS NO
             AS cylinders,
         coalesce(list(DISTINCT stream ORDER BY stream) FILTER (kind = 'sample'), []) AS streams,
         arg_max_null(greatest(verdict::status, attempt_verdict, s.status), (time, tie, run_id))
-            FILTER (kind = 'sample' AND revision IS DISTINCT FROM 'superseded')::VARCHAR AS sample_verdict
+            FILTER (kind = 'sample' AND is_in_use(revision))::VARCHAR AS sample_verdict
     FROM last_week LEFT JOIN (SELECT run_id, verdict AS attempt_verdict FROM current_injections) USING (run_id)
     LEFT JOIN sequence_verdicts s USING (run_id)
     GROUP BY ALL"""

@@ -1,27 +1,18 @@
-"""English and Russian wording. Each `.toml` file here is a namespace of keys, with both languages side by side."""
+"""The words that people read, from a gettext catalogue for each language in `locales/`. Their ids are keys."""
 
 import math
 import re
-import tomllib
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
 from importlib.resources import files
 
 from gcqc_core.model import components
-from gcqc_core.model.findings import CHECKS, SITE_LIMIT, Finding, Metric
+from gcqc_core.model.findings import Finding, Metric
 from gcqc_core.model.messages import Argument, GcqcError, Message
 
-LANGUAGES = ("en", "ru")
-RUSSIAN_UNITS = {
-    "MJ": "МДж", "kJ": "кДж", "kcal": "ккал", "kg": "кг", "g": "г", "kmol": "кмоль", "mol": "моль", "m": "м", "s": "с",
-    "K": "К", "MPa": "МПа", "kPa": "кПа", "mPa": "мПа", "d": "сут", "h": "ч",
-}  # fmt: skip
-_RUSSIAN_SOURCES = {
-    SITE_LIMIT: "норматив предприятия", "GOST R": "ГОСТ Р", "GOST": "ГОСТ", "TR EAEU": "ТР ЕАЭС",
-    "Annex H": "приложение Н", "Annex": "приложение", "table": "таблица", "certificate": "паспорт",
-    "second-hand": "по вторичному источнику",
-}  # fmt: skip
+_LOCALES = files(__package__).joinpath("locales")
+LANGUAGES = ("en", *sorted({each.name[:-3] for each in _LOCALES.iterdir() if each.name.endswith(".po")} - {"en"}))
 
 
 def iso_time(time: datetime) -> str:
@@ -29,11 +20,18 @@ def iso_time(time: datetime) -> str:
 
 
 @cache
-def catalogue(namespace: str) -> dict[str, dict[str, str]]:
-    texts = tomllib.loads(files(__package__).joinpath(f"{namespace}.toml").read_text("utf-8"))
-    if namespace == "term":  # a check may keep its name with its reasons, in a file of its own
-        texts |= {check: catalogue(check)["name"] for check in CHECKS if check not in texts}
-    return texts
+def catalogue(language: str) -> dict[str, str]:
+    """Read a language's texts by key. Those that are not translated yet, or are marked fuzzy, are left out."""
+    from babel.messages.pofile import read_po  # here, since most commands say nothing from a catalogue
+
+    with _LOCALES.joinpath(f"{language}.po").open("rb") as file:
+        return {str(each.id): str(each.string) for each in read_po(file) if each.id and each.string and not each.fuzzy}
+
+
+@cache
+def names_in(namespace: str) -> frozenset[str]:
+    """Return what follows the dot in each key of a namespace, such as `trail`."""
+    return frozenset(key.partition(".")[2] for key in catalogue("en") if key.startswith(f"{namespace}."))
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,9 @@ class Translator:
 
     def __call__(self, key: str, /, **arguments: Argument) -> str:
         """Components, properties, units and a nested `why` are put into words, and floats get their decimal mark."""
-        namespace, name = key.split(".", 1)
+        text = catalogue(self.language).get(key) or catalogue("en")[key]
+        if "{" not in text:
+            return text
         words: dict[str, object] = {
             argument: _Number(value, self) if isinstance(value, float) else value
             for argument, value in arguments.items()
@@ -52,7 +52,7 @@ class Translator:
         naming = {"component": self.component, "other": self.component, "property": self.quantity, "unit": self.unit}
         naming["why"] = naming["first_why"] = lambda stored: self.say(Message.decode(stored))
         words |= {argument: name_of(str(words[argument])) for argument, name_of in naming.items() if argument in words}
-        return catalogue(namespace)[name][self.language].format_map(words)
+        return text.format_map(words)
 
     def say(self, message: Message) -> str:
         return self(message.key, **message.arguments)
@@ -68,24 +68,28 @@ class Translator:
         return self(finding.reason.key, **known, **finding.reason.arguments)
 
     def source(self, source: str) -> str:
-        for english, russian in _RUSSIAN_SOURCES.items() if self.language == "ru" else ():
-            source = source.replace(english, russian)
+        for english in sorted(names_in("source"), key=lambda each: (-len(each), each)):
+            source = source.replace(english, self(f"source.{english}"))
         return source
 
     def unit(self, written: str) -> str:
         """A unit as files write it, such as MJ/m3, in this language and with its superscript."""
         if written in ("mol%", "-"):
             return self("page.mol_percent") if written == "mol%" else ""
-        if self.language == "ru":
-            written = re.sub(r"[A-Za-z]+", lambda word: RUSSIAN_UNITS.get(word[0], word[0]), written)
-        return re.sub(r"(?<=[mм])3", "³", written)
+        parts = re.split(r"([A-Za-z]+)", re.sub(r"(?<=[mм])3", "³", written))
+        return "".join(self(f"unit.{each}") if each in names_in("unit") else each for each in parts)
 
     def component(self, name: str) -> str:
-        return self("term.sum") if name == Metric.RAW_SUM else components.label(name, self.language)
+        if name == Metric.RAW_SUM:
+            return self("term.sum")
+        if known := components.COMPONENTS.get(name):
+            return known.label or self(f"component.{name}")
+        is_fraction = name.startswith("fraction ") and components.is_known(name)
+        return self("component.fraction", range=name.removeprefix("fraction ")) if is_fraction else name
 
     def quantity(self, name: str) -> str:
         """A property or a component."""
-        namespace = next((each for each in ("property", "quantity") if name in catalogue(each)), None)
+        namespace = next((each for each in ("property", "quantity") if name in names_in(each)), None)
         return self(f"{namespace}.{name}") if namespace else self.component(name)
 
     def number(self, value: float, digits: int = 5) -> str:
@@ -97,7 +101,7 @@ class Translator:
         return self.decimal(written.rstrip("0").rstrip(".") if places else written)
 
     def decimal(self, written: str) -> str:
-        return written.replace(".", ",") if self.language == "ru" else written
+        return written.replace(".", self("number.decimal_mark"))
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from gcqc_core.incidents.causes import Pattern, Shift
 from gcqc_core.incidents.episodes import Episode, EpisodeKey, Incident, Observation
 from gcqc_core.incidents.handling import Handling, Step, Window
 from gcqc_core.incidents.silence import FILES, PERIOD, Arrival
-from gcqc_core.model.findings import Finding, Severity, Status
+from gcqc_core.model.findings import Finding, Status
 from gcqc_core.model.periods import Selection
 from gcqc_core.model.tables import Times, array_of, records_of, table_of
 from gcqc_core.results.queries.runs import FINDING_COLUMNS, finding_of
@@ -39,33 +39,21 @@ _SIGNS = f"""(
     FROM (
         SELECT *, unnest(['clock', if(normalised, 'sum', NULL), if(signature IS NULL, NULL, 'stuck'),
             if(completeness IS NULL, NULL, 'no_result'), if(completeness = {RESULT}, 'lost_peak', NULL)]) AS check_id
-        FROM current_judgements WHERE revision IS DISTINCT FROM 'superseded'
+        FROM current_judgements WHERE is_in_use(revision)
     )
 )"""
 _ENDING_AFTER_CHANGE = """e SEMI JOIN changes c
     ON e.analyser = c.analyser AND (e.resolved_at IS NULL OR e.resolved_at >= c.since)"""
 
-OVERLAPPING = (
+_OVERLAPPING = (
     "($analyser IS NULL OR analyser = $analyser) AND opened_at < $end AND coalesce(resolved_at >= $start, true)"
 )
-_STATE = "CASE WHEN withdrawn THEN 'withdrawn' WHEN resolved_at IS NULL THEN 'open' ELSE 'resolved' END"
-_MATCHING = f"{OVERLAPPING} AND ($severity IS NULL OR severity = $severity)"
+_MATCHING = f"{_OVERLAPPING} AND ($severity IS NULL OR severity = $severity)"
 _EPISODES = """current_episodes e JOIN wanted w USING (analyser, stream, check_id)
     WHERE e.opened_at >= w.opened_at AND (e.opened_at = w.opened_at OR (
         coalesce(least(e.opened_at, e.resolved_at) <= w.resolved_at, true)
         AND coalesce(e.resolved_at >= least(w.opened_at, w.resolved_at), true)))"""
 
-INCIDENT_ROWS = """(
-    SELECT id, analyser, check_id AS "check", components, i.severity, opened_at, resolved_at, cause, stream, withdrawn,
-        evidence, if(is_acknowledged, acknowledgement.time, NULL) AS acknowledged_at,
-        if(is_acknowledged, acknowledgement.actor, NULL) AS acknowledged_by, assignee, closed_by
-    FROM all_incidents i LEFT JOIN (
-        SELECT incident_id AS id, arg_max(s, record) FILTER (kind = 'acknowledge') AS acknowledgement,
-            nullif(arg_max(text, record) FILTER (kind = 'assign'), '') AS assignee,
-            arg_max(actor, record) FILTER (kind = 'close') AS closed_by
-        FROM all_steps s GROUP BY ALL
-    ) USING (id), LATERAL (SELECT i.severity IN (acknowledgement.severity, 'warning') AS is_acknowledged)
-)"""
 
 _VERSIONS_LOOKED_AT = 3000  # over a week of them, so that a weekly pause is known
 
@@ -98,33 +86,6 @@ def observations_since(
         earliest=min(starts.values()),
     )
     return _by_lane(rows)
-
-
-def rewound(snapshot: Snapshot, episodes: list[Episode], changes: pa.Table) -> list[Episode]:
-    """Each as it stood just before its analyser's change, so that one which has lasted years is not followed again."""
-    if not episodes:
-        return []
-    kept = [*_LANE.split(", "), "began_at", "opened_at", "failed_at", "severity"]
-    return snapshot.records(
-        Episode,
-        f"""WITH seen AS (
-            SELECT {_LANE}, time, max(status) != 'pass' AS is_breach,
-                list(component) FILTER (status != 'pass') AS components,
-                max(time) FILTER (is_breach) OVER (PARTITION BY {_LANE}) AS last_breach_at
-            FROM {_SIGNS} JOIN (FROM later JOIN changes USING (analyser)) USING ({_LANE})
-            WHERE time >= $earliest AND time >= began_at AND time < since GROUP BY {_LANE}, time
-        )
-        SELECT earlier.*, began_at, NULL AS resolved_at, if(opened_at < since, opened_at, NULL) AS opened_at,
-            if(failed_at < since, failed_at, NULL) AS failed_at, if(failed_at < since, severity, $slight) AS severity
-        FROM (
-            SELECT {_LANE}, last_breach_at, max(time) AS last_seen_at, count(*) FILTER (is_breach) AS breaches,
-                count(*) FILTER (time > last_breach_at) AS calm,
-                list_sort(list_distinct(flatten(list(components)))) AS components
-            FROM seen WHERE last_breach_at IS NOT NULL GROUP BY ALL
-        ) earlier JOIN later USING ({_LANE}) JOIN changes USING (analyser)""",
-        later=table_of(Episode, episodes).select(kept),
-        changes=changes, earliest=min(each.began_at for each in episodes), slight=Severity.WARNING.value,
-    )  # fmt: skip
 
 
 def observations_in(snapshot: Snapshot, points: pa.Table) -> dict[EpisodeKey, list[Observation]]:
@@ -264,8 +225,20 @@ def open_incidents(snapshot: Snapshot) -> list[Incident]:
 
 def incident_by_id(snapshot: Snapshot, incident_id: str) -> tuple[Incident, str] | None:
     """With its state: open, resolved or withdrawn."""
-    found = snapshot.table(f"SELECT *, {_STATE} AS state FROM all_incidents WHERE id = $id", id=incident_id)
+    found = snapshot.table("FROM all_incidents WHERE id = $id", id=incident_id)
     return next(zip(records_of(Incident, found), found["state"].to_pylist(), strict=True), None)
+
+
+def incidents_by_id(snapshot: Snapshot, ids: set[str]) -> pa.Table:
+    """Fetch these incidents, withdrawn ones too."""
+    return snapshot.table("FROM all_incidents SEMI JOIN ids USING (id)", ids=texts("id", ids))
+
+
+def incidents_overlapping(snapshot: Snapshot, selection: Selection, *, with_withdrawn: bool) -> pa.Table:
+    """Fetch the incidents that reach into a period, oldest first."""
+    sql = f"""FROM all_incidents WHERE {_OVERLAPPING} AND ($withdrawn OR NOT withdrawn)
+        ORDER BY opened_at, analyser, check_id, id"""
+    return snapshot.table(sql, **vars(selection), withdrawn=with_withdrawn)
 
 
 def withdrawing_batch(snapshot: Snapshot, incident_id: str) -> int:
@@ -276,7 +249,7 @@ def withdrawing_batch(snapshot: Snapshot, incident_id: str) -> int:
 
 def count_incidents(snapshot: Snapshot, selection: Selection, severity: str | None) -> dict[str, int]:
     """By state."""
-    sql = f"SELECT {_STATE}, count(*) FROM all_incidents WHERE {_MATCHING} GROUP BY ALL"
+    sql = f"SELECT state, count(*) FROM all_incidents WHERE {_MATCHING} GROUP BY ALL"
     return dict(snapshot.rows(sql, **vars(selection), severity=severity))
 
 
@@ -286,7 +259,7 @@ def find_incidents(
     """The newest first; of the open ones, actions before warnings."""
     return snapshot.records(
         Incident,
-        f"""FROM all_incidents WHERE {_MATCHING} AND {_STATE} = $state
+        f"""FROM all_incidents WHERE {_MATCHING} AND state = $state
         ORDER BY $state = 'open' AND severity = 'action' DESC, opened_at DESC, id LIMIT $limit OFFSET $offset""",
         **vars(selection), state=state, severity=severity, limit=limit, offset=offset,
     )  # fmt: skip
@@ -294,7 +267,7 @@ def find_incidents(
 
 def incidents_within(snapshot: Snapshot, selection: Selection) -> list[Incident]:
     return snapshot.records(
-        Incident, f"FROM current_incidents WHERE {OVERLAPPING} ORDER BY opened_at, id", **vars(selection)
+        Incident, f"FROM current_incidents WHERE {_OVERLAPPING} ORDER BY opened_at, id", **vars(selection)
     )
 
 
@@ -374,12 +347,6 @@ def save_windows(batch: Batch, windows: list[Window]) -> None:
 def _wanted(incidents: Sequence[Incident]) -> object:
     table = table_of(Incident, incidents).select(["id", "analyser", "stream", "check_id", "opened_at", "resolved_at"])
     return table.set_column(5, "resolved_at", table["resolved_at"].cast(table["opened_at"].type))
-
-
-def incident_rows(snapshot: Snapshot, ids: set[str]) -> dict[str, dict[str, Any]]:
-    """As in the export, by id."""
-    rows = snapshot.table(f"FROM {INCIDENT_ROWS} SEMI JOIN ids USING (id)", ids=texts("id", ids)).to_pylist()
-    return {row["id"]: row for row in rows}
 
 
 # SECTION When each analyser's files came, and when they did not.

@@ -55,7 +55,6 @@ from gcqc_core.incidents.queries import (
     observations_since,
     patterns_around,
     recent_arrivals,
-    rewound,
     run_times,
     runs_written_to,
     save_arrival_signs,
@@ -77,7 +76,7 @@ from gcqc_core.incidents.silence import (
 )
 from gcqc_core.intake.queries import clocks
 from gcqc_core.intake.queries.runs import current_traits, peaks_of
-from gcqc_core.intake.revisions import SUPERSEDED
+from gcqc_core.intake.revisions import IN_USE
 from gcqc_core.model.files import BY_API, BY_HAND, Reading, Receipt
 from gcqc_core.model.findings import (
     CLOCK,
@@ -98,6 +97,12 @@ from gcqc_core.settings.rules import Rules, Traits
 from gcqc_core.settings.schema import Limits, Settings
 from gcqc_core.standards.groups import as_measured
 
+_TEXT, _TIME = pa.string(), pa.timestamp("us", "UTC")
+_PUBLIC_FIELDS = pa.schema({
+    "id": _TEXT, "analyser": _TEXT, "check": _TEXT, "components": pa.list_(_TEXT), "severity": _TEXT,
+    "opened_at": _TIME, "resolved_at": _TIME, "cause": _TEXT, "stream": _TEXT, "withdrawn": pa.bool_(),
+    "evidence": _TEXT, "acknowledged_at": _TIME, "acknowledged_by": _TEXT, "assignee": _TEXT, "closed_by": _TEXT,
+})  # fmt: skip
 LONGEST_QUIET = timedelta(days=90)  # of a snooze or a maintenance window
 SHOWN_BY_EACH_RUN = (RECALCULATION, NO_RESULT, CLOCK)  # so these put no earlier result in doubt
 
@@ -120,10 +125,9 @@ def _update_episodes(batch: Batch, rules: Rules, since: Mapping[str, datetime]) 
     lanes = [*keys_in_breach(batch, changes, min(since.values())), *map(_key_of, affected)]
     if not (starts := {lane: since[lane.analyser] for lane in lanes}):
         return set()
-    # What an episode saw before the change still stands, so it goes on from there.
-    standing = [each for each in affected if each.last_seen_at < since[each.analyser]]
-    cut = [each for each in affected if each.began_at < since[each.analyser] <= each.last_seen_at]
-    ongoing = {_key_of(each): each for each in (*standing, *rewound(batch, cut, changes))}
+    # An episode that the change lies after goes on from where it stands. One that it cuts is tracked from its start.
+    ongoing = {_key_of(each): each for each in affected if each.last_seen_at < since[each.analyser]}
+    starts |= {_key_of(e): e.began_at for e in affected if e.began_at < since[e.analyser] <= e.last_seen_at}
     seen = observations_since(batch, starts)
     earliest = min(*starts.values(), *(episode.last_seen_at for episode in ongoing.values()), batch.now)
     episodes = _episodes(batch, rules, _as_closed(batch, seen, starts), ongoing, earliest)
@@ -228,6 +232,19 @@ def cases_of(snapshot: Snapshot, incidents: Sequence[Incident]) -> list[Case]:
     ]
 
 
+def incident_rows(snapshot: Snapshot, incidents: pa.Table) -> pa.Table:
+    """Give stored incidents the public fields of the export and of messages, with what people did about each."""
+    handled = handling_of(snapshot, incidents["id"].to_pylist())
+    rows = []
+    for row in incidents.to_pylist():
+        handling = handled[row["id"]]
+        acknowledged, closed = handling.acknowledgement(row["severity"]), handling.last(StepKind.CLOSE)
+        row |= {"check": row["check_id"], "assignee": handling.assignee or None, "closed_by": closed and closed.actor}
+        row |= {"acknowledged_at": acknowledged.time, "acknowledged_by": acknowledged.actor} if acknowledged else {}
+        rows.append(row)
+    return pa.Table.from_pylist(rows, _PUBLIC_FIELDS)
+
+
 def _badness(breach: Breach) -> tuple[datetime, int, float]:
     finding = breach.finding
     width = (finding.limit_high or 0) - (finding.limit_low or 0)
@@ -317,8 +334,7 @@ class Assessment:
         controls = self._controls() if Assumption.CONTROL in self.assumptions else {}
         good, lost = instant(self._good) if self._good else None, runs_with_lost_peaks(snapshot, self._period)
         grounds = Grounds(self.assumptions, rules, known, good, controls, lost)
-        in_use = pc.field("revision").is_null() | (pc.field("revision") != SUPERSEDED)
-        is_touched = in_use & (pc.field("kind") == "sample")
+        is_touched = IN_USE & (pc.field("kind") == "sample")
         for page in pages_of_runs(snapshot, self._period):
             runs = page.filter(is_touched & (pc.field("stream") == incident.stream) if incident.stream else is_touched)
             for _, gas in compositions(runs, peaks_of(snapshot, runs), rules):

@@ -7,9 +7,11 @@ from datetime import datetime
 from decimal import Decimal
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 CURRENT = "current"
 SUPERSEDED = "superseded"
+IN_USE = pc.field("revision").is_null() | (pc.field("revision") != SUPERSEDED)  # in SQL: is_in_use(revision)
 
 
 @dataclass(frozen=True)

@@ -104,12 +104,10 @@ def sulfur_atoms(name: str) -> int:
     return COMPONENTS[name].atoms.get("S", 0) if name in COMPONENTS else 0
 
 
-def label(name: str, language: str = "en") -> str:
-    """The short label for pages and messages: CH₄, i-C₄."""
+def label(name: str) -> str:
+    """Return the short label, such as CH₄ or i-C₄, or else the English name."""
     known = COMPONENTS.get(name)
-    if known is None:
-        return name.replace(_FRACTION_PREFIX, "фракция ") if language == "ru" and is_known(name) else name
-    return known.label or (known.name_ru if language == "ru" else known.name.replace("_", " "))
+    return (known.label or name.replace("_", " ")) if known else name
 
 
 def display_order(name: str) -> tuple[int, int, int, str]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Self
 
 from gcqc_core.model.messages import Message
 from gcqc_core.model.runs import Kind
@@ -35,14 +36,21 @@ class Severity(StrEnum):
 
 
 class Metric(StrEnum):
-    """What a control chart plots. Its name is also the id of the chart's check."""
+    """What a control chart plots: the id of its check, and its unit. `charts/metrics.py` says how each is drawn."""
 
-    RETENTION_TIME = "retention_time"
-    PEAK_SPACING = "peak_spacing"
-    RESPONSE_FACTOR = "response_factor"
-    RELATIVE_RESPONSE = "relative_response"
-    CONTROL_AMOUNT = "control_amount"
-    RAW_SUM = "raw_sum"
+    RETENTION_TIME = "retention_time", "s"
+    PEAK_SPACING = "peak_spacing", "s"
+    RESPONSE_FACTOR = "response_factor", ""
+    RELATIVE_RESPONSE = "relative_response", ""
+    CONTROL_AMOUNT = "control_amount", "mol%"
+    RAW_SUM = "raw_sum", "mol%"
+
+    unit: str
+
+    def __new__(cls, name: str, unit: str = "") -> Self:
+        member = str.__new__(cls, name)
+        member._value_, member.unit = name, unit
+        return member
 
 
 METRICS = frozenset(Metric)
@@ -53,7 +61,6 @@ class Check:
     """CONTRIBUTING.md says how to add one."""
 
     id: str
-    function: str = ""  # as module:name, in `quality/checks/`
     of_attempts: tuple[Kind, ...] = ()  # the kinds of series that it judges; with none, it judges single runs
     unit: str = "mol%"  # of its values and limits
     is_action: bool = False  # by our choice, a failure puts results in doubt; otherwise it opens at most a warning
@@ -67,35 +74,34 @@ _CALIBRATIONS, _CONTROLS, _SAMPLES = (Kind.CALIBRATION,), (Kind.CONTROL,), (Kind
 _GASES = _CALIBRATIONS + _CONTROLS
 # A profile turns these on and off. Findings are shown in this order.
 _OF_PROFILES = (
-    Check("range", "measuring_range:check_range", has_deadband=True),
-    Check("sum", "raw_sum:check_sum", is_action=True, has_deadband=True, needs_whole_gas=True),
-    Check("other_components", "raw_sum:check_other_components", has_deadband=True, needs_whole_gas=True),
-    Check("calibration_range", "calibration_range:check_calibration_range", _CALIBRATIONS, unit="%", is_action=True),
-    Check("calibration_valid", "calibration_valid:check_calibration_valid", unit="d", is_action=True),
-    Check("repeatability", "repeatability:check_repeatability", _SAMPLES, is_action=True),
-    Check("control_repeatability", "control:check_control_repeatability", _CONTROLS, is_action=True),
-    Check("control_accuracy", "control:check_control_accuracy", _CONTROLS, is_action=True, has_deadband=True),
-    Check("reference_gas_uncertainty", "reference_gas:check_gas_uncertainty", _GASES),
-    Check("reference_gas_match", "reference_gas:check_gas_match", has_deadband=True),
-    Check("reference_gas_valid", "reference_gas:check_gas_valid", _GASES, "d", is_action=True, source="certificate"),
-    Check("resolution", "resolution:check_resolution", unit="", source=SITE_LIMIT, has_deadband=True),
-    Check("sample_age", "sample_age:check_sample_age", unit="h"),
+    Check("range", has_deadband=True),
+    Check("sum", is_action=True, has_deadband=True, needs_whole_gas=True),
+    Check("other_components", has_deadband=True, needs_whole_gas=True),
+    Check("calibration_range", _CALIBRATIONS, unit="%", is_action=True),
+    Check("calibration_valid", unit="d", is_action=True),
+    Check("repeatability", _SAMPLES, is_action=True),
+    Check("control_repeatability", _CONTROLS, is_action=True),
+    Check("control_accuracy", _CONTROLS, is_action=True, has_deadband=True),
+    Check("reference_gas_uncertainty", _GASES),
+    Check("reference_gas_match", has_deadband=True),
+    Check("reference_gas_valid", _GASES, "d", is_action=True, source="certificate"),
+    Check("resolution", unit="", source=SITE_LIMIT, has_deadband=True),
+    Check("sample_age", unit="h"),
     Check(
         "reported_properties",
-        "reported_properties:check_reported_properties",
         unit="",
         source=SITE_LIMIT,
         has_deadband=True,
         needs_whole_gas=True,
     ),
-    Check(RECALCULATION, "recalculation:check_recalculation", unit="%", source=SITE_LIMIT, has_deadband=True),
+    Check(RECALCULATION, unit="%", source=SITE_LIMIT, has_deadband=True),
 )
 # Settings of their own turn on the first two. The others are always on, and look at an analyser's history.
 _OTHERS = (
-    Check(SPECIFICATION, "specification:check_specification", unit="", has_deadband=True, needs_whole_gas=True),
-    Check(WINDOW, "windows:check_windows", unit="s", is_action=True, has_deadband=True),
-    Check(NO_RESULT, "usable_result:check_usable_result", unit="", is_action=True),
-    Check(JOINED_PART, "joined_part:check_joined_parts", unit="", opens_incidents=False),  # the part has its own
+    Check(SPECIFICATION, unit="", has_deadband=True, needs_whole_gas=True),
+    Check(WINDOW, unit="s", is_action=True, has_deadband=True),
+    Check(NO_RESULT, unit="", is_action=True),
+    Check(JOINED_PART, unit="", opens_incidents=False),  # the part has its own
     Check(LOST_PEAK, is_action=True),
     Check(CLOCK, unit=""),
     Check(STUCK, unit="", is_action=True),
@@ -103,12 +109,7 @@ _OTHERS = (
     Check(FILE_REFUSED),
     Check(FOLDER, is_action=True),
     Check(MISSED_RUNS),
-    Check(Metric.RETENTION_TIME, unit="s", is_action=True),
-    Check(Metric.PEAK_SPACING, unit="s", is_action=True),
-    Check(Metric.RESPONSE_FACTOR, unit="", is_action=True),
-    Check(Metric.RELATIVE_RESPONSE, unit="", is_action=True),
-    Check(Metric.CONTROL_AMOUNT, is_action=True),
-    Check(Metric.RAW_SUM, is_action=True),
+    *(Check(each, unit=each.unit, is_action=True) for each in Metric),
 )
 CHECK_BY_ID = {each.id: each for each in (*_OF_PROFILES, *_OTHERS)}
 CHECKS = tuple(each.id for each in _OF_PROFILES)

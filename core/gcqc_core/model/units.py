@@ -68,17 +68,19 @@ _PROPERTY_UNITS = {
     "kg/kmol": {"g/mol": 1.0, "kg/mol": 1e3},
     "-": {"1": 1.0},
 }
-_RUSSIAN_UNITS = {
-    "бте": "btu", "фут": "ft", "фунт": "lb", "мдж": "mj", "кдж": "kj", "дж": "j", "ккал": "kcal", "кг": "kg", "г": "g",
-    "кмоль": "kmol", "моль": "mol", "м": "m",
+RUSSIAN_UNITS = {
+    "МДж": "MJ", "кДж": "kJ", "ккал": "kcal", "кг": "kg", "г": "g", "кмоль": "kmol", "моль": "mol", "м": "m", "с": "s",
+    "К": "K", "МПа": "MPa", "кПа": "kPa", "мПа": "mPa", "сут": "d", "ч": "h",
 }  # fmt: skip
+_FOLDED_RUSSIAN = {russian.casefold(): unit.casefold() for russian, unit in RUSSIAN_UNITS.items()}
+_FOLDED_RUSSIAN |= {"бте": "btu", "фут": "ft", "фунт": "lb", "дж": "j"}
 
 
 def property_factor(written: str, unit: str) -> float | None:
     """What turns a value as written into `unit`. With no unit written, A.2.1.3.1's is meant. None if unknown."""
     plain = unicodedata.normalize("NFKC", written).casefold().replace("^", "")
     plain = re.sub(r"[·⋅∙*. ]+([^\W\d]+)[-−](\d)$", r"/\1\2", plain).replace(" ", "")  # kJ·mol-1
-    plain = re.sub(r"[а-я]+", lambda word: _RUSSIAN_UNITS.get(word[0], word[0]), re.sub(r"(?<=\w)1$", "", plain))
+    plain = re.sub(r"[а-я]+", lambda word: _FOLDED_RUSSIAN.get(word[0], word[0]), re.sub(r"(?<=\w)1$", "", plain))
     plain = re.sub(r"/[sn]m3", "/m3", plain.replace("scf", "ft3"))
     return 1.0 if plain in ("", unit.casefold()) else _PROPERTY_UNITS[unit].get(plain)
 

@@ -14,7 +14,7 @@ from gcqc_core.audit.service.details import load_rules
 from gcqc_core.calibration.service import Registration, add_note, register_cylinder, withdraw_cylinder, withdraw_note
 from gcqc_core.charts.service import add_mark, withdraw_mark
 from gcqc_core.db.batch import Batch
-from gcqc_core.db.clock import Clock, system_clock
+from gcqc_core.db.clock import Clock
 from gcqc_core.db.database import Database
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.fleet.queries import has_runs
@@ -76,9 +76,7 @@ def _sources(taken: Sequence[Intake]) -> pa.Table:
 
 
 class Monitor:
-    def __init__(
-        self, database: Database, clock: Clock = system_clock, is_for_people: IsForPeople = lambda channel: False
-    ) -> None:
+    def __init__(self, database: Database, clock: Clock, is_for_people: IsForPeople = lambda channel: False) -> None:
         """`is_for_people` tells a channel by its address, which the stored settings lack."""
         self._is_for_people = is_for_people
         self.database = database

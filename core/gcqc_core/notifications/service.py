@@ -12,8 +12,8 @@ from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.i18n import ENGLISH, Translator, iso_time
 from gcqc_core.incidents.episodes import Incident
 from gcqc_core.incidents.handling import Handling
-from gcqc_core.incidents.queries import current_windows, handling_of, incident_rows, incident_successors
-from gcqc_core.incidents.service import Case, IsLoading, cases_of
+from gcqc_core.incidents.queries import current_windows, handling_of, incident_successors, incidents_by_id
+from gcqc_core.incidents.service import Case, IsLoading, cases_of, incident_rows
 from gcqc_core.intake.service import may_be_set_back
 from gcqc_core.model.findings import OF_ARRIVAL, SILENT, Severity
 from gcqc_core.model.identity import content_id
@@ -128,7 +128,8 @@ def queue_messages(batch: Batch, settings: Settings, is_loading: IsLoading, is_f
         return
     incidents = {each.incident.id: each.incident for _, found in due for each in found}
     cases = {each.incident.id: each for each in cases_of(batch, list(incidents.values()))}
-    rows, heirs = incident_rows(batch, set(incidents)), incident_successors(batch)
+    rows = {each["id"]: each for each in incident_rows(batch, incidents_by_id(batch, set(incidents))).to_pylist()}
+    heirs = incident_successors(batch)
     messages, said = [], []
     for channel, found in due:
         t = Translator(settings.named_channels[channel].language or settings.language or "en")

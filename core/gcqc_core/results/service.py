@@ -22,7 +22,7 @@ from gcqc_core.gas.compositions import Compositions, compositions, of_runs
 from gcqc_core.gas.parts import LONGEST_APART, Part, SampleDetails, decode_parts, encode_parts
 from gcqc_core.gas.properties import calculated_properties, conditions_of_runs
 from gcqc_core.intake.queries.runs import moment_of_run, peaks_of, properties_of, sample_moments
-from gcqc_core.intake.revisions import CURRENT, SUPERSEDED
+from gcqc_core.intake.revisions import CURRENT
 from gcqc_core.model.cylinders import EXPIRY_WARNING_DAYS
 from gcqc_core.model.findings import Status, worst
 from gcqc_core.model.functions import Curve, Primary
@@ -371,7 +371,7 @@ def separate_sample(batch: Batch, part_id: str, reason: str) -> Touched:
 
 def _sample_run(batch: Batch, run_id: str) -> RunRow:
     run = run_by_id(batch, run_id)
-    if run is None or run.kind != Kind.SAMPLE or run.revision == SUPERSEDED:
+    if run is None or run.kind != Kind.SAMPLE or not run.is_in_use:
         raise GcqcError("sample.moved_on")
     return run
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, PlainSerializer, SecretStr
 
-from gcqc_core.settings.fields import Section
+from gcqc_core.settings.fields import Language, Section
 
 VARIABLE = re.compile(r"\$\{(\w+)\}")
 _HIDDEN = "hidden://"
@@ -40,14 +40,22 @@ class Proxy(Section):
     """A reverse proxy that signs people in, and passes their name on."""
 
     header: Annotated[str, AfterValidator(_header)]
+    """Where the proxy puts the person's name, in place of any that the browser sent."""
     addresses: list[Annotated[str, AfterValidator(_network)]] = Field(min_length=1)
-    role: Literal["viewer", "engineer", "admin", "none"] = "viewer"  # of a name that is no user's
+    """The proxy's own IP addresses, or networks such as `"10.1.2.0/28"`."""
+    role: Literal["viewer", "engineer", "admin", "none"] = "viewer"
+    """The role of a name that is no user's. `"none"` lets only users in."""
 
 
 class Access(Section):
+    """See [Sign-in and roles](access.md)."""
+
     sign_in_hours: float = Field(default=12.0, gt=0, le=24 * 366)
+    """How long a sign-in lasts."""
     hosts: list[Annotated[str, AfterValidator(_host)]] = []
+    """Further host names under which the service answers."""
     proxy: Proxy | None = None
+    """A reverse proxy that signs people in."""
 
 
 # SECTION Where messages go. A channel's address holds its secrets, so it is never part of what is stored or shown.
@@ -71,16 +79,29 @@ _SecretAddress = Annotated[SecretStr, Field(strict=False), AfterValidator(_addre
 
 
 class Heartbeat(Section):
+    """A sign of life for another system to watch."""
+
     url: _SecretAddress
+    """It gets a GET for as long as `/healthz` has no problem to list. It is kept as secret as a channel's."""
     seconds: float = Field(default=60.0, ge=1, le=86_400)
+    """The time between two of those."""
 
 
 class Channel(Section):
+    """One for each place that [messages](messages.md) go to."""
+
     url: _SecretAddress
+    """An `http` or `https` address gets a JSON POST, unless it is a chat service's. Any other goes through Apprise.
+    `${NAME}` is taken from the environment.
+    """
     name: str | None = Field(default=None, min_length=1)
+    """Unset, they are `channel-1` and so on. The outbox goes by the name, so give names before you reorder channels."""
     analysers: list[str] | None = Field(default=None, min_length=1)
-    severity: Literal["warning", "action"] = "warning"  # the least that it is told of
-    language: Literal["en", "ru"] | None = None
+    """It is told only of these. Unset, of all."""
+    severity: Literal["warning", "action"] = "warning"
+    """The least severity that it is told of."""
+    language: Language | None = None
+    """Unset, the site's, or else English."""
 
 
 # SECTION Host names and IP addresses.

@@ -4,11 +4,13 @@ import difflib
 import re
 import zoneinfo
 from collections.abc import Collection
+from enum import Flag
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
+from gcqc_core.i18n import LANGUAGES
 from gcqc_core.model import components, units
 
 
@@ -66,10 +68,35 @@ ComponentName = Annotated[str, AfterValidator(component)]
 PeakPair = Annotated[str, AfterValidator(_peak_pair)]
 AmountUnit = Annotated[str, AfterValidator(amount_unit)]
 PathPattern = Annotated[str, AfterValidator(_path_pattern)]
+Language = Annotated[
+    str,
+    AfterValidator(lambda code: one_of(code, LANGUAGES, "a language")),
+    Field(json_schema_extra={"enum": list(LANGUAGES)}),
+]
 Positive = Annotated[float, Field(gt=0)]
 DateOrder = Literal["day_first", "month_first"]
 Percent = Annotated[float, Field(ge=0, lt=100)]
 
 
+class Bearing(Flag):
+    """What is done again when a setting of the site or of an analyser changes. With no mark, that is `JUDGING`."""
+
+    NONE = 0
+    READING = 1  # of the stored files
+    JUDGING = 2
+    BOTH = 3
+
+
 class Section(BaseModel):
+    """A table of `gcqc.toml`. Its docstring, and the one below each key, go into docs/settings.md."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    @classmethod
+    def keys_bearing(cls, *wanted: Bearing) -> set[str]:
+        """Return the keys that have one of these bearings."""
+        return {
+            key
+            for key, field in cls.model_fields.items()
+            if next((each for each in field.metadata if isinstance(each, Bearing)), Bearing.JUDGING) in wanted
+        }

@@ -92,3 +92,12 @@ def real_path(path: Path | str) -> str:
 
 def _look_up(written: str) -> None:
     _known[written] = os.path.realpath(written)
+
+
+def as_toml(value: object) -> str:
+    """Write a value or a name as `gcqc.toml` holds it, for the lines that gcqc proposes."""
+    import tomlkit  # here, since reading the settings does not need it
+
+    values = tomlkit.array()  # in which a table is written on one line
+    values.append(value)
+    return values.as_string()[1:-1]

@@ -56,11 +56,16 @@ def _quantity(name: str) -> str:
 
 
 class ReferenceConditions(Section):
+    """The conditions to which gas properties refer."""
+
     combustion_temperature_c: Annotated[float, AfterValidator(_tabulated(iso6976.VAPORISATION_KJ_MOL))] = 25.0
+    """0, 15, 15.55, 20 or 25."""
     metering_temperature_c: Annotated[float, AfterValidator(_tabulated(iso6976.AIR_COMPRESSION_FACTOR))] = 20.0
+    """0, 15, 15.55 or 20."""
     metering_pressure_kpa: float = Field(
         default=iso6976.STANDARD_PRESSURE_KPA, ge=iso6976.PRESSURES_KPA[0], le=iso6976.PRESSURES_KPA[1]
     )
+    """The reference pressure."""
 
     def resolved(self) -> iso6976.Conditions:
         return iso6976.Conditions(
@@ -72,12 +77,16 @@ USUAL_CONDITIONS = ReferenceConditions()
 
 
 class Row(Section):
-    """One line of a table such as U(x): slope * x + intercept, over a range of x."""
+    """Each row gives `slope` · x + `intercept`. The profile's other tables have the same rows."""
 
     components: list[ComponentName] = Field(min_length=1)
+    """Those that the row is for."""
     range: Annotated[list[float], AfterValidator(_span)] = [0.0, 100.0]
+    """The range of x over which it holds, in mol %. Ranges may meet, where the lower row holds, but not overlap."""
     slope: float = 0.0
+    """The factor of x."""
     intercept: float = 0.0
+    """The constant."""
 
     @model_validator(mode="after")
     def _is_positive(self) -> Self:
@@ -116,19 +125,38 @@ def _site_source(document: str | None) -> str:
 
 
 class SiteProfile(Section):
+    """A [method of your own](profiles.md#your-own-profile). A check is on once the profile has its figures."""
+
     based_on: Annotated[str, AfterValidator(lambda name: one_of(name, PROFILES, "a built-in profile"))] | None = None
+    """A built-in profile to start from. Your rows replace its rows component by component."""
     document: str | None = None
+    """Shown beside "site limit" in findings."""
     checks: dict[CheckId, bool] = {}
+    """By check id. `false` turns a check off. `true` makes it an error if its figures are missing."""
     ranges: dict[ComponentName, Annotated[list[float], AfterValidator(_span)]] = {}
+    """The lower and upper end in mol %, by component or group. The tables below hold only inside them. It turns on
+    `range`.
+    """
     uncertainty: Table = []
-    repeatability: Table = []
-    reference_uncertainty: Table = []
-    reference_match: Table = []
-    sum_tolerance: float | None = Field(default=None, gt=0, lt=100)
-    other_components_percent: float | None = Field(default=None, gt=0, lt=100)
+    """U(x), at k = 2. It turns on `control_accuracy`."""
     coefficient_range_factor: Positive | None = None
+    """The limit of `calibration_range`, as a share of U(x)/x. It turns that check on, and needs `uncertainty`."""
+    repeatability: Table = []
+    """The greatest difference of a pair, at its mean. It turns on `repeatability` and `control_repeatability`."""
+    reference_uncertainty: Table = []
+    """The greatest U in a certificate. It turns on `reference_gas_uncertainty`."""
+    reference_match: Table = []
+    """δ, as a fraction. It turns on `reference_gas_match`."""
+    sum_tolerance: float | None = Field(default=None, gt=0, lt=100)
+    """In mol %, to either side. It turns on `sum`. Without one, runs are normalised up to 5 from 100."""
+    other_components_percent: float | None = Field(default=None, gt=0, lt=100)
+    """The greatest sum of components by other methods. It turns on `other_components`."""
     calibration_days: Positive | None = None
+    """The greatest age of a calibration, for lab and online GCs. It turns on `calibration_valid`. With
+    `calibration_range` off, one injection is a calibration.
+    """
     sample_hours: Positive | None = None
+    """The greatest age of a sample, in any vessel. It turns on `sample_age`."""
 
     @model_validator(mode="after")
     def _has_its_figures(self) -> Self:
@@ -171,8 +199,12 @@ class SiteProfile(Section):
 
 
 class Bounds(Section):
+    """Give one end, or both."""
+
     min: float | None = Field(default=None, ge=0)
+    """The least value that passes."""
     max: float | None = Field(default=None, ge=0)
+    """The greatest."""
 
     @model_validator(mode="after")
     def _is_in_order(self) -> Self:
@@ -184,10 +216,16 @@ class Bounds(Section):
 
 
 class SiteSpecification(Section):
+    """A [gas specification of your own](profiles.md#gas-specifications)."""
+
     document: str | None = None
+    """Shown beside "site limit" in findings."""
     conditions: ReferenceConditions | None = None
+    """The reference conditions of its limits. Unset, the analyser's."""
     limits: dict[Annotated[str, AfterValidator(_quantity)], Bounds] = {}
+    """By component or property."""
     wobbe_tolerance_percent: float | None = Field(default=None, gt=0, lt=100)
+    """How far the Wobbe index may lie from the analyser's `nominal_wobbe_index`."""
 
     def resolved(self, name: str, usual: iso6976.Conditions) -> Specification:
         limits = {quantity: (bounds.min, bounds.max) for quantity, bounds in self.limits.items()}

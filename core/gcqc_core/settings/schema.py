@@ -11,8 +11,10 @@ from gcqc_core.model.findings import ALL_CHECKS, SITE_LIMIT
 from gcqc_core.settings.access import Access, Channel, Heartbeat, WebAddress
 from gcqc_core.settings.fields import (
     AmountUnit,
+    Bearing,
     ComponentName,
     DateOrder,
+    Language,
     PathPattern,
     PeakPair,
     Percent,
@@ -37,19 +39,29 @@ _Kind = TypeVar("_Kind", bound=Section)
 
 
 class Indirect(Section):
-    """K of GOST 31371.1-2020, formula (10)."""
+    """One for each component that is calibrated through another, by formula (10) of GOST 31371.1-2020."""
 
     reference: ComponentName
+    """The calibrated component that it rests on."""
     factor: Positive
+    """The relative factor K."""
     uncertainty_percent: Percent | None = None
+    """That factor's standard uncertainty. Unset, `factor_uncertainty_percent` applies."""
 
 
 class Billing(Section):
+    """Set under an analyser, it holds for each of its streams."""
+
     flow_m3_h: Positive
+    """The steady flow, at the analyser's metering conditions."""
     calorific_value: Literal["gross", "net"] = "gross"
+    """Which one the energy is billed by."""
     unit: Literal["MWh", "GJ", "MMBtu"] = "MWh"
+    """Of energy."""
     price: Positive | None = None
+    """Of one `unit`."""
     currency: str = ""
+    """The price's currency, as it should be shown."""
 
 
 def _on_direct_ones(indirect: dict[str, Indirect]) -> dict[str, Indirect]:
@@ -103,104 +115,206 @@ AlarmId = Annotated[str, AfterValidator(lambda name: one_of(name, ALL_CHECKS, "a
 
 
 class Limits(Section):
-    """Site limits: none of these figures is a standard's."""
+    """These are site limits: no standard gives them.
+
+    [Control charts](charts.md) and [Standards](standards.md) say how they are used.
+    """
 
     series_gap_hours: float = Field(default=2.0, gt=0, le=168)
+    """The longest pause within a [series](judging.md#series-and-attempts)."""
     baseline_points: int = Field(default=20, ge=3, le=1000)
+    """How many points make a chart's provisional baseline."""
     retention_time_percent: Percent = 3.0
+    """The least half-width of the action lines of retention times. 0 gives the plain 3 s lines of Annex H."""
     response_factor_percent: Percent = 4.0
+    """Likewise of response factors. Three quarters of it apply once the barometer is taken out."""
     relative_response_percent: Percent = 1.5
-    control_amount_share: float = Field(default=0.5, ge=0, le=10)  # of U(x)
+    """Likewise of relative responses."""
     raw_sum_percent: Percent = 4.0
-    step_percent: Percent = 0.75
+    """Likewise of a day's raw sum."""
+    control_amount_share: float = Field(default=0.5, ge=0, le=10)
+    """Likewise of a control gas's result, as a share of U(x)."""
     barometer: bool = True
+    """Whether to take the air pressure out of response factors."""
     rules: list[Literal["step", "ewma", "cusum", "nelson"]] = ["step"]
+    """The [further rules](charts.md#further-rules) that alert."""
+    step_percent: Percent = 0.75
+    """The least step that the rule `step` reports."""
     resolution: Positive = 1.0
+    """The least resolution of the pairs of peaks in clause 12.2.3."""
     resolution_pairs: dict[PeakPair, Positive] = {}
+    """Other limits for those pairs, or further pairs: `{ "N2/CH4" = 0.75 }`."""
     reported_properties_percent: Percent = 0.05
+    """How far a reported property may lie from gcqc's. For scale, combustion at 15 °C in place of 25 °C makes 0.1 %."""
     recalculation_percent: Percent = 0.5
+    """How far a reported amount may lie from the [recalculated](recalculation.md#the-check) one, as a share of it."""
     recalculation_mol_percent: Percent = 0.001
+    """A fixed allowance, which is added to that."""
     fresh_calibration_hours: float = Field(default=24.0, gt=0, le=240)
+    """How old a lab's calibration may be after a pause of more than ten days."""
 
 
 class Stream(Section):
     """What depends on the gas. A stream takes from its analyser whatever it does not set itself."""
 
     profile: str | None = None
+    """Its [method profile](profiles.md)."""
     specification: str = _NO_SPECIFICATION
+    """Its [gas specification](profiles.md#gas-specifications), or `"none"`."""
     nominal_wobbe_index: Positive | None = None
+    """In MJ/m³, for the specification."""
     methane: Literal["measured", "by_difference"] = "measured"
+    """How it finds methane."""
     other_components: Annotated[dict[ComponentName, Percent], AfterValidator(_leaves_room)] = {}
+    """Mol % of components that are found by other methods, for samples that do not report them: `{ water = 0.2 }`."""
     other_uncertainties: dict[ComponentName, Percent] = {}
+    """Their expanded uncertainties, at k = 2."""
     splits: dict[Group, Split] = {}
+    """What a group is made of, on any scale: `{ "C6+" = { n-hexane = 47, n-heptane = 35, n-octane = 18 } }`."""
     molar_masses: dict[Group, Positive] = {}
-    billing: Billing | None = None
+    """Of groups, in g/mol, for mass fractions and concentrations: `{ C7 = 98.7 }`."""
+    billing: Annotated[Billing | None, Bearing.NONE] = None
+    """Flow and price, for [what an incident cost](costs.md#energy-and-money)."""
 
 
 class Analyser(Stream):
+    """An analyser needs no table of its own until you have something to set."""
+
     type: Literal["lab", "online"] | None = None
-    time_zone: TimeZone = "UTC"
-    date_order: DateOrder | None = None
-    amount_unit: AmountUnit | None = None
-    units: dict[str, AmountUnit] = {}
-    retention_unit: Literal["s", "min"] | None = None
+    """Unset, it is online if most of its samples name no vessel."""
+    time_zone: Annotated[TimeZone, Bearing.BOTH] = "UTC"
+    """The zone of its times."""
+    date_order: Annotated[DateOrder | None, Bearing.READING] = None
+    """How it writes dates."""
     amounts: Literal["raw", "normalised"] | None = None
-    calibration_days: Positive | None = None
-    calibration_reason: str = ""
-    is_partial: bool = False
-    control_days: float | None = Field(default=None, gt=0, le=3660)
-    coated_vessels: list[str] = []
-    windows: dict[ComponentName, Annotated[list[Annotated[float, Field(ge=0)]], AfterValidator(_rising)]] = {}
-    silent_after_hours: float | None = Field(default=None, gt=0, le=10_000)
+    """Unset, amounts that add up to 100 within their rounding count as normalised."""
+    amount_unit: Annotated[AmountUnit | None, Bearing.READING] = None
+    """The unit of amounts that have none, or a bare `%`."""
+    units: Annotated[dict[str, AmountUnit], Bearing.READING] = {}
+    """What a unit that it writes really is: `{ "mol%" = "mol_fr" }`."""
+    retention_unit: Annotated[Literal["s", "min"] | None, Bearing.READING] = None
+    """Of retention times and peak widths. Unset, they are seconds. Either value ends the note that they look like
+    minutes.
+    """
     reported_conditions: ReferenceConditions | None = None
-    detector: DetectorKind = ""
+    """The conditions of reported properties whose file states none."""
+    silent_after_hours: Annotated[float | None, Bearing.NONE] = Field(default=None, gt=0, le=10_000)
+    """How long it may send no new run. Unset, this goes by [its own rhythm](incidents.md#silence)."""
+    calibration_days: Positive | None = None
+    """The greatest age of a calibration. Unset, the profile's applies. Setting it turns `calibration_valid` on.
+    Under `gost-57975`, a lab GC may exceed the standard's interval only with a `calibration_reason`, and by no more
+    than 16.2 [allows](standards.md#how-the-text-is-read).
+    """
+    is_partial: bool = False
+    """It measures only a part of each lab sample, which has no result until it is
+    [joined](results.md#a-labs-sample) with another chromatograph's runs.
+    """
+    control_days: Annotated[float | None, Bearing.NONE] = Field(default=None, gt=0, le=3660)
+    """How often a control gas must pass, by the lab's own plan. Acceptance shows when the next is due. Fleet and
+    `gcqc status` say so from a day before.
+    """
+    calibration_reason: str = ""
+    """Why a lab GC may go longer between calibrations."""
+    coated_vessels: list[str] = []
+    """Numbers or patterns of sample vessels with an inert coating: `["SI-*"]`."""
+    windows: dict[ComponentName, Annotated[list[Annotated[float, Field(ge=0)]], AfterValidator(_rising)]] = {}
+    """Its identification windows, in seconds: `{ ethane = [208, 220] }`."""
     bridges: Bridges = {}
+    """For [recalculation](recalculation.md#settings): for each further detector, the component that it shares with
+    the first.
+    """
     indirect: Indirects = {}
-    factor_uncertainty_percent: Percent = 10.0
-    pressure_correction: bool = True
-    pressure_uncertainty_kpa: float = Field(default=0.1, ge=0, le=10)
+    """For recalculation: components that are calibrated through another."""
+    detector: DetectorKind = ""
+    """For recalculation: `"FID"` or `"TCD"`, for Annex D, where the peaks name no detector."""
     normalisation: Literal["mean", "run_by_run", "constrained"] = "mean"
-    nitrogen: Literal["separate", "with_oxygen"] | None = None
-    method: str = ""
-    deviations: str = ""
+    """For recalculation: [how amounts become a composition](recalculation.md#from-amounts-to-a-composition)."""
+    pressure_correction: bool = True
+    """For recalculation: whether areas are corrected for the air pressure, by Annex F."""
+    factor_uncertainty_percent: Percent = 10.0
+    """For recalculation: the standard uncertainty of a relative factor that has none of its own. It is a site
+    figure.
+    """
+    pressure_uncertainty_kpa: float = Field(default=0.1, ge=0, le=10)
+    """For recalculation: the standard uncertainty of the barometer. It is a site figure."""
+    method: Annotated[str, Bearing.NONE] = ""
+    """For test reports: the method's document. Unset, it is the profile's."""
+    deviations: Annotated[str, Bearing.NONE] = ""
+    """For test reports: what is done otherwise than the method says."""
+    nitrogen: Annotated[Literal["separate", "with_oxygen"] | None, Bearing.NONE] = None
+    """For test reports: whether nitrogen is measured apart from oxygen."""
     limits: Limits = Limits()
+    """Its own limits, in place of the site's."""
     streams: dict[str, Stream] = {}
+    """Settings for single streams, as `[analysers.NAME.streams.STREAM]`. A stream takes from its analyser what it
+    does not set.
+    """
 
 
 class Folder(Section):
+    """One for each watched folder. [Connecting analysers](analysers.md#whose-file-is-it) has examples."""
+
     path: str = Field(min_length=1)
+    """The folder, with all that lies below it. A relative path starts at the site."""
     analyser: str | None = Field(default=None, min_length=1)
+    """Whose files these are."""
     stream: str | None = None
+    """Which stream they are of."""
     pattern: PathPattern | None = None
+    """Takes `{analyser}` and `{stream}` from the path below the folder. `*` matches any part of one name. The
+    pattern covers the leading folders, or the whole path if it ends in `*`, `.xml`, `.csv`, `.tsv`, `.txt` or
+    `.xlsx`.
+    """
 
 
 class Files(Section):
-    bad_checksum: Literal["warn", "refuse"] = "warn"
-    rescan_seconds: float = Field(default=10.0, ge=0.1)
-    sweep_minutes: float = Field(default=60.0, ge=0)
-    unfinished_seconds: float = Field(default=10.0, ge=0)
+    """How folders are watched."""
+
     ignore: list[str] = []
+    """Patterns for the end of a path: `["*.csv", "backup/*"]`. In a folder, such files are passed over."""
+    bad_checksum: Literal["warn", "refuse"] = "warn"
+    """What to do with a file whose checksum does not match."""
+    rescan_seconds: float = Field(default=10.0, ge=0.1)
+    """The longest pause between two [rescans](analysers.md#network-shares), which find the files that gave no event."""
+    sweep_minutes: float = Field(default=60.0, ge=0)
+    """How often, at the least, a rescan looks at every file. With 0, each rescan does."""
+    unfinished_seconds: float = Field(default=10.0, ge=0)
+    """How long a half-written file may stand still before it is rejected. It is read again when it changes."""
 
 
 class Backups(Section):
+    """See [Backups](operations.md#backups)."""
+
     folder: str = Field(min_length=1)
+    """It must exist, and serve one site only. A relative path starts at the site."""
     hours: float = Field(default=24.0, gt=0, le=10_000)
+    """A backup is made when the latest `gcqc-scheduled-*.zip` there is older than this."""
     keep: int = Field(default=7, ge=1)
+    """How many of those are kept. Older ones are deleted once a new one is written and verified."""
 
 
 class Laboratory(Section):
-    """What reports say of the laboratory."""
+    """It is printed in [reports](reports.md)."""
 
     name: str = ""
+    """The laboratory's name."""
     address: str = ""
+    """Its address."""
     accreditation: str = ""
+    """Its accreditation."""
     signatory: str = ""
+    """Who signs."""
     other_methods: dict[ComponentName, str] = {}
+    """By component, the method that finds it: `{ water = "dew point meter" }`."""
 
 
 class Aliases(Section):
+    """Other names that files use."""
+
     components: dict[str, ComponentName] = {}
+    """From an analyser's name for a component to one that gcqc knows: `"Hexanes and up" = "C6+"`."""
     tags: dict[str, str] = {}
+    """From an XML tag to the standard's: `"площадь_пика" = "peak_area"`."""
 
     def folded_components(self) -> dict[str, str]:
         return {fold(name): known for name, known in self.components.items()}
@@ -213,29 +327,66 @@ def _over(inherited: Section, own: _Kind) -> _Kind:
 
 
 class Settings(Section):
-    language: Literal["en", "ru"] | None = None
-    time_zone: TimeZone = "UTC"
-    date_order: DateOrder | None = None
+    """These keys stand at the top of the file, before any heading in square brackets."""
+
+    time_zone: Annotated[TimeZone, Bearing.BOTH] = "UTC"
+    """The zone of times that carry no offset, and of times on the pages, such as `"Europe/Moscow"`. A new site gets
+    the machine's zone written here, unless that is UTC.
+    """
+    date_order: Annotated[DateOrder | None, Bearing.READING] = None
+    """How to read a date such as 02/03/2024. Unset, it is day first, but one with AM or PM is [settled by
+    evidence](clocks.md#day-or-month-first).
+    """
+    language: Annotated[Language | None, Bearing.NONE] = None
+    """Of pages, reports and messages. Unset, pages follow the browser, and the rest is in English."""
+    public_url: Annotated[WebAddress | None, Bearing.NONE] = None
+    """The address at which people open gcqc, for the links in messages. Unset, it is the service's own."""
+    reason: Annotated[str, Bearing.NONE] = ""
+    """Who is changing this file, and why. A new text goes into the audit trail with the changes that are saved with
+    it.
+    """
     profile: str | None = None
+    """The [method profile](profiles.md) of every analyser that does not set its own. Unset, it goes by [the
+    analyser's type](profiles.md#the-default).
+    """
     specification: str = _NO_SPECIFICATION
+    """The [gas specification](profiles.md#gas-specifications) of every analyser that does not set its own."""
     splits: dict[Group, Split] = {}
-    conditions: ReferenceConditions | None = None
-    folders: list[Folder] = []
-    analysers: dict[str, Analyser] = {}
-    limits: Limits = Limits()
+    """What a group such as C6+ is made of, as for [an analyser](#analysersname)."""
     severities: dict[AlarmId, Literal["action", "warning", "none"]] = {}
+    """By check id, what a failure opens in place of [the usual](incidents.md#what-opens-an-incident): `{
+    reference_gas_match = "none" }`.
+    """
+    folders: Annotated[list[Folder], Bearing.READING] = []
+    """What `gcqc serve` watches."""
+    analysers: dict[str, Analyser] = {}
+    """What gcqc must be told of single analysers."""
+    limits: Limits = Limits()
+    """The site's own limits."""
+    channels: Annotated[list[Channel], Bearing.NONE] = []
+    """Where messages go."""
+    laboratory: Annotated[Laboratory, Bearing.NONE] = Laboratory()
+    """What reports say of the laboratory."""
+    conditions: ReferenceConditions | None = None
+    """The reference conditions of calculated properties. Unset, they [follow each analyser's
+    files](results.md#reference-conditions).
+    """
+    files: Annotated[Files, Bearing.READING] = Files()
+    """How folders are watched."""
+    aliases: Annotated[Aliases, Bearing.READING] = Aliases()
+    """Other names for components and tags."""
+    tables: Annotated[dict[str, Table], Bearing.READING] = {}
+    """What the columns of tables mean."""
     profiles: dict[str, SiteProfile] = {}
+    """Your own method profiles."""
     specifications: dict[str, SiteSpecification] = {}
-    files: Files = Files()
-    aliases: Aliases = Aliases()
-    tables: dict[str, Table] = {}
-    channels: list[Channel] = []
-    heartbeat: Heartbeat | None = None
-    backups: Backups | None = None
-    public_url: WebAddress | None = None
-    access: Access = Access()
-    laboratory: Laboratory = Laboratory()
-    reason: str = ""  # for the latest change of this file
+    """Your own gas specifications."""
+    access: Annotated[Access, Bearing.NONE] = Access()
+    """Sign-ins and host names."""
+    backups: Annotated[Backups | None, Bearing.NONE] = None
+    """Scheduled backups."""
+    heartbeat: Annotated[Heartbeat | None, Bearing.NONE] = None
+    """A sign of life for another system."""
 
     @model_validator(mode="after")
     def _inherit(self) -> Self:

@@ -6,10 +6,10 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, model_validator
 
-from gcqc_core.i18n import catalogue
 from gcqc_core.model import components
 from gcqc_core.model.files import BY_HAND
 from gcqc_core.settings.fields import DateOrder, Section, amount_unit, one_of, suggestion
+from gcqc_core.standards.iso23219 import PROPERTIES
 
 # Rows that agree in all of these belong to one run.
 KEY_FIELDS = ("date", "time", "run", "analyser", "stream", "cylinder", "run_type")
@@ -33,12 +33,12 @@ class Meaning(NamedTuple):
         name, _, last = what.rpartition(" ")
         if what in (*RUN_FIELDS, *PEAK_TEXTS, *PEAK_NUMBERS):
             meaning = cls(what, "", unit)
-        elif what in catalogue(PROPERTY):
+        elif what in PROPERTIES:
             meaning = cls(PROPERTY, what, unit)
         elif known := components.identify(name if last in PEAK_NUMBERS else what):
             meaning = cls(last if last in PEAK_NUMBERS else "amount", known, unit)
         else:
-            choices = [*RUN_FIELDS, *PEAK_TEXTS, *PEAK_NUMBERS, *catalogue(PROPERTY), *components.COMPONENTS]
+            choices = [*RUN_FIELDS, *PEAK_TEXTS, *PEAK_NUMBERS, *PROPERTIES, *components.COMPONENTS]
             choices += [f"{each} {field}" for each in components.COMPONENTS for field in PEAK_NUMBERS[1:]]
             raise ValueError(f"{what!r} is not a field, a component or a property{suggestion(what, choices)}")
         meaning._check_unit()
@@ -68,13 +68,33 @@ def name_matches(path: str, pattern: str) -> bool:
     return fnmatch.fnmatchcase(f"/{path.removeprefix(BY_HAND)}".replace("\\", "/").lower(), f"*/{pattern.lower()}")
 
 
+def _encoding(name: str) -> str:
+    try:
+        b"test".decode(name, "replace")
+    except (LookupError, ValueError):
+        raise ValueError(f"{name!r} is not an encoding; write one such as 'cp1251', 'cp866' or 'utf-8'") from None
+    return name
+
+
 class Table(Section):
+    """One for each layout of [table](tables.md). Its name is yours to choose."""
+
     columns: dict[str, Annotated[str, AfterValidator(lambda written: str(Meaning.of(written)))]]
+    """For each heading, [what its column means](tables.md#a-mapping)."""
     files: str | None = None
+    """A pattern for the end of the path, such as `"lab/*.txt"`. In a folder, such files are read whatever their
+    ending. Unset, any table may fit.
+    """
     sheet: str | None = None
-    decimal: Literal[".", ","] | None = None
+    """The one sheet of a workbook to read. Unset, each that fits is read."""
     date_order: DateOrder | None = None
+    """Unset, the analyser's."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. It only matters for numbers such as 503,812. Unset, each run's other numbers decide."""
     run_types: dict[str, Literal["sample", "calibration", "control"]] = {}
+    """What the analyser calls each kind of run: `{ Std = "calibration" }`."""
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    """That of a text file, such as `"cp866"`. Unset, it is guessed."""
 
     @property
     def meanings(self) -> dict[str, Meaning]:

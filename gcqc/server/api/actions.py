@@ -13,7 +13,8 @@ from gcqc.server.api.models import Acknowledged, Acknowledgement, Fleet, Receipt
 from gcqc.site import Site
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.incidents.handling import StepKind
-from gcqc_core.incidents.queries import incident_rows
+from gcqc_core.incidents.queries import incidents_by_id
+from gcqc_core.incidents.service import incident_rows
 from gcqc_core.model.files import BY_API, Outcome
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Caller, Role
@@ -87,7 +88,7 @@ def router(site: Site) -> APIRouter:
     ) -> Acknowledged:
         def row() -> dict[str, object]:
             with site.database.read() as snapshot:
-                return incident_rows(snapshot, {incident_id}).get(incident_id, {})
+                return next(iter(incident_rows(snapshot, incidents_by_id(snapshot, {incident_id})).to_pylist()), {})
 
         actor, comment = Caller.of(request.headers).actor, body.comment if body else ""
         actor.require(Role.ENGINEER)

@@ -6,6 +6,9 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from charset_normalizer import from_bytes
+from charset_normalizer.utils import any_specified_encoding
+
 from gcqc_core.model.components import NITROGEN_WITH_OXYGEN
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.runs import Peak, Run
@@ -30,6 +33,10 @@ CLOCK_ERROR = timedelta(days=1)  # more than a wrong time zone gives
 _RESET_CLOCK = datetime(2000, 2, 1, tzinfo=UTC)  # a clock that lost its battery starts in 1970, 1980 or 2000
 _FEWEST_PEAKS = 3
 _SHORTEST_ANALYSIS_S = 20
+
+# With all of the library's code pages to choose from, it garbles far more short tables.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1251", "cp1252", "cp866", "koi8_r"]
+_NOT_ASCII = bytes(range(128, 256))
 
 # SECTION Numbers as analysers and people write them.
 
@@ -184,3 +191,22 @@ def doubts_about(run: Run, options: Analyser) -> Iterator[str]:
         yield "value.certificate"
     if run.time < _RESET_CLOCK:
         yield "value.reset_clock"
+
+
+def as_utf8(content: bytes, notes: list[Message], encoding: str | None = None) -> bytes:
+    """Return a file's text as UTF-8, with no byte-order mark or padding. A code page that is guessed is noted."""
+    if encoding is None and content.isascii() and b"\x00" not in content[:2]:  # the guess costs more than a parse
+        return content.rstrip(b"\x00\x1a")
+    if encoding is None:
+        whole = content.rstrip(_NOT_ASCII)  # its writer may be in the middle of a character
+        # Old programs declare Latin-1 whatever they write, and any bytes fit it.
+        declared = any_specified_encoding(content) or "ascii"
+        choices = [*_ENCODINGS, declared.replace("latin_1", "ascii")]
+        guess = from_bytes(whole, threshold=0.5, cp_isolation=choices).best()
+        encoding = guess.encoding if guess and guess.encoding != "ascii" else "utf_8"
+        if not encoding.startswith("utf") and encoding != declared:
+            notes.append(message("file.encoding_assumed", encoding=encoding))
+    text = content.decode(encoding, "replace").removeprefix("\ufeff").rstrip("\x00\x1a\ufffd")
+    if (place := text.find("\ufffd")) >= 0:
+        notes.append(message("file.bad_bytes", line=text.count("\n", 0, place) + 1))
+    return text.encode()

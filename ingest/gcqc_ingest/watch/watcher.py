@@ -67,7 +67,7 @@ class Watcher:
         """Keep an incident open for each folder that has been out of reach for a minute."""
         settings, faults = self._pipeline.monitor.settings, {}
         for path, problem in self.problems(STALLED_SECONDS).items():
-            folder, file = self._folder_of(path), os.path.join(path, "file.xml")
+            folder, file = self._folder_of(path), os.path.join(path, "any.xml")
             place = by_settings(file, settings, by_path(file, folder.root if folder else path))
             faults[path] = FolderFault(place.analyser, problem)
         failing = self.problems()

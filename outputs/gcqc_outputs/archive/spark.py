@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 
 from gcqc_core.audit.queries.exports import archived_analysers, load_analyser
 from gcqc_core.db.database import Database
+from gcqc_core.intake.revisions import SUPERSEDED
 from gcqc_core.model.chain import BatchEnd
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.messages import GcqcError
@@ -31,11 +32,11 @@ from gcqc_outputs.names import Export
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_FLEETS = """
+_FLEETS = f"""
     WITH counted AS (
         SELECT site, analyser, count(*) AS runs, count_if(verdict = 'pass') AS passed,
             count_if(verdict = 'fail') AS failed, count(DISTINCT to_date(time)) AS days
-        FROM runs WHERE revision IS DISTINCT FROM 'superseded' GROUP BY site, analyser
+        FROM runs WHERE revision IS DISTINCT FROM '{SUPERSEDED}' GROUP BY site, analyser
     ), raised AS (
         SELECT site, analyser, count_if(severity = 'action') AS actions, count_if(severity = 'warning') AS warnings,
             count_if(resolved_at IS NULL) AS still_open

@@ -11,6 +11,8 @@ import pyarrow.compute as pc
 from gcqc_core.audit.queries.exports import stored_rows
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.i18n import ENGLISH
+from gcqc_core.incidents.queries import incidents_overlapping
+from gcqc_core.incidents.service import incident_rows
 from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.periods import Selection
 from gcqc_core.results.queries.runs import FINDING_COLUMNS, analysers_in, finding_of, pages_of_runs, time_after
@@ -43,8 +45,11 @@ def export_rows(snapshot: Snapshot, rules: Rules, wanted: Export) -> Iterator[pa
         yield pa.RecordBatch.from_pylist([], schema)
         for runs in pages_of_runs(snapshot, selection, only_results=only_results):
             yield from rows_of(snapshot, rules, runs).to_batches()
+    elif table == "incidents":
+        rows = incident_rows(snapshot, incidents_overlapping(snapshot, selection, with_withdrawn=wanted.withdrawn))
+        yield from (pa.RecordBatch.from_pylist([], rows.schema), *rows.to_batches())
     else:
-        yield from stored_rows(snapshot, table, selection, wanted.withdrawn)
+        yield from stored_rows(snapshot, table, selection)
 
 
 # SECTION The export tables, streamed in any format.
@@ -123,11 +128,11 @@ def page(snapshot: Snapshot, rules: Rules, wanted: Export, place: Place, limit: 
         return export_rows(snapshot, rules, replace(wanted, selection=within))
 
     if table == "audit":
-        rows = _taken(stored_rows(snapshot, table, selection, False, after=place.skip, most=limit + 1), 0, limit)
+        rows = _taken(stored_rows(snapshot, table, selection, after=place.skip, most=limit + 1), 0, limit)
         return rows[:limit], Place(skip=rows["sequence"][limit - 1].as_py()) if len(rows) > limit else None
     if table == "files":
         since = replace(selection, start=max(selection.start, place.time or selection.start))
-        rows = _taken(stored_rows(snapshot, table, since, False, most=place.skip + limit + 1), place.skip, limit)
+        rows = _taken(stored_rows(snapshot, table, since, most=place.skip + limit + 1), place.skip, limit)
         return rows[:limit], _next(rows, place, limit, "received_at")
     if table in _BY_ANALYSER_AND_TIME:
         runs = limit // (1 if table == "runs" else _USUAL_ROWS_PER_RUN) + 1

@@ -65,7 +65,7 @@ def base_layout(t: Translator, height: int, *, top: int = 28, bottom: int = 10) 
     return {
         "height": height,
         "margin": {"l": 10, "r": 10, "t": top, "b": bottom},
-        "separators": ", " if t.language == "ru" else ". ",
+        "separators": t.decimal(". "),
         "showlegend": False,
         "dragmode": "zoom",
         "hovermode": "closest",

@@ -12,6 +12,7 @@ import pyarrow as pa
 from gcqc_core.acceptance.queries import verdict_counts
 from gcqc_core.audit.queries import lineage, trail
 from gcqc_core.calibration.queries import all_cylinder_uses
+from gcqc_core.charts.metrics import PLOTS
 from gcqc_core.charts.queries import cylinder_uses, sample_streams, sample_trend, stored_points
 from gcqc_core.fleet.queries import data_periods
 from gcqc_core.fleet.service import coverage_by_analyser
@@ -20,7 +21,7 @@ from gcqc_core.incidents.queries import incidents_within
 from gcqc_core.incidents.service import Case, cases_of
 from gcqc_core.model.chain import Entry
 from gcqc_core.model.components import display_order
-from gcqc_core.model.findings import Metric, Status
+from gcqc_core.model.findings import Status
 from gcqc_core.model.messages import Message
 from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind, cylinder_key
@@ -35,13 +36,6 @@ from gcqc_outputs.reports.document import Cell, Column, Document, reviews
 from gcqc_outputs.words import Words, action_of, details_of, gas_of, reason_of
 
 _MOST_ROWS = 100
-_CHARTED = (
-    Metric.RETENTION_TIME,
-    Metric.RESPONSE_FACTOR,
-    Metric.RELATIVE_RESPONSE,
-    Metric.CONTROL_AMOUNT,
-    Metric.RAW_SUM,
-)
 _JUDGING_AGAIN = (
     "rules_", "analyser_", "cylinder_", "note_", "baseline_", "exclusion_", "primary_", "revision_", "sample_",
     "restored",
@@ -164,7 +158,7 @@ def _trends(page: Document, selection: Selection, analyser: str) -> None:
 def _charts(page: Document, selection: Selection, analyser: str) -> None:
     t, is_first = page.t, True
     for use in reversed(cylinder_uses(page.snapshot, selection)):
-        for metric in (each for each in _CHARTED if each in use.metrics):
+        for metric in (each for each in PLOTS if each in use.metrics):
             found = split_charts(stored_points(page.snapshot, selection, use, metric))
             if charts := {name: each for name, each in found.items() if len(each.value) > 1 or each.status[0]}:
                 page.heading(f"{t(f'term.{metric}')} · {gas_of(page, use)}")

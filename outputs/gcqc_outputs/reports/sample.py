@@ -6,7 +6,7 @@ from gcqc_core.audit.service.details import own_findings, run_detail
 from gcqc_core.audit.service.lineage import Lineage, lineage_of
 from gcqc_core.gas.parts import decode_parts
 from gcqc_core.incidents.service import incidents_doubting
-from gcqc_core.model.components import COMPONENTS, is_group
+from gcqc_core.model.components import COMPONENTS
 from gcqc_core.model.findings import Status
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.runs import Kind
@@ -27,7 +27,6 @@ from gcqc_outputs.reports.document import Cell, Column, Document, Styled, checks
 from gcqc_outputs.words import certificate_of, doubts_about, tone_of
 
 _USUAL_CHECKS = ("range", "sum", "calibration_valid", "reference_gas_match", "resolution")
-_SUBSCRIPTS = str.maketrans("0123456789+", "₀₁₂₃₄₅₆₇₈₉₊")
 
 
 def sample_report(page: Document, run: RunRow, remarks: str) -> bytes:
@@ -142,14 +141,11 @@ def _method(page: Document, run: RunRow, result: Result, remarks: str) -> Iterat
 
 def _name(page: Document, component: str) -> str:
     """In full, as a report needs it."""
-    known = COMPONENTS.get(component)
-    if known is None:
+    if component not in COMPONENTS:
         return page.component(component)
-    if page.t.language == "ru":
-        return known.name_ru.translate(_SUBSCRIPTS) if is_group(component) else known.name_ru
-    # A locant or a prefix stays as it is: 2-Methylpropane, n-Butane.
-    prefix, dash, rest = known.name.replace("_", " ").rpartition("-")
-    return prefix + dash + rest[0].upper() + rest[1:]
+    name = page.t(f"component.{component}")
+    prefix, dash, rest = name.rpartition("-")  # a locant or a prefix stays as it is: 2-Methylpropane, n-Butane
+    return prefix + dash + rest.capitalize() if name.islower() else name
 
 
 def _result(page: Document, run: RunRow, result: Result) -> None:

@@ -11,7 +11,6 @@ from gcqc_core.db.database import Database
 from gcqc_core.db.schema import COLUMNS, literal, quoted
 from gcqc_core.db.snapshot import SELECTED, Snapshot, texts
 from gcqc_core.gas.parts import Part, decode_parts
-from gcqc_core.incidents.queries import INCIDENT_ROWS, OVERLAPPING
 from gcqc_core.model.chain import BatchEnd, BatchRow
 from gcqc_core.model.periods import Selection
 from gcqc_core.model.tables import records_of
@@ -45,9 +44,6 @@ _QUERIES = {
         SELECT {_FINDING}, b.recorded_at AS judged_at, later.recorded_at AS replaced_at
         FROM findings f JOIN batches b USING (batch) JOIN retirements r ON r.retired = f.record
         JOIN batches later ON later.batch = r.batch WHERE {SELECTED} ORDER BY analyser, time, f.record""",
-    "incidents": f"""
-        FROM {INCIDENT_ROWS} WHERE {OVERLAPPING} AND ($withdrawn OR NOT withdrawn)
-        ORDER BY opened_at, analyser, "check", id""",
     "reviews": f"""
         SELECT run_id, analyser, time, decision, reason, reviewed_by, reviewed_at, verdict::VARCHAR AS verdict
         FROM reviews WHERE {SELECTED} ORDER BY record""",
@@ -72,14 +68,14 @@ INPUTS = {
 
 
 def stored_rows(
-    snapshot: Snapshot, table: str, selection: Selection, withdrawn: bool, *, after: int = 0, most: int | None = None
+    snapshot: Snapshot, table: str, selection: Selection, *, after: int = 0, most: int | None = None
 ) -> Iterator[pa.RecordBatch]:
     """Reasons and notes are still encoded messages, and what a finding works out for itself is still empty.
 
     `most` limits the files and the audit entries, and of those only the ones `after` a number are given.
     """
     sql = _QUERIES[table]
-    offered = vars(selection) | {"withdrawn": withdrawn, "after": after, "most": most}
+    offered = vars(selection) | {"after": after, "most": most}
     return snapshot.chunks(sql, **{name: value for name, value in offered.items() if f"${name}" in sql})
 
 

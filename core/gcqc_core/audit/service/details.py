@@ -14,7 +14,6 @@ from gcqc_core.gas.compositions import NO_OBSTACLE, compositions
 from gcqc_core.gas.properties import PROPERTY_OBSTACLES, Properties
 from gcqc_core.intake.queries.files import StoredReading
 from gcqc_core.intake.queries.runs import current_traits, peaks_of
-from gcqc_core.intake.revisions import SUPERSEDED
 from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import ALL_CHECKS, LOST_PEAK, NO_RESULT, STUCK, Finding, Status
 from gcqc_core.model.messages import Message
@@ -71,7 +70,7 @@ class RunDetail:
 
 
 def run_detail(snapshot: Snapshot, rules: Rules, run: RunRow) -> RunDetail:
-    page, has_result = one_run(snapshot, run), run.kind == "sample" and run.revision != SUPERSEDED
+    page, has_result = one_run(snapshot, run), run.kind == "sample" and run.is_in_use
     ((_, gas),) = compositions(page, peaks_of(snapshot, page), rules)
     (obstacle,) = Properties(gas).obstacle
     return RunDetail(

@@ -43,7 +43,7 @@ _REVIEWS = """WITH chosen AS MATERIALIZED (FROM reviews WHERE is_known(batch) AN
         min(time) AS first_at, max(time) AS last_at
     FROM chosen JOIN (
         SELECT run_id, time, kind,
-            if(review = 'accepted' AND revision IS DISTINCT FROM 'superseded', review_record, NULL) AS holding
+            if(review = 'accepted' AND is_in_use(revision), review_record, NULL) AS holding
         FROM reviewed_verdicts
     ) USING (run_id, time)
     GROUP BY batch, reviewed_at, reviewed_by, decision, reason ORDER BY min(record)"""
@@ -58,7 +58,7 @@ def runs_to_review(snapshot: Snapshot, selection: Selection, wanted: RunFilter, 
         f"""SELECT run_id, analyser, time, verdict::VARCHAR AS verdict FROM (
             SELECT *, coalesce(({RUNS_MATCHING}), false)
                 AND NOT ($cautious AND $review IS NULL AND review IS NOT DISTINCT FROM 'rejected') AS matches
-            FROM {RUN_ROWS} WHERE ($analyser IS NULL OR analyser = $analyser) AND revision IS DISTINCT FROM 'superseded'
+            FROM {RUN_ROWS} WHERE ($analyser IS NULL OR analyser = $analyser) AND is_in_use(revision)
         )
         WINDOW result AS (PARTITION BY coalesce(series_id, run_id), attempt)
         QUALIFY if($cautious, bool_and(matches) OVER result, bool_or(matches) OVER result)
@@ -95,7 +95,7 @@ def save_review(batch: Batch, runs: pa.Table, decision: str, reason: str, seen_b
 def have_moved_on(snapshot: Snapshot, runs: pa.Table, seen_batch: int) -> tuple[bool, bool]:
     """Whether any of these is no longer in use, and whether any has been rejected since that batch."""
     ((is_gone, is_rejected),) = snapshot.rows(
-        """SELECT bool_or(j.run_id IS NULL OR revision IS NOT DISTINCT FROM 'superseded'),
+        """SELECT bool_or(j.run_id IS NULL OR NOT is_in_use(revision)),
             coalesce(bool_or(r.decision = 'rejected' AND r.batch > $seen), false)
         FROM chosen LEFT JOIN current_judgements j USING (run_id, time)
         LEFT JOIN current_reviews r USING (run_id, time)""",
@@ -119,7 +119,7 @@ def reviews_within(snapshot: Snapshot, selection: Selection) -> list[Review]:
 def review_counts(snapshot: Snapshot, selection: Selection) -> dict[str, int]:
     """Sample runs by the state of their review."""
     sql = f"""SELECT coalesce(review, 'unreviewed'), count(*) FROM reviewed_verdicts
-        WHERE {SELECTED} AND kind = 'sample' AND revision IS DISTINCT FROM 'superseded' GROUP BY ALL"""
+        WHERE {SELECTED} AND kind = 'sample' AND is_in_use(revision) GROUP BY ALL"""
     return dict(snapshot.rows(sql, **vars(selection)))
 
 
@@ -181,7 +181,7 @@ def injections_with(snapshot: Snapshot, run_ids: set[str], first: datetime, last
         ), in_use AS (
             SELECT anchor, heir.run_id, heir.series_id FROM read_again JOIN judged own USING (run_id)
             JOIN judged heir USING (analyser, stream, time, cylinder)
-            WHERE if(own.revision = 'superseded', heir.revision = 'current', heir.run_id = own.run_id)
+            WHERE if(is_in_use(own.revision), heir.run_id = own.run_id, heir.revision = 'current')
         )
         SELECT DISTINCT anchor, j.run_id, j.analyser, j.time, sampling_point, sampled_at, j.series_id, attempt, position
         FROM in_use JOIN judged j ON coalesce(j.series_id, j.run_id) = coalesce(in_use.series_id, in_use.run_id)

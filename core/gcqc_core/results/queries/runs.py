@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from gcqc_core.db.snapshot import SELECTED, Snapshot, texts
 from gcqc_core.intake.queries.files import StoredReading
+from gcqc_core.intake.revisions import SUPERSEDED
 from gcqc_core.model.findings import Finding, Status, worst
 from gcqc_core.model.messages import Message
 from gcqc_core.model.periods import Selection
@@ -70,6 +71,11 @@ class RunRow:
     sample_id: str
     part_of: str | None  # the first run of the sample on another chromatograph that this one belongs to
     parts: str | None  # for `decode_parts`
+
+    @property
+    def is_in_use(self) -> bool:
+        """Whether no other revision has taken its place."""
+        return self.revision != SUPERSEDED
 
 
 @dataclass(frozen=True)
@@ -242,7 +248,7 @@ def time_after(snapshot: Snapshot, selection: Selection, count: int) -> datetime
 
 def pages_of_runs(snapshot: Snapshot, selection: Selection, *, only_results: bool = False) -> Iterator[pa.Table]:
     """With `only_results`, the samples in use, and of a lab sample's attempt only the first injection."""
-    wanted = " AND kind = 'sample' AND revision IS DISTINCT FROM 'superseded' AND coalesce(position, 1) = 1"
+    wanted = " AND kind = 'sample' AND is_in_use(revision) AND coalesce(position, 1) = 1"
     sql = f"""SELECT {_FIELDS}, verdict::VARCHAR AS verdict FROM {_DESCRIBED.format(SELECTED + wanted * only_results)}
         {"WHERE part_of IS NULL" * only_results} ORDER BY time, tie, id"""
     for analyser in analysers_in(snapshot, selection):
@@ -254,7 +260,7 @@ def spread_of_samples(snapshot: Snapshot, selection: Selection, count: int) -> p
     """At most so many of the samples in use, evenly from the first to the last. As a page of `pages_of_runs`."""
     chosen = f"""run_id IN (
         SELECT run_id FROM current_judgements
-        WHERE {SELECTED} AND kind = 'sample' AND revision IS DISTINCT FROM 'superseded'
+        WHERE {SELECTED} AND kind = 'sample' AND is_in_use(revision)
         QUALIFY (row_number() OVER (ORDER BY time DESC, run_id) - 1) % ceil(count(*) OVER () / $count) = 0
     )"""
     sql = f"SELECT {_FIELDS} FROM {_DESCRIBED.format(f'{SELECTED} AND {chosen}')} ORDER BY time, tie, id"

@@ -1,6 +1,5 @@
 """Approve a baseline, exclude points or note maintenance; and preview other limits."""
 
-import json
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from typing import Any
@@ -15,6 +14,7 @@ from gcqc_core.incidents.service import preview_incidents
 from gcqc_core.model.findings import METRICS, Severity
 from gcqc_core.model.notes import KEEPING_THE_CALIBRATION, Mark, MarkKind, Note, NoteKind
 from gcqc_core.model.periods import Selection
+from gcqc_core.settings.loading import as_toml
 from gcqc_core.settings.schema import Limits
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.forms import form_key, submitted, withdrawal_form
@@ -22,7 +22,6 @@ from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.components.runs import components_named
 from gcqc_dashboard.pages.charts.subject import Subject
 from gcqc_dashboard.view import View
-from gcqc_ingest import toml
 from gcqc_outputs.figures.control import Chart
 from gcqc_outputs.figures.style import wall_clock_ms
 
@@ -160,9 +159,9 @@ def _outcome(view: View, analyser: str, limits: Limits, proposed: Limits, would:
     totals, settings = st.columns(2, gap="large")
     totals.html(markup.table(titles, counts))
     if changed := {key: value for key, value in proposed.model_dump().items() if value != getattr(limits, key)}:
-        lines = [f"{key} = {json.dumps(value)}" for key, value in changed.items()]
+        lines = [f"{key} = {as_toml(value)}" for key, value in changed.items()]
         settings.html(markup.quiet(t("preview.apply")))
-        settings.code("\n".join([f"[analysers.{toml.written(analyser)}.limits]", *lines]), "toml")
+        settings.code("\n".join([f"[analysers.{as_toml(analyser)}.limits]", *lines]), "toml")
     before, after = ({(each.id, each.severity): each for each in incidents} for incidents in (now, would))
     rows = [
         [

@@ -7,6 +7,7 @@ import streamlit as st
 
 from gcqc_core.charts.drift import RECENT_POINTS, Forecast, recent_drift
 from gcqc_core.charts.lines import Basis, doubt_message
+from gcqc_core.charts.metrics import PLOTS
 from gcqc_core.charts.queries import CylinderUse, cylinder_uses, latest_spacing, sample_streams
 from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import Metric, Status
@@ -34,15 +35,15 @@ _LATEST_DAYS = 3650
 
 
 def show_retention(view: View) -> None:
-    _show(view, [Metric.RETENTION_TIME])
+    _show(view, "retention")
 
 
 def show_response(view: View) -> None:
-    _show(view, [Metric.RESPONSE_FACTOR, Metric.RELATIVE_RESPONSE, Metric.CONTROL_AMOUNT, Metric.RAW_SUM])
+    _show(view, "response")
 
 
-def _show(view: View, metrics: list[Metric]) -> None:
-    t = view.t
+def _show(view: View, page: str) -> None:
+    t, metrics = view.t, [metric for metric, plot in PLOTS.items() if plot.page == page]
     with controls.toolbar():
         selection = controls.selection(view)
         found = cylinder_uses(view.snapshot, selection)

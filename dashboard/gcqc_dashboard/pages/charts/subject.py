@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass
 from functools import cached_property
 
+from gcqc_core.charts.metrics import PLOTS
 from gcqc_core.charts.queries import CylinderUse, cylinder_changes, stored_points
 from gcqc_core.incidents.queries import incidents_within
 from gcqc_core.model.components import display_order
@@ -13,15 +14,8 @@ from gcqc_core.model.periods import Selection
 from gcqc_dashboard.view import View
 from gcqc_outputs.figures.control import Chart, Event, split_charts
 
-PAGES: dict[str, str] = {
-    Metric.RETENTION_TIME: "retention", Metric.PEAK_SPACING: "retention", Metric.RESPONSE_FACTOR: "response",
-    Metric.RELATIVE_RESPONSE: "response", Metric.CONTROL_AMOUNT: "response", Metric.RAW_SUM: "response",
-}  # fmt: skip
-_UNITS = {
-    Metric.RETENTION_TIME: "page.seconds",
-    Metric.CONTROL_AMOUNT: "page.mol_percent",
-    Metric.RAW_SUM: "page.mol_percent",
-}
+PAGES: dict[str, str] = {metric: plot.page for metric, plot in PLOTS.items()}
+PAGES[Metric.PEAK_SPACING] = PAGES[Metric.RETENTION_TIME]
 _LONGEST_LABEL = 20
 
 
@@ -89,7 +83,7 @@ class Subject:
     def unit(self, chart: Chart) -> str:
         if self.metric is Metric.RESPONSE_FACTOR:
             return self.view.t("chart.unit_factor" if chart.certified else "chart.unit_area")
-        return self.view.t(_UNITS[self.metric]) if self.metric in _UNITS else ""
+        return self.view.t.unit(self.metric.unit)
 
     def axis_title(self, chart: Chart) -> str:
         if self.metric is Metric.RESPONSE_FACTOR and not chart.certified:

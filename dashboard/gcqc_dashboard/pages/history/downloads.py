@@ -5,7 +5,6 @@ from datetime import timedelta
 import streamlit as st
 
 from gcqc_core.audit.queries import trail
-from gcqc_core.intake.revisions import SUPERSEDED
 from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind
 from gcqc_core.results.queries.runs import RunRow
@@ -16,7 +15,7 @@ from gcqc_outputs.names import FORMATS, TABLES
 
 def run_downloads(view: View, run: RunRow) -> None:
     t = view.t
-    if run.revision == SUPERSEDED:
+    if not run.is_in_use:
         return
     if run.kind != Kind.SAMPLE:
         st.html(view.download(t(f"report.get_{run.kind}"), "calibration.pdf", run=run.id))

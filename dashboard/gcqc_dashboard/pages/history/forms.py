@@ -8,7 +8,6 @@ from gcqc_core.acceptance.service import may_be_joined
 from gcqc_core.audit.service.details import RunDetail
 from gcqc_core.db.snapshot import last_batch
 from gcqc_core.gas.parts import LONGEST_APART, SampleDetails, decode_parts
-from gcqc_core.intake.revisions import SUPERSEDED
 from gcqc_core.model.notes import Note, NoteKind
 from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind
@@ -35,7 +34,7 @@ def say_if_rejected(view: View, run: RunRow) -> None:
 
 def review_run(view: View, run: RunRow) -> None:
     t, found = view.t, reviews_of(view.snapshot, run)
-    may_review = view.may_change and run.revision != SUPERSEDED
+    may_review = view.may_change and run.is_in_use
     st.html(markup.heading(t("review.title"), view.review(run.review) or markup.quiet(t("review.unreviewed"))))
     if found:
         columns = [Column(t(key)) for key in ("page.time", "incident.person", "review.decision", "calibration.reason")]
@@ -96,7 +95,7 @@ def joins_of(view: View, run: RunRow) -> dict[str, str]:
 
 
 def sample_forms(view: View, run: RunRow) -> None:
-    if not view.may_change or run.kind != Kind.SAMPLE or run.revision == SUPERSEDED or not run.series_id:
+    if not view.may_change or run.kind != Kind.SAMPLE or not run.is_in_use or not run.series_id:
         return
     if run.part_of:
         _separate(view, run)

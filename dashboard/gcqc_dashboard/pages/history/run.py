@@ -10,7 +10,6 @@ from gcqc_core.audit.service.lineage import Lineage, judgings_of, lineage_of
 from gcqc_core.gas.properties import HEADLINES
 from gcqc_core.intake.queries import clocks
 from gcqc_core.intake.queries.files import StoredReading
-from gcqc_core.intake.revisions import SUPERSEDED
 from gcqc_core.model.findings import Status
 from gcqc_core.model.runs import Kind
 from gcqc_core.results.queries.runs import RunRow, one_run
@@ -158,7 +157,7 @@ def _revisions(view: View, detail: RunDetail) -> None:
     t, run = view.t, detail.run
     st.html(markup.notice(t(f"run.is_{run.revision}"), "warn"))
     st.html(runs_table(view, detail.revisions))
-    if run.revision != SUPERSEDED or not view.may_change:
+    if run.is_in_use or not view.may_change:
         return
     with st.form(f"revision {run.id}"):
         reason = st.text_input(t("run.why_current"))
@@ -170,7 +169,7 @@ def _revisions(view: View, detail: RunDetail) -> None:
 
 
 def show_recalculated(view: View, run: RunRow) -> None:
-    if run.kind != Kind.SAMPLE or run.revision == SUPERSEDED or run.parts or run.part_of:
+    if run.kind != Kind.SAMPLE or not run.is_in_use or run.parts or run.part_of:
         return
     t, (found,) = (
         view.t,

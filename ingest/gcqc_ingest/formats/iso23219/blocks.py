@@ -4,10 +4,10 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
-from gcqc_core.i18n import RUSSIAN_UNITS, catalogue
 from gcqc_core.model import units
 from gcqc_core.model.runs import Constant, Correlation, Method, Peak, Property
 from gcqc_core.settings.schema import Analyser
+from gcqc_core.standards.iso23219 import PROPERTIES
 from gcqc_ingest import limits
 from gcqc_ingest.formats.base import Context
 from gcqc_ingest.formats.iso23219.elements import Element, Values, line_of, text
@@ -21,7 +21,7 @@ _OTHER_SPELLINGS = {
     "deal_net_wobbe_index": "ideal_net_wobbe_index",
 }
 _SYNONYMS = dict.fromkeys(("superior", "higher", "upper"), "gross") | dict.fromkeys(("inferior", "lower"), "net")  # 5.4
-_FROM_RUSSIAN = {russian: unit for unit, russian in RUSSIAN_UNITS.items()} | {"—": "-"}
+_FROM_RUSSIAN = units.RUSSIAN_UNITS | {"—": "-"}
 
 # SECTION The <peak> and <correlation_coefficients> blocks of one run.
 
@@ -116,8 +116,8 @@ def _folded(name: str) -> str:
     return name.casefold().replace("ё", "е").replace(" ", "_")
 
 
-# Two Russian names stand for two keywords each; the ISO 6976 one comes first in the catalogue, and wins.
-_KEYWORDS = _OTHER_SPELLINGS | {_folded(names["ru"]): key for key, names in reversed(catalogue("property").items())}
+# Two Russian names stand for two keywords each; the ISO 6976 one comes first in the table, and wins.
+_KEYWORDS = _OTHER_SPELLINGS | {_folded(name): key for key, name in reversed(PROPERTIES.items())}
 
 
 def keyword_of(name: str) -> str:

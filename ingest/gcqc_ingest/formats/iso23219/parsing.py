@@ -9,8 +9,8 @@ from lxml import etree
 
 from gcqc_core.model.messages import BadFileError, Message, UnfinishedFileError, message
 from gcqc_ingest import limits
-from gcqc_ingest.formats.encodings import as_utf8
 from gcqc_ingest.formats.iso23219.xml_repair import repair_xml
+from gcqc_ingest.formats.values import as_utf8
 from gcqc_ingest.limits import LimitError
 
 _DECLARATION = re.compile(rb"<\?xml\s[^<>]*>")

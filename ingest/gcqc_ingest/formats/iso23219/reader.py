@@ -10,10 +10,10 @@ from gcqc_core.model.runs import Run
 from gcqc_core.settings.schema import Settings
 from gcqc_ingest import limits
 from gcqc_ingest.formats.base import Context, Format, Notes
-from gcqc_ingest.formats.encodings import as_utf8
 from gcqc_ingest.formats.iso23219.blocks import PeakReader, read_properties
 from gcqc_ingest.formats.iso23219.elements import Children, Element, TagNames, Values, checksum_matches, line_of, text
 from gcqc_ingest.formats.iso23219.parsing import Blocks, parse_xml
+from gcqc_ingest.formats.values import as_utf8
 from gcqc_ingest.limits import LimitError
 
 

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator, Mapping
 
-from gcqc_core.i18n import catalogue
 from gcqc_core.model import components, units
 from gcqc_core.settings.tables import DURATIONS, PEAK_NUMBERS, PROPERTY, Meaning
+from gcqc_core.standards.iso23219 import PROPERTIES
 from gcqc_ingest.formats.iso23219.blocks import keyword_of, plain_unit
 
 _SPELLINGS = {
@@ -95,7 +95,7 @@ def _named(name: str, aliases: Mapping[str, str]) -> Meaning | None:
         return Meaning(field)
     if known := aliases.get(components.fold(name)) or components.identify(name):
         return Meaning("amount", known)
-    if (keyword := _KEYWORDS.get(_folded(name)) or keyword_of(name)) in catalogue(PROPERTY):
+    if (keyword := _KEYWORDS.get(_folded(name)) or keyword_of(name)) in PROPERTIES:
         return None if keyword in ("pressure", "temperature") else Meaning(PROPERTY, keyword)  # of what?
     for first, second in _splits(name):
         for words, rest in ((first, second), (second, first)):

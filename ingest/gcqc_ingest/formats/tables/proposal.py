@@ -13,6 +13,7 @@ from gcqc_core.i18n import Translator
 from gcqc_core.model import components, units
 from gcqc_core.model.messages import BadFileError, Message, message
 from gcqc_core.settings.fields import DateOrder
+from gcqc_core.settings.loading import as_toml
 from gcqc_core.settings.schema import Settings
 from gcqc_core.settings.tables import PEAK_NUMBERS, PROPERTY, Meaning, Table
 from gcqc_ingest import limits
@@ -23,7 +24,6 @@ from gcqc_ingest.formats.tables.layouts import HEADER_WITHIN, headings
 from gcqc_ingest.formats.tables.reader import TableFormat, sheets_of
 from gcqc_ingest.formats.times import Doubt, WrongDateOrderError, bare_date, bare_time, parse_time
 from gcqc_ingest.formats.values import parse_number, plain_text, says_not_detected
-from gcqc_ingest.toml import written
 
 WANTING = ("table.no_mapping", "table.misfit")  # the refusals that a mapping would cure
 _ROWS_LOOKED_AT = 2000
@@ -54,20 +54,21 @@ class Proposal:
             return None
 
     def as_toml(self, t: Translator) -> str:
-        lines = [f"# {plain_text(written(t.say(each))[1:-1])}".replace('\\"', '"') for each in self.remarks]
+        lines = [f"# {plain_text(as_toml(t.say(each))[1:-1])}".replace('\\"', '"') for each in self.remarks]
         if self.options:
-            lines += [f"[tables.{self.name}]", *(f"{key} = {written(each)}" for key, each in self.options.items()), ""]
+            lines += [f"[tables.{self.name}]", *(f"{key} = {as_toml(each)}" for key, each in self.options.items()), ""]
         lines.append(f"[tables.{self.name}.columns]")
         for heading, meaning in self.columns.items():
-            lines.append(f"{written(heading)} = {written(str(meaning))}" if meaning else f'# {written(heading)} = ""')
+            lines.append(f"{as_toml(heading)} = {as_toml(str(meaning))}" if meaning else f'# {as_toml(heading)} = ""')
         return "\n".join([*lines, ""])
 
 
 def propose(path: str, content: bytes, settings: Settings) -> Proposal | None:
     """None if nothing in the file looks like a header."""
     aliases = settings.aliases.folded_components()
+    notes: list[Message] = []
     try:
-        values = max(_candidates(content), key=lambda each: _likeness(each, aliases), default=None)
+        values = max(_candidates(content, notes), key=lambda each: _likeness(each, aliases), default=None)
     except BadFileError:
         return None
     if not values:
@@ -75,6 +76,7 @@ def propose(path: str, content: bytes, settings: Settings) -> Proposal | None:
     proposal = Proposal(_free_name(path, settings), {each: _meaning(each, values[each], aliases) for each in values})
     if not path.lower().endswith(TableFormat.endings):
         proposal.options["files"] = "*" + os.path.splitext(path)[1]
+    proposal.remarks += [each for each in notes if each.key == "file.encoding_assumed"]
     _settle_kind(proposal)
     _settle_times(proposal, values)
     _settle_run_types(proposal, values)
@@ -91,9 +93,9 @@ def propose(path: str, content: bytes, settings: Settings) -> Proposal | None:
     return proposal
 
 
-def _candidates(content: bytes) -> Iterator[_Values]:
+def _candidates(content: bytes, notes: list[Message]) -> Iterator[_Values]:
     """Each row that could be a header, with what lies below it."""
-    for sheet in sheets_of(content, []):
+    for sheet in sheets_of(content, notes):
         rows = [row.cells[: limits.COLUMNS] for row in islice(sheet.rows, _ROWS_LOOKED_AT)]
         for number, cells in enumerate(rows[:HEADER_WITHIN]):
             names = {name: index for index, name in enumerate(headings(cells)) if 0 < len(name) <= _LONGEST_CELL}

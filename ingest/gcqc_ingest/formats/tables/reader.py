@@ -11,15 +11,24 @@ from gcqc_core.settings.schema import Settings
 from gcqc_core.settings.tables import name_matches
 from gcqc_ingest import limits
 from gcqc_ingest.formats.base import Context, Format, quoted
-from gcqc_ingest.formats.encodings import as_utf8
 from gcqc_ingest.formats.tables.headings import component_in
 from gcqc_ingest.formats.tables.layouts import HEADER_WITHIN, Entry, Layout, Mappings, entries_of, first_changed
 from gcqc_ingest.formats.tables.runs import RunReader
-from gcqc_ingest.formats.tables.sheets import Sheet, first_unsettled_line, is_workbook, text_sheets, workbook_sheets
+from gcqc_ingest.formats.tables.sheets import (
+    Sheet,
+    first_unsettled_line,
+    is_workbook,
+    split_text,
+    text_sheets,
+    workbook_sheets,
+)
+from gcqc_ingest.formats.values import as_utf8
+
+_HEADER_BYTES = 2**20
 
 
-def sheets_of(content: bytes, notes: list[Message]) -> list[Sheet]:
-    return workbook_sheets(content, notes) if is_workbook(content) else text_sheets(content, notes)
+def sheets_of(content: bytes, notes: list[Message], encoding: str | None = None) -> list[Sheet]:
+    return workbook_sheets(content, notes) if is_workbook(content) else text_sheets(content, notes, encoding)
 
 
 class TableFormat(Format):
@@ -44,7 +53,8 @@ class TableFormat(Format):
 
     def read(self, content: bytes, context: Context) -> tuple[Run, ...]:
         context.may_grow = is_text = not is_workbook(content)
-        fitting = list(self._fitting(sheets_of(content, context.notes), context))
+        encoding = self._stated_encoding(content, context.path) if is_text else None
+        fitting = list(self._fitting(sheets_of(content, context.notes, encoding), context))
         entries: list[Entry] = []
         for sheet, layout, mappings in fitting[:1] if is_text else fitting:
             name = sheet.name if sheet.name and len(fitting) > 1 else ""
@@ -53,12 +63,23 @@ class TableFormat(Format):
             raise UnfinishedFileError("table.no_rows")
         if is_text:
             context.unfinished = _looks_unfinished(entries)
-            _resume(context, content, entries)
+            _resume(context, content, entries, encoding)
         _note_unmapped(context, entries)
         places = range(context.first_place, len(entries))
         runs = context.runs(partial(RunReader(context, entries[place]).read, place) for place in places)
         _note_stall(context, entries[(runs[-1].place or 0) + 1 :])
         return runs
+
+    def _stated_encoding(self, content: bytes, path: str) -> str | None:
+        """Return the encoding of a mapping that states one, if that mapping fits the text so read."""
+        mappings = self._mappings.meant_for(path, None)
+        for encoding in dict.fromkeys(table.encoding for _, table, _ in mappings.tables if table.encoding):
+            text = as_utf8(content[:_HEADER_BYTES], [], encoding)
+            rows = (row for sheet in split_text(text) for row in islice(sheet.rows, HEADER_WITHIN))
+            layouts = (mappings.nearest(row.cells[: limits.COLUMNS]) for row in rows)
+            if any(each and not each.missing and each.table.encoding == encoding for each in layouts):
+                return encoding
+        return None
 
     def _fitting(self, sheets: list[Sheet], context: Context) -> Iterator[tuple[Sheet, Layout, Mappings]]:
         """Each sheet that a mapping fits, with its rows up to the header used up."""
@@ -93,11 +114,11 @@ def _looks_unfinished(entries: list[Entry]) -> bool:
     return last.rows[-1].is_open or len(last.rows) < len(before.rows)
 
 
-def _resume(context: Context, content: bytes, entries: list[Entry]) -> None:
+def _resume(context: Context, content: bytes, entries: list[Entry], encoding: str | None) -> None:
     earlier = context.earlier
     if earlier is None or not earlier.size or not earlier.run_count:
         return
-    line = first_unsettled_line(content[: earlier.size])
+    line = first_unsettled_line(content[: earlier.size], encoding)
     if not (first := first_changed(entries, min(line, entries[-1].rows[0].line))):  # always at least one
         return
     context.first_place = first

@@ -14,8 +14,7 @@ from typing import Any, NamedTuple
 
 from gcqc_core.model.messages import BadFileError, Message, UnfinishedFileError, message
 from gcqc_ingest import limits
-from gcqc_ingest.formats.encodings import as_utf8
-from gcqc_ingest.formats.values import parse_number
+from gcqc_ingest.formats.values import as_utf8, parse_number
 from gcqc_ingest.limits import LimitError
 
 _BINARY = re.compile(rb"[^\r\n\x00]\x00")  # NULs between lines are only what a power cut leaves
@@ -43,14 +42,19 @@ class Sheet(NamedTuple):
     rows: Iterator[Row]
 
 
-def text_sheets(content: bytes, notes: list[Message]) -> list[Sheet]:
+def text_sheets(content: bytes, notes: list[Message], encoding: str | None = None) -> list[Sheet]:
     """The text as each usual separator splits it. Only the right one shows the headings."""
-    text = as_utf8(content, notes)
+    text = as_utf8(content, notes, encoding)
     if not text or text.isspace():
         raise UnfinishedFileError("file.empty")
     if _BINARY.search(text[:1000]):
         raise BadFileError("table.not_text")
     _check_lines(text)
+    return split_text(text)
+
+
+def split_text(text: bytes) -> list[Sheet]:
+    """Split UTF-8 text by each usual separator."""
     return [Sheet(None, _rows(text, separator)) for separator in _SEPARATORS]
 
 
@@ -66,9 +70,9 @@ def _count_line_ends(text: bytes) -> int:
     return text.count(b"\n") + text.count(b"\r") - text.count(b"\r\n")
 
 
-def first_unsettled_line(start: bytes) -> int:
+def first_unsettled_line(start: bytes, encoding: str | None) -> int:
     """Of a text that began with these bytes. A row that was cut off may have been taken for part of the one before."""
-    text = as_utf8(start, [])
+    text = as_utf8(start, [], encoding)
     return _count_line_ends(text) + _is_ended(text)
 
 
