@@ -1,4 +1,7 @@
-"""Whose files may follow at once. Until they are in, an analyser is not called silent, and its old incidents wait."""
+"""Track which analysers still have files waiting to be read.
+
+Until those are in, an analyser is not called silent, and its old incidents wait.
+"""
 
 import os
 import time
@@ -15,7 +18,10 @@ _SETTLED_SECONDS = 3  # a history can be minutes in the copying
 
 
 class Backlog:
-    """An unread file is known only by its *place*: the analyser that its folder names. Its tags may name another."""
+    """The files that are being loaded, and the analysers that they may belong to.
+
+    An unread file is known only by its *place*: the analyser that its folder names. Its tags may name another.
+    """
 
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -25,7 +31,7 @@ class Backlog:
 
     @cached_property
     def _origins(self) -> dict[str, dict[str, str]]:
-        """By analyser: the places of its files before the start, each with the path of one."""
+        """The places of each analyser's files from before the start, each with the path of one such file."""
         found = defaultdict[str, dict[str, str]](dict)
         with self._database.read() as snapshot:
             for analyser, place, path in files.analyser_origins(snapshot):
@@ -34,19 +40,24 @@ class Backlog:
 
     @contextmanager
     def under_way(self, places: set[str]) -> Iterator[None]:
-        self._under_way[load := object()] = places
+        """Count these places as loading for as long as the `with` block lasts."""
+        self._under_way[token := object()] = places
         try:
             yield
         finally:
-            del self._under_way[load]
+            del self._under_way[token]
 
     def note(self, stored: Iterable[Reading]) -> None:
+        """Remember the places of files just stored, and count their analysers as loading for a few seconds more."""
         for analyser, place in {(name, each.placement.analyser) for each in stored for name in each.analysers}:
             self._places[analyser] |= {place}
             self._settles_at[analyser] = time.monotonic() + _SETTLED_SECONDS
 
     def is_loading(self, analyser: str, waiting: Set[str], unseen: Collection[str] = ()) -> bool:
-        """`waiting` has the places of further files, and `unseen` the folders that may hold any others."""
+        """Tell whether more files of an analyser may follow at once.
+
+        `waiting` has the places of further files, and `unseen` the folders that may hold any others.
+        """
         places = set(waiting).union(*list(self._under_way.values()))
         if time.monotonic() < self._settles_at.get(analyser, 0):
             return True

@@ -1,4 +1,4 @@
-"""A cylinder from its certificate, which is an ISO 23219 file or is typed in."""
+"""Make a cylinder from its certificate, which is an ISO 23219 file or is typed in by a person."""
 
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
@@ -17,11 +17,9 @@ _UNDATED = datetime(1900, 1, 1, tzinfo=UTC)
 
 Cells = tuple[str, str, str]
 
-# SECTION A cylinder from its certificate, which is itself an ISO 23219 file.
-
 
 class DoubtfulCertificateError(GcqcError):
-    """The file may not be this cylinder's certificate. Its message is the question to ask."""
+    """A file that may not be this cylinder's certificate. The message is the question to ask."""
 
 
 def read_certificate(
@@ -33,9 +31,10 @@ def read_certificate(
     expanded: bool = False,
     is_confirmed: bool = False,
 ) -> tuple[Cylinder, tuple[Message, ...]]:
-    """The cylinder, and the notes on its file. A certificate is refused whole rather than taken with a value missing.
+    """Return the cylinder that an ISO 23219 file certifies, and the notes on that file.
 
-    `expanded` is for suppliers who write U where the format asks for the standard uncertainty.
+    A certificate is refused whole rather than taken with a value missing. `expanded` is for suppliers who write U where
+    the format asks for the standard uncertainty.
     """
     reading = Reader(settings).read("", content, Placement(""), undated=_UNDATED)
     if reading.refusal:
@@ -76,13 +75,13 @@ def _standard_uncertainty(peak: Peak, expanded: bool) -> float | None:
     return stated / (peak.uncertainty.coverage_factor or 2)
 
 
-# SECTION A certificate that a person has typed in.
-
-
 def typed_values(rows: Iterable[Cells], coverage_factor: float) -> tuple[CertifiedValue, ...]:
-    """From rows of component, mol % and uncertainty. A row with no numbers is passed over."""
+    """Return the certified values in typed rows of component, mol % and uncertainty.
+
+    Each uncertainty is divided by `coverage_factor`. A row with no numbers is passed over.
+    """
     values: dict[str, CertifiedValue] = {}
-    for row, (name, amount, uncertainty) in _filled(rows):
+    for row, (name, amount, uncertainty) in _filled_rows(rows):
         component, x = _component(name, row), _number(amount, row)
         u = _number(uncertainty, row) if uncertainty else None
         if component in values:
@@ -96,9 +95,9 @@ def typed_values(rows: Iterable[Cells], coverage_factor: float) -> tuple[Certifi
 
 
 def typed_correlations(rows: Iterable[Cells], values: Iterable[CertifiedValue]) -> tuple[Correlation, ...]:
-    """From rows of two components and their coefficient."""
+    """Return the correlations in typed rows of two certified components and their coefficient."""
     certified, found = {each.component for each in values}, {}
-    for row, (one, other, written) in _filled(rows):
+    for row, (one, other, written) in _filled_rows(rows):
         first, second = sorted(identify(name) or name for name in (one, other))
         coefficient = parse_number(written)
         is_new_pair = first != second and {first, second} <= certified and (first, second) not in found
@@ -108,7 +107,7 @@ def typed_correlations(rows: Iterable[Cells], values: Iterable[CertifiedValue]) 
     return tuple(sorted(found.values()))
 
 
-def _filled(rows: Iterable[Cells]) -> Iterator[tuple[int, Cells]]:
+def _filled_rows(rows: Iterable[Cells]) -> Iterator[tuple[int, Cells]]:
     for number, (first, second, third) in enumerate(rows, 1):
         if second.strip() or third.strip():
             yield number, (first.strip(), second.strip(), third.strip())

@@ -1,4 +1,7 @@
-"""Finding files, also in zip archives, and getting their bytes. Nothing here writes to, moves or deletes a source."""
+"""Find files, also in zip archives, and get their bytes. Nothing here writes to, moves or deletes a source.
+
+A zip archive is read as the folder that it would unpack to, with nothing written to disk.
+"""
 
 import io
 import os
@@ -16,14 +19,12 @@ from gcqc_core.model.messages import BadFileError, UnfinishedFileError
 from gcqc_ingest import limits
 
 _LONG_BYTES, _START_BYTES = 64 * 2**20, (limits.BLOCK_MB + 2) * 2**20
-_WITHOUT_WAITING = getattr(os, "O_NONBLOCK", 0)  # or a pipe would hold up its opening for ever
+_NON_BLOCKING = getattr(os, "O_NONBLOCK", 0)  # or a pipe would hold up its opening for ever
 
 ZIP = ".zip"
-_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack with no bound on memory
+_COMPRESSION_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack with no bound on memory
 _IS_UTF8, _IS_ENCRYPTED = 0x800, 0x1
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError, OverflowError)
-
-# SECTION Finding files and getting their bytes. Nothing here writes to, moves or deletes a source.
+_ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError, OverflowError)
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,11 +37,12 @@ class FoundFile:
 
 
 def is_xml(path: str) -> bool:
+    """Tell whether a path ends in .xml, in any case."""
     return path[-4:].lower() == ".xml"
 
 
 def walk(folder: str, on_error: Callable[[OSError], None]) -> Iterator[str]:
-    """Every file below a folder, in order of name. Links to folders are not followed."""
+    """Yield the path of every file below a folder, in order of name. Links to folders are not followed."""
     for parent, subfolders, names in os.walk(folder, onerror=on_error):
         subfolders.sort()
         for name in sorted(names):
@@ -48,10 +50,10 @@ def walk(folder: str, on_error: Callable[[OSError], None]) -> Iterator[str]:
 
 
 def stamp_of(path: str) -> Stamp | None:
-    """None if the file is gone."""
-    for look in (os.stat, os.lstat):  # a dangling link is still something to account for
+    """Return a file's size and times, or None if it is gone."""
+    for get_status in (os.stat, os.lstat):  # a dangling link is still something to account for
         try:
-            return _stamp(look(path))
+            return _stamp(get_status(path))
         except OSError:
             continue
     return None
@@ -60,7 +62,11 @@ def stamp_of(path: str) -> Stamp | None:
 def read_file(
     found: FoundFile, check_start: Callable[[bytes], None] = lambda start: None
 ) -> tuple[bytes, Stamp | None]:
-    """The bytes, and the stamp from before they were read: a write in between shows as a later change."""
+    """Return a file's bytes and its stamp, which is None for a member of an archive.
+
+    The stamp is from before the bytes were read, so a write in between shows as a later change. `check_start` is given
+    the start of a long file, and may refuse it before the rest is read.
+    """
     if found.unpack:
         return found.unpack(), None
     try:
@@ -76,14 +82,17 @@ def read_file(
 
 
 def open_regular(found: FoundFile) -> tuple[io.FileIO, os.stat_result]:
-    """Only a regular file, or a link to one in the same folder. It is checked again once it is open."""
+    """Open a regular file, or a link to one below the same root, and return it with its status.
+
+    Anything else is refused. The file is checked again once it is open.
+    """
     status = os.lstat(found.path)
     if stat.S_ISLNK(status.st_mode) and os.path.realpath(found.path).startswith(os.path.join(found.root, "")):
         with suppress(OSError):  # a loop, or a link to nothing
             status = os.stat(found.path)
     if not stat.S_ISREG(status.st_mode):
         raise BadFileError("file.not_regular")
-    file = io.FileIO(found.path, opener=lambda path, flags: os.open(path, flags | _WITHOUT_WAITING))
+    file = io.FileIO(found.path, opener=lambda path, flags: os.open(path, flags | _NON_BLOCKING))
     if not os.path.samestat(status, opened := os.fstat(file.fileno())) or not stat.S_ISREG(opened.st_mode):
         file.close()
         raise UnfinishedFileError("file.not_regular")
@@ -91,6 +100,7 @@ def open_regular(found: FoundFile) -> tuple[io.FileIO, os.stat_result]:
 
 
 def check_size(path: str, size: int) -> None:
+    """Refuse a file whose size, in bytes, is over the site limit for XML or for tables."""
     limit = limits.FILE_MB if is_xml(path) else limits.TABLE_MB
     if size > limit * 2**20:
         raise BadFileError("file.too_large", size=size // 2**20, limit=limit)
@@ -100,32 +110,37 @@ def _stamp(status: os.stat_result) -> Stamp:
     return Stamp(status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
 
-# SECTION A zip archive is read as the folder that it would unpack to. Nothing is written to disk.
-
-
 def is_archive(name: str) -> bool:
+    """Tell whether a name ends in .zip, in any case."""
     return name.lower().endswith(ZIP)
 
 
 class Archives:
-    """Keeps one open at a time, so members are best read in the order in which they are listed."""
+    """A reader of zip archives.
+
+    It keeps one open at a time, so members are best read in the order in which they are listed.
+    """
 
     def __init__(self) -> None:
         self._open: tuple[FoundFile, zipfile.ZipFile] | None = None
         self._files = ExitStack()
 
     def close(self) -> None:
+        """Close the archive that is open, if any."""
         self._files.close()
         self._open = None
 
     def members(self, archive: FoundFile, root: str) -> list[FoundFile]:
-        """In order of name. An archive that cannot be used gives itself, as a file that will be refused."""
+        """List the files in an archive, in order of name.
+
+        An archive that cannot be used gives itself, as a file that will be refused.
+        """
         try:
             listed = [each for each in self._opened(archive).infolist() if not each.filename.endswith("/")]
             limits.check_expansion(sum(each.file_size for each in listed), os.path.getsize(archive.path))
         except BadFileError as error:
             return [replace(archive, unpack=partial(_refuse, error))]
-        except _DAMAGE as error:
+        except _ARCHIVE_ERRORS as error:
             return [replace(archive, unpack=partial(_refuse, _damaged(error)))]
         named = sorted(((_parts(each), each) for each in listed), key=lambda pair: pair[0])
         return [
@@ -143,12 +158,12 @@ class Archives:
 
     def _unpacked(self, archive: FoundFile, member: zipfile.ZipInfo) -> bytes:
         check_size(member.filename, member.file_size)
-        if member.flag_bits & _IS_ENCRYPTED or member.compress_type not in _METHODS:
+        if member.flag_bits & _IS_ENCRYPTED or member.compress_type not in _COMPRESSION_METHODS:
             raise BadFileError("file.not_unpacked")
         try:
             with self._opened(archive).open(member) as stream:
                 return stream.read(member.file_size + 1)  # to its end, which checks the CRC, but no further
-        except _DAMAGE as error:
+        except _ARCHIVE_ERRORS as error:
             raise _damaged(error) from None
 
 
@@ -161,7 +176,10 @@ def _damaged(error: Exception) -> BadFileError:
 
 
 def _parts(member: zipfile.ZipInfo) -> list[str]:
-    """With no flag for UTF-8, a name is in that all the same, or in the code page of a Russian Windows."""
+    """Split a member's name into the parts of its path.
+
+    With no flag for UTF-8, a name is in that all the same, or in the code page of a Russian Windows.
+    """
     name = member.filename
     if not member.flag_bits & _IS_UTF8:
         written = name.encode("cp437")
@@ -174,7 +192,10 @@ def _parts(member: zipfile.ZipInfo) -> list[str]:
 def find_files(
     paths: list[str], wants: Callable[[str], bool], archives: Archives, errors: list[OSError]
 ) -> tuple[list[FoundFile], int]:
-    """List the files to import, and count those that are passed over. One that is named is read whatever it is called."""
+    """List the files to import, and count those that are passed over.
+
+    A file that is named in `paths` is read whatever it is called.
+    """
     files: list[FoundFile] = []
     skipped = 0
     for path in paths:

@@ -22,10 +22,11 @@ EXPANSION, ALWAYS_UNPACKED_MB = 300, 32  # result files shrink 10 to 50 times
 
 
 class LimitError(BadFileError):
-    """The whole file is refused at once, and its bytes are not kept."""
+    """A file that is past a limit. The whole of it is refused at once, and its bytes are not kept."""
 
 
 def check_count(what: str, count: int, limit: int) -> None:
+    """Refuse a file that has more than `limit` of something. `what` completes the key of the message."""
     if count > limit:
         raise LimitError(f"file.too_many_{what}", limit=limit)
 
@@ -46,5 +47,6 @@ def check_variety(runs: Sequence[Run]) -> None:
 
 
 def check_expansion(expanded: int, packed: int) -> None:
+    """Refuse an archive or workbook that unpacks to far more than its own size. Both sizes are in bytes."""
     if expanded > max(ALWAYS_UNPACKED_MB * 2**20, EXPANSION * packed):
         raise LimitError("file.expands", size=expanded // 2**20, limit=EXPANSION)

@@ -1,4 +1,4 @@
-"""From a path or an upload to the store: read once, in batches, with no file able to hold up another."""
+"""Take files from a path or an upload to the database: read once, in batches, with none able to hold up another."""
 
 import logging
 import os
@@ -33,11 +33,15 @@ log = logging.getLogger(__name__)
 
 
 class Read(NamedTuple):
+    """A file that has been read and waits to be stored."""
+
     reading: Reading
     reader: Reader  # that made it
 
 
 class Pipeline:
+    """The way in for every file: it reads under the settings in force, and has the monitor store and judge."""
+
     def __init__(self, monitor: Monitor) -> None:
         self.monitor = monitor
         self._reader = Reader(monitor.settings)
@@ -46,9 +50,11 @@ class Pipeline:
         self.loads = Backlog(monitor.database)
 
     def wants(self, path: str) -> bool:
+        """Tell whether the settings in force would have a file of this name read from a folder."""
         return self._reader.wants(path)
 
     def adopt(self, settings: Settings, actor: Actor) -> None:
+        """Put settings in force unless they already are, and read again the stored files that they affect."""
         if self.monitor.is_under(settings):
             return
         with self._lock:
@@ -61,45 +67,46 @@ class Pipeline:
         actor: Actor,
         analyser: str | None = None,
     ) -> Iterator[list[Receipt]]:
-        """The receipts of each batch, once it is committed."""
+        """Read and store files, and yield the receipts of each batch once it is committed."""
         reader, clock = self._reader, self.monitor.clock
 
         def read(found: FoundFile) -> Reading:
-            return read_found(reader, found, analyser, clock(), self._earlier)
+            return read_found(reader, found, analyser, clock(), self._earlier_reading)
 
         is_bulk = len(files) >= FEWEST_FILES and (os.cpu_count() or 1) > 1
         readings = prefetch(files, read, reader.settings, analyser, clock) if is_bulk else map(read, files)
         with self.loads.under_way(places_of(files, reader.settings, analyser)):
             for batch in _batches(readings):
-                yield self._store_as_now(reader, batch, actor)
+                yield self._store_under_current_settings(reader, batch, actor)
 
     def read(self, found: FoundFile, get_bytes: GetBytes) -> Read:
-        """Read a watched file, to be stored later. Any thread may."""
+        """Read a watched file, to be stored later. Any thread may call this."""
         reader = self._reader
-        return Read(read_found(reader, found, None, self.monitor.clock(), self._earlier, get_bytes), reader)
+        return Read(read_found(reader, found, None, self.monitor.clock(), self._earlier_reading, get_bytes), reader)
 
     def store(self, files: Sequence[Read], actor: Actor) -> list[Receipt]:
-        """Store them in one transaction, as the settings now read them."""
+        """Store files that were read earlier, in one transaction, as the settings now read them."""
         reader, now = self._reader, self.monitor.clock()
         readings = [each.reading if each.reader is reader else read_again(reader, each.reading, now) for each in files]
-        return self._store_as_now(reader, readings, actor)
+        return self._store_under_current_settings(reader, readings, actor)
 
     def take_uploads(
         self, uploads: Sequence[tuple[str, bytes]], analyser: str, actor: Actor, prefix: str = BY_HAND
     ) -> list[Receipt]:
+        """Read and store uploads, each a name and its bytes, for the analyser that the sender named."""
         reader, placement = self._reader, Placement(printable(analyser), pinned=True)
         read = partial(reader.read, placement=placement, received_at=self.monitor.clock())
         readings = [read(prefix + printable(name), content) for name, content in uploads]
-        log_rejections(receipts := self._store_as_now(reader, readings, actor))
+        log_rejections(receipts := self._store_under_current_settings(reader, readings, actor))
         return receipts
 
-    def _earlier(self, path: str, placement: Placement, content: bytes) -> StoredReading | None:
+    def _earlier_reading(self, path: str, placement: Placement, content: bytes) -> StoredReading | None:
         if len(content) <= _READ_WHOLE_BYTES or is_xml(path):
             return None
         with self.monitor.database.read() as snapshot:
             return grown_from(readings_at(snapshot, {path}), placement, content)
 
-    def _store_as_now(self, reader: Reader, readings: list[Reading], actor: Actor) -> list[Receipt]:
+    def _store_under_current_settings(self, reader: Reader, readings: list[Reading], actor: Actor) -> list[Receipt]:
         with self._lock:
             if reader.settings != self._reader.settings:  # they changed while these files were being read
                 readings = [read_again(self._reader, reading, self.monitor.clock()) for reading in readings]
@@ -108,7 +115,7 @@ class Pipeline:
         self.loads.note(readings)
         return receipts
 
-    def _in_context(self, readings: list[Reading]) -> list[Reading]:
+    def _with_times_settled(self, readings: list[Reading]) -> list[Reading]:
         """Read again the files whose times an analyser's other files settle: the order of dates, or a wrong clock."""
         if not any(each.date_basis or each.has_future_runs for each in readings):
             return readings
@@ -125,27 +132,31 @@ class Pipeline:
         return list(map(again, readings, due))
 
     def _store(self, readings: list[Reading], actor: Actor, *, may_retry: bool = True) -> list[Receipt]:
-        """If a batch fails for what is in it, halve it until the file at fault stands alone, and reject that one."""
+        """Store a batch of readings, and return their receipts.
+
+        If a batch fails for what is in it, halve it until the file at fault stands alone, and reject that one.
+        """
         try:
-            return self.monitor.take_in(self._in_context(readings), actor, self._reader.read_stored)
+            return self.monitor.take_in(self._with_times_settled(readings), actor, self._reader.read_stored)
         except StaleReadingError:
             return self._store([read_again(self._reader, each, self.monitor.clock()) for each in readings], actor)
         except Exception as error:
-            is_too_much = isinstance(error, OutOfMemoryError | MemoryError)
-            if isinstance(error, StorageError | NotAllowedError) and not is_too_much:
+            is_out_of_memory = isinstance(error, OutOfMemoryError | MemoryError)
+            if isinstance(error, StorageError | NotAllowedError) and not is_out_of_memory:
                 raise
             if len(readings) > 1:
                 half = len(readings) // 2
                 return self._store(readings[:half], actor) + self._store(readings[half:], actor)
-            if is_too_much and may_retry:  # a page's query may have had the memory just then
+            if is_out_of_memory and may_retry:  # a page's query may have had the memory just then
                 return self._store(readings, actor, may_retry=False)
-            log.error("Could not store %s", readings[0].path, exc_info=not is_too_much)
-            refusal = message("file.too_much_memory" if is_too_much else "file.crashed", cause=ascii(error)[:200])
+            log.error("Could not store %s", readings[0].path, exc_info=not is_out_of_memory)
+            refusal = message("file.too_much_memory" if is_out_of_memory else "file.crashed", cause=ascii(error)[:200])
             refused = replace(readings[0], runs=(), notes=(), refusal=refusal, first_place=0, resumes=None)
             return self.monitor.take_in([refused], actor)
 
 
 def log_rejections(receipts: Iterable[Receipt]) -> None:
+    """Log a warning, with the reason in English, for each file that was rejected."""
     for each in receipts:
         if each.outcome is Outcome.REJECTED and each.reason:
             log.warning("Rejected %s: %s", each.path, ENGLISH.say(each.reason))

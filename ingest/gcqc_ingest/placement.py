@@ -1,4 +1,4 @@
-"""Whose file is this? From the command, the folder's settings or the path."""
+"""Work out which analyser and stream a file belongs to, from the command, the folder's settings or the path."""
 
 import os
 import re
@@ -14,7 +14,7 @@ _WHOLE_PATH = ("*", *ENDINGS)
 
 
 def printable(name: str) -> str:
-    """A path as it is stored and shown: bytes that are not UTF-8, and control characters, become escapes."""
+    """Return a path as it is stored and shown: bytes that are not UTF-8, and control characters, become escapes."""
     if name.isprintable():
         return name
     text = name.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")
@@ -22,7 +22,10 @@ def printable(name: str) -> str:
 
 
 def by_path(path: str, root: str, analyser: str | None = None) -> Placement:
-    """The analyser that a person named; else the first subfolder below `root`; else the folder that holds the file."""
+    """Place a file by its path, unless a person named the analyser.
+
+    The analyser is the first subfolder below `root`, or else the folder that holds the file.
+    """
     if analyser:
         return Placement(analyser, pinned=True)
     below = _parts_below(path, root)
@@ -31,7 +34,7 @@ def by_path(path: str, root: str, analyser: str | None = None) -> Placement:
 
 
 def by_settings(path: str, settings: Settings, default: Placement) -> Placement:
-    """What the innermost configured folder around the file says, and `default` for what it does not."""
+    """Place a file as the innermost configured folder around it says, with `default` for what that leaves open."""
     around = [(below, folder) for folder in settings.folders if (below := _parts_below(path, folder.path))]
     if not around:
         return default
@@ -42,14 +45,14 @@ def by_settings(path: str, settings: Settings, default: Placement) -> Placement:
 
 
 def places_of(files: Iterable[FoundFile], settings: Settings, analyser: str | None = None) -> set[str]:
-    """The analysers that these files belong to, unless their tags say otherwise."""
+    """Return the analysers that these files belong to, unless their tags say otherwise."""
     if not any(folder.pattern for folder in settings.folders):  # then all files of a folder are alike
         files = {(each.root, each.path.rpartition(os.sep)[0]): each for each in files}.values()
     return {by_settings(printable(f.path), settings, by_path(f.path, f.root, analyser)).analyser for f in files}
 
 
 def _parts_below(path: str, root: str) -> list[str]:
-    """Empty if the path is not below the root."""
+    """Return the parts of a path below the root, or none if it is not below it."""
     prefix = root.rstrip(os.sep) + os.sep
     return path[len(prefix) :].split(os.sep) if path.startswith(prefix) else []
 
@@ -61,7 +64,10 @@ def _from_pattern(folder: Folder, below: list[str]) -> dict[str, str]:
 
 @cache
 def _compiled(pattern: str) -> re.Pattern[str]:
-    """The pattern covers the leading folders of the path, or the whole path if it ends in `*` or a file's ending."""
+    """Compile a folder's pattern to a regular expression.
+
+    The pattern covers the leading folders of the path, or the whole path if it ends in `*` or a file's ending.
+    """
     pieces = {"{analyser}": "(?P<analyser>[^/]+?)", "{stream}": "(?P<stream>[^/]+?)", "*": "[^/]*"}
     body = "".join(pieces.get(part, re.escape(part)) for part in re.split(r"(\{\w+\}|\*)", pattern.strip("/")))
     return re.compile(body + ("(?:/|$)" if pattern.lower().endswith(_WHOLE_PATH) else "/"), re.IGNORECASE)

@@ -23,7 +23,7 @@ from gcqc_ingest.folders import FoundFile, stamp_of
 from gcqc_ingest.reader import Reader
 from gcqc_ingest.sources import read_found
 
-FEWEST_FILES = 5000  # files
+FEWEST_FILES = 5000  # for which a second process is worth starting
 _FILES_PER_REQUEST = 400
 _REQUESTS_AHEAD = 24
 _LONGEST_BYTES = 2**15  # a longer file is left to the parent, which keeps what lies ahead within bounds
@@ -42,7 +42,10 @@ class _Request:
 def prefetch(
     files: Sequence[FoundFile], read: ReadFile, settings: Settings, analyser: str | None, now: Callable[[], datetime]
 ) -> Iterator[Reading]:
-    """In order. Whatever the child does not give, for any reason, is left to `read`."""
+    """Yield the readings of the files in order, while a child process reads ahead.
+
+    Whatever the child does not give, for any reason, is left to `read`.
+    """
     parts = deque(files[start : start + _FILES_PER_REQUEST] for start in range(0, len(files), _FILES_PER_REQUEST))
     command = [sys.executable, "-P", "-m", __name__]
     try:
@@ -50,30 +53,30 @@ def prefetch(
     except OSError:
         yield from map(read, files)
         return
-    courier, ordered = ThreadPoolExecutor(1), deque[tuple[Sequence[FoundFile], Future[bytes]]]()
+    executor, pending = ThreadPoolExecutor(1), deque[tuple[Sequence[FoundFile], Future[bytes]]]()
     try:
-        while parts or ordered:
-            while parts and len(ordered) < _REQUESTS_AHEAD:
+        while parts or pending:
+            while parts and len(pending) < _REQUESTS_AHEAD:
                 part = parts.popleft()
-                order = _Request(settings, [None if each.unpack else each for each in part], analyser, now())
-                ordered.append((part, courier.submit(_ask, child, pickle.dumps(vars(order)))))
-            part, answer = ordered.popleft()
-            if not answer.done() and ordered:
-                ordered[0][1].cancel()  # it is behind, so the next part is read here
+                request = _Request(settings, [None if each.unpack else each for each in part], analyser, now())
+                pending.append((part, executor.submit(_ask, child, pickle.dumps(vars(request)))))
+            part, answer = pending.popleft()
+            if not answer.done() and pending:
+                pending[0][1].cancel()  # it is behind, so the next part is read here
             given = b"" if answer.cancelled() else answer.result()
             readings = pickle.loads(given) if given else [None] * len(part)
             yield from (reading or read(found) for found, reading in zip(part, readings, strict=True))
     finally:
         child.kill()
-        courier.shutdown(cancel_futures=True)
+        executor.shutdown(cancel_futures=True)
         with suppress(OSError):
             child.communicate()
 
 
-def _ask(child: "subprocess.Popen[bytes]", order: bytes) -> bytes:
+def _ask(child: "subprocess.Popen[bytes]", request: bytes) -> bytes:
     with suppress(OSError):
         if child.stdin and child.stdout:
-            _send(child.stdin, order)
+            _send(child.stdin, request)
             return _receive(child.stdout)
     return b""
 
@@ -84,7 +87,7 @@ def _send(pipe: IO[bytes], content: bytes) -> None:
 
 
 def _receive(pipe: IO[bytes]) -> bytes:
-    """Empty if the other end has gone."""
+    """Read one message from a pipe. It is empty if the other end has gone."""
     size = int.from_bytes(pipe.read(8))
     return content if len(content := pipe.read(size)) == size else b""
 
@@ -94,11 +97,11 @@ def _serve() -> None:
     gc.set_threshold(200_000)
     reader = None
     while content := _receive(sys.stdin.buffer):
-        order = _Request(**pickle.loads(content))
-        reader = reader or Reader(order.settings)
+        request = _Request(**pickle.loads(content))
+        reader = reader or Reader(request.settings)
         readings = [
-            read_found(reader, each, order.analyser, order.now) if each and _is_short(each) else None
-            for each in order.files
+            read_found(reader, each, request.analyser, request.now) if each and _is_short(each) else None
+            for each in request.files
         ]
         for run in (run for reading in readings if reading for run in reading.runs):
             _ = run.id  # it is cached, and travels with the run

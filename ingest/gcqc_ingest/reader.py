@@ -1,4 +1,4 @@
-"""From a file's bytes to a reading, in whichever format it has."""
+"""Turn a file's bytes into a reading, in whichever format it has."""
 
 import hashlib
 import logging
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 
 class Reader:
-    """Reads files under one set of settings."""
+    """A reader of files in every format, under one set of settings."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -40,14 +40,17 @@ class Reader:
         self._options = lru_cache(maxsize=1024)(settings.analyser)
 
     def wants(self, path: str) -> bool:
-        """Of a file that is found in a folder. One that a person names is read whatever it is called."""
+        """Tell whether to read a file that is found in a folder, going by its name.
+
+        One that a person names is read whatever it is called.
+        """
         for each in self._formats:
             if each.goes_by(path):
                 return not any(name_matches(path, pattern) for pattern in self.settings.files.ignore)
         return False
 
     def check_start(self, path: str, start: bytes) -> None:
-        """Raises `LimitError` if the start of a long file is past a limit, so that the rest need not be read."""
+        """Raise `LimitError` if the start of a long file is past a limit, so that the rest need not be read."""
         reading = self.read(path, start, Placement(""))
         if reading.refusal and reading.content is None:
             raise LimitError.of(reading.refusal)
@@ -77,16 +80,16 @@ class Reader:
         is_live = is_live or bool(earlier and earlier.is_live)
         order = next((each for each in ORDERS if earlier and each == earlier.date_order), None)
         basis, latest = DateBasis.FILE if order else None, None if is_live else received_at
-        fresh = partial(Context, path, placement, self._aliases, self._options, latest, undated)
+        new_context = partial(Context, path, placement, self._aliases, self._options, latest, undated)
         try:
-            runs, refusal = self._runs(content, context := fresh(earlier, dates=DateEvidence(order)))
+            runs, refusal = self._runs(content, context := new_context(earlier, dates=DateEvidence(order)))
             if (dates := context.dates).is_needed:
                 proven = (
                     {date_orders[name] for name in context.analysers & date_orders.keys()} if date_orders else set()
                 )
                 order, basis = dates.settled(proven, modified_at, received_at)
                 if order and (dates.latest or dates.has_others):
-                    runs, refusal = self._runs(content, context := fresh(earlier, dates=DateEvidence(order)))
+                    runs, refusal = self._runs(content, context := new_context(earlier, dates=DateEvidence(order)))
             if refusal and context.first_place:  # the new part has no run, which does not undo those before it
                 return self.read(path, content, placement, stamp=stamp, received_at=received_at,
                                  modified_at=modified_at, is_live=is_live, date_orders=date_orders)  # fmt: skip

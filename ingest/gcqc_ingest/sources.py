@@ -1,4 +1,4 @@
-"""From a file that was found or stored to its reading."""
+"""Read a file that was found, and read a stored original again when the settings that shaped its reading change."""
 
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime, timedelta
@@ -18,11 +18,9 @@ GetBytes = Callable[[FoundFile, Callable[[bytes], None]], tuple[bytes, Stamp | N
 Earlier = Callable[[str, Placement, bytes], StoredReading | None]  # the reading of the start of a file that has grown
 
 # `SettingsChange` tells for itself which files these four affect.
-_OF_SOME_FILES = {"date_order", "folders", "files", "tables"}
-_OF_ANALYSERS = Analyser.keys_bearing(Bearing.READING, Bearing.BOTH) - _OF_SOME_FILES
-_OF_ALL_FILES = Settings.keys_bearing(Bearing.READING, Bearing.BOTH) - _OF_SOME_FILES - _OF_ANALYSERS
-
-# SECTION From a file that was found to its reading.
+_KEYS_OF_SOME_FILES = {"date_order", "folders", "files", "tables"}
+_ANALYSER_KEYS = Analyser.keys_bearing(Bearing.READING, Bearing.BOTH) - _KEYS_OF_SOME_FILES
+_SITE_KEYS = Settings.keys_bearing(Bearing.READING, Bearing.BOTH) - _KEYS_OF_SOME_FILES - _ANALYSER_KEYS
 
 
 def read_found(
@@ -33,6 +31,7 @@ def read_found(
     earlier: Earlier = lambda *_: None,
     get_bytes: GetBytes = read_file,
 ) -> Reading:
+    """Get a found file's bytes, place it and read it. One that cannot be had gives a reading with a refusal."""
     path = printable(found.path)
     placement = by_settings(path, reader.settings, by_path(found.path, found.root, analyser))
     try:
@@ -47,7 +46,7 @@ def read_found(
 
 
 def read_again(reader: Reader, old: Reading, now: datetime, date_orders: Mapping[str, str] | None = None) -> Reading:
-    """All of it, from the bytes in hand."""
+    """Read the whole of a file again, from the bytes in hand. A reading with no bytes is returned as it is."""
     if old.content is None:
         return old
     placement = by_settings(old.path, reader.settings, old.placement)
@@ -63,39 +62,46 @@ def read_again(reader: Reader, old: Reading, now: datetime, date_orders: Mapping
     )
 
 
-# SECTION Reading stored originals again when the settings that shaped their reading change.
-
-
 class SettingsChange:
+    """A change of settings, as it bears on the reading of stored files."""
+
     def __init__(self, old: Settings, new: Settings) -> None:
         self._old, self._new = old, new
         self._reader = Reader(new)
-        self._everything = old.files.bad_checksum != new.files.bad_checksum or any(
-            getattr(old, key) != getattr(new, key) for key in _OF_ALL_FILES
+        self._affects_all = old.files.bad_checksum != new.files.bad_checksum or any(
+            getattr(old, key) != getattr(new, key) for key in _SITE_KEYS
         )
         self._tables = old.tables != new.tables
 
     def is_needed(self) -> bool:
+        """Tell whether the change could alter the reading of any file."""
         names = {"", *self._old.analysers, *self._new.analysers}
-        of_the_site = self._everything or self._tables or self._old.folders != self._new.folders
-        return of_the_site or any(self._reads_otherwise(name, has_open_order=True) for name in names)
+        of_the_site = self._affects_all or self._tables or self._old.folders != self._new.folders
+        return of_the_site or any(self._reads_differently(name, has_open_order=True) for name in names)
 
     def affects(self, stored: StoredReading) -> bool:
+        """Tell whether this stored file must be read again."""
         moved = self._placement(stored) != stored.placement
         remapped = self._tables and not is_xml(stored.path)
-        otherwise = (self._reads_otherwise(name, has_open_order=bool(stored.date_basis)) for name in stored.analysers)
-        return self._everything or moved or remapped or any(otherwise)
+        differently = (
+            self._reads_differently(name, has_open_order=bool(stored.date_basis)) for name in stored.analysers
+        )
+        return self._affects_all or moved or remapped or any(differently)
 
     def read(self, stored: StoredReading, content: bytes, date_orders: Mapping[str, str]) -> Reading:
+        """Read a stored file under the new settings, placed as they say."""
         return self._reader.read_stored(stored, content, date_orders, self._placement(stored))
 
     def _placement(self, stored: StoredReading) -> Placement:
-        """A folder that is taken out of the settings leaves its files with the names that they had."""
+        """Place a stored file under the new settings.
+
+        A folder that is taken out of the settings leaves its files with the names that they had.
+        """
         return by_settings(stored.path, self._new, stored.placement)
 
-    def _reads_otherwise(self, analyser: str, *, has_open_order: bool) -> bool:
+    def _reads_differently(self, analyser: str, *, has_open_order: bool) -> bool:
         old, new = self._old.analyser(analyser), self._new.analyser(analyser)
         # With no order set, the day comes first in all but slashed dates with AM or PM.
         if old.date_order != new.date_order and (has_open_order or "month_first" in (old.date_order, new.date_order)):
             return True
-        return any(getattr(old, name) != getattr(new, name) for name in _OF_ANALYSERS)
+        return any(getattr(old, name) != getattr(new, name) for name in _ANALYSER_KEYS)

@@ -24,6 +24,8 @@ _UNIT = re.compile(r"<(?:\w+:)?units?>([^<]{1,60})<", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Changes:
+    """Settings to try: one analyser's own keys, and further aliases of components and tags."""
+
     analyser: str
     own: Mapping[str, str | Mapping[str, str]] = field(default_factory=dict)  # keys of `[analysers.NAME]`
     components: Mapping[str, str] = field(default_factory=dict)
@@ -31,9 +33,11 @@ class Changes:
 
     @property
     def are_of_the_site(self) -> bool:
+        """Whether they include aliases, which hold for every analyser."""
         return bool(self.components or self.tags)
 
     def applied_to(self, settings: Settings) -> Settings:
+        """Return a copy of the settings with these changes made."""
         options, known = settings.analyser(self.analyser).model_copy(update=self.own), settings.aliases
         aliases = Aliases(components={**known.components, **self.components}, tags={**known.tags, **self.tags})
         return settings.model_copy(
@@ -41,6 +45,7 @@ class Changes:
         )
 
     def as_toml(self) -> str:
+        """Return the changes as lines for the settings file."""
         return "\n".join(self._lines()).strip()
 
     def _lines(self) -> Iterator[str]:
@@ -55,20 +60,23 @@ class Changes:
 
 @dataclass(frozen=True)
 class Trial:
+    """A stored file with its bytes, to be read under settings that are not in force."""
+
     stored: StoredReading
     content: bytes
     settings: Settings
 
     @cached_property
     def text(self) -> str:
-        """Empty for a workbook."""
+        """The file's decoded text, which is empty for a workbook."""
         return "" if is_workbook(self.content) else as_utf8(self.content, []).decode()
 
     def proposal(self) -> Proposal | None:
+        """Propose a mapping for the file as a table, or return None if it shows no header."""
         return propose(self.stored.path, self.content, self.settings)
 
     def reading_with(self, name: str, table: Table) -> Reading:
-        """Of a long text, only the start is read."""
+        """Read the file with this as the only mapping. Of a long text, only the start is read."""
         content = self.content
         if len(content) > _START_BYTES and not is_workbook(content):
             content = as_utf8(content[:_START_BYTES], [], table.encoding).rpartition(b"\n")[0]
@@ -77,18 +85,21 @@ class Trial:
         return Trial(self.stored, content, settings).reading(Changes(""))
 
     def reading(self, changes: Changes) -> Reading:
+        """Read the file with these changes to the settings, as of when it came."""
         stored, reader = self.stored, Reader(changes.applied_to(self.settings))
         orders = dict.fromkeys(stored.analysers, stored.date_order) if stored.date_order else {}
         return reader.read_stored(stored, self.content, orders)
 
     def unread_tags(self) -> list[str]:
-        """Without the root, whose name does not matter."""
+        """List the file's XML tags that are not read, leaving out the root, whose name does not matter."""
         names, tags = TagNames(self.settings.aliases.tags), list(dict.fromkeys(_TAG.findall(self.text)))
         return [tag for tag in tags[1:] if names[tag] not in READ_TAGS]
 
     def units(self) -> list[str]:
+        """List the units that are written in the file's <unit> and <units> tags, sorted and each once."""
         return sorted({" ".join(each.split()) for each in _UNIT.findall(self.text)} - {""})
 
     def unknown_names(self, changes: Changes) -> list[str]:
+        """List the names of components that are still not recognised with these changes."""
         runs = self.reading(changes).runs
         return sorted({p.component for run in runs for p in run.peaks if p.component and not is_known(p.component)})

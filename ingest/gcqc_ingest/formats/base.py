@@ -1,4 +1,7 @@
-"""What an input format is, and what its reader is told of a file: the meanings of its names, units and times."""
+"""What every input format builds on: the `Format` class, the context of a file being read, and the notes on it.
+
+The context gives the meanings of a file's names, units and times, whatever its format.
+"""
 
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -21,8 +24,8 @@ from gcqc_ingest.limits import LimitError
 
 Line = int | str  # a text where it must name its sheet too
 
-_OF_A_KIND = 20
-_MORE = "file.more_notes"
+_MOST_NOTES_PER_KEY = 20
+_MORE_NOTES_KEY = "file.more_notes"
 _LONGEST_QUOTE = 60
 
 RUN_TYPES = {
@@ -35,56 +38,60 @@ RUN_TYPES = {
     for spelling in spellings.split()
 }
 
-# SECTION What is said of one file.
-
 
 def quoted(text: str) -> str:
+    """Cut a file's text to the length that a message may quote."""
     return text[:_LONGEST_QUOTE]
 
 
 class Notes(list[Message]):
+    """The remarks on one file, gathered while it is read."""
+
     def __init__(self) -> None:
-        self._said: set[object] = set()
-        self._more: Counter[str] = Counter()
+        self._seen: set[object] = set()
+        self._left_out: Counter[str] = Counter()
 
     def at(self, line: Line, key: str, /, **arguments: Argument) -> None:
+        """Add a note about a line."""
         self.append(message(key, line=line, **arguments))
 
     def once(self, line: Line, key: str, /, **arguments: Argument) -> None:
-        """Of what is likely to hold for every run."""
-        if (said := (key, frozenset(arguments.items()))) not in self._said:
-            self._said.add(said)
+        """Add a note unless another line has the same one. This is for what is likely to hold for every run."""
+        if (signature := (key, frozenset(arguments.items()))) not in self._seen:
+            self._seen.add(signature)
             self.at(line, key, **arguments)
 
     def resume(self, earlier: Iterable[Message]) -> None:
         """Go on from what `condensed` gave for the start of the file."""
         kind = ""
         for note in earlier:
-            if note.key == _MORE:
-                self._more[kind] += int(note.arguments["count"])
+            if note.key == _MORE_NOTES_KEY:
+                self._left_out[kind] += int(note.arguments["count"])
             else:
                 kind = note.key
-                self._said.add((kind, frozenset(each for each in note.arguments.items() if each[0] != "line")))
+                self._seen.add((kind, frozenset(each for each in note.arguments.items() if each[0] != "line")))
                 self.append(note)
 
     def condensed(self) -> tuple[Message, ...]:
-        """Each once, and only so many of a kind: a year of runs in one file can repeat a fault many thousand times."""
+        """Return each note once, and only so many of a kind, with a count of the rest.
+
+        A year of runs in one file can repeat a fault many thousand times.
+        """
         by_key: dict[str, dict[str, Message]] = {}
         for note in self:
             by_key.setdefault(note.key, {})[note.encode()] = note
         kept: list[Message] = []
         for key, distinct in by_key.items():
-            kept += list(distinct.values())[:_OF_A_KIND]
-            if more := max(len(distinct) - _OF_A_KIND, 0) + self._more[key]:
-                kept.append(message(_MORE, count=more))
+            kept += list(distinct.values())[:_MOST_NOTES_PER_KEY]
+            if more := max(len(distinct) - _MOST_NOTES_PER_KEY, 0) + self._left_out[key]:
+                kept.append(message(_MORE_NOTES_KEY, count=more))
         return tuple(kept)
-
-
-# SECTION One file that is being read, and what its names, units and times mean, whatever its format.
 
 
 @dataclass(slots=True)
 class Context:
+    """One file that is being read: what its names, units and times mean, and what has been found out so far."""
+
     path: str
     placement: Placement
     aliases: Mapping[str, str]  # of components, folded
@@ -104,7 +111,10 @@ class Context:
     repeated: dict[datetime, datetime] = field(default_factory=dict)  # times that occur twice, and their second
 
     def runs(self, readers: Iterable[Callable[[], Run]]) -> tuple[Run, ...]:
-        """One bad run costs that run. If all are bad, the first one's fault is the file's."""
+        """Call the reader of each run, and return the runs, within the limits on a file.
+
+        One bad run costs that run. If all are bad, the first one's fault is the file's.
+        """
         runs, failures, values = list[Run](), list[Message](), 0
         first_failure = None
         for count, read in enumerate(readers, 1):
@@ -124,11 +134,15 @@ class Context:
         return tuple(runs)
 
     def analyser(self, written: str) -> tuple[str, Analyser]:
+        """Return the name and settings of a run's analyser: the one that is written, or else the file's."""
         self.analysers.add(name := written or self.placement.analyser)
         return name, self.options_of(name)
 
     def time_of_run(self, written: str, line: Line, options: Analyser) -> Moment:
-        """A run from the future would pass for the latest, and so end incidents and hide what comes after it."""
+        """Parse a run's time, and refuse the run if that is missing, unreadable or in the future.
+
+        A run from the future would pass for the latest, and so end incidents and hide what comes after it.
+        """
         if not written:
             if self.undated is None:
                 raise BadFileError("measurements.no_time", line=line)
@@ -142,6 +156,7 @@ class Context:
         return moment
 
     def sampled_at(self, written: str, line: Line, options: Analyser) -> datetime | None:
+        """Parse a time of sampling to UTC. Return None if there is none or, with a note, if it is unreadable."""
         try:
             return self._moment(written, line, options).utc if written else None
         except BadFileError:
@@ -164,12 +179,17 @@ class Context:
         return moment
 
     def run_type(self, written: str, line: Line) -> Kind | None:
+        """Return the kind of run that an English or Russian word names, or None. An unknown word is noted."""
         kind = RUN_TYPES.get(written.casefold())
         if written and kind is None:
             self.notes.once(line, "value.unknown_run_type", text=quoted(written))
         return kind
 
     def component(self, local: str, inchi: str = "") -> str | None:
+        """Identify a component by its InChI, the site's aliases or its local name, in that order.
+
+        An unknown name is noted, and returned as it is written.
+        """
         if inchi and (known := components.identify(inchi)):
             return known
         if self.aliases and (mapped := self.aliases.get(components.fold(local or inchi))):
@@ -180,7 +200,7 @@ class Context:
         return known or local or inchi or None
 
     def amount(self, value: float, written: str, line: Line, options: Analyser) -> tuple[str, float | None]:
-        """The usual spelling of the unit that is written, and the mol % where that needs no other peak."""
+        """Return the usual spelling of the unit that is written, and the mol % where that needs no other peak."""
         meant = options.units.get(written, written)
         if meant in ("", "%"):
             meant = options.amount_unit or meant
@@ -193,16 +213,17 @@ class Context:
         return unit.name, value if unit.factor == 1 else float(f"{value * unit.factor:.12g}")
 
     def with_doubts_noted(self, run: Run, line: Line, options: Analyser) -> Run:
+        """Note whatever makes a run doubtful as a whole, and return the run unchanged."""
         for key in () if self.undated else doubts_about(run, options):
             self.notes.once(line, key)
         return run
 
 
-# SECTION What an input format is. `reader.py` lists them, and CONTRIBUTING.md says how to add one.
-
-
 class Format(ABC):
-    """Made anew for each set of settings."""
+    """An input format, made anew for each set of settings.
+
+    `gcqc_ingest.reader.FORMATS` lists them, and CONTRIBUTING.md says how to add one.
+    """
 
     endings: ClassVar[tuple[str, ...]]  # in lower case
 
@@ -210,13 +231,13 @@ class Format(ABC):
         self.settings = settings
 
     def goes_by(self, path: str) -> bool:
-        """Whether to read a file of this name that is found in a folder."""
+        """Tell whether to read a file of this name that is found in a folder."""
         return path.lower().endswith(self.endings)
 
     def claims(self, path: str, content: bytes) -> bool:
-        """Whether a file is in this format. One that a person names or uploads may be called anything."""
+        """Tell whether a file is in this format. One that a person names or uploads may be called anything."""
         return self.goes_by(path)
 
     @abstractmethod
     def read(self, content: bytes, context: Context) -> tuple[Run, ...]:
-        """At least one run, or a `BadFileError`."""
+        """Return the file's runs, at least one, or raise `BadFileError`."""

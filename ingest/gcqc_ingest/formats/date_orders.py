@@ -1,4 +1,4 @@
-"""Whether a file's slashed dates with AM or PM have the day or the month first, where no setting says.
+"""Settle whether a file's slashed dates with AM or PM have the day or the month first, where no setting says.
 
 The standard's own dates are day first, but it has none with AM or PM, and most who write those put the month first.
 """
@@ -22,10 +22,11 @@ _SOON = timedelta(days=2)  # a file is written within this time of its last run
 
 
 class UnsettledOrderError(ValueError):
-    """The date is possible both ways."""
+    """A date that is possible both with the day first and with the month first."""
 
 
 def has_open_order(text: str) -> bool:
+    """Tell whether the text is a slashed date with AM or PM, which may have the day or the month first."""
     return bool(_SLASHED.match(text) and HALF_DAY.search(text))
 
 
@@ -40,6 +41,7 @@ class DateEvidence:
 
     @property
     def is_needed(self) -> bool:
+        """Whether the file has shown dates whose order must be settled."""
         return bool(self.latest) or len(self.possible) < len(ORDERS)
 
     def read(self, text: str, zone: str) -> Moment:
@@ -62,7 +64,10 @@ class DateEvidence:
     def settled(
         self, of_analysers: set[str], modified_at: datetime | None, received_at: datetime | None
     ) -> tuple[DateOrder | None, DateBasis]:
-        """Go by the file's own dates, else by the orders that its analysers' files prove, else by its time."""
+        """Return the order of the file's dates, or None if that stays open, and what settled it.
+
+        It goes by the file's own dates, else by the orders that its analysers' files prove, else by its time.
+        """
         latest: Mapping[DateOrder, datetime] = self.latest
         limit = min(filter(None, (modified_at, received_at)), default=None)
         past = [order for order, time in latest.items() if limit and time <= limit + CLOCK_ERROR]

@@ -1,4 +1,4 @@
-"""Dates and times in the forms of ISO 23219:2022, 4 d) and e)."""
+"""Parse dates and times in the forms of ISO 23219:2022, 4 d) and e), and place runs in the hour that clocks repeat."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -30,9 +30,9 @@ _FORMS = [
     )
 ]
 _MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00(?:[.,]0+)?)?|12:00(?::00)? ?AM)$", re.IGNORECASE)
-_FIRST_DAY = re.compile(r"^(?:\d\d[./]\d\d[./]1899|1899-\d\d-\d\d)[ T]")
+_SPREADSHEET_EPOCH = re.compile(r"^(?:\d\d[./]\d\d[./]1899|1899-\d\d-\d\d)[ T]")
 _YEARS = range(1950, 2200)
-_USUAL = re.compile(r"20\d\d-\d\d-\d\d[T ]([01]\d|2[0-3]):\d\d(:[0-5]\d)?(Z|[+-]\d\d:\d\d)?", re.ASCII)
+_USUAL_ISO_FORM = re.compile(r"20\d\d-\d\d-\d\d[T ]([01]\d|2[0-3]):\d\d(:[0-5]\d)?(Z|[+-]\d\d:\d\d)?", re.ASCII)
 
 _EARLY, _LATE = timedelta(minutes=5), timedelta(minutes=50)  # how a file's time may lie to that of its last run
 
@@ -45,19 +45,24 @@ class Doubt(Enum):
 
 
 class WrongDateOrderError(ValueError):
-    """The date is impossible as set, but possible with day and month the other way round."""
+    """A date that is impossible as set, but possible with day and month the other way round."""
 
 
 @dataclass(frozen=True, slots=True)
 class Moment:
+    """A written time in UTC, with any doubt about it."""
+
     utc: datetime
     doubt: Doubt | None = None
     again: datetime | None = None  # its second occurrence, in an hour that the clocks repeat
 
 
 def parse_time(text: str, zone: str, order: DateOrder) -> Moment:
-    """Raises ValueError. An hour that a clock change repeats is taken as its first occurrence."""
-    if _USUAL.fullmatch(text):  # nearly every file, so it is worth a short cut
+    """Parse a date and time, which is local to `zone` unless it states an offset, or raise ValueError.
+
+    An hour that a clock change repeats is taken as its first occurrence.
+    """
+    if _USUAL_ISO_FORM.fullmatch(text):  # nearly every file, so it is worth a short cut
         stated = datetime.fromisoformat(text)
         return _exact(stated if stated.tzinfo else stated.replace(tzinfo=ZoneInfo(zone)))
     written = text.strip().replace("−", "-")
@@ -70,16 +75,21 @@ def parse_time(text: str, zone: str, order: DateOrder) -> Moment:
 
 
 def joined(date: str, time: str) -> str:
-    """Of two cells. A spreadsheet adds midnight to a bare date, and its first day to a bare time."""
+    """Join a date cell and a time cell into one text.
+
+    A spreadsheet adds midnight to a bare date, and its first day to a bare time. Both are dropped.
+    """
     return f"{bare_date(date)} {bare_time(time)}".strip() if time else date
 
 
 def bare_date(text: str) -> str:
+    """Strip the midnight that a spreadsheet adds to a date."""
     return _MIDNIGHT.sub("", text)
 
 
 def bare_time(text: str) -> str:
-    return _FIRST_DAY.sub("", text)
+    """Strip the day in 1899 that a spreadsheet puts before a time of day."""
+    return _SPREADSHEET_EPOCH.sub("", text)
 
 
 def _exact(local: datetime) -> Moment:
@@ -119,15 +129,13 @@ def _offset(written: str) -> timezone:
     return timezone(-size if "-" in written else size)
 
 
-# SECTION Which of its two occurrences is meant by a local time in the hour that the clocks repeat.
-
-
 def resolve_repeated_hour(
     runs: Sequence[Run], second: Mapping[datetime, datetime], modified_at: datetime | None
 ) -> tuple[Run, ...]:
-    """Move the runs of the second hour there. `second` leads from a time's first occurrence to its second.
+    """Move the runs that belong to the second occurrence of an hour that the clocks repeat.
 
-    The order of the runs in the file tells which they are, and failing that the file's own time.
+    `second` leads from a time's first occurrence to its second. The order of the runs in the file tells which they are,
+    and failing that the file's own time.
     """
     placed = list(runs)
     is_newest_first = runs[0].time - runs[-1].time >= timedelta(hours=1)
@@ -136,7 +144,7 @@ def resolve_repeated_hour(
         doubtful = [
             i for i in order if not runs[i].time_is_exact and runs[i].time in second and runs[i].time.date() == day
         ]
-        for index in _after_a_step_back(runs, doubtful) or _by_the_file(runs, doubtful, second, modified_at):
+        for index in _after_a_step_back(runs, doubtful) or _by_file_time(runs, doubtful, second, modified_at):
             placed[index] = replace(runs[index], time=second[runs[index].time])
     return tuple(placed)
 
@@ -153,7 +161,7 @@ def _after_a_step_back(runs: Sequence[Run], doubtful: Sequence[int]) -> list[int
     return later
 
 
-def _by_the_file(
+def _by_file_time(
     runs: Sequence[Run], doubtful: list[int], second: Mapping[datetime, datetime], modified_at: datetime | None
 ) -> list[int]:
     if not doubtful:

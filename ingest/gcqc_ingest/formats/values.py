@@ -1,4 +1,7 @@
-"""Numbers as analysers and people write them, and the steps that need all peaks of a run at once."""
+"""What all formats do with values: decode text, parse numbers, complete a run's peaks and find doubts about a run.
+
+Numbers are taken as analysers and people write them.
+"""
 
 import re
 from collections import Counter
@@ -38,20 +41,25 @@ _SHORTEST_ANALYSIS_S = 20
 _ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1251", "cp1252", "cp866", "koi8_r"]
 _NOT_ASCII = bytes(range(128, 256))
 
-# SECTION Numbers as analysers and people write them.
-
 
 def plain_text(text: str) -> str:
-    """With single plain spaces inside and none around, and without the characters of no width that pasting brings."""
+    """Return text with single plain spaces inside and none around.
+
+    The characters of no width that pasting brings are removed.
+    """
     return " ".join((text if text.isascii() else text.translate(_INVISIBLE)).split())
 
 
 def minutes_in_seconds(minutes: float) -> float:
+    """Convert minutes to seconds, rounded to 12 digits to shed floating-point noise."""
     return float(f"{60 * minutes:.12g}")
 
 
 def parse_number(text: str) -> float | None:
-    """None if the text is not a finite number. A comma is a decimal mark, since the format forbids grouping."""
+    """Parse a number, or return None if the text is not a finite one of a plausible size.
+
+    A comma is a decimal mark, since the format forbids grouping.
+    """
     try:
         value = float(text)
     except ValueError:
@@ -69,10 +77,12 @@ def says_not_detected(text: str) -> bool:
     return _NOT_DETECTED.fullmatch(text.strip()) is not None or -_BASELINE_NOISE < (parse_number(text) or 0) < 0
 
 
-# SECTION Steps that need all peaks of a run at once, whatever the format that they came in.
-
-
 def complete_peaks(peaks: list[Peak], notes: list[Message]) -> tuple[Peak, ...]:
+    """Apply the steps that need all peaks of a run at once, whatever the format that they came in.
+
+    They settle the common peak of nitrogen and oxygen and any component that is listed twice, and fill in the mol % of
+    amounts given by mass or as a concentration.
+    """
     if has_air_peak := any(peak.component == NITROGEN_WITH_OXYGEN for peak in peaks):
         peaks = _as_nitrogen(peaks)
     peaks = _one_per_component(peaks, notes)
@@ -84,7 +94,7 @@ def complete_peaks(peaks: list[Peak], notes: list[Message]) -> tuple[Peak, ...]:
     ]
     if any(peak.mol_percent is None and peak.amount is not None for peak in peaks):
         peaks = _in_mol_percent(peaks, notes)
-    return tuple(_less_oxygen(peaks) if has_air_peak else peaks)
+    return tuple(_subtract_oxygen(peaks) if has_air_peak else peaks)
 
 
 def _as_nitrogen(peaks: list[Peak]) -> list[Peak]:
@@ -95,7 +105,7 @@ def _as_nitrogen(peaks: list[Peak]) -> list[Peak]:
     return [peak._replace(**changes) if peak.component == NITROGEN_WITH_OXYGEN else peak for peak in peaks]
 
 
-def _less_oxygen(peaks: list[Peak]) -> list[Peak]:
+def _subtract_oxygen(peaks: list[Peak]) -> list[Peak]:
     """Take oxygen that has an amount of its own out of the common peak, or it would count twice."""
     oxygen = next((peak.mol_percent for peak in peaks if peak.component == "oxygen" and peak.mol_percent), 0)
 
@@ -109,7 +119,10 @@ def _less_oxygen(peaks: list[Peak]) -> list[Peak]:
 
 
 def _one_per_component(peaks: list[Peak], notes: list[Message]) -> list[Peak]:
-    """Of a component listed twice, as on two detectors, the peak with the amount counts. If that is unclear, none."""
+    """Choose which peak counts for a component that is listed twice, as on two detectors.
+
+    It is the one with the amount. If that is unclear, none counts.
+    """
     if len({peak.component for peak in peaks}) == len(peaks):
         return peaks
     listed = Counter(peak.component for peak in peaks if peak.component)
@@ -170,11 +183,11 @@ def _molar_mass(peak: Peak) -> float | None:
     return peak.stated_molar_mass or optional(molar_mass(peak.component or "", None))
 
 
-# SECTION What makes a run as a whole doubtful. Its values stay as written: the site says how they are meant.
-
-
 def doubts_about(run: Run, options: Analyser) -> Iterator[str]:
-    """The keys of their notes."""
+    """Yield the key of a note for each thing that makes a run as a whole doubtful.
+
+    Its values stay as written: the site says how they are meant.
+    """
     total = last_peak = 0.0
     has_areas = False
     for peak in run.peaks:

@@ -11,7 +11,7 @@ from watchdog.observers import Observer
 from watchdog.observers.api import BaseObserver
 
 # Not "opened" or "closed without a write", which our own reading would set off.
-_WANTED: list[type[events.FileSystemEvent]] = [
+_WANTED_EVENTS: list[type[events.FileSystemEvent]] = [
     events.FileCreatedEvent, events.FileModifiedEvent, events.FileClosedEvent, events.FileMovedEvent,
     events.DirCreatedEvent, events.DirMovedEvent, events.EventsLostEvent,
 ]  # fmt: skip
@@ -21,9 +21,10 @@ log = logging.getLogger(__name__)
 
 
 class FileEvents(events.FileSystemEventHandler):
-    """Passes on the paths below a root that may have changed. After lost events, the hint is the root itself.
+    """A listener that passes on the paths below a root that may have changed.
 
-    It has a thread of its own, since to watch a folder is to look through it, which may hang.
+    After lost events, the hint is the root itself. It has a thread of its own, since to watch a folder is to look
+    through it, which may hang.
     """
 
     def __init__(self, root: str, hint: Callable[[str], None]) -> None:
@@ -32,13 +33,18 @@ class FileEvents(events.FileSystemEventHandler):
         threading.Thread(target=self._run, name="gcqc-events", daemon=True).start()
 
     def dispatch(self, event: events.FileSystemEvent) -> None:
+        """Pass on the path of an event, which for a move is the new one."""
         self._hint(os.fsdecode(event.dest_path or event.src_path))
 
     def close(self) -> None:
+        """Ask the thread to stop listening, without waiting for it."""
         self._closing.set()
 
     def _run(self) -> None:
-        """A root that was deleted and made again has gone silent, so its inode is compared."""
+        """Keep an observer running on the root until this is closed.
+
+        A root that was deleted and made again has gone silent, so its inode is compared.
+        """
         watched = None
         while not self._closing.is_set():
             inode = _inode(self._root)
@@ -52,7 +58,7 @@ class FileEvents(events.FileSystemEventHandler):
     def _start(self) -> None:
         observer = Observer()
         try:
-            observer.schedule(self, self._root, recursive=True, event_filter=_WANTED)
+            observer.schedule(self, self._root, recursive=True, event_filter=_WANTED_EVENTS)
             observer.start()
             self._observer = observer
         except OSError as error:

@@ -34,6 +34,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(slots=True)
 class PendingFile:
+    """A file that has been noticed and is not stored yet. Its times are of `time.monotonic`."""
+
     found: FoundFile
     stamp: Stamp
     unchanged_since: float
@@ -42,6 +44,7 @@ class PendingFile:
 
     @property
     def size(self) -> int:
+        """The number of bytes held in memory, which is 0 until the file is read."""
         return len(self.read.reading.content or b"") if self.read else 0
 
 
@@ -57,7 +60,10 @@ class WatcherState:
 
 
 class WatchedFolder:
-    """Its thread adds to `live` and `old`, and the watcher takes from them once the files are stored."""
+    """A folder with a thread of its own, which finds and reads its files.
+
+    The thread adds to `live` and `old`, and the watcher takes from them once the files are stored.
+    """
 
     def __init__(self, path: str, root: str, shared: WatcherState) -> None:
         self.path, self.root, self._shared = path, root, shared
@@ -65,44 +71,50 @@ class WatchedFolder:
         self.errors: dict[str, tuple[Message, float]] = {}  # by folder, each with the time when it began
         self.looked_at: float | None = None  # when it had noticed all that was there at the start
         self.rewritten = deque[str](maxlen=_MOST_REWRITTEN)  # files that are looked at all the time
-        self._call: tuple[str, float] | None = None
+        self._current_call: tuple[str, float] | None = None
         self._hints, self._closing = queue.SimpleQueue[str](), threading.Event()
         self._unread_live: dict[str, PendingFile] = {}
         self._unread_old: dict[str, PendingFile] = {}
-        self._in_hand: set[tuple[str, Stamp | None]] = set()
+        self._queued: set[tuple[str, Stamp | None]] = set()
         self._rescans, self._settings = Rescans(shared.pipeline.wants, self._is_read), shared.pipeline.monitor.settings
         self._rescan: Iterator[Sighting | None] | None = None
         self._next_rescan = self._next_poll = 0.0
 
     def start(self) -> None:
+        """Start the folder's thread."""
         threading.Thread(target=self._run, name="gcqc-folder", daemon=True).start()
 
     def close(self) -> None:
+        """Ask the thread to stop, without waiting for it."""
         self._closing.set()
 
     def hint(self, path: str) -> None:
+        """Have the thread look at a path that may have changed. The folder's own path asks for a full rescan."""
         self._hints.put(path)
 
     def stored(self, files: deque[PendingFile]) -> None:
-        """Let go of the first of `live` or `old`."""
+        """Let go of the first file of `live` or `old`, which has now been stored."""
         first = files.popleft()
-        self._in_hand.discard((first.found.path, first.stamp))
+        self._queued.discard((first.found.path, first.stamp))
 
     def hanging(self, seconds: float) -> str | None:
-        """Return the folder in which a call has not come back for so long."""
-        call = self._call
+        """Return the folder in which a file-system call has not come back for so long, or None."""
+        call = self._current_call
         return call[0] if call and time.monotonic() - call[1] > seconds else None
 
     @property
     def backlog(self) -> int:
+        """The number of files that have been noticed and are not stored yet."""
         return len(self._unread_live) + len(self._unread_old) + len(self.live) + len(self.old)
 
     @property
     def has_old_files(self) -> bool:
+        """Whether files that were not written lately wait to be read or stored."""
         return bool(self._unread_old or self.old)
 
     @property
     def has_unseen_files(self) -> bool:
+        """Whether there may be files not yet noticed: the first rescan is not done, or too many wait."""
         return self.looked_at is None or len(self._unread_old) >= MOST_WAITING
 
     def waiting(self) -> tuple[list[PendingFile], list[PendingFile]]:
@@ -117,21 +129,21 @@ class WatchedFolder:
                 if self.path not in self.errors and not self._closing.is_set():
                     log.exception("Could not look into %s", self.path)
                 self._set_errors({self.path: cause_of(error)})
-                self._call = None
+                self._current_call = None
                 self._closing.wait(_RETRY_SECONDS)
 
     def _step(self) -> None:
-        self._call = None
+        self._current_call = None
         for path in self._take_hints():
-            self._follow(path)
+            self._follow_hint(path)
         if self._settings is not self._shared.pipeline.monitor.settings:
             self._settings = self._shared.pipeline.monitor.settings
-            self._follow(self.path)
+            self._follow_hint(self.path)
         if time.monotonic() >= self._next_poll:
             for path in list(self.rewritten):
                 self._notice(path, self._stamp_of(path))
             self._next_poll = time.monotonic() + _POLL_SECONDS
-        self._go_on_rescanning()
+        self._continue_rescan()
         self._read(list(_due(reversed(self._unread_live.values())))[::-1], self.live)  # the last noticed first
         if self._shared.turn == self.path and not self.old:
             self._read(list(_due(iter(self._unread_old.values()))), self.old)
@@ -144,19 +156,19 @@ class WatchedFolder:
             hints.update(self._hints.get_nowait() for _ in range(self._hints.qsize()))
         return hints
 
-    def _calling_in(self, folder: str) -> None:
-        self._call = folder, time.monotonic()
+    def _mark_call(self, folder: str) -> None:
+        self._current_call = folder, time.monotonic()
 
     def _stamp_of(self, path: str) -> Stamp | None:
-        self._calling_in(os.path.dirname(path))
+        self._mark_call(os.path.dirname(path))
         return stamp_of(path)
 
-    def _follow(self, hint: str) -> None:
+    def _follow_hint(self, hint: str) -> None:
         if hint == self.path:
             self._rescan, self._next_rescan = None, 0
             self._rescans.forget()
             return
-        self._calling_in(os.path.dirname(hint) if self._shared.pipeline.wants(hint) else hint)
+        self._mark_call(os.path.dirname(hint) if self._shared.pipeline.wants(hint) else hint)
         is_folder = os.path.isdir(hint) and not os.path.islink(hint)
         for path in filter(self._shared.pipeline.wants, walk(hint, _ignore) if is_folder else [hint]):
             if len(self._unread_live) >= MOST_WAITING:  # the latest event may be a live file's, behind a large copy
@@ -166,17 +178,20 @@ class WatchedFolder:
     def _is_read(self, path: str, stamp: Stamp) -> bool:
         return self._shared.seen.has(printable(path), stamp)
 
-    def _go_on_rescanning(self) -> None:
-        """For a moment, so that a large tree or a slow share holds up no live file. The first goes faster."""
+    def _continue_rescan(self) -> None:
+        """Begin a rescan that is due, or go on with one, for a moment.
+
+        So a large tree or a slow share holds up no live file. The first rescan goes faster.
+        """
         if self._rescan is None and time.monotonic() >= self._next_rescan:
-            self._calling_in(self.path)
+            self._mark_call(self.path)
             self._rescan = self._whole_rescan()
         elif self._rescan:
-            self._calling_in(self._rescans.at)
+            self._mark_call(self._rescans.at)
         until = time.monotonic() + _RESCAN_SLICE_SECONDS * (1 if self.looked_at else 4)
         rescan, self._rescan = self._rescan, None  # one that fails is begun again
         for sighting in rescan or ():
-            self._calling_in(self._rescans.at)
+            self._mark_call(self._rescans.at)
             if sighting:
                 self._notice(*sighting)
             if time.monotonic() > until:
@@ -184,7 +199,10 @@ class WatchedFolder:
                 break
 
     def _whole_rescan(self) -> Iterator[Sighting | None]:
-        """A share gives no events, so a folder is looked through as often as is cheap."""
+        """Yield what one rescan finds, then record its errors and set the time of the next.
+
+        A share gives no events, so a folder is looked through as often as is cheap.
+        """
         errors, looks, options = list[OSError](), 0, self._settings.files
         rate = max(_FEWEST_LOOKS, _LOOKS_PER_SECOND / max(1, len(self._shared.folders)))
         sweep_seconds = min(60 * options.sweep_minutes, self._rescans.size / rate)
@@ -216,7 +234,7 @@ class WatchedFolder:
         if (waiting := self._unread(path)) and waiting.stamp == stamp:
             return
         self._drop(path)
-        if stamp is None or (path, stamp) in self._in_hand or self._is_read(path, stamp):
+        if stamp is None or (path, stamp) in self._queued or self._is_read(path, stamp):
             return
         unread = self._unread_live if stamp.modified_ns > time.time_ns() - _LIVE_NS else self._unread_old
         if len(unread) < MOST_WAITING:
@@ -224,24 +242,24 @@ class WatchedFolder:
             unread[path] = PendingFile(FoundFile(path, self.root), stamp, now, now + QUIET_SECONDS)
 
     def _read(self, due: list[PendingFile], into: deque[PendingFile]) -> None:
-        """Read those that have stood still, while there is room for them."""
-        in_hand, read = list(into), list[PendingFile]()
-        size = sum(each.size for each in in_hand)
-        for waiting in due[: FILES_PER_STEP - len(in_hand)]:
+        """Read the files that have stood still, while there is room for them."""
+        queued, read = list(into), list[PendingFile]()
+        size = sum(each.size for each in queued)
+        for waiting in due[: FILES_PER_STEP - len(queued)]:
             if size >= BYTES_PER_BATCH or self._closing.is_set():
                 break
             self._notice(path := waiting.found.path, self._stamp_of(path))
             if self._unread(path) is not waiting:
                 continue
             file = self._shared.pipeline.read(waiting.found, self._get_bytes)
-            patience = waiting.unchanged_since + self._settings.files.unfinished_seconds
-            if file.reading.unfinished and (time.monotonic() < patience or self._stamp_of(path) != waiting.stamp):
-                waiting.due = patience
+            deadline = waiting.unchanged_since + self._settings.files.unfinished_seconds
+            if file.reading.unfinished and (time.monotonic() < deadline or self._stamp_of(path) != waiting.stamp):
+                waiting.due = deadline
                 continue
             waiting.read, waiting.stamp = file, file.reading.stamp or waiting.stamp
             read.append(waiting)
             size += waiting.size
-        self._in_hand.update((each.found.path, each.stamp) for each in read)
+        self._queued.update((each.found.path, each.stamp) for each in read)
         into.extend(read)
         for each in read:
             self._drop(each.found.path)
@@ -253,7 +271,7 @@ class WatchedFolder:
         try:
             return read_file(found, check_start)
         finally:
-            self._call = None
+            self._current_call = None
 
 
 def _due(waiting: Iterator[PendingFile]) -> Iterator[PendingFile]:
@@ -262,4 +280,4 @@ def _due(waiting: Iterator[PendingFile]) -> Iterator[PendingFile]:
 
 
 def _ignore(error: OSError) -> None:
-    """The next rescan reports it."""
+    """Pass over an error in walking a folder. The next rescan reports it."""

@@ -23,7 +23,7 @@ from gcqc_ingest.folders import stamp_of
 
 _LATEST_FILES = 10  # of a large folder
 _SMALL_FOLDER = 64  # files. They may be one for each stream, written over in turn.
-_LATELY_NS = 2 * 86_400 * 10**9
+_RECENT_NS = 2 * 86_400 * 10**9
 _SWEPT_PER_RESCAN = 50_000  # files, so that a sweep holds up no rescan for long
 _TICK_SECONDS = 2  # the coarsest clock of a file system
 
@@ -32,7 +32,7 @@ Sighting = tuple[str, Stamp]
 
 @dataclass(slots=True)
 class _Folder:
-    """As it was when it was last listed."""
+    """A folder as it was when it was last listed."""
 
     modified_ns: int
     changed_at: float  # when that time was first seen
@@ -45,6 +45,8 @@ class _Folder:
 
 
 class Rescans:
+    """The rescans of one watched folder, with what they remember of its subfolders."""
+
     def __init__(self, wants: Callable[[str], bool], is_read: Callable[[str, Stamp], bool]) -> None:
         self._wants, self._is_read = wants, is_read
         self._folders: dict[str, _Folder] = {}
@@ -54,24 +56,27 @@ class Rescans:
 
     @property
     def size(self) -> int:
-        """Count the files and folders that a full sweep looks at."""
+        """The number of files and folders that a full sweep looks at."""
         return sum(1 + each.files for each in self._folders.values())
 
     def forget(self) -> None:
-        """The next one looks at every file."""
+        """Forget what was listed, so that the next rescan looks at every file."""
         self._folders = {}
 
     def unread(
         self, root: str, sweep_seconds: float, errors: list[OSError], left_out: Container[str] = ()
     ) -> Iterator[Sighting | None]:
-        """One rescan. It gives None for whatever else it looks at, so that the caller can pause at any time."""
+        """Rescan once, and yield the path and stamp of each unread file.
+
+        It yields None for whatever else it looks at, so that the caller can pause at any time.
+        """
         self.listed = 0
         if self._sweep_left >= 0 and time.monotonic() >= self._sweep_began + sweep_seconds:  # the last one is done
             self._sweep_began = time.monotonic()
         self._sweep_left = _SWEPT_PER_RESCAN if sweep_seconds else math.inf
-        folders, visited, ahead = self._folders, set[str](), [root]
-        while ahead:
-            if (path := ahead.pop()) in left_out:
+        folders, visited, to_visit = self._folders, set[str](), [root]
+        while to_visit:
+            if (path := to_visit.pop()) in left_out:
                 continue
             self.at = path
             try:
@@ -81,18 +86,18 @@ class Rescans:
                     errors.append(error)
             else:
                 visited.add(path)
-                ahead += (os.path.join(path, name) for name in folders[path].subfolders)
+                to_visit += (os.path.join(path, name) for name in folders[path].subfolders)
         for path in folders.keys() - visited:
             del folders[path]
 
     def _visit(self, folders: dict[str, _Folder], path: str, errors: list[OSError]) -> Iterator[Sighting | None]:
         yield None
         now, old, modified_ns = time.monotonic(), folders.get(path), os.stat(path).st_mtime_ns
-        lately_ns = time.time_ns() - _LATELY_NS
+        recent_ns = time.time_ns() - _RECENT_NS
         is_swept = old is None or (self._sweep_left >= 0 and old.swept_at < self._sweep_began)
         if old and old.is_settled and old.modified_ns == modified_ns and not is_swept:
-            old.latest = [each for each in old.latest if each[0] > lately_ns]
-            old.read_names = old.read_names if modified_ns > lately_ns else None
+            old.latest = [each for each in old.latest if each[0] > recent_ns]
+            old.read_names = old.read_names if modified_ns > recent_ns else None
             files = [os.path.join(path, name) for _, name in old.latest]
             for file in files:
                 if (stamp := stamp_of(file)) and not self._is_read(file, stamp):
@@ -102,14 +107,17 @@ class Rescans:
                 return
         changed_at = old.changed_at if old and old.modified_ns == modified_ns else now
         new = _Folder(modified_ns, changed_at, old.swept_at if old and not is_swept else now)
-        new.is_settled = modified_ns < lately_ns or now > changed_at + _TICK_SECONDS
+        new.is_settled = modified_ns < recent_ns or now > changed_at + _TICK_SECONDS
         yield from self._list(path, new, None if is_swept else old, errors)
-        new.latest = [each for each in new.latest if each[0] > lately_ns]
-        new.read_names = new.read_names if modified_ns > lately_ns or not new.is_settled else None
+        new.latest = [each for each in new.latest if each[0] > recent_ns]
+        new.read_names = new.read_names if modified_ns > recent_ns or not new.is_settled else None
         folders[path] = new
 
     def _list(self, path: str, new: _Folder, old: _Folder | None, errors: list[OSError]) -> Iterator[Sighting | None]:
-        """With `old`, its read files are taken to be as they were, all but the latest."""
+        """List a folder into `new`, and yield as `unread` does.
+
+        With `old`, its read files are taken to be as they were, all but the latest.
+        """
         with os.scandir(path) as entries:
             listed = [(each.name, each.is_dir(follow_symlinks=False), each.inode()) for each in entries]
         new.subfolders = sorted((name for name, is_folder, _ in listed if is_folder), reverse=True)
@@ -146,11 +154,11 @@ def _stamp_or_error(file: str, errors: list[OSError]) -> Stamp | None:
     return None
 
 
-# SECTION The files that have been read, as eight bytes for each: a year of a large fleet has tens of millions.
-
-
 class SeenFiles:
-    """Any thread may use it."""
+    """The files that have been read. Any thread may use it.
+
+    It keeps eight bytes for each, since a year of a large fleet has tens of millions.
+    """
 
     def __init__(self, snapshot: Snapshot) -> None:
         self._lock = threading.Lock()
@@ -158,9 +166,11 @@ class SeenFiles:
         self._fingerprints.add(known_fingerprints(snapshot))
 
     def has(self, path: str, stamp: Stamp) -> bool:
+        """Tell whether the file at this path has been read with this stamp."""
         with self._lock:
             return fingerprint(path, stamp) in self._fingerprints
 
     def add(self, files: Iterable[tuple[str, Stamp]]) -> None:
+        """Remember files, each a path and its stamp, as read."""
         with self._lock:
             self._fingerprints.add(np.array([fingerprint(*each) for each in files], np.uint64))

@@ -18,29 +18,34 @@ from gcqc_ingest.watch.rescans import SeenFiles
 
 STALLED_SECONDS = 60
 _SLOW_SECONDS = 2  # after which a subfolder gets a thread of its own, and a backlog loses its turn
-_MOST_SET_APART = 64
+_MOST_ISOLATED = 64
 _BEHIND_SECONDS = 2
 _MOST_FAULTS = 20
-_REWRITTEN_RECALLED = 2000
+_MOST_REWRITTEN_PATHS = 2000
 
 
 class Watcher:
-    """Belongs to the one thread that calls `step`. Others may read its properties."""
+    """The watcher of all folders, which stores the files that their threads have read.
+
+    It belongs to the one thread that calls `step`. Others may read its properties.
+    """
 
     def __init__(self, pipeline: Pipeline, folders: Sequence[str] = ()) -> None:
-        """It watches `folders` and those of the settings in force."""
-        self._pipeline, self._named = pipeline, folders
+        """Prepare to watch `folders` and those of the settings in force."""
+        self._pipeline, self._named_roots = pipeline, folders
         self._hints: dict[str, FileEvents] = {}  # by root
         self._folders: dict[str, WatchedFolder] = {}  # the roots, and subfolders that have hung; never changed in place
         self._has_begun = False
 
     @property
     def roots(self) -> list[str]:
+        """The folders to watch, sorted: those that were named, and those of the settings in force."""
         configured = (folder.path for folder in self._pipeline.monitor.settings.folders)
-        return sorted({*self._named, *configured})
+        return sorted({*self._named_roots, *configured})
 
     @property
     def backlog(self) -> int:
+        """The number of files, in all folders, that have been noticed and are not stored yet."""
         return sum(each.backlog for each in self._folders.values())
 
     @property
@@ -79,7 +84,10 @@ class Watcher:
         self._pipeline.monitor.notice_folders(faults, is_in_doubt)
 
     def loading(self) -> IsLoading:
-        """Whose files wait that were there at the start, are part of a backlog, or have waited long."""
+        """Return a function that tells whether an analyser's files are still loading.
+
+        It counts waiting files that were there at the start, are part of a backlog, or have waited long.
+        """
         if not self._has_begun:
             return lambda analyser: True
         now, files, unseen = time.monotonic(), [], []
@@ -92,15 +100,16 @@ class Watcher:
         return partial(self._pipeline.loads.is_loading, waiting=places, unseen=unseen)
 
     def close(self) -> None:
-        for hints in self._hints.values():
-            hints.close()
+        """Ask the threads of all folders and their listeners to stop."""
+        for listener in self._hints.values():
+            listener.close()
         for folder in self._folders.values():
             folder.close()
 
     def step(self, wait_seconds: float = 0.1) -> None:
         """Store at most one batch of live files and one of older ones."""
         self._follow_roots()
-        self._set_apart()
+        self._isolate_hanging()
         shared, folders = self._shared, list(self._folders.values())
         if not any(each.live or each.old for each in folders):
             shared.has_read.wait(wait_seconds)
@@ -113,7 +122,7 @@ class Watcher:
 
     @cached_property
     def _shared(self) -> WatcherState:
-        """Loaded at the first step, so that a large site is served meanwhile."""
+        """The state that the folders share, loaded at the first step so that a large site is served meanwhile."""
         with self._pipeline.monitor.database.read() as snapshot:
             return WatcherState(self._pipeline, SeenFiles(snapshot))
 
@@ -129,11 +138,11 @@ class Watcher:
                 each.hint(each.path)
         self._has_begun = True
 
-    def _set_apart(self) -> None:
+    def _isolate_hanging(self) -> None:
         """Give a subfolder that hangs a thread of its own, such as a dead share that is mounted below a root."""
         for folder in self._folders.values():
             inner = folder.hanging(_SLOW_SECONDS) or ""
-            if _is_below(inner, folder.path) and len(self._folders) < len(self._hints) + _MOST_SET_APART:
+            if _is_below(inner, folder.path) and len(self._folders) < len(self._hints) + _MOST_ISOLATED:
                 name = inner.removeprefix(os.path.join(folder.path, "")).split(os.sep)[0]
                 self._store({folder: folder.live})
                 self._watch(self._folders, dict.fromkeys([folder.path, os.path.join(folder.path, name)], folder.root))
@@ -147,13 +156,13 @@ class Watcher:
             if self._folders.get(path) is not each:
                 each.close()
         with self._pipeline.monitor.database.read() as snapshot:
-            for path in rewritten_paths(snapshot, _REWRITTEN_RECALLED):
+            for path in rewritten_paths(snapshot, _MOST_REWRITTEN_PATHS):
                 self._poll(path)
         for each in new.values():
             each.start()
 
     def _folder_of(self, path: str) -> WatchedFolder | None:
-        """Return the innermost that holds a path, or is it."""
+        """Return the innermost watched folder that holds a path, or is it."""
         folders = self._folders
         while path not in folders and (parent := os.path.dirname(path)) != path:
             path = parent
@@ -191,7 +200,7 @@ class Watcher:
 
 
 def _one_batch(queues: dict[WatchedFolder, deque[PendingFile]]) -> Iterator[tuple[WatchedFolder, PendingFile]]:
-    """Give the first of each queue, the shortest first, and of any file one version."""
+    """Yield one batch from the fronts of the queues, the shortest queue first, and of any file one version."""
     size, paths = 0, set[str]()
     for folder, files in sorted(queues.items(), key=lambda each: len(each[1])):
         for each in list(files):

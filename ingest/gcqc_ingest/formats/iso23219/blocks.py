@@ -1,4 +1,4 @@
-"""The <peak>, <correlation_coefficients> and <properties> blocks of one run."""
+"""Read the <peak>, <correlation_coefficients> and <properties> blocks of one run."""
 
 import re
 import unicodedata
@@ -23,16 +23,17 @@ _OTHER_SPELLINGS = {
 _SYNONYMS = dict.fromkeys(("superior", "higher", "upper"), "gross") | dict.fromkeys(("inferior", "lower"), "net")  # 5.4
 _FROM_RUSSIAN = units.RUSSIAN_UNITS | {"—": "-"}
 
-# SECTION The <peak> and <correlation_coefficients> blocks of one run.
-
 
 class PeakReader:
+    """A reader of the <peak> and <correlation_coefficients> blocks of one run."""
+
     def __init__(self, values: Values, context: Context, options: Analyser) -> None:
         self._values, self._context, self._options = values, context, options
         self._in_minutes = options.retention_unit == "min"
         self._by_correlation_index: dict[float | None, str | None] = {}
 
     def read(self, measurements: Element) -> tuple[tuple[Peak, ...], tuple[Correlation, ...]]:
+        """Return the peaks of a <measurements> element, and the correlations between their amounts."""
         values = self._values
         if len(elements := values.all(measurements, "peak")) > limits.PEAKS:
             raise LimitError("file.too_many_peaks", line=measurements.sourceline or 0, limit=limits.PEAKS)
@@ -76,13 +77,16 @@ class PeakReader:
             value,
             unit,
             uncertainty,
-            mol_percent is None and bool(said := text(written)) and not says_not_detected(said),
+            mol_percent is None and bool(amount_text := text(written)) and not says_not_detected(amount_text),
             True,
             self._constants(component) if component is not None and "parameters" in found else (),
         )
 
     def _seconds(self, element: Element | None) -> float | None:
-        """The standard has no unit here, but some writers give one as an attribute."""
+        """Return a retention time or a peak's width in seconds.
+
+        The standard has no unit here, but some writers give one as an attribute.
+        """
         value = self._values.number(element)
         if value is None or element is None or not (self._in_minutes or element.attrib):
             return value
@@ -109,9 +113,6 @@ class PeakReader:
         return None if first == second else Correlation(min(first, second), max(first, second), coefficient)
 
 
-# SECTION The <properties> block: gas properties as the analyser calculated them.
-
-
 def _folded(name: str) -> str:
     return name.casefold().replace("ё", "е").replace(" ", "_")
 
@@ -121,12 +122,17 @@ _KEYWORDS = _OTHER_SPELLINGS | {_folded(name): key for key, name in reversed(PRO
 
 
 def keyword_of(name: str) -> str:
+    """Return the standard's keyword for a property's name, which may be Russian, a synonym or a known misprint.
+
+    Any other name is returned in lower case, with underscores for spaces.
+    """
     plain = "_".join(_SYNONYMS.get(word, word) for word in _folded(name).split("_"))
     plain = plain if "calorific" in plain or "wobbe" in plain else _folded(name)
     return _KEYWORDS.get(plain, plain)
 
 
 def read_properties(block: Element, values: Values) -> Iterator[Property]:
+    """Yield the gas properties in a <properties> block, as the analyser calculated them, each with its method."""
     for element in values.all(block, "method") or [block]:
         method = _method(element, values)
         for each in values.all(element, "property"):
@@ -140,6 +146,7 @@ def read_properties(block: Element, values: Values) -> Iterator[Property]:
 
 
 def plain_unit(written: str) -> str:
+    """Return a property's unit in its plain spelling, with no superscripts and with Russian symbols translated."""
     plain = unicodedata.normalize("NFKC", written).replace("^", "").replace("·m−3", "/m3").replace("·m-3", "/m3")
     return re.sub(r"[А-Яа-я]+|—", lambda word: _FROM_RUSSIAN.get(word[0], word[0]), plain)
 

@@ -1,4 +1,7 @@
-"""Values out of elements: whatever the case, namespace and order, and with a note for each value that is lost."""
+"""Get values out of XML elements, and write and check a file's checksum.
+
+Tags are found whatever their case, namespace and order, and each value that is lost gets a note.
+"""
 
 import re
 import zlib
@@ -41,7 +44,7 @@ _CLOSING_COMMENT = re.compile(rb"<!--\s*([0-9A-Fa-f]{8})\s*-->[\s\x00]*\Z")
 
 
 class TagNames(dict[object, str]):
-    """From a tag as written to its name in the standard."""
+    """A mapping from a tag as written to its name in the standard, filled in as tags are looked up."""
 
     def __init__(self, aliases: Mapping[str, str]) -> None:
         self._aliases = _BUILT_IN_ALIASES | {tag.casefold(): name.casefold() for tag, name in aliases.items()}
@@ -55,6 +58,7 @@ class TagNames(dict[object, str]):
 
 
 def text(element: Element | None) -> str:
+    """Return an element's text with its spacing tidied, or "" if there is none. Too long a text refuses the file."""
     if element is None or (written := element.text) is None:
         return ""
     if len(written) > limits.CHARACTERS and len(written.strip()) > limits.CHARACTERS:
@@ -63,25 +67,30 @@ def text(element: Element | None) -> str:
 
 
 def _words(element: Element) -> list[str]:
-    """Of any length, since it may be a tag that is not read."""
+    """Split an element's text into words. It may be of any length, since it may be a tag that is not read."""
     return (element.text or "").split()
 
 
 def line_of(element: Element) -> int:
+    """Return the line on which an element starts, or 0 if that is not known."""
     return element.sourceline or 0
 
 
 class Values:
-    """Reads the values of one file."""
+    """A reader of the values in one file's elements, which notes those that it cannot use."""
 
     def __init__(self, tags: TagNames, notes: Notes) -> None:
         self.tags, self._notes = tags, notes
 
     def note(self, key: str, where: Element, /, **arguments: Argument) -> None:
+        """Add a note about the line of an element."""
         self._notes.at(line_of(where), key, **arguments)
 
     def children(self, parent: Element | None) -> Children:
-        """By name. Of a tag that comes twice the first is taken, with a note if the two differ."""
+        """Return an element's children by name.
+
+        Of a tag that comes twice the first is taken, with a note if the two differ.
+        """
         if parent is None:
             return {}
         tags, found = self.tags, {}
@@ -93,10 +102,15 @@ class Values:
         return found
 
     def all(self, parent: Element, name: str) -> list[Element]:
+        """Return every child that has this name in the standard, in the file's order."""
         tags = self.tags
         return [child for child in parent[:] if tags[child.tag] == name]
 
     def number(self, element: Element | None, *, signed: bool = False) -> float | None:
+        """Return an element's number, or None.
+
+        Text that is no number is noted and gives None. So does a negative number, unless `signed`.
+        """
         if element is None or (written := element.text) is None:
             return None
         if len(element) and any((child.tail or "").strip() for child in element):  # as in 9<b>5</b>.5
@@ -113,7 +127,10 @@ class Values:
         return value
 
     def uncertainty(self, block: Children, prefix: str) -> Uncertainty | None:
-        """Amounts and properties have the same block, with the prefixes `u` and `q`."""
+        """Read an <uncertainty> block, or return None if it has no value or an unknown distribution.
+
+        Amounts and properties have the same block, with the prefixes `u` and `q`.
+        """
         value = self.number(block.get(f"{prefix}_value"))
         if value is None:
             return None
@@ -132,12 +149,12 @@ class Values:
         )
 
 
-# SECTION The closing comment of ISO 23219:2022, 4 c).
-# The text says CRC-16, but its example has eight digits and points to ZIP, so it is CRC-32. Nor does it say which
-# bytes are covered: we write the CRC of all bytes before the comment, and accept it with or without the last line break.
-
-
 def with_checksum(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """Yield the pieces of a file, and then the closing comment with their checksum (ISO 23219:2022, 4 c)).
+
+    The standard's text says CRC-16, but its example has eight digits and points to ZIP, so it is CRC-32. Nor does it
+    say which bytes are covered: we write the CRC of all bytes before the comment.
+    """
     checksum = 0
     for piece in pieces:
         checksum = zlib.crc32(piece, checksum)
@@ -146,7 +163,10 @@ def with_checksum(pieces: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def checksum_matches(content: bytes) -> bool | None:
-    """None if the file has no checksum."""
+    """Tell whether the closing comment has the right checksum (ISO 23219:2022, 4 c)); None if the file has none.
+
+    The CRC-32 of the bytes before the comment is accepted with or without the last line break.
+    """
     start = content.rfind(b"<!--")
     comment = _CLOSING_COMMENT.match(content, start) if start >= 0 else None
     if comment is None:

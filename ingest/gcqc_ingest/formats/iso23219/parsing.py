@@ -1,4 +1,4 @@
-"""Bytes to XML elements, with entities, DTDs and network access off."""
+"""Parse bytes to XML elements, with entities, DTDs and network access off."""
 
 import re
 import threading
@@ -15,18 +15,21 @@ from gcqc_ingest.limits import LimitError
 
 _DECLARATION = re.compile(rb"<\?xml\s[^<>]*>")
 _ROOT_NAME = re.compile(rb"<([^\s<>?!/]{1,200})")
-_SAFELY: dict[str, Any] = {
+_SAFE_PARSER_OPTIONS: dict[str, Any] = {
     "encoding": "utf-8", "resolve_entities": False, "load_dtd": False, "no_network": True, "remove_comments": True,
     "remove_pis": True, "collect_ids": False,
 }  # fmt: skip
-_PIECE_BYTES = 2**18
+_CHUNK_BYTES = 2**18
 _per_thread = threading.local()  # an lxml parser must not be shared between threads
 _Result = TypeVar("_Result")
 Blocks = Iterator[etree._Element]  # the root, and then each of its children once that is whole
 
 
 def parse_xml(content: bytes, notes: list[Message], read: Callable[[Blocks], _Result]) -> _Result:
-    """What `read` makes of it. That starts afresh if the text needs mending. What was assumed is added to `notes`."""
+    """Parse a file, and return what `read` makes of its blocks.
+
+    `read` is called a second time if the text needs mending. What was assumed is added to `notes`.
+    """
     text = as_utf8(content, notes)
     if not text.startswith(b"<"):
         text = _without_declaration(text)
@@ -36,7 +39,7 @@ def parse_xml(content: bytes, notes: list[Message], read: Callable[[Blocks], _Re
         return read(_blocks(text))
     except etree.XMLSyntaxError as error:
         _check_limits(error)
-        slip = message("file.mended", line=_line(error))
+        repair_note = message("file.mended", line=_line(error))
     if not _is_cut_short(text):
         text = repair_xml(text)
     try:
@@ -47,12 +50,15 @@ def parse_xml(content: bytes, notes: list[Message], read: Callable[[Blocks], _Re
             raise UnfinishedFileError("file.cut_short", line=_line(error)) from None
         cause = re.sub(r",? line \d+, column \d+$", "", error.msg).strip()
         raise BadFileError("file.malformed", line=_line(error), cause=cause[:200]) from None
-    notes.append(slip)
+    notes.append(repair_note)
     return result
 
 
 def _blocks(text: bytes) -> Blocks:
-    """A tree takes ten times the room of its text, so a long file's is taken apart as it grows."""
+    """Parse the text, and return the root followed by its children.
+
+    A tree takes ten times the room of its text, so a long file's is taken apart as it grows.
+    """
     if len(text) <= limits.BLOCK_MB * 2**20:
         root = etree.fromstring(text, _parser())
         blocks: Blocks = iter([root, *root])
@@ -62,14 +68,14 @@ def _blocks(text: bytes) -> Blocks:
 
 
 def _streamed(text: bytes) -> Blocks:
-    parser, root, unfinished = etree.XMLPullParser(events=["start"], **_SAFELY), None, 0
-    for start in range(0, len(text), _PIECE_BYTES):
-        parser.feed(text[start : start + _PIECE_BYTES])
+    parser, root, unfinished = etree.XMLPullParser(events=["start"], **_SAFE_PARSER_OPTIONS), None, 0
+    for start in range(0, len(text), _CHUNK_BYTES):
+        parser.feed(text[start : start + _CHUNK_BYTES])
         started = list(parser.read_events())
         if root is None and started:
             yield (root := started[0][1])
         whole = [] if root is None else root[:-1]
-        unfinished = 0 if whole else unfinished + _PIECE_BYTES
+        unfinished = 0 if whole else unfinished + _CHUNK_BYTES
         if unfinished > limits.BLOCK_MB * 2**20:
             line = 1 if root is None else (root[-1] if len(root) else root).sourceline
             raise LimitError("file.block_too_large", line=line or 1, limit=limits.BLOCK_MB)
@@ -80,14 +86,20 @@ def _streamed(text: bytes) -> Blocks:
 
 
 def _without_entities(block: etree._Element) -> etree._Element:
-    """One of an outside DTD parses, but would silently drop out of its value."""
+    """Return the block, or refuse the file if the block refers to an entity.
+
+    An entity of an outside DTD parses, but would silently drop out of its value.
+    """
     if next(block.iter(etree.Entity), None) is not None:
         raise BadFileError("file.entities")
     return block
 
 
 def _without_declaration(text: bytes) -> bytes:
-    """After blank lines it would be an error. They stay, so that notes name the lines that an editor shows."""
+    """Drop the XML declaration, which after blank lines would be an error, and refuse text that is not XML.
+
+    The blank lines stay, so that notes name the lines that an editor shows.
+    """
     start = text.lstrip()
     if not start:
         raise UnfinishedFileError("file.empty")
@@ -109,7 +121,7 @@ def _line(error: etree.XMLSyntaxError) -> int:
 
 def _parser() -> etree.XMLParser:
     if not hasattr(_per_thread, "parser"):
-        _per_thread.parser = etree.XMLParser(**_SAFELY)
+        _per_thread.parser = etree.XMLParser(**_SAFE_PARSER_OPTIONS)
     parser: etree.XMLParser = _per_thread.parser
     return parser
 

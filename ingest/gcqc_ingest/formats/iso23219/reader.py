@@ -1,4 +1,4 @@
-"""A whole XML file to runs. One bad value costs that value, and one bad run that run."""
+"""Read a whole XML file to runs. One bad value costs that value, and one bad run that run."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,6 +18,8 @@ from gcqc_ingest.limits import LimitError
 
 
 class XmlFormat(Format):
+    """The XML format of ISO 23219:2022."""
+
     endings = (".xml",)
 
     def __init__(self, settings: Settings) -> None:
@@ -25,9 +27,11 @@ class XmlFormat(Format):
         self._tags = TagNames(settings.aliases.tags)
 
     def claims(self, path: str, content: bytes) -> bool:
+        """Tell whether a file is called .xml or starts with an XML declaration."""
         return self.goes_by(path) or as_utf8(content[:1000], []).lstrip().startswith(b"<?xml")
 
     def read(self, content: bytes, context: Context) -> tuple[Run, ...]:
+        """Return the file's runs. A wrong checksum is noted, or refuses the file if the settings say so."""
         assumed: list[Message] = []
         try:
             runs = parse_xml(content, assumed, partial(self._runs, context))
@@ -40,7 +44,7 @@ class XmlFormat(Format):
         return runs
 
     def _runs(self, context: Context, blocks: Blocks) -> tuple[Run, ...]:
-        context.notes = Notes()  # a reading that a slip broke off leaves none
+        context.notes = Notes()  # a reading that malformed XML broke off leaves none
         root, values = next(blocks), Values(self._tags, context.notes)
         if self._tags[root.tag] == "measurements":
             if any(block is not child for block, child in zip_longest(blocks, list(root))):  # too long to come whole
@@ -87,7 +91,7 @@ class XmlFormat(Format):
 
 
 def _repeat_a_property(blocks: list[Element], values: Values) -> bool:
-    """Tell whether these cannot all be of one run."""
+    """Tell whether these blocks list a property twice, and so cannot all be of one run."""
     listed = [(each.name, each.method) for block in blocks for each in read_properties(block, values)]
     return len(set(listed)) < len(listed)
 

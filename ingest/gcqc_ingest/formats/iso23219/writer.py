@@ -1,4 +1,4 @@
-"""Runs to a file that the reader gives back equal."""
+"""Write runs to an ISO 23219 file that the reader gives back equal."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
@@ -15,13 +15,16 @@ _OPENING, _CLOSING = b"<iso23219>\n", b"</iso23219>\n"
 
 
 def write_runs(runs: Iterable[Run]) -> bytes:
-    """UTF-8, ending in the checksum comment. A run whose `analyser` is empty gets no such tag."""
+    """Return a file of these runs in UTF-8, ending in the checksum comment.
+
+    A run whose `analyser` is empty gets no such tag.
+    """
     return b"".join(stream_runs((run, {}) for run in runs))
 
 
 def stream_runs(runs: Iterable[tuple[Run, Mapping[str, str | None]]], comments: Iterable[str] = ()) -> Iterator[bytes]:
-    """Write the same, run by run. Each comes with further tags for its <parameters>."""
-    return _document(starmap(_written, runs), comments)
+    """Yield a file as `write_runs` makes it, run by run. Each run comes with further tags for its <parameters>."""
+    return _document(starmap(_run_xml, runs), comments)
 
 
 def stream_strictly(runs: Iterable[Run], comments: Iterable[str] = ()) -> Iterator[bytes]:
@@ -31,9 +34,9 @@ def stream_strictly(runs: Iterable[Run], comments: Iterable[str] = ()) -> Iterat
         later = []
         for run in runs:
             plain = Run("", run.time, run.peaks, cylinder=run.cylinder, certificate=run.certificate)
-            yield _written(plain, {})
+            yield _run_xml(plain, {})
             _properties(root := etree.Element("iso23219"), run.properties)
-            later.append(_inside(root))
+            later.append(_inner_xml(root))
         yield from later
 
     return _document(blocks(), comments)
@@ -44,14 +47,14 @@ def _document(blocks: Iterable[bytes], comments: Iterable[str]) -> Iterator[byte
     return with_checksum(chain([_DECLARATION + _OPENING], blocks, closing, [_CLOSING]))
 
 
-def _written(run: Run, further: Mapping[str, str | None]) -> bytes:
+def _run_xml(run: Run, extra_tags: Mapping[str, str | None]) -> bytes:
     root = etree.Element("iso23219")
-    _measurements(root, run, further)
+    _measurements(root, run, extra_tags)
     _properties(root, run.properties)
-    return _inside(root)
+    return _inner_xml(root)
 
 
-def _inside(root: Element) -> bytes:
+def _inner_xml(root: Element) -> bytes:
     return etree.tostring(root, encoding="utf-8", pretty_print=True).removeprefix(_OPENING).removesuffix(_CLOSING)
 
 
@@ -64,7 +67,7 @@ def _add(parent: Element, tag: str | None, /, **children: str | float | datetime
     return element
 
 
-def _measurements(root: Element, run: Run, further: Mapping[str, str | None]) -> None:
+def _measurements(root: Element, run: Run, extra_tags: Mapping[str, str | None]) -> None:
     measurements = _add(root, "measurements")
     _add(
         measurements,
@@ -79,7 +82,7 @@ def _measurements(root: Element, run: Run, further: Mapping[str, str | None]) ->
         sampled_at=run.sampled_at,
         sampling_point=run.sampling_point,
         operator=run.operator,
-        **further,
+        **extra_tags,
     )
     correlated = sorted({name for each in run.correlations for name in (each.first, each.second)})
     indices: dict[str | None, int] = {name: index for index, name in enumerate(correlated, 1)}
@@ -137,5 +140,8 @@ def _properties(root: Element, properties: Iterable[Property]) -> None:
 
 
 def _temperature(celsius: float | None) -> float | None:
-    """From 32 up a bare number would be read as °F, so it goes as kelvin."""
+    """Return a temperature as it is to be written: in °C, or from 32 up in kelvin.
+
+    From 32 up a bare number would be read as °F.
+    """
     return celsius if celsius is None or celsius < 32 else round(celsius + 273.15, 10)

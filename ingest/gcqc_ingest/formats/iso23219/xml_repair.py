@@ -1,4 +1,4 @@
-"""Slips of those who write XML as plain text. Each has only one meaning, so it can be mended."""
+"""Mend the mistakes of those who write XML as plain text. Each has only one meaning, so it can be mended."""
 
 import re
 from html.entities import html5
@@ -11,13 +11,14 @@ _PIECES = re.compile(
     |&(?P<entity>\#?\w++;)?""",
     re.DOTALL | re.VERBOSE | re.IGNORECASE,
 )
-_OF_XML = (b"lt;", b"gt;", b"amp;", b"quot;", b"apos;")
+_XML_ENTITIES = (b"lt;", b"gt;", b"amp;", b"quot;", b"apos;")
 
 
 def repair_xml(text: bytes) -> bytes:
-    """A bare < or &, an entity of HTML, an undeclared prefix, an end tag in another case, a misplaced declaration.
+    """Return the text with its mistakes mended. Lines keep their numbers.
 
-    Lines keep their numbers.
+    They are a bare < or &, an entity of HTML, an undeclared prefix, an end tag in another case, and a misplaced
+    declaration.
     """
     return _PIECES.sub(_mend, text)
 
@@ -35,5 +36,5 @@ def _mend(piece: re.Match[bytes]) -> bytes:
     entity = piece["entity"]
     if entity is None:
         return b"&amp;"
-    known = None if entity in _OF_XML else html5.get(entity.decode())
+    known = None if entity in _XML_ENTITIES else html5.get(entity.decode())
     return b"".join(b"&#%d;" % ord(each) for each in known) if known else piece[0]

@@ -1,4 +1,4 @@
-"""What a heading seems to mean. It is only ever proposed: a person puts it into the settings."""
+"""Guess what a column's heading means. That is only ever proposed: a person puts it into the settings."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -40,7 +40,7 @@ _PROPERTIES = {
 }
 _TIME_UNITS = {"s": "s", "sec": "s", "с": "s", "сек": "s", "min": "min", "мин": "min"}
 _NORMALISED = re.compile(r"(?<![^\W_])(un-?)?norm(?:ali[sz]ed|\.)?(?![^\W_])", re.IGNORECASE)
-_BREAK = re.compile(r"[\s,_:(\[/]+|(?=%)")
+_WORD_BREAK = re.compile(r"[\s,_:(\[/]+|(?=%)")
 
 
 def _folded(words: str) -> str:
@@ -54,7 +54,10 @@ _FIELDS, _KEYWORDS = (
 
 
 def meaning_of(heading: str, aliases: Mapping[str, str]) -> Meaning | None:
-    """An amount's unit is as written, so it may be a bare % or one that is not known."""
+    """Return what a heading seems to mean, or None if it is not understood.
+
+    An amount's unit is as written, so it may be a bare % or one that is not known.
+    """
     heading = " ".join(_NORMALISED.sub(" ", heading).split())
     if (unit := units.amount_unit(heading)) or heading == "%":
         return Meaning("amount", unit=unit.name if unit else heading)
@@ -67,21 +70,23 @@ def meaning_of(heading: str, aliases: Mapping[str, str]) -> Meaning | None:
 
 
 def names_a_time(heading: str) -> bool:
+    """Tell whether a heading is one of the usual words for a run's date or time."""
     return _FIELDS.get(_folded(heading)) == "time"
 
 
 def is_normalised(heading: str) -> bool:
+    """Tell whether a heading says that its amounts are normalised. One that says "unnormalised" does not."""
     return (found := _NORMALISED.search(heading)) is not None and not found[1]
 
 
 def component_in(heading: str, aliases: Mapping[str, str]) -> str | None:
-    """The one that it starts with, whatever follows."""
+    """Return the component that a heading starts with, whatever follows, or None."""
     starts = [heading, *(start for start, _ in reversed(list(_splits(heading))))]
     return next(filter(None, (aliases.get(components.fold(e)) or components.identify(e) for e in starts)), None)
 
 
 def _splits(heading: str) -> Iterator[tuple[str, str]]:
-    for found in _BREAK.finditer(heading[:200]):
+    for found in _WORD_BREAK.finditer(heading[:200]):
         if found.start():
             tail = heading[found.end() :].strip()
             yield heading[: found.start()], tail[:-1] if tail[-1:] in ")]" and set(found[0]) & set("([") else tail
@@ -107,7 +112,10 @@ def _named(name: str, aliases: Mapping[str, str]) -> Meaning | None:
 
 
 def _in_unit(meaning: Meaning, written: str, is_marked: bool) -> Meaning | None:
-    """None if what follows the name is no unit, as in `CH4 limit`. `is_marked`: it is set off, as by brackets."""
+    """Return the meaning with the unit that follows its name, or None if that is no unit, as in `CH4 limit`.
+
+    `is_marked` says that what follows is set off, as by brackets.
+    """
     if not written:
         return meaning
     if meaning.field == "amount":

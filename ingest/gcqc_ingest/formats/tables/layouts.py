@@ -1,4 +1,4 @@
-"""Which mapping a header fits, where that puts each value, and which rows make up each run."""
+"""Find which mapping a header fits, where that puts each value, and which rows make up each run."""
 
 import re
 from collections import Counter
@@ -26,11 +26,9 @@ _SUMMARY = re.compile(r"\s*(?:average|avg|mean|min|max|minimum|maximum|sd|rsd|с
 
 _Key = tuple[str, ...]
 
-# SECTION Which mapping a header fits, and where that puts each value.
-
 
 def headings(cells: Sequence[str]) -> list[str]:
-    """Of two that are the same, the second is called `Area #2`."""
+    """Return a row's cells as distinct headings. Of two that are the same, the second is called `Area #2`."""
     seen: Counter[str] = Counter()
     names = []
     for name in map(plain_text, cells):
@@ -58,26 +56,32 @@ class Layout:
 
     @cached_property
     def missing(self) -> list[str]:
+        """The headings that the mapping has and the header lacks."""
         found = {heading_key(each.heading) for each in self.columns}
         return [heading for heading in self.table.columns if heading_key(heading) not in found]
 
     @cached_property
     def unmapped(self) -> list[str]:
+        """The headings that the header has and the mapping lacks."""
         used = {each.index for each in self.columns}
         return [heading for index, heading in enumerate(self.header) if heading and index not in used]
 
     @cached_property
     def fields(self) -> dict[str, Column]:
-        """Those that belong to no one component or property."""
+        """The columns that belong to no one component or property, by field."""
         return {each.meaning.field: each for each in self.columns if not each.meaning.subject}
 
     @cached_property
     def keys(self) -> list[int | None]:
+        """The index of the column of each of `KEY_FIELDS`, which tell runs apart, or None where there is none."""
         return [self.fields[name].index if name in self.fields else None for name in KEY_FIELDS]
 
     @cached_property
     def peaks(self) -> dict[str, dict[str, Column]]:
-        """By component and field. With a row for each peak, the only component is the empty one."""
+        """The columns of the peaks' numbers, by component and field.
+
+        With a row for each peak, the only component is the empty one.
+        """
         peaks: dict[str, dict[str, Column]] = {}
         for each in self.columns:
             if each.meaning.field in PEAK_NUMBERS:
@@ -86,38 +90,49 @@ class Layout:
 
     @cached_property
     def properties(self) -> list[Column]:
+        """The columns that hold gas properties."""
         return [each for each in self.columns if each.meaning.field == PROPERTY]
 
     @cached_property
     def numbers(self) -> list[int]:
+        """The indices of the columns that hold a peak's number or a property."""
         return [each.index for each in self.columns if each.meaning.field in (*PEAK_NUMBERS, PROPERTY)]
 
     @cached_property
     def width(self) -> int:
-        """Up to the last heading that is not empty."""
+        """The number of columns up to the last heading that is not empty."""
         return max(index for index, heading in enumerate(self.header) if heading) + 1
 
     @cached_property
     def needed_width(self) -> int:
+        """The number of cells that a row needs to reach the last mapped column."""
         return self.columns[-1].index + 1
 
 
 @dataclass(frozen=True)
 class Mappings:
+    """The table mappings of the settings, ready to be matched against headers."""
+
     tables: Sequence[tuple[str, Table, Mapping[str, Meaning]]]  # with their meanings, which are slow to work out
 
     @classmethod
     def of(cls, tables: Mapping[str, Table]) -> Self:
+        """Make them from the settings' tables, in order of name."""
         return cls([(name, table, table.meanings) for name, table in sorted(tables.items())])
 
     def meant_for(self, path: str, sheet: str | None) -> Self:
+        """Return those whose `files` and `sheet` admit this file and sheet. Text has None for its sheet."""
+
         def is_meant(table: Table) -> bool:
             return name_matches(path, table.files or "*") and (sheet is None or table.sheet in (None, sheet))
 
         return replace(self, tables=[each for each in self.tables if is_meant(each[1])])
 
     def nearest(self, cells: Sequence[str]) -> Layout | None:
-        """The fullest that these cells fit as a header; else one with most of its columns there; else None."""
+        """Return the layout of the mapping that these cells fit best as a header.
+
+        That is the fullest one that fits; else one with most of its columns there; else None.
+        """
         header = headings(cells)
         layouts = []
         for name, table, meanings in self.tables:
@@ -128,9 +143,6 @@ class Mappings:
         return max(
             layouts, key=lambda each: (not each.missing, bool(each.table.files), len(each.columns)), default=None
         )
-
-
-# SECTION Which rows of a table make up each run.
 
 
 @dataclass(slots=True)
@@ -144,34 +156,38 @@ class Entry:
     fault: BadFileError | None = None
 
     def line(self, row: Row) -> Line:
+        """Return a row's line as a note gives it, with the sheet's name where that is needed."""
         return f"{row.line} ({self.sheet})" if self.sheet else row.line
 
 
 def entries_of(rows: Iterable[Row], layout: Layout, mappings: Mappings, sheet: str, *, is_text: bool) -> list[Entry]:
-    """In the order of their first rows. With a row for each peak, a run's rows need not be next to each other."""
+    """Group the rows below a header into runs, in the order of their first rows.
+
+    With a row for each peak, a run's rows need not be next to each other.
+    """
     entries: list[Entry] = []
     by_key: dict[_Key, Entry] = {}
     above: _Key | None = None  # of the run that a row with gaps in its key goes on with
     counts: dict[Layout, int] = {}
-    for under, row in _data(rows, layout, mappings):
+    for row_layout, row in _data_rows(rows, layout, mappings):
         limits.check_count("runs", len(entries), limits.RUNS)
-        count, entry = len(row.cells), Entry(under, sheet, rows=[row])
-        usual = counts.setdefault(under, count) if is_text else None
+        count, entry = len(row.cells), Entry(row_layout, sheet, rows=[row])
+        usual = counts.setdefault(row_layout, count) if is_text else None
         entry.fault = _fault(row, entry, usual)
         if entry.fault:
             entries.append(entry)
             above = None
             continue
-        if count < max(under.needed_width, min(under.width, usual or 0)):
-            row = entry.rows[0] = row._replace(cells=row.cells + [""] * (under.width - count), is_short=is_text)
-        key = tuple("" if index is None else row.cells[index].strip() for index in under.keys)
+        if count < max(row_layout.needed_width, min(row_layout.width, usual or 0)):
+            row = entry.rows[0] = row._replace(cells=row.cells + [""] * (row_layout.width - count), is_short=is_text)
+        key = tuple("" if index is None else row.cells[index].strip() for index in row_layout.keys)
         entry.time = key[:2]
-        if component := under.fields.get("component"):
+        if component := row_layout.fields.get("component"):
             if _TOTAL.fullmatch(row.cells[component.index]):
                 continue
-            goes_on = above is not None and key != above and _fits_under(key, above)
+            goes_on = above is not None and key != above and _continues_run(key, above)
             known = by_key.get(above if above and goes_on else key)
-            if known and known.layout is under:
+            if known and known.layout is row_layout:
                 known.rows.append(row)
                 above = above if goes_on else None
                 continue
@@ -180,13 +196,19 @@ def entries_of(rows: Iterable[Row], layout: Layout, mappings: Mappings, sheet: s
     return entries
 
 
-def _fits_under(key: _Key, above: _Key) -> bool:
-    """Some write a run's time or stream only in its first row, as merged cells do."""
+def _continues_run(key: _Key, above: _Key) -> bool:
+    """Tell whether a row's key is the one above, but for empty cells.
+
+    Some write a run's time or stream only in its first row, as merged cells do.
+    """
     return all(own in ("", first) for own, first in zip(key, above, strict=True))
 
 
 def first_changed(entries: list[Entry], line: int) -> int:
-    """The first to read again if the text is new from this line on. Runs that share a time are numbered together."""
+    """Return the index of the first entry to read again if the text is new from this line on.
+
+    Runs that share a time are numbered together.
+    """
     first = next((place for place, each in enumerate(entries) if each.rows[-1].last_line >= line), len(entries))
     first_at_time = {each.time: place for place, each in reversed(list(enumerate(entries))) if each.time}
     place = len(entries)
@@ -195,25 +217,31 @@ def first_changed(entries: list[Entry], line: int) -> int:
     return first
 
 
-def _data(rows: Iterable[Row], layout: Layout, mappings: Mappings) -> Iterator[tuple[Layout, Row]]:
-    """Without empty rows, remarks and summaries. An analyser that starts again may write another header."""
+def _data_rows(rows: Iterable[Row], layout: Layout, mappings: Mappings) -> Iterator[tuple[Layout, Row]]:
+    """Yield each row of data with its layout, leaving out empty rows, remarks and summaries.
+
+    An analyser that starts again may write another header.
+    """
     for row in rows:
         limits.check_count("values", row.line, limits.VALUES)
         cells = row.cells
         time = "".join(cells[index] for index in layout.keys[:2] if index is not None and index < len(cells))
         if not _NUMERIC.match(time):
             if not any(map(_NUMERIC.match, cells)):
-                layout = _after_words(cells, layout, mappings)
+                layout = _layout_below(cells, layout, mappings)
                 continue
             values = cells if layout.missing else (cells[index] for index in layout.numbers if index < len(cells))
             if not any(map(_NUMERIC.match, values)) or _TOTAL.fullmatch(time) or _SUMMARY.fullmatch(time):
-                layout = _after_words(cells, layout, mappings, may_be_foreign=False)
+                layout = _layout_below(cells, layout, mappings, may_be_foreign=False)
                 continue
         yield layout, row
 
 
-def _after_words(cells: list[str], layout: Layout, mappings: Mappings, *, may_be_foreign: bool = True) -> Layout:
-    """The layout below a row that holds no run: it may be a header, one that no mapping knows, or a row of units."""
+def _layout_below(cells: list[str], layout: Layout, mappings: Mappings, *, may_be_foreign: bool = True) -> Layout:
+    """Return the layout below a row that holds no run.
+
+    The row may be a header, one that no mapping knows, or a row of units.
+    """
     filled = [cell for cell in cells if cell.strip()]
     if len(filled) > 1 and (found := mappings.nearest(cells)):
         return layout if found.header == layout.header and not layout.other_unit else found
@@ -228,8 +256,9 @@ def _after_words(cells: list[str], layout: Layout, mappings: Mappings, *, may_be
 
 
 def _fault(row: Row, entry: Entry, usual_count: int | None) -> BadFileError | None:
-    """With a cell too many, as from a decimal comma between commas, the others may lie under the wrong headings.
+    """Return why a row cannot be used, or None if it can.
 
+    With a cell too many, as from a decimal comma between commas, the others may lie under the wrong headings.
     `usual_count` is of the first row's cells, and None in a workbook, where cells cannot slip.
     """
     layout, count = entry.layout, len(row.cells)

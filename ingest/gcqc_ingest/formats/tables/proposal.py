@@ -1,4 +1,4 @@
-"""A mapping for a table, worked out from its headings and first rows, for a person to check."""
+"""Work out a mapping for a table from its headings and first rows, for a person to check."""
 
 import os
 import re
@@ -40,6 +40,8 @@ _Values = dict[str, list[str]]  # what is written under each heading
 
 @dataclass
 class Proposal:
+    """A proposed mapping: each column's meaning, the table's other keys, and remarks on what to check."""
+
     name: str
     columns: dict[str, Meaning | None]  # by heading; None for those that are not understood
     options: dict[str, Any] = field(default_factory=dict)
@@ -47,13 +49,14 @@ class Proposal:
 
     @property
     def table(self) -> Table | None:
-        """None while it lacks something that every mapping needs."""
+        """The mapping as a setting, or None while it lacks something that every mapping needs."""
         try:
             return Table(columns={name: str(each) for name, each in self.columns.items() if each}, **self.options)
         except ValidationError:
             return None
 
     def as_toml(self, t: Translator) -> str:
+        """Return the mapping as lines for the settings file, with remarks and unmapped columns as comments."""
         lines = [f"# {plain_text(as_toml(t.say(each))[1:-1])}".replace('\\"', '"') for each in self.remarks]
         if self.options:
             lines += [f"[tables.{self.name}]", *(f"{key} = {as_toml(each)}" for key, each in self.options.items()), ""]
@@ -64,11 +67,11 @@ class Proposal:
 
 
 def propose(path: str, content: bytes, settings: Settings) -> Proposal | None:
-    """None if nothing in the file looks like a header."""
+    """Propose a mapping for a table, or return None if nothing in the file looks like a header."""
     aliases = settings.aliases.folded_components()
     notes: list[Message] = []
     try:
-        values = max(_candidates(content, notes), key=lambda each: _likeness(each, aliases), default=None)
+        values = max(_candidates(content, notes), key=lambda each: _header_score(each, aliases), default=None)
     except BadFileError:
         return None
     if not values:
@@ -94,7 +97,7 @@ def propose(path: str, content: bytes, settings: Settings) -> Proposal | None:
 
 
 def _candidates(content: bytes, notes: list[Message]) -> Iterator[_Values]:
-    """Each row that could be a header, with what lies below it."""
+    """Yield each row that could be a header, with what lies below it."""
     for sheet in sheets_of(content, notes):
         rows = [row.cells[: limits.COLUMNS] for row in islice(sheet.rows, _ROWS_LOOKED_AT)]
         for number, cells in enumerate(rows[:HEADER_WITHIN]):
@@ -107,7 +110,7 @@ def _candidates(content: bytes, notes: list[Message]) -> Iterator[_Values]:
                 }
 
 
-def _likeness(values: _Values, aliases: dict[str, str]) -> tuple[int, int]:
+def _header_score(values: _Values, aliases: dict[str, str]) -> tuple[int, int]:
     return sum(meaning_of(heading, aliases) is not None for heading in values), len(values)
 
 
@@ -118,23 +121,30 @@ def _free_name(path: str, settings: Settings) -> str:
 
 
 def _meaning(heading: str, values: Sequence[str], aliases: dict[str, str]) -> Meaning | None:
-    """Times and names of components show by their values, in whatever language the heading is."""
-    meaning, some = meaning_of(heading, aliases), values[:50]
+    """Guess what a column means from its heading and its values.
+
+    Times and names of components show by their values, in whatever language the heading is.
+    """
+    meaning, first_values = meaning_of(heading, aliases), values[:50]
     if meaning and meaning.field == "sampled_at":
         return meaning
-    if meaning and meaning.field == "time" and some and all(map(_DIGITS_OF_A_TIME.fullmatch, some)):
+    if meaning and meaning.field == "time" and first_values and all(map(_DIGITS_OF_A_TIME.fullmatch, first_values)):
         return meaning
-    kinds = [_kind_of_time(each) for each in some if not each.isdigit() or (meaning and meaning.field == "time")]
-    if 2 * sum(map(bool, kinds)) > len(some):
+    kinds = [
+        _kind_of_time(each) for each in first_values if not each.isdigit() or (meaning and meaning.field == "time")
+    ]
+    if 2 * sum(map(bool, kinds)) > len(first_values):
         return Meaning("time" if "time" in kinds else "date")
-    if 2 * sum(bool(components.identify(each) or aliases.get(components.fold(each))) for each in some) > len(some):
+    if 2 * sum(bool(components.identify(each) or aliases.get(components.fold(each))) for each in first_values) > len(
+        first_values
+    ):
         return Meaning("component")
-    if 2 * sum(each == "%" or bool(units.amount_unit(each)) for each in some) > max(len(some), 2):
+    if 2 * sum(each == "%" or bool(units.amount_unit(each)) for each in first_values) > max(len(first_values), 2):
         return Meaning("unit")
-    if meaning and some and meaning.field == "time":
-        return Meaning("retention_time") if parse_number(some[-1]) is not None else meaning
-    if meaning and some and not meaning.unit and meaning.field in (*PEAK_NUMBERS, PROPERTY):
-        below = some[0].strip("()[]")  # perhaps a row of units
+    if meaning and first_values and meaning.field == "time":
+        return Meaning("retention_time") if parse_number(first_values[-1]) is not None else meaning
+    if meaning and first_values and not meaning.unit and meaning.field in (*PEAK_NUMBERS, PROPERTY):
+        below = first_values[0].strip("()[]")  # perhaps a row of units
         is_unit = meaning.field == "amount" and not (below[:1].isdigit() or says_not_detected(below))
         return meaning_of(f"{heading} ({below})", aliases) or (meaning._replace(unit=below) if is_unit else meaning)
     return meaning
@@ -153,7 +163,10 @@ def _kind_of_time(text: str) -> str | None:
 
 
 def _settle_kind(proposal: Proposal) -> None:
-    """A row for each peak or for each run, not both. Of two columns that mean the same, the raw or the first counts."""
+    """Unmap columns so that the table has a row for each peak or for each run, not both.
+
+    Of two columns that mean the same, the raw or the first counts.
+    """
     columns, seen = proposal.columns, set[Meaning]()
     by_peak = Meaning("component") in columns.values()
     for heading in sorted(columns, key=lambda each: (is_normalised(each), not names_a_time(each))):
@@ -168,7 +181,10 @@ def _settle_kind(proposal: Proposal) -> None:
 
 
 def _settle_times(proposal: Proposal, values: _Values) -> None:
-    """A date goes with a time of day, and neither with a column that holds both."""
+    """Unmap a date or time column that has no use.
+
+    A date goes with a time of day, and neither with a column that holds both.
+    """
     columns = proposal.columns
     date, time = (next((h for h, each in columns.items() if each == Meaning(f)), None) for f in ("date", "time"))
     if time is None:

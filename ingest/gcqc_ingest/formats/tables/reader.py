@@ -1,4 +1,4 @@
-"""A whole table to runs. With no mapping that fits, nothing is guessed."""
+"""Read a whole table to runs. With no mapping that fits, nothing is guessed."""
 
 import os
 from collections.abc import Iterator
@@ -28,10 +28,13 @@ _HEADER_BYTES = 2**20
 
 
 def sheets_of(content: bytes, notes: list[Message], encoding: str | None = None) -> list[Sheet]:
+    """Return the sheets of a workbook or, for text, one sheet for each usual separator."""
     return workbook_sheets(content, notes) if is_workbook(content) else text_sheets(content, notes, encoding)
 
 
 class TableFormat(Format):
+    """Separated text and XLSX workbooks, read through the mappings in the settings."""
+
     endings = (".csv", ".tsv", ".xlsx", ".xls")
 
     def __init__(self, settings: Settings) -> None:
@@ -40,11 +43,12 @@ class TableFormat(Format):
         self._patterns = [each.files for each in settings.tables.values() if each.files]
 
     def goes_by(self, path: str) -> bool:
+        """Tell whether a file has a table's ending or a name that a mapping asks for, and is no lock file."""
         is_named = super().goes_by(path) or any(name_matches(path, each) for each in self._patterns)
         return is_named and not os.path.basename(path).startswith(("~$", "._", ".~"))  # the locks of office programs
 
     def claims(self, path: str, content: bytes) -> bool:
-        """Under any other name too, if it is text with a separator."""
+        """Tell whether a file has a table's name or, under any other name, is text with a separator."""
         if self.goes_by(path):
             return True
         start = as_utf8(content[:10_000], []).lstrip()
@@ -52,6 +56,10 @@ class TableFormat(Format):
         return is_separated and not start.startswith(b"<")
 
     def read(self, content: bytes, context: Context) -> tuple[Run, ...]:
+        """Return the runs below each header that a mapping fits.
+
+        Of a text that has only grown, the first runs may be left as the earlier reading has them.
+        """
         context.may_grow = is_text = not is_workbook(content)
         encoding = self._stated_encoding(content, context.path) if is_text else None
         fitting = list(self._fitting(sheets_of(content, context.notes, encoding), context))
@@ -82,7 +90,7 @@ class TableFormat(Format):
         return None
 
     def _fitting(self, sheets: list[Sheet], context: Context) -> Iterator[tuple[Sheet, Layout, Mappings]]:
-        """Each sheet that a mapping fits, with its rows up to the header used up."""
+        """Yield each sheet that a mapping fits, with its rows up to the header used up."""
         misfits: list[tuple[int, Layout]] = []
         has_fitted = False
         for sheet in sheets:
@@ -96,20 +104,20 @@ class TableFormat(Format):
                 if layout:
                     misfits.append((row.line, layout))
                     if sheet.name:
-                        context.notes.at(f"{row.line} ({sheet.name})", "table.misfit", **_lack(layout))
+                        context.notes.at(f"{row.line} ({sheet.name})", "table.misfit", **_misfit_arguments(layout))
         if not has_fitted:
             context.notes[:] = [each for each in context.notes if each.key != "table.misfit"]
             if misfits:
-                raise UnfinishedFileError("table.misfit", line=misfits[0][0], **_lack(misfits[0][1]))
+                raise UnfinishedFileError("table.misfit", line=misfits[0][0], **_misfit_arguments(misfits[0][1]))
             raise BadFileError("table.no_mapping")
 
 
-def _lack(layout: Layout) -> dict[str, str]:
+def _misfit_arguments(layout: Layout) -> dict[str, str]:
     return {"name": layout.name, "column": quoted(layout.missing[0])}
 
 
 def _looks_unfinished(entries: list[Entry]) -> bool:
-    """Its last line has no end, or its last run has fewer rows than the one before."""
+    """Tell whether the last line has no end, or the last run has fewer rows than the one before."""
     *_, before, last = [entries[0], *entries[-2:]]
     return last.rows[-1].is_open or len(last.rows) < len(before.rows)
 
@@ -123,12 +131,15 @@ def _resume(context: Context, content: bytes, entries: list[Entry], encoding: st
         return
     context.first_place = first
     context.analysers.update(earlier.analysers)
-    again = {row.line for entry in entries[first:] for row in entry.rows}
-    context.notes.resume(n for n in map(Message.decode, earlier.notes) if n.arguments.get("line") not in again)
+    reread_lines = {row.line for entry in entries[first:] for row in entry.rows}
+    context.notes.resume(n for n in map(Message.decode, earlier.notes) if n.arguments.get("line") not in reread_lines)
 
 
 def _note_stall(context: Context, unread: list[Entry]) -> None:
-    """The rows after the last run. The first note opens an incident, or the file would pass for a sign of life."""
+    """Add a note if whole rows after the last run could not be read.
+
+    It goes first, since the first note opens an incident; otherwise the file would pass for a sign of life.
+    """
     context.notes[:] = [each for each in context.notes if each.key != "table.stalled"]
     whole = [each for each in unread if not each.rows[-1].is_open and (each.fault or "".join(each.time)[:1].isdigit())]
     if len(whole) > 1:
@@ -136,7 +147,10 @@ def _note_stall(context: Context, unread: list[Entry]) -> None:
 
 
 def _note_unmapped(context: Context, entries: list[Entry]) -> None:
-    """A component that the analyser has begun to report would otherwise go missing in silence."""
+    """Note each column that names a component and is not in the mapping.
+
+    A component that the analyser has begun to report would otherwise go missing in silence.
+    """
     for layout, entry in {each.layout: each for each in reversed(entries)}.items():
         for heading in layout.unmapped if "component" not in layout.fields else ():
             if (name := component_in(heading, context.aliases)) and name not in layout.peaks:

@@ -1,4 +1,4 @@
-"""The rows of one run to that run. One bad cell costs that value."""
+"""Read one run from its rows of a table. One bad cell costs that value."""
 
 from functools import cached_property
 
@@ -17,6 +17,8 @@ from gcqc_ingest.limits import LimitError
 
 
 class RunReader:
+    """A reader of the rows of one run."""
+
     _options: Analyser  # once its analyser is known
 
     def __init__(self, context: Context, entry: Entry) -> None:
@@ -24,6 +26,7 @@ class RunReader:
         self._notes, self._line = context.notes, entry.line(entry.rows[0])
 
     def read(self, place: int) -> Run:
+        """Return the run, or raise `BadFileError` if its rows cannot be used. `place` is its index in the file."""
         context, line, rows = self._context, self._line, self._entry.rows
         if self._entry.fault:
             raise self._entry.fault
@@ -47,14 +50,14 @@ class RunReader:
             stream=self._text("stream") or context.placement.stream,
             cylinder=self._text("cylinder"),
             run_type=self._run_type(),
-            ambient_pressure_kpa=self._of_run(self._layout.fields.get("ambient_pressure")),
+            ambient_pressure_kpa=self._first_number(self._layout.fields.get("ambient_pressure")),
             sampled_at=context.sampled_at(self._text("sampled_at"), line, options),
             sampling_point=self._text("sampling_point"),
             operator=self._text("operator"),
             properties=tuple(
                 Property(each.meaning.subject, value, each.meaning.unit)
                 for each in self._layout.properties
-                if (value := self._of_run(each)) is not None
+                if (value := self._first_number(each)) is not None
             ),
             place=place,
         )
@@ -69,7 +72,7 @@ class RunReader:
             raise
 
     def _text(self, field: str, row: Row | None = None) -> str:
-        """With no row, from the first that has it."""
+        """Return a field's text in a row or, with no row, in the first that has it."""
         column = self._layout.fields.get(field)
         for each in ([row] if row else self._entry.rows) if column else ():
             if column and (text := self._cell(each, column)):
@@ -82,7 +85,7 @@ class RunReader:
             raise LimitError("file.text_too_long", line=self._entry.line(row), limit=limits.CHARACTERS)
         return cell if isinstance(cell, Exact) else cell.strip()
 
-    def _of_run(self, column: Column | None) -> float | None:
+    def _first_number(self, column: Column | None) -> float | None:
         row = next((each for each in self._entry.rows if column and self._cell(each, column)), None)
         return self._number(row, column) if row else None
 
@@ -109,11 +112,11 @@ class RunReader:
             return minutes_in_seconds(value) if value and in_minutes else value
 
         value, unit, mol_percent, is_doubtful = None, "", None, False
-        if (column := columns.get("amount")) and (said := self._cell(row, column)):
+        if (column := columns.get("amount")) and (amount_text := self._cell(row, column)):
             if (value := self._number(row, column)) is not None:
                 written = self._unit(row, column)
                 unit, mol_percent = self._context.amount(value, written, self._entry.line(row), self._options)
-            is_doubtful = mol_percent is None and not says_not_detected(said)
+            is_doubtful = mol_percent is None and not says_not_detected(amount_text)
         return Peak(
             component,
             mol_percent,
@@ -131,8 +134,8 @@ class RunReader:
         stated = self._text("unit", row)
         return (column.meaning.unit or stated) if stated in ("", "%") else stated
 
-    def _share(self, row: Row, column: Column) -> units.AmountUnit | None:
-        """The unit of an amount in per cent or as a fraction, which never reaches a thousand."""
+    def _fraction_unit(self, row: Row, column: Column) -> units.AmountUnit | None:
+        """Return the unit of an amount in per cent or as a fraction, which never reaches a thousand; else None."""
         if column.meaning.field != "amount":
             return None
         unit = units.amount_unit(self._unit(row, column) or self._options.amount_unit or "")
@@ -142,10 +145,10 @@ class RunReader:
         if column is None or not (text := self._cell(row, column)):
             return None
         line, heading = self._entry.line(row), quoted(column.heading)
-        if unit := self._share(row, column):
+        if unit := self._fraction_unit(row, column):
             value = parse_number(text.removesuffix("%") if unit.factor == 1 else text)
         elif mark := unclear_mark(text):
-            value = self._either_way(text, mark, row)
+            value = self._ambiguous_number(text, mark, row)
         elif (value := parse_number(text)) is None:
             value = ungrouped(text)
         if value is None and says_not_detected(text):
@@ -157,8 +160,12 @@ class RunReader:
             return None
         return value
 
-    def _either_way(self, text: str, mark: str, row: Row) -> float | None:
-        """It goes by the run's own numbers, so that what is added to the file later cannot change it."""
+    def _ambiguous_number(self, text: str, mark: str, row: Row) -> float | None:
+        """Parse a number whose mark may be decimal or may group thousands.
+
+        Unless the mapping says, it goes by the run's own numbers, so that what is added to the file later cannot change
+        it.
+        """
         stated = self._layout.table.decimal
         decimal = stated or self._decimal_mark
         if not stated and (decimal or ".") != mark:
@@ -170,4 +177,6 @@ class RunReader:
     def _decimal_mark(self) -> str | None:
         columns = [each for each in self._layout.columns if each.index in self._layout.numbers]
         rows = self._entry.rows
-        return decimal_mark((self._cell(row, each), bool(self._share(row, each))) for row in rows for each in columns)
+        return decimal_mark(
+            (self._cell(row, each), bool(self._fraction_unit(row, each))) for row in rows for each in columns
+        )

@@ -1,4 +1,8 @@
-"""Rows of cells out of separated text or an XLSX workbook. Formulas are not run: their last results are read."""
+"""Get rows of cells out of separated text or an XLSX workbook, and numbers out of cells.
+
+Formulas are not run: their last results are read. Unlike the XML format, a table may group thousands with a point or a
+comma.
+"""
 
 import csv
 import io
@@ -23,13 +27,13 @@ _SEPARATORS = ";\t,|"
 
 _MOST_ROWS = 2**20  # Excel's own
 
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_AMBIGUOUS_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,'’])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))[.,]\d+)?")
-
-# SECTION Rows of cells out of separated text.
 
 
 class Row(NamedTuple):
+    """The cells of one row, and the lines of the file that it takes up."""
+
     line: int
     last_line: int  # a quoted cell can hold line breaks
     cells: list[str]
@@ -38,12 +42,14 @@ class Row(NamedTuple):
 
 
 class Sheet(NamedTuple):
+    """A worksheet, or a text as one separator splits it. Its rows can be gone through only once."""
+
     name: str | None  # None for text
     rows: Iterator[Row]
 
 
 def text_sheets(content: bytes, notes: list[Message], encoding: str | None = None) -> list[Sheet]:
-    """The text as each usual separator splits it. Only the right one shows the headings."""
+    """Decode a text, and return it as each usual separator splits it. Only the right one shows the headings."""
     text = as_utf8(content, notes, encoding)
     if not text or text.isspace():
         raise UnfinishedFileError("file.empty")
@@ -71,7 +77,10 @@ def _count_line_ends(text: bytes) -> int:
 
 
 def first_unsettled_line(start: bytes, encoding: str | None) -> int:
-    """Of a text that began with these bytes. A row that was cut off may have been taken for part of the one before."""
+    """Return the first line to read again in a text that began with these bytes and has grown.
+
+    A row that was cut off may have been taken for part of the one before.
+    """
     text = as_utf8(start, [], encoding)
     return _count_line_ends(text) + _is_ended(text)
 
@@ -81,7 +90,10 @@ def _is_ended(line: bytes) -> bool:
 
 
 def _rows(text: bytes, separator: str) -> Iterator[Row]:
-    """A stray quotation mark would swallow the lines after it, so a line that breaks the quoting is read by itself."""
+    """Yield the rows of a text as one separator splits it.
+
+    A stray quotation mark would swallow the lines after it, so a line that breaks the quoting is read by itself.
+    """
     done, start, read_to = 0, 0, 0  # lines; the offset after them; and how far the reader has got
 
     def lines() -> Iterator[str]:
@@ -103,17 +115,14 @@ def _rows(text: bytes, separator: str) -> Iterator[Row]:
         except csv.Error:
             line = next(_LINE.finditer(text, start))
             done, start = done + 1, line.end()
-            yield Row(done, done, _alone(line[0], separator), is_open and start == len(text))
+            yield Row(done, done, _split_line(line[0], separator), is_open and start == len(text))
 
 
-def _alone(line: bytes, separator: str) -> list[str]:
+def _split_line(line: bytes, separator: str) -> list[str]:
     try:
         return next(csv.reader([line.decode()], delimiter=separator, skipinitialspace=True))
     except csv.Error:  # a cell beyond the module's own limit, as a whole line is under the wrong separator
         return [line.decode()]
-
-
-# SECTION Rows of cells out of an XLSX workbook. Formulas are not run: their last results are read.
 
 
 # It warns of each style or extension that it could not write back.
@@ -121,15 +130,17 @@ warnings.filterwarnings("ignore", module="openpyxl")
 
 
 def is_workbook(content: bytes) -> bool:
+    """Tell whether the bytes start as a workbook's do, be it XLSX or the old XLS."""
     return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
 def workbook_sheets(content: bytes, notes: list[Message]) -> list[Sheet]:
+    """Return the worksheets of an XLSX workbook. One that is XLS, damaged or too large is refused."""
     import openpyxl  # slow to import, and most sites have no workbooks
 
     if not content.startswith(b"PK"):
         raise BadFileError("table.old_workbook")
-    with _damage_named():
+    with _refusing_damage():
         members = (archive := zipfile.ZipFile(io.BytesIO(content))).infolist()
         limits.check_expansion(expanded := sum(each.file_size for each in members), len(content))
         if expanded > limits.WORKBOOK_MB * 2**20:
@@ -143,7 +154,10 @@ def workbook_sheets(content: bytes, notes: list[Message]) -> list[Sheet]:
 
 
 def _has_uncalculated_formulas(archive: zipfile.ZipFile) -> bool:
-    """Libraries that write workbooks leave a formula's result empty or zero, and ask Excel to work it out."""
+    """Tell whether a workbook has formulas whose results were never worked out.
+
+    Libraries that write workbooks leave a formula's result empty or zero, and ask Excel to work it out.
+    """
     names = archive.namelist()
     if "xl/workbook.xml" not in names or b'fullCalcOnLoad="1"' not in archive.read("xl/workbook.xml"):
         return False
@@ -155,7 +169,7 @@ def _has_uncalculated_formulas(archive: zipfile.ZipFile) -> bool:
 
 
 @contextmanager
-def _damage_named() -> Iterator[None]:
+def _refusing_damage() -> Iterator[None]:
     try:
         yield
     except BadFileError:
@@ -165,7 +179,7 @@ def _damage_named() -> Iterator[None]:
 
 
 def _worksheet_rows(sheet: Any) -> Iterator[Row]:
-    with _damage_named():
+    with _refusing_damage():
         sheet.reset_dimensions()  # some writers state them wrongly
         for number, cells in enumerate(islice(sheet.iter_rows(), _MOST_ROWS), 1):
             if len(cells) > limits.COLUMNS and any(cell.value is not None for cell in cells[limits.COLUMNS :]):
@@ -190,16 +204,19 @@ def _text(cell: Any) -> str:
 
 
 def _without_literals(number_format: str) -> str:
-    """A per cent sign in quotes or after a backslash does not scale the number."""
+    """Strip a number format of its quoted text and escaped per cent signs.
+
+    A per cent sign in quotes or after a backslash does not scale the number.
+    """
     return "".join(number_format.replace("\\%", "").split('"')[::2])
 
 
 def _to_the_second(moment: datetime) -> datetime:
-    """A workbook holds a time as a fraction of a day, so 06:00 can come back as 05:59:59.999."""
+    """Round a time to the nearest second.
+
+    A workbook holds a time as a fraction of a day, so 06:00 can come back as 05:59:59.999.
+    """
     return (moment + timedelta(milliseconds=500)).replace(microsecond=0)
-
-
-# SECTION Numbers in cells. Unlike the XML format, a table may group thousands with a point or a comma.
 
 
 class Exact(str):
@@ -207,19 +224,22 @@ class Exact(str):
 
 
 def unclear_mark(text: str) -> str | None:
-    """The mark in a number such as 503,812, which may be decimal or may group thousands."""
-    found = None if isinstance(text, Exact) else _EITHER_WAY.fullmatch(text)
+    """Return the mark in a number such as 503,812, which may be decimal or may group thousands; else None."""
+    found = None if isinstance(text, Exact) else _AMBIGUOUS_NUMBER.fullmatch(text)
     return found[1] if found else None
 
 
 def ungrouped(text: str) -> float | None:
-    """Of a number whose first mark groups thousands."""
+    """Parse a number whose first mark groups thousands, or return None if the text is not one."""
     found = _GROUPED.fullmatch(text)
     return parse_number(text.replace(found["group"], "")) if found else None
 
 
 def decimal_mark(numbers: Iterable[tuple[str, bool]]) -> str | None:
-    """Of numbers, each with whether it must be below a thousand. None if none shows the mark, or if they disagree."""
+    """Return the decimal mark that these numbers show, or None if none shows it or they disagree.
+
+    Each comes with whether it must be below a thousand.
+    """
     marks = set()
     for text, is_small in numbers:
         if isinstance(text, Exact) or (unclear_mark(text) and not is_small):
