@@ -1,1 +1,1 @@
-"""What people see: pages, figures and exports."""
+"""The Streamlit dashboard: its pages, and the components that they share."""

@@ -39,6 +39,8 @@ log = logging.getLogger(__name__)
 
 
 def entry_point(backend: Backend) -> Callable[[], None]:
+    """Return the function that Streamlit calls for each rerun, which draws the chosen page from one snapshot."""
+
     def main() -> None:
         caller, carried = Caller.of(st.context.headers), controls.carried_choices()
         browser = next((each for each in LANGUAGES if (st.context.locale or "").startswith(each)), "en")

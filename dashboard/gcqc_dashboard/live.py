@@ -10,13 +10,18 @@ from gcqc_core.fleet.queries import has_changed
 from gcqc_dashboard.view import View
 
 _POLL_SECONDS = 1
-_REST = 10  # times as long as a page took to draw. On a large site there is always news, and ingest needs the cores.
-_LONGEST_REST_SECONDS = 30
+# The pause before the next look for new data, as a multiple of the time that the page took to draw.
+# On a large site there are always new data, and ingest needs the cores.
+_PAUSE_FACTOR = 10
+_LONGEST_PAUSE_SECONDS = 30
 _SECONDS_PER_AGE_STEP = 60
 
 
 def offer_new_data(view: View, *, shows_ages: bool) -> None:
-    """Watch for a change since this view was drawn, and then mark the page. The button draws it again."""
+    """Watch for a change since this view was drawn, and then mark the page. A button draws it again.
+
+    With `shows_ages`, each new minute counts as a change.
+    """
 
     def state() -> object:
         minute = backend.monitor.clock().timestamp() // _SECONDS_PER_AGE_STEP if shows_ages else None
@@ -31,8 +36,8 @@ def offer_new_data(view: View, *, shows_ages: bool) -> None:
     @st.fragment(run_every=_POLL_SECONDS)
     def poll() -> None:
         with backend.monitor.database.read() as snapshot:
-            is_rested = time.monotonic() >= st.session_state.get("rested_at", 0)
-            changed = is_rested and (state() != drawn or has_changed(snapshot, drawn_at, st.session_state["about"]))
+            is_pause_over = time.monotonic() >= st.session_state.get("rested_at", 0)
+            changed = is_pause_over and (state() != drawn or has_changed(snapshot, drawn_at, st.session_state["about"]))
         address = st.query_params.to_dict()
         if changed or st.session_state.get("drawn_for", address) != address:
             st.html('<i class="gcqc-news"></i>')
@@ -43,12 +48,17 @@ def offer_new_data(view: View, *, shows_ages: bool) -> None:
 
 
 def only_about(analysers: Iterable[str]) -> None:
-    """Says that the page shows nothing that the files of other analysers could change."""
+    """Declare that the page shows nothing that the files of other analysers could change."""
     st.session_state["about"] = set(analysers)
 
 
 def note_address() -> None:
-    """Once a page is drawn. A poll that crosses a click can put the old address back, and the next one mends that."""
+    """Remember the address of the page that has just been drawn, and put off the next look for new data.
+
+    A poll that crosses a click can put the old address back, and the next one mends that.
+    """
     now = time.monotonic()
     st.session_state["drawn_for"] = st.query_params.to_dict()
-    st.session_state["rested_at"] = now + min(_REST * (now - st.session_state["begun_at"]), _LONGEST_REST_SECONDS)
+    st.session_state["rested_at"] = now + min(
+        _PAUSE_FACTOR * (now - st.session_state["begun_at"]), _LONGEST_PAUSE_SECONDS
+    )

@@ -92,7 +92,10 @@ def collect_garbage() -> int:
 
 
 def silence_page_logs() -> None:
-    """When the service stops, pages that are being drawn lose their database. That is no fault."""
+    """Turn off the loggers of the dashboard and of Streamlit.
+
+    When the service stops, pages that are being drawn lose their database. That is no fault.
+    """
     for name in logging.root.manager.loggerDict.copy():
         if name.startswith(("gcqc_dashboard", "streamlit")):
             logging.getLogger(name).disabled = True

@@ -28,7 +28,7 @@ _TRENDS_KEPT = 64  # each is at most about a megabyte
 
 @dataclass(frozen=True)
 class Backend:
-    """What the service lends to the dashboard."""
+    """The parts of the running service that pages use, and the caches that all readers share."""
 
     pipeline: Pipeline
     watcher: Watcher
@@ -40,11 +40,14 @@ class Backend:
 
     @property
     def monitor(self) -> Monitor:
+        """The monitor, through which pages read the database and make every change."""
         return self.pipeline.monitor
 
 
 @dataclass(frozen=True)
 class View(Words):
+    """What one drawing of a page works from, with helpers that write links, times and statuses for its reader."""
+
     backend: Backend
     snapshot: Snapshot
     caller: Caller
@@ -53,57 +56,77 @@ class View(Words):
 
     @cached_property
     def rules(self) -> Rules:
+        """The rules in force in this snapshot."""
         return self.backend.monitor.rules(self.snapshot)
 
     @cached_property
     def periods(self) -> dict[str, tuple[datetime, datetime]]:
+        """The times of each analyser's first and last runs, by its name. Empty on a site with no runs."""
         return self.backend.periods.get(self.snapshot)
 
     def trend(self, selection: Selection, stream: str, quantity: str) -> pa.Table:
-        """Of one analyser's samples."""
+        """Return the trend of a quantity in one analyser's samples of a stream, cached until its data change."""
         find = partial(sample_trend, self.snapshot, selection, stream, quantity)
         return self.backend.trends.get(self.snapshot, selection.analyser or "", (selection, stream, quantity), find)
 
     @property
     def actor(self) -> Actor:
+        """The reader's name and role, under which changes are recorded."""
         return self.caller.actor
 
     @property
     def may_change(self) -> bool:
-        """It only spares a viewer forms that would be refused. The use cases do the refusing."""
+        """Whether the reader's role allows changes.
+
+        It only spares a viewer forms that would be refused. The monitor does the refusing.
+        """
         return self.actor.may(Role.ENGINEER)
 
     def download(self, text: str, name: str, /, **choices: str) -> Markup:
+        """Return a button that downloads the report or export `name` in the reader's language.
+
+        Empty choices are left out of its address.
+        """
         given = {"lang": self.t.language} | {key: value for key, value in choices.items() if value}
         return markup.download(text, f"download/{name}?{urlencode(given)}")
 
     def link(self, text: str, page: str, /, **choices: str) -> Markup:
+        """Return a link to a page of the dashboard, with `choices` in its address."""
         return markup.link(text, self.address(page, **choices))
 
     def address(self, page: str, /, **choices: str) -> str:
+        """Return a page's relative URL, with the carried choices and `choices`, which override them."""
         return f"{page}?{urlencode({**self.carried, **choices})}"
 
     def across(self, panels: int) -> int:
-        """How many of a figure's panels stand side by side, given how many do on a desk."""
+        """Return how many of a figure's panels stand side by side, given how many do on a wide screen."""
         return panels // 2 if self.is_phone else panels
 
     def today(self, analyser: str | None = None) -> date:
+        """Return today's date in the analyser's time zone, or in the site's if none is named."""
         return self.backend.monitor.clock().astimezone(self.zone(analyser)).date()
 
     def status(self, term: str) -> Markup:
+        """Return a verdict, severity or state as a coloured shape with its translated word."""
         return markup.status(term, self.t(f"term.{term}"))
 
     def review(self, state: str | None) -> str:
-        """Unlike a verdict, it has no shape: it is a person's word."""
+        """Return a run's review state as a coloured word, or "" if it has none.
+
+        Unlike a verdict, it has no shape: it is a person's word.
+        """
         return markup.styled(f"review gcqc-{tone_of(state)}", self.t(f"review.{state}")) if state else ""
 
     def time(self, time: datetime, analyser: str | None, *, seconds: bool = False) -> Markup:
+        """Return a date and time in the analyser's zone, kept on one line."""
         return markup.nowrap(self.moment(time, analyser, seconds=seconds))
 
     def run_link(self, run_id: str, time: datetime, analyser: str) -> Markup:
+        """Return a link to a run's page, labelled with its time."""
         return self.link(self.time(time, analyser, seconds=bool(time.second)), "history", analyser=analyser, run=run_id)
 
     def age(self, time: datetime | None) -> str:
+        """Return how long ago `time` was, in days, hours or minutes, or a dash for None."""
         if time is None:
             return "—"
         age = self.backend.monitor.clock() - time

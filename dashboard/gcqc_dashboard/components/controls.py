@@ -19,7 +19,7 @@ FIRST_DAY, LAST_DAY = date(1900, 1, 1), date(2200, 1, 1)
 
 
 def carried_choices() -> dict[str, str]:
-    """A change of page clears the URL; put back the choices that outlive it."""
+    """Return the choices that outlive a change of page, and put them back into the URL, which it clears."""
     carried: dict[str, str] = st.session_state.setdefault("carried", {})
     carried |= {name: st.query_params[name] for name in _CARRIED if name in st.query_params}
     for name, value in carried.items():
@@ -31,7 +31,7 @@ def carried_choices() -> dict[str, str]:
 def _bound(
     name: str, value: object, encode: Callable[[Any], str | list[str]] = str, *, clearable: bool = False
 ) -> dict[str, Any]:
-    """The arguments that make a widget show `value` and write its changes to the URL."""
+    """Return the arguments that make a widget show `value` and write its changes to the URL."""
     key = f"control_{name}"
     st.session_state[key] = value
 
@@ -48,19 +48,23 @@ def _bound(
 
 
 def chosen(name: str, options: Collection[str], default: str | None = None) -> str:
+    """Return the URL's value for `name` if it is among `options`, or else `default`, or else the first option."""
     value = st.query_params.get(name, "")
     return value if name in st.query_params and value in options else default or next(iter(options))
 
 
 def select(name: str, label: str, options: Mapping[str, str], default: str | None = None, width: int = 220) -> str:
-    """`options` maps values to their labels, which may be text from files."""
+    """Show a select box for the URL parameter `name`, and return its value.
+
+    `options` maps values to their labels, which may be text from files.
+    """
     value = chosen(name, options, default)
     st.selectbox(label, options, format_func=options.__getitem__, width=width, **_bound(name, value))
     return value
 
 
 def select_or_type(name: str, label: str, options: Mapping[str, str], value: str | None, hint: str) -> None:
-    """What is typed goes into the URL as it is."""
+    """Show a select box that also takes typed text, which goes into the URL as it is."""
     st.selectbox(
         label, options, format_func=lambda each: options.get(each, each), accept_new_options=True, placeholder=hint,
         width=520, **_bound(name, value),
@@ -68,6 +72,7 @@ def select_or_type(name: str, label: str, options: Mapping[str, str], value: str
 
 
 def select_many(name: str, label: str, options: Mapping[str, str], default: Sequence[str], most: int) -> list[str]:
+    """Show a box for choosing up to `most` of the options, and return those that are chosen."""
     values = [value for value in st.query_params.get_all(name) if value in options][:most]
     values = values if name in st.query_params else list(default)
     bound = _bound(name, values, lambda picked: picked or [""])
@@ -76,7 +81,10 @@ def select_many(name: str, label: str, options: Mapping[str, str], default: Sequ
 
 
 def segments(name: str, label: str, options: Mapping[str, str], default: str | None = None) -> str:
-    """The labels are Markdown, so only for our own words."""
+    """Show a row of buttons of which one is chosen, and return its value.
+
+    The labels are Markdown, so use it only for our own words.
+    """
     value = chosen(name, options, default)
     st.segmented_control(
         label,
@@ -90,12 +98,14 @@ def segments(name: str, label: str, options: Mapping[str, str], default: str | N
 
 
 def switch(name: str, label: str) -> bool:
+    """Show a toggle that is off by default, and tell whether it is on."""
     value = st.query_params.get(name) == "1"
     st.toggle(label, **_bound(name, value, lambda on: str(int(on))))
     return value
 
 
 def search(name: str, label: str, width: int = 260) -> str:
+    """Show a search box, and return its text without the spaces around it."""
     value = st.query_params.get(name, "")
     st.text_input(label, width=width, **_bound(name, value))
     return value.strip()
@@ -104,18 +114,22 @@ def search(name: str, label: str, width: int = 260) -> str:
 def terms(
     view: View, name: str, label: str, values: Sequence[str], width: int = 165, namespace: str = "term"
 ) -> str | None:
-    """A filter by one of our terms. None for all."""
+    """Show a filter by one of our translated terms, and return the chosen term, or None for all."""
     options = {ALL: view.t("page.any")} | {each: view.t(f"{namespace}.{each}") for each in values}
     value = select(name, label, options, width=width)
     return None if value == ALL else value
 
 
 def toolbar() -> Any:
+    """Return a container that sets widgets side by side, aligned at the bottom."""
     return st.container(horizontal=True, vertical_alignment="bottom")
 
 
 def selection(view: View) -> Selection:
-    """The analyser and the period. A period ends at the analyser's latest data, so an old import is not blank."""
+    """Show the choice of analyser and period, and return what is chosen.
+
+    A period ends at the analyser's latest data, so an old import is not blank.
+    """
     t = view.t
     analyser = select("analyser", t("page.analyser"), {name: name for name in view.periods})
     period = select(
@@ -138,6 +152,7 @@ def selection(view: View) -> Selection:
 
 
 def chosen_day(name: str) -> date | None:
+    """Return the date in the URL parameter `name`, kept within FIRST_DAY and LAST_DAY, or None if it has none."""
     with suppress(ValueError):
         return min(max(date.fromisoformat(st.query_params.get(name, "")), FIRST_DAY), LAST_DAY)
     return None
@@ -148,18 +163,20 @@ def _day(name: str, label: str, default: date, form: str) -> date:
 
 
 def day_input(name: str, label: str, value: date | None, form: str) -> date | None:
+    """Show a date picker that writes to the URL parameter `name`, and return `value`. `form` is its date format."""
     bound = _bound(name, value, clearable=True)
     st.date_input(label, None, FIRST_DAY, LAST_DAY, format=form, width=150, **bound)
     return value
 
 
 def page_offset(total: int, size: int) -> int:
-    """The first row of the page of a list that the URL asks for."""
+    """Return the index of the first row on the page of a list that the URL asks for, or on the nearest page."""
     asked = st.query_params.get("page", "1")
     return size * max(0, min(int(asked) if asked.isdecimal() and len(asked) < 10 else 1, -(-total // size)) - 1)
 
 
 def pager(view: View, page: str, total: int, size: int) -> None:
+    """Show which rows of a list are on view, with links to the newer and the older ones."""
     offset = page_offset(total, size)
     number, here = offset // size + 1, st.query_params.to_dict()
     parts = [

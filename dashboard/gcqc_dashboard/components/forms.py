@@ -19,7 +19,10 @@ _Decision = TypeVar("_Decision")
 
 
 def form_key(name: str) -> str:
-    """It changes when any form is carried out, which empties them all. One that is refused keeps its text."""
+    """Return the widget key for the form or field `name`.
+
+    It changes when any form is carried out, which empties them all. One that is refused keeps its text.
+    """
     return f"{name} {st.session_state.get('forms_done', 0)}"
 
 
@@ -37,7 +40,10 @@ def submitted(view: View, action: Callable[[], object]) -> None:
 def withdrawal_form(
     view: View, title: str, labels: Mapping[_Decision, str], withdraw: Callable[[_Decision, Actor, str], None]
 ) -> None:
-    """`withdraw` takes what was chosen, the actor and the reason."""
+    """Show a form that withdraws one of the decisions in `labels`, if the reader may make changes.
+
+    `withdraw` takes what was chosen, the actor and the reason.
+    """
     if not view.may_change:
         return
     with st.form(form_key(f"withdraw {title}"), border=False), controls.toolbar():
@@ -50,7 +56,7 @@ def withdrawal_form(
 
 @dataclass(frozen=True)
 class TypedTime:
-    """What stands in a field. Reading it raises an error that names the field."""
+    """A date or a time as it was typed into a field. Reading bad text raises an error that names the field."""
 
     label: str
     text: str
@@ -58,12 +64,15 @@ class TypedTime:
     zone: ZoneInfo
 
     def moment(self) -> datetime | None:
+        """Return the text as a moment in UTC, or None if the field is empty."""
         return self._parsed(self.text) if self.text else None
 
     def day(self) -> date | None:
+        """Return the text as a date in the field's zone, or None if the field is empty."""
         return moment.astimezone(self.zone).date() if (moment := self.moment()) else None
 
     def clock(self) -> time | None:
+        """Return the text as a time of day, or None if the field is empty. A full stop may stand for the colon."""
         written = self.text.replace(".", ":")
         return self._parsed(f"2001-01-15 {written}").astimezone(self.zone).time() if written else None
 
@@ -97,6 +106,7 @@ def _field(label: str, value: str, hint: str, zone: ZoneInfo, width: int, key: s
 
 
 def day_field(view: View, label: str, value: date | None = None, key: str | None = None) -> TypedTime:
+    """Show a text field for a date, in the site's zone."""
     return _field(label, view.day(value), view.t("page.date_hint"), view.zone(None), 140, key)
 
 

@@ -1,4 +1,4 @@
-"""How an incident is put in a line or two, and the form for maintenance notes."""
+"""How an incident is put in a line or two on Incidents and Fleet, and an analyser's maintenance notes."""
 
 from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
@@ -21,20 +21,21 @@ from gcqc_dashboard.view import View
 
 _WORK_FIRST, _CALIBRATION_FIRST = "note.work_first", "note.calibration_first"
 
-# SECTION How an incident is put in a line or two, here and on Fleet.
-
 
 def headline(view: View, case: Case) -> str:
+    """Return an incident's check, as a link to its page, with its stream and components."""
     t, incident = view.t, case.incident
     link = view.link(t(f"term.{incident.check_id}"), "incidents", incident=incident.id)
     return markup.joined([link, incident.stream, components_named(t, incident.components)], " · ")
 
 
 def probable_cause(view: View, case: Case) -> str:
+    """Return the name of an incident's probable cause, or "" if it is unknown."""
     return "" if case.incident.cause == Cause.UNKNOWN else view.t(f"cause.{case.incident.cause}")
 
 
 def who_is_on_it(view: View, case: Case) -> list[str]:
+    """Return who acknowledged an incident, who has it, and until when it is snoozed. Each may be empty."""
     t, incident, handling = view.t, case.incident, case.handling
     seen, snoozed = handling.acknowledgement(incident.severity), handling.snoozed_until(view.backend.monitor.clock())
     return [
@@ -47,7 +48,7 @@ def who_is_on_it(view: View, case: Case) -> list[str]:
 
 
 def evidence_link(view: View, case: Case) -> str:
-    """To the chart, run or file of its worst breach."""
+    """Return a link to the chart, run or file of an incident's worst breach, or "" if there is none."""
     t, incident, breach = view.t, case.incident, case.breach
     if incident.check_id == FILE_REFUSED:
         return view.link(t("incident.see_files"), "files", outcome="rejected")
@@ -60,15 +61,16 @@ def evidence_link(view: View, case: Case) -> str:
     return ""
 
 
-# SECTION Maintenance notes on the Acceptance page.
-
-
 def show_notes(view: View, analyser: str) -> None:
+    """Show an analyser's maintenance notes, latest first, with the forms that add and withdraw one.
+
+    They appear on the Acceptance page and on an incident's.
+    """
     t, notes = view.t, [note for note in reversed(view.rules.notes) if note.analyser == analyser]
     with st.expander(t("note.title")):
         st.html(markup.quiet(t("note.explained")))
         if view.may_change:
-            _add(view, analyser)
+            _note_form(view, analyser)
         if notes:
             rows = [[view.time(each.time, analyser), t(f"note.{each.kind}"), each.text] for each in notes]
             st.html(
@@ -80,7 +82,7 @@ def show_notes(view: View, analyser: str) -> None:
             withdrawal_form(view, t("note.wrong"), labels, view.backend.monitor.withdraw_note)
 
 
-def _add(view: View, analyser: str) -> None:
+def _note_form(view: View, analyser: str) -> None:
     t, monitor = view.t, view.backend.monitor
     now = monitor.clock()
     calibrated_at = recent_calibration(view.snapshot, view.rules, analyser, now)
@@ -107,7 +109,10 @@ def _add(view: View, analyser: str) -> None:
 
 
 def _ask_which_came_first(view: View, analyser: str, calibrated_at: datetime) -> str | None:
-    """Show the question, unanswered. Its key changes with the calibration, so no answer passes to a newer one."""
+    """Ask whether the work or the calibration came first, with neither chosen beforehand.
+
+    The key changes with the calibration, so no answer passes to a newer one.
+    """
     question = view.t("note.which_first", time=view.moment(calibrated_at, analyser))
     key = form_key(f"first {analyser} {calibrated_at}")
     return st.radio(question, (_WORK_FIRST, _CALIBRATION_FIRST), None, view.t, key)

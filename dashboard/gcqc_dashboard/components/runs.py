@@ -1,4 +1,4 @@
-"""Findings, results, properties and lists of runs, as several pages show them."""
+"""What several pages show: figures, findings, lists of runs, results, properties, and a file's notes and original."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -22,11 +22,12 @@ from gcqc_outputs.figures.style import fit_to_phone
 
 _COMPONENTS_NAMED = 4
 
-# SECTION Pieces that several pages show.
-
 
 def draw(view: View, figure: go.Figure, key: str, title: str, **options: Any) -> Any:
-    """`title` is what a screen reader calls it."""
+    """Draw a Plotly figure, fitted to a phone if need be, and return what `st.plotly_chart` returns.
+
+    `title` is what a screen reader calls it.
+    """
     if view.is_phone:
         fit_to_phone(figure)
     config = {
@@ -39,7 +40,7 @@ def draw(view: View, figure: go.Figure, key: str, title: str, **options: Any) ->
 
 
 def show_findings(view: View, findings: Sequence[Finding]) -> None:
-    """The exceptions, worst first, and the rest folded away."""
+    """Show the findings that did not pass, worst first, and fold the rest away."""
     exceptions = [each for each in findings if each.status is not Status.PASS]
     if exceptions:
         st.html(findings_table(view, sorted(exceptions, key=lambda each: -RANKS[each.status])))
@@ -49,19 +50,21 @@ def show_findings(view: View, findings: Sequence[Finding]) -> None:
 
 
 def show_correlations(view: View, correlations: Iterable[Sequence[Any]]) -> None:
-    """Each is two components and their coefficient."""
+    """Show a folded table of correlations, if there are any. Each is two components and their coefficient."""
     t = view.t
     if pairs := [[f"{t.component(a)} – {t.component(b)}", view.fixed(r, ".5f")] for a, b, r in correlations]:
         st.expander(t("run.correlations")).html(markup.table([Column(""), Column("r", True)], pairs))
 
 
 def components_named(t: Translator, components: Sequence[str]) -> str:
+    """Return the components' names in their usual order, or only their count if they are many."""
     if len(components) > _COMPONENTS_NAMED:
         return t("fleet.components", count=len(components))
     return ", ".join(map(t.component, sorted(components, key=display_order)))
 
 
 def findings_table(view: View, findings: Sequence[Finding]) -> str:
+    """Return a table of findings in the order given, each with its value, limits, margin, reason and source."""
     t = view.t
     columns = [
         *(Column(t(f"run.{title}")) for title in ("status", "check", "component")),
@@ -86,11 +89,13 @@ def _finding(view: View, finding: Finding) -> list[str]:
 
 
 def tally(view: View, verdicts: Mapping[str, int]) -> str:
+    """Return a line with the count of each verdict that occurs."""
     found = ((verdict, verdicts.get(verdict)) for verdict in reversed(Status))
     return markup.joined((markup.joined([view.status(verdict), str(n)]) for verdict, n in found if n), " &ensp; ")
 
 
 def runs_table(view: View, runs: Sequence[RunRow], chosen: str | None = None, *, with_analyser: bool = False) -> str:
+    """Return a table of runs that links to their pages, and highlights the one whose id is `chosen`."""
     t = view.t
     columns = [
         *(Column(t(title)) for title in ("page.time", "page.analyser", "page.verdict", "review.title")),
@@ -119,15 +124,14 @@ def runs_table(view: View, runs: Sequence[RunRow], chosen: str | None = None, *,
 
 
 def injection(t: Translator, run: RunRow) -> str:
+    """Return a run's injection number, with its attempt if that is not the first, or "" if it has none."""
     if run.attempt is None or run.position is None:
         return ""
     return str(run.position) if run.attempt == 1 else t("run.of_attempt", position=run.position, attempt=run.attempt)
 
 
-# SECTION A sample's result, and a run's properties.
-
-
 def show_result(view: View, detail: RunDetail) -> None:
+    """Show a sample's result, if it has one: its notes, its components and the quantities of the whole gas."""
     t, result, run = view.t, detail.result, detail.run
     if result is None:
         return
@@ -160,6 +164,7 @@ def _line(view: View, line: Line) -> list[str]:
 
 
 def show_properties(view: View, detail: RunDetail) -> None:
+    """Show a run's calculated properties beside those that the analyser reported."""
     t = view.t
     if not detail.properties and detail.run.raw_sum is None:
         return
@@ -192,15 +197,13 @@ def _properties(view: View, title: str, properties: Sequence[PropertyRow | Quant
     return markup.table([*columns, Column(t("run.conditions"))], [_property(view, each) for each in properties])
 
 
-# SECTION What is said of a file, and the button that gives its bytes.
-
-
 def file_notes(view: View, file: StoredReading) -> str:
+    """Return the reason and the notes that are stored with a reading of a file, one to a line."""
     return reason_and_notes(view, Message.decode(file.reason) if file.reason else None, map(Message.decode, file.notes))
 
 
 def original_button(view: View, sha256: str | None, path: str, key: str, label: str = "") -> None:
-    """The bytes are fetched only when it is pressed."""
+    """Show a button that downloads a stored original, if there is one. Its bytes are fetched only on a press."""
     database = view.backend.monitor.database
     if sha256 is None:
         return
@@ -216,4 +219,5 @@ def original_button(view: View, sha256: str | None, path: str, key: str, label: 
 
 
 def reason_and_notes(view: View, reason: Message | None, notes: Iterable[Message]) -> str:
+    """Return a reason, if there is one, with the notes in quiet text below it."""
     return markup.lines(view.t.say(reason) if reason else "", *(markup.quiet(view.t.say(note)) for note in notes))

@@ -22,6 +22,7 @@ _LINES_SHOWN = 6
 
 
 def show(view: View) -> None:
+    """Show the Audit page: the check of the record, the filtered trail and, to an administrator, the users."""
     t = view.t
     if not view.periods:
         first_steps(view)
@@ -53,7 +54,7 @@ def _integrity(view: View) -> None:
         except GcqcError as error:
             st.html(markup.notice(t.say(error.message), "bad"))
         else:
-            st.session_state["verified"] = _verified(view, kept), kept, view.backend.monitor.clock()
+            st.session_state["verified"] = _run_verification(view, kept), kept, view.backend.monitor.clock()
     if "verified" in st.session_state:
         found, kept, when = st.session_state["verified"]
         if found.problem:
@@ -64,7 +65,7 @@ def _integrity(view: View) -> None:
         st.html(markup.notice(markup.lines(*said, checked), "bad" if found.problem else "good"))
 
 
-def _verified(view: View, kept: Head | None) -> Verification:
+def _run_verification(view: View, kept: Head | None) -> Verification:
     bar = st.progress(0.0)
     with view.backend.monitor.database.read() as snapshot:  # its own, since damage can break a transaction
         for state in verify(snapshot, kept):
@@ -106,7 +107,7 @@ def _row(view: View, entry: Entry) -> list[str]:
 
 
 def _action(view: View, entry: Entry) -> str:
-    """It leads to what it is about."""
+    """Return an entry's action in words, linked to the incident, run, cylinder or file that it is about."""
     words, detail = action_of(view, entry), json.loads(entry.detail)
     if detail.get("incident"):
         return view.link(words, "incidents", incident=detail["incident"])

@@ -28,6 +28,7 @@ _USUAL_COMPONENTS = 11
 
 
 def show(view: View) -> None:
+    """Show the Composition page: the trends of one stream's samples, or of several streams side by side."""
     t = view.t
     streams = {json.dumps(pair, ensure_ascii=False): pair for pair in sample_streams(view.snapshot)}
     names = {key: " · ".join(filter(None, pair)) for key, pair in streams.items()}
@@ -75,7 +76,7 @@ def show(view: View) -> None:
 
 
 def _main_components(found: dict[str, Trend]) -> list[str]:
-    """The largest of those that most samples have, in their usual order."""
+    """Return the keys of the largest components among those that most samples have, in their usual order."""
     values = {key: array_of(each.points["value"]) for key, each in found.items() if key.startswith("amount ")}
     most = max(map(len, values.values()), default=0)
     ranked = sorted(values, key=lambda key: (len(values[key]) < most / 3, -np.median(values[key])))

@@ -24,10 +24,11 @@ from gcqc_dashboard.view import View
 _FEW_FILES = 50
 _DATE = re.compile(r"(19|20)\d\d([-_.]?(0[1-9]|1[0-2])([-_.]?[0-3]\d)?)?")
 
-_STOPS = (Metric.RETENTION_TIME, Metric.RESPONSE_FACTOR, RECALCULATION)
+_TOUR_CHECKS = (Metric.RETENTION_TIME, Metric.RESPONSE_FACTOR, RECALCULATION)
 
 
 def show(view: View) -> None:
+    """Show the Fleet page: the site's warnings, then each analyser's state and the reason for it."""
     t = view.t
     for problem in view.backend.problems():
         st.html(markup.notice(t.say(problem), "bad"))
@@ -59,7 +60,7 @@ def show(view: View) -> None:
 
 
 def _advise(view: View, states: list[AnalyserState]) -> None:
-    """What a new site still needs; or, in the demo, what is worth a look."""
+    """Show what a new site still needs and, in the demo, what is worth a look."""
     t, waiting = view.t, view.backend.watcher.backlog
     if view.periods and waiting > _FEW_FILES:
         st.html(markup.notice(t("fleet.loading", count=waiting)))
@@ -73,7 +74,7 @@ def _advise(view: View, states: list[AnalyserState]) -> None:
 
 
 def first_steps(view: View) -> None:
-    """What a site with no runs says on every page."""
+    """Show how to get the first files in, which a site with no runs says on every page."""
     t, watcher = view.t, view.backend.watcher
     if watcher.backlog or view.backend.simulated:
         advice = t("fleet.reading")
@@ -118,14 +119,15 @@ def _coverage(view: View, each: AnalyserState) -> str:
 
 
 def warn_of_expiry(view: View) -> None:
+    """Warn of cylinders that expire soon, and of multi-point calibrations that are due."""
     for each in expiring_cylinders(view.rules, view.backend.monitor.clock()):
         words = view.t("cylinder.expires_soon", cylinder=each.number, date=view.day(each.expires_on))
-        opener = view.link(view.t("fleet.see_cylinder"), "calibration", cylinder=cylinder_key(each.number))
-        st.html(markup.notice(markup.joined([words, opener]), "warn"))
+        link = view.link(view.t("fleet.see_cylinder"), "calibration", cylinder=cylinder_key(each.number))
+        st.html(markup.notice(markup.joined([words, link]), "warn"))
     for due in multi_point_reminders(view.rules, view.backend.monitor.clock()):
         words = view.t(due.key, analyser=due.analyser, date=view.day(due.due_on))
-        opener = view.link(view.t("primary.see"), "calibration", analyser=due.analyser, part="multi_point")
-        st.html(markup.notice(markup.joined([words, opener]), "warn"))
+        link = view.link(view.t("primary.see"), "calibration", analyser=due.analyser, part="multi_point")
+        st.html(markup.notice(markup.joined([words, link]), "warn"))
 
 
 def _incident(view: View, case: Case) -> str:
@@ -154,17 +156,15 @@ def _warn_of_channels(view: View) -> None:
             st.html(markup.notice(markup.lines(words, markup.quiet(state)), "bad"))
 
 
-# SECTION The demo's first minute: three things that its simulated fleet shows.
-
-
 def show_tour(view: View, cases: Sequence[Case]) -> None:
+    """Show the demo's first minute: links to three things that its simulated fleet shows."""
     t, incidents = view.t, {case.incident.check_id: case.incident for case in cases}
     stops = [
         markup.lines(
             view.link(t(f"tour.{check}"), "incidents", incident=incidents[check].id),
             t(f"tour.{check}_why", analyser=incidents[check].analyser),
         )
-        for check in _STOPS
+        for check in _TOUR_CHECKS
         if check in incidents
     ]
     if stops:

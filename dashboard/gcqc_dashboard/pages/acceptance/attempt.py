@@ -24,12 +24,13 @@ _FLAGGED_SHOWN = 8
 
 
 def show_judged(view: View, row: Judged) -> None:
+    """Show one sample or attempt: its report button, margins, findings, injections and result."""
     t, run = view.t, run_by_id(view.snapshot, row.run_id, row.time)
     if run is None:
         return
     detail = run_detail(view.snapshot, view.rules, run)
-    opener = markup.quiet(view.link(t("acceptance.open_run"), "history", analyser=run.analyser, run=run.id))
-    st.html(markup.heading(t(f"term.{row.kind}"), view.time(row.time, run.analyser), view.status(row.verdict), opener))
+    link = markup.quiet(view.link(t("acceptance.open_run"), "history", analyser=run.analyser, run=run.id))
+    st.html(markup.heading(t(f"term.{row.kind}"), view.time(row.time, run.analyser), view.status(row.verdict), link))
     run_downloads(view, run)
     # Chart points, and the checks that further injections have to themselves, show only where they did not pass.
     findings = [f for f in detail.series_findings if f.check not in METRICS or f.status is not Status.PASS]
@@ -54,7 +55,10 @@ def show_judged(view: View, row: Judged) -> None:
 
 
 def _margins(view: View, findings: Sequence[Finding]) -> None:
-    """A panel for each check, those with exceptions first. Checks that have only one thing to show share a panel."""
+    """Draw a panel of margins for each check, those with exceptions first.
+
+    Checks that have only one thing to show share a panel.
+    """
     t = view.t
     by_check, panels = defaultdict(list), defaultdict[str, dict[str, Finding]](dict)
     for each in findings:

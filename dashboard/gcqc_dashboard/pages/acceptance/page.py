@@ -1,4 +1,4 @@
-"""The calendar of verdicts on the Acceptance page: a row for each analyser, a column for each day."""
+"""Acceptance: did each calibration, control and sample pass? A calendar of verdicts, and the list below it."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -26,10 +26,9 @@ _DAYS_SHOWN, _DAYS_ON_A_PHONE = 42, 9
 _MOST_ANALYSERS = 10  # as many as show without scrolling
 _DAY = timedelta(days=1)
 
-# SECTION Acceptance: did each calibration, control and sample pass?
-
 
 def show(view: View) -> None:
+    """Show the Acceptance page: controls that are due, the calendar, the list of verdicts and maintenance notes."""
     with controls.toolbar():
         selection = controls.selection(view)
     analyser, day = selection.analyser or "", controls.chosen_day("day")
@@ -62,8 +61,8 @@ def _series(view: View, analyser: str, selection: Selection, day: date | None) -
         return
     rows = find_judged(view.snapshot, selection, kind, verdicts, controls.page_offset(total, _ROWS), _ROWS)
     # Someone who clicks on a day wants to see what gave it its mark.
-    usual = max(range(len(rows)), key=lambda i: list(Status).index(Status(rows[i].verdict))) if day else 0
-    chosen = next((i for i, row in enumerate(rows) if row.run_id == st.query_params.get("run")), usual)
+    default = max(range(len(rows)), key=lambda i: list(Status).index(Status(rows[i].verdict))) if day else 0
+    chosen = next((i for i, row in enumerate(rows) if row.run_id == st.query_params.get("run")), default)
     st.html(markup.styled("stay", _list(view, analyser, rows, chosen), "div"))
     controls.pager(view, "acceptance", total, _ROWS)
     show_judged(view, rows[chosen])
@@ -88,11 +87,15 @@ def _list(view: View, analyser: str, rows: list[Judged], chosen: int) -> str:
 
 
 def show_calendar(view: View, analyser: str, latest: date, chosen: date | None) -> None:
-    """The chosen analyser comes first, with a row for each kind of run."""
+    """Show the calendar of verdicts: a row for each analyser, a column for each day.
+
+    The chosen analyser comes first, with a row for each kind of run. The last day is `latest`, unless the URL names
+    another.
+    """
     t, last = view.t, controls.chosen_day("until") or latest
     span = (_DAYS_ON_A_PHONE if view.is_phone else _DAYS_SHOWN) * _DAY
     dates = [last - n * _DAY for n in reversed(range(span.days))]
-    shown = _around(list(view.periods), analyser)
+    shown = _neighbouring_analysers(list(view.periods), analyser)
     live.only_about(shown)
     found: dict[tuple[str, str | None], dict[date, list[Day]]] = defaultdict(lambda: defaultdict(list))
     for day in verdicts_by_day(view.snapshot, {name: view.zone(name).key for name in shown}, dates[0], last):
@@ -127,7 +130,7 @@ def show_calendar(view: View, analyser: str, latest: date, chosen: date | None) 
     st.html(markup.styled("stay", calendar, "div"))
 
 
-def _around(names: list[str], analyser: str) -> list[str]:
+def _neighbouring_analysers(names: list[str], analyser: str) -> list[str]:
     first = max(0, min(names.index(analyser) - _MOST_ANALYSERS // 2, len(names) - _MOST_ANALYSERS))
     return names[first : first + _MOST_ANALYSERS]
 

@@ -1,4 +1,4 @@
-"""The form that registers a cylinder, from its certificate's file or a typed table, or corrects one."""
+"""The forms that register a cylinder, from its certificate's file or a typed table, and correct or withdraw one."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -15,7 +15,7 @@ from gcqc_dashboard.components.forms import day_field, form_key, moment_field, s
 from gcqc_dashboard.view import View
 from gcqc_ingest.certificates import Cells, DoubtfulCertificateError, read_certificate, typed_correlations, typed_values
 
-_USUAL = (
+_USUAL_COMPONENTS = (
     "methane", "ethane", "propane", "2-methylpropane", "n-butane", "2,2-dimethylpropane", "2-methylbutane", "n-pentane",
     "n-hexane", "C6+", "nitrogen", "carbon_dioxide", "oxygen",
 )  # fmt: skip
@@ -46,7 +46,7 @@ def cylinder_form(view: View, old: Cylinder, key: str, *, is_refill: bool = Fals
 
 
 def several_form(view: View, numbers: Sequence[str]) -> None:
-    """A fleet's calibration gases at one go, with no certificates for now."""
+    """Show the form that registers a fleet's calibration gases at one go, with no certificates for now."""
     t = view.t
     with st.form(form_key("several"), border=False), controls.toolbar():
         chosen = st.multiselect(t("calibration.several"), numbers, placeholder="…")
@@ -57,7 +57,7 @@ def several_form(view: View, numbers: Sequence[str]) -> None:
         for done, number in enumerate(chosen, 1):
             runs += view.backend.monitor.register(Cylinder(number, Kind.CALIBRATION), None, view.actor).runs
             bar.progress(done / len(chosen))
-        _show(chosen[0], message("calibration.several_registered", count=len(chosen), runs=runs))
+        _go_to_cylinder(chosen[0], message("calibration.several_registered", count=len(chosen), runs=runs))
 
     if pressed and chosen:
         submitted(view, register)
@@ -74,14 +74,14 @@ def withdrawal_form(view: View, cylinder: Cylinder, version: int | None) -> None
     def withdraw() -> None:
         runs = view.backend.monitor.withdraw_cylinder(cylinder.number, view.actor, reason, version)
         key = "calibration.filling_withdrawn" if version else "calibration.withdrawn"
-        _show(cylinder.number, message(key, cylinder=cylinder.number, version=version or 0, runs=runs))
+        _go_to_cylinder(cylinder.number, message(key, cylinder=cylinder.number, version=version or 0, runs=runs))
 
     if pressed:
         submitted(view, withdraw)
 
 
 def say_what_was_registered(view: View) -> None:
-    """For as long as the page stays with that cylinder."""
+    """Show the outcome of the last cylinder form, for as long as the page stays with that cylinder."""
     key, said = st.session_state.get("registered", (None, ()))
     if said and st.query_params.get("cylinder") == key and "number" not in st.query_params:
         st.html(markup.notice(markup.lines(*map(view.t.say, said)), "good"))
@@ -99,10 +99,10 @@ def _register(
     if done.version:
         said = message("calibration.registered", cylinder=cylinder.number, version=done.version, runs=done.runs)
     period = [message("cylinder.holds_since", time=view.moment(done.since, None))] if done.since else []
-    _show(cylinder.number, said, *period, *notes)
+    _go_to_cylinder(cylinder.number, said, *period, *notes)
 
 
-def _show(number: str, *said: Message) -> None:
+def _go_to_cylinder(number: str, *said: Message) -> None:
     st.session_state["registered"] = cylinder_key(number), said
     st.query_params.pop("number", None)
     st.query_params.pop("version", None)
@@ -196,7 +196,7 @@ def _typed(view: View, old: Cylinder, key: str, expanded: bool) -> Completion:
     left, right = st.columns(2, gap="large")
     with left:
         titles = t("run.component"), t("run.amount"), t("calibration.uncertainty")
-        values = _editor(titles, values or [(t.component(name), "", "") for name in _USUAL], f"{key}_values")
+        values = _editor(titles, values or [(t.component(name), "", "") for name in _USUAL_COMPONENTS], f"{key}_values")
     with right:
         titles = t("run.component"), t("calibration.with"), t("calibration.correlation")
         pairs = _editor(titles, pairs or [("", "", "")], f"{key}_pairs")
@@ -212,7 +212,10 @@ def _typed(view: View, old: Cylinder, key: str, expanded: bool) -> Completion:
 
 
 def _editor(titles: Cells, rows: Sequence[Cells], key: str) -> list[Cells]:
-    """Every cell is text, so that a decimal comma can be typed or pasted."""
+    """Show an editable table of three columns, and return its rows.
+
+    Every cell is text, so that a decimal comma can be typed or pasted.
+    """
     records = [dict(zip(titles, row, strict=True)) for row in rows]
     edited = st.data_editor(records, num_rows="dynamic", height="content", key=key)
     cells = ([value if isinstance(value, str) else "" for value in map(record.get, titles)] for record in edited)

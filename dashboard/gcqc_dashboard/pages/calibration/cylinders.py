@@ -36,6 +36,7 @@ _MOST_SUGGESTED = 60
 
 
 def show_cylinders(view: View) -> None:
+    """Show the form that registers a cylinder, the list of those registered or used, and the chosen one."""
     t, registered, uses = view.t, view.rules.cylinders, all_cylinder_uses(view.snapshot)
     say_what_was_registered(view)
     _recurring(view)

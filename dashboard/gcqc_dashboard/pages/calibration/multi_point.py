@@ -1,4 +1,4 @@
-"""A multi-point calibration: its fits, its weighted residuals and its outliers."""
+"""Multi-point calibrations: the fits, weighted residuals and outliers of one, its approval, and those approved."""
 
 from collections.abc import Sequence
 
@@ -23,6 +23,7 @@ _USES = {True: "primary.type_1", False: "primary.type_2"}
 
 
 def show_multi_point(view: View) -> None:
+    """Show an analyser's approved multi-point calibrations, then the fits and outliers of the chosen dates."""
     t, selection = view.t, _selection(view)
     show_approved(view, selection.analyser or "")
     found = fit_multi_point(view.snapshot, view.rules, selection)
@@ -44,7 +45,10 @@ def show_multi_point(view: View) -> None:
 
 
 def _selection(view: View) -> Selection:
-    """It has dates of its own, since the period of the other pages would seldom hold a yearly calibration."""
+    """Show the choice of analyser and dates, and return what is chosen.
+
+    It has dates of its own, since the period of the other pages would seldom hold a yearly calibration.
+    """
     t = view.t
     with controls.toolbar():
         analyser = controls.select("analyser", t("page.analyser"), {name: name for name in view.periods})
@@ -149,10 +153,8 @@ def _exclusion_form(view: View, analyser: str, injections: Sequence[Injection]) 
             submitted(view, lambda: view.backend.monitor.exclude_injection(run_id, view.actor, reason, is_excluded=out))
 
 
-# SECTION The multi-point calibrations that were approved, and the form that approves one.
-
-
 def show_approved(view: View, analyser: str) -> None:
+    """Show an analyser's approved multi-point calibrations, latest first, and the form that withdraws one."""
     t, approved = view.t, [each for each in reversed(view.rules.primaries) if each.analyser == analyser]
     if not approved:
         return
@@ -200,6 +202,7 @@ def _functions(view: View, primary: Primary) -> str:
 
 
 def approval_form(view: View, selection: Selection, found: MultiPoint) -> None:
+    """Show the form that approves the fits in `found`, and asks whether the analyser works with them."""
     t = view.t
     st.html(markup.heading(t("primary.approve_title")))
     st.html(markup.quiet(t("primary.approve_explained")))

@@ -21,18 +21,17 @@ from gcqc_dashboard.pages.fleet import first_steps, warn_of_expiry
 from gcqc_dashboard.view import View
 from gcqc_outputs.figures.calibration import component_errors, heat_errors
 
-# SECTION The error that one-point calibration makes, over the working range and for the site's own gas.
-
 
 def show_nonlinearity(view: View) -> None:
+    """Show the error that one-point calibration makes, over the working range and for the site's own gas."""
     t = view.t
     with controls.toolbar():
         selection = controls.selection(view)
         curves, source = _curves(view, selection.analyser or "")
         routine = controls.select("routine", t("primary.routine"), _gases(view, selection)) if curves else ""
     if not curves:
-        opener = view.link(t("primary.see"), "calibration", part="multi_point")
-        st.html(markup.notice(markup.joined([t("primary.needs_fits"), opener])))
+        link = view.link(t("primary.see"), "calibration", part="multi_point")
+        st.html(markup.notice(markup.joined([t("primary.needs_fits"), link])))
         return
     found, linear = nonlinearity_of(view.snapshot, view.rules, curves, routine, selection)
     if not found:
@@ -55,18 +54,23 @@ def show_nonlinearity(view: View) -> None:
 
 
 def _curves(view: View, analyser: str) -> tuple[Mapping[str, Curve], str]:
-    """Those in force, or else those that could be approved; and where they come from."""
+    """Return the curves in force, or else those that could be approved, and words on where they come from."""
     t, zone = view.t, view.zone(analyser)
     if approved := [each for each in view.rules.primaries if each.analyser == analyser]:
         said = t("primary.from_approved", date=view.day(approved[-1].time.astimezone(zone)))
         return approved[-1].curves, markup.joined([said, t("primary.is_avoided") * approved[-1].is_applied])
-    if draft := fit_multi_point(view.snapshot, view.rules, Selection(analyser)):
-        return draft.curves, t("primary.from_draft", date=view.day(draft.injections[-1].time.astimezone(zone)))
+    if unapproved := fit_multi_point(view.snapshot, view.rules, Selection(analyser)):
+        return unapproved.curves, t(
+            "primary.from_draft", date=view.day(unapproved.injections[-1].time.astimezone(zone))
+        )
     return {}, ""
 
 
 def _gases(view: View, selection: Selection) -> dict[str, str]:
-    """The one in routine use first. Any other shows what a change of gas would do."""
+    """Return the numbers of the certified cylinders by their keys, the one in routine use first.
+
+    Any other shows what a change of gas would do.
+    """
     uses = [
         each
         for each in all_cylinder_uses(view.snapshot)
@@ -97,6 +101,7 @@ _PARTS = {"cylinders": show_cylinders, "multi_point": show_multi_point, "nonline
 
 
 def show(view: View) -> None:
+    """Show the Calibration page: reminders, then the chosen part. A site with no runs has only the cylinders."""
     warn_of_expiry(view)
     if view.periods:
         part = controls.segments("part", view.t("page.calibration"), {key: view.t(f"primary.{key}") for key in _PARTS})

@@ -27,18 +27,19 @@ from gcqc_outputs.figures.style import wall_clock_ms
 
 _ACTIONS = ("approve", "approve_all", "exclude")
 
-_WIDTHS = {
+_LIMIT_MAXIMA = {
     "retention_time_percent": 99.0, "response_factor_percent": 99.0, "relative_response_percent": 99.0,
     "raw_sum_percent": 99.0, "control_amount_share": 10.0, "step_percent": 99.0,
 }  # fmt: skip
 _RULES = ("step", "ewma", "cusum", "nelson")
 _MOST_ROWS = 200
 
-# SECTION Approve a baseline, exclude points or note maintenance, for the points that were picked on the chart.
-
 
 def picked_points(selection: Mapping[str, Any], chart: Chart, zone: ZoneInfo) -> list[int]:
-    """A long chart has no markers to be picked, so a box counts by its times."""
+    """Return the indices of the chart's points that were clicked or boxed.
+
+    A long chart has no markers to be picked, so a box counts by its times.
+    """
     if selection["box"]:
         ends = sorted(np.datetime64(each, "ms").astype(np.int64) for each in selection["box"][0]["x"])
         x = wall_clock_ms(chart.time, zone)
@@ -48,7 +49,11 @@ def picked_points(selection: Mapping[str, Any], chart: Chart, zone: ZoneInfo) ->
 
 
 def show_decisions(subject: Subject, chart: Chart, picked: list[int] | None) -> None:
-    """`picked` is None where points cannot be picked on the chart. That page has its own form for maintenance."""
+    """Show the form that approves a baseline, excludes points or notes maintenance, and the marks made so far.
+
+    The form starts with the points that were picked on the chart. `picked` is None where points cannot be picked. That
+    page has its own form for maintenance.
+    """
     view, t = subject.view, subject.view.t
     with st.expander(t("baseline.title_plain" if picked is None else "baseline.title"), expanded=bool(picked)):
         can_pick = picked is not None and not view.is_phone
@@ -56,13 +61,13 @@ def show_decisions(subject: Subject, chart: Chart, picked: list[int] | None) -> 
         if view.may_change:
             _form(subject, chart, picked or [], _ACTIONS if picked is None else (*_ACTIONS, "note"))
         if subject.marks:
-            rows = [[_what(subject, each), _period(subject, each), each.reason] for each in subject.marks]
+            rows = [[_mark_label(subject, each), _period(subject, each), each.reason] for each in subject.marks]
             st.html(
                 markup.table(
                     [Column(t(key)) for key in ("baseline.what", "page.period", "fleet.reason")], rows, is_list=True
                 )
             )
-            labels = {each: f"{_what(subject, each)} · {_period(subject, each)}" for each in subject.marks}
+            labels = {each: f"{_mark_label(subject, each)} · {_period(subject, each)}" for each in subject.marks}
             withdrawal_form(view, t("baseline.wrong"), labels, view.backend.monitor.withdraw_mark)
 
 
@@ -75,7 +80,10 @@ def _form(subject: Subject, chart: Chart, picked: list[int], actions: tuple[str,
     )
 
     def point(label: str, index: int) -> Any:
-        """Its key changes with the pick alone, so new points do not undo a choice."""
+        """Show a select box of the chart's times, and return the chosen one.
+
+        Its key changes with the pick alone, so new points do not undo a choice.
+        """
         key = form_key(f"{label} {times[picked[index]] if picked else ''}")
         place = list(labels).index(times[picked[index]]) if picked else None
         return st.selectbox(t(label), labels, place, labels.__getitem__, key, placeholder="…", width=200)
@@ -102,7 +110,7 @@ def _form(subject: Subject, chart: Chart, picked: list[int], actions: tuple[str,
         submitted(view, lambda: monitor.add_mark(mark, actor))
 
 
-def _what(subject: Subject, mark: Mark) -> str:
+def _mark_label(subject: Subject, mark: Mark) -> str:
     t = subject.view.t
     return t(f"baseline.{mark.kind}") + (f" ({t(f'term.{mark.metric}').lower()})" if mark.metric else "")
 
@@ -111,10 +119,8 @@ def _period(subject: Subject, mark: Mark) -> str:
     return subject.view.span(mark.first_at, mark.last_at, subject.analyser)
 
 
-# SECTION Limit preview: the incidents that other limits would have raised over an analyser's history.
-
-
 def show_preview(view: View, analyser: str) -> None:
+    """Show a form for other limits, and the incidents that they would have raised over an analyser's history."""
     t, limits = view.t, view.rules.settings.analyser(analyser).limits
     with st.expander(t("preview.title")):
         st.html(markup.quiet(t("preview.explained")))
@@ -123,7 +129,7 @@ def show_preview(view: View, analyser: str) -> None:
                 key: st.number_input(
                     t(f"preview.{key}"), 0.0, max(most, getattr(limits, key)), getattr(limits, key), 0.25, width=165
                 )
-                for key, most in _WIDTHS.items()
+                for key, most in _LIMIT_MAXIMA.items()
             }
             tried["rules"] = st.multiselect(
                 t("preview.rules"),
@@ -148,12 +154,12 @@ def show_preview(view: View, analyser: str) -> None:
             _outcome(view, *kept)
 
 
-def _outcome(view: View, analyser: str, limits: Limits, proposed: Limits, would: Sequence[Incident]) -> None:
+def _outcome(view: View, analyser: str, limits: Limits, proposed: Limits, previewed: Sequence[Incident]) -> None:
     t, stored = view.t, incidents_within(view.snapshot, Selection(analyser))
     now = [each for each in stored if each.check_id in METRICS]
     counts = [
         [t(key), *(str(sum(each.severity == severity for each in incidents)) for severity in reversed(Severity))]
-        for key, incidents in (("preview.now", now), ("preview.tried", would))
+        for key, incidents in (("preview.now", now), ("preview.tried", previewed))
     ]
     titles = [Column(t("page.incidents")), *(Column(t(f"term.{each}"), True) for each in reversed(Severity))]
     totals, settings = st.columns(2, gap="large")
@@ -162,7 +168,7 @@ def _outcome(view: View, analyser: str, limits: Limits, proposed: Limits, would:
         lines = [f"{key} = {as_toml(value)}" for key, value in changed.items()]
         settings.html(markup.quiet(t("preview.apply")))
         settings.code("\n".join([f"[analysers.{as_toml(analyser)}.limits]", *lines]), "toml")
-    before, after = ({(each.id, each.severity): each for each in incidents} for incidents in (now, would))
+    before, after = ({(each.id, each.severity): each for each in incidents} for incidents in (now, previewed))
     rows = [
         [
             t("preview.gone" if key not in after else "preview.same" if key in before else "preview.new"),

@@ -1,4 +1,4 @@
-"""The two pages, from the choice of a gas down to one chart."""
+"""The Retention and Response pages, from the choice of a gas down to one chart and each component's drift."""
 
 from datetime import timedelta
 
@@ -31,14 +31,16 @@ _BREACHES = (Status.WARN, Status.FAIL)
 _RULES = ("shewhart", "ewma", "cusum", "nelson")
 
 _MONTH_DAYS = 30
-_LATEST_DAYS = 3650
+_FORECAST_HORIZON_DAYS = 3650
 
 
 def show_retention(view: View) -> None:
+    """Show the Retention page: the control charts of one gas's retention times."""
     _show(view, "retention")
 
 
 def show_response(view: View) -> None:
+    """Show the Response page: the control charts of one gas's response factors and related metrics."""
     _show(view, "response")
 
 
@@ -149,7 +151,7 @@ def _about_lines(subject: Subject, chart: Chart, rule: str) -> str:
 
 
 def _from_samples(view: View, selection: Selection, metric: Metric, use: CylinderUse | None) -> None:
-    """What the samples show where nothing can be judged."""
+    """Draw the metric's trends in the samples, for where nothing can be judged."""
     t = view.t
     own = [stream for name, stream in sample_streams(view.snapshot) if name == selection.analyser]
     streams = {stream: stream or t("composition.no_stream") for stream in ([use.stream] if use else own)}
@@ -166,10 +168,8 @@ def _from_samples(view: View, selection: Selection, metric: Metric, use: Cylinde
         draw(view, figure, "samples", t(f"chart.samples_{metric}"))
 
 
-# SECTION The latest point of each component, and its drift.
-
-
 def show_summary(subject: Subject) -> None:
+    """Show each component's latest point, its drift in per cent per 30 days, and when it would reach a limit."""
     t = subject.view.t
     columns = [Column(t("run.component")), Column(t("run.status")), Column(t("page.time"))]
     columns += [Column(t(f"chart.{title}"), True) for title in ("value", "from_centre", "from_previous", "drift")]
@@ -206,7 +206,10 @@ def _row(subject: Subject, name: str, chart: Chart) -> list[str]:
 
 
 def _comparable(chart: Chart) -> Flags:
-    """A line must not run across an approved change of level, nor across the start of the barometer's correction."""
+    """Return a mask of the points through which the drift line may be fitted.
+
+    A line must not run across an approved change of level, nor across the start of the barometer's correction.
+    """
     same_level = (chart.centre == chart.centre[-1]) | (chart.basis != Basis.APPROVED)
     return np.asarray(~chart.excluded & same_level & (np.isnan(chart.measured) == np.isnan(chart.measured[-1])))
 
@@ -216,7 +219,7 @@ def _dates(subject: Subject, chart: Chart, forecast: Forecast) -> str:
     last = chart.time_at(-1).astimezone(view.zone(subject.analyser))
 
     def day(days: float | None) -> str:
-        return "…" if days is None or days > _LATEST_DAYS else view.day((last + timedelta(days=days)).date())
+        return "…" if days is None or days > _FORECAST_HORIZON_DAYS else view.day((last + timedelta(days=days)).date())
 
     span = markup.quiet(f"{day(forecast.earliest)} – {day(forecast.latest)}")
     return markup.nowrap(markup.joined([day(forecast.days), span], "&ensp;"))

@@ -27,10 +27,9 @@ _LONG_BYTES = 2**20  # of a table, whose runs take far less room than in XML
 _UNITS = ("mol%", "mol_fr", "ppm mol", "mass%", "mass_fr", "ppm mass")
 _MOST_MAPPED, _MOST_PEAKS = 30, 40
 
-# SECTION One file: each thing that was wrong with it beside its line, and its earlier readings.
-
 
 def show_file(view: View, file: StoredReading) -> None:
+    """Show one file: each thing that was wrong with it beside its line, a trial of settings, and earlier readings."""
     t, sha256 = view.t, file.sha256
     st.html(view.link(t("files.back"), "files"))
     st.html(markup.heading(markup.styled("path", file.path), view.status(file.outcome)))
@@ -51,7 +50,7 @@ def show_file(view: View, file: StoredReading) -> None:
         said = Message.decode(stored)
         st.html(markup.notice(t.say(said), "bad" if stored == file.reason and not file.run_count else "info"))
         if number < _LINES_QUOTED and isinstance(line := said.arguments.get("line"), int) and 0 < line <= len(lines):
-            st.code(_around(lines, line), language=None)
+            st.code(_excerpt(lines, line), language=None)
     if trial:
         (show_mapping if needs_mapping else show_trial)(view, trial)
     elif sha256:
@@ -70,15 +69,13 @@ def show_file(view: View, file: StoredReading) -> None:
         st.html(markup.table(columns, rows, is_list=True))
 
 
-def _around(lines: list[str], line: int) -> str:
+def _excerpt(lines: list[str], line: int) -> str:
     numbers = range(max(1, line - _LINES_AROUND), min(len(lines), line + _LINES_AROUND) + 1)
     return "\n".join(f"{'>' if n == line else ' '}{n:6}  {lines[n - 1].rstrip()[:_LONGEST_LINE]}" for n in numbers)
 
 
-# SECTION Other settings for reading a file, with what they would change and the lines for gcqc.toml.
-
-
 def show_trial(view: View, trial: Trial) -> None:
+    """Show other settings for reading a file, with what they would change and the lines for gcqc.toml."""
     t, analyser = view.t, trial.stored.analysers[0]
     st.html(markup.heading(t("files.trial")))
     st.html(markup.quiet(t("files.trial_explained")))
@@ -89,7 +86,9 @@ def show_trial(view: View, trial: Trial) -> None:
         is_changed = bool(changes.own) or changes.are_of_the_site
         readings = {"files.now": Changes(analyser)} | ({"files.then": changes} if is_changed else {})
         for column, (title, each) in zip(st.columns(len(readings)), readings.items(), strict=True):
-            column.html(markup.joined([markup.styled("strong", t(title), "b"), *_read(view, trial.reading(each))]))
+            column.html(
+                markup.joined([markup.styled("strong", t(title), "b"), *_reading_preview(view, trial.reading(each))])
+            )
     if is_changed:
         count = files.count_readings(view.snapshot, None if changes.are_of_the_site else analyser)
         left.html(markup.notice(t("files.to_keep", count=count)))
@@ -97,6 +96,7 @@ def show_trial(view: View, trial: Trial) -> None:
 
 
 def show_mapping(view: View, trial: Trial) -> None:
+    """Show the lines for gcqc.toml that are proposed for a table's columns, and what they would read."""
     t, proposal = view.t, trial.proposal()
     st.html(markup.heading(t("files.mapping")))
     st.html(markup.quiet(t("files.mapping_explained" if proposal else "files.no_header")))
@@ -104,7 +104,7 @@ def show_mapping(view: View, trial: Trial) -> None:
         left, right = st.columns(2, gap="large")
         left.code(proposal.as_toml(t), language="toml", wrap_lines=True)
         if table := proposal.table:
-            read = _read(view, trial.reading_with(proposal.name, table))
+            read = _reading_preview(view, trial.reading_with(proposal.name, table))
             right.html(markup.joined([markup.styled("strong", t("files.then"), "b"), *read]))
 
 
@@ -130,16 +130,19 @@ def _changes(view: View, trial: Trial, analyser: str) -> Changes:
                 placeholder=labels.get(current, current or "—"), width=190,
             )  # fmt: skip
             own |= {key: chosen} if chosen and chosen != current else {}
-    if units := _mapped(view, "files.units", trial.units(), choices["amount_unit"]):
+    if units := _ask_meanings(view, "files.units", trial.units(), choices["amount_unit"]):
         own["units"] = {**options.units, **units}
-    tags = _mapped(view, "files.tags", trial.unread_tags(), {tag: tag for tag in READ_TAGS})
+    tags = _ask_meanings(view, "files.tags", trial.unread_tags(), {tag: tag for tag in READ_TAGS})
     known = {name: f"{t.component(name)} · {name}" for name in sorted(COMPONENTS, key=display_order)}
     names = trial.unknown_names(Changes(analyser, own, tags=tags))
-    return Changes(analyser, own, _mapped(view, "files.names", names, known), tags)
+    return Changes(analyser, own, _ask_meanings(view, "files.names", names, known), tags)
 
 
-def _mapped(view: View, title: str, written: Sequence[str], meanings: Mapping[str, str]) -> dict[str, str]:
-    """What is written comes from the file, so it is kept out of the widgets' labels."""
+def _ask_meanings(view: View, title: str, written: Sequence[str], meanings: Mapping[str, str]) -> dict[str, str]:
+    """Ask what each text in `written` means, and return the answers that differ from it.
+
+    The texts come from the file, so they are kept out of the widgets' labels.
+    """
     if written:
         st.html(markup.quiet(view.t(title)))
     mapped: dict[str, str] = {}
@@ -154,8 +157,8 @@ def _mapped(view: View, title: str, written: Sequence[str], meanings: Mapping[st
     return mapped
 
 
-def _read(view: View, reading: Reading) -> Iterator[str]:
-    """Its first run, and what is said of the file."""
+def _reading_preview(view: View, reading: Reading) -> Iterator[str]:
+    """Yield the HTML for a reading's first run, and for what is said of the file."""
     t = view.t
     if reading.runs:
         first = reading.runs[0]

@@ -18,6 +18,7 @@ _ROWS = 20
 
 
 def show(view: View) -> None:
+    """Show the Files page: the file that the URL names, or else the counts, the upload form and the list."""
     t, watcher = view.t, view.backend.watcher
     for problem in view.backend.problems():
         st.html(markup.notice(t.say(problem), "bad"))

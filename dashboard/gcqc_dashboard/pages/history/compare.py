@@ -29,7 +29,7 @@ from gcqc_dashboard.pages.history.run import facts_of
 from gcqc_dashboard.view import View
 from gcqc_outputs.words import certificate_change, setting
 
-_OFFERED = 40
+_NEIGHBOURS_OFFERED = 40
 _TITLES = ("A", "B")
 _MEASURES = {
     "mol_percent": ("run.amount", ".4f"),
@@ -39,12 +39,11 @@ _MEASURES = {
 
 Titles = tuple[str, str]
 
-# SECTION Two runs side by side.
-
 
 def show_comparison(view: View, run: RunRow) -> None:
+    """Show a run beside another that the reader picks: their facts, peaks, findings and results."""
     t = view.t
-    if (other := _other(view, run)) is None:
+    if (other := _choose_other_run(view, run)) is None:
         return
     both = [run_detail(view.snapshot, view.rules, each) for each in (run, other)]
     columns = [
@@ -75,9 +74,12 @@ def show_comparison(view: View, run: RunRow) -> None:
             st.html(markup.styled("halves", table, "div"))
 
 
-def _other(view: View, run: RunRow) -> RunRow | None:
-    """A neighbour, or any run whose id or link is pasted. Unasked, the one before, or another revision of this one."""
-    t, near = view.t, {each.id: each for each in neighbouring_runs(view.snapshot, run, _OFFERED)}
+def _choose_other_run(view: View, run: RunRow) -> RunRow | None:
+    """Show the choice of a run to compare with, and return it: a neighbour, or any run whose id or link is pasted.
+
+    By default it is the one before, or another revision of this one.
+    """
+    t, near = view.t, {each.id: each for each in neighbouring_runs(view.snapshot, run, _NEIGHBOURS_OFFERED)}
     asked = st.query_params.get("against", "").strip().lower()
     asked = parse_qs(asked.partition("?")[2]).get("run", [asked])[0]
     named = run_by_id(view.snapshot, asked) if asked else None
@@ -115,22 +117,20 @@ def _peaks(view: View, one: Sequence[PeakRow], other: Sequence[PeakRow]) -> str:
     return markup.table(columns, rows) if rows else markup.quiet(t("run.no_peaks"))
 
 
-# SECTION A verdict as it stood on some date, beside today's.
-
-
 def show_replay(view: View, run_id: str) -> None:
-    t, turns = view.t, judgings_of(view.snapshot, run_id)
-    analyser = next(each.run.analyser for each in turns if each.run)
+    """Show a run's verdict as it stood at a chosen moment beside today's, and what has changed between them."""
+    t, judgings = view.t, judgings_of(view.snapshot, run_id)
+    analyser = next(each.run.analyser for each in judgings if each.run)
     with controls.toolbar():
-        batch, title = _moment(view, turns, analyser)
+        batch, title = _choose_batch(view, judgings, analyser)
         st.html(markup.quiet(t("replay.explained")))
-    st.html(markup.styled("stay", turns_table(view, run_id, turns, batch), "div"))
+    st.html(markup.styled("stay", turns_table(view, run_id, judgings, batch), "div"))
     then, now = (state_at(view.snapshot, run_id, each) for each in (batch, last_batch(view.snapshot)))
     if then is None:
         st.html(markup.notice(t("replay.not_on_record")))
         return
     titles = title, t("replay.today")
-    columns = [_standing(view, then, tab="replay", as_of=str(batch)), *([_standing(view, now)] if now else [])]
+    columns = [_state_facts(view, then, tab="replay", as_of=str(batch)), *([_state_facts(view, now)] if now else [])]
     names = dict.fromkeys(name for column in columns for name, value in column.items() if value)
     rows = [[markup.quiet(name), *(column.get(name, "") for column in columns)] for name in names]
     st.html(markup.styled("halves", markup.table([Column(""), *map(Column, titles[: len(columns)])], rows), "div"))
@@ -145,8 +145,11 @@ def show_replay(view: View, run_id: str) -> None:
     show_findings(view, then.findings)
 
 
-def _moment(view: View, turns: list[Judging], analyser: str) -> tuple[int, str]:
-    """The batch that the address asks for, by its number or by a day, and its name. Unasked, the first judgement."""
+def _choose_batch(view: View, judgings: list[Judging], analyser: str) -> tuple[int, str]:
+    """Show the date picker, and return the batch that the URL asks for, by number or by day, and its title.
+
+    By default it is the batch of the first judgement.
+    """
     t, asked = view.t, st.query_params.get("as_of", "")
     is_number = asked.isdecimal() and len(asked) < 18
     if not is_number and (day := controls.chosen_day("as_of")):
@@ -154,14 +157,14 @@ def _moment(view: View, turns: list[Judging], analyser: str) -> tuple[int, str]:
         title = t("replay.end_of", date=view.day(day))
     else:
         named = lineage.batch_row(view.snapshot, int(asked)) if is_number else None
-        written = named or turns[0].written
+        written = named or judgings[0].written
         batch, day = written.batch, None
         title = view.moment(written.recorded_at, analyser, seconds=True)
     controls.day_input("as_of", t("replay.as_of"), day, t("page.date_widget"))
     return batch, title
 
 
-def _standing(view: View, state: RunState, **moment: str) -> dict[str, str]:
+def _state_facts(view: View, state: RunState, **moment: str) -> dict[str, str]:
     t, run = view.t, state.detail.run
     return {
         t("page.verdict"): view.status(run.verdict),
@@ -203,11 +206,11 @@ def _changed_rules(view: View, then: RunState, now: RunState) -> Iterator[list[s
         yield [f"{t('page.cylinder')} {cylinder} · {what}", was, is_now]
 
 
-# SECTION Findings and results of two runs, or of one run at two times, side by side.
-
-
 def findings_side_by_side(view: View, pairs: Sequence[tuple[Finding | None, Finding | None]], titles: Titles) -> str:
-    """The worst first. Those with nothing but passes are folded away."""
+    """Return a table of paired findings, of two runs or of one run at two times.
+
+    The worst come first. Pairs with nothing but passes are folded away.
+    """
     t = view.t
     columns = [Column(t("run.check")), *map(Column, titles)]
 
@@ -237,6 +240,7 @@ def _finding(view: View, finding: Finding | None) -> str:
 def results_side_by_side(
     view: View, one: Result | None, other: Result | None, titles: Titles, *, only_changed: bool = False
 ) -> str:
+    """Return a table of two results, of two runs or of one run at two times, or "" if it has no rows."""
     t = view.t
 
     def values(result: Result | None) -> dict[str, str]:

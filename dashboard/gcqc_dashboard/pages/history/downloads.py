@@ -14,6 +14,7 @@ from gcqc_outputs.names import FORMATS, TABLES
 
 
 def run_downloads(view: View, run: RunRow) -> None:
+    """Show the button for a run's PDF report, if the run is in use. A sample's has a box for remarks."""
     t = view.t
     if not run.is_in_use:
         return
@@ -25,6 +26,7 @@ def run_downloads(view: View, run: RunRow) -> None:
 
 
 def evidence_of_its_day(view: View, run: RunRow) -> str:
+    """Return a button that downloads the evidence pack of a run's analyser for the day of that run."""
     day = run.time.astimezone(view.zone(run.analyser)).date()
     chosen = _parameters(view.days(run.analyser, day, day))
     return view.download(view.t("report.get_evidence_of_day"), "evidence.zip", **chosen)
@@ -40,6 +42,7 @@ def _parameters(selection: Selection) -> dict[str, str]:
 
 
 def period_downloads(view: View, selection: Selection) -> None:
+    """Show the downloads for the selection: the period report, the evidence pack and the table exports."""
     t, chosen = view.t, _parameters(selection)
     with st.expander(t("report.of_period")):
         st.html(markup.quiet(t("report.of_period_explained")))

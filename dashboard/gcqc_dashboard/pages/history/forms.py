@@ -23,16 +23,16 @@ from gcqc_dashboard.view import View
 
 _NEIGHBOURS = 10
 
-# SECTION Accept or reject one result, or all those of a list.
-
 
 def say_if_rejected(view: View, run: RunRow) -> None:
+    """Show who rejected a run and why, if it stands rejected."""
     if run.review == Decision.REJECTED:
         last = reviews_of(view.snapshot, run)[-1]
         st.html(markup.notice(view.t("review.was_rejected", name=last.reviewed_by, reason=last.reason), "bad"))
 
 
 def review_run(view: View, run: RunRow) -> None:
+    """Show a run's reviews, and the form that accepts or rejects it."""
     t, found = view.t, reviews_of(view.snapshot, run)
     may_review = view.may_change and run.is_in_use
     st.html(markup.heading(t("review.title"), view.review(run.review) or markup.quiet(t("review.unreviewed"))))
@@ -43,18 +43,19 @@ def review_run(view: View, run: RunRow) -> None:
         ]
         st.html(markup.table(columns, rows, is_list=True))
     if may_review:
-        _form(view, Selection(run.analyser), RunFilter(run_id=run.id))
+        _review_form(view, Selection(run.analyser), RunFilter(run_id=run.id))
         st.html(markup.quiet(t("review.explained")))
 
 
 def review_list(view: View, selection: Selection, wanted: RunFilter, verdicts: Mapping[str, int]) -> None:
+    """Show the form that accepts or rejects all the runs of a list, if the reader may make changes."""
     if view.may_change:
         with st.expander(view.t("review.of_list")):
             st.html(markup.lines(tally(view, verdicts), markup.quiet(view.t("review.of_list_explained"))))
-            _form(view, selection, wanted)
+            _review_form(view, selection, wanted)
 
 
-def _form(view: View, selection: Selection, wanted: RunFilter) -> None:
+def _review_form(view: View, selection: Selection, wanted: RunFilter) -> None:
     t, state = view.t, st.session_state
     # A click draws the page anew. The decision is about what was on it before.
     seen, state["review_seen"] = state.get("review_seen"), last_batch(view.snapshot)
@@ -74,11 +75,9 @@ def _form(view: View, selection: Selection, wanted: RunFilter) -> None:
 
 
 def say_what_was_reviewed() -> None:
+    """Show, once, how many runs the review that was just made accepted or rejected."""
     if said := st.session_state.pop("review_said", None):
         st.toast(said)
-
-
-# SECTION A sample's particulars on its run's page, and its runs on further chromatographs.
 
 
 def joins_of(view: View, run: RunRow) -> dict[str, str]:
@@ -95,6 +94,10 @@ def joins_of(view: View, run: RunRow) -> dict[str, str]:
 
 
 def sample_forms(view: View, run: RunRow) -> None:
+    """Show the forms that describe a sample and join its runs on further chromatographs to it.
+
+    A run that is already part of another sample gets the form that separates it instead.
+    """
     if not view.may_change or run.kind != Kind.SAMPLE or not run.is_in_use or not run.series_id:
         return
     if run.part_of:
@@ -154,10 +157,8 @@ def _separate(view: View, run: RunRow) -> None:
             submitted(view, lambda: view.backend.monitor.separate_sample(run.id, view.actor, reason))
 
 
-# SECTION A run's series on its page, where a person can part it or join it to the one before.
-
-
 def show_series(view: View, detail: RunDetail) -> None:
+    """Show a run's neighbours in its series, and the form that splits the series or joins it to the one before."""
     t, run, series = view.t, detail.run, detail.series
     if run not in series:
         return

@@ -19,7 +19,10 @@ from gcqc_outputs.words import baseline_of, cause_of, certificate_of, metrics_of
 
 
 def lineage_rows(view: View, run: RunRow, lineage: Lineage, **moment: str) -> dict[str, str]:
-    """By their titles. `moment` goes into the links to other runs."""
+    """Return the calibrations, cylinders, baselines and rules behind a run, by their titles.
+
+    `moment` goes into the links to other runs.
+    """
     t, references = view.t, lineage.references
     calibrations = [
         markup.joined(
@@ -63,6 +66,7 @@ def _baselines(view: View, run: RunRow, lineage: Lineage) -> Iterator[str]:
 
 
 def lineage_buttons(view: View, lineage: Lineage) -> None:
+    """Show the buttons that download the certificates and the rules behind a run."""
     rules, label = lineage.rules, view.t("lineage.download_certificate")
     for number, sha256 in {each.series.cylinder: each.certificate_sha256 for each in lineage.references}.items():
         original_button(view, sha256, f"{number}.xml", f"certificate {content_id(number)}", label)
@@ -76,9 +80,12 @@ def lineage_buttons(view: View, lineage: Lineage) -> None:
     )
 
 
-def turns_table(view: View, run_id: str, turns: list[Judging], chosen: int | None = None) -> str:
-    """Each leads to the replay of that moment."""
-    t, analyser = view.t, next((each.run.analyser for each in turns if each.run), None)
+def turns_table(view: View, run_id: str, judgings: list[Judging], chosen: int | None = None) -> str:
+    """Return a table of the times that a run was judged, each linked to the replay of that moment.
+
+    The one that was in force at batch `chosen` is highlighted.
+    """
+    t, analyser = view.t, next((each.run.analyser for each in judgings if each.run), None)
     titles = (
         "lineage.recorded",
         "page.verdict",
@@ -99,9 +106,9 @@ def turns_table(view: View, run_id: str, turns: list[Judging], chosen: int | Non
             reason_of(view, each.cause),
             markup.quiet(each.written.rules_version),
         ]
-        for each in turns
+        for each in judgings
     ]  # fmt: skip
-    marked = max((i for i, each in enumerate(turns) if chosen and each.written.batch <= chosen), default=None)
+    marked = max((i for i, each in enumerate(judgings) if chosen and each.written.batch <= chosen), default=None)
     return markup.table([Column(t(title)) for title in titles], rows, chosen=marked, is_list=True)
 
 

@@ -29,6 +29,7 @@ _TABS = ("run", "replay", "compare")
 
 
 def show(view: View) -> None:
+    """Show the History page: the run or series that the URL names, or else the list of runs."""
     t, asked = view.t, st.query_params
     say_what_was_reviewed()
     if wanted := asked.get("run") or asked.get("series"):

@@ -1,4 +1,4 @@
-"""One run: its findings, lineage, result, peaks, properties, series, revisions and original."""
+"""One run: its findings, lineage, result, recalculation, peaks, properties, series, revisions and original."""
 
 import json
 import math
@@ -44,6 +44,7 @@ _PROPERTIES = (*HEADLINES, "gas_density", "relative_density")
 
 
 def show_run(view: View, run: RunRow) -> None:
+    """Show all that is known of a run, with its downloads and its forms."""
     detail = run_detail(view.snapshot, view.rules, run)
     st.html(markup.facts(facts_of(view, run).items()))
     run_downloads(view, run)
@@ -65,6 +66,7 @@ def show_run(view: View, run: RunRow) -> None:
 
 
 def facts_of(view: View, run: RunRow) -> dict[str, str]:
+    """Return the facts that head a run's page, by their titles. Those that it lacks are empty."""
     t, stamp = view.t, clocks.stamp_of(view.snapshot, run.id, run.time)
     return {
         t("run.stamped"): markup.lines(view.time(stamp, run.analyser), markup.quiet(t("run.stamped_why")))
@@ -98,7 +100,7 @@ def _findings(view: View, detail: RunDetail) -> None:
 
 def _lineage(view: View, detail: RunDetail, lineage: Lineage) -> None:
     t, run, files = view.t, detail.run, detail.files[:_FILES_SHOWN]
-    turns = judgings_of(view.snapshot, run.id)
+    judgings = judgings_of(view.snapshot, run.id)
     st.html(markup.heading(t("lineage.title")))
     rows = {t("run.original"): markup.lines(*(_file(view, run, each) for each in files))}
     st.html(markup.facts((rows | lineage_rows(view, run, lineage)).items(), stacked=True))
@@ -107,9 +109,9 @@ def _lineage(view: View, detail: RunDetail, lineage: Lineage) -> None:
             original_button(view, file.sha256, file.path, file.file_id)
         lineage_buttons(view, lineage)
         st.html(evidence_of_its_day(view, run), width="content")
-    judged = turns_table(view, run.id, turns)
-    is_changed = len({each.run and each.run.verdict for each in turns}) > 1
-    st.html(judged if is_changed else markup.folded("turns", t("lineage.turns", count=len(turns)), judged))
+    judged = turns_table(view, run.id, judgings)
+    is_changed = len({each.run and each.run.verdict for each in judgings}) > 1
+    st.html(judged if is_changed else markup.folded("turns", t("lineage.turns", count=len(judgings)), judged))
 
 
 def _file(view: View, run: RunRow, file: StoredReading) -> str:
@@ -165,10 +167,11 @@ def _revisions(view: View, detail: RunDetail) -> None:
             submitted(view, lambda: view.backend.monitor.choose_revision(run.id, view.actor, reason))
 
 
-# SECTION A sample as its peak areas give it, beside what the analyser reported.
-
-
 def show_recalculated(view: View, run: RunRow) -> None:
+    """Show a sample as its peak areas give it, beside what the analyser reported.
+
+    Nothing is shown for a joined sample or for a run that is not in use.
+    """
     if run.kind != Kind.SAMPLE or not run.is_in_use or run.parts or run.part_of:
         return
     t, (found,) = (

@@ -35,11 +35,11 @@ _ROWS = 10
 _BREACHES_SHOWN = 3
 _DETAILS_SHOWN = 6
 _RESULTS = "results"
-_AROUND = timedelta(days=60)
+_CHART_MARGIN = timedelta(days=60)
 _SNOOZE_HOURS = (1, 4, 12, 24, 72, 168, 0)
 
 
-class _Doubted(NamedTuple):
+class _SamplesInDoubt(NamedTuple):
     """The samples that an incident may have touched."""
 
     last_good_at: datetime | None
@@ -49,18 +49,22 @@ class _Doubted(NamedTuple):
 
     @classmethod
     def of(cls, view: View, case: Case) -> Self:
+        """Find the period that the incident puts in doubt, and count the samples in it."""
         good, selection = period_in_doubt(view.snapshot, case)
         wanted = RunFilter(kind=Kind.SAMPLE, stream=case.incident.stream or None)
         return cls(good, selection, wanted, count_runs(view.snapshot, selection, wanted))
 
 
 def show_case(view: View, incident: Incident, state: str) -> None:
+    """Show one incident's page. `state` is open, resolved or withdrawn."""
     t, (case,) = view.t, cases_of(view.snapshot, [incident])
     live.only_about([incident.analyser])
     st.html(view.link(t("incident.back"), "incidents"))
     st.html(markup.heading(incident.analyser, t(f"term.{incident.check_id}"), view.status(incident.severity)))
     closing = case.handling.last(StepKind.CLOSE)
-    doubted = None if state == "withdrawn" or incident.check_id in (FOLDER, MISSED_RUNS) else _Doubted.of(view, case)
+    doubted = (
+        None if state == "withdrawn" or incident.check_id in (FOLDER, MISSED_RUNS) else _SamplesInDoubt.of(view, case)
+    )
     facts = {
         "fleet.state": t(f"term.{state}"),
         "page.stream": incident.stream,
@@ -72,10 +76,12 @@ def show_case(view: View, incident: Incident, state: str) -> None:
         "incident.who": markup.joined(who_is_on_it(view, case), " · ") or t("incident.nobody") * (state == "open"),
     }
     st.html(markup.facts((t(key), value) for key, value in facts.items()))
-    if heir := incident_successors(view.snapshot).get(incident.id):
+    if successor := incident_successors(view.snapshot).get(incident.id):
         st.html(
             markup.notice(
-                markup.joined([t("incident.has_heir"), view.link(t("incident.see_heir"), "incidents", incident=heir)])
+                markup.joined(
+                    [t("incident.has_heir"), view.link(t("incident.see_heir"), "incidents", incident=successor)]
+                )
             )
         )
         return
@@ -85,7 +91,7 @@ def show_case(view: View, incident: Incident, state: str) -> None:
     if doubted:
         subject = _evidence(view, case)
         if view.may_change and incident.check_id not in (*OF_ARRIVAL, SPECIFICATION, CLOCK):
-            _put_right(view, incident, subject)
+            _corrective_actions(view, incident, subject)
         _results(view, case, doubted)
 
 
@@ -110,7 +116,7 @@ def _summary(view: View, case: Case) -> str:
 
 
 def _evidence(view: View, case: Case) -> Subject | None:
-    """Gives what its chart is about, if it has one."""
+    """Show an incident's chart and breaches, and return what the chart is about, if it has one."""
     t, findings = view.t, [each.finding for each in case.breaches]
     st.html(markup.heading(t("incident.breaches"), markup.quiet(evidence_link(view, case))))
     subject = _chart(view, case)
@@ -121,7 +127,7 @@ def _evidence(view: View, case: Case) -> Subject | None:
     return subject
 
 
-def _put_right(view: View, incident: Incident, subject: Subject | None) -> None:
+def _corrective_actions(view: View, incident: Incident, subject: Subject | None) -> None:
     st.html(markup.heading(view.t("incident.put_right")))
     st.html(markup.quiet(view.t("incident.put_right_chart" if subject else "incident.put_right_explained")))
     show_notes(view, incident.analyser)
@@ -133,8 +139,8 @@ def _chart(view: View, case: Case) -> Subject | None:
     incident, breach = case.incident, case.breach
     if breach is None or incident.check_id not in PAGES:
         return None
-    end = incident.resolved_at + _AROUND if incident.resolved_at else Selection().end
-    selection = Selection(incident.analyser, incident.began_at - _AROUND, end)
+    end = incident.resolved_at + _CHART_MARGIN if incident.resolved_at else Selection().end
+    selection = Selection(incident.analyser, incident.began_at - _CHART_MARGIN, end)
     metric = Metric.RETENTION_TIME if incident.check_id == Metric.PEAK_SPACING else Metric(incident.check_id)
     name = breach.finding.component or Metric.RAW_SUM
     for use in cylinder_uses(view.snapshot, selection):
@@ -149,9 +155,9 @@ def _chart(view: View, case: Case) -> Subject | None:
 
 
 def _history(view: View, case: Case) -> None:
-    """What people did about it, and the maintenance meanwhile."""
+    """Show what people did about an incident, and the maintenance meanwhile."""
     t, incident = view.t, case.incident
-    done = [(each.time, each.actor, _done(view, incident, each), each.text) for each in case.handling.steps]
+    done = [(each.time, each.actor, _step_label(view, incident, each), each.text) for each in case.handling.steps]
     done += [
         (note.time, "", t(f"note.{note.kind}"), note.text)
         for note in view.rules.notes
@@ -201,12 +207,12 @@ def _duration(view: View, hours: int) -> str:
     return view.t("incident.for_hours", count=hours) if hours <= 24 else view.t("incident.for_days", count=hours // 24)
 
 
-def _done(view: View, incident: Incident, step: Step) -> str:
+def _step_label(view: View, incident: Incident, step: Step) -> str:
     until = view.time(step.until, incident.analyser) if step.until and step.kind == StepKind.SNOOZE else ""
     return markup.joined([view.t(f"incident.did_{step.kind}"), until])
 
 
-def _results(view: View, case: Case, doubted: _Doubted) -> None:
+def _results(view: View, case: Case, doubted: _SamplesInDoubt) -> None:
     t, incident, (good, selection, wanted, total) = view.t, case.incident, doubted
     if total:
         show_cost(view, case, total)

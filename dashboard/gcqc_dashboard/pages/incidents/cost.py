@@ -11,17 +11,21 @@ from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.view import View
 
-_AT_ONCE = 10_000  # results; more would hold up the page, so they are worked out on request
+_MOST_RESULTS_UNASKED = 10_000  # results; more would hold up the page, so they are worked out on request
 _NEGLIGIBLE_MJ_M3 = 0.0005  # it does not show in a third decimal
 
 
 def show_cost(view: View, case: Case, results: int) -> None:
+    """Show how far an incident biased each stream's results, with the downloads of the corrections.
+
+    `results` is how many are in doubt. If they are very many, the cost is worked out only on request.
+    """
     t, assessment = view.t, Assessment(view.snapshot, view.rules, case)
     st.html(markup.heading(t("cost.title")))
     if not assessment.assumptions:
         st.html(markup.quiet(t("cost.not_of_this_kind")))
         return
-    if results > _AT_ONCE and not controls.switch("cost", t("cost.work_out", count=results)):
+    if results > _MOST_RESULTS_UNASKED and not controls.switch("cost", t("cost.work_out", count=results)):
         return
     costs = assessment.costs()
     for cost in costs:
@@ -46,9 +50,9 @@ def _stream(view: View, cost: Cost, title: str) -> None:
     columns = [Column(""), *(Column(t(f"cost.{title}"), True) for title in ("reported", "bias", "range"))]
     rows = [
         [
-            _named(view, each.name),
+            _property_label(view, each.name),
             view.fixed(each.reported, ".4f"),
-            *_written(view, *(view.fixed(x, "+.4f") for x in each.bias)),
+            *_value_and_range(view, *(view.fixed(x, "+.4f") for x in each.bias)),
         ]
         for each in cost.biases
     ]
@@ -80,20 +84,20 @@ def _headline(view: View, heat: Bias) -> str:
     )
 
 
-def _named(view: View, name: str) -> str:
+def _property_label(view: View, name: str) -> str:
     return markup.joined([view.t.quantity(name), markup.nowrap(view.t.unit(unit_of(name)))], ", ")
 
 
-def _written(view: View, value: str, low: str, high: str) -> tuple[str, str]:
+def _value_and_range(view: View, value: str, low: str, high: str) -> tuple[str, str]:
     return value, view.t("cost.between", low=low, high=high)
 
 
 def _rounded(view: View, value: float) -> str:
-    """To three digits, with its sign."""
-    return "+" * (value > 0) + _grouped(view.number(float(f"{value:.3g}"), 3))
+    """Return a number to three significant digits, with its sign."""
+    return "+" * (value > 0) + _group_thousands(view.number(float(f"{value:.3g}"), 3))
 
 
-def _grouped(number: str) -> str:
+def _group_thousands(number: str) -> str:
     return (
         re.sub(r"(?<=\d)(?=(\d{3})+$)", "\N{NARROW NO-BREAK SPACE}", number) if number.lstrip("-").isdigit() else number
     )
@@ -111,7 +115,7 @@ def _totals(view: View, cost: Cost) -> None:
     facts = []
     for key, (estimate, unit) in totals.items():
         if estimate:
-            value, between = _written(view, *(_rounded(view, each) for each in estimate))
+            value, between = _value_and_range(view, *(_rounded(view, each) for each in estimate))
             facts.append((t(key), markup.lines(markup.styled("count", value) + unit, markup.quiet(between))))
     st.html(markup.facts(facts))
-    st.html(markup.quiet(t("cost.of_billing", flow=_grouped(view.number(billing.flow_m3_h)), hours=cost.hours)))
+    st.html(markup.quiet(t("cost.of_billing", flow=_group_thousands(view.number(billing.flow_m3_h)), hours=cost.hours)))

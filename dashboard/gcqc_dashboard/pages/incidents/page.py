@@ -24,6 +24,7 @@ _HOUR = timedelta(hours=1)
 
 
 def show(view: View) -> None:
+    """Show the Incidents page: the incident that the URL names, or else the list and the maintenance windows."""
     t = view.t
     if wanted := st.query_params.get("incident"):
         if found := incident_by_id(view.snapshot, wanted):
