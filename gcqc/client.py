@@ -1,4 +1,4 @@
-"""Reach a site's running service through its private endpoint."""
+"""Reach a site's running service through its private endpoint, and wait for other gcqc processes."""
 
 import getpass
 import http.client
@@ -24,12 +24,15 @@ _PAUSE_SECONDS = 0.2
 
 @dataclass(frozen=True)
 class Endpoint:
+    """Where a running service listens, and the token that lets the site's owner in."""
+
     host: str
     port: int
     token: str
 
     @property
     def url(self) -> str:
+        """The service's base URL, with an IPv6 address in brackets."""
         return f"http://[{self.host}]:{self.port}" if ":" in self.host else f"http://{self.host}:{self.port}"
 
 
@@ -44,6 +47,7 @@ class Restored:
 
 
 def system_user() -> str:
+    """Return the name of the account that runs this process, or "unknown" if it has none."""
     try:
         return getpass.getuser()
     except (KeyError, OSError):
@@ -51,20 +55,23 @@ def system_user() -> str:
 
 
 def ask_to_perform(site: Path, operation: str, arguments: Mapping[str, object]) -> Iterator[Event] | None:
-    """Have a running service perform an operation, and return its events. None if none is running."""
+    """Have a running service perform an operation, and return its events, or None if no service is running."""
     response = _ask_service(site, ROUTE, {"operation": operation, "actor": system_user(), "arguments": arguments})
     return _events(response) if response else None
 
 
 def hand_over(site: Path, restored: Restored) -> bool:
-    """Have a running service put a restored site in its own place and start again. False if none is running."""
+    """Have a running service put a restored site in its own place, and wait for it to start again.
+
+    Return False if no service is running.
+    """
     old = read_endpoint(site)
     if not (response := _ask_service(site, RESTART_ROUTE, asdict(restored))):
         return False
     with response:
         if refusal := response.read():
-            said = Message.decode(refusal.decode())
-            raise GcqcError.of(said)
+            reason = Message.decode(refusal.decode())
+            raise GcqcError.of(reason)
     deadline = Deadline(3 * WAIT_SECONDS)
     while read_endpoint(site) in (None, old):
         deadline.pause_or_raise(GcqcError("site.not_restarted"))
@@ -72,7 +79,10 @@ def hand_over(site: Path, restored: Restored) -> bool:
 
 
 def read_endpoint(site: Path) -> Endpoint | None:
-    """It may be left over from a service that was killed."""
+    """Read the site's endpoint file, or return None if it is missing or unreadable.
+
+    The file may be left over from a service that was killed.
+    """
     try:
         return Endpoint(**json.loads((site / ENDPOINT).read_text("utf-8")))
     except (OSError, ValueError, TypeError):
@@ -80,7 +90,7 @@ def read_endpoint(site: Path) -> Endpoint | None:
 
 
 def running_service(site: Path) -> Endpoint | None:
-    """Unlike `read_endpoint`, only if something listens there."""
+    """Return the site's endpoint if something listens there, which `read_endpoint` does not check."""
     if endpoint := read_endpoint(site):
         with suppress(OSError), socket.create_connection((endpoint.host, endpoint.port), timeout=5):
             return endpoint
@@ -108,7 +118,10 @@ def _ask_service(site: Path, route: str, request: dict[str, object]) -> http.cli
 
 
 def _events(response: http.client.HTTPResponse) -> Iterator[Event]:
-    """The stream ends with an exit event, so one that was cut short cannot pass for a whole result."""
+    """Yield the events of a response, and raise if it breaks off.
+
+    The stream ends with an exit event, so one that was cut short cannot pass for a whole result.
+    """
     with response:
         while True:
             try:
@@ -120,14 +133,14 @@ def _events(response: http.client.HTTPResponse) -> Iterator[Event]:
                 return
 
 
-# SECTION Waiting for another gcqc process: one that has the site open, or a service that is starting or stopping.
-
-
 class Deadline:
+    """A limit on waiting for another gcqc process: one that has the site open, or a service that starts or stops."""
+
     def __init__(self, seconds: float = WAIT_SECONDS) -> None:
         self._at = time.monotonic() + seconds
 
     def pause_or_raise(self, error: Exception) -> None:
+        """Sleep briefly before the caller's next try, or raise `error` if the time is up."""
         if time.monotonic() > self._at:
             raise error
         time.sleep(_PAUSE_SECONDS)

@@ -20,7 +20,7 @@ from gcqc_core.settings.layout import SETTINGS
 from gcqc_ingest.certificates import read_certificate
 from gcqc_ingest.formats.iso23219.writer import write_runs
 
-_PROGRESS = "demo.json"  # marks a directory as the demo's, and says how far its history has been written
+_PROGRESS_FILE = "demo.json"  # marks a directory as the demo's, and says how far its history has been written
 _FEED = "feed"
 _LIVE_SECONDS = 5
 _SETTINGS = f"""# The demo's site. All of its data are simulated; delete the directory to start afresh.
@@ -47,7 +47,8 @@ billing = {{ flow_m3_h = 500_000, price = 30, currency = "EUR" }}
 
 
 def run_demo(directory: Path, host: str, port: int | None, perform: Perform) -> None:
-    if not (directory / _PROGRESS).exists():
+    """Serve the demo's site with its simulated feed, creating it first in a new or empty directory."""
+    if not (directory / _PROGRESS_FILE).exists():
         if directory.exists() and any(directory.iterdir()):
             raise GcqcError("site.not_a_demo", path=str(directory))
         start = system_clock().replace(hour=0, minute=0, second=0, microsecond=0) - timedelta(days=HISTORY_DAYS)
@@ -59,15 +60,17 @@ def run_demo(directory: Path, host: str, port: int | None, perform: Perform) -> 
 
 
 def _save_progress(directory: Path, start: datetime, until: datetime) -> None:
-    draft = directory / f"{_PROGRESS}.new"
-    draft.write_text(json.dumps([start.isoformat(), until.isoformat()]), "utf-8")
-    draft.replace(directory / _PROGRESS)
+    temporary = directory / f"{_PROGRESS_FILE}.new"
+    temporary.write_text(json.dumps([start.isoformat(), until.isoformat()]), "utf-8")
+    temporary.replace(directory / _PROGRESS_FILE)
 
 
 class _Feed:
     def __init__(self, directory: Path) -> None:
         self._directory = directory
-        self._start, self._until = map(datetime.fromisoformat, json.loads((directory / _PROGRESS).read_text("utf-8")))
+        self._start, self._until = map(
+            datetime.fromisoformat, json.loads((directory / _PROGRESS_FILE).read_text("utf-8"))
+        )
         self._instruments = instruments(self._start)
         online = [each for each in self._instruments if not each.design.is_lab]
         self._streams = cycle([(each, stream) for each in online for stream in each.design.streams])

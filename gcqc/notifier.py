@@ -1,6 +1,7 @@
-"""Empty the outbox. Each recipient has its own thread, so a slow one holds up neither the others nor ingest.
+"""Empty the outbox, and announce the service's own faults.
 
-How messages fare is kept in memory and put on record afterwards, so they go out even while nothing can be stored.
+Each recipient has its own thread, so a slow one holds up neither the others nor ingest. How messages fare is kept in
+memory and put on record afterwards, so they go out even while nothing can be stored.
 """
 
 import json
@@ -27,18 +28,18 @@ from gcqc_core.notifications.queries import Delivery, StoredMessage, attempts_so
 from gcqc_core.settings.access import Channel
 
 DOWN_AFTER = timedelta(minutes=5)
-_ATTEMPTS_TO_TELL = 3  # of a recipient that fails while its channel works
+_ATTEMPTS_BEFORE_FAULT = 3  # of a recipient that fails while its channel works
 _LOOK_SECONDS = 0.25
 _PAUSE_AFTER_FAULT_SECONDS = 3
 _STOP_SECONDS = 3
 
 log = logging.getLogger(__name__)
 
-# SECTION A fault of the service itself.
-
 
 @dataclass(frozen=True)
 class ServiceFault:
+    """A fault of the service itself, such as a full disk or a channel that is down."""
+
     kind: str  # public: it is the `check` of its messages
     reason: Message
     subject: str = ""  # the folder or channel; with the kind, it tells one fault from another
@@ -47,12 +48,13 @@ class ServiceFault:
 
     @property
     def key(self) -> tuple[str, str, str | None]:
+        """The fault's identity, which stays the same when its reason changes."""
         return self.kind, self.subject, self.recipient
 
 
 @dataclass
 class _Queue:
-    """What waits for one channel."""
+    """The messages that wait for one channel, and how its recipients fare."""
 
     stored: list[Outgoing] = field(default_factory=list)
     notices: list[Outgoing] = field(default_factory=list)  # of the service's own faults, which are not on record
@@ -62,6 +64,8 @@ class _Queue:
 
 
 class Notifier:
+    """The sender of the outbox's messages, which retries them and records each delivery."""
+
     def __init__(self, site: Site) -> None:
         self._site, self._lock = site, threading.Lock()
         self._queues = defaultdict[str, _Queue](_Queue)
@@ -69,18 +73,22 @@ class Notifier:
         self._unrecorded: list[Delivery] = []
         self._is_stopping = False
         self._tasks = [
-            PeriodicTask("notifier", partial(self._attempt, work), _LOOK_SECONDS)
+            PeriodicTask("notifier", partial(self._run_step, work), _LOOK_SECONDS)
             for work in (self._dispatch, self._fetch, self._record)
         ]
         self._batch = -1
         self._failures: dict[object, Message] = {}
 
     def start(self) -> None:
+        """Start the threads that fetch messages from the outbox, dispatch them and record how they fared."""
         for each in self._tasks:
             each.start()
 
     def stop(self) -> None:
-        """A message that is still on its way stays in the outbox, and goes again under the same event id."""
+        """Stop sending, wait briefly for the sends under way, and record how they fared.
+
+        A message that is still on its way stays in the outbox, and goes again under the same event id.
+        """
         self._is_stopping = True
         deadline = time.monotonic() + _STOP_SECONDS
         for task in self._tasks:
@@ -91,7 +99,7 @@ class Notifier:
             self._record()
 
     def send_due(self) -> None:
-        """For a command that runs with no service: whatever can go now goes, and the rest stays in the outbox."""
+        """Send whatever can go now, and leave the rest in the outbox. This is for a command with no service."""
         self._fetch()
         if any(each.stored for each in self._queues.values()):
             self._dispatch()
@@ -100,9 +108,9 @@ class Notifier:
         self._record()
 
     def announce(self, fault: ServiceFault, event_id: str, *, is_over: bool) -> None:
-        """Tell of a fault of the service, or its end, through all channels but the one that it is about."""
+        """Queue a notice of a service fault, or of its end, for all channels but the one that it is about."""
         site, severity = self._site, Severity.ACTION if fault.is_grave else Severity.WARNING
-        told = {
+        details = {
             "event": "service_recovered" if is_over else "service_fault", "check": fault.kind, "severity": severity,
             "subject": fault.subject, "recipient": fault.recipient, "reason": fault.reason.encode(),
         }  # fmt: skip
@@ -111,18 +119,20 @@ class Notifier:
                 if fault.kind == "channel" and name == fault.subject:
                     continue
                 language = channel.language or site.monitor.settings.language or "en"
-                content = json.dumps({"language": language, "time_zone": "UTC", "fault": told})
+                content = json.dumps({"language": language, "time_zone": "UTC", "fault": details})
                 notice = Outgoing(event_id, frozenset([fault.key]), fault.is_grave, content, is_passed_over=True)
                 self._queues[name].notices.append(notice)
 
     def faults(self) -> list[ServiceFault]:
-        """Return its own, and those of the channels and their recipients."""
+        """Return the notifier's own fault, if any, and those of the channels and their recipients."""
         own = [ServiceFault("outbox", each) for each in list(self._failures.values())[:1]]
         now = self._site.monitor.clock()
         with self._lock:
-            return own + [each for name in self._site.channels for each in _faults(name, self._queues[name], now)]
+            return own + [
+                each for name in self._site.channels for each in _channel_faults(name, self._queues[name], now)
+            ]
 
-    def _attempt(self, work: Callable[[], None]) -> float | None:
+    def _run_step(self, work: Callable[[], None]) -> float | None:
         try:
             work()
             self._failures.pop(work, None)
@@ -170,12 +180,12 @@ class Notifier:
                 self._close_finished(name, queue)
             for recipient in names:
                 sender = self._senders.get((name, recipient))
-                if not (sender and sender.is_alive()) and self._next(name, recipient):
+                if not (sender and sender.is_alive()) and self._next_due(name, recipient):
                     sender = threading.Thread(None, self._drain, "gcqc-sender", [name, recipient], daemon=True)
                     sender.start()
                     self._senders[name, recipient] = sender
 
-    def _next(self, name: str, recipient: str | None) -> tuple[Channel, Recipient, Outgoing] | None:
+    def _next_due(self, name: str, recipient: str | None) -> tuple[Channel, Recipient, Outgoing] | None:
         with self._lock:
             channel, queue = self._site.channels.get(name), self._queues[name]
             own = queue.recipients.get(recipient)
@@ -183,7 +193,7 @@ class Notifier:
             return (channel, own, outgoing) if channel and own and outgoing else None
 
     def _drain(self, name: str, recipient: str | None) -> None:
-        while not self._is_stopping and (due := self._next(name, recipient)):
+        while not self._is_stopping and (due := self._next_due(name, recipient)):
             channel, own, outgoing = due
             try:
                 sent = send(channel, recipient, compose_message(outgoing.id, outgoing.content, self._site.address))
@@ -191,9 +201,9 @@ class Notifier:
                 log.exception("Could not word a message")
                 sent = Sent(message("channel.crashed", cause=type(error).__name__), is_refusal=True)
             with self._lock:
-                self._note(name, own, outgoing, sent)
+                self._note_attempt(name, own, outgoing, sent)
 
-    def _note(self, name: str, recipient: Recipient, outgoing: Outgoing, sent: Sent) -> None:
+    def _note_attempt(self, name: str, recipient: Recipient, outgoing: Outgoing, sent: Sent) -> None:
         queue, now, problem = self._queues[name], self._site.monitor.clock(), sent.problem
         retry_at, own = recipient.retry_at(outgoing, sent, now), outgoing.to(recipient.name)
         if problem and recipient.name:
@@ -220,8 +230,8 @@ class Notifier:
             return all(outgoing.to(each).is_over for each in queue.recipients)
 
         for each in filter(is_finished, queue.stored) if None not in queue.recipients else ():
-            fates = [each.to(recipient) for recipient in queue.recipients]
-            problem = None if any(fate.is_delivered for fate in fates) else fates[0].problem
+            progresses = [each.to(recipient) for recipient in queue.recipients]
+            problem = None if any(progress.is_delivered for progress in progresses) else progresses[0].problem
             self._unrecorded.append(Delivery(each.id, name, self._site.monitor.clock(), problem, None))
         queue.stored = [each for each in queue.stored if not is_finished(each)]
         queue.notices = [each for each in queue.notices if not is_finished(each)]
@@ -233,21 +243,23 @@ def _outgoing(stored: StoredMessage) -> Outgoing:
     return Outgoing(stored.id, subjects, any(each["severity"] == Severity.ACTION for each in incidents), stored.content)
 
 
-def _faults(name: str, queue: _Queue, now: datetime) -> Iterator[ServiceFault]:
-    """Give a channel that is down, or else each of its recipients that misses messages which could be delivered."""
-    fates = [(each, recipient, each.to(recipient)) for each in queue.stored for recipient in queue.recipients]
-    held = [(each, recipient, fate.problem) for each, recipient, fate in fates if fate.problem]
+def _channel_faults(name: str, queue: _Queue, now: datetime) -> Iterator[ServiceFault]:
+    """Yield a fault for a channel that is down, and for each recipient that misses deliverable messages."""
+    progresses = [(each, recipient, each.to(recipient)) for each in queue.stored for recipient in queue.recipients]
+    failing = [(each, recipient, progress.problem) for each, recipient, progress in progresses if progress.problem]
     since = failing_since(queue.stored, queue.last_sent_at)
-    if held and since and now - since >= DOWN_AFTER:
+    if failing and since and now - since >= DOWN_AFTER:
         minutes = DOWN_AFTER // timedelta(minutes=1)
-        yield ServiceFault("channel", message("channel.down", name=name, minutes=minutes, why=held[-1][2]), name)
-    troubles = {recipient: why for recipient, (at, why) in queue.set_aside.items() if now - at < GIVEN_UP_AFTER}
-    troubles |= {
-        recipient: why
-        for each, recipient, why in held
-        if each.is_passed_over and each.to(recipient).attempts >= _ATTEMPTS_TO_TELL
+        yield ServiceFault("channel", message("channel.down", name=name, minutes=minutes, why=failing[-1][2]), name)
+    recipient_problems = {
+        recipient: why for recipient, (at, why) in queue.set_aside.items() if now - at < GIVEN_UP_AFTER
     }
-    for recipient, why in troubles.items():
+    recipient_problems |= {
+        recipient: why
+        for each, recipient, why in failing
+        if each.is_passed_over and each.to(recipient).attempts >= _ATTEMPTS_BEFORE_FAULT
+    }
+    for recipient, why in recipient_problems.items():
         yield ServiceFault("recipient", message("channel.trouble", name=name, why=why), name, recipient, is_grave=False)
 
 

@@ -5,7 +5,10 @@ from collections.abc import Callable
 
 
 class PeriodicTask:
-    """Call a function again and again, with a pause before each call. It may return another pause, in seconds."""
+    """A thread that calls a function again and again, with a pause before each call.
+
+    The function may return another length for the next pause, in seconds.
+    """
 
     def __init__(self, name: str, work: Callable[[], float | None], pause_seconds: float) -> None:
         self._work, self._pause_seconds = work, pause_seconds
@@ -14,9 +17,11 @@ class PeriodicTask:
 
     @property
     def is_stopping(self) -> bool:
+        """Whether `stop` has been called."""
         return self._stopping.is_set()
 
     def start(self) -> None:
+        """Start the thread. The first call comes after one pause."""
         self._thread.start()
 
     def stop(self, wait_seconds: float | None = 0) -> None:

@@ -27,6 +27,11 @@ _SITE_FILES = (DATABASE, f"{DATABASE}.wal", SETTINGS)
 
 
 def restore(file: Path, directory: Path, kept: Head | None, *, replace: bool) -> Iterator[Event]:
+    """Verify a backup and make it the site in `directory`, yielding progress and remarks.
+
+    `kept` is a head from an earlier time, which the backup's chain must hold. An existing site is refused unless
+    `replace` is set.
+    """
     if not replace and any((directory / name).exists() for name in _SITE_FILES):
         raise GcqcError("site.occupied", path=str(directory))
     is_new = not directory.exists()
@@ -36,7 +41,7 @@ def restore(file: Path, directory: Path, kept: Head | None, *, replace: bool) ->
         scratch = scratch_in(directory)
     except OSError as error:
         raise GcqcError("site.no_directory", path=str(directory), cause=str(error.strerror)) from None
-    staged, aside = Path(scratch.name), _free_name(directory)
+    staged, aside = Path(scratch.name), _unused_aside_path(directory)
     try:
         with scratch:
             with open_backup(file) as archive:
@@ -70,7 +75,7 @@ def _prepare_and_put_in_place(directory: Path, staged: Path, aside: Path, name: 
 
 
 def put_in_place(directory: Path, staged: Path, aside: Path) -> None:
-    """Nothing is deleted: what the site held goes into `aside`."""
+    """Move the site's files from `staged` into `directory`. Nothing is deleted: what was there goes into `aside`."""
     if not (staged / DATABASE).exists():
         raise GcqcError("site.none_here", path=str(staged))
     with ExitStack() as held:
@@ -99,6 +104,6 @@ def _keep_writers_out(directory: Path, held: ExitStack) -> None:
             return
 
 
-def _free_name(directory: Path) -> Path:
+def _unused_aside_path(directory: Path) -> Path:
     stem = f"replaced-{system_clock():%Y%m%d-%H%M%S}"
     return next(path for n in itertools.count() if not (path := directory / (f"{stem}-{n}" if n else stem)).exists())

@@ -1,4 +1,7 @@
-"""A site: a directory with the database and an optional `gcqc.toml`, opened for work."""
+"""A site: a directory with the database and an optional `gcqc.toml`, opened for work.
+
+The functions here create a site. It starts with its own settings, if it has any, and the machine's time zone.
+"""
 
 import codecs
 import errno
@@ -43,8 +46,13 @@ class SettingsLostError(GcqcError):
 
 
 class Site:
+    """An open site: its database, with the monitor, the ingest pipeline and the accounts that work on it."""
+
     def __init__(self, directory: Path | None, clock: Clock = system_clock, settings: Settings | None = None) -> None:
-        """With no directory, the site lives in memory under the given settings. Call `refresh` before using it."""
+        """Open the site in a directory, creating it if need be. Call `refresh` before using it.
+
+        With no directory, the site lives in memory under the given settings.
+        """
         self.directory = directory
         self.served_at: str | None = None
         self.channels: dict[str, Channel] = {}  # with their addresses, which the monitor's stored settings lack
@@ -69,15 +77,16 @@ class Site:
 
     @property
     def address(self) -> str:
-        """Where the links in messages lead."""
+        """The URL that the links in messages lead to."""
         return self.monitor.settings.public_url or self.served_at or "http://127.0.0.1:8501"
 
     @property
     def has_sign_in(self) -> bool:
+        """Whether people must say who they are, by a password or through a proxy."""
         return self.accounts.has_sign_in(self.monitor.settings)
 
     def pending_change(self) -> Message | None:
-        """What the next `refresh` will keep its caller waiting for."""
+        """Return a notice if the next `refresh` will keep its caller waiting while it judges the history again."""
         return self.monitor.work_under(self._settings())
 
     def refresh(self, actor: Actor = SYSTEM) -> None:
@@ -108,9 +117,6 @@ class Site:
         return load_settings(file)
 
 
-# SECTION The settings that a new site starts with: its own, if it has any, and the machine's time zone.
-
-
 def template() -> bytes:
     """Return a `gcqc.toml` that explains itself and sets nothing."""
     return files("gcqc").joinpath("template.toml").read_bytes()
@@ -129,7 +135,7 @@ def machine_zone() -> str | None:
 def starting_zone(directory: Path | None) -> str | None:
     """Return the zone that a site would be given if it were created now. Its settings must be valid.
 
-    None for one that names a zone itself, or has a database and so keeps its times.
+    Return None for a site that names a zone itself, or has a database and so keeps its times.
     """
     if directory is None:
         return machine_zone()
@@ -190,9 +196,11 @@ def _prepend(file: Path, line: bytes) -> None:
     content, before = file.read_bytes(), file.stat()
     if _names_a_zone(content):  # another command is creating the site too
         return
-    mark = codecs.BOM_UTF8 if content.startswith(codecs.BOM_UTF8) else b""
+    byte_order_mark = codecs.BOM_UTF8 if content.startswith(codecs.BOM_UTF8) else b""
     with atomic_write(file, 0o600) as new:  # it may hold passwords
-        new.write(mark + line + (b"\r\n" if b"\r\n" in content else b"\n") + content.removeprefix(mark))
+        new.write(
+            byte_order_mark + line + (b"\r\n" if b"\r\n" in content else b"\n") + content.removeprefix(byte_order_mark)
+        )
         if hasattr(os, "fchown"):
             with suppress(PermissionError):
                 os.fchown(new.fileno(), before.st_uid, before.st_gid)

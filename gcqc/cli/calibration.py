@@ -109,16 +109,16 @@ def add_cylinder(
         )
     if expires:
         cylinder = replace(cylinder, expires_on=date.fromisoformat(expires))
-    done = site.monitor.register(cylinder, content, actor, reason, old.version if old else 0)
+    registration = site.monitor.register(cylinder, content, actor, reason, old.version if old else 0)
     yield from (Event("remark", f"Warning: {ENGLISH.say(doubt)}") for doubt in cylinder.doubts)
-    if done.version is None:
+    if registration.version is None:
         yield Event("output", f"Cylinder {cylinder.number} is already registered with these data.\n")
         return
     values = f"{len(cylinder.values)} certified components" if cylinder.values else "no certificate"
-    summary = f"Registered cylinder {cylinder.number} for {use}, version {done.version}, with {values}."
-    yield Event("output", f"{summary} Stored runs judged again: {done.runs}.\n")
-    if done.since:
-        since = f"{done.since.astimezone(zone):%Y-%m-%d %H:%M %Z}"
+    summary = f"Registered cylinder {cylinder.number} for {use}, version {registration.version}, with {values}."
+    yield Event("output", f"{summary} Stored runs judged again: {registration.runs}.\n")
+    if registration.since:
+        since = f"{registration.since.astimezone(zone):%Y-%m-%d %H:%M %Z}"
         yield Event("output", f"{ENGLISH('cylinder.holds_since', time=since)} To move that time, use --from.\n")
     elif latest and not old:
         yield Event("output", "It is dated before the other certificates, so it holds only for earlier runs.\n")

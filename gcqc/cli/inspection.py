@@ -23,7 +23,7 @@ from gcqc_ingest.formats.tables.proposal import WANTING, Proposal, propose
 from gcqc_outputs.events import REJECTED, Event, table_lines
 from gcqc_outputs.exports.derived import result_rows
 
-_MOST_RUNS = 200
+_MAX_RUNS_SHOWN = 200
 _RUN_FIELDS = (
     "id",
     "analyser",
@@ -41,14 +41,18 @@ _RUN_FIELDS = (
 
 
 def inspect(file: Path, settings_from: Path | None, as_json: bool) -> Iterator[Event]:
+    """Yield a report, as text or JSON, of what a file holds and how it is judged.
+
+    `settings_from` is the site whose settings apply. For a table that no mapping fits, the report proposes one.
+    """
     settings = _settings(settings_from)
     with Site(None, settings=settings) as site:
         site.refresh()
         ((receipt,),) = site.pipeline.take_files([FoundFile(str(file), str(file.parent))], SYSTEM)
         with site.database.read() as snapshot:
             rules = site.monitor.rules(snapshot)
-            left_out = max(0, count_runs(snapshot, Selection(), RunFilter()) - _MOST_RUNS)
-            runs = find_runs(snapshot, Selection(), RunFilter(), left_out, _MOST_RUNS)
+            left_out = max(0, count_runs(snapshot, Selection(), RunFilter()) - _MAX_RUNS_SHOWN)
+            runs = find_runs(snapshot, Selection(), RunFilter(), left_out, _MAX_RUNS_SHOWN)
             details = [run_detail(snapshot, rules, run) for run in reversed(runs)]
             states = fleet_state(snapshot, rules, site.monitor.clock())
             coverage = [ENGLISH.say(note) for state in states for note in state.coverage]
@@ -56,13 +60,13 @@ def inspect(file: Path, settings_from: Path | None, as_json: bool) -> Iterator[E
     mapping = proposal.as_toml(ENGLISH) if proposal else None
     yield Event("output", (_as_json if as_json else _as_text)(receipt, details, coverage, mapping))
     if left_out:
-        yield Event("remark", f"Only the first {_MOST_RUNS} runs are shown. Import the file to see the rest.")
+        yield Event("remark", f"Only the first {_MAX_RUNS_SHOWN} runs are shown. Import the file to see the rest.")
     if receipt.outcome is Outcome.REJECTED:
         yield Event("exit", done=REJECTED)
 
 
 def propose_mapping(file: Path, settings_from: Path | None) -> Iterator[Event]:
-    """Only the lines for gcqc.toml, so that they can be added to its end."""
+    """Yield a table's proposed mapping as only the lines for gcqc.toml, so that they can be added to its end."""
     if proposal := _proposal(file, _settings(settings_from)):
         yield Event("output", "\n" + proposal.as_toml(ENGLISH))
     if not (proposal and proposal.table):
@@ -164,9 +168,13 @@ def _result(result: Result) -> list[str]:
         )
         for line in result.lines
     ]
-    whole = [(each.name, _number(each.value, 7), each.unit, _conditions(each)) for each in result.quantities]
+    quantities = [(each.name, _number(each.value, 7), each.unit, _conditions(each)) for each in result.quantities]
     table = table_lines([("Result", "x ± U, mol %", "w ± U, mass %", "g/m3", "Basis"), *rows], "  ")
-    return [*table, "", *table_lines([("Of the result", "Value", "Unit", "At"), *whole], "  ")] if whole else table
+    return (
+        [*table, "", *table_lines([("Of the result", "Value", "Unit", "At"), *quantities], "  ")]
+        if quantities
+        else table
+    )
 
 
 def _conditions(each: PropertyRow | Quantity) -> str:

@@ -1,7 +1,7 @@
 """Run what a command does to a site: in its service if one is running, otherwise in this process.
 
-An operation takes the site, the actor and plain JSON values, and gives events. It imports the heavy libraries only when it
-runs, so that `--help`, and a command beside a service, answer at once.
+An operation takes the site, the actor and plain JSON values, and gives events. It imports the heavy libraries only when
+it runs, so that `--help`, and a command beside a service, answer at once.
 """
 
 from collections.abc import Callable, Generator, Iterator, Mapping
@@ -27,13 +27,13 @@ READ_ONLY: dict[str, Operation] = {}
 
 
 def operation(function: _Operation) -> _Operation:
-    """Let the service perform a function, which is given the site under its present settings."""
+    """Register a function as an operation, which is given the site under its present settings."""
     OPERATIONS[_name_of(function)] = function
     return function
 
 
 def read_only_operation(function: _Operation) -> _Operation:
-    """Let the service perform a function, which is given the directory and the database as they are.
+    """Register a function as an operation that is given the directory and the database as they are.
 
     Nothing is migrated or judged first, so it works under wrong settings too.
     """
@@ -58,15 +58,15 @@ def _name_of(function: Operation) -> str:
 
 def call(directory: Path, function: Operation, /, **arguments: object) -> Iterator[Event]:
     """Run an operation on the site in a directory, waiting for any other command that has it."""
-    name, deadline, has_told = _name_of(function), Deadline(), False
+    name, deadline, has_announced_wait = _name_of(function), Deadline(), False
     while (events := ask_to_perform(directory, name, arguments)) is None:
         from gcqc_core.db.database import DatabaseBusyError
 
         try:
             yield from _perform_here(directory, name, Actor(system_user(), Role.ADMIN), arguments)
         except DatabaseBusyError as busy:
-            if not has_told:
-                has_told = True
+            if not has_announced_wait:
+                has_announced_wait = True
                 yield Event("remark", "Waiting for another gcqc process on this site...")
             deadline.pause_or_raise(busy)
         else:
@@ -104,7 +104,10 @@ def _refresh(site: "Site", actor: Actor) -> Iterator[Event]:
 
 
 def _perform_here(directory: Path, name: str, actor: Actor, arguments: Mapping[str, Any]) -> Iterator[Event]:
-    """Open the site and run an operation. Raise `DatabaseBusyError` before the first event if another process has it."""
+    """Open the site and run an operation in this process.
+
+    Raise `DatabaseBusyError` before the first event if another process has the site.
+    """
     if name in READ_ONLY:
         from gcqc_outputs.backups import open_read_only, report_damage
 

@@ -1,4 +1,4 @@
-"""What the commands share: options, and showing what an operation gives."""
+"""What the commands share: options, showing what an operation gives, and the garbage collector's settings."""
 
 import atexit
 import gc
@@ -23,6 +23,7 @@ OUTPUT = click.Path(dir_okay=False, readable=False, path_type=Path)
 
 
 def printable(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
+    """Return an option's text with its white space collapsed, and refuse one that is blank or unprintable."""
     if value is not None and not (value.strip() and "".join(value.split()).isprintable()):
         raise click.BadParameter("it must be printable text, and not empty.")
     return value and " ".join(value.split())
@@ -45,18 +46,23 @@ to_option = click.option("--to", "end", callback=_time, metavar="TIME", help="En
 
 
 def period_of(start: str | None, end: str | None) -> dict[str, str]:
+    """Return `--from` and `--to` as an operation's period, with only the bounds that were given."""
     return {name: time for name, time in {"start": start, "end": end}.items() if time}
 
 
 def finish(events: Iterable[Event]) -> NoReturn:
+    """Show an operation's events, with its data on standard output, and exit with its status."""
     status = show_events(events, sys.stdout.buffer.write)
     sys.stdout.flush()
     sys.exit(status)
 
 
 def finish_in(output: Path, events: Iterable[Event], *, mode: int = 0o666) -> NoReturn:
-    """The data go into a file, which appears only once it is whole. Until then an earlier one stays as it is."""
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that no draft is left behind
+    """Show an operation's events, write its data to `output`, and exit with its status.
+
+    The file appears only once it is whole. Until then an earlier one stays as it is.
+    """
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that no temporary file is left behind
     if output.resolve().name in (DATABASE, SETTINGS, ENDPOINT):
         raise click.UsageError(f"cannot write {output}: a site's own file has that name.")
     is_special = output.exists() and not output.is_file()  # a device or a pipe
@@ -72,23 +78,26 @@ def finish_in(output: Path, events: Iterable[Event], *, mode: int = 0o666) -> No
 
 
 def watched_folders(ctx: click.Context, param: click.Parameter, folders: tuple[str, ...]) -> tuple[str, ...]:
-    """Refuse what is no folder. One that does not answer is watched, so that it holds up no other."""
+    """Return the folders' real paths, and refuse what is no folder.
+
+    One that does not answer is watched, so that it holds up no other.
+    """
     from gcqc_core.settings.loading import real_path
 
     missing: list[str] = []
     for each in folders:
-        look = threading.Thread(target=lambda f=each: missing.extend([] if os.path.isdir(f) else [f]), daemon=True)
-        look.start()
-        look.join(1)
+        probe = threading.Thread(target=lambda f=each: missing.extend([] if os.path.isdir(f) else [f]), daemon=True)
+        probe.start()
+        probe.join(1)
         if missing:
             raise click.BadParameter(f"Directory {missing[0]!r} does not exist.")
     return tuple(map(real_path, folders))
 
 
-# SECTION Python's garbage collector, set for this kind of work.
-
-
 def tune_collector() -> None:
-    """A batch is a few hundred thousand small objects with no cycles; looking for garbage among them is wasted time."""
+    """Make Python's garbage collector run seldom, and not at exit.
+
+    A batch is a few hundred thousand small objects with no cycles; looking for garbage among them is wasted time.
+    """
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)  # a last look at every library's objects would add a fifth to a short command

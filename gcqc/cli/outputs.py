@@ -84,7 +84,7 @@ def export_command(
 
 @operation
 def export(site: "Site", actor: Actor, *, to_file: bool = False, **wanted: Any) -> Iterator[Event]:
-    """Give an export's bytes, and the remarks on it."""
+    """Yield an export's bytes, and the remarks on it."""
     from gcqc_outputs.requests import doubt_about_analyser, stream_export
 
     if doubt := doubt_about_analyser(site.monitor, wanted["table"], wanted["analyser"]):
@@ -96,7 +96,7 @@ def export(site: "Site", actor: Actor, *, to_file: bool = False, **wanted: Any) 
 
 @operation
 def report(site: "Site", actor: Actor, **wanted: Any) -> Iterator[Event]:
-    """Give a report's bytes, and the remarks on it."""
+    """Yield a report's bytes, and the remarks on it."""
     from gcqc_outputs.requests import stream_report
 
     notes: list[Message] = []
@@ -109,8 +109,10 @@ def reports() -> None:
     """Write a report as PDF, or an evidence pack."""
 
 
-def _write(site: Path, kind: str, output: Path | None, naming: list[str | None], **order: object) -> NoReturn:
-    finish_in(output or Path(file_name([kind, *naming], REPORTS[kind])), call(site, report, kind=kind, **order))
+def _write_report(
+    site: Path, kind: str, output: Path | None, name_parts: list[str | None], **arguments: object
+) -> NoReturn:
+    finish_in(output or Path(file_name([kind, *name_parts], REPORTS[kind])), call(site, report, kind=kind, **arguments))
 
 
 @reports.command()
@@ -120,8 +122,8 @@ def _write(site: Path, kind: str, output: Path | None, naming: list[str | None],
 @output_option
 @site_option
 def sample(run: str, remarks: str | None, language: str | None, output: Path | None, site: Path) -> None:
-    """The test report of a sample. RUN is the id of any of its runs, as `gcqc export runs` gives it."""
-    _write(site, "sample", output, [run], run_id=run, remarks=remarks or "", language=language)
+    """Write the test report of a sample. RUN is the id of any of its runs, as `gcqc export runs` gives it."""
+    _write_report(site, "sample", output, [run], run_id=run, remarks=remarks or "", language=language)
 
 
 @reports.command()
@@ -130,8 +132,8 @@ def sample(run: str, remarks: str | None, language: str | None, output: Path | N
 @output_option
 @site_option
 def calibration(run: str, language: str | None, output: Path | None, site: Path) -> None:
-    """The record of a calibration or a control. RUN is the id of any of its runs, or of its series."""
-    _write(site, "calibration", output, [run], run_id=run, language=language)
+    """Write the record of a calibration or a control. RUN is the id of any of its runs, or of its series."""
+    _write_report(site, "calibration", output, [run], run_id=run, language=language)
 
 
 @reports.command()
@@ -144,9 +146,9 @@ def calibration(run: str, language: str | None, output: Path | None, site: Path)
 def period(
     analyser: str | None, start: str | None, end: str | None, language: str | None, output: Path | None, site: Path
 ) -> None:
-    """The quality-control report of a period. Times are in the analyser's zone unless they say otherwise."""
+    """Write the quality-control report of a period. Times are in the analyser's zone unless they say otherwise."""
     chosen = {"analyser": analyser, "period": period_of(start, end)}
-    _write(site, "period", output, [analyser, start, end], language=language, **chosen)
+    _write_report(site, "period", output, [analyser, start, end], language=language, **chosen)
 
 
 @reports.command()
@@ -161,10 +163,10 @@ def period(
 def evidence(
     analyser: str | None, start: str | None, end: str | None, with_older_entries: bool, output: Path | None, site: Path
 ) -> None:
-    """The evidence pack of a period.
+    """Write the evidence pack of a period.
 
     It is a zip of the original files, findings, settings and audit entries, which `gcqc verify` can check anywhere.
     Times are in the analyser's zone unless they say otherwise.
     """
     chosen = {"analyser": analyser, "period": period_of(start, end), "with_older_entries": with_older_entries}
-    _write(site, "evidence", output, [analyser, start, end], **chosen)
+    _write_report(site, "evidence", output, [analyser, start, end], **chosen)

@@ -56,7 +56,7 @@ def verify(directory: Path, database: "Database", head: str | None, as_json: boo
 
 @read_only_operation
 def backup(directory: Path, database: "Database") -> Iterator[Event]:
-    """Give the bytes of a backup."""
+    """Yield the bytes of a backup, as events."""
     from gcqc_outputs.backups import write_backup
 
     return write_backup(directory, database)

@@ -31,7 +31,7 @@ port_option = click.option(
 )  # fmt: skip
 
 
-def _leave() -> NoReturn:
+def _exit_at_once() -> NoReturn:
     """End a service whose site is closed. Python's own exit aborts if a thread that hangs wakes up in native code."""
     sys.stdout.flush()
     sys.stderr.flush()
@@ -52,7 +52,7 @@ def demo(site: Path, host: str, port: int | None) -> None:
     from gcqc.demo import run_demo
 
     run_demo(site, host, port, perform)
-    _leave()
+    _exit_at_once()
 
 
 @click.command()
@@ -69,7 +69,7 @@ def serve(folders: tuple[str, ...], site: Path, host: str, port: int | None) -> 
     from gcqc.server.app import run_service
 
     run_service(site, folders, host, port, perform)
-    _leave()
+    _exit_at_once()
 
 
 @click.group()
@@ -99,16 +99,16 @@ def test_channels(site: "Site", actor: Actor, names: list[str]) -> Iterator[Even
     for name in names or site.channels:
         channel = site.channels[name]
         language = channel.language or site.monitor.settings.language or "en"
-        letter = compose_test_message(secrets.token_hex(10), language, site.address)
-        problems = {each: send(channel, each, letter).problem for each in recipients_of(channel)}
+        test_message = compose_test_message(secrets.token_hex(10), language, site.address)
+        problems = {each: send(channel, each, test_message).problem for each in recipients_of(channel)}
         failed |= any(problems.values())
         for analyser in sorted(set(channel.analysers or ()) - known):
             yield Event(
                 "remark", f"{name} is for {analyser!r}, which has sent no runs{suggestion(analyser, known) or '.'}"
             )
         for recipient, problem in problems.items():
-            whom = f"{name}, {recipient}" if recipient else name
-            yield Event("output", f"{whom}: {ENGLISH.say(problem) if problem else 'sent.'}\n")
+            label = f"{name}, {recipient}" if recipient else name
+            yield Event("output", f"{label}: {ENGLISH.say(problem) if problem else 'sent.'}\n")
     yield Event("exit", done=REJECTED if failed else 0)
 
 

@@ -23,8 +23,8 @@ _ROLES = click.Choice([each.value for each in Role])
 name_argument = click.argument("name", callback=printable)
 
 
-def _password() -> str:
-    """Never an argument, which other accounts could see."""
+def _read_password() -> str:
+    """Ask for a password, or read it from standard input. It is never an argument, which other accounts could see."""
     if sys.stdin.isatty():
         return str(click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
     return sys.stdin.readline().rstrip("\r\n")
@@ -45,11 +45,12 @@ def add(name: str, role: str, no_password: bool, site: Path) -> None:
 
     NAME is what they sign in with. The password is asked for, or is the first line of standard input.
     """
-    finish(call(site, add_user, name=name, role=role, password=None if no_password else _password()))
+    finish(call(site, add_user, name=name, role=role, password=None if no_password else _read_password()))
 
 
 @operation
 def add_user(site: "Site", actor: Actor, name: str, role: str, password: str | None) -> Iterator[Event]:
+    """Add a user, and say so if that turns sign-in on. With no password they need an API token or a sign-in proxy."""
     is_first = not site.accounts.has_users
     site.accounts.add_user(name, Role(role), password, actor)
     yield Event("output", f"Added {name} as {role}, to the site in {site.directory}.\n")
@@ -90,11 +91,12 @@ def list_users(site: "Site", actor: Actor, as_json: bool) -> Iterator[Event]:
 @site_option
 def password(name: str, site: Path) -> None:
     """Set a user's password, and end their sign-ins."""
-    finish(call(site, set_password, name=name, password=_password()))
+    finish(call(site, set_password, name=name, password=_read_password()))
 
 
 @operation
 def set_password(site: "Site", actor: Actor, name: str, password: str) -> Iterator[Event]:
+    """Change a user's password, which ends their sign-ins."""
     site.accounts.set_password(name, password, actor)
     yield Event("output", f"The password of {name} is changed, and their sign-ins are ended.\n")
 

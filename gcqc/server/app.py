@@ -56,13 +56,13 @@ def run_service(
     """Serve until interrupted. `feed` is the demo's: it runs for as long as the service does."""
     start_logging(is_quiet=feed is not None)
     restart = Restart(directory, host)
-    with _opened(directory) as site:
+    with _open_site(directory) as site:
         clear_scratch(directory)
         site.refresh(Actor(system_user(), Role.ADMIN))
         if not is_loopback(host) and not site.has_sign_in:
             raise GcqcError("site.not_loopback", host=host)
         endpoint = Endpoint(_LOOPBACK_OF.get(host, host), _free_port(host, port), secrets.token_urlsafe(32))
-        _check_room(directory)
+        _check_disk_space(directory)
         _serve(site, directory, folders, host, endpoint, perform, feed, restart)
     restart.carry_out(endpoint.port)
 
@@ -91,7 +91,7 @@ def _serve(
             log.info("gcqc %s is starting on the site %s", __version__, directory)
             try:
                 timeout.watch_signals()
-                _publish(endpoint, directory / ENDPOINT)
+                _write_endpoint(endpoint, directory / ENDPOINT)
                 watched = ", ".join(worker.watcher.roots) or "no folder; name one after `gcqc serve`"
                 print(f"Watching {watched}\ngcqc is at {endpoint.url} (Ctrl+C stops it)", flush=True)
                 if not is_loopback(host):
@@ -112,8 +112,11 @@ def _serve(
     )  # fmt: skip
 
 
-def _opened(directory: Path) -> Site:
-    """A command that has the site is waited for, as commands wait for each other."""
+def _open_site(directory: Path) -> Site:
+    """Open the site, unless a service already runs on it.
+
+    A command that has the site is waited for, as commands wait for each other.
+    """
     deadline = Deadline()
     while True:
         try:
@@ -135,8 +138,8 @@ def _free_port(host: str, wanted: int | None) -> int:
     raise GcqcError("site.port_taken", host=host, port=port, cause=cause)
 
 
-def _check_room(directory: Path) -> None:
-    """Find a full disk while that can still be said plainly."""
+def _check_disk_space(directory: Path) -> None:
+    """Raise if the disk is full, while that can still be said plainly."""
     try:
         with tempfile.TemporaryFile(dir=directory, buffering=0) as trial:
             for _ in range(2):  # the first may be cut short without an error
@@ -145,7 +148,7 @@ def _check_room(directory: Path) -> None:
         raise GcqcError("site.storage", path=str(directory), cause=str(error.strerror)) from None
 
 
-def _publish(endpoint: Endpoint, file: Path) -> None:
-    """Only the site's owner may read the token."""
+def _write_endpoint(endpoint: Endpoint, file: Path) -> None:
+    """Write the endpoint file. Only the site's owner may read it, since it holds the token."""
     with atomic_write(file, 0o600) as stream:
         stream.write(json.dumps(asdict(endpoint)).encode())

@@ -1,4 +1,4 @@
-"""Who is asking, and whether they ask under one of our own names."""
+"""Find out who makes a request, and whether its host and origin are the service's own."""
 
 import ipaddress
 import secrets
@@ -14,11 +14,14 @@ from gcqc_core.accounts.service import is_usable_name
 from gcqc_core.model.people import Actor, Caller, Role
 from gcqc_core.settings.access import Proxy, address_of, is_loopback
 
-_FORWARDING = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip")
+_FORWARDING_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip")
 
 
 class Authenticator:
-    """It goes by the users and settings of the moment, so a change needs no restart."""
+    """The checks of a request's host, origin and caller.
+
+    They go by the users and settings of the moment, so a change needs no restart.
+    """
 
     def __init__(self, site: Site, listening_on: str, endpoint: Endpoint) -> None:
         self.site = site
@@ -27,7 +30,10 @@ class Authenticator:
         self._owner, self._machine = Actor(system_user(), Role.ADMIN), socket.gethostname().lower()
 
     def knows_host(self, request: HTTPConnection) -> bool:
-        """Another site can point a name of its own at us. It cannot do so with a bare address."""
+        """Tell whether the request's Host header names this service.
+
+        Another site can point a name of its own at us. It cannot do so with a bare address.
+        """
         try:
             name = urlsplit(f"//{request.headers.get('host', '')}").hostname
         except ValueError:
@@ -43,6 +49,7 @@ class Authenticator:
         )
 
     def knows_origin(self, request: HTTPConnection) -> bool:
+        """Tell whether the request's Origin header is absent or this service's own."""
         host, public = request.headers.get("host", ""), urlsplit(self.site.monitor.settings.public_url or "")
         own = {None, f"http://{host}", f"https://{host}"}
         if public.netloc and self.site.has_sign_in:  # a proxy may have put another host in its place
@@ -50,14 +57,19 @@ class Authenticator:
         return request.headers.get("origin") in own
 
     def is_owner(self, request: HTTPConnection) -> bool:
+        """Tell whether the request bears the token of the endpoint file, which only the site's owner can read."""
         return secrets.compare_digest(_bearer(request).encode(), self._owner_token.encode())
 
     def caller(self, request: HTTPConnection) -> Caller | None:
+        """Return who makes the request, by a token, the sign-in proxy or a cookie, or None if nobody known does.
+
+        On a site with no sign-in, a direct request to a service on a loopback address counts as the owner's.
+        """
         accounts = self.site.accounts
         if self.is_owner(request):
             return Caller(self._owner)
         if not self.site.has_sign_in:
-            is_direct = is_loopback(self._host) and not any(name in request.headers for name in _FORWARDING)
+            is_direct = is_loopback(self._host) and not any(name in request.headers for name in _FORWARDING_HEADERS)
             return Caller(self._owner) if is_direct else None
         if actor := accounts.holder(_bearer(request), is_sign_in=False) or self._through_proxy(request):
             return Caller(actor)
@@ -65,7 +77,10 @@ class Authenticator:
         return Caller(actor, is_signed_in=True) if actor else None
 
     def source(self, request: HTTPConnection) -> str:
-        """The address that attempts are counted by. Behind a proxy of ours, that is the one that it saw."""
+        """Return the address that sign-in attempts are counted by.
+
+        Behind a proxy of ours, that is the address that the proxy saw.
+        """
         peer = _peer(request)
         forwarded = ",".join(request.headers.getlist("x-forwarded-for")).rpartition(",")[2].strip()
         return forwarded if (is_loopback(peer) or self._proxy_at(peer)) and address_of(forwarded) else peer

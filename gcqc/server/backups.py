@@ -26,30 +26,34 @@ log = logging.getLogger(__name__)
 
 
 class BackupSchedule:
+    """The thread that writes a backup whenever the settings make one due, and deletes the oldest."""
+
     def __init__(self, site: Site, directory: Path) -> None:
         self._site, self._directory = site, directory
-        self._task = PeriodicTask("backups", self._look, _LOOK_SECONDS)
-        self._next_look = 0.0
-        self._looked_under: Backups | None = None
+        self._task = PeriodicTask("backups", self._poll, _LOOK_SECONDS)
+        self._next_poll = 0.0
+        self._last_options: Backups | None = None
         self._failure: Message | None = None
-        self._in_folder_since: float | None = None  # while a call into the backup folder is under way
+        self._folder_call_since: float | None = None  # while a call into the backup folder is under way
 
     def faults(self) -> list[ServiceFault]:
-        since, options = self._in_folder_since, self._site.monitor.settings.backups
+        """Return a fault if the backup folder hangs or the last attempt failed."""
+        since, options = self._folder_call_since, self._site.monitor.settings.backups
         if options and since and time.monotonic() - since > watcher.STALLED_SECONDS:
             return [ServiceFault("backup", message("site.backup_stalled", path=options.folder))]
         return [ServiceFault("backup", self._failure)] if options and self._failure else []
 
     def start(self) -> None:
+        """Start the thread that checks whether a backup is due."""
         self._task.start()
 
     def stop(self) -> None:
-        """A backup that is under way is given up, and one that hangs is left behind."""
+        """Stop the thread. A backup that is under way is given up, and one that hangs is left behind."""
         self._task.stop(_STOP_SECONDS)
 
-    def _look(self) -> None:
+    def _poll(self) -> None:
         options = self._site.monitor.settings.backups
-        if options == self._looked_under and time.monotonic() < self._next_look:
+        if options == self._last_options and time.monotonic() < self._next_poll:
             return
         pause = _RECHECK
         try:
@@ -61,32 +65,35 @@ class BackupSchedule:
             self._failure = failure = message("site.backup_failed", cause=cause)
             if not self._task.is_stopping:
                 log.error("%s", ENGLISH.say(failure))
-        self._in_folder_since = None
-        self._next_look, self._looked_under = time.monotonic() + pause.total_seconds(), options
+        self._folder_call_since = None
+        self._next_poll, self._last_options = time.monotonic() + pause.total_seconds(), options
 
     def _back_up_if_due(self, options: Backups) -> datetime:
-        """Returns when the next is due. The folder is not created: it may be an unmounted share."""
+        """Write a backup unless there is a recent one, and return when the next is due.
+
+        The folder is not created: it may be an unmounted share.
+        """
         folder, interval = self._directory / Path(options.folder).expanduser(), timedelta(hours=options.hours)
-        self._in_folder_since = time.monotonic()
+        self._folder_call_since = time.monotonic()
         now, made = self._site.monitor.clock(), sorted(_backups_in(folder))
         if recent := [time for time, _ in made if now - interval < time <= now]:
             return recent[-1] + interval
         clear_abandoned(folder)
         target = folder / now.strftime(_BACKUP_NAME)
         with atomic_write(target, 0o600) as file, closing(write_backup(self._directory, self._site.database)) as events:
-            self._in_folder_since = None
+            self._folder_call_since = None
             for event in events:
-                self._check(event)
-                self._in_folder_since = time.monotonic()
+                self._raise_if_aborted(event)
+                self._folder_call_since = time.monotonic()
                 file.write(event.data)
-                self._in_folder_since = None
-            self._in_folder_since = time.monotonic()
+                self._folder_call_since = None
+            self._folder_call_since = time.monotonic()
         log.info("Backup written to %s", target)
         for _, old in made[: max(0, len(made) + 1 - options.keep)]:  # only now that there is a good new one
             old.unlink(missing_ok=True)
         return now + interval
 
-    def _check(self, event: Event) -> None:
+    def _raise_if_aborted(self, event: Event) -> None:
         if self._task.is_stopping:
             raise GcqcError("site.service_lost")
         if event.kind == "exit" and event.done:

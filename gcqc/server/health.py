@@ -1,4 +1,4 @@
-"""Who watches the watcher: gather the service's own faults, log them, and tell the channels that work."""
+"""Watch the service itself: log its faults, tell the channels that work, and send a heartbeat."""
 
 import logging
 import secrets
@@ -14,15 +14,16 @@ from gcqc_core.model.messages import Message
 from gcqc_core.notifications.channels.sending import send_heartbeat
 
 _LOOK_SECONDS = 0.25
-_TOLD_AFTER_SECONDS = {"settings": 15.0, "folder": float("inf")}  # a typo is soon mended, and a folder has an incident
-_USUALLY_TOLD_AFTER_SECONDS = 2
+# A typo is soon mended, and a folder has an incident.
+_ANNOUNCE_AFTER_SECONDS = {"settings": 15.0, "folder": float("inf")}
+_DEFAULT_ANNOUNCE_AFTER_SECONDS = 2
 _OVER_AFTER_SECONDS = 10  # so that a fault that comes and goes is one fault
 
 log = logging.getLogger(__name__)
 
 
 @dataclass
-class _Known:
+class _TrackedFault:
     fault: ServiceFault
     began_at: float
     seen_at: float
@@ -30,13 +31,18 @@ class _Known:
 
 
 class Health(PeriodicTask):
+    """The thread that gathers the service's faults, logs them, and announces those that last."""
+
     def __init__(self, sources: Sequence[Callable[[], list[ServiceFault]]], notifier: Notifier) -> None:
         super().__init__("health", self._check, _LOOK_SECONDS)
         self._sources, self._notifier = sources, notifier
-        self._known: dict[object, _Known] = {}
+        self._tracked: dict[object, _TrackedFault] = {}
 
     def faults(self) -> list[ServiceFault]:
-        """Return those of this moment. A full disk is the cause of whatever else could not be written."""
+        """Return the faults of this moment.
+
+        A full disk hides the outbox's fault, since it is the cause of whatever else could not be written.
+        """
         found = [each for source in self._sources for each in source()]
         is_full = any(each.kind == "disk" for each in found)
         return [each for each in found if not (is_full and each.kind == "outbox")]
@@ -48,31 +54,28 @@ class Health(PeriodicTask):
     def _check(self) -> None:
         now = time.monotonic()
         for fault in self.faults():
-            self._follow(fault, now)
-        for key, known in list(self._known.items()):
-            if now - known.seen_at > _OVER_AFTER_SECONDS:
-                del self._known[key]
-                log.info("This is over: %s", ENGLISH.say(known.fault.reason))
-                if known.is_told and known.fault.is_grave:
-                    self._notifier.announce(known.fault, secrets.token_hex(10), is_over=True)
+            self._track(fault, now)
+        for key, tracked in list(self._tracked.items()):
+            if now - tracked.seen_at > _OVER_AFTER_SECONDS:
+                del self._tracked[key]
+                log.info("This is over: %s", ENGLISH.say(tracked.fault.reason))
+                if tracked.is_told and tracked.fault.is_grave:
+                    self._notifier.announce(tracked.fault, secrets.token_hex(10), is_over=True)
 
-    def _follow(self, fault: ServiceFault, now: float) -> None:
-        known = self._known.get(fault.key)
-        if known is None or known.fault.reason != fault.reason:
+    def _track(self, fault: ServiceFault, now: float) -> None:
+        tracked = self._tracked.get(fault.key)
+        if tracked is None or tracked.fault.reason != fault.reason:
             log.warning("%s", ENGLISH.say(fault.reason))
-        known = self._known.setdefault(fault.key, _Known(fault, now, now))
-        known.fault, known.seen_at = fault, now
-        delay = _TOLD_AFTER_SECONDS.get(fault.kind, _USUALLY_TOLD_AFTER_SECONDS)
-        if not known.is_told and now - known.began_at >= delay:
-            known.is_told = True
+        tracked = self._tracked.setdefault(fault.key, _TrackedFault(fault, now, now))
+        tracked.fault, tracked.seen_at = fault, now
+        delay = _ANNOUNCE_AFTER_SECONDS.get(fault.kind, _DEFAULT_ANNOUNCE_AFTER_SECONDS)
+        if not tracked.is_told and now - tracked.began_at >= delay:
+            tracked.is_told = True
             self._notifier.announce(fault, secrets.token_hex(10), is_over=False)
 
 
-# SECTION A sign of life for another system to watch.
-
-
 class Heartbeat(PeriodicTask):
-    """Call the site's heartbeat address at intervals, while the health check passes."""
+    """A sign of life for another system: a call to the heartbeat address at intervals, while /healthz passes."""
 
     def __init__(self, site: Site, problems: Callable[[], list[Message]]) -> None:
         super().__init__("heartbeat", self._beat_if_due, _LOOK_SECONDS)

@@ -17,8 +17,8 @@ _SUMMARY_SECONDS = 60
 log = logging.getLogger(__name__)
 
 
-class _Lines(logging.Formatter):
-    """Text from files cannot start a line of its own. The journal adds the time itself."""
+class _LineFormatter(logging.Formatter):
+    """A log format in which text from files cannot start a line of its own. The journal adds the time itself."""
 
     def __init__(self, is_journal: bool) -> None:
         super().__init__()
@@ -32,24 +32,29 @@ class _Lines(logging.Formatter):
 
 
 def start_logging(*, is_quiet: bool) -> None:
+    """Send the log to standard error, with syslog priorities if that is systemd's journal.
+
+    With `is_quiet`, only warnings and errors are logged.
+    """
     handler, status = logging.StreamHandler(), os.fstat(2)
-    handler.setFormatter(_Lines(os.environ.get("JOURNAL_STREAM") == f"{status.st_dev}:{status.st_ino}"))
+    handler.setFormatter(_LineFormatter(os.environ.get("JOURNAL_STREAM") == f"{status.st_dev}:{status.st_ino}"))
     logging.basicConfig(handlers=[handler], level=logging.WARNING)
     logging.getLogger("gcqc").setLevel(logging.WARNING if is_quiet else logging.INFO)
 
 
 class ActivityLog:
-    """Says what has changed since it last looked. Files are summed up, since there may be many a second."""
+    """The log of files taken in, and of incidents that open, change severity or end."""
 
     def __init__(self, site: Site) -> None:
         self._site, self._open = site, self._open_incidents(site)
-        self._taken, self._summed_at = Counter[Outcome](), -float(_SUMMARY_SECONDS)
+        self._logged_counts, self._last_summary_at = Counter[Outcome](), -float(_SUMMARY_SECONDS)
 
     def update(self) -> None:
+        """Log what has changed since the last call. Files are summed up, since there may be many a second."""
         taken, now = self._site.pipeline.taken.copy(), time.monotonic()
-        if (new := taken - self._taken) and now >= self._summed_at + _SUMMARY_SECONDS:
+        if (new := taken - self._logged_counts) and now >= self._last_summary_at + _SUMMARY_SECONDS:
             log.info("Files: %s", ", ".join(f"{count} {outcome}" for outcome, count in new.items()))
-            self._taken, self._summed_at = taken, now
+            self._logged_counts, self._last_summary_at = taken, now
         before, self._open = self._open, self._open_incidents(self._site)
         for each in self._open.values():
             if each.id not in before or before[each.id].severity != each.severity:

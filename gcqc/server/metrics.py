@@ -23,6 +23,7 @@ _Labels = TypeVar("_Labels", bound=tuple[str, ...])
 
 
 def metrics_route(site: Site, watcher: Watcher, health: Health) -> Route:
+    """Return the route `/metrics`, with the figures of the site and of the process in Prometheus's text format."""
     registry = CollectorRegistry()
     registry.register(_Collector(site, watcher, health))
     ProcessCollector(registry=registry)

@@ -1,4 +1,4 @@
-"""The one guard before every route: pages, websocket, media, uploads and our own."""
+"""The one access check before every route: pages, websocket, media, uploads and our own."""
 
 from contextlib import suppress
 from urllib.parse import urlencode
@@ -15,17 +15,21 @@ from gcqc_core.model.people import CALLER_HEADER, Caller
 from gcqc_core.settings.layout import API
 
 SIGN_IN = "/sign-in"
-_OPEN = ("/healthz", SIGN_IN)
+_PUBLIC_PATHS = ("/healthz", SIGN_IN)
 _POLICY_VIOLATION = 1008
 
 
 class AccessMiddleware:
-    """Plain ASGI middleware, because Starlette's own base class does not see websockets."""
+    """Middleware that refuses a foreign host or origin and an unknown caller, and tells the routes who calls.
+
+    It is plain ASGI, because Starlette's own base class does not see websockets.
+    """
 
     def __init__(self, app: ASGIApp, auth: Authenticator) -> None:
         self._app, self._auth = app, auth
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Refuse a request or websocket, or pass it on with its caller."""
         if scope["type"] == "lifespan":
             await self._app(scope, receive, send)
             return
@@ -34,11 +38,13 @@ class AccessMiddleware:
         if refusal := self._refusal(request, caller):
             await (refusal if is_http else WebSocketClose())(scope, receive, send)
         elif is_http:
-            await self._app(_passed_on(scope, caller), receive, _unframed(send))
+            await self._app(_scope_with_caller(scope, caller), receive, _forbid_framing(send))
         else:
             # Streamlit raises this when a tab is closed while it is being written to. That is no fault to log.
             with suppress(WebSocketDisconnected):
-                await self._app(_passed_on(scope, caller), self._while_let_in(request, caller, receive, send), send)
+                await self._app(
+                    _scope_with_caller(scope, caller), self._rechecking_caller(request, caller, receive, send), send
+                )
 
     def _refusal(self, request: HTTPConnection, caller: Caller | None) -> ASGIApp | None:
         auth, path = self._auth, request.scope["path"]
@@ -53,7 +59,7 @@ class AccessMiddleware:
             return forbidden("user.unknown_host")
         if not auth.knows_origin(request):
             return forbidden("user.foreign_origin")
-        if caller or (path in _OPEN and request.scope["type"] == "http"):
+        if caller or (path in _PUBLIC_PATHS and request.scope["type"] == "http"):
             return None
         if not auth.site.has_sign_in:
             return forbidden("user.nobody_yet")
@@ -67,8 +73,13 @@ class AccessMiddleware:
             return RedirectResponse(f"{'../' * (path.count('/') - 1)}.{SIGN_IN}?{wanted}", 303)
         return JSONResponse({"error": ENGLISH("user.needs_token")}, 401, {"WWW-Authenticate": "Bearer"})
 
-    def _while_let_in(self, request: HTTPConnection, caller: Caller | None, receive: Receive, send: Send) -> Receive:
-        """A websocket can outlast a sign-in or a role. So each message is checked, and after a change none is heard."""
+    def _rechecking_caller(
+        self, request: HTTPConnection, caller: Caller | None, receive: Receive, send: Send
+    ) -> Receive:
+        """Wrap `receive` so that the websocket is closed once its caller has changed.
+
+        A websocket can outlast a sign-in or a role. So each message is checked, and after a change none is heard.
+        """
 
         async def checked() -> Message:
             message = await receive()
@@ -80,9 +91,12 @@ class AccessMiddleware:
         return checked
 
 
-def _passed_on(scope: Scope, caller: Caller | None) -> Scope:
-    """With the caller, in place of any that the client named. The origin has been checked, and is taken out because
-    Streamlit would ask the internet for this machine's address to check it again."""
+def _scope_with_caller(scope: Scope, caller: Caller | None) -> Scope:
+    """Return the scope with the caller in its headers, in place of any that the client named.
+
+    The origin has been checked, and is taken out because Streamlit would ask the internet for this machine's address to
+    check it again.
+    """
     headers = [
         (name, value) for name, value in scope["headers"] if name.lower() not in (CALLER_HEADER.encode(), b"origin")
     ]
@@ -92,8 +106,8 @@ def _passed_on(scope: Scope, caller: Caller | None) -> Scope:
     return passed
 
 
-def _unframed(send: Send) -> Send:
-    """No other site may show our pages in a frame, where it could steer a click."""
+def _forbid_framing(send: Send) -> Send:
+    """Wrap `send` so that no other site may show our pages in a frame, where it could steer a click."""
 
     async def sending(message: Message) -> None:
         if message["type"] == "http.response.start":

@@ -38,16 +38,18 @@ Perform = Callable[[Site, str, Actor, Mapping[str, Any]], Generator[Event, None,
 
 log = logging.getLogger(__name__)
 
-# SECTION The service's own routes: health, and the private ones through which commands reach an open site.
-
 
 def routes(
     auth: Authenticator, watcher: Watcher, health: Health, restart: Restart, perform: Perform
 ) -> list[BaseRoute]:
+    """Return all of the service's own routes, with those of downloads, metrics, the API and sign-in."""
     not_the_owner = JSONResponse({"error": "This route is for commands on the service's own machine."}, 403)
 
     async def healthz(request: Request) -> Response:
-        """Open to all, so what is wrong, which names folders and settings, is told only to those who are let in."""
+        """Report the service's health, with status 503 if it has problems.
+
+        It is open to all, so what is wrong, which names folders and settings, is told only to those who are let in.
+        """
         is_let_in = auth.caller(request) is not None
         problems = [ENGLISH.say(each) if is_let_in else ENGLISH("user.problem_hidden") for each in health.problems()]
         state = "degraded" if problems else "ok"
@@ -62,7 +64,7 @@ def routes(
     async def operate(request: Request) -> Response:
         if not auth.is_owner(request):
             return not_the_owner
-        events = _encoded(auth.site, perform, await request.json())
+        events = _encoded_events(auth.site, perform, await request.json())
         # Closing ends the operation's transaction at once if the command has gone away.
         return StreamingResponse(events, media_type=EVENTS, background=BackgroundTask(events.close))
 
@@ -76,7 +78,10 @@ def routes(
         return Response(media_type=EVENTS)
 
     async def fleet(request: Request) -> Response:
-        """Streamlit has its first page at the root alone, and greets that page's name with "Page not found"."""
+        """Redirect to the root.
+
+        Streamlit has its first page at the root alone, and greets that page's name with "Page not found".
+        """
         return RedirectResponse(f"./?{request.url.query}")
 
     return [
@@ -91,7 +96,7 @@ def routes(
     ]
 
 
-def _encoded(site: Site, perform: Perform, request: dict[str, Any]) -> Generator[bytes, None, None]:
+def _encoded_events(site: Site, perform: Perform, request: dict[str, Any]) -> Generator[bytes, None, None]:
     yield Event("output").encode()  # middleware holds the headers back until there is a body, and the command waits
     try:
         actor = Actor(request["actor"], Role.ADMIN)  # whoever can read the token can write to the database as well
@@ -103,50 +108,50 @@ def _encoded(site: Site, perform: Perform, request: dict[str, Any]) -> Generator
         yield Event("exit", done=WRONG_USAGE).encode()
 
 
-# SECTION Exports and reports over HTTP, streamed: for the pages' buttons, and for programs with an API token.
-
-
 def download_route(site: Site) -> Route:
+    """Return the route that streams exports and reports, for the pages' buttons and for programs with an API token."""
+
     def download(request: Request) -> Response:
-        asked = request.query_params
-        language = asked["lang"] if asked.get("lang") in LANGUAGES else None
+        query = request.query_params
+        language = query["lang"] if query.get("lang") in LANGUAGES else None
         t, (name, _, ending) = Translator(language or "en"), request.path_params["file"].partition(".")
         try:
-            if (pieces := _pieces(site, request, name, ending, language)) is None:
+            if (chunks := _download_chunks(site, request, name, ending, language)) is None:
                 return PlainTextResponse(t("report.no_such_download"), 404)
-            first = next(pieces)  # what is wrong with the request shows here, while it can still be said
+            first = next(chunks)  # what is wrong with the request shows here, while it can still be said
         except GcqcError as error:
             return PlainTextResponse(t.say(error.message), 400, {"X-Content-Type-Options": "nosniff"})
-        naming = [
+        name_parts = [
             name,
-            *map(asked.get, ("run", "incident", "analyser")),
-            *(asked.get(e, "")[:10] for e in ("from", "to")),
+            *map(query.get, ("run", "incident", "analyser")),
+            *(query.get(e, "")[:10] for e in ("from", "to")),
         ]
-        file = file_name(naming, ending)
+        file = file_name(name_parts, ending)
         headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(file)}", "Cache-Control": "no-store"}
         media_type = _MEDIA_TYPES.get(ending, "application/octet-stream")
-        return StreamingResponse(chain([first], pieces), 200, headers, media_type, BackgroundTask(pieces.close))
+        return StreamingResponse(chain([first], chunks), 200, headers, media_type, BackgroundTask(chunks.close))
 
     return Route("/download/{file:path}", download)
 
 
-def _pieces(
+def _download_chunks(
     site: Site, request: Request, name: str, ending: str, language: str | None
 ) -> Generator[bytes, None, None] | None:
-    asked = request.query_params
-    period = {end: asked[key] for key, end in {"from": "start", "to": "end"}.items() if asked.get(key)}
-    analyser = asked.get("analyser") or None
-    if unknown := asked.keys() - _PARAMETERS:
+    query = request.query_params
+    period = {end: query[key] for key, end in {"from": "start", "to": "end"}.items() if query.get(key)}
+    analyser = query.get("analyser") or None
+    if unknown := query.keys() - _PARAMETERS:
         raise GcqcError("report.no_such_parameter", name=min(unknown), names=", ".join(_PARAMETERS))
     if name in TABLES and ending in FORMATS:
         if name != "audit" and (doubt := doubt_about_analyser(site.monitor, name, analyser)):
             raise GcqcError.of(doubt)
-        withdrawn, incident = asked.get("withdrawn") == "1", asked.get("incident") or None
+        withdrawn, incident = query.get("withdrawn") == "1", query.get("incident") or None
         return stream_export(site.monitor, name, ending, analyser, period, withdrawn, to_file=True, incident=incident)
     if REPORTS.get(name) == ending:
         actor = Caller.of(request.headers).actor
-        run, remarks, is_told = asked.get("run", ""), asked.get("remarks", ""), asked.get("older_entries") == "1"
+        run, remarks = query.get("run", ""), query.get("remarks", "")
+        with_older_entries = query.get("older_entries") == "1"
         return stream_report(
-            site.monitor, actor, name, language, run, remarks, analyser, period, with_older_entries=is_told
+            site.monitor, actor, name, language, run, remarks, analyser, period, with_older_entries=with_older_entries
         )
     return None

@@ -19,22 +19,25 @@ from gcqc_core.settings.layout import DATABASE
 
 _GRACE_SECONDS = 10
 
-# SECTION When it is told to stop, the server waits for every request, and a download can stall for ever.
-
 
 class ShutdownTimeout:
+    """A limit on how long open requests may hold up the service once it is told to stop.
+
+    The server waits for every request, and a download can stall for ever.
+    """
+
     def __init__(self) -> None:
         self._timer = threading.Timer(_GRACE_SECONDS, _cut_requests)
         self._timer.daemon = True
 
     def watch_signals(self) -> None:
-        """Once the server has put its own handlers in place."""
+        """Have SIGINT and SIGTERM start the timer. Call this once the server has put its own handlers in place."""
         for number in (signal.SIGINT, signal.SIGTERM):
             if callable(handler := signal.getsignal(number)):
                 signal.signal(number, partial(self._on_signal, handler))
 
     def end(self) -> None:
-        """All requests have ended. The batch in hand may take as long as it takes."""
+        """Cancel the timer, once all requests have ended. The batch in hand may take as long as it takes."""
         self._timer.cancel()
 
     def _on_signal(
@@ -46,36 +49,44 @@ class ShutdownTimeout:
 
 
 def _cut_requests() -> None:
-    """A second signal ends the server's wait."""
+    """Cut the open requests by sending a second signal, which ends the server's wait."""
     print("Requests that are still open are cut.", flush=True)
     logging.getLogger("uvicorn.error").disabled = True  # it would print a traceback for each
     os.kill(os.getpid(), signal.SIGINT)
 
 
-# SECTION Go on from a restored backup, in a new process, so that nothing remembered outlives the record that it came from.
-
-
 class Restart:
+    """A restart of the service on a restored backup.
+
+    It goes on in a new process, so that nothing remembered outlives the record that it came from.
+    """
+
     def __init__(self, directory: Path, host: str) -> None:
         self._directory, self._host = directory, host
-        self._due: tuple[Path, Path] | None = None
+        self._pending: tuple[Path, Path] | None = None
 
     def take_over(self, restored: Restored) -> None:
-        """From here on the restore is ours to finish, whatever becomes of the command that began it."""
-        if self._due:
+        """Claim a staged restore and tell the service to stop, or raise if it cannot serve that backup.
+
+        From here on the restore is ours to finish, whatever becomes of the command that began it.
+        """
+        if self._pending:
             raise GcqcError("site.busy", path=str(self._directory))
         if not restored.has_good_settings or not (restored.has_sign_in or is_loopback(self._host)):
             raise GcqcError("site.cannot_serve_backup")
         staged = Path(restored.staged)
         if not os.access(staged / DATABASE, os.R_OK | os.W_OK):
             raise GcqcError("site.restored_by_another", name=system_user())
-        self._due = staged.rename(staged.with_name(f"{staged.name}-taken")), Path(restored.aside)
+        self._pending = staged.rename(staged.with_name(f"{staged.name}-taken")), Path(restored.aside)
         signal.raise_signal(signal.SIGTERM)
 
     def carry_out(self, port: int) -> None:
-        """Once the site is closed. If a restore is due, this does not return."""
-        if self._due:
-            put_in_place(self._directory, *self._due)
-            shutil.rmtree(self._due[0])
+        """Put a claimed restore in place, if there is one, and start again on `port`, never to return.
+
+        Call this once the site is closed.
+        """
+        if self._pending:
+            put_in_place(self._directory, *self._pending)
+            shutil.rmtree(self._pending[0])
             print("The site was restored from a backup. Starting again...", flush=True)
             os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:], "--port", str(port)])

@@ -1,4 +1,4 @@
-"""The sign-in page. It is plain HTML, since all of Streamlit lies behind the guard."""
+"""The sign-in page. It is plain HTML, since `AccessMiddleware` lets nobody reach Streamlit before signing in."""
 
 import logging
 from datetime import timedelta
@@ -17,7 +17,7 @@ from gcqc_core.accounts.throttle import WINDOW, TooManyAttemptsError
 from gcqc_core.i18n import LANGUAGES, Translator
 from gcqc_core.model.messages import GcqcError
 
-_LONGEST_FORM = 8192
+_MAX_FORM_BYTES = 8192
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:",
@@ -27,8 +27,10 @@ log = logging.getLogger(__name__)
 
 
 def sign_in_routes(auth: Authenticator) -> list[Route]:
+    """Return the routes that show the sign-in form, sign a user in with a cookie, and sign them out."""
+
     async def show(request: Request) -> Response:
-        return _onward(request) if auth.caller(request) else _page(auth, request)
+        return _redirect_to_next(request) if auth.caller(request) else _page(auth, request)
 
     async def sign_in(request: Request) -> Response:
         form, source = await _form(request), auth.source(request)
@@ -47,7 +49,7 @@ def sign_in_routes(auth: Authenticator) -> list[Route]:
                 "A sign-in from %s failed, as %s", source, repr(name) if auth.site.accounts.named(name) else "no user"
             )
             return _page(auth, request, name, error, 401)
-        response, is_secure = _onward(request), request.url.scheme == "https"
+        response, is_secure = _redirect_to_next(request), request.url.scheme == "https"
         response.set_cookie(
             auth.cookie, secret, lifetime // timedelta(seconds=1) + 1, secure=is_secure, httponly=True, samesite="lax"
         )
@@ -66,16 +68,16 @@ def sign_in_routes(auth: Authenticator) -> list[Route]:
     ]
 
 
-def _onward(request: Request) -> Response:
-    """With ./ before it, no address can lead to another site."""
+def _redirect_to_next(request: Request) -> Response:
+    """Redirect to the page that `next` names. With ./ before it, no address can lead to another site."""
     return RedirectResponse("./" + request.query_params.get("next", "").lstrip("/\\"), 303)
 
 
 async def _form(request: Request) -> dict[str, str]:
     body = b""
-    async for piece in request.stream():
-        body += piece
-        if len(body) > _LONGEST_FORM:
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > _MAX_FORM_BYTES:
             return {}
     return dict(parse_qsl(body.decode(errors="replace")))
 
@@ -83,19 +85,21 @@ async def _form(request: Request) -> dict[str, str]:
 def _page(
     auth: Authenticator, request: Request, name: str = "", error: GcqcError | None = None, status: int = 200
 ) -> Response:
-    onward = request.query_params.get("next", "")
-    wishes = [
+    next_page = request.query_params.get("next", "")
+    preferred_languages = [
         request.query_params.get("lang"),
-        *parse_qs(onward.partition("?")[2]).get("lang", ()),
+        *parse_qs(next_page.partition("?")[2]).get("lang", ()),
         auth.site.monitor.settings.language,
         request.headers.get("accept-language", "")[:2],
     ]
-    t = Translator(next((each for each in wishes if each in LANGUAGES), "en"))
+    t = Translator(next((each for each in preferred_languages if each in LANGUAGES), "en"))
     link = Markup('<a href="?{}">{}</a>').format
-    others = [link(urlencode({"next": onward, "lang": each}), each.upper()) for each in LANGUAGES if each != t.language]
+    others = [
+        link(urlencode({"next": next_page, "lang": each}), each.upper()) for each in LANGUAGES if each != t.language
+    ]
     words = {key: t(f"user.{key}") for key in ("name", "password", "sign_in", "forgotten")}
     page = Markup(files(__package__).joinpath("sign_in.html").read_text("utf-8")).format(
-        language=t.language, typed=name, problem=t.say(error.message) if error else "", languages=Markup(" ").join(others),
-        **words,
+        language=t.language, typed=name, problem=t.say(error.message) if error else "",
+        languages=Markup(" ").join(others), **words,
     )  # fmt: skip
     return HTMLResponse(page, status, _HEADERS)

@@ -18,7 +18,7 @@ from gcqc_ingest.watch import watcher
 from gcqc_ingest.watch.watcher import Watcher
 
 _REFRESH_SECONDS = 1.0
-_WRITTEN_SECONDS = 0.3  # settings that are any younger may be half saved
+_SETTINGS_SETTLE_SECONDS = 0.3  # settings that are any younger may be half saved
 _RETRY_SECONDS = 3.0
 _ALERT_SECONDS = 2.0
 _STOP_SECONDS = 10
@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 
 
 class Worker:
+    """The thread that takes in new files, follows the settings file, and notices silence and folder faults."""
+
     def __init__(self, site: Site, folders: Sequence[str]) -> None:
         self._site = site
         self.watcher, self._activity = Watcher(site.pipeline, folders), ActivityLog(site)
@@ -39,15 +41,20 @@ class Worker:
         self._last_round = time.monotonic()
 
     def start(self) -> None:
+        """Start the thread, and count a stall from now."""
         self._last_round = time.monotonic()
         self._task.start()
 
     def stop(self) -> None:
-        """A thread that hangs is left behind. Closing the database still waits for the batch in hand."""
+        """Stop the thread and close the watcher.
+
+        A thread that hangs is left behind. Closing the database still waits for the batch in hand.
+        """
         self._task.stop(_STOP_SECONDS)
         self.watcher.close()
 
     def faults(self) -> list[ServiceFault]:
+        """Return the present faults of the disk, the intake, the settings and the watched folders."""
         is_stalled = time.monotonic() - self._last_round > watcher.STALLED_SECONDS
         full = (
             ServiceFault("disk", message("site.disk_full", path=str(self._site.directory)))
@@ -84,7 +91,7 @@ class Worker:
         if directory := self._site.directory:
             self._is_disk_full = shutil.disk_usage(directory).free < _LEAST_FREE_BYTES
             with suppress(OSError):
-                if 0 <= time.time() - (directory / SETTINGS).stat().st_mtime < _WRITTEN_SECONDS:
+                if 0 <= time.time() - (directory / SETTINGS).stat().st_mtime < _SETTINGS_SETTLE_SECONDS:
                     return
         try:
             self._site.refresh()
@@ -97,7 +104,7 @@ class Worker:
             )
 
     def _alert(self) -> None:
-        """What no file brings about: folders out of reach, silence, reminders, and messages that were held back."""
+        """Attend to what no file brings about: folders out of reach, silence, reminders, and held-back messages."""
         site, is_loading = self._site, self.watcher.loading()
         self.watcher.notice_faults()
         site.monitor.notice_silence(self.watcher.roots, is_loading)

@@ -22,8 +22,6 @@ KINDS = (
     "carrier_flow", "sensitivity", "valve_timing", "reference_gas", "certificate", "air", "repeatability", "stuck",
 )  # fmt: skip
 
-# SECTION The demo's fleet, and the files that it writes.
-
 
 def _multi_point_gas(number: int) -> Reference:
     """Its components are at different levels, as in a real set."""
@@ -85,26 +83,28 @@ FLEET = (
 
 
 def instruments(start: datetime, seed: int = SEED) -> list[Instrument]:
+    """Return a simulated chromatograph for each analyser of the demo's fleet, with `start` as its day 0."""
     return [Instrument(design, start, seed) for design in FLEET]
 
 
 def drop_runs(folder: Path, design: Design, runs: Iterable[Run]) -> None:
-    """As such analysers do: a lab GC writes a file for each injection, an online one a file for a day's runs."""
+    """Write runs into the analyser's subfolder: a file per injection for a lab GC, a file per day for an online one."""
     for _, together in groupby(runs, key=lambda run: run.time if design.is_lab else run.time.date()):
         drop_file(folder / design.name, list(together))
 
 
 def drop_file(folder: Path, runs: Sequence[Run]) -> None:
+    """Write runs as one ISO 23219 file, named for the first run's time, in a subfolder for its month."""
     file = folder / f"{runs[0].time:%Y-%m}" / f"{runs[0].time:%Y%m%d-%H%M%S}.xml"
     file.parent.mkdir(parents=True, exist_ok=True)
     file.write_bytes(write_runs(runs))
 
 
-# SECTION Simulated faults of each kind that gcqc can name, in random sizes. The sizes are made up.
-
-
 def with_fault(design: Design, kind: str, day: int, chance: random.Random) -> Design:
-    """`design` has one reference gas. A fault that can grow comes as a step or as a ramp."""
+    """Return the design with a fault of one of the `KINDS` from `day` on, in a random size. The sizes are made up.
+
+    `design` must have one reference gas. A fault that can grow comes as a step or as a ramp.
+    """
     (reference,) = design.references
     gas, sign, size = reference.gas, chance.choice((-1, 1)), chance.uniform
     if kind == "certificate":
@@ -129,7 +129,10 @@ def with_fault(design: Design, kind: str, day: int, chance: random.Random) -> De
 
 
 def _late_backflush(design: Design, share: float) -> dict[str, float]:
-    """That share of n-pentane, and a fifth as much of isopentane, is counted with C6+; or the other way round."""
+    """Return the changes of area, as fractions, that a mistimed backflush brings.
+
+    That share of n-pentane, and a fifth as much of isopentane, is counted with C6+; or the other way round.
+    """
     gas, lost = design.references[0].gas, {"n-pentane": -share, "2-methylbutane": -max(0, share) / 5}
     return lost | {"C6+": -sum(part * gas[name] for name, part in lost.items()) / gas["C6+"]}
 
@@ -143,5 +146,8 @@ def _condensation(hexanes: float, per_carbon: float) -> dict[str, float]:
 
 
 def _air(nitrogen: float, share: float) -> dict[str, float]:
-    """The simulated columns do not part oxygen from nitrogen."""
+    """Return the changes of a cylinder's amounts, as fractions, when air raises its nitrogen by `share`.
+
+    The simulated columns do not part oxygen from nitrogen.
+    """
     return dict.fromkeys(SPECIES, -share * nitrogen / 100) | {"nitrogen": share}

@@ -1,4 +1,4 @@
-"""Simulated gases, and how a simulated chromatograph sees their components."""
+"""Simulated gases, changes of a line's supply, and how a simulated chromatograph sees their components."""
 
 import math
 from collections.abc import Iterable
@@ -12,6 +12,8 @@ Gas = dict[str, float]  # mol %
 
 @dataclass(frozen=True)
 class Species:
+    """A component as the simulated chromatograph sees it, with the constants for its reported properties."""
+
     retention_time_s: float
     tcd_area_per_percent: float
     carbon_atoms: int  # 0 for what an FID cannot see
@@ -35,6 +37,7 @@ SPECIES = {
 
 
 def with_methane(others: Gas) -> Gas:
+    """Return the gas with methane as the balance to 100 mol %."""
     return others | {"methane": round(100 - sum(x for name, x in others.items() if name != "methane"), 4)}
 
 
@@ -60,7 +63,10 @@ NO_NEOPENTANE_BLEND = _gas(0.1, 3.0, 0.5, 0.5, 0, 0.1, 0.1, 2.0, 2.0, 7.0)
 
 
 def reported_properties(gas: Gas) -> tuple[Property, ...]:
-    """What a flow computer would add, at 25/20 °C. It has its own tables, so that gcqc is not checking itself."""
+    """Return the gross calorific value and Wobbe index that a flow computer would add, in MJ/m3 at 25/20 °C.
+
+    It has its own tables, so that gcqc is not checking itself.
+    """
     x = {name: amount / sum(gas.values()) for name, amount in gas.items()}
     z = 1 - sum(x[name] * SPECIES[name].summation_factor for name in x) ** 2
     gross = sum(x[name] * SPECIES[name].gross_kj_mol for name in x) / (z * 8.3144621 * 293.15 / 101.325)
@@ -72,18 +78,16 @@ def reported_properties(gas: Gas) -> tuple[Property, ...]:
     )
 
 
-# SECTION Simulated changes of the gas that a line is supplied with.
-
-
 @dataclass(frozen=True)
 class Switch:
-    """A change to another gas, which displaces the one before it evenly over `ramp_days`."""
+    """A change of a line's supply to another gas, which displaces the one before it evenly over `ramp_days`."""
 
     day: float
     gas: Gas
     ramp_days: float = 0
 
     def share(self, day: float) -> float:
+        """Return the fraction of the line's gas that is the new one on that day, from 0 to 1."""
         if day < self.day:
             return 0
         return min(1, (day - self.day) / self.ramp_days) if self.ramp_days else 1

@@ -28,7 +28,10 @@ ByComponent = dict[str, float]
 
 @dataclass(frozen=True)
 class Fault:
-    """It grows evenly from `day` for `ramp_days`, and lasts until `repaired`. Sizes are fractions."""
+    """A simulated fault, which grows evenly from `day` for `ramp_days`, and lasts until `repaired`.
+
+    Sizes are fractions.
+    """
 
     day: float
     ramp_days: float = 0
@@ -43,6 +46,7 @@ class Fault:
     is_stuck: bool = False  # every sample repeats the values of the fault's first moment
 
     def extent(self, day: float) -> float:
+        """Return the fraction of its full size that the fault has on that day, from 0 to 1."""
         if not self.day <= day < self.repaired:
             return 0
         return min(1, (day - self.day) / self.ramp_days) if self.ramp_days else 1
@@ -50,6 +54,8 @@ class Fault:
 
 @dataclass(frozen=True)
 class Reference:
+    """A simulated cylinder of reference gas: its true content, its days of use and how it is certified."""
+
     number: str
     gas: Gas
     use: Kind = Kind.CALIBRATION
@@ -62,7 +68,10 @@ class Reference:
 
 @dataclass(frozen=True)
 class Design:
-    """With no `references`, the analyser calibrates unseen, and exports only normalised samples."""
+    """The description of a simulated analyser: its streams, cylinders, schedule and fault.
+
+    With no `references`, the analyser calibrates unseen, and exports only normalised samples.
+    """
 
     name: str
     streams: Mapping[str, Gas]
@@ -76,24 +85,28 @@ class Design:
 
 
 class Instrument:
+    """A simulated chromatograph, whose runs depend only on its design, start and seed. Days count from `start`."""
+
     def __init__(self, design: Design, start: datetime, seed: int) -> None:
         self.design, self._start, self._seed = design, start, f"{seed} {design.name}"
         self._wander = cache(lambda name, lag_one=0.85: Wander(f"{self._seed} {name}", lag_one))
 
     def runs(self, since: datetime, until: datetime) -> Iterator[Run]:
-        """Its scheduled runs from `since` up to but not including `until`, in order of time."""
+        """Yield the scheduled runs from `since` up to but not including `until`, in order of time."""
         for day in range(max(0, (since - self._start).days), (until - self._start).days + 1):
             for time, stream, reference in sorted(self._schedule(day), key=lambda entry: entry[0]):
                 if since <= time < until:
                     yield self._injection(time, "", reference) if reference else self.sample(time, stream)
 
     def sample(self, time: datetime, stream: str) -> Run:
+        """Return a sample run of a stream at that time. A stuck analyser repeats its earlier values."""
         fault = self.design.fault
         if fault.is_stuck and fault.extent((time - self._start) / _DAY):
             return replace(self._injection(self._start + fault.day * _DAY, stream, None), time=time)
         return self._injection(time, stream, None)
 
     def certificate(self, reference: Reference) -> Run:
+        """Return a cylinder's certificate as a run, with its misprints and uncertainties."""
         stated = {name: round(x * (1 + reference.misprints.get(name, 0)), 4) for name, x in reference.gas.items()}
         standard = {name: reference.uncertainty * min(x, 12.5) for name, x in stated.items()}
         u = {
@@ -105,6 +118,7 @@ class Instrument:
         return Run("", issued, peaks, cylinder=reference.number, certificate=f"{reference.number}-CERT")
 
     def expiry(self, reference: Reference) -> date:
+        """Return the last day of a cylinder's certificate."""
         return (self._start + reference.last_day * _DAY).date()
 
     def _schedule(self, day: int) -> Iterator[tuple[datetime, str, Reference | None]]:
@@ -180,7 +194,7 @@ class Instrument:
         )
 
     def stream_gas(self, stream: str, day: float) -> Gas:
-        """The truth."""
+        """Return the true composition of a stream on that day, in mol %."""
         richness = self._wander(f"{stream} richness", 0.95).at(day)
         return with_methane(
             {
@@ -200,7 +214,7 @@ class Instrument:
         return "FID" if self.design.has_fid and SPECIES[name].carbon_atoms else "TCD"
 
     def _response(self, name: str, day: float, gas: Gas) -> float:
-        """Area per mol %."""
+        """Return a component's area per mol % in that gas on that day."""
         species, detector, fault = SPECIES[name], self._detector(name), self.design.fault
         base = (
             _FID_AREA_PER_CARBON_PERCENT * species.carbon_atoms if detector == "FID" else species.tcd_area_per_percent
@@ -214,11 +228,11 @@ class Instrument:
         )
 
 
-# SECTION Random numbers that depend only on a seed and a name, so that any stretch of time can be simulated on its own.
-
-
 class Wander:
-    """A first-order autoregressive series with a step a day, unit variance, and straight lines between the days."""
+    """A first-order autoregressive series with a step a day, unit variance, and straight lines between the days.
+
+    Its values depend only on the seed, so that any stretch of time can be simulated on its own.
+    """
 
     def __init__(self, seed: str, lag_one: float) -> None:
         self._random = random.Random(seed)
@@ -226,6 +240,7 @@ class Wander:
         self._days = [self._random.gauss()]
 
     def at(self, day: float) -> float:
+        """Return the series' value on that day, which may be fractional."""
         whole, part = int(day), day % 1
         while len(self._days) < whole + 2:
             self._days.append(self._lag_one * self._days[-1] + self._random.gauss(0, math.sqrt(1 - self._lag_one**2)))

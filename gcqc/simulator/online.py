@@ -1,6 +1,7 @@
-"""A simulated online chromatograph as plants run it: calibrated from its own injections, and exporting only part.
+"""A simulated online chromatograph as plants run it, and the plant historian that may log it.
 
-Its detector is that of `instrument`, with baseline noise and a detection limit added. Their sizes are made up.
+It is calibrated from its own injections, and exports only part of what it measures. Its detector is that of
+`instrument`, with baseline noise and a detection limit added. Their sizes are made up.
 """
 
 import random
@@ -20,12 +21,13 @@ _INJECTION = timedelta(minutes=5)
 _CALIBRATION_AT, _CONTROL_AT, _SAMPLE_AT = timedelta(hours=6), timedelta(minutes=20), timedelta(minutes=30)
 _SWINGS_PER_DAY = 12  # of the line gas, on top of its slow wander
 
-# SECTION A simulated plant historian, which logs an analyser's amounts more often than they change.
-
 
 @dataclass(frozen=True)
 class Historian:
-    """A logger of one stream on a clock of its own. Between analyses it holds the last, or draws a straight line."""
+    """A plant historian, which logs one stream's amounts on a clock of its own, more often than they change.
+
+    Between analyses it holds the last, or draws a straight line.
+    """
 
     interval: timedelta
     interpolates: bool = False
@@ -87,6 +89,8 @@ class OnlineDesign(Design):
 
 
 class OnlineInstrument(Instrument):
+    """A simulated online chromatograph, whose amounts come from the factors of its own latest calibration."""
+
     design: OnlineDesign
 
     def __init__(self, design: OnlineDesign, start: datetime, seed: int) -> None:

@@ -1,4 +1,7 @@
-"""Healthy simulated online analysers in variety: the usual set-ups, each with a gas, cylinders and noise by chance."""
+"""Healthy simulated online analysers in variety: the usual set-ups, each with a random gas, cylinders and noise.
+
+The cylinders are simulated as a supplier fills and certifies them.
+"""
 
 import math
 import random
@@ -59,7 +62,7 @@ SET_UPS = {
 
 
 def healthy_design(name: str, chance: random.Random) -> OnlineDesign:
-    """Return an analyser with the set-up of that name."""
+    """Return a fault-free analyser with the set-up of that name in `SET_UPS`, and all else drawn at random."""
     set_up = SET_UPS[name]
     streams = {f"Line {number + 1}": chance.choice(LINE_GASES) for number in range(set_up.streams)}
     references = _cylinders("SIM-CAL", Kind.CALIBRATION, set_up.days, chance)
@@ -107,9 +110,6 @@ def _switches(usual: Gas, set_up: SetUp, chance: random.Random) -> tuple[Switch,
         switches.append(Switch(day, gas, chance.choice((0, 0, 0.25, 1, 5))))
         day += switches[-1].ramp_days
     return tuple(switches)
-
-
-# SECTION Simulated cylinders as a supplier fills and certifies them.
 
 
 def expanded_uncertainty(mol_percent: float) -> float:

@@ -1,4 +1,7 @@
-"""The HTTP API, version 1. docs/api.md describes it. The service's guard stands before it, as before every route."""
+"""The HTTP API, version 1, and its OpenAPI description. docs/api.md describes it.
+
+`AccessMiddleware` stands before it, as before every route.
+"""
 
 import tomllib
 from collections.abc import Mapping
@@ -26,10 +29,11 @@ from gcqc_outputs.names import TABLES
 
 _NOT_FOUND = ("incident.no_such", "incident.was_withdrawn", "report.no_such_analyser")
 
-_KINDS = {pa.types.is_integer: "integer", pa.types.is_floating: "number", pa.types.is_boolean: "boolean"}
+_JSON_TYPES = {pa.types.is_integer: "integer", pa.types.is_floating: "number", pa.types.is_boolean: "boolean"}
 
 
 def api_of(site: Site) -> FastAPI:
+    """Build a site's API application, which answers every error as JSON."""
     # The usual pages of documentation load their scripts from the internet, so there are none.
     api = FastAPI(
         title="gcqc",
@@ -42,60 +46,61 @@ def api_of(site: Site) -> FastAPI:
     api.include_router(tables.router(site))
     api.add_api_route("/openapi.json", lambda: description(api, site), include_in_schema=False)
     for kind in (GcqcError, RequestValidationError, HTTPException, Exception):
-        api.add_exception_handler(kind, _answer)
+        api.add_exception_handler(kind, _handle_error)
     return api
 
 
-def _answer(request: Request, error: Exception) -> JSONResponse:
+def _handle_error(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, GcqcError):
         status = 403 if isinstance(error, NotAllowedError) else 503 if isinstance(error, StorageError) else 400
-        return _error(ENGLISH.say(error.message), 404 if error.message.key in _NOT_FOUND else status)
+        return _error_response(ENGLISH.say(error.message), 404 if error.message.key in _NOT_FOUND else status)
     if isinstance(error, RequestValidationError):
-        return _error("; ".join(f"{each['loc'][-1]}: {each['msg']}" for each in error.errors()), 400)
+        return _error_response("; ".join(f"{each['loc'][-1]}: {each['msg']}" for each in error.errors()), 400)
     if isinstance(error, HTTPException):
-        return _error(error.detail, error.status_code, error.headers)
-    return _error("gcqc failed on this request. Its log has the details.", 500)
+        return _error_response(error.detail, error.status_code, error.headers)
+    return _error_response("gcqc failed on this request. Its log has the details.", 500)
 
 
-def _error(text: str, status: int, headers: Mapping[str, str] | None = None) -> JSONResponse:
+def _error_response(text: str, status: int, headers: Mapping[str, str] | None = None) -> JSONResponse:
     return JSONResponse({"error": text.encode(errors="replace").decode()}, status, headers)
 
 
-# SECTION The OpenAPI description. The fields of each table come from the table itself, so the two cannot part.
-
-
 def description(api: FastAPI, site: Site) -> dict[str, Any]:
+    """Return the API's OpenAPI description.
+
+    The fields of each table come from the table itself, so the two cannot part.
+    """
     servers = [{"url": (site.monitor.settings.public_url or "") + API}]
-    whole = get_openapi(title=api.title, version=api.version, routes=api.routes, servers=servers)
+    document = get_openapi(title=api.title, version=api.version, routes=api.routes, servers=servers)
     meanings = tomllib.loads(files(__package__).joinpath("meanings.toml").read_text("utf-8"))
     with site.database.read() as snapshot:
         rules = site.monitor.rules(snapshot)
         for table in TABLES:
             columns = worded(table, schema_of(snapshot, rules, table).empty_table()).schema
-            row = _object({each.name: _value(each.type) for each in columns})
+            row = _object_schema({each.name: _value_schema(each.type) for each in columns})
             for name, meaning in meanings[table]["fields"].items():
                 row["properties"][name]["description"] = meaning
-            following = {"type": ["string", "null"], "description": "The cursor of the next page; null on the last."}
-            operation = whole["paths"][f"/{table}"]["get"]
+            next_cursor = {"type": ["string", "null"], "description": "The cursor of the next page; null on the last."}
+            operation = document["paths"][f"/{table}"]["get"]
             operation["description"] = meanings[table]["rows"]
             answer = operation["responses"]["200"]["content"]["application/json"]
-            answer["schema"] = _object({"items": {"type": "array", "items": row}, "next": following})
-    for operation in (each for path in whole["paths"].values() for each in path.values()):
+            answer["schema"] = _object_schema({"items": {"type": "array", "items": row}, "next": next_cursor})
+    for operation in (each for path in document["paths"].values() for each in path.values()):
         if "HTTPValidationError" in str(operation["responses"].get("422")):  # we answer those with 400
             del operation["responses"]["422"]
     for name in ("HTTPValidationError", "ValidationError"):
-        whole["components"]["schemas"].pop(name, None)
-    whole["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
-    return whole | {"security": [{"token": []}]}
+        document["components"]["schemas"].pop(name, None)
+    document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    return document | {"security": [{"token": []}]}
 
 
-def _object(fields: dict[str, Any]) -> dict[str, Any]:
+def _object_schema(fields: dict[str, Any]) -> dict[str, Any]:
     return {"type": "object", "properties": fields, "required": list(fields)}
 
 
-def _value(kind: pa.DataType) -> dict[str, Any]:
+def _value_schema(kind: pa.DataType) -> dict[str, Any]:
     if pa.types.is_list(kind):
-        return {"type": ["array", "null"], "items": _value(kind.value_type)}
+        return {"type": ["array", "null"], "items": _value_schema(kind.value_type)}
     if pa.types.is_timestamp(kind):
         return {"type": ["string", "null"], "format": "date-time"}
-    return {"type": [next((name for is_it, name in _KINDS.items() if is_it(kind)), "string"), "null"]}
+    return {"type": [next((name for matches, name in _JSON_TYPES.items() if matches(kind)), "string"), "null"]}

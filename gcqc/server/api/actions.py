@@ -1,4 +1,4 @@
-"""The fleet's state, uploads and acknowledgements."""
+"""The API's routes for the fleet's state, uploads and acknowledgements."""
 
 import asyncio
 import hashlib
@@ -23,10 +23,13 @@ from gcqc_outputs import status
 
 _UNSPOOLED_BYTES = 2**18
 _STATUSES = {Outcome.STORED: 201, Outcome.DUPLICATE: 200, Outcome.REJECTED: 422}
-_BYTES = {"requestBody": {"content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}}}
+_BINARY_BODY = {
+    "requestBody": {"content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}}
+}
 
 
 def router(site: Site) -> APIRouter:
+    """Return the routes that give the fleet's state, take an uploaded file and acknowledge an incident."""
     routes, in_memory = APIRouter(), asyncio.Lock()
 
     @routes.get(
@@ -48,7 +51,7 @@ def router(site: Site) -> APIRouter:
         responses=refusals(404, 413)
         | {201: {"model": Receipt, "description": "It is stored and judged."}}
         | {422: {"model": Receipt, "description": "It was rejected. Sending it again will not help."}},
-        openapi_extra=_BYTES,
+        openapi_extra=_BINARY_BODY,
     )
     async def upload(
         request: Request,
@@ -56,22 +59,24 @@ def router(site: Site) -> APIRouter:
         name: Annotated[str, Path(max_length=255, description="The file's name, with its ending.")],
         analyser: Annotated[str, Query(min_length=1, max_length=255, description="For runs that name none.")],
     ) -> Receipt:
-        actor, whose = Caller.of(request.headers).actor, " ".join(analyser.split())
+        actor, analyser_name = Caller.of(request.headers).actor, " ".join(analyser.split())
         actor.require(Role.ENGINEER)
-        if not whose:
+        if not analyser_name:
             raise GcqcError("api.blank_analyser")
         with SpooledTemporaryFile(_UNSPOOLED_BYTES) as spool:
             await _receive(request, spool)
             async with in_memory:  # one at a time, however many are on their way
                 content = spool.read()
-                (done,) = await run_in_threadpool(site.pipeline.take_uploads, [(name, content)], whose, actor, BY_API)
-        response.status_code = _STATUSES[done.outcome]
+                (receipt,) = await run_in_threadpool(
+                    site.pipeline.take_uploads, [(name, content)], analyser_name, actor, BY_API
+                )
+        response.status_code = _STATUSES[receipt.outcome]
         return Receipt(
-            outcome=done.outcome,
+            outcome=receipt.outcome,
             sha256=hashlib.sha256(content).hexdigest(),
-            new_runs=done.new_runs,
-            notes=list(map(ENGLISH.say, done.notes)),
-            error=ENGLISH.say(done.reason) if done.reason and done.outcome is Outcome.REJECTED else None,
+            new_runs=receipt.new_runs,
+            notes=list(map(ENGLISH.say, receipt.notes)),
+            error=ENGLISH.say(receipt.reason) if receipt.reason and receipt.outcome is Outcome.REJECTED else None,
         )
 
     @routes.post(
@@ -101,8 +106,8 @@ def router(site: Site) -> APIRouter:
 
 async def _receive(request: Request, spool: IO[bytes]) -> None:
     try:
-        async for piece in request.stream():
-            spool.write(piece)
+        async for chunk in request.stream():
+            spool.write(chunk)
             if spool.tell() > limits.UPLOAD_MB * 2**20:
                 raise HTTPException(413, ENGLISH("api.too_large", limit=limits.UPLOAD_MB))
     except ClientDisconnect:

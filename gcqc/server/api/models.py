@@ -23,6 +23,7 @@ class Error(BaseModel):
 
 
 def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """Return the OpenAPI entries of these HTTP error statuses, for a route's `responses`."""
     return {status: {"model": Error, "description": _REFUSALS[status]} for status in statuses}
 
 

@@ -1,4 +1,4 @@
-"""The export tables, page by page."""
+"""The API's routes for the export tables, page by page."""
 
 import base64
 import json
@@ -53,6 +53,7 @@ _FILTERS: dict[str, type[_Paged]] = {
 
 
 def router(site: Site) -> APIRouter:
+    """Return a GET route for each export table, which gives a page of rows and the cursor of the next."""
     routes = APIRouter()
     for table in TABLES:
         routes.add_api_route(
@@ -73,24 +74,26 @@ def _endpoint(site: Site, table: str) -> Callable[..., JSONResponse]:
         selection = selection_of(analyser, period, UTC)
         wanted = Export(table, selection, given.get("withdrawn", False), given.get("incident") or None)
         with site.database.read() as snapshot:
-            found, following = page(snapshot, site.monitor.rules(snapshot), wanted, _place(asked.cursor), asked.limit)
+            found, next_place = page(
+                snapshot, site.monitor.rules(snapshot), wanted, _decode_cursor(asked.cursor), asked.limit
+            )
         if not len(found) and (doubt := doubt_about_analyser(site.monitor, table, analyser)):
             raise GcqcError.of(doubt)
         found = worded(table, found)
         items = [dict(zip(found.column_names, row, strict=True)) for row in plain_rows(found)]
-        return JSONResponse({"items": items, "next": following and _cursor(following)})
+        return JSONResponse({"items": items, "next": next_place and _encode_cursor(next_place)})
 
     rows.__annotations__["asked"] = Annotated[_FILTERS.get(table, _OfAnalyser), Query()]  # FastAPI goes by this
     return rows
 
 
-def _cursor(place: Place) -> str:
+def _encode_cursor(place: Place) -> str:
     return (
         base64.urlsafe_b64encode(json.dumps(astuple(place), default=datetime.isoformat).encode()).decode().rstrip("=")
     )
 
 
-def _place(cursor: str | None) -> Place:
+def _decode_cursor(cursor: str | None) -> Place:
     try:
         return Place(*_PLACE.validate_json(base64.urlsafe_b64decode(cursor + "==="))) if cursor else Place()
     except ValueError:
