@@ -1,4 +1,8 @@
-"""Judge one attempt, and say what a calibration attempt leaves for the samples after it."""
+"""Judge one attempt, and say what a calibration attempt leaves for the samples after it.
+
+`MISFITS` lists the reasons that say what a method cannot judge in a gas that it was not made for. Under a profile that
+`notes_misfits`, findings with these reasons are left out, and a coverage note stands for them.
+"""
 
 import math
 from collections import defaultdict
@@ -30,6 +34,7 @@ _UNDETECTED = frozenset(
 
 
 def judge_attempt(kind: Kind, attempt: Attempt) -> Judgement:
+    """Run the profile's checks on an attempt of this kind. One that crashes gives `not_evaluated`."""
     sources, judgements = attempt.setup.profile.sources, []
     for name, check in ATTEMPT_CHECKS[kind].items():
         if name in sources:
@@ -55,13 +60,18 @@ def _is_noted(finding: Finding, attempt: Attempt) -> bool:
 def calibrations_of(
     series_id: str, attempt: Attempt, findings: Sequence[Finding], responses: Responses
 ) -> list[Calibration]:
+    """Return what a calibration attempt gives later samples: a calibration for each settled component.
+
+    They have coefficients only if no component failed and the cylinder was in date. An attempt that settles no
+    component gives one calibration, marked as incomplete.
+    """
     if attempt.is_open and attempt.may_be_short and attempt.injections < CALIBRATION_INJECTIONS:
         # The analyser may be using these already, so its samples cannot wait for the series to end.
         ended = replace(attempt, is_open=False)
         so_far = judge_attempt(Kind.CALIBRATION, ended).findings
         if not any(each.status is Status.FAIL for each in so_far):
             attempt, findings = ended, so_far
-    where, certified = (series_id, attempt.analyser, attempt.cylinder_number), attempt.certified
+    origin, certified = (series_id, attempt.analyser, attempt.cylinder_number), attempt.certified
     expired = any(each.check == "reference_gas_valid" and each.status is Status.FAIL for each in findings)
     row_of, totals = attempt.setup.profile.row, defaultdict[str | None, float](float)
     for name, x in certified.items():
@@ -72,13 +82,13 @@ def calibrations_of(
     complete = []
     for name, standing, needed, counted in standings:
         settled = Calibration(
-            *where, _calibrated(name, attempt), attempt.times[0], attempt.times[needed - 1],
+            *origin, _calibrated_component(name, attempt), attempt.times[0], attempt.times[needed - 1],
             Standing.EXPIRED if expired else standing, certified.get(name), totals.get(row_of(name) or name),
             is_balance(name, certified),
         )  # fmt: skip
         runs = [number - 1 for number in counted]
         complete.append(_with_coefficient(settled, name, runs, attempt, responses) if runs and is_accepted else settled)
-    return complete or [Calibration(*where, "", attempt.times[0], attempt.times[0], Standing.INCOMPLETE)]
+    return complete or [Calibration(*origin, "", attempt.times[0], attempt.times[0], Standing.INCOMPLETE)]
 
 
 def _with_coefficient(
@@ -97,14 +107,17 @@ def _with_coefficient(
     )  # fmt: skip
 
 
-def _calibrated(peak: str, attempt: Attempt) -> str:
-    """The peak of a fraction that holds a certificate's n-alkane calibrates all that this alkane stands for."""
+def _calibrated_component(peak: str, attempt: Attempt) -> str:
+    """Return the name of the component that a peak calibrates.
+
+    The peak of a fraction that holds a certificate's n-alkane calibrates all that this alkane stands for.
+    """
     is_own = not boiling_range_c(peak) or (attempt.cylinder and peak in attempt.cylinder.mol_percent)
     return peak if is_own else alkane_of(peak) or peak
 
 
 def _standings(attempt: Attempt, findings: Sequence[Finding]) -> Iterator[tuple[str, Standing, int, list[int]]]:
-    """Each component that is settled, how many injections that took, and those that give its coefficient."""
+    """Yield each settled component, its standing, the injections it took, and those that give its coefficient."""
     profile, needed = attempt.setup.profile, attempt.calibration_injections
     by_name = {each.component: each for each in findings if each.check == "calibration_range"}
     has_enough = attempt.injections >= needed
@@ -127,10 +140,6 @@ def _standings(attempt: Attempt, findings: Sequence[Finding]) -> Iterator[tuple[
             yield name, Standing.UNLIMITED, measured[needed - 1], measured
         elif has_enough and not attempt.is_open and not (finding and _is_noted(finding, attempt)):
             yield name, Standing.UNKNOWN, attempt.injections, []
-
-
-# SECTION What a method cannot judge in a gas that it was not made for.
-# Under a profile that `notes_misfits`, findings with these reasons are left out, and a coverage note stands for them.
 
 
 def is_misfit(finding: Finding, certified: Mapping[str, float]) -> bool:

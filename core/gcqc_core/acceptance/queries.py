@@ -1,4 +1,7 @@
-"""What the checks read, where their findings go, and the verdicts that follow."""
+"""The SQL of acceptance: what the checks read, where their findings go, and verdicts by day, by kind and one by one.
+
+Work is scoped by *moments*: a table of analyser and time. All revisions of a run share a moment.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -19,12 +22,9 @@ from gcqc_core.model.tables import Times, array_of, table_of
 
 _AT_MOMENTS = "SEMI JOIN moments USING (analyser, time)"
 
-# SECTION What the judge reads, and where its conclusions go.
-# Work is scoped by *moments*: a table of analyser and time. All revisions of a run share a moment.
-
 
 @dataclass(frozen=True)
-class _Use:
+class _CylinderPeriod:
     cylinder: str
     use: str
     since: datetime
@@ -32,11 +32,12 @@ class _Use:
 
 
 def moments_of_overdue_series(snapshot: Snapshot, now: datetime) -> pa.Table:
+    """Fetch the moments of the series that are stored as open, although their time has run out."""
     return snapshot.table("SELECT analyser, time FROM current_series WHERE open_until < $now", now=now)
 
 
 def split_moments(snapshot: Snapshot, moments: pa.Table) -> tuple[pa.Table, pa.Table]:
-    """Those that have, or once had, a calibration or control run; and the rest."""
+    """Split moments into those that have, or once had, a calibration or control run, and the rest."""
     marked = snapshot.table(
         f"""SELECT analyser, time,
             bool_or(coalesce(run_type != 'sample', cylinder IN (SELECT cylinder FROM cylinders))) AS is_reference
@@ -48,7 +49,7 @@ def split_moments(snapshot: Snapshot, moments: pa.Table) -> tuple[pa.Table, pa.T
 
 
 def lab_moments_after(snapshot: Snapshot, spans: list[Span], reach: timedelta) -> pa.Table:
-    """The lab samples from the start of each span until `reach` after the first sample that follows it."""
+    """Fetch the moments of lab samples from each span's start until `reach` after the first sample that follows it."""
     return snapshot.table(
         """WITH later AS MATERIALIZED (
             SELECT analyser, time, in_lab, "last" FROM current_judgements JOIN spans USING (analyser)
@@ -62,7 +63,7 @@ def lab_moments_after(snapshot: Snapshot, spans: list[Span], reach: timedelta) -
 
 
 def runs_at(snapshot: Snapshot, moments: pa.Table) -> pa.Table:
-    """The runs that a current reading gives at these moments."""
+    """Fetch the runs that a current reading gives at these moments."""
     return snapshot.table(
         f"""SELECT id, analyser, stream, time, time_is_exact, cylinder, run_type, sampled_at, correlations,
             ambient_pressure_kpa, part_of, parts, tie, coalesce(chosen, 0) AS chosen
@@ -75,6 +76,7 @@ def runs_at(snapshot: Snapshot, moments: pa.Table) -> pa.Table:
 
 
 def save_judged_runs(batch: Batch, moments: pa.Table, judged: JudgedRuns) -> tuple[Change, Change]:
+    """Store the judgements and findings of runs in place of those at these moments, and return the change in each."""
     own = "USING (analyser, time)"
     return (
         batch.reconcile_at("judgements", judged.judgements, moments, own),
@@ -83,6 +85,7 @@ def save_judged_runs(batch: Batch, moments: pa.Table, judged: JudgedRuns) -> tup
 
 
 def series_touching(snapshot: Snapshot, span: Span, *, of_samples: bool) -> pa.Table:
+    """Fetch the id, start and end of the series that overlap a span: of lab samples, or else of reference gases."""
     return snapshot.table(
         """SELECT id AS series_id, time, ended_at FROM current_series
         WHERE analyser = $analyser AND ended_at >= $first AND time <= $last AND kind != 'day'
@@ -101,8 +104,10 @@ def times_of_kind(snapshot: Snapshot, span: Span, kind: Kind, cylinders: Cylinde
     periods = []
     for key in cylinders:
         ends = [*cylinders.refills(key), Selection.end]
-        periods += [_Use(key, each.use, since, ends[n]) for n, (since, each) in enumerate(cylinders.periods(key))]
-    return array_of(snapshot.table(sql, **vars(span), kind=kind, uses=table_of(_Use, periods))["time"])
+        periods += [
+            _CylinderPeriod(key, each.use, since, ends[n]) for n, (since, each) in enumerate(cylinders.periods(key))
+        ]
+    return array_of(snapshot.table(sql, **vars(span), kind=kind, uses=table_of(_CylinderPeriod, periods))["time"])
 
 
 def series_to_regroup(snapshot: Snapshot, spans: list[Span], reach: timedelta, kind: Kind) -> pa.Table:
@@ -116,7 +121,7 @@ def series_to_regroup(snapshot: Snapshot, spans: list[Span], reach: timedelta, k
 
 
 def series_runs(snapshot: Snapshot, span: Span, series: pa.Table, *, of_samples: bool) -> pa.Table:
-    """The reference runs or the lab samples that lie in a span or in these series, as `judge_series` takes them."""
+    """Fetch the reference runs or the lab samples in a span or in these series, as `judge_series` takes them."""
     return snapshot.table(
         """SELECT run_id AS id, cylinder, kind, if(in_lab, stream, '') AS stream, time, sampled_at, sampling_point,
             ambient_pressure_kpa, is_refused
@@ -138,7 +143,7 @@ def series_runs(snapshot: Snapshot, span: Span, series: pa.Table, *, of_samples:
 
 
 def save_judged_series(batch: Batch, replacing: pa.Table, judged: JudgedSeries) -> tuple[Change, Change]:
-    """Returns the changes in findings and in calibrations."""
+    """Store judged series in place of those in `replacing`, and return the changes in findings and calibrations."""
     own, first = "USING (series_id)", pc.min(replacing["time"]).as_py()
     batch.reconcile_at("series", judged.series, replacing, "ON id = series_id")
     batch.reconcile_at("injections", judged.injections, replacing, own)
@@ -147,9 +152,6 @@ def save_judged_series(batch: Batch, replacing: pa.Table, judged: JudgedSeries) 
         batch.reconcile_at("findings", judged.findings, replacing, f"{own} WHERE time >= $first", first=first),
         batch.reconcile_at("calibrations", judged.calibrations, replacing, own),
     )
-
-
-# SECTION What the checks of runs against earlier runs read, and where their findings go.
 
 
 def runs_around(snapshot: Snapshot, spans: list[Span], reach: timedelta) -> pa.Table:
@@ -174,6 +176,7 @@ def amounts_of(snapshot: Snapshot, runs: pa.Table) -> pa.Table:
 
 
 def findings_before(snapshot: Snapshot, spans: list[Span], reach: timedelta) -> pa.Table:
+    """Fetch the findings of `no_result` and `lost_peak` that lie within `reach` before each span."""
     return snapshot.table(
         """SELECT run_id, check_id, component, expected FROM current_sequence_findings JOIN spans USING (analyser)
         WHERE time >= "first" - $reach AND time < "first" """,
@@ -183,23 +186,21 @@ def findings_before(snapshot: Snapshot, spans: list[Span], reach: timedelta) -> 
 
 
 def runs_with_lost_peaks(snapshot: Snapshot, selection: Selection) -> set[str]:
-    """Return the ids of the runs that fail `lost_peak`."""
+    """Fetch the ids of the runs that fail `lost_peak`."""
     sql = f"SELECT run_id FROM current_sequence_findings WHERE {SELECTED} AND check_id = 'lost_peak'"
     return set(snapshot.column(sql, **vars(selection)))
 
 
 def save_sequence_findings(batch: Batch, spans: list[Span], findings: pa.Table) -> Change:
-    """Put these in place of the ones within the spans."""
+    """Store findings of `no_result` and `lost_peak` in place of those within the spans."""
     scope = """f SEMI JOIN spans s ON f.analyser = s.analyser AND time BETWEEN "first" AND "last" """
     return batch.reconcile("sequence_findings", findings, scope, spans=table_of(Span, spans))
 
 
 def save_repeats(batch: Batch, spans: list[Span], reach: timedelta, repeats: pa.Table) -> None:
+    """Store the samples that fail `stuck` in place of those within the spans, or up to `reach` after them."""
     scope = """r SEMI JOIN spans s ON r.analyser = s.analyser AND time BETWEEN "first" AND "last" + $reach"""
     batch.reconcile("repeats", repeats, scope, spans=table_of(Span, spans), reach=reach)
-
-
-# SECTION Verdicts of acceptance: by day, by kind, and one by one.
 
 
 @dataclass(frozen=True)
@@ -236,7 +237,7 @@ _JUDGED = f"""
 
 
 def verdict_counts(snapshot: Snapshot, selection: Selection) -> dict[tuple[str, str], int]:
-    """By kind and verdict."""
+    """Count the selected sample runs and attempts, by kind and verdict."""
     rows = snapshot.rows(f"SELECT kind, verdict, count(*) FROM ({_JUDGED}) GROUP BY ALL", **vars(selection))
     return {(kind, verdict): count for kind, verdict, count in rows}
 
@@ -244,6 +245,7 @@ def verdict_counts(snapshot: Snapshot, selection: Selection) -> dict[tuple[str, 
 def find_judged(
     snapshot: Snapshot, selection: Selection, kind: str, verdicts: Sequence[str], offset: int, limit: int
 ) -> list[Judged]:
+    """Fetch one page of the sample runs or attempts of a kind that have one of these verdicts, the latest first."""
     return snapshot.records(
         Judged,
         f"""FROM ({_JUDGED}) WHERE kind = $kind AND list_contains($verdicts, verdict)
@@ -253,7 +255,10 @@ def find_judged(
 
 
 def verdicts_by_day(snapshot: Snapshot, zones: Mapping[str, str], first: date, last: date) -> list[Day]:
-    """`zones` has each analyser's time zone. Runs are first counted by quarters of an hour."""
+    """Fetch the worst verdict and the counts of runs for each analyser, local day and kind.
+
+    `zones` has each analyser's time zone. Runs are first counted by quarters of an hour.
+    """
     return snapshot.records(
         Day,
         """SELECT analyser, day, kind,

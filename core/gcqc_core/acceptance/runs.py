@@ -50,12 +50,17 @@ class Evidence:
 
 @dataclass(frozen=True)
 class JudgedRuns:
+    """The rows to store for some runs: a judgement for each, and their findings."""
+
     judgements: pa.Table
     findings: pa.Table
 
 
 def classified(runs: pa.Table, rules: Rules, revisions: Mapping[str, Revision]) -> pa.Table:
-    """With each run's `kind`, its `revision`, and whether it is a lab's sample. `runs` must hold all of its moments."""
+    """Add the columns `kind`, `revision` and `in_lab` (whether it is a lab's sample) to a table of runs.
+
+    `runs` must hold all the runs at each of its moments.
+    """
     kinds, in_lab = [], []
     names = runs["analyser"].unique().to_pylist()
     labs = {name: (rules.type_of(name) == "lab", bool(rules.setup(name).analyser.type)) for name in names}
@@ -71,7 +76,10 @@ def classified(runs: pa.Table, rules: Rules, revisions: Mapping[str, Revision]) 
 
 
 def judge_runs(evidence: Evidence, rules: Rules, *, in_full: bool = False) -> JudgedRuns:
-    """Unless `in_full`, a sample's passing components are not listed, and a superseded run has only its verdict."""
+    """Run the checks of single runs, and return each run's verdict and findings.
+
+    Unless `in_full`, a sample's passing components are not listed, and a superseded run has only its verdict.
+    """
     judgements, findings = [], []
     for places, gas in compositions(evidence.runs, evidence.peaks, rules):
         reported = of_runs(evidence.properties, places, len(evidence.runs))
@@ -112,20 +120,20 @@ def _findings(runs: Runs, in_full: bool) -> pa.Table:
     sources = dict(setup.profile.sources) | ({SPECIFICATION: setup.specification.source} if setup.specification else {})
     sources |= {NO_RESULT: SITE_LIMIT} | ({WINDOW: SITE_LIMIT} if setup.analyser.windows else {})
     sources |= {JOINED_PART: f"{EDITION}, 15.1"} if runs.gas.parts or runs.gas.awaits_join.any() else {}
-    rows, left_out = _Rows(len(runs.gas)), MISFITS if setup.profile.notes_misfits else ()
+    rows, left_out = _FindingRows(len(runs.gas)), MISFITS if setup.profile.notes_misfits else ()
     for check in (check for check in RUN_CHECKS if check in sources):
         try:
             conclusion = RUN_CHECKS[check](runs)
-            chosen = list(_chosen(conclusion, len(runs.gas), in_full, left_out))
+            listed = list(_listed_cases(conclusion, len(runs.gas), in_full, left_out))
             near = _near_a_limit(check, conclusion, runs)
         except Exception as error:  # a broken check must neither stop the others nor pass for green
             crashed = Subject(
                 None, True, [case(True, Status.NOT_EVALUATED, "reason.check_crashed", "", cause=repr(error))]
             )
-            chosen = list(_chosen(Conclusion([crashed]), len(runs.gas), in_full, left_out))
+            listed = list(_listed_cases(Conclusion([crashed]), len(runs.gas), in_full, left_out))
             near = np.zeros(len(runs.gas), dtype=bool)
         is_moot = runs.gas.is_part & check_named(check).needs_whole_gas
-        for subject, cases in chosen:
+        for subject, cases in listed:
             rows.add(check, sources[check], subject, np.where(is_moot, _NO_CASE, cases), near)
     return rows.table()
 
@@ -138,10 +146,10 @@ def _near_a_limit(check: str, conclusion: Conclusion, runs: Runs) -> Flags:
     return near & ~runs.in_lab
 
 
-def _chosen(
+def _listed_cases(
     conclusion: Conclusion, count: int, in_full: bool, left_out: Container[str]
 ) -> Iterator[tuple[Subject, Indices]]:
-    """Give each subject, with the case that is listed for each run. Those with a reason in `left_out` are not."""
+    """Yield each subject, with the case that is listed for each run. Those with a reason in `left_out` are not."""
 
     def first_cases(subject: Subject, where: Flags | bool) -> Indices:
         cases = np.full(count, _NO_CASE)
@@ -162,8 +170,8 @@ def _chosen(
         yield conclusion.summary, first_cases(conclusion.summary, passed & ~excepted)
 
 
-class _Rows:
-    """Gathers findings as arrays, with their texts kept once."""
+class _FindingRows:
+    """A builder that gathers findings as arrays, with their texts kept once."""
 
     def __init__(self, count: int) -> None:
         self._count = count
@@ -173,6 +181,7 @@ class _Rows:
         self._near = [np.zeros(0, dtype=bool)]
 
     def add(self, check: str, source: str, subject: Subject, cases: Indices, near: Flags) -> None:
+        """Add a finding on one subject for each run that has a case. `near` marks the runs in a limit's deadband."""
         run = np.flatnonzero(cases != _NO_CASE)
         if not len(run):
             return
@@ -192,6 +201,7 @@ class _Rows:
         ]
 
     def table(self) -> pa.Table:
+        """Return the findings gathered so far, with `run`: an index into the runs."""
         (run, text), numbers = np.concatenate(self._indices, axis=1), np.concatenate(self._numbers, axis=1)
         columns = {"run": pa.array(run)}
         for index, name in enumerate(("check_id", "component", "status", "source", "reason")):

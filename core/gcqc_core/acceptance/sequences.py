@@ -1,4 +1,12 @@
-"""Checks `no_result` and `lost_peak`, which judge runs against the runs before them."""
+"""Checks `no_result` and `lost_peak`, which judge runs against the runs before them.
+
+`no_result`: an analyser that used to give results goes on sending runs, but they hold none.
+
+`lost_peak`: a component vanishes from a stream's samples while the rest of the gas stays as it was. Another gas, such
+as LNG, may lack a component too, but then the others change their proportions. All its figures are site limits.
+
+A *sequence* is one stream's runs of one kind, up to a long pause or a note that the gas has changed.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,25 +26,24 @@ from gcqc_core.model.notes import Note, NoteKind
 from gcqc_core.model.tables import Flags, Floats, Indices, Times, array_of, coded, instants, picked
 
 NOTHING, PEAKS, RESULT = 0, 1, 2  # a run's completeness
-RUNS_TO_FAIL, _AMONG = 3, 4  # a healthy analyser aborts a run now and then
+RUNS_TO_FAIL, _AMONG_LATEST_RUNS = 3, 4  # a healthy analyser aborts a run now and then
 _LEAST_METHANE = 0.005  # of the sum; less is a purge gas or air, and no sample
 _REST_OF_A_GAS = 50  # mol %; natural gas without its methane adds up to less
 
 # A sample is compared with those of this time before it, and at least with so many.
 LOOK_BACK, RUNS_BACK = timedelta(days=1), 3
 
-_VANISHED, _BACK = 0.02, 0.25  # of its former amount
-_REMNANT = 0.1  # of its former amount; so much may be left of a peak that the raw sum lacks
-_LEAST, _LEAST_DIGITS = 0.02, 3  # in mol %, and in units of the last digit; less may drop below a reporting limit
+_VANISHED_SHARE, _RECOVERED_SHARE = 0.02, 0.25  # of its former amount
+_REMNANT_SHARE = 0.1  # of its former amount; so much may be left of a peak that the raw sum lacks
+# In mol %, and in units of the last digit; less may drop below a reporting limit.
+_LEAST_AMOUNT, _LEAST_DIGITS = 0.02, 3
 _SMALL, _LARGE = 0.1, 1.0  # mol %
-_KEPT = 0.15  # the median change of the others against methane
+_SAME_GAS_CHANGE = 0.15  # the median change of the others against methane
 _GASES_COMPARED = 8  # streams may take turns under one name
 
 LONGEST_PAUSE = timedelta(days=28)
 REACH = RUNS_BACK * LONGEST_PAUSE  # no run further back has a say, but through the findings that it left
-_KEY = ("analyser", "stream", "lane")
-
-# SECTION Check `no_result`: an analyser that used to give results goes on sending runs, but they hold none.
+_SEQUENCE_KEY = ("analyser", "stream", "lane")
 
 
 def have_results(gas: Compositions) -> Flags:
@@ -62,15 +69,12 @@ def shortfalls(graded: Floats, carried: Floats) -> tuple[Indices, Floats]:
     """
     expected = np.maximum.accumulate(np.maximum(graded, carried))
     is_short = (graded < expected).astype(np.intp)
-    return is_short * np.convolve(is_short, np.ones(_AMONG, np.intp))[: len(graded)], expected
-
-
-# SECTION Check `lost_peak`: a component vanishes from a stream's samples while the rest of the gas stays as it was.
-# Another gas, such as LNG, may lack a component too. But then the others change their proportions. All figures here
-# are site limits.
+    return is_short * np.convolve(is_short, np.ones(_AMONG_LATEST_RUNS, np.intp))[: len(graded)], expected
 
 
 class Loss(NamedTuple):
+    """A stretch of samples that lack a component, with the amount that it had before."""
+
     rows: range
     component: str
     former: float  # mol %
@@ -91,30 +95,30 @@ def losses(samples: Samples, first: int, earlier: Mapping[str, tuple[int, float]
     for column, name in enumerate(samples.names):
         x, (lost_at, former) = samples.amounts[:, column], earlier.get(name, (0, 0.0))
         if former and lost_at == first - 1:
-            lost_at = _return_of(x, first, former) - 1
+            lost_at = _recovery_row(x, first, former) - 1
             yield Loss(range(first, lost_at + 1), name, former)
-        if name == "methane" or x.max(initial=0) < _LEAST:
+        if name == "methane" or x.max(initial=0) < _LEAST_AMOUNT:
             continue
-        for start in (np.flatnonzero((x[:-1] > 0) & (x[1:] <= _REMNANT * x[:-1])) + 1).tolist():
+        for start in (np.flatnonzero((x[:-1] > 0) & (x[1:] <= _REMNANT_SHARE * x[:-1])) + 1).tolist():
             is_relapse = former > 0 and start - lost_at <= RUNS_BACK
             if start >= max(first, lost_at + 1) and (amount := _lost_amount(samples, start, column, is_relapse)):
-                lost_at, former = _return_of(x, start, amount) - 1, amount
+                lost_at, former = _recovery_row(x, start, amount) - 1, amount
                 yield Loss(range(start, lost_at + 1), name, former)
 
 
-def _return_of(x: Floats, start: int, former: float) -> int:
-    return start + int(np.argmax(np.append(x[start:] >= _BACK * former, True)))
+def _recovery_row(x: Floats, start: int, former: float) -> int:
+    return start + int(np.argmax(np.append(x[start:] >= _RECOVERED_SHARE * former, True)))
 
 
 def _lost_amount(samples: Samples, row: int, column: int, is_relapse: bool) -> float | None:
     """Return the former amount of a component that has just vanished, unless the gas itself has changed."""
     amounts, x = samples.amounts, samples.amounts[:, column]
     start = int(np.searchsorted(samples.times, samples.times[row] - np.timedelta64(LOOK_BACK)))
-    earlier = _distinct(amounts, max(0, min(start, row - RUNS_BACK)), row)
-    last, top, may_end = x[row - 1], x[earlier].max(), _may_end(samples.names[column], samples.in_lab)
+    earlier = _distinct_rows(amounts, max(0, min(start, row - RUNS_BACK)), row)
+    last, top, may_vanish = x[row - 1], x[earlier].max(), _may_vanish(samples.names[column], samples.in_lab)
     if last >= _LARGE and 0.8 < (amounts[row - 1].sum() - amounts[row].sum()) / last < 1.2:
         return float(last)  # the raw sum lacks it
-    if may_end or top < _least_amount(amounts[row - 1]) or x[row] > _VANISHED * last:
+    if may_vanish or top < _least_amount(amounts[row - 1]) or x[row] > _VANISHED_SHARE * last:
         return None
     # A gas that is being displaced comes down to nothing in steps, and a trace slips below the reporting limit.
     is_abrupt = last > 3 * (x[earlier[-2:][0]] - last) and last >= max(
@@ -128,11 +132,11 @@ def _lost_amount(samples: Samples, row: int, column: int, is_relapse: bool) -> f
     before = earlier[x[earlier] >= 0.9 * top][-1]  # a peak may fade, or a historian draw a line down to nothing
     if np.median(x[earlier[earlier <= before]]) < top / 2:
         return None
-    was, now = _others(samples, before, row)
+    was, now = _remaining_amounts(samples, before, row)
     return float(x[before]) if np.abs(now - was).sum() < top / 2 and _is_same_gas(samples, before, row) else None
 
 
-def _distinct(amounts: Floats, start: int, stop: int) -> Indices:
+def _distinct_rows(amounts: Floats, start: int, stop: int) -> Indices:
     """Return the rows in this range, without those that a historian only repeats."""
     rows = np.arange(start, stop)
     return start + np.flatnonzero(np.append((amounts[rows[:-1]] != amounts[rows[1:]]).any(axis=1), True))
@@ -140,43 +144,43 @@ def _distinct(amounts: Floats, start: int, stop: int) -> Indices:
 
 def _least_amount(amounts: Floats) -> float:
     digit = next((10.0**-decimals for decimals in (1, 2) if (amounts == amounts.round(decimals)).all()), 0)
-    return max(_LEAST, round(_LEAST_DIGITS * digit, 2))
+    return max(_LEAST_AMOUNT, round(_LEAST_DIGITS * digit, 2))
 
 
-def _may_end(name: str, in_lab: bool) -> bool:
+def _may_vanish(name: str, in_lab: bool) -> bool:
     """Tell whether a plant adds or removes this by itself. A lab also gets one gas from before and after treatment."""
     is_hydrocarbon = is_group(name) or (name in COMPONENTS and COMPONENTS[name].atoms.keys() == {"C", "H"})
     return not (is_hydrocarbon or name in ("nitrogen", "helium") or (name == "carbon_dioxide" and not in_lab))
 
 
-def _others(samples: Samples, before: int, row: int) -> tuple[Floats, Floats]:
+def _remaining_amounts(samples: Samples, before: int, row: int) -> tuple[Floats, Floats]:
     """Return the amounts, then and now, of the components that are still there, scaled to the same methane."""
     was, now = samples.amounts[before], samples.amounts[row]
     is_methane: Flags = np.array([name == "methane" for name in samples.names])
     scale = was[is_methane].sum() / now[is_methane].sum() if now[is_methane].any() else 1.0
-    remain = ~is_methane & (now > _VANISHED * was) & (np.maximum(was, now) >= _LEAST)
+    remain = ~is_methane & (now > _VANISHED_SHARE * was) & (np.maximum(was, now) >= _LEAST_AMOUNT)
     return was[remain], now[remain] * scale
 
 
 def _is_same_gas(samples: Samples, before: int, row: int) -> bool:
-    """Go by the median, since a lost peak is often counted with its neighbour. But none gains more than was lost."""
+    """Tell whether two samples are of the same gas, apart from the components that have vanished.
+
+    It goes by the median change, since a lost peak is often counted with its neighbour. But no component may gain more
+    than was lost.
+    """
     then, since = (dict(zip(samples.names, samples.amounts[each].tolist(), strict=True)) for each in (before, row))
-    gone = {name for name, x in then.items() if x > 0 and since[name] <= _VANISHED * x}
+    gone = {name for name, x in then.items() if x > 0 and since[name] <= _VANISHED_SHARE * x}
     if "ethane" in gone and 0 < then.get("propane", 0) / 2 <= since["propane"] <= 2 * then["propane"]:
         return True  # no other gas keeps the propane and has no ethane
-    was, now = _others(samples, before, row)
-    if (now > (1 + _KEPT) * (was + sum(then[name] for name in gone))).any():
+    was, now = _remaining_amounts(samples, before, row)
+    if (now > (1 + _SAME_GAS_CHANGE) * (was + sum(then[name] for name in gone))).any():
         return False
     changes = np.abs(now - was) / np.maximum(was, now)
     is_like_lng = "carbon_dioxide" in gone and any(map(is_group, gone))  # liquefying takes out both
-    return not len(was) or bool((changes.max() if is_like_lng else np.median(changes)) <= _KEPT)
+    return not len(was) or bool((changes.max() if is_like_lng else np.median(changes)) <= _SAME_GAS_CHANGE)
 
 
-# SECTION Judge runs against the runs before them: the findings of `no_result` and `lost_peak`.
-# A *sequence* is one stream's runs of one kind, up to a long pause or a note that the gas has changed.
-
-
-class _Found(NamedTuple):
+class _RowsFinding(NamedTuple):
     rows: Indices
     check_id: str
     component: str | None
@@ -190,7 +194,8 @@ class Sequences:
 
     def __init__(self, runs: pa.Table, notes: Sequence[Note]) -> None:
         runs = runs.filter(pc.field("completeness").is_valid())
-        self.runs = runs = runs.take(pc.sort_indices(runs, [(name, "ascending") for name in _KEY]))  # it is stable
+        # The sort is stable.
+        self.runs = runs = runs.take(pc.sort_indices(runs, [(name, "ascending") for name in _SEQUENCE_KEY]))
         self._times, self._graded = array_of(runs["time"]), array_of(runs["completeness"]).astype(float)
         self._analysers, self._analyser = coded(runs["analyser"])
         self._sequences = [np.arange(*ends) for ends in pairwise([*self._starts(notes), len(runs)])]
@@ -201,7 +206,7 @@ class Sequences:
 
     @property
     def affected_until(self) -> pa.Table:
-        """Give each analyser, and the `time` up to which its findings are worked out here."""
+        """A table of each analyser, and the `time` up to which its findings are worked out here."""
         return pa.table({"analyser": self._analysers, "time": pa.array(self._until, pa.timestamp("us", "UTC"))})
 
     def compared_runs(self) -> Indices:
@@ -209,7 +214,7 @@ class Sequences:
         return np.concatenate([np.zeros(0, np.intp), *map(self._compared, self._results)])
 
     def findings(self, amounts: pa.Table, standing: pa.Table) -> pa.Table:
-        """Work out those of the affected runs.
+        """Work out the findings of `no_result` and `lost_peak` for the affected runs.
 
         `amounts` has component, mol_percent and `run`: an index into `compared_runs`. `standing` has the stored
         findings of the runs before the change.
@@ -226,7 +231,7 @@ class Sequences:
 
     def _starts(self, notes: Sequence[Note]) -> list[int]:
         follows = np.diff(self._times) <= np.timedelta64(LONGEST_PAUSE)
-        for name in _KEY:
+        for name in _SEQUENCE_KEY:
             follows &= np.diff(coded(self.runs[name])[1]) == 0
         for note in notes:
             if note.kind == NoteKind.GAS and note.analyser in self._analysers:
@@ -252,7 +257,7 @@ class Sequences:
         )
         return results[max(0, start) : affected[-1] + 1]
 
-    def _without_results(self, standing: pa.Table) -> Iterator[_Found]:
+    def _without_results(self, standing: pa.Table) -> Iterator[_RowsFinding]:
         own, carried = standing.filter(pc.field("check_id") == NO_RESULT), np.zeros(len(self.runs))
         carried[array_of(own["row"])] = array_of(own["expected"])
         for rows in self._sequences:
@@ -263,9 +268,9 @@ class Sequences:
                 fails, graded, wanted = case.tolist()
                 reason = message("reason.no_values" if graded == NOTHING else "reason.no_composition")
                 status = Status.FAIL if fails else Status.NOT_EVALUATED
-                yield _Found(rows[short[(cases == case).all(axis=1)]], NO_RESULT, None, status, reason, wanted)
+                yield _RowsFinding(rows[short[(cases == case).all(axis=1)]], NO_RESULT, None, status, reason, wanted)
 
-    def _with_lost_peaks(self, amounts: pa.Table, standing: pa.Table) -> Iterator[_Found]:
+    def _with_lost_peaks(self, amounts: pa.Table, standing: pa.Table) -> Iterator[_RowsFinding]:
         standing, parts = standing.filter(pc.field("check_id") == LOST_PEAK), list(map(self._compared, self._results))
         names, matrix = _matrix(amounts, sum(map(len, parts)), set(standing["component"].to_pylist()))
         in_lab, start = array_of(self.runs["in_lab"]), 0
@@ -277,7 +282,7 @@ class Sequences:
             earlier = {each["component"]: (places[each["row"]], each["expected"]) for each in lost.to_pylist()}
             for loss in losses(samples, first, earlier):
                 reason = message("reason.lost_peak", amount=loss.former)
-                yield _Found(rows[loss.rows], LOST_PEAK, loss.component, Status.FAIL, reason, loss.former)
+                yield _RowsFinding(rows[loss.rows], LOST_PEAK, loss.component, Status.FAIL, reason, loss.former)
 
 
 def _matrix(amounts: pa.Table, count: int, also: set[str]) -> tuple[list[str], Floats]:

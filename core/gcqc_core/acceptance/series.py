@@ -33,6 +33,8 @@ _FINDING_FIELDS = (
 
 @dataclass(frozen=True, slots=True)
 class Series:
+    """Consecutive injections of one cylinder or sample vessel on one analyser."""
+
     id: str
     analyser: str
     stream: str  # empty for a reference gas, whichever inlet it came through
@@ -46,6 +48,8 @@ class Series:
 
 @dataclass(frozen=True)
 class JudgedSeries:
+    """The rows to store for some series, by the table that they go to."""
+
     series: pa.Table
     injections: pa.Table
     means: pa.Table
@@ -76,8 +80,9 @@ def judge_series(
     now: datetime,
     between: Times,
 ) -> JudgedSeries:
-    """`runs` holds whole series, each in the order of its injections, as `store.judging.series_runs` gives them.
+    """Group one analyser's runs into series, and judge each attempt in them.
 
+    `runs` holds whole series, each in the order of its injections, as `acceptance.queries.series_runs` gives them.
     `peaks` has the columns of the stored table, and `run`: an index into `runs`. Only samples read `calibrations`.
     `between` has the times of the runs that part these: calibration runs part samples, and samples part calibrations.
     """
@@ -92,7 +97,10 @@ def judge_series(
     has_oxygen_peak = np.asarray(((area > 0) | (gas.reported > 0))[:, oxygen].any(axis=1))
 
     def attempts_of(each: Series, first: int) -> Iterator[_JudgedAttempt]:
-        """Take five injections at a time. After a pass, a sample has its result, and a gas's last few do not count."""
+        """Judge a series five injections at a time.
+
+        After a pass, a sample has its result, and a reference gas's last few injections do not count.
+        """
         is_sample, end = each.kind is Kind.SAMPLE, first + each.injections
         setup = rules.setup(analyser, each.stream if is_sample else None)
         fewest = CALIBRATION_INJECTIONS if each.kind is Kind.CALIBRATION else 2
@@ -109,10 +117,12 @@ def judge_series(
             )  # fmt: skip
             judged = judge_attempt(each.kind, attempt)
             calibrates = each.kind is Kind.CALIBRATION
-            left = calibrations_of(each.id, attempt, judged.findings, responses.take(own)) if calibrates else []
+            new_calibrations = (
+                calibrations_of(each.id, attempt, judged.findings, responses.take(own)) if calibrates else []
+            )
             is_last = not judged.wants_repeat and (is_sample or end - own.stop < fewest)
             yield _JudgedAttempt(
-                number, slice(start, end) if is_last else own, reported(judged.findings, attempt), left
+                number, slice(start, end) if is_last else own, reported(judged.findings, attempt), new_calibrations
             )
             if is_last:
                 return
@@ -135,7 +145,10 @@ def judge_series(
 def _series(
     analyser: str, runs: pa.Table, times: list[datetime], rules: Rules, now: datetime, between: Times
 ) -> Iterator[Series]:
-    """End a series at a pause, a note, a refill, a run of the other kind, its greatest length or another sample."""
+    """Group runs into series.
+
+    A series ends at a pause, a note, a refill, a run of the other kind, its greatest length or another sample.
+    """
     own = [note for note in rules.notes if note.analyser == analyser]
     gap, joins = series_gap(analyser, rules), {note.time for note in own if note.kind == NoteKind.JOIN}
     # A person who has parted a series may join it again, but not across maintenance.
@@ -150,23 +163,23 @@ def _series(
         place = bisect_right(others, times[index])
         return [] if kinds[index] == Kind.CONTROL else others[place : place + 1]
 
-    starts, cut, sample = list[int](), _EPOCH, tuple[object, ...]()
+    starts, cutoff, sample = list[int](), _EPOCH, tuple[object, ...]()
     for i, time in enumerate(times):
         if i == 0 or keys[i] != keys[i - 1]:
             is_new = True
         elif time in joins and time - times[i - 1] <= max(gap, LONGEST_JOIN):
-            is_new, sample, cut = False, described[i], _cut(time, kinds[i], gap)
+            is_new, sample, cutoff = False, described[i], _cutoff_time(time, kinds[i], gap)
         else:
-            is_parted = time - times[i - 1] > gap or time >= cut or any(each < time for each in next_other(i - 1))
+            is_parted = time - times[i - 1] > gap or time >= cutoff or any(each < time for each in next_other(i - 1))
             is_new = is_parted or (kinds[i] == Kind.SAMPLE and (not cylinders[i] or _differ(sample, described[i])))
         if is_new:
             starts.append(i)
-            cut, sample = _cut(time, kinds[i], gap), described[i]
+            cutoff, sample = _cutoff_time(time, kinds[i], gap), described[i]
         sample = tuple(old or new for old, new in zip(sample, described[i], strict=True))
     for start, stop in pairwise([*starts, len(runs)]):
         (stream, cylinder, kind, noted, filling), time, end = keys[start], times[start], times[stop - 1]
         refill = rules.cylinders.refills(cylinder)[filling : filling + 1]
-        closes = min([end + gap, _cut(time, kind, gap), *notes[noted : noted + 1], *refill])
+        closes = min([end + gap, _cutoff_time(time, kind, gap), *notes[noted : noted + 1], *refill])
         is_open = now <= closes and not any(each <= closes for each in next_other(stop - 1))
         first_run = runs["id"][start].as_py() if kind == Kind.SAMPLE else None  # two samples can share a time
         yield Series(
@@ -180,7 +193,7 @@ def _differ(one: Sequence[object], other: Sequence[object]) -> bool:
     return any(a and b and a != b for a, b in zip(one, other, strict=True))
 
 
-def _cut(start: datetime, kind: str, gap: timedelta) -> datetime:
+def _cutoff_time(start: datetime, kind: str, gap: timedelta) -> datetime:
     """Return the first line of the grid at which a series has lasted nearly a period. A sample's is never cut.
 
     A series that begins at a cut is within a gap of it, and so ends at the next line, wherever the runs began.

@@ -32,6 +32,7 @@ _LONGEST_STEP = timedelta(days=180)  # it bounds the memory
 
 
 def evidence_at(snapshot: Snapshot, rules: Rules, moments: pa.Table) -> Evidence:
+    """Fetch the runs at these moments, with the peaks, properties and calibrations that their checks read."""
     runs = runs_at(snapshot, moments)
     runs = classified(runs, rules, revisions_among(snapshot, runs))
     samples = runs.filter(pc.field("kind") == "sample")
@@ -47,7 +48,7 @@ def evidence_at(snapshot: Snapshot, rules: Rules, moments: pa.Table) -> Evidence
 
 
 def judge_sequences(batch: Batch, rules: Rules, spans: list[Span]) -> None:
-    """Bring the findings of `stuck`, `no_result` and `lost_peak` into line. There is one span for each analyser."""
+    """Judge `stuck`, `no_result` and `lost_peak` again, and store the findings. Each analyser has one span."""
     while spans:
         steps = [replace(each, last=min(each.last, each.first + _LONGEST_STEP)) for each in spans]
         runs = runs_around(batch, steps, max(REACH, stuck.REACH))
@@ -64,7 +65,7 @@ def judge_sequences(batch: Batch, rules: Rules, spans: list[Span]) -> None:
 
 
 def _judge(batch: Batch, around: Sequences, spans: list[Span]) -> pa.Table:
-    """Return the findings that came or went."""
+    """Judge and store `no_result` and `lost_peak` around the spans, and return the findings that came or went."""
     amounts = amounts_of(batch, around.runs.take(around.compared_runs()))
     findings = around.findings(amounts, findings_before(batch, spans, REACH))
     until = {row["analyser"]: row["time"] for row in around.affected_until.to_pylist()}

@@ -9,25 +9,29 @@ from gcqc_core.gas.compositions import Compositions
 from gcqc_core.model.tables import Floats, Indices, Times, across, array_of, coded
 
 _FEWEST_VALUES = 4
-_LIVELY_RUNS = 5
-_AFTER_LIVELY, _OTHERWISE = 6, 24  # equal runs in a row. Coarse rounding can repeat a steady gas's result.
-_LEAST_OTHERWISE = timedelta(hours=1)  # a historian's first hold may have more rows than that
+_VARYING_RUNS = 5
+# Equal runs in a row. Coarse rounding can repeat a steady gas's result.
+_REPEATS_AFTER_VARYING, _REPEATS_OTHERWISE = 6, 24
+_SHORTEST_HOLD_OTHERWISE = timedelta(hours=1)  # a historian's first hold may have more rows than that
 _LONGEST_PAUSE = timedelta(days=2)
-REACH = (_OTHERWISE + _LIVELY_RUNS) * _LONGEST_PAUSE  # no run further back has a say
+REACH = (_REPEATS_OTHERWISE + _VARYING_RUNS) * _LONGEST_PAUSE  # no run further back has a say
 
 # A historian logs many rows for each analysis, and holds the values or draws a line between them.
-_LEARNT_FROM, _STRETCHES = timedelta(days=7), 50
-_HABIT = 3  # times; what happens less often is not usual
-_STRAIGHT, _FEWEST_ON_A_LINE = 0.25, 4
-_MISSED_ANALYSES, _LEAST_IN_A_LOG = 8, timedelta(hours=1)
-_LONGEST_HABIT = timedelta(hours=2)  # of a hold that comes again and again, as during a calibration
+_LEARNING_PERIOD, _RECENT_STRETCHES = timedelta(days=7), 50
+_USUAL_COUNT = 3  # times; what happens less often is not usual
+_SLOPE_TOLERANCE, _FEWEST_ON_A_LINE = 0.25, 4
+_MISSED_ANALYSES, _SHORTEST_HOLD_IN_A_LOG = 8, timedelta(hours=1)
+_LONGEST_ROUTINE_HOLD = timedelta(hours=2)  # of a hold that comes again and again, as during a calibration
 
 
 def signatures(gas: Compositions) -> Floats:
-    """Equal for runs whose amounts, retention times and areas all are. NaN for a run with too few to tell by."""
+    """Return a number for each run that is equal for runs whose amounts, retention times and areas all are.
+
+    It is NaN for a run with too few values to tell by.
+    """
     values = np.hstack([gas.reported, gas.of_peaks("retention_time_s"), gas.of_peaks("area")])
-    telling = (np.count_nonzero(values > 0, axis=1) >= _FEWEST_VALUES) & gas.are_samples
-    return np.where(telling, across(np.nan_to_num(values) ** 2), np.nan)
+    has_enough_values = (np.count_nonzero(values > 0, axis=1) >= _FEWEST_VALUES) & gas.are_samples
+    return np.where(has_enough_values, across(np.nan_to_num(values) ** 2), np.nan)
 
 
 def repeats(samples: pa.Table) -> pa.Table:
@@ -41,12 +45,16 @@ def repeats(samples: pa.Table) -> pa.Table:
     first = np.maximum.accumulate(np.where(is_same, 0, index))
     changes = index - np.maximum.accumulate(np.where(follows & ~is_same, 0, index))
     times, held = array_of(samples["time"]), index - first + 1
-    is_lively = changes[first] >= _LIVELY_RUNS
+    was_varying = changes[first] >= _VARYING_RUNS
     lasted = times - times[first]
-    is_stuck = np.where(is_lively, held >= _AFTER_LIVELY, (held >= _OTHERWISE) & (lasted >= _LEAST_OTHERWISE))
+    is_stuck = np.where(
+        was_varying, held >= _REPEATS_AFTER_VARYING, (held >= _REPEATS_OTHERWISE) & (lasted >= _SHORTEST_HOLD_OTHERWISE)
+    )
     begun = np.maximum.accumulate(np.where(follows, 0, index))
     for start in np.unique(first[is_stuck & (times >= array_of(samples["first"]))]).tolist():
-        since = begun[start] + np.searchsorted(times[begun[start] : start], times[start] - np.timedelta64(_LEARNT_FROM))
+        since = begun[start] + np.searchsorted(
+            times[begun[start] : start], times[start] - np.timedelta64(_LEARNING_PERIOD)
+        )
         own = slice(start, int(np.searchsorted(first, start, side="right")))
         rows, least = _usual_hold(signature[since : start + 1], times[since : start + 1])
         is_stuck[own] &= (held[own] > rows) & (lasted[own] >= least) | (lasted[own] >= _LONGEST_PAUSE)
@@ -58,24 +66,26 @@ def _usual_hold(signature: Floats, times: Times) -> tuple[float, timedelta]:
     step = np.diff(signature)
     starts = np.flatnonzero(np.append(True, step != 0))
     holds, lasted = np.diff(starts), np.diff(times[starts])
-    habits = np.sort(holds[lasted <= np.timedelta64(_LONGEST_HABIT)])[-_HABIT:]
-    habit = 1.5 * habits[0] if len(habits) == _HABIT else 0
+    routine_holds = np.sort(holds[lasted <= np.timedelta64(_LONGEST_ROUTINE_HOLD)])[-_USUAL_COUNT:]
+    routine_rows = 1.5 * routine_holds[0] if len(routine_holds) == _USUAL_COUNT else 0
     per_analysis = max(_usual_length(holds), _rows_per_line(step))
     if per_analysis > 1:
-        return max(habit, _MISSED_ANALYSES * per_analysis), _LEAST_IN_A_LOG
-    return habit, timedelta()
+        return max(routine_rows, _MISSED_ANALYSES * per_analysis), _SHORTEST_HOLD_IN_A_LOG
+    return routine_rows, timedelta()
 
 
 def _rows_per_line(step: Floats) -> int:
     """Return the usual number of rows from one bend to the next, or 1 where the values are not interpolated."""
-    bends = np.flatnonzero(~(np.abs(np.diff(step)) <= _STRAIGHT * np.abs(step[1:])) | (step[1:] == 0))
+    bends = np.flatnonzero(~(np.abs(np.diff(step)) <= _SLOPE_TOLERANCE * np.abs(step[1:])) | (step[1:] == 0))
     lines = np.diff(bends)
-    usual = _usual_length(lines) if len(lines) >= _HABIT else 1
-    is_usual = usual >= _FEWEST_ON_A_LINE and (recent := lines[-_STRETCHES:]).sum() < 2 * recent[recent > 2].sum()
+    usual = _usual_length(lines) if len(lines) >= _USUAL_COUNT else 1
+    is_usual = (
+        usual >= _FEWEST_ON_A_LINE and (recent := lines[-_RECENT_STRETCHES:]).sum() < 2 * recent[recent > 2].sum()
+    )
     return usual if is_usual else 1
 
 
 def _usual_length(stretches: Indices) -> int:
     """Return the third longest of the latest stretches, or the longest where there are no more than that."""
-    longest = np.sort(stretches[-_STRETCHES:])
-    return int(longest[-_HABIT] if len(longest) > _HABIT else longest.max(initial=1))
+    longest = np.sort(stretches[-_RECENT_STRETCHES:])
+    return int(longest[-_USUAL_COUNT] if len(longest) > _USUAL_COUNT else longest.max(initial=1))

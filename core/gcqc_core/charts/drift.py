@@ -27,13 +27,18 @@ class Forecast:
 
 @dataclass(frozen=True)
 class Drift:
+    """A chart's rate of change, in its own unit per day."""
+
     per_day: float
     uncertainty: float  # of the rate, at k = 2
     forecast: Forecast | None  # None unless the line is clearly on its way to an action line
 
 
 def recent_drift(days: Floats, values: Floats, centre: float, half_width: float) -> Drift | None:
-    """A least-squares line through the latest points. A guide for people: it opens no incident."""
+    """Fit a least-squares line through the latest points, and forecast when it will reach an action line.
+
+    Return None if there are too few points, or they share one time. It is a guide for people, and opens no incident.
+    """
     if len(days) < _FEWEST_POINTS or days[-RECENT_POINTS:][0] == days[-1]:
         return None
     days, values = days[-RECENT_POINTS:] - days[-1], values[-RECENT_POINTS:]
@@ -44,16 +49,16 @@ def recent_drift(days: Floats, values: Floats, centre: float, half_width: float)
     # Residuals with a lag-one correlation r count as (1 - r) / (1 + r) as many independent ones.
     r = np.clip(residuals[1:] @ residuals[:-1] / squares, 0, _HIGHEST_CORRELATION) if squares else 0
     uncertainty = float(_COVERAGE_FACTOR * error * np.sqrt((1 + r) / (1 - r)))
-    rate, gone = abs(slope), float(np.sign(slope)) * (now - centre)
-    if not half_width / 3 < gone < half_width or rate <= _STANDARD_ERRORS * error:
+    rate, offset = abs(slope), float(np.sign(slope)) * (now - centre)
+    if not half_width / 3 < offset < half_width or rate <= _STANDARD_ERRORS * error:
         return Drift(slope, uncertainty, None)
     # The line turns about the middle of its points.
     middle = float(days.mean())
-    way = half_width - gone - rate * middle
+    distance = half_width - offset - rate * middle
     slowest = rate - uncertainty
     forecast = Forecast(
-        way / rate + middle,
-        max(0, way / (rate + uncertainty) + middle),
-        way / slowest + middle if slowest > 0 else None,
+        distance / rate + middle,
+        max(0, distance / (rate + uncertainty) + middle),
+        distance / slowest + middle if slowest > 0 else None,
     )
     return Drift(slope, uncertainty, forecast if forecast.days <= _HORIZON_DAYS else None)

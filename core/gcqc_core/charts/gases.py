@@ -19,7 +19,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 @dataclass(frozen=True)
 class History:
-    """Of one analyser."""
+    """One analyser's series and their means, from which its charts are drawn."""
 
     analyser: str
     series: pa.Table  # id, cylinder, stream, kind, time, ended_at, ambient_pressure_kpa; in order of time
@@ -58,13 +58,15 @@ class Gas:
 
     @property
     def certified(self) -> dict[str, float]:
+        """The certified amounts in mol %; empty if the cylinder has none or is not registered."""
         return self.filling.mol_percent if self.filling else {}
 
     def baselines(self, metric: str) -> list[Approval]:
+        """Return the approved baselines that apply to a metric, in the order in which they came into force."""
         return [each for each in self.approved if each.metric in (None, metric)]
 
     def on_detectors(self, columns: Sequence[int]) -> list[list[int]]:
-        """Peaks that name no detector count as being on the same one."""
+        """Group columns by detector. Peaks that name no detector count as being on the same one."""
         groups: dict[str, list[int]] = {}
         for column in columns:
             groups.setdefault(self.detectors[column], []).append(column)
@@ -72,7 +74,10 @@ class Gas:
 
 
 def gases_of(history: History, cylinders: Cylinders, marks: Sequence[Mark], noted: Sequence[datetime]) -> Iterator[Gas]:
-    """In order of first use."""
+    """Split a history into its gases, in order of first use, each with its exclusions and approved baselines.
+
+    `noted` has the times of the analyser's maintenance notes, in order.
+    """
     if not len(history.means):
         return
     series, means = history.series, history.means.sort_by([("component", "ascending"), ("series", "ascending")])

@@ -1,4 +1,7 @@
-"""The centre, warning and action lines of a control chart, with the barometer taken out and doubts about the baseline."""
+"""The centre, warning and action lines of a control chart.
+
+Also here: how peak areas follow the air pressure, and whether a baseline was itself in control.
+"""
 
 import statistics
 from collections.abc import Callable, Sequence
@@ -22,9 +25,9 @@ _GREATEST_CHANGE = 0.1  # no weather does more, so a reading that far off is the
 _FEWEST_CHANGES = 8
 _GREATEST_EXPONENT = 2.0  # an ideal gas in an open loop has 1
 
-_FEWEST_POINTS = 8
+_FEWEST_POINTS_FOR_DOUBT = 8
 _SHORTEST_LEVEL = 3
-_EXPLAINED = 0.7  # of the variance
+_EXPLAINED_SHARE = 0.7  # of the variance
 _OUTLIER_MADS = 9  # six standard deviations of normal noise
 
 FEWEST_POINTS = 3
@@ -33,58 +36,68 @@ _CLOSE_SHARE = 0.25  # of the half-width
 _TRACE_SIGMAS, _WIDEST_TRACE = 4.4, 0.25  # noise passes the first once in 100,000 points; of the centre
 _COMPENSATED_SHARE = 0.75  # of the least width, once the barometer is taken out
 
-# SECTION How an analyser's peak areas follow the air pressure.
-# Sign and size depend on the detector and on how the loop is vented, so the factor of GOST 31371.1-2020, Annex F, cannot
-# be assumed. A line fitted to one baseline can even have the wrong sign. Changes from one series to the next are free of
-# drift, and those of all cylinders can be pooled.
-
 
 @dataclass(frozen=True)
 class Barometer:
-    """An area goes as the pressure to the power of `exponent`."""
+    """How an analyser's peak areas follow the air pressure: as the pressure to the power of `exponent`.
+
+    Sign and size depend on the detector and on how the loop is vented, so the factor of GOST 31371.1-2020, Annex F,
+    cannot be assumed.
+    """
 
     pressure_kpa: float
     exponent: float
 
     def factor(self, pressure_kpa: Floats) -> Floats:
-        """What brings an area to this pressure. NaN where the reading is missing or cannot be true."""
+        """Return the factors that bring areas measured at these pressures to the barometer's own.
+
+        A factor is NaN where the reading is missing or cannot be true.
+        """
         change = np.log(pressure_kpa / self.pressure_kpa)
         return np.exp(-self.exponent * np.where(np.abs(change) <= _GREATEST_CHANGE, change, np.nan))
 
 
 def exponent_of(component: str, gases: Sequence[Gas], last_row: int) -> float | None:
-    """From the history up to that row: the median ratio of the changes, weighted by the change in pressure."""
+    """Estimate a component's pressure exponent from the history up to `last_row`; None if that cannot tell it.
+
+    It is the median ratio of the changes in area and in pressure, weighted by the change in pressure. A line fitted to
+    one baseline can even have the wrong sign. Changes from one series to the next are free of drift, and those of all
+    cylinders can be pooled.
+    """
     changes = [np.zeros((2, 0))]
     for gas in gases:
         if gas.cylinder is not None and component in gas.names:
             area = gas.area[:, gas.names.index(component)]
             usable = gas.used & (gas.rows <= last_row) & (area > 0) & (gas.pressure > 0)
             changes.append(np.diff(np.log([area[usable], gas.pressure[usable]])))
-    in_area, in_pressure = np.concatenate(changes, axis=1)
-    telling = (np.abs(in_pressure) >= _LEAST_CHANGE) & (np.abs(in_pressure) <= _GREATEST_CHANGE)
-    if np.count_nonzero(telling) < _FEWEST_CHANGES:
+    area_changes, pressure_changes = np.concatenate(changes, axis=1)
+    is_informative = (np.abs(pressure_changes) >= _LEAST_CHANGE) & (np.abs(pressure_changes) <= _GREATEST_CHANGE)
+    if np.count_nonzero(is_informative) < _FEWEST_CHANGES:
         return None
-    ratios, weights = in_area[telling] / in_pressure[telling], np.abs(in_pressure[telling])
+    ratios = area_changes[is_informative] / pressure_changes[is_informative]
+    weights = np.abs(pressure_changes[is_informative])
     exponent = float(np.quantile(ratios, 0.5, weights=weights, method="inverted_cdf"))
     return exponent if abs(exponent) <= _GREATEST_EXPONENT else None
 
 
-# SECTION Whether a baseline was itself in control. Lines from one that was not are too wide, and off centre.
-
-
 class Doubt(StrEnum):
+    """A sign that a baseline was not itself in control. Lines from such a one are too wide, and off centre."""
+
     OUTLIER = "outlier"
     STEP = "step"
     DRIFT = "drift"
 
 
 def doubt_about(values: Floats, least_width: float) -> Doubt | None:
-    """Only what amounts to half the least width is worth a person's time."""
-    count, matters = len(values), least_width / 2
-    if count < _FEWEST_POINTS or np.ptp(values) <= matters:
+    """Look for an outlier, a step or a drift among a baseline's values; return None if there is none.
+
+    Only what amounts to half the least width is worth a person's time.
+    """
+    count, threshold = len(values), least_width / 2
+    if count < _FEWEST_POINTS_FOR_DOUBT or np.ptp(values) <= threshold:
         return None
     off = np.abs(values - np.median(values))
-    if 0 < np.count_nonzero(off > max(matters, _OUTLIER_MADS * np.median(off))) < _SHORTEST_LEVEL:
+    if 0 < np.count_nonzero(off > max(threshold, _OUTLIER_MADS * np.median(off))) < _SHORTEST_LEVEL:
         return Doubt.OUTLIER
     centred, index = values - values.mean(), np.arange(count) - (count - 1) / 2
     slope = centred @ index / (index @ index)
@@ -96,17 +109,14 @@ def doubt_about(values: Floats, least_width: float) -> Doubt | None:
         (weight[best] * steps[best] ** 2, abs(steps[best]), Doubt.STEP),
         (slope**2 * (index @ index), abs(slope) * (count - 1), Doubt.DRIFT),
     )
-    return doubt if size > matters and explained > _EXPLAINED * (centred @ centred) else None
+    return doubt if size > threshold and explained > _EXPLAINED_SHARE * (centred @ centred) else None
 
 
 def doubt_message(doubt: str, analyser: str, cylinder: str | None, stream: str) -> Message:
-    """With no cylinder, it is about a stream's days."""
+    """Put a doubt about a baseline into words. With no cylinder, it is about a stream's days."""
     return message(
         f"baseline.{doubt}_in_{'days' if cylinder is None else 'cylinder'}", name=cylinder or stream or analyser
     )
-
-
-# SECTION The centre, warning and action lines of a control chart.
 
 
 class Basis(StrEnum):
@@ -120,6 +130,8 @@ class Basis(StrEnum):
 
 @dataclass(frozen=True)
 class Lines:
+    """The centre line and action lines that a point is judged by, and where they come from."""
+
     centre: float
     half_width: float  # from the centre to an action line
     basis: Basis
@@ -138,11 +150,14 @@ class Drawn(NamedTuple):
     which: Indices
 
     def of(self, field: str) -> Floats:
+        """Return one numeric field of `Lines` for each point, with NaN where it has no lines."""
         return np.array([getattr(each, field, None) for each in self.lines], dtype=np.float64)[self.which]
 
 
 @dataclass(frozen=True, eq=False)
 class Chart:
+    """The values of one metric for one component of a gas, and all that is needed to work out their lines."""
+
     gas: Gas
     metric: Metric
     values: Floats  # for each of the gas's series; NaN where the peak is missing
@@ -165,8 +180,8 @@ class Chart:
         return {start: own for start, own in inside if len(own) >= FEWEST_POINTS}
 
     @cached_property
-    def _young(self) -> tuple[Indices, list[Lines | None]]:
-        """Return the points of the provisional baseline, and the lines that held before each and after the last.
+    def _provisional(self) -> tuple[Indices, list[Lines | None]]:
+        """The points of the provisional baseline, and the lines that held before each and after the last.
 
         A point in breach of the lines so far is left out, or a lasting shift would become the norm. But first some
         points must agree on those lines, since a new cylinder or column takes a few days to settle.
@@ -203,14 +218,14 @@ class Chart:
         return found
 
     def lines_at(self, index: int) -> Lines | None:
-        """None while there is too little to go by.
+        """Return the lines that hold for the series at this index, or None while there is too little to go by.
 
         A predecessor's lines hold until there is a baseline, and beyond if that is outside their warning lines:
         otherwise a wrong certificate would become the norm after twenty points.
         """
         if starts := [start for start in self._approved if start <= index]:
             return self._baseline(self._approved[max(starts)], Basis.APPROVED)
-        kept, around_median = self._young
+        kept, around_median = self._provisional
         earlier = kept[kept < index]
         is_whole = len(earlier) == self.baseline_points
         own = self._baseline(earlier, Basis.PROVISIONAL) if is_whole else around_median[len(earlier)]
@@ -219,11 +234,12 @@ class Chart:
             own and is_whole and not exceeds(abs(own.centre - old.centre), WARNING_SHARE * old.half_width)
         ):
             return own
-        return _handed_down(old)
+        return _as_inherited(old)
 
     def drawn(self) -> Drawn:
+        """Give each point the lines that held when it came, and take the barometer out of its value where they do."""
         index = np.arange(len(self.values))
-        earlier = np.searchsorted(self._young[0], index)
+        earlier = np.searchsorted(self._provisional[0], index)
         approvals = np.searchsorted(sorted(self._approved), index, side="right")
         stages = np.where(approvals > 0, -approvals, 2 * earlier + (index < self.held))
         _, first, which = np.unique(stages, return_index=True, return_inverse=True)
@@ -250,9 +266,8 @@ class Chart:
         # Successive differences leave out a slow wander, which the least width is there for.
         s = min(values.std(ddof=1), 1.25 * np.sqrt(np.mean(np.diff(values) ** 2) / 2))
         freedom = len(values) - 1
-        student = np.sqrt(
-            freedom * np.expm1(_TRACE_SIGMAS**2 * (freedom - 0.5) / freedom**2)
-        )  # Wallace's approximation
+        # Wallace's approximation
+        student = np.sqrt(freedom * np.expm1(_TRACE_SIGMAS**2 * (freedom - 0.5) / freedom**2))
         return float(min(student * s * np.sqrt(1 + 1 / len(values)), _WIDEST_TRACE * values.mean()))
 
     def _baseline(self, points: Indices, basis: Basis) -> Lines | None:
@@ -284,6 +299,6 @@ def widened(lines: Lines, share: float) -> Lines:
     return replace(lines, half_width=float(np.hypot(lines.half_width, share * lines.centre)), without_barometer=plain)
 
 
-def _handed_down(lines: Lines) -> Lines:
-    plain = lines.without_barometer and _handed_down(lines.without_barometer)
+def _as_inherited(lines: Lines) -> Lines:
+    plain = lines.without_barometer and _as_inherited(lines.without_barometer)
     return replace(lines, basis=Basis.PREDECESSOR, source=SITE_LIMIT, doubt=None, without_barometer=plain)

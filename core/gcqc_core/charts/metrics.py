@@ -22,7 +22,7 @@ from gcqc_core.standards.groups import as_measured
 _SMALL_PEAK = 0.01  # of the largest
 _NOISY_RSD = 0.03
 _MEDIAN_DIFFERENCE = 0.954  # between two normal values, in standard deviations
-_LIKE_SIZE = 1.5
+_SIMILAR_AREA_RATIO = 1.5
 _CERTIFICATE_SIGMAS = 4
 
 
@@ -58,7 +58,9 @@ PLOTS = {
         of_days=True, is_of_size=False,
     ),
     Metric.RESPONSE_FACTOR: Plot(lambda peaks: peaks.factors, lambda limits: limits.response_factor_percent),
-    Metric.RELATIVE_RESPONSE: Plot(lambda peaks: _relative(peaks), lambda limits: limits.relative_response_percent),
+    Metric.RELATIVE_RESPONSE: Plot(
+        lambda peaks: _relative_responses(peaks), lambda limits: limits.relative_response_percent
+    ),
     Metric.CONTROL_AMOUNT: Plot(_control_amounts, lambda limits: limits.response_factor_percent),
     Metric.RAW_SUM: Plot(lambda peaks: peaks.gas.amount, lambda limits: limits.raw_sum_percent, is_of_size=False),
 }  # fmt: skip
@@ -66,6 +68,8 @@ PLOTS = {
 
 @dataclass(frozen=True)
 class Plotted:
+    """One component's chart, with the series in which it is only advisory, and whether its amount is certified."""
+
     column: int  # in the gas
     chart: Chart
     advisory: Flags  # for each series
@@ -73,18 +77,22 @@ class Plotted:
 
 
 class Plotter:
-    """Takes an analyser's gases in order of first use, so that a cylinder's predecessor is done before it."""
+    """The maker of one analyser's charts.
+
+    It takes the gases in order of first use, so that a cylinder's predecessor is done before it.
+    """
 
     def __init__(self, analyser: str, gases: Sequence[Gas], rules: Rules) -> None:
         self._gases = gases
         self._setup = rules.setup(analyser)
         self._limits = self._setup.analyser.limits
-        self._heirlooms: dict[tuple[Gas, str, Metric], Chart] = {}  # the charts that a successor can be held to
+        self._inheritable_charts: dict[tuple[Gas, str, Metric], Chart] = {}  # those that a successor can be held to
         # The gases of a multi-point calibration are meant to differ, and take over from no other.
         fitted = {name for each in rules.primaries if each.analyser == analyser for name in each.cylinders}
         self._in_routine_use = [each for each in gases if each.cylinder not in fitted or len(each) > MOST_REPEATS]
 
     def charts_of(self, gas: Gas) -> Iterator[Plotted]:
+        """Yield a chart for each component and metric of a gas that has any values."""
         points = self._limits.baseline_points
         is_small = _small_peaks(gas, points)
         by_series = _advisory(gas, points, is_small)
@@ -110,7 +118,7 @@ class Plotter:
                 is_held = metric is Metric.RETENTION_TIME or (metric is Metric.RESPONSE_FACTOR and is_certified)
                 if is_held and gas.cylinder is not None:
                     chart = self._held_to_predecessor(chart, name)
-                    self._heirlooms |= {} if advisory[column] else {(gas, name, metric): chart}
+                    self._inheritable_charts |= {} if advisory[column] else {(gas, name, metric): chart}
                 yield Plotted(column, chart, by_series[:, column] & (not is_sum), is_certified)
 
     def _least_width(self, metric: Metric, name: str, centre: float) -> float:
@@ -123,19 +131,19 @@ class Plotter:
         gas, is_response = chart.gas, chart.metric is Metric.RESPONSE_FACTOR
         candidates = [each for each in self._in_routine_use if not is_response or each.certified]
         old = _predecessor(gas, candidates) if gas in self._in_routine_use else None
-        if old is None or (previous := self._heirlooms.get((old, name, chart.metric))) is None:
+        if old is None or (previous := self._inheritable_charts.get((old, name, chart.metric))) is None:
             return chart
         used_before = int(np.searchsorted(old.rows, gas.rows[0]))
         # A larger peak comes earlier, so retention times carry over only between peaks of about one size.
         before, now = old.area[used_before - 1, old.names.index(name)], gas.area[0, gas.names.index(name)]
-        if not is_response and not before / _LIKE_SIZE < now < before * _LIKE_SIZE:
+        if not is_response and not before / _SIMILAR_AREA_RATIO < now < before * _SIMILAR_AREA_RATIO:
             return chart
         # If the older cylinder is run again, the two are in use side by side, and the hold ends there.
         held = int(np.searchsorted(gas.rows, old.rows[used_before])) if used_before < len(old) else len(gas) + 1
         lines = previous.lines_at(used_before)
         if lines and is_response:  # two good certificates differ by their uncertainties
-            doubt = math.hypot(*(_relative_uncertainty(each, name) for each in (old, gas)))
-            lines = widened(lines, _CERTIFICATE_SIGMAS * doubt)
+            uncertainty = math.hypot(*(_relative_uncertainty(each, name) for each in (old, gas)))
+            lines = widened(lines, _CERTIFICATE_SIGMAS * uncertainty)
         return replace(chart, inherited=lines, held=held)
 
 
@@ -147,7 +155,7 @@ def _relative_uncertainty(gas: Gas, name: str) -> float:
 
 
 def _predecessor(gas: Gas, candidates: Sequence[Gas]) -> Gas | None:
-    """The cylinder that was last put to the same use before this one came."""
+    """Return the cylinder that was last put to the same use before this one came."""
     last_uses = {
         int(each.rows[earlier[-1]]): each
         for each in candidates
@@ -199,8 +207,8 @@ def _noise(values: Floats) -> float:
     return float(statistics.median_low(np.abs(np.diff(values)).tolist())) / _MEDIAN_DIFFERENCE
 
 
-def _relative(peaks: Peaks) -> Floats:
-    """Each factor over the geometric mean of the others on its detector, advisory ones aside.
+def _relative_responses(peaks: Peaks) -> Floats:
+    """Return each factor over the geometric mean of the others on its detector, advisory ones aside.
 
     A peak that is missing from a series is taken to have moved with the rest, so that it does not shift their mean.
     """

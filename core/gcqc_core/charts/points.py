@@ -26,6 +26,7 @@ _LEAST_GAP = 0.003  # of the retention time. No one detector parts closer peaks,
 
 
 def chart_points(history: History, rules: Rules) -> pa.Table:
+    """Work out and judge the points of all an analyser's charts, as rows for the table `points`."""
     analyser, series = history.analyser, history.series
     noted = [note.time for note in rules.notes if note.analyser == analyser and note.voids_calibration]
     gases = list(gases_of(history, rules.cylinders, rules.marks, noted))
@@ -51,7 +52,7 @@ def _points_of(gas: Gas, plotter: Plotter, limits: Limits) -> Iterator[pa.Table]
     dragged = _dragged_along(gas, judged(Metric.RELATIVE_RESPONSE))
     for plotted, drawn in charts:
         is_relative = plotted.chart.metric is Metric.RELATIVE_RESPONSE
-        yield _judged(plotted, drawn, limits, dragged[:, plotted.column] & is_relative)
+        yield _judge_points(plotted, drawn, limits, dragged[:, plotted.column] & is_relative)
     centres, retention = np.full(gas.retention.shape, np.nan), judged(Metric.RETENTION_TIME)
     for column, drawn in retention.items():
         centres[:, column] = drawn.of("centre")
@@ -72,7 +73,7 @@ def _times_at(times: Mapping[int, datetime], places: Sequence[int]) -> pa.Array:
 
 
 def _dragged_along(gas: Gas, relative: Mapping[int, Drawn]) -> Flags:
-    """Where a component has kept with most of the others, and only seems to move because one of them has failed."""
+    """Tell where a component has kept with most others, and only seems to move because one of them has failed."""
     dragged = np.zeros(gas.area.shape, dtype=bool)
     for group in gas.on_detectors(list(relative)):
         centre, width = (np.array([relative[each].of(field) for each in group]).T for field in ("centre", "half_width"))
@@ -83,7 +84,7 @@ def _dragged_along(gas: Gas, relative: Mapping[int, Drawn]) -> Flags:
     return dragged
 
 
-def _judged(plotted: Plotted, drawn: Drawn, limits: Limits, dragged: Flags) -> pa.Table:
+def _judge_points(plotted: Plotted, drawn: Drawn, limits: Limits, dragged: Flags) -> pa.Table:
     chart, gas = plotted.chart, plotted.chart.gas
     centre, half_width = drawn.of("centre"), drawn.of("half_width")
     off, missing = np.abs(drawn.values - centre), np.isnan(drawn.values)
@@ -130,11 +131,12 @@ def _judged(plotted: Plotted, drawn: Drawn, limits: Limits, dragged: Flags) -> p
     return pa.table(columns).filter(~missing | judged)
 
 
-# SECTION Neighbouring peaks can lie closer than the lines of their retention times, so their gaps are watched as well.
-
-
 def spacing_points(gas: Gas, columns: Sequence[int], centres: Floats) -> pa.Table | None:
-    """For each series, the pairs whose gap has halved, or else its tightest pair. `centres` is like `gas.retention`."""
+    """Return points for each series' pairs of peaks whose gap has halved, or else for its tightest pair.
+
+    Neighbouring peaks can lie closer than the lines of their retention times, so their gaps (in seconds) are watched as
+    well. `centres` is like `gas.retention`. Return None if no two peaks share a detector.
+    """
     pairs = []
     for group in gas.on_detectors(columns):
         order = np.array(group)[np.argsort(centres[:, group], axis=1, kind="stable")]

@@ -1,4 +1,4 @@
-"""The SQL of control charts, their marks, and the trends of samples."""
+"""The SQL of control charts: what they are drawn from, their points and marks, and values over time for figures."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -35,7 +35,9 @@ _SAMPLE_VALUES = {
     "amount": f"SELECT mol_percent AS value, {_OF_PEAKS}",
     "retention_time": f"SELECT nullif(retention_time_s, 0) AS value, {_OF_PEAKS}",
     "response_factor": f"SELECT area / nullif(mol_percent, 0) AS value, {_OF_PEAKS}",
-    "raw_sum": f"SELECT 'raw_sum' AS name, '' AS detail, time, raw_sum AS value, NULL::DOUBLE AS u FROM {_STREAM_SAMPLES}",
+    "raw_sum": (
+        f"SELECT 'raw_sum' AS name, '' AS detail, time, raw_sum AS value, NULL::DOUBLE AS u FROM {_STREAM_SAMPLES}"
+    ),
     "calculated": f"""SELECT unnest({list(HEADLINES)}) AS name, '' AS detail, time,
         unnest([{", ".join(HEADLINES)}]) AS value, unnest([{", ".join(f"u_{name}" for name in HEADLINES)}]) AS u
         FROM {_STREAM_SAMPLES}""",
@@ -46,13 +48,11 @@ _SAMPLE_VALUES = {
         FROM (FROM properties WHERE {SELECTED}) SEMI JOIN {_STREAM_SAMPLES} USING ({{key}})""",
 }
 
-# SECTION What charts are drawn from, and where their points go.
-
 
 def save_days(batch: Batch, moments: pa.Table) -> set[str]:
-    """The medians of each stream's samples on the days (UTC) of these moments. Returns the analysers that changed.
+    """Store the medians of each stream's samples on the days (UTC) of these moments.
 
-    A day gets none until it is over, or each new run would rewrite them.
+    Return the analysers that changed. A day gets no medians until it is over, or each new run would rewrite them.
     """
     times = moments["time"].cast(pa.timestamp("us", "UTC"))
     numbers = pc.floor_temporal(times, unit="day").cast(pa.date32()).cast(pa.int32())
@@ -96,7 +96,7 @@ def save_days(batch: Batch, moments: pa.Table) -> set[str]:
 
 
 def chart_history(snapshot: Snapshot, analyser: str) -> History:
-    """Its reference gases; and its samples' days, wherever it has gone 30 days without a reference gas."""
+    """Fetch an analyser's reference series, and its samples' days wherever it has gone 30 days without one."""
     series = snapshot.table(
         """WITH own AS MATERIALIZED (FROM current_series WHERE analyser = $analyser AND kind != 'sample')
         SELECT id, cylinder, stream, kind, time, ended_at, ambient_pressure_kpa
@@ -123,23 +123,24 @@ def chart_history(snapshot: Snapshot, analyser: str) -> History:
 
 
 def save_points(batch: Batch, analyser: str, points: pa.Table) -> Change:
+    """Store an analyser's chart points in place of all its current ones, and return the change."""
     return batch.reconcile("points", points, "WHERE analyser = $analyser", analyser=analyser)
 
 
 def current_marks(snapshot: Snapshot) -> list[Mark]:
+    """Fetch the approved baselines and exclusions of all analysers, in order of their periods' starts."""
     return snapshot.records(Mark, "FROM current_marks ORDER BY first_at, record")
 
 
 def save_marks(batch: Batch, marks: list[Mark]) -> None:
-    """In place of the current ones."""
+    """Store these approved baselines and exclusions in place of all the current ones."""
     batch.reconcile("marks", table_of(Mark, marks))
-
-
-# SECTION Values over time, for figures.
 
 
 @dataclass(frozen=True)
 class CylinderUse:
+    """A cylinder, or a stream's days, that has charts: its period, its number of series and its metrics."""
+
     cylinder: str
     stream: str
     kind: str
@@ -150,16 +151,20 @@ class CylinderUse:
 
     @property
     def is_daily(self) -> bool:
+        """Whether its points are a stream's days, and not a cylinder's series."""
         return self.kind == DAY
 
 
 def sample_streams(snapshot: Snapshot) -> list[tuple[str, str]]:
-    """Each analyser and stream that has sample runs."""
+    """Fetch each analyser and stream that has sample runs."""
     return snapshot.rows("SELECT DISTINCT analyser, stream FROM current_judgements WHERE kind = 'sample' ORDER BY ALL")
 
 
 def sample_trend(snapshot: Snapshot, selection: Selection, stream: str, quantity: str) -> pa.Table:
-    """Columns name, detail, time, value and u. A long trend is thinned to each stretch's extremes and last value."""
+    """Fetch one quantity of a stream's samples over time, with the columns name, detail, time, value and u.
+
+    A long trend is thinned to each stretch's extremes and last value.
+    """
     ((width, is_shared),) = snapshot.rows(
         f"""SELECT (epoch_ms(max(time)) - epoch_ms(min(time))) // {_BUCKETS} + 1,
             (SELECT count(*) > count(DISTINCT time) FROM runs WHERE {SELECTED}) FROM {_STREAM_SAMPLES}""",
@@ -179,7 +184,7 @@ def sample_trend(snapshot: Snapshot, selection: Selection, stream: str, quantity
 
 
 def cylinder_uses(snapshot: Snapshot, selection: Selection) -> list[CylinderUse]:
-    """What has charts, a stream's days included. The most recent first, and then the one with most series."""
+    """Fetch what has charts, a stream's days included: the most recent first, then the one with most series."""
     return snapshot.records(
         CylinderUse,
         f"""SELECT cylinder, stream, arg_max(kind, time) AS kind, min(time) AS first_at, max(time) AS last_at,
@@ -192,6 +197,7 @@ def cylinder_uses(snapshot: Snapshot, selection: Selection) -> list[CylinderUse]
 
 
 def stored_points(snapshot: Snapshot, selection: Selection, use: CylinderUse, metric: str) -> pa.Table:
+    """Fetch the points of one metric for a cylinder or a stream's days, with their lines, by component and time."""
     return snapshot.table(
         f"""SELECT component, time, series_id, value, measured, centre, warning_width, action_width, s, basis, doubt,
             accepted_at IS NOT NULL AS has_new_baseline,
@@ -208,7 +214,7 @@ def stored_points(snapshot: Snapshot, selection: Selection, use: CylinderUse, me
 
 
 def cylinder_changes(snapshot: Snapshot, analyser: str) -> list[tuple[datetime, str]]:
-    """When each cylinder was first run, unless it was the first for its use."""
+    """Fetch when each cylinder was first run, unless it was the first for its use."""
     return snapshot.rows(
         """SELECT min(time) AS first, cylinder FROM current_series
         WHERE analyser = $analyser AND kind IN ('calibration', 'control') GROUP BY cylinder, kind
@@ -218,6 +224,7 @@ def cylinder_changes(snapshot: Snapshot, analyser: str) -> list[tuple[datetime, 
 
 
 def latest_spacing(snapshot: Snapshot, selection: Selection, use: CylinderUse) -> list[Finding]:
+    """Fetch the findings of `peak_spacing` for the latest selected series of a gas, the smallest gap first."""
     rows = snapshot.rows(
         f"""SELECT {FINDING_COLUMNS} FROM all_findings
         WHERE {SELECTED} AND check_id = 'peak_spacing' AND cylinder = $cylinder AND stream = $stream AND kind = $kind

@@ -12,6 +12,7 @@ from gcqc_core.settings.rules import Rules
 
 
 def add_mark(batch: Batch, rules: Rules, mark: Mark) -> Touched:
+    """Store an approved baseline or an exclusion. Refuse one that has no reason, or covers too few points."""
     require_reason(mark.reason)
     exclusions = [each for each in rules.marks if each.kind == MarkKind.EXCLUSION]
     history = chart_history(batch, mark.analyser)
@@ -26,6 +27,7 @@ def add_mark(batch: Batch, rules: Rules, mark: Mark) -> Touched:
 
 
 def withdraw_mark(batch: Batch, rules: Rules, mark: Mark, reason: str) -> Touched:
+    """Take back an approved baseline or an exclusion, with a reason. One that is not in force changes nothing."""
     require_reason(reason)
     if mark not in rules.marks:
         return Touched()

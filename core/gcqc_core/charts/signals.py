@@ -1,4 +1,7 @@
-"""Rules that can fail a point which lies between the action lines."""
+"""Rules that can fail a point which lies between the action lines: a step, and the textbook rules beside Shewhart's.
+
+EWMA, CUSUM and Nelson's rules each take `z`: the points' distances from the centre line, in units of sigma.
+"""
 
 from collections.abc import Collection, Iterator
 from itertools import accumulate
@@ -16,7 +19,7 @@ from gcqc_core.standards.gost31371 import ACTION_S
 _LEVEL_POINTS, _STEP_POINTS = 20, 3
 _STEP_SIGMAS = 5
 _FEWEST_STEPS, _MOST_STEPS = 30, 365  # earlier ones, which say how large a step is usual
-_LEFT_TO_OTHERS = (1, 7)  # the action lines are rule 1, and rule 7 holds whenever the lines are wider than 3 s
+_SKIPPED_NELSON_RULES = (1, 7)  # the action lines are rule 1, and rule 7 holds whenever the lines are wider than 3 s
 
 EWMA_WEIGHT, EWMA_SIGMAS = 0.2, 3.0
 CUSUM_SLACK, CUSUM_LIMIT = 0.5, 5.0
@@ -25,7 +28,7 @@ CUSUM_SLACK, CUSUM_LIMIT = 0.5, 5.0
 def signals(
     chart: Chart, drawn: Drawn, judged: Flags, rules: Collection[str], step_percent: float
 ) -> Iterator[tuple[int, Message]]:
-    """The index of each point that one of `rules` fails, with the reason."""
+    """Yield the index of each point that one of `rules` fails, with the reason."""
     centre, width = drawn.of("centre"), drawn.of("half_width")
     points = np.flatnonzero(judged & (width > 0))
     off = drawn.values[points] - centre[points]
@@ -42,12 +45,12 @@ def signals(
     for name in sorted(fired.keys() & set(rules)):
         yield from ((index, message(f"reason.chart_{name}")) for index in points[fired[name]()])
     for number, flags in nelson(z).items() if "nelson" in rules else ():
-        if number not in _LEFT_TO_OTHERS:
+        if number not in _SKIPPED_NELSON_RULES:
             yield from ((index, message("reason.chart_nelson", rule=number)) for index in points[flags])
 
 
 def steps(values: Floats, centre: Floats, stretch: Indices, least: float) -> Floats:
-    """For each point, the step away from the centre line that it and the two before it confirm; else 0.
+    """Return, for each point, the step away from the centre line that it and the two before it confirm; else 0.
 
     A healthy chart wanders too far over the years for fixed lines to show a step of 1 %, but does not wander that far
     in three series. How far it does is learnt from the chart itself, so a noisy detector is not held to a quiet one's.
@@ -74,37 +77,43 @@ def steps(values: Floats, centre: Floats, stretch: Indices, least: float) -> Flo
     return found
 
 
-# SECTION Textbook rules beside Shewhart's. Each takes `z`: the points' distances from the centre line, in units of sigma.
-
-
 class Ewma(NamedTuple):
+    """An exponentially weighted moving average and its limit at each point, in units of sigma."""
+
     average: Floats
     limit: Floats
 
     @property
     def signals(self) -> Flags:
+        """A flag for each point at which the average lies beyond its limit."""
         return np.abs(self.average) > self.limit
 
 
 class Cusum(NamedTuple):
+    """The upper and lower cumulative sums at each point, and their limit, in units of sigma."""
+
     high: Floats
     low: Floats
     limit: float
 
     @property
     def signals(self) -> Flags:
+        """A flag for each point at which either sum lies beyond the limit."""
         return np.maximum(self.high, self.low) > self.limit
 
 
 def ewma(z: Floats, weight: float = EWMA_WEIGHT, sigmas: float = EWMA_SIGMAS) -> Ewma:
-    """It starts on the centre line, and has the exact limits (NIST/SEMATECH e-Handbook, 6.3.2.4)."""
+    """Return the exponentially weighted moving average of `z`, with its limits.
+
+    It starts on the centre line, and has the exact limits (NIST/SEMATECH e-Handbook, 6.3.2.4).
+    """
     average = list(accumulate(z.tolist(), lambda old, new: weight * new + (1 - weight) * old, initial=0.0))[1:]
     variance = weight / (2 - weight) * (1 - (1 - weight) ** (2 * np.arange(1, len(z) + 1)))
     return Ewma(np.array(average), sigmas * np.sqrt(variance))
 
 
 def cusum(z: Floats, slack: float = CUSUM_SLACK, limit: float = CUSUM_LIMIT) -> Cusum:
-    """The tabular form, with no reset after a signal (NIST/SEMATECH e-Handbook, 6.3.2.3)."""
+    """Return the tabular cumulative sums of `z`, with no reset after a signal (NIST/SEMATECH e-Handbook, 6.3.2.3)."""
 
     def one_side(excess: Floats) -> Floats:
         total = np.cumsum(excess)
@@ -114,7 +123,7 @@ def cusum(z: Floats, slack: float = CUSUM_SLACK, limit: float = CUSUM_LIMIT) -> 
 
 
 def nelson(z: Floats) -> dict[int, Flags]:
-    """By the rule's number: the point that completes a pattern, and each that continues it."""
+    """Flag, by the number of Nelson's rule, the point that completes a pattern and each that continues it."""
     change = np.diff(z, prepend=z[:1])
     turns = change * np.r_[0, change[:-1]][: len(z)] < 0
 
@@ -138,7 +147,7 @@ def nelson(z: Floats) -> dict[int, Flags]:
 
 
 def _among_last(flags: Flags, window: int) -> Floats:
-    """How many of a window are set; 0 until there is a full window."""
+    """Count the flags that are set in the window that ends at each point; 0 until there is a full window."""
     total, counts = np.r_[0, np.cumsum(flags)], np.zeros(len(flags))
     counts[window - 1 :] = total[window:] - total[:-window]
     return counts

@@ -1,1 +1,1 @@
-"""Use cases: take files in, judge, register cylinders, and answer how the fleet is."""
+"""The use cases that write: each records a change, and judges what it touched, in one transaction."""

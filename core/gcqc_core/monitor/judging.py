@@ -1,7 +1,7 @@
 """Bring everything that was concluded into line with the runs at some moments: runs, series, charts, incidents.
 
-Each stage works out afresh what should stand, and the store writes only the difference. That is why the order and
-batching of files leave no mark on the result.
+Each stage works out afresh what should stand, and the batch writes only the difference. That is why the order and
+batching of files leave no mark on the result. A history that was loaded from an archive is judged in the same way.
 """
 
 from datetime import datetime, timedelta
@@ -50,6 +50,7 @@ class _Spans(dict[str, Span]):
     """For each analyser, the stretch of time that some rows cover."""
 
     def cover(self, rows: pa.Table) -> None:
+        """Widen each analyser's span to take in the times of these rows."""
         for row in rows.group_by("analyser").aggregate([("time", "min"), ("time", "max")]).to_pylist():
             name, first, last = row["analyser"], row["time_min"], row["time_max"]
             known = self.get(name, Span(name, first, last))
@@ -57,7 +58,10 @@ class _Spans(dict[str, Span]):
 
 
 def judge(batch: Batch, rules: Rules, moments: pa.Table, arrivals: pa.Table | None = None) -> None:
-    """Both tables have the columns analyser and time. `arrivals` is where only incidents can be affected."""
+    """Judge the runs at these moments, and update the series, charts and incidents that follow from them.
+
+    Both tables have the columns analyser and time. `arrivals` is where only incidents can be affected.
+    """
     if len(moments):
         rules, changed = learn_traits(batch, rules, moments)
         moments = pa.concat_tables([moments, *(moments_since(batch, name, Selection.start) for name in changed)])
@@ -83,29 +87,36 @@ def judge_touched(batch: Batch, settings: Settings, touched: Touched) -> None:
 
 
 class _Judge:
+    """One pass of judging within a batch, which keeps track of what each stage has changed."""
+
     def __init__(self, batch: Batch, rules: Rules) -> None:
         self._batch, self._rules = batch, rules
         self._changed, self._references, self._lab_samples = _Spans(), _Spans(), _Spans()
         self.charted: set[str] = set()  # the analysers whose charts are to be drawn again
 
     def judge_runs(self, moments: pa.Table) -> None:
-        """Reference gases go first, because samples rest on their calibrations."""
+        """Judge the runs at these moments, their series, and the samples that they affect.
+
+        Reference gases go first, because samples rest on their calibrations.
+        """
         batch = self._batch
         self._changed.cover(moments)
         references, samples = split_moments(batch, moments)
         # Whether a lab sample ends a pause depends on the samples before it.
         spans = list(self._changed.values())
-        followers = lab_moments_after(batch, spans, self._freshness())
-        self._runs(references)
+        followers = lab_moments_after(batch, spans, self._fresh_calibration_time())
+        self._judge_single_runs(references)
         # A sample parts two calibrations, and a calibration two samples.
         reach = max(series_reach(each, self._rules) for each in self._changed)
         if self._references:
             self._lab_samples.cover(series_to_regroup(batch, list(self._references.values()), reach, Kind.SAMPLE))
         self._references.cover(series_to_regroup(batch, spans, reach, Kind.CALIBRATION))
-        resting = [self._reference_series(span) for _, span in sorted(self._references.items())]
-        self._runs(pa.concat_tables([samples, followers, *(each for each in resting if each is not None)]))
+        dependent_samples = [self._judge_reference_series(span) for _, span in sorted(self._references.items())]
+        self._judge_single_runs(
+            pa.concat_tables([samples, followers, *(each for each in dependent_samples if each is not None)])
+        )
         for _, span in sorted(self._lab_samples.items()):
-            self._series(span, of_samples=True)
+            self._judge_series(span, of_samples=True)
         judge_sequences(batch, self._rules, spans)
         self.charted |= self._references.keys() | save_days(batch, moments)
 
@@ -119,6 +130,7 @@ class _Judge:
             self.judge_runs(moments)
 
     def conclude(self, arrivals: pa.Table | None) -> None:
+        """Draw the changed analysers' charts again, and update incidents from the earliest change on."""
         batch = self._batch
         for name in sorted(self.charted):
             points = chart_points(chart_history(batch, name), self._rules)
@@ -128,11 +140,11 @@ class _Judge:
         since = {name: span.first for name, span in self._changed.items()}
         update_incidents(batch, self._rules, since, self.charted)
 
-    def _freshness(self) -> timedelta:
+    def _fresh_calibration_time(self) -> timedelta:
         analysers = (self._rules.settings.analyser(name) for name in self._changed)
         return timedelta(hours=max(each.limits.fresh_calibration_hours for each in analysers))
 
-    def _runs(self, moments: pa.Table) -> None:
+    def _judge_single_runs(self, moments: pa.Table) -> None:
         distinct = moments.group_by(["analyser", "time"], use_threads=False).aggregate([])
         for start in range(0, len(distinct), _MOMENTS_PER_STEP):
             step = distinct.slice(start, _MOMENTS_PER_STEP)
@@ -143,25 +155,25 @@ class _Judge:
                 self._references.cover(runs.filter(pc.field("kind") != "sample"))
                 self._lab_samples.cover(runs.filter(pc.field("in_lab")))
 
-    def _reference_series(self, span: Span) -> pa.Table | None:
-        """Returns the moments of the samples that rest on a calibration that changed."""
+    def _judge_reference_series(self, span: Span) -> pa.Table | None:
+        """Judge a span's reference series, and return the moments of samples whose calibration or control changed."""
         batch, name = self._batch, span.analyser
-        had, stopped = calibration_state(batch, name), self._failed_controls(name)
-        changed = self._series(span, of_samples=False)
-        if had != calibration_state(batch, name):  # what was a coverage note is now a check, or the reverse
+        old_state, old_failures = calibration_state(batch, name), self._failed_controls(name)
+        changed = self._judge_series(span, of_samples=False)
+        if old_state != calibration_state(batch, name):  # what was a coverage note is now a check, or the reverse
             return sample_moments(batch, Span(name, Selection.start, Selection.end))
-        spans = [Span(name, *each) for each in stopped ^ self._failed_controls(name)]
+        spans = [Span(name, *each) for each in old_failures ^ self._failed_controls(name)]
         spans += [reach_of_calibrations(batch, name, changed)] if len(changed) else []
         if not spans:
             return None
         return sample_moments(batch, Span(name, min(s.first for s in spans), max(s.last for s in spans)))
 
     def _failed_controls(self, name: str) -> set[tuple[datetime, datetime]]:
-        """Only a lab's samples wait for a calibration after a failed control."""
+        """Fetch the periods after failed controls. Only a lab's samples wait for a calibration after one."""
         return set(failed_controls(self._batch, name) if self._rules.type_of(name) == "lab" else ())
 
-    def _series(self, span: Span, *, of_samples: bool) -> pa.Table:
-        """Returns the calibrations that came or went."""
+    def _judge_series(self, span: Span, *, of_samples: bool) -> pa.Table:
+        """Judge and store the series around a span, and return the calibrations that came or went."""
         batch, name, gap = self._batch, span.analyser, series_gap(span.analyser, self._rules)
         reach = series_reach(name, self._rules)
         around = Span(name, span.first - reach, span.last + reach + gap * (0 if of_samples else GAPS_PER_PERIOD))
@@ -178,11 +190,11 @@ class _Judge:
         return calibrated.rows
 
 
-# SECTION Judge a history that was loaded from an archive. Its files are not read again.
-
-
 def judge_archived(database: Database, settings: Settings | None, analyser: str, now: datetime) -> Rules:
-    """With no settings, under those that were last in force."""
+    """Judge a history that was loaded from an archive, and return the rules. Its files are not read again.
+
+    With no settings, it is judged under those that were last in force.
+    """
     with database.write(SYSTEM.name, now) as batch:
         stored = current_rules(batch)
         rules = load_rules(batch, settings or (versions.settings_of(stored) if stored else Settings()))

@@ -71,42 +71,52 @@ from gcqc_core.settings.rules import Rules
 from gcqc_core.settings.schema import Settings
 
 
-def _sources(taken: Sequence[Intake]) -> pa.Table:
-    return pa.concat_tables(each.sources for each in taken)
+def _sources(intakes: Sequence[Intake]) -> pa.Table:
+    return pa.concat_tables(each.sources for each in intakes)
 
 
 class Monitor:
+    """A site's writer, which stores each change and judges what it touched under the settings in force."""
+
     def __init__(self, database: Database, clock: Clock, is_for_people: IsForPeople = lambda channel: False) -> None:
-        """`is_for_people` tells a channel by its address, which the stored settings lack."""
+        """Load the settings that were last in force.
+
+        `is_for_people` tells a channel by its address, which the stored settings lack.
+        """
         self._is_for_people = is_for_people
         self.database = database
         self.clock = clock
         with database.read() as snapshot:
             self._version = current_rules(snapshot)
         self.settings = versions.settings_of(self._version) if self._version else Settings()
-        self._watch: SilenceWatch | None = None
+        self._silence_watch: SilenceWatch | None = None
 
     @contextmanager
     def _writing(self, actor: Actor) -> Iterator[Batch]:
-        """What a change gives to say goes into the outbox with it. What must wait is left to `queue_messages`."""
+        """Open a transaction for an engineer, and put the messages that the change gives rise to in the outbox.
+
+        What must wait is left to `queue_messages`.
+        """
         actor.require(Role.ENGINEER)
         with self.database.write(actor.name, self.clock()) as batch:
             yield batch
             queue_messages(batch, self.settings, lambda analyser: True, self._is_for_people)
 
     def rules(self, snapshot: Snapshot) -> Rules:
+        """Load the rules to judge by: the settings in force, with the snapshot's cylinders, notes and marks."""
         return load_rules(snapshot, self.settings)
 
     def is_under(self, settings: Settings) -> bool:
-        """Whether these settings, this release and its tables are the rules in force."""
+        """Tell whether these settings, this release and its tables are the rules in force."""
         return self._version == versions.rules_version(settings)
 
     @property
     def has_own_settings(self) -> bool:
+        """Whether the rules in force set anything beyond the defaults."""
         return self._version is not None and versions.sets_anything(self._version)
 
     def work_under(self, settings: Settings) -> Message | None:
-        """Words for whoever has to wait, if these settings or this release judge the whole history again."""
+        """Return words for whoever has to wait, if these settings or this release judge the whole history again."""
         old, new = self._version, versions.rules_version(settings)
         if old is None or old == new or versions.judges_alike(old, new):
             return None
@@ -118,7 +128,7 @@ class Monitor:
         return message("site.judging_again" if self._reason_in(settings) else "site.judging_again_unexplained")
 
     def _reason_in(self, settings: Settings) -> str:
-        """One that has not changed is an older change's."""
+        """Return the reason that these settings give for a change. One that has not changed is an older change's."""
         return settings.reason if settings.reason != self.settings.reason else ""
 
     def adopt(self, settings: Settings, rereader: Rereader, actor: Actor) -> None:
@@ -134,8 +144,8 @@ class Monitor:
             moments = [each.moments for each in read]
             arrivals = [each.arrivals for each in read]
             moments += date_by_files(batch, load_rules(batch, settings), _sources(read)) if read else []
-            heirs = sorted(apply_renamings(batch)) if read else []
-            moments += [moments_since(batch, name, Selection().start) for name in heirs]
+            renamed = sorted(apply_renamings(batch)) if read else []
+            moments += [moments_since(batch, name, Selection().start) for name in renamed]
             if old and not versions.judges_alike(old, new):
                 moments, arrivals = [all_moments(batch)], [*arrivals, files.first_arrivals(batch)]
             if moments:
@@ -147,15 +157,15 @@ class Monitor:
     ) -> list[Receipt]:
         """Store and judge files. There is a receipt for each, in order."""
         with self._writing(actor) as batch:
-            rules, taken = self.rules(batch), [record_files(batch, readings)]
-            taken += settle_dates(batch, readings, read_stored) if read_stored else []
+            rules, intakes = self.rules(batch), [record_files(batch, readings)]
+            intakes += settle_dates(batch, readings, read_stored) if read_stored else []
             moments = pa.concat_tables(
-                [*(each.moments for each in taken), *date_by_files(batch, rules, _sources(taken))]
+                [*(each.moments for each in intakes), *date_by_files(batch, rules, _sources(intakes))]
             )
             ended = end_silences(batch, rules.settings, set(moments["analyser"].unique().to_pylist()))
-            missed = note_missed_runs(batch, readings, taken[0].receipts)
-            judge(batch, rules, moments, pa.concat_tables([*(each.arrivals for each in taken), ended, missed]))
-        return taken[0].receipts
+            missed = note_missed_runs(batch, readings, intakes[0].receipts)
+            judge(batch, rules, moments, pa.concat_tables([*(each.arrivals for each in intakes), ended, missed]))
+        return intakes[0].receipts
 
     def close_series(self) -> None:
         """Give a verdict to the series that time has ended since they were judged."""
@@ -168,14 +178,17 @@ class Monitor:
             judge(batch, self.rules(batch), moments_of_overdue_series(batch, batch.now))
 
     def notice_silence(self, roots: Sequence[str], is_loading: IsLoading) -> None:
-        """Of the analysers whose files lie below these folders. For one thread only."""
-        if self._watch is None or (self._watch.settings, self._watch.roots) != (self.settings, roots):
-            self._watch = SilenceWatch(self.settings, roots)
+        """Open an incident for each overdue analyser whose files lie below these folders. For one thread only."""
+        if self._silence_watch is None or (self._silence_watch.settings, self._silence_watch.roots) != (
+            self.settings,
+            roots,
+        ):
+            self._silence_watch = SilenceWatch(self.settings, roots)
         with self.database.read() as snapshot:
-            if not self._watch.overdue(snapshot, self.clock(), is_loading):
+            if not self._silence_watch.overdue(snapshot, self.clock(), is_loading):
                 return
         with self._writing(SYSTEM) as batch:
-            overdue = self._watch.overdue(batch, batch.now, is_loading)
+            overdue = self._silence_watch.overdue(batch, batch.now, is_loading)
             save_silences(batch, overdue)
             update_incidents(batch, self.rules(batch), {each.analyser: each.time for each in overdue})
 
@@ -190,7 +203,7 @@ class Monitor:
             update_incidents(batch, self.rules(batch), {each.analyser: each.time for each in signs})
 
     def queue_messages(self, is_loading: IsLoading) -> None:
-        """Those that time has made due: reminders, and what was held back."""
+        """Queue the messages that time has made due: reminders, and what was held back."""
         with self.database.read() as snapshot:
             if not due_notices(snapshot, self.settings, self.clock(), is_loading, self._is_for_people):
                 return
@@ -198,6 +211,7 @@ class Monitor:
             queue_messages(batch, self.settings, is_loading, self._is_for_people)
 
     def record_deliveries(self, deliveries: list[Delivery]) -> None:
+        """Store the outcome of attempts to send messages."""
         with self.database.write(SYSTEM.name, self.clock()) as batch:
             save_deliveries(batch, deliveries)
 
@@ -213,14 +227,17 @@ class Monitor:
     def handle(
         self, incident_id: str, kind: StepKind, actor: Actor, text: str = "", until: datetime | None = None
     ) -> None:
+        """Record a person's step on an incident: acknowledge, comment, assign, snooze or close."""
         with self._writing(actor) as batch:
             handle_incident(batch, self.rules(batch), incident_id, kind, text.strip(), until)
 
     def add_window(self, window: Window, actor: Actor) -> None:
+        """Record a maintenance window for an analyser."""
         with self._writing(actor) as batch:
             add_window(batch, window)
 
     def end_window(self, window: Window, actor: Actor) -> None:
+        """End a maintenance window now, or call off one that has not begun."""
         with self._writing(actor) as batch:
             end_window(batch, window)
 
@@ -231,6 +248,7 @@ class Monitor:
             judge_touched(batch, self.settings, touched)
 
     def withdraw_mark(self, mark: Mark, actor: Actor, reason: str) -> None:
+        """Take back an approved baseline or an exclusion, and judge the analyser's charts again."""
         with self._writing(actor) as batch:
             touched = withdraw_mark(batch, self.rules(batch), mark, reason)
             judge_touched(batch, self.settings, touched)
@@ -242,12 +260,13 @@ class Monitor:
             judge_touched(batch, self.settings, touched)
 
     def withdraw_primary(self, primary_id: str, actor: Actor, reason: str) -> None:
+        """Take a multi-point calibration out of force, and judge the samples since then again."""
         with self._writing(actor) as batch:
             touched = withdraw_primary(batch, self.rules(batch), primary_id, reason)
             judge_touched(batch, self.settings, touched)
 
     def exclude_injection(self, run_id: str, actor: Actor, reason: str, *, is_excluded: bool = True) -> None:
-        """From multi-point calibrations."""
+        """Exclude an injection from multi-point calibrations, or restore it."""
         with self._writing(actor) as batch:
             set_injection_excluded(batch, run_id, reason, is_excluded=is_excluded)
 
@@ -260,6 +279,10 @@ class Monitor:
         reason: str,
         seen: int | None = None,
     ) -> int:
+        """Record a person's decision on the selected runs, and return how many it covers.
+
+        `seen` is the batch at which the person was looking: what came after it is not covered.
+        """
         with self._writing(actor) as batch:
             return review_runs(batch, selection, wanted, decision, reason, seen)
 
@@ -280,16 +303,19 @@ class Monitor:
         return len(touched.moments or ())
 
     def add_note(self, note: Note, actor: Actor) -> None:
+        """Record a note on an analyser, such as of maintenance, and judge the runs that it affects again."""
         with self._writing(actor) as batch:
             touched = add_note(batch, self.rules(batch), note)
             judge_touched(batch, self.settings, touched)
 
     def withdraw_note(self, note: Note, actor: Actor, reason: str) -> None:
+        """Take back a note, and judge the runs that it affected again."""
         with self._writing(actor) as batch:
             touched = withdraw_note(batch, self.rules(batch), note, reason)
             judge_touched(batch, self.settings, touched)
 
     def describe_sample(self, run_id: str, details: SampleDetails, actor: Actor, reason: str = "") -> None:
+        """Store a sample's particulars, and judge it again. To change one that it already has takes a reason."""
         with self._writing(actor) as batch:
             touched = describe_sample(batch, run_id, details, reason)
             judge_touched(batch, self.settings, touched)
@@ -301,6 +327,7 @@ class Monitor:
             judge_touched(batch, self.settings, touched)
 
     def separate_sample(self, part_id: str, actor: Actor, reason: str) -> None:
+        """Make a joined part a sample of its own again."""
         with self._writing(actor) as batch:
             touched = separate_sample(batch, part_id, reason)
             judge_touched(batch, self.settings, touched)

@@ -22,31 +22,39 @@ _Record = TypeVar("_Record", Note, Mark, Window)
 
 
 def apply_renamings(batch: Batch) -> set[str]:
-    """Returns the analysers that have been given something, all of whose runs are to be judged again.
+    """Move or copy people's records to the new names of renamed analysers.
+
+    Return the analysers that have been given something, all of whose runs are to be judged again.
 
     If one is split into several, it is not known whose a record is. Notes and maintenance windows are then copied to
     each, which errs on the safe side. Approvals and exclusions would not, so those only follow a plain renaming.
     """
-    heirs, ended = defaultdict[str, list[str]](list), set[str]()
+    new_names, emptied = defaultdict[str, list[str]](list), set[str]()
     for old, new, is_left_empty in files.renamed_analysers(batch):
-        heirs[old].append(new)
-        ended |= {old} if is_left_empty else set()
+        new_names[old].append(new)
+        emptied |= {old} if is_left_empty else set()
         batch.audit("analyser_renamed", analyser=new, was=old)
-    renamed = {old: names for old, names in heirs.items() if old in ended and len(names) == 1}
+    renamed = {old: names for old, names in new_names.items() if old in emptied and len(names) == 1}
     notes, marks = current_notes(batch), current_marks(batch)
     approved = [each for each in current_primaries(batch) if each.analyser in renamed]
-    save_notes(batch, _passed_on(notes, heirs, ended))
-    save_marks(batch, _passed_on(marks, renamed, renamed.keys()))
-    save_windows(batch, _passed_on(current_windows(batch), heirs, ended))
+    save_notes(batch, _under_new_names(notes, new_names, emptied))
+    save_marks(batch, _under_new_names(marks, renamed, renamed.keys()))
+    save_windows(batch, _under_new_names(current_windows(batch), new_names, emptied))
     for primary in approved:
-        (heir,) = renamed[primary.analyser]
+        (new_name,) = renamed[primary.analyser]
         retire_primary(batch, primary)
-        save_primary(batch, replace(primary, id=content_id(primary.id, heir), analyser=heir))
-    givers = {each.analyser for each in notes} | {each.analyser for each in marks} | {p.analyser for p in approved}
-    return {heir for old in givers for heir in heirs.get(old, ())}
+        save_primary(batch, replace(primary, id=content_id(primary.id, new_name), analyser=new_name))
+    with_records = (
+        {each.analyser for each in notes} | {each.analyser for each in marks} | {p.analyser for p in approved}
+    )
+    return {new_name for old in with_records for new_name in new_names.get(old, ())}
 
 
-def _passed_on(records: Sequence[_Record], heirs: Mapping[str, list[str]], ended: Set[str]) -> list[_Record]:
-    kept: list[_Record] = [each for each in records if each.analyser not in ended]
-    copies: list[_Record] = [replace(each, analyser=heir) for each in records for heir in heirs.get(each.analyser, ())]
+def _under_new_names(
+    records: Sequence[_Record], new_names: Mapping[str, list[str]], emptied: Set[str]
+) -> list[_Record]:
+    kept: list[_Record] = [each for each in records if each.analyser not in emptied]
+    copies: list[_Record] = [
+        replace(each, analyser=new_name) for each in records for new_name in new_names.get(each.analyser, ())
+    ]
     return list(dict.fromkeys(kept + copies))

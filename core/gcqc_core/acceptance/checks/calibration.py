@@ -19,15 +19,14 @@ OUTSIDE_RANGE = "reason.certified_outside_range"
 _MAIN_PERCENT = 0.5  # mol %; a site limit
 _CONTROL_SOURCE = f"{EDITION}, 16.3.2.4"
 
-# SECTION Check `calibration_range`: three consecutive calibration coefficients agree (GOST R 57975.1-2017, 12.3.9-12.3.17).
-
 
 def check_calibration_range(attempt: Attempt, report: Reporter) -> Judgement:
+    """Check that three consecutive calibration coefficients agree (GOST R 57975.1-2017, 12.3.9-12.3.17)."""
     if lacking := report.without_certificate(attempt):
         return Judgement(lacking)
     found = {name for name, areas in attempt.areas.items() if any(area > 0 for area in areas)}
     findings = [
-        _component(name, attempt.areas.get(name, ()), attempt, report)
+        _judge_component(name, attempt.areas.get(name, ()), attempt, report)
         for name in sorted(found.union(attempt.certified))
         if attempt.setup.profile.row(name) and not (name == "methane" and _calculates_methane(attempt))
     ]
@@ -40,7 +39,7 @@ def _calculates_methane(attempt: Attempt) -> bool:
     return attempt.setup.stream.methane == "by_difference" or (attempt.setup.profile.notes_misfits and has_only_amounts)
 
 
-def _component(name: str, areas: Sequence[float], attempt: Attempt, report: Reporter) -> Finding:
+def _judge_component(name: str, areas: Sequence[float], attempt: Attempt, report: Reporter) -> Finding:
     profile, x = attempt.setup.profile, attempt.certified.get(name)
     if x is None:
         return report.unknown(name, "reason.not_in_certificate")
@@ -76,11 +75,11 @@ def _component(name: str, areas: Sequence[float], attempt: Attempt, report: Repo
     return report(name, status, reason, min(ranges, default=None), limit, count=attempt.injections)
 
 
-# SECTION Check `calibration_valid`: a sample rests on a calibration that passed and still holds.
-# GOST R 57975.1-2017, 12.3.2, 13.2 and 16.2.
-
-
 def check_calibration_valid(runs: Runs) -> Conclusion:
+    """Check that each sample rests on a calibration that passed and still holds.
+
+    The clauses are GOST R 57975.1-2017, 12.3.2, 13.2 and 16.2. A finding's value is the calibration's age in days.
+    """
     after_failure = Subject(
         None, _follow_a_failed_control(runs), [case(True, Status.FAIL, "reason.control_failed", _CONTROL_SOURCE)]
     )
@@ -88,8 +87,8 @@ def check_calibration_valid(runs: Runs) -> Conclusion:
         return Conclusion([after_failure] if runs.failed_controls else [])
     gas, calibrations = runs.gas, runs.calibrations
     fresh_days = gas.setup.analyser.limits.fresh_calibration_hours / 24
-    is_rare = _follow_a_pause(runs, fresh_days)
-    limit, is_own_limit = _interval_days(runs, is_rare)
+    is_after_pause = _follow_a_pause(runs, fresh_days)
+    limit, is_own_limit = _interval_days(runs, is_after_pause)
     voided_at, applies = _last_voiding_note(runs), runs.rest_on_calibrations & runs.follow_a_calibration
 
     def by_source(where: Flags | bool, status: Status, key: str) -> list[Case]:
@@ -102,7 +101,7 @@ def check_calibration_valid(runs: Runs) -> Conclusion:
         component, measured = gas.names[column], applies & gas.measured[:, column]
         found = runs.calibration(calibrants(component))
         age = days_between(calibrations.time[found], runs.times)
-        stale = is_rare & exceeds(age, fresh_days)
+        stale = is_after_pause & exceeds(age, fresh_days)
         failed, expired = (calibrations.stands(found, each) for each in (Standing.FAILED, Standing.EXPIRED))
         voided = voided_at > calibrations.began_at[found]
         unchecked = calibrations.stands(found, Standing.UNLIMITED) & bool(gas.setup.profile.ranges)
@@ -130,10 +129,11 @@ def check_calibration_valid(runs: Runs) -> Conclusion:
 
 
 def _unmeasured(runs: Runs, earliest: Times) -> Iterator[Subject]:
-    """A low or missing amount may be the very symptom of a bad calibration, so that counts whatever the sample reads.
+    """Yield a subject for each calibrated component, for the samples that do not measure it.
 
-    A main component of the calibration gas that a sample does not list at all may be a lost peak.
-    Calibrations from before the `earliest` that a sample rests on are of gases that are no longer in use.
+    A low or missing amount may be the very symptom of a bad calibration, so that counts whatever the sample reads. A
+    main component of the calibration gas that a sample does not list at all may be a lost peak. Calibrations from
+    before the `earliest` that a sample rests on are of gases that are no longer in use.
     """
     gas, calibrations = runs.gas, runs.calibrations
     for component in sorted(filter(gas.setup.profile.row, calibrations.components)):
@@ -165,28 +165,29 @@ def _follow_a_failed_control(runs: Runs) -> Flags:
     return follow & runs.in_lab
 
 
-def _interval_days(runs: Runs, is_rare: Flags) -> tuple[Floats, Flags]:
-    """For each run the greatest age of its calibration, and whether that is the analyser's own limit."""
+def _interval_days(runs: Runs, is_after_pause: Flags) -> tuple[Floats, Flags]:
+    """Return the greatest age in days of each run's calibration, and whether that is the analyser's own limit."""
     profile, own = runs.gas.setup.profile, runs.gas.setup.analyser.calibration_days
     usual = np.where(runs.in_lab, profile.lab_calibration_days or np.nan, profile.online_calibration_days or np.nan)
     if own is None:
         return usual, np.zeros(len(usual), dtype=bool)
-    limit = np.where(is_rare, np.fmin(own, usual), own)  # 16.2 stretches the interval only for a lab in steady use
+    # 16.2 stretches the interval only for a lab in steady use.
+    limit = np.where(is_after_pause, np.fmin(own, usual), own)
     return limit, limit != usual
 
 
 def _follow_a_pause(runs: Runs, fresh_days: float) -> Flags:
-    """The lab samples with which work began again, after longer than the standard's interval with no analysis."""
-    profile, rare = runs.gas.setup.profile, np.zeros(len(runs.gas), dtype=bool)
+    """Tell which lab samples began work again, after longer than the standard's interval with no analysis."""
+    profile, is_after_pause = runs.gas.setup.profile, np.zeros(len(runs.gas), dtype=bool)
     if profile.lab_calibration_days is None or profile.longest_lab_calibration_days is None:
-        return rare
+        return is_after_pause
     for name, places in runs.by_analyser.items():
         if len(analyses := runs.analysis_times.get(name, ())):
             times = runs.times[places]
             before = np.searchsorted(analyses, times - np.timedelta64(round(fresh_days * 86400), "s"), side="right")
             pause = days_between(np.take(analyses, before - 1), np.take(analyses, before, mode="clip"))
-            rare[places] = (before > 0) & exceeds(pause, profile.lab_calibration_days)
-    return rare & runs.in_lab
+            is_after_pause[places] = (before > 0) & exceeds(pause, profile.lab_calibration_days)
+    return is_after_pause & runs.in_lab
 
 
 def _last_voiding_note(runs: Runs) -> Times:

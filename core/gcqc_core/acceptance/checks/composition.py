@@ -13,10 +13,9 @@ from gcqc_core.model.runs import cylinder_key
 from gcqc_core.model.tables import across, array_of, coded, days_between
 from gcqc_core.standards.limits import exceeds
 
-# SECTION Check `range`: each result lies within the method's measuring range (GOST R 57975.1-2017, 1.2 and 15.12-15.14).
-
 
 def check_range(runs: Runs) -> Conclusion:
+    """Check that each result lies within the method's measuring range (GOST R 57975.1-2017, 1.2 and 15.12-15.14)."""
     ranges, subjects = runs.gas.setup.profile.ranges, []
     for component, row, columns, x, doubtful in runs.gas.by_row:
         if row in ranges:
@@ -36,11 +35,12 @@ def check_range(runs: Runs) -> Conclusion:
     return Conclusion(subjects, all_passed("reason.range_all_within"))
 
 
-# SECTION Checks `sum` and `other_components`: may a run be normalised? (GOST R 57975.1-2017, 8.1.4.4 and 15.3-15.5)
-
-
 def check_sum(runs: Runs) -> Conclusion:
-    """Normalised amounts get no finding: that they cannot be checked is a coverage note on the analyser."""
+    """Check that a run's raw sum allows it to be normalised (GOST R 57975.1-2017, 8.1.4.4 and 15.3-15.5).
+
+    Normalised amounts get no finding: that they cannot be checked is a coverage note on the analyser. They only get a
+    warning where the site declares them normalised and they do not add up.
+    """
     gas = runs.gas
     unread = case(np.isnan(gas.raw_sum), Status.NOT_EVALUATED, "reason.sum_doubtful")
     if gas.by_difference:
@@ -63,7 +63,11 @@ def check_sum(runs: Runs) -> Conclusion:
 
 
 def check_other_components(runs: Runs) -> Conclusion:
-    """Sulfur compounds have a sum of their own in formula (10), which has no limit."""
+    """Check that other methods' components and unknown peaks add up to little enough for a run to be normalised.
+
+    The clauses are GOST R 57975.1-2017, 8.1.4.4 and 15.3-15.5. Sulfur compounds have a sum of their own in formula
+    (10), which has no limit.
+    """
     gas, limit = runs.gas, runs.gas.setup.profile.other_components_percent or np.nan
     not_sulfur = np.array([not sulfur_atoms(name) for name in gas.names])
     unknown = np.array([name == UNKNOWN for name in gas.names]) & (gas.reported > 0)
@@ -78,10 +82,8 @@ def check_other_components(runs: Runs) -> Conclusion:
     return Conclusion([Subject(None, others.any(axis=1) | doubtful, cases, total, high=limit)])
 
 
-# SECTION Check `sample_age`: a lab sample that holds sulfur is analysed in time (GOST R 57975.1-2017, 11.11).
-
-
 def check_sample_age(runs: Runs) -> Conclusion:
+    """Check that a lab sample that holds sulfur was analysed in time, in hours (GOST R 57975.1-2017, 11.11)."""
     gas, profile = runs.gas, runs.gas.setup.profile
     sulfur = [bool(sulfur_atoms(name)) for name in gas.names]
     applies = runs.in_lab & ((gas.result > 0) | gas.doubtful)[:, sulfur].any(axis=1)
@@ -101,20 +103,21 @@ def check_sample_age(runs: Runs) -> Conclusion:
     return Conclusion([Subject(None, applies, cases, hours, high=limit)])
 
 
-# SECTION The pass of `no_result`, which is all that a normalised sample has to show. `quality/no_result.py` fails runs.
-
-
 def check_usable_result(runs: Runs) -> Conclusion:
-    """Pass the samples that give a composition, but have no raw sum to vouch for it."""
+    """Pass the samples that give a composition, but have no raw sum to vouch for it.
+
+    This pass of `no_result` is all that a normalised sample has to show. `acceptance/sequences.py` fails runs.
+    """
     gas = runs.gas
     applies = have_results(gas) & gas.normalised & gas.is_whole & gas.are_samples
     return Conclusion([Subject(None, applies, [case(True, Status.PASS, "reason.result_usable")])])
 
 
-# SECTION Check `joined_part`: a sample is no better than the runs on further chromatographs that it is joined from.
-
-
 def check_joined_parts(runs: Runs) -> Conclusion:
+    """Give a sample the verdicts of the runs on further chromatographs that it is joined from.
+
+    It is thus no better than they are. One that still awaits a part is not evaluated.
+    """
     subjects = [Subject(None, runs.gas.awaits_join, [case(True, Status.NOT_EVALUATED, "sample.awaits_join")])]
     for run, parts in runs.gas.parts.items():
         for part in parts:

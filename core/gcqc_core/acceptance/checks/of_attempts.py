@@ -39,34 +39,38 @@ class Attempt:
 
     @property
     def injections(self) -> int:
+        """The number of injections so far."""
         return len(self.times)
 
     @property
     def may_be_short(self) -> bool:
-        """Tell whether fewer injections than the standard's count. What is left over from a failure never does."""
+        """Whether fewer injections than the standard's may count. What is left over from a failure never does."""
         return self.setup.profile.takes_single_injections and not self.is_repeat
 
     @property
     def calibration_injections(self) -> int:
-        """Return how many injections in a row a calibration needs. While more may come, it is the standard's."""
+        """The number of injections in a row that a calibration needs. While more may come, it is the standard's."""
         is_short = self.may_be_short and not self.is_open
         return min(self.injections, CALIBRATION_INJECTIONS) if is_short else CALIBRATION_INJECTIONS
 
     @cached_property
     def began_at(self) -> Times:
+        """The time of the first injection, as an array of one."""
         return np.array([instant(self.times[0])])
 
     @cached_property
     def areas(self) -> Values:
+        """The peak areas of each component, one for each injection."""
         return self._by_name(self.area_matrix)
 
     @cached_property
     def amounts(self) -> Values:
+        """The amounts of each component in mol %, one for each injection."""
         return self._by_name(self.amount_matrix)
 
     @cached_property
     def certified(self) -> dict[str, float]:
-        """Under the names that the analyser uses."""
+        """The certified amounts in mol %, under the names that the analyser uses."""
         return as_measured(self.cylinder.mol_percent, {*self.areas, *self.amounts}) if self.cylinder else {}
 
     @cached_property
@@ -80,10 +84,11 @@ class Attempt:
         }
 
     def is_by_difference(self, name: str) -> bool:
+        """Tell whether this component is methane, and the settings say that it is found by difference."""
         return name == "methane" and self.setup.stream.methane == "by_difference"
 
     def _by_name(self, matrix: Floats) -> Values:
-        """Peaks that the certificate knows only as one group are added up."""
+        """Return a matrix's columns by component, adding up peaks that the certificate knows only as one group."""
         columns = zip(self.names, matrix.T.tolist(), strict=True)
         found = {name: values for name, values in columns if name and not all(map(math.isnan, values))}
         for group, parts in parts_of_groups(self.cylinder.mol_percent, found).items() if self.cylinder else ():
@@ -94,7 +99,7 @@ class Attempt:
 
 @dataclass(frozen=True)
 class Reporter:
-    """Makes the findings of one check."""
+    """A maker of findings that all have one check's id and source."""
 
     check: str
     source: str
@@ -109,13 +114,15 @@ class Reporter:
         counted: tuple[int, int] | tuple[None, None] = (None, None),
         **arguments: Argument,
     ) -> Finding:
+        """Make a finding. `key` names its reason, and `counted` has the first and last injection that count."""
         return Finding(self.check, component, status, self.source, Message(key, arguments), value, None, high, *counted)
 
     def unknown(self, component: str | None, key: str, **arguments: Argument) -> Finding:
+        """Make a `not_evaluated` finding, with the reason that `key` names."""
         return Finding(self.check, component, Status.NOT_EVALUATED, self.source, Message(key, arguments))
 
     def without_certificate(self, attempt: Attempt) -> list[Finding]:
-        """Why there are no certified values, if there are none."""
+        """Return a finding that says why there are no certified values, or an empty list if there are some."""
         if not attempt.cylinder_number:
             return [self.unknown(None, "reason.no_cylinder_number")]
         if attempt.cylinder is None or not attempt.cylinder.values:
@@ -125,12 +132,17 @@ class Reporter:
 
 @dataclass(frozen=True)
 class Judgement:
+    """The findings on one attempt, and whether it should be repeated."""
+
     findings: Sequence[Finding]
     wants_repeat: bool = False  # it has not passed, and fresh injections could change that
 
 
 def repeated_if_failed(findings: Sequence[Finding], *also: str) -> Judgement:
-    """`also` names the reasons that are no failure, but that more injections could mend."""
+    """Return a judgement that asks for a repeat if any finding fails.
+
+    `also` names the reasons that are no failure, but that more injections could mend.
+    """
     return Judgement(findings, any(each.status is Status.FAIL or each.reason.key in also for each in findings))
 
 

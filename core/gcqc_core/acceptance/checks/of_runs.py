@@ -30,23 +30,27 @@ class Runs:
 
     @cached_property
     def properties(self) -> Properties:
+        """The gas properties calculated from each run's composition."""
         return Properties(self.gas)
 
     @cached_property
     def times(self) -> Times:
+        """The time of each run, in UTC."""
         return array_of(self.gas.runs["time"])
 
     @cached_property
     def in_lab(self) -> Flags:
+        """A flag for each run that is a lab's sample."""
         return array_of(self.gas.runs["in_lab"])
 
     @property
     def by_analyser(self) -> dict[str, Indices]:
+        """The indices of each analyser's runs."""
         return self.gas.by_analyser
 
     @cached_property
     def rest_on_calibrations(self) -> Flags:
-        """Samples of an analyser whose calibrations can be known. For the others, that is a coverage note."""
+        """A flag for each sample of an analyser whose calibrations can be known. The others have a coverage note."""
         known = np.zeros(len(self.gas), dtype=bool)
         for name, places in self.by_analyser.items():
             in_lab = self.in_lab[places] & (name in self.calibrations.attempted)
@@ -54,6 +58,7 @@ class Runs:
         return np.asarray(known & self.gas.has_amounts & self.gas.are_samples)
 
     def calibration(self, components: Sequence[str]) -> Indices:
+        """Return, for each run, the index of the latest complete calibration of any of these components, or `NONE`."""
         found = np.full(len(self.gas), NONE)
         for name, places in self.by_analyser.items():
             found[places] = self.calibrations.latest(name, self.times[places], components)
@@ -61,6 +66,7 @@ class Runs:
 
     @cached_property
     def follow_a_calibration(self) -> Flags:
+        """A flag for each run that is no earlier than its analyser's first complete calibration."""
         found = np.zeros(len(self.gas), dtype=bool)
         for name, places in self.by_analyser.items():
             found[places] = self.times[places] >= self.calibrations.first_complete(name)
@@ -77,6 +83,7 @@ class Case(NamedTuple):
 
 
 def case(runs: Flags | bool, status: Status, key: str, source: str | None = None, **arguments: Argument) -> Case:
+    """Make a `Case` whose reason is the message that `key` names, with these arguments."""
     return Case(runs, status, Message(key, arguments), source)
 
 
@@ -94,13 +101,17 @@ class Subject:
 
 @dataclass(frozen=True)
 class Conclusion:
-    """Unless findings are wanted in full, passes are left out, and `summary` stands for a run that has only those."""
+    """What one check concludes about some runs.
+
+    Unless findings are wanted in full, passes are left out, and `summary` stands for a run that has only those.
+    """
 
     subjects: Sequence[Subject]
     summary: Subject | None = None
 
 
 def all_passed(key: str) -> Subject:
+    """Make the summary that stands for a run whose subjects all pass, with the reason that `key` names."""
     return Subject(None, True, [case(True, Status.PASS, key)])
 
 

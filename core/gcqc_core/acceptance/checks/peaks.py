@@ -7,13 +7,14 @@ from gcqc_core.model.findings import Status
 from gcqc_core.standards.gost57975 import RESOLVED_PAIRS
 from gcqc_core.standards.limits import exceeds
 
-_EDGE = 0.1  # of the window. An analyser drops a peak that has left it, so the warning must come before that.
-
-# SECTION Check `resolution`: neighbouring peaks stay apart (GOST R 57975.1-2017, 12.2.2 and 12.2.3, which give no limit).
+_EDGE_SHARE = 0.1  # of the window. An analyser drops a peak that has left it, so the warning must come before that.
 
 
 def check_resolution(runs: Runs) -> Conclusion:
-    """A run with no peak widths at all gets no finding, but a coverage note."""
+    """Check that neighbouring peaks stay apart (GOST R 57975.1-2017, 12.2.2 and 12.2.3, which give no limit).
+
+    A run with no peak widths at all gets no finding, but a coverage note.
+    """
     gas, limits = runs.gas, runs.gas.setup.analyser.limits
     widths = gas.of_peaks("width_s")
     has_widths = (widths > 0).any(axis=1)
@@ -40,10 +41,8 @@ def check_resolution(runs: Runs) -> Conclusion:
     return Conclusion(subjects, all_passed("reason.all_resolved"))
 
 
-# SECTION Check `retention_window`: each peak lies where the analyser looks for it. The windows are the site's.
-
-
 def check_windows(runs: Runs) -> Conclusion:
+    """Check that each peak lies where the analyser looks for it. The windows are the site's, in seconds."""
     gas, subjects = runs.gas, []
     for name, (start, end) in gas.setup.analyser.windows.items():
         if name in gas.names:
@@ -51,7 +50,7 @@ def check_windows(runs: Runs) -> Conclusion:
             off, half = np.abs(time - (start + end) / 2), (end - start) / 2
             cases = [
                 case(exceeds(off, half), Status.FAIL, "reason.window_left"),
-                case(exceeds(off, half * (1 - 2 * _EDGE)), Status.WARN, "reason.window_edge"),
+                case(exceeds(off, half * (1 - 2 * _EDGE_SHARE)), Status.WARN, "reason.window_edge"),
                 case(True, Status.PASS, "reason.window_inside"),
             ]
             subjects.append(Subject(name, time > 0, cases, time, start, end))

@@ -14,65 +14,66 @@ from gcqc_core.standards import iso6976
 from gcqc_core.standards.gost57975.results import ANNEX_L, parts_of
 from gcqc_core.standards.limits import exceeds
 
-# SECTION Check `reported_properties`: what the analyser calculated agrees with ISO 6976:2016, at the file's own conditions.
-
 
 def check_reported_properties(runs: Runs) -> Conclusion:
+    """Check that what the analyser calculated agrees with ISO 6976:2016, at the file's own conditions."""
     reported = list(reported_properties(runs.reported_properties, len(runs.gas)))
     if not reported:
         return Conclusion([])
     has_any = np.any([~np.isnan(each.values) for each in reported], axis=0)
     # The analyser may or may not know of the components that the settings declare.
     bare = runs.gas.as_in_the_file()
-    readings = [runs.properties] if bare is runs.gas else [runs.properties, Properties(bare)]
-    subjects = [Subject(None, has_any, obstacles(runs)), *(_compared(each, runs, readings) for each in reported)]
+    variants = [runs.properties] if bare is runs.gas else [runs.properties, Properties(bare)]
+    subjects = [Subject(None, has_any, obstacles(runs)), *(_compared(each, runs, variants) for each in reported)]
     return Conclusion(subjects, all_passed("reason.properties_agree"))
 
 
 def obstacles(runs: Runs) -> list[Case]:
-    """Why a run has no properties."""
+    """Return a `not_evaluated` case for each reason why a run may have no properties."""
     found = runs.properties.obstacle
     return [Case(found == index, Status.NOT_EVALUATED, why) for index, why in enumerate(PROPERTY_OBSTACLES)]
 
 
-def _compared(reported: Reported, runs: Runs, readings: list[Properties]) -> Subject:
-    name, theirs, setup = reported.name, reported.values, runs.gas.setup
-    applies = ~np.isnan(theirs) & (runs.properties.obstacle == NO_OBSTACLE)
+def _compared(reported: Reported, runs: Runs, variants: list[Properties]) -> Subject:
+    name, stated, setup = reported.name, reported.values, runs.gas.setup
+    applies = ~np.isnan(stated) & (runs.properties.obstacle == NO_OBSTACLE)
     conditions, usual_unit = reported.conditions(setup), iso6976.FORMULAS[name].unit
-    factor, words = property_factor(reported.unit, usual_unit), {"property": name, "unit": reported.unit or usual_unit}
+    factor = property_factor(reported.unit, usual_unit)
+    arguments = {"property": name, "unit": reported.unit or usual_unit}
     if isinstance(conditions, Message):
-        return Subject(None, applies, [Case(True, Status.NOT_EVALUATED, conditions)], theirs)
+        return Subject(None, applies, [Case(True, Status.NOT_EVALUATED, conditions)], stated)
     if factor is None:
-        return Subject(None, applies, [Case(True, Status.NOT_EVALUATED, Message("reason.unknown_unit", words))], theirs)
+        return Subject(
+            None, applies, [Case(True, Status.NOT_EVALUATED, Message("reason.unknown_unit", arguments))], stated
+        )
     bands = []
-    for (
-        properties
-    ) in readings:  # until the site says how the analyser splits C6+, anything from hexane to heptane is right
-        ours = [properties.value(name, conditions, heavier=heavier) / factor for heavier in (False, True)]
-        allowance = ours[0] * setup.analyser.limits.reported_properties_percent / 100 + _rounding(theirs)
-        bands.append(np.array([np.fmin(*ours) - allowance, np.fmax(*ours) + allowance]))
-    off = [np.abs(theirs - band.mean(axis=0)) for band in bands]
+    for properties in variants:
+        # Until the site says how the analyser splits C6+, anything from hexane to heptane is right.
+        calculated = [properties.value(name, conditions, heavier=heavier) / factor for heavier in (False, True)]
+        allowance = calculated[0] * setup.analyser.limits.reported_properties_percent / 100 + _rounding(stated)
+        bands.append(np.array([np.fmin(*calculated) - allowance, np.fmax(*calculated) + allowance]))
+    off = [np.abs(stated - band.mean(axis=0)) for band in bands]
     low, high = np.where(off[-1] < off[0], bands[-1], bands[0])
     cases = [
         case(np.isnan(low), Status.NOT_EVALUATED, "result.too_dense"),
-        Case(exceeds(theirs, high) | exceeds(low, theirs), Status.FAIL, Message("reason.property_differs", words)),
-        Case(True, Status.PASS, Message("reason.property_agrees", words)),
+        Case(exceeds(stated, high) | exceeds(low, stated), Status.FAIL, Message("reason.property_differs", arguments)),
+        Case(True, Status.PASS, Message("reason.property_agrees", arguments)),
     ]
-    return Subject(None, applies, cases, theirs, low, high)
+    return Subject(None, applies, cases, stated, low, high)
 
 
 def _rounding(values: Floats) -> Floats:
-    """Half the last digit. Trailing zeros are not known here, so at least four digits are taken as written."""
+    """Return half the last digit of each value.
+
+    Trailing zeros are not known here, so at least four digits are taken as written.
+    """
     fewest = np.select([values < 10, values < 100, values < 1000], [3, 2, 1], 0)
     decimals = np.select([values == values.round(each) for each in range(7)], list(range(7)), 15)
     return np.asarray(0.5 * 10.0 ** -np.maximum(decimals, fewest))
 
 
-# SECTION Check `specification`: the gas of a sample meets the specification that the site has chosen for its stream.
-
-
 def limits_of(setup: Setup) -> dict[str, tuple[float | None, float | None]]:
-    """The specification's limits, with those of the Wobbe index narrowed around the stream's nominal value."""
+    """Return the specification's limits, with those of the Wobbe index narrowed around the stream's nominal value."""
     specification, nominal = setup.specification, setup.stream.nominal_wobbe_index
     limits = dict(specification.limits) if specification else {}
     if specification and specification.wobbe_tolerance_percent and nominal:
@@ -83,27 +84,30 @@ def limits_of(setup: Setup) -> dict[str, tuple[float | None, float | None]]:
 
 
 def check_specification(runs: Runs) -> Conclusion:
-    """What the analyser does not measure, such as sulfur, gets no finding, but a coverage note."""
+    """Check that a sample's gas meets the specification that the site has chosen for its stream.
+
+    What the analyser does not measure, such as sulfur, gets no finding, but a coverage note.
+    """
     gas, subjects = runs.gas, []
     for name, (least, most) in limits_of(gas.setup).items() if gas.are_samples else ():
         low, high = (np.nan if limit is None else limit for limit in (least, most))
         is_component = name not in iso6976.FORMULAS and name not in ANNEX_L
         applies, value, unit = _quantity(name, runs)
-        words = {"property": name, "unit": unit}
+        arguments = {"property": name, "unit": unit}
         cases = [
             *(each._replace(runs=each.runs & np.isnan(value)) for each in obstacles(runs)),
             case(np.isnan(value) & is_component, Status.NOT_EVALUATED, "reason.not_listed"),
             case(np.isnan(value), Status.NOT_EVALUATED, "result.unlisted"),
-            case(exceeds(value, high), Status.FAIL, "reason.specification_above", None, **words),
-            case(exceeds(low, value), Status.FAIL, "reason.specification_below", None, **words),
-            case(True, Status.PASS, "reason.specification_met", None, **words),
+            case(exceeds(value, high), Status.FAIL, "reason.specification_above", None, **arguments),
+            case(exceeds(low, value), Status.FAIL, "reason.specification_below", None, **arguments),
+            case(True, Status.PASS, "reason.specification_met", None, **arguments),
         ]
         subjects.append(Subject(name if is_component else None, applies, cases, value, low, high))
     return Conclusion(subjects, all_passed("reason.specification_all_met"))
 
 
 def _quantity(name: str, runs: Runs) -> tuple[Flags, Floats, str]:
-    """Which runs measure it, its values and its unit."""
+    """Return which runs measure a quantity of the specification, its values and its unit."""
     gas, specification = runs.gas, runs.gas.setup.specification
     if name in iso6976.FORMULAS:
         value = runs.properties.value(name, specification.conditions if specification else None)

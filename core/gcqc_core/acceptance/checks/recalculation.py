@@ -1,4 +1,7 @@
-"""Check `recalculation`: the amounts that an analyser reports follow from its areas and its calibration."""
+"""Check `recalculation`: the amounts that an analyser reports follow from its areas and its calibration.
+
+All figures here are site limits.
+"""
 
 from functools import cached_property
 
@@ -13,7 +16,7 @@ from gcqc_core.results.recalculation.amounts import BASES, Amounts, Basis, Setti
 from gcqc_core.standards.limits import exceeds
 
 # The factors of Annex D and of stand-ins are only rough, and the analyser may rightly have its own.
-_EXACT = (Basis.ONE_POINT, Basis.MULTI_POINT, Basis.EXTRAPOLATED, Basis.SITE_FACTOR)
+_EXACT_BASES = (Basis.ONE_POINT, Basis.MULTI_POINT, Basis.EXTRAPOLATED, Basis.SITE_FACTOR)
 _SCATTERS = 2  # the analyser may have averaged other injections of its calibration than we do
 _REPORTING_LIMIT = 0.02  # mol %; below this, an analyser may write zero or nothing
 _FEWEST_FOR_MEDIAN = 3
@@ -21,46 +24,50 @@ _UNSCALED_PERCENT, _DRIFT_PERCENT = 0.25, 3.0
 _FEW_DIGITS = 3
 _DECIMALS = 4
 
-# SECTION Reported amounts against recalculated ones, on the analyser's own basis. All figures here are site limits.
-
 
 class Comparison:
-    """Matrices have a row for each run and a column for each of the gas's names."""
+    """Reported amounts against recalculated ones, on the analyser's own basis.
+
+    Matrices have a row for each run and a column for each of the gas's names.
+    """
 
     def __init__(self, gas: Compositions, amounts: Amounts) -> None:
         self._gas, self._amounts, limits = gas, amounts, gas.setup.analyser.limits
         is_left_out = np.isnan(gas.reported) & np.isnan(gas.declared) & ~gas.doubtful & (amounts.x > _REPORTING_LIMIT)
         self.is_wanted: Flags = ~np.isnan(gas.reported) | is_left_out
         self.is_wanted[:, gas.methane] &= not gas.by_difference
-        self.is_made: Flags = self.is_wanted & amounts.are(*_EXACT)
-        self._theirs = np.where(self.is_made, np.nan_to_num(gas.reported), np.nan)
+        self.is_made: Flags = self.is_wanted & amounts.are(*_EXACT_BASES)
+        self._reported = np.where(self.is_made, np.nan_to_num(gas.reported), np.nan)
         self.least = limits.recalculation_mol_percent + _last_digits(gas) / 2
         # A noisy calibration at most doubles the limit, or it would hide the very errors that matter.
         limit, scatter = limits.recalculation_percent / 100, amounts.setting.calibrations.scatter[amounts.found]
         self._share = limit + np.minimum(_SCATTERS * scatter, limit)
 
-        ours = self._on_their_basis()
-        base = np.where(ours > 0, ours, np.where(self._theirs > 0, self._theirs, 1))
-        allowed = np.maximum(self._allowance(ours), _REPORTING_LIMIT * (self._theirs == 0))
-        self.percent_off: Floats = (100 * (self._theirs - ours) / base).round(_DECIMALS) + 0.0
+        calculated = self._on_analysers_basis()
+        base = np.where(calculated > 0, calculated, np.where(self._reported > 0, self._reported, 1))
+        allowed = np.maximum(self._allowance(calculated), _REPORTING_LIMIT * (self._reported == 0))
+        self.percent_off: Floats = (100 * (self._reported - calculated) / base).round(_DECIMALS) + 0.0
         self.allowed: Floats = (100 * allowed / base).round(_DECIMALS)
         self.differs = exceeds(np.abs(self.percent_off), self.allowed)
         self.is_wanted[:, gas.methane] &= ~self._has_methane_as_remainder()
 
     @cached_property
-    def _readings(self) -> list[tuple[Floats, Floats]]:
-        """Our amounts with and without the correction for the air pressure, each with its normalising factor."""
+    def _variants(self) -> list[tuple[Floats, Floats]]:
+        """The recalculated amounts with and without the air-pressure correction, each with its normalising factor."""
         amounts = self._amounts
         corrected = np.where(self.is_made, amounts.x, np.nan)
         undoing = amounts.responses.pressure_kpa[:, None] / amounts.setting.calibrations.pressure_kpa[amounts.found]
         return [(each, self._factor(each)) for each in (corrected, corrected * np.nan_to_num(undoing, nan=1.0))]
 
-    def _on_their_basis(self) -> Floats:
-        """Whether the analyser corrects for the air pressure is not known, so the nearer reading counts."""
-        allowance = self._allowance(self._readings[0][0])
-        readings = [ours * factor[:, None] for ours, factor in self._readings]
-        distances = [across(np.nan_to_num(np.abs(self._theirs - each) / allowance)) for each in readings]
-        return np.where((distances[1] < distances[0])[:, None], readings[1], readings[0])
+    def _on_analysers_basis(self) -> Floats:
+        """Return the recalculated amounts, normalised and corrected as the analyser seems to have done.
+
+        Whether it corrects for the air pressure is not known, so the nearer variant counts.
+        """
+        allowance = self._allowance(self._variants[0][0])
+        variants = [calculated * factor[:, None] for calculated, factor in self._variants]
+        distances = [across(np.nan_to_num(np.abs(self._reported - each) / allowance)) for each in variants]
+        return np.where((distances[1] < distances[0])[:, None], variants[1], variants[0])
 
     def _has_methane_as_remainder(self) -> Flags:
         """Tell which runs add up to 100 although no other amount was scaled: their methane is found by difference.
@@ -68,42 +75,48 @@ class Comparison:
         Normalising with a wrong factor for methane would have moved all the others by nearly as much.
         """
         gas = self._gas
-        scaled_percent = 100 * np.minimum(*(np.abs(factor - 1) for _, factor in self._readings))
+        scaled_percent = 100 * np.minimum(*(np.abs(factor - 1) for _, factor in self._variants))
         off = np.abs(self.percent_off[:, gas.methane])
         is_unscaled = (scaled_percent <= np.minimum(off / 3, _UNSCALED_PERCENT)) & (off <= _DRIFT_PERCENT)
         others = (self.is_made & ~self.differs).sum(axis=1)
         return np.asarray(gas.normalised & self.differs[:, gas.methane] & (others >= _FEWEST_FOR_MEDIAN) & is_unscaled)
 
-    def _allowance(self, ours: Floats) -> Floats:
-        return np.asarray(self._share * ours + self.least)
+    def _allowance(self, calculated: Floats) -> Floats:
+        return np.asarray(self._share * calculated + self.least)
 
     @cached_property
     def _may_be_normalised(self) -> Flags:
-        """An amount that is unreadable, or left out as too small, spoils the sum of an analyser that normalises."""
+        """A flag for each run whose amounts the analyser may have normalised.
+
+        An amount that is unreadable, or left out as too small, spoils the sum of an analyser that normalises.
+        """
         gas = self._gas
         if gas.by_difference or gas.setup.analyser.amounts == "raw":
             return np.zeros(len(gas), dtype=bool)
         return np.asarray(gas.normalised | ~exceeds(np.abs(gas.raw_sum - gas.expected_sum), NORMALISED_TOLERANCE))
 
-    def _factor(self, ours: Floats) -> Floats:
+    def _factor(self, calculated: Floats) -> Floats:
         """Return, for each run, the one factor by which normalising has multiplied all its amounts.
 
         Taking the median ratio for it, and not that of the sums, leaves the blame for a wrong factor with its own
         component, even if that is methane.
         """
-        has_digits = (self._share * ours > self.least) & (self._theirs > 0)
-        ratios = np.divide(self._theirs, ours, out=np.full_like(ours, np.nan), where=has_digits)
-        ratios, runs = np.sort(ratios, axis=1), np.arange(len(ours))  # NaN comes last
+        has_digits = (self._share * calculated > self.least) & (self._reported > 0)
+        ratios = np.divide(self._reported, calculated, out=np.full_like(calculated, np.nan), where=has_digits)
+        ratios, runs = np.sort(ratios, axis=1), np.arange(len(calculated))  # NaN comes last
         count = (~np.isnan(ratios)).sum(axis=1)
         median = (ratios[runs, (count - 1) // 2] + ratios[runs, count // 2]) / 2
-        theirs, total = (across(np.where(self._theirs > 0, each, 0)) for each in (self._theirs, ours))
-        of_sums = np.divide(theirs, total, out=np.ones(len(ours)), where=total > 0)
+        reported_total, total = (across(np.where(self._reported > 0, each, 0)) for each in (self._reported, calculated))
+        of_sums = np.divide(reported_total, total, out=np.ones(len(calculated)), where=total > 0)
         factor = np.where(count >= _FEWEST_FOR_MEDIAN, median, of_sums)
         return np.where(self._may_be_normalised, factor, 1)
 
 
 def _last_digits(gas: Compositions) -> Floats:
-    """In mol %. Most analysers write so many decimals, but some write so many significant digits."""
+    """Return the size of each reported amount's last digit, in mol %.
+
+    Most analysers write so many decimals, but some write so many significant digits.
+    """
     amounts = np.where(gas.reported > 0, gas.reported, 1)
     mantissas = amounts / 10 ** (np.floor(np.log10(amounts)) + 1 - _FEW_DIGITS)
     has_few = np.isclose(mantissas, mantissas.round(), rtol=0, atol=1e-6).all(axis=1, keepdims=True)
@@ -112,6 +125,7 @@ def _last_digits(gas: Compositions) -> Floats:
 
 
 def check_recalculation(runs: Runs) -> Conclusion:
+    """Check each sample's reported amounts against those that its areas give. Differences are in per cent."""
     gas, known = runs.gas, runs.calibrations
     applies = np.zeros(len(gas), dtype=bool)
     for name, places in runs.by_analyser.items():

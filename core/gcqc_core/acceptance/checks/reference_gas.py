@@ -19,7 +19,10 @@ from gcqc_core.standards.profiles import Profile
 
 
 def check_gas_valid(attempt: Attempt, report: Reporter) -> Judgement:
-    """A cylinder with no expiry date gets no finding, but a coverage note. Days are the analyser's."""
+    """Check that a cylinder was used between its certificate's date and its expiry date, in the analyser's days.
+
+    A cylinder with no expiry date gets no finding, but a coverage note.
+    """
     cylinder, zone = attempt.cylinder, ZoneInfo(attempt.setup.analyser.time_zone)
     if cylinder is None or cylinder.expires_on is None:
         return Judgement([])
@@ -37,11 +40,15 @@ def check_gas_valid(attempt: Attempt, report: Reporter) -> Judgement:
 
 
 def check_gas_uncertainty(attempt: Attempt, report: Reporter) -> Judgement:
+    """Check that the certificate's uncertainties are small enough (GOST R 57975.1-2017, 10.4.5 and table Б.1)."""
     return Judgement(certificate_findings(attempt.cylinder, attempt.setup.profile, report) if attempt.cylinder else [])
 
 
 def certificate_findings(cylinder: Cylinder, profile: Profile, report: Reporter) -> list[Finding]:
-    """A certificate with no uncertainties at all gets no finding, but a coverage note."""
+    """Judge each certified value's expanded uncertainty (k = 2, in mol %) against the profile's limit.
+
+    A certificate with no uncertainties at all gets no finding, but a coverage note.
+    """
     if all(each.standard_uncertainty is None for each in cylinder.values):
         return []
     findings = []
@@ -64,7 +71,10 @@ def certificate_findings(cylinder: Cylinder, profile: Profile, report: Reporter)
 
 
 def check_gas_match(runs: Runs) -> Conclusion:
-    """Components below the method's lower limit need not be in the calibration gas (table Б.1, note 4)."""
+    """Check that the calibration gas is close enough to each sample in composition (GOST R 57975.1-2017, 10.4.5).
+
+    Components below the method's lower limit need not be in the calibration gas (table Б.1, note 4).
+    """
     if not runs.rest_on_calibrations.any():
         return Conclusion([])
     gas, applies = runs.gas, runs.rest_on_calibrations & runs.follow_a_calibration
@@ -74,13 +84,13 @@ def check_gas_match(runs: Runs) -> Conclusion:
     spoilt = applies & gas.sum_fails & gas.has_methane & ~gas.is_whole
     subjects.append(Subject(None, spoilt, [case(True, Status.NOT_EVALUATED, "result.sum_fails")]))
     applies &= ~spoilt
-    matched = [(each, _matched(runs, each)) for each in gas.by_row]
+    matched = [(each, _matching_calibration(runs, each)) for each in gas.by_row]
     for (component, _, columns, own, _), found in matched:
         measured = applies & gas.measured[:, columns].any(axis=1) & ~np.isnan(own)
         # All that one component of the calibration gas stands for is held to it together: benzene with C6+.
         x = own + sum(
-            np.where((theirs == found) & (found != NONE), np.nan_to_num(other.x), 0)
-            for other, theirs in matched
+            np.where((other_found == found) & (found != NONE), np.nan_to_num(other.x), 0)
+            for other, other_found in matched
             if other.component != component and alkane_of(component)
         )
         certified = runs.calibrations.certified_group[found]
@@ -99,7 +109,7 @@ def check_gas_match(runs: Runs) -> Conclusion:
     return Conclusion(subjects, all_passed("reason.match_all_within"))
 
 
-def _matched(runs: Runs, amount: Amount) -> Indices:
+def _matching_calibration(runs: Runs, amount: Amount) -> Indices:
     """Return, for each run, the calibration whose certified amount this one is held to."""
     gas, found = runs.gas, runs.calibration(stand_ins(amount.component))
     for column in amount.columns:  # the gas may hold only the very isomers or fractions that the sample has
@@ -109,7 +119,7 @@ def _matched(runs: Runs, amount: Amount) -> Indices:
 
 
 def _by_stand_ins(runs: Runs, component: str, found: Indices, is_outside: Flags) -> Iterator[Case]:
-    """Where the certified value is not that of this component: a sample's benzene is held to the gas's C6+."""
+    """Yield the cases where the certified value is not this component's: a sample's benzene is held to C6+."""
     known, row_of = runs.calibrations, runs.gas.setup.profile.row
     others: dict[str, list[int]] = {}
     for each in np.unique(found[found != NONE]).tolist() if alkane_of(component) else ():

@@ -22,10 +22,10 @@ AMOUNTS_MISSING = "reason.amounts_missing"
 
 _MOST_APART, _LEAST_APART = 0.5, 0.0005  # of the mean, and in mol %; site limits
 
-# SECTION Two consecutive results that agree: formulas (7) and (8) of GOST R 57975.1-2017.
-
 
 class Pair(NamedTuple):
+    """Two consecutive results, in mol %, for formulas (7) and (8) of GOST R 57975.1-2017."""
+
     injections: tuple[int, int]  # from 1
     mean: float
     difference: float
@@ -33,11 +33,12 @@ class Pair(NamedTuple):
 
     @property
     def agrees(self) -> bool:
+        """Whether there is a limit, and the difference lies within it."""
         return self.limit is not None and not exceeds(self.difference, self.limit)
 
 
 def pairs_of(amounts: Sequence[float], limit_at: Callable[[float], float | None]) -> list[Pair]:
-    """`limit_at` is given a pair's mean."""
+    """Return each pair of consecutive amounts that are both known. `limit_at` is given a pair's mean."""
     return [
         Pair((number, number + 1), mean, round(abs(first - second), 12), limit_at(mean))
         for number, (first, second) in enumerate(pairwise(amounts), 1)
@@ -46,7 +47,7 @@ def pairs_of(amounts: Sequence[float], limit_at: Callable[[float], float | None]
 
 
 def judge_pairs(name: str, pairs: Sequence[Pair], attempt: Attempt, report: Reporter) -> Finding:
-    """The first pair that agrees counts. If none does, the finding has the closest."""
+    """Judge a component by the first pair that agrees. If none does, the finding has the closest."""
     if pair := next((each for each in pairs if each.agrees), None):
         return report(
             name, Status.PASS, "reason.pair_agrees", pair.difference, pair.limit, pair.injections, mean=pair.mean
@@ -63,6 +64,7 @@ def judge_pairs(name: str, pairs: Sequence[Pair], attempt: Attempt, report: Repo
 
 
 def without_pairs(name: str, attempt: Attempt, report: Reporter) -> Finding:
+    """Return a `not_evaluated` finding that says why a component has no pair of results."""
     if attempt.is_open:
         return report.unknown(name, "reason.series_open", count=attempt.injections)
     if name not in attempt.amounts:
@@ -70,11 +72,11 @@ def without_pairs(name: str, attempt: Attempt, report: Reporter) -> Finding:
     return report.unknown(name, "reason.one_injection" if attempt.injections == 1 else AMOUNTS_MISSING)
 
 
-# SECTION Check `repeatability`: two consecutive injections of a lab sample agree (GOST R 57975.1-2017, 13.9-13.13).
-
-
 def check_repeatability(attempt: Attempt, report: Reporter) -> Judgement:
-    """A component that stays below the method's lower limit is reported as `< limit`, and so has nothing to repeat."""
+    """Check that two consecutive injections of a lab sample agree (GOST R 57975.1-2017, 13.9-13.13).
+
+    A component that stays below the method's lower limit is reported as `< limit`, and so has nothing to repeat.
+    """
     profile = attempt.setup.profile
     if not attempt.amounts:
         return Judgement([])
@@ -82,7 +84,7 @@ def check_repeatability(attempt: Attempt, report: Reporter) -> Judgement:
         return Judgement([report.unknown(None, "reason.no_vessel_number")])
     if not profile.repeatability and not attempt.began_at[0] >= attempt.calibrations.first_complete(attempt.analyser):
         return Judgement([report.unknown(None, "reason.no_calibration_gas")])
-    findings = [_component(name, attempt.amounts[name], attempt, report) for name in sorted(attempt.found)]
+    findings = [_judge_component(name, attempt.amounts[name], attempt, report) for name in sorted(attempt.found)]
     findings += [report.unknown(name, "reason.sulfur_differs") for name in _discordant_sulfur(attempt)]
     return repeated_if_failed(findings, AMOUNTS_MISSING)
 
@@ -101,7 +103,7 @@ def _certified(name: str, attempt: Attempt) -> float | None:
     return optional(attempt.calibrations.certified[found])
 
 
-def _component(name: str, amounts: Sequence[float], attempt: Attempt, report: Reporter) -> Finding:
+def _judge_component(name: str, amounts: Sequence[float], attempt: Attempt, report: Reporter) -> Finding:
     profile = attempt.setup.profile
     if profile.repeatability.of(name):
         pairs = pairs_of(amounts, lambda mean: profile.within(profile.repeatability, name, mean))
@@ -128,10 +130,8 @@ def _component(name: str, amounts: Sequence[float], attempt: Attempt, report: Re
     return report(name, Status.WARN, "reason.mean_of_five", value, high, (1, len(amounts)), mean=mean)
 
 
-# SECTION Checks `control_repeatability` and `control_accuracy`, on a control gas's results (GOST R 57975.1-2017, 16.3.2).
-
-
 def check_control_repeatability(attempt: Attempt, report: Reporter) -> Judgement:
+    """Check that two consecutive results of a control gas agree (GOST R 57975.1-2017, 16.3.2)."""
     if not attempt.amounts:
         return Judgement([report.unknown(None, "reason.control_no_amounts")])
     if _is_single(attempt):
@@ -140,17 +140,20 @@ def check_control_repeatability(attempt: Attempt, report: Reporter) -> Judgement
         judge_pairs(name, _pairs(name, attempt), attempt, report)
         if _limits(name, attempt).of(name)
         else report.unknown(name, "reason.no_figure")
-        for name in _controlled(attempt)
+        for name in _control_components(attempt)
     ]
     return repeated_if_failed(findings, AMOUNTS_MISSING)
 
 
 def check_control_accuracy(attempt: Attempt, report: Reporter) -> Judgement:
+    """Check that a control gas's results agree with its certificate (GOST R 57975.1-2017, 16.3.2)."""
     if lacking := report.without_certificate(attempt):
         return Judgement(lacking)
     if not attempt.amounts:
         return Judgement([report.unknown(None, "reason.control_no_amounts")])
-    return repeated_if_failed([_accuracy(name, attempt, report) for name in _controlled(attempt)], AMOUNTS_MISSING)
+    return repeated_if_failed(
+        [_judge_accuracy(name, attempt, report) for name in _control_components(attempt)], AMOUNTS_MISSING
+    )
 
 
 def _is_single(attempt: Attempt) -> bool:
@@ -158,7 +161,7 @@ def _is_single(attempt: Attempt) -> bool:
     return attempt.injections == 1 and attempt.may_be_short and not attempt.is_open
 
 
-def _controlled(attempt: Attempt) -> list[str]:
+def _control_components(attempt: Attempt) -> list[str]:
     return sorted(attempt.found.union(filter(attempt.setup.profile.row, attempt.certified)))
 
 
@@ -170,10 +173,10 @@ def _limits(name: str, attempt: Attempt) -> Curves:
 
 def _pairs(name: str, attempt: Attempt) -> list[Pair]:
     profile, limits = attempt.setup.profile, _limits(name, attempt)
-    at = (
+    limit_at = (
         partial(_uncertainty, name, attempt) if limits is profile.uncertainty else partial(profile.within, limits, name)
     )
-    return pairs_of(attempt.amounts.get(name, ()), at)
+    return pairs_of(attempt.amounts.get(name, ()), limit_at)
 
 
 def _uncertainty(name: str, attempt: Attempt, x: float) -> float | None:
@@ -184,8 +187,11 @@ def _uncertainty(name: str, attempt: Attempt, x: float) -> float | None:
     return profile.uncertainty_by_difference(x, {n: float(np.nanmean(each)) for n, each in attempt.amounts.items()})
 
 
-def _accuracy(name: str, attempt: Attempt, report: Reporter) -> Finding:
-    """Formula (29), on the first pair that agrees, or simply the first where there is no limit to agree within."""
+def _judge_accuracy(name: str, attempt: Attempt, report: Reporter) -> Finding:
+    """Judge one component of a control gas by formula (29).
+
+    It takes the first pair that agrees, or simply the first where there is no limit to agree within.
+    """
     profile, certified = attempt.setup.profile, attempt.certified.get(name)
     if certified is None:
         return report.unknown(name, "reason.not_in_certificate")
