@@ -1,4 +1,4 @@
-"""The rules version: the resolved settings, the built-in tables and the release that judged."""
+"""Rules versions, and how they differ. Each is the resolved settings, built-in tables and release that judged."""
 
 import json
 from collections.abc import Mapping
@@ -16,9 +16,9 @@ from gcqc_core.settings.schema import Analyser, Settings
 from gcqc_core.standards import iso6976
 from gcqc_core.standards.groups import BOILING_POINTS_C
 
-_OF_NO_BEARING = Settings.keys_bearing(Bearing.NONE) | Analyser.keys_bearing(Bearing.NONE)
-_OF_READING = Settings.keys_bearing(Bearing.READING) | Analyser.keys_bearing(Bearing.READING)
-_NOT_JUDGING = _OF_NO_BEARING | _OF_READING | {"analysers"}  # those are compared one by one
+_NO_BEARING_KEYS = Settings.keys_bearing(Bearing.NONE) | Analyser.keys_bearing(Bearing.NONE)
+_READING_KEYS = Settings.keys_bearing(Bearing.READING) | Analyser.keys_bearing(Bearing.READING)
+_NON_JUDGING_KEYS = _NO_BEARING_KEYS | _READING_KEYS | {"analysers"}  # those are compared one by one
 _DEFAULTS_OF_RELEASE: dict[str, dict[str, object]] = {
     "0.1.0": {"date_order": "day_first", "profile": "gost-57975", "conditions": {}}
 }
@@ -37,16 +37,21 @@ def _tables() -> str:
 
 
 def rules_version(settings: Settings) -> RulesVersion:
+    """Return the version that these settings make with this release and its built-in tables."""
     parts = json.dumps(settings.model_dump(), ensure_ascii=False, sort_keys=True), _tables()
     return RulesVersion(content_id(__version__, *parts), __version__, *parts)
 
 
 def settings_of(version: RulesVersion) -> Settings:
+    """Return the settings that a version stored."""
     return Settings.model_validate_json(version.settings)
 
 
 def changed_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, list[object]]:
-    """Each setting that differs, by its path, with its old and new value. They are plain data, so of any release."""
+    """Return each setting that differs, by its path, with its old and new value.
+
+    The settings are plain data, so they may be of any release.
+    """
     names = {*old["analysers"], *new["analysers"]}
     before, after = (_flat({**each, "analysers": _with_inherited(each, names)}) for each in (old, new))
     paths = (path for path in before | after if before.get(path) != after.get(path) and path != "reason")
@@ -82,33 +87,36 @@ def of_one_analyser(settings: Mapping[str, Any], name: str, *, with_tables: bool
     """Return the stored settings by which an analyser's files are read and judged, and nothing of any other."""
     own = _with_inherited(settings, {name})
     streams = [own[name], *own[name]["streams"].values()]
-    kept = _without((_OF_NO_BEARING - Analyser.model_fields.keys()) | {"folders"}, settings) | {"analysers": own}
+    kept = _without((_NO_BEARING_KEYS - Analyser.model_fields.keys()) | {"folders"}, settings) | {"analysers": own}
     for table, key in {"profiles": "profile", "specifications": "specification"}.items():
         kept[table] = {n: each for n, each in settings[table].items() if any(s[key] == n for s in streams)}
     return kept | ({} if with_tables else {"tables": {}})
 
 
 def bearing_on(analysers: set[str], old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, list[object]]:
-    """As `changed_settings`, but only those by which these analysers' files are read or judged."""
+    """Return those of the `changed_settings` by which these analysers' files are read or judged."""
 
     def own(settings: Mapping[str, Any]) -> dict[str, Any]:
         listed = analysers & {*old["analysers"], *new["analysers"]}
-        tables = {name: _without(_OF_NO_BEARING, each) for name, each in _with_inherited(settings, listed).items()}
+        tables = {name: _without(_NO_BEARING_KEYS, each) for name, each in _with_inherited(settings, listed).items()}
         overridden = Analyser.model_fields.keys() if listed == analysers else ()
-        return _without({*_OF_NO_BEARING, *overridden}, settings) | {"analysers": tables}
+        return _without({*_NO_BEARING_KEYS, *overridden}, settings) | {"analysers": tables}
 
     return changed_settings(own(old), own(new))
 
 
 def _without(keys: set[str], table: Mapping[str, Any]) -> dict[str, Any]:
-    """An analyser's streams lose them too."""
+    """Return a table of settings without these keys. An analyser's streams lose them too."""
     kept = {key: value for key, value in table.items() if key not in keys}
     streams = {name: _without(keys, each) for name, each in kept.get("streams", {}).items()}
     return kept | ({"streams": streams} if streams else {})
 
 
 def _with_inherited(settings: Mapping[str, Any], names: set[str]) -> dict[str, Any]:
-    """An analyser that has no table goes by the site's settings. So a new table changes only what it sets."""
+    """Return the table of each of these analysers.
+
+    An analyser that has no table goes by the site's settings. So a new table changes only what it sets.
+    """
     unlisted = {key: settings.get(key, value) for key, value in Analyser().model_dump().items()}
     return {name: settings["analysers"].get(name, unlisted) for name in sorted(names)}
 
@@ -120,18 +128,19 @@ def sets_anything(version: RulesVersion) -> bool:
 
 
 def is_of_this_release(version: RulesVersion) -> bool:
+    """Tell whether a version has the release number and the built-in tables of the running program."""
     return (version.release, version.tables) == (__version__, _tables())
 
 
 def judges_alike(old: RulesVersion, new: RulesVersion) -> bool:
-    """Whether two versions differ only in settings that no check depends on."""
+    """Tell whether two versions differ only in settings that no check depends on."""
     if (old.release, old.tables) != (new.release, new.tables):
         return False
     before, after = settings_of(old), settings_of(new)
 
     def judging(settings: Settings) -> list[object]:
         analysers = map(settings.analyser, sorted({*before.analysers, *after.analysers}))
-        return [_without(_NOT_JUDGING, each.model_dump()) for each in (settings, *analysers)]
+        return [_without(_NON_JUDGING_KEYS, each.model_dump()) for each in (settings, *analysers)]
 
     return judging(before) == judging(after)
 

@@ -1,4 +1,4 @@
-"""Facts about each analyser as a whole."""
+"""The SQL of the fleet: facts about each analyser as a whole, and whether it has changed since a batch."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -12,20 +12,20 @@ from gcqc_core.db.snapshot import Snapshot, last_batch
 from gcqc_core.model.messages import Message
 
 _RUNS_LOOKED_INTO = 20  # of each stream and kind, for what their peaks have
-_LAST_WEEK = """SELECT run_id, analyser, stream, time, tie, kind, cylinder, revision, raw_sum, normalised,
+_WEEK_RUNS_SQL = """SELECT run_id, analyser, stream, time, tie, kind, cylinder, revision, raw_sum, normalised,
         verdict::VARCHAR AS verdict
     FROM current_judgements JOIN (SELECT analyser, last_run_at - INTERVAL 7 DAYS AS since FROM totals) USING (analyser)
     WHERE time >= since AND time >= $earliest - INTERVAL 7 DAYS"""
 # Each gives some fields of `Activity`, in a row for each analyser.
-_TOTALS = """SELECT analyser, count(*) AS runs, max(time) AS last_run_at,
+_TOTALS_SQL = """SELECT analyser, count(*) AS runs, max(time) AS last_run_at,
         bool_or(kind = 'calibration') AS has_calibrations, bool_or(kind != 'sample') AS has_series
     FROM current_judgements GROUP BY ALL ORDER BY analyser"""
-_OF_FILES = """SELECT analyser, max(received_at) AS last_file_at FROM (
+_FILES_SQL = """SELECT analyser, max(received_at) AS last_file_at FROM (
         SELECT unnest(analysers) AS analyser, received_at FROM current_readings
         WHERE outcome != 'rejected'
             AND batch >= (SELECT min(batch) FROM (SELECT max(batch) AS batch FROM current_sources GROUP BY analyser))
     ) GROUP BY ALL"""
-_OF_LAST_WEEK = """SELECT analyser, bool_or(raw_sum IS NOT NULL OR verdict IS NOT NULL) AS has_amounts,
+_WEEK_SUMMARY_SQL = """SELECT analyser, bool_or(raw_sum IS NOT NULL OR verdict IS NOT NULL) AS has_amounts,
         coalesce(bool_and(normalised) FILTER (kind = 'sample' AND raw_sum IS NOT NULL), false) AS only_normalised,
         coalesce(list(DISTINCT cylinder ORDER BY cylinder) FILTER (kind != 'sample' AND cylinder != ''), [])
             AS cylinders,
@@ -35,11 +35,11 @@ _OF_LAST_WEEK = """SELECT analyser, bool_or(raw_sum IS NOT NULL OR verdict IS NO
     FROM last_week LEFT JOIN (SELECT run_id, verdict AS attempt_verdict FROM current_injections) USING (run_id)
     LEFT JOIN sequence_verdicts s USING (run_id)
     GROUP BY ALL"""
-_OF_STREAMS = """SELECT analyser, list(time) AS latest_samples FROM (
+_STREAMS_SQL = """SELECT analyser, list(time) AS latest_samples FROM (
         SELECT analyser, arg_max(time, (cylinder = '', time)) AS time FROM last_week WHERE kind = 'sample'
         GROUP BY analyser, stream
     ) GROUP BY ALL"""
-_OF_PEAKS = f"""WITH latest AS MATERIALIZED (
+_PEAKS_SQL = f"""WITH latest AS MATERIALIZED (
         SELECT kind, unnest(arg_max({{'run_id': run_id, 'time': time}}, time, {_RUNS_LOOKED_INTO}), recursive := true)
         FROM last_week GROUP BY analyser, stream, kind
     )
@@ -47,7 +47,7 @@ _OF_PEAKS = f"""WITH latest AS MATERIALIZED (
         coalesce(bool_or(area > 0 AND kind = 'sample'), false) AS samples_have_areas,
         coalesce(list(DISTINCT detector ORDER BY detector) FILTER (detector != ''), []) AS detectors
     FROM peaks JOIN latest USING (run_id, time) WHERE component IS NOT NULL GROUP BY ALL"""
-_OF_CALIBRATIONS = """SELECT analyser, true AS has_complete_calibrations,
+_CALIBRATIONS_SQL = """SELECT analyser, true AS has_complete_calibrations,
         max(time) FILTER (is_good) AS last_good_calibration_at, arg_max(is_good, time) AS last_calibration_is_good,
         coalesce(arg_max_null(unlimited, time), []) AS unlimited,
         coalesce(arg_max_null(injections, time) = 1, false) AS has_single_injections
@@ -58,12 +58,14 @@ _OF_CALIBRATIONS = """SELECT analyser, true AS has_complete_calibrations,
             list(component) FILTER (standing = 'unlimited') AS unlimited
         FROM current_calibrations WHERE certified IS NOT NULL GROUP BY analyser, series_id, began_at
     ) GROUP BY ALL"""
-_OF_CHARTS = """SELECT analyser, arg_max(status, (time, status))::VARCHAR AS chart_status
+_CHARTS_SQL = """SELECT analyser, arg_max(status, (time, status))::VARCHAR AS chart_status
     FROM current_points GROUP BY ALL"""
 
 
 @dataclass(frozen=True)
 class Activity:
+    """A summary of what an analyser has sent, from which its state and coverage notes are worked out."""
+
     analyser: str
     runs: int
     last_run_at: datetime
@@ -94,7 +96,7 @@ class Activity:
 
 @dataclass(frozen=True)
 class DoubtfulBaseline:
-    """One chart that stands for all those of a gas."""
+    """A baseline in doubt, on one chart that stands for all those of a gas."""
 
     analyser: str
     cylinder: str
@@ -106,32 +108,37 @@ class DoubtfulBaseline:
 
     @property
     def message(self) -> Message:
+        """The doubt, in words for people."""
         return doubt_message(self.doubt, self.analyser, None if self.kind == DAY else self.cylinder, self.stream)
 
 
 def has_runs(snapshot: Snapshot) -> bool:
+    """Tell whether any run has ever been stored."""
     return bool(snapshot.rows("SELECT 1 FROM runs LIMIT 1"))
 
 
 def data_periods(snapshot: Snapshot, after_batch: int = 0) -> dict[str, tuple[datetime, datetime]]:
-    """For each analyser, in order of name, the times of its first and last run."""
+    """Fetch the times of each analyser's first and last run, in order of name.
+
+    Only the runs that were judged after `after_batch` count.
+    """
     sql = "SELECT analyser, min(time), max(time) FROM current_judgements WHERE batch > $after GROUP BY ALL ORDER BY ALL"
     return {analyser: (first, last) for analyser, first, last in snapshot.rows(sql, after=after_batch)}
 
 
 def analysers_heard_of(snapshot: Snapshot) -> list[str]:
-    """Those whose files were all rejected too."""
+    """Fetch the names of the analysers that have sent a file, even if all their files were rejected."""
     return snapshot.column("SELECT DISTINCT unnest(analysers) FROM current_readings ORDER BY ALL")
 
 
 def analyser_activities(snapshot: Snapshot) -> list[Activity]:
-    """Of each analyser that has runs, in order of name."""
-    totals = snapshot.table(_TOTALS)
+    """Fetch the activity of each analyser that has runs, in order of name."""
+    totals = snapshot.table(_TOTALS_SQL)
     if not len(totals):
         return []
-    week = snapshot.table(_LAST_WEEK, totals=totals, earliest=pc.min(totals["last_run_at"]).as_py())
-    parts = [snapshot.table(sql, last_week=week) for sql in (_OF_LAST_WEEK, _OF_STREAMS, _OF_PEAKS)]
-    parts += map(snapshot.table, (_OF_FILES, _OF_CALIBRATIONS, _OF_CHARTS))
+    week = snapshot.table(_WEEK_RUNS_SQL, totals=totals, earliest=pc.min(totals["last_run_at"]).as_py())
+    parts = [snapshot.table(sql, last_week=week) for sql in (_WEEK_SUMMARY_SQL, _STREAMS_SQL, _PEAKS_SQL)]
+    parts += map(snapshot.table, (_FILES_SQL, _CALIBRATIONS_SQL, _CHARTS_SQL))
     facts = {row["analyser"]: row for row in totals.to_pylist()}
     for row in (row for part in parts for row in part.to_pylist() if row["analyser"] in facts):
         facts[row["analyser"]] |= row
@@ -139,7 +146,10 @@ def analyser_activities(snapshot: Snapshot) -> list[Activity]:
 
 
 def doubtful_baselines(snapshot: Snapshot) -> list[DoubtfulBaseline]:
-    """Of the charts that have had a point in the last 60 days of their analyser's charts."""
+    """Fetch the baselines in doubt, one for each analyser, cylinder and stream.
+
+    Only the charts that have had a point in the last 60 days of their analyser's charts count.
+    """
     return snapshot.records(
         DoubtfulBaseline,
         """FROM (
@@ -154,7 +164,7 @@ def doubtful_baselines(snapshot: Snapshot) -> list[DoubtfulBaseline]:
 
 
 def rejected_files(snapshot: Snapshot) -> int:
-    """Those that no later file at the same path has replaced."""
+    """Count the rejected files that no later file at the same path has replaced."""
     sql = """SELECT count(*) FROM (
         SELECT arg_max(outcome, (received_at, record)) AS outcome FROM current_readings
         WHERE path IN (SELECT path FROM current_readings WHERE outcome = 'rejected') GROUP BY path
@@ -163,7 +173,10 @@ def rejected_files(snapshot: Snapshot) -> int:
 
 
 def has_changed(snapshot: Snapshot, since: int, analysers: Collection[str] | None = None) -> bool:
-    """False only if each later batch did nothing but take in the first readings of other analysers' files."""
+    """Tell whether anything about these analysers, or about any if None, may have changed after the batch `since`.
+
+    It is false only if each later batch did nothing but take in the first readings of other analysers' files.
+    """
     if analysers is None:
         return last_batch(snapshot) > since
     (count,) = snapshot.column(

@@ -1,4 +1,8 @@
-"""Say which analysers need attention, and what cannot be checked on each."""
+"""Say which analysers, cylinders and channels need attention, and what cannot be checked on each analyser.
+
+The caches here know what has changed since an earlier look, so that a page is not drawn again for another analyser's
+file.
+"""
 
 import threading
 from collections import defaultdict
@@ -42,15 +46,15 @@ from gcqc_core.standards.gost57975.results import ANNEX_L, parts_of
 
 LONG_AGO = timedelta(days=7)
 
-_Found = TypeVar("_Found")
+_Answer = TypeVar("_Answer")
 
 _RANGE, _MATCH, _UNCERTAINTY = gost57975.SUITABILITY_CHECKS
 
-# SECTION Which analysers need attention, and what cannot be checked on each.
+# The state of the fleet
 
 
 class State(StrEnum):
-    """In the order of the Fleet page."""
+    """How urgently an analyser needs attention, in the order of the Fleet page."""
 
     ACTION = "action"
     WARNING = "warning"
@@ -60,6 +64,8 @@ class State(StrEnum):
 
 @dataclass(frozen=True)
 class AnalyserState:
+    """One analyser as the Fleet page shows it: its state, open incidents and coverage notes."""
+
     name: str
     state: State
     type: str
@@ -72,11 +78,12 @@ class AnalyserState:
 
     @property
     def since(self) -> datetime | None:
+        """The time at which the oldest of its gravest open incidents opened; None if none is open."""
         return self.incidents[0].incident.opened_at if self.incidents else None
 
 
 def fleet_state(snapshot: Snapshot, rules: Rules, now: datetime) -> list[AnalyserState]:
-    """Worst first; among equals, the one that has waited longest."""
+    """Return the state of each analyser, worst first; among equals, the one that has waited longest."""
     activities = {each.analyser: each for each in analyser_activities(snapshot)}
     incidents = sorted(open_incidents(snapshot), key=lambda each: each.severity != Severity.ACTION)
     cases, doubts = cases_of(snapshot, incidents), doubtful_baselines(snapshot)
@@ -97,25 +104,35 @@ def fleet_state(snapshot: Snapshot, rules: Rules, now: datetime) -> list[Analyse
 
 
 def expiring_cylinders(rules: Rules, now: datetime) -> list[Cylinder]:
-    """Those with at most 30 days left, the first to go first. The use of an expired one opens an incident."""
+    """Return the cylinders with at most 30 days left, the first to expire first.
+
+    Expired ones are left out: the use of one opens an incident.
+    """
     today = now.astimezone(ZoneInfo(rules.settings.time_zone)).date()
     soon = [each for each in rules.cylinders.values() if each.expires_soon(today)]
     return sorted(soon, key=lambda each: each.days_left(today) or 0)
 
 
 def channel_states(snapshot: Snapshot, rules: Rules, now: datetime) -> list[ChannelState]:
+    """Return the state of each channel in the settings, even of one that has had no message."""
     known = stored_channel_states(snapshot, now)
     return [known.get(name, ChannelState(name, 0, None, None, None, None)) for name in rules.settings.named_channels]
 
 
 def _is_left_behind(activity: Activity | None, options: Analyser, newest: datetime) -> bool:
-    """It may have died before its files were read. It is held against the others, so an old archive can be green."""
-    patience = max(LONG_AGO, timedelta(hours=options.silent_after_hours or 0))
-    return activity is not None and newest - activity.last_run_at > patience
+    """Tell whether an analyser's last run lies long before the fleet's newest.
+
+    It may have died before its files were read. It is held against the others, so an old archive can be green.
+    """
+    allowed_pause = max(LONG_AGO, timedelta(hours=options.silent_after_hours or 0))
+    return activity is not None and newest - activity.last_run_at > allowed_pause
 
 
 def _is_passing(activity: Activity | None) -> bool:
-    """Green needs evidence: the latest sample passed, or where samples cannot be judged, the latest series did."""
+    """Tell whether the latest sample passed or, where samples cannot be judged, the latest series did.
+
+    Green needs such evidence.
+    """
     if activity is None:
         return False
     if activity.sample_verdict:
@@ -124,74 +141,84 @@ def _is_passing(activity: Activity | None) -> bool:
     return activity.chart_status in (Status.PASS, Status.WARN) or bool(activity.last_calibration_is_good)
 
 
-# SECTION What has changed since an earlier look, so that a page is not drawn again for another analyser's file.
+# Caches
 
 
-class AnalyserCache(Generic[_Found]):
-    """Keeps answers about one analyser each, for as long as it has not changed. For any number of threads."""
+class AnalyserCache(Generic[_Answer]):
+    """A cache of answers about one analyser each, kept for as long as it has not changed. For any number of threads."""
 
-    def __init__(self, most: int) -> None:
-        self._kept: LRUCache[Hashable, tuple[int, _Found]] = LRUCache(most)
+    def __init__(self, max_size: int) -> None:
+        self._cached: LRUCache[Hashable, tuple[int, _Answer]] = LRUCache(max_size)
         self._lock = threading.Lock()
 
-    def get(self, snapshot: Snapshot, analyser: str, question: Hashable, find: Callable[[], _Found]) -> _Found:
-        now = last_batch(snapshot)
+    def get(self, snapshot: Snapshot, analyser: str, key: Hashable, compute: Callable[[], _Answer]) -> _Answer:
+        """Return the answer kept under `key`, or call `compute` if there is none or the analyser has changed."""
+        batch = last_batch(snapshot)
         with self._lock:
-            kept = self._kept.get((analyser, question))
-        found = kept[1] if kept and kept[0] <= now and not has_changed(snapshot, kept[0], [analyser]) else find()
+            cached = self._cached.get((analyser, key))
+        found = (
+            cached[1]
+            if cached and cached[0] <= batch and not has_changed(snapshot, cached[0], [analyser])
+            else compute()
+        )
         with self._lock:
-            self._kept[analyser, question] = now, found
+            self._cached[analyser, key] = batch, found
         return found
 
 
 class PeriodCache:
-    """`data_periods`, which every page needs, from the runs added since the last look. For any number of threads."""
+    """A cache of `data_periods`, which every page needs. For any number of threads."""
 
     def __init__(self) -> None:
-        self._kept: tuple[int, dict[str, tuple[datetime, datetime]]] = 0, {}
+        self._cached: tuple[int, dict[str, tuple[datetime, datetime]]] = 0, {}
 
     def get(self, snapshot: Snapshot) -> dict[str, tuple[datetime, datetime]]:
-        now, (since, known) = last_batch(snapshot), self._kept
+        """Return the times of each analyser's first and last run, reading only the runs added since the last look."""
+        batch, (since, known) = last_batch(snapshot), self._cached
         retired = "SELECT 1 FROM retirements WHERE batch > $since AND table_name = 'judgements' LIMIT 1"
-        if since > now or snapshot.rows(retired, since=since):
+        if since > batch or snapshot.rows(retired, since=since):
             since, known = 0, {}
         found = dict(known)
         for analyser, times in data_periods(snapshot, since).items():
             ends = (*times, *known.get(analyser, ()))
             found[analyser] = min(ends), max(ends)
-        self._kept = now, found
+        self._cached = batch, found
         return dict(sorted(found.items()))
 
 
-# SECTION What can never be checked on an analyser as it is set up. It is said once, and stays out of verdicts.
+# Coverage notes
 
 
 def coverage_by_analyser(snapshot: Snapshot, rules: Rules) -> dict[str, list[Message]]:
+    """Return the coverage notes of every analyser that has runs, by name."""
     return coverage_of(snapshot, rules, analyser_activities(snapshot))
 
 
 def coverage_of(snapshot: Snapshot, rules: Rules, activities: Sequence[Activity]) -> dict[str, list[Message]]:
-    """Return the coverage notes of these analysers, by name."""
-    of_method = suitability_notes(snapshot, rules, activities)
-    return {each.analyser: [*of_method.get(each.analyser, ()), *_notes(each, rules)] for each in activities}
+    """Return the coverage notes of these analysers, by name.
+
+    A note says what can never be checked on an analyser as it is set up. It is said once, and stays out of verdicts.
+    """
+    suitability = suitability_notes(snapshot, rules, activities)
+    return {each.analyser: [*suitability.get(each.analyser, ()), *_coverage_notes(each, rules)] for each in activities}
 
 
-def _notes(activity: Activity, rules: Rules) -> Iterator[Message]:
+def _coverage_notes(activity: Activity, rules: Rules) -> Iterator[Message]:
     own, is_lab = rules.setup(activity.analyser), rules.type_of(activity.analyser) == "lab"
     setups = [rules.setup(activity.analyser, stream) for stream in activity.streams] or [own]
     checks = {check for setup in (own, *setups) for check in setup.profile.sources}
     notes = [
-        *_of_amounts(activity, setups),
-        *_of_calibrations(activity, is_lab, own, checks),
-        *_of_cylinders(activity, rules, checks),
+        *_amount_notes(activity, setups),
+        *_calibration_notes(activity, is_lab, own, checks),
+        *_cylinder_notes(activity, rules, checks),
         *([message("coverage.no_widths")] if "resolution" in checks and not activity.has_widths else []),
-        *(note for setup in (*setups, own) for note in _of_profile(setup)),
-        *(note for setup in setups for note in _of_specification(activity, setup)),
+        *(note for setup in (*setups, own) for note in _profile_notes(setup)),
+        *(note for setup in setups for note in _specification_notes(activity, setup)),
     ]
     return iter({note.encode(): note for note in notes}.values())
 
 
-def _of_amounts(activity: Activity, setups: list[Setup]) -> Iterator[Message]:
+def _amount_notes(activity: Activity, setups: list[Setup]) -> Iterator[Message]:
     if not activity.has_amounts:
         yield message("coverage.no_amounts")
     if any(setup.stream.methane == "by_difference" for setup in setups):
@@ -205,7 +232,7 @@ def _of_amounts(activity: Activity, setups: list[Setup]) -> Iterator[Message]:
         yield message("coverage.outside_method", names=labels(known))
 
 
-def _of_calibrations(activity: Activity, is_lab: bool, setup: Setup, checks: set[str]) -> Iterator[Message]:
+def _calibration_notes(activity: Activity, is_lab: bool, setup: Setup, checks: set[str]) -> Iterator[Message]:
     if not activity.has_calibrations:
         yield message("coverage.no_calibrations" if activity.has_series else "coverage.no_series")
     elif checks & {"calibration_valid", RECALCULATION} and not activity.has_complete_calibrations:
@@ -225,7 +252,7 @@ def _of_calibrations(activity: Activity, is_lab: bool, setup: Setup, checks: set
         yield message("coverage.unlimited", names=labels(activity.unlimited))
 
 
-def _of_cylinders(activity: Activity, rules: Rules, checks: set[str]) -> Iterator[Message]:
+def _cylinder_notes(activity: Activity, rules: Rules, checks: set[str]) -> Iterator[Message]:
     certified = [rules.cylinders[name] for name in activity.cylinders if rules.certified(name)]
     lacking = {
         "coverage.no_certificate": [name for name in activity.cylinders if not rules.certified(name)],
@@ -241,13 +268,13 @@ def _of_cylinders(activity: Activity, rules: Rules, checks: set[str]) -> Iterato
     return (message(key, cylinders=", ".join(numbers)) for key, numbers in lacking.items() if numbers)
 
 
-def _of_profile(setup: Setup) -> Iterator[Message]:
+def _profile_notes(setup: Setup) -> Iterator[Message]:
     noted = SUITABILITY_CHECKS if setup.profile.notes_misfits else ()
     if off := [check for check in CHECKS if check not in setup.profile.sources and check not in noted]:
         yield message("coverage.checks_off", profile=setup.profile.name, checks=", ".join(off))
 
 
-def _of_specification(activity: Activity, setup: Setup) -> Iterator[Message]:
+def _specification_notes(activity: Activity, setup: Setup) -> Iterator[Message]:
     specification = setup.specification
     if specification is None:
         return
@@ -259,15 +286,19 @@ def _of_specification(activity: Activity, setup: Setup) -> Iterator[Message]:
         yield message("coverage.no_nominal_wobbe")
 
 
-# SECTION The one note on whether GOST R 57975.1 suits an online analyser's gas, which stays out of verdicts and incidents.
+# Whether GOST R 57975.1 suits an online analyser's gas
 
 
 def suitability_notes(snapshot: Snapshot, rules: Rules, activities: Sequence[Activity]) -> dict[str, list[Message]]:
-    """Hold each stream's latest sample, and the cylinders in use, to the whole method. By analyser."""
+    """Return, by analyser, the one note on whether GOST R 57975.1 suits an online analyser's gas.
+
+    Each stream's latest sample, and the cylinders in use, are held to the whole method. The note stays out of verdicts
+    and incidents. A second one follows where unknown conditions or units leave the properties unchecked.
+    """
     noted = [each for each in activities if rules.setup(each.analyser).profile.notes_misfits]
     misfits = defaultdict[tuple[str, str], set[str]](set)
     unchecked = defaultdict[str, list[Message]](list)
-    for row in _exceptions(snapshot, rules, noted):
+    for row in _findings_not_passed(snapshot, rules, noted):
         reason = Message.decode(row["reason"])
         if reason.key in UNKNOWN_CONDITIONS and reason not in unchecked[row["analyser"]]:
             unchecked[row["analyser"]].append(reason)
@@ -278,7 +309,7 @@ def suitability_notes(snapshot: Snapshot, rules: Rules, activities: Sequence[Act
             misfits[each.analyser, check].add(component)
     return {
         each.analyser: [
-            _note({check: misfits[each.analyser, check] for check in gost57975.SUITABILITY_CHECKS}),
+            _suitability_note({check: misfits[each.analyser, check] for check in gost57975.SUITABILITY_CHECKS}),
             *(message("coverage.properties_unchecked", why=why.encode()) for why in unchecked[each.analyser][:1]),
         ]
         for each in noted
@@ -286,10 +317,11 @@ def suitability_notes(snapshot: Snapshot, rules: Rules, activities: Sequence[Act
 
 
 def labels(names: Iterable[str]) -> str:
+    """Return the short labels of components, in their display order and joined by commas."""
     return ", ".join(map(components.label, sorted(names, key=components.display_order)))
 
 
-def _exceptions(snapshot: Snapshot, rules: Rules, activities: Sequence[Activity]) -> list[dict[str, str]]:
+def _findings_not_passed(snapshot: Snapshot, rules: Rules, activities: Sequence[Activity]) -> list[dict[str, str]]:
     latest = [{"analyser": each.analyser, "time": time} for each in activities for time in each.latest_samples]
     if not latest:
         return []
@@ -308,11 +340,11 @@ def _cylinder_misfits(activity: Activity, rules: Rules) -> Iterator[tuple[str, s
     yield from ((_RANGE, component) for component in activity.unlimited)
 
 
-def _note(misfits: dict[str, set[str]]) -> Message:
-    said = [message(f"coverage.misfit_{check}", names=labels(names)) for check, names in misfits.items() if names]
-    if not said:
+def _suitability_note(misfits: dict[str, set[str]]) -> Message:
+    parts = [message(f"coverage.misfit_{check}", names=labels(names)) for check, names in misfits.items() if names]
+    if not parts:
         return message("coverage.method_suits")
-    note = said.pop()
-    while said:
-        note = message("coverage.misfits", first_why=said.pop().encode(), why=note.encode())
+    note = parts.pop()
+    while parts:
+        note = message("coverage.misfits", first_why=parts.pop().encode(), why=note.encode())
     return message("coverage.method_misfits", why=note.encode())

@@ -1,4 +1,8 @@
-"""What the results that an incident touched should have been, and what that comes to in energy and money."""
+"""What the results that an incident touched should have been, and what that comes to in energy and money.
+
+`Corrections` corrects the results under each assumption that the incident's evidence allows. `Tally` adds the
+corrections up into the bias and the `Cost` of each stream.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -27,11 +31,11 @@ from gcqc_core.settings.rules import Rules
 from gcqc_core.settings.schema import MJ_PER_UNIT, Billing
 from gcqc_core.standards.iso6976 import Conditions
 
-# SECTION What the results that an incident touched should have been, under each assumption that its evidence allows.
+# Corrected results
 
 
 class Assumption(StrEnum):
-    """What is taken to be right. These are public."""
+    """What is taken to be right when a result is corrected. The values are public."""
 
     BEFORE = "calibration_before"
     BETWEEN = "calibrations_around"
@@ -54,32 +58,35 @@ class Obstacle(StrEnum):
 
 
 OBSTACLES = list(Obstacle)
-_OF_DRIFT = (Assumption.BETWEEN, Assumption.BEFORE, Assumption.AFTER)
-_OF_CONTROLS = {"control_accuracy", Metric.CONTROL_AMOUNT}
-_OF_RESPONSES = {Metric.RESPONSE_FACTOR, Metric.RELATIVE_RESPONSE}
-_OF_CALIBRATIONS = {"calibration_range", "calibration_valid"}
-_OF_INSTRUMENT = {"sum", Metric.RETENTION_TIME}
+_DRIFT_ASSUMPTIONS = (Assumption.BETWEEN, Assumption.BEFORE, Assumption.AFTER)
+_CONTROL_CHECKS = {"control_accuracy", Metric.CONTROL_AMOUNT}
+_RESPONSE_CHECKS = {Metric.RESPONSE_FACTOR, Metric.RELATIVE_RESPONSE}
+_CALIBRATION_CHECKS = {"calibration_range", "calibration_valid"}
+_INSTRUMENT_CHECKS = {"sum", Metric.RETENTION_TIME}
 _GAS_FAULTS = {Cause.REFERENCE_GAS, Cause.CERTIFICATE, Cause.AIR}
 
 
 def assumptions_for(check: str, cause: str) -> Sequence[Assumption]:
-    """The likeliest first. None for a fault that areas and calibrations say nothing of, such as a stuck analyser."""
+    """Return the assumptions by which an incident's results can be corrected, the likeliest first.
+
+    There are none for a fault that areas and calibrations say nothing of, such as a stuck analyser.
+    """
     if check == RECALCULATION:
         return Assumption.BEFORE, Assumption.AFTER
-    if check in _OF_CONTROLS:
-        return Assumption.CONTROL, *_OF_DRIFT, Assumption.AS_REPORTED
-    if check in _OF_CALIBRATIONS:
-        return *_OF_DRIFT, Assumption.AS_REPORTED
-    if check in _OF_RESPONSES and cause in _GAS_FAULTS:
-        return Assumption.LAST_GOOD, *_OF_DRIFT
-    if check in _OF_RESPONSES and cause == Cause.UNKNOWN:
-        return *_OF_DRIFT, Assumption.LAST_GOOD
-    return _OF_DRIFT if check in _OF_RESPONSES | _OF_INSTRUMENT else ()
+    if check in _CONTROL_CHECKS:
+        return Assumption.CONTROL, *_DRIFT_ASSUMPTIONS, Assumption.AS_REPORTED
+    if check in _CALIBRATION_CHECKS:
+        return *_DRIFT_ASSUMPTIONS, Assumption.AS_REPORTED
+    if check in _RESPONSE_CHECKS and cause in _GAS_FAULTS:
+        return Assumption.LAST_GOOD, *_DRIFT_ASSUMPTIONS
+    if check in _RESPONSE_CHECKS and cause == Cause.UNKNOWN:
+        return *_DRIFT_ASSUMPTIONS, Assumption.LAST_GOOD
+    return _DRIFT_ASSUMPTIONS if check in _RESPONSE_CHECKS | _INSTRUMENT_CHECKS else ()
 
 
 @dataclass(frozen=True)
 class Grounds:
-    """What an incident's results are corrected by."""
+    """The assumptions, calibrations and controls by which an incident's results are corrected."""
 
     assumptions: Sequence[Assumption]
     rules: Rules
@@ -90,14 +97,17 @@ class Grounds:
 
 
 class Corrections:
-    """Matrices have a row for each run, and a column for each of `names`: the components, and then properties."""
+    """The reported and corrected results of some runs, with the range that the assumptions span.
+
+    Matrices have a row for each run, and a column for each of `names`: the components, and then properties.
+    """
 
     def __init__(self, gas: Compositions, grounds: Grounds) -> None:
         self._gas, self._grounds, self._responses = gas, grounds, Responses.of(gas)
         self._setting = Setting(gas.setup, grounds.rules, grounds.calibrations, gas.by_analyser)
         self.names, self.conditions = [*gas.names, *HEADLINES], gas.setup.conditions
         self._balances: dict[Assumption, Balance] = {}
-        self._as_reported = self._closed(gas.result)
+        self._as_reported = self._normalised(gas.result)
         self.reported = self._with_properties(self._as_reported)
         self.candidates = np.array([self._with_properties(self._composition(each)) for each in grounds.assumptions])
         is_known = ~np.isnan(self.candidates[:, :, 0]) & ~np.any(list(self._beyond_correction.values()), axis=0)
@@ -114,7 +124,7 @@ class Corrections:
 
     @cached_property
     def obstacle(self) -> Indices:
-        """Why each run is not assessed: an index into `OBSTACLES`, or `NO_OBSTACLE`."""
+        """The reason why each run is not assessed: an index into `OBSTACLES`, or `NO_OBSTACLE`."""
         is_unserved, balances = self.assumption < 0, self._balances.values()
         holds = self._beyond_correction | {
             Obstacle.NO_AREAS: is_unserved & ~(self._responses.area > 0).any(axis=1),
@@ -138,8 +148,11 @@ class Corrections:
         properties = Properties(self._gas, amounts)
         return np.column_stack([amounts, *map(properties.value, HEADLINES)])
 
-    def _closed(self, amounts: Floats) -> Floats:
-        """Whatever their sum, since the analyser's own results went out all the same."""
+    def _normalised(self, amounts: Floats) -> Floats:
+        """Bring amounts to a total of 100 %, whatever their sum.
+
+        The analyser's own results went out all the same.
+        """
         gas = self._gas
         constants, measured = (np.nan_to_num(amounts) * each for each in (gas.by_other_method, ~gas.by_other_method))
         measured[np.isnan(gas.raw_sum) | (across(measured) <= 0)] = np.nan
@@ -180,21 +193,21 @@ class Corrections:
         return self._grounds.calibrations.with_coefficient(analyser, np.minimum(times, good), component)
 
     def _by_controls(self) -> Floats:
-        """Each amount by the nearest control that holds its component."""
+        """Correct each amount by the nearest control that holds its component."""
         gas, controls = self._gas, self._grounds.controls
         factors = np.full(gas.result.shape, 1.0 if controls else np.nan)
         for name in controls.keys() & gas.names:
             times, own = controls[name]
             days, run_days = (days_between(times[:1], each) for each in (times, self._responses.times))
             factors[:, gas.names.index(name)] = own[np.searchsorted((days[:-1] + days[1:]) / 2, run_days)]
-        return self._closed(gas.result * factors) if controls else factors
+        return self._normalised(gas.result * factors) if controls else factors
 
 
-# SECTION Add up the corrections of an incident: the bias of each stream, and what it comes to in energy and money.
+# Bias, energy and money
 
 
 class Estimate(NamedTuple):
-    """Reported less corrected, so that above zero the gas was overstated."""
+    """A bias with its range: reported less corrected, so that above zero the gas was overstated."""
 
     value: float
     low: float
@@ -203,6 +216,8 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Bias:
+    """The mean bias of one component or property in a stream."""
+
     name: str
     reported: float  # the mean
     bias: Estimate
@@ -228,17 +243,21 @@ class Cost:
 
     @property
     def assessed(self) -> int:
+        """The number of results that could be assessed."""
         return self.results - sum(self.unassessed.values())
 
     @property
     def why_unknown(self) -> list[Message]:
-        """That the totals are unknown, and then each cause. Empty where they are known."""
+        """The messages that say that the totals are unknown, and then each cause. Empty where they are known."""
         causes = [message(f"cost.why_{obstacle}", count=count) for obstacle, count in self.unassessed.items()]
         return causes and [message("cost.unknown", count=self.results - self.assessed, results=self.results), *causes]
 
 
 class Tally:
-    """Of one stream. It keeps a few numbers for each run, so that a long incident fits into memory."""
+    """The running totals of one stream's corrections.
+
+    It keeps a few numbers for each run, so that a long incident fits into memory.
+    """
 
     def __init__(
         self, stream: str, billing: Billing | None, conditions: Conditions, assumptions: Sequence[Assumption]
@@ -246,14 +265,14 @@ class Tally:
         self._stream, self._billing, self._conditions, self._assumptions = stream, billing, conditions, assumptions
         self._obstacles: list[int] = []
         self._rejected = 0
-        self._heat = f"volume_{billing.calorific_value if billing else 'gross'}_calorific_value"
+        self._calorific_name = f"volume_{billing.calorific_value if billing else 'gross'}_calorific_value"
         self._sums: dict[str, Floats] = defaultdict(lambda: np.zeros(4))
         self._times: list[Times] = []
         self._samples: list[str] = []
-        self._heats: list[Floats] = []
+        self._calorific_biases: list[Floats] = []
 
     def add(self, runs: pa.Table, corrections: Corrections, rows: Sequence[int]) -> None:
-        """These rows of both are the stream's."""
+        """Add the stream's runs to the totals. `rows` are their places in both `runs` and `corrections`."""
         self._obstacles += corrections.obstacle[rows].tolist()
         reported = corrections.reported[rows]
         biases = [reported - each[rows] for each in (corrections.corrected, corrections.high, corrections.low)]
@@ -261,41 +280,56 @@ class Tally:
             known = ~np.isnan(biases[0][:, column])
             if name in HEADLINES or corrections.is_listed[rows, column][known].any():
                 self._sums[name] += [each[known, column].sum() for each in (reported, *biases)]
-        heat, own = corrections.names.index(self._heat), runs.take(rows)
+        heat, own = corrections.names.index(self._calorific_name), runs.take(rows)
         candidates = reported[:, heat] - corrections.candidates[:, rows, heat]
         self._rejected += own["review"].to_pylist().count(Decision.REJECTED)
-        self._heats.append(np.column_stack([*(each[:, heat] for each in biases), *candidates]))
+        self._calorific_biases.append(np.column_stack([*(each[:, heat] for each in biases), *candidates]))
         self._times.append(array_of(own["time"]))
         keys = zip(*(own[column].to_pylist() for column in ("id", "series_id", "attempt")), strict=True)
         self._samples += [f"{series} {attempt}" if series else run for run, series, attempt in keys]
 
     def cost(self, end: np.datetime64 | None) -> Cost:
-        """`end` is that of the incident, if it has ended."""
-        heats, billing = np.concatenate(self._heats), self._billing
+        """Return the stream's totals. `end` is that of the incident, if it has ended."""
+        calorific_biases, billing = np.concatenate(self._calorific_biases), self._billing
         hours = np.where(np.equal(self._obstacles, NO_OBSTACLE), self._hours(end), 0)
         counts = sorted(Counter(self._obstacles).items())
         unassessed = {OBSTACLES[code]: count for code, count in counts if code != NO_OBSTACLE}
-        cost = Cost(self._stream, len(heats), unassessed, float(hours.sum()), self._conditions, self._heat, billing)
+        cost = Cost(
+            self._stream,
+            len(calorific_biases),
+            unassessed,
+            float(hours.sum()),
+            self._conditions,
+            self._calorific_name,
+            billing,
+        )
         cost = replace(cost, rejected=self._rejected)
         if unassessed:  # those are apt to be the worst, so the others say nothing of the whole
             return cost
         energy = money = None
         if billing and hours.any():
-            energy = Estimate(*(hours @ heats[:, :3] * billing.flow_m3_h / MJ_PER_UNIT[billing.unit]).tolist())
+            energy = Estimate(
+                *(hours @ calorific_biases[:, :3] * billing.flow_m3_h / MJ_PER_UNIT[billing.unit]).tolist()
+            )
             money = Estimate(*(each * billing.price for each in energy)) if billing.price else None
-        served = {name: each[~np.isnan(each)] for name, each in zip(self._assumptions, heats.T[3:], strict=True)}
+        served = {
+            name: each[~np.isnan(each)] for name, each in zip(self._assumptions, calorific_biases.T[3:], strict=True)
+        }
         by_assumption = {name: (len(each), float(each.mean())) for name, each in served.items() if len(each)}
         return replace(cost, biases=list(self._biases()), by_assumption=by_assumption, energy=energy, money=money)
 
     def _biases(self) -> Iterator[Bias]:
-        """A run that lacks a component counts with none of it."""
+        """Yield the mean bias of each component and property. A run that lacks a component counts with none of it."""
         components = sorted(self._sums.keys() - HEADLINES, key=display_order)
         for name in [*components, *HEADLINES]:
             reported, *bias = (self._sums[name] / len(self._samples)).tolist()
             yield Bias(name, reported, Estimate(*bias))
 
     def _hours(self, end: np.datetime64 | None) -> Floats:
-        """A result stands until the next, as in a flow computer. The injections of a lab sample share its time."""
+        """Return the hours for which each result stood.
+
+        A result stands until the next, as in a flow computer. The injections of a lab sample share its time.
+        """
         _, sample = coded(pa.chunked_array([self._samples], pa.string()))
         times = np.concatenate(self._times)
         starts = times[np.unique(sample, return_index=True)[1]]

@@ -41,11 +41,14 @@ class Observation:
 
     @property
     def counts_at(self) -> datetime:
+        """The time by which it is put in order: that of its closing if that came first, else its own."""
         return self.closed_at or self.time
 
 
 @dataclass(frozen=True, slots=True)
 class EpisodeKey:
+    """The identity of a lane: something that breaches and recovers on its own."""
+
     analyser: str
     stream: str
     check_id: str
@@ -54,6 +57,8 @@ class EpisodeKey:
 
 @dataclass(frozen=True, slots=True)
 class Episode:
+    """One lane's time in breach."""
+
     analyser: str
     stream: str
     check_id: str
@@ -72,6 +77,8 @@ class Episode:
 
 @dataclass(frozen=True, slots=True)
 class Incident:
+    """The joined episodes of one analyser, stream and check, with their probable cause."""
+
     id: str
     analyser: str
     stream: str
@@ -87,7 +94,7 @@ class Incident:
 
     @property
     def subject(self) -> tuple[str, str, str]:
-        """At most one incident is open for each."""
+        """The analyser, stream and check. At most one incident is open for each."""
         return self.analyser, self.stream, self.check_id
 
 
@@ -100,34 +107,40 @@ class Endings:
     postdated: Collection[datetime] = ()  # the times of runs whose stamps lay in the future
 
     def after(self, last_seen: datetime, before: datetime | None = None) -> datetime | None:
+        """Return when an episode that was last seen then was abandoned or closed.
+
+        Return None if neither has happened, or not until `before`.
+        """
         closed = next(iter(self.closings[bisect_left(self.closings, last_seen) :]), None)
         closed = closed if closed and (before is None or closed < before) else None
         return _abandoned_at(last_seen, self.working_days, closed or before) or closed
 
 
 def track_episodes(
-    lane: EpisodeKey,
+    key: EpisodeKey,
     observations: Iterable[Observation],
     endings: Endings,
     severity: Severity,
     ongoing: Episode | None = None,
 ) -> Iterator[Episode]:
-    """A lane's episodes, given its observations in order and the episode that was going on before the first of them.
+    """Yield a lane's episodes, given its observations in order.
 
-    `severity` is that of a failure.
+    `severity` is that of a failure. `ongoing` is the episode that was going on before the first observation.
     """
-    to_open = _PERSISTENT_CHART_POINTS if lane.check_id in _CHARTS - {Metric.PEAK_SPACING} else 1
+    breaches_to_open = _PERSISTENT_CHART_POINTS if key.check_id in _CHARTS - {Metric.PEAK_SPACING} else 1
     episode = ongoing and replace(ongoing, resolved_at=None)
-    for seen in observations:
-        if episode and (ended := endings.after(episode.last_seen_at, before=seen.counts_at)):
+    for observation in observations:
+        if episode and (ended := endings.after(episode.last_seen_at, before=observation.counts_at)):
             yield replace(episode, resolved_at=ended)
             episode = None
-        if seen.status != Status.PASS:
-            episode = _breached(episode or _begun(lane, seen.time), seen, to_open, severity)
+        if observation.status != Status.PASS:
+            episode = _with_breach(
+                episode or _new_episode(key, observation.time), observation, breaches_to_open, severity
+            )
         elif episode:
-            episode = replace(episode, last_seen_at=seen.counts_at, calm=episode.calm + 1)
-            if episode.opened_at is None or _has_recovered(episode, seen, endings):
-                yield replace(episode, resolved_at=seen.counts_at)
+            episode = replace(episode, last_seen_at=observation.counts_at, calm=episode.calm + 1)
+            if episode.opened_at is None or _has_recovered(episode, observation, endings):
+                yield replace(episode, resolved_at=observation.counts_at)
                 episode = None
     if episode:
         yield replace(episode, resolved_at=endings.after(episode.last_seen_at))
@@ -151,12 +164,12 @@ def _has_recovered(episode: Episode, seen: Observation, endings: Endings) -> boo
     return episode.calm >= _CALM_CLOCK_RUNS or episode.last_breach_at not in endings.postdated
 
 
-def _begun(lane: EpisodeKey, time: datetime) -> Episode:
-    return Episode(lane.analyser, lane.stream, lane.check_id, lane.lane, time, time, time)
+def _new_episode(key: EpisodeKey, time: datetime) -> Episode:
+    return Episode(key.analyser, key.stream, key.check_id, key.lane, time, time, time)
 
 
-def _breached(episode: Episode, seen: Observation, to_open: int, severity: Severity) -> Episode:
-    serious = seen.status == Status.FAIL or episode.breaches + 1 >= to_open
+def _with_breach(episode: Episode, seen: Observation, breaches_to_open: int, severity: Severity) -> Episode:
+    serious = seen.status == Status.FAIL or episode.breaches + 1 >= breaches_to_open
     return replace(
         episode,
         opened_at=episode.opened_at or (seen.time if serious else None),
@@ -171,7 +184,7 @@ def _breached(episode: Episode, seen: Observation, to_open: int, severity: Sever
 
 
 def _abandoned_at(last_seen: datetime, days: Sequence[datetime], before: datetime | None) -> datetime | None:
-    """When the analyser had gone on for sixty days without this lane."""
+    """Return when the analyser had gone on for sixty days without this lane, or None."""
     worked, previous = timedelta(), last_seen
     for index in range(bisect_right(days, last_seen), len(days)):
         if before and days[index] >= before:

@@ -1,4 +1,4 @@
-"""What people do about incidents."""
+"""What people do about incidents, and the maintenance windows in which nobody is called."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +9,8 @@ from gcqc_core.model.findings import Severity
 
 
 class StepKind(StrEnum):
+    """The things that a person can do about an incident."""
+
     ACKNOWLEDGE = "acknowledge"
     COMMENT = "comment"
     ASSIGN = "assign"
@@ -18,6 +20,8 @@ class StepKind(StrEnum):
 
 @dataclass(frozen=True)
 class Step:
+    """One thing that a person did about an incident."""
+
     incident_id: str
     kind: str
     text: str  # a comment, a reason, or the name of the assignee
@@ -29,22 +33,30 @@ class Step:
 
 @dataclass(frozen=True)
 class Handling:
+    """All that people have done about one incident."""
+
     steps: Sequence[Step] = ()  # oldest first
 
     def last(self, kind: StepKind) -> Step | None:
+        """Return the latest step of a kind, or None."""
         return next((each for each in reversed(self.steps) if each.kind == kind), None)
 
     def acknowledgement(self, severity: str) -> Step | None:
-        """That of a warning does not cover the action that it becomes."""
+        """Return the latest acknowledgement, if it covers this severity.
+
+        That of a warning does not cover the action that it becomes.
+        """
         step = self.last(StepKind.ACKNOWLEDGE)
         return step if step and severity in (step.severity, Severity.WARNING) else None
 
     @property
     def assignee(self) -> str:
+        """The name of the person to whom the incident is assigned; empty if there is none."""
         step = self.last(StepKind.ASSIGN)
         return step.text if step else ""
 
     def snoozed_until(self, now: datetime) -> datetime | None:
+        """Return the end of the snooze that is in force, or None."""
         step = self.last(StepKind.SNOOZE)
         return step.until if step and step.until and now < step.until else None
 
@@ -59,4 +71,5 @@ class Window:
     reason: str
 
     def covers(self, time: datetime) -> bool:
+        """Tell whether a time lies in the window, which includes its start but not its end."""
         return self.starts_at <= time < self.ends_at

@@ -20,15 +20,15 @@ from gcqc_core.model.periods import Selection
 from gcqc_core.model.tables import Times, array_of, records_of, table_of
 from gcqc_core.results.queries.runs import FINDING_COLUMNS, finding_of
 
-_LANE = "analyser, stream, check_id, lane"
-_OBSERVED = f"""{_LANE}, time, max(status),
+_KEY_COLUMNS = "analyser, stream, check_id, lane"
+_OBSERVATION_COLUMNS = f"""{_KEY_COLUMNS}, time, max(status),
     coalesce(list(component) FILTER (status != 'pass' AND component IS NOT NULL), []),
     bool_or(is_near_limit) IS TRUE, bool_or(is_approval) IS TRUE"""
 # Some things end a breach without a pass, since nothing may be left that could pass again: a run whose only exceptions
 # are single components that were not evaluated, and whose passing components are not stored; a normalised run, which
 # has no `sum` finding; and a run in which the checks against earlier runs find nothing.
 _SIGNS = f"""(
-    SELECT {_LANE}, time, if(status = 'not_evaluated', 'pass'::status, status) AS status, component,
+    SELECT {_KEY_COLUMNS}, time, if(status = 'not_evaluated', 'pass'::status, status) AS status, component,
         is_near_limit, is_approval
     FROM all_signs WHERE status != 'not_evaluated' OR (run_id IS NOT NULL AND component IS NOT NULL)
     UNION ALL
@@ -57,18 +57,22 @@ _EPISODES = """current_episodes e JOIN wanted w USING (analyser, stream, check_i
 
 _VERSIONS_LOOKED_AT = 3000  # over a week of them, so that a weekly pause is known
 
-# SECTION What incidents are worked out from, and where they go.
+# What incidents are worked out from, and where they are stored
 
 
 def episodes_affected(snapshot: Snapshot, changes: pa.Table) -> list[Episode]:
-    """`changes` has each analyser and the time `since` which something about it changed."""
+    """Fetch the episodes that were still going on when their analyser changed, or began later; oldest first.
+
+    `changes` has each analyser and the time `since` which something about it changed.
+    """
     return snapshot.records(Episode, f"FROM current_episodes {_ENDING_AFTER_CHANGE} ORDER BY began_at", changes=changes)
 
 
 def keys_in_breach(snapshot: Snapshot, changes: pa.Table, earliest: datetime) -> list[EpisodeKey]:
+    """Fetch the keys of the lanes that have warned or failed since their analyser's time in `changes`."""
     return snapshot.records(
         EpisodeKey,
-        f"""SELECT DISTINCT {_LANE} FROM all_signs JOIN changes USING (analyser)
+        f"""SELECT DISTINCT {_KEY_COLUMNS} FROM all_signs JOIN changes USING (analyser)
         WHERE time >= $earliest AND time >= since AND status IN ('warn', 'fail') ORDER BY ALL""",
         changes=changes,
         earliest=earliest,
@@ -78,19 +82,19 @@ def keys_in_breach(snapshot: Snapshot, changes: pa.Table, earliest: datetime) ->
 def observations_since(
     snapshot: Snapshot, starts: Mapping[EpisodeKey, datetime]
 ) -> dict[EpisodeKey, list[Observation]]:
-    """Of each lane, from its start on."""
+    """Fetch the observations of each lane from its start on, oldest first."""
     rows = snapshot.rows(
-        f"""SELECT {_OBSERVED} FROM {_SIGNS} JOIN starts USING ({_LANE})
+        f"""SELECT {_OBSERVATION_COLUMNS} FROM {_SIGNS} JOIN starts USING ({_KEY_COLUMNS})
         WHERE time >= $earliest AND time >= since GROUP BY ALL ORDER BY time""",
         starts=table_of(EpisodeKey, list(starts)).append_column("since", pa.array(starts.values())),
         earliest=min(starts.values()),
     )
-    return _by_lane(rows)
+    return _observations_by_key(rows)
 
 
 def observations_in(snapshot: Snapshot, points: pa.Table) -> dict[EpisodeKey, list[Observation]]:
-    """Of chart points that are not stored, in the lanes that have a breach."""
-    sql = f"""SELECT {_OBSERVED} FROM (
+    """Return the observations of chart points that are not stored, in the lanes that have a breach."""
+    sql = f"""SELECT {_OBSERVATION_COLUMNS} FROM (
         SELECT analyser, stream, metric AS check_id, chart_lane(kind, cylinder, metric, component) AS lane, time,
             status, nullif(component, 'raw_sum') AS component, false AS is_near_limit, is_approval
         FROM (
@@ -101,10 +105,10 @@ def observations_in(snapshot: Snapshot, points: pa.Table) -> dict[EpisodeKey, li
         ) WHERE status != 'not_evaluated'
         QUALIFY bool_or(status != 'pass') OVER (PARTITION BY stream, metric, lane)
     ) GROUP BY ALL ORDER BY time"""
-    return _by_lane(snapshot.rows(sql, drawn=points)) if len(points) else {}
+    return _observations_by_key(snapshot.rows(sql, drawn=points)) if len(points) else {}
 
 
-def _by_lane(rows: list[tuple[Any, ...]]) -> dict[EpisodeKey, list[Observation]]:
+def _observations_by_key(rows: list[tuple[Any, ...]]) -> dict[EpisodeKey, list[Observation]]:
     by_lane = defaultdict(list)
     for *lane, time, status, components, is_near_limit, is_approval in rows:
         by_lane[EpisodeKey(*lane)].append(Observation(time, Status(status), components, is_near_limit, is_approval))
@@ -112,7 +116,7 @@ def _by_lane(rows: list[tuple[Any, ...]]) -> dict[EpisodeKey, list[Observation]]
 
 
 def working_days(snapshot: Snapshot, analysers: set[str], since: datetime) -> dict[str, list[datetime]]:
-    """For each analyser, the time of its first run on each day."""
+    """Fetch, for each analyser, the time of its first run on each day."""
     rows = snapshot.rows(
         """SELECT analyser, min(time) AS first FROM current_judgements SEMI JOIN names USING (analyser)
         WHERE time >= $since GROUP BY analyser, epoch_us(time) // 86400000000 ORDER BY first""",
@@ -126,7 +130,7 @@ def working_days(snapshot: Snapshot, analysers: set[str], since: datetime) -> di
 
 
 def closing_times(snapshot: Snapshot) -> dict[tuple[str, str, str], list[datetime]]:
-    """By analyser, stream and check, in order."""
+    """Fetch the times up to which people have closed incidents, in order, by analyser, stream and check."""
     found = defaultdict(list)
     for analyser, stream, check, until in snapshot.rows(
         """SELECT DISTINCT analyser, stream, check_id, least(until, time) AS closed_at
@@ -137,7 +141,10 @@ def closing_times(snapshot: Snapshot) -> dict[tuple[str, str, str], list[datetim
 
 
 def closed_ahead(snapshot: Snapshot) -> dict[tuple[str, str, str], dict[datetime, datetime]]:
-    """By analyser, stream and check: the times that lay in the future when a person closed them, with that moment."""
+    """Fetch the run times that lay in the future when a person closed their incident, by analyser, stream and check.
+
+    Each maps to the moment of that closing.
+    """
     steps = snapshot.table(
         """SELECT DISTINCT analyser, stream, check_id, steps.batch AS seen, time AS closed_at, until
         FROM steps JOIN incidents ON id = incident_id WHERE kind = 'close' AND until > time"""
@@ -151,24 +158,29 @@ def closed_ahead(snapshot: Snapshot) -> dict[tuple[str, str, str], dict[datetime
 
 
 def save_episodes(batch: Batch, changes: pa.Table, episodes: list[Episode]) -> set[str]:
-    """In place of `episodes_affected`. Returns the analysers whose episodes changed."""
+    """Store episodes in place of those of `episodes_affected`. Return the analysers whose episodes changed."""
     change = batch.reconcile("episodes", table_of(Episode, episodes), _ENDING_AFTER_CHANGE, changes=changes)
     return set(change.rows["analyser"].to_pylist())
 
 
 def episodes_of(snapshot: Snapshot, analysers: set[str]) -> list[Episode]:
+    """Fetch all the current episodes of these analysers."""
     sql = "FROM current_episodes SEMI JOIN names USING (analyser)"
     return snapshot.records(Episode, sql, names=texts("analyser", analysers))
 
 
 def save_incidents(batch: Batch, analysers: set[str], incidents: list[Incident]) -> None:
+    """Store incidents in place of all the current ones of these analysers."""
     batch.reconcile_at("incidents", table_of(Incident, incidents), texts("analyser", analysers), "USING (analyser)")
 
 
 def patterns_around(
     snapshot: Snapshot, moments: set[tuple[str, datetime]]
 ) -> dict[tuple[str, datetime], list[Pattern]]:
-    """For each analyser and time, those of the series within a day: first the earlier ones, each side nearest first."""
+    """Fetch, for each analyser and time, the patterns of the series within a day of it.
+
+    The earlier series come first, and on each side the nearest first.
+    """
     if not moments:
         return {}
     analysers, times = zip(*moments, strict=True)
@@ -205,7 +217,7 @@ def patterns_around(
     return patterns
 
 
-# SECTION Incidents as people find them, and what they did about them.
+# Finding incidents, and what people did about them
 
 
 @dataclass(frozen=True)
@@ -220,11 +232,12 @@ class Breach:
 
 
 def open_incidents(snapshot: Snapshot) -> list[Incident]:
+    """Fetch the incidents that are not resolved, oldest first."""
     return snapshot.records(Incident, "FROM current_incidents WHERE resolved_at IS NULL ORDER BY opened_at, id")
 
 
 def incident_by_id(snapshot: Snapshot, incident_id: str) -> tuple[Incident, str] | None:
-    """With its state: open, resolved or withdrawn."""
+    """Fetch an incident with its state (open, resolved or withdrawn), or None if there is no such id."""
     found = snapshot.table("FROM all_incidents WHERE id = $id", id=incident_id)
     return next(zip(records_of(Incident, found), found["state"].to_pylist(), strict=True), None)
 
@@ -242,13 +255,14 @@ def incidents_overlapping(snapshot: Snapshot, selection: Selection, *, with_with
 
 
 def withdrawing_batch(snapshot: Snapshot, incident_id: str) -> int:
+    """Fetch the number of the batch that withdrew an incident."""
     sql = """SELECT max(r.batch) FROM retirements r JOIN incidents i ON retired = i.record
         WHERE table_name = 'incidents' AND id = $id"""
     return int(snapshot.column(sql, id=incident_id)[0])
 
 
 def count_incidents(snapshot: Snapshot, selection: Selection, severity: str | None) -> dict[str, int]:
-    """By state."""
+    """Count the incidents that reach into a period, by state. A `severity` of None takes in both."""
     sql = f"SELECT state, count(*) FROM all_incidents WHERE {_MATCHING} GROUP BY ALL"
     return dict(snapshot.rows(sql, **vars(selection), severity=severity))
 
@@ -256,7 +270,7 @@ def count_incidents(snapshot: Snapshot, selection: Selection, severity: str | No
 def find_incidents(
     snapshot: Snapshot, selection: Selection, state: str, severity: str | None, offset: int, limit: int
 ) -> list[Incident]:
-    """The newest first; of the open ones, actions before warnings."""
+    """Fetch a page of a period's incidents in one state: newest first, but open actions before open warnings."""
     return snapshot.records(
         Incident,
         f"""FROM all_incidents WHERE {_MATCHING} AND state = $state
@@ -266,13 +280,14 @@ def find_incidents(
 
 
 def incidents_within(snapshot: Snapshot, selection: Selection) -> list[Incident]:
+    """Fetch the incidents that reach into a period and are not withdrawn, oldest first."""
     return snapshot.records(
         Incident, f"FROM current_incidents WHERE {_OVERLAPPING} ORDER BY opened_at, id", **vars(selection)
     )
 
 
 def breaches_of(snapshot: Snapshot, incidents: Sequence[Incident]) -> dict[str, list[Breach]]:
-    """By the incident's id."""
+    """Fetch the latest breaches in each lane of these incidents, by the incident's id."""
     if not incidents:
         return {}
     found = defaultdict(list)
@@ -286,7 +301,7 @@ def breaches_of(snapshot: Snapshot, incidents: Sequence[Incident]) -> dict[str, 
             WHERE position = 1 AND time >= $earliest GROUP BY ALL
         ) USING (series_id, time)
         WHERE status IN ('warn', 'fail') AND time >= $earliest ORDER BY component, reason""",
-        wanted=_wanted(incidents),
+        wanted=_incident_keys(incidents),
         earliest=min(each.began_at for each in incidents),
     )
     for incident_id, time, cylinder, kind, run_id, *finding in rows:
@@ -295,13 +310,16 @@ def breaches_of(snapshot: Snapshot, incidents: Sequence[Incident]) -> dict[str, 
 
 
 def last_seen_at(snapshot: Snapshot, incident: Incident) -> datetime:
-    """The time of the latest data that bear on it."""
-    time: datetime = snapshot.column(f"SELECT max(last_seen_at) FROM {_EPISODES}", wanted=_wanted([incident]))[0]
+    """Fetch the time of the latest data that bear on an incident."""
+    time: datetime = snapshot.column(f"SELECT max(last_seen_at) FROM {_EPISODES}", wanted=_incident_keys([incident]))[0]
     return time
 
 
 def last_good_reference(snapshot: Snapshot, incident: Incident) -> datetime | None:
-    """The end of the last calibration or control before an incident that something vouched for, and nothing against."""
+    """Fetch the end of the last good calibration or control before an incident, or None.
+
+    A good one has a check that vouched for it, and none against it.
+    """
     time: datetime | None = snapshot.column(
         """SELECT max(ended_at) FROM current_series s SEMI JOIN (
             SELECT series_id FROM all_findings
@@ -319,6 +337,7 @@ def last_good_reference(snapshot: Snapshot, incident: Incident) -> datetime | No
 
 
 def handling_of(snapshot: Snapshot, ids: Collection[str]) -> dict[str, Handling]:
+    """Fetch what people did about each of these incidents, by id, with the steps on those that it replaced."""
     steps = defaultdict(list)
     sql = "FROM all_steps SEMI JOIN ids USING (incident_id) ORDER BY record"
     for step in snapshot.records(Step, sql, ids=texts("incident_id", set(ids))):
@@ -327,34 +346,36 @@ def handling_of(snapshot: Snapshot, ids: Collection[str]) -> dict[str, Handling]
 
 
 def incident_successors(snapshot: Snapshot) -> dict[str, str]:
-    """From the id of a withdrawn incident to that of the one that took its place."""
+    """Fetch a map from the id of a withdrawn incident to that of the one that took its place."""
     return dict(snapshot.rows("SELECT old_id, id FROM heirs ORDER BY ALL"))
 
 
 def save_step(batch: Batch, step: Step) -> None:
+    """Store one thing that a person did about an incident."""
     batch.append("steps", table_of(Step, [step]))
 
 
 def current_windows(snapshot: Snapshot) -> list[Window]:
+    """Fetch the maintenance windows, past and future ones too, in order of their start."""
     return snapshot.records(Window, "FROM current_windows ORDER BY starts_at, record")
 
 
 def save_windows(batch: Batch, windows: list[Window]) -> None:
-    """In place of the current ones."""
+    """Store maintenance windows in place of the current ones."""
     batch.reconcile("windows", table_of(Window, windows))
 
 
-def _wanted(incidents: Sequence[Incident]) -> object:
+def _incident_keys(incidents: Sequence[Incident]) -> object:
     table = table_of(Incident, incidents).select(["id", "analyser", "stream", "check_id", "opened_at", "resolved_at"])
     return table.set_column(5, "resolved_at", table["resolved_at"].cast(table["opened_at"].type))
 
 
-# SECTION When each analyser's files came, and when they did not.
+# Arrivals and silences
 
 
 @dataclass(frozen=True)
 class Silence:
-    """Its beginning, or with a pass its end."""
+    """The beginning of an analyser's silence or, with the status `pass`, its end."""
 
     analyser: str
     time: datetime
@@ -363,8 +384,9 @@ class Silence:
 
 
 def latest_files(snapshot: Snapshot, after: int, roots: list[str]) -> list[tuple[str, int, bool, datetime]]:
-    """Each analyser with a stored file past that record: its last record, whether any lies below the roots, and
-    when the last one came.
+    """Fetch a row for each analyser that has a stored file past the record `after`.
+
+    The row has its name, its last record, whether any of those files lies below the roots, and when the last one came.
     """
     return snapshot.rows(
         """SELECT analyser, max(record), bool_or(is_watched), max(received_at) FROM (
@@ -384,7 +406,10 @@ def latest_runs(snapshot: Snapshot, after: int) -> dict[str, datetime]:
 
 
 def recent_arrivals(snapshot: Snapshot, analyser: str) -> list[Arrival]:
-    """The latest files, and the last to come even if its runs are old. Each growth of a file counts as one."""
+    """Fetch an analyser's latest files, and the last to come even if its runs are old.
+
+    Each growth of a file counts as one.
+    """
     ((last, batch),) = snapshot.rows(
         "SELECT max(time), max(batch) FROM current_sources WHERE analyser = $name", name=analyser
     )
@@ -410,25 +435,29 @@ def recent_arrivals(snapshot: Snapshot, analyser: str) -> list[Arrival]:
 
 
 def run_times(snapshot: Snapshot, analyser: str, since: datetime) -> Times:
+    """Fetch the distinct times of an analyser's runs from `since` on, in order."""
     sql = "SELECT DISTINCT time FROM current_sources WHERE analyser = $name AND time >= $since ORDER BY time"
     return array_of(snapshot.table(sql, name=analyser, since=since)["time"])
 
 
 def latest_silences(snapshot: Snapshot) -> dict[str, Silence]:
-    """For each analyser that has ever been silent."""
+    """Fetch the latest beginning or end of a silence, for each analyser that has ever been silent."""
     sql = "FROM silences QUALIFY record = max(record) OVER (PARTITION BY analyser)"
     return {each.analyser: each for each in snapshot.records(Silence, sql)}
 
 
 def save_silences(batch: Batch, silences: list[Silence]) -> None:
+    """Store the beginnings and ends of silences."""
     batch.append("silences", table_of(Silence, silences))
 
 
-# SECTION When a folder stopped answering or runs were missed, and when that ended.
+# Folder faults and missed runs
 
 
 @dataclass(frozen=True)
 class ArrivalSign:
+    """A record that a folder stopped answering or runs were missed or, with the status `pass`, that this ended."""
+
     analyser: str
     check_id: str
     path: str
@@ -451,6 +480,7 @@ def sign_reasons(snapshot: Snapshot) -> dict[tuple[str, str, datetime], str]:
 
 
 def save_arrival_signs(batch: Batch, signs: list[ArrivalSign]) -> None:
+    """Store the beginnings and ends of folder faults and missed runs."""
     batch.append("arrival_signs", table_of(ArrivalSign, signs))
 
 

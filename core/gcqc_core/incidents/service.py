@@ -1,4 +1,9 @@
-"""Keep incidents in line with the findings and with the arrival of files, let people handle them, and assess their cost."""
+"""The use cases of incidents.
+
+They keep incidents in line with the findings, let people handle them, and assess their cost. They also record what goes
+wrong with the arrival of files: a silent analyser, a folder that does not answer, and missed versions of an overwritten
+file.
+"""
 
 import os
 from collections import defaultdict
@@ -108,39 +113,42 @@ SHOWN_BY_EACH_RUN = (RECALCULATION, NO_RESULT, CLOCK)  # so these put no earlier
 
 IsLoading = Callable[[str], bool]  # whether more files of an analyser may follow at once
 
-# SECTION Bring incidents into line with the findings, or work out those that other charts would raise.
+# Updating incidents, and previewing those that other charts would raise
 
 
 def update_incidents(batch: Batch, rules: Rules, since: Mapping[str, datetime], charted: Collection[str] = ()) -> None:
-    """`since` has the time from which each analyser changed. Those `charted` get their causes anew."""
+    """Bring the stored episodes and incidents into line with the findings.
+
+    `since` has the time from which each analyser changed. The analysers in `charted` get their causes anew.
+    """
     if analysers := {*charted, *(_update_episodes(batch, rules, since) if since else ())}:
         joined = list(join_episodes(episodes_of(batch, analysers), closing_times(batch)))
-        save_incidents(batch, analysers, _diagnosed(batch, joined))
+        save_incidents(batch, analysers, _with_causes(batch, joined))
 
 
 def _update_episodes(batch: Batch, rules: Rules, since: Mapping[str, datetime]) -> set[str]:
-    """Returns the analysers whose episodes changed."""
+    """Track and store the episodes that the changes affect. Return the analysers whose episodes changed."""
     changes = pa.table({"analyser": list(since), "since": list(since.values())})
     affected = episodes_affected(batch, changes)
-    lanes = [*keys_in_breach(batch, changes, min(since.values())), *map(_key_of, affected)]
-    if not (starts := {lane: since[lane.analyser] for lane in lanes}):
+    keys = [*keys_in_breach(batch, changes, min(since.values())), *map(_key_of, affected)]
+    if not (starts := {key: since[key.analyser] for key in keys}):
         return set()
     # An episode that the change lies after goes on from where it stands. One that it cuts is tracked from its start.
     ongoing = {_key_of(each): each for each in affected if each.last_seen_at < since[each.analyser]}
     starts |= {_key_of(e): e.began_at for e in affected if e.began_at < since[e.analyser] <= e.last_seen_at}
     seen = observations_since(batch, starts)
     earliest = min(*starts.values(), *(episode.last_seen_at for episode in ongoing.values()), batch.now)
-    episodes = _episodes(batch, rules, _as_closed(batch, seen, starts), ongoing, earliest)
+    episodes = _track_all_episodes(batch, rules, _reordered_by_closings(batch, seen, starts), ongoing, earliest)
     return save_episodes(batch, changes, episodes)
 
 
-def _as_closed(
+def _reordered_by_closings(
     snapshot: Snapshot, seen: Mapping[EpisodeKey, list[Observation]], starts: Mapping[EpisodeKey, datetime]
 ) -> dict[EpisodeKey, list[Observation]]:
-    closed, found = closed_ahead(snapshot), {lane: seen[lane] for lane in starts}
-    for lane, start in starts.items():
-        if own := closed.get((lane.analyser, lane.stream, lane.check_id)):
-            found[lane] = [each for each in in_order_seen(seen[lane], own) if each.counts_at >= start]
+    closed, found = closed_ahead(snapshot), {key: seen[key] for key in starts}
+    for key, start in starts.items():
+        if own := closed.get((key.analyser, key.stream, key.check_id)):
+            found[key] = [each for each in in_order_seen(seen[key], own) if each.counts_at >= start]
     return found
 
 
@@ -149,73 +157,78 @@ def _key_of(episode: Episode) -> EpisodeKey:
 
 
 def chart_incidents(snapshot: Snapshot, rules: Rules, history: History) -> list[Incident]:
-    """Those that a history would raise under these rules. Nothing is stored."""
+    """Return the incidents that a chart history would raise under these rules. Nothing is stored."""
     seen = observations_in(snapshot, chart_points(history, rules))
-    episodes = _episodes(snapshot, rules, seen, {}, Selection.start)
+    episodes = _track_all_episodes(snapshot, rules, seen, {}, Selection.start)
     return sorted(join_episodes(episodes), key=lambda each: (each.opened_at, each.check_id))
 
 
 def preview_incidents(snapshot: Snapshot, rules: Rules, analyser: str, limits: Limits) -> list[Incident]:
-    """The incidents that an analyser's charts would have raised under other limits."""
+    """Return the incidents that an analyser's charts would have raised under other limits."""
     settings = rules.settings
     own = settings.analyser(analyser).model_copy(update={"limits": limits})
     settings = settings.model_copy(update={"analysers": settings.analysers | {analyser: own}})
     return chart_incidents(snapshot, replace(rules, settings=settings), chart_history(snapshot, analyser))
 
 
-def _episodes(
+def _track_all_episodes(
     snapshot: Snapshot,
     rules: Rules,
     seen: Mapping[EpisodeKey, list[Observation]],
     ongoing: Mapping[EpisodeKey, Episode],
     earliest: datetime,
 ) -> list[Episode]:
-    days = working_days(snapshot, {lane.analyser for lane in seen}, earliest)
+    days = working_days(snapshot, {key.analyser for key in seen}, earliest)
     closings, postdated = closing_times(snapshot), clocks.postdated_runs(snapshot)
     episodes: list[Episode] = []
-    for lane, observations in seen.items():
-        if severity := rules.severity(lane.check_id):
+    for key, observations in seen.items():
+        if severity := rules.severity(key.check_id):
             endings = Endings(
-                days[lane.analyser],
-                closings[lane.analyser, lane.stream, lane.check_id],
-                postdated.get(lane.analyser, ()),
+                days[key.analyser],
+                closings[key.analyser, key.stream, key.check_id],
+                postdated.get(key.analyser, ()),
             )
-            episodes += track_episodes(lane, observations, endings, severity, ongoing.get(lane))
+            episodes += track_episodes(key, observations, endings, severity, ongoing.get(key))
     return episodes
 
 
-def _diagnosed(snapshot: Snapshot, joined: list[Incident]) -> list[Incident]:
+def _with_causes(snapshot: Snapshot, joined: list[Incident]) -> list[Incident]:
     def moment(incident: Incident) -> tuple[str, datetime]:
         return incident.analyser, incident.failed_at or incident.opened_at
 
     patterns = patterns_around(snapshot, {moment(each) for each in joined if each.check_id in PATTERNED})
     found = [diagnose(each.check_id, patterns.get(moment(each), ())) for each in joined]
-    of_paths = sign_reasons(snapshot) if any(each.check_id in OF_ARRIVAL for each in joined) else {}
+    arrival_reasons = sign_reasons(snapshot) if any(each.check_id in OF_ARRIVAL for each in joined) else {}
     return [
         replace(
             incident,
             cause=each.cause,
-            evidence=each.evidence.encode() if each.evidence else of_paths.get((incident.check_id, *moment(incident))),
+            evidence=each.evidence.encode()
+            if each.evidence
+            else arrival_reasons.get((incident.check_id, *moment(incident))),
         )
         for incident, each in zip(joined, found, strict=True)
     ]
 
 
-# SECTION An incident with what is known about it, and what a person can do about it.
+# Cases, and what a person can do about them
 
 
 @dataclass(frozen=True)
 class Case:
+    """An incident with its latest breaches and what people have done about it."""
+
     incident: Incident
     breaches: Sequence[Breach]  # the latest of each lane, the worst first; none if the incident was withdrawn
     handling: Handling
 
     @property
     def breach(self) -> Breach | None:
+        """The first of the breaches, which stands for the incident; None if it was withdrawn."""
         return self.breaches[0] if self.breaches else None
 
     def explained(self, t: Translator) -> Iterator[str]:
-        """The probable cause, its evidence and what to check. Nothing where the cause is unknown."""
+        """Yield sentences on the probable cause, its evidence and what to check; none if the cause is unknown."""
         cause, evidence = self.incident.cause, self.incident.evidence
         if cause != Cause.UNKNOWN:
             yield t("cause.probable", cause=t(f"cause.{cause}").lower())
@@ -224,10 +237,11 @@ class Case:
 
 
 def cases_of(snapshot: Snapshot, incidents: Sequence[Incident]) -> list[Case]:
+    """Return the case of each incident, in the same order."""
     breaches = breaches_of(snapshot, incidents)
     handled = handling_of(snapshot, [each.id for each in incidents])
     return [
-        Case(each, sorted(breaches.get(each.id, ()), key=_badness, reverse=True), handled[each.id])
+        Case(each, sorted(breaches.get(each.id, ()), key=_breach_rank, reverse=True), handled[each.id])
         for each in incidents
     ]
 
@@ -245,16 +259,17 @@ def incident_rows(snapshot: Snapshot, incidents: pa.Table) -> pa.Table:
     return pa.Table.from_pylist(rows, _PUBLIC_FIELDS)
 
 
-def _badness(breach: Breach) -> tuple[datetime, int, float]:
+def _breach_rank(breach: Breach) -> tuple[datetime, int, float]:
     finding = breach.finding
     width = (finding.limit_high or 0) - (finding.limit_low or 0)
     return breach.time, RANKS[finding.status], -(finding.margin or 0) / (width or 1)
 
 
 def period_in_doubt(snapshot: Snapshot, case: Case) -> tuple[datetime | None, Selection]:
-    """The last good calibration or control, and the time from then until the incident was resolved or closed.
+    """Return the time of the last good calibration or control, and the period whose results are in doubt.
 
-    Where the fault shows in each sample, the time begins with the first.
+    The period runs from that time until the incident was resolved or closed. Where the fault shows in each sample, it
+    begins with the first.
     """
     incident, closing, whole = case.incident, case.handling.last(StepKind.CLOSE), Selection()
     good, end = last_good_reference(snapshot, incident), incident.resolved_at or whole.end
@@ -263,7 +278,7 @@ def period_in_doubt(snapshot: Snapshot, case: Case) -> tuple[datetime | None, Se
 
 
 def incidents_doubting(snapshot: Snapshot, run: RunRow) -> list[Incident]:
-    """Return the actions that put a sample's result in doubt."""
+    """Return the incidents of severity `action` that put a sample's result in doubt."""
     found = incidents_within(snapshot, Selection(run.analyser, run.time))
     actions = (each for each in found if each.severity == Severity.ACTION and each.check_id not in OF_ARRIVAL)
     own = [each for each in actions if each.stream in ("", run.stream)]
@@ -274,6 +289,10 @@ def incidents_doubting(snapshot: Snapshot, run: RunRow) -> list[Incident]:
 def handle_incident(
     batch: Batch, rules: Rules, incident_id: str, kind: StepKind, text: str, until: datetime | None
 ) -> None:
+    """Record a person's step on an incident, or raise `GcqcError` if it is not allowed or is incomplete.
+
+    `text` is the comment, the reason or the assignee's name; `until` is the end of a snooze.
+    """
     found = incident_by_id(batch, incident_id)
     if found is None:
         raise GcqcError("incident.no_such", id=incident_id)
@@ -296,6 +315,7 @@ def handle_incident(
 
 
 def add_window(batch: Batch, window: Window) -> None:
+    """Store a maintenance window. It needs a reason, must end in the future, and lasts at most `LONGEST_QUIET`."""
     require_reason(window.reason)
     if not max(window.starts_at, batch.now) < window.ends_at <= window.starts_at + LONGEST_QUIET:
         raise GcqcError("incident.needs_end", days=LONGEST_QUIET.days)
@@ -304,7 +324,7 @@ def add_window(batch: Batch, window: Window) -> None:
 
 
 def end_window(batch: Batch, window: Window) -> None:
-    """Now. One that has not begun is called off."""
+    """End a maintenance window now. One that has not begun is called off."""
     if window in (windows := current_windows(batch)) and batch.now < window.ends_at:
         begun = [replace(window, ends_at=batch.now)] if window.starts_at < batch.now else []
         _change_windows(batch, [each for each in windows if each != window] + begun, window, "window_ended")
@@ -316,23 +336,28 @@ def _change_windows(batch: Batch, windows: list[Window], window: Window, action:
     batch.audit(action, analyser=window.analyser, reason=window.reason, **times)
 
 
-# SECTION The corrected results of an incident, and what it cost. Nothing of this is stored.
+# Corrected results and cost
 
 
 class Assessment:
+    """The corrected results of an incident, and what it cost. Nothing of this is stored."""
+
     def __init__(self, snapshot: Snapshot, rules: Rules, case: Case) -> None:
         self._snapshot, self._rules, self._incident = snapshot, rules, case.incident
-        self._good, self._period = period_in_doubt(snapshot, case)
+        self._last_good_at, self._period = period_in_doubt(snapshot, case)
         self.assumptions = assumptions_for(case.incident.check_id, case.incident.cause)
 
     def corrections(self) -> Iterator[tuple[pa.Table, Corrections]]:
-        """Some of the runs at a time. Those of one stream come in order."""
+        """Yield the samples in doubt with their corrections, some at a time. Those of one stream come in order."""
         snapshot, rules, incident = self._snapshot, self._rules, self._incident
         if not self.assumptions:
             return
         known = calibrations_since(snapshot, {incident.analyser}, self._period.start)
         controls = self._controls() if Assumption.CONTROL in self.assumptions else {}
-        good, lost = instant(self._good) if self._good else None, runs_with_lost_peaks(snapshot, self._period)
+        good, lost = (
+            instant(self._last_good_at) if self._last_good_at else None,
+            runs_with_lost_peaks(snapshot, self._period),
+        )
         grounds = Grounds(self.assumptions, rules, known, good, controls, lost)
         is_touched = IN_USE & (pc.field("kind") == "sample")
         for page in pages_of_runs(snapshot, self._period):
@@ -341,7 +366,7 @@ class Assessment:
                 yield gas.runs, Corrections(gas, grounds)
 
     def costs(self) -> list[Cost]:
-        """One for each stream."""
+        """Return the cost of each stream, in order of name."""
         tallies: dict[str, Tally] = {}
         for runs, corrections in self.corrections():
             streams, stream = coded(runs["stream"])
@@ -362,21 +387,24 @@ class Assessment:
         return {name: (instants(list(own)), np.array(list(own.values()))) for name, own in factors.items()}
 
 
-# SECTION Notice a watched analyser that has gone silent, and its return.
+# Silent analysers
 
 
 class SilenceWatch:
-    """Remembers when each analyser's next file is overdue, and works that out again only after a file."""
+    """A watch for analysers that have gone silent.
+
+    It remembers when each analyser's next file is overdue, and works that out again only after a file.
+    """
 
     def __init__(self, settings: Settings, roots: Sequence[str]) -> None:
         self.settings, self.roots = settings, roots
         self._last_record = 0
         self._watched: set[str] = set()
         self._safe_until: dict[str, datetime] = {}  # whatever its rhythm, so that need not be worked out before
-        self._expected: dict[str, tuple[SilenceDeadline | None, Status]] = {}
+        self._deadlines: dict[str, tuple[SilenceDeadline | None, Status]] = {}
 
     def overdue(self, snapshot: Snapshot, now: datetime, is_loading: IsLoading) -> list[Silence]:
-        """Those that are not yet on record."""
+        """Return the silences of watched analysers that have begun and are not yet on record."""
         known = latest_silences(snapshot)
         roots = [BY_API, *(os.path.join(root, "") for root in self.roots)]
         arrived = latest_files(snapshot, self._last_record, roots)
@@ -384,7 +412,7 @@ class SilenceWatch:
         for name, record, is_watched, received_at in arrived:
             self._last_record = max(self._last_record, record)
             self._watched |= {name} if is_watched else set()
-            self._expected.pop(name, None)
+            self._deadlines.pop(name, None)
             heard_at = min(received_at, runs.get(name, received_at))
             self._safe_until[name] = heard_at + minimum_silence(self.settings.analyser(name).silent_after_hours)
         found = []
@@ -395,47 +423,49 @@ class SilenceWatch:
                 or (name in known and known[name].status != Status.PASS)
             ):
                 continue
-            if name not in self._expected:
-                self._expected[name] = _deadline_of(snapshot, self.settings, name)
-            expected, status = self._expected[name]
-            if expected and expected.overdue_at < now:
-                hours, heard = round(expected.patience / timedelta(hours=1), 2), expected.heard_at.astimezone(UTC)
+            if name not in self._deadlines:
+                self._deadlines[name] = _deadline_of(snapshot, self.settings, name)
+            deadline, status = self._deadlines[name]
+            if deadline and deadline.overdue_at < now:
+                hours, heard = round(deadline.patience / timedelta(hours=1), 2), deadline.heard_at.astimezone(UTC)
                 reason = message("reason.silent", hours=hours, time=f"{heard:%Y-%m-%d %H:%M} UTC")
-                found.append(Silence(name, expected.overdue_at, status, reason.encode()))
+                found.append(Silence(name, deadline.overdue_at, status, reason.encode()))
         return found
 
 
 def _deadline_of(snapshot: Snapshot, settings: Settings, name: str) -> tuple[SilenceDeadline | None, Status]:
     """Work out when an analyser is overdue. A lab may simply have had nothing to analyse, so that is only a warning."""
-    options, told = settings.analyser(name), current_traits(snapshot).get(name, Traits()).type
-    is_lab, arrivals = (options.type or told) == "lab", recent_arrivals(snapshot, name)
+    options, inferred_type = settings.analyser(name), current_traits(snapshot).get(name, Traits()).type
+    is_lab, arrivals = (options.type or inferred_type) == "lab", recent_arrivals(snapshot, name)
     if not arrivals:
         return None, Status.PASS
     if options.silent_after_hours:
-        patience: timedelta | None = timedelta(hours=options.silent_after_hours)
+        allowed_pause: timedelta | None = timedelta(hours=options.silent_after_hours)
     else:
         runs = run_times(snapshot, name, min(each.began_at or each.time for each in arrivals))
-        patience = expected_interval(runs, arrivals, is_lab=is_lab, has_samples=told is not None)
-    return silence_deadline(arrivals, patience) if patience else None, Status.WARN if is_lab else Status.FAIL
+        allowed_pause = expected_interval(runs, arrivals, is_lab=is_lab, has_samples=inferred_type is not None)
+    return silence_deadline(arrivals, allowed_pause) if allowed_pause else None, Status.WARN if is_lab else Status.FAIL
 
 
 def end_silences(batch: Batch, settings: Settings, heard: Collection[str]) -> pa.Table:
-    """End those of the analysers that have sent a live, new run. Return the analyser and time of each."""
+    """End the silences of the analysers that have sent a live, new run. Return the analyser and time of each."""
     ended = []
     for name, last in latest_silences(batch).items():
         if name in heard and last.status != Status.PASS:
-            expected, _ = _deadline_of(batch, settings, name)
-            if expected and expected.is_live and last.time <= expected.heard_at and batch.now <= expected.overdue_at:
+            deadline, _ = _deadline_of(batch, settings, name)
+            if deadline and deadline.is_live and last.time <= deadline.heard_at and batch.now <= deadline.overdue_at:
                 ended.append(name)
     save_silences(batch, [Silence(name, batch.now, Status.PASS, message("reason.heard").encode()) for name in ended])
     return pa.table({"analyser": pa.array(ended, pa.string()), "time": pa.repeat(batch.now, len(ended))})
 
 
-# SECTION Put on record that a folder does not answer, or that versions of an overwritten file were missed.
+# Folder faults and missed runs
 
 
 @dataclass(frozen=True)
 class FolderFault:
+    """The reason why a watched folder does not answer."""
+
     analyser: str  # that the folder names
     reason: Message
 
@@ -443,7 +473,10 @@ class FolderFault:
 def folder_signs(
     snapshot: Snapshot, faults: Mapping[str, FolderFault], is_in_doubt: Callable[[str], bool], now: datetime
 ) -> list[ArrivalSign]:
-    """Return what is not yet on record. A folder that is still in doubt, as after a start, has not recovered."""
+    """Return the folder faults and recoveries that are not yet on record.
+
+    A folder that is still in doubt, as after a start, has not recovered.
+    """
     known = standing_signs(snapshot, FOLDER)
     begun = (
         ArrivalSign(fault.analyser, FOLDER, path, now, Status.FAIL, fault.reason.encode())
@@ -452,7 +485,7 @@ def folder_signs(
     )
     return [
         *begun,
-        *(_ended(each, now) for path, each in known.items() if path not in faults and not is_in_doubt(path)),
+        *(_recovery_sign(each, now) for path, each in known.items() if path not in faults and not is_in_doubt(path)),
     ]
 
 
@@ -471,11 +504,11 @@ def note_missed_runs(batch: Batch, readings: Sequence[Reading], receipts: Sequen
             reason = message("reason.missed_runs", path=path, count=count)
             signs.append(ArrivalSign(analyser, MISSED_RUNS, path, batch.now, Status.FAIL, reason.encode()))
         elif new and path in known:
-            signs.append(_ended(known[path], batch.now))
+            signs.append(_recovery_sign(known[path], batch.now))
     save_arrival_signs(batch, signs)
     names = pa.array([each.analyser for each in signs], pa.string())
     return pa.table({"analyser": names, "time": pa.repeat(batch.now, len(signs))})
 
 
-def _ended(sign: ArrivalSign, now: datetime) -> ArrivalSign:
+def _recovery_sign(sign: ArrivalSign, now: datetime) -> ArrivalSign:
     return replace(sign, time=now, status=Status.PASS, reason=message("reason.heard").encode())

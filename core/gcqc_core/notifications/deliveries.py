@@ -1,4 +1,4 @@
-"""Which message a recipient is sent next, and when a message is given up."""
+"""Which message a recipient is sent next, when a message is tried again or given up, and when a channel is down."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,14 +7,14 @@ from datetime import datetime, timedelta
 from gcqc_core.model.messages import Message
 
 _FIRST_PAUSE, _USUAL_PAUSE, _LONGEST_PAUSE = timedelta(seconds=2), timedelta(minutes=1), timedelta(minutes=10)
-_EAGER = timedelta(hours=1)  # for so long, a message's pauses stay at the usual
+_QUICK_RETRIES_FOR = timedelta(hours=1)  # for so long, a message's pauses stay at the usual
 _LONGEST_ASKED_PAUSE = timedelta(days=1)
 GIVEN_UP_AFTER = timedelta(days=1)
 
 
 @dataclass(frozen=True)
 class Sent:
-    """How an attempt to send went."""
+    """The outcome of an attempt to send."""
 
     problem: Message | None = None  # in words that hold no part of the channel's address
     is_refusal: bool = False  # the receiver works, but will not take this very message
@@ -33,13 +33,16 @@ class Progress:
 
     @property
     def is_over(self) -> bool:
+        """Whether the message has been delivered or given up, so that no attempt is left."""
         return self.attempts > 0 and self.retry_at is None
 
     @property
     def is_delivered(self) -> bool:
+        """Whether the recipient has got the message."""
         return self.is_over and self.problem is None
 
     def note(self, time: datetime, problem: str | None, retry_at: datetime | None) -> None:
+        """Count an attempt, and keep its problem and the time of the next one."""
         self.attempts, self.first_at, self.last_at = self.attempts + 1, self.first_at or time, time
         self.problem, self.retry_at = problem, retry_at
 
@@ -56,6 +59,7 @@ class Outgoing:
     is_passed_over: bool = False  # the channel works: another recipient has got it, or someone has got a later one
 
     def to(self, recipient: str | None) -> Progress:
+        """Return the message's progress with a recipient, beginning it if there is none."""
         return self.progress.setdefault(recipient, Progress())
 
 
@@ -70,13 +74,13 @@ class Recipient:
     recovered_at: datetime | None = None
 
     def next_of(self, waiting: Sequence[Outgoing], now: datetime) -> Outgoing | None:
-        """Choose among the messages that no earlier one about the same incident holds up.
+        """Choose the message to try now, among those that no earlier one about the same incident holds up.
 
         A new one goes at once. So does one that failed before the recipient recovered.
         """
         if self.asked_until and now < self.asked_until:
             return None
-        held, again = set[object](), list[tuple[datetime, int]]()
+        held, retries = set[object](), list[tuple[datetime, int]]()
         for place, each in enumerate(waiting):
             own = each.to(self.name)
             if own.is_over:
@@ -84,9 +88,9 @@ class Recipient:
             if held.isdisjoint(each.subjects):
                 if not (own.retry_at and own.last_at) or (self.recovered_at and own.last_at < self.recovered_at):
                     return each
-                again += [(own.retry_at, place)] if own.retry_at <= now else []
+                retries += [(own.retry_at, place)] if own.retry_at <= now else []
             held |= each.subjects
-        return waiting[min(again)[1]] if again and not (self.rests_until and now < self.rests_until) else None
+        return waiting[min(retries)[1]] if retries and not (self.rests_until and now < self.rests_until) else None
 
     def retry_at(self, message: Outgoing, outcome: Sent, now: datetime) -> datetime | None:
         """Take note of an attempt, and return when the message is to be tried again, if ever."""
@@ -104,7 +108,7 @@ class Recipient:
             return None
         if (outcome.is_refusal or message.is_passed_over) and tried_for >= GIVEN_UP_AFTER:
             return None
-        pause = _pause(own.attempts, _USUAL_PAUSE if tried_for < _EAGER else _LONGEST_PAUSE)
+        pause = _pause(own.attempts, _USUAL_PAUSE if tried_for < _QUICK_RETRIES_FOR else _LONGEST_PAUSE)
         return max(now + pause, self.asked_until or now)
 
 

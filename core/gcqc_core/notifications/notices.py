@@ -1,7 +1,9 @@
-"""Whether a channel should be told anything about one analyser, stream and check.
+"""Whether a channel should be told anything about one analyser, stream and check, and in how many messages.
 
 The answer compares how things stand with what the channel was last told. So nothing depends on catching a change as it
 happens, and whatever was held back is said when the hold ends, if it still matters.
+
+An incident that came with an archive is old news: the archive's next part may show that it is long over.
 """
 
 from collections.abc import Iterable, Sequence
@@ -19,11 +21,12 @@ RECENT = timedelta(days=1)
 _REMIND_AFTER = timedelta(days=1)
 
 LONG_AGO = timedelta(days=7)
-_COPYING, _BURST = timedelta(hours=1), timedelta(seconds=3)  # the longest pause of a copying, and within a burst
+# The longest pause of a copying, and within a burst.
+_COPYING_PAUSE, _BURST_PAUSE = timedelta(hours=1), timedelta(seconds=3)
 
 
 class Event(StrEnum):
-    """The most urgent first."""
+    """What a notice says has happened to an incident, the most urgent first."""
 
     OPENED = "opened"
     WORSE = "worse"
@@ -38,6 +41,8 @@ _STILL_OPEN = (Event.OPENED, Event.WORSE, Event.REMINDER)
 
 
 class Notice(NamedTuple):
+    """One thing that a channel is to be told about an incident."""
+
     event: Event
     incident: Incident
     added: Sequence[str] = ()  # the components that make it worse
@@ -46,7 +51,7 @@ class Notice(NamedTuple):
 
 @dataclass(frozen=True)
 class LastNotification:
-    """The channel's last notice."""
+    """A channel's last notice on one analyser, stream and check."""
 
     incident: Incident  # as it stands now
     is_withdrawn: bool
@@ -59,6 +64,8 @@ class LastNotification:
 
 @dataclass(frozen=True)
 class Circumstances:
+    """All that bears on a notice, apart from the incident and the last notification."""
+
     now: datetime
     handling: Handling  # of the latest incident
     windows: Sequence[Window]  # of its analyser
@@ -67,62 +74,74 @@ class Circumstances:
     unheard_since: datetime | None  # the start of a silence of the analyser that has just ended
 
 
-def notices(latest: Incident | None, told: LastNotification | None, given: Circumstances) -> list[Notice]:
-    """`latest` is the newest incident that is grave enough for the channel."""
+def notices(latest: Incident | None, previous: LastNotification | None, context: Circumstances) -> list[Notice]:
+    """Return what a channel is due to be told about one analyser, stream and check.
+
+    `latest` is the newest incident that is grave enough for the channel, and `previous` is what it was last told.
+    """
     is_open = latest is not None and latest.resolved_at is None
-    is_flapping = told is not None and told.openings >= FLAPPING_OPENINGS
+    is_flapping = previous is not None and previous.openings >= FLAPPING_OPENINGS
     # A check that keeps coming and going is left as open, which is the safe side, until it has been calm for a while.
-    if is_flapping and latest and latest.resolved_at and given.now < latest.resolved_at + CALM_AFTER_FLAPPING:
+    if is_flapping and latest and latest.resolved_at and context.now < latest.resolved_at + CALM_AFTER_FLAPPING:
         return []
-    if told is None or told.event not in _STILL_OPEN:
-        return _unheard_of(latest, told, given)
-    if latest and is_open and (latest.id == told.incident.id or told.is_withdrawn or is_flapping):
-        event = None if _is_held(latest, given) else _news_of(latest, told, given)
-        added = sorted(set(latest.components) - set(told.components)) if event is Event.WORSE else []
+    if previous is None or previous.event not in _STILL_OPEN:
+        return _opening_notices(latest, previous, context)
+    if latest and is_open and (latest.id == previous.incident.id or previous.is_withdrawn or is_flapping):
+        event = None if _is_held(latest, context) else _follow_up_event(latest, previous, context)
+        added = sorted(set(latest.components) - set(previous.components)) if event is Event.WORSE else []
         return [Notice(event, latest, added)] if event else []
-    if told.is_withdrawn and latest and latest.resolved_at and latest.resolved_at >= told.incident.opened_at:
+    if previous.is_withdrawn and latest and latest.resolved_at and latest.resolved_at >= previous.incident.opened_at:
         return [Notice(Event.RESOLVED, latest)]  # a late file moved its start
-    ending = Event.RESOLVED if told.incident.resolved_at and not told.is_withdrawn else Event.WITHDRAWN
-    return [Notice(ending, told.incident), *_unheard_of(latest, told, given)]
+    ending = Event.RESOLVED if previous.incident.resolved_at and not previous.is_withdrawn else Event.WITHDRAWN
+    return [Notice(ending, previous.incident), *_opening_notices(latest, previous, context)]
 
 
 def as_messages(by_analyser: Iterable[list[Notice]], room: int) -> list[list[Notice]]:
-    """One for each analyser if the channel has room for so many, else one for them all. With no room, they wait."""
+    """Group notices into messages: one for each analyser if the channel has room for so many, else one for them all.
+
+    With no room, they wait.
+    """
     own = [each for each in by_analyser if each]
     if len(own) <= room:
         return own
     return [[notice for each in own for notice in each]] if own and room > 0 else []
 
 
-def _unheard_of(latest: Incident | None, told: LastNotification | None, given: Circumstances) -> list[Notice]:
-    if latest is None or _is_held(latest, given):
+def _opening_notices(
+    latest: Incident | None, previous: LastNotification | None, context: Circumstances
+) -> list[Notice]:
+    if latest is None or _is_held(latest, context):
         return []
     if latest.resolved_at is None:
-        return [Notice(Event.OPENED, latest, is_flapping=told is not None and told.openings + 1 >= FLAPPING_OPENINGS)]
-    is_news = told is None or latest.opened_at > told.incident.opened_at
-    is_known = given.handling.last(StepKind.CLOSE) or any(each.covers(latest.opened_at) for each in given.windows)
-    was_unheard = given.unheard_since is not None and latest.resolved_at >= given.unheard_since
-    is_recent = was_unheard or abs(given.now - latest.resolved_at) < RECENT
-    return [Notice(Event.OPENED_AND_RESOLVED, latest)] if is_news and is_recent and not is_known else []
+        return [
+            Notice(
+                Event.OPENED, latest, is_flapping=previous is not None and previous.openings + 1 >= FLAPPING_OPENINGS
+            )
+        ]
+    is_new = previous is None or latest.opened_at > previous.incident.opened_at
+    is_known = context.handling.last(StepKind.CLOSE) or any(each.covers(latest.opened_at) for each in context.windows)
+    was_unheard = context.unheard_since is not None and latest.resolved_at >= context.unheard_since
+    is_recent = was_unheard or abs(context.now - latest.resolved_at) < RECENT
+    return [Notice(Event.OPENED_AND_RESOLVED, latest)] if is_new and is_recent and not is_known else []
 
 
-def _news_of(incident: Incident, told: LastNotification, given: Circumstances) -> Event | None:
+def _follow_up_event(incident: Incident, previous: LastNotification, context: Circumstances) -> Event | None:
     is_action = incident.severity == Severity.ACTION
-    is_due = given.now >= told.time + _REMIND_AFTER and not given.is_behind
+    is_due = context.now >= previous.time + _REMIND_AFTER and not context.is_behind
     # A fault that takes in one component after another is news once a day.
-    has_spread = set(incident.components) - set(told.components) and (told.event != Event.WORSE or is_due)
-    if has_spread or (is_action and told.severity != Severity.ACTION):
+    has_spread = set(incident.components) - set(previous.components) and (previous.event != Event.WORSE or is_due)
+    if has_spread or (is_action and previous.severity != Severity.ACTION):
         return Event.WORSE
-    return Event.REMINDER if is_action and is_due and not given.handling.acknowledgement(incident.severity) else None
+    return Event.REMINDER if is_action and is_due and not context.handling.acknowledgement(incident.severity) else None
 
 
-def _is_held(incident: Incident, given: Circumstances) -> bool:
-    """An old incident may only look open because the files that resolve it are still to be read."""
-    is_muted = given.handling.snoozed_until(given.now) or any(each.covers(given.now) for each in given.windows)
-    return bool(is_muted) or (given.is_loading and incident.opened_at < given.now - RECENT)
+def _is_held(incident: Incident, context: Circumstances) -> bool:
+    """Tell whether notices are held back: by a snooze, by a maintenance window, or while history is being read.
 
-
-# SECTION Whether an incident is old news: it came with an archive, whose next part may show that it is long over.
+    An old incident may only look open because the files that resolve it are still to be read.
+    """
+    is_muted = context.handling.snoozed_until(context.now) or any(each.covers(context.now) for each in context.windows)
+    return bool(is_muted) or (context.is_loading and incident.opened_at < context.now - RECENT)
 
 
 @dataclass(frozen=True)
@@ -133,23 +152,26 @@ class Backfill(Arrival):
     is_watched: bool = False
 
 
-def is_old_news(last_breach_at: datetime, is_open: bool, loads: Sequence[Backfill], now: datetime) -> bool:
-    """Tell whether no message should go out yet. `loads` has those around and since the breach, as they came."""
+def is_old_news(last_breach_at: datetime, is_open: bool, backfills: Sequence[Backfill], now: datetime) -> bool:
+    """Tell whether an incident came with an archive, so that no message should go out yet.
+
+    `backfills` has those around and since the breach, as they came.
+    """
     # A live analyser's clock may be years behind.
-    is_live = len(loads) > 1 and keeps_step(*loads[-2:])
-    delay = loads[-1].received_at - loads[-1].time if is_live else timedelta()
+    is_live = len(backfills) > 1 and keeps_step(*backfills[-2:])
+    delay = backfills[-1].received_at - backfills[-1].time if is_live else timedelta()
     old = [
         index
-        for index, each in enumerate(loads)
+        for index, each in enumerate(backfills)
         if each.time >= last_breach_at and (each.began_at or each.time) + delay < each.received_at - RECENT
     ]
     if last_breach_at + delay >= now - RECENT or not old:
         return False
-    last, before = loads[old[-1]], loads[old[-1] - 1] if old[-1] else None
-    is_burst = last.files > 1 or (before is not None and last.received_at - before.received_at <= _BURST)
+    last, before = backfills[old[-1]], backfills[old[-1] - 1] if old[-1] else None
+    is_burst = last.files > 1 or (before is not None and last.received_at - before.received_at <= _BURST_PAUSE)
     is_burst = is_burst or last.time - (last.began_at or last.time) > RECENT
     has_old_files = last.written_at is not None and last.written_at < last.received_at - RECENT
     if not (has_old_files or (last.is_watched and is_burst and last_breach_at + delay < now - LONG_AGO)):
         return False  # a late file, or a backlog of the last days
-    is_being_copied = last.is_watched and now < last.received_at + _COPYING
-    return not is_open or is_being_copied or max(each.time for each in loads) + delay < now - LONG_AGO
+    is_being_copied = last.is_watched and now < last.received_at + _COPYING_PAUSE
+    return not is_open or is_being_copied or max(each.time for each in backfills) + delay < now - LONG_AGO

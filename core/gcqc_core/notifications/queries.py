@@ -1,4 +1,7 @@
-"""Messages that wait for a channel, what they said, and how their delivery went."""
+"""The SQL of the outbox: messages that wait for a channel, what they said, and how their delivery went.
+
+It also fetches the incidents and backfills by which notices are decided.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,6 +23,8 @@ _WAITING = """(
 
 @dataclass(frozen=True)
 class StoredMessage:
+    """A message in the outbox of one channel."""
+
     id: str
     channel: str
     time: datetime
@@ -28,6 +33,8 @@ class StoredMessage:
 
 @dataclass(frozen=True)
 class StoredNotice:
+    """What one message told a channel about one incident."""
+
     message_id: str
     channel: str
     time: datetime
@@ -39,6 +46,8 @@ class StoredNotice:
 
 @dataclass(frozen=True)
 class Delivery:
+    """The outcome of an attempt to send a message."""
+
     message_id: str
     channel: str
     time: datetime
@@ -49,6 +58,8 @@ class Delivery:
 
 @dataclass(frozen=True)
 class ChannelState:
+    """How many messages wait for a channel, and how its deliveries are going."""
+
     channel: str
     waiting: int
     last_sent_at: datetime | None
@@ -58,7 +69,7 @@ class ChannelState:
 
 
 def latest_incidents(snapshot: Snapshot) -> list[Incident]:
-    """Of each analyser, stream and check, the newest of each severity; oldest first."""
+    """Fetch the newest incident of each severity for each analyser, stream and check; oldest first."""
     sql = """SELECT *, least(opened_at, resolved_at) AS since  -- one from the future can be closed before it opens
         FROM current_incidents QUALIFY since = max(since) OVER (PARTITION BY analyser, stream, check_id, severity)
         ORDER BY since"""
@@ -66,7 +77,7 @@ def latest_incidents(snapshot: Snapshot) -> list[Incident]:
 
 
 def last_notifications(snapshot: Snapshot, now: datetime) -> list[tuple[str, LastNotification]]:
-    """Each channel's last notice on each analyser, stream and check."""
+    """Fetch each channel's last notice on each analyser, stream and check, with the channel's name."""
     rows = snapshot.table(
         """SELECT i.*, channel, event, n.severity AS told_severity, n.components AS told_components, n.time,
             count(*) FILTER (list_contains($openings, event) AND n.time > $since) OVER subject AS openings
@@ -78,10 +89,11 @@ def last_notifications(snapshot: Snapshot, now: datetime) -> list[tuple[str, Las
     )
     names = ("channel", "withdrawn", "event", "told_severity", "told_components", "time", "openings")
     columns = zip(records_of(Incident, rows), *(rows[name].to_pylist() for name in names), strict=True)
-    return [(channel, LastNotification(incident, *told)) for incident, channel, *told in columns]
+    return [(channel, LastNotification(incident, *notice)) for incident, channel, *notice in columns]
 
 
 def last_breach_of(snapshot: Snapshot, incident: Incident) -> datetime:
+    """Fetch the time of the latest breach of an incident's check since it opened, or else that of its opening."""
     sql = """SELECT coalesce(max(last_breach_at), $opened) FROM current_episodes
         WHERE analyser = $analyser AND stream = $stream AND check_id = $check AND opened_at >= $opened"""
     subject = dict(zip(("analyser", "stream", "check"), incident.subject, strict=True))
@@ -105,28 +117,30 @@ def backfills_since(snapshot: Snapshot, analyser: str, since: datetime, now: dat
 
 
 def save_messages(batch: Batch, messages: list[StoredMessage], notices: list[StoredNotice]) -> None:
+    """Store messages in the outbox, with the notices that they hold."""
     batch.append("messages", table_of(StoredMessage, messages))
     batch.append("notices", table_of(StoredNotice, notices))
 
 
 def messages_since(snapshot: Snapshot, time: datetime) -> dict[str, int]:
-    """How many each channel was given."""
+    """Count the messages that each channel was given after a time."""
     return dict(snapshot.rows("SELECT channel, count(*) FROM messages WHERE time > $time GROUP BY ALL", time=time))
 
 
 def channels_behind(snapshot: Snapshot) -> set[str]:
-    """Fetch those that have a message which none of their recipients has got."""
+    """Fetch the channels that have a waiting message which none of their recipients has got."""
     sql = f"""SELECT DISTINCT channel FROM {_WAITING}
         WHERE id NOT IN (SELECT message_id FROM deliveries WHERE problem IS NULL)"""
     return set(snapshot.column(sql))
 
 
 def waiting_after(snapshot: Snapshot, batch: int) -> list[StoredMessage]:
+    """Fetch the waiting messages that were stored after a batch, oldest first."""
     return snapshot.records(StoredMessage, f"FROM {_WAITING} WHERE batch > $batch ORDER BY record", batch=batch)
 
 
 def attempts_so_far(snapshot: Snapshot) -> list[Delivery]:
-    """Fetch those of the messages that wait, in order."""
+    """Fetch the attempts to deliver the messages that still wait, in order."""
     sql = f"FROM deliveries WHERE message_id IN (SELECT id FROM {_WAITING}) ORDER BY record"
     return snapshot.records(Delivery, sql)
 
@@ -140,11 +154,12 @@ def overtaken_messages(snapshot: Snapshot) -> set[str]:
 
 
 def save_deliveries(batch: Batch, deliveries: list[Delivery]) -> None:
+    """Store the outcomes of attempts to send."""
     batch.append("deliveries", table_of(Delivery, deliveries))
 
 
 def stored_channel_states(snapshot: Snapshot, now: datetime) -> dict[str, ChannelState]:
-    """Of the channels that have had a message."""
+    """Fetch the state of each channel that has had a message, by name."""
     states = snapshot.records(
         ChannelState,
         f"""WITH waiting AS MATERIALIZED (FROM {_WAITING}), troubles AS (

@@ -1,4 +1,10 @@
-"""What exports, evidence packs and archives take from the record. The exports' columns are public: never rename or remove one."""
+"""What exports, evidence packs and archives take from the record.
+
+The export tables' names and columns are public: add to them, but never rename or remove one.
+
+An archive is the record as Parquet, and can be read back. Its rows keep their `record` and `batch`, so the same views
+apply to both.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -64,22 +70,19 @@ INPUTS = {
     "batches": "batch = $batch",
 }  # fmt: skip
 
-# SECTION The stored export tables. Their names and columns are public: add to them, but never rename or remove.
-
 
 def stored_rows(
     snapshot: Snapshot, table: str, selection: Selection, *, after: int = 0, most: int | None = None
 ) -> Iterator[pa.RecordBatch]:
-    """Reasons and notes are still encoded messages, and what a finding works out for itself is still empty.
+    """Fetch the rows of an export table, in chunks.
+
+    Reasons and notes are still encoded messages, and what a finding works out for itself is still empty.
 
     `most` limits the files and the audit entries, and of those only the ones `after` a number are given.
     """
     sql = _QUERIES[table]
     offered = vars(selection) | {"after": after, "most": most}
     return snapshot.chunks(sql, **{name: value for name, value in offered.items() if f"${name}" in sql})
-
-
-# SECTION What an evidence pack takes from the record, beside the export tables.
 
 
 def with_whole_series(snapshot: Snapshot, selection: Selection) -> Selection:
@@ -96,16 +99,18 @@ def with_whole_series(snapshot: Snapshot, selection: Selection) -> Selection:
 
 
 def parts_within(snapshot: Snapshot, selection: Selection) -> list[Part]:
+    """Fetch the analyses on further chromatographs that were added to the samples of a period."""
     sql = f"SELECT DISTINCT parts FROM current_described_runs WHERE {SELECTED}"
     return [part for stored in snapshot.column(sql, **vars(selection)) for part in decode_parts(stored)]
 
 
 def incidents_of(snapshot: Snapshot, analyser: str) -> set[str]:
+    """Fetch the ids of all the incidents that an analyser has had, withdrawn ones too."""
     return set(snapshot.column("SELECT DISTINCT id FROM incidents WHERE analyser = $name", name=analyser))
 
 
 def files_behind(snapshot: Snapshot, selection: Selection, series_ids: set[str]) -> pa.Table:
-    """A row for each run of the period or of these series, with its file; and one for each file refused in it."""
+    """Fetch a row for each run of the period or of these series, with its file; and one for each file refused in it."""
     return snapshot.table(
         f"""SELECT sha256, path, received_at, outcome, run_id FROM (
             SELECT file_id, run_id FROM current_sources WHERE ({SELECTED})
@@ -120,7 +125,7 @@ def files_behind(snapshot: Snapshot, selection: Selection, series_ids: set[str])
 
 
 def cylinders_behind(snapshot: Snapshot, files: pa.Table) -> list[dict[str, Any]]:
-    """Every version of those that these files' runs name."""
+    """Fetch every version of the cylinders that these files' runs name."""
     rows: list[dict[str, Any]] = snapshot.table(
         """SELECT number, version, recorded_at, actor, reason, use, certificate, certified_on, expires_on, used_from,
             certified, correlations, sha256
@@ -132,20 +137,18 @@ def cylinders_behind(snapshot: Snapshot, files: pa.Table) -> list[dict[str, Any]
 
 
 def all_rules(snapshot: Snapshot) -> list[tuple[RulesVersion, BatchRow]]:
-    """Fetch each version whenever it was put in force, with the batch that did so."""
+    """Fetch each rules version whenever it was put in force, with the batch that did so."""
     rows = snapshot.table("FROM rules JOIN batches USING (batch) ORDER BY record")
     return list(zip(records_of(RulesVersion, rows), records_of(BatchRow, rows), strict=True))
 
 
-# SECTION The record as Parquet, and back. Rows keep their `record` and `batch`, so the same views apply to both.
-
-
 def end_of(snapshot: Snapshot, batch: int) -> BatchEnd | None:
+    """Fetch where a batch ends in the record and in the audit trail, or None if there is no such batch."""
     return snapshot.first(BatchEnd, "FROM batches WHERE batch = $batch", batch=batch)
 
 
 def next_end(snapshot: Snapshot, after: BatchEnd | None, records: int) -> BatchEnd | None:
-    """That of the last batch within so many records, or else of the very next."""
+    """Fetch the end of the last batch within so many records of `after`, or else that of the very next."""
     sql = """FROM batches WHERE batch > $batch AND (last_record <= $reach OR batch = $batch + 1)
         ORDER BY batch DESC LIMIT 1"""
     batch, reach = (after.batch, after.last_record + records) if after else (0, records)
@@ -153,7 +156,10 @@ def next_end(snapshot: Snapshot, after: BatchEnd | None, records: int) -> BatchE
 
 
 def write_parquet(snapshot: Snapshot, after: BatchEnd | None, until: BatchEnd, directory: Path) -> int:
-    """As `TABLE/month=YYYY-MM/*.parquet`: by the time of the data, or else of the record. Returns how many rows."""
+    """Write the rows of the batches past `after`, up to and including `until`, as Parquet. Return how many rows.
+
+    The files are `TABLE/month=YYYY-MM/*.parquet`: by the time of the data, or else of the record.
+    """
     columns: dict[str, set[str]] = {}
     for table, column, _ in snapshot.rows(COLUMNS):
         columns.setdefault(table, set()).add(column)
@@ -177,7 +183,10 @@ def write_parquet(snapshot: Snapshot, after: BatchEnd | None, until: BatchEnd, d
 
 
 def load_analyser(database: Database, files: Mapping[str, Sequence[str]], analyser: str, batch: int) -> None:
-    """Into an empty database, as of that batch. `files` are by table. It is for judging, and does not verify."""
+    """Load what an analyser is judged from, as of a batch, from Parquet into an empty database.
+
+    `files` are by table. The copy is for judging, and does not verify.
+    """
     offered = {"analyser": analyser, "batch": batch, "inputs": list(INPUTS)}
     with database.scratch() as snapshot:
         for table, wanted in INPUTS.items():
@@ -189,7 +198,7 @@ def load_analyser(database: Database, files: Mapping[str, Sequence[str]], analys
 
 
 def archived_analysers(database: Database, files: Mapping[str, Sequence[str]]) -> list[str]:
-    """Also those whose files were all rejected."""
+    """Fetch the names of the analysers in an archive, even of those whose files were all rejected."""
     names: set[str] = set()
     with database.read() as snapshot:
         for table, column in (("runs", "analyser"), ("readings", "placed_analyser")):

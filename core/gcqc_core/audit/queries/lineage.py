@@ -14,6 +14,8 @@ from gcqc_core.settings.rules import RulesVersion
 
 @dataclass(frozen=True)
 class SeriesRow:
+    """A stored series, or a day of samples that is charted as one."""
+
     id: str
     analyser: str
     stream: str
@@ -36,21 +38,22 @@ class BaselineRow:
 
 
 def batch_before(snapshot: Snapshot, time: datetime) -> int:
-    """The last one that was recorded before that time; 0 if there is none."""
+    """Fetch the number of the last batch that was recorded before a time; 0 if there is none."""
     return int(snapshot.column("SELECT coalesce(max(batch), 0) FROM batches WHERE recorded_at < $time", time=time)[0])
 
 
 def batch_row(snapshot: Snapshot, batch: int) -> BatchRow | None:
+    """Fetch a sealed batch by its number, or None."""
     return snapshot.first(BatchRow, "FROM batches WHERE batch = $batch", batch=batch)
 
 
 def adoption_batch(snapshot: Snapshot) -> BatchRow:
-    """The batch that put the rules in force."""
+    """Fetch the batch that put the current rules in force."""
     return snapshot.records(BatchRow, "FROM batches SEMI JOIN current_rules USING (batch)")[0]
 
 
 def readings_of(snapshot: Snapshot, run_id: str) -> list[str]:
-    """The ids that one injection has had, this one first."""
+    """Fetch the run ids that one injection has had as its file was read again, this one first."""
     sql = """SELECT DISTINCT run_id FROM sources
         SEMI JOIN (FROM sources WHERE time = $time AND run_id = $id) USING (file_id, place)
         WHERE run_id != $id ORDER BY ALL"""
@@ -60,7 +63,7 @@ def readings_of(snapshot: Snapshot, run_id: str) -> list[str]:
 
 
 def batches_touching(snapshot: Snapshot, run_ids: list[str]) -> list[BatchRow]:
-    """Those that wrote or retired something on which the verdict of these runs depends."""
+    """Fetch the batches that wrote or retired something on which the verdict of these runs depends, oldest first."""
     own, times = "SEMI JOIN own USING (run_id, time)", list(map(snapshot.time_of_run, run_ids))
     return snapshot.records(
         BatchRow,
@@ -82,10 +85,12 @@ def batches_touching(snapshot: Snapshot, run_ids: list[str]) -> list[BatchRow]:
 
 
 def series_by_id(snapshot: Snapshot, series_id: str) -> SeriesRow:
+    """Fetch a current series, which must exist."""
     return snapshot.records(SeriesRow, "FROM current_series WHERE id = $id", id=series_id)[0]
 
 
 def day_around(snapshot: Snapshot, analyser: str, stream: str, time: datetime) -> SeriesRow | None:
+    """Fetch the daily series of a stream's samples that holds this time, or None."""
     sql = """FROM current_series
         WHERE kind = 'day' AND analyser = $analyser AND stream = $stream AND $time BETWEEN time AND ended_at"""
     return snapshot.first(SeriesRow, sql, analyser=analyser, stream=stream, time=time)
@@ -123,9 +128,11 @@ def baselines_of(snapshot: Snapshot, series: SeriesRow, since: datetime) -> list
 
 
 def current_rules(snapshot: Snapshot) -> RulesVersion | None:
+    """Fetch the rules version in force, or None before the first is stored."""
     return snapshot.first(RulesVersion, "FROM current_rules")
 
 
 def save_rules(batch: Batch, rules: RulesVersion) -> None:
+    """Store a rules version in place of the current one, and mark the batch with it."""
     batch.reconcile("rules", table_of(RulesVersion, [rules]))
     batch.rules_version = rules.version

@@ -1,4 +1,7 @@
-"""The audit trail as people look through it, and as it lies in the file for whoever must not take it on trust."""
+"""The audit trail as people look through it, and the record as it lies in the file.
+
+The queries from `altered_table` on are for verification, which must take nothing on trust, so they use no view.
+"""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -32,8 +35,6 @@ _SEARCHED = """(
 UNREADABLE = (duckdb.Error, pa.ArrowException, OSError, OverflowError)  # what a damaged file raises
 _IN_BATCHES = "batch BETWEEN $first AND $last"
 
-# SECTION The audit trail, as people look through it.
-
 
 @dataclass(frozen=True)
 class Search:
@@ -48,6 +49,8 @@ class Search:
 
 @dataclass(frozen=True)
 class EntryFilter:
+    """The conditions that audit entries must meet. `group` is one of `GROUPS`; None matches any."""
+
     group: str | None = None
     actor: str | None = None
     search: Search | None = None
@@ -73,34 +76,40 @@ def _matching(snapshot: Snapshot, wanted: EntryFilter) -> tuple[str, dict[str, o
 
 
 def chain_head(snapshot: Snapshot) -> Head:
+    """Fetch the number and hash of the last sealed entry, or `GENESIS` if there is none."""
     rows = snapshot.rows("SELECT last_audit, audit_head FROM batches ORDER BY batch DESC LIMIT 1")
     return Head(*rows[0]) if rows else GENESIS
 
 
 def trail_actors(snapshot: Snapshot) -> list[str]:
+    """Fetch the names of all who have written a batch, in order."""
     return snapshot.column("SELECT DISTINCT actor FROM batches ORDER BY ALL")
 
 
 def count_entries(snapshot: Snapshot, wanted: EntryFilter) -> int:
+    """Count the audit entries that match a filter."""
     sql, arguments = _matching(snapshot, wanted)
     return int(snapshot.column(f"SELECT count(*) {sql}", **arguments)[0])
 
 
 def find_entries(snapshot: Snapshot, wanted: EntryFilter, offset: int, limit: int) -> list[Entry]:
-    """The newest first."""
+    """Fetch a page of the audit entries that match a filter, newest first."""
     sql, arguments = _matching(snapshot, wanted)
     sql += " ORDER BY sequence DESC LIMIT $limit OFFSET $offset"
     return snapshot.records(Entry, sql, **arguments, limit=limit, offset=offset)
 
 
 def all_entries(snapshot: Snapshot, wanted: EntryFilter) -> list[Entry]:
-    """The oldest first."""
+    """Fetch all the audit entries that match a filter, oldest first."""
     sql, arguments = _matching(snapshot, wanted)
     return snapshot.records(Entry, f"{sql} ORDER BY sequence", **arguments)
 
 
 def causes_of(snapshot: Snapshot, batches: Collection[int]) -> dict[int, Entry]:
-    """The entry with which each batch begins. It is the seal, if only the passing of time brought the batch about."""
+    """Fetch the entry with which each batch begins, by batch.
+
+    It is the seal, if only the passing of time brought the batch about.
+    """
     rows = snapshot.rows(
         """SELECT b.batch + 1, a.* FROM audit a JOIN (
             SELECT batch, last_audit FROM batches UNION ALL SELECT 0, 0
@@ -111,6 +120,7 @@ def causes_of(snapshot: Snapshot, batches: Collection[int]) -> dict[int, Entry]:
 
 
 def entries_between(snapshot: Snapshot, first: int, last: int) -> list[Entry]:
+    """Fetch the audit entries numbered from `first` to `last` inclusive, in order."""
     sql = "FROM audit WHERE sequence BETWEEN $first AND $last ORDER BY sequence"
     return snapshot.records(Entry, sql, first=first, last=last)
 
@@ -120,26 +130,31 @@ def has_entries_hashed_whole(snapshot: Snapshot) -> bool:
     return any(is_hashed_whole(GENESIS.hash, each) for each in entries_between(snapshot, 1, 1))
 
 
-# SECTION The record as it lies in the file, for whoever must not take it on trust. No view is used here.
-
-
 def altered_table(snapshot: Snapshot) -> str | None:
-    """One whose columns are not those of its format. A status kept as text, say, would rank `pass` above `fail`."""
+    """Return the name of a table whose columns are not those of its format, or None.
+
+    A status kept as text, say, would rank `pass` above `fail`.
+    """
     (number,) = snapshot.column("SELECT max(number) FROM migrations")
     differing = set(snapshot.rows(schema.COLUMNS)) ^ set(schema.columns_in_format(number))
     return min((table for table, _, _ in differing), default=None)
 
 
 def sealed_tables(snapshot: Snapshot) -> list[str]:
+    """Fetch the names of the tables whose rows the seals cover: those with a `record` column."""
     return [table for table, column, _ in snapshot.rows(schema.COLUMNS) if column == "record"]
 
 
 def last_sequence(snapshot: Snapshot) -> int:
+    """Fetch the highest number of an audit entry; 0 if there is none."""
     return int(next(iter(snapshot.column("SELECT sequence FROM audit ORDER BY sequence DESC LIMIT 1")), 0) or 0)
 
 
 def raw_entries(snapshot: Snapshot, first: int, last: int) -> list[Entry]:
-    """The first page also has any entry that is numbered below it, or not at all."""
+    """Fetch a page of audit entries by number, for verification.
+
+    The first page also has any entry that is numbered below it, or not at all.
+    """
     sql = """FROM audit
         WHERE sequence BETWEEN $first AND $last OR ($first = 1 AND NOT coalesce(sequence > 0, false))
         ORDER BY sequence NULLS FIRST"""
@@ -147,11 +162,12 @@ def raw_entries(snapshot: Snapshot, first: int, last: int) -> list[Entry]:
 
 
 def batch_rows(snapshot: Snapshot, first: int, last: int) -> list[BatchRow]:
+    """Fetch the batches numbered from `first` to `last` inclusive, in order."""
     return snapshot.records(BatchRow, f"FROM batches WHERE {_IN_BATCHES} ORDER BY batch", first=first, last=last)
 
 
 def rows_in(snapshot: Snapshot, table: str, first: int, last: int) -> Iterator[pa.Table]:
-    """As the digests of these batches cover them."""
+    """Fetch a table's rows of the batches from `first` to `last`, in chunks, as their digests cover them."""
     sql = f"SELECT {_columns(table)} FROM {quoted(table)} WHERE {_IN_BATCHES} ORDER BY batch, record"
     for chunk in snapshot.chunks(sql, first=first, last=last):
         if len(chunk):
@@ -159,17 +175,18 @@ def rows_in(snapshot: Snapshot, table: str, first: int, last: int) -> Iterator[p
 
 
 def changed_originals_in(snapshot: Snapshot, first: int, last: int) -> Iterator[str]:
+    """Yield the SHA-256 of each original in these batches whose bytes no longer match it."""
     return changed_originals(snapshot, f"WHERE {_IN_BATCHES}", first=first, last=last)
 
 
 def owner_of(snapshot: Snapshot, sha256: str) -> str | None:
-    """The path of the file, or the number of the cylinder whose certificate it is."""
+    """Fetch the path of the file with this SHA-256, or the number of the cylinder whose certificate it is."""
     sql = "SELECT path FROM readings WHERE sha256 = $sha UNION ALL SELECT number FROM cylinders WHERE sha256 = $sha"
     return next(iter(snapshot.column(sql, sha=sha256)), None)
 
 
 def row_outside(snapshot: Snapshot, table: str, last_batch: int) -> dict[str, Any] | None:
-    """One that belongs to no batch of the chain."""
+    """Fetch a row of a table that belongs to no batch of the chain, or None."""
     where = "batch IS NULL OR batch < 1 OR batch > $last"
     return _first(
         snapshot.table(f"SELECT {_columns(table)} FROM {quoted(table)} WHERE {where} LIMIT 1", last=last_batch)
@@ -177,7 +194,7 @@ def row_outside(snapshot: Snapshot, table: str, last_batch: int) -> dict[str, An
 
 
 def row_near(snapshot: Snapshot, table: str, batch: int, record: int) -> dict[str, Any] | None:
-    """The row of this batch whose number is nearest."""
+    """Fetch the row of a batch whose record number is nearest to `record`, or None."""
     sql = f"""SELECT {_columns(table)} FROM {quoted(table)} WHERE batch = $batch
         ORDER BY abs(record - $record), record LIMIT 1"""
     return _first(snapshot.table(sql, batch=batch, record=record))

@@ -1,4 +1,4 @@
-"""All there is to say about one run."""
+"""All there is to say about one run, and the loading of the rules by which it is judged."""
 
 from dataclasses import dataclass
 
@@ -40,6 +40,8 @@ from gcqc_core.settings.schema import Settings
 
 @dataclass(frozen=True)
 class PropertyRow:
+    """One property of a run's gas, reported or calculated, with its reference conditions."""
+
     name: str
     origin: str
     value: float
@@ -53,6 +55,8 @@ class PropertyRow:
 
 @dataclass(frozen=True)
 class RunDetail:
+    """A run with its peaks, properties, result, findings, series, revisions and files."""
+
     run: RunRow
     peaks: list[PeakRow]
     properties: list[PropertyRow]
@@ -66,10 +70,12 @@ class RunDetail:
 
     @property
     def findings(self) -> list[Finding]:
+        """The run's own findings, followed by those of its series."""
         return self.own_findings + self.series_findings
 
 
 def run_detail(snapshot: Snapshot, rules: Rules, run: RunRow) -> RunDetail:
+    """Gather all that is stored about a run, and work out its properties, result and findings under these rules."""
     page, has_result = one_run(snapshot, run), run.kind == "sample" and run.is_in_use
     ((_, gas),) = compositions(page, peaks_of(snapshot, page), rules)
     (obstacle,) = Properties(gas).obstacle
@@ -88,19 +94,23 @@ def run_detail(snapshot: Snapshot, rules: Rules, run: RunRow) -> RunDetail:
 
 
 def own_findings(snapshot: Snapshot, rules: Rules, run: RunRow) -> list[Finding]:
-    """A sample's passing components are not stored one by one. The rules in force give them again."""
+    """Return a run's own findings in full, by judging it again.
+
+    A sample's passing components are not stored one by one. The rules in force give them again.
+    """
     moment = pa.table({"analyser": [run.analyser], "time": [run.time]})
     judged = judge_runs(evidence_at(snapshot, rules, moment), rules, in_full=True)
     own = judged.findings.filter(pc.field("run_id") == run.id).to_pylist()
     findings = [finding_of(*map(row.get, FINDING_COLUMNS.split(", "))) for row in own]
-    return _in_order(findings + [each for each in run_findings(snapshot, run) if _is_of_sequence(each)])
+    return _in_order(findings + [each for each in run_findings(snapshot, run) if _is_sequence_finding(each)])
 
 
-def _is_of_sequence(finding: Finding) -> bool:
+def _is_sequence_finding(finding: Finding) -> bool:
     return finding.check in (STUCK, LOST_PEAK, NO_RESULT) and finding.status is not Status.PASS
 
 
 def stored_findings(snapshot: Snapshot, run: RunRow) -> list[Finding]:
+    """Fetch a run's own findings as they were stored, in order of check and component."""
     return _in_order(run_findings(snapshot, run))
 
 
@@ -110,6 +120,7 @@ def _in_order(findings: list[Finding]) -> list[Finding]:
 
 
 def load_rules(snapshot: Snapshot, settings: Settings) -> Rules:
+    """Join settings with the stored cylinders, notes, chart marks, primary calibrations and analysers' traits."""
     cylinders = current_cylinders(snapshot, settings.time_zone)
     notes, marks = current_notes(snapshot), current_marks(snapshot)
     return Rules(settings, cylinders, notes, marks, current_primaries(snapshot), current_traits(snapshot))

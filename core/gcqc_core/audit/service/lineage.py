@@ -1,4 +1,7 @@
-"""What stands behind a run's verdict, how it stood at an earlier time, and what has changed since."""
+"""What stands behind a run's verdict, how it stood at an earlier time, and what has changed since.
+
+A verdict rests on calibrations, certificates, baselines and rules.
+"""
 
 import json
 from collections import defaultdict
@@ -41,9 +44,7 @@ from gcqc_core.results.reviews import joint_review
 from gcqc_core.settings.rules import Rules, RulesVersion
 from gcqc_core.standards.groups import calibrants
 
-_MOST_TURNS = 40
-
-# SECTION What stands behind a run's verdict: calibrations, certificates, baselines and rules.
+_MOST_JUDGINGS = 40
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ class Reference:
 
 @dataclass(frozen=True)
 class Lineage:
+    """The reference gas attempts, baselines and rules that stand behind a run's verdict."""
+
     references: list[Reference]
     baselines: list[tuple[SeriesRow, BaselineRow]]
     rules: RulesVersion
@@ -72,6 +75,7 @@ class Lineage:
 
 
 def lineage_of(snapshot: Snapshot, rules: Rules, run: RunRow) -> Lineage:
+    """Gather the calibrations, certificates, baselines and rules that stand behind a run's verdict."""
     references = [_reference(snapshot, rules, *each) for each in _attempts_behind(snapshot, rules, run)]
     day = lineage.day_around(snapshot, run.analyser, run.stream, run.time) if run.kind == Kind.SAMPLE else None
     charted = dict.fromkeys(filter(None, [*(each.series for each in references), day]))
@@ -87,7 +91,7 @@ def lineage_of(snapshot: Snapshot, rules: Rules, run: RunRow) -> Lineage:
 
 
 def _attempts_behind(snapshot: Snapshot, rules: Rules, run: RunRow) -> Iterator[tuple[list[RunRow], list[str]]]:
-    """The injections of each, and the components that rest on it."""
+    """Yield the injections of each attempt that a run rests on, with the components that rest on it."""
     if run.kind != Kind.SAMPLE:
         if run.series_id:
             yield runs_of_attempt(snapshot, run), []
@@ -98,12 +102,12 @@ def _attempts_behind(snapshot: Snapshot, rules: Rules, run: RunRow) -> Iterator[
     names = {peak.component for peak in peaks if peak.component and (peak.mol_percent if has_amounts else peak.area)}
     if rules.setup(run.analyser, run.stream).stream.methane == "by_difference":
         names.discard("methane")
-    resting = defaultdict(list)
+    components_by_attempt = defaultdict(list)
     for name in sorted(names, key=display_order):
         (index,) = known.latest(run.analyser, time, calibrants(name))
         if index != NONE:
-            resting[known.began_at[index].item().replace(tzinfo=UTC), known.series_id[index]].append(name)
-    for (began_at, series_id), components in sorted(resting.items(), reverse=True):
+            components_by_attempt[known.began_at[index].item().replace(tzinfo=UTC), known.series_id[index]].append(name)
+    for (began_at, series_id), components in sorted(components_by_attempt.items(), reverse=True):
         runs = runs_of_series(snapshot, series_id)
         attempt = next(each.attempt for each in runs if each.position == 1 and each.time == began_at)
         yield [each for each in runs if each.attempt == attempt], components
@@ -124,9 +128,6 @@ def _reference(snapshot: Snapshot, rules: Rules, injections: list[RunRow], compo
         joint_review(each.review for each in injections), exceptions, components,
         filling, next(iter(versions), None), latest_certificate_file(versions),
     )  # fmt: skip
-
-
-# SECTION A verdict as it stood at an earlier time, and what has changed since.
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,10 @@ class Judging:
 
 
 def state_at(snapshot: Snapshot, run_id: str, batch: int) -> RunState | None:
-    """None if the run was not on record then. Its verdict is read, never worked out again."""
+    """Return a run as it stood after a batch, or None if it was not on record then.
+
+    Its verdict is read, never worked out again.
+    """
     written, ids = lineage.batch_row(snapshot, batch), lineage.readings_of(snapshot, run_id)
     with snapshot.as_of(batch):
         run, version = standing_run(snapshot, ids), current_rules(snapshot)
@@ -163,36 +167,39 @@ def state_at(snapshot: Snapshot, run_id: str, batch: int) -> RunState | None:
 
 
 def standing_run(snapshot: Snapshot, ids: Sequence[str]) -> RunRow | None:
-    """Of the ids that an injection has had, the one that a reading gives."""
+    """Fetch the run that a reading now gives, among the ids that an injection has had. None if there is none."""
     return next(filter(None, (run_by_id(snapshot, each) for each in ids)), None)
 
 
 def find_run(snapshot: Snapshot, wanted: str) -> RunRow | None:
-    """By any id that it has had, or by that of its series."""
+    """Fetch a run by any id that it has had, or the first run of the series with that id."""
     run = standing_run(snapshot, lineage.readings_of(snapshot, wanted))
     return run or next(iter(runs_of_series(snapshot, wanted)), None)
 
 
 def judgings_of(snapshot: Snapshot, run_id: str) -> list[Judging]:
-    """Oldest first. Of a very long list, the first and the latest."""
+    """Return the batches that judged a run, oldest first. Of a very long list, the first and the latest are kept."""
     ids = lineage.readings_of(snapshot, run_id)
     batches = lineage.batches_touching(snapshot, ids)
-    batches = batches[:1] + batches[1:][1 - _MOST_TURNS :]
-    causes, turns = trail.causes_of(snapshot, [each.batch for each in batches]), []
+    batches = batches[:1] + batches[1:][1 - _MOST_JUDGINGS :]
+    causes, judgings = trail.causes_of(snapshot, [each.batch for each in batches]), []
     for each in batches:
         with snapshot.as_of(each.batch):
-            turns.append(Judging(each, standing_run(snapshot, ids), causes[each.batch]))
-    return turns
+            judgings.append(Judging(each, standing_run(snapshot, ids), causes[each.batch]))
+    return judgings
 
 
 def changed_settings(then: RunState, now: RunState) -> dict[str, list[object]]:
-    """Those that can bear on this run."""
+    """Return the settings that differ between two states of a run and can bear on it, with old and new values."""
     old, new = (json.loads(each.lineage.rules.settings) for each in (then, now))
     return versions.bearing_on({then.detail.run.analyser, now.detail.run.analyser}, old, new)
 
 
 def changed_certificates(then: RunState, now: RunState) -> Iterator[tuple[str, str, object, object]]:
-    """The cylinder, what changed (a field or a component), and its old and new value."""
+    """Yield the changes to the certificates behind a run, between two of its states.
+
+    Each has the cylinder, what changed (a field or a component), and its old and new value.
+    """
     series = (each.series for state in (then, now) for each in state.lineage.references)
     before, after = then.rules.cylinders, now.rules.cylinders
     fillings = ((s.cylinder, before.at(s.cylinder, s.time), after.at(s.cylinder, s.time)) for s in series)
@@ -201,7 +208,7 @@ def changed_certificates(then: RunState, now: RunState) -> Iterator[tuple[str, s
 
 
 def paired_findings(one: Sequence[Finding], other: Sequence[Finding]) -> list[tuple[Finding | None, Finding | None]]:
-    """Each with its counterpart, if it has one."""
+    """Pair each finding of two lists with its counterpart in the other, or with None if it has none."""
 
     def keyed(findings: Sequence[Finding]) -> dict[tuple[object, ...], Finding]:
         found: dict[tuple[object, ...], Finding] = {}

@@ -1,4 +1,4 @@
-"""Is the record whole? Only hashes are compared and nothing is judged, so any release finds the same."""
+"""Verify that the record is whole. Only hashes are compared and nothing is judged, so any release finds the same."""
 
 import json
 from collections import defaultdict
@@ -31,12 +31,24 @@ from gcqc_core.model.tables import array_of
 
 _ENTRIES_PER_STEP = 20_000
 _CHECKED_FIRST = ("originals", "readings", "runs", "peaks")  # the other tables follow from these
-_NAMING = ("id", "run_id", "analyser", "time", "check_id", "metric", "component", "name", "number", "path", "sha256")
+_IDENTIFYING_COLUMNS = (
+    "id",
+    "run_id",
+    "analyser",
+    "time",
+    "check_id",
+    "metric",
+    "component",
+    "name",
+    "number",
+    "path",
+    "sha256",
+)
 
 
 @dataclass(frozen=True)
 class Verification:
-    """How far it has got. The last one is the outcome."""
+    """The progress of a verification. The last one that `verify` yields is the outcome."""
 
     entries: int
     head: Head = GENESIS  # the last entry that was found good
@@ -46,6 +58,7 @@ class Verification:
 
     @property
     def summary(self) -> Message:
+        """The message that the record is whole, with the counts of entries, originals and rows."""
         return message("verify.whole", entries=self.entries, originals=self.originals, rows=self.rows)
 
 
@@ -58,10 +71,14 @@ class _Seal:
 
 
 def verify(snapshot: Snapshot, kept: Head | None = None) -> Iterator[Verification]:
-    """`kept` is a head from an earlier time, which the chain must still hold."""
+    """Check the audit chain, the rows that it seals and the original files, yielding the progress.
+
+    It stops at the first damage, which the last state gives as its `problem`. `kept` is a head from an earlier time,
+    which the chain must still hold.
+    """
     state = Verification(0)
     try:
-        for state in _steps(snapshot, kept):
+        for state in _verify_in_steps(snapshot, kept):
             yield state
     except DamageError as error:
         yield replace(state, problem=error.message)
@@ -70,12 +87,13 @@ def verify(snapshot: Snapshot, kept: Head | None = None) -> Iterator[Verificatio
 
 
 def check_link(previous: str, entry: Entry) -> None:
+    """Raise `DamageError` unless an entry's hash follows from its content and the `previous` hash."""
     by_digest = entry_hash(previous, entry.sequence, digest_of(entry))
     if entry.hash != by_digest and not is_hashed_whole(previous, entry):
         raise DamageError("verify.entry_changed", entry=entry.sequence, action=entry.action, time=iso_time(entry.time))
 
 
-def _steps(snapshot: Snapshot, kept: Head | None) -> Iterator[Verification]:
+def _verify_in_steps(snapshot: Snapshot, kept: Head | None) -> Iterator[Verification]:
     if table := altered_table(snapshot):
         raise DamageError("verify.table_altered", table=table)
     tables = sorted(sealed_tables(snapshot), key=lambda each: (*_CHECKED_FIRST, each).index(each))
@@ -84,7 +102,7 @@ def _steps(snapshot: Snapshot, kept: Head | None) -> Iterator[Verification]:
     for first in range(1, max(state.entries, 1) + 1, _ENTRIES_PER_STEP):
         last = min(first + _ENTRIES_PER_STEP - 1, state.entries)
         entries = raw_entries(snapshot, first, last)
-        state = replace(state, head=_followed(state.head, entries, last))
+        state = replace(state, head=_follow_chain(state.head, entries, last))
         holds_kept |= kept is not None and any(map(kept.names, entries))
         if seals := list(_seals(entries, batch)):
             rows = _check_batches(snapshot, seals, state.rows)
@@ -103,7 +121,7 @@ def _steps(snapshot: Snapshot, kept: Head | None) -> Iterator[Verification]:
         raise DamageError("verify.head_cut" if is_cut else "verify.head_unknown", head=str(kept), entry=state.entries)
 
 
-def _followed(head: Head, entries: Sequence[Entry], last: int) -> Head:
+def _follow_chain(head: Head, entries: Sequence[Entry], last: int) -> Head:
     sequence, previous = head.sequence or 0, head.hash
     for entry in entries:
         if None in (entry.sequence, entry.time) or entry.sequence <= sequence:
@@ -130,7 +148,10 @@ def _seals(entries: Sequence[Entry], last_batch: int) -> Iterator[_Seal]:
 
 
 def _check_batches(snapshot: Snapshot, seals: Sequence[_Seal], rows: int) -> int:
-    """Replays go by this table's times. Returns the count of rows up to the last of these batches."""
+    """Check the table of batches against the seals, and return the count of rows up to the last of these batches.
+
+    Replays go by this table's times.
+    """
     found = defaultdict(list)
     for each in batch_rows(snapshot, seals[0].batch, seals[-1].batch):
         found[each.batch].append(each)
@@ -158,10 +179,10 @@ def _check_rows(snapshot: Snapshot, table: str, seals: Sequence[_Seal]) -> None:
     finish(list(digests))
     for seal in seals:
         if found.get(seal.batch, []) != list(seal.tables.get(table, ()))[:2]:
-            raise _located(snapshot, table, seal)
+            raise _locate_damage(snapshot, table, seal)
 
 
-def _located(snapshot: Snapshot, table: str, seal: _Seal) -> DamageError:
+def _locate_damage(snapshot: Snapshot, table: str, seal: _Seal) -> DamageError:
     count, _, *stored = seal.tables.get(table, (0, "", Trace().encode()))
     found, rows = Trace(), 0
     for chunk in rows_in(snapshot, table, seal.batch, seal.batch):
@@ -174,7 +195,7 @@ def _located(snapshot: Snapshot, table: str, seal: _Seal) -> DamageError:
         "table": table,
         "batch": seal.batch,
         "time": iso_time(seal.entry.time),
-        "row": _named(row),
+        "row": _describe_row(row),
     }
     if number is None:
         return DamageError("verify.rows_changed", found=rows, count=count, **where)
@@ -185,8 +206,8 @@ def _located(snapshot: Snapshot, table: str, seal: _Seal) -> DamageError:
     return DamageError("verify.row_missing", record=number, **where)
 
 
-def _named(row: Mapping[str, Any] | None) -> str:
-    values = ((name, (row or {}).get(name)) for name in (*_NAMING, "record", "batch"))
+def _describe_row(row: Mapping[str, Any] | None) -> str:
+    values = ((name, (row or {}).get(name)) for name in (*_IDENTIFYING_COLUMNS, "record", "batch"))
     return ", ".join(f"{name} {iso_time(v) if isinstance(v, datetime) else v}" for name, v in values if v) or "—"
 
 
@@ -201,4 +222,4 @@ def _check_nothing_else(snapshot: Snapshot, tables: Sequence[str], last_batch: i
         raise DamageError("verify.chain_cut", entry=last_entry)
     for table in tables:
         if row := row_outside(snapshot, table, last_batch):
-            raise DamageError("verify.row_unsealed", table=table, row=_named(row))
+            raise DamageError("verify.row_unsealed", table=table, row=_describe_row(row))

@@ -1,4 +1,7 @@
-"""One attempt to hand a message to a recipient. What it says of a failure holds no secret of the address."""
+"""One attempt to hand a message to a recipient, or to call the heartbeat address, within a deadline.
+
+What it says of a failure holds no secret of the address.
+"""
 
 import logging
 import os
@@ -28,38 +31,40 @@ logging.getLogger("urllib3").setLevel(logging.CRITICAL + 1)  # its log quotes ad
 # The senders are imported when they are first used, so a site pays only for its own libraries.
 
 
-def send(channel: Channel, recipient: str | None, letter: ChannelMessage) -> Sent:
+def send(channel: Channel, recipient: str | None, channel_message: ChannelMessage) -> Sent:
+    """Try once to send a message to one of a channel's recipients. A failure is returned, not raised."""
+
     def attempt(url: str) -> Sent:
         if _is_webhook(url):
             from gcqc_core.notifications.channels import webhook
 
-            return webhook.send(url, letter)
+            return webhook.send(url, channel_message)
         from gcqc_core.notifications.channels import services
 
-        return services.send(url, recipient, letter)
+        return services.send(url, recipient, channel_message)
 
-    return _at(channel.url, attempt)
+    return _attempt_at(channel.url, attempt)
 
 
 def send_heartbeat(heartbeat: Heartbeat) -> Sent:
-    """A GET, which is what most watchdog services take."""
+    """Call the heartbeat address once with a GET, which is what most watchdog services take."""
 
     def attempt(url: str) -> Sent:
         from gcqc_core.notifications.channels.webhook import request
 
         return request("GET", url) if _scheme(url) in ("http", "https") else Sent(message("channel.bad_address"))
 
-    return _at(heartbeat.url, attempt)
+    return _attempt_at(heartbeat.url, attempt)
 
 
 def recipients_of(channel: Channel) -> tuple[str | None, ...]:
-    """Name a channel's recipients. Its only one is None."""
-    return _recipients(_filled_in(channel.url))
+    """Return the names of a channel's recipients. If it has only one, that is None."""
+    return _recipients(_expand_variables(channel.url))
 
 
 def is_for_people(channel: Channel) -> bool:
     """Tell mail and chat from a webhook, which may feed a program."""
-    return not _is_webhook(_filled_in(channel.url))
+    return not _is_webhook(_expand_variables(channel.url))
 
 
 @lru_cache(maxsize=256)
@@ -84,31 +89,31 @@ def _scheme(url: str) -> str:
     return url.partition("://")[0].lower()
 
 
-def _filled_in(address: SecretStr) -> str:
+def _expand_variables(address: SecretStr) -> str:
     return VARIABLE.sub(lambda found: os.environ.get(found[1], ""), address.get_secret_value())
 
 
-def _at(address: SecretStr, attempt: Callable[[str], Sent]) -> Sent:
+def _attempt_at(address: SecretStr, attempt: Callable[[str], Sent]) -> Sent:
     if missing := [name for name in VARIABLE.findall(address.get_secret_value()) if not os.environ.get(name)]:
         return Sent(message("channel.no_variable", name=missing[0]))
     try:
-        return call_with_deadline(DEADLINE_SECONDS, lambda: attempt(_filled_in(address)))
+        return call_with_deadline(DEADLINE_SECONDS, lambda: attempt(_expand_variables(address)))
     except TimeoutError:
         return Sent(message("channel.timeout", seconds=DEADLINE_SECONDS))
     except Exception as error:  # its text may quote the address
         return Sent(message("channel.crashed", cause=type(error).__name__))
 
 
-# SECTION A deadline for a whole attempt. The libraries' timeouts begin anew with each byte that arrives.
-
-
 def call_with_deadline(seconds: float, attempt: Callable[[], _Result]) -> _Result:
-    """Return what an attempt gives, or cut its connections and raise `TimeoutError`."""
-    _note_connections()
-    future, own = Future[_Result](), list[socket.socket]()
+    """Return what an attempt gives within `seconds`, or cut its connections and raise `TimeoutError`.
+
+    The deadline is for the whole attempt. The libraries' timeouts begin anew with each byte that arrives.
+    """
+    _track_connections()
+    future, sockets = Future[_Result](), list[socket.socket]()
 
     def run() -> None:
-        _connections[threading.get_ident()] = own
+        _connections[threading.get_ident()] = sockets
         try:
             future.set_result(attempt())
         except Exception as error:
@@ -121,14 +126,14 @@ def call_with_deadline(seconds: float, attempt: Callable[[], _Result]) -> _Resul
     try:
         return future.result(seconds)
     except TimeoutError:
-        for each in list(own):
+        for each in list(sockets):
             with suppress(OSError):
                 each.shutdown(socket.SHUT_RDWR)
         raise
 
 
 @cache
-def _note_connections() -> None:
+def _track_connections() -> None:
     def note(event: str, arguments: tuple[Any, ...]) -> None:
         if event == "socket.connect" and (own := _connections.get(threading.get_ident())) is not None:
             own.append(arguments[0].dup())  # TLS takes the original over

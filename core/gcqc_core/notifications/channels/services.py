@@ -34,6 +34,7 @@ def service_at(url: str) -> Any:
 
 
 def recipients_of(url: str) -> tuple[str | None, ...]:
+    """Return the names of the recipients in an Apprise address. Unless there are several, the only one is None."""
     names = tuple(dict.fromkeys(name for name, *_ in _targets(service_at(url))))
     return names if len(names) > 1 else (None,)
 
@@ -50,26 +51,33 @@ def _targets(service: Any) -> Iterator[tuple[str, str, object]]:
             return
 
 
-def send(url: str, recipient: str | None, letter: ChannelMessage) -> Sent:
+def send(url: str, recipient: str | None, channel_message: ChannelMessage) -> Sent:
+    """Send a message to one recipient through Apprise, shortened if a chat service needs that."""
     service, apprise = service_at(url), Apprise(asset=_asset())
     if service is None or not apprise.add(service):
         return Sent(message("channel.bad_address"))
     for field, target in [(field, target) for name, field, target in _targets(service) if name == recipient][:1]:
         setattr(service, field, [target])
     if isinstance(service, NotifyEmail):
-        service.cc, service.bcc, body = set(), set(), letter.body
-        service.headers["X-Event-Id"] = letter.payload["event_id"]
+        service.cc, service.bcc, body = set(), set(), channel_message.body
+        service.headers["X-Event-Id"] = channel_message.payload["event_id"]
     else:
-        title = len(letter.title) if service.title_maxlen <= 0 or service.overflow_amalgamate_title else 0
-        body = letter.within(int(_ROOM_FOR_MARKUP * service.body_maxlen) - title)
-    kind = NotifyType.SUCCESS if letter.is_over else NotifyType.FAILURE if letter.is_action else NotifyType.WARNING
-    said: list[str] = []
+        title = len(channel_message.title) if service.title_maxlen <= 0 or service.overflow_amalgamate_title else 0
+        body = channel_message.within(int(_ROOM_FOR_MARKUP * service.body_maxlen) - title)
+    kind = (
+        NotifyType.SUCCESS
+        if channel_message.is_over
+        else NotifyType.FAILURE
+        if channel_message.is_action
+        else NotifyType.WARNING
+    )
+    log_lines: list[str] = []
     with apprise.notify(
-        body, letter.title, kind, body_format=NotifyFormat.TEXT,
-        log_callback=lambda entry, _: said.append(entry.message), log_level=logging.DEBUG,
+        body, channel_message.title, kind, body_format=NotifyFormat.TEXT,
+        log_callback=lambda entry, _: log_lines.append(entry.message), log_level=logging.DEBUG,
     ) as result:  # fmt: skip
         if result:
             return Sent()
-    if refused := next(filter(None, map(_REFUSED_MAIL.match, said)), None):
+    if refused := next(filter(None, map(_REFUSED_MAIL.match, log_lines)), None):
         return Sent(message("channel.mail_refused", status=int(refused[1])), is_refusal=True)
     return Sent(message("channel.not_taken", service=str(service.service_name)))

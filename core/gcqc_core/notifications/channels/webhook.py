@@ -17,16 +17,18 @@ from gcqc_core.settings.access import is_loopback
 
 _TIMEOUT_SECONDS = 15
 # The receiver refuses this very message.
-_HOPELESS = (HTTPStatus.BAD_REQUEST, HTTPStatus.REQUEST_ENTITY_TOO_LARGE, HTTPStatus.UNPROCESSABLE_ENTITY)
+_REFUSAL_STATUSES = (HTTPStatus.BAD_REQUEST, HTTPStatus.REQUEST_ENTITY_TOO_LARGE, HTTPStatus.UNPROCESSABLE_ENTITY)
 
 
-def send(url: str, letter: ChannelMessage) -> Sent:
-    return request("POST", url, letter.payload, {"Idempotency-Key": letter.payload["event_id"]})
+def send(url: str, channel_message: ChannelMessage) -> Sent:
+    """Post a message's payload as JSON, with its event id as the idempotency key."""
+    return request("POST", url, channel_message.payload, {"Idempotency-Key": channel_message.payload["event_id"]})
 
 
 def request(
     method: str, url: str, payload: dict[str, Any] | None = None, headers: dict[str, str] | None = None
 ) -> Sent:
+    """Make one HTTP request, following no redirect, and return how it went. Only a 2xx status is a success."""
     headers = (headers or {}) | {"User-Agent": f"gcqc/{__version__}"}
     try:
         with requests.Session() as session:
@@ -46,12 +48,12 @@ def request(
         return Sent(message("channel.bad_address"))
     if HTTPStatus.OK <= status < HTTPStatus.MULTIPLE_CHOICES:
         return Sent()
-    is_refusal = status in _HOPELESS
+    is_refusal = status in _REFUSAL_STATUSES
     return Sent(message("channel.refused" if is_refusal else "channel.status", status=status), is_refusal, pause)
 
 
 def _asked_pause(header: str) -> timedelta | None:
-    """Retry-After holds seconds or a date."""
+    """Return the pause that a Retry-After header asks for, in seconds or as a date. None if it holds neither."""
     with suppress(ValueError, OverflowError):
         if header.strip().isdecimal():
             return timedelta(seconds=int(header))

@@ -24,6 +24,8 @@ _COMPONENTS_NAMED = 12
 
 @dataclass(frozen=True)
 class ChannelMessage:
+    """A message that is ready to send: a title and body for people, and a payload for programs."""
+
     title: str
     body: str
     is_action: bool
@@ -41,14 +43,14 @@ class ChannelMessage:
 
 
 def plain_line(text: str) -> str:
-    """One line that no service takes for a header, markup, a link or a mention."""
+    """Return text as one line that no service takes for a header, markup, a link or a mention."""
     line = " ".join("".join(each if each.isprintable() else " " for each in text).split())
     line = _LINK.sub(lambda found: "∶" if found[0] == ":" else "․", _EMPHASIS.sub("ˍ", line.translate(_LOOK_ALIKES)))
     return line if len(line) <= _LONGEST_LINE else line[: _LONGEST_LINE - 1] + "…"
 
 
 def compose_message(event_id: str, content: str, address: str) -> ChannelMessage:
-    """`address` is where people open gcqc."""
+    """Word a stored message, about incidents or a fault of gcqc itself. `address` is where people open gcqc."""
     stored = json.loads(content)
     t, zone = Translator(stored["language"]), ZoneInfo(stored["time_zone"])
     if "fault" in stored:
@@ -81,6 +83,7 @@ def _compose_fault(event_id: str, stored: dict[str, Any], t: Translator, address
 
 
 def compose_test_message(event_id: str, language: str, address: str) -> ChannelMessage:
+    """Word the message by which a person tries out a channel."""
     t = Translator(language)
     title, body = t("message.test_title"), f"{t('message.test_body')}\n{address}/"
     payload = {"event_id": event_id, "event": "test", "link": f"{address}/", "incidents": []}
@@ -94,12 +97,12 @@ def _headline(incident: dict[str, Any], t: Translator) -> str:
 
 
 def _digest(incidents: list[dict[str, Any]], t: Translator) -> str:
-    """Each kind of news with its analysers, since chat services take only short texts."""
+    """List each headline with its analysers, since chat services take only short texts."""
     names = defaultdict[str, list[str]](list)
     for each in incidents:
         names[_headline(each, t)].append(" ".join(filter(None, [each["analyser"], each["stream"]])))
     return "\n\n".join(
-        f"{plain_line(news)}\n{', '.join(map(plain_line, dict.fromkeys(own)))}" for news, own in names.items()
+        f"{plain_line(headline)}\n{', '.join(map(plain_line, dict.fromkeys(own)))}" for headline, own in names.items()
     )
 
 
