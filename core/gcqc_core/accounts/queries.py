@@ -9,20 +9,22 @@ from gcqc_core.model.tables import table_of
 
 
 def current_users(snapshot: Snapshot) -> list[User]:
+    """Fetch the users who have not been removed, in order of name."""
     return snapshot.records(User, "FROM current_users ORDER BY name")
 
 
 def save_users(batch: Batch, users: Iterable[User]) -> None:
-    """In place of the current ones."""
+    """Store these users in place of the current ones."""
     batch.reconcile("users", table_of(User, list(users)))
 
 
 def current_tokens(snapshot: Snapshot) -> list[Token]:
+    """Fetch the current API tokens and sign-ins, the oldest first. Some may have expired since they were stored."""
     return snapshot.records(Token, "FROM current_tokens ORDER BY record")
 
 
 def save_tokens(batch: Batch, tokens: Iterable[Token]) -> None:
-    """In place of the current ones."""
+    """Store these API tokens and sign-ins in place of the current ones."""
     batch.reconcile("tokens", table_of(Token, list(tokens)))
 
 

@@ -13,17 +13,21 @@ MOST_FROM_STRANGERS = 50  # for one name, from all the addresses that its user h
 
 
 class TooManyAttemptsError(GcqcError):
-    """The password was not looked at."""
+    """A refusal to sign in after too many recent attempts. The password was not looked at."""
 
 
 class Throttle:
-    """An attempt counts from when it begins, so that many at once get no more guesses than one after another."""
+    """The limits on recent sign-in attempts, by name and by address.
+
+    An attempt counts from when it begins, so that many at once get no more guesses than one after another.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._attempts: list[tuple[datetime, str, str]] = []
 
     def admit(self, name: str, address: str, now: datetime, *, is_known_address: bool) -> None:
+        """Count a sign-in attempt, or raise `TooManyAttemptsError` if a limit within `WINDOW` has been reached."""
         with self._lock:
             recent = self._attempts = [each for each in self._attempts if now - WINDOW < each[0] <= now]
             limits = {

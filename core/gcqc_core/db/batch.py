@@ -1,4 +1,4 @@
-"""One write transaction. It can add rows and retire them; it cannot change or delete any."""
+"""One write transaction, and what it changed. It can add rows and retire them; it cannot change or delete any."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ _ARROW_TYPES = {
 
 
 def table_schemas(snapshot: Snapshot) -> dict[str, pa.Schema]:
-    """The Arrow form of each table, without the `record` and `batch` that `Batch` adds. A status is a text."""
+    """Fetch the Arrow schema of each table, without the `record` and `batch` that `Batch` adds. A status is a text."""
     columns = defaultdict(list)
     for table, name, kind in snapshot.rows(COLUMNS):
         if name not in ("record", "batch"):
@@ -32,28 +32,31 @@ def table_schemas(snapshot: Snapshot) -> dict[str, pa.Schema]:
 
 @dataclass(frozen=True)
 class Change:
+    """The rows that reconciling a table added and retired."""
+
     added: pa.Table
     retired: pa.Table
 
     @property
     def rows(self) -> pa.Table:
+        """The added rows, and then the retired ones."""
         return pa.concat_tables([self.added, self.retired])
 
 
 class Batch(Snapshot):
-    """Its queries see its own writes."""
+    """One write transaction, which only adds and retires rows. Its queries see its own writes."""
 
     def __init__(
         self,
         cursor: DuckDBPyConnection,
         schemas: Mapping[str, pa.Schema],
-        sieves: dict[tuple[str, str], HashFilter],
+        hash_filters: dict[tuple[str, str], HashFilter],
         actor: str,
         now: datetime,
     ) -> None:
         super().__init__(cursor)
         self.actor, self.now = actor, now
-        self._schemas, self._sieves = schemas, sieves
+        self._schemas, self._hash_filters = schemas, hash_filters
         last = self.rows("SELECT batch, last_record, last_audit, audit_head, rules_version FROM batches "
                          "ORDER BY batch DESC LIMIT 1") or [(0, 0, 0, GENESIS.hash, "")]  # fmt: skip
         previous, self._last_record, self._last_audit, self._head, self.rules_version = last[0]
@@ -63,7 +66,7 @@ class Batch(Snapshot):
         self._entries: list[tuple[str, str]] = []
 
     def shaped(self, table: str, rows: pa.Table) -> pa.Table:
-        """With the table's own columns, order and types. Columns that `rows` lacks are null."""
+        """Return the rows with the table's own columns, order and types. Columns that `rows` lacks are null."""
         schema = self._schemas[table]
         if not len(rows):
             return schema.empty_table()
@@ -71,10 +74,11 @@ class Batch(Snapshot):
         return pa.table([rows[f.name] if f.name in given else pa.nulls(len(rows)) for f in schema], schema=schema)
 
     def perhaps_in(self, table: str, column: str, values: set[str]) -> set[str]:
-        """All of these texts that any row has in that column, and seldom another."""
-        return self._sieves.setdefault((table, column), HashFilter(table, column)).sift(self, self.number, values)
+        """Return all of these texts that any row has in that column, and seldom another."""
+        return self._hash_filters.setdefault((table, column), HashFilter(table, column)).sift(self, self.number, values)
 
     def append(self, table: str, rows: pa.Table) -> None:
+        """Store rows with new record numbers, and add them to the digest that will seal the batch."""
         if not len(rows):
             return
         records = np.arange(1, len(rows) + 1, dtype=np.int64) + self._last_record
@@ -88,6 +92,7 @@ class Batch(Snapshot):
         self._traces[table].add(table, covered)
 
     def retire(self, table: str, records: pa.ChunkedArray | list[int]) -> None:
+        """Mark the rows with these record numbers as no longer current. They stay in their table."""
         self.append("retirements", pa.table({"retired": records, "table_name": pa.repeat(table, len(records))}))
 
     def reconcile(self, table: str, wanted: pa.Table, scope: str = "", /, **arguments: object) -> Change:
@@ -113,19 +118,23 @@ class Batch(Snapshot):
         return Change(added=wanted, retired=stored)
 
     def reconcile_at(self, table: str, wanted: pa.Table, keys: pa.Table, join: str, /, **arguments: object) -> Change:
-        """Within the rows that match `keys`. `join` is the USING or ON clause, and perhaps a WHERE clause."""
+        """Make the current rows that match `keys` equal to `wanted`, as `reconcile` does.
+
+        `join` is the USING or ON clause, and perhaps a WHERE clause.
+        """
         if len(keys):
             return self.reconcile(table, wanted, f"SEMI JOIN keys {join}", keys=keys, **arguments)
         self.append(table, wanted := self.shaped(table, wanted))  # new data replace nothing, which takes no query
         return Change(added=wanted, retired=wanted[:0])
 
     def remember(self, stamps: pa.Table) -> None:
-        """Stamps are a cache, so they get neither record numbers nor a place in the chain."""
+        """Store the stamps of files. They are a cache, so they get neither record numbers nor a place in the chain."""
         if len(stamps):
             (position,) = self.column("SELECT count(*) FROM stamps")
             self._insert("stamps", stamps.append_column("position", pa.array(np.arange(len(stamps)) + position)))
 
     def audit(self, action: str, **detail: object) -> None:
+        """Add an entry to the audit trail. It is written when the batch is sealed."""
         self._entries.append((action, detail_text(detail)))
 
     def seal(self) -> None:

@@ -7,4 +7,5 @@ Clock = Callable[[], datetime]
 
 
 def system_clock() -> datetime:
+    """Return the machine's present time, in UTC."""
     return datetime.now(UTC)

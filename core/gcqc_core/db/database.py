@@ -33,39 +33,39 @@ _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "python_enable_replacements": False,
 }
 _UNWANTED_OPTIMISER = "common_subplan"  # one scan for two uses of a view can skip no rows for either
-_FAULTS_OF_THE_MACHINE = (duckdb.OperationalError, duckdb.FatalException)
-_NO_ROOM = [os.strerror(each) for each in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)]
+_STORAGE_FAULTS = (duckdb.OperationalError, duckdb.FatalException)
+_DISK_FULL_TEXTS = [os.strerror(each) for each in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)]
 
 
 class DatabaseBusyError(GcqcError):
-    """Another process has the file open."""
+    """A failure to open the file because another process has it open."""
 
 
 class StorageError(GcqcError):
-    """The disk or the memory failed us. It says nothing against the data that was being written."""
+    """A failure of the disk or the memory. It says nothing against the data that was being written."""
 
 
 class OutOfMemoryError(StorageError):
-    """A transaction needed more memory than DuckDB may take."""
+    """A failure because a transaction needed more memory than DuckDB may take."""
 
 
 class Database:
-    """Any number of threads may read. One writes at a time."""
+    """A site's open DuckDB database. Any number of threads may read, and one writes at a time."""
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, name: str, file: Path | None = None) -> None:
-        """With `file`, it is opened again after a fault that DuckDB cannot go on from."""
+        """Wrap an open connection. With `file`, it is opened again after a fault that DuckDB cannot go on from."""
         self._connection = connection
         self._name, self._file = name, file
-        self._is_broken, self._mending = False, threading.Lock()
-        self._writing = threading.Lock()
+        self._is_broken, self._reconnect_lock = False, threading.Lock()
+        self._write_lock = threading.Lock()
         self._cursors: WeakSet[duckdb.DuckDBPyConnection] = WeakSet()
-        self._sieves: dict[tuple[str, str], HashFilter] = {}
+        self._hash_filters: dict[tuple[str, str], HashFilter] = {}
         with self.read() as snapshot:
             self._schemas = table_schemas(snapshot)
 
     @classmethod
     def open(cls, file: Path | None) -> Self:
-        """Create or migrate the file as need be. None gives a database in memory."""
+        """Open the file, creating or migrating it as need be. None gives a database in memory."""
         scripts = schema.migrations()
         applied = 0
         if file and file.exists():
@@ -88,14 +88,14 @@ class Database:
         except BaseException as error:
             with suppress(duckdb.Error):
                 connection.close()
-            if isinstance(error, _FAULTS_OF_THE_MACHINE):
+            if isinstance(error, _STORAGE_FAULTS):
                 raise _storage_error(str(file), error) from None
             raise
         return cls(connection, str(file), file)
 
     @classmethod
     def open_as_it_is(cls, file: Path) -> Self:
-        """For reading only, so that looking for damage cannot add to it. It is not migrated."""
+        """Open the file read-only and without migrating it, so that looking for damage cannot add to it."""
         connection = _connect(file, read_only=True)
         try:
             if not _readable_format(file, connection, len(schema.migrations())):
@@ -106,7 +106,10 @@ class Database:
         return cls(connection, str(file))
 
     def copy_to(self, file: Path) -> None:
-        """As of one moment, while writing goes on. Copying the live file's bytes would drop its lock."""
+        """Copy the database to a new file as of one moment, while writing goes on.
+
+        DuckDB does the copying, since copying the live file's bytes would drop its lock.
+        """
         name = f"copy_{secrets.token_hex(8)}"
         with self._cursor() as cursor:
             try:
@@ -120,14 +123,14 @@ class Database:
                 raise StorageError("site.storage", path=str(file), cause=first_line(error)) from error
 
     def close(self) -> None:
-        """Waits for the writer, and cuts readers off."""
-        with self._writing, self._mending:
+        """Close the database, after waiting for the writer. Readers are cut off."""
+        with self._write_lock, self._reconnect_lock:
             self._file = None
-            with suppress(*_FAULTS_OF_THE_MACHINE):  # a checkpoint that finds no room leaves the log, which is enough
+            with suppress(*_STORAGE_FAULTS):  # a checkpoint that finds no room leaves the log, which is enough
                 self._disconnect()
 
     def _disconnect(self) -> None:
-        """DuckDB refuses while any query runs."""
+        """Close the connection, interrupting queries first, since DuckDB refuses while any runs."""
         while True:
             try:
                 return self._connection.close()
@@ -138,22 +141,25 @@ class Database:
                 time.sleep(0.01)
 
     def _cursor(self) -> duckdb.DuckDBPyConnection:
-        """A checkpoint that fails, as on a full disk, leaves DuckDB refusing all queries until reopened."""
-        with self._mending:
+        """Return a new cursor, first reopening the file if a fault has broken the connection.
+
+        A checkpoint that fails, as on a full disk, leaves DuckDB refusing all queries until reopened.
+        """
+        with self._reconnect_lock:
             try:
                 if self._is_broken and self._file:
                     self._disconnect()
-                    self._connection = _configured(self._file, read_only=False)
+                    self._connection = _open_connection(self._file, read_only=False)
                     self._is_broken = False
                 self._cursors.add(cursor := self._connection.cursor())
                 return cursor
-            except _FAULTS_OF_THE_MACHINE as error:
+            except _STORAGE_FAULTS as error:
                 self._is_broken = True
                 raise StorageError("site.storage", path=self._name, cause=first_line(error)) from error
 
     @contextmanager
     def read(self) -> Iterator[Snapshot]:
-        """One consistent view, whatever is written meanwhile."""
+        """Yield a snapshot: one consistent view, whatever is written meanwhile."""
         with self._cursor() as cursor:
             try:
                 cursor.begin()
@@ -164,17 +170,23 @@ class Database:
 
     @contextmanager
     def scratch(self) -> Iterator[Snapshot]:
-        """Each statement is committed, and none is sealed. Only for a database that is thrown away afterwards."""
-        with self._writing, self._cursor() as cursor:
+        """Yield write access in which each statement is committed, and none is sealed.
+
+        It is only for a database that is thrown away afterwards.
+        """
+        with self._write_lock, self._cursor() as cursor:
             yield Snapshot(cursor)
 
     @contextmanager
     def write(self, actor: str, now: datetime) -> Iterator[Batch]:
-        """One transaction, sealed in the audit chain when the block ends. An exception undoes all of it."""
-        with self._writing, self._cursor() as cursor:
+        """Yield a batch: one transaction, sealed in the audit chain when the block ends.
+
+        An exception undoes all of it.
+        """
+        with self._write_lock, self._cursor() as cursor:
             try:
                 cursor.begin()
-                batch = Batch(cursor, self._schemas, self._sieves, actor, now)
+                batch = Batch(cursor, self._schemas, self._hash_filters, actor, now)
                 yield batch
                 batch.seal()
                 cursor.commit()
@@ -183,7 +195,7 @@ class Database:
                 with suppress(duckdb.Error):
                     cursor.rollback()
                 self._is_broken |= isinstance(error, duckdb.FatalException)
-                if isinstance(error, _FAULTS_OF_THE_MACHINE):
+                if isinstance(error, _STORAGE_FAULTS):
                     raise _storage_error(self._name, error) from error
                 raise
 
@@ -201,7 +213,7 @@ def _keep_log_private(file: Path | None) -> None:
             shutil.copymode(file, f"{file}.wal")
 
 
-def _configured(file: Path | None, *, read_only: bool) -> duckdb.DuckDBPyConnection:
+def _open_connection(file: Path | None, *, read_only: bool) -> duckdb.DuckDBPyConnection:
     connection = duckdb.connect(file or ":memory:", read_only=read_only, config=_CONFIG)
     connection.execute("SET GLOBAL TimeZone = 'UTC'")
     with suppress(duckdb.Error):  # another version may not have it, and is at worst slower
@@ -211,9 +223,9 @@ def _configured(file: Path | None, *, read_only: bool) -> duckdb.DuckDBPyConnect
 
 def _connect(file: Path | None, *, read_only: bool) -> duckdb.DuckDBPyConnection:
     try:
-        return _configured(file, read_only=read_only)
+        return _open_connection(file, read_only=read_only)
     except duckdb.Error as error:
-        if any(sign in str(error) for sign in _NO_ROOM):
+        if any(sign in str(error) for sign in _DISK_FULL_TEXTS):
             raise _storage_error(str(file), error) from None
         if any(sign in str(error) for sign in ("Could not set lock", "already open in", "different configuration")):
             raise DatabaseBusyError("site.busy", path=str(file)) from None

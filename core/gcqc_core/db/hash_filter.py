@@ -10,16 +10,18 @@ from gcqc_core.model.tables import Flags, array_of
 
 _MOST_UNMERGED = 50_000
 
-# SECTION A set of tens of millions of hashes, in no more room than their own.
-
 
 class HashSet:
-    """The latest are kept apart, so that adding a few does not copy all the others."""
+    """A set of tens of millions of hashes, in no more room than their own.
+
+    The latest are kept apart, so that adding a few does not copy all the others.
+    """
 
     def __init__(self, kind: type[np.unsignedinteger[Any]]) -> None:
         self._older, self._latest = np.zeros(0, kind), np.zeros(0, kind)
 
     def add(self, hashes: NDArray[Any]) -> None:
+        """Add an array of hashes to the set."""
         self._latest = np.concatenate([self._latest, hashes.astype(self._latest.dtype)])
         self._latest.sort(kind="stable" if len(hashes) < _MOST_UNMERGED else None)
         if len(self._latest) > _MOST_UNMERGED:
@@ -33,26 +35,28 @@ class HashSet:
         return any(place < len(known) and known[place] == wanted for known, place in places)
 
     def has(self, hashes: NDArray[Any]) -> Flags:
+        """Tell for each of these hashes whether it is in the set."""
         wanted, found = hashes.astype(self._latest.dtype), np.zeros(len(hashes), bool)
         for known in filter(len, (self._older, self._latest)):
             found |= known.take(known.searchsorted(wanted), mode="clip") == wanted
         return found
 
 
-# SECTION Which texts a column cannot hold, known without reading it.
-# An index on paths or hashes would make the tables four times as large, and a scan grows with the history. But nearly
-# every file is new, and 32 bits of each stored text, kept in memory, are enough to show that.
-
-
 class HashFilter:
-    """For the one writer. What a batch that was undone leaves here only lets more through."""
+    """A filter that tells which texts a column cannot hold, without reading it.
+
+    An index on paths or hashes would make the tables four times as large, and a scan grows with the history. But nearly
+    every file is new, and 32 bits of each stored text, kept in memory, are enough to show that.
+
+    It is for the one writer. What a batch that was undone leaves here only lets more through.
+    """
 
     def __init__(self, table: str, column: str) -> None:
         self._sql = f"SELECT (hash({column}) >> 32)::UINTEGER AS bits FROM {table} WHERE batch >= $since"
         self._known, self._since = HashSet(np.uint32), 0
 
     def sift(self, snapshot: Snapshot, batch: int, values: set[str]) -> set[str]:
-        """Those that the column may hold."""
+        """Return those of the values that the column may hold. `batch` is the number of the one being written."""
         if not values:
             return set()
         self._known.add(array_of(snapshot.table(self._sql, since=self._since)["bits"]))

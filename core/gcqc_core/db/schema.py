@@ -8,7 +8,7 @@ from duckdb import DuckDBPyConnection
 
 from gcqc_core import __version__
 
-_WITH_VIEWS = ("db", "charts", "acceptance", "results", "incidents")  # each may use those before it
+_SUBJECTS_WITH_VIEWS = ("db", "charts", "acceptance", "results", "incidents")  # each may use those before it
 _DEFINITIONS = """
     SELECT 'VIEW', schema_name, view_name, sql FROM system.main.duckdb_views() WHERE NOT internal
     UNION ALL
@@ -21,13 +21,16 @@ COLUMNS = """SELECT table_name, column_name, data_type
 
 
 def migrations() -> list[str]:
-    """The scripts in order; the first is number 1."""
+    """Return the SQL scripts of the migrations in order; the first is number 1."""
     scripts = [each for each in files(__package__).joinpath("migrations").iterdir() if each.name.endswith(".sql")]
     return [each.read_text("utf-8") for each in sorted(scripts, key=lambda each: each.name)]
 
 
 def stored_format(connection: DuckDBPyConnection) -> tuple[int, str] | None:
-    """The last migration applied and the release that applied it; (0, "") if empty, None if not gcqc's."""
+    """Fetch the number of the last migration applied, and the release that applied it.
+
+    It is (0, "") for an empty database, and None for one that is not gcqc's.
+    """
     tables = {name for (name,) in connection.execute("SELECT table_name FROM duckdb_tables()").fetchall()}
     if "migrations" not in tables:
         return None if tables else (0, "")
@@ -36,7 +39,10 @@ def stored_format(connection: DuckDBPyConnection) -> tuple[int, str] | None:
 
 
 def migrate(connection: DuckDBPyConnection, applied: int, scripts: Sequence[str]) -> None:
-    """A migration and its record share a transaction, so one that fails leaves the file as it was."""
+    """Apply the scripts that follow the first `applied`, and record each.
+
+    A migration and its record share a transaction, so one that fails leaves the file as it was.
+    """
     for number, script in enumerate(scripts[applied:], applied + 1):
         connection.begin()
         try:
@@ -52,12 +58,15 @@ def migrate(connection: DuckDBPyConnection, applied: int, scripts: Sequence[str]
 
 
 def define_views(connection: DuckDBPyConnection) -> None:
-    """In place of all views and macros. If they were already so, nothing is written."""
+    """Replace all views and macros with those of each subject's `views.sql`.
+
+    If they were already so, nothing is written.
+    """
     connection.begin()
     found = connection.execute(_DEFINITIONS).fetchall()
     for kind, *names, _ in found:
         connection.execute(f"DROP {kind} IF EXISTS {'.'.join(map(quoted, names))}")
-    for subject in _WITH_VIEWS:
+    for subject in _SUBJECTS_WITH_VIEWS:
         connection.execute(files("gcqc_core").joinpath(subject, "views.sql").read_text("utf-8"))
     if connection.execute(_DEFINITIONS).fetchall() == found:
         connection.rollback()
@@ -66,16 +75,17 @@ def define_views(connection: DuckDBPyConnection) -> None:
 
 
 def columns_in_format(number: int) -> list[tuple[str, str, str]]:
-    """As the query `COLUMNS` gives them for a database that has had this many migrations."""
+    """Return the rows that the query `COLUMNS` gives for a database that has had this many migrations."""
     with duckdb.connect() as connection:
         migrate(connection, 0, migrations()[:number])
         return connection.execute(COLUMNS).fetchall()
 
 
 def quoted(name: str) -> str:
+    """Quote a name as an SQL identifier."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def literal(text: str) -> str:
-    """For ATTACH and COPY, which take no parameter."""
+    """Quote a text as an SQL string, for ATTACH and COPY, which take no parameter."""
     return "'" + text.replace("'", "''") + "'"

@@ -18,11 +18,12 @@ SELECTED = "($analyser IS NULL OR analyser = $analyser) AND time >= $start AND t
 
 IN_SPAN = "analyser = $analyser AND time BETWEEN $first AND $last"
 
-# SECTION Running queries. Only modules of the store hand SQL to this class.
 
+class _BorrowedTable:
+    """A wrapper that lends an Arrow table to DuckDB for one query.
 
-class _Loan:
-    """DuckDB holds on to what was registered until the transaction ends. Of this, it is left with an empty shell."""
+    DuckDB holds on to what was registered until the transaction ends. Of this, it is left with an empty shell.
+    """
 
     def __init__(self, table: pa.Table) -> None:
         self._table = table
@@ -34,11 +35,15 @@ class _Loan:
         return self._table.__arrow_c_stream__(requested_schema)
 
     def end(self) -> None:
+        """Let go of the table, so that its memory can be freed."""
         del self._table
 
 
 class Snapshot:
-    """Values go in as named arguments, never into the text: `$name` for a plain value, `name` for an Arrow table."""
+    """A view of the database on which queries run. Their SQL belongs in `db` or in a subject's `queries`.
+
+    Values go in as named arguments, never into the text: `$name` for a plain value, `name` for an Arrow table.
+    """
 
     def __init__(self, cursor: duckdb.DuckDBPyConnection) -> None:
         self._cursor = cursor
@@ -47,74 +52,87 @@ class Snapshot:
 
     @contextmanager
     def as_of(self, batch: int) -> Iterator[None]:
-        """Within the block, the views show the record as it stood after that batch."""
+        """Make the views show the record as it stood after that batch, until the block ends."""
 
-        def look_at(number: int | None) -> None:
+        def set_as_of(number: int | None) -> None:
             self._cursor.execute("SET VARIABLE as_of = $batch::BIGINT", {"batch": number})
             self._as_of = number
 
         outer = self._as_of
-        look_at(batch)
+        set_as_of(batch)
         try:
             yield
         finally:
             with suppress(duckdb.TransactionException):  # a query failed, and that is the error to report
-                look_at(outer)
+                set_as_of(outer)
 
     @contextmanager
-    def _bound(self, arguments: dict[str, object]) -> Iterator[dict[str, object]]:
-        """Lend the tables to DuckDB. Gives the plain values."""
+    def _bind_arguments(self, arguments: dict[str, object]) -> Iterator[dict[str, object]]:
+        """Lend the tables among the arguments to DuckDB, and yield the plain values."""
         tables = {name: value for name, value in arguments.items() if isinstance(value, pa.Table)}
-        loans = {name: _Loan(each) for name, each in tables.items() if each.get_total_buffer_size() > _SMALL_BYTES}
-        for name, source in (tables | loans).items():
+        borrowed = {
+            name: _BorrowedTable(each) for name, each in tables.items() if each.get_total_buffer_size() > _SMALL_BYTES
+        }
+        for name, source in (tables | borrowed).items():
             self._cursor.register(name, source)
         yield {name: value for name, value in arguments.items() if name not in tables}
         for name in tables:
             self._cursor.unregister(name)
-        for loan in loans.values():
-            loan.end()
+        for each in borrowed.values():
+            each.end()
 
     def table(self, sql: str, /, **arguments: object) -> pa.Table:
-        with self._bound(arguments) as values:
+        """Fetch a query's result as an Arrow table."""
+        with self._bind_arguments(arguments) as values:
             return self._cursor.sql(sql, params=values).to_arrow_table()
 
     def chunks(self, sql: str, size: int = _ROWS_PER_CHUNK, /, **arguments: object) -> Iterator[pa.RecordBatch]:
-        """A large result piece by piece, the first perhaps empty. No other query may run here until it is read."""
-        with self._bound(arguments) as values:
+        """Fetch a large result piece by piece, the first perhaps empty.
+
+        No other query may run here until it is read.
+        """
+        with self._bind_arguments(arguments) as values:
             reader = self._cursor.sql(sql, params=values).to_arrow_reader(size)
             yield pa.RecordBatch.from_pylist([], reader.schema)
             yield from reader
 
     def rows(self, sql: str, /, **arguments: object) -> list[tuple[Any, ...]]:
-        with self._bound(arguments) as values:
+        """Run a statement, and return its rows as tuples."""
+        with self._bind_arguments(arguments) as values:
             return self._cursor.execute(sql, values).fetchall()
 
     def column(self, sql: str, /, **arguments: object) -> list[Any]:
+        """Fetch the first column of a query's result."""
         return [row[0] for row in self.rows(sql, **arguments)]
 
     def time_of_run(self, run_id: str) -> datetime | None:
-        """Finding an id takes a scan of all runs. With its time, later queries skip nearly all of each table."""
+        """Fetch a run's time by its id, or None if there is no such run.
+
+        Finding an id takes a scan of all runs. With its time, later queries skip nearly all of each table.
+        """
         if run_id not in self._run_times:
             self._run_times.update(self.rows("SELECT id, time FROM runs WHERE id = $id", id=run_id))
         return self._run_times.get(run_id)
 
     def records(self, kind: type[Record], sql: str, /, **arguments: object) -> list[Record]:
+        """Fetch a query's rows as dataclass records, matching columns to fields by name."""
         return records_of(kind, self.table(sql, **arguments))
 
     def first(self, kind: type[Record], sql: str, /, **arguments: object) -> Record | None:
+        """Fetch a query's first row as a dataclass record, or None if it has no rows."""
         return next(iter(self.records(kind, sql, **arguments)), None)
 
 
 def texts(name: str, values: list[str] | set[str]) -> pa.Table:
-    """A one-column table to join against."""
+    """Make a one-column table of texts for a query to join against."""
     return pa.table({name: pa.array(list(values), pa.string())})
 
 
-# SECTION Local days for queries to join against. DuckDB has zone rules of its own, which may differ from Python's.
-
-
 def local_days(zones: set[str], first: date, last: date) -> pa.Table:
-    """Return a row for each `zone` and `day`, with the time at which it `starts`."""
+    """Return a row for each `zone` and `day`, with the time at which it `starts`, for queries to join against.
+
+    DuckDB has zone rules of its own, which may differ from Python's.
+    """
     days = [first + timedelta(days=number) for number in range((last - first).days + 1)]
     pairs = [(zone, day) for zone in sorted(zones) for day in days]
     starts = [datetime.combine(day, time(), ZoneInfo(zone)) for zone, day in pairs]
@@ -128,5 +146,5 @@ def local_days(zones: set[str], first: date, last: date) -> pa.Table:
 
 
 def last_batch(snapshot: Snapshot) -> int:
-    """It grows with every change."""
+    """Fetch the number of the latest batch, or 0 if there is none. It grows with every change."""
     return int(snapshot.column("SELECT coalesce(max(batch), 0) FROM batches")[0])

@@ -16,6 +16,7 @@ LANGUAGES = ("en", *sorted({each.name[:-3] for each in _LOCALES.iterdir() if eac
 
 
 def iso_time(time: datetime) -> str:
+    """Write a time in ISO 8601, in UTC and ending in Z."""
     return time.astimezone(UTC).isoformat().replace("+00:00", "Z")
 
 
@@ -36,12 +37,18 @@ def names_in(namespace: str) -> frozenset[str]:
 
 @dataclass(frozen=True)
 class Translator:
-    """Gives plain text, never markup: whoever shows it escapes it."""
+    """The texts, names and numbers of one language.
+
+    It gives plain text, never markup: whoever shows it escapes it.
+    """
 
     language: str = "en"
 
     def __call__(self, key: str, /, **arguments: Argument) -> str:
-        """Components, properties, units and a nested `why` are put into words, and floats get their decimal mark."""
+        """Return the text for a key with its blanks filled in, in English if it has no translation.
+
+        Components, properties, units and a nested `why` are put into words, and floats get their decimal mark.
+        """
         text = catalogue(self.language).get(key) or catalogue("en")[key]
         if "{" not in text:
             return text
@@ -55,10 +62,14 @@ class Translator:
         return text.format_map(words)
 
     def say(self, message: Message) -> str:
+        """Put a message into words in this language."""
         return self(message.key, **message.arguments)
 
     def reason(self, finding: Finding) -> str:
-        """A reason may speak of the finding's own component, value and limits without storing them again."""
+        """Put a finding's reason into words.
+
+        A reason may speak of the finding's own component, value and limits without storing them again.
+        """
         own: dict[str, Argument | None] = {
             "component": finding.component, "value": finding.value,
             "low": finding.limit_low, "high": finding.limit_high,
@@ -68,18 +79,20 @@ class Translator:
         return self(finding.reason.key, **known, **finding.reason.arguments)
 
     def source(self, source: str) -> str:
+        """Translate the known phrases in the source of a limit, such as "site limit", and leave the rest."""
         for english in sorted(names_in("source"), key=lambda each: (-len(each), each)):
             source = source.replace(english, self(f"source.{english}"))
         return source
 
     def unit(self, written: str) -> str:
-        """A unit as files write it, such as MJ/m3, in this language and with its superscript."""
+        """Return a unit as files write it, such as MJ/m3, in this language and with its superscript."""
         if written in ("mol%", "-"):
             return self("page.mol_percent") if written == "mol%" else ""
         parts = re.split(r"([A-Za-z]+)", re.sub(r"(?<=[mм])3", "³", written))
         return "".join(self(f"unit.{each}") if each in names_in("unit") else each for each in parts)
 
     def component(self, name: str) -> str:
+        """Return a component's short label, or else its name in this language. An unknown name stays as it is."""
         if name == Metric.RAW_SUM:
             return self("term.sum")
         if known := components.COMPONENTS.get(name):
@@ -88,12 +101,15 @@ class Translator:
         return self("component.fraction", range=name.removeprefix("fraction ")) if is_fraction else name
 
     def quantity(self, name: str) -> str:
-        """A property or a component."""
+        """Return the name of a property or a component in this language."""
         namespace = next((each for each in ("property", "quantity") if name in names_in(each)), None)
         return self(f"{namespace}.{name}") if namespace else self.component(name)
 
     def number(self, value: float, digits: int = 5) -> str:
-        """At most `digits` significant digits, though whole numbers stay whole; an exponent only for extremes."""
+        """Write a number with at most `digits` significant digits and this language's decimal mark.
+
+        Whole numbers stay whole, and only extremes get an exponent.
+        """
         if value and not 1e-7 <= abs(value) < 1e12:
             return self.decimal(f"{value:.{digits - 1}e}")
         places = max(0, digits - 1 - math.floor(math.log10(abs(value)))) if value else 0
@@ -101,12 +117,13 @@ class Translator:
         return self.decimal(written.rstrip("0").rstrip(".") if places else written)
 
     def decimal(self, written: str) -> str:
+        """Put this language's decimal mark into a number that is already written."""
         return written.replace(".", self("number.decimal_mark"))
 
 
 @dataclass(frozen=True)
 class _Number:
-    """In a template, `{value:3}` asks for three significant digits."""
+    """A float that formats itself in a language. In a template, `{value:3}` asks for three significant digits."""
 
     value: float
     translator: Translator
@@ -119,5 +136,5 @@ ENGLISH = Translator()
 
 
 def cause_of(error: BaseException) -> str:
-    """In English, for the log and for lists of problems."""
+    """Describe an error in English, for the log and for lists of problems."""
     return ENGLISH.say(error.message) if isinstance(error, GcqcError) else ascii(error)

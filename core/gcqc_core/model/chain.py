@@ -13,6 +13,8 @@ PACK_MADE = "pack_made"
 
 @dataclass(frozen=True, slots=True)
 class Entry:
+    """One entry of the audit trail, with the hash that links it to the one before."""
+
     sequence: int
     time: datetime
     actor: str
@@ -34,13 +36,15 @@ class BatchEnd:
 
 @dataclass(frozen=True)
 class BatchRow(BatchEnd):
+    """A row of the table `batches`: where a batch ended, who wrote it and under which rules version."""
+
     actor: str
     rules_version: str
 
 
 @dataclass(frozen=True)
 class Head:
-    """An entry's hash stands for the whole record up to it."""
+    """A place in the audit chain: an entry's number and its hash, which stands for the whole record up to it."""
 
     sequence: int | None
     hash: str
@@ -50,13 +54,17 @@ class Head:
 
     @classmethod
     def parse(cls, written: str) -> Self:
-        """As it may be typed from paper: with spaces, without the number, or only the first half of the hash."""
+        """Read a head written as `number:hash`.
+
+        As it may be typed from paper, it may have spaces, no number, or only the first half of the hash.
+        """
         found = re.fullmatch(r"(?:([0-9]{1,18}):)?([0-9a-f]{32,64})", "".join(written.lower().split()))
         if found is None:
             raise GcqcError("verify.bad_head")
         return cls(int(found[1]) if found[1] else None, found[2])
 
     def names(self, entry: "Entry | Head") -> bool:
+        """Tell whether this head, which may be shortened, refers to that entry."""
         return self.sequence in (None, entry.sequence) and entry.hash.startswith(self.hash)
 
 

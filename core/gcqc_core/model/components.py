@@ -24,6 +24,8 @@ NITROGEN_WITH_OXYGEN = "nitrogen+oxygen"  # only a name in files: such a peak is
 
 @dataclass(frozen=True)
 class Component:
+    """A substance or a group that gcqc knows, with its formula and the names that files use for it."""
+
     name: str
     label: str
     formula: str
@@ -33,15 +35,17 @@ class Component:
 
     @cached_property
     def atoms(self) -> dict[str, int]:
+        """The number of atoms of each element in its formula."""
         return {element: int(count or 1) for element, count in re.findall(r"([A-Z][a-z]?)(\d*)", self.formula)}
 
     @property
     def molar_mass_g_mol(self) -> float:
+        """The molar mass, from its formula and the atomic weights."""
         return sum(_ATOMIC_WEIGHTS[element] * count for element, count in self.atoms.items())
 
 
 def fold(name: str) -> str:
-    """What is left of a name without case, punctuation, subscripts and Cyrillic look-alikes of Latin letters."""
+    """Reduce a name for matching: drop case, punctuation, subscripts and Cyrillic look-alikes of Latin letters."""
     plain = unicodedata.normalize("NFKC", name).casefold().replace("sulph", "sulf").replace("plus", "+")
     return _PUNCTUATION.sub("", plain.removeprefix("inchi=")).translate(_LOOK_ALIKES)
 
@@ -75,7 +79,7 @@ _POSITIONS = {name: position for position, name in enumerate(COMPONENTS)}
 
 @lru_cache(maxsize=4096)
 def identify(spelling: str) -> str | None:
-    """The component that a name or an InChI stands for. None if unknown or ambiguous, as `C4H10` is."""
+    """Return the component that a name or an InChI stands for, or None if it is unknown or ambiguous, as `C4H10` is."""
     if known := _BY_SPELLING.get(fold(spelling)):
         return known
     if cut := _FRACTION.fullmatch(spelling.strip()):
@@ -86,21 +90,23 @@ def identify(spelling: str) -> str | None:
 
 
 def is_known(name: str) -> bool:
+    """Tell whether a name is that of a listed component or of a fraction by boiling range."""
     return name in COMPONENTS or boiling_range_c(name) is not None
 
 
 def boiling_range_c(name: str) -> tuple[float, float] | None:
-    """Of a fraction that is cut by temperature."""
+    """Return the lower and upper end, in °C, of a fraction that is cut by temperature, or None for any other name."""
     cut = _FRACTION.fullmatch(name)
     return (float(cut[1]), float(cut[2])) if cut else None
 
 
 def is_group(name: str) -> bool:
-    """C6, C6+ and the like, and fractions."""
+    """Tell whether a name stands for several substances: C6, C6+ and the like, and fractions."""
     return re.fullmatch(r"C\d+\+?", name) is not None or boiling_range_c(name) is not None
 
 
 def sulfur_atoms(name: str) -> int:
+    """Count the sulfur atoms in a component's molecule. An unknown component has none."""
     return COMPONENTS[name].atoms.get("S", 0) if name in COMPONENTS else 0
 
 
@@ -111,7 +117,7 @@ def label(name: str) -> str:
 
 
 def display_order(name: str) -> tuple[int, int, int, str]:
-    """A sort key: hydrocarbons by carbon number, fractions, other gases, then names that we do not know."""
+    """Return a sort key: hydrocarbons by carbon number, fractions, other gases, then names that we do not know."""
     known = COMPONENTS.get(name)
     if known is None:
         cut = boiling_range_c(name)

@@ -1,4 +1,4 @@
-"""Reference gases."""
+"""Reference gas cylinders: their certificates, and which filling was in use when."""
 
 import math
 from bisect import bisect_right
@@ -17,6 +17,8 @@ SUM_TOLERANCE = 0.5  # mol %; more than rounding can explain
 
 @dataclass(frozen=True)
 class CertifiedValue:
+    """One component's amount on a certificate, with its standard uncertainty in mol %."""
+
     component: str
     mol_percent: float
     standard_uncertainty: float | None = None
@@ -38,10 +40,11 @@ class Cylinder:
 
     @property
     def mol_percent(self) -> dict[str, float]:
+        """The certified amounts, by component."""
         return {value.component: value.mol_percent for value in self.values}
 
     def covariance(self, first: Collection[str], second: Collection[str]) -> float:
-        """Of the sums of two sets of its components. NaN if one of them has no uncertainty."""
+        """Return the covariance of the sums of two sets of components, or NaN if one of them has no uncertainty."""
         return sum(self._covariances[a, b] for a in first for b in second)
 
     @cached_property
@@ -52,12 +55,18 @@ class Cylinder:
 
     @property
     def doubts(self) -> list[Message]:
-        """A certificate may leave out its balance gas, so a sum that is off is no reason to refuse it."""
+        """Warnings about the certificate: that its amounts do not add up to 100 mol %.
+
+        A certificate may leave out its balance gas, so a sum that is off is no reason to refuse it.
+        """
         total = math.fsum(value.mol_percent for value in self.values)
         return [message("cylinder.sum_off", total=total)] if self.values and abs(total - 100) > SUM_TOLERANCE else []
 
     def differences(self, old: "Cylinder | None") -> dict[str, tuple[object, object]]:
-        """By field or component: the old value and this one's. A component's is its mol % and standard uncertainty."""
+        """Return what differs from `old`, by field or component, as the old value and this one's.
+
+        A component's value is its mol % and standard uncertainty.
+        """
 
         def values(each: Cylinder) -> dict[str, object]:
             names = "use", "certificate", "certified_on", "expires_on", "used_from"
@@ -70,7 +79,7 @@ class Cylinder:
         return {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
 
     def with_oxygen_in_nitrogen(self, *, is_also_apart: bool) -> "Cylinder":
-        """Return the gas as a column sees it that gives the two one peak."""
+        """Return the gas as a column sees it that gives oxygen and nitrogen one peak."""
         both = [name for name in self.mol_percent if name in ("nitrogen", "oxygen")]
         if "oxygen" not in both:
             return self
@@ -80,10 +89,11 @@ class Cylinder:
         return replace(self, values=(*(each for each in self.values if each.component not in gone), nitrogen))
 
     def days_left(self, day: date) -> int | None:
-        """0 on its last day. None if that is not known."""
+        """Return the days until the certificate expires: 0 on its last day, and None if that is not known."""
         return (self.expires_on - day).days if self.expires_on else None
 
     def expires_soon(self, day: date) -> bool:
+        """Tell whether the certificate still holds on that day, but ends within `EXPIRY_WARNING_DAYS`."""
         left = self.days_left(day)
         return left is not None and 0 <= left <= EXPIRY_WARNING_DAYS
 
@@ -119,6 +129,7 @@ class Cylinders(Mapping[str, Cylinder]):
         return list(zip([ALWAYS, *self.refills(key)], self._fillings.get(key, ()), strict=False))
 
     def refills(self, key: str) -> list[datetime]:
+        """Return the start of each of a cylinder's fillings after the first, in order."""
         return self._refills.get(key, [])
 
     def period_at(self, key: str, moment: datetime) -> int:
@@ -130,6 +141,7 @@ class Cylinders(Mapping[str, Cylinder]):
         return [ALWAYS, *self.refills(key)][self.period_at(key, moment)]
 
     def at(self, key: str, moment: datetime) -> Cylinder | None:
+        """Return the filling that was in use at a moment, or None if the cylinder is not registered."""
         return self._fillings[key][self.period_at(key, moment)] if key in self._fillings else None
 
     def corrected_by(self, new: Cylinder) -> Cylinder | None:
@@ -137,10 +149,10 @@ class Cylinders(Mapping[str, Cylinder]):
         known = self._fillings.get(cylinder_key(new.number), [])
         for old in reversed(known):
             is_same_day = old.certified_on is not None and old.certified_on == new.certified_on
-            is_same_paper = old.certificate == new.certificate and (
+            is_same_certificate = old.certificate == new.certificate and (
                 is_same_day or (bool(old.certificate) and old.values == new.values)
             )
-            if is_same_paper or self.start_of(old) == self.start_of(new) != ALWAYS:
+            if is_same_certificate or self.start_of(old) == self.start_of(new) != ALWAYS:
                 return old
         brings_the_first_values = bool(known) and not known[-1].values and new.used_from is None
         return known[-1] if known and (brings_the_first_values or self.start_of(new) == ALWAYS) else None

@@ -37,18 +37,19 @@ class Stamp(NamedTuple):
 
 
 class Start(NamedTuple):
-    """A file as it was when it was last read."""
+    """The hash and size of a file as it was last read, by which to tell that it has only grown since."""
 
     sha256: str
     size: int
 
     def has_grown_to(self, content: bytes) -> bool:
+        """Tell whether `content` is those same bytes with more after them."""
         return len(content) > self.size and hashlib.sha256(memoryview(content)[: self.size]).hexdigest() == self.sha256
 
 
 @dataclass(frozen=True)
 class Placement:
-    """Whose runs a file holds, where its own tags do not say."""
+    """The analyser and stream whose runs a file holds, where its own tags do not say."""
 
     analyser: str
     stream: str = ""
@@ -84,7 +85,10 @@ class Reading:
 
 
 def file_id(path: str, sha256: str | None, placement: Placement) -> str:
-    """A file that grows keeps the id with which it first came."""
+    """Return a file's id, from its path, its hash and any analyser that a person named.
+
+    A file that grows keeps the id with which it first came.
+    """
     return content_id(path, sha256, placement.analyser if placement.pinned else None)
 
 

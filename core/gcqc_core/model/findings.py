@@ -19,7 +19,7 @@ OF_ARRIVAL = (SILENT, FILE_REFUSED, FOLDER, MISSED_RUNS)  # these say nothing ag
 
 
 class Status(StrEnum):
-    """From best to worst."""
+    """The result of a check, from best to worst."""
 
     PASS = "pass"
     NOT_EVALUATED = "not_evaluated"
@@ -31,6 +31,8 @@ RANKS = {status: rank for rank, status in enumerate(Status)}
 
 
 class Severity(StrEnum):
+    """How grave an incident is: a warning, or a call for action."""
+
     WARNING = "warning"
     ACTION = "action"
 
@@ -48,6 +50,7 @@ class Metric(StrEnum):
     unit: str
 
     def __new__(cls, name: str, unit: str = "") -> Self:
+        """Make a member whose value is the id alone, with the unit as an attribute."""
         member = str.__new__(cls, name)
         member._value_, member.unit = name, unit
         return member
@@ -58,7 +61,7 @@ METRICS = frozenset(Metric)
 
 @dataclass(frozen=True)
 class Check:
-    """CONTRIBUTING.md says how to add one."""
+    """A check's id, and how its findings are treated. CONTRIBUTING.md says how to add one."""
 
     id: str
     of_attempts: tuple[Kind, ...] = ()  # the kinds of series that it judges; with none, it judges single runs
@@ -73,7 +76,7 @@ class Check:
 _CALIBRATIONS, _CONTROLS, _SAMPLES = (Kind.CALIBRATION,), (Kind.CONTROL,), (Kind.SAMPLE,)
 _GASES = _CALIBRATIONS + _CONTROLS
 # A profile turns these on and off. Findings are shown in this order.
-_OF_PROFILES = (
+_PROFILE_CHECKS = (
     Check("range", has_deadband=True),
     Check("sum", is_action=True, has_deadband=True, needs_whole_gas=True),
     Check("other_components", has_deadband=True, needs_whole_gas=True),
@@ -97,7 +100,7 @@ _OF_PROFILES = (
     Check(RECALCULATION, unit="%", source=SITE_LIMIT, has_deadband=True),
 )
 # Settings of their own turn on the first two. The others are always on, and look at an analyser's history.
-_OTHERS = (
+_OTHER_CHECKS = (
     Check(SPECIFICATION, unit="", has_deadband=True, needs_whole_gas=True),
     Check(WINDOW, unit="s", is_action=True, has_deadband=True),
     Check(NO_RESULT, unit="", is_action=True),
@@ -111,22 +114,25 @@ _OTHERS = (
     Check(MISSED_RUNS),
     *(Check(each, unit=each.unit, is_action=True) for each in Metric),
 )
-CHECK_BY_ID = {each.id: each for each in (*_OF_PROFILES, *_OTHERS)}
-CHECKS = tuple(each.id for each in _OF_PROFILES)
+CHECK_BY_ID = {each.id: each for each in (*_PROFILE_CHECKS, *_OTHER_CHECKS)}
+CHECKS = tuple(each.id for each in _PROFILE_CHECKS)
 ALL_CHECKS = tuple(CHECK_BY_ID)
 
 
 def check_named(name: str) -> Check:
-    """The record may hold findings of one that is no longer listed."""
+    """Return the check with this id, or a plain one: the record may hold findings of one that is no longer listed."""
     return CHECK_BY_ID.get(name) or Check(name)
 
 
 def worst(statuses: Iterable[Status]) -> Status | None:
+    """Return the worst of these statuses, or None if there are none."""
     return max(statuses, key=RANKS.__getitem__, default=None)
 
 
 @dataclass(frozen=True, slots=True)
 class Finding:
+    """What one check concluded, with the value, the limits that it applied and their source."""
+
     check: str
     component: str | None
     status: Status
@@ -140,7 +146,7 @@ class Finding:
 
     @property
     def unit(self) -> str:
-        """Of the value, the limits and the margin."""
+        """The unit of the value, the limits and the margin."""
         return str(self.reason.arguments.get("unit", check_named(self.check).unit))
 
     @property
@@ -154,7 +160,7 @@ class Finding:
 
     @property
     def used(self) -> float | None:
-        """How much of what the limits allow the value takes: 1 on a limit, and 0 midway between two."""
+        """The share of what the limits allow that the value takes: 1 on a limit, and 0 midway between two."""
         value, low, high = self.value, self.limit_low, self.limit_high
         if value is None:
             return None

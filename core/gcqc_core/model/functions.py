@@ -23,19 +23,23 @@ class AnalysisFunction:
 
     @property
     def order(self) -> int:
+        """The degree of the polynomial."""
         return len(self.coefficients) - 1
 
     def amount(self, area: Floats) -> Floats:
+        """Return the mol % at each area."""
         return np.asarray(polynomial.polyval(area, self.coefficients))
 
     def slope(self, area: Floats) -> Floats:
+        """Return the derivative of the amount by the area, in mol % per unit of area."""
         return np.asarray(polynomial.polyval(area, polynomial.polyder(self.coefficients)))
 
     def gradient(self, area: Floats) -> Floats:
-        """Of the amount by the coefficients, a row for each area."""
+        """Return the derivatives of the amount by the coefficients, a row for each area."""
         return np.asarray(polynomial.polyvander(area, self.order))
 
     def variance(self, gradient: Floats) -> Floats:
+        """Return the variance that the coefficients' covariance gives, for each row of a gradient."""
         return np.asarray(((gradient @ np.array(self.covariance)) * gradient).sum(axis=1))
 
     @cached_property
@@ -46,16 +50,19 @@ class AnalysisFunction:
         return turns[turns < start].max(initial=-np.inf), turns[turns >= start].min(initial=np.inf)
 
     def rises(self) -> bool:
-        """All through the areas that it was fitted to."""
+        """Tell whether the function rises all through the areas that it was fitted to."""
         first, last = self.areas
         return bool(self.slope(np.array(first)) > 0 and self._branch[0] < first and last < self._branch[1])
 
     def unturned(self, area: Floats) -> Floats:
-        """NaN for an area beyond a turning point, where the function means nothing."""
+        """Return the areas, with NaN for any beyond a turning point, where the function means nothing."""
         return np.where((self._branch[0] < area) & (area < self._branch[1]), area, np.nan)
 
     def area(self, amount: Floats) -> Floats:
-        """The inverse. NaN for an amount that the function does not reach before it turns."""
+        """Return the area that gives each amount in mol %: the inverse of `amount`.
+
+        It is NaN for an amount that the function does not reach before it turns.
+        """
         known = np.linspace(*self.areas)
         area = np.interp(amount, self.amount(known), known)
         for _ in range(_NEWTON_STEPS):
@@ -89,4 +96,5 @@ class Primary:
 
     @cached_property
     def cylinders(self) -> set[str]:
+        """The cylinders that any of its curves was fitted to."""
         return {cylinder for curve in self.curves.values() for cylinder in curve.responses}

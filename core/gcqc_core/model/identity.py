@@ -7,5 +7,8 @@ _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False, default=
 
 
 def content_id(*parts: object) -> str:
-    """80 bits of SHA-256 over the parts as JSON: a collision among a billion runs has odds below one in a million."""
+    """Return 80 bits of SHA-256 over the parts as JSON, in hexadecimal.
+
+    A collision among a billion runs has odds below one in a million.
+    """
     return hashlib.sha256(_encode(parts).encode()).hexdigest()[:20]

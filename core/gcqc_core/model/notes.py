@@ -6,11 +6,12 @@ from enum import StrEnum
 
 LONGEST_JOIN = timedelta(days=1)  # the pause across which a person can join two series
 
-# SECTION What was done to an analyser.
-
 
 class NoteKind(StrEnum):
-    """All but the last split a series. The first five also void the calibration (GOST R 57975.1-2017, 12.3.2)."""
+    """What a note records.
+
+    All but the last split a series. The first five also void the calibration (GOST R 57975.1-2017, 12.3.2).
+    """
 
     REPAIR = "repair"
     CONDITIONS = "conditions"
@@ -27,6 +28,8 @@ KEEPING_THE_CALIBRATION = (NoteKind.GAS, NoteKind.SPLIT, NoteKind.JOIN)
 
 @dataclass(frozen=True)
 class Note:
+    """A person's note of what was done to an analyser, and when."""
+
     analyser: str
     time: datetime
     kind: str
@@ -34,20 +37,23 @@ class Note:
 
     @property
     def voids_calibration(self) -> bool:
+        """Whether the analyser must be calibrated again after it (GOST R 57975.1-2017, 12.3.2)."""
         return self.kind not in KEEPING_THE_CALIBRATION
 
 
-# SECTION What a person decided about a stretch of a control chart.
-
-
 class MarkKind(StrEnum):
+    """What a mark does with its points: makes them the baseline, or excludes them."""
+
     BASELINE = "baseline"
     EXCLUSION = "exclusion"
 
 
 @dataclass(frozen=True)
 class Mark:
-    """It covers every component of the series that reach into the time from `first_at` to `last_at`."""
+    """What a person decided about a stretch of a control chart.
+
+    It covers every component of the series that reach into the time from `first_at` to `last_at`.
+    """
 
     analyser: str
     cylinder: str | None  # None for the daily charts of a stream's samples

@@ -25,7 +25,10 @@ class Span:
 
 
 def period_bound(written: str, zone: tzinfo = UTC, *, is_end: bool) -> datetime:
-    """The start of a period, or the first moment after it. A written end is included, and a date is a whole day."""
+    """Read an ISO 8601 date or time as the start of a period, or as the first moment after it, in UTC.
+
+    A written end is included, and a date is a whole day. A time with no offset is in `zone`.
+    """
     try:
         time = datetime.fromisoformat(written)
         if is_end:

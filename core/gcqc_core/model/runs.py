@@ -12,6 +12,8 @@ from gcqc_core.model.units import property_factor
 
 
 class Kind(StrEnum):
+    """What was injected in a run: a sample, a calibration gas or a control gas."""
+
     SAMPLE = "sample"
     CALIBRATION = "calibration"
     CONTROL = "control"
@@ -32,7 +34,10 @@ class Uncertainty:
 
     @property
     def standard(self) -> float:
-        """ISO 23219:2022, 5.5: the value is not expanded, and is a half range for uniform and triangular."""
+        """The standard uncertainty.
+
+        By ISO 23219:2022, 5.5, the value is not expanded, and is a half range for uniform and triangular.
+        """
         return self.value / _HALF_RANGE_DIVISORS.get(self.distribution, 1.0)
 
 
@@ -46,7 +51,10 @@ class Constant:
 
 
 class Peak(NamedTuple):
-    """None is absent, never zero. A tuple because an import makes millions of them."""
+    """One peak of a run, as its file reports it.
+
+    None is absent, never zero. It is a tuple because an import makes millions of them.
+    """
 
     component: str | None
     mol_percent: float | None = None
@@ -65,13 +73,14 @@ class Peak(NamedTuple):
 
     @property
     def stated_molar_mass(self) -> float | None:
-        """In g/mol. One in a unit that is not known is not used."""
+        """The molar mass that the file states, in g/mol. One in a unit that is not known is not used."""
         stated = next((each for each in self.constants if each.name == "molar_mass" and each.value > 0), None)
         factor = stated and property_factor(stated.unit, "kg/kmol")
         return stated.value * factor if stated and factor else None
 
     @property
     def standard_uncertainty_mol_percent(self) -> float | None:
+        """The amount's standard uncertainty, converted from the unit as written to mol %."""
         if self.uncertainty is None or self.mol_percent is None or not self.amount:
             return None
         return float(f"{self.uncertainty.standard * self.mol_percent / self.amount:.12g}")
@@ -79,7 +88,10 @@ class Peak(NamedTuple):
 
 @dataclass(frozen=True, slots=True, order=True)
 class Correlation:
-    """Between the amounts of two components, the alphabetically first one first. Pairs not listed have none."""
+    """The correlation between the amounts of two components, the alphabetically first one first.
+
+    Pairs that are not listed have none.
+    """
 
     first: str
     second: str
@@ -98,6 +110,8 @@ class Method:
 
 @dataclass(frozen=True)
 class Property:
+    """A gas property that the file reports, such as a calorific value, under its ISO 23219 keyword."""
+
     name: str
     value: float
     unit: str = ""
@@ -105,6 +119,7 @@ class Property:
     method: Method = Method()
 
     def values(self) -> tuple[str | float | None, ...]:
+        """Return the name, value, unit, standard uncertainty, method and conditions as one flat tuple."""
         how = self.method
         conditions = (how.combustion_temperature_c, how.metering_temperature_c, how.metering_pressure_kpa)
         uncertainty = self.uncertainty.standard if self.uncertainty else None
@@ -113,7 +128,10 @@ class Property:
 
 @dataclass(frozen=True)
 class Run:
-    """This and what it holds cross a pipe in a large import. Without slots, they are unpickled far faster."""
+    """One injection: its peaks, its reported properties, and what the file says about it.
+
+    This and what it holds cross a pipe in a large import. Without slots, they are unpickled far faster.
+    """
 
     analyser: str
     time: datetime
@@ -133,7 +151,10 @@ class Run:
 
     @cached_property
     def id(self) -> str:
-        """Equal for the same run however a file orders or spells it. Stored ids depend on this exact recipe."""
+        """An id from the run's content, equal however a file orders or spells it.
+
+        Stored ids depend on this exact recipe.
+        """
         peaks = [
             (p.component or "", p.mol_percent, p.retention_time_s, p.area, p.height, p.width_s, p.detector,
              p.uncertainty and p.standard_uncertainty_mol_percent, p.doubtful and (p.amount, p.unit),
@@ -152,10 +173,10 @@ class Run:
         )
 
     def value_count(self) -> int:
-        """How complete the run is: its amounts, retention times, areas, heights, widths and properties."""
+        """Count the amounts, retention times, areas, heights, widths and properties: how complete the run is."""
         return sum(5 - peak[1:6].count(None) for peak in self.peaks) + len(self.properties)
 
 
 def cylinder_key(number: str) -> str:
-    """Cylinder numbers match whatever their case (ISO 23219:2022, 4 p)."""
+    """Return the form in which cylinder numbers are compared: their case does not count (ISO 23219:2022, 4 p)."""
     return number.upper()

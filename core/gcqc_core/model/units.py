@@ -14,6 +14,8 @@ _KPA_PER_PSI = 6.894757293168
 
 
 class Basis(Enum):
+    """What an amount is measured by: mole fraction, mass fraction or mass per volume."""
+
     MOLE = auto()
     MASS = auto()
     CONCENTRATION = auto()
@@ -21,7 +23,10 @@ class Basis(Enum):
 
 @dataclass(frozen=True)
 class AmountUnit:
-    """`factor` leads to mol % or mass %; for a concentration, to mol % times the molar mass in g/mol."""
+    """A unit in which a file may give a component's amount.
+
+    `factor` leads to mol % or mass %; for a concentration, to mol % times the molar mass in g/mol.
+    """
 
     name: str
     basis: Basis
@@ -44,7 +49,10 @@ _CONCENTRATION = re.compile(r"(?P<milli>[mм]?)[gг]/[mм]3\D*?(?P<t>\d+(?:[.,]\
 
 @lru_cache(maxsize=256)
 def amount_unit(written: str) -> AmountUnit | None:
-    """None for an unknown unit, and for a concentration that does not state its temperature and pressure."""
+    """Return the unit of amount that a spelling stands for.
+
+    It is None for an unknown unit, and for a concentration that does not state its temperature and pressure.
+    """
     plain = unicodedata.normalize("NFKC", written).strip()
     if known := _AMOUNT_UNITS.get(re.sub(r"[\s._\-()]", "", plain.casefold())):
         return known
@@ -77,7 +85,10 @@ _FOLDED_RUSSIAN |= {"бте": "btu", "фут": "ft", "фунт": "lb", "дж": "
 
 
 def property_factor(written: str, unit: str) -> float | None:
-    """What turns a value as written into `unit`. With no unit written, A.2.1.3.1's is meant. None if unknown."""
+    """Return the factor that turns a property's value as written into `unit`, or None for an unknown unit.
+
+    With no unit written, that of A.2.1.3.1 is meant.
+    """
     plain = unicodedata.normalize("NFKC", written).casefold().replace("^", "")
     plain = re.sub(r"[·⋅∙*. ]+([^\W\d]+)[-−](\d)$", r"/\1\2", plain).replace(" ", "")  # kJ·mol-1
     plain = re.sub(r"[а-я]+", lambda word: _FOLDED_RUSSIAN.get(word[0], word[0]), re.sub(r"(?<=\w)1$", "", plain))
@@ -86,10 +97,11 @@ def property_factor(written: str, unit: str) -> float | None:
 
 
 def mean_molar_mass(by_mole: Sequence[tuple[float, float]], by_mass: Sequence[tuple[float, float]]) -> float | None:
-    """Of a gas given as (mol %, g/mol) for some components and (mass %, g/mol) for the rest.
+    """Return the molar mass, in g/mol, of a gas that is given partly or wholly in mass %.
 
-    With x = w M / M_i for the latter, M = Σ x M_i / Σ x is a quadratic in M. This is its positive root,
-    which keeps the raw sum of a run that is given wholly in mass %.
+    `by_mole` holds (mol %, g/mol) for some components, and `by_mass` holds (mass %, g/mol) for the rest. With x = w M /
+    M_i for the latter, M = Σ x M_i / Σ x is a quadratic in M. This is its positive root, which keeps the raw sum of a
+    run that is given wholly in mass %.
     """
     a = sum(w / mass for w, mass in by_mass)
     b = sum(x for x, _ in by_mole) - sum(w for w, _ in by_mass)
@@ -101,12 +113,12 @@ def mean_molar_mass(by_mole: Sequence[tuple[float, float]], by_mass: Sequence[tu
 
 
 def method_temperature_c(written: float) -> float:
-    """A.2.1.2.1: below 32 is °C, from 32 to 100 is °F, above 100 is K."""
+    """Convert a method's temperature to °C: below 32 it is °C, from 32 to 100 °F, and above 100 K (A.2.1.2.1)."""
     if written < 32:
         return written
     return round((written - 32) / 1.8 if written <= 100 else written - _ZERO_C_IN_K, 10)
 
 
 def method_pressure_kpa(written: float) -> float:
-    """A.2.1.2.3: above 25 is kPa, otherwise psia."""
+    """Convert a method's pressure to kPa: above 25 it is kPa, and otherwise psia (A.2.1.2.3)."""
     return written if written > 25 else round(written * _KPA_PER_PSI, 10)

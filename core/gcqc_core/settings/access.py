@@ -1,4 +1,7 @@
-"""Who is let in, under which names the service answers, and where its messages go."""
+"""Who is let in, under which host names and addresses the service answers, and where its messages go.
+
+A channel's address holds its secrets, so it is never part of what is stored or shown.
+"""
 
 import ipaddress
 import re
@@ -10,8 +13,6 @@ from gcqc_core.settings.fields import Language, Section
 
 VARIABLE = re.compile(r"\$\{(\w+)\}")
 _HIDDEN = "hidden://"
-
-# SECTION Who is let in, and under which names the service answers.
 
 
 def _network(written: str) -> str:
@@ -58,9 +59,6 @@ class Access(Section):
     """A reverse proxy that signs people in."""
 
 
-# SECTION Where messages go. A channel's address holds its secrets, so it is never part of what is stored or shown.
-
-
 def _address(url: SecretStr) -> SecretStr:
     if not re.match(r"[A-Za-z][\w+-]*://", url.get_secret_value()) and not VARIABLE.match(url.get_secret_value()):
         raise ValueError("write an address such as 'https://host/hook' or 'mailtos://…', or '${NAME}' of a variable")
@@ -104,16 +102,14 @@ class Channel(Section):
     """Unset, the site's, or else English."""
 
 
-# SECTION Host names and IP addresses.
-
-
 def is_loopback(host: str | None) -> bool:
+    """Tell whether a host is `localhost` or a loopback IP address."""
     address = address_of(host)
     return address.is_loopback if address else host == "localhost"
 
 
 def address_of(host: str | None) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
-    """None for a name."""
+    """Read a host as an IP address, or return None for a name. An IPv4 address mapped into IPv6 comes back as IPv4."""
     try:
         address = ipaddress.ip_address(host or "")
     except ValueError:

@@ -15,11 +15,13 @@ from gcqc_core.model import components, units
 
 
 def suggestion(word: str, choices: Collection[str]) -> str:
+    """Return "; did you mean …?" with the closest choice, to end an error's text, or "" if none is close."""
     close = difflib.get_close_matches(word, choices, n=1, cutoff=0.5)
     return f"; did you mean {close[0]!r}?" if close else ""
 
 
 def one_of(word: str, choices: Collection[str], what: str) -> str:
+    """Return the word if it is among the choices, and otherwise raise `ValueError` with a suggestion."""
     if word in choices:
         return word
     raise ValueError(f"{word!r} is not {what}" + (suggestion(word, choices) or f"; write one of {', '.join(choices)}"))
@@ -38,6 +40,7 @@ def _time_zone(name: str) -> str:
 
 
 def component(spelling: str) -> str:
+    """Return gcqc's name for a component however it is spelt, or raise `ValueError` with a suggestion."""
     if known := components.identify(spelling):
         return known
     raise ValueError(f"{spelling!r} is not a known component{suggestion(spelling, components.COMPONENTS)}")
@@ -51,6 +54,7 @@ def _peak_pair(written: str) -> str:
 
 
 def amount_unit(written: str) -> str:
+    """Return a unit of amount as it is written, or raise `ValueError` if it is unknown."""
     if units.amount_unit(written) is None:
         raise ValueError(f"{written!r} is not a unit of amount; write one such as 'mol%' or 'ppm mol'")
     return written

@@ -1,4 +1,4 @@
-"""The files of a site's directory."""
+"""The names of the files in a site's directory and in a backup, and the path of the HTTP API."""
 
 DATABASE = "gcqc.duckdb"
 SETTINGS = "gcqc.toml"

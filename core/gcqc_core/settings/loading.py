@@ -1,4 +1,7 @@
-"""Read `gcqc.toml`, and say what is wrong with it in terms of the file."""
+"""Read `gcqc.toml`, and say what is wrong with it in terms of the file.
+
+It also resolves the paths of folders, and writes values as the file holds them.
+"""
 
 import codecs
 import os
@@ -16,14 +19,15 @@ from gcqc_core.settings.fields import suggestion
 from gcqc_core.settings.schema import Settings
 
 _WAIT_SECONDS, _FRESH_SECONDS = 1, 10
-_known: dict[str, str] = {}
+_real_paths: dict[str, str] = {}
 _lookups: dict[str, tuple[threading.Thread, float]] = {}
 
 
 def load_settings(file: Path, **defaults: object) -> Settings:
-    """The defaults if there is no such file. Folders come back absolute, a relative one taken from the file's own.
+    """Read and validate a settings file, or return the defaults if there is no such file.
 
-    `defaults` stand in for site-wide keys that the file does not set.
+    Folders come back absolute, a relative one taken from the file's own. `defaults` stand in for site-wide keys that
+    the file does not set.
     """
     try:
         settings = Settings.model_validate(defaults | tomllib.loads(file.read_text("utf-8-sig")))
@@ -75,23 +79,23 @@ def _keys_at(location: tuple[int | str, ...]) -> list[str]:
     return list(section.model_fields)
 
 
-# SECTION Follow the links in a folder's path without waiting for a share that does not answer.
-
-
 def real_path(path: Path | str) -> str:
-    """Return the path without links. While its folder hangs, that is the last answer, or else the path as written."""
+    """Return the path with its links followed, without waiting for a share that does not answer.
+
+    While its folder hangs, that is the last answer, or else the path as written.
+    """
     written = os.path.join(os.getcwd(), path)
     lookup, began_at = _lookups.get(written, (None, 0.0))
     if lookup is None or not (lookup.is_alive() or time.monotonic() < began_at + _FRESH_SECONDS):
-        lookup = threading.Thread(target=_look_up, args=[written], name="gcqc-path", daemon=True)
+        lookup = threading.Thread(target=_resolve_path, args=[written], name="gcqc-path", daemon=True)
         lookup.start()
         _lookups[written] = lookup, time.monotonic()
-        lookup.join(0 if written in _known else _WAIT_SECONDS)
-    return _known.get(written) or os.path.normpath(written)
+        lookup.join(0 if written in _real_paths else _WAIT_SECONDS)
+    return _real_paths.get(written) or os.path.normpath(written)
 
 
-def _look_up(written: str) -> None:
-    _known[written] = os.path.realpath(written)
+def _resolve_path(written: str) -> None:
+    _real_paths[written] = os.path.realpath(written)
 
 
 def as_toml(value: object) -> str:

@@ -31,7 +31,11 @@ _FIGURES = {
     "reference_gas_match": {"reference_match"},
     "sample_age": {"sample_hours"},
 }
-_OF_COMPONENTS = ("calibration_valid", "reference_gas_uncertainty", "reference_gas_match")  # that the method covers
+_PER_COMPONENT_CHECKS = (
+    "calibration_valid",
+    "reference_gas_uncertainty",
+    "reference_gas_match",
+)  # that the method covers
 _TABLES = ("uncertainty", "repeatability", "reference_uncertainty", "reference_match")
 
 
@@ -44,7 +48,7 @@ def _tabulated(table: Mapping[float, float]) -> Callable[[float], float]:
     return check
 
 
-def _span(ends: list[float]) -> list[float]:
+def _check_range(ends: list[float]) -> list[float]:
     if len(ends) != 2 or not 0 <= ends[0] < ends[1] <= 100:
         raise ValueError("write the lower and then the upper end, from 0 to 100 mol %, as in [0.001, 15]")
     return ends
@@ -68,6 +72,7 @@ class ReferenceConditions(Section):
     """The reference pressure."""
 
     def resolved(self) -> iso6976.Conditions:
+        """Return these conditions in the form that the ISO 6976 formulas take."""
         return iso6976.Conditions(
             self.combustion_temperature_c, self.metering_temperature_c, self.metering_pressure_kpa
         )
@@ -81,7 +86,7 @@ class Row(Section):
 
     components: list[ComponentName] = Field(min_length=1)
     """Those that the row is for."""
-    range: Annotated[list[float], AfterValidator(_span)] = [0.0, 100.0]
+    range: Annotated[list[float], AfterValidator(_check_range)] = [0.0, 100.0]
     """The range of x over which it holds, in mol %. Ranges may meet, where the lower row holds, but not overlap."""
     slope: float = 0.0
     """The factor of x."""
@@ -120,7 +125,7 @@ Table = Annotated[list[Row], AfterValidator(_without_overlaps)]
 
 
 def _site_source(document: str | None) -> str:
-    """What a site types in is its own limit, whichever document it took that from."""
+    """Return the source of a limit that a site typed in: a site limit, whichever document it took that from."""
     return f"{SITE_LIMIT} ({document})" if document else SITE_LIMIT
 
 
@@ -133,7 +138,7 @@ class SiteProfile(Section):
     """Shown beside "site limit" in findings."""
     checks: dict[CheckId, bool] = {}
     """By check id. `false` turns a check off. `true` makes it an error if its figures are missing."""
-    ranges: dict[ComponentName, Annotated[list[float], AfterValidator(_span)]] = {}
+    ranges: dict[ComponentName, Annotated[list[float], AfterValidator(_check_range)]] = {}
     """The lower and upper end in mol %, by component or group. The tables below hold only inside them. It turns on
     `range`.
     """
@@ -165,14 +170,17 @@ class SiteProfile(Section):
         if lacking := next((check for check, wanted in self.checks.items() if wanted and check not in on), None):
             raise ValueError(f"check {lacking!r} is turned on, but needs {' and '.join(sorted(_FIGURES[lacking]))}")
         has_components = profile.ranges or profile.uncertainty or profile.repeatability
-        if not has_components and (idle := next((check for check in _OF_COMPONENTS if check in on), None)):
+        if not has_components and (idle := next((check for check in _PER_COMPONENT_CHECKS if check in on), None)):
             raise ValueError(
                 f"check {idle!r} would look at no component; give ranges, uncertainty or repeatability, or based_on"
             )
         return self
 
     def resolved(self, name: str) -> Profile:
-        """A check is on if there are figures for it, and is a site limit as soon as one of them is the site's."""
+        """Build the method profile from the site's figures, laid over those of the one that it is based on.
+
+        A check is on if there are figures for it, and is a site limit as soon as one of them is the site's.
+        """
         base = PROFILES[self.based_on] if self.based_on else Profile("", gost57975.COMMON_SOURCES)
         own = {key for keys in _FIGURES.values() for key in keys if getattr(self, key)}
         figures: dict[str, Any] = {key: getattr(self, key) for key in own}
@@ -228,6 +236,7 @@ class SiteSpecification(Section):
     """How far the Wobbe index may lie from the analyser's `nominal_wobbe_index`."""
 
     def resolved(self, name: str, usual: iso6976.Conditions) -> Specification:
+        """Build the gas specification, at the `usual` reference conditions unless it states its own."""
         limits = {quantity: (bounds.min, bounds.max) for quantity, bounds in self.limits.items()}
         conditions = self.conditions.resolved() if self.conditions else usual
         return Specification(name, _site_source(self.document), conditions, limits, self.wobbe_tolerance_percent)

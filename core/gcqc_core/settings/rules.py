@@ -21,6 +21,8 @@ AnalyserType = Literal["lab", "online"]
 
 @dataclass(frozen=True)
 class Traits:
+    """What an analyser's runs tell of it, where the settings do not: its type and its reference conditions."""
+
     type: AnalyserType | None = None  # None until it has run a sample
     conditions: Conditions | None = None
 
@@ -38,6 +40,8 @@ class Setup:
 
 @dataclass(frozen=True)
 class Rules:
+    """The settings, cylinders, notes, marks, multi-point calibrations and traits by which runs are judged."""
+
     settings: Settings
     cylinders: Cylinders
     notes: Sequence[Note] = ()  # in order of time
@@ -48,7 +52,7 @@ class Rules:
     _by_content: dict[tuple[object, ...], Setup] = field(default_factory=dict, init=False, compare=False)
 
     def kind(self, run_type: str | None, cylinder: str, time: datetime) -> Kind:
-        """The <run_type> tag, else the use of the registered cylinder, else sample."""
+        """Return a run's kind: its <run_type> tag, else the use of the registered cylinder, else sample."""
         if run_type:
             return Kind(run_type)
         return filling.use if (filling := self.cylinders.at(cylinder, time)) else Kind.SAMPLE
@@ -59,6 +63,7 @@ class Rules:
         return filling.mol_percent if filling else {}
 
     def traits_of(self, analyser: str) -> Traits:
+        """Return what an analyser's runs tell of it. The fields are None until they tell anything."""
         return self.traits.get(analyser, Traits())
 
     def type_of(self, analyser: str) -> AnalyserType:
@@ -73,7 +78,7 @@ class Rules:
         return self.traits_of(analyser).conditions or assumed.resolved()
 
     def setup(self, analyser: str, stream: str | None = None) -> Setup:
-        """With no stream, that of the analyser's reference gases."""
+        """Return how a stream's runs are judged. With no stream, that is how the analyser's reference gases are."""
         if (analyser, stream) not in self._by_name:
             settings = self.settings
             options = settings.analyser(analyser)
@@ -87,7 +92,7 @@ class Rules:
         return self._by_name[analyser, stream]
 
     def severity(self, check: str) -> Severity | None:
-        """Of the incident that a failure opens. None if the site wants no incident."""
+        """Return the severity of the incident that a failure of this check opens, or None if it is to open none."""
         known = check_named(check)
         usual = "none" if not known.opens_incidents else Severity.ACTION if known.is_action else Severity.WARNING
         chosen = self.settings.severities.get(check, usual)
@@ -95,12 +100,13 @@ class Rules:
 
 
 def series_gap(analyser: str, rules: Rules) -> timedelta:
+    """Return the longest pause between two runs of one series on this analyser."""
     return timedelta(hours=rules.settings.analyser(analyser).limits.series_gap_hours)
 
 
 @dataclass(frozen=True)
 class RulesVersion:
-    """`settings` and `tables` are JSON."""
+    """The stored settings, built-in tables and release that judged. `settings` and `tables` are JSON."""
 
     version: str
     release: str
@@ -108,5 +114,5 @@ class RulesVersion:
     tables: str
 
     def as_document(self) -> dict[str, object]:
-        """As people are given it, in a download or an evidence pack."""
+        """Return the rules version as people are given it, in a download or an evidence pack."""
         return {"release": self.release, "settings": json.loads(self.settings), "tables": json.loads(self.tables)}

@@ -1,4 +1,4 @@
-"""Every setting, with its default. docs/settings.md is made from them."""
+"""Every setting, with its default, and how analysers and streams inherit them. docs/settings.md is made from them."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -33,9 +33,7 @@ from gcqc_core.standards.profiles import Profile, Specification
 MJ_PER_UNIT = {"MWh": 3600.0, "GJ": 1000.0, "MMBtu": 1055.05585262}
 
 _NO_SPECIFICATION = "none"
-_Kind = TypeVar("_Kind", bound=Section)
-
-# SECTION What it takes to work out amounts from areas, and to put a price on their errors.
+_SectionT = TypeVar("_SectionT", bound=Section)
 
 
 class Indirect(Section):
@@ -64,25 +62,23 @@ class Billing(Section):
     """The price's currency, as it should be shown."""
 
 
-def _on_direct_ones(indirect: dict[str, Indirect]) -> dict[str, Indirect]:
+def _check_references_are_direct(indirect: dict[str, Indirect]) -> dict[str, Indirect]:
     for name, each in indirect.items():
         if each.reference in indirect:
             raise ValueError(f"the reference of {name}, {each.reference}, is itself indirect; name a calibrated one")
     return indirect
 
 
-def _of_a_known_kind(detector: str) -> str:
+def _check_detector_kind(detector: str) -> str:
     if detector and not detector_type(detector):
         raise ValueError(f"{detector!r} is neither kind of detector; write FID or TCD")
     return detector
 
 
 Detector = Annotated[str, AfterValidator(lambda name: name.strip().upper())]  # as the reader stores them
-DetectorKind = Annotated[Detector, AfterValidator(_of_a_known_kind)]
+DetectorKind = Annotated[Detector, AfterValidator(_check_detector_kind)]
 Bridges = dict[Annotated[Detector, Field(min_length=1)], ComponentName]
-Indirects = Annotated[dict[ComponentName, Indirect], AfterValidator(_on_direct_ones)]
-
-# SECTION Every setting, with its default. docs/settings.md describes them.
+Indirects = Annotated[dict[ComponentName, Indirect], AfterValidator(_check_references_are_direct)]
 
 
 def _group(name: str) -> str:
@@ -97,13 +93,13 @@ def _substance(name: str) -> str:
     return name
 
 
-def _leaves_room(others: dict[str, float]) -> dict[str, float]:
+def _check_other_components(others: dict[str, float]) -> dict[str, float]:
     if "methane" in others or sum(others.values()) >= 100:
         raise ValueError("these must add up to less than 100 mol %, and methane is not one of them")
     return others
 
 
-def _rising(ends: list[float]) -> list[float]:
+def _check_window(ends: list[float]) -> list[float]:
     if len(ends) != 2 or ends[0] >= ends[1]:
         raise ValueError("write its start and its end in seconds, as in [208.5, 219.5]")
     return ends
@@ -165,7 +161,7 @@ class Stream(Section):
     """In MJ/m³, for the specification."""
     methane: Literal["measured", "by_difference"] = "measured"
     """How it finds methane."""
-    other_components: Annotated[dict[ComponentName, Percent], AfterValidator(_leaves_room)] = {}
+    other_components: Annotated[dict[ComponentName, Percent], AfterValidator(_check_other_components)] = {}
     """Mol % of components that are found by other methods, for samples that do not report them: `{ water = 0.2 }`."""
     other_uncertainties: dict[ComponentName, Percent] = {}
     """Their expanded uncertainties, at k = 2."""
@@ -217,7 +213,7 @@ class Analyser(Stream):
     """Why a lab GC may go longer between calibrations."""
     coated_vessels: list[str] = []
     """Numbers or patterns of sample vessels with an inert coating: `["SI-*"]`."""
-    windows: dict[ComponentName, Annotated[list[Annotated[float, Field(ge=0)]], AfterValidator(_rising)]] = {}
+    windows: dict[ComponentName, Annotated[list[Annotated[float, Field(ge=0)]], AfterValidator(_check_window)]] = {}
     """Its identification windows, in seconds: `{ ethane = [208, 220] }`."""
     bridges: Bridges = {}
     """For [recalculation](recalculation.md#settings): for each further detector, the component that it shares with
@@ -317,11 +313,12 @@ class Aliases(Section):
     """From an XML tag to the standard's: `"площадь_пика" = "peak_area"`."""
 
     def folded_components(self) -> dict[str, str]:
+        """Return the component aliases keyed by their folded spelling, in which names are matched."""
         return {fold(name): known for name, known in self.components.items()}
 
 
-def _over(inherited: Section, own: _Kind) -> _Kind:
-    """`own`, with whatever it does not set itself taken from `inherited`."""
+def _with_inherited(inherited: Section, own: _SectionT) -> _SectionT:
+    """Return `own`, with whatever it does not set itself taken from `inherited`."""
     shared = type(own).model_fields.keys() & type(inherited).model_fields.keys()
     return own.model_copy(update={key: getattr(inherited, key) for key in shared - own.model_fields_set})
 
@@ -391,17 +388,17 @@ class Settings(Section):
     @model_validator(mode="after")
     def _inherit(self) -> Self:
         for name, own in self.analysers.items():
-            analyser = _over(self, own)
-            streams = {stream: _over(analyser, each) for stream, each in own.streams.items()}
+            analyser = _with_inherited(self, own)
+            streams = {stream: _with_inherited(analyser, each) for stream, each in own.streams.items()}
             self.analysers[name] = analyser.model_copy(
-                update={"limits": _over(self.limits, own.limits), "streams": streams}
+                update={"limits": _with_inherited(self.limits, own.limits), "streams": streams}
             )
         if problem := next(self._problems(), None):
             raise ValueError(problem)
         return self
 
     def _problems(self) -> Iterator[str]:
-        """Those that only show across sections, each with its place."""
+        """Yield the problems that only show across sections, each with its place."""
         for table, built_in in {"profiles": PROFILES, "specifications": [*SPECIFICATIONS, _NO_SPECIFICATION]}.items():
             for name in getattr(self, table).keys() & built_in:
                 yield f"{table}.{name}: a built-in one has this name; choose another"
@@ -427,12 +424,15 @@ class Settings(Section):
 
     @property
     def named_channels(self) -> dict[str, Channel]:
+        """The channels by name. One that has none is `channel-N`, by its position."""
         return {each.name or f"channel-{number}": each for number, each in enumerate(self.channels, 1)}
 
     def analyser(self, name: str) -> Analyser:
-        return self.analysers.get(name) or _over(self, Analyser())
+        """Return an analyser's settings with all that it inherits, even if it has no table of its own."""
+        return self.analysers.get(name) or _with_inherited(self, Analyser())
 
     def profile_named(self, name: str) -> Profile:
+        """Return the built-in method profile of this name, or else the site's own."""
         return PROFILES.get(name) or self.profiles[name].resolved(name)
 
     def profile_of(self, analyser: Analyser, stream: Stream, *, is_online: bool) -> Profile:
@@ -447,6 +447,10 @@ class Settings(Section):
         return profile
 
     def specification_named(self, name: str, conditions: Conditions) -> Specification | None:
+        """Return the site's own or the built-in gas specification of this name, or None if there is none.
+
+        `conditions` apply to one of the site's own that states none.
+        """
         own = self.specifications.get(name)
         return own.resolved(name, conditions) if own else SPECIFICATIONS.get(name)
 

@@ -21,7 +21,7 @@ PROPERTY = "property"
 
 
 class Meaning(NamedTuple):
-    """Written as `[SUBJECT] FIELD [in UNIT]`. A component alone stands for its amount."""
+    """What a table's column holds, written as `[SUBJECT] FIELD [in UNIT]`. A component alone stands for its amount."""
 
     field: str
     subject: str = ""  # a component or a property
@@ -29,6 +29,7 @@ class Meaning(NamedTuple):
 
     @classmethod
     def of(cls, written: str) -> Self:
+        """Read a meaning as the settings write it, or raise `ValueError` with what is wrong."""
         what, _, unit = (part.strip() for part in " ".join(written.split()).partition(" in "))
         name, _, last = what.rpartition(" ")
         if what in (*RUN_FIELDS, *PEAK_TEXTS, *PEAK_NUMBERS):
@@ -59,12 +60,12 @@ class Meaning(NamedTuple):
 
 
 def heading_key(heading: str) -> str:
-    """Headings match whatever their case and spaces."""
+    """Return the form in which headings are compared: their case and spaces do not count."""
     return "".join(heading.casefold().split())
 
 
 def name_matches(path: str, pattern: str) -> bool:
-    """Whether the path ends in a name, or in folders and a name, that fit the pattern in any case."""
+    """Tell whether the path ends in a name, or in folders and a name, that fit the pattern in any case."""
     return fnmatch.fnmatchcase(f"/{path.removeprefix(BY_HAND)}".replace("\\", "/").lower(), f"*/{pattern.lower()}")
 
 
@@ -98,11 +99,11 @@ class Table(Section):
 
     @property
     def meanings(self) -> dict[str, Meaning]:
-        """By the key of the heading."""
+        """What each column holds, by the `heading_key` of its heading."""
         return {heading_key(heading): Meaning.of(written) for heading, written in self.columns.items()}
 
     @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def _check_columns(self) -> Self:
         meanings = self.meanings.values()
         fields = {each.field for each in meanings}
         of_peaks = [each for each in meanings if each.field in (*PEAK_TEXTS, *PEAK_NUMBERS)]

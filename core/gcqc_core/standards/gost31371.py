@@ -1,4 +1,10 @@
-"""GOST 31371.1-2020 (ISO 6974-1:2012): compositions from responses, and the multi-point calibration of a component."""
+"""GOST 31371.1-2020 (ISO 6974-1:2012): control charts, compositions from responses, and multi-point calibration.
+
+The charts are those of Annex H, and the primary, multi-point calibration of one component is that of 6.5.
+
+The formulas of 6.9 and the annexes lead from responses to a composition. There, amounts are in mol %, with a row for
+each sample.
+"""
 
 import math
 import statistics
@@ -31,27 +37,28 @@ MONTHS_VALID = 12  # 6.5.2
 _GRUBBS_ALPHA = 0.05  # two-sided; a site limit, since Annex E names the test but no level
 _FEWEST_FOR_GRUBBS = 4  # among three, it flags just the one whose two fellows happen to round alike
 
-# SECTION GOST 31371.1-2020 (ISO 6974-1:2012).
-# This module has its control charts. `composition` has the formulas of 6.9 and the annexes, and `primary` those of 6.5.
-
 
 def baseline(points: Sequence[float]) -> tuple[float, float]:
-    """The centre line and s, formulas (H.3) and (H.4): s is that of the points, not of the injections behind them."""
+    """Return a control chart's centre line and s, by formulas (H.3) and (H.4).
+
+    s is that of the points, not of the injections behind them.
+    """
     return statistics.fmean(points), statistics.stdev(points)
 
 
-# SECTION GOST 31371.1-2020: from responses to a composition. Amounts are in mol %, with a row for each sample.
-# A step that changes amounts also gives its Jacobian J, so that their covariance Σ becomes J Σ Jᵀ.
-
-
 class Step(NamedTuple):
+    """The amounts after a step that changes them, and its Jacobian J, by which their covariance Σ becomes J Σ Jᵀ."""
+
     amounts: Floats
     jacobian: Floats  # by sample, new amount and old amount
     per_room: Floats  # how the amounts move with the sum that they must reach
 
 
 def relative_factors(component: str, detector: str) -> dict[str, float]:
-    """K of formula (10) by Annex D, for each reference component that has one. A group takes its n-alkane's."""
+    """Return K of formula (10) by Annex D, for each reference component that has one.
+
+    A group takes its n-alkane's.
+    """
     kind, carbons = detector_type(detector), carbon_number(component)
     if kind == "FID" and carbons in _FID_CARBON_NUMBERS:
         return {each: carbon_number(each) / carbons for each in _FID_REFERENCES if each != component}
@@ -62,19 +69,25 @@ def relative_factors(component: str, detector: str) -> dict[str, float]:
 
 
 def pressure_factor(injection_kpa: Floats) -> Floats:
-    """What a response is multiplied by: p_ref / p_inj, as F.3 and F.4 have it. F.1 prints the inverse."""
+    """Return what a response is multiplied by to correct it for the pressure at injection.
+
+    It is p_ref / p_inj, as F.3 and F.4 have it. F.1 prints the inverse.
+    """
     return REFERENCE_PRESSURE_KPA / injection_kpa
 
 
 def normalised(raw: Floats, room: Floats) -> Step:
-    """Formulas (11), (15) and (17). `room` is 100 less the other components."""
+    """Scale each sample's raw amounts to add up to `room`, by formulas (11), (15) and (17).
+
+    `room` is 100 less the other components.
+    """
     total = across(raw)[:, None]
     shares, scale = raw / total, room[:, None] / total
     return Step(raw * scale, scale[:, :, None] * (np.eye(raw.shape[1]) - shares[:, :, None]), shares)
 
 
 def by_difference(raw: Floats, room: Floats, methane: int) -> Step:
-    """Formulas (C.1) and (C.2)."""
+    """Set methane, whose column is given, to what the rest leave of `room`, by formulas (C.1) and (C.2)."""
     amounts, jacobian, per_room = raw.copy(), np.eye(raw.shape[1]), np.zeros_like(raw)
     amounts[:, methane] = room - across(np.delete(raw, methane, axis=1))
     jacobian[methane] -= 1
@@ -83,7 +96,7 @@ def by_difference(raw: Floats, room: Floats, methane: int) -> Step:
 
 
 def constrained(raw: Floats, covariance: Floats, constraints: Floats, room: Floats) -> Step:
-    """Annex В: the amounts nearest to `raw`, as their covariance Σ weighs them, for which B x = d.
+    """Return the amounts nearest to `raw`, as their covariance Σ weighs them, for which B x = d (Annex В).
 
     The last row of B is the sum, which must reach `room`. The others are differences, which must vanish.
     (В.12) misprints 2 Σ⁻¹ as Σ + Σ⁻¹. This is the closed form: x = x* − G (B x* − d), with G = Σ Bᵀ (B Σ Bᵀ)⁻¹.
@@ -103,12 +116,9 @@ def constrained(raw: Floats, covariance: Floats, constraints: Floats, room: Floa
     return Step(raw - (gain @ excess[:, :, None])[:, :, 0], np.eye(raw.shape[1]) - gain @ constraints, gain[:, :, -1])
 
 
-# SECTION GOST 31371.1-2020, 6.5: the primary, multi-point calibration of one component.
-
-
 @dataclass(frozen=True)
 class Choice:
-    """Either `fit` or `problem`."""
+    """The outcome of choosing an analysis function: the fits that were tried, and either `fit` or `problem`."""
 
     tried: Sequence[Fit]  # in rising order
     fit: Fit | None = None
@@ -116,7 +126,7 @@ class Choice:
 
 
 def choose_function(points: Points) -> Choice:
-    """The lowest order with Γ ≤ 2 that there are enough gases for. It may not turn between them (6.5.6)."""
+    """Choose the lowest order with Γ ≤ 2 that there are enough gases for. It may not turn between them (6.5.6)."""
     count, fewest = len(points.x), FEWEST_GASES[1]
     if count < fewest:
         return Choice([], problem=message("primary.too_few", count=count, fewest=fewest))
@@ -141,13 +151,15 @@ def choose_function(points: Points) -> Choice:
 
 @dataclass(frozen=True)
 class Outlier:
+    """A value that Grubbs' test flags: its position, its statistic, and the critical value that this exceeds."""
+
     index: int
     statistic: float
     critical: float
 
 
 def grubbs(values: Floats) -> Outlier | None:
-    """Annex E: the value furthest from the mean, if Grubbs' test finds it too far."""
+    """Return the value furthest from the mean, if Grubbs' test finds it too far (Annex E)."""
     from scipy.special import stdtrit  # here, since an import has no use for it
 
     n = len(values)

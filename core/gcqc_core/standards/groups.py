@@ -17,7 +17,10 @@ _CALIBRATED_BY = {"2,2-dimethylpropane": "2-methylbutane", "cyclopentane": "n-pe
 
 @cache
 def carbon_number(component: str) -> int:
-    """0 for what is no hydrocarbon. A fraction has that of the first n-alkane that boils above its middle (13.14)."""
+    """Return the number of carbon atoms of a hydrocarbon, and 0 for anything else.
+
+    A fraction has that of the first n-alkane that boils above its middle (13.14).
+    """
     if cut := boiling_range_c(component):
         return next((n for n, alkane in _ALKANES.items() if sum(cut) / 2 <= BOILING_POINTS_C[alkane]), max(_ALKANES))
     atoms = COMPONENTS[component].atoms if component in COMPONENTS else {}
@@ -26,7 +29,10 @@ def carbon_number(component: str) -> int:
 
 @cache
 def group_of(component: str) -> str | None:
-    """By the footnote to table 1, Cn is every hydrocarbon of n carbon atoms, and the fractions that boil with them."""
+    """Return the group, C6 to C10, that a component belongs to, if any.
+
+    By the footnote to table 1, Cn is every hydrocarbon of n carbon atoms, and the fractions that boil with them.
+    """
     carbons = carbon_number(component)
     return f"C{carbons}" if carbons in _ALKANES and not component.endswith("+") else None
 
@@ -42,24 +48,27 @@ def is_on_both_detectors(component: str, detectors: Sequence[str | None]) -> boo
 
 
 def alkane_of(component: str) -> str | None:
-    """The n-alkane with as many carbon atoms as a group or a heavy hydrocarbon."""
+    """Return the n-alkane with as many carbon atoms as a group or a heavy hydrocarbon, or None outside C6 to C10."""
     return _ALKANES.get(carbon_number(component))
 
 
 @cache
 def stand_ins(component: str) -> tuple[str, ...]:
-    """The names under which a reference gas may hold a component, its own first (table Б.1, note 5)."""
+    """Return the names under which a reference gas may hold a component, its own first (table Б.1, note 5)."""
     alkane, carbons = alkane_of(component), carbon_number(component)
     return tuple(dict.fromkeys([component, *([alkane, f"C{carbons}", f"C{carbons}+"] if alkane else [])]))
 
 
 def calibrants(component: str) -> tuple[str, ...]:
-    """The components whose calibration coefficient may serve for this one (12.3.19, 12.3.20)."""
+    """Return the components whose calibration coefficient may serve for this one (12.3.19, 12.3.20)."""
     return (component, _CALIBRATED_BY[component]) if component in _CALIBRATED_BY else stand_ins(component)
 
 
 def as_measured(certified: Mapping[str, float], peaks: Collection[str]) -> dict[str, float]:
-    """A certificate in the names of an analyser's peaks: its n-hexane is the C6+ of an analyser that backflushes."""
+    """Return a certificate's amounts under the names of an analyser's peaks.
+
+    Its n-hexane, for one, is the C6+ of an analyser that backflushes.
+    """
     renamed: dict[str, float] = {}
     for name, peak in peaks_holding(certified, peaks).items():
         renamed[peak] = round(renamed.get(peak, 0) + certified[name], 10)
@@ -67,7 +76,7 @@ def as_measured(certified: Mapping[str, float], peaks: Collection[str]) -> dict[
 
 
 def peaks_holding(certified: Collection[str], peaks: Collection[str]) -> dict[str, str]:
-    """The peak of each certified component. One that no peak holds keeps its own name."""
+    """Return the peak of each certified component. One that no peak holds keeps its own name."""
     unclaimed = [name for name in peaks if name not in certified and alkane_of(name)]
     unclaimed.sort(key=lambda name: (name.endswith("+"), -carbon_number(name), name))
     return {
@@ -77,7 +86,7 @@ def peaks_holding(certified: Collection[str], peaks: Collection[str]) -> dict[st
 
 
 def parts_of_groups(certified: Collection[str], peaks: Collection[str]) -> dict[str, list[str]]:
-    """The certified groups, such as C6+, that an analyser finds as several peaks, and those peaks."""
+    """Return the certified groups, such as C6+, that an analyser finds as several peaks, each with those peaks."""
     unclaimed, parts = sorted(name for name in peaks if name not in certified), {}
     for group in sorted(
         (name for name in certified if is_group(name) and name not in peaks), key=lambda n: n[-1] == "+"
@@ -88,6 +97,7 @@ def parts_of_groups(certified: Collection[str], peaks: Collection[str]) -> dict[
 
 
 def holds(peak: str, certified: str) -> bool:
+    """Tell whether a group's peak holds a certified component, or an n-alkane's peak stands for a certified group."""
     if peak.endswith("+"):
         return carbon_number(certified) >= carbon_number(peak)
     if cut := boiling_range_c(peak):

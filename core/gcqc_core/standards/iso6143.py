@@ -13,11 +13,11 @@ from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.tables import Floats
 
 _MOST_ITERATIONS = 200
-_ONE_AT_A_TIME = threading.Lock()  # odrpack does not say that it may be entered twice
+_FIT_LOCK = threading.Lock()  # odrpack does not say that it may be entered twice
 
 
 class FitError(GcqcError):
-    """The points give no function."""
+    """A failure to find any function from the points."""
 
 
 class Points(NamedTuple):
@@ -31,21 +31,25 @@ class Points(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
+    """A fitted analysis function, and how far the points lie from it."""
+
     function: AnalysisFunction
     deviations_x: Floats  # from each point to its adjusted one, in its standard uncertainties
     deviations_y: Floats
 
     @property
     def gamma(self) -> float:
+        """The goodness of fit Γ: the largest deviation on either axis, in standard uncertainties."""
         return float(np.abs([self.deviations_x, self.deviations_y]).max())
 
     @property
     def sum_of_squares(self) -> float:
+        """The sum of the squared deviations on both axes, which the fit minimises."""
         return float(np.square([self.deviations_x, self.deviations_y]).sum())
 
 
 def distinct(values: Floats, uncertainties: Floats) -> int:
-    """How many levels there are that their expanded uncertainties (k = 2) tell apart."""
+    """Count the levels among the values that their expanded uncertainties (k = 2) tell apart."""
     count, last, u_last = 0, -np.inf, 0.0
     for value, u in sorted(zip(values, uncertainties, strict=True)):
         if value - last > 2 * np.hypot(u, u_last):
@@ -58,7 +62,10 @@ def _value(at: Floats, coefficients: Floats) -> Floats:
 
 
 def fit(points: Points, order: int, most_iterations: int = _MOST_ITERATIONS) -> Fit:
-    """A polynomial. Its covariance is not scaled by the sum of squares, so it is odrpack's `cov_beta`."""
+    """Fit a polynomial of this order to the points, or raise `FitError`.
+
+    Its covariance is not scaled by the sum of squares, so it is odrpack's `cov_beta`.
+    """
     from odrpack import odr_fit  # here, since an import has no use for it
 
     x, u_x, y, u_y = points
@@ -68,7 +75,7 @@ def fit(points: Points, order: int, most_iterations: int = _MOST_ITERATIONS) -> 
     half = np.ptp(y) / 2
     origin = y.min() - half
     t = (y - origin) / half
-    with _ONE_AT_A_TIME:
+    with _FIT_LOCK:
         found = odr_fit(
             _value, t, x, polynomial.polyfit(t, x, order), weight_x=(half / u_y) ** 2, weight_y=u_x**-2.0,
             jac_beta=lambda at, b: np.vander(at, len(b), increasing=True).T,

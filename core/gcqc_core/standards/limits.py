@@ -17,7 +17,7 @@ def exceeds(value: Floats, limit: Floats | float) -> Flags: ...
 @overload
 def exceeds(value: float, limit: Floats) -> Flags: ...
 def exceeds(value: Floats | float, limit: Floats | float) -> Flags | bool:
-    """A value on its limit passes. The limit is not negative."""
+    """Tell whether a value is above its limit, which must not be negative. A value on its limit passes."""
     return value > limit * (1 + _ROUNDING_ERROR)
 
 

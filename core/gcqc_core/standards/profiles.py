@@ -16,7 +16,10 @@ ALL = "all"  # in place of a component: every one that has no rows of its own
 
 
 class Piece(NamedTuple):
-    """slope * x + intercept for x_from < x <= x_to, in mol %. A component's lowest piece includes its x_from."""
+    """One straight piece of a curve: slope * x + intercept for x_from < x <= x_to, in mol %.
+
+    A component's lowest piece includes its x_from.
+    """
 
     x_from: float
     x_to: float
@@ -34,10 +37,12 @@ class Curves:
         return bool(self.pieces)
 
     def of(self, component: str) -> Sequence[Piece]:
+        """Return a component's pieces: its own, else its group's, else those for all components."""
         pieces = self.pieces
         return pieces.get(component) or pieces.get(group_of(component) or "") or pieces.get(ALL, ())
 
     def at(self, component: str, x: float) -> float | None:
+        """Return the figure at x mol %, or None where no piece covers x."""
         pieces = self.of(component)
         for x_from, x_to, slope, intercept in pieces:
             if x_from < x <= x_to or x == x_from == pieces[0].x_from:
@@ -45,7 +50,7 @@ class Curves:
         return None
 
     def over(self, component: str, x: Floats) -> Floats:
-        """As `at`, with NaN for None."""
+        """Return the figure at each amount in mol %, or NaN where no piece covers it."""
         values, pieces = np.full(len(x), np.nan), self.of(component)
         for x_from, x_to, slope, intercept in pieces:
             inside = ((x_from < x) | (x == pieces[0].x_from)) & (x_from <= x) & (x <= x_to)
@@ -80,7 +85,7 @@ class Profile:
     coated_sample_hours: float | None = None
 
     def row(self, component: str) -> str | None:
-        """The name under which the method covers a component: its own, or that of its group."""
+        """Return the name under which the method covers a component: its own, that of its group, or None."""
         return next((name for name in (component, group_of(component)) if name in self._rows), None)
 
     @cached_property
@@ -88,10 +93,11 @@ class Profile:
         return {*self.ranges, *self.uncertainty.pieces, *self.repeatability.pieces}
 
     def lower_limit(self, component: str) -> float:
+        """Return the lower end of a component's measuring range in mol %, or 0 if it has no range."""
         return self.ranges.get(self.row(component) or "", (0.0, 0.0))[0]
 
     def within(self, figure: Curves, component: str, x: float) -> float | None:
-        """A figure such as U(x), which holds only inside the measuring range."""
+        """Return a figure such as U(x) at x mol %, or None outside the measuring range, where it does not hold."""
         row = self.row(component)
         low, high = self.ranges.get(row or "", (0.0, 100.0))
         return figure.at(component, x) if row and low <= x <= high else None
@@ -107,7 +113,7 @@ class Profile:
 
 @dataclass(frozen=True)
 class Specification:
-    """What the gas itself must meet."""
+    """The limits that the gas itself must meet, and their reference conditions."""
 
     name: str
     source: str

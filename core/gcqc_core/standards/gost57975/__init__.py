@@ -81,5 +81,8 @@ ONLINE = replace(
 
 
 def relative_range(coefficients: Sequence[float]) -> float:
-    """R_K in %, formulas (3) and (4), of calibration coefficients K = x / area, formula (2)."""
+    """Return the range of calibration coefficients in % of their mean: R_K of formulas (3) and (4).
+
+    The coefficients are K = x / area, by formula (2).
+    """
     return 100 * (max(coefficients) - min(coefficients)) * len(coefficients) / sum(coefficients)

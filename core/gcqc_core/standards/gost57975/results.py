@@ -32,7 +32,10 @@ Split = Mapping[str, float]  # what a group is made of, on any scale
 
 
 def rounded(value: float, uncertainty: float) -> tuple[str, str]:
-    """15.8: U keeps two digits if it starts with 1 or 2, and otherwise one. The value is rounded to the same place."""
+    """Round a value and its uncertainty U for a report, and return both as text (15.8).
+
+    U keeps two digits if it starts with 1 or 2, and otherwise one. The value is rounded to the same place.
+    """
     exact = Decimal(f"{uncertainty:.10e}")  # without the last bits, which could turn a 3 into 2.99…
     place = Decimal(1).scaleb(exact.adjusted() - (exact.as_tuple().digits[0] <= 2))
     first, second = (f"{each.quantize(place, ROUND_HALF_UP):f}" for each in (Decimal(f"{value:.12g}"), exact))
@@ -40,18 +43,24 @@ def rounded(value: float, uncertainty: float) -> tuple[str, str]:
 
 
 def uncertainty_above_range(results: Sequence[float], relative_type_b: Sequence[float]) -> float:
-    """U by formulas (18) to (22), from at least five results. Formula (22) is taken as a root sum of squares."""
+    """Return U for an amount above the measuring range, by formulas (18) to (22), from at least five results.
+
+    Formula (22) is taken as a root sum of squares.
+    """
     type_a = statistics.stdev(results) / math.sqrt(len(results))
     return 2 * math.hypot(type_a, statistics.fmean(results) * math.hypot(*relative_type_b))
 
 
 def weighted_mean(split: Split, values: Mapping[str, float]) -> float:
-    """Formula (Г.1) of boiling points, and (Г.3) of molar masses."""
+    """Return the mean over a group's make-up: formula (Г.1) for boiling points, and (Г.3) for molar masses."""
     return sum(share * values[name] for name, share in split.items()) / sum(split.values())
 
 
 def boiling_point_c(group: str, split: Split | None) -> float | None:
-    """By Г.1.1 if its make-up is known, and for a fraction otherwise the middle of its range (Г.1.3.2)."""
+    """Return a group's boiling point in °C, or None.
+
+    It is by Г.1.1 if its make-up is known, and for a fraction otherwise the middle of its range (Г.1.3.2).
+    """
     if split and split.keys() <= BOILING_POINTS_C.keys():
         return weighted_mean(split, BOILING_POINTS_C)
     cut = boiling_range_c(group)
@@ -59,7 +68,10 @@ def boiling_point_c(group: str, split: Split | None) -> float | None:
 
 
 def mean_boiling_point_c(group: str, split: Split | None) -> float | None:
-    """As `boiling_point_c`, and for a Cn group the mean of its n-alkane's and the one's before (Г.1.3.1)."""
+    """Return a group's boiling point in °C as `boiling_point_c` does, but also for a Cn group of unknown make-up.
+
+    That is the mean of the boiling points of its n-alkane and of the one before (Г.1.3.1).
+    """
     if split or not (is_group(group) and group == group_of(group)):
         return boiling_point_c(group, split)
     lighter = alkane_of(f"C{carbon_number(group) - 1}") or "n-pentane"
@@ -67,7 +79,10 @@ def mean_boiling_point_c(group: str, split: Split | None) -> float | None:
 
 
 def molar_mass(component: str, split: Split | None) -> float:
-    """Formula (Г.3) if its make-up is known; for a fraction or Cn (Г.5); for Cn+ that of the n-alkane (15.10)."""
+    """Return the molar mass of a component or a group in g/mol, or NaN if it is unknown.
+
+    It is by formula (Г.3) if the make-up is known; for a fraction or Cn by (Г.5); for Cn+ that of the n-alkane (15.10).
+    """
     if split:
         return weighted_mean(split, {name: COMPONENTS[name].molar_mass_g_mol for name in split})
     if (t := mean_boiling_point_c(component, None)) is not None:
@@ -76,7 +91,10 @@ def molar_mass(component: str, split: Split | None) -> float:
 
 
 def summation_factor(component: str, split: Split | None) -> float:
-    """Table К.1, whose figures are those of ISO 6976 at 20 °C, or else the formula in its footnote. NaN if neither."""
+    """Return a component's summation factor by table К.1 or the formula in its footnote, or NaN if neither gives one.
+
+    The table's figures are those of ISO 6976 at 20 °C.
+    """
     if (t := boiling_point_c(component, split)) is not None:
         kelvin = t + 273.15
         return 0.1052 - 0.00093473 * kelvin + 4.32188e-6 * kelvin**2
@@ -85,7 +103,10 @@ def summation_factor(component: str, split: Split | None) -> float:
 
 
 def compression_factor(names: Sequence[str], x: Floats, factors: Floats) -> Floats:
-    """Formula (К.3). Sulfur compounds but H2S are left out, as in example К.2, unless that leaves out too much."""
+    """Return each gas's compression factor z by formula (К.3), or NaN if too much of it has no summation factor.
+
+    Sulfur compounds but H2S are left out, as in example К.2, unless that leaves out too much.
+    """
     unlisted = np.isnan(factors)
     traces = unlisted | np.array([bool(sulfur_atoms(n)) and n != "hydrogen_sulfide" for n in names], dtype=bool)
     z = np.full(len(x), np.nan)
@@ -96,17 +117,20 @@ def compression_factor(names: Sequence[str], x: Floats, factors: Floats) -> Floa
 
 
 def mass_concentrations(x: Floats, molar_masses: Floats, z: Floats) -> Floats:
-    """In g/m3, formula (К.2)."""
+    """Return each component's mass concentration in g/m3, by formula (К.2)."""
     return x * molar_masses / (100 * z[:, None] * _MOLAR_VOLUME_M3_MOL)
 
 
 def parts_of(quantity: str, names: Sequence[str]) -> Floats:
-    """How often each component counts towards a quantity of Annex Л."""
+    """Return how many times each component counts towards a quantity of Annex Л."""
     return np.array([_PARTS[quantity](name) for name in names], dtype=float)
 
 
 def annex_l(names: Sequence[str], x: Floats, concentrations: Floats, z: Floats) -> dict[str, Floats]:
-    """Л.2 to Л.5. `x` is NaN for what a gas does not report, and a quantity of which it reports no part is NaN too."""
+    """Return the quantities of Annex Л for each gas, in g/m3 (Л.2 to Л.5).
+
+    `x` is NaN for what a gas does not report, and a quantity of which it reports no part is NaN too.
+    """
     as_sulfur = mass_concentrations(np.nan_to_num(x), np.array(_SULFUR_G_MOL), z)
     quantities = {}
     for quantity in ANNEX_L:

@@ -34,13 +34,15 @@ _TEMPERATURE_ROUNDING_C = 0.06  # 60 °F is also written 15.56 and 15.6
 
 
 class Conditions(NamedTuple):
+    """The reference conditions to which gas properties refer."""
+
     combustion_temperature_c: float
     metering_temperature_c: float
     metering_pressure_kpa: float = STANDARD_PRESSURE_KPA
 
 
 class Formula(NamedTuple):
-    """Every property is a product of powers of these quantities."""
+    """A property's unit, and the powers of the quantities whose product it is. Every property is such a product."""
 
     unit: str
     gross: int = 0  # molar gross calorific value
@@ -89,14 +91,17 @@ Propagation = Callable[[Floats], Floats]
 
 
 def tabulated(temperature_c: float | None, table: Mapping[float, float]) -> float | None:
-    """The temperature of the table that this one stands for, if any."""
+    """Return the temperature of the table, in °C, that this one stands for, if any."""
     if temperature_c is None:
         return None
     return next((float(each) for each in table if abs(each - temperature_c) <= _TEMPERATURE_ROUNDING_C), None)
 
 
 class Mixtures:
-    """`x` has a row of mole fractions for each gas, and a column for each blend. Outside the standard, NaN results."""
+    """Many gases at one set of reference conditions, whose properties are calculated together.
+
+    `x` has a row of mole fractions for each gas, and a column for each blend. Outside the standard, NaN results.
+    """
 
     def __init__(self, blends: Sequence[Blend], x: Floats, conditions: Conditions) -> None:
         self._blends, self._x = blends, x
@@ -106,7 +111,7 @@ class Mixtures:
         self._air_z = 1 - self._f * (1 - AIR_COMPRESSION_FACTOR[metering])
         self._gross_i, self._s_i = self._column(f"h_{combustion:g}"), self._column(f"s_{metering:g}")
         self._net_i = self._gross_i - VAPORISATION_KJ_MOL[combustion] / 2 * self._atoms("H")
-        self._mass_i = self._each(lambda name: COMPONENTS[name].molar_mass_g_mol)
+        self._mass_i = self._per_blend(lambda name: COMPONENTS[name].molar_mass_g_mol)
         self._gross, self._net, self._mass, self._s = (
             across(x * each) for each in (self._gross_i, self._net_i, self._mass_i, self._s_i)
         )
@@ -114,11 +119,15 @@ class Mixtures:
         self._z = np.where(z > LEAST_COMPRESSION_FACTOR, z, np.nan)
 
     def value(self, name: str) -> Floats:
+        """Return a property for each gas, in the unit that `FORMULAS` gives it."""
         formula = FORMULAS[name]
         return self._gross**formula.gross * self._net**formula.net * self._without_heat(formula)
 
     def standard_uncertainty(self, name: str, propagation: Propagation) -> Floats:
-        """In absolute terms throughout, since a gas with nothing to burn has a calorific value of zero."""
+        """Return a property's standard uncertainty for each gas, from its composition, the tables and the constants.
+
+        It is worked in absolute terms throughout, since a gas with nothing to burn has a calorific value of zero.
+        """
         formula, y = FORMULAS[name], self.value(name)
         per_heat = self._without_heat(formula) * formula.burns
         per_mass = y * formula.mass / self._mass
@@ -141,7 +150,10 @@ class Mixtures:
 
     @cached_property
     def _table_variances(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Molar masses are correlated through the atomic weights, hence the sum over elements."""
+        """The variances from the tables: of the gross calorific value, vaporisation, molar mass and summation factor.
+
+        Molar masses are correlated through the atomic weights, hence the sum over elements.
+        """
         x = self._x
         by_element = [(u * across(x * self._atoms(element))) ** 2 for element, u in _U_ATOMIC_WEIGHTS.items()]
         return (
@@ -151,11 +163,11 @@ class Mixtures:
             across((x * self._column("u_s")) ** 2),
         )
 
-    def _each(self, constant: Callable[[str], float]) -> Floats:
+    def _per_blend(self, constant: Callable[[str], float]) -> Floats:
         return np.array([sum(share * constant(name) for name, share in blend.items()) for blend in self._blends], float)
 
     def _column(self, column: str) -> Floats:
-        return self._each(lambda name: TABLE[name][column])
+        return self._per_blend(lambda name: TABLE[name][column])
 
     def _atoms(self, element: str) -> Floats:
-        return self._each(lambda name: COMPONENTS[name].atoms.get(element, 0))
+        return self._per_blend(lambda name: COMPONENTS[name].atoms.get(element, 0))
