@@ -42,7 +42,10 @@ _UNREADABLE_ZIP = (
 
 @contextmanager
 def open_read_only(directory: Path) -> Iterator[Database]:
-    """Unlike other commands, these create no site: an empty one would pass for a whole record, or a good backup."""
+    """Open a site's database as it is, to verify it or back it up.
+
+    Unlike other commands, these create no site: an empty one would pass for a whole record, or a good backup.
+    """
     if not (directory / DATABASE).is_file():
         raise GcqcError("site.none_here", path=str(directory))
     try:
@@ -55,10 +58,11 @@ def open_read_only(directory: Path) -> Iterator[Database]:
         yield database
 
 
-def verify_with_progress(database: Database, kept: Head | None) -> Generator[Event, None, Verification]:
+def verify_with_progress(database: Database, kept_head: Head | None) -> Generator[Event, None, Verification]:
+    """Verify the record, yielding a progress event every few seconds, and return the outcome."""
     shown_at = time.monotonic()
     with database.read() as snapshot:
-        for state in verify(snapshot, kept):
+        for state in verify(snapshot, kept_head):
             if time.monotonic() > shown_at + _PROGRESS_SECONDS and not state.problem:
                 yield Event("progress", "Verifying", state.head.sequence or 0, state.entries)
                 shown_at = time.monotonic()
@@ -66,29 +70,32 @@ def verify_with_progress(database: Database, kept: Head | None) -> Generator[Eve
 
 
 def verify_site(database: Database, head: str | None, as_json: bool) -> Iterator[Event]:
-    kept = Head.parse(head) if head is not None else None
-    found = yield from verify_with_progress(database, kept)
+    """Verify a site's record, against a kept head if one is given, and yield the outcome and the exit status."""
+    kept_head = Head.parse(head) if head is not None else None
+    found = yield from verify_with_progress(database, kept_head)
     if found.problem:
         yield from report_damage(found.problem, as_json)
     else:
-        yield from report_whole(found.summary, found.head, head_advice(kept), as_json)
+        yield from report_whole(found.summary, found.head, head_advice(kept_head), as_json)
 
 
-def head_advice(kept: Head | None) -> Message:
-    return message("verify.holds_head" if kept else "verify.keep_head")
+def head_advice(kept_head: Head | None) -> Message:
+    """Return the message that the record holds the kept head or, if none was given, the advice to keep one."""
+    return message("verify.holds_head" if kept_head else "verify.keep_head")
 
 
 def report_whole(
-    summary: Message, head: Head, of_head: Message, as_json: bool, is_conclusive: bool = True
+    summary: Message, head: Head, head_message: Message, as_json: bool, is_conclusive: bool = True
 ) -> Iterator[Event]:
     """Say that a record is whole. Where a given head could not be checked, the exit status is no success."""
-    words = ENGLISH.say(of_head)
+    words = ENGLISH.say(head_message)
     text = f"{ENGLISH.say(summary)}\n{words}\nHead: {head}\n"
     yield Event("output", _as_json(head, None if is_conclusive else words) if as_json else text)
     yield Event("exit", done=0 if is_conclusive else WRONG_USAGE)
 
 
 def report_damage(problem: Message, as_json: bool, failure: str = "verify.failed") -> Iterator[Event]:
+    """Say what is wrong with a record or a file, and give a failing exit status."""
     words = ENGLISH.say(problem)
     text = words if problem.key == "verify.not_an_archive" else ENGLISH(failure, problem=words)
     yield Event("output", _as_json(None, words) if as_json else text + "\n")
@@ -101,7 +108,10 @@ def _as_json(head: Head | None, problem: str | None) -> str:
 
 
 def write_backup(directory: Path, database: Database) -> Generator[Event, None, None]:
-    """A damaged record is backed up too, since it may be all that there is. But that is said, and is an error."""
+    """Copy the database, verify the copy, and yield it with the settings as a zip file.
+
+    A damaged record is backed up too, since it may be all that there is. But that is said, and is an error.
+    """
     from gcqc_outputs.evidence.manifest import Archive  # here, since an import has no use for its libraries
 
     now = system_clock()
@@ -130,15 +140,16 @@ def write_backup(directory: Path, database: Database) -> Generator[Event, None, 
         yield Event("output", f"{ENGLISH.say(found.summary)}\nHead: {found.head}\n")
 
 
-def verify_file(file: Path, kept: Head | None, as_json: bool) -> Iterator[Event]:
+def verify_file(file: Path, kept_head: Head | None, as_json: bool) -> Iterator[Event]:
+    """Verify a backup or an evidence pack, whichever the file is, and yield the outcome and the exit status."""
     try:
         with open_backup(file) as archive:
             if BACKUP_ABOUT in archive.namelist():
                 with tempfile.TemporaryDirectory(prefix="gcqc-") as scratch:
-                    found = yield from unpack_backup(archive, Path(scratch), kept)
-                events = report_whole(found.summary, found.head, head_advice(kept), as_json)
+                    found = yield from unpack_backup(archive, Path(scratch), kept_head)
+                events = report_whole(found.summary, found.head, head_advice(kept_head), as_json)
             else:
-                checked = check_pack(archive, kept)
+                checked = check_pack(archive, kept_head)
                 events = report_whole(
                     checked.summary, checked.head, checked.on_the_head, as_json, checked.is_conclusive
                 )
@@ -149,6 +160,7 @@ def verify_file(file: Path, kept: Head | None, as_json: bool) -> Iterator[Event]
 
 @contextmanager
 def open_backup(file: Path) -> Iterator[zipfile.ZipFile]:
+    """Open the zip file of a backup or an evidence pack. Raise `DamageError` if it proves malformed while in use."""
     try:
         with zipfile.ZipFile(file) as archive:
             yield archive
@@ -158,15 +170,20 @@ def open_backup(file: Path) -> Iterator[zipfile.ZipFile]:
         raise GcqcError("site.not_unpacked", path=str(file), cause=str(error.strerror)) from None
 
 
-def unpack_backup(archive: zipfile.ZipFile, directory: Path, kept: Head | None) -> Generator[Event, None, Verification]:
-    """Only the files that a site has, whatever else the archive names. Raises `DamageError` unless they verify."""
+def unpack_backup(
+    archive: zipfile.ZipFile, directory: Path, kept_head: Head | None
+) -> Generator[Event, None, Verification]:
+    """Unpack a backup into a directory, and raise `DamageError` unless it verifies.
+
+    Only the files that a site has are unpacked, whatever else the archive names.
+    """
     members = checked_members(archive)
     for name in (DATABASE, *([SETTINGS] if SETTINGS in members else [])):
         with archive.open(name) as source, (directory / name).open("wb") as target:
             shutil.copyfileobj(source, target)
         (directory / name).chmod(0o600)  # as the backup's own
     with open_read_only(directory) as database:
-        found = yield from verify_with_progress(database, kept)
+        found = yield from verify_with_progress(database, kept_head)
     if found.problem:
         raise DamageError.of(found.problem)
     return found

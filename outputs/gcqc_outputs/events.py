@@ -1,4 +1,7 @@
-"""What an operation tells the command that called it, in this process or across the service's endpoint."""
+"""The events that an operation sends to the command that called it, and how a terminal shows them.
+
+They pass within this process, or across the service's endpoint.
+"""
 
 import json
 import sys
@@ -14,8 +17,11 @@ WRONG_USAGE = 2
 
 @dataclass(frozen=True)
 class Event:
-    """`output` is the result, and `data` a piece of a file. `remark` is for the person at the terminal, and `exit`
-    carries the status in `done`."""
+    """One thing that an operation tells its command.
+
+    `output` is the result, and `data` a piece of a file. `remark` is for the person at the terminal, and `exit`
+    carries the status in `done`.
+    """
 
     kind: Literal["output", "data", "remark", "progress", "exit"]
     text: str = ""
@@ -24,21 +30,23 @@ class Event:
     data: bytes = b""
 
     def encode(self) -> bytes:
-        """A line of JSON, and then the data."""
+        """Encode the event as a line of JSON, followed by its data."""
         return json.dumps([self.kind, self.text, self.done, self.total, len(self.data)]).encode() + b"\n" + self.data
 
     @classmethod
     def read(cls, stream: BufferedIOBase) -> Self:
+        """Read the next event, as `encode` wrote it, from a stream."""
         kind, text, done, total, size = json.loads(stream.readline())
         return cls(kind, text, done, total, stream.read(size) if size else b"")
 
 
 def data_events(pieces: Iterable[bytes]) -> Iterator[Event]:
+    """Wrap each piece of a file in a `data` event."""
     return (Event("data", data=piece) for piece in pieces)
 
 
 def show_events(events: Iterable[Event], write: Callable[[bytes], object]) -> int:
-    """`write` takes the data. Returns the exit status."""
+    """Show the events in the terminal, pass their data to `write`, and return the exit status."""
     status = 0
     with ExitStack() as stack:
         advance = None
@@ -71,5 +79,6 @@ def _progress(stack: ExitStack, first: Event) -> Callable[[int], None]:
 
 
 def table_lines(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
+    """Lay out rows as lines of text, in columns that are aligned to the left."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -11,6 +11,7 @@ from gcqc_outputs.events import table_lines
 
 
 def curve_as_object(component: str, curve: Curve, found: MultiPoint) -> dict[str, object]:
+    """Return one component's analysis function, with its uncertainties and outliers, as an object for JSON."""
     function = curve.function
     return {
         "component": component,
@@ -29,6 +30,7 @@ def curve_as_object(component: str, curve: Curve, found: MultiPoint) -> dict[str
 
 
 def multi_point_lines(found: MultiPoint) -> Iterator[str]:
+    """Yield a calibration's heading, its formula, and the table of each component's coefficients."""
     first, last = (iso_time(found.injections[end].time) for end in (0, -1))
     yield f"{found.analyser}, {first} to {last}: {', '.join(dict.fromkeys(each.cylinder for each in found.injections))}"
     yield ENGLISH("primary.formula_corrected" if found.is_corrected else "primary.formula")
@@ -42,6 +44,7 @@ def multi_point_lines(found: MultiPoint) -> Iterator[str]:
 
 
 def multi_point_remarks(found: MultiPoint) -> Iterator[str]:
+    """Yield a line for each of a calibration's problems, notes and outliers."""
     yield from (f"{', '.join(names)}: {ENGLISH.say(problem)}" for problem, names in found.problems)
     yield from map(ENGLISH.say, found.notes)
     for flag in found.flags:

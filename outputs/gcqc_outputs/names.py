@@ -1,4 +1,4 @@
-"""What can be asked for: the names of exports and reports. All of them are public."""
+"""The names of the export tables, formats and reports, which are all public, and the request for an export."""
 
 import re
 from collections.abc import Iterable
@@ -16,13 +16,13 @@ REPORTS = {"sample": "pdf", "calibration": "pdf", "period": "pdf", "evidence": "
 
 
 def file_name(parts: Iterable[str | None], ending: str) -> str:
-    """The name that an output gets when nobody gives it one."""
+    """Build the name that an output file gets when nobody gives it one."""
     return re.sub(r"[^\w.-]+", "_", "-".join(filter(None, parts))) + f".{ending}"
 
 
 @dataclass(frozen=True)
 class Export:
-    """Which rows are wanted."""
+    """A request for an export: which table, and which of its rows."""
 
     table: str
     selection: Selection

@@ -1,4 +1,4 @@
-"""Exports and reports as commands, downloads and the API ask for them."""
+"""Run an export or a report that a command, a download or the API asks for."""
 
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from datetime import UTC, tzinfo
@@ -28,10 +28,11 @@ def stream_export(
     with_failed: bool = False,
     remarks: list[Message] | None = None,
 ) -> Generator[bytes, None, None]:
+    """Yield the bytes of an export, all from one snapshot. Times in `period` that name no zone are UTC."""
     wanted = Export(table, selection_of(analyser, period, UTC), withdrawn, incident, strict, with_failed)
     with monitor.database.read() as snapshot:
         rules = monitor.rules(snapshot)
-        yield from _gathered(export(snapshot, rules, wanted, file_format, to_file=to_file, remarks=remarks))
+        yield from _coalesce(export(snapshot, rules, wanted, file_format, to_file=to_file, remarks=remarks))
 
 
 def stream_report(
@@ -46,22 +47,25 @@ def stream_report(
     with_older_entries: bool = False,
     notes: list[Message] | None = None,
 ) -> Generator[bytes, None, None]:
-    """Unlike an export, a report is for people, so its days are the analyser's own."""
+    """Yield the bytes of a report or an evidence pack, all from one snapshot.
+
+    Unlike an export, a report is for people, so the days of `period` are in the analyser's own time zone.
+    """
     from gcqc_outputs.reports import (
         ReportRequest,
-        write_report,  # an export has no use for their libraries
+        write_report,  # imported here, since an export has no use for the reports' libraries
     )
 
     settings = monitor.settings
     selection = selection_of(analyser, period or {}, ZoneInfo(settings.analyser(analyser or "").time_zone))
     language = language or settings.language or "en"
-    order = ReportRequest(kind, language, selection, run_id.strip(), remarks.strip(), with_older_entries)
+    request = ReportRequest(kind, language, selection, run_id.strip(), remarks.strip(), with_older_entries)
     with monitor.database.read() as snapshot:
-        yield from _gathered(write_report(snapshot, monitor, order, actor, [] if notes is None else notes))
+        yield from _coalesce(write_report(snapshot, monitor, request, actor, [] if notes is None else notes))
 
 
 def doubt_about_analyser(monitor: Monitor, table: str, analyser: str | None) -> Message | None:
-    """Why a filter by this name would not do what it seems to."""
+    """Return a warning if a filter by this analyser's name would not do what it seems to, or else None."""
     if analyser is None:
         return None
     if table == "audit":
@@ -74,6 +78,10 @@ def doubt_about_analyser(monitor: Monitor, table: str, analyser: str | None) -> 
 
 
 def selection_of(analyser: str | None, period: Period, zone: tzinfo) -> Selection:
+    """Parse a written period into a selection. `zone` is for times that name none.
+
+    Raise `GcqcError` if the period ends before it starts.
+    """
     selection = Selection(
         analyser, **{end: period_bound(time, zone, is_end=end == "end") for end, time in period.items()}
     )
@@ -82,12 +90,15 @@ def selection_of(analyser: str | None, period: Period, zone: tzinfo) -> Selectio
     return selection
 
 
-def _gathered(pieces: Iterable[bytes]) -> Iterator[bytes]:
-    """In fewer pieces. An empty one is passed on at once: it says that work is going on."""
-    gathered = bytearray()
+def _coalesce(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """Join small pieces into fewer, larger ones.
+
+    An empty piece is passed on at once: it says that work is going on.
+    """
+    buffer = bytearray()
     for piece in pieces:
-        gathered += piece
-        if not piece or len(gathered) >= 2**18:
-            yield bytes(gathered)
-            gathered.clear()
-    yield bytes(gathered)
+        buffer += piece
+        if not piece or len(buffer) >= 2**18:
+            yield bytes(buffer)
+            buffer.clear()
+    yield bytes(buffer)

@@ -20,6 +20,8 @@ from gcqc_outputs.events import table_lines
 
 @dataclass(frozen=True)
 class FleetStatus:
+    """All that `gcqc status` shows: the analysers' states, the channels, and what is rejected or falls due."""
+
     directory: Path | None
     served_at: str | None
     states: list[AnalyserState]
@@ -31,20 +33,24 @@ class FleetStatus:
 
 
 def fleet_status(monitor: Monitor, directory: Path | None, served_at: str | None) -> FleetStatus:
+    """Gather the fleet's status from one snapshot. `served_at` is the service's address, if it is running."""
     with monitor.database.read() as snapshot:
         rules, now = monitor.rules(snapshot), monitor.clock()
         return FleetStatus(
             directory, served_at, fleet_state(snapshot, rules, now), rejected_files(snapshot),
-            expiring_cylinders(rules, now), channel_states(snapshot, rules, now), list(multi_point_reminders(rules, now)),
+            expiring_cylinders(rules, now), channel_states(snapshot, rules, now),
+            list(multi_point_reminders(rules, now)),
             [each for each in controls_due(snapshot, rules, now) if each.is_pressing],
         )  # fmt: skip
 
 
 def status_json(report: FleetStatus) -> str:
+    """Format the status as JSON text, with times in UTC."""
     return json.dumps(status_data(report), ensure_ascii=False, indent=2, default=iso_time) + "\n"
 
 
 def status_data(report: FleetStatus) -> dict[str, object]:
+    """Return the status as the dictionary that its JSON is made from."""
     return {
         "site": str(report.directory),
         "service": report.served_at,
@@ -66,16 +72,16 @@ def status_data(report: FleetStatus) -> dict[str, object]:
                 **dict(zip(("last_run_at", "last_file_at", "last_good_calibration_at"), _times(each), strict=True)),
                 "incidents": [
                     {
-                        "id": open_.incident.id,
-                        "check": open_.incident.check_id,
-                        "stream": open_.incident.stream,
-                        "components": open_.incident.components,
-                        "severity": open_.incident.severity,
-                        "opened_at": open_.incident.opened_at,
-                        "reason": _reason(open_),
-                        "cause": open_.incident.cause,
+                        "id": case.incident.id,
+                        "check": case.incident.check_id,
+                        "stream": case.incident.stream,
+                        "components": case.incident.components,
+                        "severity": case.incident.severity,
+                        "opened_at": case.incident.opened_at,
+                        "reason": _reason(case),
+                        "cause": case.incident.cause,
                     }
-                    for open_ in each.incidents
+                    for case in each.incidents
                 ],
                 "coverage": [ENGLISH.say(note) for note in each.coverage],
                 "baselines": [ENGLISH.say(doubt.message) for doubt in each.doubts],
@@ -87,6 +93,7 @@ def status_data(report: FleetStatus) -> dict[str, object]:
 
 
 def status_text(report: FleetStatus) -> str:
+    """Format the status for a terminal: reminders, a table of analysers, and then their incidents and notes."""
     states = report.states
     lines = [f"Site: {report.directory}", f"Service: {report.served_at or 'not running'}"]
     lines += [ENGLISH("channel.failing", name=c.channel, problem=why) for c in report.channels if (why := _problem(c))]
@@ -103,7 +110,7 @@ def status_text(report: FleetStatus) -> str:
             each.name,
             ENGLISH(f"term.{each.state}"),
             str(each.activity.runs if each.activity else 0),
-            *map(_short, _times(each)),
+            *map(_short_time, _times(each)),
         )
         for each in states
     ]
@@ -111,11 +118,11 @@ def status_text(report: FleetStatus) -> str:
     for each in states:
         if each.incidents or each.coverage or each.doubts:
             lines += ["", each.name]
-        for open_ in each.incidents:
-            incident = open_.incident
+        for case in each.incidents:
+            incident = case.incident
             what = f"{incident.check_id} on stream {incident.stream}" if incident.stream else incident.check_id
-            lines.append(f"  {incident.severity}: {what}, since {_short(incident.opened_at)}. {_reason(open_)}")
-            lines += [f"    {words}"] if (words := " ".join(open_.explained(ENGLISH))) else []
+            lines.append(f"  {incident.severity}: {what}, since {_short_time(incident.opened_at)}. {_reason(case)}")
+            lines += [f"    {words}"] if (words := " ".join(case.explained(ENGLISH))) else []
         lines += [f"  baseline: {ENGLISH.say(doubt.message)}" for doubt in each.doubts]
         lines += [f"  note: {ENGLISH.say(note)}" for note in each.coverage]
     return "\n".join([*lines, ""])
@@ -134,5 +141,5 @@ def _times(state: AnalyserState) -> tuple[datetime | None, datetime | None, date
     return (seen.last_run_at, seen.last_file_at, seen.last_good_calibration_at) if seen else (None, None, None)
 
 
-def _short(time: datetime | None) -> str:
+def _short_time(time: datetime | None) -> str:
     return f"{time:%Y-%m-%d %H:%M}" if time else "-"

@@ -1,4 +1,4 @@
-"""Times, numbers and parts of the record as plain text in the reader's language, for pages and reports alike."""
+"""Times, numbers, limits and parts of the record as plain text in the reader's language, for pages and reports."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -29,7 +29,7 @@ _TONES = {
     "fail": "bad", "action": "bad", "rejected": "bad", "accepted": "good", "outdated": "warn",
 }  # fmt: skip
 
-_TIMES = ("at", "first_at", "last_at", "starts_at", "ends_at", "until", "from", "before")
+_TIME_FIELDS = ("at", "first_at", "last_at", "starts_at", "ends_at", "until", "from", "before")
 _NAMESPACES = {"use": "term", "metric": "term", "kind": "note", "role": "user", "was": "user"}
 _CERTIFICATE_FIELDS = {
     "use": "use",
@@ -39,70 +39,80 @@ _CERTIFICATE_FIELDS = {
     "used_from": "used_from",
 }
 _LARGE_AREA = 10_000
-_MOST_WORDS = 30
+_MOST_SEARCH_WORDS = 30
 
 
 def tone_of(term: str) -> str:
+    """Return the tone in which a status or severity is shown: good, warn, bad or unknown."""
     return _TONES.get(term, "unknown")
 
 
-# SECTION Times, numbers and limits as plain text in the reader's language, for pages and reports alike.
+# Times, numbers and limits
 
 
 @dataclass(frozen=True)
 class Words:
+    """A formatter of times, numbers and limits, in the reader's language and each analyser's time zone."""
+
     t: Translator
     settings: Settings
 
     def zone(self, analyser: str | None) -> ZoneInfo:
+        """Return the analyser's time zone, or the default one for None."""
         return ZoneInfo(self.settings.analyser(analyser or "").time_zone)
 
     def days(self, analyser: str | None, first: date | None, last: date | None) -> Selection:
-        """From the start of one of its days to the end of another. None leaves that end open."""
+        """Select from the start of one of the analyser's days to the end of another. None leaves that end open."""
         zone = self.zone(analyser)
         start = datetime.combine(first, datetime.min.time(), zone) if first else Selection.start
         end = datetime.combine(last + timedelta(days=1), datetime.min.time(), zone) if last else Selection.end
         return Selection(analyser, start, end)
 
     def day(self, day: date | None) -> str:
+        """Format a date as the reader's language writes it. None gives an empty text."""
         return day.strftime(self.t("page.date_format")) if day else ""
 
     def moment(self, time: datetime, analyser: str | None, *, seconds: bool = False) -> str:
-        """In the analyser's zone, which is named."""
+        """Format a date and time in the analyser's zone, and name the zone."""
         clock = "%H:%M:%S" if seconds else "%H:%M"
         return time.astimezone(self.zone(analyser)).strftime(f"{self.t('page.date_format')} {clock} %Z")
 
     def span(self, first: datetime, last: datetime, analyser: str | None) -> str:
+        """Format a period in the analyser's zone. If both ends share the date and zone, these are written once."""
         start, end = (self.moment(each, analyser).split(" ", 2) for each in (first, last))
         if start != end and start[::2] == end[::2]:  # the same day and zone
             return f"{start[0]} {start[1]}–{end[1]} {end[2]}"
         return " – ".join(dict.fromkeys(map(" ".join, (start, end))))
 
     def number(self, value: float | None, digits: int = 5) -> str:
+        """Format a number to at most `digits` significant digits. None gives an empty text."""
         return "" if value is None else self.t.number(value, digits)
 
     def digits(self, value: float | None, count: int) -> str:
-        """Exactly so many significant ones, since in a report a last zero counts."""
+        """Format a number to exactly `count` significant digits, since in a report a last zero counts."""
         if not value:
             return self.number(value)
         places = count - 1 - int(f"{value:.{count - 1}e}".partition("e")[2])
         return self.fixed(value, f".{max(0, places)}f")
 
     def fixed(self, value: float | None, form: str) -> str:
-        """With a format such as `.4f`, so that the decimal marks of a column line up."""
+        """Format a number by a format such as `.4f`, so that the decimal marks of a column line up."""
         written = "" if value is None else format(value, form.replace(".", "z."))
         return self.t.decimal(written if not written or float(written) else written.removeprefix("+"))
 
     def component(self, name: str | None) -> str:
+        """Return a component's name in the reader's language, or the word for an unidentified peak."""
         return self.t.component(name) if name else self.t("run.unidentified")
 
     def limits(self, finding: Finding) -> str:
+        """Format a finding's limits as "± a", "a – b", "≤ b" or "≥ a"."""
         low, high = self.number(finding.limit_low), self.number(finding.limit_high)
         if low == f"-{high}":
             return f"± {high}"
         return f"{low} – {high}" if low and high else f"≤ {high}" if high else f"≥ {low}" if low else ""
 
     def conditions(self, combustion_c: float | None, metering_c: float | None, pressure_kpa: float | None) -> str:
+        """Format reference conditions, such as "25/20 °C, 101.325 kPa"."""
         temperatures = [self.number(each, 4) for each in (combustion_c, metering_c)]
         parts = [
             "/".join(each or "–" for each in temperatures) + " °C" if any(temperatures) else "",
@@ -111,30 +121,33 @@ class Words:
         return ", ".join(filter(None, parts))
 
 
-# SECTION Parts of the record in plain words, for pages and reports alike.
+# Parts of the record
 
 
 def action_of(words: Words, entry: Entry) -> str:
-    """An action of a later release shows under its own name."""
+    """Name an audit entry's action. An action of a later release shows under its own name."""
     return words.t(f"trail.{entry.action}") if entry.action in names_in("trail") else entry.action
 
 
 def cause_of(words: Words, entry: Entry) -> str:
-    """Of a new judgement, given the first entry of its batch."""
+    """Name what caused a new judgement, given the first entry of its batch."""
     if entry.action == SEAL or entry.action.startswith("file_"):
         return words.t("lineage.time_passed" if entry.action == SEAL else "lineage.files_came")
     return action_of(words, entry)
 
 
 def reason_of(words: Words, entry: Entry) -> str:
-    """The settings file is the one place where things can be changed without one."""
+    """Return the reason given in an audit entry.
+
+    The settings file is the one place where things can be changed without a reason; for such a change, say so.
+    """
     detail = json.loads(entry.detail)
-    is_owed = entry.action == "rules_adopted" and detail.get("changes") and entry.sequence > 1
-    return str(detail.get("reason") or detail.get("text") or (words.t("audit.no_reason") if is_owed else ""))
+    needs_reason = entry.action == "rules_adopted" and detail.get("changes") and entry.sequence > 1
+    return str(detail.get("reason") or detail.get("text") or (words.t("audit.no_reason") if needs_reason else ""))
 
 
 def details_of(words: Words, entry: Entry) -> list[str]:
-    """All but its reason, a line for each thing."""
+    """Describe all that an audit entry holds but its reason, a line for each thing."""
     t, detail = words.t, json.loads(entry.detail)
     if entry.action == SEAL:
         detail["tables"] = ", ".join(f"{table} {count}" for table, (count, *_) in detail["tables"].items())
@@ -149,7 +162,7 @@ def details_of(words: Words, entry: Entry) -> list[str]:
     for name, value in detail.items():
         if name not in ("reason", "text") and value not in (None, ""):
             label = t(f"trail.of_{name}") if f"of_{name}" in names_in("trail") else name
-            lines.append(f"{label}: {_value(words, name, value, detail)}")
+            lines.append(f"{label}: {_format_detail(words, name, value, detail)}")
     return lines
 
 
@@ -169,7 +182,7 @@ def search_for(snapshot: Snapshot, words: Words, among: EntryFilter, typed: str)
         actions[action] += "".join(f" {actions.get(f'of_{field}', field)}:" for field in fields)
     zone = words.zone(None)
     clock = f"{t('page.date_format')} %H:%M:%S {datetime.now(zone):%Z}"
-    return Search(typed.split()[:_MOST_WORDS], zone.key, clock, actions, shown)
+    return Search(typed.split()[:_MOST_SEARCH_WORDS], zone.key, clock, actions, shown)
 
 
 def _change_of_sample(words: Words, name: str, pair: Sequence[Any], analyser: str) -> tuple[str, str, str]:
@@ -180,15 +193,15 @@ def _change_of_sample(words: Words, name: str, pair: Sequence[Any], analyser: st
     return words.t("sample.id" if name == "sample_id" else f"run.{name}"), old, new
 
 
-def _value(words: Words, name: str, value: Any, detail: Mapping[str, Any]) -> str:
-    if name in _TIMES:
+def _format_detail(words: Words, name: str, value: Any, detail: Mapping[str, Any]) -> str:
+    if name in _TIME_FIELDS:
         return words.moment(datetime.fromisoformat(value), detail.get("analyser"))
     namespace = _NAMESPACES.get(name)
     return words.t(f"{namespace}.{value}") if namespace and value in names_in(namespace) else str(value)
 
 
 def setting(value: object) -> str:
-    """As in the settings file."""
+    """Format a setting's value as the settings file has it."""
     if isinstance(value, list):
         return f"[{', '.join(map(setting, value))}]"
     if isinstance(value, dict):
@@ -197,7 +210,10 @@ def setting(value: object) -> str:
 
 
 def certificate_change(words: Words, name: str, old: Any, new: Any) -> tuple[str, str, str]:
-    """One of `Cylinder.differences`, as it is or after a round through JSON."""
+    """Describe one of `Cylinder.differences`: return its label, the old value and the new one.
+
+    The values may be as they are, or as they come back from JSON.
+    """
     t = words.t
 
     def written(value: Any) -> str:
@@ -219,6 +235,7 @@ def certificate_change(words: Words, name: str, old: Any, new: Any) -> tuple[str
 
 
 def certificate_of(words: Words, reference: Reference) -> str:
+    """Describe a reference gas's certificate in one line: its number, its expiry and who registered it."""
     t, cylinder, version = words.t, reference.cylinder, reference.version
     if cylinder is None or version is None:
         return t("lineage.unregistered")
@@ -233,7 +250,7 @@ def certificate_of(words: Words, reference: Reference) -> str:
 
 
 def doubts_about(words: Words, run: RunRow, lineage: Lineage) -> Iterator[str]:
-    """What a reader of a sample's result should know of its calibrations, which its own verdict does not say."""
+    """Yield warnings about the calibrations that a sample's result rests on, which its own verdict does not give."""
     t = words.t
     for each in lineage.references if run.kind == Kind.SAMPLE else ():
         time = words.moment(each.began_at, run.analyser)
@@ -248,6 +265,7 @@ def doubts_about(words: Words, run: RunRow, lineage: Lineage) -> Iterator[str]:
 
 
 def gas_of(words: Words, use: CylinderUse) -> str:
+    """Name the gas that a chart follows: a cylinder with its use, or a stream's samples by day."""
     t = words.t
     if use.is_daily:
         return " · ".join(filter(None, [use.stream, t("chart.samples_by_day")]))
@@ -255,10 +273,12 @@ def gas_of(words: Words, use: CylinderUse) -> str:
 
 
 def metrics_of(words: Words, baseline: BaselineRow) -> str:
+    """List the metrics that a baseline covers, with commas between them."""
     return ", ".join(words.t(f"term.{each}").lower() for each in baseline.metrics)
 
 
 def baseline_of(words: Words, baseline: BaselineRow, analyser: str) -> str:
+    """Describe a baseline in one line: its basis, its period and its reason."""
     t, first, last = words.t, baseline.first_at, baseline.last_at
     parts = [
         t(f"lineage.{baseline.basis}", name=baseline.actor or ""),
@@ -269,6 +289,7 @@ def baseline_of(words: Words, baseline: BaselineRow, analyser: str) -> str:
 
 
 def rules_of(words: Words, lineage: Lineage) -> str:
+    """Describe the rules that a run was judged by: the release, when they were adopted, and why."""
     since = words.moment(lineage.adopted.recorded_at, None)
     return " · ".join(
         filter(None, [words.t("lineage.since", release=lineage.rules.release, time=since), lineage.reason])
@@ -277,6 +298,8 @@ def rules_of(words: Words, lineage: Lineage) -> str:
 
 @dataclass(frozen=True)
 class Injected:
+    """A component's formatted area or amount in one injection, and whether a check counted that injection."""
+
     written: str
     counted: bool
 
@@ -284,7 +307,7 @@ class Injected:
 def by_injection(
     snapshot: Snapshot, words: Words, injections: Sequence[RunRow], findings: Sequence[Finding]
 ) -> Iterator[tuple[str, list[Injected]]]:
-    """Each component with its areas in a calibration, and otherwise its amounts."""
+    """Yield each component with a value for each injection: its area in a calibration, and otherwise its amount."""
     by_area = injections[0].kind == Kind.CALIBRATION
     values = [
         {

@@ -1,5 +1,6 @@
-"""The data set's layout: `TABLE/site=NAME/month=YYYY-MM/BATCH-N.parquet`, and `_sites/NAME.json`.
+"""Add a site's record to the archive's Parquet data set, and find what the data set holds.
 
+The layout is `TABLE/site=NAME/month=YYYY-MM/BATCH-N.parquet`, and `_sites/NAME.json`.
 A step's files are named for its first batch, and count only once the site's JSON says that it has got that far.
 """
 
@@ -25,20 +26,23 @@ from gcqc_outputs.events import Event
 
 _RECORDS_PER_STEP = 4_000_000
 _SITES = "_sites"  # tools that read Parquet pass over names that start so
-_writing = threading.Lock()  # a site has one process, so this keeps out all others who write under its name
+_write_lock = threading.Lock()  # a site has one process, so this keeps out all others who write under its name
 
 
 @dataclass(frozen=True)
 class ArchivedSite:
+    """One site's part of the archive at `root`."""
+
     root: Path
     name: str
 
     @property
     def state(self) -> Path:
+        """The path of the JSON file that says how far the site has been archived."""
         return self.root / _SITES / f"{self.name}.json"
 
     def reached(self) -> BatchEnd | None:
-        """How far it has got."""
+        """Read how far the site has been archived. Return None if it has not been yet."""
         try:
             stored = json.loads(self.state.read_bytes())
             del stored["release"]
@@ -49,17 +53,17 @@ class ArchivedSite:
             raise GcqcError("archive.bad_state", path=str(self.state)) from None
 
     def files(self, until: BatchEnd | None) -> tuple[dict[str, list[str]], list[Path]]:
-        """By table, those that count; and those that an interrupted step has left."""
-        counted, left = dict[str, list[str]](), list[Path]()
+        """Return the Parquet files that count, by table, and those that an interrupted step has left."""
+        counted, leftovers = dict[str, list[str]](), list[Path]()
         for file in sorted(self.root.glob(f"[a-z]*/site={self.name}/month=*/[0-9]*-*.parquet")):
             if until and _first_batch(file) <= until.batch:
                 counted.setdefault(file.parents[2].name, []).append(str(file))
             else:
-                left.append(file)
-        return counted, left
+                leftovers.append(file)
+        return counted, leftovers
 
     def add(self, snapshot: Snapshot, after: BatchEnd | None, until: BatchEnd) -> int:
-        """Returns how many rows."""
+        """Archive the batches after `after` and up to `until` as one step, and return the number of rows written."""
         staging = self.root / _SITES / f".{self.name}"
         shutil.rmtree(staging, ignore_errors=True)
         staging.mkdir(parents=True)
@@ -81,13 +85,15 @@ def _first_batch(file: Path) -> int:
 
 
 def sites_in(root: Path) -> list[ArchivedSite]:
+    """List the sites that an archive holds, in the order of their names."""
     return [ArchivedSite(root, file.stem) for file in sorted((root / _SITES).glob("*.json"))]
 
 
 def add_to_archive(database: Database, directory: str, name: str) -> Iterator[Event]:
+    """Add to the archive what it lacks of a site's record, yielding progress events and then a summary."""
     if not re.fullmatch(r"\w[\w.-]{0,99}", name):
         raise GcqcError("archive.bad_name", name=name)
-    if not _writing.acquire(blocking=False):
+    if not _write_lock.acquire(blocking=False):
         raise GcqcError("archive.busy")
     try:
         with database.read() as snapshot:
@@ -95,17 +101,17 @@ def add_to_archive(database: Database, directory: str, name: str) -> Iterator[Ev
     except DISK_ERRORS as error:
         raise GcqcError("site.storage", path=directory, cause=first_line(error)) from None
     finally:
-        _writing.release()
+        _write_lock.release()
 
 
 def _add(snapshot: Snapshot, target: ArchivedSite) -> Iterator[Event]:
     done, rows, total = target.reached(), 0, last_batch(snapshot)
     if done and done != end_of(snapshot, done.batch):
         raise GcqcError("archive.other_site", name=target.name, path=str(target.root))
-    left = target.files(done)[1]
-    if any(_first_batch(file) != (done.batch + 1 if done else 1) for file in left):  # more than one step can leave
+    leftovers = target.files(done)[1]
+    if any(_first_batch(file) != (done.batch + 1 if done else 1) for file in leftovers):  # more than one step can leave
         raise GcqcError("archive.bad_state", path=str(target.state))
-    for file in left:
+    for file in leftovers:
         file.unlink()
     while until := next_end(snapshot, done, _RECORDS_PER_STEP):
         rows += target.add(snapshot, done, until)

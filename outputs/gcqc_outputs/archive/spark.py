@@ -1,4 +1,4 @@
-"""`gcqc spark`: an analyser for each task, and then a comparison of the fleets."""
+"""`gcqc spark`: judge the archive again, with a Spark task for each analyser, and then compare the fleets."""
 
 import csv
 import os
@@ -32,7 +32,7 @@ from gcqc_outputs.names import Export
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_FLEETS = f"""
+_FLEET_COMPARISON_SQL = f"""
     WITH counted AS (
         SELECT site, analyser, count(*) AS runs, count_if(verdict = 'pass') AS passed,
             count_if(verdict = 'fail') AS failed, count(DISTINCT to_date(time)) AS days
@@ -54,6 +54,10 @@ TABLES = ("runs", "findings", "incidents")
 
 
 def judge_archive(root: Path, output: Path, settings_file: Path | None, master: str | None) -> Iterator[Event]:
+    """Judge every archived analyser again on Spark, and write its tables and fleets.csv to an empty folder.
+
+    Without a `settings_file`, each site is judged by its own settings.
+    """
     if output.exists() and any(output.iterdir()):
         raise GcqcError("archive.output_in_use", path=str(output))
     tasks = list(tasks_for(root, load_settings(settings_file) if settings_file else None, output))
@@ -63,7 +67,7 @@ def judge_archive(root: Path, output: Path, settings_file: Path | None, master: 
         workers = set(spark.sparkContext.parallelize(tasks, len(tasks)).map(judge_analyser).collect())
         for table in TABLES:
             spark.read.parquet(str(output / table)).createOrReplaceTempView(table)
-        fleets = spark.sql(_FLEETS)
+        fleets = spark.sql(_FLEET_COMPARISON_SQL)
         rows = [fleets.columns, *(["" if value is None else str(value) for value in row] for row in fleets.collect())]
     with (output / "fleets.csv").open("w", encoding="utf-8-sig", newline="") as file:
         csv.writer(file).writerows(rows)
@@ -93,11 +97,10 @@ def _session(master: str | None) -> "SparkSession":
     return session
 
 
-# SECTION Judge one analyser's archived history again. It runs on any machine that has gcqc and sees the archive.
-
-
 @dataclass(frozen=True)
 class Task:
+    """One analyser's archived history, to be judged again."""
+
     site: ArchivedSite
     until: BatchEnd
     analyser: str
@@ -106,6 +109,7 @@ class Task:
 
 
 def tasks_for(root: Path, settings: Settings | None, output: Path) -> Iterator[Task]:
+    """Yield a task for each analyser of each site in the archive."""
     with closing(Database.open(None)) as database:
         for site in sites_in(root):
             if until := site.reached():
@@ -114,7 +118,11 @@ def tasks_for(root: Path, settings: Settings | None, output: Path) -> Iterator[T
 
 
 def judge_analyser(task: Task) -> str:
-    """With the code of the service, in a database of its own. It may be repeated. Returns who did it."""
+    """Judge one analyser's archived history again, write its tables, and return the worker's host and process id.
+
+    It uses the code of the service, in a database of its own, on any machine that has gcqc and sees the archive.
+    It may be repeated.
+    """
     with (
         tempfile.TemporaryDirectory(prefix="gcqc-") as scratch,
         closing(Database.open(Path(scratch, DATABASE))) as database,

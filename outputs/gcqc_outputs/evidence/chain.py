@@ -28,15 +28,18 @@ def _line(row: Mapping[str, object]) -> bytes:
 
 
 def whole_line(entry: Entry) -> bytes:
+    """Write an audit entry in full, as a line of JSON."""
     row = {field.name: getattr(entry, field.name) for field in fields(Entry)}
     return _line(row | {"time": time_text(entry.time)})
 
 
 def digest_line(sequence: int, digest: str, entry_hash: str) -> bytes:
+    """Write the line of an entry whose content is withheld, with the digest that lets its link be checked."""
     return _line({"sequence": sequence, "digest": digest, "hash": entry_hash})
 
 
 def gap_line(entry: Entry) -> bytes:
+    """Write the line of a withheld entry of format 5, which has only its hash, so that its link cannot be checked."""
     return _line({"sequence": entry.sequence, "hash": entry.hash})
 
 
@@ -59,16 +62,18 @@ def about_of(made: Entry, seal: Entry) -> bytes:
 
 @dataclass(frozen=True)
 class CheckedPack:
+    """The outcome of checking an evidence pack in which nothing was found wrong."""
+
     summary: Message
     head: Head  # that the site had
     on_the_head: Message  # what the head that was given shows
     is_conclusive: bool = True  # false if that head cannot be checked against this pack
 
 
-def check_pack(archive: zipfile.ZipFile, kept: Head | None) -> CheckedPack:
+def check_pack(archive: zipfile.ZipFile, kept_head: Head | None) -> CheckedPack:
     """Check a pack against itself and a kept head. Raise `DamageError` at the first thing that is wrong."""
     members, about = checked_members(archive), json.loads(archive.read(ABOUT))
-    chain = _Chain(about.get("entries"), kept)
+    chain = _ChainChecker(about.get("entries"), kept_head)
     with archive.open(ENTRIES) as lines:
         for line in lines:
             chain.follow(line)
@@ -82,30 +87,31 @@ def check_pack(archive: zipfile.ZipFile, kept: Head | None) -> CheckedPack:
     summary = message(
         "verify.old_pack_whole" if chain.is_of_format_5 else "verify.pack_whole", files=len(members), entries=count
     )
-    if kept is None:
+    if kept_head is None:
         return CheckedPack(summary, head, message("verify.keep_head"))
-    if chain.kept_at is None and kept.sequence is not None and kept.sequence <= count:
-        raise DamageError("verify.head_unknown", head=str(kept), entry=count)
+    if chain.kept_at is None and kept_head.sequence is not None and kept_head.sequence <= count:
+        raise DamageError("verify.head_unknown", head=str(kept_head), entry=count)
     if chain.kept_at is None:
-        why = "verify.pack_older" if kept.sequence else "verify.pack_older_or_rebuilt"
-        return CheckedPack(summary, head, message(why, head=str(kept), entry=count), is_conclusive=False)
+        why = "verify.pack_older" if kept_head.sequence else "verify.pack_older_or_rebuilt"
+        return CheckedPack(summary, head, message(why, head=str(kept_head), entry=count), is_conclusive=False)
     if chain.kept_at <= chain.last_gap:
         return CheckedPack(summary, head, message("verify.head_in_a_gap"), is_conclusive=False)
     covers_all = chain.is_of_format_5 or chain.kept_at >= count - 1
     return CheckedPack(summary, head, message("verify.holds_head" if covers_all else "verify.holds_earlier_head"))
 
 
-class _Chain:
-    """Follows the lines of `ENTRIES`. The pack's digest covers the first `digested` of them."""
+class _ChainChecker:
+    """A checker that is fed the lines of `ENTRIES` in order. The pack's digest covers the first `digested` of them."""
 
-    def __init__(self, digested: int | None, kept: Head | None) -> None:
-        self._digested, self._kept = digested or 0, kept
+    def __init__(self, digested: int | None, kept_head: Head | None) -> None:
+        self._digested, self._kept_head = digested or 0, kept_head
         self.head, self.last_gap, self.is_of_format_5 = GENESIS, 0, True
         self.kept_at: int | None = None
         self.digest, self.closing, self.rewritten = hashlib.sha256(), list[bytes](), list[bytes]()
         self.last_two, self.vouched = deque[Entry | None]([None, None], 2), set[str]()
 
     def follow(self, line: bytes) -> None:
+        """Check the next line's link to the one before, and move the head on. Raise `DamageError` if it is broken."""
         row: dict[str, Any] = json.loads(line)
         sequence, previous, entry = (self.head.sequence or 0) + 1, self.head.hash, None
         if "detail" in row:
@@ -125,11 +131,11 @@ class _Chain:
             self.rewritten.append(digest_line(sequence, row.get("digest", ""), row["hash"]))
         self.head = Head(sequence, row["hash"])
         self.last_two.append(entry)
-        if self._kept and self._kept.names(self.head):
+        if self._kept_head and self._kept_head.names(self.head):
             self.kept_at = sequence
 
 
-def _check_contents(archive: zipfile.ZipFile, members: Mapping[str, str], chain: _Chain) -> None:
+def _check_contents(archive: zipfile.ZipFile, members: Mapping[str, str], chain: _ChainChecker) -> None:
     made, seal = chain.last_two
     if made is None or seal is None or (made.action, seal.action) != (PACK_MADE, SEAL):
         raise DamageError("verify.chain_cut", entry=chain.head.sequence or 0)

@@ -14,6 +14,8 @@ MANIFEST = "SHA256SUMS"
 
 
 def as_json(content: object) -> bytes:
+    """Encode content as indented JSON in UTF-8, with times in ISO 8601 and other unknown types as text."""
+
     def plain(value: object) -> str:
         return iso_time(value) if isinstance(value, datetime) else str(value)
 
@@ -21,38 +23,45 @@ def as_json(content: object) -> bytes:
 
 
 def manifest_of(hashes: Mapping[str, str]) -> bytes:
+    """Write the manifest of these hashes by file name, in the format of `sha256sum`."""
     return "".join(f"{sha256}  {name}\n" for name, sha256 in hashes.items()).encode()
 
 
 class Archive:
-    """Each method gives the next bytes of the file."""
+    """A zip file that is written as a stream and ends with its manifest. Each method yields the next bytes."""
 
     def __init__(self, now: datetime) -> None:
-        self._now, self._spout = now, ChunkBuffer()
-        self._zip = zipfile.ZipFile(self._spout, "w")
+        self._now, self._buffer = now, ChunkBuffer()
+        self._zip = zipfile.ZipFile(self._buffer, "w")
         self.hashes: dict[str, str] = {}  # of the members so far
 
     def add(self, name: str, content: bytes | Iterable[bytes]) -> Iterator[bytes]:
-        about, digest = zipfile.ZipInfo(name, self._now.timetuple()[:6]), hashlib.sha256()
-        about.compress_type = zipfile.ZIP_DEFLATED
-        with self._zip.open(about, "w", force_zip64=not isinstance(content, bytes)) as member:
+        """Compress a member into the file, and note its SHA-256."""
+        info, digest = zipfile.ZipInfo(name, self._now.timetuple()[:6]), hashlib.sha256()
+        info.compress_type = zipfile.ZIP_DEFLATED
+        with self._zip.open(info, "w", force_zip64=not isinstance(content, bytes)) as member:
             for piece in [content] if isinstance(content, bytes) else content:
                 digest.update(piece)
                 member.write(piece)
-                yield self._spout.drain()
+                yield self._buffer.drain()
         self.hashes[name] = digest.hexdigest()
 
     def add_json(self, name: str, content: object) -> Iterator[bytes]:
+        """Add a member that holds the content as JSON."""
         return self.add(name, as_json(content))
 
     def close(self) -> Iterator[bytes]:
+        """Add the manifest and finish the file."""
         yield from self.add(MANIFEST, manifest_of(self.hashes))
         self._zip.close()
-        yield self._spout.drain()
+        yield self._buffer.drain()
 
 
 def checked_members(archive: zipfile.ZipFile) -> dict[str, str]:
-    """Their names and hashes, once all agree with the manifest."""
+    """Check the members against the manifest, and return their hashes by name.
+
+    Raise `DamageError` if one was added, changed or removed.
+    """
     lines = archive.read(MANIFEST).decode(errors="replace").splitlines()
     listed = {name: sha256 for sha256, _, name in (line.partition("  ") for line in lines)}
     members = [each for each in archive.infolist() if not each.is_dir() and each.filename != MANIFEST]

@@ -57,6 +57,8 @@ _ROWS_PER_CHUNK = 20_000
 
 @dataclass(frozen=True)
 class PackRequest:
+    """A request for an evidence pack: what it covers, and how it is put on record."""
+
     selection: Selection
     # Puts the pack on record, given what it is and how many entries it holds. It returns those that follow.
     record: Callable[[Mapping[str, object], int], list[Entry]]
@@ -64,16 +66,16 @@ class PackRequest:
 
 
 def evidence_pack(
-    snapshot: Snapshot, rules: Rules, order: PackRequest, now: datetime, remarks: list[Message]
+    snapshot: Snapshot, rules: Rules, request: PackRequest, now: datetime, remarks: list[Message]
 ) -> Iterator[bytes]:
-    """Write the pack, and add to `remarks` what it withholds."""
-    archive, selection = Archive(now), with_whole_series(snapshot, order.selection)
+    """Yield the bytes of the pack's zip file, and add to `remarks` what it withholds."""
+    archive, selection = Archive(now), with_whole_series(snapshot, request.selection)
     files = files_behind(snapshot, selection, _series_behind(snapshot, rules, selection))
     cylinders = cylinders_behind(snapshot, files)
     yield from archive.add("README.txt", "\n\n".join(Translator(x)("report.pack_readme") for x in LANGUAGES).encode())
     for table in _TABLES:
         yield from archive.add(f"{table}.csv", export(snapshot, rules, Export(table, selection, withdrawn=True), "csv"))
-    yield from archive.add("originals.csv", _listing(files))
+    yield from archive.add("originals.csv", _originals_csv(files))
     decoded = [each | {name: json.loads(each[name]) for name in ("certified", "correlations")} for each in cylinders]
     yield from archive.add_json("cylinders.json", decoded)
     approved = [each for each in rules.primaries if selection.analyser in (None, each.analyser)]
@@ -86,8 +88,8 @@ def evidence_pack(
     for sha256, content in read_originals(snapshot, {*paths, *(each["sha256"] for each in cylinders)} - {None}):
         yield from filter(None, archive.add(f"{ORIGINALS}{sha256}{endings.get(sha256, '.xml')}", content))
     closing: list[Entry] = []
-    is_shown = _concerning(snapshot, selection.analyser, files, cylinders)
-    yield from archive.add(ENTRIES, _chain(snapshot, order, is_shown, dict(archive.hashes), closing, remarks))
+    is_shown = _entry_filter(snapshot, selection.analyser, files, cylinders)
+    yield from archive.add(ENTRIES, _chain(snapshot, request, is_shown, dict(archive.hashes), closing, remarks))
     yield from archive.add(ABOUT, about_of(*closing[-2:]))
     yield from archive.close()
 
@@ -107,7 +109,7 @@ def _series_behind(snapshot: Snapshot, rules: Rules, selection: Selection) -> se
     return found
 
 
-def _listing(files: pa.Table) -> Iterator[bytes]:
+def _originals_csv(files: pa.Table) -> Iterator[bytes]:
     yield BYTE_ORDER_MARK
     yield from as_csv(files.schema, map(pa.table, files.to_batches(_ROWS_PER_CHUNK)) if len(files) else ())
 
@@ -128,7 +130,7 @@ def _rules(snapshot: Snapshot, analyser: str | None, with_tables: bool) -> dict[
     return documents | {"rules_adopted.json": changes}
 
 
-def _concerning(
+def _entry_filter(
     snapshot: Snapshot, analyser: str | None, files: pa.Table, cylinders: list[dict[str, Any]]
 ) -> Callable[[Entry], bool]:
     """Return the test of whether an entry belongs in the pack whole."""
@@ -153,7 +155,7 @@ def _concerning(
 
 def _chain(
     snapshot: Snapshot,
-    order: PackRequest,
+    request: PackRequest,
     is_shown: Callable[[Entry], bool],
     hashes: Mapping[str, str],
     closing: list[Entry],
@@ -169,13 +171,13 @@ def _chain(
             elif not is_hashed_whole(previous, entry):
                 lines.append(digest_line(entry.sequence, digest_of(entry), entry.hash))
             else:
-                lines.append((whole_line if order.with_older_entries else gap_line)(entry))
-                gaps += not order.with_older_entries
+                lines.append((whole_line if request.with_older_entries else gap_line)(entry))
+                gaps += not request.with_older_entries
             previous = entry.hash
         digest.update(chunk := b"".join(lines))
         yield chunk
     remarks += [message("report.entries_withheld", count=gaps)] if gaps else []
-    selection, whole = order.selection, Selection()
+    selection, whole = request.selection, Selection()
     about = {
         "analyser": selection.analyser,
         "from": None if selection.start == whole.start else iso_time(selection.start),
@@ -183,5 +185,5 @@ def _chain(
         "release": __version__,
         "digest": digest_of_pack({**hashes, ENTRIES: digest.hexdigest()}),
     }
-    closing += order.record(about, count)
+    closing += request.record(about, count)
     yield closing_lines(closing)

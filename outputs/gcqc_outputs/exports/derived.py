@@ -1,4 +1,7 @@
-"""The export tables that are worked out from runs and incidents as they are written."""
+"""The export tables that are worked out as they are written.
+
+`peaks`, `properties`, `results` and `recalculated` come from runs; `corrections` and `costs` from incidents.
+"""
 
 import json
 import math
@@ -33,13 +36,13 @@ _PEAKS = pa.schema({
     "height": _NUMBER, "width_s": _NUMBER, "detector": _TEXT, "revision": _TEXT, "recalculated_mol_percent": _NUMBER,
     "recalculation_basis": _TEXT, "review": _TEXT,
 })  # fmt: skip
-_OF_VALUES = {
+_VALUE_COLUMNS = {
     "unit": _TEXT, "reported": _NUMBER, "unnormalised": _NUMBER, "value": _NUMBER, "standard_uncertainty": _NUMBER,
     "coverage_factor": _NUMBER, "expanded_uncertainty": _NUMBER, "basis": _TEXT,
 }  # fmt: skip
 _RECALCULATED = pa.schema({
     "run_id": _TEXT, "analyser": _TEXT, "stream": _TEXT, "time": _TIME, "injections": pa.int32(), "name": _TEXT,
-    **_OF_VALUES, "correlations": _TEXT, "notes": _TEXT, "verdict": _TEXT, "review": _TEXT,
+    **_VALUE_COLUMNS, "correlations": _TEXT, "notes": _TEXT, "verdict": _TEXT, "review": _TEXT,
 })  # fmt: skip
 _PROPERTIES = pa.schema({
     "run_id": _TEXT, "analyser": _TEXT, "time": _TIME, "name": _TEXT, "origin": _TEXT, "value": _NUMBER,
@@ -69,11 +72,9 @@ _COSTS = pa.schema({
 })  # fmt: skip
 _DECIMALS = 8
 
-# SECTION The export tables that are worked out from runs.
-
 
 def _with_runs(rows: pa.Table, runs: pa.Table, schema: pa.Schema) -> pa.Table:
-    """`rows` has `run`, an index into `runs`, which gives the other columns."""
+    """Fill in the columns of `schema` that `rows` lacks from `runs`, into which its column `run` is an index."""
     own = set(rows.column_names)
     columns = (rows[n] if n in own else runs["id" if n == "run_id" else n].take(rows["run"]) for n in schema.names)
     return pa.table(list(columns), schema=schema)
@@ -95,20 +96,20 @@ def _recalculated(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> pa.Table:
         if sample is None:
             continue
         shared = {name: run[name] for name in ("analyser", "stream", "time", "verdict", "review")}
-        shared |= {"run_id": run["id"], "injections": sample.injections, "notes": _said(sample.notes)}
+        shared |= {"run_id": run["id"], "injections": sample.injections, "notes": _notes_in_english(sample.notes)}
         names = [each.name for each in sample.components]
         for each, coefficients in zip_longest(
             sample.components + sample.properties, sample.correlations.round(5).tolist()
         ):
             known = {name: r for name, r in zip(names, coefficients or (), strict=False) if not math.isnan(r)}
-            numbers = {name: getattr(each, name) for name in _OF_VALUES}
+            numbers = {name: getattr(each, name) for name in _VALUE_COLUMNS}
             rows.append(
                 shared | numbers | {"name": each.name or None, "correlations": json.dumps(known) if known else None}
             )
     return pa.Table.from_pylist(rows, _RECALCULATED)
 
 
-def _said(notes: Sequence[Message]) -> str:
+def _notes_in_english(notes: Sequence[Message]) -> str:
     return " ".join(map(ENGLISH.say, notes))
 
 
@@ -116,13 +117,13 @@ def _results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> pa.Table:
     rows = []
     for run, sample in zip(runs.to_pylist(), sample_results(snapshot, rules, runs), strict=True):
         shared = run | {"run_id": run["id"], "cylinder": run["cylinder_number"], "verdict": sample.verdict}
-        shared |= {"review": sample.review, "notes": _said(sample.result.notes)}
+        shared |= {"review": sample.review, "notes": _notes_in_english(sample.result.notes)}
         rows += [shared | row for row in result_rows(sample.result) or [{}]]
     return pa.Table.from_pylist(rows, _RESULTS)
 
 
 def result_rows(result: Result) -> list[dict[str, object]]:
-    """A row for each component, and then for each quantity of the whole gas."""
+    """Return a sample's result as rows: one for each component, and then for each quantity of the whole gas."""
     components: list[dict[str, object]] = [
         {
             "name": line.component or None, "value": line.mol_percent, "unit": "mol%",
@@ -144,13 +145,11 @@ OF_RUNS: dict[str, tuple[pa.Schema, Callable[[Snapshot, Rules, pa.Table], pa.Tab
     "recalculated": (_RECALCULATED, _recalculated, True),
 }
 
-# SECTION The export tables that are worked out from incidents: `corrections` and `costs`.
-
 
 def rows_of_incidents(
     snapshot: Snapshot, rules: Rules, table: str, selection: Selection, incident_id: str | None
 ) -> Iterator[pa.RecordBatch]:
-    """Of the incidents that reach into the period, each as a whole."""
+    """Yield the `corrections` or `costs` of one incident, or of all that reach into the period, each as a whole."""
     cases = cases_of(snapshot, _incidents(snapshot, selection, incident_id))
     schema, rows_of = {"corrections": (_CORRECTIONS, _corrections), "costs": (_COSTS, _costs)}[table]
     yield pa.RecordBatch.from_pylist([], schema)
@@ -198,10 +197,10 @@ def _costs(case: Case, assessment: Assessment) -> Iterator[pa.Table]:
         shared |= {"review": Decision.REJECTED if cost.rejected else None}
         shared |= {"reason": " ".join(map(ENGLISH.say, cost.why_unknown)) or None}
         shared |= {"incident_id": incident.id, "analyser": incident.analyser, "check": incident.check_id}
-        yield pa.Table.from_pylist([shared | row for row in list(_amounts(cost)) or [{}]], _COSTS)
+        yield pa.Table.from_pylist([shared | row for row in list(_bias_rows(cost)) or [{}]], _COSTS)
 
 
-def _amounts(cost: Cost) -> Iterator[dict[str, object]]:
+def _bias_rows(cost: Cost) -> Iterator[dict[str, object]]:
     def row(name: str, unit: str, reported: float | None, bias: Estimate) -> dict[str, object]:
         biases = dict(zip(("bias", "bias_low", "bias_high"), (round(each, _DECIMALS) for each in bias), strict=True))
         return {"name": name, "unit": unit, "reported": reported and round(reported, _DECIMALS), **biases}

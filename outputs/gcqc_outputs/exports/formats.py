@@ -1,4 +1,4 @@
-"""CSV, JSON, Parquet and XLSX, a chunk at a time."""
+"""Write Arrow tables as CSV, JSON, Parquet and XLSX, a chunk at a time."""
 
 import csv
 import io
@@ -23,8 +23,6 @@ ROWS_PER_SHEET = 1_048_575  # Excel's limit, less the header
 _LONGEST_TEXT = 32_767  # likewise
 _BYTES_PER_PIECE = 2**20
 
-# SECTION CSV, JSON and Parquet, a chunk at a time.
-
 
 class ChunkBuffer(io.RawIOBase):
     """A file for a library to write to, which hands on what it has been given."""
@@ -34,31 +32,37 @@ class ChunkBuffer(io.RawIOBase):
         self._written = 0
 
     def writable(self) -> bool:
+        """Tell the library that the file can be written to."""
         return True
 
     def write(self, data: Any) -> int:
+        """Keep the bytes until the next `drain`, and return their number."""
         self._pieces.append(bytes(data))
         self._written += len(self._pieces[-1])
         return len(self._pieces[-1])
 
     def tell(self) -> int:
+        """Return the number of bytes written so far, drained or not."""
         return self._written
 
     def drain(self) -> bytes:
+        """Return the bytes written since the last call, and forget them."""
         pieces, self._pieces = self._pieces, []
         return b"".join(pieces)
 
 
 def as_parquet(schema: pa.Schema, chunks: Iterable[pa.Table]) -> Iterator[bytes]:
-    spout = ChunkBuffer()
-    with pq.ParquetWriter(spout, schema, compression="zstd") as writer:
+    """Yield the bytes of a Parquet file, compressed with zstd."""
+    buffer = ChunkBuffer()
+    with pq.ParquetWriter(buffer, schema, compression="zstd") as writer:
         for rows in chunks:
             writer.write_table(rows)
-            yield spout.drain()
-    yield spout.drain()
+            yield buffer.drain()
+    yield buffer.drain()
 
 
 def as_json(schema: pa.Schema, chunks: Iterable[pa.Table]) -> Iterator[bytes]:
+    """Yield the bytes of a JSON array, with an object on its own line for each row."""
     encode, separator = json.JSONEncoder(ensure_ascii=False).encode, "\n"
     yield b"["
     for rows in chunks:
@@ -69,26 +73,28 @@ def as_json(schema: pa.Schema, chunks: Iterable[pa.Table]) -> Iterator[bytes]:
 
 
 def as_csv(schema: pa.Schema, chunks: Iterable[pa.Table]) -> Iterator[bytes]:
+    """Yield the bytes of a CSV file in UTF-8, with a header and no byte-order mark."""
     yield (",".join(schema.names) + "\r\n").encode()
     for rows in chunks:
         text = io.StringIO()
-        csv.writer(text).writerows(map(_cell, row) for row in plain_rows(rows))
+        csv.writer(text).writerows(map(_csv_cell, row) for row in plain_rows(rows))
         yield text.getvalue().encode()
 
 
 def plain_rows(rows: pa.Table) -> Iterator[tuple[Any, ...]]:
+    """Return the rows as tuples of Python values, with times as ISO 8601 text in UTC."""
     columns = (_iso_times(each) if pa.types.is_timestamp(each.type) else each for each in rows.columns)
     return zip(*(each.to_pylist() for each in columns), strict=True)
 
 
 def _iso_times(times: pa.ChunkedArray) -> pa.ChunkedArray:
-    """As `iso_time` writes them."""
+    """Format a column of times as `iso_time` does."""
     written = pc.strftime(times.cast(pa.timestamp("us")), "%Y-%m-%dT%H:%M:%SZ")
     return pc.replace_substring(written, ".000000Z", "Z")
 
 
-def _cell(value: object) -> object:
-    """A text that a spreadsheet would run as a formula gets a leading apostrophe."""
+def _csv_cell(value: object) -> object:
+    """Convert a value for CSV. A text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if isinstance(value, list):
         value = "; ".join(value)
     if isinstance(value, str) and value != "-":
@@ -96,17 +102,18 @@ def _cell(value: object) -> object:
     return str(value).lower() if isinstance(value, bool) else value
 
 
-# SECTION XLSX. A cell is written by the type of its column, so no text can become a formula, a link or a number.
-
-
 def as_xlsx(schema: pa.Schema, chunks: Iterable[pa.Table]) -> Iterator[bytes]:
-    """The rows wait on disk, since a workbook can only be zipped once it is whole."""
+    """Yield the bytes of an Excel workbook, with a further sheet whenever one is full.
+
+    A cell is written by the type of its column, so no text can become a formula, a link or a number.
+    The rows wait on disk, since a workbook can only be zipped once it is whole.
+    """
     with tempfile.TemporaryDirectory(prefix="gcqc-") as scratch:
         file = Path(scratch, "export.xlsx")
         book = Workbook(file, {"constant_memory": True, "tmpdir": scratch, "use_zip64": True})
         writers, line = _new_sheet(book, schema), 0
         for rows in chunks:
-            for row in zip(*(_cells(each).to_pylist() for each in rows.columns), strict=True):
+            for row in zip(*(_xlsx_column(each).to_pylist() for each in rows.columns), strict=True):
                 if line == ROWS_PER_SHEET:
                     writers, line = _new_sheet(book, schema), 0
                 line += 1
@@ -119,7 +126,7 @@ def as_xlsx(schema: pa.Schema, chunks: Iterable[pa.Table]) -> Iterator[bytes]:
             yield from iter(partial(stream.read, _BYTES_PER_PIECE), b"")
 
 
-def _cells(column: pa.ChunkedArray) -> pa.ChunkedArray:
+def _xlsx_column(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if pa.types.is_timestamp(column.type):
         return column.cast(pa.timestamp("us"))  # Excel knows no zones
     column = pc.binary_join(column, "; ") if pa.types.is_list(column.type) else column
@@ -130,7 +137,7 @@ def _cells(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _new_sheet(book: Workbook, schema: pa.Schema) -> list[Callable[[int, int, Any], object]]:
-    """Returns what writes a cell of each column."""
+    """Add a sheet with its header, and return a function for each column that writes one of its cells."""
     sheet, bold = book.add_worksheet(), book.add_format({"bold": True})
     utc = book.add_format({"num_format": 'yyyy-mm-dd"T"hh:mm:ss"Z"'})
     sheet.freeze_panes(1, 0)

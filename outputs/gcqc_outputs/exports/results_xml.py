@@ -23,9 +23,10 @@ _COVERAGE_FACTOR = 2.0
 
 
 def results_as_xml(snapshot: Snapshot, rules: Rules, wanted: Export, remarks: list[Message]) -> Iterator[bytes]:
-    """Write the results, and add to `remarks` how many were left out.
+    """Write the results as ISO 23219 XML, and add to `remarks` how many were left out.
 
-    Only our own tags could mark one that failed or was rejected, and another reader would take it for good.
+    One that failed or was rejected is left out unless asked for: only our own tags could mark it, and another reader
+    would take it for good.
     """
 
     def runs() -> Iterator[tuple[Run, Mapping[str, str | None]]]:
@@ -60,7 +61,10 @@ def _run(row: Mapping[str, Any], result: Result) -> Run:
 
 
 def _peak(line: Line) -> Peak:
-    """The standard wants u, even beside a coverage factor (5.5)."""
+    """Convert a result's line to a peak, with its standard uncertainty.
+
+    The standard wants u, even beside a coverage factor (ISO 23219, 5.5).
+    """
     mass = line.molar_mass_g_mol if is_group(line.component) else None
     return Peak(
         line.component or None,

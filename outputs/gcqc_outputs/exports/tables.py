@@ -1,4 +1,7 @@
-"""The export tables, streamed in any format or a page at a time. Their columns are all public."""
+"""The export tables, stored or worked out as they are written, streamed in any format or a page at a time.
+
+Their columns are all public.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -30,11 +33,9 @@ _WRITERS: dict[str, Callable[[pa.Schema, Iterable[pa.Table]], Iterator[bytes]]] 
 _BY_ANALYSER_AND_TIME = ("runs", "findings", *OF_RUNS)
 _USUAL_ROWS_PER_RUN = 10
 
-# SECTION The export tables, stored ones and those that are worked out as they are written. Their columns are all public.
-
 
 def export_rows(snapshot: Snapshot, rules: Rules, wanted: Export) -> Iterator[pa.RecordBatch]:
-    """Of any table, piece by piece. The first piece may be empty."""
+    """Yield the rows of any export table, piece by piece. The first piece is empty, and gives the columns."""
     table, selection = wanted.table, wanted.selection
     if table in OF_INCIDENTS:
         yield from rows_of_incidents(snapshot, rules, table, selection, wanted.incident)
@@ -52,9 +53,6 @@ def export_rows(snapshot: Snapshot, rules: Rules, wanted: Export) -> Iterator[pa
         yield from stored_rows(snapshot, table, selection)
 
 
-# SECTION The export tables, streamed in any format.
-
-
 def export(
     snapshot: Snapshot,
     rules: Rules,
@@ -64,7 +62,10 @@ def export(
     to_file: bool = True,
     remarks: list[Message] | None = None,
 ) -> Iterator[bytes]:
-    """A CSV file starts with a byte-order mark, which a pipe does not want. `remarks` gets what is left out."""
+    """Yield the bytes of an export table in a file format, and add to `remarks` what is left out.
+
+    With `to_file`, CSV starts with a byte-order mark, which a pipe does not want.
+    """
     if (wanted.is_strict or wanted.with_failed) and file_format != "xml":
         raise GcqcError("report.only_for_xml")
     if file_format == "xml":
@@ -82,11 +83,12 @@ def export(
 
 @lru_cache(maxsize=1024)
 def in_english(stored: str | None) -> str | None:
+    """Decode a stored message and put it into English. None stays None."""
     return stored and ENGLISH.say(Message.decode(stored))
 
 
 def worded(table: str, rows: pa.Table) -> pa.Table:
-    """With stored messages put into words, and what a finding works out for itself."""
+    """Return the rows with stored messages put into English, and with each finding's margin and unit worked out."""
     columns: dict[str, list[object]] = {}
     if table == "files":
         columns["reason"] = list(map(in_english, rows["reason"].to_pylist()))
@@ -103,12 +105,12 @@ def worded(table: str, rows: pa.Table) -> pa.Table:
     return rows
 
 
-# SECTION An export table a page at a time. docs/api.md says of which tables new data can shift the pages.
-
-
 @dataclass(frozen=True)
 class Place:
-    """Of a page's first row: it follows `skip` others with this analyser and time, where the table is in that order."""
+    """The position of a page's first row in an export table.
+
+    The row follows `skip` others with this analyser and time, where the table is in that order.
+    """
 
     analyser: str = ""
     time: datetime | None = None
@@ -116,40 +118,44 @@ class Place:
 
 
 def schema_of(snapshot: Snapshot, rules: Rules, table: str) -> pa.Schema:
+    """Return an export table's columns and their types, by exporting an empty period."""
     nothing = Selection(end=Selection.start)
     return next(export_rows(snapshot, rules, Export(table, nothing))).schema
 
 
 def page(snapshot: Snapshot, rules: Rules, wanted: Export, place: Place, limit: int) -> tuple[pa.Table, Place | None]:
-    """With the place of the next one, if there is one."""
+    """Return up to `limit` rows of an export table from `place` on, and the next page's place if there is one.
+
+    docs/api.md says of which tables new data can shift the pages.
+    """
     table, selection = wanted.table, wanted.selection
 
     def rows_of(within: Selection) -> Iterator[pa.RecordBatch]:
         return export_rows(snapshot, rules, replace(wanted, selection=within))
 
     if table == "audit":
-        rows = _taken(stored_rows(snapshot, table, selection, after=place.skip, most=limit + 1), 0, limit)
+        rows = _take_rows(stored_rows(snapshot, table, selection, after=place.skip, most=limit + 1), 0, limit)
         return rows[:limit], Place(skip=rows["sequence"][limit - 1].as_py()) if len(rows) > limit else None
     if table == "files":
         since = replace(selection, start=max(selection.start, place.time or selection.start))
-        rows = _taken(stored_rows(snapshot, table, since, most=place.skip + limit + 1), place.skip, limit)
-        return rows[:limit], _next(rows, place, limit, "received_at")
+        rows = _take_rows(stored_rows(snapshot, table, since, most=place.skip + limit + 1), place.skip, limit)
+        return rows[:limit], _next_place(rows, place, limit, "received_at")
     if table in _BY_ANALYSER_AND_TIME:
         runs = limit // (1 if table == "runs" else _USUAL_ROWS_PER_RUN) + 1
-        rows = _taken(_in_steps(snapshot, selection, place, runs, rows_of), place.skip, limit)
-        return rows[:limit], _next(rows, place, limit, "time", "analyser")
-    rows = _taken(rows_of(selection), place.skip, limit)
+        rows = _take_rows(_rows_in_steps(snapshot, selection, place, runs, rows_of), place.skip, limit)
+        return rows[:limit], _next_place(rows, place, limit, "time", "analyser")
+    rows = _take_rows(rows_of(selection), place.skip, limit)
     return rows[:limit], Place(skip=place.skip + limit) if len(rows) > limit else None
 
 
-def _in_steps(
+def _rows_in_steps(
     snapshot: Snapshot,
     selection: Selection,
     place: Place,
     runs: int,
     rows_of: Callable[[Selection], Iterator[pa.RecordBatch]],
 ) -> Iterator[pa.RecordBatch]:
-    """From that place on, working out only so many runs at a time."""
+    """Yield the rows from `place` on, working out only `runs` runs at first and twice as many at each further step."""
     yield from rows_of(replace(selection, end=Selection.start))  # the columns
     for name in (each for each in analysers_in(snapshot, selection) if each >= place.analyser):
         start = max(selection.start, place.time) if place.time and name == place.analyser else selection.start
@@ -160,8 +166,8 @@ def _in_steps(
             start, step = end, 2 * step
 
 
-def _taken(chunks: Iterator[pa.RecordBatch], skip: int, limit: int) -> pa.Table:
-    """One row more than the limit, if there is one."""
+def _take_rows(chunks: Iterator[pa.RecordBatch], skip: int, limit: int) -> pa.Table:
+    """Skip `skip` rows, and return the next `limit` and one more if there is one."""
     kept, count = [], 0
     for chunk in chunks:
         kept.append(pa.table(chunk[min(skip, len(chunk)) :]))
@@ -171,7 +177,7 @@ def _taken(chunks: Iterator[pa.RecordBatch], skip: int, limit: int) -> pa.Table:
     return pa.concat_tables(kept)[: limit + 1]
 
 
-def _next(rows: pa.Table, place: Place, limit: int, time: str, analyser: str | None = None) -> Place | None:
+def _next_place(rows: pa.Table, place: Place, limit: int, time: str, analyser: str | None = None) -> Place | None:
     if len(rows) <= limit:
         return None
     following = Place(rows[analyser][limit].as_py() if analyser else "", rows[time][limit].as_py())

@@ -17,20 +17,21 @@ _LEAST_HEIGHT = 0.005  # of the working range
 _LEGEND = {"showlegend": True, "legend": {"orientation": "h", "x": 0, "y": 0, "yref": "container", "yanchor": "bottom"}}
 _HOVER = "%{x:.4~g}: %{y:+.4f}<extra></extra>"
 
-# SECTION An analysis function with its points, above their weighted residuals.
-
 
 def fit_figure(fitted: ComponentFit, t: Translator) -> go.Figure:
-    """Of the function that was chosen, or else of the last that was tried."""
-    fit, own, points = fitted.choice.tried[-1], colour(fitted.component), fitted.points
+    """Draw an analysis function with its points, above their weighted residuals.
+
+    The function is the one that was chosen, or else the last that was tried.
+    """
+    fit, tint, points = fitted.choice.tried[-1], colour(fitted.component), fitted.points
     areas, grid = [each.y for each in points], np.linspace(*fit.function.areas, 100)
     named = {"x": areas, "text": [plain(each.cylinder) for each in points], "mode": "markers"}
     curve = {
         "x": grid, "y": fit.function.amount(grid), "mode": "lines", "hoverinfo": "skip", "showlegend": False,
-        "line": {"width": 1.5} | ({"color": own} if fitted.choice.fit else {"color": NEUTRAL, "dash": "dash"}),
+        "line": {"width": 1.5} | ({"color": tint} if fitted.choice.fit else {"color": NEUTRAL, "dash": "dash"}),
     }  # fmt: skip
     gases = named | {
-        "y": [each.x for each in points], "name": "gases", "showlegend": False, "marker": {"color": own, "size": 8},
+        "y": [each.x for each in points], "name": "gases", "showlegend": False, "marker": {"color": tint, "size": 8},
         "error_y": {"array": [2 * each.u_x for each in points], "thickness": 1, "width": 0},
         "error_x": {"array": [2 * each.u_y for each in points], "thickness": 1, "width": 0},
         "hovertemplate": "%{text}<br>%{y}<extra></extra>",
@@ -39,7 +40,7 @@ def fit_figure(fitted: ComponentFit, t: Translator) -> go.Figure:
         named
         | {
             "y": deviations, "yaxis": "y2", "name": t(key), "hovertemplate": "%{text}<br>%{y:.2f}<extra></extra>",
-            "marker": {"symbol": symbol, "size": 8, "color": np.where(abs(deviations) > GREATEST_GAMMA, ACTION, own)},
+            "marker": {"symbol": symbol, "size": 8, "color": np.where(abs(deviations) > GREATEST_GAMMA, ACTION, tint)},
         }
         for key, symbol, deviations in (
             ("primary.of_amount", "circle", fit.deviations_x),
@@ -67,11 +68,8 @@ def fit_figure(fitted: ComponentFit, t: Translator) -> go.Figure:
     return go.Figure([curve, gases, *limits, *residuals], layout)
 
 
-# SECTION The error of one-point calibration against the true value, with the site's own gas marked.
-
-
 def _dots(errors: Errors, name: str, marker: Spec) -> Spec:
-    """An open circle is an extrapolation."""
+    """Return a trace of errors against true values. An open circle is an extrapolation."""
     symbols = np.where(errors.is_extrapolated, "circle-open", "circle")
     return {
         "type": "scatter", "x": errors.true, "y": errors.error, "mode": "markers", "name": name, "legendgroup": name,
@@ -80,6 +78,10 @@ def _dots(errors: Errors, name: str, marker: Spec) -> Spec:
 
 
 def heat_errors(found: Nonlinearity, t: Translator, *, is_partial: bool) -> go.Figure:
+    """Draw the error of one-point calibration in gross calorific value against the true value, in MJ/m³.
+
+    The site's own gas is marked. `is_partial` titles the axis as only a part of the error.
+    """
     unit, error = t.unit("MJ/m3"), t("primary.part_of_error" if is_partial else "primary.error")
     traces = [
         _dots(found.over_range, t("primary.hypothetical"), {"color": NEUTRAL, "size": 4, "opacity": 0.55}),
@@ -94,6 +96,10 @@ def heat_errors(found: Nonlinearity, t: Translator, *, is_partial: bool) -> go.F
 
 
 def component_errors(found: Sequence[Nonlinearity], t: Translator, across: int) -> go.Figure:
+    """Draw the error of one-point calibration against the true amount, in mol %, in a panel for each component.
+
+    The site's own gas is marked.
+    """
     rows, unit = -(-len(found) // across), t("page.mol_percent")
     figure = make_subplots(
         rows, across, subplot_titles=[plain(t.component(each.component or "")) for each in found],

@@ -1,4 +1,4 @@
-"""Control charts."""
+"""Control charts (Shewhart, EWMA and CUSUM), and the events that are drawn behind them."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,18 +22,18 @@ from gcqc_outputs.figures.style import ACTION, GOOD, NEUTRAL, WARNING, Spec, pla
 
 _COLOURS = {"action": ACTION, "warning": WARNING, "baseline": GOOD, "note": "#8f6bd6", "cylinder": NEUTRAL}
 _LABELLED_UP_TO = 8
-_MOST = 80
-_ROWS = 2  # of labels, above the plot so that they hide no point
+_MOST_EVENTS = 80
+_LABEL_ROWS = 2  # of labels, above the plot so that they hide no point
 
 _MARKED_UP_TO = 400
 _FLAGS = {Status.WARN: ("triangle-up", WARNING), Status.FAIL: ("square", ACTION), "excluded": ("x", NEUTRAL)}
 _NELSON_SHAPES = ("square", "circle", "triangle-up", "bowtie", "diamond", "star", "hexagon", "cross")
 
-# SECTION What happened to an analyser, drawn behind a chart: incidents, notes, changes of cylinder and baselines.
-
 
 @dataclass(frozen=True)
 class Event:
+    """Something that happened to an analyser: an incident, a note, or a change of cylinder or baseline."""
+
     kind: str  # a key of _COLOURS
     label: str
     details: str
@@ -42,7 +42,7 @@ class Event:
 
 
 def marked(events: Sequence[Event], x: Floats, zone: ZoneInfo) -> Spec:
-    """The shapes and annotations of those that reach into the chart's time."""
+    """Return the shapes and annotations that mark the events which reach into the chart's time."""
 
     def clock(time: datetime) -> float:
         return 1000 * time.astimezone(zone).replace(tzinfo=UTC).timestamp()
@@ -51,7 +51,7 @@ def marked(events: Sequence[Event], x: Floats, zone: ZoneInfo) -> Spec:
     spans = [(each, clock(each.start), clock(each.end or each.start)) for each in ordered]
     spans = [(each, max(start, x[0]), min(end, x[-1])) for each, start, end in spans if start <= x[-1] and end >= x[0]]
     shapes, annotations = [], []
-    for index, (event, start, end) in enumerate(spans[-_MOST:]):
+    for index, (event, start, end) in enumerate(spans[-_MOST_EVENTS:]):
         colour = _COLOURS[event.kind]
         shape = {"x0": start, "x1": end, "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
         if start < end:
@@ -62,7 +62,7 @@ def marked(events: Sequence[Event], x: Floats, zone: ZoneInfo) -> Spec:
         annotations.append(
             {
                 "x": end if is_late else start, "xanchor": "right" if is_late else "left",
-                "y": 1, "yref": "paper", "yanchor": "bottom", "yshift": 13 * (index % _ROWS), "showarrow": False,
+                "y": 1, "yref": "paper", "yanchor": "bottom", "yshift": 13 * (index % _LABEL_ROWS), "showarrow": False,
                 "text": plain(event.label) if len(spans) <= _LABELLED_UP_TO else "●",
                 "hovertext": plain(f"{event.label}: {event.details}"), "font": {"size": 11, "color": colour},
             }
@@ -94,6 +94,7 @@ class Chart:
 
     @classmethod
     def of(cls, points: pa.Table) -> Self:
+        """Build a chart from the table of one component's stored points."""
         lines = ("centre", "warning_width", "action_width", "s")
         arrays = ("series_id", "status", "reason", "excluded", "value", "measured", *lines)
         fields: dict[str, Any] = {name: array_of(points[name]) for name in arrays}
@@ -103,44 +104,50 @@ class Chart:
 
     @property
     def days(self) -> Floats:
+        """The time of each point, in days since 1970."""
         return array_of(self.time.cast(pa.int64())).astype(np.float64) / 86_400e6
 
     @property
     def usual_centre(self) -> Floats:
-        """For every point. Those that came before the first lines get the first centre."""
+        """The centre line at every point. Those that came before the first lines get the first centre."""
         centres = self.centre[~np.isnan(self.centre)]
         return np.nan_to_num(self.centre, nan=centres[0] if len(centres) else np.median(self.value) or 1)
 
     @property
     def share_of_limit(self) -> float:
-        """How far the latest point has gone towards an action line."""
+        """The share of the way to an action line that the latest point has gone, or -1 if it was not judged."""
         judged = self.status[-1] is not None and self.action_width[-1] > 0
         return float(abs(self.value[-1] - self.centre[-1]) / self.action_width[-1]) if judged else -1.0
 
     def standardised(self) -> tuple[Indices, Floats]:
-        """The points that have lines, and their distances from the centre in thirds of the way to an action line."""
+        """Return the indices of the points that have lines and are not excluded, and their distances from the centre.
+
+        A distance is in thirds of the way to an action line.
+        """
         points = np.flatnonzero((self.action_width > 0) & ~self.excluded)
         return points, ACTION_S * (self.value - self.centre)[points] / self.action_width[points]
 
     def time_at(self, index: int) -> datetime:
+        """Return the time of one point."""
         time: datetime = self.time[index].as_py()
         return time
 
 
 def split_charts(points: pa.Table) -> dict[str, Chart]:
+    """Split a table of stored points into a chart for each component."""
     names = points["component"].unique().to_pylist()
     return {name: Chart.of(points.filter(pc.field("component") == name)) for name in names}
 
 
 def at_a_glance(charts: Mapping[str, Chart], zone: ZoneInfo, t: Translator, across: int) -> go.Figure:
-    """A small panel for each component, in per cent from its centre line, so that all of them read alike."""
+    """Draw a small panel for each component, in per cent from its centre line, so that all of them read alike."""
     traces: list[Spec] = []
     for panel, (name, chart) in enumerate(charts.items()):
         x, centre = style.wall_clock_ms(chart.time, zone), chart.usual_centre
         y = 100 * (chart.value / centre - 1)
         own = [] if chart.advisory else list(_limits(x, np.zeros(len(x)), 100 / centre, chart, t))
         hover = f"%{{x}}<br>{plain(t.component(name))}: <b>%{{y:+.2f}} %</b><extra></extra>"
-        own.append(_values(x, y, name, 1.1, 3 if len(x) < 40 else 0) | {"hovertemplate": hover})
+        own.append(_value_trace(x, y, name, 1.1, 3 if len(x) < 40 else 0) | {"hovertemplate": hover})
         own += [flags | {"hovertemplate": hover} for flags in _flags(x, y, chart, 4, t)]
         traces += [trace | style.axes(panel) for trace in own]
     titles = [
@@ -154,6 +161,8 @@ def at_a_glance(charts: Mapping[str, Chart], zone: ZoneInfo, t: Translator, acro
 
 @dataclass(frozen=True)
 class Options:
+    """The reader's choice of what a control chart shows."""
+
     plain_lines: bool = False
     inverse: bool = False  # K, the inverse of the response factor, with the same lines turned over
     as_measured: bool = False
@@ -163,20 +172,21 @@ class Options:
 def control_chart(
     chart: Chart, name: str, axis_title: str, zone: ZoneInfo, t: Translator, events: Sequence[Event], options: Options
 ) -> go.Figure:
+    """Draw one component's control chart: its points, its centre, warning and action lines, and the events."""
     x = style.wall_clock_ms(chart.time, zone)
-    traces = [_step(x, chart.centre, t("chart.centre_line"), NEUTRAL, "solid")]
+    traces = [_stepped_line(x, chart.centre, t("chart.centre_line"), NEUTRAL, "solid")]
     if not chart.advisory:
         traces += _limits(x, chart.centre, np.ones(len(x)), chart, t)
     if options.plain_lines:
         for multiple, dash in ((WARNING_S, "dot"), (ACTION_S, "dashdot")):
-            traces += _pair(x, chart.centre, multiple * chart.s, f"{multiple} s", NEUTRAL, dash)
+            traces += _line_pair(x, chart.centre, multiple * chart.s, f"{multiple} s", NEUTRAL, dash)
     hover = {"hovertemplate": "%{x}<br><b>%{y:.6~r}</b><extra></extra>"}
     if options.as_measured:
         line = {"color": NEUTRAL, "width": 1}
         traces.append(
             {"x": x, "y": chart.measured, "mode": "lines", "line": line, "name": t("chart.as_measured")} | hover
         )
-    points = _values(x, chart.value, name, 1.4, 5 if len(x) <= _MARKED_UP_TO else 0)
+    points = _value_trace(x, chart.value, name, 1.4, 5 if len(x) <= _MARKED_UP_TO else 0)
     traces.append(points | hover | {"name": plain(t.component(name)), "customdata": chart.series_id})
     traces += [flags | hover for flags in _flags(x, chart.value, chart, 8, t)]
     if options.nelson:
@@ -190,7 +200,7 @@ def control_chart(
 def memory_chart(
     chart: Chart, name: str, rule: str, zone: ZoneInfo, t: Translator, events: Sequence[Event]
 ) -> go.Figure:
-    """EWMA or CUSUM, over the points that are drawn."""
+    """Draw an EWMA or a CUSUM chart, as `rule` says, worked out over the points that are drawn."""
     points, z = chart.standardised()
     x = style.wall_clock_ms(chart.time, zone)[points]
     if rule == "ewma":
@@ -199,11 +209,11 @@ def memory_chart(
     else:
         sums = cusum(z)
         curves, limit = [sums.high, -sums.low], np.full(len(z), sums.limit)
-    traces = _pair(x, np.zeros(len(x)), limit, t("chart.rule_limit"), ACTION, "solid")
+    traces = _line_pair(x, np.zeros(len(x)), limit, t("chart.rule_limit"), ACTION, "solid")
     for index, curve in enumerate(curves):
         own = {"name": plain(t.component(name)), "showlegend": not index, "customdata": chart.series_id[points]}
         hover = {"hovertemplate": "%{x}<br><b>%{y:.2f}</b><extra></extra>"}
-        traces.append(_values(x, curve, name, 1.4, 4 if len(x) <= _MARKED_UP_TO else 0) | own | hover)
+        traces.append(_value_trace(x, curve, name, 1.4, 4 if len(x) <= _MARKED_UP_TO else 0) | own | hover)
     return go.Figure(traces, _layout(x, t(f"chart.axis_{rule}"), zone, t, events))
 
 
@@ -221,7 +231,7 @@ def _layout(x: Floats, axis_title: str, zone: ZoneInfo, t: Translator, events: S
 
 
 def _nelson(x: Floats, chart: Chart, t: Translator) -> Iterator[Spec]:
-    """Only where a pattern begins: on real data most points continue one."""
+    """Mark the points where a pattern of Nelson's rules begins, and only those: on real data most continue one."""
     points, z = chart.standardised()
     for (number, fired), shape in zip(nelson(z).items(), _NELSON_SHAPES, strict=True):
         # Rule 7 asks whether σ is too wide, which a least width is by design.
@@ -238,7 +248,7 @@ def _nelson(x: Floats, chart: Chart, t: Translator) -> Iterator[Spec]:
             }
 
 
-def _values(x: Floats, y: Floats, name: str, width: float, marker: int) -> Spec:
+def _value_trace(x: Floats, y: Floats, name: str, width: float, marker: int) -> Spec:
     mode = "lines+markers" if marker else "lines"
     return {
         "x": x,
@@ -265,17 +275,17 @@ def _flags(x: Floats, y: Floats, chart: Chart, size: int, t: Translator) -> Iter
 
 
 def _limits(x: Floats, centre: Floats, scale: Floats, chart: Chart, t: Translator) -> Iterator[Spec]:
-    yield from _pair(x, centre, scale * chart.warning_width, t("chart.warning_lines"), WARNING, "dash")
-    yield from _pair(x, centre, scale * chart.action_width, t("chart.action_lines"), ACTION, "solid")
+    yield from _line_pair(x, centre, scale * chart.warning_width, t("chart.warning_lines"), WARNING, "dash")
+    yield from _line_pair(x, centre, scale * chart.action_width, t("chart.action_lines"), ACTION, "solid")
 
 
-def _pair(x: Floats, centre: Floats, width: Floats, name: str, colour: str, dash: str) -> list[Spec]:
-    upper, lower = (_step(x, centre + side * width, name, colour, dash) for side in (1, -1))
+def _line_pair(x: Floats, centre: Floats, width: Floats, name: str, colour: str, dash: str) -> list[Spec]:
+    upper, lower = (_stepped_line(x, centre + side * width, name, colour, dash) for side in (1, -1))
     return [upper, lower | {"showlegend": False}]
 
 
-def _step(x: Floats, y: Floats, name: str, colour: str, dash: str) -> Spec:
-    """Only the points where the line changes are sent."""
+def _stepped_line(x: Floats, y: Floats, name: str, colour: str, dash: str) -> Spec:
+    """Return the trace of a stepped line. Only the points where the line changes are sent."""
     keep = np.r_[True, y[1:] != y[:-1]]
     keep[-1] = True
     line = {"color": colour, "width": 1, "dash": dash, "shape": "hv"}

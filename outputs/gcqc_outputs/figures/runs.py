@@ -24,10 +24,9 @@ _LIMIT_LINE = {
     "line": {"color": ACTION, "width": 1.2},
 }
 
-# SECTION How near each value came to its limit.
-
 
 def subject(finding: Finding, t: Translator) -> str:
+    """Name what a finding is about: its component or pair of components, its property, or else its check."""
     words = finding.reason.arguments
     if finding.component:
         return " / ".join(t.component(str(name)) for name in (words.get("other"), finding.component) if name)
@@ -35,7 +34,7 @@ def subject(finding: Finding, t: Translator) -> str:
 
 
 def margin_bars(title: str, labelled: Mapping[str, Finding], t: Translator) -> go.Figure:
-    """A bar for each, whose length is the share of its allowance that the value takes. The limit is at 100 %."""
+    """Draw a bar for each finding, as long as the share of its allowance that the value takes. The limit is 100 %."""
     findings = labelled.values()
     shares = [None if each.used is None else 100 * each.used for each in findings]
     rows = list(range(len(findings)))
@@ -73,11 +72,8 @@ def margin_bars(title: str, labelled: Mapping[str, Finding], t: Translator) -> g
     return go.Figure([bars, scale], layout)
 
 
-# SECTION One run's peaks as a picture.
-
-
 def peak_sticks(peaks: Sequence[PeakRow], t: Translator) -> go.Figure | None:
-    """Area against retention time, on a log scale. None if no peak has both."""
+    """Draw a run's peaks as area, on a log scale, against retention time. Return None if no peak has both."""
     drawn = [
         (peak.component, peak.retention_time_s, peak.area) for peak in peaks if peak.retention_time_s and peak.area
     ]

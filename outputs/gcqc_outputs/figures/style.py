@@ -27,7 +27,7 @@ _DAY_MS = 86_400_000
 
 
 def colour(component: str | None) -> str:
-    """A component has one colour everywhere. None is for quantities of the whole gas."""
+    """Return a component's colour, which is the same everywhere. None is for quantities of the whole gas."""
     if component is None:
         return "#4f93a8"
     palette = list(_COLOURS.values())
@@ -35,18 +35,21 @@ def colour(component: str | None) -> str:
 
 
 def plain(text: str) -> str:
-    """Plotly reads titles and names as HTML, and fills in %{…} in hover texts."""
+    """Escape a text for Plotly, which reads titles and names as HTML, and fills in %{…} in hover texts."""
     return html.escape(text, quote=False).replace("%{", "%&#123;")
 
 
 def wall_clock_ms(times: pa.ChunkedArray, zone: ZoneInfo) -> Floats:
-    """Plotly knows no zones, so it is given the local time as if it were UTC."""
+    """Convert times to milliseconds since 1970 on the zone's wall clock.
+
+    Plotly knows no zones, so it is given the local time as if it were UTC.
+    """
     local = pc.local_timestamp(times.cast(pa.timestamp("us", zone.key)))
     return np.asarray(array_of(local.cast(pa.int64())) // 1000, np.float64)
 
 
 def time_axis(t: Translator) -> Spec:
-    """Dates are all digits, since Plotly has no Russian month names here."""
+    """Return the layout of a time axis. Dates are all digits, since Plotly has no Russian month names here."""
     date = t("page.date_format")
     return {
         "type": "date",
@@ -62,6 +65,7 @@ def time_axis(t: Translator) -> Spec:
 
 
 def base_layout(t: Translator, height: int, *, top: int = 28, bottom: int = 10) -> Spec:
+    """Return the layout that every figure starts from. The height and the margins are in pixels."""
     return {
         "height": height,
         "margin": {"l": 10, "r": 10, "t": top, "b": bottom},
@@ -73,13 +77,13 @@ def base_layout(t: Translator, height: int, *, top: int = 28, bottom: int = 10) 
 
 
 def fit_to_phone(figure: go.Figure) -> None:
-    """A drag must scroll the page there, and there is room for few dates."""
+    """Adapt a figure, in place, to a phone: a drag must scroll the page there, and there is room for few dates."""
     figure.update_layout(dragmode=False, legend_font_size=10)
     figure.update_xaxes(nticks=4, selector={"type": "date"})
 
 
 def axes(panel: int) -> Spec:
-    """What puts a trace into a panel of `grid`."""
+    """Return the keys that put a trace into a panel of `grid`, counted from 0."""
     suffix = str(panel + 1) if panel else ""
     return {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"}
 
@@ -87,7 +91,7 @@ def axes(panel: int) -> Spec:
 def grid(
     titles: Sequence[str], columns: int, row_height: int, zone: ZoneInfo, t: Translator, y_axes: Sequence[Spec]
 ) -> Spec:
-    """A layout of panels that share one time axis. `titles` are Plotly markup."""
+    """Return a layout of panels that share one time axis. `titles` are Plotly markup."""
     rows = -(-len(titles) // columns)
     layout = base_layout(t, rows * row_height + 60, bottom=52)
     gap_x, gap_y = 0.13 if columns == 2 else 0.05, (58 if columns == 1 else 36) / (rows * row_height)

@@ -20,6 +20,8 @@ _LIMIT_LINE = {"color": ACTION, "width": 1.2, "dash": "dash"}
 
 @dataclass(frozen=True)
 class Trend:
+    """One quantity of a stream's samples over time, ready to be drawn."""
+
     name: str
     unit: str
     colour: str
@@ -28,11 +30,12 @@ class Trend:
 
     @property
     def title(self) -> str:
+        """The name, with the unit if there is one."""
         return f"{self.name}, {self.unit}" if self.unit else self.name
 
 
 def split_trends(table: pa.Table) -> dict[tuple[str, str], pa.Table]:
-    """A table ordered by name and detail, as one table for each."""
+    """Split a table that is ordered by name and detail into one table for each such pair."""
     parts, start = {}, 0
     for key, rows in groupby(zip(table["name"].to_pylist(), table["detail"].to_pylist(), strict=True)):
         parts[key] = table.slice(start, sum(1 for _ in rows))
@@ -41,7 +44,7 @@ def split_trends(table: pa.Table) -> dict[tuple[str, str], pa.Table]:
 
 
 def small_multiples(trends: Sequence[Trend], zone: ZoneInfo, t: Translator, across: int) -> go.Figure:
-    """A panel each: on one scale, methane would flatten all the rest."""
+    """Draw each trend in a panel of its own: on one scale, methane would flatten all the rest."""
     layout = grid(
         [_title(each) for each in trends],
         min(across, len(trends)),
@@ -56,7 +59,7 @@ def small_multiples(trends: Sequence[Trend], zone: ZoneInfo, t: Translator, acro
 def side_by_side(
     streams: Mapping[str, Mapping[str, Trend]], keys: Sequence[str], zone: ZoneInfo, t: Translator
 ) -> go.Figure:
-    """A column for each stream and a row for each quantity, with one scale to a row."""
+    """Draw a column of panels for each stream and a row for each quantity, with one scale to a row."""
     titles, y_axes, lines = [], [], []
     for row, key in enumerate(keys):
         example = next(trends[key] for trends in streams.values() if key in trends)
@@ -69,7 +72,10 @@ def side_by_side(
 
 
 def _y_axis(trend: Trend) -> Spec:
-    """Plotly draws a constant on a scale of ±1, where a trace amount looks like zero."""
+    """Return the options of a y axis, which span ±10 % around a constant trend.
+
+    Plotly draws a constant on a scale of ±1, where a trace amount looks like zero.
+    """
     y = array_of(trend.points["value"])
     return {"autorangeoptions": {"include": [0.9 * y[0], 1.1 * y[0]]}} if np.ptp(y) < 1e-5 * abs(y[0]) else {}
 
@@ -80,15 +86,15 @@ def _title(trend: Trend) -> str:
 
 def _traces(trend: Trend, panel: int, zone: ZoneInfo) -> list[Spec]:
     x, y = wall_clock_ms(trend.points["time"], zone), array_of(trend.points["value"])
-    quiet = {"mode": "lines", "hoverinfo": "skip", **axes(panel)}
+    no_hover = {"mode": "lines", "hoverinfo": "skip", **axes(panel)}
     traces = [
-        {"x": x[[0, -1]], "y": [limit] * 2, "line": _LIMIT_LINE, "name": "limit", **quiet} for limit in trend.limits
+        {"x": x[[0, -1]], "y": [limit] * 2, "line": _LIMIT_LINE, "name": "limit", **no_hover} for limit in trend.limits
     ]
     if trend.points["u"].null_count < len(trend.points):
         band, edge = 2 * np.nan_to_num(array_of(trend.points["u"])), {"x": x, "line": {"width": 0}, "name": "band"}
         traces += [
-            {"y": y - band, **edge, **quiet},
-            {"y": y + band, "fill": "tonexty", "fillcolor": _BAND, **edge, **quiet},
+            {"y": y - band, **edge, **no_hover},
+            {"y": y + band, "fill": "tonexty", "fillcolor": _BAND, **edge, **no_hover},
         ]
     return [*traces, _line(trend, panel, x, y)]
 

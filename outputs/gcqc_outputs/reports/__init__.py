@@ -22,7 +22,10 @@ from gcqc_outputs.reports.sample import sample_report
 
 @dataclass(frozen=True)
 class ReportRequest:
-    """A report of a sample or a calibration goes by `run_id`, and the others by `selection`."""
+    """A request for a report or an evidence pack.
+
+    A report of a sample or a calibration goes by `run_id`, and the others by `selection`.
+    """
 
     kind: str
     language: str
@@ -33,21 +36,23 @@ class ReportRequest:
 
 
 def write_report(
-    snapshot: Snapshot, monitor: Monitor, order: ReportRequest, actor: Actor, notes: list[Message]
+    snapshot: Snapshot, monitor: Monitor, request: ReportRequest, actor: Actor, notes: list[Message]
 ) -> Iterator[bytes]:
     """Write a report, and add to `notes` what whoever asked for it should be told."""
     rules, now = monitor.rules(snapshot), monitor.clock()
-    page = Document(Translator(order.language), rules.settings, snapshot, rules, actor, now)
-    if order.kind == "sample":
-        yield sample_report(page, _run(snapshot, order.run_id), order.remarks)
-    elif order.kind == "calibration":
-        yield calibration_record(page, _run(snapshot, order.run_id))
+    page = Document(Translator(request.language), rules.settings, snapshot, rules, actor, now)
+    if request.kind == "sample":
+        yield sample_report(page, _run(snapshot, request.run_id), request.remarks)
+    elif request.kind == "calibration":
+        yield calibration_record(page, _run(snapshot, request.run_id))
     else:
-        _check_analyser(snapshot, order.selection.analyser)
-        if order.kind == "period":
-            yield period_report(page, order.selection)
+        _check_analyser(snapshot, request.selection.analyser)
+        if request.kind == "period":
+            yield period_report(page, request.selection)
         else:
-            wanted = PackRequest(order.selection, partial(monitor.record_pack, actor=actor), order.with_older_entries)
+            wanted = PackRequest(
+                request.selection, partial(monitor.record_pack, actor=actor), request.with_older_entries
+            )
             yield from evidence_pack(snapshot, rules, wanted, now, notes)
 
 

@@ -33,6 +33,10 @@ _MAIN_CHECKS = {Kind.CALIBRATION: "calibration_range", Kind.CONTROL: "control_ac
 
 
 def calibration_record(page: Document, run: RunRow) -> bytes:
+    """Return the PDF record of the calibration or control series that a run belongs to.
+
+    Of a long series it shows only the attempts around the run's own.
+    """
     t = page.t
     if run.kind == Kind.SAMPLE or run.series_id is None:
         raise GcqcError("report.not_a_calibration" if run.kind == Kind.SAMPLE else "report.superseded", id=run.id)
@@ -122,7 +126,7 @@ def _against_certificate(
                 page.number(value.mol_percent, 7),
                 page.number(value.standard_uncertainty and 2 * value.standard_uncertainty, 3),
                 t.decimal(f"{coefficient:.5e}") if coefficient else "",
-                _to_its_limit(page, finding) if finding else "",
+                _rounded_value(page, finding) if finding else "",
                 page.limits(finding) if finding else "",
                 page.status(finding.status) if finding else "",
             ]
@@ -131,13 +135,13 @@ def _against_certificate(
     page.table(columns, rows)
 
 
-def _to_its_limit(page: Document, finding: Finding) -> str:
-    """The value, to the place of the limit's third digit."""
+def _rounded_value(page: Document, finding: Finding) -> str:
+    """Format a finding's value to the decimal place of its upper limit's third digit."""
     return page.fixed(finding.value, f".{max(0, 2 - math.floor(math.log10(finding.limit_high or 1)))}f")
 
 
 def _charts(page: Document, points: Sequence[Finding]) -> None:
-    """The series' points on the control charts."""
+    """Add a section on the series' points on the control charts, if it has any."""
     if points:
         page.heading(page.t("report.control_charts"))
         page.note(

@@ -27,11 +27,11 @@ from gcqc_outputs.words import Words, rules_of, tone_of
 _MOST_FILES = 25
 _MOST_NOTES = 5
 
-# SECTION A report as a list of blocks, which assets/report.typ sets.
-
 
 @dataclass(frozen=True)
 class Styled:
+    """A cell's text, with the style that it is set in."""
+
     text: str
     style: str  # strong, code, or a status's tone
 
@@ -41,6 +41,8 @@ Cell = str | Styled
 
 @dataclass(frozen=True)
 class Column:
+    """The title and layout of a column in a report's table."""
+
     title: str
     is_number: bool = False
     share: float = 0  # of the width that the other columns leave; 0 for as wide as its content
@@ -48,6 +50,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Document(Words):
+    """A report in the making: what it is made from, and the blocks that have been added so far."""
+
     snapshot: Snapshot
     rules: Rules
     actor: Actor
@@ -55,37 +59,43 @@ class Document(Words):
     blocks: list[dict[str, Any]] = field(default_factory=list)
 
     def add(self, kind: str, **content: Any) -> None:
+        """Append a block of a kind that report.typ knows."""
         self.blocks.append({"kind": kind, **content})
 
     def status(self, term: str) -> Styled:
+        """Return a cell that names a status or severity, in its tone."""
         return Styled(self.t(f"term.{term}"), tone_of(term))
 
     def heading(self, text: str, level: int = 2) -> None:
+        """Add a heading. Level 1 is the highest."""
         self.add("heading", text=text, level=level)
 
     def note(self, text: str, *, leads: bool = False) -> None:
-        """One that `leads` stays on the page of what follows it."""
+        """Add a note. One that `leads` stays on the page of what follows it."""
         self.add("note", text=text, sticky=leads)
 
     def notice(self, text: str, tone: str = "info") -> None:
+        """Add a text that stands out, in the colour of its tone."""
         self.add("notice", text=text, tone=tone)
 
     def facts(self, rows: Iterable[tuple[str, Cell]], *, across: int = 1, leads: bool = False) -> None:
-        """Those that have a value."""
+        """Add pairs of label and value, `across` to a line. Those that have no value are left out."""
         self.add("facts", rows=[row for row in rows if row[1]], across=across, sticky=leads)
 
     def table(self, columns: Sequence[Column], rows: Sequence[Sequence[Cell]]) -> None:
-        """A column that is empty in every row is left out."""
+        """Add a table. A column that is empty in every row is left out."""
         used = [index for index in range(len(columns)) if any(row[index] for row in rows)]
         if used:
             cells = [[row[index] for index in used] for row in rows]
             self.add("table", columns=[columns[index] for index in used], rows=cells)
 
     def signature(self) -> None:
+        """Add the place for the laboratory's signatory to sign and date the report."""
         captions = [self.t(f"report.{each}") for each in ("signatory", "signature", "date")]
         self.add("signature", name=self.settings.laboratory.signatory, captions=captions)
 
     def pdf(self, title: str, subtitle: str) -> bytes:
+        """Typeset the blocks as a PDF, with the laboratory's details and the head of the audit chain."""
         t, laboratory = self.t, self.settings.laboratory
         report = {
             "title": title,
@@ -105,11 +115,11 @@ class Document(Words):
         return typst.compile(template, format="pdf", sys_inputs={"report": json.dumps(report, default=asdict)})
 
 
-# SECTION What several reports show.
-
-
 def exceptions(page: Document, findings: Sequence[Finding]) -> None:
-    """Those that did not pass, the worst first. What is said alike of several components or injections is said once."""
+    """Add a table of the findings that did not pass, the worst first.
+
+    What is said alike of several components or injections is said once.
+    """
     t, alike = page.t, defaultdict[tuple[str, ...], dict[str | None, Finding]](dict)
     for each in sorted(findings, key=lambda each: -RANKS[each.status]):
         if each.status is not Status.PASS:
@@ -133,7 +143,10 @@ def exceptions(page: Document, findings: Sequence[Finding]) -> None:
 
 
 def checks(page: Document, findings: Sequence[Finding]) -> None:
-    """The exceptions, and the names of the checks that passed as a whole. One injection speaks for the others."""
+    """Add the findings that did not pass, and the names of the checks that passed as a whole.
+
+    Where injections have the same finding, one speaks for the others.
+    """
     t = page.t
     exceptions(page, list({(f.check, f.component, f.status, f.reason.encode()): f for f in findings}.values()))
     others = {each.check for each in findings if each.status is not Status.PASS}
@@ -144,6 +157,7 @@ def checks(page: Document, findings: Sequence[Finding]) -> None:
 
 
 def reviews(page: Document, found: Sequence[Review], analyser: str) -> None:
+    """Add a table of reviews: each decision, when and by whom it was taken, the runs it covers, and why."""
     t = page.t
     columns = [Column(t("review.decision")), Column(t("page.time"), share=1), Column(t("incident.person"), share=1)]
     columns += [Column(t("review.covers"), share=2), Column(t("calibration.reason"), share=2)]
@@ -152,7 +166,7 @@ def reviews(page: Document, found: Sequence[Review], analyser: str) -> None:
             Styled(t(f"review.{OUTDATED if each.outdated == each.runs else each.decision}"), "strong"),
             page.moment(each.reviewed_at, analyser),
             each.reviewed_by,
-            _reviewed(page, each, analyser),
+            _review_scope(page, each, analyser),
             each.reason,
         ]
         for each in found
@@ -160,7 +174,7 @@ def reviews(page: Document, found: Sequence[Review], analyser: str) -> None:
     page.table(columns, rows)
 
 
-def _reviewed(page: Document, review: Review, analyser: str) -> str:
+def _review_scope(page: Document, review: Review, analyser: str) -> str:
     """Say which runs a review took. Others may lie between them, and were not looked at."""
     t, counts = page.t, Counter(review.kinds)
     lines = [
@@ -173,13 +187,16 @@ def _reviewed(page: Document, review: Review, analyser: str) -> str:
 
 
 def file_notes(page: Document, runs: Sequence[RunRow]) -> list[str]:
-    """What was noted when their files were read, such as a checksum that does not match."""
+    """Return what was noted when the runs' files were read, such as a checksum that does not match."""
     notes = (note for run in runs[:_MOST_FILES] for file in files_of(page.snapshot, run)[:1] for note in file.notes)
-    said = (each for each in map(Message.decode, notes) if each.key != "value.unknown_component")  # the result has it
-    return list(dict.fromkeys(page.t("report.on_the_file", note=page.t.say(each)) for each in said))[:_MOST_NOTES]
+    messages = (
+        each for each in map(Message.decode, notes) if each.key != "value.unknown_component"
+    )  # the result has it
+    return list(dict.fromkeys(page.t("report.on_the_file", note=page.t.say(each)) for each in messages))[:_MOST_NOTES]
 
 
 def rules_and_files(page: Document, lineage: Lineage, runs: Sequence[RunRow]) -> list[tuple[str, Cell]]:
+    """Return rows for `Document.facts` with the rules version and the SHA-256 of the runs' original files."""
     t = page.t
     rows: list[tuple[str, Cell]] = [(t("lineage.rules"), f"{lineage.rules.version} · {rules_of(page, lineage)}")]
     hashes = dict.fromkeys(file.sha256 for run in runs[:_MOST_FILES] for file in files_of(page.snapshot, run)[:1])

@@ -1,4 +1,7 @@
-"""The quality-control report of a period: verdicts, charts, incidents, reviews and changes, analyser by analyser."""
+"""The quality-control report of a period: verdicts, charts, incidents, reviews and changes, analyser by analyser.
+
+Its charts are for paper: lines and marks on a unit square, which report.typ draws.
+"""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -36,7 +39,7 @@ from gcqc_outputs.reports.document import Cell, Column, Document, reviews
 from gcqc_outputs.words import Words, action_of, details_of, gas_of, reason_of
 
 _MOST_ROWS = 100
-_JUDGING_AGAIN = (
+_RETROACTIVE_ACTIONS = (
     "rules_", "analyser_", "cylinder_", "note_", "baseline_", "exclusion_", "primary_", "revision_", "sample_",
     "restored",
 )  # fmt: skip
@@ -48,6 +51,7 @@ _MARGIN = 0.07
 
 
 def period_report(page: Document, selection: Selection) -> bytes:
+    """Return the PDF report of a period, for the selected analyser or for all of them."""
     t, whole, periods = page.t, Selection(), data_periods(page.snapshot)
     analysers = [selection.analyser] if selection.analyser else list(periods)
     coverage = coverage_by_analyser(page.snapshot, page.rules)
@@ -171,14 +175,17 @@ def _charts(page: Document, selection: Selection, analyser: str) -> None:
                 is_first = False
 
 
-def _changes_for(page: Document, selection: Selection) -> Iterator[Entry]:
-    """Oldest first, and up to today, since a later change judges the period again. Incidents and reviews have their
-    own tables, and what concerns only other analysers is left out."""
+def _relevant_changes(page: Document, selection: Selection) -> Iterator[Entry]:
+    """Yield the audit entries of the changes that bear on the selection, oldest first.
+
+    They go up to today, since a later change judges the period again. Incidents and reviews have their own tables,
+    and what concerns only other analysers is left out.
+    """
     wanted, name = trail.EntryFilter("changes", start=selection.start), selection.analyser
     used = {each.cylinder for each in all_cylinder_uses(page.snapshot) if each.analyser == name}
     for entry in trail.all_entries(page.snapshot, wanted):
         detail = json.loads(entry.detail)
-        is_of_the_past = entry.time < selection.end or entry.action.startswith(_JUDGING_AGAIN)
+        is_of_the_past = entry.time < selection.end or entry.action.startswith(_RETROACTIVE_ACTIONS)
         if entry.action.startswith(("incident_", "results_", "pack_")) or not is_of_the_past:
             continue
         if name is None:
@@ -195,7 +202,7 @@ def _changes_for(page: Document, selection: Selection) -> Iterator[Entry]:
 
 
 def _changes(page: Document, selection: Selection) -> None:
-    t, entries = page.t, list(_changes_for(page, selection))
+    t, entries = page.t, list(_relevant_changes(page, selection))
     page.heading(t("report.changes"), 1)
     version = lineage.adoption_batch(page.snapshot).rules_version
     page.note(t("report.changes_explained" if entries else "report.no_changes", version=version), leads=bool(entries))
@@ -217,7 +224,7 @@ def _changes(page: Document, selection: Selection) -> None:
     page.table([*columns, Column(t("baseline.what"), share=3.5), Column(t("calibration.reason"), share=1.3)], rows)
 
 
-# SECTION Charts for paper: lines and marks on a unit square, which the template draws.
+# Charts for paper
 
 
 @dataclass(frozen=True)
@@ -230,7 +237,7 @@ class _Line:
 
 
 def control_panel(words: Words, analyser: str, name: str, chart: Chart) -> dict[str, Any]:
-    """In per cent from the centre line, as on the pages."""
+    """Return a control chart as a panel for report.typ, in per cent from the centre line, as on the pages."""
     centre = chart.usual_centre
     y, lines = 100 * (chart.value / centre - 1), [_Line(np.zeros(len(centre)), NEUTRAL, 0.3, is_stepped=True)]
     for width, tint, dash in ((chart.warning_width, WARNING, "dashed"), (chart.action_width, ACTION, "solid")):
@@ -243,6 +250,7 @@ def control_panel(words: Words, analyser: str, name: str, chart: Chart) -> dict[
 
 
 def trend_panel(words: Words, analyser: str, title: str, trend: pa.Table) -> dict[str, Any]:
+    """Return a quantity's trend as a panel for report.typ."""
     line = _Line(array_of(trend["value"]), colour(None), 0.6)
     return _panel(words, analyser, title, trend["time"], [line], [""] * len(trend), 56)
 
@@ -256,7 +264,7 @@ def _panel(
     tones: list[str],
     height: int,
 ) -> dict[str, Any]:
-    """The last line is that of the values, whose points get the `tones`."""
+    """Scale lines onto a panel's unit square. The last line is that of the values, whose points get the `tones`."""
     instants = array_of(times.cast(pa.int64())).astype(np.float64)
     x = _scaled(instants, instants[0], instants[-1])
     low, high = (float(end(np.concatenate([each.y for each in lines]))) for end in (np.nanmin, np.nanmax))
@@ -296,7 +304,7 @@ def _path(x: Floats, y: Floats, is_stepped: bool) -> list[list[float]]:
 
 
 def _ticks(words: Words, low: float, high: float) -> list[tuple[float, str]]:
-    """Two to five round values."""
+    """Return two to five round values for an axis, with their labels. A constant gets only one."""
     if high - low <= 1e-9 * max(1, abs(high)):
         return [(low, words.number(low))]
     power = 10.0 ** np.floor(np.log10((high - low) / 2))

@@ -30,7 +30,10 @@ _USUAL_CHECKS = ("range", "sum", "calibration_valid", "reference_gas_match", "re
 
 
 def sample_report(page: Document, run: RunRow, remarks: str) -> bytes:
-    """For a lab sample, any of its injections gives the same report."""
+    """Return the PDF test report of a sample (GOST 31371.1-2020, clause 8; GOST R 57975.1-2017, clause 15).
+
+    For a lab sample, any of its injections gives the same report.
+    """
     t = page.t
     if run.kind != Kind.SAMPLE:
         raise GcqcError("report.not_a_sample", id=run.id)
@@ -41,8 +44,8 @@ def sample_report(page: Document, run: RunRow, remarks: str) -> bytes:
     if detail.result is None:
         raise GcqcError("report.superseded", id=run.id)
     verdict, review = joint_verdict(injections), joint_review(each.review for each in injections)
-    firsts = filter(None, (run_by_id(page.snapshot, each.run_id) for each in decode_parts(run.parts)))
-    attempts = [injections, *(counted_injections(runs_of_attempt(page.snapshot, each)) for each in firsts)]
+    part_runs = filter(None, (run_by_id(page.snapshot, each.run_id) for each in decode_parts(run.parts)))
+    attempts = [injections, *(counted_injections(runs_of_attempt(page.snapshot, each)) for each in part_runs)]
     analyses = [(each, lineage_of(page.snapshot, page.rules, each[0])) for each in attempts]
     _warnings(page, analyses, verdict, review)
     page.heading(t("report.the_sample"))
@@ -60,8 +63,8 @@ def sample_report(page: Document, run: RunRow, remarks: str) -> bytes:
     ]
     checks(page, findings := [*detail.own_findings, *later, *detail.series_findings, *of_parts])
     expected = [*_USUAL_CHECKS, *["repeatability"] * bool(run.series_id)]
-    if unmade := [t(f"term.{check}") for check in expected if all(each.check != check for each in findings)]:
-        page.note(t("report.not_checked", checks="; ".join(unmade)))
+    if not_checked := [t(f"term.{check}") for check in expected if all(each.check != check for each in findings)]:
+        page.note(t("report.not_checked", checks="; ".join(not_checked)))
     page.heading(t("lineage.title"))
     for runs, lineage in analyses:
         if len(analyses) > 1:
@@ -140,7 +143,7 @@ def _method(page: Document, run: RunRow, result: Result, remarks: str) -> Iterat
 
 
 def _name(page: Document, component: str) -> str:
-    """In full, as a report needs it."""
+    """Return a component's name in full, as a report needs it."""
     if component not in COMPONENTS:
         return page.component(component)
     name = page.t(f"component.{component}")
