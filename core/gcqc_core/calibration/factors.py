@@ -20,6 +20,8 @@ _BALANCE_PERCENT = 50
 
 
 class Standing(StrEnum):
+    """The outcome of a calibration attempt for one component."""
+
     ACCEPTED = "accepted"
     FAILED = "failed"
     EXPIRED = "expired"  # its cylinder was out of date
@@ -30,7 +32,7 @@ class Standing(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Calibration:
-    """What one attempt made of one component. It holds from `time`, that of the last injection that it needed."""
+    """The result of one attempt for one component. It holds from `time`, that of the last injection that it needed."""
 
     series_id: str
     analyser: str
@@ -52,7 +54,10 @@ class Calibration:
 
 
 class Calibrations:
-    """`rows` has the fields of `Calibration`, in order of time. Each array here ends in an entry for `NONE`."""
+    """Stored calibrations as arrays, in which to look up the one that serves a run.
+
+    `rows` has the fields of `Calibration`, in order of time. Each array here ends in an entry for `NONE`.
+    """
 
     def __init__(self, rows: pa.Table) -> None:
         self.time, self.began_at = (
@@ -80,7 +85,7 @@ class Calibrations:
         self.completed = set(rows.filter(rows["certified"].is_valid())["analyser"].to_pylist())
 
     def first_complete(self, analyser: str) -> np.datetime64:
-        """The time of the earliest one here. NaT if there is none."""
+        """Return the time of an analyser's earliest complete calibration here, or NaT if there is none."""
         return np.datetime64(self.time[self._first.get(analyser, NONE)])
 
     def filling(self, index: int, cylinders: Cylinders) -> Cylinder | None:
@@ -90,12 +95,13 @@ class Calibrations:
         return cylinders.at(self.cylinder[index], self.began_at[index].item().replace(tzinfo=UTC))
 
     def stands(self, found: Indices, standing: Standing) -> Flags:
+        """Tell which of the calibrations at the indices `found` have this standing."""
         return np.asarray((self._standing == standing)[found])
 
     def latest(self, analyser: str, times: Times, components: Sequence[str]) -> Indices:
-        """For each time, the latest complete calibration of any of these components; within one attempt, the first.
+        """Find for each time the index of the latest complete calibration of any of these components, or `NONE`.
 
-        A balance gas serves only where nothing else has.
+        Within one attempt it is that of the first of them. A balance gas serves only where nothing else has.
         """
         proper, balance = (
             self._latest(times, [(analyser, name, kind) for name in components]) for kind in (False, True)
@@ -103,7 +109,10 @@ class Calibrations:
         return np.where(proper == NONE, balance, proper)
 
     def with_coefficient(self, analyser: str, times: Times, component: str, *, following: bool = False) -> Indices:
-        """For each time, the latest calibration that gave a coefficient; or the first such after that time."""
+        """Find for each time the index of the latest calibration that gave a coefficient, or `NONE`.
+
+        With `following`, it is the first such after that time.
+        """
         found = np.full(len(times), NONE)
         for is_balance in (False, True):
             places = self._places.get((analyser, component, is_balance), np.zeros(0, np.intp))
@@ -122,5 +131,5 @@ class Calibrations:
 
 
 def is_balance(component: str, certified: Mapping[str, float]) -> bool:
-    """The bulk of a special mixture, such as H2S in nitrogen."""
+    """Tell whether a component is the bulk of a special mixture, as nitrogen is of H2S in nitrogen."""
     return certified.get(component, 0) > _BALANCE_PERCENT and not {"methane", "ethane"} <= certified.keys()

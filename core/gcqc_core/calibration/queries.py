@@ -1,4 +1,4 @@
-"""The SQL of cylinders, calibrations and maintenance notes."""
+"""The SQL of cylinders with their versions and uses, maintenance notes, calibrations and controls."""
 
 import json
 from dataclasses import astuple, dataclass
@@ -20,6 +20,7 @@ from gcqc_core.model.tables import table_of
 
 
 def current_cylinders(snapshot: Snapshot, time_zone: str) -> Cylinders:
+    """Fetch the registered cylinders with all their fillings, whose dates are taken in this time zone."""
     rows = snapshot.rows(
         """SELECT number, use, certificate, certified_on, expires_on, certified, correlations, used_from, version
         FROM current_cylinders"""
@@ -61,19 +62,19 @@ def retire_cylinder(batch: Batch, key: str, version: int | None) -> None:
 
 
 def current_notes(snapshot: Snapshot) -> list[Note]:
+    """Fetch the notes that have not been withdrawn, in order of time."""
     return snapshot.records(Note, "FROM current_notes ORDER BY time, analyser, kind, text")
 
 
 def save_notes(batch: Batch, notes: list[Note]) -> None:
-    """In place of the current ones."""
+    """Store these notes in place of all the current ones."""
     batch.reconcile("notes", table_of(Note, notes))
-
-
-# SECTION The history of a cylinder: its versions, and where it was used.
 
 
 @dataclass(frozen=True)
 class Version:
+    """One entry in a cylinder's history: a registration, a refill or a correction."""
+
     version: int
     recorded_at: datetime
     actor: str
@@ -87,6 +88,8 @@ class Version:
 
 @dataclass(frozen=True)
 class Use:
+    """The use of one cylinder on one analyser: from when to when, and in how many series."""
+
     cylinder: str
     analyser: str
     kind: str
@@ -96,7 +99,7 @@ class Use:
 
 
 def versions_of(snapshot: Snapshot, cylinder: str) -> list[Version]:
-    """The latest first."""
+    """Fetch every version of a cylinder, given by its key, the latest first."""
     sql = """SELECT * REPLACE (coalesce(corrects, version - 1) AS corrects) FROM cylinders JOIN batches USING (batch)
         WHERE cylinder = $key AND is_known(batch) ORDER BY version DESC"""
     return snapshot.records(Version, sql, key=cylinder)
@@ -113,11 +116,12 @@ def corrections_behind(versions: list[Version], filling: Cylinder | None) -> lis
 
 
 def latest_certificate_file(versions: list[Version]) -> str | None:
+    """Return the hash of the latest certificate file among `versions`, which has the latest first, or None."""
     return next((each.sha256 for each in versions if each.sha256), None)
 
 
 def all_cylinder_uses(snapshot: Snapshot) -> list[Use]:
-    """Of every reference gas, registered or not, the latest first."""
+    """Fetch the uses of every reference gas, registered or not, the latest first."""
     return snapshot.records(
         Use,
         """SELECT cylinder, analyser, kind, min(time) AS first_at, max(time) AS last_at, count(*) AS series
@@ -126,7 +130,10 @@ def all_cylinder_uses(snapshot: Snapshot) -> list[Use]:
 
 
 def recurring_cylinders(snapshot: Snapshot) -> list[Use]:
-    """Unregistered cylinders that look like reference gases: run on five days or more by an analyser that has none."""
+    """Fetch the unregistered cylinders that look like reference gases.
+
+    Those are run on five days or more, by an analyser that has no reference gas.
+    """
     return snapshot.records(
         Use,
         """SELECT cylinder, analyser, kind, min(time) AS first_at, max(time) AS last_at, count(*) AS series
@@ -137,11 +144,10 @@ def recurring_cylinders(snapshot: Snapshot) -> list[Use]:
     )
 
 
-# SECTION The calibrations that samples rest on.
-
-
 def calibrations_since(snapshot: Snapshot, analysers: set[str], since: datetime) -> Calibrations:
-    """Of each component, the last one before that time and all later ones. Also the last with a certificate, and
+    """Fetch the calibrations that these analysers' samples can rest on from a given time.
+
+    Of each component, they are the last one before that time and all later ones; also the last with a certificate, and
     the last that gave a coefficient.
     """
     rows = snapshot.table(
@@ -161,14 +167,14 @@ def calibrations_since(snapshot: Snapshot, analysers: set[str], since: datetime)
 
 
 def calibration_state(snapshot: Snapshot, analyser: str) -> tuple[bool, bool]:
-    """Whether it has attempted a calibration, and whether it has completed one with a certificate."""
+    """Tell whether an analyser has attempted a calibration, and whether it has completed one with a certificate."""
     sql = "SELECT count(*) > 0, count(certified) > 0 FROM current_calibrations WHERE analyser = $name"
     ((attempted, completed),) = snapshot.rows(sql, name=analyser)
     return attempted, completed
 
 
 def reach_of_calibrations(snapshot: Snapshot, analyser: str, changed: pa.Table) -> Span:
-    """The time in which samples can rest on these rows: until each of their components has a new coefficient."""
+    """Fetch the span in which samples can rest on these rows: until each of their components has a new coefficient."""
     (until,) = snapshot.column(
         """SELECT max(coalesce(following, $never)) FROM (
             SELECT min(c.time) AS following
@@ -183,7 +189,7 @@ def reach_of_calibrations(snapshot: Snapshot, analyser: str, changed: pa.Table) 
 
 
 def pooled_injections(snapshot: Snapshot, analyser: str, first: datetime, last: datetime, earlier: int) -> pa.Table:
-    """Of the attempts that began between two times, and so many before.
+    """Fetch the injections of the calibration attempts that began between two times, and of `earlier` ones before.
 
     Failed attempts are left out. So are injections before those that counted, when the lines may not have been flushed.
     """
@@ -210,7 +216,7 @@ def pooled_injections(snapshot: Snapshot, analyser: str, first: datetime, last: 
 def controls_in_breach(
     snapshot: Snapshot, selection: Selection, check: str
 ) -> list[tuple[datetime, str, dict[str, float]]]:
-    """The time, the cylinder and the mean amounts of each control series that breached a check, in order of time."""
+    """Fetch the time, cylinder and mean amounts of each control series that breached a check, in order of time."""
     return snapshot.rows(
         f"""SELECT time, cylinder, map(list(component), list(mol_percent))
         FROM (

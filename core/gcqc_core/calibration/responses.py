@@ -15,14 +15,15 @@ from gcqc_core.gas.bridges import bridge_areas
 from gcqc_core.gas.compositions import Compositions
 from gcqc_core.model.tables import Flags, Floats, Indices, Times, array_of, coded, nullable, optional, picked
 
-_AIR_KPA = (50, 120)  # anything else is in another unit, or a barometer's fault
-_BY_RUN = ("times", "area", "detector", "first_bridge", "further_bridge", "pressure_kpa", "has_air_peak")
-
-# SECTION What a series of a reference gas gives to the charts.
+_AIR_PRESSURE_RANGE_KPA = (50, 120)  # anything else is in another unit, or a barometer's fault
+_FIELDS_BY_RUN = ("times", "area", "detector", "first_bridge", "further_bridge", "pressure_kpa", "has_air_peak")
 
 
 def series_means(series: pa.Table, starts: Indices, gas: Compositions) -> pa.Table:
-    """Of every named peak, known or not. `starts` has the index of each series' first run."""
+    """Return the mean retention time, area and amount of every named peak, known or not, in each series.
+
+    These are what a series of a reference gas gives to the charts. `starts` has the index of each series' first run.
+    """
     peaks = gas.peaks.filter(pc.field("counted") & pc.field("component").is_valid())
     peaks = peaks.sort_by("run")  # sums in injection order are the same in any batch
     names, component = coded(peaks["component"])
@@ -62,7 +63,7 @@ def series_means(series: pa.Table, starts: Indices, gas: Compositions) -> pa.Tab
 
 
 def mean_of_each(values: Floats, starts: Indices) -> Floats:
-    """From a row for each run to a row for each series, leaving out NaN."""
+    """Average a row for each run into a row for each series, leaving out NaN."""
     present, member = ~np.isnan(values), members(starts, len(values))
     total, count = np.zeros((2, len(starts), values.shape[1]))
     np.add.at(total, member, np.where(present, values, 0))  # in injection order, so the same in any batch
@@ -71,16 +72,16 @@ def mean_of_each(values: Floats, starts: Indices) -> Floats:
 
 
 def members(starts: Indices, runs: int) -> Indices:
-    """The series of each run."""
+    """Return the index of each run's series, given that of each series' first run."""
     return np.searchsorted(starts, np.arange(runs), side="right") - 1
-
-
-# SECTION The peak areas of runs, with what it takes to compare them: detectors, bridges and the air pressure.
 
 
 @dataclass(frozen=True)
 class Responses:
-    """Arrays have a row for each run. `area` and `detector` have a column for each of `names`."""
+    """The peak areas of runs, with what it takes to compare them: detectors, bridges and the air pressure.
+
+    Arrays have a row for each run. `area` and `detector` have a column for each of `names`.
+    """
 
     names: Sequence[str]
     detectors: NDArray[np.str_]
@@ -95,11 +96,16 @@ class Responses:
 
     @classmethod
     def of(cls, gas: Compositions) -> Self:
+        """Collect the responses of a group of runs, with NaN for an area or a pressure that cannot be used."""
         options, (named, detector) = gas.setup.analyser, gas.detectors
         bridged, area = list(options.bridges), gas.of_peaks("area")
         is_known = (area > 0) | ((area == 0) & ~(gas.reported > 0))  # beside an amount, zero stands for "not exported"
         pressure = array_of(gas.runs["ambient_pressure_kpa"])
-        is_usable = (_AIR_KPA[0] < pressure) & (pressure < _AIR_KPA[1]) & options.pressure_correction
+        is_usable = (
+            (_AIR_PRESSURE_RANGE_KPA[0] < pressure)
+            & (pressure < _AIR_PRESSURE_RANGE_KPA[1])
+            & options.pressure_correction
+        )
         return cls(
             gas.names, np.array([name or options.detector for name in named]),
             np.array([bridged.index(name) if name in bridged else -1 for name in named]), array_of(gas.runs["time"]),
@@ -111,10 +117,11 @@ class Responses:
         return len(self.times)
 
     def take(self, rows: slice | Indices) -> Self:
-        return replace(self, **{name: getattr(self, name)[rows] for name in _BY_RUN})
+        """Return the responses of the runs in these rows."""
+        return replace(self, **{name: getattr(self, name)[rows] for name in _FIELDS_BY_RUN})
 
     def means(self, starts: Indices) -> Self:
-        """Formula (7) of GOST 31371.1-2020, over the runs from each start to the next."""
+        """Average the runs from each start to the next (GOST 31371.1-2020, formula (7))."""
         area, first, further, pressure = (
             mean_of_each(each, starts)
             for each in (self.area, self.first_bridge, self.further_bridge, self.pressure_kpa[:, None])
@@ -127,21 +134,25 @@ class Responses:
 
     @cached_property
     def bridge(self) -> Indices:
-        """Of each peak's detector."""
+        """The bridge of each peak's detector, as a column in the matrices of bridges; -1 if it has none."""
         return np.asarray(self.bridges[self.detector])
 
     @cached_property
     def bridge_ratios(self) -> Floats:
+        """The area of each bridge component on the first detector over that on the further one, in each run."""
         return self.first_bridge / self.further_bridge
 
     @cached_property
     def bridged(self) -> Floats:
-        """Formulas (4), (8) and (12). NaN on a detector whose bridge component is missing."""
+        """The areas on the first detector's scale: formulas (4), (8) and (12).
+
+        NaN on a detector whose bridge component is missing.
+        """
         ratios = np.column_stack([self.bridge_ratios, np.ones(len(self))])
         return np.asarray(self.area * np.take_along_axis(ratios, self.bridge, axis=1))
 
     def conditions_of(self, name: str, runs: list[int]) -> tuple[str, float | None, float | None]:
-        """A peak's detector, and over these runs its bridge ratio and the mean pressure."""
+        """Return a peak's detector, and over these runs its bridge ratio and the mean pressure in kPa."""
         detector = self.detector[runs[0], self.names.index(name)]
         bridge, ratio = self.bridges[detector], 1.0
         if bridge >= 0:

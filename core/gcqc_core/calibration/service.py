@@ -1,4 +1,4 @@
-"""Register, correct or withdraw a cylinder; note maintenance; and say when a control is due."""
+"""Register, correct or withdraw a cylinder; note maintenance or take a note back; and say when a control is due."""
 
 import hashlib
 from dataclasses import dataclass, replace
@@ -26,11 +26,11 @@ from gcqc_core.settings.rules import Rules, series_gap
 
 _RECENT = timedelta(hours=24)
 
-# SECTION Register a cylinder or its refill, correct one, or withdraw one.
-
 
 @dataclass(frozen=True)
 class Registration:
+    """The outcome of registering a cylinder, its refill or a correction."""
+
     version: int | None  # None if the cylinder was already registered just so
     runs: int = 0  # how many moments of its use were judged again
     since: datetime | None = None  # of a refill: earlier runs keep the certificate before it
@@ -40,16 +40,16 @@ def register_cylinder(
     batch: Batch, rules: Rules, cylinder: Cylinder, certificate: bytes | None, reason: str, corrects: int | None
 ) -> tuple[Registration, Touched]:
     """Store a filling. It `corrects` a version, or none if that is 0. With None, its number and dates tell."""
-    key, known = cylinder_key(cylinder.number), rules.cylinders
-    fillings = {each.version: each for _, each in known.periods(key)}
+    key, cylinders = cylinder_key(cylinder.number), rules.cylinders
+    fillings = {each.version: each for _, each in cylinders.periods(key)}
     if corrects and corrects not in fillings:
         raise GcqcError("cylinder.changed_meanwhile", cylinder=cylinder.number)
-    old = known.corrected_by(cylinder) if corrects is None else fillings.get(corrects)
+    old = cylinders.corrected_by(cylinder) if corrects is None else fillings.get(corrects)
     if old == cylinder:
         return Registration(None), Touched()
     if fillings and not reason.strip():
         raise GcqcError("cylinder.needs_reason", cylinder=cylinder.number)
-    _check_dates(cylinder, old, list(fillings.values()), known)
+    _check_dates(cylinder, old, list(fillings.values()), cylinders)
     sha256 = None
     if certificate is not None:
         sha256 = hashlib.sha256(certificate).hexdigest()
@@ -60,25 +60,31 @@ def register_cylinder(
         "cylinder_refilled" if is_refill else "cylinder_registered",
         cylinder=cylinder.number, certificate=cylinder.certificate, use=cylinder.use, version=version, sha256=sha256,
         reason=reason, changes=cylinder.differences(old) if old else {},
-        **{"starts_at": known.start_of(cylinder).isoformat()} if is_refill else {},
+        **{"starts_at": cylinders.start_of(cylinder).isoformat()} if is_refill else {},
     )  # fmt: skip
-    is_first = all(known.start_of(cylinder) < known.start_of(each) for each in fillings.values() if each is not old)
+    is_first = all(
+        cylinders.start_of(cylinder) < cylinders.start_of(each) for each in fillings.values() if each is not old
+    )
     moments = moments_of_cylinder(batch, key)
-    return Registration(version, len(moments), None if is_first else known.start_of(cylinder)), Touched(moments)
+    return Registration(version, len(moments), None if is_first else cylinders.start_of(cylinder)), Touched(moments)
 
 
-def _check_dates(new: Cylinder, old: Cylinder | None, fillings: list[Cylinder], known: Cylinders) -> None:
+def _check_dates(new: Cylinder, old: Cylinder | None, fillings: list[Cylinder], cylinders: Cylinders) -> None:
     if new.certified_on and new.expires_on and new.expires_on < new.certified_on:
         raise GcqcError("cylinder.dates_reversed", date=new.certified_on.isoformat())
-    if fillings and old is not fillings[0] and known.start_of(new) == ALWAYS:
+    if fillings and old is not fillings[0] and cylinders.start_of(new) == ALWAYS:
         raise GcqcError("cylinder.refill_undated")
-    if any(known.start_of(each) == known.start_of(new) for each in fillings if each is not old):
+    if any(cylinders.start_of(each) == cylinders.start_of(new) for each in fillings if each is not old):
         raise GcqcError("cylinder.same_start", cylinder=new.number)
 
 
 def withdraw_cylinder(batch: Batch, rules: Rules, number: str, reason: str, version: int | None) -> Touched:
+    """Withdraw one filling of a cylinder, or with no `version` all of them. That takes a reason.
+
+    The first filling cannot go alone while there are runs from before the first refill.
+    """
     require_reason(reason)
-    if (known := rules.cylinders.get(key := cylinder_key(number))) is None:
+    if (cylinder := rules.cylinders.get(key := cylinder_key(number))) is None:
         raise GcqcError("cylinder.not_registered", cylinder=number)
     versions, refills = [each.version for _, each in rules.cylinders.periods(key)], rules.cylinders.refills(key)
     if version and version not in versions:
@@ -88,11 +94,8 @@ def withdraw_cylinder(batch: Batch, rules: Rules, number: str, reason: str, vers
         if first_use and first_use < refills[0]:
             raise GcqcError("cylinder.first_is_needed")
     retire_cylinder(batch, key, version)
-    batch.audit("cylinder_withdrawn", cylinder=known.number, version=version, reason=reason)
+    batch.audit("cylinder_withdrawn", cylinder=cylinder.number, version=version, reason=reason)
     return Touched(moments_of_cylinder(batch, key))
-
-
-# SECTION Note what was done to an analyser, or take that back.
 
 
 def recent_calibration(snapshot: Snapshot, rules: Rules, analyser: str, now: datetime) -> datetime | None:
@@ -100,9 +103,11 @@ def recent_calibration(snapshot: Snapshot, rules: Rules, analyser: str, now: dat
 
     A calibration takes in its repeated attempts, and the other gases that were run just before it.
     """
-    known = calibrations_since(snapshot, {analyser}, now - _RECENT)
-    began, ended = ([x.replace(tzinfo=UTC) for x in each[:-1].tolist()] for each in (known.began_at, known.time))
-    rows = zip(began, ended, known.cylinder[:-1], known.series_id[:-1], strict=True)
+    calibrations = calibrations_since(snapshot, {analyser}, now - _RECENT)
+    began, ended = (
+        [x.replace(tzinfo=UTC) for x in each[:-1].tolist()] for each in (calibrations.began_at, calibrations.time)
+    )
+    rows = zip(began, ended, calibrations.cylinder[:-1], calibrations.series_id[:-1], strict=True)
     start, series_of = None, dict[str, str]()
     for began_at, ended_at, cylinder, series in sorted(rows, reverse=True):
         if not now - _RECENT <= began_at <= now:
@@ -115,6 +120,7 @@ def recent_calibration(snapshot: Snapshot, rules: Rules, analyser: str, now: dat
 
 
 def add_note(batch: Batch, rules: Rules, note: Note) -> Touched:
+    """Store a note of what was done to an analyser, unless it is there already. A split undoes a join at its time."""
     require_reason(note.text)
     if note in rules.notes:
         return Touched()
@@ -124,6 +130,7 @@ def add_note(batch: Batch, rules: Rules, note: Note) -> Touched:
 
 
 def withdraw_note(batch: Batch, rules: Rules, note: Note, reason: str) -> Touched:
+    """Take a note back, if it still stands. That takes a reason."""
     require_reason(reason)
     if note not in rules.notes:
         return Touched()
@@ -138,11 +145,10 @@ def _change_notes(batch: Batch, rules: Rules, notes: list[Note], note: Note, act
     return Touched(moments_since(batch, note.analyser, since))
 
 
-# SECTION When each analyser's next control is due, by the interval that its lab has set.
-
-
 @dataclass(frozen=True)
 class DueControl:
+    """The day on which an analyser's next control is due."""
+
     analyser: str
     due_on: date  # today, if no control has passed yet
     days_left: int
@@ -150,16 +156,18 @@ class DueControl:
 
     @property
     def is_pressing(self) -> bool:
+        """Whether the control is due by tomorrow, or overdue."""
         return self.days_left <= 1
 
     @property
     def key(self) -> str:
-        """Name its text, which takes the analyser and the date."""
+        """The key of its text, which takes the analyser and the date."""
         state = "never" if not self.has_passed_one else "overdue" if self.days_left < 0 else "due"
         return f"acceptance.control_{state}"
 
 
 def controls_due(snapshot: Snapshot, rules: Rules, now: datetime) -> list[DueControl]:
+    """Return when the next control is due, for each analyser whose lab has set an interval."""
     planned = {name: each for name, each in sorted(rules.settings.analysers.items()) if each.control_days}
     passed, found = last_good_controls(snapshot) if planned else {}, []
     for name, options in planned.items():

@@ -13,7 +13,7 @@ from gcqc_core.standards.groups import detector_type, is_on_both_detectors
 _LEAST_ON_A_TCD = 1.0  # mol %
 
 
-def _is(peaks: pa.Table, field: str, values: list[str]) -> Flags:
+def _field_is_in(peaks: pa.Table, field: str, values: list[str]) -> Flags:
     return array_of(pc.is_in(peaks[field], pa.array(values, pa.string())))
 
 
@@ -24,12 +24,12 @@ def _with_columns(peaks: pa.Table, columns: Mapping[str, pa.Array]) -> pa.Table:
 
 
 def with_bridges_settled(peaks: pa.Table, bridges: Mapping[str, str]) -> pa.Table:
-    """Where a file leaves it unclear which of a bridge component's peaks counts, that of the first detector does."""
+    """Count a bridge component's peak on the first detector, where a file leaves it unclear which one counts."""
     for component in set(bridges.values()):
-        unclear = _is(peaks, "component", [component]) & ~array_of(peaks["counted"])
+        unclear = _field_is_in(peaks, "component", [component]) & ~array_of(peaks["counted"])
         run, amount = array_of(peaks["run"]), array_of(peaks["mol_percent"])
-        unclear &= ~np.isin(run, run[_is(peaks, "component", [component]) & ~unclear])
-        first = unclear & ~_is(peaks, "detector", list(bridges))
+        unclear &= ~np.isin(run, run[_field_is_in(peaks, "component", [component]) & ~unclear])
+        first = unclear & ~_field_is_in(peaks, "detector", list(bridges))
         first &= np.bincount(run, first)[run] == 1
         further = unclear & ~first & np.isin(run, run[first])
         columns = {
@@ -60,12 +60,15 @@ def with_detectors_chosen(peaks: pa.Table) -> pa.Table:
 
 
 def bridge_areas(peaks: pa.Table, runs: int, bridges: Mapping[str, str]) -> tuple[Floats, Floats]:
-    """On the first detector and on the further one: a row for each run and a column for each bridge, or NaN."""
+    """Return the areas of the bridge components on the first detector, and those on the further one.
+
+    Each matrix has a row for each run and a column for each bridge, with NaN where there is not just one such peak.
+    """
     found = np.full((2, runs, len(bridges)), np.nan)
     for column, (detector, component) in enumerate(bridges.items()):
         run, area = array_of(peaks["run"]), array_of(peaks["area"])
-        own = _is(peaks, "component", [component]) & (area > 0)
-        sides = own & ~_is(peaks, "detector", list(bridges)), own & _is(peaks, "detector", [detector])
+        own = _field_is_in(peaks, "component", [component]) & (area > 0)
+        sides = own & ~_field_is_in(peaks, "detector", list(bridges)), own & _field_is_in(peaks, "detector", [detector])
         for matrix, side in zip(found, sides, strict=True):
             is_single = side & (np.bincount(run, side)[run] == 1)
             matrix[run[is_single], column] = area[is_single]

@@ -1,4 +1,4 @@
-"""What people say of a lab's sample, and the amounts that further chromatographs add to it (GOST R 57975.1-2017, 15.1)."""
+"""A lab sample's particulars, and the amounts that further chromatographs add to it (GOST R 57975.1-2017, 15.1)."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -19,12 +19,10 @@ LONGEST_APART = timedelta(days=3)  # the analyses of one sample; a site limit
 SULFIDE = "hydrogen_sulfide"
 Peak = Mapping[str, float | str | None]
 
-# SECTION What people say of a lab's sample: its particulars, and which runs on other chromatographs belong to it.
-
 
 @dataclass(frozen=True)
 class SampleDetails:
-    """None leaves what the file says."""
+    """The particulars that a person has typed for a sample. None leaves what the file says."""
 
     sample_id: str | None = None
     sampling_point: str | None = None
@@ -33,7 +31,7 @@ class SampleDetails:
 
 @dataclass(frozen=True)
 class Part:
-    """What a further chromatograph adds to a sample (GOST R 57975.1-2017, 15.1, note 1)."""
+    """The amounts that a further chromatograph adds to a sample (GOST R 57975.1-2017, 15.1, note 1)."""
 
     run_id: str  # the first injection of its attempt
     analyser: str
@@ -44,24 +42,25 @@ class Part:
 
 
 def encode_parts(parts: Sequence[Part]) -> str | None:
+    """Return a sample's parts as the JSON text that is stored, or None if it has none."""
     return json.dumps(list(map(asdict, parts)), ensure_ascii=False, sort_keys=True) if parts else None
 
 
 def decode_parts(stored: str | None) -> list[Part]:
+    """Return the parts that `encode_parts` wrote."""
     return [Part(**each) for each in json.loads(stored)] if stored else []
 
 
-# SECTION Which amounts of further chromatographs go into a sample's result (GOST R 57975.1-2017, 15.1, notes 1 and 3).
-
-
 def parts_by_run(column: pa.ChunkedArray) -> dict[int, list[Part]]:
+    """Decode a column of stored parts, by row. Runs that have none are left out."""
     return {run: decode_parts(column[run].as_py()) for run in np.flatnonzero(array_of(column.is_valid())).tolist()}
 
 
 def peaks_to_add(own: Mapping[str, float], parts: Sequence[Part], profile: Profile) -> dict[str, Peak]:
     """Pick the parts' peaks that the run's `own` amounts lack, or have only below the method's range.
 
-    Nothing counts twice: a group on one chromatograph keeps out what it holds on the other, and the reverse.
+    This follows GOST R 57975.1-2017, 15.1, notes 1 and 3. Nothing counts twice: a group on one chromatograph keeps out
+    what it holds on the other, and the reverse.
     """
     present = {name for name, x in own.items() if x > 0 and not exceeds(profile.lower_limit(name), x)}
     added: dict[str, Peak] = {}

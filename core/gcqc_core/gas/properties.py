@@ -1,4 +1,7 @@
-"""The properties of the gases that runs found: by ISO 6976:2016, and by Annexes К and Л of GOST R 57975.1-2017."""
+"""The properties of the gases that runs found: by ISO 6976:2016, and by Annexes К and Л of GOST R 57975.1-2017.
+
+The properties that files report are grouped here too, since they set the conditions to calculate at.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -41,10 +44,13 @@ def _blend(name: str, splits: Mapping[str, Mapping[str, float]]) -> Blend | None
 
 
 class Properties:
-    """NaN for a run whose `obstacle` is an index into `PROPERTY_OBSTACLES`."""
+    """The calculated properties of each run's gas. NaN for a run whose `obstacle` indexes `PROPERTY_OBSTACLES`."""
 
     def __init__(self, gas: Compositions, amounts: Floats | None = None) -> None:
-        """Given other `amounts` of the same components, only `value` and `propagated` are of use."""
+        """Take the results of `gas`, or other `amounts` of the same components.
+
+        Given other amounts, only `value` and `propagated` are of use.
+        """
         self._gas, self._splits = gas, gas.setup.stream.splits
         self._blends = [_blend(name, self._splits) for name in gas.names]
         self._listed = np.array([blend is not None for blend in self._blends])
@@ -54,6 +60,7 @@ class Properties:
 
     @cached_property
     def obstacle(self) -> Indices:
+        """The reason why each run has no properties: an index into `PROPERTY_OBSTACLES`, or `NO_OBSTACLE`."""
         unlisted, dense = np.isnan(self._fractions[:, 0]), np.isnan(self.value("gas_compression_factor"))
         own = [len(OBSTACLES), len(OBSTACLES) + 1]
         return np.where(self._gas.is_whole, np.select([unlisted, dense], own, self._gas.obstacle), self._gas.obstacle)
@@ -67,7 +74,7 @@ class Properties:
         x = self._x[:, self._listed]
         return np.asarray(x / np.where(known, across(x), np.nan)[:, None])
 
-    def _at(self, conditions: Conditions | None, heavier: bool = False) -> Mixtures:
+    def _mixtures_at(self, conditions: Conditions | None, heavier: bool = False) -> Mixtures:
         key = conditions or self._gas.setup.conditions, heavier
         if key not in self._mixtures:
             blends = [
@@ -83,27 +90,33 @@ class Properties:
         return alkane_of(f"C{carbon_number(name) + 1}") if is_open else None
 
     def value(self, name: str, conditions: Conditions | None = None, *, heavier: bool = False) -> Floats:
-        """At the site's conditions, unless others are given. `heavier` takes a Cn+ with no split as the next alkane."""
-        return self._at(conditions, heavier).value(name)
+        """Return a property of ISO 6976 for each run, at the site's conditions unless others are given.
+
+        Its unit is `unit_of(name)`. `heavier` takes a Cn+ with no split as the next alkane.
+        """
+        return self._mixtures_at(conditions, heavier).value(name)
 
     def standard_uncertainty(self, name: str, conditions: Conditions | None = None) -> Floats:
-        """NaN unless the file gives an uncertainty for every amount."""
+        """Return a property's standard uncertainty for each run. NaN unless the file gives one for every amount."""
         are_raw = self._gas.is_scaled | ~self._gas.normalised
-        return self._uncertainty(name, conditions, self._stated, are_raw, correlated=True)
+        return self._uncertainty(name, conditions, self._stated_uncertainties, are_raw, correlated=True)
 
     def propagated(self, name: str, covariance: Floats) -> Floats:
-        """The standard uncertainty, given for each gas the covariance matrix of its amounts in mol %."""
+        """Return a property's standard uncertainty, from the covariance matrix of each gas's amounts in mol %."""
         listed = covariance[:, self._listed][:, :, self._listed] / 100**2
-        return self._at(None).standard_uncertainty(name, lambda c: np.einsum("ri,rij,rj->r", c, listed, c))
+        return self._mixtures_at(None).standard_uncertainty(name, lambda c: np.einsum("ri,rij,rj->r", c, listed, c))
 
     def usual_uncertainty(self, name: str) -> Floats:
-        """For a band around a trend: from the file's uncertainties, else from the method's U(x) where it has one."""
+        """Return a property's standard uncertainty, for a band around a trend.
+
+        It comes from the file's uncertainties, else from the method's U(x) where it has one.
+        """
         stated = self.standard_uncertainty(name)
-        assigned = self._uncertainty(name, None, self._assigned, self._gas.is_whole, correlated=False)
+        assigned = self._uncertainty(name, None, self._assigned_uncertainties, self._gas.is_whole, correlated=False)
         return np.where(np.isnan(stated), assigned, stated)
 
     @cached_property
-    def _stated(self) -> Floats:
+    def _stated_uncertainties(self) -> Floats:
         gas, declared = self._gas, self._gas.setup.stream.other_uncertainties
         u = np.where(np.isnan(gas.reported), 0, gas.of_peaks("standard_uncertainty"))
         u = np.where(np.isnan(gas.declared), u, [declared.get(name, 0) / 2 for name in gas.names])
@@ -114,8 +127,11 @@ class Properties:
         return u * gas.factors
 
     @cached_property
-    def _assigned(self) -> Floats:
-        """Below the method's range U is half the amount (15.14). Components outside the method add nothing."""
+    def _assigned_uncertainties(self) -> Floats:
+        """The standard uncertainty that the method assigns to each amount, in mol %.
+
+        Below the method's range U is half the amount (15.14). Components outside the method add nothing.
+        """
         gas, profile = self._gas, self._gas.setup.profile
         u = np.zeros_like(self._x)
         for column, name in enumerate(gas.names):
@@ -149,11 +165,14 @@ class Properties:
                 total[run] += 2 * coefficient * shares[run, first] * shares[run, second]
             return total
 
-        return self._at(conditions).standard_uncertainty(name, variance)
+        return self._mixtures_at(conditions).standard_uncertainty(name, variance)
 
     @cached_property
     def molar_masses(self) -> Floats:
-        """Of each component in each run. For a group: the file's, else the site's, else the standard's."""
+        """The molar mass of each component in each run, in g/mol.
+
+        For a group it is the file's, else the site's, else the standard's.
+        """
         gas, own = self._gas, self._gas.setup.stream.molar_masses
         usual = [own.get(name) or results.molar_mass(name, self._splits.get(name)) for name in gas.names]
         stated = np.where([is_group(name) for name in gas.names], gas.stated("molar_mass"), np.nan)
@@ -161,51 +180,61 @@ class Properties:
 
     @cached_property
     def molar_mass(self) -> Floats:
-        """Of the gas, as the denominator of formula (14)."""
+        """The molar mass of each run's gas in g/mol, as the denominator of formula (14)."""
         unknown = self._x[:, self._gas.names.index(UNKNOWN)]
         return np.where(unknown > _UNLISTED_OTHERS, np.nan, across(self._x * np.nan_to_num(self.molar_masses)) / 100)
 
     @cached_property
     def mass_percent(self) -> Floats:
+        """The mass fraction of each component in each run, in per cent."""
         return self._x * self.molar_masses / self.molar_mass[:, None]
 
     @cached_property
     def compression_factor(self) -> Floats:
+        """The compression factor of each run's gas, by formula (К.3)."""
         names = self._gas.names
         factors = np.array([results.summation_factor(name, self._splits.get(name)) for name in names])
         return np.where(np.isnan(self.molar_mass), np.nan, results.compression_factor(names, self._x, factors))
 
     @cached_property
     def concentrations_g_m3(self) -> Floats:
+        """The mass concentration of each component in each run, by formula (К.2)."""
         return results.mass_concentrations(self._x, self.molar_masses, self.compression_factor)
 
     @cached_property
     def density_g_m3(self) -> Floats:
+        """The density of each run's gas, as the sum of its mass concentrations."""
         return across(np.where(np.isnan(self.molar_masses), 0, self.concentrations_g_m3))
 
     @cached_property
     def annex_l(self) -> dict[str, Floats]:
+        """The quantities of Annex Л for each run, such as total sulfur, by name and in g/m3."""
         gas = self._gas
         return results.annex_l(gas.names, gas.result, self.concentrations_g_m3, self.compression_factor)
 
 
 def unit_of(name: str) -> str:
-    """Of a property, or else of a component."""
+    """Return the unit of a property of ISO 6976, or for any other name that of a component."""
     return iso6976.FORMULAS[name].unit if name in iso6976.FORMULAS else "mol%"
 
 
-# SECTION The properties that files report, in groups of one name, unit and set of conditions.
+# Properties that files report.
 
 
 @dataclass(frozen=True)
 class Reported:
+    """The values that files report for a property under one name, unit and set of conditions."""
+
     name: str
     unit: str
     stated: tuple[float | None, ...]  # the fields of `Conditions`, as far as the file gives them
     values: Floats  # for each run; NaN where it does not report this
 
     def conditions(self, setup: Setup) -> Conditions | Message:
-        """Those to calculate it at, or why there are none. What it does not depend on is taken from the site."""
+        """Return the conditions to calculate the property at, or why there are none.
+
+        What it does not depend on is taken from the site.
+        """
         formula, assumed = iso6976.FORMULAS[self.name], setup.analyser.reported_conditions
         fallback = assumed.resolved() if assumed else (None, None, iso6976.STANDARD_PRESSURE_KPA)
         combustion, metering, pressure = (b if a is None else a for a, b in zip(self.stated, fallback, strict=True))
@@ -222,7 +251,10 @@ class Reported:
 
 
 def reported_properties(rows: pa.Table, run_count: int) -> Iterator[Reported]:
-    """Those of ISO 6976. `rows` has the columns of the stored table, and `run`."""
+    """Yield the reported properties of ISO 6976, in groups of one name, unit and set of conditions.
+
+    `rows` has the columns of the stored table, and `run`.
+    """
     groups = defaultdict(list)
     keys = zip(*(rows[column].to_pylist() for column in ("name", "unit", *Conditions._fields)), strict=True)
     for index, key in enumerate(keys):
@@ -239,14 +271,17 @@ def reported_properties(rows: pa.Table, run_count: int) -> Iterator[Reported]:
             left = np.delete(left, first)
 
 
-# SECTION The calculated properties of runs, as a table.
+# Calculated properties as a table.
 
 
 def calculated_properties(runs: pa.Table, peaks: pa.Table, reported: pa.Table, rules: Rules) -> pa.Table:
-    """In order of `run`. Those of ISO 6976 are at each set of conditions in a run's file, else at its analyser's."""
+    """Return the calculated properties of runs as a table of `SCHEMA`, in order of `run`.
+
+    Those of ISO 6976 are at each set of conditions in a run's file, else at its analyser's.
+    """
     parts = [SCHEMA.empty_table()]
     for places, gas in compositions(runs, peaks, rules):
-        for part in _of_group(gas, of_runs(reported, places, len(runs))):
+        for part in _group_tables(gas, of_runs(reported, places, len(runs))):
             parts.append(part.set_column(0, "run", pa.array(places).take(part["run"])).cast(SCHEMA))
     return pa.concat_tables(parts).sort_by("run")
 
@@ -254,27 +289,35 @@ def calculated_properties(runs: pa.Table, peaks: pa.Table, reported: pa.Table, r
 def conditions_of_runs(gas: Compositions, reported: pa.Table) -> list[Conditions]:
     """Return the conditions that each run's file states, else its analyser's. Of several, its analyser's come first."""
     chosen = [gas.setup.conditions] * len(gas)
-    stated = _conditions(gas, reported)
+    stated = _runs_by_conditions(gas, reported)
     for conditions in sorted(stated, key=lambda each: (each == gas.setup.conditions, each)):
         for run in np.flatnonzero(stated[conditions]):
             chosen[run] = conditions
     return chosen
 
 
-def _of_group(gas: Compositions, reported: pa.Table) -> Iterator[pa.Table]:
-    found = Properties(gas)
-    for conditions, wanted in sorted(_conditions(gas, reported).items()):
+def _group_tables(gas: Compositions, reported: pa.Table) -> Iterator[pa.Table]:
+    properties = Properties(gas)
+    for conditions, wanted in sorted(_runs_by_conditions(gas, reported).items()):
         for name, formula in iso6976.FORMULAS.items():
-            values = np.where(wanted, found.value(name, conditions), np.nan)
-            yield _rows(
-                name, values, found.standard_uncertainty(name, conditions), formula.unit, iso6976.METHOD, *conditions
+            values = np.where(wanted, properties.value(name, conditions), np.nan)
+            yield _property_rows(
+                name,
+                values,
+                properties.standard_uncertainty(name, conditions),
+                formula.unit,
+                iso6976.METHOD,
+                *conditions,
             )
-    for name, values in found.annex_l.items() if gas.are_samples else ():
-        yield _rows(name, values, np.full(len(gas), np.nan), "g/m3", results.METHOD, None, *results.CONDITIONS)
+    for name, values in properties.annex_l.items() if gas.are_samples else ():
+        yield _property_rows(name, values, np.full(len(gas), np.nan), "g/m3", results.METHOD, None, *results.CONDITIONS)
 
 
-def _conditions(gas: Compositions, reported: pa.Table) -> dict[Conditions, Flags]:
-    """Properties that need both temperatures say most about a file's conditions, so they are asked first."""
+def _runs_by_conditions(gas: Compositions, reported: pa.Table) -> dict[Conditions, Flags]:
+    """Return each set of conditions to calculate at, with the runs that it holds for.
+
+    Properties that need both temperatures say most about a file's conditions, so they are asked first.
+    """
     wanted: dict[Conditions, Flags] = {}
     settled = np.zeros(len(gas), dtype=bool)
     groups = list(reported_properties(reported, len(gas)))
@@ -290,7 +333,7 @@ def _conditions(gas: Compositions, reported: pa.Table) -> dict[Conditions, Flags
     return {conditions: runs for conditions, runs in wanted.items() if runs.any()}
 
 
-def _rows(name: str, values: Floats, uncertainties: Floats, *constants: str | float | None) -> pa.Table:
+def _property_rows(name: str, values: Floats, uncertainties: Floats, *constants: str | float | None) -> pa.Table:
     run = np.flatnonzero(~np.isnan(values))
     columns = [run, pa.repeat(name, len(run)), values[run], nullable(uncertainties[run])]
     return pa.table(columns + [pa.repeat(each, len(run)) for each in constants], names=SCHEMA.names)

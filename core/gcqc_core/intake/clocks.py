@@ -2,7 +2,8 @@
 
 Files that keep coming at the analyser's rhythm are live, whatever their stamps say, and their runs are dated by the
 files. Old runs that come singly or in a burst are late, and keep their stamps. A steady difference between the two
-clocks, as from a time zone, is no fault: only a jump is. All figures here are site limits.
+clocks, as from a time zone, is no fault: only a jump is. A clock that is set back or stops in the middle of a file of
+many runs is found too. All figures here are site limits.
 """
 
 from bisect import bisect_right
@@ -17,20 +18,20 @@ from zoneinfo import ZoneInfo
 # An arrival is judged by so many before it within this time, and by a few after it.
 FILES_BACK, TIME_BACK, FILES_AHEAD = 400, timedelta(days=35), 9
 
-_TOLERANCE, _BY_HAND = timedelta(minutes=15), timedelta(minutes=1)  # a chemist's exports keep no closer time
+_TOLERANCE, _LAB_TOLERANCE = timedelta(minutes=15), timedelta(minutes=1)  # a chemist's exports keep no closer time
 _WIDEST_ZONE = timedelta(hours=14.5)
-_IN_A_ROW, _GAPS = 3, 20
+_IN_A_ROW, _RECENT_GAPS = 3, 20
 _MOST_OPEN = 150  # files whose dates a later one can still change
 _LEAST_PAUSE = timedelta(seconds=30)  # between files that are no burst
-_NONE, _SECOND, _HOUR = timedelta(), timedelta(seconds=1), timedelta(hours=1)
-_SUMMER_TIMES, _AROUND_A_CHANGE = ("Europe/Berlin", "America/New_York", "Australia/Sydney"), timedelta(days=3)
+_ZERO, _SECOND, _HOUR = timedelta(), timedelta(seconds=1), timedelta(hours=1)
+_SUMMER_TIME_ZONES, _AROUND_A_CHANGE = ("Europe/Berlin", "America/New_York", "Australia/Sydney"), timedelta(days=3)
 
 _FEWEST_BEFORE, _FEWEST_AFTER = 4, 3
 _JUMP_TOLERANCE = timedelta(minutes=15)
 
 
 class Clock(StrEnum):
-    """Why a run is not dated by its stamp."""
+    """The reason why a run is not dated by its stamp."""
 
     AHEAD = "ahead"
     BEHIND = "behind"
@@ -45,28 +46,31 @@ class Arrival:
     written_at: datetime
     received_at: datetime
     stamp: datetime  # of the latest
-    shift: timedelta = _NONE  # what is added to their stamps
+    shift: timedelta = _ZERO  # what is added to their stamps
     clock: Clock | None = None
     kept_until: datetime | None = None  # the runs up to this stamp came before the clock jumped
 
     @property
     def time(self) -> datetime:
+        """The time given to the latest run: its stamp, plus the shift."""
         return self.stamp + self.shift
 
     @property
     def offset(self) -> timedelta:
+        """The lead of the latest stamp over the time at which the file was written."""
         return self.stamp - self.written_at
 
     def dated(self, time: datetime, clock: Clock) -> "Arrival":
+        """Return a copy whose latest run is moved to `time`, with `clock` as the reason."""
         return replace(self, shift=time - self.stamp, clock=clock)
 
 
 def place_arrivals(arrivals: Sequence[Arrival], first: int, *, is_lab: bool) -> list[Arrival]:
     """Date the arrivals from index `first` on. They come in the order of writing, the earlier ones already dated."""
-    feed = _Feed(_BY_HAND if is_lab else _TOLERANCE)
+    feed = _Feed(_LAB_TOLERANCE if is_lab else _TOLERANCE)
     for arrival in arrivals[:first]:
         feed.add(arrival)
-    stamped = [replace(each, shift=_NONE, clock=None) for each in arrivals[first:]]
+    stamped = [replace(each, shift=_ZERO, clock=None) for each in arrivals[first:]]
     deliveries = _deliveries(stamped)
     latest, index = [max(each, key=lambda one: one.stamp) for each in deliveries], 0
     for number, delivery in enumerate(deliveries):
@@ -100,7 +104,7 @@ def _deliveries(arrivals: Sequence[Arrival]) -> list[list[Arrival]]:
 def is_due(written: Sequence[datetime], own: datetime) -> bool:
     """Tell whether a file came at the rhythm of those before it. `written` has all their times, in order."""
     stop = bisect_right(written, own)
-    *earlier, gap = [_NONE, *(b - a for a, b in pairwise(written[max(0, stop - _GAPS) : stop]))]
+    *earlier, gap = [_ZERO, *(b - a for a, b in pairwise(written[max(0, stop - _RECENT_GAPS) : stop]))]
     return len(earlier) >= _IN_A_ROW and gap >= _LEAST_PAUSE and any(each / 2 <= gap <= 2 * each for each in earlier)
 
 
@@ -116,11 +120,11 @@ def is_undecided(arrivals: Sequence[Arrival], now: datetime) -> bool:
 
 
 class _Feed:
-    """An analyser's arrivals so far."""
+    """An analyser's arrivals so far, by which the next one is dated."""
 
-    def __init__(self, slack: timedelta) -> None:
+    def __init__(self, tolerance: timedelta) -> None:
         self.placed: list[Arrival] = []
-        self._slack = slack
+        self._tolerance = tolerance
         self._live: list[Arrival] = []  # each later than all before it
         self._offsets: list[timedelta] = []  # of the times of those that kept time with the one before
 
@@ -140,50 +144,50 @@ class _Feed:
         new = coming[0]
         if not self._live:
             is_ahead = min(new.offset, new.stamp - new.received_at) > _WIDEST_ZONE
-            return self._ahead(new) if is_ahead else new
+            return self._date_as_ahead(new) if is_ahead else new
         last = self._live[-1]
         if last.clock and (dated := self._under_the_same_clock(last, new)):
             return dated
         if _is_summer_time(last, new):
-            return self._after(last, new)
+            return self._keep_in_order(last, new)
         if self._is_ahead(last, new):
-            return self._ahead(new)
+            return self._date_as_ahead(new)
         if new.stamp <= last.time or self._has_slipped(last, new):
-            dated = self._put_back(last, coming)
+            dated = self._date_if_set_back(last, coming)
             is_settled = dated.clock or self._live[-1:] != [last] or delivered[:_IN_A_ROW] == coming[:_IN_A_ROW]
-            return dated if is_settled else self._in_batches(new, delivered)
+            return dated if is_settled else self._date_by_deliveries(new, delivered)
         return new
 
     def _keeps_time(self, one: Arrival, other: Arrival) -> bool:
         """Tell whether stamps and files moved on alike, which they do not in a burst."""
         step = other.stamp - one.stamp
-        return step > _NONE and abs(other.offset - one.offset) <= min(step / 2, self._slack)
+        return step > _ZERO and abs(other.offset - one.offset) <= min(step / 2, self._tolerance)
 
     def _gaps(self) -> list[timedelta]:
-        return [b.time - a.time for a, b in pairwise(self._live[-_GAPS - 1 :])]
+        return [b.time - a.time for a, b in pairwise(self._live[-_RECENT_GAPS - 1 :])]
 
-    def _by_file(self, new: Arrival) -> datetime:
+    def _time_by_file(self, new: Arrival) -> datetime:
         """Return the time that a right clock would have written."""
         last = self._live[-1] if self._live else None
         if last and last.clock and last.clock is not Clock.OVERLAP:
             return last.time + (new.written_at - last.written_at)
-        time = new.written_at + (self._offsets[-1] if self._offsets else _NONE)
+        time = new.written_at + (self._offsets[-1] if self._offsets else _ZERO)
         return max(time, last.time + _SECOND) if last else time
 
     def _under_the_same_clock(self, last: Arrival, new: Arrival) -> Arrival | None:
         if last.clock is Clock.OVERLAP:
-            return self._after(last, new) if self._keeps_time(last, new) else None
-        due = self._by_file(new)
+            return self._keep_in_order(last, new) if self._keeps_time(last, new) else None
+        due = self._time_by_file(new)
         if new.stamp == last.stamp:
             return new.dated(due, Clock.STOPPED)
         shifted = new.stamp + last.shift
-        is_mended = new.stamp > last.time and abs(new.stamp - due) < abs(shifted - due)
+        is_corrected = new.stamp > last.time and abs(new.stamp - due) < abs(shifted - due)
         is_beside = _is_burst(last, new) and abs(new.stamp - last.stamp) < _WIDEST_ZONE  # a copy keeps no order
-        if is_mended or not (is_beside or (last.stamp < new.stamp and shifted <= due + _TOLERANCE)):
+        if is_corrected or not (is_beside or (last.stamp < new.stamp and shifted <= due + _TOLERANCE)):
             return None
-        return new.dated(shifted, Clock.AHEAD if last.shift < _NONE else Clock.BEHIND)
+        return new.dated(shifted, Clock.AHEAD if last.shift < _ZERO else Clock.BEHIND)
 
-    def _after(self, last: Arrival, new: Arrival) -> Arrival:
+    def _keep_in_order(self, last: Arrival, new: Arrival) -> Arrival:
         """Keep the order of the runs until their stamps have caught up."""
         return new if new.stamp > last.time else new.dated(last.time + _SECOND, Clock.OVERLAP)
 
@@ -198,8 +202,8 @@ class _Feed:
         was_right = -longest <= last.time - new.received_at <= _TOLERANCE
         return early > _WIDEST_ZONE or (early > _TOLERANCE and was_right and new.stamp - last.time > longest)
 
-    def _ahead(self, new: Arrival) -> Arrival:
-        due = self._by_file(new)
+    def _date_as_ahead(self, new: Arrival) -> Arrival:
+        due = self._time_by_file(new)
         return replace(new.dated(due, Clock.AHEAD), kept_until=due + _TOLERANCE)
 
     def _has_slipped(self, last: Arrival, new: Arrival) -> bool:
@@ -207,28 +211,31 @@ class _Feed:
         gaps = self._gaps()
         if last.clock or len(gaps) < _IN_A_ROW or last.offset - new.offset <= _TOLERANCE:
             return False
-        was_due = abs(new.written_at - last.written_at - median_low(gaps)) <= self._slack
+        was_due = abs(new.written_at - last.written_at - median_low(gaps)) <= self._tolerance
         return was_due and new.stamp - last.stamp < min(gaps) - _TOLERANCE
 
-    def _put_back(self, last: Arrival, coming: Sequence[Arrival]) -> Arrival:
-        """Tell a late file from the first under a clock that was put back, or has stopped."""
+    def _date_if_set_back(self, last: Arrival, coming: Sequence[Arrival]) -> Arrival:
+        """Date the first of `coming`: as a late file, or as the first under a clock set back or stopped."""
         new, gaps, row = coming[0], self._gaps(), coming[:_IN_A_ROW]
         if self._has_stopped(coming):
-            return new.dated(self._by_file(new), Clock.STOPPED)
-        longest = 3 * max(gaps, default=_NONE)
+            return new.dated(self._time_by_file(new), Clock.STOPPED)
+        longest = 3 * max(gaps, default=_ZERO)
         if len(row) < _IN_A_ROW or not all(
             self._keeps_time(a, b) and b.stamp - a.stamp <= longest for a, b in pairwise(row)
         ):
             return new
         if not last.clock and last.offset - new.offset <= _TOLERANCE:
-            return new if _is_burst(last, new) else self._after(last, new)
+            return new if _is_burst(last, new) else self._keep_in_order(last, new)
         if not last.clock and last.offset > _TOLERANCE >= new.offset >= -max(_TOLERANCE, median_low(gaps)):
             self._date_back(new)
             return new
-        return new.dated(self._by_file(new), Clock.BEHIND)
+        return new.dated(self._time_by_file(new), Clock.BEHIND)
 
-    def _in_batches(self, new: Arrival, delivered: Sequence[Arrival]) -> Arrival:
-        """Tell the same where files come several at a time, and so only the deliveries keep a rhythm."""
+    def _date_by_deliveries(self, new: Arrival, delivered: Sequence[Arrival]) -> Arrival:
+        """Date a file as `_date_if_set_back` does, where files come several at a time.
+
+        Then only the deliveries keep a rhythm.
+        """
         last, row = self._live[-1], delivered[:_IN_A_ROW]
         if len(row) < _IN_A_ROW or row[0].stamp > last.time:
             return new
@@ -237,9 +244,9 @@ class _Feed:
         if not usual or not all(median_low(usual) / 2 <= each <= 2 * median_low(usual) for each in pauses):
             return new
         if all(each.stamp == new.stamp for each in row):
-            return new.dated(self._by_file(new), Clock.STOPPED)
+            return new.dated(self._time_by_file(new), Clock.STOPPED)
         if last.offset - row[0].offset > _TOLERANCE and all(self._keeps_time(a, b) for a, b in pairwise(row)):
-            time = self._by_file(row[0]) - (row[0].stamp - new.stamp)
+            time = self._time_by_file(row[0]) - (row[0].stamp - new.stamp)
             return new.dated(max(time, last.time + _SECOND), Clock.BEHIND) if time > last.time - _TOLERANCE else new
         return new
 
@@ -253,7 +260,7 @@ class _Feed:
             is_a_date = new.stamp.minute == new.stamp.second == 0 and new.offset > -timedelta(days=1)
             gaps = [] if is_a_date or min(pauses) < _LEAST_PAUSE else [median_low(pauses)]
         cycles = [gap for gap in gaps if gap >= median_low(gaps)]  # a calibration's injections follow more closely
-        return all(any(abs(each - cycle) <= min(cycle / 2, self._slack) for cycle in cycles) for each in pauses)
+        return all(any(abs(each - cycle) <= min(cycle / 2, self._tolerance) for cycle in cycles) for each in pauses)
 
     def _date_back(self, right: Arrival) -> None:
         """Date by their files the runs that a clock, which has now been put right, left in the future."""
@@ -270,11 +277,11 @@ def _is_summer_time(last: Arrival, new: Arrival) -> bool:
     if last.clock or abs(abs(new.offset - last.offset) - _HOUR) > _TOLERANCE / 3:
         return False
     start, end = last.written_at - _AROUND_A_CHANGE, new.written_at + _HOUR
-    zones = list(map(ZoneInfo, _SUMMER_TIMES)) if not _is_burst(last, new) else []
+    zones = list(map(ZoneInfo, _SUMMER_TIME_ZONES)) if not _is_burst(last, new) else []
     return any(start.astimezone(zone).utcoffset() != end.astimezone(zone).utcoffset() for zone in zones)
 
 
-# SECTION A clock that is set back or stops in the middle of a file of many runs. All figures here are site limits.
+# The jump of a clock within one file.
 
 
 def times_of_writing(stamps: Sequence[datetime], written_at: datetime) -> list[datetime]:

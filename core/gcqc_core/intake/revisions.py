@@ -16,7 +16,7 @@ IN_USE = pc.field("revision").is_null() | (pc.field("revision") != SUPERSEDED)  
 
 @dataclass(frozen=True)
 class Revision:
-    """What decides between the runs of one moment, where no person has."""
+    """The facts that decide between the runs of one moment, where no person has chosen."""
 
     saved: tuple[datetime, int]  # the time of the latest file that has it, and that file's place in order of arrival
     values: Mapping[tuple[object, ...], float]  # by peak or property, and field

@@ -1,4 +1,9 @@
-"""Take files in, read them again, date their runs, and choose between revisions."""
+"""Take files in, read them again, learn analysers' traits, date runs, and choose between revisions.
+
+Each file is accounted for as stored, duplicate or rejected, and its bytes and runs are kept. Stored files are read
+again under new settings, or once a later file has settled the order of their dates. The live runs of an analyser whose
+clock is wrong are dated by their files.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -36,11 +41,13 @@ _UNKNOWN_COMPONENT = "value.unknown_component"
 ReadStored = Callable[[StoredReading, bytes, Mapping[str, str]], Reading]
 _FILES_AT_ONCE = 1000
 
-# SECTION Account for each file as stored, duplicate or rejected, and keep its bytes and runs.
+# Recording files.
 
 
 @dataclass(frozen=True)
 class Intake:
+    """The outcome of recording files: a receipt for each, and what is now to be dated and judged."""
+
     receipts: list[Receipt]
     moments: pa.Table  # where runs came or went, for the judge
     arrivals: pa.Table  # likewise for files: the analyser that their place names, and when they came
@@ -62,13 +69,16 @@ class StaleReadingError(Exception):
 
 
 def record_files(batch: Batch, readings: Sequence[Reading]) -> Intake:
-    """New files. The same bytes at the same path are one file, recorded once however often it is seen."""
+    """Store new files with their bytes and runs, and give a receipt for each reading, in order.
+
+    The same bytes at the same path are one file, recorded once however often it is seen.
+    """
     paths = batch.perhaps_in("readings", "path", {reading.path for reading in readings})
     earlier = files.readings_at(batch, paths, {each.sha256 for each in readings if each.sha256 and each.path in paths})
     known = {name: e for e in earlier for name in (e.file_id, file_id(e.path, e.sha256, e.placement))}
     ids = [file_id(reading.path, reading.sha256, reading.placement) for reading in readings]
     unseen = {name: reading for name, reading in zip(ids, readings, strict=True) if name not in known}
-    new = dict(zip(unseen, _placed(unseen, earlier), strict=True))
+    new = dict(zip(unseen, _new_files(unseen, earlier), strict=True))
     grown = {file.id: file for file in new.values() if file.earlier}
     starts = {f.reading.sha256: f.earlier.start for f in grown.values() if f.earlier}
     save_originals(
@@ -77,39 +87,42 @@ def record_files(batch: Batch, readings: Sequence[Reading]) -> Intake:
         {sha256: start for sha256, start in starts.items() if sha256 and start},
     )
     files.save_stamps(batch, {reading.path: reading.stamp for reading in readings if reading.stamp})
-    completed = _completed(batch, [each for each in earlier if each.file_id not in grown], list(unseen.values()))
+    completed = _completed_file_ids(
+        batch, [each for each in earlier if each.file_id not in grown], list(unseen.values())
+    )
     replacing = dict.fromkeys(completed, 0) | {name: file.reading.first_place for name, file in grown.items()}
-    recorded = _record(batch, list(new.values()), {}, replacing)
+    intake = _record(batch, list(new.values()), {}, replacing)
     rewritten = {each.path for each in earlier}
     receipts = {
         name: replace(each, is_rewrite=True, has_grown=file.earlier is not None) if each.path in rewritten else each
-        for (name, file), each in zip(new.items(), recorded.receipts, strict=True)
+        for (name, file), each in zip(new.items(), intake.receipts, strict=True)
     }
     for name, receipt in receipts.items():
         batch.audit(f"file_{receipt.outcome}", path=receipt.path, sha256=unseen[name].sha256)
     in_order = [
-        receipts.pop(name) if name in receipts else _seen_again(reading, known.get(name))
+        receipts.pop(name) if name in receipts else _repeat_receipt(reading, known.get(name))
         for name, reading in zip(ids, readings, strict=True)
     ]
-    return replace(recorded, receipts=in_order)
+    return replace(intake, receipts=in_order)
 
 
 def replace_readings(batch: Batch, readings: Sequence[tuple[StoredReading, Reading]]) -> Intake:
-    """New readings of stored files, in place of the old ones."""
+    """Store new readings of stored files, in place of the old ones."""
     received = {stored.file_id: stored.received_at for stored, _ in readings}
-    return _record(
-        batch, [_identified(old.file_id, new) for old, new in readings], received, dict.fromkeys(received, 0)
-    )
+    return _record(batch, [_file_of(old.file_id, new) for old, new in readings], received, dict.fromkeys(received, 0))
 
 
 def grown_from(at_path: Sequence[StoredReading], placement: Placement, content: bytes) -> StoredReading | None:
-    """The latest of the readings at a path, if the file there has only grown since."""
+    """Return the latest of the readings at a path, if the file there has only grown since."""
     last = max(reversed(at_path), key=lambda each: each.received_at, default=None)
     return last if last and last.placement == placement and last.start and last.start.has_grown_to(content) else None
 
 
-def _placed(readings: Mapping[str, Reading], earlier: list[StoredReading]) -> Iterator[_File]:
-    """A file that has grown takes the place of its start, so a row that was half written leaves no run behind."""
+def _new_files(readings: Mapping[str, Reading], earlier: list[StoredReading]) -> Iterator[_File]:
+    """Give each new file its id, and the earlier reading that it has grown from, if any.
+
+    A file that has grown takes the place of its start, so a row that was half written leaves no run behind.
+    """
     by_path = defaultdict(list)
     for each in earlier:
         by_path[each.path].append(each)
@@ -120,10 +133,10 @@ def _placed(readings: Mapping[str, Reading], earlier: list[StoredReading]) -> It
             start = None
         if reading.resumes and reading.resumes != (start and start.sha256):
             raise StaleReadingError(reading.path)
-        yield _identified(start.file_id if start else name, reading, start)
+        yield _file_of(start.file_id if start else name, reading, start)
 
 
-def _identified(name: str, reading: Reading, earlier: StoredReading | None = None) -> _File:
+def _file_of(name: str, reading: Reading, earlier: StoredReading | None = None) -> _File:
     by_id: dict[str, Run] = {}
     sources = []
     ties: Counter[object] = Counter()
@@ -137,15 +150,15 @@ def _identified(name: str, reading: Reading, earlier: StoredReading | None = Non
         by_id[run_id] = run
         sources.append(Source(name, run_id, run.analyser, run.time, ties[moment], run.place))
         ties[moment] += 1
-    whose = (*reading.analysers, reading.placement.stream) if reading.may_grow else by_id  # not all runs are at hand
-    return _File(name, reading, by_id, sources, content_id(reading.sha256, *whose) if by_id else None, earlier)
+    identity = (*reading.analysers, reading.placement.stream) if reading.may_grow else by_id  # not all runs are at hand
+    return _File(name, reading, by_id, sources, content_id(reading.sha256, *identity) if by_id else None, earlier)
 
 
 def _record(batch: Batch, new: list[_File], received: Mapping[str, datetime], replacing: Mapping[str, int]) -> Intake:
     holders = files.first_holders(batch, {file.key for file in new if file.key}, ignoring=set(replacing))
-    new = _naming_unknowns_once(batch, new)
-    fresh = runs.save_runs(batch, {run_id: run for file in new for run_id, run in file.runs.items()})
-    sources = list(_dated(batch, new, fresh, received))
+    new = _without_repeated_notes(batch, new)
+    new_ids = runs.save_runs(batch, {run_id: run for file in new for run_id, run in file.runs.items()})
+    sources = list(_dated_sources(batch, new, new_ids, received))
     rows, receipts = [], []
     for file in new:
         reading, place = file.reading, file.reading.placement
@@ -156,8 +169,8 @@ def _record(batch: Batch, new: list[_File], received: Mapping[str, datetime], re
             outcome, reason = Outcome.DUPLICATE, message("file.same_bytes", path=holders[file.key])
         else:
             holders[file.key] = reading.path
-        new_runs = fresh.intersection(file.runs)
-        fresh -= new_runs
+        new_runs = new_ids.intersection(file.runs)
+        new_ids -= new_runs
         receipts.append(Receipt(reading.path, outcome, len(new_runs), reason, reading.notes))
         kept = files.count_sources(batch, file.id, reading.first_place) if reading.first_place else 0
         rows.append(
@@ -175,11 +188,13 @@ def _record(batch: Batch, new: list[_File], received: Mapping[str, datetime], re
     return Intake(receipts, listed.rows.select(["analyser", "time"]), arrivals, listed.rows)
 
 
-def _dated(batch: Batch, new: list[_File], fresh: set[str], received: Mapping[str, datetime]) -> Iterator[Source]:
+def _dated_sources(
+    batch: Batch, new: list[_File], new_ids: set[str], received: Mapping[str, datetime]
+) -> Iterator[Source]:
     """Give the files' sources the time of their writing. A run that is known keeps the date that it has."""
-    standing = defaultdict(list)
-    for each in clocks.standing_sources(batch, [s for file in new for s in file.sources if s.run_id not in fresh]):
-        standing[each.stamped_id or each.run_id].append(each)
+    current_sources = defaultdict(list)
+    for each in clocks.standing_sources(batch, [s for file in new for s in file.sources if s.run_id not in new_ids]):
+        current_sources[each.stamped_id or each.run_id].append(each)
     by_place = clocks.written_by_place(batch, received) if received else {}
     for file in new:
         written_at = file.reading.written_at(received.get(file.id, batch.now))
@@ -187,7 +202,7 @@ def _dated(batch: Batch, new: list[_File], fresh: set[str], received: Mapping[st
         is_of_one = len(file.reading.analysers) == 1
         times = times_of_writing(stamps, written_at) if is_of_one else [written_at] * len(stamps)
         for source, own_time in zip(file.sources, times, strict=True):
-            if not (known := standing.get(source.run_id)):
+            if not (known := current_sources.get(source.run_id)):
                 yield replace(source, written_at=by_place.get((file.id, source.place or 0), own_time))
             elif own := next((each for each in known if each.file_id == file.id), None):
                 yield replace(own, tie=source.tie, place=source.place)
@@ -202,8 +217,8 @@ def _dated(batch: Batch, new: list[_File], fresh: set[str], received: Mapping[st
                 )
 
 
-def _completed(batch: Batch, earlier: list[StoredReading], readings: list[Reading]) -> set[str]:
-    """The ids of rejected files that turn out to have been these same files, unreadable or half written."""
+def _completed_file_ids(batch: Batch, earlier: list[StoredReading], readings: list[Reading]) -> set[str]:
+    """Return the ids of rejected files that turn out to have been these same files, unreadable or half written."""
     contents = {reading.path: reading.content for reading in readings if reading.content is not None}
     rejected = [each for each in earlier if each.outcome == Outcome.REJECTED and each.path in contents]
     if not rejected:
@@ -217,25 +232,25 @@ def _completed(batch: Batch, earlier: list[StoredReading], readings: list[Readin
     }
 
 
-def _naming_unknowns_once(batch: Batch, new: list[_File]) -> list[_File]:
-    """Only the first file in which an analyser uses an unknown name keeps the note about it."""
+def _without_repeated_notes(batch: Batch, new: list[_File]) -> list[_File]:
+    """Keep the note about an unknown component only in the first file in which an analyser uses that name."""
     names = {str(n.arguments["name"]) for file in new for n in file.reading.notes if n.key == _UNKNOWN_COMPONENT}
     if not names:
         return new
-    said = runs.components_seen(batch, names, ignoring={run_id for file in new for run_id in file.runs})
+    reported = runs.components_seen(batch, names, ignoring={run_id for file in new for run_id in file.runs})
 
-    def is_news(note: Message, file: _File) -> bool:
+    def keeps_note(note: Message, file: _File) -> bool:
         if note.key != _UNKNOWN_COMPONENT or (file.earlier and note.encode() in file.earlier.notes):
             return True
-        unsaid = {(analyser, str(note.arguments["name"])) for analyser in file.reading.analysers} - said
-        said.update(unsaid)
-        return bool(unsaid)
+        unreported = {(analyser, str(note.arguments["name"])) for analyser in file.reading.analysers} - reported
+        reported.update(unreported)
+        return bool(unreported)
 
-    kept = [tuple(note for note in file.reading.notes if is_news(note, file)) for file in new]
+    kept = [tuple(note for note in file.reading.notes if keeps_note(note, file)) for file in new]
     return [replace(file, reading=replace(file.reading, notes=notes)) for file, notes in zip(new, kept, strict=True)]
 
 
-def _seen_again(reading: Reading, stored: StoredReading | None) -> Receipt:
+def _repeat_receipt(reading: Reading, stored: StoredReading | None) -> Receipt:
     if stored and stored.outcome == Outcome.REJECTED and stored.reason:
         return Receipt(reading.path, Outcome.REJECTED, reason=Message.decode(stored.reason))
     if reading.refusal:
@@ -243,33 +258,40 @@ def _seen_again(reading: Reading, stored: StoredReading | None) -> Receipt:
     return Receipt(reading.path, Outcome.DUPLICATE, reason=message("file.seen_before"))
 
 
-# SECTION Read stored files again: under new settings, or once a later file has settled the order of their dates.
+# Reading stored files again.
 
 
 class Rereader(Protocol):
     """A change of settings, as it bears on the reading of files."""
 
-    def is_needed(self) -> bool: ...
+    def is_needed(self) -> bool:
+        """Tell whether the change can alter how any file is read."""
+        ...
 
-    def affects(self, stored: StoredReading) -> bool: ...
+    def affects(self, stored: StoredReading) -> bool:
+        """Tell whether the change can alter how this stored file is read."""
+        ...
 
-    def read(self, stored: StoredReading, content: bytes, date_orders: Mapping[str, str]) -> Reading: ...
+    def read(self, stored: StoredReading, content: bytes, date_orders: Mapping[str, str]) -> Reading:
+        """Read a stored file's bytes under the new settings. `date_orders` has each analyser's order of dates."""
+        ...
 
 
 def reread_files(batch: Batch, rereader: Rereader) -> list[Intake]:
-    taken, proofs = [], list[Reading]()
+    """Read again the stored files that a change of settings affects, and carry reviews over to their new runs."""
+    intakes, proofs = [], list[Reading]()
     for page in files.all_readings(batch):
         if affected := [stored for stored in page if stored.sha256 and rereader.affects(stored)]:
-            readings = _read(batch, affected, rereader.read, {})
-            taken.append(replace_readings(batch, readings))
+            readings = _read_stored(batch, affected, rereader.read, {})
+            intakes.append(replace_readings(batch, readings))
             proofs += {each.analysers: each for _, each in readings if each.date_basis}.values()
-    taken += settle_dates(batch, proofs, rereader.read)
+    intakes += settle_dates(batch, proofs, rereader.read)
     carry_reviews_over(batch)
-    return taken
+    return intakes
 
 
 def proven_orders(snapshot: Snapshot, readings: Sequence[Reading]) -> dict[str, str]:
-    """Return the order that these and the stored files prove, for each analyser of theirs that has just one."""
+    """Return the order of day and month that these and the stored files prove, for each analyser that has just one."""
     if not (names := {name for each in readings if each.date_basis for name in each.analysers}):
         return {}
     proofs = files.proven_date_orders(snapshot, names)
@@ -282,29 +304,29 @@ def proven_orders(snapshot: Snapshot, readings: Sequence[Reading]) -> dict[str, 
 
 def settle_dates(batch: Batch, readings: Sequence[Reading], read: ReadStored) -> list[Intake]:
     """Read again the stored files whose order of day and month these readings have settled."""
-    orders, taken = proven_orders(batch, readings), []
+    orders, intakes = proven_orders(batch, readings), []
     for analyser, order in sorted(orders.items()):
         waiting = files.read_in_another_order(batch, analyser, order)
         for start in range(0, len(waiting), _FILES_AT_ONCE):
-            again = _read(batch, waiting[start : start + _FILES_AT_ONCE], read, orders)
-            taken.append(replace_readings(batch, again))
-    if taken:
+            again = _read_stored(batch, waiting[start : start + _FILES_AT_ONCE], read, orders)
+            intakes.append(replace_readings(batch, again))
+    if intakes:
         carry_reviews_over(batch)
-    return taken
+    return intakes
 
 
-def _read(
+def _read_stored(
     batch: Batch, stored: Sequence[StoredReading], read: ReadStored, orders: Mapping[str, str]
 ) -> list[tuple[StoredReading, Reading]]:
     contents = dict(read_originals(batch, {each.sha256 for each in stored if each.sha256}))
     return [(each, read(each, contents[each.sha256], orders)) for each in stored if each.sha256]
 
 
-# SECTION Keep each analyser's traits in line with its runs.
+# The traits of analysers.
 
 
 def is_lab_analyser(batch: Batch, rules: Rules, analyser: str) -> bool:
-    """Tell whether it is a lab's GC, also where its first samples have only come in this batch."""
+    """Tell whether an analyser is a lab's GC, also where its first samples have only come in this batch."""
     if rules.settings.analyser(analyser).type or rules.traits_of(analyser).type:
         return rules.type_of(analyser) == "lab"
     return type_from_samples(*count_samples(batch, texts("analyser", [analyser])).get(analyser, (0, 0))) != "online"
@@ -315,21 +337,21 @@ def learn_traits(batch: Batch, rules: Rules, moments: pa.Table) -> tuple[Rules, 
 
     A whole history is counted only where the runs at these moments speak against what stands.
     """
-    standing = {name: rules.traits_of(name) for name in pc.unique(moments["analyser"]).to_pylist()}
-    learnt, moments = dict(standing), moments.select(["analyser", "time"])
+    before = {name: rules.traits_of(name) for name in pc.unique(moments["analyser"]).to_pylist()}
+    learnt, moments = dict(before), moments.select(["analyser", "time"])
     with_vessels = {name for name, (named, _) in count_samples(batch, moments).items() if named}
-    if in_doubt := {name for name, each in standing.items() if each.type != "online" or name in with_vessels}:
+    if in_doubt := {name for name, each in before.items() if each.type != "online" or name in with_vessels}:
         counts = count_samples(batch, texts("analyser", in_doubt))
         for name in in_doubt:
             learnt[name] = replace(learnt[name], type=type_from_samples(*counts.get(name, (0, 0))))
     if in_doubt := {
         name
         for name, stated in count_conditions(batch, moments).items()
-        if any(tabulated_conditions(*each) not in (None, standing[name].conditions) for each in stated)
+        if any(tabulated_conditions(*each) not in (None, before[name].conditions) for each in stated)
     }:
         for name, stated in count_conditions(batch, texts("analyser", in_doubt)).items():
             learnt[name] = replace(learnt[name], conditions=commonest_conditions(stated))
-    if learnt == standing:
+    if learnt == before:
         return rules, []
     after = replace(rules, traits={name: each for name, each in {**rules.traits, **learnt}.items() if each != Traits()})
     save_traits(batch, after.traits)
@@ -337,10 +359,10 @@ def learn_traits(batch: Batch, rules: Rules, moments: pa.Table) -> tuple[Rules, 
     def judged_as(under: Rules, name: str) -> tuple[object, ...]:
         return under.type_of(name), under.conditions_of(name)
 
-    return after, sorted(name for name in standing if judged_as(rules, name) != judged_as(after, name))
+    return after, sorted(name for name in before if judged_as(rules, name) != judged_as(after, name))
 
 
-# SECTION Date the live runs of an analyser whose clock is wrong by their files.
+# Dating runs by their files.
 
 
 def date_by_files(batch: Batch, rules: Rules, sources: pa.Table) -> list[pa.Table]:
@@ -351,16 +373,16 @@ def date_by_files(batch: Batch, rules: Rules, sources: pa.Table) -> list[pa.Tabl
     while spans:
         around, further = clocks.arrivals_around(batch, spans, batch.now), []
         for span in spans:
-            stood = around[span.analyser]
-            first = first_open(stood, span.first)
-            placed = place_arrivals(stood, first, is_lab=is_lab_analyser(batch, rules, span.analyser))
+            stored = around[span.analyser]
+            first = first_open(stored, span.first)
+            placed = place_arrivals(stored, first, is_lab=is_lab_analyser(batch, rules, span.analyser))
             changed = [
-                new for old, new in zip(stood, placed, strict=True) if (old.shift, old.clock) != (new.shift, new.clock)
+                new for old, new in zip(stored, placed, strict=True) if (old.shift, old.clock) != (new.shift, new.clock)
             ]
             if changed:
                 moments.append(clocks.redate(batch, span.analyser, changed))
                 if changed[-1].written_at > span.last:  # later files may be dated by these
-                    further.append(replace(span, first=span.last, last=stood[-1].written_at))
+                    further.append(replace(span, first=span.last, last=stored[-1].written_at))
         spans = further
     if moments:
         carry_reviews_over(batch)
@@ -386,10 +408,11 @@ def came_when_due(snapshot: Snapshot, readings: Sequence[Reading], now: datetime
     ]
 
 
-# SECTION Choose between the runs that claim one moment.
+# Revisions.
 
 
 def choose_revision(batch: Batch, run_id: str, reason: str) -> Touched:
+    """Make a run the current one among those that claim its moment. That takes a reason."""
     require_reason(reason)
     moment = moment_of_run(batch, run_id)
     if not len(moment):

@@ -1,4 +1,4 @@
-"""A multi-point calibration from the series of several cylinders (GOST 31371.1-2020, 6.5.4-6.5.6)."""
+"""A multi-point calibration: which cylinders' series make it up, and its fits (GOST 31371.1-2020, 6.5.4-6.5.6)."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -43,6 +43,8 @@ _REPEATED_WITHIN = timedelta(days=3)
 
 @dataclass(frozen=True)
 class Injection:
+    """One run of a reference gas in a multi-point calibration."""
+
     id: str
     cylinder: str
     time: datetime
@@ -50,6 +52,8 @@ class Injection:
 
 
 class Point(NamedTuple):
+    """One cylinder in a component's fit: certified mol % `x` and mean area `y`, with their standard uncertainties."""
+
     cylinder: str
     injections: int
     x: float
@@ -71,6 +75,8 @@ class Flag:
 
 @dataclass(frozen=True)
 class ComponentFit:
+    """One component's points, and the analysis function chosen for them or the reason why there is none."""
+
     component: str
     points: Sequence[Point]  # in rising order
     choice: Choice
@@ -78,6 +84,8 @@ class ComponentFit:
 
 @dataclass(frozen=True)
 class MultiPoint:
+    """A multi-point calibration as it is worked out, for a person to approve."""
+
     analyser: str
     injections: Sequence[Injection]  # in order of time
     fits: Sequence[ComponentFit]
@@ -87,6 +95,7 @@ class MultiPoint:
 
     @cached_property
     def curves(self) -> dict[str, Curve]:
+        """The calibration curve of each component for which a function was found."""
         return {
             each.component: Curve(
                 fit.function,
@@ -110,19 +119,19 @@ class MultiPoint:
 
     @property
     def id(self) -> str:
-        """It changes with anything that the fits are made from."""
+        """The id of these fits, which changes with anything that they are made from."""
         points = [(each.component, [tuple(point) for point in each.points]) for each in self.fits]
         return content_id(self.analyser, [(each.id, each.exclusion is None) for each in self.injections], points)
 
 
 def multi_point(analyser: str, injections: Sequence[Injection], gas: Compositions, rules: Rules) -> MultiPoint:
-    """`gas` has a run for each injection."""
+    """Fit an analysis function for each component, and flag outliers. `gas` has a run for each injection."""
     responses, zone = Responses.of(gas), ZoneInfo(gas.setup.analyser.time_zone)
-    counting = responses.take(np.flatnonzero([each.exclusion is None for each in injections]))
-    is_corrected = not np.isnan(counting.pressure_kpa).any()
+    included = responses.take(np.flatnonzero([each.exclusion is None for each in injections]))
+    is_corrected = not np.isnan(included.pressure_kpa).any()
     areas = responses.bridged * (pressure_factor(responses.pressure_kpa)[:, None] if is_corrected else 1)
     points: dict[str, list[Point]] = defaultdict(list)
-    flags, notes = list[Flag](), list(_doubts(analyser, injections, counting, rules))
+    flags, notes = list[Flag](), list(_warnings(analyser, injections, included, rules))
     for number in dict.fromkeys(each.cylinder for each in injections):
         rows = [row for row, each in enumerate(injections) if each.cylinder == number and each.exclusion is None]
         if not rows:
@@ -135,14 +144,14 @@ def multi_point(analyser: str, injections: Sequence[Injection], gas: Composition
         elif len(rows) < 2:
             notes.append(message("primary.one_injection", cylinder=cylinder.number))
         else:
-            own = _Gas(
+            series = _CylinderSeries(
                 number, cylinder, [injections[row] for row in rows], dict(zip(gas.names, areas[rows].T, strict=True))
             )
-            flags += own.flags()
-            notes += own.notes()
-            for name, point in own.points.items():
+            flags += series.flags()
+            notes += series.notes()
+            for name, point in series.points.items():
                 points[name] += [point] * (point.u_x > 0)
-    fits = [_fitted(name, points[name]) for name in sorted(points, key=display_order)]
+    fits = [_fit_component(name, points[name]) for name in sorted(points, key=display_order)]
     notes += _advice(fits)
     return MultiPoint(analyser, injections, fits, flags, notes, is_corrected)
 
@@ -157,12 +166,12 @@ def _advice(fits: Sequence[ComponentFit]) -> Iterator[Message]:
         yield message("primary.few_injections", names=", ".join(sorted(few)), advised=ADVISED_INJECTIONS)
 
 
-def _fitted(component: str, points: list[Point]) -> ComponentFit:
+def _fit_component(component: str, points: list[Point]) -> ComponentFit:
     points = sorted(points, key=lambda each: each.x)
     return ComponentFit(component, points, choose_function(Points(*np.reshape([p[2:] for p in points], (-1, 4)).T)))
 
 
-def _doubts(analyser: str, injections: Sequence[Injection], responses: Responses, rules: Rules) -> Iterator[Message]:
+def _warnings(analyser: str, injections: Sequence[Injection], responses: Responses, rules: Rules) -> Iterator[Message]:
     first, last = injections[0].time, injections[-1].time
     if last - first > LONGEST_PAUSE:
         yield message("primary.long", days=(last - first).days)
@@ -177,7 +186,9 @@ def _doubts(analyser: str, injections: Sequence[Injection], responses: Responses
 
 
 @dataclass(frozen=True)
-class _Gas:
+class _CylinderSeries:
+    """The injections of one cylinder that count, with their areas by component."""
+
     number: str
     cylinder: Cylinder
     injections: Sequence[Injection]
@@ -185,7 +196,7 @@ class _Gas:
 
     @cached_property
     def points(self) -> dict[str, Point]:
-        """`u_x` is NaN where the certificate gives none."""
+        """The point that this cylinder gives for each component. `u_x` is NaN where the certificate gives none."""
         certified, found = self.cylinder.mol_percent, {}
         measured = [name for name, areas in self.areas.items() if (areas > 0).sum() > 1]
         peaks, split = peaks_holding(certified, measured), parts_of_groups(certified, measured)
@@ -199,6 +210,7 @@ class _Gas:
         return found
 
     def flags(self) -> Iterator[Flag]:
+        """Yield the injection that Grubbs' test finds to be an outlier, for each component that has one."""
         for name in self.points:
             rows = np.flatnonzero(self.areas[name] > 0)
             if outlier := grubbs(areas := self.areas[name][rows]):
@@ -206,6 +218,7 @@ class _Gas:
                 yield Flag(self.injections[rows[outlier.index]], name, percent, outlier.statistic, outlier.critical)
 
     def notes(self) -> Iterator[Message]:
+        """Yield a note for what gives no point: missing areas, or certified values with no uncertainty."""
         lacking = [name for name, point in self.points.items() if not point.u_x > 0]
         if len(lacking) == len(self.points):
             yield message("primary.no_uncertainties" if lacking else "primary.no_areas", cylinder=self.cylinder.number)
@@ -213,20 +226,20 @@ class _Gas:
             yield from (message("primary.no_uncertainty", cylinder=self.cylinder.number, component=n) for n in lacking)
 
 
-# SECTION Which calibration series make up a multi-point calibration.
-
-
 @dataclass(frozen=True)
 class Candidate:
+    """A calibration series that may go into a multi-point calibration."""
+
     id: str
     cylinder: str
     time: datetime
 
 
 def chosen_series(candidates: Sequence[Candidate], *, has_start: bool) -> list[Candidate]:
-    """One for each cylinder: its latest, or for a gas in routine use the nearest to the others. Both in order of time.
+    """Choose the series that make up a multi-point calibration. Both they and `candidates` are in order of time.
 
-    Unless a person has set the start of the period, it is the latest stretch in which enough gases were run.
+    There is one for each cylinder: its latest, or for a gas in routine use the nearest to the others. Unless a person
+    has set the start of the period, that is the latest stretch in which enough gases were run.
     """
     if not has_start:
         enough = (each for each in _stretches(candidates) if len(_by_cylinder(each)) >= FEWEST_GASES[1])
@@ -253,7 +266,7 @@ def _by_cylinder(candidates: Sequence[Candidate]) -> dict[str, list[Candidate]]:
 
 
 def _stretches(candidates: Sequence[Candidate]) -> Iterator[list[Candidate]]:
-    """The series around each cluster of the cylinders' last uses, the latest first."""
+    """Yield the series around each cluster of the cylinders' last uses, the latest first."""
     lasts = sorted(series[-1].time for series in _by_cylinder(candidates).values())
     while lasts:
         start = end = lasts.pop()

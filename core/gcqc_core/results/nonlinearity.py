@@ -21,7 +21,7 @@ _USUAL_PERCENTILES = (1, 99)  # of the site's gas; one misread sample must not s
 
 @dataclass(frozen=True)
 class Errors:
-    """What one-point calibration finds, less the true value."""
+    """The errors of one-point calibration at a set of true values: what it finds, less the true value."""
 
     true: Floats
     error: Floats
@@ -30,6 +30,8 @@ class Errors:
 
 @dataclass(frozen=True)
 class Nonlinearity:
+    """The errors in one component or in the calorific value, over the working range and in the site's own samples."""
+
     component: str | None  # None for the gross calorific value
     over_range: Errors
     at_site: Errors
@@ -37,7 +39,9 @@ class Nonlinearity:
 
 
 def nonlinearity(curves: Mapping[str, Curve], certified: Mapping[str, float], gas: Compositions) -> list[Nonlinearity]:
-    """`certified` is the routine gas, and `gas` has samples of the site. The calorific value needs some of those.
+    """Work out the error of one-point calibration for each component, and for the gross calorific value.
+
+    `certified` is the routine gas, and `gas` has samples of the site. The calorific value needs some of those.
 
     A component's error is that of its amount before normalisation. The working range is what the calibration's gases
     and the site's own span together.
@@ -45,43 +49,47 @@ def nonlinearity(curves: Mapping[str, Curve], certified: Mapping[str, float], ga
     functions = {name: curves[name].function for name in sorted(curves, key=display_order) if certified.get(name)}
     if gas.by_difference:
         functions.pop("methane", None)
-    real, found = np.nan_to_num(gas.result[gas.is_whole]), []
+    samples, found = np.nan_to_num(gas.result[gas.is_whole]), []
     for name, function in functions.items():
-        own = real[:, gas.names.index(name)] if name in gas.names else np.zeros(0)
+        own = samples[:, gas.names.index(name)] if name in gas.names else np.zeros(0)
         own = own[own > 0]
-        ends = [*_span(function), *(np.percentile(own, _USUAL_PERCENTILES) if len(own) else ())]
+        ends = [*_calibrated_range(function), *(np.percentile(own, _USUAL_PERCENTILES) if len(own) else ())]
         errors = (_errors(function, certified[name], each) for each in (np.linspace(min(ends), max(ends), _STEPS), own))
         found.append(Nonlinearity(name, next(errors), next(errors), certified[name]))
-    if not found or not len(real):
+    if not found or not len(samples):
         return found
     over_range, at_site = (
-        _in_heat(functions, certified, gas, each) for each in (_hypothetical(found, gas, real), real)
+        _calorific_value_errors(functions, certified, gas, each)
+        for each in (_hypothetical_gases(found, gas, samples), samples)
     )
     return [*found, Nonlinearity(None, over_range, at_site, None)] if len(at_site.true) else found
 
 
-def _span(function: AnalysisFunction) -> Floats:
+def _calibrated_range(function: AnalysisFunction) -> Floats:
     return function.amount(np.array(function.areas))
 
 
 def _errors(function: AnalysisFunction, certified: float, true: Floats) -> Errors:
-    least, greatest = _span(function)
+    least, greatest = _calibrated_range(function)
     error = np.where(true > 0, one_point_error(function, true, np.array([certified])), 0)
     return Errors(true, error, (true > 0) & ((true < least) | (true > greatest)))
 
 
-def _hypothetical(found: list[Nonlinearity], gas: Compositions, real: Floats) -> Floats:
-    """Each component anywhere in its working range, or else as the site usually has it, and methane for the rest."""
-    gases, chance = np.tile(np.median(real, axis=0), (_HYPOTHETICAL_GASES, 1)), np.random.default_rng(_SEED)
+def _hypothetical_gases(found: list[Nonlinearity], gas: Compositions, samples: Floats) -> Floats:
+    """Make up gases with each component anywhere in its working range, and methane for the rest.
+
+    A component with no such range is as the site usually has it.
+    """
+    gases, rng = np.tile(np.median(samples, axis=0), (_HYPOTHETICAL_GASES, 1)), np.random.default_rng(_SEED)
     ranges = {gas.names.index(e.component): e.over_range.true[[0, -1]] for e in found if e.component in gas.names}
     for column, (least, greatest) in ranges.items():
-        gases[:, column] = chance.uniform(max(least, 0), greatest, len(gases))
+        gases[:, column] = rng.uniform(max(least, 0), greatest, len(gases))
     gases = by_difference(gases, np.full(len(gases), 100.0), gas.methane).amounts
     least, greatest = ranges.get(gas.methane, (0, 100))
     return gases[(least <= gases[:, gas.methane]) & (gases[:, gas.methane] <= greatest)]
 
 
-def _in_heat(
+def _calorific_value_errors(
     functions: Mapping[str, AnalysisFunction], certified: Mapping[str, float], gas: Compositions, true: Floats
 ) -> Errors:
     raw, is_extrapolated = true.copy(), np.zeros(len(true), dtype=bool)
@@ -90,6 +98,8 @@ def _in_heat(
             errors = _errors(functions[name], certified[name], true[:, column])
             raw[:, column] += errors.error
             is_extrapolated |= errors.is_extrapolated
-    right, found = (Properties(gas, each).value(HEAT) for each in (true, close_balance(gas, raw, across(true)).amounts))
-    known = ~np.isnan(right + found)
-    return Errors(right[known], (found - right)[known], is_extrapolated[known])
+    true_values, found_values = (
+        Properties(gas, each).value(HEAT) for each in (true, close_balance(gas, raw, across(true)).amounts)
+    )
+    known = ~np.isnan(true_values + found_values)
+    return Errors(true_values[known], (found_values - true_values)[known], is_extrapolated[known])

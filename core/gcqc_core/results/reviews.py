@@ -5,6 +5,8 @@ from enum import StrEnum
 
 
 class Decision(StrEnum):
+    """A reviewer's decision on a result."""
+
     ACCEPTED = "accepted"
     REJECTED = "rejected"
 
@@ -15,7 +17,10 @@ REVIEW_STATES = (UNREVIEWED, *Decision, OUTDATED)
 
 
 def joint_review(states: Iterable[str | None]) -> str | None:
-    """Of a result that rests on several injections."""
+    """Return the review state of a result that rests on several injections.
+
+    One rejection rejects it. Otherwise it has the state that they all share, or else is outdated.
+    """
     found = set(states)
     if Decision.REJECTED in found:
         return Decision.REJECTED

@@ -1,4 +1,4 @@
-"""A sample's result, as GOST R 57975.1-2017 reports it (clause 15)."""
+"""A sample's result, as GOST R 57975.1-2017 reports it (clause 15), and the mean of its injections (13.11-13.13)."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -26,6 +26,8 @@ from gcqc_core.standards.limits import exceeds
 
 
 class Basis(StrEnum):
+    """The way in which an amount of a result was arrived at."""
+
     NORMALISED = "normalised"
     AS_MEASURED = "as_measured"  # beside methane by difference
     BY_DIFFERENCE = "by_difference"
@@ -48,26 +50,27 @@ class Line:
 
     @property
     def mass_uncertainty(self) -> float | None:
-        """Formulas (16) and (17)."""
+        """The expanded uncertainty of `mass_percent`, by formulas (16) and (17)."""
         if self.mass_percent is None or self.uncertainty is None or not self.mol_percent:
             return None
         return self.mass_percent * self.uncertainty / self.mol_percent
 
     @property
     def reported(self) -> str:
-        """By 15.7, 15.8 and 15.13."""
-        return f"< {self.below:g}" if self.below else _written(self.mol_percent, self.uncertainty)
+        """The amount in mol % as a report writes it, by 15.7, 15.8 and 15.13."""
+        return f"< {self.below:g}" if self.below else _format_value(self.mol_percent, self.uncertainty)
 
     @property
     def reported_by_mass(self) -> str:
+        """The mass fraction in per cent as a report writes it. Empty if there is none."""
         if self.mass_percent is None or not self.mol_percent:
             return ""
         if self.below:
             return f"< {results.rounded(0, self.below * self.mass_percent / self.mol_percent)[1]}"
-        return _written(self.mass_percent, self.mass_uncertainty)
+        return _format_value(self.mass_percent, self.mass_uncertainty)
 
 
-def _written(value: float, uncertainty: float | None) -> str:
+def _format_value(value: float, uncertainty: float | None) -> str:
     return (
         " ± ".join(results.rounded(value, uncertainty))
         if uncertainty
@@ -89,7 +92,7 @@ class Quantity:
 
 @dataclass(frozen=True)
 class Result:
-    """With no lines, the notes say why there is none."""
+    """A sample's composition and properties. With no lines, the notes say why there is none."""
 
     lines: Sequence[Line]
     quantities: Sequence[Quantity]
@@ -99,25 +102,26 @@ class Result:
 def results_of(
     gas: Compositions, uncertainties_above: Sequence[Mapping[str, float]], conditions: Sequence[Conditions] = ()
 ) -> Iterator[Result]:
-    """For each run of `gas`. `uncertainties_above` has U / x for what lies above the range, where that is known.
+    """Yield the result of each run of `gas`.
 
-    `conditions` has those of each run's properties; by default they are the analyser's.
+    `uncertainties_above` has U / x for what lies above the range, where that is known. `conditions` has those of each
+    run's properties; by default they are the analyser's.
     """
-    found, stated = Properties(gas), 2 * gas.stated("standard_uncertainty")
+    properties, stated = Properties(gas), 2 * gas.stated("standard_uncertainty")
     conditions = conditions or [gas.setup.conditions] * len(gas)
-    by_conditions = {each: _quantities(found, each) for each in set(conditions)}
+    by_conditions = {each: _quantities(properties, each) for each in set(conditions)}
     order = sorted(range(len(gas.names)), key=lambda column: display_order(gas.names[column]))
     for run in range(len(gas)):
         if gas.obstacle[run] != NO_OBSTACLE:
             yield Result([], [], [OBSTACLES[gas.obstacle[run]]])
             continue
         lines = [
-            _line(gas, found, run, column, optional(stated[run, column]), uncertainties_above[run])
+            _line(gas, properties, run, column, optional(stated[run, column]), uncertainties_above[run])
             for column in order
             if not math.isnan(gas.result[run, column])
         ]
         notes = list(_notes(gas, lines))
-        if math.isnan(found.compression_factor[run]):
+        if math.isnan(properties.compression_factor[run]):
             notes.append(message("result.no_density"))
         quantities = by_conditions[conditions[run]]
         known = [replace(each, value=float(values[run])) for each, values in quantities if not math.isnan(values[run])]
@@ -128,28 +132,31 @@ def results_of(
             yield Result(_with_uncertainty_of_methane(lines), known, notes)
 
 
-def _quantities(found: Properties, conditions: Conditions) -> list[tuple[Quantity, Floats]]:
-    """Those of Annexes К and Л at the standard's conditions, and those that gas is sold by at these."""
+def _quantities(properties: Properties, conditions: Conditions) -> list[tuple[Quantity, Floats]]:
+    """Return the properties that a result states, each with its values for all runs.
+
+    Those of Annexes К and Л are at the standard's conditions, and those that gas is sold by are at these.
+    """
     by_gost = [
-        ("molar_mass", "g/mol", found.molar_mass),
-        ("compression_factor", "-", found.compression_factor),
-        ("density", "g/m3", found.density_g_m3),
-        *((name, "g/m3", values) for name, values in found.annex_l.items()),
+        ("molar_mass", "g/mol", properties.molar_mass),
+        ("compression_factor", "-", properties.compression_factor),
+        ("density", "g/m3", properties.density_g_m3),
+        *((name, "g/m3", values) for name, values in properties.annex_l.items()),
     ]
     return [(Quantity(name, math.nan, unit, None, *results.CONDITIONS), values) for name, unit, values in by_gost] + [
-        (Quantity(name, math.nan, FORMULAS[name].unit, *conditions), found.value(name, conditions))
+        (Quantity(name, math.nan, FORMULAS[name].unit, *conditions), properties.value(name, conditions))
         for name in HEADLINES
     ]
 
 
 def _with_uncertainty_of_methane(lines: Sequence[Line]) -> list[Line]:
-    """Formula (11), where methane is found by difference."""
+    """Give methane its uncertainty by formula (11), where it is found by difference."""
     combined = math.hypot(*(each.uncertainty or 0 for each in lines)) or None
     return [replace(each, uncertainty=combined) if each.basis is Basis.BY_DIFFERENCE else each for each in lines]
 
 
 def _line(
-    gas: Compositions, found: Properties, run: int, column: int, stated: float | None, above: Mapping[str, float]
+    gas: Compositions, properties: Properties, run: int, column: int, stated: float | None, above: Mapping[str, float]
 ) -> Line:
     name, x, profile = gas.names[column], float(gas.result[run, column]), gas.setup.profile
     below, lowest = None, profile.lower_limit(name)
@@ -164,9 +171,9 @@ def _line(
         else:
             uncertainty = profile.within(profile.uncertainty, name, x) or (x * above[name] if name in above else None)
     return Line(
-        name, basis, x, uncertainty, below, optional(found.molar_masses[run, column]),
+        name, basis, x, uncertainty, below, optional(properties.molar_masses[run, column]),
         results.mean_boiling_point_c(name, gas.setup.stream.splits.get(name)) if is_group(name) else None,
-        optional(found.mass_percent[run, column]), optional(found.concentrations_g_m3[run, column]),
+        optional(properties.mass_percent[run, column]), optional(properties.concentrations_g_m3[run, column]),
     )  # fmt: skip
 
 
@@ -179,18 +186,17 @@ def _notes(gas: Compositions, lines: Sequence[Line]) -> Iterator[Message]:
         yield message("result.partial_uncertainty")
 
 
-# SECTION From the injections of a lab sample to the amounts that stand for it (GOST R 57975.1-2017, 13.11-13.13).
-
-
 @dataclass(frozen=True)
 class Replicates:
+    """The injections of one attempt at a lab sample, and the amounts that stand for them (13.11-13.13)."""
+
     gas: Compositions
     injections: Sequence[int]  # rows of `gas`, in order
     findings: Sequence[Finding]  # of the attempt
 
     @cached_property
     def _amounts(self) -> dict[str, list[float]]:
-        """Without the injections that fail `sum`, unless all do."""
+        """Each component's amounts in order of injection, with NaN for injections that fail `sum`, unless all do."""
         amounts, is_refused = self.gas.reported[self.injections], self.gas.is_refused[self.injections]
         amounts[is_refused & ~is_refused.all()] = np.nan
         return dict(zip(self.gas.names, amounts.T.tolist(), strict=True))
@@ -201,20 +207,23 @@ class Replicates:
 
     @property
     def failed(self) -> bool:
+        """Whether any finding of the attempt is a failure."""
         return any(each.status is Status.FAIL for each in self.findings)
 
     @property
     def is_revised(self) -> bool:
+        """Whether any of the injections has taken the place of another revision."""
         return CURRENT in self.gas.runs["revision"].take(self.injections).to_pylist()
 
     def notes(self) -> Iterator[Message]:
+        """Yield a note if the injections did not agree, or have not been accepted."""
         if self.failed:
             yield message("result.not_repeatable")
         elif not self.findings or any(each.status is Status.NOT_EVALUATED for each in self.findings):
             yield message("result.not_accepted")
 
     def peaks(self) -> Iterator[dict[str, Any]]:
-        """Each component's mean over its accepted pair, or else over all the injections that have it."""
+        """Yield each component's mean as a peak: over its accepted pair, or else all the injections that have it."""
         gas, first = self.gas, self.injections[0]
         detectors, detector = gas.detectors
         is_with_oxygen = bool(gas.has_air_peak[first]) and all(map(math.isnan, self._amounts.get("oxygen", ())))
@@ -238,7 +247,10 @@ class Replicates:
     def relative_uncertainties(
         self, analyser: str, time: datetime, calibrations: Calibrations, rules: Rules
     ) -> dict[str, float]:
-        """U / x by 15.12, where there are five results. Type B is the uncertainty of the calibration gas."""
+        """Return U / x by 15.12, for each component that has five results.
+
+        Type B is the uncertainty of the calibration gas.
+        """
         found = {}
         for name, amounts in self._amounts.items():
             if sum(x > 0 for x in amounts) == MOST_INJECTIONS:

@@ -1,4 +1,8 @@
-"""Work out results on request; describe, join and review lab samples; and fit and approve multi-point calibrations."""
+"""Work out results on request; describe, join and review lab samples; and fit and approve multi-point calibrations.
+
+Results, calculated properties and recalculations are worked out only when they are asked for, under the rules in force.
+Where a function takes `runs`, that is a page of `results.queries.runs.pages_of_runs`, and so of one analyser.
+"""
 
 from calendar import monthrange
 from collections import defaultdict
@@ -91,20 +95,22 @@ SAMPLE_REACH = LONGEST_APART + timedelta(days=2)  # two more for the length of a
 SampleInjections = tuple[SampleInjection, ...]
 
 _MAIN_PARTS = (NoteKind.VALVE, NoteKind.COLUMN, NoteKind.DETECTOR)  # GOST 31371.1-2020, 6.5.2
-_SAMPLES_MARKED = 400
+_MOST_SITE_SAMPLES = 400
 
-# SECTION What is worked out only when it is asked for, under the rules in force: results, and calculated properties.
+# Results and calculated properties.
 
 
 @dataclass(frozen=True)
 class Sample:
+    """A sample's result, with its verdict and the state of its review."""
+
     verdict: Status
     review: str | None
     result: Result
 
 
 def run_properties(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> pa.Table:
-    """Reported and calculated, with `origin`, in order of `run`: an index into a page of `samples.pages_of_runs`."""
+    """Return the reported and calculated properties, with `origin`, in order of `run`: an index into `runs`."""
     reported = properties_of(snapshot, runs)
     calculated = calculated_properties(runs, peaks_of(snapshot, runs), reported, rules)
     reported = reported.sort_by([("name", "ascending"), ("value", "ascending")])
@@ -118,7 +124,7 @@ def run_properties(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> pa.Table
 
 
 def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[Sample]:
-    """One for each run in a page of `samples.pages_of_runs`. A lab's is that of its attempt."""
+    """Work out a result for each of `runs`. That of a lab's run is the result of its attempt."""
     rows: list[dict[str, Any]] = runs.to_pylist()
     attempts = dict(attempts_of(snapshot, rules, {row["series_id"] for row in rows if row["series_id"]}))
     in_lab = {run: attempts[row["series_id"], row["attempt"]] for run, row in enumerate(rows) if row["series_id"]}
@@ -126,11 +132,11 @@ def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[Sam
     means = [peak | {"run": run} for run, (*_, replicates) in in_lab.items() for peak in replicates.peaks()]
     single = peaks.filter(~pc.field("run").isin(pa.array(list(in_lab), pa.int64())))
     peaks = pa.concat_tables([single, pa.Table.from_pylist(means, peaks.schema)])
-    known = calibrations_since(snapshot, {rows[run]["analyser"] for run in in_lab}, pc.min(runs["time"]).as_py())
+    calibrations = calibrations_since(snapshot, {rows[run]["analyser"] for run in in_lab}, pc.min(runs["time"]).as_py())
 
     def above_range(run: int) -> dict[str, float]:
         analyser, time = rows[run]["analyser"], rows[run]["time"]
-        return in_lab[run][2].relative_uncertainties(analyser, time, known, rules) if run in in_lab else {}
+        return in_lab[run][2].relative_uncertainties(analyser, time, calibrations, rules) if run in in_lab else {}
 
     found: dict[int, Sample] = {}
     reported = None if rules.settings.conditions else properties_of(snapshot, runs)
@@ -154,10 +160,10 @@ def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[Sam
 
 
 def _with_warnings(sample: Sample, is_revised: bool) -> Sample:
-    holds = {"failed": sample.verdict is Status.FAIL and bool(sample.result.lines), "revised": is_revised}
-    if not any(holds.values()):
+    applies = {"failed": sample.verdict is Status.FAIL and bool(sample.result.lines), "revised": is_revised}
+    if not any(applies.values()):
         return sample
-    warnings = [message(f"result.{key}") for key, is_so in holds.items() if is_so]
+    warnings = [message(f"result.{key}") for key, is_true in applies.items() if is_true]
     return replace(sample, result=replace(sample.result, notes=[*warnings, *sample.result.notes]))
 
 
@@ -178,8 +184,7 @@ def attempts_of(
             yield attempt, (verdict, review, Replicates(gas, injections, findings[attempt]))
 
 
-# SECTION Samples worked out from their areas, when they are asked for and under the rules in force.
-# `runs` is a page of `samples.pages_of_runs`, and so of one analyser.
+# Samples worked out from their areas.
 
 
 def _calibrations_for(snapshot: Snapshot, runs: pa.Table) -> Calibrations:
@@ -187,13 +192,13 @@ def _calibrations_for(snapshot: Snapshot, runs: pa.Table) -> Calibrations:
 
 
 def recalculated_peaks(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> pa.Table:
-    """The stored peaks with `run`, `recalculated_mol_percent` and `recalculation_basis`."""
-    peaks, known = peaks_of(snapshot, runs), _calibrations_for(snapshot, runs)
+    """Return the stored peaks of `runs`, with `run`, `recalculated_mol_percent` and `recalculation_basis`."""
+    peaks, calibrations = peaks_of(snapshot, runs), _calibrations_for(snapshot, runs)
     x, basis = np.full(len(peaks), np.nan), np.full(len(peaks), len(BASES))
     numbered = peaks.append_column("peak", pa.array(np.arange(len(peaks))))
-    for _, gas in compositions(runs, numbered, rules) if known.completed else ():
+    for _, gas in compositions(runs, numbered, rules) if calibrations.completed else ():
         if gas.are_samples:
-            amounts = Amounts(Responses.of(gas), Setting(gas.setup, rules, known, gas.by_analyser))
+            amounts = Amounts(Responses.of(gas), Setting(gas.setup, rules, calibrations, gas.by_analyser))
             counted = array_of(gas.peaks["counted"]) & gas.peaks["area"].is_valid().to_numpy()
             places = array_of(gas.peaks["peak"])[counted]
             x[places], basis[places] = gas.at_peaks(amounts.x)[counted], gas.at_peaks(amounts.basis)[counted]
@@ -204,31 +209,34 @@ def recalculated_peaks(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> pa.T
 def recalculated_samples(
     snapshot: Snapshot, rules: Rules, runs: pa.Table, properties: Sequence[str]
 ) -> list[Recalculated | None]:
-    """For each run, which is a sample; a lab's stands for its attempt. None if the analyser has no calibration."""
+    """Work out each of `runs`, which are samples, from its areas. A lab's run stands for its attempt.
+
+    Each is None if the analyser has no calibration.
+    """
     injections = _injections(snapshot, runs)
-    known, found = _calibrations_for(snapshot, injections), dict[int, Recalculated]()
-    if known.completed:
+    calibrations, found = _calibrations_for(snapshot, injections), dict[int, Recalculated]()
+    if calibrations.completed:
         repeatability = _repeatability(snapshot, rules, injections)
         for _, gas in compositions(injections, peaks_of(snapshot, injections), rules):
             own, starts = np.unique(array_of(gas.runs["sample"]), return_index=True)
-            results = Samples(gas, starts, rules, known, repeatability).results(properties)
+            results = Samples(gas, starts, rules, calibrations, repeatability).results(properties)
             found |= zip(own.tolist(), results, strict=True)
     return [found.get(run) for run in range(len(runs))]
 
 
 def _injections(snapshot: Snapshot, runs: pa.Table) -> pa.Table:
-    """In order of `sample`, an index into `runs`."""
+    """Fetch the injections behind each of `runs`, in order of `sample`: an index into `runs`."""
     keys = list(zip(runs["series_id"].to_pylist(), runs["attempt"].to_pylist(), strict=True))
     in_lab = injections_of(snapshot, {series for series, _ in keys if series})
     in_lab = in_lab.filter(pc.field("position") <= MOST_INJECTIONS)
-    attempts = dict(_usable(in_lab))
+    attempts = dict(_usable_rows(in_lab))
     rows = [len(runs) + attempts[key] if key[0] else np.array([run]) for run, key in enumerate(keys)]
     sample = np.repeat(np.arange(len(runs)), [len(each) for each in rows])
     return pa.concat_tables([runs, in_lab]).take(np.concatenate(rows)).append_column("sample", pa.array(sample))
 
 
-def _usable(runs: pa.Table) -> Iterator[tuple[tuple[str, int], Indices]]:
-    """The rows of each attempt, without those that fail `sum` unless all do."""
+def _usable_rows(runs: pa.Table) -> Iterator[tuple[tuple[str, int], Indices]]:
+    """Yield the rows of each attempt, without those that fail `sum` unless all do."""
     is_refused = array_of(runs["is_refused"])
     keys = list(zip(runs["series_id"].to_pylist(), runs["attempt"].to_pylist(), strict=True))
     for key, listed in groupby(range(len(runs)), keys.__getitem__):
@@ -243,7 +251,7 @@ def _repeatability(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> Repeatab
     return Repeatability(Responses.of(gas), np.flatnonzero(array_of(pooled["is_first"])))
 
 
-# SECTION Carry what people have said of a lab sample to each of its injections, whenever those change.
+# Carrying particulars and joins to a sample's injections.
 
 
 def samples_of(snapshot: Snapshot, run_ids: set[str], first: datetime, last: datetime) -> dict[str, SampleInjections]:
@@ -255,7 +263,10 @@ def samples_of(snapshot: Snapshot, run_ids: set[str], first: datetime, last: dat
 
 
 def describe_runs(batch: Batch, rules: Rules, first: datetime, last: datetime) -> pa.Table:
-    """Bring `described_runs` into line around a stretch of time. Return the moments at which it changed."""
+    """Carry what people have said of lab samples to each of their injections, around a stretch of time.
+
+    This brings `described_runs` into line, whenever the injections change. Return the moments at which it changed.
+    """
     around = first - 2 * SAMPLE_REACH, last + 2 * SAMPLE_REACH
     details, joins = details_within(batch, *around), joins_within(batch, *around)
     anchors = {each.run_id for each in details} | {run for each in joins for run in (each.run_id, each.part_run_id)}
@@ -270,11 +281,11 @@ def describe_runs(batch: Batch, rules: Rules, first: datetime, last: datetime) -
     parts = _parts(batch, rules, [samples[part] for part in main_of])
     rows = []
     for name, sample in samples.items():
-        said = _details(typed.get(main_of.get(name, name)), samples[main_of[name]] if name in main_of else ())
+        description = _details(typed.get(main_of.get(name, name)), samples[main_of[name]] if name in main_of else ())
         own = encode_parts([parts[part] for part, main in main_of.items() if main == name and part in parts])
-        said |= {"part_of": main_of.get(name), "parts": own}
+        description |= {"part_of": main_of.get(name), "parts": own}
         near = (each for each in sample if first - SAMPLE_REACH <= each.time <= last + SAMPLE_REACH)
-        rows += [said | {"run_id": each.run_id, "analyser": each.analyser, "time": each.time} for each in near]
+        rows += [description | {"run_id": each.run_id, "analyser": each.analyser, "time": each.time} for each in near]
     change = save_described(batch, pa.Table.from_pylist(rows), first - SAMPLE_REACH, last + SAMPLE_REACH)
     return change.rows.select(["analyser", "time"])
 
@@ -310,7 +321,7 @@ def _parts(snapshot: Snapshot, rules: Rules, samples: Sequence[SampleInjections]
     return found
 
 
-# SECTION Type a sample's particulars, and join the runs of two chromatographs into one sample.
+# Describing and joining samples.
 
 
 def describe_sample(batch: Batch, run_id: str, details: SampleDetails, reason: str) -> Touched:
@@ -380,13 +391,17 @@ def _moment_of(run: RunRow) -> Touched:
     return Touched(pa.table({"analyser": [run.analyser], "time": [run.time]}))
 
 
-# SECTION Accept or reject results. The computed verdict stays as it is.
+# Reviews.
 
 
 def review_runs(
     batch: Batch, selection: Selection, wanted: RunFilter, decision: Decision, reason: str, seen: int | None
 ) -> int:
-    """`seen` is the batch at which the person was looking: what came after it is not covered. Returns how many runs."""
+    """Accept or reject the results that match a filter, and return how many runs that covers.
+
+    The computed verdict stays as it is. `seen` is the batch at which the person was looking: what came after it is not
+    covered.
+    """
     require_reason(reason)
     seen = min(seen or batch.number, batch.number - 1)
     with batch.as_of(seen):
@@ -409,11 +424,11 @@ def review_runs(
     return len(runs)
 
 
-# SECTION Multi-point calibrations: work one out, leave injections out of it, approve it, and say when the next is due.
+# Multi-point calibrations.
 
 
 def fit_multi_point(snapshot: Snapshot, rules: Rules, selection: Selection) -> MultiPoint | None:
-    """Of the selection's analyser. None if it has no calibration series in that period."""
+    """Work out a multi-point calibration of the selection's analyser. None if the period has no calibration series."""
     assert selection.analyser is not None
     series = chosen_series(candidate_series(snapshot, selection), has_start=selection.start != Selection.start)
     if not series:
@@ -426,9 +441,12 @@ def fit_multi_point(snapshot: Snapshot, rules: Rules, selection: Selection) -> M
 def nonlinearity_of(
     snapshot: Snapshot, rules: Rules, curves: Mapping[str, Curve], routine: str, site_gas: Selection
 ) -> tuple[list[Nonlinearity], set[str]]:
-    """Under one-point calibration on the cylinder `routine`. Also the site's components that are taken as linear."""
+    """Work out the errors of one-point calibration on the cylinder `routine`.
+
+    Return them with the site's components that are taken as linear.
+    """
     assert site_gas.analyser is not None
-    runs = spread_of_samples(snapshot, site_gas, _SAMPLES_MARKED)
+    runs = spread_of_samples(snapshot, site_gas, _MOST_SITE_SAMPLES)
     gas = Compositions(runs, peaks_of(snapshot, runs), rules.setup(site_gas.analyser), are_samples=True)
     found = nonlinearity(curves, as_measured(rules.certified(routine), curves), gas)
     measured = {name for name, runs in zip(gas.names, gas.measured.T, strict=True) if runs.any()}
@@ -438,7 +456,10 @@ def nonlinearity_of(
 def approve_primary(
     batch: Batch, rules: Rules, selection: Selection, seen: str, reason: str, *, is_applied: bool
 ) -> Touched:
-    """`seen` is the id of the fits that the person had before them."""
+    """Approve the multi-point calibration of a period, unless it has changed since the person saw it.
+
+    `seen` is the id of the fits that the person had before them.
+    """
     require_reason(reason)
     found = fit_multi_point(batch, rules, selection)
     if found is None or found.id != seen:
@@ -448,18 +469,19 @@ def approve_primary(
     first, last = found.injections[0].time, found.injections[-1].time
     primary = Primary(found.id, found.analyser, first, last, is_applied, found.curves, reason, batch.actor)
     save_primary(batch, primary)
-    return _changed(batch, primary, "primary_approved", reason)
+    return _audit_primary(batch, primary, "primary_approved", reason)
 
 
 def withdraw_primary(batch: Batch, rules: Rules, primary_id: str, reason: str) -> Touched:
+    """Withdraw the approval of a multi-point calibration, if it still stands. That takes a reason."""
     require_reason(reason)
     if primary := next((each for each in rules.primaries if each.id == primary_id), None):
         retire_primary(batch, primary)
-        return _changed(batch, primary, "primary_withdrawn", reason)
+        return _audit_primary(batch, primary, "primary_withdrawn", reason)
     return Touched()
 
 
-def _changed(batch: Batch, primary: Primary, action: str, reason: str) -> Touched:
+def _audit_primary(batch: Batch, primary: Primary, action: str, reason: str) -> Touched:
     batch.audit(
         action, analyser=primary.analyser, first_at=primary.began_at.isoformat(), last_at=primary.time.isoformat(),
         analysis_type=1 if primary.is_applied else 2, primary=primary.id, reason=reason,
@@ -468,7 +490,7 @@ def _changed(batch: Batch, primary: Primary, action: str, reason: str) -> Touche
 
 
 def set_injection_excluded(batch: Batch, run_id: str, reason: str, *, is_excluded: bool) -> None:
-    """An approved calibration stays as it was approved."""
+    """Leave an injection out of multi-point fits, or put it back. An approved calibration stays as it was approved."""
     require_reason(reason)
     if not len(moment_of_run(batch, run_id)):
         raise GcqcError("site.no_such_run", id=run_id)
@@ -479,19 +501,25 @@ def set_injection_excluded(batch: Batch, run_id: str, reason: str, *, is_exclude
 
 @dataclass(frozen=True)
 class Reminder:
+    """A notice that an analyser's next multi-point calibration is due."""
+
     analyser: str
     due_on: date
     key: str  # of its text, which takes the analyser and the date
 
 
 def due_on(primary: Primary, rules: Rules) -> date:
+    """Return the local date on which a multi-point calibration is twelve months old (GOST 31371.1-2020, 6.5.2)."""
     day = primary.time.astimezone(ZoneInfo(rules.settings.analyser(primary.analyser).time_zone)).date()
     year, month = divmod(12 * day.year + day.month - 1 + MONTHS_VALID, 12)
     return date(year, month + 1, min(day.day, monthrange(year, month + 1)[1]))
 
 
 def multi_point_reminders(rules: Rules, now: datetime) -> Iterator[Reminder]:
-    """From 30 days before an analyser's latest one is twelve months old, or once a main part has been replaced."""
+    """Yield a reminder for each analyser whose multi-point calibration is due.
+
+    It is due from 30 days before the latest one is twelve months old, or once a main part has been replaced.
+    """
     for analyser, primary in sorted({each.analyser: each for each in rules.primaries}.items()):
         zone = ZoneInfo(rules.settings.analyser(analyser).time_zone)
         today, due = now.astimezone(zone).date(), due_on(primary, rules)

@@ -14,7 +14,7 @@ from gcqc_core.model.identity import content_id
 from gcqc_core.model.periods import Span
 from gcqc_core.model.tables import table_of
 
-_STAMP, _AS_READ = "coalesce(stamped_at, time)", "coalesce(stamped_id, run_id)"
+_STAMP, _ID_AS_READ = "coalesce(stamped_at, time)", "coalesce(stamped_id, run_id)"
 
 
 def arrivals_around(snapshot: Snapshot, spans: list[Span], now: datetime) -> dict[str, list[Arrival]]:
@@ -37,7 +37,7 @@ def arrivals_around(snapshot: Snapshot, spans: list[Span], now: datetime) -> dic
         FROM (
             SELECT analyser, min(written_at) AS written_at, min(batch) AS batch, min({_STAMP}) AS stamp,
                 min(time) AS time, min(clock) AS clock
-            FROM {near} AND written_at BETWEEN "first" AND "last" GROUP BY analyser, {_AS_READ}
+            FROM {near} AND written_at BETWEEN "first" AND "last" GROUP BY analyser, {_ID_AS_READ}
         ) LEFT JOIN (SELECT batch, recorded_at FROM batches) USING (batch) GROUP BY ALL ORDER BY written_at""",
         spans=widened,
         now=now,
@@ -51,8 +51,8 @@ def redate(batch: Batch, analyser: str, arrivals: Sequence[Arrival]) -> pa.Table
     """Date the runs of these arrivals as they say, in every file that has them. Return the moments that changed."""
     by_time = {each.written_at: each for each in arrivals}
     rows = batch.table(
-        f"""SELECT *, {_AS_READ} AS read_id FROM current_sources WHERE analyser = $analyser AND {_AS_READ} IN (
-            SELECT {_AS_READ} FROM current_sources SEMI JOIN changed USING (written_at) WHERE analyser = $analyser)
+        f"""SELECT *, {_ID_AS_READ} AS read_id FROM current_sources WHERE analyser = $analyser AND {_ID_AS_READ} IN (
+            SELECT {_ID_AS_READ} FROM current_sources SEMI JOIN changed USING (written_at) WHERE analyser = $analyser)
         ORDER BY record""",
         analyser=analyser,
         changed=pa.table({"written_at": list(by_time)}),
@@ -93,7 +93,7 @@ def _copy_runs(batch: Batch, sources: pa.Table) -> None:
 
 
 def _renew_readings(batch: Batch, file_ids: set[str]) -> None:
-    """Write them again, since queries rely on a reading being no older than its sources."""
+    """Store these files' readings again, since queries rely on a reading being no older than its sources."""
     sql = "FROM current_readings SEMI JOIN files USING (file_id) WHERE batch < $batch ORDER BY record"
     readings = batch.table(sql, files=texts("file_id", file_ids), batch=batch.number)
     batch.retire("readings", readings["record"])
@@ -115,13 +115,13 @@ def standing_sources(snapshot: Snapshot, sources: Sequence[Source]) -> list[Sour
 
 
 def written_by_place(snapshot: Snapshot, file_ids: Collection[str]) -> dict[tuple[str, int], datetime | None]:
-    """Return when each run of these files was written, by file and place."""
+    """Fetch when each run of these files was written, by file and place."""
     sql = "SELECT file_id, place, written_at FROM current_sources SEMI JOIN files USING (file_id)"
     return {(name, place): time for name, place, time in snapshot.rows(sql, files=texts("file_id", set(file_ids)))}
 
 
 def file_times(snapshot: Snapshot, analyser: str, since: datetime) -> list[datetime]:
-    """Return the own times of an analyser's files, rejected ones too."""
+    """Fetch the own times of an analyser's files, rejected ones too."""
     return snapshot.column(
         """SELECT DISTINCT least(modified_at, received_at) FROM readings
         WHERE received_at >= $since AND list_contains(analysers, $analyser)""",
@@ -131,13 +131,13 @@ def file_times(snapshot: Snapshot, analyser: str, since: datetime) -> list[datet
 
 
 def postdated_runs(snapshot: Snapshot) -> dict[str, set[datetime]]:
-    """Return, by analyser, the times of the runs whose stamps lay in the future."""
+    """Fetch, by analyser, the times of the runs whose stamps lay in the future."""
     sql = "SELECT analyser, list(time) FROM current_sources WHERE clock = $ahead GROUP BY ALL"
     return {name: set(times) for name, times in snapshot.rows(sql, ahead=Clock.AHEAD.value)}
 
 
 def stamp_of(snapshot: Snapshot, run_id: str, time: datetime) -> datetime | None:
-    """Return the time in a run's file, if it is dated otherwise."""
+    """Fetch the time in a run's file, if the run is dated otherwise."""
     sql = "SELECT max(stamped_at) FROM current_sources WHERE time = $time AND run_id = $id"
     stamp: datetime | None = snapshot.column(sql, id=run_id, time=time)[0]
     return stamp

@@ -1,4 +1,7 @@
-"""Files: their readings, their bytes, and which runs each one gave."""
+"""The SQL of files: their readings, which runs each one gave, searches among them, and their original bytes.
+
+Bytes are kept by their hash. Of a file that grows, each part is stored once.
+"""
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence, Set
@@ -22,16 +25,16 @@ _FILES_PER_PAGE = 1000
 _FILES_MATCHING = """($outcome IS NULL OR outcome = $outcome) AND (NOT $noted OR len(notes) > 0)
     AND ($text = '' OR contains(lower(path), lower($text)))"""
 
-_PACKED_ABOVE_BYTES = 4 * 2**20
+_COMPRESSED_ABOVE_BYTES = 4 * 2**20
 _PARTS_PER_CHUNK = 100
 _WANTED = "SEMI JOIN hashes USING (sha256)"
 
-# SECTION Files: their readings, and which runs each one gave.
+# Readings, and the runs that each file gave.
 
 
 @dataclass(frozen=True, slots=True)
 class StoredReading:
-    """`reason` and `notes` are encoded messages."""
+    """One reading of a file, as it is stored. `reason` and `notes` are encoded messages."""
 
     file_id: str
     path: str
@@ -54,15 +57,23 @@ class StoredReading:
 
     @property
     def placement(self) -> Placement:
+        """The analyser and stream that the file's runs go to, where its own tags do not say."""
         return Placement(self.placed_analyser, self.placed_stream, self.pinned)
 
     @property
     def start(self) -> Start | None:
+        """The hash and size by which a longer version of the file is recognised. None unless it may grow."""
         return Start(self.sha256, self.size) if self.sha256 and self.size else None
 
 
 @dataclass(frozen=True, slots=True)
 class Source:
+    """The link from a file to one run that it gave, with how that run is dated.
+
+    `tie` counts the file's earlier runs of the same analyser, stream, cylinder and time. Where the run is dated by its
+    file, `stamped_id` and `stamped_at` are its id and time as read, and `clock` says why.
+    """
+
     file_id: str
     run_id: str
     analyser: str
@@ -76,7 +87,7 @@ class Source:
 
 
 def readings_at(snapshot: Snapshot, paths: set[str], hashes: Set[str] = frozenset()) -> list[StoredReading]:
-    """Fetch the latest at each path, the rejected, those that may grow, and those with one of these hashes."""
+    """Fetch readings at these paths: the latest, the rejected, those that may grow, and those with these hashes."""
     sql = """FROM current_readings SEMI JOIN paths USING (path)
         QUALIFY received_at = max(received_at) OVER (PARTITION BY path) OR outcome = 'rejected' OR size IS NOT NULL
             OR sha256 IN (FROM hashes)
@@ -101,11 +112,12 @@ def analyser_origins(snapshot: Snapshot) -> list[tuple[str, str, str]]:
 
 
 def reading_by_id(snapshot: Snapshot, file_id: str) -> StoredReading | None:
+    """Fetch the current reading of a file, or None if there is no such file."""
     return snapshot.first(StoredReading, "FROM current_readings WHERE file_id = $id", id=file_id)
 
 
 def earlier_readings(snapshot: Snapshot, file_id: str, most: int) -> list[tuple[datetime, StoredReading]]:
-    """Each with the time at which another took its place, the latest first."""
+    """Fetch a file's replaced readings, the latest first, each with the time at which another took its place."""
     rows = snapshot.table(
         """SELECT readings.*, recorded_at FROM readings JOIN retirements r ON retired = readings.record
         JOIN batches b ON b.batch = r.batch WHERE file_id = $id ORDER BY readings.record DESC LIMIT $most""",
@@ -116,13 +128,14 @@ def earlier_readings(snapshot: Snapshot, file_id: str, most: int) -> list[tuple[
 
 
 def count_readings(snapshot: Snapshot, analyser: str | None) -> int:
+    """Count the files whose bytes are stored, for one analyser or with None for all."""
     sql = """SELECT count(*) FROM current_readings
         WHERE sha256 IS NOT NULL AND ($analyser IS NULL OR list_contains(analysers, $analyser))"""
     return int(snapshot.column(sql, analyser=analyser)[0])
 
 
 def all_readings(snapshot: Snapshot) -> Iterator[list[StoredReading]]:
-    """Page by page, oldest first. Readings added meanwhile are not included."""
+    """Fetch the current readings page by page, oldest first. Readings added meanwhile are not included."""
     records = snapshot.table("SELECT record FROM current_readings ORDER BY record")
     for start in range(0, len(records), _FILES_PER_PAGE):
         sql = "FROM readings SEMI JOIN page USING (record) ORDER BY record"
@@ -130,7 +143,7 @@ def all_readings(snapshot: Snapshot) -> Iterator[list[StoredReading]]:
 
 
 def first_holders(batch: Batch, runs_keys: set[str], ignoring: set[str]) -> dict[str, str]:
-    """For each key, the path of the stored file that has it, apart from the files in `ignoring`."""
+    """Fetch, for each key of runs, the path of the stored file that has it, apart from the files in `ignoring`."""
     if not (runs_keys := batch.perhaps_in("readings", "runs_key", runs_keys)):
         return {}
     return dict(
@@ -144,7 +157,7 @@ def first_holders(batch: Batch, runs_keys: set[str], ignoring: set[str]) -> dict
 
 
 def proven_date_orders(snapshot: Snapshot, analysers: set[str]) -> set[tuple[str, str]]:
-    """Return each analyser with each order of day and month that one of its files has proven."""
+    """Fetch each analyser with each order of day and month that one of its files has proven."""
     return set(
         snapshot.rows(
             """SELECT DISTINCT * FROM (
@@ -156,19 +169,19 @@ def proven_date_orders(snapshot: Snapshot, analysers: set[str]) -> set[tuple[str
 
 
 def read_in_another_order(snapshot: Snapshot, analyser: str, order: str) -> list[StoredReading]:
-    """Return an analyser's files that prove no order themselves, and were held back or read otherwise."""
+    """Fetch an analyser's files that prove no order of dates themselves, and were held back or read otherwise."""
     sql = """FROM current_readings WHERE date_basis IN ('none', 'time') AND date_order IS DISTINCT FROM $order
         AND list_contains(analysers, $analyser) ORDER BY record"""
     return snapshot.records(StoredReading, sql, analyser=analyser, order=order)
 
 
 def first_arrivals(snapshot: Snapshot) -> pa.Table:
-    """Each analyser that a file's place has named, and the time when the first such file came."""
+    """Fetch each analyser that a file's place has named, and the time when the first such file came."""
     return snapshot.table("SELECT placed_analyser AS analyser, min(received_at) AS time FROM readings GROUP BY ALL")
 
 
 def renamed_analysers(batch: Batch) -> list[tuple[str, str, bool]]:
-    """The old and new analyser of the runs that this batch has read anew, and whether the old one has none left."""
+    """Fetch the old and new analyser of the runs that this batch has read anew, and whether the old has none left."""
     return batch.rows(
         """SELECT was, analyser, was NOT IN (SELECT analyser FROM current_sources) FROM (
             SELECT DISTINCT old.analyser AS was, new.analyser
@@ -180,6 +193,7 @@ def renamed_analysers(batch: Batch) -> list[tuple[str, str, bool]]:
 
 
 def count_sources(snapshot: Snapshot, file_id: str, before_place: int) -> int:
+    """Count the runs that a file gave before a given place in it."""
     sql = "SELECT count(*) FROM current_sources WHERE file_id = $id AND place < $place"
     return int(snapshot.column(sql, id=file_id, place=before_place)[0])
 
@@ -187,7 +201,9 @@ def count_sources(snapshot: Snapshot, file_id: str, before_place: int) -> int:
 def save_readings(
     batch: Batch, readings: list[StoredReading], sources: list[Source], replacing: Mapping[str, int]
 ) -> tuple[Change, Change]:
-    """Add these, in place of what stands for the file ids in `replacing`: of their runs, from the given place on.
+    """Store readings and their sources, and return the change to each.
+
+    They take the place of what stands for the file ids in `replacing`: of their runs, from the given place on.
 
     A file that gives new runs gets a new reading, even one that says the same. So a reading is never older than its
     sources, by which queries skip the earlier batches.
@@ -204,38 +220,49 @@ def save_readings(
 
 
 def save_stamps(batch: Batch, stamps: Mapping[str, Stamp]) -> None:
+    """Store the size and times of the file at each path, so that it is not read again while they stay the same."""
     columns = dict(zip(Stamp._fields, zip(*stamps.values(), strict=True), strict=False))
     batch.remember(pa.table({"path": list(stamps), **columns}))
 
 
 def fingerprint(path: str, stamp: Stamp) -> int:
-    """64 bits. Among 100 million files, a new one is taken for a known one once in 180 billion."""
+    """Return a 64-bit hash of a file's path and stamp.
+
+    Among 100 million files, a new one is taken for a known one once in 180 billion.
+    """
     text = f"{stamp.size} {stamp.modified_ns} {stamp.changed_ns} {path}"
     return int.from_bytes(hashlib.md5(text.encode(), usedforsecurity=False).digest()[8:], "little")
 
 
 def known_fingerprints(snapshot: Snapshot) -> NDArray[np.uint64]:
+    """Fetch the `fingerprint` of every stored stamp."""
     sql = "SELECT md5_number_lower(concat_ws(' ', size, modified_ns, changed_ns, path)) AS print FROM stamps"
     return np.array(array_of(snapshot.table(sql)["print"]), np.uint64)
 
 
-# SECTION Finding files.
+# Finding files.
 
 
 @dataclass(frozen=True)
 class FileFilter:
+    """A search for files: by outcome, by whether they have notes, and by a part of the path."""
+
     outcome: str | None = None
     noted: bool = False
     text: str = ""
 
 
 def outcome_counts(snapshot: Snapshot, wanted: FileFilter) -> dict[str, int]:
+    """Count the files that match a filter, by outcome."""
     sql = f"SELECT outcome, count(*) FROM current_readings WHERE {_FILES_MATCHING} GROUP BY ALL"
     return dict(snapshot.rows(sql, **vars(wanted)))
 
 
 def find_files(snapshot: Snapshot, wanted: FileFilter, offset: int, limit: int) -> list[StoredReading]:
-    """The times alone are sorted first, which spares reading millions of paths."""
+    """Fetch one page of the files that match a filter, the latest first.
+
+    The times alone are sorted first, which spares reading millions of paths.
+    """
     matching = f"FROM current_readings WHERE {_FILES_MATCHING}"
     sql = f"SELECT min(received_at) FROM (SELECT received_at {matching} ORDER BY received_at DESC LIMIT $most)"
     (since,) = snapshot.column(sql, **vars(wanted), most=offset + limit)
@@ -243,7 +270,7 @@ def find_files(snapshot: Snapshot, wanted: FileFilter, offset: int, limit: int) 
     return snapshot.records(StoredReading, sql, **vars(wanted), since=since, limit=limit, offset=offset)
 
 
-# SECTION The bytes of files, by their hash. Of a file that grows, each part is stored once.
+# The bytes of files.
 
 
 class _Part(NamedTuple):
@@ -255,11 +282,15 @@ class _Part(NamedTuple):
 
 
 def read_original(snapshot: Snapshot, sha256: str) -> bytes:
+    """Fetch the bytes of one file by their hash. Raise KeyError if they are not stored."""
     return dict(read_originals(snapshot, {sha256}))[sha256]
 
 
 def read_originals(snapshot: Snapshot, hashes: set[str]) -> Iterator[tuple[str, bytes]]:
-    """Each with its hash, a few at a time. No other query may run here until all are read."""
+    """Yield the hash and the bytes of each of these files, fetching a few at a time.
+
+    No other query may run on the snapshot until all are read.
+    """
     grown: list[_Part] = []
     for part in _parts(snapshot, _WANTED, hashes=texts("sha256", hashes)):
         if part.grown_from:
@@ -267,38 +298,45 @@ def read_originals(snapshot: Snapshot, hashes: set[str]) -> Iterator[tuple[str, 
         else:
             yield part.sha256, part.content
     for part in grown:
-        yield part.sha256, _whole(snapshot, part)
+        yield part.sha256, _whole_content(snapshot, part)
 
 
 def changed_originals(snapshot: Snapshot, scope: str, **arguments: object) -> Iterator[str]:
-    """The hashes that their bytes no longer give. A file that grew many times is still hashed only once."""
+    """Yield the hashes that their stored bytes no longer give.
+
+    A file that grew many times is still hashed only once.
+    """
     grown: list[_Part] = []
     for part in _parts(snapshot, scope, **arguments):
         if part.grown_from:
             grown.append(part)
         elif hashlib.sha256(part.content).hexdigest() != part.sha256:
             yield part.sha256
-    so_far: dict[str | None, hashlib._Hash] = {}
+    digests: dict[str | None, hashlib._Hash] = {}
     for part in sorted(grown, key=lambda each: each.record):
-        if digest := so_far.pop(part.grown_from, None):
+        if digest := digests.pop(part.grown_from, None):
             digest.update(part.content)
-        so_far[part.sha256] = digest or hashlib.sha256(_whole(snapshot, part))
-        if so_far[part.sha256].hexdigest() != part.sha256:
+        digests[part.sha256] = digest or hashlib.sha256(_whole_content(snapshot, part))
+        if digests[part.sha256].hexdigest() != part.sha256:
             yield part.sha256
 
 
 def is_long_original(snapshot: Snapshot, sha256: str) -> bool:
+    """Tell whether the bytes stored under a hash were so many that they are kept compressed."""
     return bool(snapshot.rows("SELECT 1 FROM originals WHERE sha256 = $hash AND unpacked_size > 0", hash=sha256))
 
 
 def save_originals(batch: Batch, contents: Mapping[str, bytes], starts: Mapping[str, Start]) -> None:
-    """Both are by hash. `starts` has what is already stored of the files that have grown."""
+    """Store the bytes of files, unless they are there already.
+
+    Both mappings are by hash. `starts` has what is already stored of the files that have grown.
+    """
     sql = f"SELECT sha256, coalesce(first_sha256, sha256) FROM originals {_WANTED}"
     asked = batch.perhaps_in("originals", "sha256", {*contents, *(each.sha256 for each in starts.values())})
     firsts = dict(batch.rows(sql, hashes=texts("sha256", asked))) if asked else {}
     new = {sha256: starts.get(sha256) for sha256 in contents if sha256 not in firsts}
     parts = [contents[sha256][start.size if start else 0 :] for sha256, start in new.items()]
-    sizes = [len(part) if len(part) > _PACKED_ABOVE_BYTES else None for part in parts]
+    sizes = [len(part) if len(part) > _COMPRESSED_ABOVE_BYTES else None for part in parts]
     columns = {
         "sha256": list(new),
         "content": [pa.compress(p, "zstd", asbytes=True) if size else p for p, size in zip(parts, sizes, strict=True)],
@@ -309,7 +347,7 @@ def save_originals(batch: Batch, contents: Mapping[str, bytes], starts: Mapping[
     batch.append("originals", pa.table(columns))
 
 
-def _whole(snapshot: Snapshot, last: _Part) -> bytes:
+def _whole_content(snapshot: Snapshot, last: _Part) -> bytes:
     scope = "WHERE $first IN (sha256, first_sha256)"
     known: dict[str | None, _Part] = {part.sha256: part for part in _parts(snapshot, scope, first=last.first_sha256)}
     chain = [last]
@@ -321,12 +359,12 @@ def _whole(snapshot: Snapshot, last: _Part) -> bytes:
 def _parts(snapshot: Snapshot, scope: str, **arguments: object) -> Iterator[_Part]:
     for chunk in snapshot.chunks(f"SELECT originals.* FROM originals {scope}", _PARTS_PER_CHUNK, **arguments):
         for row in chunk.to_pylist():  # `verify` reads older formats as they are, and those lack some columns
-            content = _unpacked(row["content"] or b"", row.get("unpacked_size"))
+            content = _decompressed(row["content"] or b"", row.get("unpacked_size"))
             yield _Part(row["record"], row["sha256"], content, row.get("grown_from"), row.get("first_sha256"))
 
 
-def _unpacked(content: bytes, size: int | None) -> bytes:
-    """Damaged bytes are given as they are, and then do not match their hash."""
+def _decompressed(content: bytes, size: int | None) -> bytes:
+    """Decompress stored bytes. Damaged ones are given as they are, and then do not match their hash."""
     if size is not None:
         with suppress(OSError, TypeError, ValueError, MemoryError):
             return bytes(pa.decompress(content, size, "zstd", asbytes=True))

@@ -1,4 +1,7 @@
-"""Runs, peaks and properties as they were read, their revisions, and the counts that traits follow from."""
+"""The SQL of runs, peaks and properties as they were read, their revisions, and the traits of analysers.
+
+A moment is an analyser and a time: what a change hands to the monitor to be judged.
+"""
 
 import json
 from collections import defaultdict
@@ -36,11 +39,12 @@ _PROPERTY_COLUMNS = (
 _PEAK_VALUES = ("mol_percent", "retention_time_s", "area", "height", "width_s")
 _CONDITIONS = ("combustion_temperature_c", "metering_temperature_c")
 
-# SECTION Runs, peaks and properties as they were read. An id stands for its content, so each is written once.
-
 
 def save_runs(batch: Batch, runs: Mapping[str, Run]) -> set[str]:
-    """Returns the ids that were new."""
+    """Store runs with their peaks and properties, and return the ids that were new.
+
+    An id stands for its content, so each is written once.
+    """
     if not runs:
         return set()
     times = [run.time for run in runs.values()]
@@ -48,18 +52,18 @@ def save_runs(batch: Batch, runs: Mapping[str, Run]) -> set[str]:
         "SELECT id FROM runs SEMI JOIN ids USING (id) WHERE time BETWEEN $first AND $last",
         ids=texts("id", set(runs)), first=min(times), last=max(times),
     )  # fmt: skip
-    fresh = runs.keys() - known
-    new = {run_id: run for run_id, run in runs.items() if run_id in fresh}
+    new_ids = runs.keys() - known
+    new = {run_id: run for run_id, run in runs.items() if run_id in new_ids}
     if new:
-        table = _runs(new)
+        table = _runs_table(new)
         batch.append("runs", table)
-        batch.append("peaks", _peaks(table, list(new.values())))
-        batch.append("properties", _properties(table, list(new.values())))
-    return fresh
+        batch.append("peaks", _peaks_table(table, list(new.values())))
+        batch.append("properties", _properties_table(table, list(new.values())))
+    return new_ids
 
 
 def components_seen(snapshot: Snapshot, names: set[str], ignoring: set[str]) -> set[tuple[str, str]]:
-    """Which analysers have reported each of these components, in runs other than those in `ignoring`."""
+    """Fetch each analyser with each of these components that it has reported, in runs not in `ignoring`."""
     return set(
         snapshot.rows(
             """SELECT DISTINCT analyser, component FROM peaks SEMI JOIN names USING (component)
@@ -70,7 +74,7 @@ def components_seen(snapshot: Snapshot, names: set[str], ignoring: set[str]) -> 
     )
 
 
-def _runs(runs: Mapping[str, Run]) -> pa.Table:
+def _runs_table(runs: Mapping[str, Run]) -> pa.Table:
     each = runs.values()
     return pa.table(
         {
@@ -84,19 +88,19 @@ def _runs(runs: Mapping[str, Run]) -> pa.Table:
     )
 
 
-def _owners(table: pa.Table, counts: list[int]) -> dict[str, pa.ChunkedArray]:
+def _run_columns(table: pa.Table, counts: list[int]) -> dict[str, pa.ChunkedArray]:
     run: Indices = np.repeat(np.arange(len(table)), counts)
     return {"run_id": table["id"].take(run), "analyser": table["analyser"].take(run), "time": table["time"].take(run)}
 
 
-def _peaks(table: pa.Table, runs: list[Run]) -> pa.Table:
+def _peaks_table(table: pa.Table, runs: list[Run]) -> pa.Table:
     peaks = [peak for run in runs for peak in run.peaks]
     if not peaks:
         return pa.table({})
     columns = dict(zip(Peak._fields, zip(*peaks, strict=True), strict=True))
     return pa.table(
         {
-            **_owners(table, [len(run.peaks) for run in runs]),
+            **_run_columns(table, [len(run.peaks) for run in runs]),
             **{field: pa.array(columns[field], kind) for field, kind in _PEAK_FIELDS.items()},
             "standard_uncertainty": [peak.uncertainty and peak.standard_uncertainty_mol_percent for peak in peaks],
             "molar_mass": [peak.stated_molar_mass if peak.constants else None for peak in peaks],
@@ -105,52 +109,59 @@ def _peaks(table: pa.Table, runs: list[Run]) -> pa.Table:
     )
 
 
-def _properties(table: pa.Table, runs: list[Run]) -> pa.Table:
+def _properties_table(table: pa.Table, runs: list[Run]) -> pa.Table:
     rows = [each.values() for run in runs for each in run.properties]
     if not rows:
         return pa.table({})
     columns = dict(zip(_PROPERTY_COLUMNS, zip(*rows, strict=True), strict=True))
-    return pa.table(_owners(table, [len(run.properties) for run in runs]) | columns)
+    return pa.table(_run_columns(table, [len(run.properties) for run in runs]) | columns)
 
 
 def encode_correlations(correlations: Iterable[Correlation]) -> str:
+    """Return correlations as the JSON text that is stored."""
     return json.dumps([astuple(each) for each in correlations], ensure_ascii=False) if correlations else "[]"
 
 
 def save_revision_choice(batch: Batch, run_id: str, reason: str) -> None:
+    """Store a person's choice of this run as the current one among its revisions."""
     batch.append("revision_choices", pa.table({"run_id": [run_id], "reason": [reason]}))
 
 
 def all_moments(snapshot: Snapshot) -> pa.Table:
+    """Fetch each analyser and time at which a run is stored, in order."""
     return snapshot.table("SELECT DISTINCT analyser, time FROM runs ORDER BY ALL")
 
 
 def moments_of_cylinder(snapshot: Snapshot, cylinder: str) -> pa.Table:
+    """Fetch each analyser and time at which a cylinder, given by its key, was run."""
     return snapshot.table("SELECT DISTINCT analyser, time FROM runs WHERE cylinder = $key ORDER BY ALL", key=cylinder)
 
 
 def moment_of_run(snapshot: Snapshot, run_id: str) -> pa.Table:
+    """Fetch a run's analyser and time, as a table that is empty if there is no such run."""
     return snapshot.table("SELECT analyser, time FROM runs WHERE id = $id", id=run_id)
 
 
 def moments_since(snapshot: Snapshot, analyser: str, since: datetime) -> pa.Table:
+    """Fetch the analyser and time of one analyser's runs, from `since` on."""
     sql = "SELECT DISTINCT analyser, time FROM runs WHERE analyser = $analyser AND time >= $since ORDER BY ALL"
     return snapshot.table(sql, analyser=analyser, since=since)
 
 
 def sample_moments(snapshot: Snapshot, span: Span) -> pa.Table:
+    """Fetch the analyser and time of the runs within a span that are judged as samples."""
     sql = f"SELECT analyser, time FROM current_judgements WHERE {IN_SPAN} AND kind = 'sample'"
     return snapshot.table(sql, **vars(span))
 
 
 def peaks_of(snapshot: Snapshot, runs: pa.Table) -> pa.Table:
-    """With `run`: an index into `runs`."""
+    """Fetch the peaks of these runs, with a column `run`: an index into `runs`."""
     sql = "SELECT * EXCLUDE (record, batch, run_id, analyser, time) FROM peaks JOIN wanted USING (run_id, time)"
     return snapshot.table(sql, wanted=_indexed(runs))
 
 
 def properties_of(snapshot: Snapshot, runs: pa.Table) -> pa.Table:
-    """With `run`: an index into `runs`."""
+    """Fetch the reported properties of these runs, with a column `run`: an index into `runs`."""
     sql = "SELECT * EXCLUDE (record, batch, run_id, analyser, time) FROM properties JOIN wanted USING (run_id, time)"
     return snapshot.table(sql, wanted=_indexed(runs))
 
@@ -159,11 +170,11 @@ def _indexed(runs: pa.Table) -> pa.Table:
     return pa.table({"run_id": runs["id"], "time": runs["time"], "run": np.arange(len(runs))})
 
 
-# SECTION What tells the revisions of a run apart: when their files were saved, and their values.
-
-
 def revisions_among(snapshot: Snapshot, runs: pa.Table) -> dict[str, Revision]:
-    """Fetch, by id, those of these runs that share their moment with another."""
+    """Fetch what tells revisions apart, by id, for those of these runs that share their moment with another.
+
+    That is when their files were saved, and their values.
+    """
     if not (rows := [row for group in rivals(runs) for row in group]):
         return {}
     runs, values = runs.take(rows), defaultdict[int, dict[tuple[object, ...], float]](dict)
@@ -186,10 +197,8 @@ def revisions_among(snapshot: Snapshot, runs: pa.Table) -> dict[str, Revision]:
     return {name: Revision(when, values[places[name]]) for name, when in saved}
 
 
-# SECTION The counts that an analyser's traits follow from, and where the traits go.
-
-
 def current_traits(snapshot: Snapshot) -> dict[str, Traits]:
+    """Fetch the type and the reference conditions that each analyser's runs have shown."""
     rows = snapshot.rows(f"SELECT analyser, type, {', '.join(Conditions._fields)} FROM current_traits")
     return {name: Traits(kind, None if None in at else Conditions(*at)) for name, kind, *at in rows}
 
@@ -219,7 +228,7 @@ def count_conditions(snapshot: Snapshot, scope: pa.Table) -> dict[str, dict[Stat
 
 
 def save_traits(batch: Batch, traits: Mapping[str, Traits]) -> None:
-    """Put these in place of the current ones."""
+    """Store the analysers' traits in place of the current ones."""
     unstated = dict.fromkeys(Conditions._fields)
     rows = [
         {"analyser": name, "type": each.type, **(each.conditions._asdict() if each.conditions else unstated)}
@@ -229,7 +238,10 @@ def save_traits(batch: Batch, traits: Mapping[str, Traits]) -> None:
 
 
 def carry_reviews_over(batch: Batch) -> None:
-    """To the runs that this batch has read anew. A rejection holds for them, and an acceptance shows as outdated."""
+    """Copy reviews to the runs that this batch has read anew.
+
+    A rejection holds for them, and an acceptance shows as outdated.
+    """
     sql = """SELECT new.run_id, new.analyser, new.time, decision, reason, reviewed_by, reviewed_at, seen_batch,
             verdict::VARCHAR AS verdict
         FROM sources new JOIN sources old USING (file_id, place) JOIN reviews r ON r.run_id = old.run_id

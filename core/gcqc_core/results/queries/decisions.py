@@ -1,4 +1,7 @@
-"""What people decided about results: reviews, the particulars and joins of lab samples, and multi-point calibrations."""
+"""The SQL of what people decided: reviews, the particulars and joins of lab samples, and multi-point calibrations.
+
+It also finds the injections that a decision holds for, and the series that a multi-point calibration is made from.
+"""
 
 import json
 from dataclasses import asdict, dataclass
@@ -17,7 +20,7 @@ from gcqc_core.results.queries.runs import RUN_ROWS, RUNS_MATCHING, RunFilter, R
 
 _WITHIN = "time BETWEEN $first AND $last"
 
-# SECTION What people said of results.
+# Reviews.
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ _REVIEWS = """WITH chosen AS MATERIALIZED (FROM reviews WHERE is_known(batch) AN
 
 
 def runs_to_review(snapshot: Snapshot, selection: Selection, wanted: RunFilter, *, cautious: bool) -> pa.Table:
-    """Whole attempts, since their injections give one result.
+    """Fetch the runs that a review would cover: whole attempts, since their injections give one result.
 
     If `cautious`, every injection must match, and a rejected one counts only if rejected ones are what is wanted.
     """
@@ -86,14 +89,15 @@ def with_joined_runs(snapshot: Snapshot, runs: pa.Table) -> pa.Table:
 
 
 def save_review(batch: Batch, runs: pa.Table, decision: str, reason: str, seen_batch: int) -> None:
-    said = {"decision": decision, "reason": reason, "reviewed_by": batch.actor, "reviewed_at": batch.now}
-    for name, value in (said | {"seen_batch": seen_batch}).items():
+    """Store a decision for each of `runs`, with who made it and the batch at which they were looking."""
+    review = {"decision": decision, "reason": reason, "reviewed_by": batch.actor, "reviewed_at": batch.now}
+    for name, value in (review | {"seen_batch": seen_batch}).items():
         runs = runs.append_column(name, pa.repeat(value, len(runs)))
     batch.append("reviews", runs)
 
 
 def have_moved_on(snapshot: Snapshot, runs: pa.Table, seen_batch: int) -> tuple[bool, bool]:
-    """Whether any of these is no longer in use, and whether any has been rejected since that batch."""
+    """Tell whether any of these runs is no longer in use, and whether any has been rejected since that batch."""
     ((is_gone, is_rejected),) = snapshot.rows(
         """SELECT bool_or(j.run_id IS NULL OR NOT is_in_use(revision)),
             coalesce(bool_or(r.decision = 'rejected' AND r.batch > $seen), false)
@@ -105,34 +109,41 @@ def have_moved_on(snapshot: Snapshot, runs: pa.Table, seen_batch: int) -> tuple[
 
 
 def reviews_of(snapshot: Snapshot, run: RunRow) -> list[Review]:
-    """Fetch its own, and a rejection that it has from another injection or revision, each with all that it covers."""
+    """Fetch a run's reviews, and a rejection that it has from another injection or revision.
+
+    Each comes with all that it covers.
+    """
     own = "SELECT (batch, reviewed_at) FROM reviews WHERE (time = $time AND run_id = $id) OR record = $standing"
     sql = _REVIEWS.format(f"(batch, reviewed_at) IN ({own})")
     return snapshot.records(Review, sql, time=run.time, id=run.id, standing=run.review_record)
 
 
 def reviews_within(snapshot: Snapshot, selection: Selection) -> list[Review]:
-    """Of the runs in a period, whenever they were made."""
+    """Fetch the reviews of the runs in a period, whenever they were made."""
     return snapshot.records(Review, _REVIEWS.format(SELECTED), **vars(selection))
 
 
 def review_counts(snapshot: Snapshot, selection: Selection) -> dict[str, int]:
-    """Sample runs by the state of their review."""
+    """Count the sample runs in use, by the state of their review."""
     sql = f"""SELECT coalesce(review, 'unreviewed'), count(*) FROM reviewed_verdicts
         WHERE {SELECTED} AND kind = 'sample' AND is_in_use(revision) GROUP BY ALL"""
     return dict(snapshot.rows(sql, **vars(selection)))
 
 
-# SECTION The particulars and joins of lab samples, and the injections that they hold for.
+# The particulars and joins of lab samples.
 
 
 @dataclass(frozen=True)
 class TypedDetails(SampleDetails):
+    """A sample's particulars as stored, with the run that they were typed for."""
+
     run_id: str = ""
 
 
 @dataclass(frozen=True)
 class Join:
+    """A person's decision that the sample of `part_run_id` is a part of that of `run_id`."""
+
     record: int
     run_id: str
     part_run_id: str
@@ -153,15 +164,18 @@ class SampleInjection:
 
 
 def has_described_samples(snapshot: Snapshot) -> bool:
+    """Tell whether anyone has ever typed a sample's particulars, or joined two samples."""
     return bool(snapshot.rows("SELECT 1 FROM sample_details UNION ALL SELECT 1 FROM sample_joins LIMIT 1"))
 
 
 def details_within(snapshot: Snapshot, first: datetime, last: datetime) -> list[TypedDetails]:
+    """Fetch the particulars typed for the runs between two times, in the order of typing."""
     sql = f"FROM current_sample_details WHERE {_WITHIN} ORDER BY record"
     return snapshot.records(TypedDetails, sql, first=first, last=last)
 
 
 def joins_within(snapshot: Snapshot, first: datetime, last: datetime) -> list[Join]:
+    """Fetch the current joins whose main run lies between two times, in the order in which they were made."""
     return snapshot.records(Join, f"FROM current_sample_joins WHERE {_WITHIN} ORDER BY record", first=first, last=last)
 
 
@@ -192,19 +206,23 @@ def injections_with(snapshot: Snapshot, run_ids: set[str], first: datetime, last
 
 
 def save_described(batch: Batch, rows: pa.Table, first: datetime, last: datetime) -> Change:
+    """Store the particulars and parts of each injection between two times, in place of the current ones."""
     return batch.reconcile("described_runs", rows, f"WHERE {_WITHIN}", first=first, last=last)
 
 
 def save_details(batch: Batch, run: RunRow, details: SampleDetails) -> None:
+    """Store the particulars that a person has typed for a run's sample."""
     batch.append("sample_details", pa.Table.from_pylist([vars(details) | {"run_id": run.id, "time": run.time}]))
 
 
 def save_join(batch: Batch, run: RunRow, part: RunRow) -> None:
+    """Store that the sample of `part` is a part of that of `run`."""
     row = {"run_id": run.id, "time": run.time, "part_run_id": part.id, "part_time": part.time}
     batch.append("sample_joins", pa.Table.from_pylist([row]))
 
 
 def withdraw_joins(batch: Batch, joins: list[Join]) -> None:
+    """Retire these joins, so that each part is a sample of its own again."""
     batch.retire("sample_joins", [each.record for each in joins])
 
 
@@ -219,16 +237,20 @@ def possible_parts(snapshot: Snapshot, run: RunRow, within: timedelta) -> list[R
     )  # fmt: skip
 
 
-# SECTION Multi-point calibrations: the series that they are made from, and what people decided about them.
+# Multi-point calibrations.
 
 
 def candidate_series(snapshot: Snapshot, selection: Selection) -> list[Candidate]:
+    """Fetch the calibration series of a period that name a cylinder, in order of time."""
     sql = f"FROM current_series WHERE {SELECTED} AND kind = 'calibration' AND cylinder != '' ORDER BY time, cylinder"
     return snapshot.records(Candidate, sql, **vars(selection))
 
 
 def calibration_injections(snapshot: Snapshot, series_ids: set[str]) -> pa.Table:
-    """With the fields of `Injection`. A rejected review leaves one out just as an exclusion does."""
+    """Fetch the runs of these series, with the fields of `Injection`.
+
+    A rejected review leaves one out just as an exclusion does.
+    """
     return snapshot.table(
         """SELECT id, analyser, v.cylinder, time, ambient_pressure_kpa,
             coalesce(o.reason, if(review = 'rejected', review_reason, NULL)) AS exclusion
@@ -240,16 +262,18 @@ def calibration_injections(snapshot: Snapshot, series_ids: set[str]) -> pa.Table
 
 
 def excluded_runs(snapshot: Snapshot) -> set[str]:
+    """Fetch the ids of the injections that people have left out of multi-point fits."""
     return set(snapshot.column("SELECT run_id FROM current_outliers"))
 
 
 def save_exclusion(batch: Batch, run_id: str, reason: str | None) -> None:
-    """With no reason, the run counts again."""
+    """Store why a run is left out of multi-point fits. With no reason, the run counts again."""
     rows = [] if reason is None else [{"run_id": run_id, "reason": reason}]
     batch.reconcile("outliers", pa.Table.from_pylist(rows), "WHERE run_id = $id", id=run_id)
 
 
 def current_primaries(snapshot: Snapshot) -> list[Primary]:
+    """Fetch the approved multi-point calibrations of all analysers, in order of time."""
     rows = snapshot.rows(
         """SELECT id, analyser, began_at, time, is_applied, curves, reason, approved_by FROM current_primaries
         ORDER BY time, record"""
@@ -268,15 +292,17 @@ def _curve(stored: dict[str, Any]) -> Curve:
 
 
 def save_primary(batch: Batch, primary: Primary) -> None:
-    """In place of an earlier approval of the same fits."""
+    """Store an approved multi-point calibration, in place of an earlier approval of the same fits."""
     row = asdict(primary)
     row["curves"] = json.dumps(row["curves"], ensure_ascii=False, sort_keys=True)
     batch.reconcile("primaries", pa.Table.from_pylist([row]), "WHERE id = $id", id=primary.id)
 
 
 def retire_primary(batch: Batch, primary: Primary) -> None:
+    """Retire the approval of a multi-point calibration, which stays in the record."""
     batch.reconcile("primaries", pa.table({}), "WHERE id = $id", id=primary.id)
 
 
 def approval_times(snapshot: Snapshot) -> dict[str, datetime]:
+    """Fetch when each current multi-point calibration was approved, by its id."""
     return dict(snapshot.rows("SELECT id, recorded_at FROM current_primaries JOIN batches USING (batch)"))

@@ -1,4 +1,4 @@
-"""Finding judged runs, one at a time or in bulk."""
+"""The SQL of judged runs: searches, all that is stored about one run, and pages of runs to work results out from."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -40,11 +40,13 @@ _DESCRIBED = """(SELECT *, run_id AS id FROM reviewed_verdicts WHERE {}) v
 _FIELDS = """id, analyser, stream, time, kind, revision, cylinder_number, correlations, series_id, attempt, position,
     review, sampled_at, sampling_point, operator, ambient_pressure_kpa, is_refused, sample_id, part_of, parts"""
 
-# SECTION Finding runs, and all that is stored about one of them.
+# Finding runs, and all that is stored about one.
 
 
 @dataclass(frozen=True)
 class RunRow:
+    """A judged run, with its place in a series, its review and its sample's particulars."""
+
     id: str
     analyser: str
     stream: str
@@ -80,6 +82,8 @@ class RunRow:
 
 @dataclass(frozen=True)
 class RunFilter:
+    """A search for runs. A field that is left unset matches all."""
+
     kind: str | None = None
     verdict: str | None = None
     text: str = ""
@@ -92,6 +96,8 @@ class RunFilter:
 
 @dataclass(frozen=True)
 class PeakRow:
+    """One stored peak of a run."""
+
     component: str | None
     mol_percent: float | None
     standard_uncertainty: float | None
@@ -105,33 +111,36 @@ class PeakRow:
 
 
 def finding_of(check: str, component: str | None, status: str, source: str, reason: str, *numbers: Any) -> Finding:
-    """From the values of `FINDING_COLUMNS`."""
+    """Build a finding from the values of `FINDING_COLUMNS`."""
     return Finding(check, component, Status(status), source, Message.decode(reason), *numbers)
 
 
-def _searched(wanted: RunFilter) -> str:
-    """Only a search for a text needs what the runs' own table has."""
+def _rows_to_search(wanted: RunFilter) -> str:
+    """Return the SQL of the rows to search. Only a search for a text needs what the runs' own table has."""
     bare = """(SELECT *, run_id AS id, '' AS certificate, '' AS sample_id, '' AS sampling_point, '' AS operator
         FROM reviewed_verdicts)"""
     return RUN_ROWS if wanted.text else bare
 
 
 def count_runs(snapshot: Snapshot, selection: Selection, wanted: RunFilter) -> int:
+    """Count the runs of a period that match a filter."""
     return sum(verdicts_among(snapshot, selection, wanted).values())
 
 
 def verdicts_among(snapshot: Snapshot, selection: Selection, wanted: RunFilter) -> dict[str, int]:
-    sql = f"SELECT verdict, count(*) FROM {_searched(wanted)} WHERE {RUNS_MATCHING} GROUP BY ALL"
+    """Count the runs of a period that match a filter, by verdict."""
+    sql = f"SELECT verdict, count(*) FROM {_rows_to_search(wanted)} WHERE {RUNS_MATCHING} GROUP BY ALL"
     return dict(snapshot.rows(sql, **vars(selection), **vars(wanted)))
 
 
 def values_in_use(snapshot: Snapshot, selection: Selection, column: Literal["stream", "cylinder"]) -> list[str]:
+    """Fetch the streams or the cylinders that the runs of a period name, in order."""
     sql = f"SELECT DISTINCT {column} FROM current_judgements WHERE {SELECTED} AND {column} != '' ORDER BY ALL"
     return snapshot.column(sql, **vars(selection))
 
 
 def neighbouring_runs(snapshot: Snapshot, run: RunRow, count: int) -> list[RunRow]:
-    """The nearest in time of its own kind and stream, the newest first."""
+    """Fetch the runs nearest in time to a run, of its own analyser, kind and stream, the newest first."""
     return snapshot.records(
         RunRow,
         f"""FROM (FROM {RUN_ROWS} WHERE analyser = $analyser AND stream = $stream AND kind = $kind AND id != $id
@@ -141,9 +150,12 @@ def neighbouring_runs(snapshot: Snapshot, run: RunRow, count: int) -> list[RunRo
 
 
 def find_runs(snapshot: Snapshot, selection: Selection, wanted: RunFilter, offset: int, limit: int) -> list[RunRow]:
-    """The times alone are sorted first, so that whole rows are put together for one page only."""
+    """Fetch one page of the runs that match a filter, the newest first.
+
+    The times alone are sorted first, so that whole rows are put together for one page only.
+    """
     sql = f"""SELECT min(time)
-        FROM (SELECT time FROM {_searched(wanted)} WHERE {RUNS_MATCHING} ORDER BY time DESC LIMIT $most)"""
+        FROM (SELECT time FROM {_rows_to_search(wanted)} WHERE {RUNS_MATCHING} ORDER BY time DESC LIMIT $most)"""
     (since,) = snapshot.column(sql, **vars(selection), **vars(wanted), most=offset + limit)
     sql = f"FROM {RUN_ROWS} WHERE {RUNS_MATCHING} ORDER BY time DESC, tie DESC, id LIMIT $limit OFFSET $offset"
     reached = replace(selection, start=since or selection.end)
@@ -151,28 +163,31 @@ def find_runs(snapshot: Snapshot, selection: Selection, wanted: RunFilter, offse
 
 
 def run_by_id(snapshot: Snapshot, run_id: str, time: datetime | None = None) -> RunRow | None:
+    """Fetch a judged run, or None. Giving its `time` spares a scan of all runs."""
     sql = f"FROM {RUN_ROWS} WHERE time = $time AND id = $id"
     return snapshot.first(RunRow, sql, id=run_id, time=time or snapshot.time_of_run(run_id))
 
 
 def span_of_series(snapshot: Snapshot, series_ids: set[str]) -> dict[str, datetime | None]:
-    """`first` and `last`, by which a query can skip all other times."""
+    """Fetch the `first` and `last` time of these series, by which a query can skip all other times."""
     sql = "SELECT min(time), max(ended_at) FROM current_series SEMI JOIN wanted USING (id)"
     return dict(zip(("first", "last"), snapshot.rows(sql, wanted=texts("id", series_ids))[0], strict=True))
 
 
 def runs_of_series(snapshot: Snapshot, series_id: str) -> list[RunRow]:
+    """Fetch the runs of a series, in order of attempt and injection."""
     sql = f"FROM {RUN_ROWS} WHERE time BETWEEN $first AND $last AND series_id = $id ORDER BY attempt, position"
     return snapshot.records(RunRow, sql, id=series_id, **span_of_series(snapshot, {series_id}))
 
 
 def runs_of_attempt(snapshot: Snapshot, run: RunRow) -> list[RunRow]:
-    """Those that give one result or one calibration with it."""
+    """Fetch the runs that give one result or one calibration with this run, itself included."""
     series = runs_of_series(snapshot, run.series_id) if run.series_id else [run]
     return [each for each in series if each.attempt == run.attempt]
 
 
 def has_series_before(snapshot: Snapshot, run: RunRow, within: timedelta) -> bool:
+    """Tell whether a series of the same stream, cylinder and kind ended at most so long before the run's own began."""
     sql = """SELECT count(*) > 0
         FROM current_series earlier JOIN current_series own USING (analyser, stream, cylinder, kind)
         WHERE own.id = $id AND earlier.time < own.time AND earlier.ended_at >= own.time - $within"""
@@ -185,11 +200,12 @@ def counted_injections(runs: list[RunRow]) -> list[RunRow]:
 
 
 def joint_verdict(runs: list[RunRow]) -> Status:
+    """Return the worst verdict among the injections that count, or `not_evaluated` if there are none."""
     return worst(Status(each.verdict) for each in counted_injections(runs)) or Status.NOT_EVALUATED
 
 
 def revisions_of(snapshot: Snapshot, run: RunRow) -> list[RunRow]:
-    """The other runs that claim its moment."""
+    """Fetch the other runs that claim this run's moment."""
     return snapshot.records(
         RunRow,
         f"""FROM {RUN_ROWS} WHERE analyser = $analyser AND time = $time AND stream = $stream AND cylinder = $cylinder
@@ -199,12 +215,13 @@ def revisions_of(snapshot: Snapshot, run: RunRow) -> list[RunRow]:
 
 
 def peaks_of_run(snapshot: Snapshot, run: RunRow) -> list[PeakRow]:
+    """Fetch a run's peaks, in the order in which they were stored."""
     sql = "FROM peaks WHERE time = $time AND run_id = $id ORDER BY record"
     return snapshot.records(PeakRow, sql, time=run.time, id=run.id)
 
 
 def series_findings(snapshot: Snapshot, run: RunRow) -> list[Finding]:
-    """Those of the run's attempt, and of its series' chart points."""
+    """Fetch the findings of the run's attempt, and of its series' chart points."""
     rows = snapshot.rows(
         f"""SELECT {FINDING_COLUMNS} FROM all_findings
         WHERE analyser = $analyser AND series_id = $series AND coalesce(attempt = $attempt, true)
@@ -216,12 +233,13 @@ def series_findings(snapshot: Snapshot, run: RunRow) -> list[Finding]:
 
 
 def run_findings(snapshot: Snapshot, run: RunRow) -> list[Finding]:
-    """As stored: a sample has its exceptions, and one for each check that it passed as a whole."""
+    """Fetch a run's own findings as stored: a sample has its exceptions, and one for each check passed as a whole."""
     sql = f"SELECT {FINDING_COLUMNS} FROM all_findings WHERE time = $time AND run_id = $id"
     return [finding_of(*row) for row in snapshot.rows(sql, time=run.time, id=run.id)]
 
 
 def files_of(snapshot: Snapshot, run: RunRow) -> list[StoredReading]:
+    """Fetch the current readings of the files that hold a run, in order of arrival."""
     return snapshot.records(
         StoredReading,
         """WITH own AS MATERIALIZED (SELECT file_id, batch FROM current_sources WHERE time = $time AND run_id = $id)
@@ -232,22 +250,26 @@ def files_of(snapshot: Snapshot, run: RunRow) -> list[StoredReading]:
     )
 
 
-# SECTION Runs and samples in bulk, for what is worked out only when it is asked for.
+# Runs and samples in bulk.
 
 
 def analysers_in(snapshot: Snapshot, selection: Selection) -> list[str]:
+    """Fetch the names of the analysers that have judged runs in a selection, in order."""
     sql = f"SELECT DISTINCT analyser FROM current_judgements WHERE {SELECTED} ORDER BY ALL"
     return snapshot.column(sql, **vars(selection))
 
 
 def time_after(snapshot: Snapshot, selection: Selection, count: int) -> datetime | None:
-    """Of the run that follows so many others, not counting those at the very start."""
+    """Fetch the time of the run that follows `count` others in a selection, not counting those at its very start."""
     sql = f"SELECT time FROM current_judgements WHERE {SELECTED} AND time > $start ORDER BY time LIMIT 1 OFFSET $count"
     return next(iter(snapshot.column(sql, **vars(selection), count=count)), None)
 
 
 def pages_of_runs(snapshot: Snapshot, selection: Selection, *, only_results: bool = False) -> Iterator[pa.Table]:
-    """With `only_results`, the samples in use, and of a lab sample's attempt only the first injection."""
+    """Yield the runs of a selection as tables, each of one analyser and in order of time.
+
+    With `only_results`, they are the samples in use, and of a lab sample's attempt only the first injection.
+    """
     wanted = " AND kind = 'sample' AND is_in_use(revision) AND coalesce(position, 1) = 1"
     sql = f"""SELECT {_FIELDS}, verdict::VARCHAR AS verdict FROM {_DESCRIBED.format(SELECTED + wanted * only_results)}
         {"WHERE part_of IS NULL" * only_results} ORDER BY time, tie, id"""
@@ -257,7 +279,7 @@ def pages_of_runs(snapshot: Snapshot, selection: Selection, *, only_results: boo
 
 
 def spread_of_samples(snapshot: Snapshot, selection: Selection, count: int) -> pa.Table:
-    """At most so many of the samples in use, evenly from the first to the last. As a page of `pages_of_runs`."""
+    """Fetch at most `count` samples in use, spread evenly from the first to the last, as a page of `pages_of_runs`."""
     chosen = f"""run_id IN (
         SELECT run_id FROM current_judgements
         WHERE {SELECTED} AND kind = 'sample' AND is_in_use(revision)
@@ -268,13 +290,13 @@ def spread_of_samples(snapshot: Snapshot, selection: Selection, count: int) -> p
 
 
 def one_run(snapshot: Snapshot, run: RunRow) -> pa.Table:
-    """As a page of `pages_of_runs`."""
+    """Fetch a single run as a page of `pages_of_runs`."""
     sql = f"SELECT {_FIELDS}, verdict::VARCHAR AS verdict FROM {_DESCRIBED.format('time = $time AND run_id = $id')}"
     return snapshot.table(sql, id=run.id, time=run.time)
 
 
 def injections_of(snapshot: Snapshot, series_ids: set[str]) -> pa.Table:
-    """In order within each attempt."""
+    """Fetch the runs of these series as a table, in order within each attempt."""
     return snapshot.table(
         f"""SELECT {_FIELDS}, verdict::VARCHAR AS verdict
         FROM {_DESCRIBED.format("time BETWEEN $first AND $last AND series_id IN (FROM wanted)")}
@@ -285,7 +307,7 @@ def injections_of(snapshot: Snapshot, series_ids: set[str]) -> pa.Table:
 
 
 def attempt_findings(snapshot: Snapshot, series_ids: set[str]) -> dict[tuple[str, int], list[Finding]]:
-    """By series and attempt."""
+    """Fetch the findings of these series, by series and attempt."""
     found = defaultdict(list)
     for series_id, attempt, *finding in snapshot.rows(
         f"""SELECT series_id, attempt, {FINDING_COLUMNS} FROM current_findings SEMI JOIN wanted USING (series_id)

@@ -17,7 +17,7 @@ from gcqc_core.standards.groups import calibrants, stand_ins
 
 
 class Basis(StrEnum):
-    """How an amount was found or, for the last four, why it was not. These are public."""
+    """The way in which an amount was found or, for the last four, why it was not. These values are public."""
 
     ONE_POINT = "one_point"
     MULTI_POINT = "multi_point"
@@ -38,7 +38,7 @@ Pick = Callable[[str, Times, str], Indices]
 
 @dataclass(frozen=True)
 class Setting:
-    """What runs are recalculated under."""
+    """The settings, rules and calibrations that runs are recalculated under."""
 
     setup: Setup
     rules: Rules
@@ -48,7 +48,7 @@ class Setting:
 
 
 class _Way(NamedTuple):
-    """x = factor · area · the calibration coefficient of `source`: formula (10)."""
+    """One way to an amount: x = factor · area · the calibration coefficient of `source`, by formula (10)."""
 
     basis: Basis
     source: str
@@ -58,7 +58,10 @@ class _Way(NamedTuple):
 
 
 class Amounts:
-    """Matrices with a row for each run and a column for each name of the responses."""
+    """The amounts in mol % that areas give before normalisation, and what each rests on.
+
+    Matrices have a row for each run and a column for each name of the responses.
+    """
 
     def __init__(self, responses: Responses, setting: Setting) -> None:
         self.responses, self.setting = responses, setting
@@ -69,19 +72,20 @@ class Amounts:
         self.basis = np.where(np.isnan(responses.area), *map(BASES.index, (Basis.NO_AREA, Basis.NO_CALIBRATION)))
         for column in np.flatnonzero(~np.isnan(responses.area).all(axis=0)).tolist():
             for way in self._ways(column):
-                if not (wanting := self.basis[:, column] == BASES.index(Basis.NO_CALIBRATION)).any():
+                if not (unfilled := self.basis[:, column] == BASES.index(Basis.NO_CALIBRATION)).any():
                     break
                 if way.source in setting.calibrations.components:
-                    self._fill(column, way, wanting)
+                    self._fill(column, way, unfilled)
         if responses.has_air_peak.any() and "oxygen" in responses.names:
             nitrogen, oxygen = map(responses.names.index, ("nitrogen", "oxygen"))
             self.x[:, nitrogen] -= np.nan_to_num(self.x[:, oxygen]) * responses.has_air_peak
 
     def are(self, *bases: Basis) -> Flags:
+        """Tell which amounts have one of these bases."""
         return np.asarray(np.array([each in bases for each in BASES])[self.basis])
 
     def _ways(self, column: int) -> Iterator[_Way]:
-        """The best first."""
+        """Yield the ways in which a column's amounts can be found, the best first."""
         name, options, responses = self.responses.names[column], self.setting.setup.analyser, self.responses
         usual = options.factor_uncertainty_percent
         if own := options.indirect.get(name):
@@ -96,9 +100,9 @@ class Amounts:
                 yield _Way(Basis.ANNEX_D, reference, factor, usual, detectors == detector)
         yield from (_Way(Basis.STAND_IN, other, 1.0, usual) for other in calibrants(name)[1:])
 
-    def _fill(self, column: int, way: _Way, wanting: Flags) -> None:
-        responses, known, direct = self.responses, self.setting.calibrations, self._direct(way.source)
-        runs = wanting & way.runs & (direct.found != NONE)
+    def _fill(self, column: int, way: _Way, unfilled: Flags) -> None:
+        responses, calibrations, direct = self.responses, self.setting.calibrations, self._direct(way.source)
+        runs = unfilled & way.runs & (direct.found != NONE)
         if way.basis is not Basis.SITE_FACTOR:  # only the site can know of a factor between two detectors
             runs &= self._shares_detector(column, way.source)
         area, basis = responses.bridged[:, column], np.full(len(responses), BASES.index(way.basis))
@@ -110,18 +114,21 @@ class Amounts:
         if way.basis in (Basis.ONE_POINT, Basis.SITE_FACTOR):
             basis[direct.is_extrapolated] = BASES.index(Basis.EXTRAPOLATED)
         basis[np.isnan(x)] = BASES.index(Basis.BEYOND_FUNCTION)
-        basis[np.isnan(area + known.bridge_ratio[direct.found])] = BASES.index(Basis.NO_BRIDGE)
+        basis[np.isnan(area + calibrations.bridge_ratio[direct.found])] = BASES.index(Basis.NO_BRIDGE)
         self.x[runs, column], self.basis[runs, column] = x[runs], basis[runs]
         self.found[runs, column], self.source[runs, column] = direct.found[runs], list(self.directs).index(way.source)
         self.factor_uncertainty[runs, column] = way.uncertainty_percent / 100
 
     def _shares_detector(self, column: int, source: str) -> Flags:
-        """Peaks that name none may be on any. A bridge component is on both of its detectors."""
+        """Tell in which runs a peak is on the detector that `source` was calibrated on.
+
+        Peaks that name none may be on any. A bridge component is on both of its detectors.
+        """
         responses, bridges = self.responses, list(self.setting.setup.analyser.bridges.values())
-        ours = responses.detectors[responses.detector[:, column]]
-        theirs = self.setting.calibrations.detector[self._direct(source).found]
+        of_peak = responses.detectors[responses.detector[:, column]]
+        of_calibration = self.setting.calibrations.detector[self._direct(source).found]
         is_bridge = np.array([*(each == source for each in bridges), source in bridges])[responses.bridge[:, column]]
-        return np.asarray((ours == theirs) | (ours == "") | (theirs == "") | is_bridge)
+        return np.asarray((of_peak == of_calibration) | (of_peak == "") | (of_calibration == "") | is_bridge)
 
     def _direct(self, name: str) -> Direct:
         if name not in self.directs:
@@ -136,11 +143,16 @@ class Amounts:
         return self.directs[name]
 
     def _calibration(self, analyser: str, times: Times, name: str) -> Indices:
-        """One that maintenance parts from a run is of another instrument."""
-        known, notes = self.setting.calibrations, self.setting.rules.notes
-        found = (self.setting.pick or known.with_coefficient)(analyser, times, name)
+        """Find the calibration of a component for each time, or `NONE`.
+
+        One that maintenance parts from a run is of another instrument, and does not serve.
+        """
+        calibrations, notes = self.setting.calibrations, self.setting.rules.notes
+        found = (self.setting.pick or calibrations.with_coefficient)(analyser, times, name)
         voided = instants([note.time for note in notes if note.analyser == analyser and note.voids_calibration])
-        is_parted = np.searchsorted(voided, times, "right") != np.searchsorted(voided, known.began_at[found], "right")
+        is_parted = np.searchsorted(voided, times, "right") != np.searchsorted(
+            voided, calibrations.began_at[found], "right"
+        )
         return np.where(is_parted, NONE, found)
 
     def _curves(self, analyser: str, runs: Indices, name: str) -> Iterator[CurveInForce]:

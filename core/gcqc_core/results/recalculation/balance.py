@@ -17,7 +17,10 @@ MOST_TAKEN_OVER = 1.0  # mol %; a site limit
 
 @dataclass(frozen=True)
 class Balance:
-    """Matrices have a row for each sample, and a column for each of the gas's names."""
+    """The make-up of samples' whole compositions: what is measured, what is held constant, and what is lacking.
+
+    Matrices have a row for each sample, and a column for each of the gas's names.
+    """
 
     gas: Compositions
     amounts: Amounts
@@ -27,34 +30,38 @@ class Balance:
 
     @cached_property
     def _is_wanted(self) -> Flags:
-        """For each name: not so methane that is found by difference."""
+        """The names that need an amount of their own: all but methane that is found by difference."""
         return np.asarray((np.arange(len(self.gas.names)) != self.gas.methane) | (not self.gas.by_difference))
 
     @cached_property
     def declared(self) -> Floats:
+        """The amounts in mol % that the settings give for components that a sample does not report; else NaN."""
         others = self.gas.setup.stream.other_components
         return np.where(np.isnan(self.reported), [others.get(name, np.nan) for name in self.gas.names], np.nan)
 
     @cached_property
     def is_taken_over(self) -> Flags:
-        """The analyser's own amounts, where the areas give none."""
+        """The amounts that are taken from the analyser's own result, since the areas give none."""
         return np.asarray(np.isnan(self.raw) & np.isnan(self.declared) & (self.result > 0) & self._is_wanted)
 
     @cached_property
     def constants(self) -> Floats:
-        """x_oc, by component."""
+        """The amounts that are declared or taken over, in mol %: x_oc, by component."""
         return np.where(self.is_taken_over, self.result, np.nan_to_num(self.declared))
 
     @cached_property
     def is_measured(self) -> Flags:
+        """The amounts that come from the areas."""
         return np.asarray(~np.isnan(self.raw) & np.isnan(self.declared) & self._is_wanted)
 
     @cached_property
     def measured(self) -> Floats:
+        """The unnormalised amounts that come from the areas, in mol %, with 0 for the others."""
         return np.where(self.is_measured, self.raw, 0)
 
     @cached_property
     def room(self) -> Floats:
+        """The sum that each sample's measured amounts must reach, in mol %: 100 less the constants."""
         return 100 - across(self.constants)
 
     @cached_property
@@ -70,7 +77,7 @@ class Balance:
         return np.asarray((too_much | only_areas | broken) & np.isnan(self.declared) & self._is_wanted)
 
     @cached_property
-    def _is_off(self) -> Flags:
+    def _sum_fails(self) -> Flags:
         total = across(self.measured)
         return (
             total >= self.room if self.gas.by_difference else exceeds(np.abs(total - self.room), self.gas.sum_tolerance)
@@ -78,20 +85,21 @@ class Balance:
 
     @cached_property
     def has_any_peak(self) -> Flags:
-        """Whether a peak's area gives an amount."""
+        """The samples in which some peak's area gives an amount."""
         return np.asarray((self.measured > 0).any(axis=1))
 
     @cached_property
     def has_every_peak(self) -> Flags:
-        """Whether the areas give every amount that a whole composition needs, whatever these add up to."""
+        """The samples whose areas give every amount that a whole composition needs, whatever these add up to."""
         return np.asarray(self.has_any_peak & ~self._lacking.any(axis=1))
 
     @cached_property
     def is_whole(self) -> Flags:
-        return np.asarray(self.has_every_peak & ~self._is_off)
+        """The samples that give a whole composition: no peak is lacking, and the sum is acceptable."""
+        return np.asarray(self.has_every_peak & ~self._sum_fails)
 
     def obstacle(self, sample: int) -> Message:
-        """Why one is not whole."""
+        """Return the reason why a sample is not whole."""
         amounts, lacking = self.amounts, self._lacking[sample]
         if not (amounts.responses.area[sample] > 0).any():
             return message("recalculated.no_areas")
@@ -106,13 +114,16 @@ class Balance:
         return message("result.no_room") if self.gas.by_difference else message("recalculated.sum_off", total=total)
 
     def closed(self, measured: Floats | None = None) -> Step:
-        """Of the measured components alone: normalised, or with methane by difference. NaN where it is not whole."""
+        """Return the measured components alone, normalised or with methane by difference.
+
+        NaN for a sample that is not whole.
+        """
         measured = np.where(self.is_whole[:, None], self.measured if measured is None else measured, np.nan)
         return close_balance(self.gas, measured, self.room)
 
 
 def close_balance(gas: Compositions, measured: Floats, room: Floats) -> Step:
-    """Amounts made to fill `room`, in the way that is set for this gas."""
+    """Make amounts fill `room` mol %, in the way set for this gas: by normalising, or with methane by difference."""
     if gas.by_difference:
         return by_difference(measured, room, gas.methane)
     return normalised(measured, room)

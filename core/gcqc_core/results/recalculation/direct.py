@@ -14,13 +14,15 @@ from gcqc_core.standards.gost31371 import pressure_factor
 
 
 class CurveInForce(NamedTuple):
+    """A multi-point curve, whether the analyser works with it, and the runs that it holds for."""
+
     curve: Curve
     is_applied: bool
     runs: Indices
 
 
 class Sensitivities(NamedTuple):
-    """How an amount moves with what it is made from. All is relative, and has an entry for each run."""
+    """The sensitivities of an amount to what it is made from. All are relative, and have an entry for each run."""
 
     to_area: Floats
     to_certificate: Floats
@@ -28,13 +30,16 @@ class Sensitivities(NamedTuple):
 
 
 def one_point_error(function: AnalysisFunction, amount: Floats, certified: Floats) -> Floats:
-    """6.9.4: what one-point calibration on a gas with `certified` finds for a true `amount`, less that amount."""
+    """Return the error of one-point calibration, in mol % (6.9.4).
+
+    That is what calibration on a gas with `certified` finds for a true `amount`, less that amount.
+    """
     return np.asarray(certified * function.area(amount) / function.area(certified) - amount)
 
 
 @dataclass(frozen=True)
 class Direct:
-    """Arrays have an entry for each run."""
+    """A component that is measured against its own calibration. Arrays have an entry for each run."""
 
     calibrations: Calibrations
     found: Indices  # the routine calibration
@@ -44,17 +49,20 @@ class Direct:
 
     @cached_property
     def is_corrected(self) -> Flags:
-        """For the air pressure, which takes that of the calibration too."""
+        """The runs that are corrected for the air pressure, which takes that of the calibration too."""
         return np.asarray(~np.isnan(self.pressure_kpa + self.calibrations.pressure_kpa[self.found]))
 
     def corrected(self, area: Floats) -> Floats:
-        """An area of the run, at the pressure of its calibration's."""
+        """Bring an area of each run to the pressure of its calibration's."""
         change = pressure_factor(self.pressure_kpa) / pressure_factor(self.calibrations.pressure_kpa[self.found])
-        return area * np.where(self.is_corrected, change, 1) * self._to_function
+        return area * np.where(self.is_corrected, change, 1) * self._to_reference_pressure
 
     @cached_property
-    def _to_function(self) -> Floats:
-        """A function that was fitted at the reference pressure needs the areas of both runs there."""
+    def _to_reference_pressure(self) -> Floats:
+        """The factor that brings areas from the calibration's pressure to the reference pressure, or 1.
+
+        A function that was fitted at the reference pressure needs the areas of both runs there.
+        """
         factor = np.ones(len(self.found))
         for curve, _, runs in self.curves:
             if curve.is_corrected:
@@ -71,11 +79,11 @@ class Direct:
 
     @cached_property
     def _routine_area(self) -> Floats:
-        known, found = self.calibrations, self.found
-        return np.asarray(known.area[found] * known.bridge_ratio[found] * self._to_function)
+        calibrations, found = self.calibrations, self.found
+        return np.asarray(calibrations.area[found] * calibrations.bridge_ratio[found] * self._to_reference_pressure)
 
     def _primary_area(self, curve: Curve, runs: Indices) -> tuple[Floats, Floats]:
-        """y₀ of formula (5), and its uncertainty. That is NaN for a gas that the function was not fitted to."""
+        """Return y₀ of formula (5) and its uncertainty, which is NaN for a gas that the function was not fitted to."""
         rows, row = np.unique(self.found[runs], return_inverse=True)
         unknown = np.nan, np.nan
         area, u = np.array([curve.responses.get(self.calibrations.cylinder[each], unknown) for each in rows]).T
@@ -83,6 +91,7 @@ class Direct:
 
     @cached_property
     def amount(self) -> Floats:
+        """The unnormalised amount in mol %: by the analysis function where one is applied, else by one point."""
         amount = self._certified / self._routine_area * self._area
         for curve, is_applied, runs in self.curves:
             if is_applied:
@@ -93,12 +102,13 @@ class Direct:
 
     @cached_property
     def coefficient(self) -> Floats:
-        """Amount over area, for formula (10). Where the run has none of the component, that of the calibration."""
+        """The amount over the area, for formula (10). Where the run has none of the component, the calibration's."""
         one_point = self._certified / self._routine_area
         return np.divide(self.amount, self._area, out=one_point, where=self._area > 0)
 
     @cached_property
     def is_multi_point(self) -> Flags:
+        """The runs whose amount comes from an analysis function."""
         found = np.zeros(len(self.found), dtype=bool)
         for _, is_applied, runs in self.curves:
             found[runs] = is_applied
@@ -106,6 +116,7 @@ class Direct:
 
     @cached_property
     def is_extrapolated(self) -> Flags:
+        """The runs whose area lies outside those that the applied function was fitted to."""
         found = np.zeros(len(self.found), dtype=bool)
         for curve, is_applied, runs in self.curves:
             (least, greatest), area = curve.function.areas, self._area[runs]
@@ -114,19 +125,25 @@ class Direct:
 
     @cached_property
     def sensitivities(self) -> Sensitivities:
+        """The relative sensitivities of each run's amount, for its uncertainty budget."""
         count = len(self.found)
         found = Sensitivities(np.ones(count), np.ones(count), np.zeros(count))
         for curve, is_applied, in_force in self.curves:
             runs = in_force[self.amount[in_force] > 0]
             if is_applied and len(runs):
-                found.to_area[runs], found.to_certificate[runs], found.variance[runs] = self._of_function(curve, runs)
+                found.to_area[runs], found.to_certificate[runs], found.variance[runs] = self._function_sensitivities(
+                    curve, runs
+                )
             elif len(runs):  # 6.5.1 puts the error of non-linearity into the budget
                 amount = self.amount[runs]
                 found.variance[runs] = (one_point_error(curve.function, amount, self._certified[runs]) / amount) ** 2
         return found
 
-    def _of_function(self, curve: Curve, runs: Indices) -> Sensitivities:
-        """x = G(y) y₀ / y_routine. Where y₀ was not measured, it is G⁻¹(certified), and moves with both of those."""
+    def _function_sensitivities(self, curve: Curve, runs: Indices) -> Sensitivities:
+        """Return the sensitivities of x = G(y) y₀ / y_routine.
+
+        Where y₀ was not measured, it is G⁻¹(certified), and moves with both of those.
+        """
         function, area = curve.function, self._area[runs]
         primary, u_primary = self._primary_area(curve, runs)
         per_amount = np.where(np.isnan(u_primary), 1 / (primary * function.slope(primary)), 0)  # ∂ ln y₀ / ∂x

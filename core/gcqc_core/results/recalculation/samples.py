@@ -1,4 +1,7 @@
-"""Samples as their areas give them: whole compositions and their properties, with uncertainties and correlations."""
+"""Samples as their areas give them: whole compositions and their properties, with uncertainties and correlations.
+
+Bridging and normalising can also be done in one constrained fit (GOST 31371.1-2020, Annex В).
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -36,12 +39,15 @@ class Value:
 
     @property
     def expanded_uncertainty(self) -> float | None:
+        """The standard uncertainty times the coverage factor, or None if either is unknown."""
         u, k = self.standard_uncertainty, self.coverage_factor
         return None if u is None or k is None else k * u
 
 
 @dataclass(frozen=True)
 class Recalculated:
+    """One sample's composition and properties, as its areas give them."""
+
     injections: int
     components: list[Value]
     properties: list[Value]
@@ -50,7 +56,7 @@ class Recalculated:
 
 
 class Samples:
-    """Of one analyser. A sample is the runs of `gas` from one of `starts` to the next."""
+    """The recalculation of one analyser's samples. A sample is the runs of `gas` from one of `starts` to the next."""
 
     def __init__(
         self, gas: Compositions, starts: Indices, rules: Rules, calibrations: Calibrations, repeatability: Repeatability
@@ -59,7 +65,7 @@ class Samples:
         self._gas, self._starts, self._method = gas, starts, gas.setup.analyser.normalisation
         self._injections = np.diff(starts, append=len(gas))
         responses = Responses.of(gas)
-        self._of_runs = partial(Amounts, responses, Setting(gas.setup, rules, calibrations, gas.by_analyser))
+        self._amounts_by_run = partial(Amounts, responses, Setting(gas.setup, rules, calibrations, gas.by_analyser))
         self._amounts = amounts = Amounts(
             responses.means(starts), Setting(gas.setup, rules, calibrations, {analyser: np.arange(len(starts))})
         )
@@ -68,14 +74,14 @@ class Samples:
         self._budget = budget_of(amounts, self._balance.measured > 0, self._injections, repeatability)
 
     @cached_property
-    def _closed(self) -> tuple[Step, Budget]:
+    def _last_step(self) -> tuple[Step, Budget]:
         """The last step, and the covariances in mol % of what it starts from."""
         balance, gas, budget = self._balance, self._gas, self._budget
         if self._method == "constrained" and not gas.by_difference:
             return constrained_fit(balance, budget)
         step, own = balance.closed(), slice(len(gas.names))
         if self._method == "run_by_run":
-            amounts = self._of_runs()
+            amounts = self._amounts_by_run()
             runs = Balance(gas, amounts, amounts.x, gas.reported, gas.result)
             step = step._replace(amounts=balance.closed(mean_of_each(runs.closed().amounts, self._starts)).amounts)
         scatter, rest = (each[:, own, own] * outer(balance.measured) for each in budget[:2])
@@ -83,14 +89,14 @@ class Samples:
 
     @cached_property
     def composition(self) -> Floats:
-        """NaN throughout for a sample that has none."""
-        whole = self._closed[0].amounts + self._balance.constants
+        """The whole composition of each sample, in mol %. NaN throughout for a sample that has none."""
+        whole = self._last_step[0].amounts + self._balance.constants
         return np.where((whole >= 0).all(axis=1, keepdims=True), whole, np.nan)
 
     @cached_property
     def covariances(self) -> tuple[Floats, Floats]:
-        """Of the composition: in all, and without the scatter."""
-        (step, budget), balance, setup = self._closed, self._balance, self._gas.setup
+        """The covariance matrices of each sample's composition: in all, and without the scatter."""
+        (step, budget), balance, setup = self._last_step, self._balance, self._gas.setup
         declared = np.array([setup.stream.other_uncertainties.get(name, 0) / 2 for name in self._gas.names])
         taken_over = balance.constants * setup.analyser.factor_uncertainty_percent / 100
         u = np.where(np.isnan(balance.declared), taken_over, declared)
@@ -101,11 +107,12 @@ class Samples:
         return total, rest
 
     def _uncertainty(self, total: Floats, rest: Floats) -> tuple[Floats, Floats]:
-        """u and k, from variances with a row for each sample."""
+        """Return the standard uncertainty and the coverage factor, from variances with a row for each sample."""
         total = np.maximum(total, 0)
         return np.sqrt(total), coverage_factor(total, total - rest, self._budget.degrees[:, None])
 
     def results(self, properties: Sequence[str]) -> Iterator[Recalculated]:
+        """Yield each sample's components and these properties, with their uncertainties and notes."""
         balance, names = self._balance, self._gas.names
         u, k = self._uncertainty(*(np.diagonal(each, axis1=1, axis2=2) for each in self.covariances))
         correlations = self.covariances[0] / outer(np.where(u > 0, u, np.nan))
@@ -131,13 +138,17 @@ class Samples:
             )
 
     def _properties(self, names: Sequence[str]) -> Floats:
-        """The numbers of a `Value`, by sample and name."""
+        """Return the numbers of each property's `Value`, by sample and name."""
         gas = self._gas
         is_whole = mean_of_each(gas.is_whole[:, None].astype(float), self._starts) == 1
-        theirs = Properties(gas, np.where(is_whole, np.nan_to_num(self._balance.result), np.nan))
-        ours = Properties(gas, self.composition)
-        reported, values = (np.column_stack([each.value(name) for name in names]) for each in (theirs, ours))
-        variances = (np.column_stack([ours.propagated(name, each) ** 2 for name in names]) for each in self.covariances)
+        as_reported = Properties(gas, np.where(is_whole, np.nan_to_num(self._balance.result), np.nan))
+        recalculated = Properties(gas, self.composition)
+        reported, values = (
+            np.column_stack([each.value(name) for name in names]) for each in (as_reported, recalculated)
+        )
+        variances = (
+            np.column_stack([recalculated.propagated(name, each) ** 2 for name in names]) for each in self.covariances
+        )
         return np.stack([reported, np.full_like(values, np.nan), values, *self._uncertainty(*variances)], axis=2)
 
     def _basis(self, sample: int, column: int) -> str:
@@ -165,36 +176,42 @@ class Samples:
             yield message("recalculated.is_extrapolated")
 
 
-# SECTION Bridging and normalising in one constrained fit (GOST 31371.1-2020, Annex В).
-# It starts from each detector's own amounts: those of all names, and then each bridge component's other peak. With
-# methane and propane on a TCD, and ethane and propane on an FID, they are ethane, methane, propane, the FID's propane.
-
-
 def constrained_fit(balance: Balance, budget: Budget) -> tuple[Step, Budget]:
-    """Also the covariances, in mol %, of what it starts from."""
+    """Bridge and normalise in one constrained fit (GOST 31371.1-2020, Annex В).
+
+    Return the step with the covariances, in mol %, of what it starts from. That is each detector's own amounts: those
+    of all names, and then each bridge component's other peak. With methane and propane on a TCD, and ethane and propane
+    on an FID, they are ethane, methane, propane, the FID's propane.
+    """
     names, bridge = balance.gas.names, balance.amounts.responses.bridge
-    twice = [names.index(name) for name in balance.gas.setup.analyser.bridges.values()]
-    copies = np.eye(len(names))[[*range(len(names)), *twice]]  # by amount and name: whose amount it is
+    bridge_columns = [names.index(name) for name in balance.gas.setup.analyser.bridges.values()]
+    copies = np.eye(len(names))[[*range(len(names)), *bridge_columns]]  # by amount and name: whose amount it is
     # By sample, amount and bridge: whether the amount is on that bridge's further detector.
-    is_further = bridge[:, :, None] == np.arange(len(twice))
-    is_further = np.concatenate([is_further, np.eye(len(twice), dtype=bool) & ~is_further[:, twice]], axis=1)
+    is_further = bridge[:, :, None] == np.arange(len(bridge_columns))
+    is_further = np.concatenate(
+        [is_further, np.eye(len(bridge_columns), dtype=bool) & ~is_further[:, bridge_columns]], axis=1
+    )
     raw = balance.measured @ copies.T / np.where(is_further, _bridging_factors(balance)[:, None, :], 1).prod(axis=2)
     # An amount is the bridged one over its bridging factor, and so are their relative errors related.
     from_budget = raw[:, :, None] * np.concatenate([np.tile(copies, (len(raw), 1, 1)), -1.0 * is_further], axis=2)
     scatter, rest = (from_budget @ each @ from_budget.mT for each in budget[:2])
 
     unit = np.eye(len(copies))
-    constraints = np.vstack([unit[len(names) :] - unit[twice], unit[: len(names)].sum(axis=0)])  # (В.9) to (В.11)
+    constraints = np.vstack(
+        [unit[len(names) :] - unit[bridge_columns], unit[: len(names)].sum(axis=0)]
+    )  # (В.9) to (В.11)
     step = constrained(np.where(balance.is_whole[:, None], raw, np.nan), scatter + rest, constraints, balance.room)
     return Step(*(each[:, : len(names)] for each in step)), Budget(scatter, rest, budget.degrees)
 
 
 def _bridging_factors(balance: Balance) -> Floats:
-    """What formula (8) has multiplied each further detector's amounts by: its ratio over that of the calibration."""
+    """Return what formula (8) has multiplied each further detector's amounts by: its ratio over the calibration's."""
     amounts, responses = balance.amounts, balance.amounts.responses
-    factors, known = responses.bridge_ratios.copy(), amounts.setting.calibrations
+    factors, calibrations = responses.bridge_ratios.copy(), amounts.setting.calibrations
     for bridge, detector in enumerate(balance.gas.setup.analyser.bridges):
         # A peak may rest on a calibration from the first detector, which says nothing of the ratio.
-        has_ratio = (known.detector[amounts.found] == detector) & balance.is_measured
-        factors[:, bridge] /= np.fmax.reduce(np.where(has_ratio, known.bridge_ratio[amounts.found], np.nan), axis=1)
+        has_ratio = (calibrations.detector[amounts.found] == detector) & balance.is_measured
+        factors[:, bridge] /= np.fmax.reduce(
+            np.where(has_ratio, calibrations.bridge_ratio[amounts.found], np.nan), axis=1
+        )
     return factors
