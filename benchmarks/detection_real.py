@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gcqc.cli.operations import perform
-from gcqc.cli.options import tune_collector
+from gcqc.cli.options import tune_garbage_collector
 from gcqc.site import Site
 from gcqc_core.charts.queries import chart_history
 from gcqc_core.incidents.service import chart_incidents
@@ -102,7 +102,7 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--dates", type=int, default=100)
     options = parser.parse_args()
-    tune_collector()
+    tune_garbage_collector()
     with Site(None) as site:
         list(perform(site, "import", SYSTEM, {"paths": [str(options.folder.resolve())], "analyser": None}))
         with site.database.read() as snapshot:

@@ -14,8 +14,8 @@ from breakdowns import TRIALS, breakdowns
 from healthy_fleet import DESIGNS, healthy
 from simulated_site import fill
 
-from gcqc.cli.options import tune_collector
-from gcqc.simulator.fleet import FLEET, KINDS, SEED, with_fault
+from gcqc.cli.options import tune_garbage_collector
+from gcqc.simulator.fleet import FAULT_KINDS, FLEET, SEED, with_fault
 from gcqc.simulator.instrument import Fault
 from gcqc.site import Site
 
@@ -27,7 +27,7 @@ def causes(trials):
     designs = [replace(each, references=each.references[:1]) for each in HEALTHY if each.references]
     chance, right = random.Random(SEED), 0
     print(f"The cause of the first action incident, for {trials} simulated faults of each kind:")
-    for kind in KINDS:
+    for kind in FAULT_KINDS:
         given = Counter()
         for trial in range(trials):
             with Site(None) as site:
@@ -39,7 +39,7 @@ def causes(trials):
             given[first.cause if first else "no incident"] += 1
         right += given[kind]
         print(f"  {kind:16}", ", ".join(f"{cause} {count}" for cause, count in given.most_common()), flush=True)
-    print(f"Right: {right} of {trials * len(KINDS)}")
+    print(f"Right: {right} of {trials * len(FAULT_KINDS)}")
 
 
 def main():
@@ -54,7 +54,7 @@ def main():
     designs, kinds = ([name for name in names if options.only in name] for names in (DESIGNS, TRIALS))
     if not designs and not kinds:
         parser.error(f"--only fits none of: {'; '.join([*DESIGNS, *TRIALS])}")
-    tune_collector()
+    tune_garbage_collector()
     if options.years and designs:
         healthy(options.years, designs)
     if options.faults and not options.only:

@@ -28,7 +28,7 @@ from fleet_data import name_of
 from fleet_load import ANALYSERS, Analysers, Memory, Service, page_seconds
 from import_speed import GCQC, START, bare_seconds
 
-from gcqc.cli.options import tune_collector
+from gcqc.cli.options import tune_garbage_collector
 from gcqc.site import Site
 from gcqc_core.model.people import SYSTEM
 from gcqc_core.settings.layout import DATABASE, SETTINGS
@@ -86,7 +86,7 @@ def imports(work: Path) -> Rows:
 
 def _reading_seconds(files: list[str]) -> float:
     """From the file to runs with their ids, on one thread. Nothing is judged or stored."""
-    tune_collector()
+    tune_garbage_collector()
     reader, now, started = Reader(Settings()), datetime.now(UTC), time.perf_counter()
     for file in files:
         _ = [run.id for run in read_found(reader, FoundFile(file, "/"), None, now).runs]

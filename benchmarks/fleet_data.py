@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from pathlib import Path
 
-from gcqc.cli.options import tune_collector
+from gcqc.cli.options import tune_garbage_collector
 from gcqc.simulator.fleet import FLEET, SEED
 from gcqc.simulator.instrument import Fault, Instrument
 from gcqc.site import Site
@@ -73,7 +73,7 @@ def build_site(directory: Path, feed: Path, analysers: int, days: int) -> None:
     run has its own original, stamp and audit entry, as if it had come from a file, but the files are not written.
     Analysers are mixed within each batch, as they are on a live site.
     """
-    tune_collector()
+    tune_garbage_collector()
     with Site(directory) as site:
         site.refresh()
         with site.database.read() as snapshot:

@@ -13,15 +13,14 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["gcqc_ingest", "gcqc_core.model"]):
-    from gcqc_core.text import LANGUAGES, Translator
-    from gcqc_ingest.numbers import parse_number, says_not_detected
-    from gcqc_ingest.tables.proposal import propose
-    from gcqc_ingest.times import parse_time
-
+    from gcqc_core.db.clock import system_clock
+    from gcqc_core.i18n import LANGUAGES, Translator
     from gcqc_core.model import components, units
     from gcqc_core.model.files import Placement
-    from gcqc_core.monitor.monitor import system_clock
     from gcqc_core.settings.schema import Settings
+    from gcqc_ingest.formats.tables.proposal import propose
+    from gcqc_ingest.formats.times import parse_time
+    from gcqc_ingest.formats.values import parse_number, says_not_detected
     from gcqc_ingest.reader import Reader
 
 SAMPLES = Path(__file__).parent.parent / "sample_feeds"

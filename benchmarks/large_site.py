@@ -14,7 +14,7 @@ from pathlib import Path
 
 from import_speed import START, seconds_and_megabytes
 
-from gcqc.cli.options import tune_collector
+from gcqc.cli.options import tune_garbage_collector
 from gcqc.simulator.fleet import FLEET, SEED
 from gcqc.simulator.instrument import Instrument
 from gcqc.site import Site
@@ -29,7 +29,7 @@ _EXPORTS += [(each, "parquet") for each in ("peaks", "findings", "properties", "
 
 def build(directory: Path, count: int) -> None:
     """A sample a minute. A thousand simulated ones come round again, and skip the XML, to keep this to minutes."""
-    tune_collector()
+    tune_garbage_collector()
     instrument = Instrument(FLEET[0], START, SEED)
     pool = cycle([instrument.sample(START + timedelta(hours=n), "Line 1") for n in range(1000)])
     runs = (replace(run, analyser="GC", time=START + timedelta(minutes=n)) for n, run in enumerate(islice(pool, count)))

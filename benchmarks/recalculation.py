@@ -13,14 +13,14 @@ from datetime import timedelta
 import pyarrow as pa
 from simulated_site import START, fill
 
-from gcqc.cli.options import tune_collector
+from gcqc.cli.options import tune_garbage_collector
 from gcqc.simulator.fleet import FLEET, SEED
 from gcqc.simulator.gases import reported_properties
 from gcqc.simulator.instrument import Fault, Instrument
 from gcqc.site import Site
 from gcqc_core.model.periods import Selection
 from gcqc_outputs.exports.tables import export_rows
-from gcqc_outputs.names import Export
+from gcqc_outputs.names import ExportRequest
 
 GROSS = "volume_gross_calorific_value"
 DESIGN = replace(FLEET[2], fault=Fault(0))
@@ -29,7 +29,7 @@ DAYS, FAULT = 25, Fault(day=10, repaired=20, factors={"ethane": 0.02})
 
 def rows_of(site, table):
     with site.database.read() as snapshot:
-        chunks = export_rows(snapshot, site.monitor.rules(snapshot), Export(table, Selection()))
+        chunks = export_rows(snapshot, site.monitor.rules(snapshot), ExportRequest(table, Selection()))
         return pa.Table.from_batches(chunks).to_pylist()
 
 
@@ -87,7 +87,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--trials", type=int, default=200)
     trials = parser.parse_args().trials
-    tune_collector()
+    tune_garbage_collector()
     coverage(trials)
     bias(trials // 2)
 

@@ -14,9 +14,9 @@ from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.settings.layout import ENDPOINT
 from gcqc_outputs.events import Event
 
-ROUTE = "/_gcqc/operations"
+OPERATIONS_ROUTE = "/_gcqc/operations"
 RESTART_ROUTE = "/_gcqc/restart"
-EVENTS = "application/x-gcqc-events"
+EVENTS_MEDIA_TYPE = "application/x-gcqc-events"
 
 WAIT_SECONDS = 60
 _PAUSE_SECONDS = 0.2
@@ -37,7 +37,7 @@ class Endpoint:
 
 
 @dataclass(frozen=True)
-class Restored:
+class StagedRestore:
     """A verified backup that lies unpacked in `staged`. What it replaces goes into `aside`."""
 
     staged: str
@@ -54,13 +54,15 @@ def system_user() -> str:
         return "unknown"
 
 
-def ask_to_perform(site: Path, operation: str, arguments: Mapping[str, object]) -> Iterator[Event] | None:
+def request_operation(site: Path, operation: str, arguments: Mapping[str, object]) -> Iterator[Event] | None:
     """Have a running service perform an operation, and return its events, or None if no service is running."""
-    response = _ask_service(site, ROUTE, {"operation": operation, "actor": system_user(), "arguments": arguments})
+    response = _ask_service(
+        site, OPERATIONS_ROUTE, {"operation": operation, "actor": system_user(), "arguments": arguments}
+    )
     return _events(response) if response else None
 
 
-def hand_over(site: Path, restored: Restored) -> bool:
+def hand_over(site: Path, restored: StagedRestore) -> bool:
     """Have a running service put a restored site in its own place, and wait for it to start again.
 
     Return False if no service is running.
@@ -108,7 +110,7 @@ def _ask_service(site: Path, route: str, request: dict[str, object]) -> http.cli
         stream.settimeout(WAIT_SECONDS)  # giving up on a busy service would mean asking it twice
         connection.request("POST", route, json.dumps(request), {"Authorization": f"Bearer {endpoint.token}"})
         response = connection.getresponse()
-        if response.status == 200 and response.getheader("Content-Type") == EVENTS:
+        if response.status == 200 and response.getheader("Content-Type") == EVENTS_MEDIA_TYPE:
             stream.settimeout(None)  # it is our service, and its work takes as long as it takes
             return response
     except (OSError, http.client.HTTPException):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gcqc.periodic import PeriodicTask
 from gcqc.server.app import run_service
-from gcqc.server.routes import Perform
+from gcqc.server.routes import OperationRunner
 from gcqc.simulator.fleet import HISTORY_DAYS, drop_file, drop_runs, instruments
 from gcqc.site import Site, make_directory
 from gcqc_core.db.clock import system_clock
@@ -46,7 +46,7 @@ billing = {{ flow_m3_h = 500_000, price = 30, currency = "EUR" }}
 """
 
 
-def run_demo(directory: Path, host: str, port: int | None, perform: Perform) -> None:
+def run_demo(directory: Path, host: str, port: int | None, perform: OperationRunner) -> None:
     """Serve the demo's site with its simulated feed, creating it first in a new or empty directory."""
     if not (directory / _PROGRESS_FILE).exists():
         if directory.exists() and any(directory.iterdir()):

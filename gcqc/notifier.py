@@ -23,8 +23,14 @@ from gcqc_core.model.findings import Severity
 from gcqc_core.model.messages import GcqcError, Message, message
 from gcqc_core.notifications.channels.sending import recipients_of, send
 from gcqc_core.notifications.channels.wording import compose_message
-from gcqc_core.notifications.deliveries import GIVEN_UP_AFTER, Outgoing, Recipient, Sent, failing_since
-from gcqc_core.notifications.queries import Delivery, StoredMessage, attempts_so_far, overtaken_messages, waiting_after
+from gcqc_core.notifications.deliveries import GIVEN_UP_AFTER, Outgoing, Recipient, SendOutcome, failing_since
+from gcqc_core.notifications.queries import (
+    Delivery,
+    StoredMessage,
+    attempts_so_far,
+    overtaken_messages,
+    waiting_messages_after,
+)
 from gcqc_core.settings.access import Channel
 
 DOWN_AFTER = timedelta(minutes=5)
@@ -148,7 +154,7 @@ class Notifier:
         with self._site.database.read() as snapshot:
             if (batch := last_batch(snapshot)) == self._batch:
                 return
-            new = [(each.channel, _outgoing(each)) for each in waiting_after(snapshot, self._batch)]
+            new = [(each.channel, _outgoing(each)) for each in waiting_messages_after(snapshot, self._batch)]
             if new and self._batch < 0:
                 by_id = {each.id: each for _, each in new}
                 for each in attempts_so_far(snapshot):
@@ -199,11 +205,11 @@ class Notifier:
                 sent = send(channel, recipient, compose_message(outgoing.id, outgoing.content, self._site.address))
             except Exception as error:  # a message that cannot be worded must hold up no other
                 log.exception("Could not word a message")
-                sent = Sent(message("channel.crashed", cause=type(error).__name__), is_refusal=True)
+                sent = SendOutcome(message("channel.crashed", cause=type(error).__name__), is_refusal=True)
             with self._lock:
                 self._note_attempt(name, own, outgoing, sent)
 
-    def _note_attempt(self, name: str, recipient: Recipient, outgoing: Outgoing, sent: Sent) -> None:
+    def _note_attempt(self, name: str, recipient: Recipient, outgoing: Outgoing, sent: SendOutcome) -> None:
         queue, now, problem = self._queues[name], self._site.monitor.clock(), sent.problem
         retry_at, own = recipient.retry_at(outgoing, sent, now), outgoing.to(recipient.name)
         if problem and recipient.name:

@@ -69,7 +69,9 @@ def _prepare_and_put_in_place(directory: Path, staged: Path, aside: Path, name: 
     except GcqcError:
         settings = None
         yield Event("remark", ENGLISH("site.wrong_settings_in_backup"))
-    restored = client.Restored(str(staged), str(aside), bool(settings), accounts.has_sign_in(settings or Settings()))
+    restored = client.StagedRestore(
+        str(staged), str(aside), bool(settings), accounts.has_sign_in(settings or Settings())
+    )
     if not client.hand_over(directory, restored):
         put_in_place(directory, staged, aside)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import click
 
 from gcqc.cli import main
-from gcqc.server.api import api_of, description
+from gcqc.server.api import create_api, description
 from gcqc.site import Site
 from gcqc_core.settings.schema import Settings
 
@@ -37,7 +37,7 @@ def options(command: click.Command) -> list[click.Option]:
 def openapi() -> Schema:
     with Site(None) as site:
         site.refresh()
-        return description(api_of(site), site)
+        return description(create_api(site), site)
 
 
 def resolved(schema: Schema, whole: Schema) -> Schema:

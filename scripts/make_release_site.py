@@ -21,7 +21,7 @@ from gcqc.simulator.fleet import FLEET, SEED, drop_runs
 from gcqc.simulator.gases import PIPELINE_GAS, RICH_PIPELINE_GAS
 from gcqc.simulator.instrument import Design, Fault, Instrument, Reference
 from gcqc.site import Site
-from gcqc_core.incidents.handling import StepKind, Window
+from gcqc_core.incidents.handling import MaintenanceWindow, StepKind
 from gcqc_core.model.notes import Mark, MarkKind, Note, NoteKind
 from gcqc_core.model.people import Actor, Role
 from gcqc_core.model.periods import Selection
@@ -127,7 +127,7 @@ class Story:
         monitor.handle(incident, StepKind.SNOOZE, ENGINEER, "Waiting for a part.", day(10))
         monitor.handle(incident, StepKind.COMMENT, ENGINEER, "The new regulator gives less flow.")
         monitor.handle(self.rows("incidents", check="file_refused")[0]["id"], StepKind.CLOSE, ENGINEER, "A trial file.")
-        monitor.add_window(Window("Online", self.now, day(10), "Planned work."), ENGINEER)
+        monitor.add_window(MaintenanceWindow("Online", self.now, day(10), "Planned work."), ENGINEER)
         monitor.add_note(Note("Online", day(5.1), NoteKind.REPAIR, "A new regulator."), ENGINEER)
         for kind, first, last in [(MarkKind.BASELINE, 6, 9), (MarkKind.EXCLUSION, 1, 2)]:
             monitor.add_mark(Mark("Online", ROUTINE.number, "", kind, day(first), day(last), "As noted."), ENGINEER)

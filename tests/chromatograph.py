@@ -87,13 +87,13 @@ def campaign(bench, levels=(1, 3, 5, 7, 9), area=bent, start=-10, scatter=(0.999
     bench.add(*blocks)
 
 
-def fits(bench, **period):
-    listed = json.loads(bench.do("calibrate", analyser="GC", period=period, as_json=True))
+def fits(bench, start=None, end=None):
+    listed = json.loads(bench.do("calibrate", analyser="GC", start=start, end=end, as_json=True))
     return {each["component"]: each for each in listed}
 
 
-def remarks(bench, **period):
-    events = bench._events("calibrate", 0, {"analyser": "GC", "period": period, "as_json": True})
+def remarks(bench, start=None, end=None):
+    events = bench._events("calibrate", 0, {"analyser": "GC", "start": start, "end": end, "as_json": True})
     return "\n".join(event.text for event in events if event.kind == "remark")
 
 

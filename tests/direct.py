@@ -6,7 +6,7 @@ from dataclasses import asdict, astuple, dataclass, fields
 
 import pyarrow as pa
 
-from gcqc_core.acceptance.runs import Evidence, classified, judge_runs
+from gcqc_core.acceptance.runs import Evidence, classify_runs, judge_runs
 from gcqc_core.acceptance.series import judge_series
 from gcqc_core.calibration.factors import Calibration, Calibrations, Standing
 from gcqc_core.gas.compositions import compositions
@@ -99,7 +99,7 @@ def _tables(runs, rules):
     numbered = list(enumerate(runs))
     revisions = {f"run {index}": Revision((NOW, index), {}) for index, _ in numbered}
     return (
-        classified(table(_RUNS, (of_run(*each) for each in numbered)), rules, revisions),
+        classify_runs(table(_RUNS, (of_run(*each) for each in numbered)), rules, revisions),
         table(_PEAKS, (of_peak(index, peak) for index, run in numbered for peak in run.peaks)),
         table(_PROPERTIES, (vars(p.method) | vars(p) | {"run": i} for i, run in numbered for p in run.properties)),
     )

@@ -65,7 +65,7 @@ def _page(view: View, name: str) -> None:
     t = view.t
     with st.container(key="plumbing"):
         restyle(t)
-        live.offer_new_data(view, shows_ages=name == "fleet")
+        live.watch_for_changes(view, shows_ages=name == "fleet")
     with st.container(horizontal=True, vertical_alignment="center", key="title"):
         question = t(f"page.{name}_question")
         st.subheader(f"{t(f'page.{name}')} :gray[:small[{question}]]", anchor=False)
@@ -80,8 +80,8 @@ def _page(view: View, name: str) -> None:
         if name in ("fleet", "incidents", "calibration", "files", "audit") or view.periods:
             _PAGES[name](view)
         else:
-            fleet.first_steps(view)
+            fleet.show_first_steps(view)
     except Exception:
         log.exception("The %s page failed", name)
         st.html(markup.notice(t("page.crashed"), "bad"))
-    live.note_address()
+    live.finish_page()

@@ -17,7 +17,7 @@ _LONGEST_PAUSE_SECONDS = 30
 _SECONDS_PER_AGE_STEP = 60
 
 
-def offer_new_data(view: View, *, shows_ages: bool) -> None:
+def watch_for_changes(view: View, *, shows_ages: bool) -> None:
     """Watch for a change since this view was drawn, and then mark the page. A button draws it again.
 
     With `shows_ages`, each new minute counts as a change.
@@ -47,12 +47,12 @@ def offer_new_data(view: View, *, shows_ages: bool) -> None:
     st.container(key="live").button(label, type="primary")
 
 
-def only_about(analysers: Iterable[str]) -> None:
+def limit_updates_to(analysers: Iterable[str]) -> None:
     """Declare that the page shows nothing that the files of other analysers could change."""
     st.session_state["about"] = set(analysers)
 
 
-def note_address() -> None:
+def finish_page() -> None:
     """Remember the address of the page that has just been drawn, and put off the next look for new data.
 
     A poll that crosses a click can put the old address back, and the next one mends that.

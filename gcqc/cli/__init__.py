@@ -8,7 +8,7 @@ import click
 
 from gcqc import __version__
 from gcqc.cli import calibration, files, outputs, record, site, users
-from gcqc.cli.options import tune_collector
+from gcqc.cli.options import tune_garbage_collector
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.messages import DamageError, GcqcError
 from gcqc_outputs.events import REJECTED, WRONG_USAGE
@@ -27,7 +27,7 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="gcqc")
 def main() -> None:
     """Quality control for natural-gas chromatographs. Try `gcqc demo`, then `gcqc serve FOLDER`."""
-    tune_collector()
+    tune_garbage_collector()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="")  # exports are the same bytes on every system
 

@@ -10,8 +10,17 @@ from zoneinfo import ZoneInfo
 
 import click
 
-from gcqc.cli.operations import call, on_site, operation
-from gcqc.cli.options import FILE, finish, from_option, json_option, period_of, printable, site_option, to_option
+from gcqc.cli.operations import call, operation, site_command
+from gcqc.cli.options import (
+    FILE,
+    from_option,
+    json_option,
+    period_of,
+    print_and_exit,
+    site_option,
+    to_option,
+    validate_printable,
+)
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.messages import BadFileError, GcqcError
@@ -33,13 +42,17 @@ def cylinder() -> None:
 @click.argument("certificate", type=FILE, required=False)
 @click.option("--use", type=click.Choice(["calibration", "control"]), required=True, help="What it is used for.")
 @click.option(
-    "--number", callback=printable, help="Its number as analysers write it, if the certificate has none or another."
+    "--number",
+    callback=validate_printable,
+    help="Its number as analysers write it, if the certificate has none or another.",
 )
 @click.option("--expires", type=click.DateTime(["%Y-%m-%d"]), metavar="DATE", help="The certificate's last day.")
 @click.option("--expanded", is_flag=True, help="The certificate gives expanded uncertainties, not standard ones.")
 @click.option("--from", "used_from", metavar="TIME", help="When a refill came into use. Default: the certified date.")
 @click.option("--correct", is_flag=True, help="Replace the latest certificate, although this one has another date.")
-@click.option("--reason", callback=printable, help="Why a registered cylinder is changed. Each change needs one.")
+@click.option(
+    "--reason", callback=validate_printable, help="Why a registered cylinder is changed. Each change needs one."
+)
 @click.option("--yes", is_flag=True, help="Take the file although it names another cylinder, or looks like a result.")
 @site_option
 def add(
@@ -64,7 +77,7 @@ def add(
     """
     if not certificate and not number:
         raise click.UsageError("Give a certificate file, or --number for a cylinder that has none.")
-    finish(
+    print_and_exit(
         call(
             site, add_cylinder, path=certificate and str(certificate), use=use, number=number,
             expires=expires and expires.date().isoformat(), expanded=expanded, reason=reason or "", is_confirmed=yes,
@@ -147,10 +160,10 @@ def _read_certificate(
 
 
 @cylinder.command("withdraw")
-@click.argument("number", callback=printable)
-@click.option("--reason", required=True, callback=printable, help="Why it is withdrawn.")
+@click.argument("number", callback=validate_printable)
+@click.option("--reason", required=True, callback=validate_printable, help="Why it is withdrawn.")
 @click.option("--version", type=click.IntRange(1), help="Withdraw only this certificate of a refilled cylinder.")
-@on_site
+@site_command
 def withdraw_cylinder(
     site: "Site", actor: Actor, number: str, reason: str, version: int | None = None
 ) -> Iterator[Event]:
@@ -167,11 +180,11 @@ def withdraw_cylinder(
 
 
 @click.command()
-@click.option("--analyser", required=True, callback=printable, metavar="NAME", help="Whose series to fit.")
+@click.option("--analyser", required=True, callback=validate_printable, metavar="NAME", help="Whose series to fit.")
 @from_option
 @to_option
 @json_option
-@on_site
+@site_command
 def calibrate(
     site: "Site", actor: Actor, analyser: str, start: str | None, end: str | None, as_json: bool
 ) -> Iterator[Event]:
@@ -181,9 +194,9 @@ def calibrate(
     """
     from gcqc_core.results.service import fit_multi_point
     from gcqc_outputs.multi_point import curve_as_object, multi_point_lines, multi_point_remarks
-    from gcqc_outputs.requests import doubt_about_analyser, selection_of
+    from gcqc_outputs.requests import analyser_filter_warning, selection_of
 
-    if doubt := doubt_about_analyser(site.monitor, "runs", analyser):
+    if doubt := analyser_filter_warning(site.monitor, "runs", analyser):
         raise GcqcError.of(doubt)
     selection = selection_of(analyser, period_of(start, end), UTC)
     with site.database.read() as snapshot:

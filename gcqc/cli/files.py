@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from gcqc.cli.operations import on_site
-from gcqc.cli.options import DIRECTORY, FILE, finish, json_option, printable
+from gcqc.cli.operations import site_command
+from gcqc.cli.options import DIRECTORY, FILE, json_option, print_and_exit, validate_printable
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.files import Outcome
 from gcqc_core.model.people import Actor
@@ -27,8 +27,10 @@ _NOTES_SHOWN = 20
 @click.argument(
     "paths", nargs=-1, required=True, type=click.Path(exists=True, readable=False, resolve_path=True), metavar="PATH..."
 )
-@click.option("--analyser", callback=printable, metavar="NAME", help="Whose files these are, where they do not say.")
-@on_site
+@click.option(
+    "--analyser", callback=validate_printable, metavar="NAME", help="Whose files these are, where they do not say."
+)
+@site_command
 def import_(site: "Site", actor: Actor, paths: list[str], analyser: str | None) -> Iterator[Event]:
     """Read files, folders or zip archives, once.
 
@@ -92,4 +94,4 @@ def inspect(file: Path, as_json: bool, site: Path | None, mapping: bool) -> None
     """
     from gcqc.cli import inspection
 
-    finish(inspection.propose_mapping(file, site) if mapping else inspection.inspect(file, site, as_json))
+    print_and_exit(inspection.propose_mapping(file, site) if mapping else inspection.inspect(file, site, as_json))

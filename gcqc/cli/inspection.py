@@ -19,7 +19,7 @@ from gcqc_core.settings.layout import SETTINGS
 from gcqc_core.settings.loading import load_settings
 from gcqc_core.settings.schema import Settings
 from gcqc_ingest.folders import FoundFile, read_file
-from gcqc_ingest.formats.tables.proposal import WANTING, Proposal, propose
+from gcqc_ingest.formats.tables.proposal import MAPPING_REFUSALS, Proposal, propose
 from gcqc_outputs.events import REJECTED, Event, table_lines
 from gcqc_outputs.exports.derived import result_rows
 
@@ -56,7 +56,7 @@ def inspect(file: Path, settings_from: Path | None, as_json: bool) -> Iterator[E
             details = [run_detail(snapshot, rules, run) for run in reversed(runs)]
             states = fleet_state(snapshot, rules, site.monitor.clock())
             coverage = [ENGLISH.say(note) for state in states for note in state.coverage]
-    proposal = _proposal(file, settings) if receipt.reason and receipt.reason.key in WANTING else None
+    proposal = _proposal(file, settings) if receipt.reason and receipt.reason.key in MAPPING_REFUSALS else None
     mapping = proposal.as_toml(ENGLISH) if proposal else None
     yield Event("output", (_as_json if as_json else _as_text)(receipt, details, coverage, mapping))
     if left_out:

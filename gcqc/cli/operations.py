@@ -9,8 +9,8 @@ from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
-from gcqc.cli.options import finish, site_option
-from gcqc.client import Deadline, ask_to_perform, system_user
+from gcqc.cli.options import print_and_exit, site_option
+from gcqc.client import Deadline, request_operation, system_user
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.messages import BadFileError, DamageError, GcqcError
 from gcqc_core.model.people import Actor, Role
@@ -41,13 +41,13 @@ def read_only_operation(function: _Operation) -> _Operation:
     return function
 
 
-def on_site(function: Operation) -> Callable[..., NoReturn]:
+def site_command(function: Operation) -> Callable[..., NoReturn]:
     """Make an operation the whole of a command, and add the option `--site`."""
     operation(function)
 
     @wraps(function)
     def command(site: Path, **arguments: object) -> NoReturn:
-        finish(call(site, function, **arguments))
+        print_and_exit(call(site, function, **arguments))
 
     return site_option(command)
 
@@ -59,7 +59,7 @@ def _name_of(function: Operation) -> str:
 def call(directory: Path, function: Operation, /, **arguments: object) -> Iterator[Event]:
     """Run an operation on the site in a directory, waiting for any other command that has it."""
     name, deadline, has_announced_wait = _name_of(function), Deadline(), False
-    while (events := ask_to_perform(directory, name, arguments)) is None:
+    while (events := request_operation(directory, name, arguments)) is None:
         from gcqc_core.db.database import DatabaseBusyError
 
         try:

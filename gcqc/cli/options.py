@@ -22,7 +22,7 @@ FILE = click.Path(exists=True, dir_okay=False, readable=False, resolve_path=True
 OUTPUT = click.Path(dir_okay=False, readable=False, path_type=Path)
 
 
-def printable(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
+def validate_printable(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
     """Return an option's text with its white space collapsed, and refuse one that is blank or unprintable."""
     if value is not None and not (value.strip() and "".join(value.split()).isprintable()):
         raise click.BadParameter("it must be printable text, and not empty.")
@@ -40,7 +40,7 @@ site_option = click.option(
     help="The site's directory. Default: $GCQC_SITE, or ./gcqc-site.",
 )  # fmt: skip
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-analyser_option = click.option("--analyser", callback=printable, metavar="NAME", help="Only this analyser.")
+analyser_option = click.option("--analyser", callback=validate_printable, metavar="NAME", help="Only this analyser.")
 from_option = click.option("--from", "start", callback=_time, metavar="TIME", help="Start: an ISO 8601 date or time.")
 to_option = click.option("--to", "end", callback=_time, metavar="TIME", help="End, included. A date is a whole day.")
 
@@ -50,14 +50,14 @@ def period_of(start: str | None, end: str | None) -> dict[str, str]:
     return {name: time for name, time in {"start": start, "end": end}.items() if time}
 
 
-def finish(events: Iterable[Event]) -> NoReturn:
+def print_and_exit(events: Iterable[Event]) -> NoReturn:
     """Show an operation's events, with its data on standard output, and exit with its status."""
     status = show_events(events, sys.stdout.buffer.write)
     sys.stdout.flush()
     sys.exit(status)
 
 
-def finish_in(output: Path, events: Iterable[Event], *, mode: int = 0o666) -> NoReturn:
+def write_and_exit(output: Path, events: Iterable[Event], *, mode: int = 0o666) -> NoReturn:
     """Show an operation's events, write its data to `output`, and exit with its status.
 
     The file appears only once it is whole. Until then an earlier one stays as it is.
@@ -94,7 +94,7 @@ def watched_folders(ctx: click.Context, param: click.Parameter, folders: tuple[s
     return tuple(map(real_path, folders))
 
 
-def tune_collector() -> None:
+def tune_garbage_collector() -> None:
     """Make Python's garbage collector run seldom, and not at exit.
 
     A batch is a few hundred thousand small objects with no cycles; looking for garbage among them is wasted time.

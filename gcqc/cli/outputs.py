@@ -11,13 +11,13 @@ from gcqc.cli.operations import call, operation
 from gcqc.cli.options import (
     OUTPUT,
     analyser_option,
-    finish,
-    finish_in,
     from_option,
     period_of,
-    printable,
+    print_and_exit,
     site_option,
     to_option,
+    validate_printable,
+    write_and_exit,
 )
 from gcqc_core.i18n import ENGLISH, LANGUAGES
 from gcqc_core.model.messages import Message
@@ -47,7 +47,9 @@ language_option = click.option(
 @from_option
 @to_option
 @click.option("--withdrawn", is_flag=True, help="Also incidents that a later judgement removed.")
-@click.option("--incident", callback=printable, metavar="ID", help="For corrections and costs: only this incident.")
+@click.option(
+    "--incident", callback=validate_printable, metavar="ID", help="For corrections and costs: only this incident."
+)
 @click.option("--strict", is_flag=True, help="For results as XML: only what the schema of ISO 23219 accepts.")
 @click.option("--with-failed", is_flag=True, help="For results as XML: also those that failed or were rejected.")
 @site_option
@@ -79,15 +81,15 @@ def export_command(
         site, export, table=table, file_format=file_format, analyser=analyser, period=period_of(start, end),
         withdrawn=withdrawn, to_file=output is not None, incident=incident, strict=strict, with_failed=with_failed,
     )  # fmt: skip
-    finish_in(output, events) if output else finish(events)
+    write_and_exit(output, events) if output else print_and_exit(events)
 
 
 @operation
 def export(site: "Site", actor: Actor, *, to_file: bool = False, **wanted: Any) -> Iterator[Event]:
     """Yield an export's bytes, and the remarks on it."""
-    from gcqc_outputs.requests import doubt_about_analyser, stream_export
+    from gcqc_outputs.requests import analyser_filter_warning, stream_export
 
-    if doubt := doubt_about_analyser(site.monitor, wanted["table"], wanted["analyser"]):
+    if doubt := analyser_filter_warning(site.monitor, wanted["table"], wanted["analyser"]):
         yield Event("remark", f"Warning: {ENGLISH.say(doubt)}")  # no error, since its first file may be yet to come
     remarks: list[Message] = []
     yield from data_events(stream_export(site.monitor, to_file=to_file, remarks=remarks, **wanted))
@@ -112,12 +114,14 @@ def reports() -> None:
 def _write_report(
     site: Path, kind: str, output: Path | None, name_parts: list[str | None], **arguments: object
 ) -> NoReturn:
-    finish_in(output or Path(file_name([kind, *name_parts], REPORTS[kind])), call(site, report, kind=kind, **arguments))
+    write_and_exit(
+        output or Path(file_name([kind, *name_parts], REPORTS[kind])), call(site, report, kind=kind, **arguments)
+    )
 
 
 @reports.command()
-@click.argument("run", callback=printable)
-@click.option("--remarks", callback=printable, help="Remarks to print, such as a deviation from the method.")
+@click.argument("run", callback=validate_printable)
+@click.option("--remarks", callback=validate_printable, help="Remarks to print, such as a deviation from the method.")
 @language_option
 @output_option
 @site_option
@@ -127,7 +131,7 @@ def sample(run: str, remarks: str | None, language: str | None, output: Path | N
 
 
 @reports.command()
-@click.argument("run", callback=printable)
+@click.argument("run", callback=validate_printable)
 @language_option
 @output_option
 @site_option

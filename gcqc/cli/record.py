@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from gcqc.cli.operations import call, on_site, read_only_operation
-from gcqc.cli.options import DIRECTORY, FILE, finish, finish_in, json_option, site_option
+from gcqc.cli.operations import call, read_only_operation, site_command
+from gcqc.cli.options import DIRECTORY, FILE, json_option, print_and_exit, site_option, write_and_exit
 from gcqc_core.model.chain import Head
 from gcqc_core.model.people import Actor
 from gcqc_outputs.events import Event
@@ -40,10 +40,10 @@ def verify_command(file: Path | None, head: Head | None, as_json: bool, site: Pa
     `problem`.
     """
     if file is None:
-        finish(call(site, verify, head=head and str(head), as_json=as_json))
+        print_and_exit(call(site, verify, head=head and str(head), as_json=as_json))
     from gcqc_outputs.backups import verify_file
 
-    finish(verify_file(file, head, as_json))
+    print_and_exit(verify_file(file, head, as_json))
 
 
 @read_only_operation
@@ -76,7 +76,7 @@ def backup_command(target: str, replace: bool, site: Path) -> None:
         file /= f"gcqc-backup-{datetime.now(UTC):%Y%m%d-%H%M%S}.zip"
     if file.is_file() and not replace:
         raise click.UsageError(f"{file} exists. Name another file or a directory, or add --replace.")
-    finish_in(file, call(site, backup), mode=0o600)  # it holds password hashes, and the channels' addresses
+    write_and_exit(file, call(site, backup), mode=0o600)  # it holds password hashes, and the channels' addresses
 
 
 @click.command("restore")
@@ -91,13 +91,13 @@ def restore_command(file: Path, replace: bool, head: Head | None, site: Path) ->
     """
     from gcqc.restore import restore
 
-    finish(restore(file, site, head, replace=replace))
+    print_and_exit(restore(file, site, head, replace=replace))
 
 
 @click.command()
 @click.argument("directory", type=click.Path(file_okay=False, resolve_path=True), metavar="DIR")
 @click.option("--name", help="The site's name in the archive. Default: that of its directory.")
-@on_site
+@site_command
 def archive(site: "Site", actor: Actor, directory: str, name: str | None) -> Iterator[Event]:
     """Add the site's new records to a Parquet data set.
 
@@ -122,4 +122,4 @@ def spark(directory: Path, output: Path, settings: Path | None, master: str | No
     """
     from gcqc_outputs.archive.spark import judge_archive
 
-    finish(judge_archive(directory, output, settings, master))
+    print_and_exit(judge_archive(directory, output, settings, master))

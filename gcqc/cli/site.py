@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 import click
 
-from gcqc.cli.operations import on_site, perform
+from gcqc.cli.operations import perform, site_command
 from gcqc.cli.options import DIRECTORY, json_option, site_option, watched_folders
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.messages import GcqcError
@@ -79,7 +79,7 @@ def channel() -> None:
 
 @channel.command("test")
 @click.argument("names", nargs=-1, metavar="[NAME]...")
-@on_site
+@site_command
 def test_channels(site: "Site", actor: Actor, names: list[str]) -> Iterator[Event]:
     """Send a test message, and say how each channel fared.
 
@@ -114,7 +114,7 @@ def test_channels(site: "Site", actor: Actor, names: list[str]) -> Iterator[Even
 
 @click.command()
 @json_option
-@on_site
+@site_command
 def status(site: "Site", actor: Actor, as_json: bool) -> Iterator[Event]:
     """Show each analyser's state and open incidents.
 
@@ -128,7 +128,7 @@ def status(site: "Site", actor: Actor, as_json: bool) -> Iterator[Event]:
 
 
 @click.command()
-@on_site
+@site_command
 def init(site: "Site", actor: Actor) -> Iterator[Event]:
     """Create a site, with a gcqc.toml that explains itself. An existing one is left as it is, unless it is empty.
 

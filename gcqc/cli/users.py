@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from gcqc.cli.operations import call, on_site, operation
-from gcqc.cli.options import finish, json_option, printable, site_option
+from gcqc.cli.operations import call, operation, site_command
+from gcqc.cli.options import json_option, print_and_exit, site_option, validate_printable
 from gcqc_core.i18n import iso_time
 from gcqc_core.model.people import Actor, Role
 from gcqc_outputs.events import Event, table_lines
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 _ROLES = click.Choice([each.value for each in Role])
-name_argument = click.argument("name", callback=printable)
+name_argument = click.argument("name", callback=validate_printable)
 
 
 def _read_password() -> str:
@@ -45,7 +45,7 @@ def add(name: str, role: str, no_password: bool, site: Path) -> None:
 
     NAME is what they sign in with. The password is asked for, or is the first line of standard input.
     """
-    finish(call(site, add_user, name=name, role=role, password=None if no_password else _read_password()))
+    print_and_exit(call(site, add_user, name=name, role=role, password=None if no_password else _read_password()))
 
 
 @operation
@@ -60,7 +60,7 @@ def add_user(site: "Site", actor: Actor, name: str, role: str, password: str | N
 
 @user.command("list")
 @json_option
-@on_site
+@site_command
 def list_users(site: "Site", actor: Actor, as_json: bool) -> Iterator[Event]:
     """Show the users, with their API tokens and sign-ins."""
     users, tokens = site.accounts.listed(actor)
@@ -91,7 +91,7 @@ def list_users(site: "Site", actor: Actor, as_json: bool) -> Iterator[Event]:
 @site_option
 def password(name: str, site: Path) -> None:
     """Set a user's password, and end their sign-ins."""
-    finish(call(site, set_password, name=name, password=_read_password()))
+    print_and_exit(call(site, set_password, name=name, password=_read_password()))
 
 
 @operation
@@ -104,7 +104,7 @@ def set_password(site: "Site", actor: Actor, name: str, password: str) -> Iterat
 @user.command("role")
 @name_argument
 @click.argument("role", type=_ROLES, metavar="ROLE")
-@on_site
+@site_command
 def set_role(site: "Site", actor: Actor, name: str, role: str) -> Iterator[Event]:
     """Give a user another role, at once. ROLE is viewer, engineer or admin."""
     site.accounts.set_role(name, Role(role), actor)
@@ -114,7 +114,7 @@ def set_role(site: "Site", actor: Actor, name: str, role: str) -> Iterator[Event
 @user.command("remove")
 @name_argument
 @click.option("--turn-off-sign-in", is_flag=True, help="Remove the last user, which opens the site on this machine.")
-@on_site
+@site_command
 def remove_user(site: "Site", actor: Actor, name: str, turn_off_sign_in: bool = False) -> Iterator[Event]:
     """Remove a user, with their tokens and sign-ins."""
     has_proxy = site.monitor.settings.access.proxy is not None
@@ -128,9 +128,9 @@ def remove_user(site: "Site", actor: Actor, name: str, turn_off_sign_in: bool = 
 
 @user.command("token")
 @name_argument
-@click.option("--label", callback=printable, help="What it is for.")
+@click.option("--label", callback=validate_printable, help="What it is for.")
 @click.option("--days", type=click.IntRange(1, 36500), metavar="N", help="How long it holds. Default: until revoked.")
-@on_site
+@site_command
 def issue_token(site: "Site", actor: Actor, name: str, label: str | None, days: int | None) -> Iterator[Event]:
     """Print a new API token, which has the user's role. Send it as `Authorization: Bearer TOKEN`."""
     token, secret = site.accounts.issue_token(name, label or "", timedelta(days=days) if days else None, actor)
@@ -139,8 +139,8 @@ def issue_token(site: "Site", actor: Actor, name: str, label: str | None, days: 
 
 
 @user.command("revoke")
-@click.argument("token_id", callback=printable, metavar="ID")
-@on_site
+@click.argument("token_id", callback=validate_printable, metavar="ID")
+@site_command
 def revoke(site: "Site", actor: Actor, token_id: str) -> Iterator[Event]:
     """End an API token or a sign-in, by the ID that `gcqc user list` gives."""
     site.accounts.revoke(token_id, actor)

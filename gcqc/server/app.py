@@ -21,7 +21,7 @@ from gcqc.server.backups import BackupSchedule
 from gcqc.server.health import Health, Heartbeat
 from gcqc.server.logs import start_logging
 from gcqc.server.middleware import AccessMiddleware
-from gcqc.server.routes import Perform, routes
+from gcqc.server.routes import OperationRunner, routes
 from gcqc.server.shutdown import Restart, ShutdownTimeout
 from gcqc.server.worker import Worker
 from gcqc.site import Site
@@ -49,7 +49,7 @@ def run_service(
     folders: Sequence[str],
     host: str,
     port: int | None,
-    perform: Perform,
+    perform: OperationRunner,
     *,
     feed: Feed | None = None,
 ) -> None:
@@ -73,7 +73,7 @@ def _serve(
     folders: Sequence[str],
     host: str,
     endpoint: Endpoint,
-    perform: Perform,
+    perform: OperationRunner,
     feed: Feed | None,
     restart: Restart,
 ) -> None:
@@ -134,7 +134,8 @@ def _free_port(host: str, wanted: int | None) -> int:
             with socket.create_server((host, port), family=family) as probe:
                 return int(probe.getsockname()[1])
         except OSError as error:
-            cause = os.strerror(error.errno or 0)
+            is_unknown_host = isinstance(error, socket.gaierror)
+            cause = str(error.strerror) if is_unknown_host else os.strerror(error.errno or 0)
     raise GcqcError("site.port_taken", host=host, port=port, cause=cause)
 
 

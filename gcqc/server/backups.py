@@ -61,7 +61,9 @@ class BackupSchedule:
                 pause = min(pause, self._back_up_if_due(options) - self._site.monitor.clock())
             self._failure = None
         except Exception as error:
-            cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) else cause_of(error)
+            cause = cause_of(error)
+            if isinstance(error, OSError) and options:  # a failed write names no file
+                cause = f"{error.filename or options.folder}: {error.strerror}"
             self._failure = failure = message("site.backup_failed", cause=cause)
             if not self._task.is_stopping:
                 log.error("%s", ENGLISH.say(failure))

@@ -13,8 +13,8 @@ from starlette.responses import JSONResponse, PlainTextResponse, RedirectRespons
 from starlette.routing import BaseRoute, Mount, Route
 
 from gcqc import __version__
-from gcqc.client import EVENTS, RESTART_ROUTE, ROUTE, Restored
-from gcqc.server.api import api_of
+from gcqc.client import EVENTS_MEDIA_TYPE, OPERATIONS_ROUTE, RESTART_ROUTE, StagedRestore
+from gcqc.server.api import create_api
 from gcqc.server.authentication import Authenticator
 from gcqc.server.health import Health
 from gcqc.server.metrics import metrics_route
@@ -28,19 +28,21 @@ from gcqc_core.settings.layout import API
 from gcqc_ingest.watch.watcher import Watcher
 from gcqc_outputs.events import WRONG_USAGE, Event
 from gcqc_outputs.names import FORMATS, REPORTS, TABLES, file_name
-from gcqc_outputs.requests import doubt_about_analyser, stream_export, stream_report
+from gcqc_outputs.requests import analyser_filter_warning, stream_export, stream_report
 
 _PARAMETERS = ("analyser", "from", "to", "withdrawn", "incident", "run", "remarks", "older_entries", "lang")
 _MEDIA_TYPES = {"csv": "text/csv", "json": "application/json", "pdf": "application/pdf", "zip": "application/zip"}
 
 
-Perform = Callable[[Site, str, Actor, Mapping[str, Any]], Generator[Event, None, None]]  # an operation, by its name
+OperationRunner = Callable[
+    [Site, str, Actor, Mapping[str, Any]], Generator[Event, None, None]
+]  # an operation, by its name
 
 log = logging.getLogger(__name__)
 
 
 def routes(
-    auth: Authenticator, watcher: Watcher, health: Health, restart: Restart, perform: Perform
+    auth: Authenticator, watcher: Watcher, health: Health, restart: Restart, perform: OperationRunner
 ) -> list[BaseRoute]:
     """Return all of the service's own routes, with those of downloads, metrics, the API and sign-in."""
     not_the_owner = JSONResponse({"error": "This route is for commands on the service's own machine."}, 403)
@@ -66,16 +68,16 @@ def routes(
             return not_the_owner
         events = _encoded_events(auth.site, perform, await request.json())
         # Closing ends the operation's transaction at once if the command has gone away.
-        return StreamingResponse(events, media_type=EVENTS, background=BackgroundTask(events.close))
+        return StreamingResponse(events, media_type=EVENTS_MEDIA_TYPE, background=BackgroundTask(events.close))
 
     async def start_again(request: Request) -> Response:
         if not auth.is_owner(request):
             return not_the_owner
         try:
-            restart.take_over(Restored(**await request.json()))
+            restart.take_over(StagedRestore(**await request.json()))
         except GcqcError as error:
-            return Response(error.message.encode(), media_type=EVENTS)
-        return Response(media_type=EVENTS)
+            return Response(error.message.encode(), media_type=EVENTS_MEDIA_TYPE)
+        return Response(media_type=EVENTS_MEDIA_TYPE)
 
     async def fleet(request: Request) -> Response:
         """Redirect to the root.
@@ -87,16 +89,16 @@ def routes(
     return [
         Route("/healthz", healthz),
         Route("/fleet", fleet),
-        Route(ROUTE, operate, methods=["POST"]),
+        Route(OPERATIONS_ROUTE, operate, methods=["POST"]),
         Route(RESTART_ROUTE, start_again, methods=["POST"]),
         download_route(auth.site),
         metrics_route(auth.site, watcher, health),
-        Mount(API, api_of(auth.site)),
+        Mount(API, create_api(auth.site)),
         *sign_in_routes(auth),
     ]
 
 
-def _encoded_events(site: Site, perform: Perform, request: dict[str, Any]) -> Generator[bytes, None, None]:
+def _encoded_events(site: Site, perform: OperationRunner, request: dict[str, Any]) -> Generator[bytes, None, None]:
     yield Event("output").encode()  # middleware holds the headers back until there is a body, and the command waits
     try:
         actor = Actor(request["actor"], Role.ADMIN)  # whoever can read the token can write to the database as well
@@ -143,7 +145,7 @@ def _download_chunks(
     if unknown := query.keys() - _PARAMETERS:
         raise GcqcError("report.no_such_parameter", name=min(unknown), names=", ".join(_PARAMETERS))
     if name in TABLES and ending in FORMATS:
-        if name != "audit" and (doubt := doubt_about_analyser(site.monitor, name, analyser)):
+        if name != "audit" and (doubt := analyser_filter_warning(site.monitor, name, analyser)):
             raise GcqcError.of(doubt)
         withdrawn, incident = query.get("withdrawn") == "1", query.get("incident") or None
         return stream_export(site.monitor, name, ending, analyser, period, withdrawn, to_file=True, incident=incident)

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from types import FrameType
 
-from gcqc.client import Restored, system_user
+from gcqc.client import StagedRestore, system_user
 from gcqc.restore import put_in_place
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.settings.access import is_loopback
@@ -65,7 +65,7 @@ class Restart:
         self._directory, self._host = directory, host
         self._pending: tuple[Path, Path] | None = None
 
-    def take_over(self, restored: Restored) -> None:
+    def take_over(self, restored: StagedRestore) -> None:
         """Claim a staged restore and tell the service to stop, or raise if it cannot serve that backup.
 
         From here on the restore is ours to finish, whatever becomes of the command that began it.

@@ -18,7 +18,7 @@ SEED = 23219
 _NEXT_BATCH = with_methane({name: round(x * 1.06, 4) for name, x in PIPELINE_GAS.items()})
 _LEVELS = (0.4, 0.6, 0.85, 1.2, 1.6, 2.0, 2.5)
 
-KINDS = (
+FAULT_KINDS = (
     "carrier_flow", "sensitivity", "valve_timing", "reference_gas", "certificate", "air", "repeatability", "stuck",
 )  # fmt: skip
 
@@ -101,7 +101,7 @@ def drop_file(folder: Path, runs: Sequence[Run]) -> None:
 
 
 def with_fault(design: Design, kind: str, day: int, chance: random.Random) -> Design:
-    """Return the design with a fault of one of the `KINDS` from `day` on, in a random size. The sizes are made up.
+    """Return the design with a fault of one of `FAULT_KINDS` from `day` on, in a random size. The sizes are made up.
 
     `design` must have one reference gas. A fault that can grow comes as a step or as a ramp.
     """

@@ -89,7 +89,7 @@ class Instrument:
 
     def __init__(self, design: Design, start: datetime, seed: int) -> None:
         self.design, self._start, self._seed = design, start, f"{seed} {design.name}"
-        self._wander = cache(lambda name, lag_one=0.85: Wander(f"{self._seed} {name}", lag_one))
+        self._wander = cache(lambda name, lag_one=0.85: AutoregressiveNoise(f"{self._seed} {name}", lag_one))
 
     def runs(self, since: datetime, until: datetime) -> Iterator[Run]:
         """Yield the scheduled runs from `since` up to but not including `until`, in order of time."""
@@ -228,7 +228,7 @@ class Instrument:
         )
 
 
-class Wander:
+class AutoregressiveNoise:
     """A first-order autoregressive series with a step a day, unit variance, and straight lines between the days.
 
     Its values depend only on the seed, so that any stretch of time can be simulated on its own.

@@ -13,14 +13,14 @@ from gcqc_core.db.database import OutOfMemoryError, StorageError
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.intake.queries.files import StoredReading, readings_at
 from gcqc_core.intake.service import StaleReadingError, came_when_due, grown_from, proven_orders
-from gcqc_core.model.files import BY_HAND, DateBasis, Outcome, Placement, Reading, Receipt
+from gcqc_core.model.files import UPLOAD_PREFIX, DateBasis, Outcome, Placement, Reading, Receipt
 from gcqc_core.model.messages import message
 from gcqc_core.model.people import Actor, NotAllowedError
 from gcqc_core.monitor.monitor import Monitor
 from gcqc_core.settings.schema import Settings
 from gcqc_ingest.backlog import Backlog
 from gcqc_ingest.folders import FoundFile, is_xml
-from gcqc_ingest.placement import places_of, printable
+from gcqc_ingest.placement import analysers_of_files, printable
 from gcqc_ingest.prefetch import FEWEST_FILES, prefetch
 from gcqc_ingest.reader import Reader
 from gcqc_ingest.sources import GetBytes, SettingsChange, read_again, read_found
@@ -32,7 +32,7 @@ _READ_WHOLE_BYTES = 2**16  # that is quicker than looking up how much of it is k
 log = logging.getLogger(__name__)
 
 
-class Read(NamedTuple):
+class ReadResult(NamedTuple):
     """A file that has been read and waits to be stored."""
 
     reading: Reading
@@ -47,7 +47,7 @@ class Pipeline:
         self._reader = Reader(monitor.settings)
         self._lock = threading.Lock()  # settings do not change while a batch is stored
         self.taken: Counter[Outcome] = Counter()  # since the start
-        self.loads = Backlog(monitor.database)
+        self.backlog = Backlog(monitor.database)
 
     def wants(self, path: str) -> bool:
         """Tell whether the settings in force would have a file of this name read from a folder."""
@@ -75,23 +75,25 @@ class Pipeline:
 
         is_bulk = len(files) >= FEWEST_FILES and (os.cpu_count() or 1) > 1
         readings = prefetch(files, read, reader.settings, analyser, clock) if is_bulk else map(read, files)
-        with self.loads.under_way(places_of(files, reader.settings, analyser)):
+        with self.backlog.under_way(analysers_of_files(files, reader.settings, analyser)):
             for batch in _batches(readings):
                 yield self._store_under_current_settings(reader, batch, actor)
 
-    def read(self, found: FoundFile, get_bytes: GetBytes) -> Read:
+    def read(self, found: FoundFile, get_bytes: GetBytes) -> ReadResult:
         """Read a watched file, to be stored later. Any thread may call this."""
         reader = self._reader
-        return Read(read_found(reader, found, None, self.monitor.clock(), self._earlier_reading, get_bytes), reader)
+        return ReadResult(
+            read_found(reader, found, None, self.monitor.clock(), self._earlier_reading, get_bytes), reader
+        )
 
-    def store(self, files: Sequence[Read], actor: Actor) -> list[Receipt]:
+    def store(self, files: Sequence[ReadResult], actor: Actor) -> list[Receipt]:
         """Store files that were read earlier, in one transaction, as the settings now read them."""
         reader, now = self._reader, self.monitor.clock()
         readings = [each.reading if each.reader is reader else read_again(reader, each.reading, now) for each in files]
         return self._store_under_current_settings(reader, readings, actor)
 
     def take_uploads(
-        self, uploads: Sequence[tuple[str, bytes]], analyser: str, actor: Actor, prefix: str = BY_HAND
+        self, uploads: Sequence[tuple[str, bytes]], analyser: str, actor: Actor, prefix: str = UPLOAD_PREFIX
     ) -> list[Receipt]:
         """Read and store uploads, each a name and its bytes, for the analyser that the sender named."""
         reader, placement = self._reader, Placement(printable(analyser), pinned=True)
@@ -112,7 +114,7 @@ class Pipeline:
                 readings = [read_again(self._reader, reading, self.monitor.clock()) for reading in readings]
             receipts = self._store(readings, actor)
             self.taken.update(each.outcome for each in receipts)
-        self.loads.note(readings)
+        self.backlog.note(readings)
         return receipts
 
     def _with_times_settled(self, readings: list[Reading]) -> list[Reading]:

@@ -21,7 +21,7 @@ def printable(name: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: f"\\x{ord(found[0]):02x}", text)
 
 
-def by_path(path: str, root: str, analyser: str | None = None) -> Placement:
+def placement_by_path(path: str, root: str, analyser: str | None = None) -> Placement:
     """Place a file by its path, unless a person named the analyser.
 
     The analyser is the first subfolder below `root`, or else the folder that holds the file.
@@ -33,7 +33,7 @@ def by_path(path: str, root: str, analyser: str | None = None) -> Placement:
     return Placement(printable(folder[: -len(ZIP)] if is_archive(folder) else folder) or "unnamed")
 
 
-def by_settings(path: str, settings: Settings, default: Placement) -> Placement:
+def placement_by_settings(path: str, settings: Settings, default: Placement) -> Placement:
     """Place a file as the innermost configured folder around it says, with `default` for what that leaves open."""
     around = [(below, folder) for folder in settings.folders if (below := _parts_below(path, folder.path))]
     if not around:
@@ -44,11 +44,14 @@ def by_settings(path: str, settings: Settings, default: Placement) -> Placement:
     return Placement(analyser, folder.stream or named.get("stream") or default.stream, default.pinned)
 
 
-def places_of(files: Iterable[FoundFile], settings: Settings, analyser: str | None = None) -> set[str]:
+def analysers_of_files(files: Iterable[FoundFile], settings: Settings, analyser: str | None = None) -> set[str]:
     """Return the analysers that these files belong to, unless their tags say otherwise."""
     if not any(folder.pattern for folder in settings.folders):  # then all files of a folder are alike
         files = {(each.root, each.path.rpartition(os.sep)[0]): each for each in files}.values()
-    return {by_settings(printable(f.path), settings, by_path(f.path, f.root, analyser)).analyser for f in files}
+    return {
+        placement_by_settings(printable(f.path), settings, placement_by_path(f.path, f.root, analyser)).analyser
+        for f in files
+    }
 
 
 def _parts_below(path: str, root: str) -> list[str]:

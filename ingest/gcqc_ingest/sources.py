@@ -10,7 +10,7 @@ from gcqc_core.model.messages import BadFileError, UnfinishedFileError
 from gcqc_core.settings.fields import Bearing
 from gcqc_core.settings.schema import Analyser, Settings
 from gcqc_ingest.folders import FoundFile, is_xml, read_file, stamp_of
-from gcqc_ingest.placement import by_path, by_settings, printable
+from gcqc_ingest.placement import placement_by_path, placement_by_settings, printable
 from gcqc_ingest.reader import Reader
 
 _EPOCH, _LATEST_US = datetime(1970, 1, 1, tzinfo=UTC), 2**57  # a file's time can be anything
@@ -33,7 +33,7 @@ def read_found(
 ) -> Reading:
     """Get a found file's bytes, place it and read it. One that cannot be had gives a reading with a refusal."""
     path = printable(found.path)
-    placement = by_settings(path, reader.settings, by_path(found.path, found.root, analyser))
+    placement = placement_by_settings(path, reader.settings, placement_by_path(found.path, found.root, analyser))
     try:
         content, stamp = get_bytes(found, partial(reader.check_start, path))
     except UnfinishedFileError as error:  # it gets no stamp, so it is tried again
@@ -49,7 +49,7 @@ def read_again(reader: Reader, old: Reading, now: datetime, date_orders: Mapping
     """Read the whole of a file again, from the bytes in hand. A reading with no bytes is returned as it is."""
     if old.content is None:
         return old
-    placement = by_settings(old.path, reader.settings, old.placement)
+    placement = placement_by_settings(old.path, reader.settings, old.placement)
     return reader.read(
         old.path,
         old.content,
@@ -97,7 +97,7 @@ class SettingsChange:
 
         A folder that is taken out of the settings leaves its files with the names that they had.
         """
-        return by_settings(stored.path, self._new, stored.placement)
+        return placement_by_settings(stored.path, self._new, stored.placement)
 
     def _reads_differently(self, analyser: str, *, has_open_order: bool) -> bool:
         old, new = self._old.analyser(analyser), self._new.analyser(analyser)

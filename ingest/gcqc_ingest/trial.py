@@ -23,7 +23,7 @@ _UNIT = re.compile(r"<(?:\w+:)?units?>([^<]{1,60})<", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Changes:
+class TrialChanges:
     """Settings to try: one analyser's own keys, and further aliases of components and tags."""
 
     analyser: str
@@ -82,9 +82,9 @@ class Trial:
             content = as_utf8(content[:_START_BYTES], [], table.encoding).rpartition(b"\n")[0]
             table = table.model_copy(update={"encoding": None})
         settings = self.settings.model_copy(update={"tables": {name: table}})
-        return Trial(self.stored, content, settings).reading(Changes(""))
+        return Trial(self.stored, content, settings).reading(TrialChanges(""))
 
-    def reading(self, changes: Changes) -> Reading:
+    def reading(self, changes: TrialChanges) -> Reading:
         """Read the file with these changes to the settings, as of when it came."""
         stored, reader = self.stored, Reader(changes.applied_to(self.settings))
         orders = dict.fromkeys(stored.analysers, stored.date_order) if stored.date_order else {}
@@ -99,7 +99,7 @@ class Trial:
         """List the units that are written in the file's <unit> and <units> tags, sorted and each once."""
         return sorted({" ".join(each.split()) for each in _UNIT.findall(self.text)} - {""})
 
-    def unknown_names(self, changes: Changes) -> list[str]:
+    def unknown_names(self, changes: TrialChanges) -> list[str]:
         """List the names of components that are still not recognised with these changes."""
         runs = self.reading(changes).runs
         return sorted({p.component for run in runs for p in run.peaks if p.component and not is_known(p.component)})

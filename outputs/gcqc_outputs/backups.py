@@ -23,7 +23,7 @@ from gcqc_core.settings.loading import load_settings
 from gcqc_outputs.atomic_write import scratch_in
 from gcqc_outputs.events import REJECTED, WRONG_USAGE, Event, data_events
 from gcqc_outputs.evidence.chain import check_pack
-from gcqc_outputs.evidence.manifest import checked_members
+from gcqc_outputs.evidence.manifest import ZipWriter, checked_members
 
 _PROGRESS_SECONDS = 2
 _BYTES_PER_PIECE = 2**20
@@ -112,8 +112,6 @@ def write_backup(directory: Path, database: Database) -> Generator[Event, None, 
 
     A damaged record is backed up too, since it may be all that there is. But that is said, and is an error.
     """
-    from gcqc_outputs.evidence.manifest import Archive  # here, since an import has no use for its libraries
-
     now = system_clock()
     try:
         with scratch_in(directory) as scratch:
@@ -121,7 +119,7 @@ def write_backup(directory: Path, database: Database) -> Generator[Event, None, 
             database.copy_to(copy)
             with closing(Database.open_as_it_is(copy)) as copied:
                 found = yield from verify_with_progress(copied, None)
-            archive, about = Archive(now), {"made_at": now, "release": __version__, "head": found.head}
+            archive, about = ZipWriter(now), {"made_at": now, "release": __version__, "head": found.head}
             yield from data_events(archive.add_json(BACKUP_ABOUT, about))
             for file in filter(Path.exists, (directory / SETTINGS, copy)):
                 with file.open("rb") as stream:

@@ -21,7 +21,7 @@ def file_name(parts: Iterable[str | None], ending: str) -> str:
 
 
 @dataclass(frozen=True)
-class Export:
+class ExportRequest:
     """A request for an export: which table, and which of its rows."""
 
     table: str

@@ -10,7 +10,7 @@ from gcqc_core.model.people import Actor
 from gcqc_core.model.periods import Selection, period_bound
 from gcqc_core.monitor.monitor import Monitor
 from gcqc_outputs.exports.tables import export
-from gcqc_outputs.names import Export
+from gcqc_outputs.names import ExportRequest
 
 Period = Mapping[str, str]  # `start` and `end` as they were written, if they were
 
@@ -29,7 +29,7 @@ def stream_export(
     remarks: list[Message] | None = None,
 ) -> Generator[bytes, None, None]:
     """Yield the bytes of an export, all from one snapshot. Times in `period` that name no zone are UTC."""
-    wanted = Export(table, selection_of(analyser, period, UTC), withdrawn, incident, strict, with_failed)
+    wanted = ExportRequest(table, selection_of(analyser, period, UTC), withdrawn, incident, strict, with_failed)
     with monitor.database.read() as snapshot:
         rules = monitor.rules(snapshot)
         yield from _coalesce(export(snapshot, rules, wanted, file_format, to_file=to_file, remarks=remarks))
@@ -51,10 +51,7 @@ def stream_report(
 
     Unlike an export, a report is for people, so the days of `period` are in the analyser's own time zone.
     """
-    from gcqc_outputs.reports import (
-        ReportRequest,
-        write_report,  # imported here, since an export has no use for the reports' libraries
-    )
+    from gcqc_outputs.reports import ReportRequest, write_report
 
     settings = monitor.settings
     selection = selection_of(analyser, period or {}, ZoneInfo(settings.analyser(analyser or "").time_zone))
@@ -64,7 +61,7 @@ def stream_report(
         yield from _coalesce(write_report(snapshot, monitor, request, actor, [] if notes is None else notes))
 
 
-def doubt_about_analyser(monitor: Monitor, table: str, analyser: str | None) -> Message | None:
+def analyser_filter_warning(monitor: Monitor, table: str, analyser: str | None) -> Message | None:
     """Return a warning if a filter by this analyser's name would not do what it seems to, or else None."""
     if analyser is None:
         return None

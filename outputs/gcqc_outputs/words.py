@@ -157,7 +157,7 @@ def details_of(words: Words, entry: Entry) -> list[str]:
     elif entry.action == "sample_described":
         worded = (_change_of_sample(words, name, pair, detail["analyser"]) for name, pair in changes)
     else:
-        worded = ((path, setting(old), setting(new)) for path, (old, new) in changes)
+        worded = ((path, format_setting(old), format_setting(new)) for path, (old, new) in changes)
     lines = [f"{what}: {old} → {new}" for what, old, new in worded]
     for name, value in detail.items():
         if name not in ("reason", "text") and value not in (None, ""):
@@ -200,12 +200,16 @@ def _format_detail(words: Words, name: str, value: Any, detail: Mapping[str, Any
     return words.t(f"{namespace}.{value}") if namespace and value in names_in(namespace) else str(value)
 
 
-def setting(value: object) -> str:
+def format_setting(value: object) -> str:
     """Format a setting's value as the settings file has it."""
     if isinstance(value, list):
-        return f"[{', '.join(map(setting, value))}]"
+        return f"[{', '.join(map(format_setting, value))}]"
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {setting(each)}" for key, each in value.items() if each is not None) + " }"
+        return (
+            "{ "
+            + ", ".join(f"{key} = {format_setting(each)}" for key, each in value.items() if each is not None)
+            + " }"
+        )
     return "—" if value is None else json.dumps(value, ensure_ascii=False)
 
 
@@ -249,7 +253,7 @@ def certificate_of(words: Words, reference: Reference) -> str:
     return " · ".join(filter(None, parts))
 
 
-def doubts_about(words: Words, run: RunRow, lineage: Lineage) -> Iterator[str]:
+def calibration_warnings(words: Words, run: RunRow, lineage: Lineage) -> Iterator[str]:
     """Yield warnings about the calibrations that a sample's result rests on, which its own verdict does not give."""
     t = words.t
     for each in lineage.references if run.kind == Kind.SAMPLE else ():
@@ -297,7 +301,7 @@ def rules_of(words: Words, lineage: Lineage) -> str:
 
 
 @dataclass(frozen=True)
-class Injected:
+class InjectionValue:
     """A component's formatted area or amount in one injection, and whether a check counted that injection."""
 
     written: str
@@ -306,7 +310,7 @@ class Injected:
 
 def by_injection(
     snapshot: Snapshot, words: Words, injections: Sequence[RunRow], findings: Sequence[Finding]
-) -> Iterator[tuple[str, list[Injected]]]:
+) -> Iterator[tuple[str, list[InjectionValue]]]:
     """Yield each component with a value for each injection: its area in a calibration, and otherwise its amount."""
     by_area = injections[0].kind == Kind.CALIBRATION
     values = [
@@ -330,7 +334,7 @@ def by_injection(
         yield (
             name,
             [
-                Injected(words.fixed(each.get(name), form), n in counted.get(name, ()))
+                InjectionValue(words.fixed(each.get(name), form), n in counted.get(name, ()))
                 for n, each in enumerate(values, 1)
             ],
         )

@@ -29,7 +29,9 @@ class Copy:
         recipe = (ROOT / "CONTRIBUTING.md").read_text("utf-8").split(f"### {title}\n")[1].split("\n### ")[0]
         self.touched = set()
         for kind, name, text in STEP.findall(recipe):
-            {"New file": self._create, "In": self._extend, "At the end of": self._append}[kind](self.source / name, text)
+            {"New file": self._create, "In": self._extend, "At the end of": self._append}[kind](
+                self.source / name, text
+            )
             self.touched.add(name.rpartition("/")[2])
 
     def _create(self, file, text):

@@ -18,7 +18,7 @@ from gcqc_core.model.components import boiling_range_c
 from gcqc_core.model.findings import Finding, Status
 from gcqc_core.model.runs import Kind
 from gcqc_core.standards.gost57975 import CALIBRATION_INJECTIONS
-from gcqc_core.standards.groups import alkane_of, holds
+from gcqc_core.standards.groups import alkane_of, peak_covers
 
 NO_LIMIT = frozenset({"reason.certified_outside_range", "reason.result_outside_range", "reason.no_figure"})
 UNCALIBRATED = frozenset({"reason.never_calibrated", "reason.not_in_certificate", "reason.calibration_unlimited"})
@@ -48,7 +48,7 @@ def judge_attempt(kind: Kind, attempt: Attempt) -> Judgement:
     return Judgement(findings, any(each.wants_repeat for each in judgements))
 
 
-def reported(findings: Sequence[Finding], attempt: Attempt) -> list[Finding]:
+def recordable_findings(findings: Sequence[Finding], attempt: Attempt) -> list[Finding]:
     """Return the findings that go on record: not those for which the profile has a coverage note."""
     return [each for each in findings if not _is_noted(each, attempt)]
 
@@ -99,7 +99,7 @@ def _with_coefficient(
     scatter = math.sqrt(math.fsum((area / mean - 1) ** 2 for area in areas) / max(1, len(areas) - 1))
     # A certified group may be several peaks. The first of them stands for its detector.
     found = [each for each, area in zip(responses.names, responses.area[runs[0]].tolist(), strict=True) if area > 0]
-    peak = name if name in found else next(each for each in found if alkane_of(each) and holds(name, each))
+    peak = name if name in found else next(each for each in found if alkane_of(each) and peak_covers(name, each))
     detector, ratio, pressure = responses.conditions_of(peak, runs)
     return replace(
         settled, area=mean, scatter=scatter, injections=len(areas), detector=detector, bridge_ratio=ratio,

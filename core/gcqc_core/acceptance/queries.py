@@ -197,14 +197,14 @@ def save_sequence_findings(batch: Batch, spans: list[Span], findings: pa.Table) 
     return batch.reconcile("sequence_findings", findings, scope, spans=table_of(Span, spans))
 
 
-def save_repeats(batch: Batch, spans: list[Span], reach: timedelta, repeats: pa.Table) -> None:
+def save_stuck_samples(batch: Batch, spans: list[Span], reach: timedelta, repeats: pa.Table) -> None:
     """Store the samples that fail `stuck` in place of those within the spans, or up to `reach` after them."""
     scope = """r SEMI JOIN spans s ON r.analyser = s.analyser AND time BETWEEN "first" AND "last" + $reach"""
     batch.reconcile("repeats", repeats, scope, spans=table_of(Span, spans), reach=reach)
 
 
 @dataclass(frozen=True)
-class Judged:
+class JudgedItem:
     """What gets a verdict of acceptance: a sample run, or an attempt of a series. `run_id` is its first run."""
 
     run_id: str
@@ -218,7 +218,7 @@ class Judged:
 
 
 @dataclass(frozen=True)
-class Day:
+class DailyVerdict:
     """The runs of one kind on one of an analyser's own days."""
 
     analyser: str
@@ -244,23 +244,23 @@ def verdict_counts(snapshot: Snapshot, selection: Selection) -> dict[tuple[str, 
 
 def find_judged(
     snapshot: Snapshot, selection: Selection, kind: str, verdicts: Sequence[str], offset: int, limit: int
-) -> list[Judged]:
+) -> list[JudgedItem]:
     """Fetch one page of the sample runs or attempts of a kind that have one of these verdicts, the latest first."""
     return snapshot.records(
-        Judged,
+        JudgedItem,
         f"""FROM ({_JUDGED}) WHERE kind = $kind AND list_contains($verdicts, verdict)
         ORDER BY time DESC, run_id LIMIT $limit OFFSET $offset""",
         **vars(selection), kind=kind, verdicts=list(verdicts), limit=limit, offset=offset,
     )  # fmt: skip
 
 
-def verdicts_by_day(snapshot: Snapshot, zones: Mapping[str, str], first: date, last: date) -> list[Day]:
+def verdicts_by_day(snapshot: Snapshot, zones: Mapping[str, str], first: date, last: date) -> list[DailyVerdict]:
     """Fetch the worst verdict and the counts of runs for each analyser, local day and kind.
 
     `zones` has each analyser's time zone. Runs are first counted by quarters of an hour.
     """
     return snapshot.records(
-        Day,
+        DailyVerdict,
         """SELECT analyser, day, kind,
             max(verdict)::VARCHAR AS verdict, sum(runs)::BIGINT AS runs, sum(passed)::BIGINT AS passed
         FROM (

@@ -13,7 +13,7 @@ from gcqc_core.acceptance.checks.of_runs import Conclusion, Runs, Subject, case
 from gcqc_core.acceptance.sequences import completeness
 from gcqc_core.acceptance.stuck import signatures
 from gcqc_core.calibration.factors import Calibrations, FailedControls
-from gcqc_core.gas.compositions import compositions, of_runs
+from gcqc_core.gas.compositions import compositions, select_rows_of_runs
 from gcqc_core.gas.properties import HEADLINES
 from gcqc_core.intake.revisions import SUPERSEDED, Revision, revision_flags
 from gcqc_core.model.findings import (
@@ -27,7 +27,7 @@ from gcqc_core.model.findings import (
     check_named,
 )
 from gcqc_core.model.runs import Kind
-from gcqc_core.model.tables import Flags, Indices, Times, array_of, coded, nullable, picked
+from gcqc_core.model.tables import Flags, Indices, Times, array_of, encode_texts, nullable, take_texts
 from gcqc_core.settings.rules import Rules
 from gcqc_core.standards.gost57975 import EDITION
 from gcqc_core.standards.limits import is_near_limit
@@ -40,7 +40,7 @@ _TREND_DECIMALS = 5
 class Evidence:
     """Some runs, and all that their checks read. Peaks and properties have `run`: an index into `runs`."""
 
-    runs: pa.Table  # as `classified` gives them
+    runs: pa.Table  # as `classify_runs` gives them
     peaks: pa.Table
     properties: pa.Table
     calibrations: Calibrations
@@ -56,7 +56,7 @@ class JudgedRuns:
     findings: pa.Table
 
 
-def classified(runs: pa.Table, rules: Rules, revisions: Mapping[str, Revision]) -> pa.Table:
+def classify_runs(runs: pa.Table, rules: Rules, revisions: Mapping[str, Revision]) -> pa.Table:
     """Add the columns `kind`, `revision` and `in_lab` (whether it is a lab's sample) to a table of runs.
 
     `runs` must hold all the runs at each of its moments.
@@ -82,7 +82,7 @@ def judge_runs(evidence: Evidence, rules: Rules, *, in_full: bool = False) -> Ju
     """
     judgements, findings = [], []
     for places, gas in compositions(evidence.runs, evidence.peaks, rules):
-        reported = of_runs(evidence.properties, places, len(evidence.runs))
+        reported = select_rows_of_runs(evidence.properties, places, len(evidence.runs))
         runs = Runs(gas, reported, evidence.calibrations, rules, evidence.analysis_times, evidence.failed_controls)
         found = _findings(runs, in_full or not gas.are_samples)
         judgements.append(_judgements(runs, found))
@@ -97,14 +97,18 @@ def judge_runs(evidence: Evidence, rules: Rules, *, in_full: bool = False) -> Ju
 
 def _judgements(runs: Runs, findings: pa.Table) -> pa.Table:
     gas = runs.gas
-    statuses, status = coded(findings["status"])
+    statuses, status = encode_texts(findings["status"])
     worst = np.full(len(gas), -1)
     np.maximum.at(worst, array_of(findings["run"]), np.array([RANKS[Status(each)] for each in statuses], int)[status])
     worst[(worst == RANKS[Status.PASS]) & ~gas.has_amounts] = -1  # well resolved peaks alone are no pass
     is_incomplete = ~gas.is_whole & (~gas.is_part | gas.awaits_join)
     worst[(worst == RANKS[Status.PASS]) & is_incomplete] = RANKS[Status.NOT_EVALUATED]
     columns = {name: gas.runs[name] for name in ("analyser", "stream", "time", "cylinder", "tie", "kind", "revision")}
-    columns |= {"run_id": gas.runs["id"], "in_lab": gas.runs["in_lab"], "verdict": picked([None, *Status], worst + 1)}
+    columns |= {
+        "run_id": gas.runs["id"],
+        "in_lab": gas.runs["in_lab"],
+        "verdict": take_texts([None, *Status], worst + 1),
+    }
     columns |= {"raw_sum": nullable(gas.raw_sum), "normalised": gas.normalised, "signature": nullable(signatures(gas))}
     columns |= {"is_refused": gas.is_refused, "completeness": nullable(completeness(gas))}
     for name in HEADLINES:
@@ -205,7 +209,7 @@ class _FindingRows:
         (run, text), numbers = np.concatenate(self._indices, axis=1), np.concatenate(self._numbers, axis=1)
         columns = {"run": pa.array(run)}
         for index, name in enumerate(("check_id", "component", "status", "source", "reason")):
-            columns[name] = picked([texts[index] for texts in self._texts], text)
+            columns[name] = take_texts([texts[index] for texts in self._texts], text)
         columns |= dict(zip(("value", "limit_low", "limit_high"), map(nullable, numbers), strict=True))
         near = np.concatenate(self._near)
         return pa.table(columns | {"is_near_limit": pa.array(near, mask=~near)})

@@ -23,7 +23,7 @@ from gcqc_core.model.components import COMPONENTS, is_group, is_known
 from gcqc_core.model.findings import LOST_PEAK, NO_RESULT, Status
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.notes import Note, NoteKind
-from gcqc_core.model.tables import Flags, Floats, Indices, Times, array_of, coded, instants, picked
+from gcqc_core.model.tables import Flags, Floats, Indices, Times, array_of, encode_texts, instants, take_texts
 
 NOTHING, PEAKS, RESULT = 0, 1, 2  # a run's completeness
 RUNS_TO_FAIL, _AMONG_LATEST_RUNS = 3, 4  # a healthy analyser aborts a run now and then
@@ -62,7 +62,7 @@ def completeness(gas: Compositions) -> Floats:
     return np.where(is_other_kind, np.nan, graded)
 
 
-def shortfalls(graded: Floats, carried: Floats) -> tuple[Indices, Floats]:
+def count_shortfalls(graded: Floats, carried: Floats) -> tuple[Indices, Floats]:
     """Count, for each run that holds less than earlier ones did, how many of the latest do so; and give that grade.
 
     `carried` has what was expected of the runs that are already judged, and 0 for the others.
@@ -197,7 +197,7 @@ class Sequences:
         # The sort is stable.
         self.runs = runs = runs.take(pc.sort_indices(runs, [(name, "ascending") for name in _SEQUENCE_KEY]))
         self._times, self._graded = array_of(runs["time"]), array_of(runs["completeness"]).astype(float)
-        self._analysers, self._analyser = coded(runs["analyser"])
+        self._analysers, self._analyser = encode_texts(runs["analyser"])
         self._sequences = [np.arange(*ends) for ends in pairwise([*self._starts(notes), len(runs)])]
         self._results = [own[self._graded[own] == RESULT] for own in self._sequences]
         self._is_judged: Flags = self._times < array_of(runs["first"])
@@ -225,14 +225,14 @@ class Sequences:
         which = np.repeat(np.arange(len(found)), [len(each.rows) for each in found])
         table = self.runs.take(np.concatenate([np.zeros(0, np.intp), *(each.rows for each in found)]))
         for name in ("check_id", "component", "status"):
-            table = table.append_column(name, picked([getattr(each, name) for each in found], which))
-        table = table.append_column("reason", picked([each.reason.encode() for each in found], which))
+            table = table.append_column(name, take_texts([getattr(each, name) for each in found], which))
+        table = table.append_column("reason", take_texts([each.reason.encode() for each in found], which))
         return table.append_column("expected", pa.array(np.array([each.expected for each in found])[which]))
 
     def _starts(self, notes: Sequence[Note]) -> list[int]:
         follows = np.diff(self._times) <= np.timedelta64(LONGEST_PAUSE)
         for name in _SEQUENCE_KEY:
-            follows &= np.diff(coded(self.runs[name])[1]) == 0
+            follows &= np.diff(encode_texts(self.runs[name])[1]) == 0
         for note in notes:
             if note.kind == NoteKind.GAS and note.analyser in self._analysers:
                 is_after = self._times >= instants([note.time])
@@ -261,7 +261,7 @@ class Sequences:
         own, carried = standing.filter(pc.field("check_id") == NO_RESULT), np.zeros(len(self.runs))
         carried[array_of(own["row"])] = array_of(own["expected"])
         for rows in self._sequences:
-            count, expected = shortfalls(self._graded[rows], carried[rows])
+            count, expected = count_shortfalls(self._graded[rows], carried[rows])
             short = np.flatnonzero((count > 0) & self._in_scope[rows])
             cases = np.column_stack([count >= RUNS_TO_FAIL, self._graded[rows], expected])[short]
             for case in np.unique(cases, axis=0):
@@ -286,7 +286,7 @@ class Sequences:
 
 
 def _matrix(amounts: pa.Table, count: int, also: set[str]) -> tuple[list[str], Floats]:
-    written, component = coded(amounts["component"])
+    written, component = encode_texts(amounts["component"])
     names = sorted(also.union(filter(is_known, written)))
     column = np.array([names.index(name) if name in names else len(names) for name in written], np.intp)[component]
     matrix = np.zeros((count, len(names) + 1))

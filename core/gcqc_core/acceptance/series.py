@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from gcqc_core.acceptance.attempts import calibrations_of, judge_attempt, reported
+from gcqc_core.acceptance.attempts import calibrations_of, judge_attempt, recordable_findings
 from gcqc_core.acceptance.checks.of_attempts import Attempt
 from gcqc_core.calibration.factors import Calibration, Calibrations
 from gcqc_core.calibration.responses import Responses, mean_of_each, series_means
@@ -18,7 +18,7 @@ from gcqc_core.model.findings import Finding, check_named, worst
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.notes import LONGEST_JOIN, NoteKind
 from gcqc_core.model.runs import Kind
-from gcqc_core.model.tables import Times, array_of, nullable, picked, table_of
+from gcqc_core.model.tables import Times, array_of, nullable, table_of, take_texts
 from gcqc_core.settings.rules import Rules, series_gap
 from gcqc_core.standards.gost57975 import CALIBRATION_INJECTIONS, MOST_INJECTIONS
 from gcqc_core.standards.limits import is_near_limit
@@ -122,7 +122,10 @@ def judge_series(
             )
             is_last = not judged.wants_repeat and (is_sample or end - own.stop < fewest)
             yield _JudgedAttempt(
-                number, slice(start, end) if is_last else own, reported(judged.findings, attempt), new_calibrations
+                number,
+                slice(start, end) if is_last else own,
+                recordable_findings(judged.findings, attempt),
+                new_calibrations,
             )
             if is_last:
                 return
@@ -214,10 +217,10 @@ def _injections(analyser: str, runs: pa.Table, attempts: list[tuple[Series, _Jud
             "run_id": runs["id"],
             "analyser": pa.repeat(analyser, len(runs)),
             "time": runs["time"],
-            "series_id": picked([series.id for series, _ in attempts], attempt),
+            "series_id": take_texts([series.id for series, _ in attempts], attempt),
             "attempt": np.array([each.number for _, each in attempts], dtype=np.intp)[attempt],
             "position": np.arange(len(runs)) - (np.cumsum(sizes) - sizes)[attempt] + 1,
-            "verdict": picked([worst(f.status for f in each.findings) for _, each in attempts], attempt),
+            "verdict": take_texts([worst(f.status for f in each.findings) for _, each in attempts], attempt),
         }
     )
 

@@ -12,11 +12,11 @@ from gcqc_core.acceptance.queries import (
     findings_before,
     runs_around,
     runs_at,
-    save_repeats,
     save_sequence_findings,
+    save_stuck_samples,
     times_of_kind,
 )
-from gcqc_core.acceptance.runs import Evidence, classified
+from gcqc_core.acceptance.runs import Evidence, classify_runs
 from gcqc_core.acceptance.sequences import REACH, Sequences
 from gcqc_core.calibration.queries import calibrations_since, failed_controls
 from gcqc_core.db.batch import Batch
@@ -34,7 +34,7 @@ _LONGEST_STEP = timedelta(days=180)  # it bounds the memory
 def evidence_at(snapshot: Snapshot, rules: Rules, moments: pa.Table) -> Evidence:
     """Fetch the runs at these moments, with the peaks, properties and calibrations that their checks read."""
     runs = runs_at(snapshot, moments)
-    runs = classified(runs, rules, revisions_among(snapshot, runs))
+    runs = classify_runs(runs, rules, revisions_among(snapshot, runs))
     samples = runs.filter(pc.field("kind") == "sample")
     earliest = pc.min(samples["time"]).as_py() or Selection.end
     known = calibrations_since(snapshot, set(pc.unique(samples["analyser"]).to_pylist()), earliest)
@@ -52,8 +52,8 @@ def judge_sequences(batch: Batch, rules: Rules, spans: list[Span]) -> None:
     while spans:
         steps = [replace(each, last=min(each.last, each.first + _LONGEST_STEP)) for each in spans]
         runs = runs_around(batch, steps, max(REACH, stuck.REACH))
-        repeats = stuck.repeats(runs.filter(pc.field("kind") == "sample"))
-        save_repeats(batch, steps, stuck.REACH, repeats.filter(pc.field("time") >= pc.field("first")))
+        repeats = stuck.find_stuck_samples(runs.filter(pc.field("kind") == "sample"))
+        save_stuck_samples(batch, steps, stuck.REACH, repeats.filter(pc.field("time") >= pc.field("first")))
         changed = _judge(batch, Sequences(runs, rules.notes), steps).group_by("analyser").aggregate([("time", "max")])
         # A fault lasts until a run shows its end, so a change of one finding may change the next.
         latest = dict(zip(changed["analyser"].to_pylist(), changed["time_max"].to_pylist(), strict=True))

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from gcqc_core.gas.compositions import Compositions
-from gcqc_core.model.tables import Floats, Indices, Times, across, array_of, coded
+from gcqc_core.model.tables import Floats, Indices, Times, array_of, encode_texts, sum_rows
 
 _FEWEST_VALUES = 4
 _VARYING_RUNS = 5
@@ -31,16 +31,16 @@ def signatures(gas: Compositions) -> Floats:
     """
     values = np.hstack([gas.reported, gas.of_peaks("retention_time_s"), gas.of_peaks("area")])
     has_enough_values = (np.count_nonzero(values > 0, axis=1) >= _FEWEST_VALUES) & gas.are_samples
-    return np.where(has_enough_values, across(np.nan_to_num(values) ** 2), np.nan)
+    return np.where(has_enough_values, sum_rows(np.nan_to_num(values) ** 2), np.nan)
 
 
-def repeats(samples: pa.Table) -> pa.Table:
+def find_stuck_samples(samples: pa.Table) -> pa.Table:
     """Return the samples that are stuck. They come by analyser, stream and time; those before `first` are context."""
     index, signature = np.arange(len(samples)), array_of(samples["signature"])
     follows = np.zeros(len(samples), dtype=bool)
     follows[1:] = np.diff(array_of(samples["time"])) <= np.timedelta64(_LONGEST_PAUSE)
     for column in ("analyser", "stream"):
-        follows[1:] &= np.diff(coded(samples[column])[1]) == 0
+        follows[1:] &= np.diff(encode_texts(samples[column])[1]) == 0
     is_same = follows & (signature == np.roll(signature, 1))
     first = np.maximum.accumulate(np.where(is_same, 0, index))
     changes = index - np.maximum.accumulate(np.where(follows & ~is_same, 0, index))

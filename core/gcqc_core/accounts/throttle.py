@@ -30,12 +30,12 @@ class Throttle:
         """Count a sign-in attempt, or raise `TooManyAttemptsError` if a limit within `WINDOW` has been reached."""
         with self._lock:
             recent = self._attempts = [each for each in self._attempts if now - WINDOW < each[0] <= now]
-            limits = {
-                MOST_FOR_A_NAME: [time for time, *tried in recent if tried == [name, address]],
-                MOST_FROM_AN_ADDRESS: [time for time, _, source in recent if source == address],
-                MOST_FROM_STRANGERS: [time for time, tried, _ in recent if tried == name and not is_known_address],
-            }
-            for most, times in limits.items():
+            limits = [
+                (MOST_FOR_A_NAME, [time for time, *tried in recent if tried == [name, address]]),
+                (MOST_FROM_AN_ADDRESS, [time for time, _, source in recent if source == address]),
+                (MOST_FROM_STRANGERS, [time for time, tried, _ in recent if tried == name and not is_known_address]),
+            ]
+            for most, times in limits:
                 if len(times) >= most:
                     minutes = math.ceil((times[0] + WINDOW - now) / timedelta(minutes=1))
                     raise TooManyAttemptsError("user.too_many_attempts", minutes=minutes)

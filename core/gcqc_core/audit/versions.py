@@ -93,7 +93,9 @@ def of_one_analyser(settings: Mapping[str, Any], name: str, *, with_tables: bool
     return kept | ({} if with_tables else {"tables": {}})
 
 
-def bearing_on(analysers: set[str], old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, list[object]]:
+def settings_changes_for(
+    analysers: set[str], old: Mapping[str, Any], new: Mapping[str, Any]
+) -> dict[str, list[object]]:
     """Return those of the `changed_settings` by which these analysers' files are read or judged."""
 
     def own(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from gcqc_core.calibration.factors import Calibrations
 from gcqc_core.db.batch import Batch
-from gcqc_core.db.snapshot import SELECTED, Snapshot, texts
+from gcqc_core.db.snapshot import SELECTED, Snapshot, text_table
 from gcqc_core.intake.queries.runs import encode_correlations
 from gcqc_core.model.cylinders import CertifiedValue, Cylinder, Cylinders
 from gcqc_core.model.notes import Note
@@ -160,7 +160,7 @@ def calibrations_since(snapshot: Snapshot, analysers: set[str], since: datetime)
             PARTITION BY analyser, component, is_balance, certified IS NULL, area IS NULL
             ORDER BY time, began_at, cylinder), $since)
         ORDER BY time, began_at, cylinder, standing, component, certified""",
-        names=texts("analyser", analysers),
+        names=text_table("analyser", analysers),
         since=since,
     )
     return Calibrations(rows)

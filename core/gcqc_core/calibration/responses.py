@@ -13,7 +13,17 @@ from numpy.typing import NDArray
 
 from gcqc_core.gas.bridges import bridge_areas
 from gcqc_core.gas.compositions import Compositions
-from gcqc_core.model.tables import Flags, Floats, Indices, Times, array_of, coded, nullable, optional, picked
+from gcqc_core.model.tables import (
+    Flags,
+    Floats,
+    Indices,
+    Times,
+    array_of,
+    encode_texts,
+    none_if_nan,
+    nullable,
+    take_texts,
+)
 
 _AIR_PRESSURE_RANGE_KPA = (50, 120)  # anything else is in another unit, or a barometer's fault
 _FIELDS_BY_RUN = ("times", "area", "detector", "first_bridge", "further_bridge", "pressure_kpa", "has_air_peak")
@@ -26,9 +36,9 @@ def series_means(series: pa.Table, starts: Indices, gas: Compositions) -> pa.Tab
     """
     peaks = gas.peaks.filter(pc.field("counted") & pc.field("component").is_valid())
     peaks = peaks.sort_by("run")  # sums in injection order are the same in any batch
-    names, component = coded(peaks["component"])
+    names, component = encode_texts(peaks["component"])
     # A cell for each series and name that occur together, since a data system may name every peak by its time.
-    member = members(starts, len(gas))[array_of(peaks["run"])]
+    member = series_index_of_runs(starts, len(gas))[array_of(peaks["run"])]
     cells, cell = np.unique(member * len(names) + component, return_inverse=True)
     if not len(cells):
         return pa.table({})
@@ -55,8 +65,8 @@ def series_means(series: pa.Table, starts: Indices, gas: Compositions) -> pa.Tab
         {
             "series_id": series["id"].take(row),
             **{name: series[name].take(row) for name in ("analyser", "time")},
-            "component": picked(names, column),
-            "detector": picked(detectors, detector),
+            "component": take_texts(names, column),
+            "detector": take_texts(detectors, detector),
             **{name: nullable(values) for name, values in means.items()},
         }
     ).filter(has_any)
@@ -64,14 +74,14 @@ def series_means(series: pa.Table, starts: Indices, gas: Compositions) -> pa.Tab
 
 def mean_of_each(values: Floats, starts: Indices) -> Floats:
     """Average a row for each run into a row for each series, leaving out NaN."""
-    present, member = ~np.isnan(values), members(starts, len(values))
+    present, member = ~np.isnan(values), series_index_of_runs(starts, len(values))
     total, count = np.zeros((2, len(starts), values.shape[1]))
     np.add.at(total, member, np.where(present, values, 0))  # in injection order, so the same in any batch
     np.add.at(count, member, present)
     return np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0)
 
 
-def members(starts: Indices, runs: int) -> Indices:
+def series_index_of_runs(starts: Indices, runs: int) -> Indices:
     """Return the index of each run's series, given that of each series' first run."""
     return np.searchsorted(starts, np.arange(runs), side="right") - 1
 
@@ -157,4 +167,8 @@ class Responses:
         bridge, ratio = self.bridges[detector], 1.0
         if bridge >= 0:
             ratio = math.fsum(self.first_bridge[runs, bridge]) / math.fsum(self.further_bridge[runs, bridge])
-        return str(self.detectors[detector]), optional(ratio), optional(math.fsum(self.pressure_kpa[runs]) / len(runs))
+        return (
+            str(self.detectors[detector]),
+            none_if_nan(ratio),
+            none_if_nan(math.fsum(self.pressure_kpa[runs]) / len(runs)),
+        )

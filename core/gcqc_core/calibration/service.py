@@ -18,7 +18,7 @@ from gcqc_core.db.batch import Batch, Touched
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.intake.queries.files import save_originals
 from gcqc_core.intake.queries.runs import moments_of_cylinder, moments_since
-from gcqc_core.model.cylinders import ALWAYS, Cylinder, Cylinders
+from gcqc_core.model.cylinders import BEGINNING_OF_TIME, Cylinder, Cylinders
 from gcqc_core.model.messages import GcqcError, require_reason
 from gcqc_core.model.notes import LONGEST_JOIN, Note, NoteKind
 from gcqc_core.model.runs import cylinder_key
@@ -72,7 +72,7 @@ def register_cylinder(
 def _check_dates(new: Cylinder, old: Cylinder | None, fillings: list[Cylinder], cylinders: Cylinders) -> None:
     if new.certified_on and new.expires_on and new.expires_on < new.certified_on:
         raise GcqcError("cylinder.dates_reversed", date=new.certified_on.isoformat())
-    if fillings and old is not fillings[0] and cylinders.start_of(new) == ALWAYS:
+    if fillings and old is not fillings[0] and cylinders.start_of(new) == BEGINNING_OF_TIME:
         raise GcqcError("cylinder.refill_undated")
     if any(cylinders.start_of(each) == cylinders.start_of(new) for each in fillings if each is not old):
         raise GcqcError("cylinder.same_start", cylinder=new.number)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gcqc_core.model.cylinders import Cylinder, Cylinders
 from gcqc_core.model.notes import Mark, MarkKind
-from gcqc_core.model.tables import Flags, Floats, Indices, array_of, coded
+from gcqc_core.model.tables import Flags, Floats, Indices, array_of, encode_texts
 
 DAY = "day"  # the kind of a series that stands for one day of a stream's samples
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -36,7 +36,7 @@ class Approval(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Gas:
+class ChartedGas:
     """One filling's series, or one stream's days. Matrices have a row for each, and a column for each of `names`."""
 
     cylinder: str | None  # None for days
@@ -73,7 +73,9 @@ class Gas:
         return list(groups.values())
 
 
-def gases_of(history: History, cylinders: Cylinders, marks: Sequence[Mark], noted: Sequence[datetime]) -> Iterator[Gas]:
+def gases_of(
+    history: History, cylinders: Cylinders, marks: Sequence[Mark], noted: Sequence[datetime]
+) -> Iterator[ChartedGas]:
     """Split a history into its gases, in order of first use, each with its exclusions and approved baselines.
 
     `noted` has the times of the analyser's maintenance notes, in order.
@@ -81,8 +83,8 @@ def gases_of(history: History, cylinders: Cylinders, marks: Sequence[Mark], note
     if not len(history.means):
         return
     series, means = history.series, history.means.sort_by([("component", "ascending"), ("series", "ascending")])
-    names, component = coded(means["component"])
-    detectors, detector = coded(means["detector"])
+    names, component = encode_texts(means["component"])
+    detectors, detector = encode_texts(means["detector"])
     where = array_of(means["series"]), component
     matrices = np.full((4, len(series), len(names)), np.nan)
     fields = [*(array_of(means[name]) for name in ("retention_time_s", "area", "mol_percent")), detector]
@@ -114,7 +116,7 @@ def gases_of(history: History, cylinders: Cylinders, marks: Sequence[Mark], note
                 elif period.start < period.stop:  # or else it is that of another filling
                     approved.append(_approval(mark, period, starts[rows], ends[rows]))
         approved.sort(key=lambda each: each.holds_from)
-        yield Gas(
+        yield ChartedGas(
             cylinder, filling, rows, kinds[rows], [names[each] for each in columns],
             [detectors[int(code)] for code in first_codes], retention, area, amount,
             np.where(pressure[rows] > 0, pressure[rows], np.nan), used, approved, notes[rows],

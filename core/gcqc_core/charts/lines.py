@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gcqc_core.charts.gases import Gas
+from gcqc_core.charts.gases import ChartedGas
 from gcqc_core.model.findings import SITE_LIMIT, Metric
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.tables import Floats, Indices
@@ -57,7 +57,7 @@ class Barometer:
         return np.exp(-self.exponent * np.where(np.abs(change) <= _GREATEST_CHANGE, change, np.nan))
 
 
-def exponent_of(component: str, gases: Sequence[Gas], last_row: int) -> float | None:
+def pressure_exponent(component: str, gases: Sequence[ChartedGas], last_row: int) -> float | None:
     """Estimate a component's pressure exponent from the history up to `last_row`; None if that cannot tell it.
 
     It is the median ratio of the changes in area and in pressure, weighted by the change in pressure. A line fitted to
@@ -88,7 +88,7 @@ class Doubt(StrEnum):
     DRIFT = "drift"
 
 
-def doubt_about(values: Floats, least_width: float) -> Doubt | None:
+def baseline_doubt(values: Floats, least_width: float) -> Doubt | None:
     """Look for an outlier, a step or a drift among a baseline's values; return None if there is none.
 
     Only what amounts to half the least width is worth a person's time.
@@ -142,7 +142,7 @@ class Lines:
     without_barometer: "Lines | None" = None  # for a point that has no pressure
 
 
-class Drawn(NamedTuple):
+class DrawnChart(NamedTuple):
     """A chart's points, each with the lines that held when it came."""
 
     values: Floats  # with the barometer taken out, where it is
@@ -158,7 +158,7 @@ class Drawn(NamedTuple):
 class Chart:
     """The values of one metric for one component of a gas, and all that is needed to work out their lines."""
 
-    gas: Gas
+    gas: ChartedGas
     metric: Metric
     values: Floats  # for each of the gas's series; NaN where the peak is missing
     least_width: Callable[[float], float]  # around a centre
@@ -236,7 +236,7 @@ class Chart:
             return own
         return _as_inherited(old)
 
-    def drawn(self) -> Drawn:
+    def drawn(self) -> DrawnChart:
         """Give each point the lines that held when it came, and take the barometer out of its value where they do."""
         index = np.arange(len(self.values))
         earlier = np.searchsorted(self._provisional[0], index)
@@ -250,7 +250,7 @@ class Chart:
                 values = np.where((which == stage) & ~np.isnan(factor), values * factor, values)
                 which = np.where((which == stage) & np.isnan(factor), len(lines), which)
                 lines.append(own.without_barometer)
-        return Drawn(values, lines, which)
+        return DrawnChart(values, lines, which)
 
     def _around_median(self, points: Indices) -> Lines | None:
         if len(points) < FEWEST_POINTS:
@@ -289,7 +289,7 @@ class Chart:
         least, three_s = share * self.least_width(centre), gost31371.ACTION_S * s
         least = max(least, self._noise_width(values)) if least else least
         source = gost31371.ANNEX_H if three_s >= least else SITE_LIMIT
-        doubt = doubt_about(values, least) if basis is Basis.PROVISIONAL else None
+        doubt = baseline_doubt(values, least) if basis is Basis.PROVISIONAL else None
         return Lines(centre, max(three_s, least), basis, source, s, doubt) if centre > 0 else None
 
 

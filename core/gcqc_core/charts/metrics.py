@@ -9,8 +9,8 @@ from typing import Literal
 
 import numpy as np
 
-from gcqc_core.charts.gases import Gas
-from gcqc_core.charts.lines import FEWEST_POINTS, Chart, exponent_of, widened
+from gcqc_core.charts.gases import ChartedGas
+from gcqc_core.charts.lines import FEWEST_POINTS, Chart, pressure_exponent, widened
 from gcqc_core.model.findings import Metric
 from gcqc_core.model.runs import Kind
 from gcqc_core.model.tables import Flags, Floats, Indices
@@ -28,9 +28,9 @@ _CERTIFICATE_SIGMAS = 4
 
 @dataclass(frozen=True)
 class Peaks:
-    """What the metrics of one gas are worked out from. Matrices have a row for each series, as in `Gas`."""
+    """What the metrics of one gas are worked out from. Matrices have a row for each series, as in `ChartedGas`."""
 
-    gas: Gas
+    gas: ChartedGas
     factors: Floats  # area over certified amount, or plain area
     advisory: Sequence[bool]  # for each component
     limits: Limits
@@ -67,7 +67,7 @@ PLOTS = {
 
 
 @dataclass(frozen=True)
-class Plotted:
+class ComponentChart:
     """One component's chart, with the series in which it is only advisory, and whether its amount is certified."""
 
     column: int  # in the gas
@@ -82,16 +82,18 @@ class Plotter:
     It takes the gases in order of first use, so that a cylinder's predecessor is done before it.
     """
 
-    def __init__(self, analyser: str, gases: Sequence[Gas], rules: Rules) -> None:
+    def __init__(self, analyser: str, gases: Sequence[ChartedGas], rules: Rules) -> None:
         self._gases = gases
         self._setup = rules.setup(analyser)
         self._limits = self._setup.analyser.limits
-        self._inheritable_charts: dict[tuple[Gas, str, Metric], Chart] = {}  # those that a successor can be held to
+        self._inheritable_charts: dict[
+            tuple[ChartedGas, str, Metric], Chart
+        ] = {}  # those that a successor can be held to
         # The gases of a multi-point calibration are meant to differ, and take over from no other.
         fitted = {name for each in rules.primaries if each.analyser == analyser for name in each.cylinders}
         self._in_routine_use = [each for each in gases if each.cylinder not in fitted or len(each) > MOST_REPEATS]
 
-    def charts_of(self, gas: Gas) -> Iterator[Plotted]:
+    def charts_of(self, gas: ChartedGas) -> Iterator[ComponentChart]:
         """Yield a chart for each component and metric of a gas that has any values."""
         points = self._limits.baseline_points
         is_small = _small_peaks(gas, points)
@@ -114,12 +116,12 @@ class Plotter:
                 chart = Chart(gas, metric, matrix[:, column], partial(self._least_width, metric, name), points)
                 chart = replace(chart, is_trace=is_small[column] and PLOTS[metric].is_of_size)
                 if metric is Metric.RESPONSE_FACTOR and self._limits.barometer:
-                    chart = replace(chart, exponent_until=partial(exponent_of, name, self._gases))
+                    chart = replace(chart, exponent_until=partial(pressure_exponent, name, self._gases))
                 is_held = metric is Metric.RETENTION_TIME or (metric is Metric.RESPONSE_FACTOR and is_certified)
                 if is_held and gas.cylinder is not None:
                     chart = self._held_to_predecessor(chart, name)
                     self._inheritable_charts |= {} if advisory[column] else {(gas, name, metric): chart}
-                yield Plotted(column, chart, by_series[:, column] & (not is_sum), is_certified)
+                yield ComponentChart(column, chart, by_series[:, column] & (not is_sum), is_certified)
 
     def _least_width(self, metric: Metric, name: str, centre: float) -> float:
         limits, profile = self._limits, self._setup.profile
@@ -147,14 +149,14 @@ class Plotter:
         return replace(chart, inherited=lines, held=held)
 
 
-def _relative_uncertainty(gas: Gas, name: str) -> float:
+def _relative_uncertainty(gas: ChartedGas, name: str) -> float:
     """Return a peak's standard uncertainty by the certificate, as a share of its amount; 0 if there is none."""
     values = gas.filling.values if gas.filling else ()
     u = as_measured({each.component: each.standard_uncertainty or 0 for each in values}, gas.names).get(name, 0)
     return u / x if (x := as_measured(gas.certified, gas.names).get(name)) else 0.0
 
 
-def _predecessor(gas: Gas, candidates: Sequence[Gas]) -> Gas | None:
+def _predecessor(gas: ChartedGas, candidates: Sequence[ChartedGas]) -> ChartedGas | None:
     """Return the cylinder that was last put to the same use before this one came."""
     last_uses = {
         int(each.rows[earlier[-1]]): each
@@ -164,12 +166,12 @@ def _predecessor(gas: Gas, candidates: Sequence[Gas]) -> Gas | None:
     return last_uses[max(last_uses)] if last_uses else None
 
 
-def _sizes(gas: Gas) -> Floats:
+def _sizes(gas: ChartedGas) -> Floats:
     """Return the areas. Where a file gives none, amounts tell the small peaks just as well."""
     return gas.area if (gas.area > 0).any() else gas.amount
 
 
-def _small_peaks(gas: Gas, baseline_points: int) -> list[bool]:
+def _small_peaks(gas: ChartedGas, baseline_points: int) -> list[bool]:
     sizes, rows = _sizes(gas), np.flatnonzero(gas.used)
     largest = np.nan_to_num(sizes).max(axis=1, initial=0)
 
@@ -182,7 +184,7 @@ def _small_peaks(gas: Gas, baseline_points: int) -> list[bool]:
     return [is_small(size) for size in sizes.T]
 
 
-def _advisory(gas: Gas, baseline_points: int, is_small: Sequence[bool]) -> Flags:
+def _advisory(gas: ChartedGas, baseline_points: int, is_small: Sequence[bool]) -> Flags:
     """Tell for each series which peaks are drawn but not judged: small ones with gaps or noise in its baseline."""
     sizes, rows = _sizes(gas), np.flatnonzero(gas.used)
 

@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gcqc_core.charts.gases import DAY, Gas, History, gases_of
-from gcqc_core.charts.lines import WARNING_SHARE, Drawn
-from gcqc_core.charts.metrics import Plotted, Plotter
+from gcqc_core.charts.gases import DAY, ChartedGas, History, gases_of
+from gcqc_core.charts.lines import WARNING_SHARE, DrawnChart
+from gcqc_core.charts.metrics import ComponentChart, Plotter
 from gcqc_core.charts.signals import signals
 from gcqc_core.model.findings import SITE_LIMIT, Metric, Status
 from gcqc_core.model.messages import message
-from gcqc_core.model.tables import Flags, Floats, nullable, picked
+from gcqc_core.model.tables import Flags, Floats, nullable, take_texts
 from gcqc_core.settings.rules import Rules
 from gcqc_core.settings.schema import Limits
 from gcqc_core.standards.limits import exceeds
@@ -43,10 +43,10 @@ def chart_points(history: History, rules: Rules) -> pa.Table:
     return points.append_column("analyser", pa.repeat(analyser, len(points))).drop_columns("series")
 
 
-def _points_of(gas: Gas, plotter: Plotter, limits: Limits) -> Iterator[pa.Table]:
+def _points_of(gas: ChartedGas, plotter: Plotter, limits: Limits) -> Iterator[pa.Table]:
     charts = [(plotted, plotted.chart.drawn()) for plotted in plotter.charts_of(gas)]
 
-    def judged(metric: Metric) -> dict[int, Drawn]:
+    def judged(metric: Metric) -> dict[int, DrawnChart]:
         return {each.column: drawn for each, drawn in charts if each.chart.metric is metric and not each.advisory.all()}
 
     dragged = _dragged_along(gas, judged(Metric.RELATIVE_RESPONSE))
@@ -72,7 +72,7 @@ def _times_at(times: Mapping[int, datetime], places: Sequence[int]) -> pa.Array:
     return pa.array([times.get(each) for each in places], _TIME) if times else pa.nulls(len(places), _TIME)
 
 
-def _dragged_along(gas: Gas, relative: Mapping[int, Drawn]) -> Flags:
+def _dragged_along(gas: ChartedGas, relative: Mapping[int, DrawnChart]) -> Flags:
     """Tell where a component has kept with most others, and only seems to move because one of them has failed."""
     dragged = np.zeros(gas.area.shape, dtype=bool)
     for group in gas.on_detectors(list(relative)):
@@ -84,7 +84,7 @@ def _dragged_along(gas: Gas, relative: Mapping[int, Drawn]) -> Flags:
     return dragged
 
 
-def _judge_points(plotted: Plotted, drawn: Drawn, limits: Limits, dragged: Flags) -> pa.Table:
+def _judge_points(plotted: ComponentChart, drawn: DrawnChart, limits: Limits, dragged: Flags) -> pa.Table:
     chart, gas = plotted.chart, plotted.chart.gas
     centre, half_width = drawn.of("centre"), drawn.of("half_width")
     off, missing = np.abs(drawn.values - centre), np.isnan(drawn.values)
@@ -121,17 +121,17 @@ def _judge_points(plotted: Plotted, drawn: Drawn, limits: Limits, dragged: Flags
         "action_width": nullable(half_width),
         "warning_width": nullable(WARNING_SHARE * half_width),
         "s": nullable(drawn.of("s")),
-        "basis": picked([each.basis if each else None for each in drawn.lines], drawn.which),
-        "doubt": picked([each.doubt if each else None for each in drawn.lines], drawn.which),
-        "source": picked(sources, np.where(reason, len(drawn.lines), drawn.which)),
-        "status": picked(_STATUSES, status),
-        "reason": picked(reasons, reason),
+        "basis": take_texts([each.basis if each else None for each in drawn.lines], drawn.which),
+        "doubt": take_texts([each.doubt if each else None for each in drawn.lines], drawn.which),
+        "source": take_texts(sources, np.where(reason, len(drawn.lines), drawn.which)),
+        "status": take_texts(_STATUSES, status),
+        "reason": take_texts(reasons, reason),
         **{name: pa.repeat(value, len(gas)) for name, value in constants.items()},
     }
     return pa.table(columns).filter(~missing | judged)
 
 
-def spacing_points(gas: Gas, columns: Sequence[int], centres: Floats) -> pa.Table | None:
+def spacing_points(gas: ChartedGas, columns: Sequence[int], centres: Floats) -> pa.Table | None:
     """Return points for each series' pairs of peaks whose gap has halved, or else for its tightest pair.
 
     Neighbouring peaks can lie closer than the lines of their retention times, so their gaps (in seconds) are watched as
@@ -158,13 +158,13 @@ def spacing_points(gas: Gas, columns: Sequence[int], centres: Floats) -> pa.Tabl
         {
             "series": gas.rows[at[0]],
             "metric": pa.repeat(Metric.PEAK_SPACING.value, len(state)),
-            "component": picked(gas.names, second[at]),
+            "component": take_texts(gas.names, second[at]),
             "value": gap[at],
             "centre": usual[at],
             "warning_width": usual[at] / 2,
             "source": pa.repeat(SITE_LIMIT, len(state)),
-            "status": picked([Status.PASS, Status.WARN, Status.WARN], state),
-            "reason": picked(reasons, state * len(gas.names) + first[at]),
+            "status": take_texts([Status.PASS, Status.WARN, Status.WARN], state),
+            "reason": take_texts(reasons, state * len(gas.names) + first[at]),
             **{name: np.zeros(len(state), dtype=bool) for name in ("certified", "advisory", "excluded")},
         }
     )

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from gcqc_core.charts.gases import DAY, History
 from gcqc_core.db.batch import Batch, Change
-from gcqc_core.db.snapshot import SELECTED, Snapshot, texts
+from gcqc_core.db.snapshot import SELECTED, Snapshot, text_table
 from gcqc_core.gas.properties import HEADLINES
 from gcqc_core.model.components import COMPONENTS
 from gcqc_core.model.findings import Finding, Metric
@@ -115,7 +115,7 @@ def chart_history(snapshot: Snapshot, analyser: str) -> History:
             QUALIFY is_known OR row_number() OVER (PARTITION BY is_known ORDER BY count(*) DESC, component) <= $most
         ) USING (component)""",
         analyser=analyser,
-        known=texts("component", [*COMPONENTS, Metric.RAW_SUM.value]),
+        known=text_table("component", [*COMPONENTS, Metric.RAW_SUM.value]),
         most=MOST_OTHER_NAMES,
         numbered=pa.table({"series_id": series["id"], "n": np.arange(len(series))}),
     )

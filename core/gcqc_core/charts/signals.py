@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gcqc_core.charts.lines import WARNING_SHARE, Chart, Drawn
+from gcqc_core.charts.lines import WARNING_SHARE, Chart, DrawnChart
 from gcqc_core.model.findings import Metric
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.tables import Flags, Floats, Indices
@@ -26,7 +26,7 @@ CUSUM_SLACK, CUSUM_LIMIT = 0.5, 5.0
 
 
 def signals(
-    chart: Chart, drawn: Drawn, judged: Flags, rules: Collection[str], step_percent: float
+    chart: Chart, drawn: DrawnChart, judged: Flags, rules: Collection[str], step_percent: float
 ) -> Iterator[tuple[int, Message]]:
     """Yield the index of each point that one of `rules` fails, with the reason."""
     centre, width = drawn.of("centre"), drawn.of("half_width")

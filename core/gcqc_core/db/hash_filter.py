@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gcqc_core.db.snapshot import Snapshot, texts
+from gcqc_core.db.snapshot import Snapshot, text_table
 from gcqc_core.model.tables import Flags, array_of
 
 _MOST_UNMERGED = 50_000
@@ -62,5 +62,5 @@ class HashFilter:
         self._known.add(array_of(snapshot.table(self._sql, since=self._since)["bits"]))
         self._since = batch
         sql = "SELECT value, (hash(value) >> 32)::UINTEGER AS bits FROM asked"
-        asked = snapshot.table(sql, asked=texts("value", values))
+        asked = snapshot.table(sql, asked=text_table("value", values))
         return set(asked["value"].filter(self._known.has(array_of(asked["bits"]))).to_pylist())

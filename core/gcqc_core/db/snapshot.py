@@ -87,7 +87,7 @@ class Snapshot:
             return self._cursor.sql(sql, params=values).to_arrow_table()
 
     def chunks(self, sql: str, size: int = _ROWS_PER_CHUNK, /, **arguments: object) -> Iterator[pa.RecordBatch]:
-        """Fetch a large result piece by piece, the first perhaps empty.
+        """Fetch a large result piece by piece, the first empty.
 
         No other query may run here until it is read.
         """
@@ -123,7 +123,7 @@ class Snapshot:
         return next(iter(self.records(kind, sql, **arguments)), None)
 
 
-def texts(name: str, values: list[str] | set[str]) -> pa.Table:
+def text_table(name: str, values: list[str] | set[str]) -> pa.Table:
     """Make a one-column table of texts for a query to join against."""
     return pa.table({name: pa.array(list(values), pa.string())})
 

@@ -189,3 +189,9 @@ def has_changed(snapshot: Snapshot, since: int, analysers: Collection[str] | Non
         analysers=list(analysers),
     )
     return bool(count)
+
+
+def has_retired_judgements(snapshot: Snapshot, since: int) -> bool:
+    """Tell whether any run has been judged again or has gone since a batch."""
+    sql = "SELECT 1 FROM retirements WHERE batch > $since AND table_name = 'judgements' LIMIT 1"
+    return bool(snapshot.rows(sql, since=since))

@@ -29,8 +29,9 @@ from gcqc_core.fleet.queries import (
     data_periods,
     doubtful_baselines,
     has_changed,
+    has_retired_judgements,
 )
-from gcqc_core.incidents.handling import Window
+from gcqc_core.incidents.handling import MaintenanceWindow
 from gcqc_core.incidents.queries import current_windows, latest_silences, open_incidents
 from gcqc_core.incidents.service import Case, cases_of
 from gcqc_core.model import components
@@ -73,7 +74,7 @@ class AnalyserState:
     incidents: list[Case]
     coverage: list[Message]
     doubts: list[DoubtfulBaseline]
-    window: Window | None  # the one that it is in now
+    window: MaintenanceWindow | None  # the one that it is in now
     activity: Activity | None  # None for an analyser that is in the settings but has sent nothing
 
     @property
@@ -175,8 +176,7 @@ class PeriodCache:
     def get(self, snapshot: Snapshot) -> dict[str, tuple[datetime, datetime]]:
         """Return the times of each analyser's first and last run, reading only the runs added since the last look."""
         batch, (since, known) = last_batch(snapshot), self._cached
-        retired = "SELECT 1 FROM retirements WHERE batch > $since AND table_name = 'judgements' LIMIT 1"
-        if since > batch or snapshot.rows(retired, since=since):
+        if since > batch or has_retired_judgements(snapshot, since):
             since, known = 0, {}
         found = dict(known)
         for analyser, times in data_periods(snapshot, since).items():

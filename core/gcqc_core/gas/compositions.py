@@ -13,7 +13,7 @@ from gcqc_core.gas.bridges import with_bridges_settled, with_detectors_chosen
 from gcqc_core.gas.parts import SULFIDE, Peak, parts_by_run, peaks_to_add
 from gcqc_core.model.components import is_group, is_known
 from gcqc_core.model.messages import message
-from gcqc_core.model.tables import Flags, Floats, Indices, across, array_of, coded
+from gcqc_core.model.tables import Flags, Floats, Indices, array_of, encode_texts, sum_rows
 from gcqc_core.settings.rules import Rules, Setup
 from gcqc_core.standards import gost57975
 from gcqc_core.standards.groups import detector_type
@@ -51,7 +51,7 @@ class Compositions:
         self._fields: dict[str, Floats] = {}
         self._declared = setup.stream.other_components if are_samples else {}
         self.by_difference = setup.stream.methane == "by_difference"
-        peak_names, component = coded(peaks["component"])
+        peak_names, component = encode_texts(peaks["component"])
         peak_names = [name if is_known(name) else UNKNOWN for name in peak_names]
         is_described = are_samples and "parts" in runs.column_names
         self.parts = parts_by_run(runs["parts"]) if is_described else {}
@@ -153,7 +153,7 @@ class Compositions:
 
         The last name is empty, for where there is no peak.
         """
-        names, detector = coded(self.peaks["detector"])
+        names, detector = encode_texts(self.peaks["detector"])
         matrix, counted = np.full(self._shape, -1, dtype=np.intp), array_of(self.peaks["counted"])
         matrix.flat[self._cell[counted]] = detector[counted]
         return [*names, ""], matrix
@@ -161,7 +161,7 @@ class Compositions:
     @cached_property
     def by_analyser(self) -> dict[str, Indices]:
         """The rows of each analyser's runs."""
-        names, analyser = coded(self.runs["analyser"])
+        names, analyser = encode_texts(self.runs["analyser"])
         return {name: np.flatnonzero(analyser == code) for code, name in enumerate(names)}
 
     def correlations(self) -> Iterator[tuple[int, int, int, float]]:
@@ -185,7 +185,7 @@ class Compositions:
     def raw_sum(self) -> Floats:
         """The sum of each run's reported amounts, in mol %. NaN where it has none, or one that could not be read."""
         known = self.has_amounts & ~self.doubtful.any(axis=1)
-        return np.where(known, across(np.nan_to_num(self.reported)).round(10), np.nan)
+        return np.where(known, sum_rows(np.nan_to_num(self.reported)).round(10), np.nan)
 
     @cached_property
     def declared(self) -> Floats:
@@ -232,7 +232,7 @@ class Compositions:
     @cached_property
     def expected_sum(self) -> Floats:
         """The raw sum that each run should have, in mol %: 100, less what is declared or joined to it."""
-        return (100 - across(np.nan_to_num(self.declared)) + self._double_counted_oxygen).round(10)
+        return (100 - sum_rows(np.nan_to_num(self.declared)) + self._double_counted_oxygen).round(10)
 
     @cached_property
     def sum_tolerance(self) -> float:
@@ -260,7 +260,7 @@ class Compositions:
 
     def _adds_up_to(self, total: Floats | float) -> Flags:
         """Tell which runs have this raw sum, to within the rounding of their amounts."""
-        rounding = np.minimum(across(self._amount_count) * self.last_digit / 2, _COARSEST_ROUNDING)
+        rounding = np.minimum(sum_rows(self._amount_count) * self.last_digit / 2, _COARSEST_ROUNDING)
         return ~np.isnan(self.raw_sum) & ~exceeds(np.abs(self.raw_sum - total), rounding)
 
     @cached_property
@@ -285,7 +285,7 @@ class Compositions:
     @cached_property
     def _methane_by_difference(self) -> Floats:
         """The amount that formula (10) leaves for methane."""
-        return (100 - across(np.nan_to_num(np.delete(self._unnormalised, self.methane, axis=1)))).round(10)
+        return (100 - sum_rows(np.nan_to_num(np.delete(self._unnormalised, self.methane, axis=1)))).round(10)
 
     @cached_property
     def is_refused(self) -> Flags:
@@ -307,7 +307,7 @@ class Compositions:
 
     @cached_property
     def _measured_sum(self) -> Floats:
-        return across(np.nan_to_num(self._unnormalised) * ~self._is_kept)
+        return sum_rows(np.nan_to_num(self._unnormalised) * ~self._is_kept)
 
     @cached_property
     def is_scaled(self) -> Flags:
@@ -317,7 +317,7 @@ class Compositions:
     @cached_property
     def factors(self) -> Floats:
         """The normalisation factor of each amount: formula (12), which for water alone is formula (К.1)."""
-        room = 100 - across(np.nan_to_num(self._unnormalised) * self._is_kept)
+        room = 100 - sum_rows(np.nan_to_num(self._unnormalised) * self._is_kept)
         factor = np.divide(room, self._measured_sum, out=np.ones(len(self)), where=self.is_scaled)
         return np.where(self._is_kept, 1.0, factor[:, None])
 
@@ -348,7 +348,7 @@ class Compositions:
             columns = np.array([i for i, each in enumerate(rows) if each == row])
             present = ~np.isnan(self.result[:, columns]) | self.doubtful[:, columns]
             doubtful = np.asarray(self.doubtful[:, columns].any(axis=1))
-            total = across(np.nan_to_num(self.result[:, columns])).round(10)
+            total = sum_rows(np.nan_to_num(self.result[:, columns])).round(10)
             count = present.sum(axis=1)
             shares = [(self.names[column], present[:, i] & (count == 1)) for i, column in enumerate(columns)]
             found += [
@@ -368,10 +368,15 @@ def compositions(runs: pa.Table, peaks: pa.Table, rules: Rules) -> Iterator[tupl
         groups.setdefault((rules.setup(analyser, stream if is_sample else None), is_sample), []).append(index)
     for (setup, are_samples), members in groups.items():
         places = np.array(members, dtype=np.intp)
-        yield places, Compositions(runs.take(places), of_runs(peaks, places, len(runs)), setup, are_samples=are_samples)
+        yield (
+            places,
+            Compositions(
+                runs.take(places), select_rows_of_runs(peaks, places, len(runs)), setup, are_samples=are_samples
+            ),
+        )
 
 
-def of_runs(rows: pa.Table, places: Indices, count: int) -> pa.Table:
+def select_rows_of_runs(rows: pa.Table, places: Indices, count: int) -> pa.Table:
     """Return the rows that belong to the runs at `places`, out of `count`, with `run` as an index into `places`."""
     renumbered = np.full(count, -1)
     renumbered[places] = np.arange(len(places))

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from gcqc_core.model.components import is_group
 from gcqc_core.model.tables import array_of
-from gcqc_core.standards.groups import carbon_number, holds
+from gcqc_core.standards.groups import carbon_number, peak_covers
 from gcqc_core.standards.limits import exceeds
 from gcqc_core.standards.profiles import Profile
 
@@ -30,7 +30,7 @@ class SampleDetails:
 
 
 @dataclass(frozen=True)
-class Part:
+class SamplePart:
     """The amounts that a further chromatograph adds to a sample (GOST R 57975.1-2017, 15.1, note 1)."""
 
     run_id: str  # the first injection of its attempt
@@ -41,22 +41,22 @@ class Part:
     peaks: Mapping[str, Mapping[str, float | str | None]]
 
 
-def encode_parts(parts: Sequence[Part]) -> str | None:
+def encode_parts(parts: Sequence[SamplePart]) -> str | None:
     """Return a sample's parts as the JSON text that is stored, or None if it has none."""
     return json.dumps(list(map(asdict, parts)), ensure_ascii=False, sort_keys=True) if parts else None
 
 
-def decode_parts(stored: str | None) -> list[Part]:
+def decode_parts(stored: str | None) -> list[SamplePart]:
     """Return the parts that `encode_parts` wrote."""
-    return [Part(**each) for each in json.loads(stored)] if stored else []
+    return [SamplePart(**each) for each in json.loads(stored)] if stored else []
 
 
-def parts_by_run(column: pa.ChunkedArray) -> dict[int, list[Part]]:
+def parts_by_run(column: pa.ChunkedArray) -> dict[int, list[SamplePart]]:
     """Decode a column of stored parts, by row. Runs that have none are left out."""
     return {run: decode_parts(column[run].as_py()) for run in np.flatnonzero(array_of(column.is_valid())).tolist()}
 
 
-def peaks_to_add(own: Mapping[str, float], parts: Sequence[Part], profile: Profile) -> dict[str, Peak]:
+def peaks_to_add(own: Mapping[str, float], parts: Sequence[SamplePart], profile: Profile) -> dict[str, Peak]:
     """Pick the parts' peaks that the run's `own` amounts lack, or have only below the method's range.
 
     This follows GOST R 57975.1-2017, 15.1, notes 1 and 3. Nothing counts twice: a group on one chromatograph keeps out
@@ -73,4 +73,6 @@ def peaks_to_add(own: Mapping[str, float], parts: Sequence[Part], profile: Profi
 
 def _overlap(one: str, other: str) -> bool:
     pairs = (one, other), (other, one)
-    return one == other or any(is_group(group) and carbon_number(name) and holds(group, name) for group, name in pairs)
+    return one == other or any(
+        is_group(group) and carbon_number(name) and peak_covers(group, name) for group, name in pairs
+    )

@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from gcqc_core.gas.compositions import OBSTACLES, UNKNOWN, Compositions, compositions, of_runs
+from gcqc_core.gas.compositions import OBSTACLES, UNKNOWN, Compositions, compositions, select_rows_of_runs
 from gcqc_core.model.components import is_group, sulfur_atoms
 from gcqc_core.model.messages import Message, message
-from gcqc_core.model.tables import Flags, Floats, Indices, across, array_of, nullable
+from gcqc_core.model.tables import Flags, Floats, Indices, array_of, nullable, sum_rows
 from gcqc_core.settings.rules import Rules, Setup
 from gcqc_core.standards import iso6976
 from gcqc_core.standards.gost57975 import results
@@ -68,11 +68,11 @@ class Properties:
     @cached_property
     def _fractions(self) -> Floats:
         lacking = self._x * ~self._listed
-        known = (across(lacking * self._sulfur).round(10) <= _UNLISTED_SULFUR) & (
-            across(lacking * ~self._sulfur).round(10) <= _UNLISTED_OTHERS
+        known = (sum_rows(lacking * self._sulfur).round(10) <= _UNLISTED_SULFUR) & (
+            sum_rows(lacking * ~self._sulfur).round(10) <= _UNLISTED_OTHERS
         )
         x = self._x[:, self._listed]
-        return np.asarray(x / np.where(known, across(x), np.nan)[:, None])
+        return np.asarray(x / np.where(known, sum_rows(x), np.nan)[:, None])
 
     def _mixtures_at(self, conditions: Conditions | None, heavier: bool = False) -> Mixtures:
         key = conditions or self._gas.setup.conditions, heavier
@@ -157,10 +157,10 @@ class Properties:
             sensitivity = np.zeros_like(u)
             sensitivity[:, listed] = of_listed
             measured = self._x * ~gas.by_other_method
-            mean = across(sensitivity * measured) / across(measured)
+            mean = sum_rows(sensitivity * measured) / sum_rows(measured)
             offset = sensitivity[:, gas.methane] if gas.by_difference else np.where(scaled, mean, 0)
             shares = np.where(listed, (sensitivity - offset[:, None]) * u / 100, 0)
-            total = across(shares**2)
+            total = sum_rows(shares**2)
             for run, first, second, coefficient in self._correlations if correlated else ():
                 total[run] += 2 * coefficient * shares[run, first] * shares[run, second]
             return total
@@ -182,7 +182,7 @@ class Properties:
     def molar_mass(self) -> Floats:
         """The molar mass of each run's gas in g/mol, as the denominator of formula (14)."""
         unknown = self._x[:, self._gas.names.index(UNKNOWN)]
-        return np.where(unknown > _UNLISTED_OTHERS, np.nan, across(self._x * np.nan_to_num(self.molar_masses)) / 100)
+        return np.where(unknown > _UNLISTED_OTHERS, np.nan, sum_rows(self._x * np.nan_to_num(self.molar_masses)) / 100)
 
     @cached_property
     def mass_percent(self) -> Floats:
@@ -204,7 +204,7 @@ class Properties:
     @cached_property
     def density_g_m3(self) -> Floats:
         """The density of each run's gas, as the sum of its mass concentrations."""
-        return across(np.where(np.isnan(self.molar_masses), 0, self.concentrations_g_m3))
+        return sum_rows(np.where(np.isnan(self.molar_masses), 0, self.concentrations_g_m3))
 
     @cached_property
     def annex_l(self) -> dict[str, Floats]:
@@ -222,7 +222,7 @@ def unit_of(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Reported:
+class ReportedProperty:
     """The values that files report for a property under one name, unit and set of conditions."""
 
     name: str
@@ -250,7 +250,7 @@ class Reported:
         return Conditions(*(b if a is None else a for a, b in zip(known, usual, strict=True)))
 
 
-def reported_properties(rows: pa.Table, run_count: int) -> Iterator[Reported]:
+def reported_properties(rows: pa.Table, run_count: int) -> Iterator[ReportedProperty]:
     """Yield the reported properties of ISO 6976, in groups of one name, unit and set of conditions.
 
     `rows` has the columns of the stored table, and `run`.
@@ -267,7 +267,7 @@ def reported_properties(rows: pa.Table, run_count: int) -> Iterator[Reported]:
             _, first = np.unique(run[left], return_index=True)
             values = np.full(run_count, np.nan)
             values[run[left[first]]] = value[left[first]]
-            yield Reported(name, unit, tuple(stated), values)
+            yield ReportedProperty(name, unit, tuple(stated), values)
             left = np.delete(left, first)
 
 
@@ -281,7 +281,7 @@ def calculated_properties(runs: pa.Table, peaks: pa.Table, reported: pa.Table, r
     """
     parts = [SCHEMA.empty_table()]
     for places, gas in compositions(runs, peaks, rules):
-        for part in _group_tables(gas, of_runs(reported, places, len(runs))):
+        for part in _group_tables(gas, select_rows_of_runs(reported, places, len(runs))):
             parts.append(part.set_column(0, "run", pa.array(places).take(part["run"])).cast(SCHEMA))
     return pa.concat_tables(parts).sort_by("run")
 

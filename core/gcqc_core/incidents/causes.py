@@ -69,7 +69,7 @@ _CAUSE_BY_CHECK = {
 }  # fmt: skip
 _RETENTION_CHECKS = {Metric.RETENTION_TIME, Metric.PEAK_SPACING, WINDOW}
 _RESPONSE_CHECKS = {Metric.RESPONSE_FACTOR, Metric.RELATIVE_RESPONSE, Metric.CONTROL_AMOUNT, "control_accuracy"}
-PATTERNED = {*_RETENTION_CHECKS, *_RESPONSE_CHECKS, "calibration_valid", "sum"}
+PATTERN_CHECKS = {*_RETENTION_CHECKS, *_RESPONSE_CHECKS, "calibration_valid", "sum"}
 
 
 def diagnose(check: str, patterns: Sequence[Pattern]) -> Diagnosis:
@@ -84,7 +84,7 @@ def diagnose(check: str, patterns: Sequence[Pattern]) -> Diagnosis:
         if check in _RETENTION_CHECKS
         else {"sum": _diagnose_sum, "calibration_valid": _diagnose_scatter}.get(check, _diagnose_response)
     )
-    found = (rule(pattern) for pattern in patterns if check in PATTERNED)
+    found = (rule(pattern) for pattern in patterns if check in PATTERN_CHECKS)
     return next(filter(None, found), Diagnosis(Cause.UNKNOWN))
 
 

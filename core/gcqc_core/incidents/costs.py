@@ -1,6 +1,6 @@
 """What the results that an incident touched should have been, and what that comes to in energy and money.
 
-`Corrections` corrects the results under each assumption that the incident's evidence allows. `Tally` adds the
+`Corrections` corrects the results under each assumption that the incident's evidence allows. `CostTally` adds the
 corrections up into the bias and the `Cost` of each stream.
 """
 
@@ -23,8 +23,8 @@ from gcqc_core.incidents.causes import Cause
 from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import RECALCULATION, Metric
 from gcqc_core.model.messages import Message, message
-from gcqc_core.model.tables import Flags, Floats, Indices, Times, across, array_of, coded, days_between
-from gcqc_core.results.recalculation.amounts import Amounts, Basis, Setting
+from gcqc_core.model.tables import Flags, Floats, Indices, Times, array_of, days_between, encode_texts, sum_rows
+from gcqc_core.results.recalculation.amounts import Amounts, Basis, RecalculationContext
 from gcqc_core.results.recalculation.balance import Balance, close_balance
 from gcqc_core.results.reviews import Decision
 from gcqc_core.settings.rules import Rules
@@ -85,7 +85,7 @@ def assumptions_for(check: str, cause: str) -> Sequence[Assumption]:
 
 
 @dataclass(frozen=True)
-class Grounds:
+class CorrectionInputs:
     """The assumptions, calibrations and controls by which an incident's results are corrected."""
 
     assumptions: Sequence[Assumption]
@@ -102,9 +102,9 @@ class Corrections:
     Matrices have a row for each run, and a column for each of `names`: the components, and then properties.
     """
 
-    def __init__(self, gas: Compositions, grounds: Grounds) -> None:
+    def __init__(self, gas: Compositions, grounds: CorrectionInputs) -> None:
         self._gas, self._grounds, self._responses = gas, grounds, Responses.of(gas)
-        self._setting = Setting(gas.setup, grounds.rules, grounds.calibrations, gas.by_analyser)
+        self._setting = RecalculationContext(gas.setup, grounds.rules, grounds.calibrations, gas.by_analyser)
         self.names, self.conditions = [*gas.names, *HEADLINES], gas.setup.conditions
         self._balances: dict[Assumption, Balance] = {}
         self._as_reported = self._normalised(gas.result)
@@ -155,8 +155,8 @@ class Corrections:
         """
         gas = self._gas
         constants, measured = (np.nan_to_num(amounts) * each for each in (gas.by_other_method, ~gas.by_other_method))
-        measured[np.isnan(gas.raw_sum) | (across(measured) <= 0)] = np.nan
-        return close_balance(gas, measured, 100 - across(constants)).amounts + constants
+        measured[np.isnan(gas.raw_sum) | (sum_rows(measured) <= 0)] = np.nan
+        return close_balance(gas, measured, 100 - sum_rows(constants)).amounts + constants
 
     def _composition(self, assumption: Assumption) -> Floats:
         gas, grounds = self._gas, self._grounds
@@ -253,7 +253,7 @@ class Cost:
         return causes and [message("cost.unknown", count=self.results - self.assessed, results=self.results), *causes]
 
 
-class Tally:
+class CostTally:
     """The running totals of one stream's corrections.
 
     It keeps a few numbers for each run, so that a long incident fits into memory.
@@ -330,7 +330,7 @@ class Tally:
 
         A result stands until the next, as in a flow computer. The injections of a lab sample share its time.
         """
-        _, sample = coded(pa.chunked_array([self._samples], pa.string()))
+        _, sample = encode_texts(pa.chunked_array([self._samples], pa.string()))
         times = np.concatenate(self._times)
         starts = times[np.unique(sample, return_index=True)[1]]
         order = np.argsort(starts, kind="stable")

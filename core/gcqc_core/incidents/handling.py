@@ -19,7 +19,7 @@ class StepKind(StrEnum):
 
 
 @dataclass(frozen=True)
-class Step:
+class HandlingStep:
     """One thing that a person did about an incident."""
 
     incident_id: str
@@ -35,13 +35,13 @@ class Step:
 class Handling:
     """All that people have done about one incident."""
 
-    steps: Sequence[Step] = ()  # oldest first
+    steps: Sequence[HandlingStep] = ()  # oldest first
 
-    def last(self, kind: StepKind) -> Step | None:
+    def last(self, kind: StepKind) -> HandlingStep | None:
         """Return the latest step of a kind, or None."""
         return next((each for each in reversed(self.steps) if each.kind == kind), None)
 
-    def acknowledgement(self, severity: str) -> Step | None:
+    def acknowledgement(self, severity: str) -> HandlingStep | None:
         """Return the latest acknowledgement, if it covers this severity.
 
         That of a warning does not cover the action that it becomes.
@@ -62,7 +62,7 @@ class Handling:
 
 
 @dataclass(frozen=True)
-class Window:
+class MaintenanceWindow:
     """A time of planned work on an analyser. Its incidents are recorded, but nobody is called."""
 
     analyser: str

@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from gcqc_core.acceptance.sequences import RESULT
 from gcqc_core.db.batch import Batch
-from gcqc_core.db.snapshot import Snapshot, texts
+from gcqc_core.db.snapshot import Snapshot, text_table
 from gcqc_core.incidents.causes import Pattern, Shift
 from gcqc_core.incidents.episodes import Episode, EpisodeKey, Incident, Observation
-from gcqc_core.incidents.handling import Handling, Step, Window
+from gcqc_core.incidents.handling import Handling, HandlingStep, MaintenanceWindow
 from gcqc_core.incidents.silence import FILES, PERIOD, Arrival
 from gcqc_core.model.findings import Finding, Status
 from gcqc_core.model.periods import Selection
@@ -120,7 +120,7 @@ def working_days(snapshot: Snapshot, analysers: set[str], since: datetime) -> di
     rows = snapshot.rows(
         """SELECT analyser, min(time) AS first FROM current_judgements SEMI JOIN names USING (analyser)
         WHERE time >= $since GROUP BY analyser, epoch_us(time) // 86400000000 ORDER BY first""",
-        names=texts("analyser", analysers),
+        names=text_table("analyser", analysers),
         since=since.replace(hour=0, minute=0, second=0, microsecond=0),
     )
     days = defaultdict(list)
@@ -140,7 +140,7 @@ def closing_times(snapshot: Snapshot) -> dict[tuple[str, str, str], list[datetim
     return found
 
 
-def closed_ahead(snapshot: Snapshot) -> dict[tuple[str, str, str], dict[datetime, datetime]]:
+def closed_future_runs(snapshot: Snapshot) -> dict[tuple[str, str, str], dict[datetime, datetime]]:
     """Fetch the run times that lay in the future when a person closed their incident, by analyser, stream and check.
 
     Each maps to the moment of that closing.
@@ -166,12 +166,14 @@ def save_episodes(batch: Batch, changes: pa.Table, episodes: list[Episode]) -> s
 def episodes_of(snapshot: Snapshot, analysers: set[str]) -> list[Episode]:
     """Fetch all the current episodes of these analysers."""
     sql = "FROM current_episodes SEMI JOIN names USING (analyser)"
-    return snapshot.records(Episode, sql, names=texts("analyser", analysers))
+    return snapshot.records(Episode, sql, names=text_table("analyser", analysers))
 
 
 def save_incidents(batch: Batch, analysers: set[str], incidents: list[Incident]) -> None:
     """Store incidents in place of all the current ones of these analysers."""
-    batch.reconcile_at("incidents", table_of(Incident, incidents), texts("analyser", analysers), "USING (analyser)")
+    batch.reconcile_at(
+        "incidents", table_of(Incident, incidents), text_table("analyser", analysers), "USING (analyser)"
+    )
 
 
 def patterns_around(
@@ -244,7 +246,7 @@ def incident_by_id(snapshot: Snapshot, incident_id: str) -> tuple[Incident, str]
 
 def incidents_by_id(snapshot: Snapshot, ids: set[str]) -> pa.Table:
     """Fetch these incidents, withdrawn ones too."""
-    return snapshot.table("FROM all_incidents SEMI JOIN ids USING (id)", ids=texts("id", ids))
+    return snapshot.table("FROM all_incidents SEMI JOIN ids USING (id)", ids=text_table("id", ids))
 
 
 def incidents_overlapping(snapshot: Snapshot, selection: Selection, *, with_withdrawn: bool) -> pa.Table:
@@ -340,7 +342,7 @@ def handling_of(snapshot: Snapshot, ids: Collection[str]) -> dict[str, Handling]
     """Fetch what people did about each of these incidents, by id, with the steps on those that it replaced."""
     steps = defaultdict(list)
     sql = "FROM all_steps SEMI JOIN ids USING (incident_id) ORDER BY record"
-    for step in snapshot.records(Step, sql, ids=texts("incident_id", set(ids))):
+    for step in snapshot.records(HandlingStep, sql, ids=text_table("incident_id", set(ids))):
         steps[step.incident_id].append(step)
     return {each: Handling(steps[each]) for each in ids}
 
@@ -350,19 +352,19 @@ def incident_successors(snapshot: Snapshot) -> dict[str, str]:
     return dict(snapshot.rows("SELECT old_id, id FROM heirs ORDER BY ALL"))
 
 
-def save_step(batch: Batch, step: Step) -> None:
+def save_step(batch: Batch, step: HandlingStep) -> None:
     """Store one thing that a person did about an incident."""
-    batch.append("steps", table_of(Step, [step]))
+    batch.append("steps", table_of(HandlingStep, [step]))
 
 
-def current_windows(snapshot: Snapshot) -> list[Window]:
+def current_windows(snapshot: Snapshot) -> list[MaintenanceWindow]:
     """Fetch the maintenance windows, past and future ones too, in order of their start."""
-    return snapshot.records(Window, "FROM current_windows ORDER BY starts_at, record")
+    return snapshot.records(MaintenanceWindow, "FROM current_windows ORDER BY starts_at, record")
 
 
-def save_windows(batch: Batch, windows: list[Window]) -> None:
+def save_windows(batch: Batch, windows: list[MaintenanceWindow]) -> None:
     """Store maintenance windows in place of the current ones."""
-    batch.reconcile("windows", table_of(Window, windows))
+    batch.reconcile("windows", table_of(MaintenanceWindow, windows))
 
 
 def _incident_keys(incidents: Sequence[Incident]) -> object:
@@ -395,7 +397,7 @@ def latest_files(snapshot: Snapshot, after: int, roots: list[str]) -> list[tuple
             FROM readings WHERE record > $after AND outcome = 'stored'
         ) GROUP BY ALL""",
         after=after,
-        roots=texts("root", roots),
+        roots=text_table("root", roots),
     )
 
 

@@ -24,8 +24,8 @@ from gcqc_core.db.batch import Batch
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.gas.compositions import compositions
 from gcqc_core.i18n import Translator
-from gcqc_core.incidents.causes import PATTERNED, Cause, diagnose
-from gcqc_core.incidents.costs import Assumption, Corrections, Cost, Grounds, Tally, assumptions_for
+from gcqc_core.incidents.causes import PATTERN_CHECKS, Cause, diagnose
+from gcqc_core.incidents.costs import Assumption, CorrectionInputs, Corrections, Cost, CostTally, assumptions_for
 from gcqc_core.incidents.episodes import (
     Endings,
     Episode,
@@ -36,13 +36,13 @@ from gcqc_core.incidents.episodes import (
     join_episodes,
     track_episodes,
 )
-from gcqc_core.incidents.handling import Handling, Step, StepKind, Window
+from gcqc_core.incidents.handling import Handling, HandlingStep, MaintenanceWindow, StepKind
 from gcqc_core.incidents.queries import (
     ArrivalSign,
     Breach,
     Silence,
     breaches_of,
-    closed_ahead,
+    closed_future_runs,
     closing_times,
     current_windows,
     episodes_affected,
@@ -82,13 +82,13 @@ from gcqc_core.incidents.silence import (
 from gcqc_core.intake.queries import clocks
 from gcqc_core.intake.queries.runs import current_traits, peaks_of
 from gcqc_core.intake.revisions import IN_USE
-from gcqc_core.model.files import BY_API, BY_HAND, Reading, Receipt
+from gcqc_core.model.files import API_PREFIX, UPLOAD_PREFIX, Reading, Receipt
 from gcqc_core.model.findings import (
+    ARRIVAL_CHECKS,
     CLOCK,
     FOLDER,
     MISSED_RUNS,
     NO_RESULT,
-    OF_ARRIVAL,
     RANKS,
     RECALCULATION,
     Severity,
@@ -96,7 +96,7 @@ from gcqc_core.model.findings import (
 )
 from gcqc_core.model.messages import GcqcError, Message, message, require_reason
 from gcqc_core.model.periods import Selection
-from gcqc_core.model.tables import Floats, Times, coded, instant, instants
+from gcqc_core.model.tables import Floats, Times, encode_texts, instant, instants
 from gcqc_core.results.queries.runs import RunRow, pages_of_runs
 from gcqc_core.settings.rules import Rules, Traits
 from gcqc_core.settings.schema import Limits, Settings
@@ -145,7 +145,7 @@ def _update_episodes(batch: Batch, rules: Rules, since: Mapping[str, datetime]) 
 def _reordered_by_closings(
     snapshot: Snapshot, seen: Mapping[EpisodeKey, list[Observation]], starts: Mapping[EpisodeKey, datetime]
 ) -> dict[EpisodeKey, list[Observation]]:
-    closed, found = closed_ahead(snapshot), {key: seen[key] for key in starts}
+    closed, found = closed_future_runs(snapshot), {key: seen[key] for key in starts}
     for key, start in starts.items():
         if own := closed.get((key.analyser, key.stream, key.check_id)):
             found[key] = [each for each in in_order_seen(seen[key], own) if each.counts_at >= start]
@@ -196,9 +196,9 @@ def _with_causes(snapshot: Snapshot, joined: list[Incident]) -> list[Incident]:
     def moment(incident: Incident) -> tuple[str, datetime]:
         return incident.analyser, incident.failed_at or incident.opened_at
 
-    patterns = patterns_around(snapshot, {moment(each) for each in joined if each.check_id in PATTERNED})
+    patterns = patterns_around(snapshot, {moment(each) for each in joined if each.check_id in PATTERN_CHECKS})
     found = [diagnose(each.check_id, patterns.get(moment(each), ())) for each in joined]
-    arrival_reasons = sign_reasons(snapshot) if any(each.check_id in OF_ARRIVAL for each in joined) else {}
+    arrival_reasons = sign_reasons(snapshot) if any(each.check_id in ARRIVAL_CHECKS for each in joined) else {}
     return [
         replace(
             incident,
@@ -280,7 +280,7 @@ def period_in_doubt(snapshot: Snapshot, case: Case) -> tuple[datetime | None, Se
 def incidents_doubting(snapshot: Snapshot, run: RunRow) -> list[Incident]:
     """Return the incidents of severity `action` that put a sample's result in doubt."""
     found = incidents_within(snapshot, Selection(run.analyser, run.time))
-    actions = (each for each in found if each.severity == Severity.ACTION and each.check_id not in OF_ARRIVAL)
+    actions = (each for each in found if each.severity == Severity.ACTION and each.check_id not in ARRIVAL_CHECKS)
     own = [each for each in actions if each.stream in ("", run.stream)]
     periods = ((case.incident, period_in_doubt(snapshot, case)[1]) for case in cases_of(snapshot, own))
     return [incident for incident, period in periods if period.start <= run.time < period.end]
@@ -308,13 +308,13 @@ def handle_incident(
     if kind is StepKind.CLOSE:
         # It covers what the person could see. A breach after that opens a new incident.
         until = last_seen_at(batch, incident)
-    save_step(batch, Step(incident_id, kind, text, until, incident.severity, batch.actor, batch.now))
+    save_step(batch, HandlingStep(incident_id, kind, text, until, incident.severity, batch.actor, batch.now))
     batch.audit(f"incident_{kind}", incident=incident_id, text=text, until=until and until.isoformat())
     if kind is StepKind.CLOSE and until:
         update_incidents(batch, rules, {incident.analyser: min(until, batch.now)})
 
 
-def add_window(batch: Batch, window: Window) -> None:
+def add_window(batch: Batch, window: MaintenanceWindow) -> None:
     """Store a maintenance window. It needs a reason, must end in the future, and lasts at most `LONGEST_QUIET`."""
     require_reason(window.reason)
     if not max(window.starts_at, batch.now) < window.ends_at <= window.starts_at + LONGEST_QUIET:
@@ -323,14 +323,14 @@ def add_window(batch: Batch, window: Window) -> None:
         _change_windows(batch, [*windows, window], window, "window_added")
 
 
-def end_window(batch: Batch, window: Window) -> None:
+def end_window(batch: Batch, window: MaintenanceWindow) -> None:
     """End a maintenance window now. One that has not begun is called off."""
     if window in (windows := current_windows(batch)) and batch.now < window.ends_at:
         begun = [replace(window, ends_at=batch.now)] if window.starts_at < batch.now else []
         _change_windows(batch, [each for each in windows if each != window] + begun, window, "window_ended")
 
 
-def _change_windows(batch: Batch, windows: list[Window], window: Window, action: str) -> None:
+def _change_windows(batch: Batch, windows: list[MaintenanceWindow], window: MaintenanceWindow, action: str) -> None:
     save_windows(batch, windows)
     times = {"starts_at": window.starts_at.isoformat(), "ends_at": window.ends_at.isoformat()}
     batch.audit(action, analyser=window.analyser, reason=window.reason, **times)
@@ -358,7 +358,7 @@ class Assessment:
             instant(self._last_good_at) if self._last_good_at else None,
             runs_with_lost_peaks(snapshot, self._period),
         )
-        grounds = Grounds(self.assumptions, rules, known, good, controls, lost)
+        grounds = CorrectionInputs(self.assumptions, rules, known, good, controls, lost)
         is_touched = IN_USE & (pc.field("kind") == "sample")
         for page in pages_of_runs(snapshot, self._period):
             runs = page.filter(is_touched & (pc.field("stream") == incident.stream) if incident.stream else is_touched)
@@ -367,12 +367,14 @@ class Assessment:
 
     def costs(self) -> list[Cost]:
         """Return the cost of each stream, in order of name."""
-        tallies: dict[str, Tally] = {}
+        tallies: dict[str, CostTally] = {}
         for runs, corrections in self.corrections():
-            streams, stream = coded(runs["stream"])
+            streams, stream = encode_texts(runs["stream"])
             for code, name in enumerate(streams):
                 setup = self._rules.setup(self._incident.analyser, name)
-                tally = tallies.setdefault(name, Tally(name, setup.stream.billing, setup.conditions, self.assumptions))
+                tally = tallies.setdefault(
+                    name, CostTally(name, setup.stream.billing, setup.conditions, self.assumptions)
+                )
                 tally.add(runs, corrections, np.flatnonzero(stream == code).tolist())
         end = instant(self._period.end) if self._incident.resolved_at else None
         return [tallies[name].cost(end) for name in sorted(tallies)]
@@ -406,7 +408,7 @@ class SilenceWatch:
     def overdue(self, snapshot: Snapshot, now: datetime, is_loading: IsLoading) -> list[Silence]:
         """Return the silences of watched analysers that have begun and are not yet on record."""
         known = latest_silences(snapshot)
-        roots = [BY_API, *(os.path.join(root, "") for root in self.roots)]
+        roots = [API_PREFIX, *(os.path.join(root, "") for root in self.roots)]
         arrived = latest_files(snapshot, self._last_record, roots)
         runs = latest_runs(snapshot, self._last_record) if arrived else {}
         for name, record, is_watched, received_at in arrived:
@@ -495,7 +497,7 @@ def note_missed_runs(batch: Batch, readings: Sequence[Reading], receipts: Sequen
         reading.path: reading.analysers[0]
         for reading, receipt in zip(readings, receipts, strict=True)
         if receipt.is_rewrite and receipt.new_runs and not receipt.has_grown and len(reading.analysers) == 1
-        if not reading.path.startswith((BY_HAND, BY_API))
+        if not reading.path.startswith((UPLOAD_PREFIX, API_PREFIX))
     }
     known, signs = standing_signs(batch, MISSED_RUNS) if versions else {}, []
     for path, analyser in versions.items():

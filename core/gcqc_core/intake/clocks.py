@@ -80,7 +80,7 @@ def place_arrivals(arrivals: Sequence[Arrival], first: int, *, is_lab: bool) -> 
     return feed.placed
 
 
-def first_open(arrivals: Sequence[Arrival], new_since: datetime) -> int:
+def first_redatable_index(arrivals: Sequence[Arrival], new_since: datetime) -> int:
     """Return the index of the first arrival whose date those from that time on can change."""
     earlier = [each for each in arrivals if each.written_at < new_since]
     in_deliveries = sum(map(len, _deliveries(earlier)[-_IN_A_ROW:]))

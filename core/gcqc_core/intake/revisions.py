@@ -33,7 +33,7 @@ def _is_rounded(short: float, full: float) -> bool:
     return abs(short - full) <= last_digit / 2 * (1 + 1e-9)
 
 
-def rivals(runs: pa.Table) -> Iterator[list[int]]:
+def revision_groups(runs: pa.Table) -> Iterator[list[int]]:
     """Yield the rows of each group of revisions. `runs` must hold all the runs of its moments.
 
     Where a file holds several runs of one moment, or a time is not exact, the time identifies no injection.
@@ -47,12 +47,12 @@ def rivals(runs: pa.Table) -> Iterator[list[int]]:
 
 
 def revision_flags(runs: pa.Table, revisions: Mapping[str, Revision]) -> list[str | None]:
-    """Give each run its standing among its `rivals`, or None. `revisions` has each of those, by id.
+    """Give each run its standing among its revisions, or None. `revisions` has each of those, by id.
 
     The one that a person chose last is current; else that of the latest file, unless it only lacks values.
     """
     flags: list[str | None] = [None] * len(runs)
-    for rows in rivals(runs) if revisions else ():
+    for rows in revision_groups(runs) if revisions else ():
         ids, chosen = (runs[name].take(rows).to_pylist() for name in ("id", "chosen"))
         own = [revisions[each] for each in ids]
         ranks = [

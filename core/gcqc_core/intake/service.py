@@ -15,10 +15,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gcqc_core.db.batch import Batch, Touched
-from gcqc_core.db.snapshot import Snapshot, texts
-from gcqc_core.intake.clocks import TIME_BACK, first_open, is_due, is_undecided, place_arrivals, times_of_writing
+from gcqc_core.db.snapshot import Snapshot, text_table
+from gcqc_core.intake.clocks import (
+    TIME_BACK,
+    first_redatable_index,
+    is_due,
+    is_undecided,
+    place_arrivals,
+    times_of_writing,
+)
 from gcqc_core.intake.queries import clocks, files, runs
-from gcqc_core.intake.queries.files import Source, StoredReading, read_originals, save_originals
+from gcqc_core.intake.queries.files import RunSource, StoredReading, read_originals, save_originals
 from gcqc_core.intake.queries.runs import (
     carry_reviews_over,
     count_conditions,
@@ -59,7 +66,7 @@ class _File:
     id: str
     reading: Reading
     runs: dict[str, Run]
-    sources: list[Source]
+    sources: list[RunSource]
     key: str | None
     earlier: StoredReading | None  # of its start, if it has grown
 
@@ -148,14 +155,14 @@ def _file_of(name: str, reading: Reading, earlier: StoredReading | None = None) 
         ties[run_id] += 1
         moment = run.analyser, run.stream, cylinder_key(run.cylinder), run.time
         by_id[run_id] = run
-        sources.append(Source(name, run_id, run.analyser, run.time, ties[moment], run.place))
+        sources.append(RunSource(name, run_id, run.analyser, run.time, ties[moment], run.place))
         ties[moment] += 1
     identity = (*reading.analysers, reading.placement.stream) if reading.may_grow else by_id  # not all runs are at hand
     return _File(name, reading, by_id, sources, content_id(reading.sha256, *identity) if by_id else None, earlier)
 
 
 def _record(batch: Batch, new: list[_File], received: Mapping[str, datetime], replacing: Mapping[str, int]) -> Intake:
-    holders = files.first_holders(batch, {file.key for file in new if file.key}, ignoring=set(replacing))
+    holders = files.paths_by_runs_key(batch, {file.key for file in new if file.key}, ignoring=set(replacing))
     new = _without_repeated_notes(batch, new)
     new_ids = runs.save_runs(batch, {run_id: run for file in new for run_id, run in file.runs.items()})
     sources = list(_dated_sources(batch, new, new_ids, received))
@@ -190,7 +197,7 @@ def _record(batch: Batch, new: list[_File], received: Mapping[str, datetime], re
 
 def _dated_sources(
     batch: Batch, new: list[_File], new_ids: set[str], received: Mapping[str, datetime]
-) -> Iterator[Source]:
+) -> Iterator[RunSource]:
     """Give the files' sources the time of their writing. A run that is known keeps the date that it has."""
     current_sources = defaultdict(list)
     for each in clocks.standing_sources(batch, [s for file in new for s in file.sources if s.run_id not in new_ids]):
@@ -329,7 +336,9 @@ def is_lab_analyser(batch: Batch, rules: Rules, analyser: str) -> bool:
     """Tell whether an analyser is a lab's GC, also where its first samples have only come in this batch."""
     if rules.settings.analyser(analyser).type or rules.traits_of(analyser).type:
         return rules.type_of(analyser) == "lab"
-    return type_from_samples(*count_samples(batch, texts("analyser", [analyser])).get(analyser, (0, 0))) != "online"
+    return (
+        type_from_samples(*count_samples(batch, text_table("analyser", [analyser])).get(analyser, (0, 0))) != "online"
+    )
 
 
 def learn_traits(batch: Batch, rules: Rules, moments: pa.Table) -> tuple[Rules, list[str]]:
@@ -341,7 +350,7 @@ def learn_traits(batch: Batch, rules: Rules, moments: pa.Table) -> tuple[Rules, 
     learnt, moments = dict(before), moments.select(["analyser", "time"])
     with_vessels = {name for name, (named, _) in count_samples(batch, moments).items() if named}
     if in_doubt := {name for name, each in before.items() if each.type != "online" or name in with_vessels}:
-        counts = count_samples(batch, texts("analyser", in_doubt))
+        counts = count_samples(batch, text_table("analyser", in_doubt))
         for name in in_doubt:
             learnt[name] = replace(learnt[name], type=type_from_samples(*counts.get(name, (0, 0))))
     if in_doubt := {
@@ -349,7 +358,7 @@ def learn_traits(batch: Batch, rules: Rules, moments: pa.Table) -> tuple[Rules, 
         for name, stated in count_conditions(batch, moments).items()
         if any(tabulated_conditions(*each) not in (None, before[name].conditions) for each in stated)
     }:
-        for name, stated in count_conditions(batch, texts("analyser", in_doubt)).items():
+        for name, stated in count_conditions(batch, text_table("analyser", in_doubt)).items():
             learnt[name] = replace(learnt[name], conditions=commonest_conditions(stated))
     if learnt == before:
         return rules, []
@@ -374,7 +383,7 @@ def date_by_files(batch: Batch, rules: Rules, sources: pa.Table) -> list[pa.Tabl
         around, further = clocks.arrivals_around(batch, spans, batch.now), []
         for span in spans:
             stored = around[span.analyser]
-            first = first_open(stored, span.first)
+            first = first_redatable_index(stored, span.first)
             placed = place_arrivals(stored, first, is_lab=is_lab_analyser(batch, rules, span.analyser))
             changed = [
                 new for old, new in zip(stored, placed, strict=True) if (old.shift, old.clock) != (new.shift, new.clock)

@@ -11,7 +11,7 @@ from gcqc_core.model.messages import Message, message
 from gcqc_core.model.runs import Correlation, Kind, cylinder_key
 
 EXPIRY_WARNING_DAYS = 30
-ALWAYS = datetime(1, 1, 2, tzinfo=UTC)  # the start of a cylinder's first period
+BEGINNING_OF_TIME = datetime(1, 1, 2, tzinfo=UTC)  # the start of a cylinder's first period
 SUM_TOLERANCE = 0.5  # mol %; more than rounding can explain
 
 
@@ -121,12 +121,14 @@ class Cylinders(Mapping[str, Cylinder]):
 
     def start_of(self, filling: Cylinder) -> datetime:
         """Return the time from which a filling takes over from an earlier one."""
-        dated = datetime.combine(filling.certified_on, time(), self._zone) if filling.certified_on else ALWAYS
+        dated = (
+            datetime.combine(filling.certified_on, time(), self._zone) if filling.certified_on else BEGINNING_OF_TIME
+        )
         return filling.used_from or dated
 
     def periods(self, key: str) -> list[tuple[datetime, Cylinder]]:
         """List a cylinder's fillings in order, each with its start. The first also holds for all earlier runs."""
-        return list(zip([ALWAYS, *self.refills(key)], self._fillings.get(key, ()), strict=False))
+        return list(zip([BEGINNING_OF_TIME, *self.refills(key)], self._fillings.get(key, ()), strict=False))
 
     def refills(self, key: str) -> list[datetime]:
         """Return the start of each of a cylinder's fillings after the first, in order."""
@@ -138,7 +140,7 @@ class Cylinders(Mapping[str, Cylinder]):
 
     def filled_at(self, key: str, moment: datetime) -> datetime:
         """Return the start of the period that a moment lies in."""
-        return [ALWAYS, *self.refills(key)][self.period_at(key, moment)]
+        return [BEGINNING_OF_TIME, *self.refills(key)][self.period_at(key, moment)]
 
     def at(self, key: str, moment: datetime) -> Cylinder | None:
         """Return the filling that was in use at a moment, or None if the cylinder is not registered."""
@@ -152,7 +154,7 @@ class Cylinders(Mapping[str, Cylinder]):
             is_same_certificate = old.certificate == new.certificate and (
                 is_same_day or (bool(old.certificate) and old.values == new.values)
             )
-            if is_same_certificate or self.start_of(old) == self.start_of(new) != ALWAYS:
+            if is_same_certificate or self.start_of(old) == self.start_of(new) != BEGINNING_OF_TIME:
                 return old
         brings_the_first_values = bool(known) and not known[-1].values and new.used_from is None
-        return known[-1] if known and (brings_the_first_values or self.start_of(new) == ALWAYS) else None
+        return known[-1] if known and (brings_the_first_values or self.start_of(new) == BEGINNING_OF_TIME) else None

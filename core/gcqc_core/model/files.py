@@ -10,7 +10,7 @@ from gcqc_core.model.identity import content_id
 from gcqc_core.model.messages import Message
 from gcqc_core.model.runs import Run
 
-BY_HAND, BY_API = "upload:", "api:/"  # what the paths of uploaded files start with
+UPLOAD_PREFIX, API_PREFIX = "upload:", "api:/"  # what the paths of uploaded files start with
 
 
 class Outcome(StrEnum):
@@ -36,7 +36,7 @@ class Stamp(NamedTuple):
     changed_ns: int
 
 
-class Start(NamedTuple):
+class FileStart(NamedTuple):
     """The hash and size of a file as it was last read, by which to tell that it has only grown since."""
 
     sha256: str

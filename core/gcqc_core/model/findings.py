@@ -15,7 +15,7 @@ SPECIFICATION = "specification"  # the check of the gas itself, which is no part
 WINDOW, STUCK, SILENT, FILE_REFUSED = "retention_window", "stuck", "silent", "file_refused"
 LOST_PEAK, NO_RESULT, CLOCK, JOINED_PART = "lost_peak", "no_result", "clock", "joined_part"
 FOLDER, MISSED_RUNS = "folder", "missed_runs"
-OF_ARRIVAL = (SILENT, FILE_REFUSED, FOLDER, MISSED_RUNS)  # these say nothing against any run
+ARRIVAL_CHECKS = (SILENT, FILE_REFUSED, FOLDER, MISSED_RUNS)  # these say nothing against any run
 
 
 class Status(StrEnum):

@@ -82,7 +82,7 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class Primary:
+class ApprovedMultiPoint:
     """An approved multi-point calibration. It holds from `time`, that of its last injection, until the next one."""
 
     id: str

@@ -42,23 +42,23 @@ def nullable(values: Floats) -> pa.Array:
     return pa.array(values, pa.float64(), mask=np.isnan(values))
 
 
-def coded(column: pa.ChunkedArray) -> tuple[list[str], Indices]:
+def encode_texts(column: pa.ChunkedArray) -> tuple[list[str], Indices]:
     """Return the distinct texts of a column, and each row's index among them. Null counts as an empty text."""
     encoded = column.fill_null("").combine_chunks().dictionary_encode()
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.intp)
 
 
-def picked(texts: Sequence[str | None], indices: Indices) -> pa.Array:
+def take_texts(texts: Sequence[str | None], indices: Indices) -> pa.Array:
     """Return `texts[indices]` as an Arrow column."""
     return pa.array(texts, pa.string()).take(pa.array(indices))
 
 
-def across(matrix: Floats) -> Floats:
+def sum_rows(matrix: Floats) -> Floats:
     """Sum each row from left to right. Unlike `sum`, the result is the same to the bit with more zero columns."""
     return np.add.accumulate(matrix, axis=1)[:, -1] if matrix.shape[1] else np.zeros(len(matrix))
 
 
-def optional(value: float) -> float | None:
+def none_if_nan(value: float) -> float | None:
     """Return a plain float, or None for NaN."""
     return None if math.isnan(value) else float(value)
 

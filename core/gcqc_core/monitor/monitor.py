@@ -19,7 +19,7 @@ from gcqc_core.db.database import Database
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.fleet.queries import has_runs
 from gcqc_core.gas.parts import SampleDetails
-from gcqc_core.incidents.handling import StepKind, Window
+from gcqc_core.incidents.handling import MaintenanceWindow, StepKind
 from gcqc_core.incidents.queries import save_arrival_signs, save_silences
 from gcqc_core.incidents.service import (
     FolderFault,
@@ -231,12 +231,12 @@ class Monitor:
         with self._writing(actor) as batch:
             handle_incident(batch, self.rules(batch), incident_id, kind, text.strip(), until)
 
-    def add_window(self, window: Window, actor: Actor) -> None:
+    def add_window(self, window: MaintenanceWindow, actor: Actor) -> None:
         """Record a maintenance window for an analyser."""
         with self._writing(actor) as batch:
             add_window(batch, window)
 
-    def end_window(self, window: Window, actor: Actor) -> None:
+    def end_window(self, window: MaintenanceWindow, actor: Actor) -> None:
         """End a maintenance window now, or call off one that has not begun."""
         with self._writing(actor) as batch:
             end_window(batch, window)

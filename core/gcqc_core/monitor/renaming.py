@@ -11,14 +11,14 @@ from typing import TypeVar
 from gcqc_core.calibration.queries import current_notes, save_notes
 from gcqc_core.charts.queries import current_marks, save_marks
 from gcqc_core.db.batch import Batch
-from gcqc_core.incidents.handling import Window
+from gcqc_core.incidents.handling import MaintenanceWindow
 from gcqc_core.incidents.queries import current_windows, save_windows
 from gcqc_core.intake.queries import files
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.notes import Mark, Note
 from gcqc_core.results.queries.decisions import current_primaries, retire_primary, save_primary
 
-_Record = TypeVar("_Record", Note, Mark, Window)
+_Record = TypeVar("_Record", Note, Mark, MaintenanceWindow)
 
 
 def apply_renamings(batch: Batch) -> set[str]:

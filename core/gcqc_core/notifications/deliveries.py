@@ -13,7 +13,7 @@ GIVEN_UP_AFTER = timedelta(days=1)
 
 
 @dataclass(frozen=True)
-class Sent:
+class SendOutcome:
     """The outcome of an attempt to send."""
 
     problem: Message | None = None  # in words that hold no part of the channel's address
@@ -22,7 +22,7 @@ class Sent:
 
 
 @dataclass
-class Progress:
+class DeliveryProgress:
     """How far one message has got with one recipient."""
 
     attempts: int = 0
@@ -55,12 +55,14 @@ class Outgoing:
     subjects: frozenset[object]  # messages that share one go in order
     is_action: bool
     content: str  # JSON
-    progress: dict[str | None, Progress] = field(default_factory=dict)  # by recipient; None for a channel's only one
+    progress: dict[str | None, DeliveryProgress] = field(
+        default_factory=dict
+    )  # by recipient; None for a channel's only one
     is_passed_over: bool = False  # the channel works: another recipient has got it, or someone has got a later one
 
-    def to(self, recipient: str | None) -> Progress:
+    def to(self, recipient: str | None) -> DeliveryProgress:
         """Return the message's progress with a recipient, beginning it if there is none."""
-        return self.progress.setdefault(recipient, Progress())
+        return self.progress.setdefault(recipient, DeliveryProgress())
 
 
 @dataclass
@@ -92,7 +94,7 @@ class Recipient:
             held |= each.subjects
         return waiting[min(retries)[1]] if retries and not (self.rests_until and now < self.rests_until) else None
 
-    def retry_at(self, message: Outgoing, outcome: Sent, now: datetime) -> datetime | None:
+    def retry_at(self, message: Outgoing, outcome: SendOutcome, now: datetime) -> datetime | None:
         """Take note of an attempt, and return when the message is to be tried again, if ever."""
         if outcome.problem is None:
             self.recovered_at = now if self.failed else self.recovered_at

@@ -13,7 +13,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from gcqc_core.incidents.episodes import CALM_AFTER_FLAPPING, FLAPPING_OPENINGS, Incident
-from gcqc_core.incidents.handling import Handling, StepKind, Window
+from gcqc_core.incidents.handling import Handling, MaintenanceWindow, StepKind
 from gcqc_core.incidents.silence import Arrival, keeps_step
 from gcqc_core.model.findings import Severity
 
@@ -63,18 +63,18 @@ class LastNotification:
 
 
 @dataclass(frozen=True)
-class Circumstances:
+class NotificationContext:
     """All that bears on a notice, apart from the incident and the last notification."""
 
     now: datetime
     handling: Handling  # of the latest incident
-    windows: Sequence[Window]  # of its analyser
+    windows: Sequence[MaintenanceWindow]  # of its analyser
     is_loading: bool  # more of the analyser's history may be on its way
     is_behind: bool  # the channel has not yet taken its earlier messages
     unheard_since: datetime | None  # the start of a silence of the analyser that has just ended
 
 
-def notices(latest: Incident | None, previous: LastNotification | None, context: Circumstances) -> list[Notice]:
+def notices(latest: Incident | None, previous: LastNotification | None, context: NotificationContext) -> list[Notice]:
     """Return what a channel is due to be told about one analyser, stream and check.
 
     `latest` is the newest incident that is grave enough for the channel, and `previous` is what it was last told.
@@ -108,7 +108,7 @@ def as_messages(by_analyser: Iterable[list[Notice]], room: int) -> list[list[Not
 
 
 def _opening_notices(
-    latest: Incident | None, previous: LastNotification | None, context: Circumstances
+    latest: Incident | None, previous: LastNotification | None, context: NotificationContext
 ) -> list[Notice]:
     if latest is None or _is_held(latest, context):
         return []
@@ -125,7 +125,7 @@ def _opening_notices(
     return [Notice(Event.OPENED_AND_RESOLVED, latest)] if is_new and is_recent and not is_known else []
 
 
-def _follow_up_event(incident: Incident, previous: LastNotification, context: Circumstances) -> Event | None:
+def _follow_up_event(incident: Incident, previous: LastNotification, context: NotificationContext) -> Event | None:
     is_action = incident.severity == Severity.ACTION
     is_due = context.now >= previous.time + _REMIND_AFTER and not context.is_behind
     # A fault that takes in one component after another is news once a day.
@@ -135,7 +135,7 @@ def _follow_up_event(incident: Incident, previous: LastNotification, context: Ci
     return Event.REMINDER if is_action and is_due and not context.handling.acknowledgement(incident.severity) else None
 
 
-def _is_held(incident: Incident, context: Circumstances) -> bool:
+def _is_held(incident: Incident, context: NotificationContext) -> bool:
     """Tell whether notices are held back: by a snooze, by a maintenance window, or while history is being read.
 
     An old incident may only look open because the files that resolve it are still to be read.

@@ -134,7 +134,7 @@ def channels_behind(snapshot: Snapshot) -> set[str]:
     return set(snapshot.column(sql))
 
 
-def waiting_after(snapshot: Snapshot, batch: int) -> list[StoredMessage]:
+def waiting_messages_after(snapshot: Snapshot, batch: int) -> list[StoredMessage]:
     """Fetch the waiting messages that were stored after a batch, oldest first."""
     return snapshot.records(StoredMessage, f"FROM {_WAITING} WHERE batch > $batch ORDER BY record", batch=batch)
 

@@ -15,16 +15,16 @@ from gcqc_core.incidents.handling import Handling
 from gcqc_core.incidents.queries import current_windows, handling_of, incident_successors, incidents_by_id
 from gcqc_core.incidents.service import Case, IsLoading, cases_of, incident_rows
 from gcqc_core.intake.service import may_be_set_back
-from gcqc_core.model.findings import OF_ARRIVAL, SILENT, Severity
+from gcqc_core.model.findings import ARRIVAL_CHECKS, SILENT, Severity
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.messages import Message
 from gcqc_core.notifications.notices import (
     LONG_AGO,
     OPENINGS,
     RECENT,
-    Circumstances,
     Event,
     Notice,
+    NotificationContext,
     as_messages,
     is_old_news,
     notices,
@@ -92,7 +92,7 @@ def due_notices(
             if channel.analysers is None or analyser in channel.analysers:
                 own_windows = [each for each in windows if each.analyser == analyser]
                 own = handled[incident.id] if incident else Handling()
-                context = Circumstances(
+                context = NotificationContext(
                     now, own, own_windows, is_loading(analyser), name in behind, unheard.get(analyser)
                 )
                 for each in notices(incident, previous.get(subject), context):
@@ -112,7 +112,7 @@ def _was_watched(snapshot: Snapshot, silence: Incident, now: datetime) -> bool:
 
 
 def _is_old_news(snapshot: Snapshot, incident: Incident, now: datetime) -> bool:
-    if incident.check_id in OF_ARRIVAL or incident.opened_at >= now - RECENT:
+    if incident.check_id in ARRIVAL_CHECKS or incident.opened_at >= now - RECENT:
         return False
     last_breach_at = last_breach_of(snapshot, incident)
     backfills = backfills_since(snapshot, incident.analyser, last_breach_at - LONG_AGO, now)

@@ -63,7 +63,7 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Flag:
+class OutlierFlag:
     """An outlier by Grubbs' test. It stays in the fit until a person leaves it out."""
 
     injection: Injection
@@ -89,7 +89,7 @@ class MultiPoint:
     analyser: str
     injections: Sequence[Injection]  # in order of time
     fits: Sequence[ComponentFit]
-    flags: Sequence[Flag]
+    flags: Sequence[OutlierFlag]
     notes: Sequence[Message]
     is_corrected: bool  # its areas are those at the reference pressure
 
@@ -131,7 +131,7 @@ def multi_point(analyser: str, injections: Sequence[Injection], gas: Composition
     is_corrected = not np.isnan(included.pressure_kpa).any()
     areas = responses.bridged * (pressure_factor(responses.pressure_kpa)[:, None] if is_corrected else 1)
     points: dict[str, list[Point]] = defaultdict(list)
-    flags, notes = list[Flag](), list(_warnings(analyser, injections, included, rules))
+    flags, notes = list[OutlierFlag](), list(_warnings(analyser, injections, included, rules))
     for number in dict.fromkeys(each.cylinder for each in injections):
         rows = [row for row, each in enumerate(injections) if each.cylinder == number and each.exclusion is None]
         if not rows:
@@ -209,13 +209,15 @@ class _CylinderSeries:
                 found[name] = Point(self.number, len(areas), x, u_x, float(areas.mean()), float(u_y))
         return found
 
-    def flags(self) -> Iterator[Flag]:
+    def flags(self) -> Iterator[OutlierFlag]:
         """Yield the injection that Grubbs' test finds to be an outlier, for each component that has one."""
         for name in self.points:
             rows = np.flatnonzero(self.areas[name] > 0)
             if outlier := grubbs(areas := self.areas[name][rows]):
                 percent = float(100 * (areas[outlier.index] / areas.mean() - 1))
-                yield Flag(self.injections[rows[outlier.index]], name, percent, outlier.statistic, outlier.critical)
+                yield OutlierFlag(
+                    self.injections[rows[outlier.index]], name, percent, outlier.statistic, outlier.critical
+                )
 
     def notes(self) -> Iterator[Message]:
         """Yield a note for what gives no point: missing areas, or certified values with no uncertainty."""

@@ -9,7 +9,7 @@ from gcqc_core.gas.compositions import Compositions
 from gcqc_core.gas.properties import Properties
 from gcqc_core.model.components import display_order
 from gcqc_core.model.functions import AnalysisFunction, Curve
-from gcqc_core.model.tables import Flags, Floats, across
+from gcqc_core.model.tables import Flags, Floats, sum_rows
 from gcqc_core.results.recalculation.balance import close_balance
 from gcqc_core.results.recalculation.direct import one_point_error
 from gcqc_core.standards.gost31371 import by_difference
@@ -99,7 +99,7 @@ def _calorific_value_errors(
             raw[:, column] += errors.error
             is_extrapolated |= errors.is_extrapolated
     true_values, found_values = (
-        Properties(gas, each).value(HEAT) for each in (true, close_balance(gas, raw, across(true)).amounts)
+        Properties(gas, each).value(HEAT) for each in (true, close_balance(gas, raw, sum_rows(true)).amounts)
     )
     known = ~np.isnan(true_values + found_values)
     return Errors(true_values[known], (found_values - true_values)[known], is_extrapolated[known])

@@ -17,7 +17,7 @@ from gcqc_core.intake.revisions import CURRENT
 from gcqc_core.model.components import display_order, is_group
 from gcqc_core.model.findings import Finding, Status
 from gcqc_core.model.messages import Message, message
-from gcqc_core.model.tables import Floats, instant, optional
+from gcqc_core.model.tables import Floats, instant, none_if_nan
 from gcqc_core.settings.rules import Rules
 from gcqc_core.standards.gost57975 import MOST_INJECTIONS, results
 from gcqc_core.standards.groups import stand_ins
@@ -35,7 +35,7 @@ class Basis(StrEnum):
 
 
 @dataclass(frozen=True)
-class Line:
+class ResultLine:
     """One component of a result. Nothing in it is rounded (15.16), and uncertainties are expanded, at k = 2."""
 
     component: str
@@ -94,7 +94,7 @@ class Quantity:
 class Result:
     """A sample's composition and properties. With no lines, the notes say why there is none."""
 
-    lines: Sequence[Line]
+    lines: Sequence[ResultLine]
     quantities: Sequence[Quantity]
     notes: Sequence[Message]
 
@@ -116,7 +116,7 @@ def results_of(
             yield Result([], [], [OBSTACLES[gas.obstacle[run]]])
             continue
         lines = [
-            _line(gas, properties, run, column, optional(stated[run, column]), uncertainties_above[run])
+            _line(gas, properties, run, column, none_if_nan(stated[run, column]), uncertainties_above[run])
             for column in order
             if not math.isnan(gas.result[run, column])
         ]
@@ -149,7 +149,7 @@ def _quantities(properties: Properties, conditions: Conditions) -> list[tuple[Qu
     ]
 
 
-def _with_uncertainty_of_methane(lines: Sequence[Line]) -> list[Line]:
+def _with_uncertainty_of_methane(lines: Sequence[ResultLine]) -> list[ResultLine]:
     """Give methane its uncertainty by formula (11), where it is found by difference."""
     combined = math.hypot(*(each.uncertainty or 0 for each in lines)) or None
     return [replace(each, uncertainty=combined) if each.basis is Basis.BY_DIFFERENCE else each for each in lines]
@@ -157,7 +157,7 @@ def _with_uncertainty_of_methane(lines: Sequence[Line]) -> list[Line]:
 
 def _line(
     gas: Compositions, properties: Properties, run: int, column: int, stated: float | None, above: Mapping[str, float]
-) -> Line:
+) -> ResultLine:
     name, x, profile = gas.names[column], float(gas.result[run, column]), gas.setup.profile
     below, lowest = None, profile.lower_limit(name)
     if gas.by_other_method[run, column]:
@@ -170,14 +170,14 @@ def _line(
             below, uncertainty = lowest, x / 2  # 15.13, 15.14
         else:
             uncertainty = profile.within(profile.uncertainty, name, x) or (x * above[name] if name in above else None)
-    return Line(
-        name, basis, x, uncertainty, below, optional(properties.molar_masses[run, column]),
+    return ResultLine(
+        name, basis, x, uncertainty, below, none_if_nan(properties.molar_masses[run, column]),
         results.mean_boiling_point_c(name, gas.setup.stream.splits.get(name)) if is_group(name) else None,
-        optional(properties.mass_percent[run, column]), optional(properties.concentrations_g_m3[run, column]),
+        none_if_nan(properties.mass_percent[run, column]), none_if_nan(properties.concentrations_g_m3[run, column]),
     )  # fmt: skip
 
 
-def _notes(gas: Compositions, lines: Sequence[Line]) -> Iterator[Message]:
+def _notes(gas: Compositions, lines: Sequence[ResultLine]) -> Iterator[Message]:
     for each in lines:
         if each.uncertainty is None and each.basis in (Basis.NORMALISED, Basis.AS_MEASURED) and each.component:
             is_above = gas.setup.profile.row(each.component) in gas.setup.profile.ranges
@@ -239,7 +239,7 @@ class Replicates:
                     "includes_oxygen": name == "nitrogen" and is_with_oxygen,
                     "detector": detectors[detector[first, column]],
                     **{
-                        field: optional(gas.of_peaks(field)[first, column])
+                        field: none_if_nan(gas.of_peaks(field)[first, column])
                         for field in ("molar_mass", "standard_uncertainty")
                     },
                 }

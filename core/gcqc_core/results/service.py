@@ -22,29 +22,29 @@ from gcqc_core.calibration.queries import calibrations_since, pooled_injections
 from gcqc_core.calibration.responses import Responses
 from gcqc_core.db.batch import Batch, Touched
 from gcqc_core.db.snapshot import Snapshot
-from gcqc_core.gas.compositions import Compositions, compositions, of_runs
-from gcqc_core.gas.parts import LONGEST_APART, Part, SampleDetails, decode_parts, encode_parts
+from gcqc_core.gas.compositions import Compositions, compositions, select_rows_of_runs
+from gcqc_core.gas.parts import LONGEST_APART, SampleDetails, SamplePart, decode_parts, encode_parts
 from gcqc_core.gas.properties import calculated_properties, conditions_of_runs
 from gcqc_core.intake.queries.runs import moment_of_run, peaks_of, properties_of, sample_moments
 from gcqc_core.intake.revisions import CURRENT
 from gcqc_core.model.cylinders import EXPIRY_WARNING_DAYS
 from gcqc_core.model.findings import Status, worst
-from gcqc_core.model.functions import Curve, Primary
+from gcqc_core.model.functions import ApprovedMultiPoint, Curve
 from gcqc_core.model.messages import GcqcError, message, require_reason
 from gcqc_core.model.notes import NoteKind
 from gcqc_core.model.periods import Selection, Span
 from gcqc_core.model.runs import Kind
-from gcqc_core.model.tables import Indices, array_of, nullable, picked, records_of
+from gcqc_core.model.tables import Indices, array_of, nullable, records_of, take_texts
 from gcqc_core.results.multi_point import Injection, MultiPoint, chosen_series, multi_point
 from gcqc_core.results.nonlinearity import Nonlinearity, nonlinearity
 from gcqc_core.results.queries.decisions import (
     SampleInjection,
     calibration_injections,
     candidate_series,
+    changed_since_seen,
     details_within,
     excluded_runs,
     has_described_samples,
-    have_moved_on,
     injections_with,
     joins_within,
     possible_parts,
@@ -68,7 +68,7 @@ from gcqc_core.results.queries.runs import (
     runs_of_series,
     spread_of_samples,
 )
-from gcqc_core.results.recalculation.amounts import BASES, Amounts, Setting
+from gcqc_core.results.recalculation.amounts import BASES, Amounts, RecalculationContext
 from gcqc_core.results.recalculation.budget import POOLED_ATTEMPTS, Repeatability
 from gcqc_core.results.recalculation.samples import Recalculated, Samples
 from gcqc_core.results.reviews import Decision, joint_review
@@ -141,7 +141,7 @@ def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[Sam
     found: dict[int, Sample] = {}
     reported = None if rules.settings.conditions else properties_of(snapshot, runs)
     for places, gas in compositions(runs, peaks, rules):
-        stated = [] if reported is None else conditions_of_runs(gas, of_runs(reported, places, len(runs)))
+        stated = [] if reported is None else conditions_of_runs(gas, select_rows_of_runs(reported, places, len(runs)))
         own = results_of(gas, [above_range(run) for run in places], stated)
         for run, result in zip(places.tolist(), own, strict=True):
             found[run] = Sample(Status(rows[run]["verdict"]), rows[run]["review"], result)
@@ -198,12 +198,12 @@ def recalculated_peaks(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> pa.T
     numbered = peaks.append_column("peak", pa.array(np.arange(len(peaks))))
     for _, gas in compositions(runs, numbered, rules) if calibrations.completed else ():
         if gas.are_samples:
-            amounts = Amounts(Responses.of(gas), Setting(gas.setup, rules, calibrations, gas.by_analyser))
+            amounts = Amounts(Responses.of(gas), RecalculationContext(gas.setup, rules, calibrations, gas.by_analyser))
             counted = array_of(gas.peaks["counted"]) & gas.peaks["area"].is_valid().to_numpy()
             places = array_of(gas.peaks["peak"])[counted]
             x[places], basis[places] = gas.at_peaks(amounts.x)[counted], gas.at_peaks(amounts.basis)[counted]
     peaks = peaks.append_column("recalculated_mol_percent", nullable(x.round(10)))
-    return peaks.append_column("recalculation_basis", picked([*BASES, None], basis))
+    return peaks.append_column("recalculation_basis", take_texts([*BASES, None], basis))
 
 
 def recalculated_samples(
@@ -300,7 +300,7 @@ def _details(typed: SampleDetails | None, main: SampleInjections) -> dict[str, o
     }
 
 
-def _parts(snapshot: Snapshot, rules: Rules, samples: Sequence[SampleInjections]) -> Mapping[str, Part]:
+def _parts(snapshot: Snapshot, rules: Rules, samples: Sequence[SampleInjections]) -> Mapping[str, SamplePart]:
     """Work out what the last attempt of each sample gives, by its first run."""
     in_series = [each for each in samples if each[0].series_id]
     attempts = dict(attempts_of(snapshot, rules, {each[0].series_id or "" for each in in_series})) if in_series else {}
@@ -311,7 +311,7 @@ def _parts(snapshot: Snapshot, rules: Rules, samples: Sequence[SampleInjections]
         peaks = {str(each["component"]): each for each in replicates.peaks() if each["component"]}
         is_usable = not replicates.failed and not any(each["doubtful"] for each in peaks.values())
         fields = "mol_percent", "standard_uncertainty", "molar_mass", "detector", "includes_oxygen"
-        found[sample[0].run_id] = Part(
+        found[sample[0].run_id] = SamplePart(
             first.run_id,
             first.analyser,
             verdict if is_usable else max(verdict, Status.NOT_EVALUATED, key=list(Status).index),
@@ -412,7 +412,7 @@ def review_runs(
             runs = with_joined_runs(batch, runs)
     if not len(runs):
         raise GcqcError("review.nothing")
-    is_gone, is_rejected = have_moved_on(batch, runs, seen)
+    is_gone, is_rejected = changed_since_seen(batch, runs, seen)
     if is_gone or (is_rejected and decision is Decision.ACCEPTED):
         raise GcqcError("review.moved_on")
     save_review(batch, runs, decision, reason, seen)
@@ -467,7 +467,7 @@ def approve_primary(
     if not found.curves:
         raise GcqcError("primary.nothing_to_approve")
     first, last = found.injections[0].time, found.injections[-1].time
-    primary = Primary(found.id, found.analyser, first, last, is_applied, found.curves, reason, batch.actor)
+    primary = ApprovedMultiPoint(found.id, found.analyser, first, last, is_applied, found.curves, reason, batch.actor)
     save_primary(batch, primary)
     return _audit_primary(batch, primary, "primary_approved", reason)
 
@@ -481,7 +481,7 @@ def withdraw_primary(batch: Batch, rules: Rules, primary_id: str, reason: str) -
     return Touched()
 
 
-def _audit_primary(batch: Batch, primary: Primary, action: str, reason: str) -> Touched:
+def _audit_primary(batch: Batch, primary: ApprovedMultiPoint, action: str, reason: str) -> Touched:
     batch.audit(
         action, analyser=primary.analyser, first_at=primary.began_at.isoformat(), last_at=primary.time.isoformat(),
         analysis_type=1 if primary.is_applied else 2, primary=primary.id, reason=reason,
@@ -508,7 +508,7 @@ class Reminder:
     key: str  # of its text, which takes the analyser and the date
 
 
-def due_on(primary: Primary, rules: Rules) -> date:
+def due_on(primary: ApprovedMultiPoint, rules: Rules) -> date:
     """Return the local date on which a multi-point calibration is twelve months old (GOST 31371.1-2020, 6.5.2)."""
     day = primary.time.astimezone(ZoneInfo(rules.settings.analyser(primary.analyser).time_zone)).date()
     year, month = divmod(12 * day.year + day.month - 1 + MONTHS_VALID, 12)

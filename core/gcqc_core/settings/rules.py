@@ -8,7 +8,7 @@ from typing import Literal
 
 from gcqc_core.model.cylinders import Cylinders
 from gcqc_core.model.findings import Severity, check_named
-from gcqc_core.model.functions import Primary
+from gcqc_core.model.functions import ApprovedMultiPoint
 from gcqc_core.model.notes import Mark, Note
 from gcqc_core.model.runs import Kind
 from gcqc_core.settings.methods import USUAL_CONDITIONS
@@ -46,7 +46,7 @@ class Rules:
     cylinders: Cylinders
     notes: Sequence[Note] = ()  # in order of time
     marks: Sequence[Mark] = ()  # in order of their start, and then of their making
-    primaries: Sequence[Primary] = ()  # in order of time, and then of their approval
+    primaries: Sequence[ApprovedMultiPoint] = ()  # in order of time, and then of their approval
     traits: Mapping[str, Traits] = field(default_factory=dict)  # by analyser
     _by_name: dict[tuple[str, str | None], Setup] = field(default_factory=dict, init=False, compare=False)
     _by_content: dict[tuple[object, ...], Setup] = field(default_factory=dict, init=False, compare=False)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import AfterValidator, model_validator
 
 from gcqc_core.model import components
-from gcqc_core.model.files import BY_HAND
+from gcqc_core.model.files import UPLOAD_PREFIX
 from gcqc_core.settings.fields import DateOrder, Section, amount_unit, one_of, suggestion
 from gcqc_core.standards.iso23219 import PROPERTIES
 
@@ -66,7 +66,9 @@ def heading_key(heading: str) -> str:
 
 def name_matches(path: str, pattern: str) -> bool:
     """Tell whether the path ends in a name, or in folders and a name, that fit the pattern in any case."""
-    return fnmatch.fnmatchcase(f"/{path.removeprefix(BY_HAND)}".replace("\\", "/").lower(), f"*/{pattern.lower()}")
+    return fnmatch.fnmatchcase(
+        f"/{path.removeprefix(UPLOAD_PREFIX)}".replace("\\", "/").lower(), f"*/{pattern.lower()}"
+    )
 
 
 def _encoding(name: str) -> str:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gcqc_core.model.messages import Message, message
-from gcqc_core.model.tables import Floats, across
+from gcqc_core.model.tables import Floats, sum_rows
 from gcqc_core.standards import iso6143
 from gcqc_core.standards.groups import alkane_of, carbon_number, detector_type
 from gcqc_core.standards.iso6143 import Fit, FitError, Points
@@ -81,7 +81,7 @@ def normalised(raw: Floats, room: Floats) -> Step:
 
     `room` is 100 less the other components.
     """
-    total = across(raw)[:, None]
+    total = sum_rows(raw)[:, None]
     shares, scale = raw / total, room[:, None] / total
     return Step(raw * scale, scale[:, :, None] * (np.eye(raw.shape[1]) - shares[:, :, None]), shares)
 
@@ -89,7 +89,7 @@ def normalised(raw: Floats, room: Floats) -> Step:
 def by_difference(raw: Floats, room: Floats, methane: int) -> Step:
     """Set methane, whose column is given, to what the rest leave of `room`, by formulas (C.1) and (C.2)."""
     amounts, jacobian, per_room = raw.copy(), np.eye(raw.shape[1]), np.zeros_like(raw)
-    amounts[:, methane] = room - across(np.delete(raw, methane, axis=1))
+    amounts[:, methane] = room - sum_rows(np.delete(raw, methane, axis=1))
     jacobian[methane] -= 1
     per_room[:, methane] = 1
     return Step(amounts, np.tile(jacobian, (len(raw), 1, 1)), per_room)
@@ -130,7 +130,7 @@ def choose_function(points: Points) -> Choice:
     count, fewest = len(points.x), FEWEST_GASES[1]
     if count < fewest:
         return Choice([], problem=message("primary.too_few", count=count, fewest=fewest))
-    levels = iso6143.distinct(points.x, points.u_x)
+    levels = iso6143.count_distinct_levels(points.x, points.u_x)
     if levels < fewest:
         return Choice([], problem=message("primary.equal_gases", count=count, levels=levels, fewest=fewest))
     tried: list[Fit] = []

@@ -80,7 +80,7 @@ def peaks_holding(certified: Collection[str], peaks: Collection[str]) -> dict[st
     unclaimed = [name for name in peaks if name not in certified and alkane_of(name)]
     unclaimed.sort(key=lambda name: (name.endswith("+"), -carbon_number(name), name))
     return {
-        name: name if name in peaks else next((each for each in unclaimed if holds(each, name)), name)
+        name: name if name in peaks else next((each for each in unclaimed if peak_covers(each, name)), name)
         for name in certified
     }
 
@@ -91,12 +91,12 @@ def parts_of_groups(certified: Collection[str], peaks: Collection[str]) -> dict[
     for group in sorted(
         (name for name in certified if is_group(name) and name not in peaks), key=lambda n: n[-1] == "+"
     ):
-        if len(own := [name for name in unclaimed if alkane_of(name) and holds(group, name)]) > 1:
+        if len(own := [name for name in unclaimed if alkane_of(name) and peak_covers(group, name)]) > 1:
             parts[group], unclaimed = own, [name for name in unclaimed if name not in own]
     return parts
 
 
-def holds(peak: str, certified: str) -> bool:
+def peak_covers(peak: str, certified: str) -> bool:
     """Tell whether a group's peak holds a certified component, or an n-alkane's peak stands for a certified group."""
     if peak.endswith("+"):
         return carbon_number(certified) >= carbon_number(peak)

@@ -48,7 +48,7 @@ class Fit:
         return float(np.square([self.deviations_x, self.deviations_y]).sum())
 
 
-def distinct(values: Floats, uncertainties: Floats) -> int:
+def count_distinct_levels(values: Floats, uncertainties: Floats) -> int:
     """Count the levels among the values that their expanded uncertainties (k = 2) tell apart."""
     count, last, u_last = 0, -np.inf, 0.0
     for value, u in sorted(zip(values, uncertainties, strict=True)):
@@ -69,7 +69,7 @@ def fit(points: Points, order: int, most_iterations: int = _MOST_ITERATIONS) -> 
     from odrpack import odr_fit  # here, since an import has no use for it
 
     x, u_x, y, u_y = points
-    if distinct(y, u_y) <= order:
+    if count_distinct_levels(y, u_y) <= order:
         raise FitError("primary.singular", order=order)
     # Powers of an area span many decades, so the fit is made on one that runs from 1 to 3.
     half = np.ptp(y) / 2

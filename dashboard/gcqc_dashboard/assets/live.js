@@ -40,7 +40,7 @@
     link.href = address;
   });
 
-  // When a sign-in ends, the guard cuts the connection. Loading the page again leads to the sign-in page, and back.
+  // When a sign-in ends, the middleware cuts the connection. Loading the page again leads to the sign-in page, and back.
   setInterval(async () => {
     if (document.querySelector("[data-test-connection-state=CONNECTED]")) return;
     const answer = await fetch("_stcore/health").catch(() => null);

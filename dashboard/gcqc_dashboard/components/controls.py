@@ -111,7 +111,7 @@ def search(name: str, label: str, width: int = 260) -> str:
     return value.strip()
 
 
-def terms(
+def term_filter(
     view: View, name: str, label: str, values: Sequence[str], width: int = 165, namespace: str = "term"
 ) -> str | None:
     """Show a filter by one of our translated terms, and return the chosen term, or None for all."""
@@ -125,7 +125,7 @@ def toolbar() -> Any:
     return st.container(horizontal=True, vertical_alignment="bottom")
 
 
-def selection(view: View) -> Selection:
+def analyser_and_period(view: View) -> Selection:
     """Show the choice of analyser and period, and return what is chosen.
 
     A period ends at the analyser's latest data, so an old import is not blank.

@@ -26,7 +26,7 @@ def form_key(name: str) -> str:
     return f"{name} {st.session_state.get('forms_done', 0)}"
 
 
-def submitted(view: View, action: Callable[[], object]) -> None:
+def submit_form(view: View, action: Callable[[], object]) -> None:
     """Carry out a form, and draw the page again or say what is wrong."""
     try:
         action()
@@ -51,7 +51,7 @@ def withdrawal_form(
         reason = st.text_input(view.t("note.why"))
         pressed = st.form_submit_button(view.t("note.withdraw"))
     if pressed:
-        submitted(view, lambda: withdraw(chosen, view.actor, reason))
+        submit_form(view, lambda: withdraw(chosen, view.actor, reason))
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ from gcqc_core.model.findings import FILE_REFUSED
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.notes import Note, NoteKind
 from gcqc_dashboard.components import controls, markup
-from gcqc_dashboard.components.forms import TypedMoment, form_key, moment_input, submitted, withdrawal_form
+from gcqc_dashboard.components.forms import TypedMoment, form_key, moment_input, submit_form, withdrawal_form
 from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.components.runs import components_named
-from gcqc_dashboard.pages.charts.subject import PAGES, gas_key
+from gcqc_dashboard.pages.charts.subject import CHART_PAGES, gas_key
 from gcqc_dashboard.view import View
 
 _WORK_FIRST, _CALIBRATION_FIRST = "note.work_first", "note.calibration_first"
@@ -52,10 +52,10 @@ def evidence_link(view: View, case: Case) -> str:
     t, incident, breach = view.t, case.incident, case.breach
     if incident.check_id == FILE_REFUSED:
         return view.link(t("incident.see_files"), "files", outcome="rejected")
-    if breach and incident.check_id in PAGES:
+    if breach and incident.check_id in CHART_PAGES:
         gas = gas_key(breach.cylinder or "", incident.stream, is_daily=breach.kind == DAY)
         where = {"cylinder": gas, "metric": incident.check_id, "component": breach.finding.component or ""}
-        return view.link(t("incident.see_chart"), PAGES[incident.check_id], analyser=incident.analyser, **where)
+        return view.link(t("incident.see_chart"), CHART_PAGES[incident.check_id], analyser=incident.analyser, **where)
     if breach and breach.run_id:
         return view.link(t("incident.see_run"), "history", analyser=incident.analyser, run=breach.run_id)
     return ""
@@ -105,7 +105,7 @@ def _note_form(view: View, analyser: str) -> None:
         monitor.add_note(note, view.actor)
 
     if pressed:
-        submitted(view, add)
+        submit_form(view, add)
 
 
 def _ask_which_came_first(view: View, analyser: str, calibrated_at: datetime) -> str | None:

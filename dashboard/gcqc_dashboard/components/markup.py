@@ -157,7 +157,7 @@ def folded(key: str, summary: str, content: str) -> Markup:
     return template.format(content_id(key), summary, content)
 
 
-def mark(term: str, label: str, href: str, *, is_chosen: bool = False) -> Markup:
+def status_link(term: str, label: str, href: str, *, is_chosen: bool = False) -> Markup:
     """Return a link that shows a status as a shape alone. Its words are in `label`."""
     return Markup('<a class="gcqc-link gcqc-mark{}" href="{}" title="{label}" aria-label="{label}">{}</a>').format(
         " chosen" if is_chosen else "", href, status(term, ""), label=label

@@ -14,7 +14,7 @@ from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import RANKS, Finding, Status
 from gcqc_core.model.messages import Message
 from gcqc_core.results.queries.runs import RunRow
-from gcqc_core.results.samples import Basis, Line, Quantity
+from gcqc_core.results.samples import Basis, Quantity, ResultLine
 from gcqc_dashboard.components import markup
 from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.view import View
@@ -23,7 +23,7 @@ from gcqc_outputs.figures.style import fit_to_phone
 _COMPONENTS_NAMED = 4
 
 
-def draw(view: View, figure: go.Figure, key: str, title: str, **options: Any) -> Any:
+def show_figure(view: View, figure: go.Figure, key: str, title: str, **options: Any) -> Any:
     """Draw a Plotly figure, fitted to a phone if need be, and return what `st.plotly_chart` returns.
 
     `title` is what a screen reader calls it.
@@ -88,7 +88,7 @@ def _finding(view: View, finding: Finding) -> list[str]:
     ]
 
 
-def tally(view: View, verdicts: Mapping[str, int]) -> str:
+def verdict_tally(view: View, verdicts: Mapping[str, int]) -> str:
     """Return a line with the count of each verdict that occurs."""
     found = ((verdict, verdicts.get(verdict)) for verdict in reversed(Status))
     return markup.joined((markup.joined([view.status(verdict), str(n)]) for verdict, n in found if n), " &ensp; ")
@@ -150,7 +150,7 @@ def show_result(view: View, detail: RunDetail) -> None:
     whole.html(markup.quiet(t("result.note", source=t.source(source) or "—")))
 
 
-def _line(view: View, line: Line) -> list[str]:
+def _line(view: View, line: ResultLine) -> list[str]:
     t = view.t
     how = markup.quiet(t(f"result.{line.basis}")) if line.basis in (Basis.BY_DIFFERENCE, Basis.OTHER_METHOD) else ""
     return [

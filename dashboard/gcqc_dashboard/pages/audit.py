@@ -13,7 +13,7 @@ from gcqc_core.model.people import Role
 from gcqc_core.model.runs import cylinder_key
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.markup import Column
-from gcqc_dashboard.pages.fleet import first_steps
+from gcqc_dashboard.pages.fleet import show_first_steps
 from gcqc_dashboard.view import View
 from gcqc_outputs.words import action_of, details_of, reason_of, search_for
 
@@ -25,7 +25,7 @@ def show(view: View) -> None:
     """Show the Audit page: the check of the record, the filtered trail and, to an administrator, the users."""
     t = view.t
     if not view.periods:
-        first_steps(view)
+        show_first_steps(view)
     _integrity(view)
     with controls.toolbar():
         wanted = _filter(view)

@@ -17,7 +17,7 @@ from gcqc_core.model.tables import array_of
 from gcqc_core.settings.rules import Setup
 from gcqc_dashboard import live
 from gcqc_dashboard.components import controls, markup
-from gcqc_dashboard.components.runs import draw
+from gcqc_dashboard.components.runs import show_figure
 from gcqc_dashboard.view import View
 from gcqc_outputs.figures.style import colour
 from gcqc_outputs.figures.trends import Trend, side_by_side, small_multiples, split_trends
@@ -33,7 +33,7 @@ def show(view: View) -> None:
     streams = {json.dumps(pair, ensure_ascii=False): pair for pair in sample_streams(view.snapshot)}
     names = {key: " · ".join(filter(None, pair)) for key, pair in streams.items()}
     with controls.toolbar():
-        selection = controls.selection(view)
+        selection = controls.analyser_and_period(view)
         own = {
             key: stream or t("composition.no_stream")
             for key, (name, stream) in streams.items()
@@ -48,7 +48,7 @@ def show(view: View) -> None:
     if not shown:
         st.html(markup.notice(t("composition.no_samples")))
         return
-    live.only_about(streams[key][0] for key in shown)
+    live.limit_updates_to(streams[key][0] for key in shown)
     columns = {
         names[key]: _trends(view, replace(selection, analyser=streams[key][0]), streams[key][1], with_limits)
         for key in shown
@@ -65,11 +65,11 @@ def show(view: View) -> None:
         )
     zone = view.zone(selection.analyser)
     if wanted and len(columns) > 1:
-        draw(view, side_by_side(columns, wanted, zone, t), "side_by_side", t("page.composition"))
+        show_figure(view, side_by_side(columns, wanted, zone, t), "side_by_side", t("page.composition"))
     elif wanted:
         (column,) = columns.values()
         figure = small_multiples([column[key] for key in wanted], zone, t, view.across(3))
-        draw(view, figure, "composition", t("page.composition"))
+        show_figure(view, figure, "composition", t("page.composition"))
     notes = list(_about_conditions(view, [streams[key][0] for key in shown]))
     notes += dict.fromkeys(_about_limits(view, view.rules.setup(*streams[key])) for key in shown if with_limits)
     st.html(markup.quiet(markup.lines(*notes, t("composition.note"))))

@@ -18,7 +18,7 @@ from gcqc_core.results.service import multi_point_reminders
 from gcqc_dashboard.components import markup
 from gcqc_dashboard.components.incidents import evidence_link, headline, probable_cause, who_is_on_it
 from gcqc_dashboard.components.markup import Column
-from gcqc_dashboard.pages.charts.subject import PAGES, gas_key
+from gcqc_dashboard.pages.charts.subject import CHART_PAGES, gas_key
 from gcqc_dashboard.view import View
 
 _FEW_FILES = 50
@@ -42,7 +42,7 @@ def show(view: View) -> None:
             st.html(markup.notice(t(due.key, analyser=due.analyser, date=view.day(due.due_on)), "warn"))
     states = fleet_state(view.snapshot, view.rules, view.backend.monitor.clock())
     if not view.periods:
-        first_steps(view)
+        show_first_steps(view)
     if not states:
         return
     _advise(view, states)
@@ -73,7 +73,7 @@ def _advise(view: View, states: list[AnalyserState]) -> None:
         show_tour(view, [case for each in states for case in each.incidents])
 
 
-def first_steps(view: View) -> None:
+def show_first_steps(view: View) -> None:
     """Show how to get the first files in, which a site with no runs says on every page."""
     t, watcher = view.t, view.backend.watcher
     if watcher.backlog or view.backend.simulated:
@@ -141,7 +141,7 @@ def _incident(view: View, case: Case) -> str:
 def _doubt(view: View, doubt: DoubtfulBaseline) -> str:
     gas = gas_key(doubt.cylinder, doubt.stream, is_daily=doubt.kind == DAY)
     where = {"analyser": doubt.analyser, "cylinder": gas, "metric": doubt.metric, "component": doubt.component}
-    link = view.link(view.t("incident.see_chart"), PAGES[doubt.metric], **where)
+    link = view.link(view.t("incident.see_chart"), CHART_PAGES[doubt.metric], **where)
     return markup.quiet(markup.joined([view.t.say(doubt.message), link]))
 
 

@@ -17,14 +17,14 @@ from starlette.exceptions import HTTPException
 
 from gcqc import __version__
 from gcqc.server.api import actions, tables
-from gcqc.server.api.models import refusals
+from gcqc.server.api.models import error_responses
 from gcqc.site import Site
 from gcqc_core.db.database import StorageError
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import NotAllowedError
 from gcqc_core.settings.layout import API
-from gcqc_outputs.exports.tables import schema_of, worded
+from gcqc_outputs.exports.tables import schema_of, translate_messages
 from gcqc_outputs.names import TABLES
 
 _NOT_FOUND = ("incident.no_such", "incident.was_withdrawn", "report.no_such_analyser")
@@ -32,7 +32,7 @@ _NOT_FOUND = ("incident.no_such", "incident.was_withdrawn", "report.no_such_anal
 _JSON_TYPES = {pa.types.is_integer: "integer", pa.types.is_floating: "number", pa.types.is_boolean: "boolean"}
 
 
-def api_of(site: Site) -> FastAPI:
+def create_api(site: Site) -> FastAPI:
     """Build a site's API application, which answers every error as JSON."""
     # The usual pages of documentation load their scripts from the internet, so there are none.
     api = FastAPI(
@@ -40,7 +40,7 @@ def api_of(site: Site) -> FastAPI:
         version=__version__,
         openapi_url=None,
         redirect_slashes=False,
-        responses=refusals(400, 401, 403, 503),
+        responses=error_responses(400, 401, 403, 503),
     )
     api.include_router(actions.router(site))
     api.include_router(tables.router(site))
@@ -76,7 +76,7 @@ def description(api: FastAPI, site: Site) -> dict[str, Any]:
     with site.database.read() as snapshot:
         rules = site.monitor.rules(snapshot)
         for table in TABLES:
-            columns = worded(table, schema_of(snapshot, rules, table).empty_table()).schema
+            columns = translate_messages(table, schema_of(snapshot, rules, table).empty_table()).schema
             row = _object_schema({each.name: _value_schema(each.type) for each in columns})
             for name, meaning in meanings[table]["fields"].items():
                 row["properties"][name]["description"] = meaning

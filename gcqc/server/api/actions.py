@@ -9,13 +9,13 @@ from fastapi import APIRouter, HTTPException, Path, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
-from gcqc.server.api.models import Acknowledged, Acknowledgement, Fleet, Receipt, refusals
+from gcqc.server.api.models import Acknowledged, Acknowledgement, Fleet, Receipt, error_responses
 from gcqc.site import Site
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.incidents.handling import StepKind
 from gcqc_core.incidents.queries import incidents_by_id
 from gcqc_core.incidents.service import incident_rows
-from gcqc_core.model.files import BY_API, Outcome
+from gcqc_core.model.files import API_PREFIX, Outcome
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Caller, Role
 from gcqc_ingest import limits
@@ -48,7 +48,7 @@ def router(site: Site) -> APIRouter:
         description="Needs an engineer. The body is the file itself: XML or a table. It is safe to repeat, since "
         "the same bytes for the same analyser are stored once.",
         response_description="It was already stored.",
-        responses=refusals(404, 413)
+        responses=error_responses(404, 413)
         | {201: {"model": Receipt, "description": "It is stored and judged."}}
         | {422: {"model": Receipt, "description": "It was rejected. Sending it again will not help."}},
         openapi_extra=_BINARY_BODY,
@@ -68,7 +68,7 @@ def router(site: Site) -> APIRouter:
             async with in_memory:  # one at a time, however many are on their way
                 content = spool.read()
                 (receipt,) = await run_in_threadpool(
-                    site.pipeline.take_uploads, [(name, content)], analyser_name, actor, BY_API
+                    site.pipeline.take_uploads, [(name, content)], analyser_name, actor, API_PREFIX
                 )
         response.status_code = _STATUSES[receipt.outcome]
         return Receipt(
@@ -84,7 +84,7 @@ def router(site: Site) -> APIRouter:
         summary="Acknowledge an incident",
         description="Needs an engineer. With no comment it is safe to repeat: an acknowledged one stays as it is.",
         response_description="It is acknowledged.",
-        responses=refusals(404),
+        responses=error_responses(404),
     )
     def acknowledge(
         request: Request,

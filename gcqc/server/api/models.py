@@ -22,7 +22,7 @@ class Error(BaseModel):
     error: str = Field(description="The cause and the cure, in English.")
 
 
-def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
+def error_responses(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """Return the OpenAPI entries of these HTTP error statuses, for a route's `responses`."""
     return {status: {"model": Error, "description": _REFUSALS[status]} for status in statuses}
 

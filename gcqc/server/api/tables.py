@@ -11,13 +11,13 @@ from fastapi import APIRouter, Query
 from fastapi.responses import JSONResponse
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter
 
-from gcqc.server.api.models import refusals
+from gcqc.server.api.models import error_responses
 from gcqc.site import Site
 from gcqc_core.model.messages import GcqcError
 from gcqc_outputs.exports.formats import plain_rows
-from gcqc_outputs.exports.tables import Place, page, worded
-from gcqc_outputs.names import OF_INCIDENTS, TABLES, Export
-from gcqc_outputs.requests import doubt_about_analyser, selection_of
+from gcqc_outputs.exports.tables import PageCursor, export_page, translate_messages
+from gcqc_outputs.names import OF_INCIDENTS, TABLES, ExportRequest
+from gcqc_outputs.requests import analyser_filter_warning, selection_of
 
 _PLACE = TypeAdapter[tuple[str, datetime | None, int]](
     tuple[str, AwareDatetime | None, Annotated[int, Field(ge=0, lt=2**40)]]
@@ -62,7 +62,7 @@ def router(site: Site) -> APIRouter:
             summary=f"A page of {table}",
             response_description="The rows, and the cursor of the next page.",
             operation_id=table,
-            responses=refusals(404),
+            responses=error_responses(404),
         )
     return routes
 
@@ -72,14 +72,14 @@ def _endpoint(site: Site, table: str) -> Callable[..., JSONResponse]:
         given = asked.model_dump()
         analyser, period = given.get("analyser") or None, {end: given[end] for end in ("start", "end") if given[end]}
         selection = selection_of(analyser, period, UTC)
-        wanted = Export(table, selection, given.get("withdrawn", False), given.get("incident") or None)
+        wanted = ExportRequest(table, selection, given.get("withdrawn", False), given.get("incident") or None)
         with site.database.read() as snapshot:
-            found, next_place = page(
+            found, next_place = export_page(
                 snapshot, site.monitor.rules(snapshot), wanted, _decode_cursor(asked.cursor), asked.limit
             )
-        if not len(found) and (doubt := doubt_about_analyser(site.monitor, table, analyser)):
+        if not len(found) and (doubt := analyser_filter_warning(site.monitor, table, analyser)):
             raise GcqcError.of(doubt)
-        found = worded(table, found)
+        found = translate_messages(table, found)
         items = [dict(zip(found.column_names, row, strict=True)) for row in plain_rows(found)]
         return JSONResponse({"items": items, "next": next_place and _encode_cursor(next_place)})
 
@@ -87,14 +87,14 @@ def _endpoint(site: Site, table: str) -> Callable[..., JSONResponse]:
     return rows
 
 
-def _encode_cursor(place: Place) -> str:
+def _encode_cursor(place: PageCursor) -> str:
     return (
         base64.urlsafe_b64encode(json.dumps(astuple(place), default=datetime.isoformat).encode()).decode().rstrip("=")
     )
 
 
-def _decode_cursor(cursor: str | None) -> Place:
+def _decode_cursor(cursor: str | None) -> PageCursor:
     try:
-        return Place(*_PLACE.validate_json(base64.urlsafe_b64decode(cursor + "==="))) if cursor else Place()
+        return PageCursor(*_PLACE.validate_json(base64.urlsafe_b64decode(cursor + "==="))) if cursor else PageCursor()
     except ValueError:
         raise GcqcError("api.bad_cursor") from None

@@ -39,7 +39,7 @@ RUN_TYPES = {
 }
 
 
-def quoted(text: str) -> str:
+def shortened_quote(text: str) -> str:
     """Cut a file's text to the length that a message may quote."""
     return text[:_LONGEST_QUOTE]
 
@@ -150,7 +150,7 @@ class Context:
         moment = self._moment(written, line, options)
         if self.received_at and moment.utc > self.received_at + CLOCK_ERROR:
             self.has_future_runs = True
-            raise BadFileError("measurements.future", line=line, text=quoted(written))
+            raise BadFileError("measurements.future", line=line, text=shortened_quote(written))
         if moment.again:
             self.repeated[moment.utc] = moment.again
         return moment
@@ -160,7 +160,7 @@ class Context:
         try:
             return self._moment(written, line, options).utc if written else None
         except BadFileError:
-            self.notes.at(line, "value.bad_sampling_time", text=quoted(written))
+            self.notes.at(line, "value.bad_sampling_time", text=shortened_quote(written))
             return None
 
     def _moment(self, written: str, line: Line, options: Analyser) -> Moment:
@@ -168,21 +168,23 @@ class Context:
         try:
             moment = parse_time(written, zone, order) if order else self.dates.read(written, zone)
         except UnsettledOrderError:
-            raise BadFileError("measurements.either_order", line=line, text=quoted(written)) from None
+            raise BadFileError("measurements.either_order", line=line, text=shortened_quote(written)) from None
         except WrongDateOrderError:
             other = "day_first" if (order or self.dates.order) == "month_first" else "month_first"
-            raise BadFileError("measurements.date_order", line=line, text=quoted(written), order=other) from None
+            raise BadFileError(
+                "measurements.date_order", line=line, text=shortened_quote(written), order=other
+            ) from None
         except ValueError:
-            raise BadFileError("measurements.bad_time", line=line, text=quoted(written)) from None
+            raise BadFileError("measurements.bad_time", line=line, text=shortened_quote(written)) from None
         if moment.doubt is Doubt.CLOCK_CHANGE:
-            self.notes.at(line, "value.clock_change", text=quoted(written), zone=options.time_zone)
+            self.notes.at(line, "value.clock_change", text=shortened_quote(written), zone=options.time_zone)
         return moment
 
     def run_type(self, written: str, line: Line) -> Kind | None:
         """Return the kind of run that an English or Russian word names, or None. An unknown word is noted."""
         kind = RUN_TYPES.get(written.casefold())
         if written and kind is None:
-            self.notes.once(line, "value.unknown_run_type", text=quoted(written))
+            self.notes.once(line, "value.unknown_run_type", text=shortened_quote(written))
         return kind
 
     def component(self, local: str, inchi: str = "") -> str | None:
@@ -206,7 +208,9 @@ class Context:
             meant = options.amount_unit or meant
         unit = units.amount_unit(meant)
         if unit is None:
-            self.notes.at(line, "value.no_unit" if meant in ("", "%") else "value.unknown_unit", text=quoted(written))
+            self.notes.at(
+                line, "value.no_unit" if meant in ("", "%") else "value.unknown_unit", text=shortened_quote(written)
+            )
             return meant, None
         if unit.basis is not units.Basis.MOLE:
             return unit.name, None

@@ -17,7 +17,7 @@ from gcqc_ingest.formats.values import CLOCK_ERROR
 
 ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 _SLASHED = re.compile(r"\s*\d\d?[-/]\d\d?[-/]\d\d")
-HALF_DAY = re.compile(r"\d\s*[AP]M\b", re.IGNORECASE)
+AM_PM = re.compile(r"\d\s*[AP]M\b", re.IGNORECASE)
 _SOON = timedelta(days=2)  # a file is written within this time of its last run
 
 
@@ -27,7 +27,7 @@ class UnsettledOrderError(ValueError):
 
 def has_open_order(text: str) -> bool:
     """Tell whether the text is a slashed date with AM or PM, which may have the day or the month first."""
-    return bool(_SLASHED.match(text) and HALF_DAY.search(text))
+    return bool(_SLASHED.match(text) and AM_PM.search(text))
 
 
 @dataclass(slots=True)

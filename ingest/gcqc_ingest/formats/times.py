@@ -74,7 +74,7 @@ def parse_time(text: str, zone: str, order: DateOrder) -> Moment:
     return Moment(local.astimezone(UTC), Doubt.DATE_ONLY) if fields["hour"] is None else _exact(local)
 
 
-def joined(date: str, time: str) -> str:
+def join_date_and_time(date: str, time: str) -> str:
     """Join a date cell and a time cell into one text.
 
     A spreadsheet adds midnight to a bare date, and its first day to a bare time. Both are dropped.

@@ -15,7 +15,7 @@ from charset_normalizer.utils import any_specified_encoding
 from gcqc_core.model.components import NITROGEN_WITH_OXYGEN
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.runs import Peak, Run
-from gcqc_core.model.tables import optional
+from gcqc_core.model.tables import none_if_nan
 from gcqc_core.model.units import Basis, amount_unit, mean_molar_mass
 from gcqc_core.settings.schema import Analyser
 from gcqc_core.standards.gost57975.results import molar_mass
@@ -180,7 +180,7 @@ def _converted(peak: Peak, basis: Basis, factor: float, notes: list[Message]) ->
 
 
 def _molar_mass(peak: Peak) -> float | None:
-    return peak.stated_molar_mass or optional(molar_mass(peak.component or "", None))
+    return peak.stated_molar_mass or none_if_nan(molar_mass(peak.component or "", None))
 
 
 def doubts_about(run: Run, options: Analyser) -> Iterator[str]:

@@ -15,7 +15,7 @@ from gcqc_core.i18n import cause_of
 from gcqc_core.model.files import Stamp
 from gcqc_core.model.messages import Message, message
 from gcqc_ingest.folders import FoundFile, read_file, stamp_of, walk
-from gcqc_ingest.pipeline import BYTES_PER_BATCH, Pipeline, Read
+from gcqc_ingest.pipeline import BYTES_PER_BATCH, Pipeline, ReadResult
 from gcqc_ingest.placement import printable
 from gcqc_ingest.watch.rescans import Rescans, SeenFiles, Sighting
 
@@ -40,7 +40,7 @@ class PendingFile:
     stamp: Stamp
     unchanged_since: float
     due: float
-    read: Read | None = None  # once it waits only to be stored
+    read: ReadResult | None = None  # once it waits only to be stored
 
     @property
     def size(self) -> int:

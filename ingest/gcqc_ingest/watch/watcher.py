@@ -11,7 +11,7 @@ from gcqc_core.intake.queries.files import rewritten_paths
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.people import SYSTEM
 from gcqc_ingest.pipeline import BYTES_PER_BATCH, Pipeline, log_rejections
-from gcqc_ingest.placement import by_path, by_settings, places_of, printable
+from gcqc_ingest.placement import analysers_of_files, placement_by_path, placement_by_settings, printable
 from gcqc_ingest.watch.events import FileEvents
 from gcqc_ingest.watch.folder import QUIET_SECONDS, PendingFile, WatchedFolder, WatcherState
 from gcqc_ingest.watch.rescans import SeenFiles
@@ -73,7 +73,7 @@ class Watcher:
         settings, faults = self._pipeline.monitor.settings, {}
         for path, problem in self.problems(STALLED_SECONDS).items():
             folder, file = self._folder_of(path), os.path.join(path, "any.xml")
-            place = by_settings(file, settings, by_path(file, folder.root if folder else path))
+            place = placement_by_settings(file, settings, placement_by_path(file, folder.root if folder else path))
             faults[path] = FolderFault(place.analyser, problem)
         failing = self.problems()
 
@@ -96,8 +96,8 @@ class Watcher:
             files += [each.found for each in old if each.due <= now + QUIET_SECONDS]
             files += [each.found for each in live if each.due <= late]
             unseen += [folder.path] * folder.has_unseen_files
-        places = places_of(files, self._pipeline.monitor.settings)
-        return partial(self._pipeline.loads.is_loading, waiting=places, unseen=unseen)
+        places = analysers_of_files(files, self._pipeline.monitor.settings)
+        return partial(self._pipeline.backlog.is_loading, waiting=places, unseen=unseen)
 
     def close(self) -> None:
         """Ask the threads of all folders and their listeners to stop."""

@@ -27,7 +27,7 @@ from gcqc_outputs.archive.dataset import ArchivedSite, sites_in
 from gcqc_outputs.atomic_write import atomic_write
 from gcqc_outputs.events import Event, table_lines
 from gcqc_outputs.exports.tables import export
-from gcqc_outputs.names import Export
+from gcqc_outputs.names import ExportRequest
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -134,6 +134,6 @@ def judge_analyser(task: Task) -> str:
                 folder = task.output / table / f"site={task.site.name}"
                 folder.mkdir(parents=True, exist_ok=True)
                 with atomic_write(folder / f"{content_id(task.analyser)}.parquet") as file:
-                    wanted = Export(table, Selection(task.analyser))
+                    wanted = ExportRequest(table, Selection(task.analyser))
                     file.writelines(export(snapshot, rules, wanted, "parquet"))
     return f"{socket.gethostname()} {os.getpid()}"

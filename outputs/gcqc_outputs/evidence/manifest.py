@@ -27,7 +27,7 @@ def manifest_of(hashes: Mapping[str, str]) -> bytes:
     return "".join(f"{sha256}  {name}\n" for name, sha256 in hashes.items()).encode()
 
 
-class Archive:
+class ZipWriter:
     """A zip file that is written as a stream and ends with its manifest. Each method yields the next bytes."""
 
     def __init__(self, now: datetime) -> None:

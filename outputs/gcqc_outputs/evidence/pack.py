@@ -46,10 +46,10 @@ from gcqc_outputs.evidence.chain import (
     gap_line,
     whole_line,
 )
-from gcqc_outputs.evidence.manifest import Archive
+from gcqc_outputs.evidence.manifest import ZipWriter
 from gcqc_outputs.exports.formats import BYTE_ORDER_MARK, as_csv
 from gcqc_outputs.exports.tables import export
-from gcqc_outputs.names import Export
+from gcqc_outputs.names import ExportRequest
 
 _TABLES = ("runs", "peaks", "results", "findings", "earlier_findings", "incidents", "reviews")
 _ROWS_PER_CHUNK = 20_000
@@ -69,12 +69,14 @@ def evidence_pack(
     snapshot: Snapshot, rules: Rules, request: PackRequest, now: datetime, remarks: list[Message]
 ) -> Iterator[bytes]:
     """Yield the bytes of the pack's zip file, and add to `remarks` what it withholds."""
-    archive, selection = Archive(now), with_whole_series(snapshot, request.selection)
+    archive, selection = ZipWriter(now), with_whole_series(snapshot, request.selection)
     files = files_behind(snapshot, selection, _series_behind(snapshot, rules, selection))
     cylinders = cylinders_behind(snapshot, files)
     yield from archive.add("README.txt", "\n\n".join(Translator(x)("report.pack_readme") for x in LANGUAGES).encode())
     for table in _TABLES:
-        yield from archive.add(f"{table}.csv", export(snapshot, rules, Export(table, selection, withdrawn=True), "csv"))
+        yield from archive.add(
+            f"{table}.csv", export(snapshot, rules, ExportRequest(table, selection, withdrawn=True), "csv")
+        )
     yield from archive.add("originals.csv", _originals_csv(files))
     decoded = [each | {name: json.loads(each[name]) for name in ("certified", "correlations")} for each in cylinders]
     yield from archive.add_json("cylinders.json", decoded)
@@ -117,7 +119,7 @@ def _originals_csv(files: pa.Table) -> Iterator[bytes]:
 def _rules(snapshot: Snapshot, analyser: str | None, with_tables: bool) -> dict[str, object]:
     """Return each rules version by the name of its file, and who changed what. One analyser's pack has its own."""
     adopted, documents, changes, earlier = all_rules(snapshot), dict[str, object](), [], dict[str, Any]()
-    causes = trail.causes_of(snapshot, [batch.batch for _, batch in adopted])
+    causes = trail.first_entries_of(snapshot, [batch.batch for _, batch in adopted])
     for version, batch in adopted:
         settings = json.loads(version.settings)
         own = versions.of_one_analyser(settings, analyser, with_tables=with_tables) if analyser else settings

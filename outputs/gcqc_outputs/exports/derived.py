@@ -21,7 +21,7 @@ from gcqc_core.incidents.service import Assessment, Case, cases_of
 from gcqc_core.model.components import display_order
 from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.periods import Selection
-from gcqc_core.model.tables import nullable, picked
+from gcqc_core.model.tables import nullable, take_texts
 from gcqc_core.results.reviews import Decision
 from gcqc_core.results.samples import Result
 from gcqc_core.results.service import recalculated_peaks, recalculated_samples, run_properties, sample_results
@@ -138,7 +138,7 @@ def result_rows(result: Result) -> list[dict[str, object]]:
 
 
 # Each with its columns, what makes the rows of a page of runs, and whether it has only a sample's first run.
-OF_RUNS: dict[str, tuple[pa.Schema, Callable[[Snapshot, Rules, pa.Table], pa.Table], bool]] = {
+RUN_TABLES: dict[str, tuple[pa.Schema, Callable[[Snapshot, Rules, pa.Table], pa.Table], bool]] = {
     "peaks": (_PEAKS, _peaks, False),
     "properties": (_PROPERTIES, _properties, False),
     "results": (_RESULTS, _results, True),
@@ -177,12 +177,12 @@ def _corrections(case: Case, assessment: Assessment) -> Iterator[pa.Table]:
         columns = [
             pa.repeat(case.incident.id, len(run)),
             *(runs[name].take(run) for name in ("id", "analyser", "stream", "time")),
-            *(picked(texts, column) for texts in (names, list(map(unit_of, names)))),
+            *(take_texts(texts, column) for texts in (names, list(map(unit_of, names)))),
             *(
                 nullable(x[run, column].round(_DECIMALS))
                 for x in (found.reported, found.corrected, found.low, found.high)
             ),
-            picked([None, *assessment.assumptions], found.assumption[run] + 1),
+            take_texts([None, *assessment.assumptions], found.assumption[run] + 1),
             *(pa.repeat(float(each), len(run)) for each in found.conditions),
             runs["review"].take(run),
         ]

@@ -13,16 +13,16 @@ from gcqc_core.model.messages import Message, message
 from gcqc_core.model.runs import Constant, Kind, Method, Peak, Property, Run, Uncertainty
 from gcqc_core.results.queries.runs import pages_of_runs
 from gcqc_core.results.reviews import Decision
-from gcqc_core.results.samples import Line, Quantity, Result
+from gcqc_core.results.samples import Quantity, Result, ResultLine
 from gcqc_core.results.service import sample_results
 from gcqc_core.settings.rules import Rules
-from gcqc_ingest.formats.iso23219.writer import stream_runs, stream_strictly
-from gcqc_outputs.names import Export
+from gcqc_ingest.formats.iso23219.writer import stream_runs, stream_schema_valid
+from gcqc_outputs.names import ExportRequest
 
 _COVERAGE_FACTOR = 2.0
 
 
-def results_as_xml(snapshot: Snapshot, rules: Rules, wanted: Export, remarks: list[Message]) -> Iterator[bytes]:
+def results_as_xml(snapshot: Snapshot, rules: Rules, wanted: ExportRequest, remarks: list[Message]) -> Iterator[bytes]:
     """Write the results as ISO 23219 XML, and add to `remarks` how many were left out.
 
     One that failed or was rejected is left out unless asked for: only our own tags could mark it, and another reader
@@ -44,7 +44,7 @@ def results_as_xml(snapshot: Snapshot, rules: Rules, wanted: Export, remarks: li
 
     closing_remarks = map(ENGLISH.say, remarks)  # read only once the runs are written
     return (
-        stream_strictly((run for run, _ in runs()), closing_remarks)
+        stream_schema_valid((run for run, _ in runs()), closing_remarks)
         if wanted.is_strict
         else stream_runs(runs(), closing_remarks)
     )
@@ -60,7 +60,7 @@ def _run(row: Mapping[str, Any], result: Result) -> Run:
     )
 
 
-def _peak(line: Line) -> Peak:
+def _peak(line: ResultLine) -> Peak:
     """Convert a result's line to a peak, with its standard uncertainty.
 
     The standard wants u, even beside a coverage factor (ISO 23219, 5.5).

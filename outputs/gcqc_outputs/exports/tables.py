@@ -20,29 +20,29 @@ from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.periods import Selection
 from gcqc_core.results.queries.runs import FINDING_COLUMNS, analysers_in, finding_of, pages_of_runs, time_after
 from gcqc_core.settings.rules import Rules
-from gcqc_outputs.exports.derived import OF_RUNS, rows_of_incidents
+from gcqc_outputs.exports.derived import RUN_TABLES, rows_of_incidents
 from gcqc_outputs.exports.formats import BYTE_ORDER_MARK, as_csv, as_json, as_parquet, as_xlsx
 from gcqc_outputs.exports.results_xml import results_as_xml
-from gcqc_outputs.names import OF_INCIDENTS, Export
+from gcqc_outputs.names import OF_INCIDENTS, ExportRequest
 
 _FINDING_FIELDS = FINDING_COLUMNS.replace("check_id", "check").split(", ")
 _WRITERS: dict[str, Callable[[pa.Schema, Iterable[pa.Table]], Iterator[bytes]]] = {
     "csv": as_csv, "json": as_json, "parquet": as_parquet, "xlsx": as_xlsx,
 }  # fmt: skip
 
-_BY_ANALYSER_AND_TIME = ("runs", "findings", *OF_RUNS)
+_BY_ANALYSER_AND_TIME = ("runs", "findings", *RUN_TABLES)
 _USUAL_ROWS_PER_RUN = 10
 
 
-def export_rows(snapshot: Snapshot, rules: Rules, wanted: Export) -> Iterator[pa.RecordBatch]:
+def export_rows(snapshot: Snapshot, rules: Rules, wanted: ExportRequest) -> Iterator[pa.RecordBatch]:
     """Yield the rows of any export table, piece by piece. The first piece is empty, and gives the columns."""
     table, selection = wanted.table, wanted.selection
     if table in OF_INCIDENTS:
         yield from rows_of_incidents(snapshot, rules, table, selection, wanted.incident)
     elif wanted.incident:
         raise GcqcError("cost.not_by_incident", names=", ".join(OF_INCIDENTS))
-    elif table in OF_RUNS:
-        schema, rows_of, only_results = OF_RUNS[table]
+    elif table in RUN_TABLES:
+        schema, rows_of, only_results = RUN_TABLES[table]
         yield pa.RecordBatch.from_pylist([], schema)
         for runs in pages_of_runs(snapshot, selection, only_results=only_results):
             yield from rows_of(snapshot, rules, runs).to_batches()
@@ -56,7 +56,7 @@ def export_rows(snapshot: Snapshot, rules: Rules, wanted: Export) -> Iterator[pa
 def export(
     snapshot: Snapshot,
     rules: Rules,
-    wanted: Export,
+    wanted: ExportRequest,
     file_format: str,
     *,
     to_file: bool = True,
@@ -74,7 +74,7 @@ def export(
         yield from results_as_xml(snapshot, rules, wanted, [] if remarks is None else remarks)
         return
     stored = export_rows(snapshot, rules, wanted)
-    chunks = (worded(wanted.table, pa.table(chunk)) for chunk in stored)
+    chunks = (translate_messages(wanted.table, pa.table(chunk)) for chunk in stored)
     schema = next(chunks).schema
     if file_format == "csv" and to_file:
         yield BYTE_ORDER_MARK
@@ -87,7 +87,7 @@ def in_english(stored: str | None) -> str | None:
     return stored and ENGLISH.say(Message.decode(stored))
 
 
-def worded(table: str, rows: pa.Table) -> pa.Table:
+def translate_messages(table: str, rows: pa.Table) -> pa.Table:
     """Return the rows with stored messages put into English, and with each finding's margin and unit worked out."""
     columns: dict[str, list[object]] = {}
     if table == "files":
@@ -106,7 +106,7 @@ def worded(table: str, rows: pa.Table) -> pa.Table:
 
 
 @dataclass(frozen=True)
-class Place:
+class PageCursor:
     """The position of a page's first row in an export table.
 
     The row follows `skip` others with this analyser and time, where the table is in that order.
@@ -120,10 +120,12 @@ class Place:
 def schema_of(snapshot: Snapshot, rules: Rules, table: str) -> pa.Schema:
     """Return an export table's columns and their types, by exporting an empty period."""
     nothing = Selection(end=Selection.start)
-    return next(export_rows(snapshot, rules, Export(table, nothing))).schema
+    return next(export_rows(snapshot, rules, ExportRequest(table, nothing))).schema
 
 
-def page(snapshot: Snapshot, rules: Rules, wanted: Export, place: Place, limit: int) -> tuple[pa.Table, Place | None]:
+def export_page(
+    snapshot: Snapshot, rules: Rules, wanted: ExportRequest, place: PageCursor, limit: int
+) -> tuple[pa.Table, PageCursor | None]:
     """Return up to `limit` rows of an export table from `place` on, and the next page's place if there is one.
 
     docs/api.md says of which tables new data can shift the pages.
@@ -135,7 +137,7 @@ def page(snapshot: Snapshot, rules: Rules, wanted: Export, place: Place, limit: 
 
     if table == "audit":
         rows = _take_rows(stored_rows(snapshot, table, selection, after=place.skip, most=limit + 1), 0, limit)
-        return rows[:limit], Place(skip=rows["sequence"][limit - 1].as_py()) if len(rows) > limit else None
+        return rows[:limit], PageCursor(skip=rows["sequence"][limit - 1].as_py()) if len(rows) > limit else None
     if table == "files":
         since = replace(selection, start=max(selection.start, place.time or selection.start))
         rows = _take_rows(stored_rows(snapshot, table, since, most=place.skip + limit + 1), place.skip, limit)
@@ -145,13 +147,13 @@ def page(snapshot: Snapshot, rules: Rules, wanted: Export, place: Place, limit: 
         rows = _take_rows(_rows_in_steps(snapshot, selection, place, runs, rows_of), place.skip, limit)
         return rows[:limit], _next_place(rows, place, limit, "time", "analyser")
     rows = _take_rows(rows_of(selection), place.skip, limit)
-    return rows[:limit], Place(skip=place.skip + limit) if len(rows) > limit else None
+    return rows[:limit], PageCursor(skip=place.skip + limit) if len(rows) > limit else None
 
 
 def _rows_in_steps(
     snapshot: Snapshot,
     selection: Selection,
-    place: Place,
+    place: PageCursor,
     runs: int,
     rows_of: Callable[[Selection], Iterator[pa.RecordBatch]],
 ) -> Iterator[pa.RecordBatch]:
@@ -177,10 +179,12 @@ def _take_rows(chunks: Iterator[pa.RecordBatch], skip: int, limit: int) -> pa.Ta
     return pa.concat_tables(kept)[: limit + 1]
 
 
-def _next_place(rows: pa.Table, place: Place, limit: int, time: str, analyser: str | None = None) -> Place | None:
+def _next_place(
+    rows: pa.Table, place: PageCursor, limit: int, time: str, analyser: str | None = None
+) -> PageCursor | None:
     if len(rows) <= limit:
         return None
-    following = Place(rows[analyser][limit].as_py() if analyser else "", rows[time][limit].as_py())
+    following = PageCursor(rows[analyser][limit].as_py() if analyser else "", rows[time][limit].as_py())
     alike = pc.field(time) == rows[time][limit]
     given = len(rows[:limit].filter(alike & (pc.field(analyser) == following.analyser) if analyser else alike))
     return replace(following, skip=given + (place.skip if following == replace(place, skip=0) else 0))

@@ -10,7 +10,7 @@ from gcqc_core.i18n import Translator
 from gcqc_core.results.multi_point import ComponentFit
 from gcqc_core.results.nonlinearity import HEAT, Errors, Nonlinearity
 from gcqc_core.standards.gost31371 import GREATEST_GAMMA
-from gcqc_outputs.figures.style import ACTION, NEUTRAL, Spec, base_layout, colour, plain
+from gcqc_outputs.figures.style import ACTION, NEUTRAL, Spec, base_layout, colour, escape_markup
 
 _ROW_HEIGHT = 200
 _LEAST_HEIGHT = 0.005  # of the working range
@@ -25,7 +25,7 @@ def fit_figure(fitted: ComponentFit, t: Translator) -> go.Figure:
     """
     fit, tint, points = fitted.choice.tried[-1], colour(fitted.component), fitted.points
     areas, grid = [each.y for each in points], np.linspace(*fit.function.areas, 100)
-    named = {"x": areas, "text": [plain(each.cylinder) for each in points], "mode": "markers"}
+    named = {"x": areas, "text": [escape_markup(each.cylinder) for each in points], "mode": "markers"}
     curve = {
         "x": grid, "y": fit.function.amount(grid), "mode": "lines", "hoverinfo": "skip", "showlegend": False,
         "line": {"width": 1.5} | ({"color": tint} if fitted.choice.fit else {"color": NEUTRAL, "dash": "dash"}),
@@ -55,7 +55,7 @@ def fit_figure(fitted: ComponentFit, t: Translator) -> go.Figure:
     key = "primary.function_of" if fitted.choice.fit else "primary.refused_of"
     layout = base_layout(t, 470, top=34, bottom=44) | {
         "title": {
-            "text": plain(t(key, component=fitted.component, order=fit.function.order)),
+            "text": escape_markup(t(key, component=fitted.component, order=fit.function.order)),
             "x": 0,
             "font": {"size": 14},
         },
@@ -102,7 +102,7 @@ def component_errors(found: Sequence[Nonlinearity], t: Translator, across: int) 
     """
     rows, unit = -(-len(found) // across), t("page.mol_percent")
     figure = make_subplots(
-        rows, across, subplot_titles=[plain(t.component(each.component or "")) for each in found],
+        rows, across, subplot_titles=[escape_markup(t.component(each.component or "")) for each in found],
         horizontal_spacing=0.06, vertical_spacing=0.3 / rows, x_title=unit,
     )  # fmt: skip
     named: set[str] = set()

@@ -18,7 +18,7 @@ from gcqc_core.model.findings import Status
 from gcqc_core.model.tables import Flags, Floats, Indices, array_of
 from gcqc_core.standards.gost31371 import ACTION_S, ANNEX_H, WARNING_S
 from gcqc_outputs.figures import style
-from gcqc_outputs.figures.style import ACTION, GOOD, NEUTRAL, WARNING, Spec, plain
+from gcqc_outputs.figures.style import ACTION, GOOD, NEUTRAL, WARNING, Spec, escape_markup
 
 _COLOURS = {"action": ACTION, "warning": WARNING, "baseline": GOOD, "note": "#8f6bd6", "cylinder": NEUTRAL}
 _LABELLED_UP_TO = 8
@@ -41,7 +41,7 @@ class Event:
     end: datetime | None = None  # None for what takes no time
 
 
-def marked(events: Sequence[Event], x: Floats, zone: ZoneInfo) -> Spec:
+def event_markers(events: Sequence[Event], x: Floats, zone: ZoneInfo) -> Spec:
     """Return the shapes and annotations that mark the events which reach into the chart's time."""
 
     def clock(time: datetime) -> float:
@@ -63,8 +63,8 @@ def marked(events: Sequence[Event], x: Floats, zone: ZoneInfo) -> Spec:
             {
                 "x": end if is_late else start, "xanchor": "right" if is_late else "left",
                 "y": 1, "yref": "paper", "yanchor": "bottom", "yshift": 13 * (index % _LABEL_ROWS), "showarrow": False,
-                "text": plain(event.label) if len(spans) <= _LABELLED_UP_TO else "●",
-                "hovertext": plain(f"{event.label}: {event.details}"), "font": {"size": 11, "color": colour},
+                "text": escape_markup(event.label) if len(spans) <= _LABELLED_UP_TO else "●",
+                "hovertext": escape_markup(f"{event.label}: {event.details}"), "font": {"size": 11, "color": colour},
             }
         )  # fmt: skip
     return {"shapes": shapes, "annotations": annotations}
@@ -139,19 +139,19 @@ def split_charts(points: pa.Table) -> dict[str, Chart]:
     return {name: Chart.of(points.filter(pc.field("component") == name)) for name in names}
 
 
-def at_a_glance(charts: Mapping[str, Chart], zone: ZoneInfo, t: Translator, across: int) -> go.Figure:
+def overview_chart(charts: Mapping[str, Chart], zone: ZoneInfo, t: Translator, across: int) -> go.Figure:
     """Draw a small panel for each component, in per cent from its centre line, so that all of them read alike."""
     traces: list[Spec] = []
     for panel, (name, chart) in enumerate(charts.items()):
         x, centre = style.wall_clock_ms(chart.time, zone), chart.usual_centre
         y = 100 * (chart.value / centre - 1)
         own = [] if chart.advisory else list(_limits(x, np.zeros(len(x)), 100 / centre, chart, t))
-        hover = f"%{{x}}<br>{plain(t.component(name))}: <b>%{{y:+.2f}} %</b><extra></extra>"
+        hover = f"%{{x}}<br>{escape_markup(t.component(name))}: <b>%{{y:+.2f}} %</b><extra></extra>"
         own.append(_value_trace(x, y, name, 1.1, 3 if len(x) < 40 else 0) | {"hovertemplate": hover})
         own += [flags | {"hovertemplate": hover} for flags in _flags(x, y, chart, 4, t)]
         traces += [trace | style.axes(panel) for trace in own]
     titles = [
-        f"<b>{plain(t.component(name))}</b>" + (f" · {t('term.advisory').lower()}" if chart.advisory else "")
+        f"<b>{escape_markup(t.component(name))}</b>" + (f" · {t('term.advisory').lower()}" if chart.advisory else "")
         for name, chart in charts.items()
     ]
     columns = min(len(charts), across, 3 if len(charts) <= 6 else 4)
@@ -187,7 +187,7 @@ def control_chart(
             {"x": x, "y": chart.measured, "mode": "lines", "line": line, "name": t("chart.as_measured")} | hover
         )
     points = _value_trace(x, chart.value, name, 1.4, 5 if len(x) <= _MARKED_UP_TO else 0)
-    traces.append(points | hover | {"name": plain(t.component(name)), "customdata": chart.series_id})
+    traces.append(points | hover | {"name": escape_markup(t.component(name)), "customdata": chart.series_id})
     traces += [flags | hover for flags in _flags(x, chart.value, chart, 8, t)]
     if options.nelson:
         traces += _nelson(x, chart, t)
@@ -197,7 +197,7 @@ def control_chart(
     return go.Figure(traces, _layout(x, axis_title, zone, t, events))
 
 
-def memory_chart(
+def ewma_cusum_chart(
     chart: Chart, name: str, rule: str, zone: ZoneInfo, t: Translator, events: Sequence[Event]
 ) -> go.Figure:
     """Draw an EWMA or a CUSUM chart, as `rule` says, worked out over the points that are drawn."""
@@ -211,14 +211,14 @@ def memory_chart(
         curves, limit = [sums.high, -sums.low], np.full(len(z), sums.limit)
     traces = _line_pair(x, np.zeros(len(x)), limit, t("chart.rule_limit"), ACTION, "solid")
     for index, curve in enumerate(curves):
-        own = {"name": plain(t.component(name)), "showlegend": not index, "customdata": chart.series_id[points]}
+        own = {"name": escape_markup(t.component(name)), "showlegend": not index, "customdata": chart.series_id[points]}
         hover = {"hovertemplate": "%{x}<br><b>%{y:.2f}</b><extra></extra>"}
         traces.append(_value_trace(x, curve, name, 1.4, 4 if len(x) <= _MARKED_UP_TO else 0) | own | hover)
     return go.Figure(traces, _layout(x, t(f"chart.axis_{rule}"), zone, t, events))
 
 
 def _layout(x: Floats, axis_title: str, zone: ZoneInfo, t: Translator, events: Sequence[Event]) -> Spec:
-    marks = marked(events, x, zone)
+    marks = event_markers(events, x, zone)
     time_title = {"title": {"text": t("page.time_in", zone=zone.key)}, "showgrid": True, "nticks": 10}
     return style.base_layout(t, 400, top=64) | {
         "showlegend": True,

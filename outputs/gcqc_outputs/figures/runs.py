@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from gcqc_core.i18n import Translator
 from gcqc_core.model.findings import Finding, Status
 from gcqc_core.results.queries.runs import PeakRow
-from gcqc_outputs.figures.style import ACTION, GOOD, NEUTRAL, WARNING, base_layout, colour, plain
+from gcqc_outputs.figures.style import ACTION, GOOD, NEUTRAL, WARNING, base_layout, colour, escape_markup
 
 _COLOURS = {Status.PASS: GOOD, Status.NOT_EVALUATED: NEUTRAL, Status.WARN: WARNING, Status.FAIL: ACTION}
 _PATTERNS = {Status.WARN: ".", Status.FAIL: "/"}
@@ -25,7 +25,7 @@ _LIMIT_LINE = {
 }
 
 
-def subject(finding: Finding, t: Translator) -> str:
+def finding_label(finding: Finding, t: Translator) -> str:
     """Name what a finding is about: its component or pair of components, its property, or else its check."""
     words = finding.reason.arguments
     if finding.component:
@@ -52,18 +52,18 @@ def margin_bars(title: str, labelled: Mapping[str, Finding], t: Translator) -> g
             "color": [_COLOURS[each.status] for each in findings],
             "pattern": {"shape": [_PATTERNS.get(each.status, "") for each in findings]},
         },
-        "hovertext": ["<br>".join(map(plain, textwrap.wrap(t.reason(each), 50))) for each in findings],
+        "hovertext": ["<br>".join(map(escape_markup, textwrap.wrap(t.reason(each), 50))) for each in findings],
         "hoverinfo": "text",
     }
     layout = base_layout(t, _ROW_HEIGHT * len(findings) + 62, top=30, bottom=28)
     layout |= {
-        "title": {"text": plain(title), "x": 0, "font": {"size": 14}},
+        "title": {"text": escape_markup(title), "x": 0, "font": {"size": 14}},
         "dragmode": False,
         "bargap": 0.35,
         # A hidden point fixes the scale; a range of our own would count as a zoom, and hold back new data.
         "xaxis": {"tickvals": [0, 50, 100], "ticktext": ["0", "50 %", t("acceptance.limit")], "fixedrange": True},
         "yaxis": {
-            "tickvals": rows, "ticktext": list(map(plain, labelled)), "autorange": "reversed",
+            "tickvals": rows, "ticktext": list(map(escape_markup, labelled)), "autorange": "reversed",
             "showgrid": False, "zeroline": False, "fixedrange": True,
         },
         "shapes": [_LIMIT_LINE],
@@ -85,7 +85,7 @@ def peak_sticks(peaks: Sequence[PeakRow], t: Translator) -> go.Figure | None:
             "x": [time, time],
             "y": [floor, area],
             "mode": "lines+markers+text",
-            "text": ["", plain(t.component(name)) if name else "?"],
+            "text": ["", escape_markup(t.component(name)) if name else "?"],
             "textposition": "top center",
             "cliponaxis": False,
             "line": {"color": colour(name) if name else NEUTRAL, "width": 2},

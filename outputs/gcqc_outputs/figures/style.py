@@ -34,7 +34,7 @@ def colour(component: str | None) -> str:
     return _COLOURS.get(component) or palette[zlib.crc32(component.encode()) % len(palette)]
 
 
-def plain(text: str) -> str:
+def escape_markup(text: str) -> str:
     """Escape a text for Plotly, which reads titles and names as HTML, and fills in %{…} in hover texts."""
     return html.escape(text, quote=False).replace("%{", "%&#123;")
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from gcqc_core.i18n import Translator
 from gcqc_core.model.tables import Floats, array_of
-from gcqc_outputs.figures.style import ACTION, Spec, axes, grid, plain, wall_clock_ms
+from gcqc_outputs.figures.style import ACTION, Spec, axes, escape_markup, grid, wall_clock_ms
 
 _MARKED_UP_TO = 60
 _BAND = "rgba(79, 147, 168, 0.2)"
@@ -65,7 +65,7 @@ def side_by_side(
         example = next(trends[key] for trends in streams.values() if key in trends)
         for column, (stream, trends) in enumerate(streams.items()):
             panel = row * len(streams) + column
-            titles.append(f"{_title(example)} · {plain(stream)}")
+            titles.append(f"{_title(example)} · {escape_markup(stream)}")
             y_axes.append({"matches": axes(panel - column)["yaxis"]} if column else {})
             lines += _traces(trends[key], panel, zone) if key in trends else [{"x": [], "y": [], **axes(panel)}]
     return go.Figure(lines, grid(titles, len(streams), 130, zone, t, y_axes))
@@ -81,7 +81,7 @@ def _y_axis(trend: Trend) -> Spec:
 
 
 def _title(trend: Trend) -> str:
-    return f"<b>{plain(trend.name)}</b>" + (f", {plain(trend.unit)}" if trend.unit else "")
+    return f"<b>{escape_markup(trend.name)}</b>" + (f", {escape_markup(trend.unit)}" if trend.unit else "")
 
 
 def _traces(trend: Trend, panel: int, zone: ZoneInfo) -> list[Spec]:
@@ -106,6 +106,6 @@ def _line(trend: Trend, panel: int, x: Floats, y: Floats) -> Spec:
         "mode": "lines+markers" if len(trend.points) <= _MARKED_UP_TO else "lines",
         "line": {"color": trend.colour, "width": 1.3},
         "marker": {"size": 5},
-        "hovertemplate": f"%{{x}}<br>{plain(trend.name)}: <b>%{{y:.6~r}}</b> {plain(trend.unit)}<extra></extra>",
+        "hovertemplate": f"%{{x}}<br>{escape_markup(trend.name)}: <b>%{{y:.6~r}}</b> {escape_markup(trend.unit)}<extra></extra>",
         **axes(panel),
     }

@@ -21,10 +21,10 @@ from gcqc_core.results.queries.runs import (
     runs_of_series,
 )
 from gcqc_core.results.reviews import UNREVIEWED, Decision, joint_review
-from gcqc_core.results.samples import Basis, Line, Result
+from gcqc_core.results.samples import Basis, Result, ResultLine
 from gcqc_core.standards import gost57975
 from gcqc_outputs.reports.document import Cell, Column, Document, Styled, checks, file_notes, reviews, rules_and_files
-from gcqc_outputs.words import certificate_of, doubts_about, tone_of
+from gcqc_outputs.words import calibration_warnings, certificate_of, tone_of
 
 _USUAL_CHECKS = ("range", "sum", "calibration_valid", "reference_gas_match", "resolution")
 
@@ -92,7 +92,7 @@ def _warnings(
 
 def _doubts(page: Document, injections: Sequence[RunRow], lineage: Lineage) -> Iterator[str]:
     t = page.t
-    yield from doubts_about(page, injections[0], lineage)
+    yield from calibration_warnings(page, injections[0], lineage)
     for each in incidents_doubting(page.snapshot, injections[0]):
         yield t("report.in_doubt", check=t(f"term.{each.check_id}"), time=page.moment(each.opened_at, each.analyser))
     if not lineage.references:
@@ -180,7 +180,7 @@ def _result(page: Document, run: RunRow, result: Result) -> None:
         page.note(t("report.properties"))
 
 
-def _line(page: Document, line: Line) -> list[Cell]:
+def _line(page: Document, line: ResultLine) -> list[Cell]:
     t, is_apart = page.t, line.basis in (Basis.BY_DIFFERENCE, Basis.OTHER_METHOD)
     return [
         _name(page, line.component) + (f" ({t(f'result.{line.basis}')})" if is_apart else ""),

@@ -10,7 +10,7 @@ from gcqc.cli.operations import OPERATIONS, READ_ONLY, perform
 from gcqc_core.accounts.throttle import TooManyAttemptsError
 from gcqc_core.gas.parts import SampleDetails
 from gcqc_core.i18n import names_in
-from gcqc_core.incidents.handling import StepKind, Window
+from gcqc_core.incidents.handling import MaintenanceWindow, StepKind
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.notes import Mark, Note
@@ -25,7 +25,7 @@ from gcqc_ingest.sources import SettingsChange
 from support import NOW, PASSWORD, TESTER, control, day, document, drop, read, sample
 
 HOUR = timedelta(hours=1)
-NOTE, WINDOW = Note("GC", day(9), "repair", "a leak"), Window("GC", NOW, NOW + HOUR, "service")
+NOTE, WINDOW = Note("GC", day(9), "repair", "a leak"), MaintenanceWindow("GC", NOW, NOW + HOUR, "service")
 MARK = Mark("GC", "REF-1", "", "exclusion", day(1), day(1), "a bubble")
 ENGLISH = Settings(language="en")
 DETAILS = SampleDetails("S-1")

@@ -5,7 +5,7 @@ import pytest
 from direct import calibrated, composed, known, made, rules_of
 from gcqc_core.calibration.responses import Responses
 from gcqc_core.model.runs import Peak
-from gcqc_core.results.recalculation.amounts import BASES, Amounts, Setting
+from gcqc_core.results.recalculation.amounts import BASES, Amounts, RecalculationContext
 from support import day
 
 # The area that 1 mol % gives differs for each, so that an amount shows whose coefficient it took.
@@ -24,7 +24,7 @@ def found(component, detector, calibrated_on, lacking=""):
     rules = rules_of("")
     gas = composed(made(day(1), {}, Peak(component, area=100.0, detector=detector)), rules=rules)
     responses = Responses.of(gas)
-    amounts = Amounts(responses, Setting(gas.setup, rules, known(calibrations), gas.by_analyser))
+    amounts = Amounts(responses, RecalculationContext(gas.setup, rules, known(calibrations), gas.by_analyser))
     column = responses.names.index(component)
     return BASES[amounts.basis[0, column]], amounts.x[0, column]
 

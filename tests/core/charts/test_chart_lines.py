@@ -7,7 +7,7 @@ import pytest
 from direct import NUMBER, TEXT, TIME, WHOLE, cylinder, rules_of, table
 from gcqc_core.charts.gases import History
 from gcqc_core.charts.points import chart_points
-from gcqc_core.model.functions import Curve, Primary
+from gcqc_core.model.functions import ApprovedMultiPoint, Curve
 from gcqc_core.model.messages import Message
 from gcqc_core.model.notes import Mark, Note
 from support import day
@@ -264,7 +264,7 @@ def test_of_two_cylinders_in_turn_the_one_that_was_run_last_is_the_predecessor()
 @pytest.mark.parametrize(("analyser", "count", "is_held"), [("GC", 3, False), ("GC", 4, True), ("B", 3, True)])
 def test_a_gas_of_a_multi_point_calibration_takes_over_from_none_unless_it_is_in_routine_use(analyser, count, is_held):
     curves = {"ethane": Curve(None, 1, 1, {"B": (120, 1)}, False)}
-    primaries = [Primary("", analyser, day(3), day(3), True, curves, "", "")]
+    primaries = [ApprovedMultiPoint("", analyser, day(3), day(3), True, curves, "", "")]
     points = chart(ethane(*[100] * 3) + ethane(*[120] * count, number="B"), cylinders=CERTIFIED, primaries=primaries)
     assert points[3]["status"] == ("fail" if is_held else None)
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import linregress
 
 from gcqc_core.charts.drift import recent_drift
-from gcqc_core.charts.lines import Barometer, doubt_about, doubt_message, exponent_of
+from gcqc_core.charts.lines import Barometer, baseline_doubt, doubt_message, pressure_exponent
 from gcqc_core.charts.signals import cusum, ewma, nelson, steps
 from support import said
 
@@ -127,13 +127,13 @@ def test_a_step_and_its_twenty_points_before_lie_in_one_stretch(change, is_step)
     ],
 )
 def test_a_baseline_is_doubted_for_an_outlier_a_step_or_a_drift_of_over_half_the_least_width(values, doubt):
-    assert doubt_about(100 + np.array(values, float), 4) == doubt
+    assert baseline_doubt(100 + np.array(values, float), 4) == doubt
 
 
 @pytest.mark.parametrize(("noise", "doubt"), [(3.27, "step"), (3.28, None)])
 def test_a_step_must_explain_seven_tenths_of_the_variance(noise, doubt):
     """It explains 25 / (25 + noise²), which is 0.7 at 3.273."""
-    assert doubt_about(np.repeat([95.0, 105.0], 4) + noise * np.array([1, -1, 1, -1, 1, -1, -1, 1]), 4) == doubt
+    assert baseline_doubt(np.repeat([95.0, 105.0], 4) + noise * np.array([1, -1, 1, -1, 1, -1, -1, 1]), 4) == doubt
 
 
 def test_a_doubt_names_the_cylinder_or_else_the_stream_or_else_the_analyser():
@@ -229,30 +229,30 @@ SEVEN = [0.01, -0.01] * 3 + [0.01]
 
 @pytest.mark.parametrize(("eighth", "is_learnt"), [(0.00099, False), (-0.00101, True), (0.099, True), (-0.101, False)])
 def test_the_barometer_is_learnt_from_eight_changes_between_0_1_and_10_percent(eighth, is_learnt):
-    assert exponent_of("ethane", [gas([*SEVEN, eighth])], 8) == (pytest.approx(1) if is_learnt else None)
+    assert pressure_exponent("ethane", [gas([*SEVEN, eighth])], 8) == (pytest.approx(1) if is_learnt else None)
 
 
 def test_the_changes_of_all_cylinders_are_pooled_but_not_those_of_a_stream_or_of_later_series():
-    assert exponent_of("ethane", [gas(SEVEN), gas([0.01])], 7) == pytest.approx(1)
+    assert pressure_exponent("ethane", [gas(SEVEN), gas([0.01])], 7) == pytest.approx(1)
     for other in (gas([0.01], cylinder=None), gas([0.01], names=["methane"]), gas([0.01], rows=np.array([7, 8]))):
-        assert exponent_of("ethane", [gas(SEVEN), other], 7) is None
+        assert pressure_exponent("ethane", [gas(SEVEN), other], 7) is None
 
 
 @pytest.mark.parametrize("field", ["used", "area", "pressure"])
 def test_a_series_that_is_excluded_or_lacks_its_area_or_pressure_is_stepped_over(field):
     history = gas([0.01] * 9)
     getattr(history, field)[4] = 0
-    assert exponent_of("ethane", [history], 9) == pytest.approx(1)
-    assert exponent_of("ethane", [history], 8) is None
+    assert pressure_exponent("ethane", [history], 9) == pytest.approx(1)
+    assert pressure_exponent("ethane", [history], 8) is None
 
 
 def test_the_exponent_is_the_median_weighted_by_the_change_in_pressure():
-    assert exponent_of("ethane", [gas([*SEVEN, 0.08], [-1] * 7 + [0.5])], 8) == pytest.approx(0.5)
+    assert pressure_exponent("ethane", [gas([*SEVEN, 0.08], [-1] * 7 + [0.5])], 8) == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize(("exponent", "is_believed"), [(1.99, True), (2.01, False), (-1.99, True), (-2.01, False)])
 def test_an_exponent_beyond_2_is_not_believed(exponent, is_believed):
-    found = exponent_of("ethane", [gas([0.01] * 8, exponent)], 8)
+    found = pressure_exponent("ethane", [gas([0.01] * 8, exponent)], 8)
     assert found == (pytest.approx(exponent) if is_believed else None)
 
 

@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import pytest
 
-from gcqc.simulator.fleet import FLEET, KINDS, drop_runs, with_fault
+from gcqc.simulator.fleet import FAULT_KINDS, FLEET, drop_runs, with_fault
 from gcqc.simulator.instrument import Instrument
 from gcqc_ingest.formats.iso23219.writer import write_runs
 from support import START, control, day
@@ -57,7 +57,7 @@ def test_scattered_injections_are_not_taken_for_a_change_of_sensitivity(bench):
     assert [each["cause"] for each in bench.export("incidents")] == ["repeatability"]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", FAULT_KINDS)
 def test_a_simulated_fault_gets_its_cause(bench, kind):
     healthy = replace(FLEET[0], references=FLEET[0].references[:1])
     instrument = Instrument(with_fault(healthy, kind, 25, random.Random(1)), START, seed=1)

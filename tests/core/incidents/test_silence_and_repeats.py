@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from direct import NUMBER, TEXT, TIME, composed, made, table
-from gcqc_core.acceptance.stuck import repeats, signatures
+from gcqc_core.acceptance.stuck import find_stuck_samples, signatures
 from gcqc_core.incidents.silence import Arrival, expected_interval, minimum_silence, silence_deadline
 from gcqc_core.model.runs import Kind, Peak
 from gcqc_core.model.tables import instants
@@ -58,7 +58,7 @@ def stuck(values, **last):
     rows = [{"analyser": "GC", "stream": "", "time": day(n), "signature": each} for n, each in enumerate(values)]
     rows[-1] |= last
     columns = {"analyser": TEXT, "stream": TEXT, "time": TIME, "signature": NUMBER, "first": TIME}
-    found = repeats(table(columns, [row | {"first": day(0)} for row in rows]))
+    found = find_stuck_samples(table(columns, [row | {"first": day(0)} for row in rows]))
     return [(time - day(0)).days for time in found["time"].to_pylist()]
 
 

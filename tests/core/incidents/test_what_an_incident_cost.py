@@ -6,7 +6,7 @@ import pytest
 
 from direct import calibrated, composed, known, made, rules_of
 from gcqc_core.i18n import names_in
-from gcqc_core.incidents.costs import Assumption, Corrections, Grounds, Obstacle, Tally
+from gcqc_core.incidents.costs import Assumption, CorrectionInputs, Corrections, CostTally, Obstacle
 from gcqc_core.model.runs import Peak
 from gcqc_core.model.tables import instants
 from gcqc_core.settings.schema import Billing
@@ -31,7 +31,7 @@ def sample(time, gas=GAS, has_areas=True):
 def corrections(runs, *assumptions, last_good=None, controls=(), own=""):
     rules = rules_of(own)
     controls = {name: (instants(list(each)), np.array(list(each.values()))) for name, each in dict(controls).items()}
-    grounds = Grounds(assumptions, rules, known(DRIFT), last_good and instants([last_good])[0], controls)
+    grounds = CorrectionInputs(assumptions, rules, known(DRIFT), last_good and instants([last_good])[0], controls)
     return Corrections(composed(*runs, rules=rules), grounds)
 
 
@@ -81,7 +81,7 @@ def test_a_declared_component_keeps_its_value_on_both_sides(assumption):
 def cost(runs, *batches, billing=None, end=None, series=None):
     """`series` has a letter for the lab sample of each run."""
     found = corrections(runs, BEFORE, AFTER)
-    tally = Tally("", billing, found.conditions, [BEFORE, AFTER])
+    tally = CostTally("", billing, found.conditions, [BEFORE, AFTER])
     listed = {"id": list(map(str, range(len(runs)))), "time": instants([run.time for run in runs])}
     listed |= {
         "series_id": list(series or [None] * len(runs)),

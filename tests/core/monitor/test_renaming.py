@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from gcqc_core.incidents.handling import Window
-from gcqc_core.model.functions import AnalysisFunction, Curve, Primary
+from gcqc_core.incidents.handling import MaintenanceWindow
+from gcqc_core.model.functions import AnalysisFunction, ApprovedMultiPoint, Curve
 from gcqc_core.model.notes import Mark
 from gcqc_core.results.queries.decisions import save_primary
 from support import TESTER, calibration, day, document, drop, sample
@@ -21,10 +21,10 @@ def repaired(bench):
     bench.take(bench.feed)
     bench.note(day(12))
     bench.site.monitor.add_mark(Mark("GC", "REF-1", "", "baseline", day(0), day(11), "steady"), TESTER)
-    bench.site.monitor.add_window(Window("GC", bench.now, day(380), "service"), TESTER)
+    bench.site.monitor.add_window(MaintenanceWindow("GC", bench.now, day(380), "service"), TESTER)
     curve = Curve(AnalysisFunction((0.0, 0.001), ((0.0, 0.0), (0.0, 0.0)), (1.0, 9e5)), 0.1, 0.1, {}, False)
     with bench.site.database.write("tester", bench.now) as batch:
-        save_primary(batch, Primary("p", "GC", day(0), day(0), False, {"ethane": curve}, "fits", "tester"))
+        save_primary(batch, ApprovedMultiPoint("p", "GC", day(0), day(0), False, {"ethane": curve}, "fits", "tester"))
     return bench
 
 

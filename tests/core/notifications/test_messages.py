@@ -7,7 +7,7 @@ from email.utils import format_datetime
 import pytest
 
 from gcqc.notifier import Notifier
-from gcqc_core.incidents.handling import Window
+from gcqc_core.incidents.handling import MaintenanceWindow
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.notifications.channels.wording import plain_line
 from gcqc_ingest import pipeline
@@ -120,7 +120,7 @@ def test_a_snooze_holds_back_until_its_end(bench, hook):
 
 @pytest.mark.parametrize("ends_early", [False, True])
 def test_after_a_maintenance_window_only_what_is_still_open_is_told(bench, hook, ends_early):
-    window = Window("GC", NOW - HOUR, NOW + 4 * HOUR, "new valve")
+    window = MaintenanceWindow("GC", NOW - HOUR, NOW + 4 * HOUR, "new valve")
     bench.site.monitor.add_window(window, TESTER)
     bench.add(sample(NOW, LOW, stream="1"), sample(NOW - HOUR / 2, LOW, stream="2"), sample(NOW, stream="2"))
     wait(bench, 1)

@@ -6,9 +6,9 @@ from datetime import timedelta
 import pytest
 
 from gcqc_core.incidents.episodes import Incident
-from gcqc_core.incidents.handling import Handling, Step, Window
+from gcqc_core.incidents.handling import Handling, HandlingStep, MaintenanceWindow
 from gcqc_core.model.findings import Severity
-from gcqc_core.notifications.notices import Circumstances, LastNotification, notices
+from gcqc_core.notifications.notices import LastNotification, NotificationContext, notices
 from support import NOW
 
 
@@ -27,11 +27,11 @@ def told(about, event="opened", hours=1, **changes):
 
 
 def step(kind, until=None, severity="action"):
-    return Handling([Step("", kind, "", ago(until), severity, "", NOW)])
+    return Handling([HandlingStep("", kind, "", ago(until), severity, "", NOW)])
 
 
 def said(latest, last=None, **changes):
-    return notices(latest, last, replace(Circumstances(NOW, Handling(), [], False, False, None), **changes))
+    return notices(latest, last, replace(NotificationContext(NOW, Handling(), [], False, False, None), **changes))
 
 
 def events(*arguments, **changes):
@@ -70,7 +70,7 @@ def test_a_further_component_is_news_once_a_day(last, hours, is_news):
 
 
 @pytest.mark.parametrize(
-    "hold", [{"handling": step("snooze", -1)}, {"windows": [Window("GC", ago(0.5), ago(-1), "work")]}]
+    "hold", [{"handling": step("snooze", -1)}, {"windows": [MaintenanceWindow("GC", ago(0.5), ago(-1), "work")]}]
 )
 def test_a_snooze_or_a_window_holds_back_all_but_the_resolution(hold):
     assert said(OPEN, **hold) == said(OPEN, told(OPEN, hours=30), **hold) == []
@@ -92,7 +92,11 @@ def test_what_came_and_went_is_news_for_a_day_or_after_a_silence(resolved, unhea
 
 
 def test_what_came_and_went_is_no_news_if_it_was_closed_by_hand_or_began_in_a_window():
-    assert said(OVER, handling=step("close")) == said(OVER, windows=[Window("GC", ago(3), ago(1.5), "work")]) == []
+    assert (
+        said(OVER, handling=step("close"))
+        == said(OVER, windows=[MaintenanceWindow("GC", ago(3), ago(1.5), "work")])
+        == []
+    )
 
 
 def test_the_end_of_one_incident_is_told_before_the_start_of_the_next():

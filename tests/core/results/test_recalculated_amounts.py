@@ -8,10 +8,10 @@ from direct import calibrated, composed, gist, known, made, of_runs, rules_of
 from gcqc_core.calibration.factors import Standing
 from gcqc_core.calibration.responses import Responses
 from gcqc_core.incidents.costs import assumptions_for
-from gcqc_core.model.functions import AnalysisFunction, Curve, Primary
+from gcqc_core.model.functions import AnalysisFunction, ApprovedMultiPoint, Curve
 from gcqc_core.model.notes import Note
 from gcqc_core.model.runs import Kind, Peak
-from gcqc_core.results.recalculation.amounts import Amounts, Setting
+from gcqc_core.results.recalculation.amounts import Amounts, RecalculationContext
 from gcqc_core.results.recalculation.balance import Balance
 from support import GAS, day
 
@@ -211,14 +211,14 @@ def test_an_analysis_function_inside_and_beyond_its_areas_and_past_its_turning_p
     """x = y / 1000 - (y / 10000)² was fitted from 4000 to 6000, and turns at 50000."""
     function = AnalysisFunction((0, 1e-3, -1e-8), ((0,) * 3,) * 3, (4000, 6000))
     curves = {"ethane": Curve(function, 1, 1, {"REF-1": (5000, 1)}, False)}
-    primaries = [Primary("", "GC", day(-1), day(-1), True, curves, "", "")]
+    primaries = [ApprovedMultiPoint("", "GC", day(-1), day(-1), True, curves, "", "")]
     assert in_short(measured({"ethane": amount}, {"ethane": area}), primaries=primaries) == [said]
 
 
 def balance(run, own=""):
     rules = rules_of(own)
     gas = composed(run, rules=rules)
-    amounts = Amounts(Responses.of(gas), Setting(gas.setup, rules, known(CALIBRATED), gas.by_analyser))
+    amounts = Amounts(Responses.of(gas), RecalculationContext(gas.setup, rules, known(CALIBRATED), gas.by_analyser))
     found = Balance(gas, amounts, amounts.x, gas.reported, gas.result)
     if not found.is_whole[0]:
         why = found.obstacle(0)

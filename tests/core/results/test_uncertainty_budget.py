@@ -5,7 +5,7 @@ import pytest
 
 from direct import calibrated, composed, cylinder, injections, known, made, rules_of
 from gcqc_core.calibration.responses import Responses
-from gcqc_core.model.functions import AnalysisFunction, Curve, Primary
+from gcqc_core.model.functions import AnalysisFunction, ApprovedMultiPoint, Curve
 from gcqc_core.model.runs import Peak
 from gcqc_core.model.tables import instants
 from gcqc_core.results.recalculation.budget import Repeatability, coverage_factor
@@ -91,7 +91,7 @@ def test_declared_amounts_and_those_taken_over():
 
 
 def approved(is_applied, **curves):
-    return [Primary("", "GC", day(-1), day(-1), is_applied, curves, "", "")]
+    return [ApprovedMultiPoint("", "GC", day(-1), day(-1), is_applied, curves, "", "")]
 
 
 def primary(is_applied, responses, greatest=7000, is_corrected=False):

@@ -237,7 +237,7 @@ def test_a_constrained_fit_also_makes_two_readings_of_one_component_agree():
 
 @pytest.mark.parametrize(("second", "count"), [(9.9, 1), (10, 1), (10.1, 2)])
 def test_two_levels_are_distinct_beyond_their_combined_expanded_uncertainty(second, count):
-    assert iso6143.distinct(np.array([second, 0]), np.array([3.0, 4])) == count
+    assert iso6143.count_distinct_levels(np.array([second, 0]), np.array([3.0, 4])) == count
 
 
 def gases(count, *coefficients, off=0.0):

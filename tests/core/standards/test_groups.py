@@ -10,8 +10,8 @@ from gcqc_core.standards.groups import (
     as_measured,
     calibrants,
     carbon_number,
-    holds,
     parts_of_groups,
+    peak_covers,
     peaks_holding,
     stand_ins,
 )
@@ -48,7 +48,7 @@ def test_what_may_stand_for_a_component_in_a_reference_gas_and_in_a_calibration(
     ],
 )
 def test_which_certified_components_a_peak_holds(peak, held, others):
-    assert [name for name in held + others if holds(peak, name)] == held
+    assert [name for name in held + others if peak_covers(peak, name)] == held
 
 
 def test_a_certified_component_goes_to_its_own_peak_or_else_the_narrowest_that_is_unclaimed():

@@ -10,7 +10,7 @@ from gcqc_core.gas.compositions import NORMALISED_TOLERANCE, UNKNOWN
 from gcqc_core.model.components import sulfur_atoms
 from gcqc_core.model.findings import SITE_LIMIT, Status
 from gcqc_core.model.runs import cylinder_key
-from gcqc_core.model.tables import across, array_of, coded, days_between
+from gcqc_core.model.tables import array_of, days_between, encode_texts, sum_rows
 from gcqc_core.standards.limits import exceeds
 
 
@@ -73,7 +73,7 @@ def check_other_components(runs: Runs) -> Conclusion:
     unknown = np.array([name == UNKNOWN for name in gas.names]) & (gas.reported > 0)
     others = (gas.by_other_method & not_sulfur) | unknown
     doubtful = (gas.doubtful & gas.outside_method & not_sulfur).any(axis=1)
-    total = across(np.where(others, gas.result, 0)).round(10)
+    total = sum_rows(np.where(others, gas.result, 0)).round(10)
     cases = [
         case(exceeds(total, limit), Status.FAIL, "reason.others_above"),
         case(doubtful, Status.NOT_EVALUATED, "reason.sum_doubtful"),
@@ -89,7 +89,7 @@ def check_sample_age(runs: Runs) -> Conclusion:
     applies = runs.in_lab & ((gas.result > 0) | gas.doubtful)[:, sulfur].any(axis=1)
     if not applies.any():
         return Conclusion([])
-    vessels, vessel = coded(gas.runs["cylinder"])
+    vessels, vessel = encode_texts(gas.runs["cylinder"])
     patterns = [cylinder_key(pattern) for pattern in gas.setup.analyser.coated_vessels]
     coated = np.array([any(fnmatchcase(each, pattern) for pattern in patterns) for each in vessels])[vessel]
     limit = np.where(coated, profile.coated_sample_hours or np.nan, profile.sample_hours or np.nan)

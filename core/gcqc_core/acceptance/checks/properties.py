@@ -4,7 +4,7 @@ import numpy as np
 
 from gcqc_core.acceptance.checks.of_runs import Case, Conclusion, Runs, Subject, all_passed, case
 from gcqc_core.gas.compositions import NO_OBSTACLE
-from gcqc_core.gas.properties import PROPERTY_OBSTACLES, Properties, Reported, reported_properties
+from gcqc_core.gas.properties import PROPERTY_OBSTACLES, Properties, ReportedProperty, reported_properties
 from gcqc_core.model.findings import Status
 from gcqc_core.model.messages import Message
 from gcqc_core.model.tables import Flags, Floats
@@ -24,17 +24,20 @@ def check_reported_properties(runs: Runs) -> Conclusion:
     # The analyser may or may not know of the components that the settings declare.
     bare = runs.gas.as_in_the_file()
     variants = [runs.properties] if bare is runs.gas else [runs.properties, Properties(bare)]
-    subjects = [Subject(None, has_any, obstacles(runs)), *(_compared(each, runs, variants) for each in reported)]
+    subjects = [
+        Subject(None, has_any, no_property_cases(runs)),
+        *(_compared(each, runs, variants) for each in reported),
+    ]
     return Conclusion(subjects, all_passed("reason.properties_agree"))
 
 
-def obstacles(runs: Runs) -> list[Case]:
+def no_property_cases(runs: Runs) -> list[Case]:
     """Return a `not_evaluated` case for each reason why a run may have no properties."""
     found = runs.properties.obstacle
     return [Case(found == index, Status.NOT_EVALUATED, why) for index, why in enumerate(PROPERTY_OBSTACLES)]
 
 
-def _compared(reported: Reported, runs: Runs, variants: list[Properties]) -> Subject:
+def _compared(reported: ReportedProperty, runs: Runs, variants: list[Properties]) -> Subject:
     name, stated, setup = reported.name, reported.values, runs.gas.setup
     applies = ~np.isnan(stated) & (runs.properties.obstacle == NO_OBSTACLE)
     conditions, usual_unit = reported.conditions(setup), iso6976.FORMULAS[name].unit
@@ -95,7 +98,7 @@ def check_specification(runs: Runs) -> Conclusion:
         applies, value, unit = _quantity(name, runs)
         arguments = {"property": name, "unit": unit}
         cases = [
-            *(each._replace(runs=each.runs & np.isnan(value)) for each in obstacles(runs)),
+            *(each._replace(runs=each.runs & np.isnan(value)) for each in no_property_cases(runs)),
             case(np.isnan(value) & is_component, Status.NOT_EVALUATED, "reason.not_listed"),
             case(np.isnan(value), Status.NOT_EVALUATED, "result.unlisted"),
             case(exceeds(value, high), Status.FAIL, "reason.specification_above", None, **arguments),

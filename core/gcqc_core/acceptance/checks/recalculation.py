@@ -11,8 +11,8 @@ from gcqc_core.acceptance.checks.of_runs import Conclusion, Runs, Subject, all_p
 from gcqc_core.calibration.responses import Responses
 from gcqc_core.gas.compositions import NORMALISED_TOLERANCE, UNKNOWN, Compositions
 from gcqc_core.model.findings import Status
-from gcqc_core.model.tables import Flags, Floats, across
-from gcqc_core.results.recalculation.amounts import BASES, Amounts, Basis, Setting
+from gcqc_core.model.tables import Flags, Floats, sum_rows
+from gcqc_core.results.recalculation.amounts import BASES, Amounts, Basis, RecalculationContext
 from gcqc_core.standards.limits import exceeds
 
 # The factors of Annex D and of stand-ins are only rough, and the analyser may rightly have its own.
@@ -66,7 +66,7 @@ class Comparison:
         """
         allowance = self._allowance(self._variants[0][0])
         variants = [calculated * factor[:, None] for calculated, factor in self._variants]
-        distances = [across(np.nan_to_num(np.abs(self._reported - each) / allowance)) for each in variants]
+        distances = [sum_rows(np.nan_to_num(np.abs(self._reported - each) / allowance)) for each in variants]
         return np.where((distances[1] < distances[0])[:, None], variants[1], variants[0])
 
     def _has_methane_as_remainder(self) -> Flags:
@@ -106,7 +106,9 @@ class Comparison:
         ratios, runs = np.sort(ratios, axis=1), np.arange(len(calculated))  # NaN comes last
         count = (~np.isnan(ratios)).sum(axis=1)
         median = (ratios[runs, (count - 1) // 2] + ratios[runs, count // 2]) / 2
-        reported_total, total = (across(np.where(self._reported > 0, each, 0)) for each in (self._reported, calculated))
+        reported_total, total = (
+            sum_rows(np.where(self._reported > 0, each, 0)) for each in (self._reported, calculated)
+        )
         of_sums = np.divide(reported_total, total, out=np.ones(len(calculated)), where=total > 0)
         factor = np.where(count >= _FEWEST_FOR_MEDIAN, median, of_sums)
         return np.where(self._may_be_normalised, factor, 1)
@@ -134,7 +136,7 @@ def check_recalculation(runs: Runs) -> Conclusion:
         applies &= (gas.of_peaks("area") > 0).any(axis=1) & (~np.isnan(gas.reported)).any(axis=1)
     if not applies.any():
         return Conclusion([])
-    amounts = Amounts(Responses.of(gas), Setting(gas.setup, runs.rules, known, runs.by_analyser))
+    amounts = Amounts(Responses.of(gas), RecalculationContext(gas.setup, runs.rules, known, runs.by_analyser))
     compared = Comparison(gas, amounts)
     has_any = np.asarray((compared.is_made | amounts.are(Basis.NO_BRIDGE, Basis.BEYOND_FUNCTION)).any(axis=1))
     nothing = Subject(

@@ -12,7 +12,7 @@ import numpy as np
 from gcqc_core.acceptance.checks.of_attempts import Attempt, Judgement, Reporter, repeated_if_failed
 from gcqc_core.model.components import sulfur_atoms
 from gcqc_core.model.findings import SITE_LIMIT, Finding, Status
-from gcqc_core.model.tables import optional
+from gcqc_core.model.tables import none_if_nan
 from gcqc_core.standards.gost57975 import MOST_INJECTIONS
 from gcqc_core.standards.groups import stand_ins
 from gcqc_core.standards.limits import exceeds
@@ -100,7 +100,7 @@ def _discordant_sulfur(attempt: Attempt) -> Iterator[str]:
 def _certified(name: str, attempt: Attempt) -> float | None:
     """Return a component's amount in the calibration gas that it rests on."""
     (found,) = attempt.calibrations.latest(attempt.analyser, attempt.began_at, stand_ins(name))
-    return optional(attempt.calibrations.certified[found])
+    return none_if_nan(attempt.calibrations.certified[found])
 
 
 def _judge_component(name: str, amounts: Sequence[float], attempt: Attempt, report: Reporter) -> Finding:

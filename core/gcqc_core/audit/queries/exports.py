@@ -15,8 +15,8 @@ import pyarrow as pa
 
 from gcqc_core.db.database import Database
 from gcqc_core.db.schema import COLUMNS, literal, quoted
-from gcqc_core.db.snapshot import SELECTED, Snapshot, texts
-from gcqc_core.gas.parts import Part, decode_parts
+from gcqc_core.db.snapshot import SELECTED, Snapshot, text_table
+from gcqc_core.gas.parts import SamplePart, decode_parts
 from gcqc_core.model.chain import BatchEnd, BatchRow
 from gcqc_core.model.periods import Selection
 from gcqc_core.model.tables import records_of
@@ -98,7 +98,7 @@ def with_whole_series(snapshot: Snapshot, selection: Selection) -> Selection:
         selection, is_first = wider, False
 
 
-def parts_within(snapshot: Snapshot, selection: Selection) -> list[Part]:
+def parts_within(snapshot: Snapshot, selection: Selection) -> list[SamplePart]:
     """Fetch the analyses on further chromatographs that were added to the samples of a period."""
     sql = f"SELECT DISTINCT parts FROM current_described_runs WHERE {SELECTED}"
     return [part for stored in snapshot.column(sql, **vars(selection)) for part in decode_parts(stored)]
@@ -120,7 +120,7 @@ def files_behind(snapshot: Snapshot, selection: Selection, series_ids: set[str])
             WHERE outcome = 'rejected' AND {SELECTED}
         ) JOIN current_readings USING (file_id)
         ORDER BY received_at, path, run_id""",
-        **vars(selection), earlier=texts("series_id", series_ids),
+        **vars(selection), earlier=text_table("series_id", series_ids),
     )  # fmt: skip
 
 

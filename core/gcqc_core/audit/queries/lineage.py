@@ -6,7 +6,7 @@ from datetime import datetime
 import pyarrow as pa
 
 from gcqc_core.db.batch import Batch
-from gcqc_core.db.snapshot import Snapshot, texts
+from gcqc_core.db.snapshot import Snapshot, text_table
 from gcqc_core.model.chain import BatchRow
 from gcqc_core.model.tables import table_of
 from gcqc_core.settings.rules import RulesVersion
@@ -52,7 +52,7 @@ def adoption_batch(snapshot: Snapshot) -> BatchRow:
     return snapshot.records(BatchRow, "FROM batches SEMI JOIN current_rules USING (batch)")[0]
 
 
-def readings_of(snapshot: Snapshot, run_id: str) -> list[str]:
+def run_id_history(snapshot: Snapshot, run_id: str) -> list[str]:
     """Fetch the run ids that one injection has had as its file was read again, this one first."""
     sql = """SELECT DISTINCT run_id FROM sources
         SEMI JOIN (FROM sources WHERE time = $time AND run_id = $id) USING (file_id, place)
@@ -80,7 +80,7 @@ def batches_touching(snapshot: Snapshot, run_ids: list[str]) -> list[BatchRow]:
         FROM batches WHERE batch IN (
             SELECT batch FROM touched UNION SELECT batch FROM retirements r SEMI JOIN touched t ON retired = t.record
         ) ORDER BY batch""",
-        own=texts("run_id", run_ids).append_column("time", pa.array(times, pa.timestamp("us", "UTC"))),
+        own=text_table("run_id", run_ids).append_column("time", pa.array(times, pa.timestamp("us", "UTC"))),
     )
 
 

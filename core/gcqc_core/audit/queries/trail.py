@@ -14,7 +14,7 @@ import pyarrow as pa
 from gcqc_core.db import schema
 from gcqc_core.db.chain import is_hashed_whole
 from gcqc_core.db.schema import quoted
-from gcqc_core.db.snapshot import Snapshot, local_days, texts
+from gcqc_core.db.snapshot import Snapshot, local_days, text_table
 from gcqc_core.intake.queries.files import changed_originals
 from gcqc_core.model.chain import GENESIS, BatchRow, Entry, Head
 from gcqc_core.model.periods import Selection
@@ -69,7 +69,7 @@ def _matching(snapshot: Snapshot, wanted: EntryFilter) -> tuple[str, dict[str, o
     arguments |= {
         **words, "local_days": local_days({search.zone}, first - _DAY, last + _DAY), "time_format": search.time_format,
         "of_actions": pa.table({"action": list(search.of_actions), "words": list(search.of_actions.values())}),
-        "of_entries": texts("words", list(search.of_entries.values())).append_column("sequence", numbers),
+        "of_entries": text_table("words", list(search.of_entries.values())).append_column("sequence", numbers),
     }  # fmt: skip
     found = _SEARCHED.format(" AND ".join(f"contains(shown, lower(${name}))" for name in words))
     return f"FROM {found} WHERE {_MATCHING}", arguments
@@ -105,7 +105,7 @@ def all_entries(snapshot: Snapshot, wanted: EntryFilter) -> list[Entry]:
     return snapshot.records(Entry, f"{sql} ORDER BY sequence", **arguments)
 
 
-def causes_of(snapshot: Snapshot, batches: Collection[int]) -> dict[int, Entry]:
+def first_entries_of(snapshot: Snapshot, batches: Collection[int]) -> dict[int, Entry]:
     """Fetch the entry with which each batch begins, by batch.
 
     It is the seal, if only the passing of time brought the batch about.

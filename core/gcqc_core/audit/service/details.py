@@ -25,9 +25,9 @@ from gcqc_core.results.queries.runs import (
     RunRow,
     files_of,
     finding_of,
-    one_run,
     peaks_of_run,
     revisions_of,
+    run_as_page,
     run_findings,
     runs_of_series,
     series_findings,
@@ -76,7 +76,7 @@ class RunDetail:
 
 def run_detail(snapshot: Snapshot, rules: Rules, run: RunRow) -> RunDetail:
     """Gather all that is stored about a run, and work out its properties, result and findings under these rules."""
-    page, has_result = one_run(snapshot, run), run.kind == "sample" and run.is_in_use
+    page, has_result = run_as_page(snapshot, run), run.kind == "sample" and run.is_in_use
     ((_, gas),) = compositions(page, peaks_of(snapshot, page), rules)
     (obstacle,) = Properties(gas).obstacle
     return RunDetail(

@@ -86,7 +86,7 @@ def lineage_of(snapshot: Snapshot, rules: Rules, run: RunRow) -> Lineage:
     ]
     version, adopted = current_rules(snapshot), lineage.adoption_batch(snapshot)
     assert version is not None  # no run is judged without one
-    cause = trail.causes_of(snapshot, [adopted.batch])[adopted.batch]
+    cause = trail.first_entries_of(snapshot, [adopted.batch])[adopted.batch]
     return Lineage(references, baselines, version, adopted, json.loads(cause.detail).get("reason", ""))
 
 
@@ -155,7 +155,7 @@ def state_at(snapshot: Snapshot, run_id: str, batch: int) -> RunState | None:
 
     Its verdict is read, never worked out again.
     """
-    written, ids = lineage.batch_row(snapshot, batch), lineage.readings_of(snapshot, run_id)
+    written, ids = lineage.batch_row(snapshot, batch), lineage.run_id_history(snapshot, run_id)
     with snapshot.as_of(batch):
         run, version = standing_run(snapshot, ids), current_rules(snapshot)
         if not (written and run and version):
@@ -173,16 +173,16 @@ def standing_run(snapshot: Snapshot, ids: Sequence[str]) -> RunRow | None:
 
 def find_run(snapshot: Snapshot, wanted: str) -> RunRow | None:
     """Fetch a run by any id that it has had, or the first run of the series with that id."""
-    run = standing_run(snapshot, lineage.readings_of(snapshot, wanted))
+    run = standing_run(snapshot, lineage.run_id_history(snapshot, wanted))
     return run or next(iter(runs_of_series(snapshot, wanted)), None)
 
 
 def judgings_of(snapshot: Snapshot, run_id: str) -> list[Judging]:
     """Return the batches that judged a run, oldest first. Of a very long list, the first and the latest are kept."""
-    ids = lineage.readings_of(snapshot, run_id)
+    ids = lineage.run_id_history(snapshot, run_id)
     batches = lineage.batches_touching(snapshot, ids)
     batches = batches[:1] + batches[1:][1 - _MOST_JUDGINGS :]
-    causes, judgings = trail.causes_of(snapshot, [each.batch for each in batches]), []
+    causes, judgings = trail.first_entries_of(snapshot, [each.batch for each in batches]), []
     for each in batches:
         with snapshot.as_of(each.batch):
             judgings.append(Judging(each, standing_run(snapshot, ids), causes[each.batch]))
@@ -192,7 +192,7 @@ def judgings_of(snapshot: Snapshot, run_id: str) -> list[Judging]:
 def changed_settings(then: RunState, now: RunState) -> dict[str, list[object]]:
     """Return the settings that differ between two states of a run and can bear on it, with old and new values."""
     old, new = (json.loads(each.lineage.rules.settings) for each in (then, now))
-    return versions.bearing_on({then.detail.run.analyser, now.detail.run.analyser}, old, new)
+    return versions.settings_changes_for({then.detail.run.analyser, now.detail.run.analyser}, old, new)
 
 
 def changed_certificates(then: RunState, now: RunState) -> Iterator[tuple[str, str, object, object]]:

@@ -7,9 +7,9 @@ from datetime import datetime
 import pyarrow as pa
 
 from gcqc_core.db.batch import Batch
-from gcqc_core.db.snapshot import Snapshot, texts
+from gcqc_core.db.snapshot import Snapshot, text_table
 from gcqc_core.intake.clocks import FILES_AHEAD, FILES_BACK, TIME_BACK, Arrival, Clock
-from gcqc_core.intake.queries.files import Source
+from gcqc_core.intake.queries.files import RunSource
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.periods import Span
 from gcqc_core.model.tables import table_of
@@ -95,20 +95,20 @@ def _copy_runs(batch: Batch, sources: pa.Table) -> None:
 def _renew_readings(batch: Batch, file_ids: set[str]) -> None:
     """Store these files' readings again, since queries rely on a reading being no older than its sources."""
     sql = "FROM current_readings SEMI JOIN files USING (file_id) WHERE batch < $batch ORDER BY record"
-    readings = batch.table(sql, files=texts("file_id", file_ids), batch=batch.number)
+    readings = batch.table(sql, files=text_table("file_id", file_ids), batch=batch.number)
     batch.retire("readings", readings["record"])
     batch.append("readings", readings)
 
 
-def standing_sources(snapshot: Snapshot, sources: Sequence[Source]) -> list[Source]:
+def standing_sources(snapshot: Snapshot, sources: Sequence[RunSource]) -> list[RunSource]:
     """Fetch the current sources of the runs that these name, however those are dated now."""
     if not sources:
         return []
     return snapshot.records(
-        Source,
+        RunSource,
         """FROM current_sources SEMI JOIN wanted ON run_id = id WHERE time BETWEEN $first AND $last
         UNION ALL FROM current_sources SEMI JOIN wanted ON stamped_id = id WHERE stamped_at BETWEEN $first AND $last""",
-        wanted=texts("id", {each.run_id for each in sources}),
+        wanted=text_table("id", {each.run_id for each in sources}),
         first=min(each.time for each in sources),
         last=max(each.time for each in sources),
     )
@@ -117,7 +117,7 @@ def standing_sources(snapshot: Snapshot, sources: Sequence[Source]) -> list[Sour
 def written_by_place(snapshot: Snapshot, file_ids: Collection[str]) -> dict[tuple[str, int], datetime | None]:
     """Fetch when each run of these files was written, by file and place."""
     sql = "SELECT file_id, place, written_at FROM current_sources SEMI JOIN files USING (file_id)"
-    return {(name, place): time for name, place, time in snapshot.rows(sql, files=texts("file_id", set(file_ids)))}
+    return {(name, place): time for name, place, time in snapshot.rows(sql, files=text_table("file_id", set(file_ids)))}
 
 
 def file_times(snapshot: Snapshot, analyser: str, since: datetime) -> list[datetime]:

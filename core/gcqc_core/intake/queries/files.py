@@ -16,8 +16,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from gcqc_core.db.batch import Batch, Change
-from gcqc_core.db.snapshot import Snapshot, texts
-from gcqc_core.model.files import Outcome, Placement, Stamp, Start
+from gcqc_core.db.snapshot import Snapshot, text_table
+from gcqc_core.model.files import FileStart, Outcome, Placement, Stamp
 from gcqc_core.model.tables import array_of, records_of, table_of
 
 _FILES_PER_PAGE = 1000
@@ -61,13 +61,13 @@ class StoredReading:
         return Placement(self.placed_analyser, self.placed_stream, self.pinned)
 
     @property
-    def start(self) -> Start | None:
+    def start(self) -> FileStart | None:
         """The hash and size by which a longer version of the file is recognised. None unless it may grow."""
-        return Start(self.sha256, self.size) if self.sha256 and self.size else None
+        return FileStart(self.sha256, self.size) if self.sha256 and self.size else None
 
 
 @dataclass(frozen=True, slots=True)
-class Source:
+class RunSource:
     """The link from a file to one run that it gave, with how that run is dated.
 
     `tie` counts the file's earlier runs of the same analyser, stream, cylinder and time. Where the run is dated by its
@@ -92,7 +92,7 @@ def readings_at(snapshot: Snapshot, paths: set[str], hashes: Set[str] = frozense
         QUALIFY received_at = max(received_at) OVER (PARTITION BY path) OR outcome = 'rejected' OR size IS NOT NULL
             OR sha256 IN (FROM hashes)
         ORDER BY record"""
-    wanted = {"paths": texts("path", paths), "hashes": texts("sha256", set(hashes))}
+    wanted = {"paths": text_table("path", paths), "hashes": text_table("sha256", set(hashes))}
     return snapshot.records(StoredReading, sql, **wanted) if paths else []
 
 
@@ -142,7 +142,7 @@ def all_readings(snapshot: Snapshot) -> Iterator[list[StoredReading]]:
         yield snapshot.records(StoredReading, sql, page=records.slice(start, _FILES_PER_PAGE))
 
 
-def first_holders(batch: Batch, runs_keys: set[str], ignoring: set[str]) -> dict[str, str]:
+def paths_by_runs_key(batch: Batch, runs_keys: set[str], ignoring: set[str]) -> dict[str, str]:
     """Fetch, for each key of runs, the path of the stored file that has it, apart from the files in `ignoring`."""
     if not (runs_keys := batch.perhaps_in("readings", "runs_key", runs_keys)):
         return {}
@@ -150,8 +150,8 @@ def first_holders(batch: Batch, runs_keys: set[str], ignoring: set[str]) -> dict
         batch.rows(
             """SELECT runs_key, path FROM current_readings SEMI JOIN keys USING (runs_key)
             ANTI JOIN ignored USING (file_id) WHERE outcome = 'stored'""",
-            keys=texts("runs_key", runs_keys),
-            ignored=texts("file_id", ignoring),
+            keys=text_table("runs_key", runs_keys),
+            ignored=text_table("file_id", ignoring),
         )
     )
 
@@ -163,7 +163,7 @@ def proven_date_orders(snapshot: Snapshot, analysers: set[str]) -> set[tuple[str
             """SELECT DISTINCT * FROM (
                 SELECT unnest(analysers) AS analyser, date_order FROM current_readings WHERE date_basis = 'file'
             ) SEMI JOIN names USING (analyser)""",
-            names=texts("analyser", analysers),
+            names=text_table("analyser", analysers),
         )
     )
 
@@ -199,7 +199,7 @@ def count_sources(snapshot: Snapshot, file_id: str, before_place: int) -> int:
 
 
 def save_readings(
-    batch: Batch, readings: list[StoredReading], sources: list[Source], replacing: Mapping[str, int]
+    batch: Batch, readings: list[StoredReading], sources: list[RunSource], replacing: Mapping[str, int]
 ) -> tuple[Change, Change]:
     """Store readings and their sources, and return the change to each.
 
@@ -208,10 +208,12 @@ def save_readings(
     A file that gives new runs gets a new reading, even one that says the same. So a reading is never older than its
     sources, by which queries skip the earlier batches.
     """
-    files = texts("replaced", list(replacing)).append_column("first_place", pa.array(replacing.values(), pa.int64()))
+    files = text_table("replaced", list(replacing)).append_column(
+        "first_place", pa.array(replacing.values(), pa.int64())
+    )
     own = "ON file_id = replaced"
     listed = batch.reconcile_at(
-        "sources", table_of(Source, sources), files, f"{own} AND coalesce(place, 0) >= first_place"
+        "sources", table_of(RunSource, sources), files, f"{own} AND coalesce(place, 0) >= first_place"
     )
     renewed = files.filter(pc.field("replaced").isin(pc.unique(listed.added["file_id"])))
     gone = batch.reconcile_at("readings", pa.table({}), renewed, own)
@@ -292,7 +294,7 @@ def read_originals(snapshot: Snapshot, hashes: set[str]) -> Iterator[tuple[str, 
     No other query may run on the snapshot until all are read.
     """
     grown: list[_Part] = []
-    for part in _parts(snapshot, _WANTED, hashes=texts("sha256", hashes)):
+    for part in _parts(snapshot, _WANTED, hashes=text_table("sha256", hashes)):
         if part.grown_from:
             grown.append(part)
         else:
@@ -326,14 +328,14 @@ def is_long_original(snapshot: Snapshot, sha256: str) -> bool:
     return bool(snapshot.rows("SELECT 1 FROM originals WHERE sha256 = $hash AND unpacked_size > 0", hash=sha256))
 
 
-def save_originals(batch: Batch, contents: Mapping[str, bytes], starts: Mapping[str, Start]) -> None:
+def save_originals(batch: Batch, contents: Mapping[str, bytes], starts: Mapping[str, FileStart]) -> None:
     """Store the bytes of files, unless they are there already.
 
     Both mappings are by hash. `starts` has what is already stored of the files that have grown.
     """
     sql = f"SELECT sha256, coalesce(first_sha256, sha256) FROM originals {_WANTED}"
     asked = batch.perhaps_in("originals", "sha256", {*contents, *(each.sha256 for each in starts.values())})
-    firsts = dict(batch.rows(sql, hashes=texts("sha256", asked))) if asked else {}
+    firsts = dict(batch.rows(sql, hashes=text_table("sha256", asked))) if asked else {}
     new = {sha256: starts.get(sha256) for sha256 in contents if sha256 not in firsts}
     parts = [contents[sha256][start.size if start else 0 :] for sha256, start in new.items()]
     sizes = [len(part) if len(part) > _COMPRESSED_ABOVE_BYTES else None for part in parts]

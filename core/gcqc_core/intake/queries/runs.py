@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 
 from gcqc_core.db.batch import Batch
-from gcqc_core.db.snapshot import IN_SPAN, Snapshot, texts
-from gcqc_core.intake.revisions import Revision, rivals
+from gcqc_core.db.snapshot import IN_SPAN, Snapshot, text_table
+from gcqc_core.intake.revisions import Revision, revision_groups
 from gcqc_core.intake.traits import StatedConditions
 from gcqc_core.model.periods import Span
 from gcqc_core.model.runs import Correlation, Peak, Run, cylinder_key
@@ -50,7 +50,7 @@ def save_runs(batch: Batch, runs: Mapping[str, Run]) -> set[str]:
     times = [run.time for run in runs.values()]
     known = batch.column(
         "SELECT id FROM runs SEMI JOIN ids USING (id) WHERE time BETWEEN $first AND $last",
-        ids=texts("id", set(runs)), first=min(times), last=max(times),
+        ids=text_table("id", set(runs)), first=min(times), last=max(times),
     )  # fmt: skip
     new_ids = runs.keys() - known
     new = {run_id: run for run_id, run in runs.items() if run_id in new_ids}
@@ -68,8 +68,8 @@ def components_seen(snapshot: Snapshot, names: set[str], ignoring: set[str]) -> 
         snapshot.rows(
             """SELECT DISTINCT analyser, component FROM peaks SEMI JOIN names USING (component)
             ANTI JOIN ignored USING (run_id)""",
-            names=texts("component", names),
-            ignored=texts("run_id", ignoring),
+            names=text_table("component", names),
+            ignored=text_table("run_id", ignoring),
         )
     )
 
@@ -175,7 +175,7 @@ def revisions_among(snapshot: Snapshot, runs: pa.Table) -> dict[str, Revision]:
 
     That is when their files were saved, and their values.
     """
-    if not (rows := [row for group in rivals(runs) for row in group]):
+    if not (rows := [row for group in revision_groups(runs) for row in group]):
         return {}
     runs, values = runs.take(rows), defaultdict[int, dict[tuple[object, ...], float]](dict)
     for peak in peaks_of(snapshot, runs).to_pylist():

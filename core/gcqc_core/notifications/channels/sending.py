@@ -18,7 +18,7 @@ from pydantic import SecretStr
 
 from gcqc_core.model.messages import message
 from gcqc_core.notifications.channels.wording import ChannelMessage
-from gcqc_core.notifications.deliveries import Sent
+from gcqc_core.notifications.deliveries import SendOutcome
 from gcqc_core.settings.access import VARIABLE, Channel, Heartbeat
 
 DEADLINE_SECONDS = 20
@@ -31,10 +31,10 @@ logging.getLogger("urllib3").setLevel(logging.CRITICAL + 1)  # its log quotes ad
 # The senders are imported when they are first used, so a site pays only for its own libraries.
 
 
-def send(channel: Channel, recipient: str | None, channel_message: ChannelMessage) -> Sent:
+def send(channel: Channel, recipient: str | None, channel_message: ChannelMessage) -> SendOutcome:
     """Try once to send a message to one of a channel's recipients. A failure is returned, not raised."""
 
-    def attempt(url: str) -> Sent:
+    def attempt(url: str) -> SendOutcome:
         if _is_webhook(url):
             from gcqc_core.notifications.channels import webhook
 
@@ -46,13 +46,13 @@ def send(channel: Channel, recipient: str | None, channel_message: ChannelMessag
     return _attempt_at(channel.url, attempt)
 
 
-def send_heartbeat(heartbeat: Heartbeat) -> Sent:
+def send_heartbeat(heartbeat: Heartbeat) -> SendOutcome:
     """Call the heartbeat address once with a GET, which is what most watchdog services take."""
 
-    def attempt(url: str) -> Sent:
+    def attempt(url: str) -> SendOutcome:
         from gcqc_core.notifications.channels.webhook import request
 
-        return request("GET", url) if _scheme(url) in ("http", "https") else Sent(message("channel.bad_address"))
+        return request("GET", url) if _scheme(url) in ("http", "https") else SendOutcome(message("channel.bad_address"))
 
     return _attempt_at(heartbeat.url, attempt)
 
@@ -93,15 +93,15 @@ def _expand_variables(address: SecretStr) -> str:
     return VARIABLE.sub(lambda found: os.environ.get(found[1], ""), address.get_secret_value())
 
 
-def _attempt_at(address: SecretStr, attempt: Callable[[str], Sent]) -> Sent:
+def _attempt_at(address: SecretStr, attempt: Callable[[str], SendOutcome]) -> SendOutcome:
     if missing := [name for name in VARIABLE.findall(address.get_secret_value()) if not os.environ.get(name)]:
-        return Sent(message("channel.no_variable", name=missing[0]))
+        return SendOutcome(message("channel.no_variable", name=missing[0]))
     try:
         return call_with_deadline(DEADLINE_SECONDS, lambda: attempt(_expand_variables(address)))
     except TimeoutError:
-        return Sent(message("channel.timeout", seconds=DEADLINE_SECONDS))
+        return SendOutcome(message("channel.timeout", seconds=DEADLINE_SECONDS))
     except Exception as error:  # its text may quote the address
-        return Sent(message("channel.crashed", cause=type(error).__name__))
+        return SendOutcome(message("channel.crashed", cause=type(error).__name__))
 
 
 def call_with_deadline(seconds: float, attempt: Callable[[], _Result]) -> _Result:

@@ -11,7 +11,7 @@ from apprise.plugins.email import NotifyEmail
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.messages import message
 from gcqc_core.notifications.channels.wording import ChannelMessage
-from gcqc_core.notifications.deliveries import Sent
+from gcqc_core.notifications.deliveries import SendOutcome
 
 _ROOM_FOR_MARKUP = 0.7  # the share of a service's length that the text may take
 _REFUSED_MAIL = re.compile(r"^Socket Exception: .*\((55\d), ")
@@ -51,11 +51,11 @@ def _targets(service: Any) -> Iterator[tuple[str, str, object]]:
             return
 
 
-def send(url: str, recipient: str | None, channel_message: ChannelMessage) -> Sent:
+def send(url: str, recipient: str | None, channel_message: ChannelMessage) -> SendOutcome:
     """Send a message to one recipient through Apprise, shortened if a chat service needs that."""
     service, apprise = service_at(url), Apprise(asset=_asset())
     if service is None or not apprise.add(service):
-        return Sent(message("channel.bad_address"))
+        return SendOutcome(message("channel.bad_address"))
     for field, target in [(field, target) for name, field, target in _targets(service) if name == recipient][:1]:
         setattr(service, field, [target])
     if isinstance(service, NotifyEmail):
@@ -77,7 +77,7 @@ def send(url: str, recipient: str | None, channel_message: ChannelMessage) -> Se
         log_callback=lambda entry, _: log_lines.append(entry.message), log_level=logging.DEBUG,
     ) as result:  # fmt: skip
         if result:
-            return Sent()
+            return SendOutcome()
     if refused := next(filter(None, map(_REFUSED_MAIL.match, log_lines)), None):
-        return Sent(message("channel.mail_refused", status=int(refused[1])), is_refusal=True)
-    return Sent(message("channel.not_taken", service=str(service.service_name)))
+        return SendOutcome(message("channel.mail_refused", status=int(refused[1])), is_refusal=True)
+    return SendOutcome(message("channel.not_taken", service=str(service.service_name)))

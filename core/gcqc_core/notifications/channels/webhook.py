@@ -12,7 +12,7 @@ import requests
 from gcqc_core import __version__
 from gcqc_core.model.messages import message
 from gcqc_core.notifications.channels.wording import ChannelMessage
-from gcqc_core.notifications.deliveries import Sent
+from gcqc_core.notifications.deliveries import SendOutcome
 from gcqc_core.settings.access import is_loopback
 
 _TIMEOUT_SECONDS = 15
@@ -20,14 +20,14 @@ _TIMEOUT_SECONDS = 15
 _REFUSAL_STATUSES = (HTTPStatus.BAD_REQUEST, HTTPStatus.REQUEST_ENTITY_TOO_LARGE, HTTPStatus.UNPROCESSABLE_ENTITY)
 
 
-def send(url: str, channel_message: ChannelMessage) -> Sent:
+def send(url: str, channel_message: ChannelMessage) -> SendOutcome:
     """Post a message's payload as JSON, with its event id as the idempotency key."""
     return request("POST", url, channel_message.payload, {"Idempotency-Key": channel_message.payload["event_id"]})
 
 
 def request(
     method: str, url: str, payload: dict[str, Any] | None = None, headers: dict[str, str] | None = None
-) -> Sent:
+) -> SendOutcome:
     """Make one HTTP request, following no redirect, and return how it went. Only a 2xx status is a success."""
     headers = (headers or {}) | {"User-Agent": f"gcqc/{__version__}"}
     try:
@@ -39,17 +39,17 @@ def request(
             ) as response:
                 status, pause = response.status_code, _asked_pause(response.headers.get("Retry-After", ""))
     except requests.exceptions.SSLError:
-        return Sent(message("channel.certificate"))
+        return SendOutcome(message("channel.certificate"))
     except requests.Timeout:
-        return Sent(message("channel.timeout", seconds=_TIMEOUT_SECONDS))
+        return SendOutcome(message("channel.timeout", seconds=_TIMEOUT_SECONDS))
     except requests.ConnectionError:
-        return Sent(message("channel.unreachable"))
+        return SendOutcome(message("channel.unreachable"))
     except ValueError:
-        return Sent(message("channel.bad_address"))
+        return SendOutcome(message("channel.bad_address"))
     if HTTPStatus.OK <= status < HTTPStatus.MULTIPLE_CHOICES:
-        return Sent()
+        return SendOutcome()
     is_refusal = status in _REFUSAL_STATUSES
-    return Sent(message("channel.refused" if is_refusal else "channel.status", status=status), is_refusal, pause)
+    return SendOutcome(message("channel.refused" if is_refusal else "channel.status", status=status), is_refusal, pause)
 
 
 def _asked_pause(header: str) -> timedelta | None:
@@ -57,5 +57,6 @@ def _asked_pause(header: str) -> timedelta | None:
     with suppress(ValueError, OverflowError):
         if header.strip().isdecimal():
             return timedelta(seconds=int(header))
-        return parsedate_to_datetime(header).replace(tzinfo=UTC) - datetime.now(UTC)
+        until = parsedate_to_datetime(header)
+        return until.replace(tzinfo=until.tzinfo or UTC) - datetime.now(UTC)
     return None

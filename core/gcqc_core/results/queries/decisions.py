@@ -11,9 +11,9 @@ from typing import Any
 import pyarrow as pa
 
 from gcqc_core.db.batch import Batch, Change
-from gcqc_core.db.snapshot import SELECTED, Snapshot, texts
+from gcqc_core.db.snapshot import SELECTED, Snapshot, text_table
 from gcqc_core.gas.parts import SampleDetails
-from gcqc_core.model.functions import AnalysisFunction, Curve, Primary
+from gcqc_core.model.functions import AnalysisFunction, ApprovedMultiPoint, Curve
 from gcqc_core.model.periods import Selection
 from gcqc_core.results.multi_point import Candidate
 from gcqc_core.results.queries.runs import RUN_ROWS, RUNS_MATCHING, RunFilter, RunRow
@@ -96,7 +96,7 @@ def save_review(batch: Batch, runs: pa.Table, decision: str, reason: str, seen_b
     batch.append("reviews", runs)
 
 
-def have_moved_on(snapshot: Snapshot, runs: pa.Table, seen_batch: int) -> tuple[bool, bool]:
+def changed_since_seen(snapshot: Snapshot, runs: pa.Table, seen_batch: int) -> tuple[bool, bool]:
     """Tell whether any of these runs is no longer in use, and whether any has been rejected since that batch."""
     ((is_gone, is_rejected),) = snapshot.rows(
         """SELECT bool_or(j.run_id IS NULL OR NOT is_in_use(revision)),
@@ -201,7 +201,7 @@ def injections_with(snapshot: Snapshot, run_ids: set[str], first: datetime, last
         FROM in_use JOIN judged j ON coalesce(j.series_id, j.run_id) = coalesce(in_use.series_id, in_use.run_id)
         JOIN runs ON id = j.run_id AND runs.time = j.time
         ORDER BY anchor, attempt, position""",
-        anchors=texts("anchor", run_ids), first=first, last=last,
+        anchors=text_table("anchor", run_ids), first=first, last=last,
     )  # fmt: skip
 
 
@@ -257,7 +257,7 @@ def calibration_injections(snapshot: Snapshot, series_ids: set[str]) -> pa.Table
         FROM (SELECT *, run_id AS id FROM reviewed_verdicts SEMI JOIN wanted USING (series_id)) v
         JOIN runs USING (id, analyser, time) LEFT JOIN current_outliers o USING (run_id)
         ORDER BY time, tie, id""",
-        wanted=texts("series_id", series_ids),
+        wanted=text_table("series_id", series_ids),
     )
 
 
@@ -272,14 +272,16 @@ def save_exclusion(batch: Batch, run_id: str, reason: str | None) -> None:
     batch.reconcile("outliers", pa.Table.from_pylist(rows), "WHERE run_id = $id", id=run_id)
 
 
-def current_primaries(snapshot: Snapshot) -> list[Primary]:
+def current_primaries(snapshot: Snapshot) -> list[ApprovedMultiPoint]:
     """Fetch the approved multi-point calibrations of all analysers, in order of time."""
     rows = snapshot.rows(
         """SELECT id, analyser, began_at, time, is_applied, curves, reason, approved_by FROM current_primaries
         ORDER BY time, record"""
     )
     return [
-        Primary(id_, analyser, first, last, is_applied, {n: _curve(c) for n, c in json.loads(curves).items()}, *why)
+        ApprovedMultiPoint(
+            id_, analyser, first, last, is_applied, {n: _curve(c) for n, c in json.loads(curves).items()}, *why
+        )
         for id_, analyser, first, last, is_applied, curves, *why in rows
     ]
 
@@ -291,14 +293,14 @@ def _curve(stored: dict[str, Any]) -> Curve:
     return Curve(function, stored["gamma"], stored["sum_of_squares"], responses, stored["is_corrected"])
 
 
-def save_primary(batch: Batch, primary: Primary) -> None:
+def save_primary(batch: Batch, primary: ApprovedMultiPoint) -> None:
     """Store an approved multi-point calibration, in place of an earlier approval of the same fits."""
     row = asdict(primary)
     row["curves"] = json.dumps(row["curves"], ensure_ascii=False, sort_keys=True)
     batch.reconcile("primaries", pa.Table.from_pylist([row]), "WHERE id = $id", id=primary.id)
 
 
-def retire_primary(batch: Batch, primary: Primary) -> None:
+def retire_primary(batch: Batch, primary: ApprovedMultiPoint) -> None:
     """Retire the approval of a multi-point calibration, which stays in the record."""
     batch.reconcile("primaries", pa.table({}), "WHERE id = $id", id=primary.id)
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import pyarrow as pa
 
-from gcqc_core.db.snapshot import SELECTED, Snapshot, texts
+from gcqc_core.db.snapshot import SELECTED, Snapshot, text_table
 from gcqc_core.intake.queries.files import StoredReading
 from gcqc_core.intake.revisions import SUPERSEDED
 from gcqc_core.model.findings import Finding, Status, worst
@@ -171,7 +171,7 @@ def run_by_id(snapshot: Snapshot, run_id: str, time: datetime | None = None) -> 
 def span_of_series(snapshot: Snapshot, series_ids: set[str]) -> dict[str, datetime | None]:
     """Fetch the `first` and `last` time of these series, by which a query can skip all other times."""
     sql = "SELECT min(time), max(ended_at) FROM current_series SEMI JOIN wanted USING (id)"
-    return dict(zip(("first", "last"), snapshot.rows(sql, wanted=texts("id", series_ids))[0], strict=True))
+    return dict(zip(("first", "last"), snapshot.rows(sql, wanted=text_table("id", series_ids))[0], strict=True))
 
 
 def runs_of_series(snapshot: Snapshot, series_id: str) -> list[RunRow]:
@@ -289,7 +289,7 @@ def spread_of_samples(snapshot: Snapshot, selection: Selection, count: int) -> p
     return snapshot.table(sql, **vars(selection), count=count)
 
 
-def one_run(snapshot: Snapshot, run: RunRow) -> pa.Table:
+def run_as_page(snapshot: Snapshot, run: RunRow) -> pa.Table:
     """Fetch a single run as a page of `pages_of_runs`."""
     sql = f"SELECT {_FIELDS}, verdict::VARCHAR AS verdict FROM {_DESCRIBED.format('time = $time AND run_id = $id')}"
     return snapshot.table(sql, id=run.id, time=run.time)
@@ -301,7 +301,7 @@ def injections_of(snapshot: Snapshot, series_ids: set[str]) -> pa.Table:
         f"""SELECT {_FIELDS}, verdict::VARCHAR AS verdict
         FROM {_DESCRIBED.format("time BETWEEN $first AND $last AND series_id IN (FROM wanted)")}
         ORDER BY series_id, attempt, position""",
-        wanted=texts("series_id", series_ids),
+        wanted=text_table("series_id", series_ids),
         **span_of_series(snapshot, series_ids),
     )
 
@@ -312,7 +312,7 @@ def attempt_findings(snapshot: Snapshot, series_ids: set[str]) -> dict[tuple[str
     for series_id, attempt, *finding in snapshot.rows(
         f"""SELECT series_id, attempt, {FINDING_COLUMNS} FROM current_findings SEMI JOIN wanted USING (series_id)
         WHERE time BETWEEN $first AND $last""",
-        wanted=texts("series_id", series_ids),
+        wanted=text_table("series_id", series_ids),
         **span_of_series(snapshot, series_ids),
     ):
         found[series_id, attempt].append(finding_of(*finding))

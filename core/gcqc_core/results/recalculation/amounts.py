@@ -10,7 +10,7 @@ import numpy as np
 from gcqc_core.calibration.factors import NONE, Calibrations
 from gcqc_core.calibration.responses import Responses
 from gcqc_core.model.tables import Flags, Indices, Times, instants
-from gcqc_core.results.recalculation.direct import CurveInForce, Direct
+from gcqc_core.results.recalculation.direct import CurveInForce, DirectComponent
 from gcqc_core.settings.rules import Rules, Setup
 from gcqc_core.standards.gost31371 import relative_factors
 from gcqc_core.standards.groups import calibrants, stand_ins
@@ -37,7 +37,7 @@ Pick = Callable[[str, Times, str], Indices]
 
 
 @dataclass(frozen=True)
-class Setting:
+class RecalculationContext:
     """The settings, rules and calibrations that runs are recalculated under."""
 
     setup: Setup
@@ -63,9 +63,9 @@ class Amounts:
     Matrices have a row for each run and a column for each name of the responses.
     """
 
-    def __init__(self, responses: Responses, setting: Setting) -> None:
+    def __init__(self, responses: Responses, setting: RecalculationContext) -> None:
         self.responses, self.setting = responses, setting
-        self.directs: dict[str, Direct] = {}
+        self.directs: dict[str, DirectComponent] = {}
         shape = responses.area.shape
         self.x, self.factor_uncertainty = np.full(shape, np.nan), np.zeros(shape)
         self.source, self.found = np.full(shape, -1), np.full(shape, NONE)  # among `directs`, and the calibrations
@@ -130,7 +130,7 @@ class Amounts:
         is_bridge = np.array([*(each == source for each in bridges), source in bridges])[responses.bridge[:, column]]
         return np.asarray((of_peak == of_calibration) | (of_peak == "") | (of_calibration == "") | is_bridge)
 
-    def _direct(self, name: str) -> Direct:
+    def _direct(self, name: str) -> DirectComponent:
         if name not in self.directs:
             responses, setting = self.responses, self.setting
             found, curves = np.full(len(responses), NONE), list[CurveInForce]()
@@ -139,7 +139,7 @@ class Amounts:
                 curves += self._curves(analyser, runs[found[runs] != NONE], name)
             listed = name in responses.names
             area = responses.bridged[:, responses.names.index(name)] if listed else np.full(len(responses), np.nan)
-            self.directs[name] = Direct(setting.calibrations, found, area, responses.pressure_kpa, curves)
+            self.directs[name] = DirectComponent(setting.calibrations, found, area, responses.pressure_kpa, curves)
         return self.directs[name]
 
     def _calibration(self, analyser: str, times: Times, name: str) -> Indices:

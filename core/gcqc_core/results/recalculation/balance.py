@@ -7,7 +7,7 @@ import numpy as np
 
 from gcqc_core.gas.compositions import UNKNOWN, Compositions
 from gcqc_core.model.messages import Message, message
-from gcqc_core.model.tables import Flags, Floats, across
+from gcqc_core.model.tables import Flags, Floats, sum_rows
 from gcqc_core.results.recalculation.amounts import BASES, Amounts, Basis
 from gcqc_core.standards.gost31371 import Step, by_difference, normalised
 from gcqc_core.standards.limits import exceeds
@@ -62,14 +62,14 @@ class Balance:
     @cached_property
     def room(self) -> Floats:
         """The sum that each sample's measured amounts must reach, in mol %: 100 less the constants."""
-        return 100 - across(self.constants)
+        return 100 - sum_rows(self.constants)
 
     @cached_property
     def _lacking(self) -> Flags:
         """The peaks that a whole composition cannot do without."""
         gas, amounts = self.gas, self.amounts
         in_method = self.is_taken_over & ~gas.outside_method & np.isnan(amounts.x)
-        too_much = in_method & exceeds(across(self.constants * in_method), MOST_TAKEN_OVER)[:, None]
+        too_much = in_method & exceeds(sum_rows(self.constants * in_method), MOST_TAKEN_OVER)[:, None]
         only_areas = (
             np.isnan(self.reported).all(axis=1, keepdims=True) & (amounts.responses.area > 0) & np.isnan(self.raw)
         )
@@ -78,7 +78,7 @@ class Balance:
 
     @cached_property
     def _sum_fails(self) -> Flags:
-        total = across(self.measured)
+        total = sum_rows(self.measured)
         return (
             total >= self.room if self.gas.by_difference else exceeds(np.abs(total - self.room), self.gas.sum_tolerance)
         )

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gcqc_core.calibration.factors import NONE
-from gcqc_core.calibration.responses import Responses, mean_of_each, members
+from gcqc_core.calibration.responses import Responses, mean_of_each, series_index_of_runs
 from gcqc_core.model.tables import Flags, Floats, Indices, Times
 from gcqc_core.results.recalculation.amounts import Amounts
-from gcqc_core.results.recalculation.direct import Direct
+from gcqc_core.results.recalculation.direct import DirectComponent
 from gcqc_core.standards.groups import peaks_holding
 
 POOLED_ATTEMPTS = 20  # a site figure; three injections alone say little of a standard deviation
@@ -31,7 +31,7 @@ class Repeatability:
         self.names, self._times = responses.names, responses.times[starts]
         values = np.column_stack([responses.bridged, responses.bridge_ratios, np.full(len(responses), np.nan)])
         values[values == 0] = np.nan
-        attempt = members(starts, len(responses))
+        attempt = series_index_of_runs(starts, len(responses))
         deviations = values / mean_of_each(values, starts)[attempt] - 1
         self._products = np.zeros((len(starts), values.shape[1], values.shape[1]))
         known = np.nan_to_num(deviations)
@@ -87,7 +87,7 @@ def budget_of(amounts: Amounts, is_used: Flags, injections: Indices, repeatabili
     The others have none.
     """
 
-    def by_amount(of_direct: Callable[[Direct], Floats | Flags]) -> Floats:
+    def by_amount(of_direct: Callable[[DirectComponent], Floats | Flags]) -> Floats:
         """Give each amount the value of the direct component that it rests on."""
         columns = np.column_stack([*map(of_direct, amounts.directs.values()), np.zeros(len(is_used))])
         return np.where(is_used, np.take_along_axis(columns, amounts.source, axis=1), 0)

@@ -38,7 +38,7 @@ def one_point_error(function: AnalysisFunction, amount: Floats, certified: Float
 
 
 @dataclass(frozen=True)
-class Direct:
+class DirectComponent:
     """A component that is measured against its own calibration. Arrays have an entry for each run."""
 
     calibrations: Calibrations

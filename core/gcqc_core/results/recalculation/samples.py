@@ -15,8 +15,8 @@ from gcqc_core.gas.compositions import Compositions
 from gcqc_core.gas.properties import Properties
 from gcqc_core.model.components import display_order
 from gcqc_core.model.messages import Message, message
-from gcqc_core.model.tables import Floats, Indices, optional
-from gcqc_core.results.recalculation.amounts import BASES, Amounts, Basis, Setting
+from gcqc_core.model.tables import Floats, Indices, none_if_nan
+from gcqc_core.results.recalculation.amounts import BASES, Amounts, Basis, RecalculationContext
 from gcqc_core.results.recalculation.balance import Balance
 from gcqc_core.results.recalculation.budget import Budget, Repeatability, budget_of, coverage_factor, outer
 from gcqc_core.settings.rules import Rules
@@ -65,9 +65,12 @@ class Samples:
         self._gas, self._starts, self._method = gas, starts, gas.setup.analyser.normalisation
         self._injections = np.diff(starts, append=len(gas))
         responses = Responses.of(gas)
-        self._amounts_by_run = partial(Amounts, responses, Setting(gas.setup, rules, calibrations, gas.by_analyser))
+        self._amounts_by_run = partial(
+            Amounts, responses, RecalculationContext(gas.setup, rules, calibrations, gas.by_analyser)
+        )
         self._amounts = amounts = Amounts(
-            responses.means(starts), Setting(gas.setup, rules, calibrations, {analyser: np.arange(len(starts))})
+            responses.means(starts),
+            RecalculationContext(gas.setup, rules, calibrations, {analyser: np.arange(len(starts))}),
         )
         reported, result = (mean_of_each(each, starts) for each in (gas.reported, gas.result))
         self._balance = Balance(gas, amounts, amounts.x, reported, result)
@@ -125,11 +128,11 @@ class Samples:
             yield Recalculated(
                 int(self._injections[sample]),
                 [
-                    Value(names[c], "mol%", self._basis(sample, c), *map(optional, of_components[sample][c]))
+                    Value(names[c], "mol%", self._basis(sample, c), *map(none_if_nan, of_components[sample][c]))
                     for c in columns
                 ],
                 [
-                    Value(name, iso6976.FORMULAS[name].unit, None, *map(optional, numbers))
+                    Value(name, iso6976.FORMULAS[name].unit, None, *map(none_if_nan, numbers))
                     for name, numbers in zip(properties, of_properties[sample], strict=True)
                     if not np.isnan(numbers[2])
                 ],

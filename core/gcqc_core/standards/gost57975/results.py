@@ -11,7 +11,7 @@ from decimal import ROUND_HALF_UP, Decimal
 import numpy as np
 
 from gcqc_core.model.components import COMPONENTS, boiling_range_c, is_group, sulfur_atoms
-from gcqc_core.model.tables import Floats, across
+from gcqc_core.model.tables import Floats, sum_rows
 from gcqc_core.standards import iso6976
 from gcqc_core.standards.groups import BOILING_POINTS_C, alkane_of, carbon_number, group_of
 
@@ -111,8 +111,8 @@ def compression_factor(names: Sequence[str], x: Floats, factors: Floats) -> Floa
     traces = unlisted | np.array([bool(sulfur_atoms(n)) and n != "hydrogen_sulfide" for n in names], dtype=bool)
     z = np.full(len(x), np.nan)
     for left_out in (unlisted, traces):
-        allowed = across(x * left_out).round(10) <= UNLISTED_PERCENT
-        z[allowed] = (1 - (across(x * np.where(left_out, 0, factors)) / 100) ** 2)[allowed]
+        allowed = sum_rows(x * left_out).round(10) <= UNLISTED_PERCENT
+        z[allowed] = (1 - (sum_rows(x * np.where(left_out, 0, factors)) / 100) ** 2)[allowed]
     return np.where(z > 0, z, np.nan)
 
 
@@ -135,6 +135,6 @@ def annex_l(names: Sequence[str], x: Floats, concentrations: Floats, z: Floats) 
     quantities = {}
     for quantity in ANNEX_L:
         counts = parts_of(quantity, names)
-        total = across(((as_sulfur if quantity.endswith("_sulfur") else concentrations) * counts)[:, counts > 0])
+        total = sum_rows(((as_sulfur if quantity.endswith("_sulfur") else concentrations) * counts)[:, counts > 0])
         quantities[quantity] = np.where(np.isnan(x[:, counts > 0]).all(axis=1), np.nan, total)
     return quantities

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gcqc_core.model.components import COMPONENTS
-from gcqc_core.model.tables import Floats, across
+from gcqc_core.model.tables import Floats, sum_rows
 
 METHOD = "iso6976:2016"
 TABLE = {
@@ -113,7 +113,7 @@ class Mixtures:
         self._net_i = self._gross_i - VAPORISATION_KJ_MOL[combustion] / 2 * self._atoms("H")
         self._mass_i = self._per_blend(lambda name: COMPONENTS[name].molar_mass_g_mol)
         self._gross, self._net, self._mass, self._s = (
-            across(x * each) for each in (self._gross_i, self._net_i, self._mass_i, self._s_i)
+            sum_rows(x * each) for each in (self._gross_i, self._net_i, self._mass_i, self._s_i)
         )
         z = 1 - self._f * self._s**2
         self._z = np.where(z > LEAST_COMPRESSION_FACTOR, z, np.nan)
@@ -155,12 +155,12 @@ class Mixtures:
         Molar masses are correlated through the atomic weights, hence the sum over elements.
         """
         x = self._x
-        by_element = [(u * across(x * self._atoms(element))) ** 2 for element, u in _U_ATOMIC_WEIGHTS.items()]
+        by_element = [(u * sum_rows(x * self._atoms(element))) ** 2 for element, u in _U_ATOMIC_WEIGHTS.items()]
         return (
-            across((x * self._column("u_h")) ** 2),
-            (across(x * self._atoms("H")) * _U_VAPORISATION / 2) ** 2,
-            across(np.column_stack(by_element)),
-            across((x * self._column("u_s")) ** 2),
+            sum_rows((x * self._column("u_h")) ** 2),
+            (sum_rows(x * self._atoms("H")) * _U_VAPORISATION / 2) ** 2,
+            sum_rows(np.column_stack(by_element)),
+            sum_rows((x * self._column("u_s")) ** 2),
         )
 
     def _per_blend(self, constant: Callable[[str], float]) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import streamlit as st
 
-from gcqc_core.acceptance.queries import Judged
+from gcqc_core.acceptance.queries import JudgedItem
 from gcqc_core.audit.service.details import own_findings, run_detail
 from gcqc_core.model.findings import METRICS, Finding, Status
 from gcqc_core.model.runs import Kind
@@ -13,17 +13,17 @@ from gcqc_core.results.queries.runs import RunRow, run_by_id
 from gcqc_core.standards.gost57975 import MOST_INJECTIONS
 from gcqc_dashboard.components import markup
 from gcqc_dashboard.components.markup import Column
-from gcqc_dashboard.components.runs import draw, findings_table, show_findings, show_result
+from gcqc_dashboard.components.runs import findings_table, show_figure, show_findings, show_result
 from gcqc_dashboard.pages.history.downloads import run_downloads
 from gcqc_dashboard.view import View
-from gcqc_outputs.figures.runs import margin_bars, subject
+from gcqc_outputs.figures.runs import finding_label, margin_bars
 from gcqc_outputs.words import by_injection
 
 _PANELS_ACROSS = 3
 _FLAGGED_SHOWN = 8
 
 
-def show_judged(view: View, row: Judged) -> None:
+def show_judged(view: View, row: JudgedItem) -> None:
     """Show one sample or attempt: its report button, margins, findings, injections and result."""
     t, run = view.t, run_by_id(view.snapshot, row.run_id, row.time)
     if run is None:
@@ -69,7 +69,7 @@ def _margins(view: View, findings: Sequence[Finding]) -> None:
         if len({(each.status, each.used) for each in own}) == 1 and (len(own) > 1 or own[0].component is None):
             panels[t("acceptance.whole")][t(f"term.{check}")] = own[0]
         else:
-            panels[t(f"term.{check}")] = {subject(each, t): each for each in own}
+            panels[t(f"term.{check}")] = {finding_label(each, t): each for each in own}
     if not panels:
         return
     ordered = sorted(
@@ -81,7 +81,7 @@ def _margins(view: View, findings: Sequence[Finding]) -> None:
         shortest, figure = heights.index(min(heights)), margin_bars(title, bars, t)
         heights[shortest] += figure.layout.height
         with columns[shortest]:
-            draw(view, figure, f"margins_{index}", title)
+            show_figure(view, figure, f"margins_{index}", title)
 
 
 def _injections(view: View, members: Sequence[RunRow], findings: Sequence[Finding]) -> None:

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import streamlit as st
 
-from gcqc_core.acceptance.queries import Day, Judged, find_judged, verdict_counts, verdicts_by_day
+from gcqc_core.acceptance.queries import DailyVerdict, JudgedItem, find_judged, verdict_counts, verdicts_by_day
 from gcqc_core.calibration.service import controls_due
 from gcqc_core.model.findings import RANKS, Status
 from gcqc_core.model.periods import Selection
@@ -15,7 +15,7 @@ from gcqc_dashboard import live
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.incidents import show_notes
 from gcqc_dashboard.components.markup import Column
-from gcqc_dashboard.components.runs import tally
+from gcqc_dashboard.components.runs import verdict_tally
 from gcqc_dashboard.pages.acceptance.attempt import show_judged
 from gcqc_dashboard.view import View
 
@@ -30,7 +30,7 @@ _DAY = timedelta(days=1)
 def show(view: View) -> None:
     """Show the Acceptance page: controls that are due, the calendar, the list of verdicts and maintenance notes."""
     with controls.toolbar():
-        selection = controls.selection(view)
+        selection = controls.analyser_and_period(view)
     analyser, day = selection.analyser or "", controls.chosen_day("day")
     zone = view.zone(analyser)
     latest = min(view.periods[analyser][1], selection.end - timedelta(seconds=1)).astimezone(zone).date()
@@ -54,7 +54,7 @@ def _series(view: View, analyser: str, selection: Selection, day: date | None) -
     with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
         kind = controls.segments("kind", t("page.kind"), {each: t(f"acceptance.{each}") for each in kinds})
         verdicts = list(Status)[1:] if controls.switch("exceptions", t("acceptance.exceptions")) else list(Status)
-        st.html(tally(view, {verdict: count for (each, verdict), count in counts.items() if each == kind}))
+        st.html(verdict_tally(view, {verdict: count for (each, verdict), count in counts.items() if each == kind}))
     total = sum(counts.get((kind, verdict), 0) for verdict in verdicts)
     if not total:
         st.html(markup.notice(t("acceptance.all_passed"), "good"))
@@ -68,7 +68,7 @@ def _series(view: View, analyser: str, selection: Selection, day: date | None) -
     show_judged(view, rows[chosen])
 
 
-def _list(view: View, analyser: str, rows: list[Judged], chosen: int) -> str:
+def _list(view: View, analyser: str, rows: list[JudgedItem], chosen: int) -> str:
     t, here = view.t, st.query_params.to_dict()
     columns = [Column(t(title)) for title in ("page.time", "page.verdict", "page.stream", "page.cylinder")]
     columns += [Column(t("acceptance.attempt"), True), Column(t("acceptance.injections"), True)]
@@ -96,8 +96,8 @@ def show_calendar(view: View, analyser: str, latest: date, chosen: date | None) 
     span = (_DAYS_ON_A_PHONE if view.is_phone else _DAYS_SHOWN) * _DAY
     dates = [last - n * _DAY for n in reversed(range(span.days))]
     shown = _neighbouring_analysers(list(view.periods), analyser)
-    live.only_about(shown)
-    found: dict[tuple[str, str | None], dict[date, list[Day]]] = defaultdict(lambda: defaultdict(list))
+    live.limit_updates_to(shown)
+    found: dict[tuple[str, str | None], dict[date, list[DailyVerdict]]] = defaultdict(lambda: defaultdict(list))
     for day in verdicts_by_day(view.snapshot, {name: view.zone(name).key for name in shown}, dates[0], last):
         found[day.analyser, day.kind if day.analyser == analyser else None][day.day].append(day)
 
@@ -141,7 +141,7 @@ def _heading(view: View, day: date, first: date) -> str:
     return markup.joined([month, str(day.day)], "")
 
 
-def _cell(view: View, kinds: Sequence[Day], until: date, is_chosen: bool) -> str:
+def _cell(view: View, kinds: Sequence[DailyVerdict], until: date, is_chosen: bool) -> str:
     if not kinds:
         return " "
     t, worst = view.t, max(kinds, key=lambda each: RANKS[Status(each.verdict)])
@@ -152,4 +152,4 @@ def _cell(view: View, kinds: Sequence[Day], until: date, is_chosen: bool) -> str
     where = {"analyser": worst.analyser, "day": str(worst.day), "kind": worst.kind, "until": str(until)}
     if worst.verdict != Status.PASS and worst.passed:
         where["exceptions"] = "1"
-    return markup.mark(worst.verdict, label, view.address("acceptance", **where), is_chosen=is_chosen)
+    return markup.status_link(worst.verdict, label, view.address("acceptance", **where), is_chosen=is_chosen)

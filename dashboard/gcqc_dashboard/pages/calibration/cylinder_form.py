@@ -11,7 +11,7 @@ from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.messages import GcqcError, Message, message
 from gcqc_core.model.runs import Kind, cylinder_key
 from gcqc_dashboard.components import controls, markup
-from gcqc_dashboard.components.forms import day_field, form_key, moment_field, submitted
+from gcqc_dashboard.components.forms import day_field, form_key, moment_field, submit_form
 from gcqc_dashboard.view import View
 from gcqc_ingest.certificates import Cells, DoubtfulCertificateError, read_certificate, typed_correlations, typed_values
 
@@ -42,10 +42,10 @@ def cylinder_form(view: View, old: Cylinder, key: str, *, is_refill: bool = Fals
         label = "save_correction" if old.version else "save_refill" if is_refill else "save"
         if st.form_submit_button(t(f"calibration.{label}"), type="primary"):
             why, corrects = (t("calibration.refilled"), 0) if is_refill else (reason, old.version or None)
-            submitted(view, lambda: _register(view, *complete(described()), why, corrects))
+            submit_form(view, lambda: _register(view, *complete(described()), why, corrects))
 
 
-def several_form(view: View, numbers: Sequence[str]) -> None:
+def bulk_registration_form(view: View, numbers: Sequence[str]) -> None:
     """Show the form that registers a fleet's calibration gases at one go, with no certificates for now."""
     t = view.t
     with st.form(form_key("several"), border=False), controls.toolbar():
@@ -60,10 +60,10 @@ def several_form(view: View, numbers: Sequence[str]) -> None:
         _go_to_cylinder(chosen[0], message("calibration.several_registered", count=len(chosen), runs=runs))
 
     if pressed and chosen:
-        submitted(view, register)
+        submit_form(view, register)
 
 
-def withdrawal_form(view: View, cylinder: Cylinder, version: int | None) -> None:
+def cylinder_withdrawal_form(view: View, cylinder: Cylinder, version: int | None) -> None:
     """Show the form that withdraws one filling's version, or with None the whole cylinder."""
     t = view.t
     st.html(markup.quiet(t("calibration.withdraw_filling_explained" if version else "calibration.withdraw_explained")))
@@ -77,7 +77,7 @@ def withdrawal_form(view: View, cylinder: Cylinder, version: int | None) -> None
         _go_to_cylinder(cylinder.number, message(key, cylinder=cylinder.number, version=version or 0, runs=runs))
 
     if pressed:
-        submitted(view, withdraw)
+        submit_form(view, withdraw)
 
 
 def say_what_was_registered(view: View) -> None:

@@ -24,10 +24,10 @@ from gcqc_dashboard.components import markup
 from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.components.runs import original_button, show_correlations
 from gcqc_dashboard.pages.calibration.cylinder_form import (
+    bulk_registration_form,
     cylinder_form,
+    cylinder_withdrawal_form,
     say_what_was_registered,
-    several_form,
-    withdrawal_form,
 )
 from gcqc_dashboard.view import View
 
@@ -67,7 +67,7 @@ def _recurring(view: View) -> None:
     ]
     st.html(markup.notice(markup.lines(view.t("calibration.recurring"), markup.joined(links, " &ensp; "))))
     if view.may_change and len(analysers) > 1:
-        several_form(view, list(analysers))
+        bulk_registration_form(view, list(analysers))
 
 
 def _row(view: View, key: str, uses: Sequence[Use]) -> list[str]:
@@ -130,7 +130,7 @@ def _details(view: View, key: str, uses: Sequence[Use]) -> None:
             st.html(markup.quiet(t("calibration.refill_explained")))
             cylinder_form(view, Cylinder(cylinder.number, cylinder.use), f"refill_{form}", is_refill=True)
         with st.expander(t("calibration.withdraw_filling" if is_refilled else "calibration.withdraw")):
-            withdrawal_form(view, cylinder, cylinder.version if is_refilled else None)
+            cylinder_withdrawal_form(view, cylinder, cylinder.version if is_refilled else None)
 
 
 def _chosen_filling(view: View, key: str) -> Cylinder:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import streamlit as st
 
 from gcqc_core.model.components import display_order
-from gcqc_core.model.functions import Primary
+from gcqc_core.model.functions import ApprovedMultiPoint
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.periods import Selection
 from gcqc_core.results.multi_point import ComponentFit, Injection, MultiPoint
@@ -13,9 +13,9 @@ from gcqc_core.results.queries.decisions import approval_times
 from gcqc_core.results.service import due_on, fit_multi_point
 from gcqc_core.standards.gost31371 import FEWEST_GASES
 from gcqc_dashboard.components import controls, markup
-from gcqc_dashboard.components.forms import form_key, submitted, withdrawal_form
+from gcqc_dashboard.components.forms import form_key, submit_form, withdrawal_form
 from gcqc_dashboard.components.markup import Column
-from gcqc_dashboard.components.runs import draw
+from gcqc_dashboard.components.runs import show_figure
 from gcqc_dashboard.view import View
 from gcqc_outputs.figures.calibration import fit_figure
 
@@ -87,7 +87,7 @@ def _fits(view: View, found: MultiPoint) -> None:
 def _component(view: View, found: MultiPoint, fitted: ComponentFit) -> None:
     t, fit = view.t, fitted.choice.fit
     if fitted.choice.tried:
-        draw(view, fit_figure(fitted, t), "fit", t("primary.multi_point"))
+        show_figure(view, fit_figure(fitted, t), "fit", t("primary.multi_point"))
     if fit:
         function = fit.function
         coefficients = {
@@ -150,7 +150,9 @@ def _exclusion_form(view: View, analyser: str, injections: Sequence[Injection]) 
             reason = st.text_input(t("primary.why"))
             out, back = (st.form_submit_button(t(key)) for key in ("primary.leave_out", "primary.take_back"))
         if out or back:
-            submitted(view, lambda: view.backend.monitor.exclude_injection(run_id, view.actor, reason, is_excluded=out))
+            submit_form(
+                view, lambda: view.backend.monitor.exclude_injection(run_id, view.actor, reason, is_excluded=out)
+            )
 
 
 def show_approved(view: View, analyser: str) -> None:
@@ -177,7 +179,7 @@ def show_approved(view: View, analyser: str) -> None:
         withdrawal_form(view, t("primary.wrong"), labels, view.backend.monitor.withdraw_primary)
 
 
-def _link(view: View, primary: Primary) -> str:
+def _link(view: View, primary: ApprovedMultiPoint) -> str:
     first, last = (each.astimezone(view.zone(primary.analyser)).date() for each in (primary.began_at, primary.time))
     span = markup.nowrap(view.span(primary.began_at, primary.time, primary.analyser))
     return view.link(
@@ -185,7 +187,7 @@ def _link(view: View, primary: Primary) -> str:
     )
 
 
-def _functions(view: View, primary: Primary) -> str:
+def _functions(view: View, primary: ApprovedMultiPoint) -> str:
     powers = range(len(FEWEST_GASES) + 1)
     rows = [
         [
@@ -219,4 +221,4 @@ def approval_form(view: View, selection: Selection, found: MultiPoint) -> None:
         view.backend.monitor.approve_primary(selection, found.id, view.actor, reason, is_applied=is_applied)
 
     if pressed:
-        submitted(view, approve)
+        submit_form(view, approve)

@@ -14,10 +14,10 @@ from gcqc_core.results.nonlinearity import HEAT, Nonlinearity
 from gcqc_core.results.service import fit_multi_point, nonlinearity_of
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.markup import Column
-from gcqc_dashboard.components.runs import draw
+from gcqc_dashboard.components.runs import show_figure
 from gcqc_dashboard.pages.calibration.cylinders import show_cylinders
 from gcqc_dashboard.pages.calibration.multi_point import show_multi_point
-from gcqc_dashboard.pages.fleet import first_steps, warn_of_expiry
+from gcqc_dashboard.pages.fleet import show_first_steps, warn_of_expiry
 from gcqc_dashboard.view import View
 from gcqc_outputs.figures.calibration import component_errors, heat_errors
 
@@ -26,7 +26,7 @@ def show_nonlinearity(view: View) -> None:
     """Show the error that one-point calibration makes, over the working range and for the site's own gas."""
     t = view.t
     with controls.toolbar():
-        selection = controls.selection(view)
+        selection = controls.analyser_and_period(view)
         curves, source = _curves(view, selection.analyser or "")
         routine = controls.select("routine", t("primary.routine"), _gases(view, selection)) if curves else ""
     if not curves:
@@ -48,9 +48,9 @@ def show_nonlinearity(view: View) -> None:
     left.html(markup.quiet(t("primary.errors_explained")))
     if heat:
         with right:
-            draw(view, heat_errors(heat, t, is_partial=bool(linear)), "heat", t.quantity(HEAT))
+            show_figure(view, heat_errors(heat, t, is_partial=bool(linear)), "heat", t.quantity(HEAT))
     figure = component_errors([each for each in found if each.component], t, 1 if view.is_phone else 4)
-    draw(view, figure, "glance", t("primary.nonlinearity"))
+    show_figure(view, figure, "glance", t("primary.nonlinearity"))
 
 
 def _curves(view: View, analyser: str) -> tuple[Mapping[str, Curve], str]:
@@ -107,5 +107,5 @@ def show(view: View) -> None:
         part = controls.segments("part", view.t("page.calibration"), {key: view.t(f"primary.{key}") for key in _PARTS})
         _PARTS[part](view)
     else:
-        first_steps(view)
+        show_first_steps(view)
         show_cylinders(view)

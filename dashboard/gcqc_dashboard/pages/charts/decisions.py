@@ -17,10 +17,10 @@ from gcqc_core.model.periods import Selection
 from gcqc_core.settings.loading import as_toml
 from gcqc_core.settings.schema import Limits
 from gcqc_dashboard.components import controls, markup
-from gcqc_dashboard.components.forms import form_key, submitted, withdrawal_form
+from gcqc_dashboard.components.forms import form_key, submit_form, withdrawal_form
 from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.components.runs import components_named
-from gcqc_dashboard.pages.charts.subject import Subject
+from gcqc_dashboard.pages.charts.subject import ChartSubject
 from gcqc_dashboard.view import View
 from gcqc_outputs.figures.control import Chart
 from gcqc_outputs.figures.style import wall_clock_ms
@@ -48,7 +48,7 @@ def picked_points(selection: Mapping[str, Any], chart: Chart, zone: ZoneInfo) ->
     return [index for index, series in enumerate(chart.series_id) if series in clicked]
 
 
-def show_decisions(subject: Subject, chart: Chart, picked: list[int] | None) -> None:
+def show_decisions(subject: ChartSubject, chart: Chart, picked: list[int] | None) -> None:
     """Show the form that approves a baseline, excludes points or notes maintenance, and the marks made so far.
 
     The form starts with the points that were picked on the chart. `picked` is None where points cannot be picked. That
@@ -71,7 +71,7 @@ def show_decisions(subject: Subject, chart: Chart, picked: list[int] | None) -> 
             withdrawal_form(view, t("baseline.wrong"), labels, view.backend.monitor.withdraw_mark)
 
 
-def _form(subject: Subject, chart: Chart, picked: list[int], actions: tuple[str, ...]) -> None:
+def _form(subject: ChartSubject, chart: Chart, picked: list[int], actions: tuple[str, ...]) -> None:
     view, t, times = subject.view, subject.view.t, chart.time.to_pylist()
     zone, form = view.zone(subject.analyser), f"{t('page.date_format')} %H:%M"
     labels = {time: time.astimezone(zone).strftime(form) for time in reversed(times)}
@@ -100,22 +100,22 @@ def _form(subject: Subject, chart: Chart, picked: list[int], actions: tuple[str,
         st.html(markup.notice(t("baseline.no_point"), "bad"))
     elif pressed and kind:
         note = Note(subject.analyser, first - timedelta(seconds=1), kind, reason)
-        submitted(view, lambda: monitor.add_note(note, actor))
+        submit_form(view, lambda: monitor.add_note(note, actor))
     elif pressed:
         mark = Mark(
             subject.analyser, subject.cylinder, subject.use.stream,
             MarkKind.EXCLUSION if action == "exclude" else MarkKind.BASELINE, min(first, last), max(first, last),
             reason, subject.metric if action == "approve" else None,
         )  # fmt: skip
-        submitted(view, lambda: monitor.add_mark(mark, actor))
+        submit_form(view, lambda: monitor.add_mark(mark, actor))
 
 
-def _mark_label(subject: Subject, mark: Mark) -> str:
+def _mark_label(subject: ChartSubject, mark: Mark) -> str:
     t = subject.view.t
     return t(f"baseline.{mark.kind}") + (f" ({t(f'term.{mark.metric}').lower()})" if mark.metric else "")
 
 
-def _period(subject: Subject, mark: Mark) -> str:
+def _period(subject: ChartSubject, mark: Mark) -> str:
     return subject.view.span(mark.first_at, mark.last_at, subject.analyser)
 
 

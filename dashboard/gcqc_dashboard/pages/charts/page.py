@@ -17,11 +17,11 @@ from gcqc_core.model.tables import Flags
 from gcqc_dashboard import live
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.markup import Column
-from gcqc_dashboard.components.runs import draw
+from gcqc_dashboard.components.runs import show_figure
 from gcqc_dashboard.pages.charts.decisions import picked_points, show_decisions, show_preview
-from gcqc_dashboard.pages.charts.subject import Subject, gas_key
+from gcqc_dashboard.pages.charts.subject import ChartSubject, gas_key
 from gcqc_dashboard.view import View
-from gcqc_outputs.figures.control import Chart, Options, at_a_glance, control_chart, memory_chart
+from gcqc_outputs.figures.control import Chart, Options, control_chart, ewma_cusum_chart, overview_chart
 from gcqc_outputs.figures.style import colour
 from gcqc_outputs.figures.trends import Trend, small_multiples, split_trends
 from gcqc_outputs.words import gas_of
@@ -47,17 +47,17 @@ def show_response(view: View) -> None:
 def _show(view: View, page: str) -> None:
     t, metrics = view.t, [metric for metric, plot in PLOTS.items() if plot.page == page]
     with controls.toolbar():
-        selection = controls.selection(view)
+        selection = controls.analyser_and_period(view)
         found = cylinder_uses(view.snapshot, selection)
         uses = {gas_key(each.cylinder, each.stream, is_daily=each.is_daily): each for each in found}
         labels = {key: gas_of(view, each) for key, each in uses.items()}
         use = uses[controls.select("cylinder", t("chart.gas"), labels, width=300)] if uses else None
         drawn: dict[str, str] = {each: t(f"term.{each}") for each in metrics if use and each in use.metrics}
         metric = controls.segments("metric", t("chart.metric"), drawn) if len(drawn) > 1 else next(iter(drawn), None)
-    live.only_about([selection.analyser or ""])
+    live.limit_updates_to([selection.analyser or ""])
     if use is None or use.is_daily:
         st.html(markup.notice(t("chart.daily" if metric else "chart.no_series")))
-    if use and metric and (subject := Subject(view, selection, use, Metric(metric))).charts:
+    if use and metric and (subject := ChartSubject(view, selection, use, Metric(metric))).charts:
         _charts(subject)
     elif use and not use.is_daily:
         st.html(markup.notice(t(f"chart.no_{metrics[0]}")))
@@ -65,7 +65,7 @@ def _show(view: View, page: str) -> None:
         _from_samples(view, selection, metrics[0], use)
 
 
-def _charts(subject: Subject) -> None:
+def _charts(subject: ChartSubject) -> None:
     view, t, charts = subject.view, subject.view.t, subject.charts
     if subject.metric is Metric.RETENTION_TIME:
         for finding in latest_spacing(view.snapshot, subject.selection, subject.use):
@@ -73,13 +73,15 @@ def _charts(subject: Subject) -> None:
                 st.html(markup.notice(t.reason(finding), "warn"))
     if len(charts) > 1:
         st.html(markup.heading(t("chart.glance"), markup.quiet(t("chart.glance_note"))))
-        draw(view, at_a_glance(charts, view.zone(subject.analyser), t, view.across(4)), "glance", t("chart.glance"))
+        show_figure(
+            view, overview_chart(charts, view.zone(subject.analyser), t, view.across(4)), "glance", t("chart.glance")
+        )
     _one_chart(subject)
     show_summary(subject)
     show_preview(view, subject.analyser)
 
 
-def _one_chart(subject: Subject) -> None:
+def _one_chart(subject: ChartSubject) -> None:
     view, t, charts = subject.view, subject.view.t, subject.charts
     with controls.toolbar():
         component = max(charts, key=lambda name: charts[name].share_of_limit)
@@ -94,9 +96,9 @@ def _one_chart(subject: Subject) -> None:
         title = t("chart.axis_k") if options.inverse else subject.axis_title(chart)
         figure = control_chart(chart, component, title, zone, t, subject.events, options)
     else:
-        figure = memory_chart(chart, component, rule, zone, t, subject.events)
+        figure = ewma_cusum_chart(chart, component, rule, zone, t, subject.events)
     name = t(f"term.{subject.metric}")
-    selection = draw(view, figure, "chart", name, on_select="rerun", selection_mode=("points", "box")).selection
+    selection = show_figure(view, figure, "chart", name, on_select="rerun", selection_mode=("points", "box")).selection
     if chart.doubt and not (chart.advisory or chart.has_new_baseline):
         doubt = doubt_message(chart.doubt, subject.analyser, subject.cylinder, subject.use.stream)
         st.html(markup.notice(t.say(doubt), "warn"))
@@ -107,7 +109,7 @@ def _one_chart(subject: Subject) -> None:
     show_decisions(subject, chart, picked)
 
 
-def _options(subject: Subject, chart: Chart, rule: str) -> Options:
+def _options(subject: ChartSubject, chart: Chart, rule: str) -> Options:
     t, can_invert = subject.view.t, subject.metric is Metric.RESPONSE_FACTOR and chart.certified
     return Options(
         plain_lines=controls.switch("plain", t("chart.plain_lines")),
@@ -117,7 +119,7 @@ def _options(subject: Subject, chart: Chart, rule: str) -> Options:
     )
 
 
-def _list_points(subject: Subject, component: str, picked: list[int]) -> None:
+def _list_points(subject: ChartSubject, component: str, picked: list[int]) -> None:
     t, chart = subject.view.t, subject.charts[component]
     breaches = np.flatnonzero(np.isin(chart.status, _BREACHES)).tolist()
     lead = t("chart.breaches", count=len(breaches)) if breaches else t("chart.no_breaches")
@@ -129,7 +131,7 @@ def _list_points(subject: Subject, component: str, picked: list[int]) -> None:
         st.html(markup.quiet(t(reason.key, component=component, **reason.arguments)))
 
 
-def _about_lines(subject: Subject, chart: Chart, rule: str) -> str:
+def _about_lines(subject: ChartSubject, chart: Chart, rule: str) -> str:
     t, limits = subject.view.t, subject.view.rules.settings.analyser(subject.analyser).limits
     if chart.advisory:
         return t("chart.advisory")
@@ -165,10 +167,10 @@ def _from_samples(view: View, selection: Selection, metric: Metric, use: Cylinde
         st.html(markup.heading(t(f"chart.samples_{metric}"), markup.quiet(t(f"chart.samples_{metric}_note"))))
         panels = [Trend(t.component(name), unit, colour(name), found[name, ""]) for name in names]
         figure = small_multiples(panels, view.zone(selection.analyser), t, view.across(3))
-        draw(view, figure, "samples", t(f"chart.samples_{metric}"))
+        show_figure(view, figure, "samples", t(f"chart.samples_{metric}"))
 
 
-def show_summary(subject: Subject) -> None:
+def show_summary(subject: ChartSubject) -> None:
     """Show each component's latest point, its drift in per cent per 30 days, and when it would reach a limit."""
     t = subject.view.t
     columns = [Column(t("run.component")), Column(t("run.status")), Column(t("page.time"))]
@@ -179,7 +181,7 @@ def show_summary(subject: Subject) -> None:
     st.html(markup.quiet(t("chart.drift_note", count=RECENT_POINTS)))
 
 
-def _row(subject: Subject, name: str, chart: Chart) -> list[str]:
+def _row(subject: ChartSubject, name: str, chart: Chart) -> list[str]:
     view = subject.view
 
     def percent(value: float, reference: float, form: str = "+.2f") -> str:
@@ -214,7 +216,7 @@ def _comparable(chart: Chart) -> Flags:
     return np.asarray(~chart.excluded & same_level & (np.isnan(chart.measured) == np.isnan(chart.measured[-1])))
 
 
-def _dates(subject: Subject, chart: Chart, forecast: Forecast) -> str:
+def _dates(subject: ChartSubject, chart: Chart, forecast: Forecast) -> str:
     view = subject.view
     last = chart.time_at(-1).astimezone(view.zone(subject.analyser))
 

@@ -14,8 +14,8 @@ from gcqc_core.model.periods import Selection
 from gcqc_dashboard.view import View
 from gcqc_outputs.figures.control import Chart, Event, split_charts
 
-PAGES: dict[str, str] = {metric: plot.page for metric, plot in PLOTS.items()}
-PAGES[Metric.PEAK_SPACING] = PAGES[Metric.RETENTION_TIME]
+CHART_PAGES: dict[str, str] = {metric: plot.page for metric, plot in PLOTS.items()}
+CHART_PAGES[Metric.PEAK_SPACING] = CHART_PAGES[Metric.RETENTION_TIME]
 _LONGEST_LABEL = 20
 
 
@@ -25,7 +25,7 @@ def gas_key(cylinder: str, stream: str, *, is_daily: bool) -> str:
 
 
 @dataclass(frozen=True)
-class Subject:
+class ChartSubject:
     """What a set of control charts is about: one metric of one gas on one analyser, over a period."""
 
     view: View
@@ -102,7 +102,7 @@ class Subject:
         """Return a link to one component's chart of this gas and metric."""
         gas = gas_key(self.use.cylinder, self.use.stream, is_daily=self.use.is_daily)
         choices = {"analyser": self.analyser, "cylinder": gas, "metric": self.metric, "component": component}
-        return self.view.link(text, PAGES[self.metric], **choices)
+        return self.view.link(text, CHART_PAGES[self.metric], **choices)
 
     def status(self, chart: Chart, index: int) -> str:
         """Return the status of the point at `index`, or say that it is excluded or its chart only advisory."""

@@ -17,8 +17,8 @@ from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.components.runs import file_notes, original_button, reason_and_notes
 from gcqc_dashboard.view import View
 from gcqc_ingest.formats.iso23219.elements import READ_TAGS
-from gcqc_ingest.formats.tables.proposal import WANTING
-from gcqc_ingest.trial import Changes, Trial
+from gcqc_ingest.formats.tables.proposal import MAPPING_REFUSALS
+from gcqc_ingest.trial import Trial, TrialChanges
 
 _LINES_AROUND, _LONGEST_LINE, _LINES_QUOTED = 1, 200, 10
 _EARLIER_SHOWN = 20
@@ -42,7 +42,7 @@ def show_file(view: View, file: StoredReading) -> None:
     st.html(markup.facts((t(key), value) for key, value in facts.items()))
     original_button(view, sha256, file.path, "original")
     is_short = sha256 is not None and (file.size or 0) <= _LONG_BYTES and not is_long_original(view.snapshot, sha256)
-    needs_mapping = file.reason is not None and Message.decode(file.reason).key in WANTING
+    needs_mapping = file.reason is not None and Message.decode(file.reason).key in MAPPING_REFUSALS
     has_trial = sha256 and (is_short or needs_mapping)
     trial = Trial(file, read_original(view.snapshot, sha256), view.settings) if sha256 and has_trial else None
     lines = [each.decode() for each in trial.text.encode().splitlines()] if trial and is_short else []
@@ -84,7 +84,7 @@ def show_trial(view: View, trial: Trial) -> None:
         changes = _changes(view, trial, analyser)
     with right:
         is_changed = bool(changes.own) or changes.are_of_the_site
-        readings = {"files.now": Changes(analyser)} | ({"files.then": changes} if is_changed else {})
+        readings = {"files.now": TrialChanges(analyser)} | ({"files.then": changes} if is_changed else {})
         for column, (title, each) in zip(st.columns(len(readings)), readings.items(), strict=True):
             column.html(
                 markup.joined([markup.styled("strong", t(title), "b"), *_reading_preview(view, trial.reading(each))])
@@ -113,7 +113,7 @@ def _zones() -> list[str]:
     return sorted(available_timezones())
 
 
-def _changes(view: View, trial: Trial, analyser: str) -> Changes:
+def _changes(view: View, trial: Trial, analyser: str) -> TrialChanges:
     t, options = view.t, view.settings.analyser(analyser)
     choices: dict[str, Mapping[str, str]] = {
         "time_zone": {name: name for name in _zones()},
@@ -134,8 +134,8 @@ def _changes(view: View, trial: Trial, analyser: str) -> Changes:
         own["units"] = {**options.units, **units}
     tags = _ask_meanings(view, "files.tags", trial.unread_tags(), {tag: tag for tag in READ_TAGS})
     known = {name: f"{t.component(name)} · {name}" for name in sorted(COMPONENTS, key=display_order)}
-    names = trial.unknown_names(Changes(analyser, own, tags=tags))
-    return Changes(analyser, own, _ask_meanings(view, "files.names", names, known), tags)
+    names = trial.unknown_names(TrialChanges(analyser, own, tags=tags))
+    return TrialChanges(analyser, own, _ask_meanings(view, "files.names", names, known), tags)
 
 
 def _ask_meanings(view: View, title: str, written: Sequence[str], meanings: Mapping[str, str]) -> dict[str, str]:

@@ -8,7 +8,7 @@ from gcqc_core.intake.queries import files
 from gcqc_core.intake.queries.files import FileFilter, find_files, outcome_counts
 from gcqc_core.model.files import Outcome, Receipt
 from gcqc_dashboard.components import controls, markup
-from gcqc_dashboard.components.forms import form_key, submitted
+from gcqc_dashboard.components.forms import form_key, submit_form
 from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.components.runs import file_notes, reason_and_notes
 from gcqc_dashboard.pages.files.file import show_file
@@ -41,7 +41,7 @@ def _list(view: View) -> None:
     t = view.t
     with controls.toolbar():
         wanted = FileFilter(
-            outcome=controls.terms(view, "outcome", t("files.outcome"), list(Outcome)),
+            outcome=controls.term_filter(view, "outcome", t("files.outcome"), list(Outcome)),
             text=controls.search("text", t("files.search")),
             noted=controls.switch("noted", t("files.noted")),
         )
@@ -88,7 +88,7 @@ def _upload(view: View) -> None:
             contents = [(upload.name, upload.getvalue()) for upload in uploads]
             name = " ".join((analyser or "").split()) or "uploads"
             take = partial(view.backend.pipeline.take_uploads, contents, name, view.actor)
-            submitted(view, lambda: st.session_state.update(receipts=take(), uploaded_for=analyser and name))
+            submit_form(view, lambda: st.session_state.update(receipts=take(), uploaded_for=analyser and name))
     receipts: list[Receipt] = st.session_state.get("receipts", [])
     if receipts:
         rows = [

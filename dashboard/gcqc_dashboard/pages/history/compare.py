@@ -24,10 +24,10 @@ from gcqc_core.results.samples import Result
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.components.runs import show_findings
-from gcqc_dashboard.pages.history.lineage import lineage_buttons, lineage_rows, turns_table
+from gcqc_dashboard.pages.history.lineage import judgings_table, lineage_buttons, lineage_rows
 from gcqc_dashboard.pages.history.run import facts_of
 from gcqc_dashboard.view import View
-from gcqc_outputs.words import certificate_change, setting
+from gcqc_outputs.words import certificate_change, format_setting
 
 _NEIGHBOURS_OFFERED = 40
 _TITLES = ("A", "B")
@@ -124,7 +124,7 @@ def show_replay(view: View, run_id: str) -> None:
     with controls.toolbar():
         batch, title = _choose_batch(view, judgings, analyser)
         st.html(markup.quiet(t("replay.explained")))
-    st.html(markup.styled("stay", turns_table(view, run_id, judgings, batch), "div"))
+    st.html(markup.styled("stay", judgings_table(view, run_id, judgings, batch), "div"))
     then, now = (state_at(view.snapshot, run_id, each) for each in (batch, last_batch(view.snapshot)))
     if then is None:
         st.html(markup.notice(t("replay.not_on_record")))
@@ -200,7 +200,7 @@ def _changed_rules(view: View, then: RunState, now: RunState) -> Iterator[list[s
     if (old := then.lineage.rules.release) != (new := now.lineage.rules.release):
         yield [t("trail.of_release"), old, new]
     for path, values in changed_settings(then, now).items():
-        yield [markup.styled("path", path, "code"), *map(setting, values)]
+        yield [markup.styled("path", path, "code"), *map(format_setting, values)]
     for cylinder, name, before, after in changed_certificates(then, now):
         what, was, is_now = certificate_change(view, name, before, after)
         yield [f"{t('page.cylinder')} {cylinder} · {what}", was, is_now]

@@ -16,9 +16,9 @@ from gcqc_core.results.queries.runs import RunFilter, RunRow, run_by_id
 from gcqc_core.results.reviews import Decision
 from gcqc_core.results.service import are_different_samples
 from gcqc_dashboard.components import controls, markup
-from gcqc_dashboard.components.forms import form_key, moment_field, submitted
+from gcqc_dashboard.components.forms import form_key, moment_field, submit_form
 from gcqc_dashboard.components.markup import Column
-from gcqc_dashboard.components.runs import runs_table, tally
+from gcqc_dashboard.components.runs import runs_table, verdict_tally
 from gcqc_dashboard.view import View
 
 _NEIGHBOURS = 10
@@ -51,7 +51,7 @@ def review_list(view: View, selection: Selection, wanted: RunFilter, verdicts: M
     """Show the form that accepts or rejects all the runs of a list, if the reader may make changes."""
     if view.may_change:
         with st.expander(view.t("review.of_list")):
-            st.html(markup.lines(tally(view, verdicts), markup.quiet(view.t("review.of_list_explained"))))
+            st.html(markup.lines(verdict_tally(view, verdicts), markup.quiet(view.t("review.of_list_explained"))))
             _review_form(view, selection, wanted)
 
 
@@ -71,7 +71,7 @@ def _review_form(view: View, selection: Selection, wanted: RunFilter) -> None:
             count = view.backend.monitor.review(selection, wanted, decision, view.actor, reason, seen)
             state["review_said"] = t(f"review.done_{decision}", count=count)
 
-        submitted(view, record)
+        submit_form(view, record)
 
 
 def say_what_was_reviewed() -> None:
@@ -123,7 +123,7 @@ def _describe(view: View, run: RunRow) -> None:
             view.backend.monitor.describe_sample(run.id, details, view.actor, " ".join(reason.split()))
 
         if pressed:
-            submitted(view, save)
+            submit_form(view, save)
 
 
 def _join(view: View, run: RunRow) -> None:
@@ -144,7 +144,7 @@ def _join(view: View, run: RunRow) -> None:
             reason = " ".join(st.text_input(t("sample.why_join")).split())
             pressed = st.form_submit_button(t("sample.join"))
         if pressed:
-            submitted(view, lambda: view.backend.monitor.join_sample(run.id, part, view.actor, reason))
+            submit_form(view, lambda: view.backend.monitor.join_sample(run.id, part, view.actor, reason))
 
 
 def _separate(view: View, run: RunRow) -> None:
@@ -154,7 +154,7 @@ def _separate(view: View, run: RunRow) -> None:
             reason = " ".join(st.text_input(t("sample.why_separate")).split())
             pressed = st.form_submit_button(t("sample.separate"))
         if pressed:
-            submitted(view, lambda: view.backend.monitor.separate_sample(run.id, view.actor, reason))
+            submit_form(view, lambda: view.backend.monitor.separate_sample(run.id, view.actor, reason))
 
 
 def show_series(view: View, detail: RunDetail) -> None:
@@ -176,4 +176,4 @@ def show_series(view: View, detail: RunDetail) -> None:
             reason = " ".join(st.text_input(t("run.why_regroup")).split())
             pressed = st.form_submit_button(t(f"run.{kind}"))
     if pressed:
-        submitted(view, lambda: view.backend.monitor.add_note(Note(run.analyser, run.time, kind, reason), view.actor))
+        submit_form(view, lambda: view.backend.monitor.add_note(Note(run.analyser, run.time, kind, reason), view.actor))

@@ -13,7 +13,7 @@ from gcqc_core.results.queries.runs import RunRow
 from gcqc_dashboard.components import markup
 from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.components.runs import original_button
-from gcqc_dashboard.pages.charts.subject import PAGES, gas_key
+from gcqc_dashboard.pages.charts.subject import CHART_PAGES, gas_key
 from gcqc_dashboard.view import View
 from gcqc_outputs.words import baseline_of, cause_of, certificate_of, metrics_of, reason_of, rules_of
 
@@ -61,7 +61,9 @@ def _baselines(view: View, run: RunRow, lineage: Lineage) -> Iterator[str]:
     for series, each in lineage.baselines:
         gas, metric = gas_key(series.cylinder, series.stream, is_daily=series.kind == DAY), each.metrics[0]
         words = baseline_of(view, each, run.analyser)
-        charts = view.link(metrics_of(view, each), PAGES[metric], analyser=run.analyser, cylinder=gas, metric=metric)
+        charts = view.link(
+            metrics_of(view, each), CHART_PAGES[metric], analyser=run.analyser, cylinder=gas, metric=metric
+        )
         yield markup.joined([words, markup.quiet(charts)], " · ")
 
 
@@ -80,7 +82,7 @@ def lineage_buttons(view: View, lineage: Lineage) -> None:
     )
 
 
-def turns_table(view: View, run_id: str, judgings: list[Judging], chosen: int | None = None) -> str:
+def judgings_table(view: View, run_id: str, judgings: list[Judging], chosen: int | None = None) -> str:
     """Return a table of the times that a run was judged, each linked to the replay of that moment.
 
     The one that was in force at batch `chosen` is highlighted.

@@ -9,14 +9,14 @@ import streamlit as st
 
 from gcqc_core.audit.queries import lineage
 from gcqc_core.audit.service.lineage import find_run
-from gcqc_core.model.findings import ALL_CHECKS, OF_ARRIVAL, Metric, Status
+from gcqc_core.model.findings import ALL_CHECKS, ARRIVAL_CHECKS, Metric, Status
 from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind
 from gcqc_core.results.queries.runs import RunFilter, RunRow, find_runs, values_in_use, verdicts_among
 from gcqc_core.results.reviews import REVIEW_STATES
 from gcqc_dashboard import live
 from gcqc_dashboard.components import controls, markup
-from gcqc_dashboard.components.runs import runs_table, tally
+from gcqc_dashboard.components.runs import runs_table, verdict_tally
 from gcqc_dashboard.pages.history.compare import show_comparison, show_replay
 from gcqc_dashboard.pages.history.downloads import period_downloads
 from gcqc_dashboard.pages.history.forms import review_list, say_what_was_reviewed
@@ -24,7 +24,7 @@ from gcqc_dashboard.pages.history.run import show_run
 from gcqc_dashboard.view import View
 
 _ROWS = 25
-_CHECKS_OF_RUNS = [check for check in ALL_CHECKS if check not in (*OF_ARRIVAL, Metric.RAW_SUM)]
+_CHECKS_OF_RUNS = [check for check in ALL_CHECKS if check not in (*ARRIVAL_CHECKS, Metric.RAW_SUM)]
 _TABS = ("run", "replay", "compare")
 
 
@@ -45,7 +45,7 @@ def show(view: View) -> None:
 
 def _one_run(view: View, run: RunRow, wanted: str) -> None:
     t = view.t
-    live.only_about([run.analyser])
+    live.limit_updates_to([run.analyser])
     st.html(view.link(t("run.back"), "history", **st.session_state.get("history_list", {"analyser": run.analyser})))
     with st.container(horizontal=True, vertical_alignment="center"):
         time = view.time(run.time, run.analyser, seconds=True)
@@ -64,14 +64,14 @@ def _one_run(view: View, run: RunRow, wanted: str) -> None:
 def _list(view: View) -> None:
     t = view.t
     with controls.toolbar():
-        selection = controls.selection(view)
+        selection = controls.analyser_and_period(view)
         text = controls.search("text", t("history.search"), width=420)
         if len(view.periods) > 1 and controls.switch("all", t("history.all_analysers")):
             selection = replace(selection, analyser=None)
     if day := _as_day(view, text):  # whatever the period says
         selection, text = view.days(selection.analyser, day, day), ""
     if selection.analyser:
-        live.only_about([selection.analyser])
+        live.limit_updates_to([selection.analyser])
     with controls.toolbar():
         wanted = _filter(view, selection, text)
     st.session_state["history_list"] = {k: v for k, v in st.query_params.items() if k not in ("lang", "run", "series")}
@@ -82,7 +82,7 @@ def _list(view: View) -> None:
     if total := sum(verdicts.values()):
         with reviewing:
             review_list(view, selection, wanted, verdicts)
-        st.html(tally(view, verdicts))
+        st.html(verdict_tally(view, verdicts))
         runs = find_runs(view.snapshot, selection, wanted, controls.page_offset(total, _ROWS), _ROWS)
         st.html(runs_table(view, runs, with_analyser=selection.analyser is None))
         controls.pager(view, "history", total, _ROWS)
@@ -110,11 +110,11 @@ def _filter(view: View, selection: Selection, text: str) -> RunFilter:
         return controls.select(column, t(f"page.{column}"), options, width=165) or None if values else None
 
     return RunFilter(
-        kind=controls.terms(view, "kind", t("page.kind"), list(Kind)),
+        kind=controls.term_filter(view, "kind", t("page.kind"), list(Kind)),
         stream=in_use("stream"),
         cylinder=in_use("cylinder"),
-        verdict=controls.terms(view, "verdict", t("page.verdict"), list(Status)),
-        check=controls.terms(view, "check", t("history.check"), _CHECKS_OF_RUNS, width=240),
-        review=controls.terms(view, "review", t("review.title"), REVIEW_STATES, namespace="review"),
+        verdict=controls.term_filter(view, "verdict", t("page.verdict"), list(Status)),
+        check=controls.term_filter(view, "check", t("history.check"), _CHECKS_OF_RUNS, width=240),
+        review=controls.term_filter(view, "review", t("review.title"), REVIEW_STATES, namespace="review"),
         text=text,
     )

@@ -12,31 +12,31 @@ from gcqc_core.intake.queries import clocks
 from gcqc_core.intake.queries.files import StoredReading
 from gcqc_core.model.findings import Status
 from gcqc_core.model.runs import Kind
-from gcqc_core.results.queries.runs import RunRow, one_run
+from gcqc_core.results.queries.runs import RunRow, run_as_page
 from gcqc_core.results.recalculation.amounts import Basis
 from gcqc_core.results.recalculation.samples import Recalculated, Value
 from gcqc_core.results.service import recalculated_samples
 from gcqc_core.standards.gost57975.results import rounded
 from gcqc_dashboard.components import controls, markup
-from gcqc_dashboard.components.forms import submitted
+from gcqc_dashboard.components.forms import submit_form
 from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.components.runs import (
-    draw,
     file_notes,
     injection,
     original_button,
     runs_table,
     show_correlations,
+    show_figure,
     show_findings,
     show_properties,
     show_result,
 )
 from gcqc_dashboard.pages.history.downloads import evidence_of_its_day, run_downloads
 from gcqc_dashboard.pages.history.forms import joins_of, review_run, sample_forms, say_if_rejected, show_series
-from gcqc_dashboard.pages.history.lineage import lineage_buttons, lineage_rows, turns_table
+from gcqc_dashboard.pages.history.lineage import judgings_table, lineage_buttons, lineage_rows
 from gcqc_dashboard.view import View
 from gcqc_outputs.figures.runs import peak_sticks
-from gcqc_outputs.words import doubts_about
+from gcqc_outputs.words import calibration_warnings
 
 _FILES_SHOWN = 5
 
@@ -51,7 +51,7 @@ def show_run(view: View, run: RunRow) -> None:
     sample_forms(view, run)
     lineage = lineage_of(view.snapshot, view.rules, run)
     say_if_rejected(view, run)
-    if doubts := list(doubts_about(view, run, lineage)):
+    if doubts := list(calibration_warnings(view, run, lineage)):
         st.html(markup.notice(markup.lines(*doubts), "warn"))
     if detail.revisions:
         _revisions(view, detail)
@@ -109,7 +109,7 @@ def _lineage(view: View, detail: RunDetail, lineage: Lineage) -> None:
             original_button(view, file.sha256, file.path, file.file_id)
         lineage_buttons(view, lineage)
         st.html(evidence_of_its_day(view, run), width="content")
-    judged = turns_table(view, run.id, judgings)
+    judged = judgings_table(view, run.id, judgings)
     is_changed = len({each.run and each.run.verdict for each in judgings}) > 1
     st.html(judged if is_changed else markup.folded("turns", t("lineage.turns", count=len(judgings)), judged))
 
@@ -151,7 +151,7 @@ def _peaks(view: View, detail: RunDetail) -> None:
         show_correlations(view, json.loads(detail.run.correlations))
     if figure := peak_sticks(detail.peaks, t):
         with picture:
-            draw(view, figure, "peaks", t("run.not_a_chromatogram"))
+            show_figure(view, figure, "peaks", t("run.not_a_chromatogram"))
             st.html(markup.quiet(t("run.not_a_chromatogram")))
 
 
@@ -164,7 +164,7 @@ def _revisions(view: View, detail: RunDetail) -> None:
     with st.form(f"revision {run.id}"):
         reason = st.text_input(t("run.why_current"))
         if st.form_submit_button(t("run.make_current")):
-            submitted(view, lambda: view.backend.monitor.choose_revision(run.id, view.actor, reason))
+            submit_form(view, lambda: view.backend.monitor.choose_revision(run.id, view.actor, reason))
 
 
 def show_recalculated(view: View, run: RunRow) -> None:
@@ -176,7 +176,7 @@ def show_recalculated(view: View, run: RunRow) -> None:
         return
     t, (found,) = (
         view.t,
-        recalculated_samples(view.snapshot, view.rules, one_run(view.snapshot, run), _PROPERTIES),
+        recalculated_samples(view.snapshot, view.rules, run_as_page(view.snapshot, run), _PROPERTIES),
     )
     if found is None:
         return

@@ -10,22 +10,22 @@ from gcqc_core.audit.queries import trail
 from gcqc_core.charts.gases import DAY
 from gcqc_core.charts.queries import cylinder_uses
 from gcqc_core.incidents.episodes import Incident
-from gcqc_core.incidents.handling import Step, StepKind
+from gcqc_core.incidents.handling import HandlingStep, StepKind
 from gcqc_core.incidents.queries import incident_successors, withdrawing_batch
 from gcqc_core.incidents.service import SHOWN_BY_EACH_RUN, Case, cases_of, period_in_doubt
 from gcqc_core.model.components import display_order
-from gcqc_core.model.findings import CLOCK, FOLDER, METRICS, MISSED_RUNS, OF_ARRIVAL, SPECIFICATION, Metric
+from gcqc_core.model.findings import ARRIVAL_CHECKS, CLOCK, FOLDER, METRICS, MISSED_RUNS, SPECIFICATION, Metric
 from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind
 from gcqc_core.results.queries.runs import RunFilter, count_runs, find_runs
 from gcqc_dashboard import live
 from gcqc_dashboard.components import controls, markup
-from gcqc_dashboard.components.forms import form_key, submitted
+from gcqc_dashboard.components.forms import form_key, submit_form
 from gcqc_dashboard.components.incidents import evidence_link, show_notes, who_is_on_it
 from gcqc_dashboard.components.markup import Column
-from gcqc_dashboard.components.runs import draw, findings_table, runs_table
+from gcqc_dashboard.components.runs import findings_table, runs_table, show_figure
 from gcqc_dashboard.pages.charts.decisions import show_decisions
-from gcqc_dashboard.pages.charts.subject import PAGES, Subject
+from gcqc_dashboard.pages.charts.subject import CHART_PAGES, ChartSubject
 from gcqc_dashboard.pages.incidents.cost import show_cost
 from gcqc_dashboard.view import View
 from gcqc_outputs.figures.control import Options, control_chart
@@ -58,7 +58,7 @@ class _SamplesInDoubt(NamedTuple):
 def show_case(view: View, incident: Incident, state: str) -> None:
     """Show one incident's page. `state` is open, resolved or withdrawn."""
     t, (case,) = view.t, cases_of(view.snapshot, [incident])
-    live.only_about([incident.analyser])
+    live.limit_updates_to([incident.analyser])
     st.html(view.link(t("incident.back"), "incidents"))
     st.html(markup.heading(incident.analyser, t(f"term.{incident.check_id}"), view.status(incident.severity)))
     closing = case.handling.last(StepKind.CLOSE)
@@ -90,14 +90,14 @@ def show_case(view: View, incident: Incident, state: str) -> None:
     _handling(view, case, is_open=state == "open")
     if doubted:
         subject = _evidence(view, case)
-        if view.may_change and incident.check_id not in (*OF_ARRIVAL, SPECIFICATION, CLOCK):
+        if view.may_change and incident.check_id not in (*ARRIVAL_CHECKS, SPECIFICATION, CLOCK):
             _corrective_actions(view, incident, subject)
         _results(view, case, doubted)
 
 
 def _withdrawal(view: View, incident: Incident) -> str:
     t, batch = view.t, withdrawing_batch(view.snapshot, incident.id)
-    entry = trail.causes_of(view.snapshot, [batch])[batch]
+    entry = trail.first_entries_of(view.snapshot, [batch])[batch]
     about = [view.time(entry.time, incident.analyser), cause_of(view, entry), entry.actor]
     reason = reason_of(view, entry)
     return markup.lines(
@@ -115,7 +115,7 @@ def _summary(view: View, case: Case) -> str:
     return markup.lines(reason, t("cause.unknown_advice") if case.incident.check_id in METRICS else "")
 
 
-def _evidence(view: View, case: Case) -> Subject | None:
+def _evidence(view: View, case: Case) -> ChartSubject | None:
     """Show an incident's chart and breaches, and return what the chart is about, if it has one."""
     t, findings = view.t, [each.finding for each in case.breaches]
     st.html(markup.heading(t("incident.breaches"), markup.quiet(evidence_link(view, case))))
@@ -127,7 +127,7 @@ def _evidence(view: View, case: Case) -> Subject | None:
     return subject
 
 
-def _corrective_actions(view: View, incident: Incident, subject: Subject | None) -> None:
+def _corrective_actions(view: View, incident: Incident, subject: ChartSubject | None) -> None:
     st.html(markup.heading(view.t("incident.put_right")))
     st.html(markup.quiet(view.t("incident.put_right_chart" if subject else "incident.put_right_explained")))
     show_notes(view, incident.analyser)
@@ -135,9 +135,9 @@ def _corrective_actions(view: View, incident: Incident, subject: Subject | None)
         show_decisions(subject, max(subject.charts.values(), key=lambda chart: len(chart.value)), None)
 
 
-def _chart(view: View, case: Case) -> Subject | None:
+def _chart(view: View, case: Case) -> ChartSubject | None:
     incident, breach = case.incident, case.breach
-    if breach is None or incident.check_id not in PAGES:
+    if breach is None or incident.check_id not in CHART_PAGES:
         return None
     end = incident.resolved_at + _CHART_MARGIN if incident.resolved_at else Selection().end
     selection = Selection(incident.analyser, incident.began_at - _CHART_MARGIN, end)
@@ -145,11 +145,11 @@ def _chart(view: View, case: Case) -> Subject | None:
     name = breach.finding.component or Metric.RAW_SUM
     for use in cylinder_uses(view.snapshot, selection):
         if (use.cylinder, use.stream, use.is_daily) == (breach.cylinder, incident.stream, breach.kind == DAY):
-            subject = Subject(view, selection, use, metric)
+            subject = ChartSubject(view, selection, use, metric)
             if chart := subject.charts.get(name):
                 title, zone = subject.axis_title(chart), view.zone(incident.analyser)
                 figure = control_chart(chart, name, title, zone, view.t, subject.events, Options())
-                draw(view, figure, "incident", title)
+                show_figure(view, figure, "incident", title)
                 return subject
     return None
 
@@ -198,7 +198,7 @@ def _handling(view: View, case: Case, *, is_open: bool) -> None:
                 monitor.handle(incident.id, StepKind.COMMENT, view.actor, text)
             monitor.handle(incident.id, kind, view.actor, assignee if kind is StepKind.ASSIGN else text, until)
 
-        submitted(view, take)
+        submit_form(view, take)
 
 
 def _duration(view: View, hours: int) -> str:
@@ -207,7 +207,7 @@ def _duration(view: View, hours: int) -> str:
     return view.t("incident.for_hours", count=hours) if hours <= 24 else view.t("incident.for_days", count=hours // 24)
 
 
-def _step_label(view: View, incident: Incident, step: Step) -> str:
+def _step_label(view: View, incident: Incident, step: HandlingStep) -> str:
     until = view.time(step.until, incident.analyser) if step.until and step.kind == StepKind.SNOOZE else ""
     return markup.joined([view.t(f"incident.did_{step.kind}"), until])
 

@@ -5,16 +5,16 @@ from functools import partial
 
 import streamlit as st
 
-from gcqc_core.incidents.handling import Window
+from gcqc_core.incidents.handling import MaintenanceWindow
 from gcqc_core.incidents.queries import count_incidents, current_windows, find_incidents, incident_by_id
 from gcqc_core.incidents.service import LONGEST_QUIET, Case, cases_of
 from gcqc_core.model.findings import Severity
 from gcqc_core.model.periods import Selection
 from gcqc_dashboard.components import controls, markup
-from gcqc_dashboard.components.forms import form_key, moment_input, submitted
+from gcqc_dashboard.components.forms import form_key, moment_input, submit_form
 from gcqc_dashboard.components.incidents import headline, probable_cause, who_is_on_it
 from gcqc_dashboard.components.markup import Column
-from gcqc_dashboard.pages.fleet import first_steps
+from gcqc_dashboard.pages.fleet import show_first_steps
 from gcqc_dashboard.pages.incidents.case import show_case
 from gcqc_dashboard.view import View
 
@@ -32,13 +32,13 @@ def show(view: View) -> None:
             return
         st.html(markup.notice(t("incident.no_such", id=wanted), "warn"))
     if not view.periods:
-        first_steps(view)
+        show_first_steps(view)
     with controls.toolbar():
         # Not the analyser that the other pages share: that would hide the rest of the fleet's incidents.
         analyser = controls.select(
             "of", t("page.analyser"), {"": t("page.any")} | {name: name for name in view.periods}
         )
-        severity = controls.terms(view, "severity", t("incident.severity"), list(reversed(Severity)))
+        severity = controls.term_filter(view, "severity", t("incident.severity"), list(reversed(Severity)))
         selection = Selection(analyser or None)
         counts = count_incidents(view.snapshot, selection, severity)
         labels = {each: t(f"incident.count_{each}", count=counts.get(each, 0)) for each in _STATES}
@@ -92,7 +92,7 @@ def _windows(view: View, chosen: str) -> None:
                 )
                 st.html(markup.joined([markup.styled("nowrap", each.analyser, "b"), period, each.reason], " · "))
                 if view.may_change and st.button(t("incident.end_window"), key=f"end {hash(each)}"):
-                    submitted(view, partial(monitor.end_window, each, actor))
+                    submit_form(view, partial(monitor.end_window, each, actor))
 
 
 def _add_window(view: View, chosen: str) -> None:
@@ -107,7 +107,7 @@ def _add_window(view: View, chosen: str) -> None:
 
     def add() -> None:
         starts_at = start.resolved(monitor.clock())
-        monitor.add_window(Window(analyser, starts_at, starts_at + hours * _HOUR, reason), actor)
+        monitor.add_window(MaintenanceWindow(analyser, starts_at, starts_at + hours * _HOUR, reason), actor)
 
     if pressed:
-        submitted(view, add)
+        submit_form(view, add)

@@ -10,7 +10,7 @@ from gcqc_core.settings.schema import Analyser
 from gcqc_core.standards.iso23219 import PROPERTIES
 from gcqc_ingest import limits
 from gcqc_ingest.formats.base import Context
-from gcqc_ingest.formats.iso23219.elements import Element, Values, line_of, text
+from gcqc_ingest.formats.iso23219.elements import Element, ElementReader, line_of, text
 from gcqc_ingest.formats.values import complete_peaks, minutes_in_seconds, says_not_detected
 from gcqc_ingest.limits import LimitError
 
@@ -27,7 +27,7 @@ _FROM_RUSSIAN = units.RUSSIAN_UNITS | {"—": "-"}
 class PeakReader:
     """A reader of the <peak> and <correlation_coefficients> blocks of one run."""
 
-    def __init__(self, values: Values, context: Context, options: Analyser) -> None:
+    def __init__(self, values: ElementReader, context: Context, options: Analyser) -> None:
         self._values, self._context, self._options = values, context, options
         self._in_minutes = options.retention_unit == "min"
         self._by_correlation_index: dict[float | None, str | None] = {}
@@ -131,7 +131,7 @@ def keyword_of(name: str) -> str:
     return _KEYWORDS.get(plain, plain)
 
 
-def read_properties(block: Element, values: Values) -> Iterator[Property]:
+def read_properties(block: Element, values: ElementReader) -> Iterator[Property]:
     """Yield the gas properties in a <properties> block, as the analyser calculated them, each with its method."""
     for element in values.all(block, "method") or [block]:
         method = _method(element, values)
@@ -151,7 +151,7 @@ def plain_unit(written: str) -> str:
     return re.sub(r"[А-Яа-я]+|—", lambda word: _FROM_RUSSIAN.get(word[0], word[0]), plain)
 
 
-def _method(element: Element, values: Values) -> Method:
+def _method(element: Element, values: ElementReader) -> Method:
     found = values.children(element)
     parameters = values.children(found.get("parameters"))
     combustion, metering, pressure = (

@@ -12,7 +12,7 @@ from lxml.etree import _Element
 from gcqc_core.model.messages import Argument
 from gcqc_core.model.runs import Uncertainty
 from gcqc_ingest import limits
-from gcqc_ingest.formats.base import Notes, quoted
+from gcqc_ingest.formats.base import Notes, shortened_quote
 from gcqc_ingest.formats.values import parse_number, plain_text, says_not_detected
 from gcqc_ingest.limits import LimitError
 
@@ -76,7 +76,7 @@ def line_of(element: Element) -> int:
     return element.sourceline or 0
 
 
-class Values:
+class ElementReader:
     """A reader of the values in one file's elements, which notes those that it cannot use."""
 
     def __init__(self, tags: TagNames, notes: Notes) -> None:
@@ -98,7 +98,7 @@ class Values:
             if (name := tags[child.tag]) not in found:
                 found[name] = child
             elif name not in _CONTAINERS and _words(found[name]) != _words(child):
-                self.note("value.tag_twice", child, tag=name, text=quoted(" ".join(_words(child))))
+                self.note("value.tag_twice", child, tag=name, text=shortened_quote(" ".join(_words(child))))
         return found
 
     def all(self, parent: Element, name: str) -> list[Element]:
@@ -114,15 +114,17 @@ class Values:
         if element is None or (written := element.text) is None:
             return None
         if len(element) and any((child.tail or "").strip() for child in element):  # as in 9<b>5</b>.5
-            self.note("value.not_a_number", element, tag=self.tags[element.tag], text=quoted(text(element)) + "…")
+            self.note(
+                "value.not_a_number", element, tag=self.tags[element.tag], text=shortened_quote(text(element)) + "…"
+            )
             return None
         value = parse_number(written)
         if value is None:
             if written.strip():
                 key = "value.not_detected" if says_not_detected(written) else "value.not_a_number"
-                self.note(key, element, tag=self.tags[element.tag], text=quoted(text(element)))
+                self.note(key, element, tag=self.tags[element.tag], text=shortened_quote(text(element)))
         elif value < 0 and not signed:
-            self.note("value.negative", element, tag=self.tags[element.tag], text=quoted(text(element)))
+            self.note("value.negative", element, tag=self.tags[element.tag], text=shortened_quote(text(element)))
             return None
         return value
 
@@ -137,7 +139,7 @@ class Values:
         written = block.get(f"{prefix}_distribution")
         distribution = _DISTRIBUTIONS.get(text(written).casefold() or "normal")
         if written is not None and distribution is None:
-            self.note("value.unknown_distribution", written, text=quoted(text(written)))
+            self.note("value.unknown_distribution", written, text=shortened_quote(text(written)))
             return None
         count = self.number(block.get(f"{prefix}_measurements"))
         return Uncertainty(

@@ -11,7 +11,15 @@ from gcqc_core.settings.schema import Settings
 from gcqc_ingest import limits
 from gcqc_ingest.formats.base import Context, Format, Notes
 from gcqc_ingest.formats.iso23219.blocks import PeakReader, read_properties
-from gcqc_ingest.formats.iso23219.elements import Children, Element, TagNames, Values, checksum_matches, line_of, text
+from gcqc_ingest.formats.iso23219.elements import (
+    Children,
+    Element,
+    ElementReader,
+    TagNames,
+    checksum_matches,
+    line_of,
+    text,
+)
 from gcqc_ingest.formats.iso23219.parsing import Blocks, parse_xml
 from gcqc_ingest.formats.values import as_utf8
 from gcqc_ingest.limits import LimitError
@@ -45,7 +53,7 @@ class XmlFormat(Format):
 
     def _runs(self, context: Context, blocks: Blocks) -> tuple[Run, ...]:
         context.notes = Notes()  # a reading that malformed XML broke off leaves none
-        root, values = next(blocks), Values(self._tags, context.notes)
+        root, values = next(blocks), ElementReader(self._tags, context.notes)
         if self._tags[root.tag] == "measurements":
             if any(block is not child for block, child in zip_longest(blocks, list(root))):  # too long to come whole
                 raise LimitError("file.block_too_large", line=root.sourceline or 1, limit=limits.BLOCK_MB)
@@ -57,7 +65,7 @@ class XmlFormat(Format):
         raise BadFileError("file.no_measurements", root=self._tags[root.tag])
 
     def _grouped(
-        self, blocks: Blocks, values: Values, paired: list[Element]
+        self, blocks: Blocks, values: ElementReader, paired: list[Element]
     ) -> Iterator[tuple[Element, list[Element]]]:
         """Yield each <measurements>, with the <properties> that follow it or lie inside it.
 
@@ -90,17 +98,17 @@ class XmlFormat(Format):
         yield current[0], last
 
 
-def _repeat_a_property(blocks: list[Element], values: Values) -> bool:
+def _repeat_a_property(blocks: list[Element], values: ElementReader) -> bool:
     """Tell whether these blocks list a property twice, and so cannot all be of one run."""
     listed = [(each.name, each.method) for block in blocks for each in read_properties(block, values)]
     return len(set(listed)) < len(listed)
 
 
-def _with_properties(run: Run, block: Element, values: Values) -> Run:
+def _with_properties(run: Run, block: Element, values: ElementReader) -> Run:
     return replace(run, properties=tuple(read_properties(block, values)))
 
 
-def _run(context: Context, values: Values, measurements: Element, properties: list[Element], place: int) -> Run:
+def _run(context: Context, values: ElementReader, measurements: Element, properties: list[Element], place: int) -> Run:
     parameters: Children = {}
     for block in values.all(measurements, "parameters"):
         parameters |= values.children(block)

@@ -27,7 +27,7 @@ def stream_runs(runs: Iterable[tuple[Run, Mapping[str, str | None]]], comments: 
     return _document(starmap(_run_xml, runs), comments)
 
 
-def stream_strictly(runs: Iterable[Run], comments: Iterable[str] = ()) -> Iterator[bytes]:
+def stream_schema_valid(runs: Iterable[Run], comments: Iterable[str] = ()) -> Iterator[bytes]:
     """Write results as the schema wants: no tags of our own, and all <properties> last, one block for each run."""
 
     def blocks() -> Iterator[bytes]:

@@ -11,7 +11,7 @@ from gcqc_core.model import units
 from gcqc_core.model.messages import BadFileError
 from gcqc_core.settings.tables import KEY_FIELDS, PEAK_NUMBERS, PROPERTY, Meaning, Table, heading_key, name_matches
 from gcqc_ingest import limits
-from gcqc_ingest.formats.base import Line, quoted
+from gcqc_ingest.formats.base import Line, shortened_quote
 from gcqc_ingest.formats.tables.headings import names_a_time
 from gcqc_ingest.formats.tables.sheets import Row
 from gcqc_ingest.formats.values import plain_text
@@ -146,7 +146,7 @@ class Mappings:
 
 
 @dataclass(slots=True)
-class Entry:
+class RunRows:
     """The rows of one run, or a row that cannot be used."""
 
     layout: Layout
@@ -160,18 +160,18 @@ class Entry:
         return f"{row.line} ({self.sheet})" if self.sheet else row.line
 
 
-def entries_of(rows: Iterable[Row], layout: Layout, mappings: Mappings, sheet: str, *, is_text: bool) -> list[Entry]:
+def entries_of(rows: Iterable[Row], layout: Layout, mappings: Mappings, sheet: str, *, is_text: bool) -> list[RunRows]:
     """Group the rows below a header into runs, in the order of their first rows.
 
     With a row for each peak, a run's rows need not be next to each other.
     """
-    entries: list[Entry] = []
-    by_key: dict[_Key, Entry] = {}
+    entries: list[RunRows] = []
+    by_key: dict[_Key, RunRows] = {}
     above: _Key | None = None  # of the run that a row with gaps in its key goes on with
     counts: dict[Layout, int] = {}
     for row_layout, row in _data_rows(rows, layout, mappings):
         limits.check_count("runs", len(entries), limits.RUNS)
-        count, entry = len(row.cells), Entry(row_layout, sheet, rows=[row])
+        count, entry = len(row.cells), RunRows(row_layout, sheet, rows=[row])
         usual = counts.setdefault(row_layout, count) if is_text else None
         entry.fault = _fault(row, entry, usual)
         if entry.fault:
@@ -204,7 +204,7 @@ def _continues_run(key: _Key, above: _Key) -> bool:
     return all(own in ("", first) for own, first in zip(key, above, strict=True))
 
 
-def first_changed(entries: list[Entry], line: int) -> int:
+def first_changed(entries: list[RunRows], line: int) -> int:
     """Return the index of the first entry to read again if the text is new from this line on.
 
     Runs that share a time are numbered together.
@@ -255,7 +255,7 @@ def _layout_below(cells: list[str], layout: Layout, mappings: Mappings, *, may_b
     return layout
 
 
-def _fault(row: Row, entry: Entry, usual_count: int | None) -> BadFileError | None:
+def _fault(row: Row, entry: RunRows, usual_count: int | None) -> BadFileError | None:
     """Return why a row cannot be used, or None if it can.
 
     With a cell too many, as from a decimal comma between commas, the others may lie under the wrong headings.
@@ -263,10 +263,10 @@ def _fault(row: Row, entry: Entry, usual_count: int | None) -> BadFileError | No
     """
     layout, count = entry.layout, len(row.cells)
     if layout.missing:
-        return BadFileError("table.under_misfit", line=entry.line(row), column=quoted(layout.missing[0]))
+        return BadFileError("table.under_misfit", line=entry.line(row), column=shortened_quote(layout.missing[0]))
     if layout.other_unit:
         heading, unit = layout.other_unit
-        return BadFileError("table.other_unit", line=entry.line(row), column=quoted(heading), text=unit)
+        return BadFileError("table.other_unit", line=entry.line(row), column=shortened_quote(heading), text=unit)
     if row.is_open and count < layout.width:
         return BadFileError("table.cut_short", line=entry.line(row))
     is_long = usual_count is not None and count > len(layout.header)

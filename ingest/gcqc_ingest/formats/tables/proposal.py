@@ -18,14 +18,14 @@ from gcqc_core.settings.schema import Settings
 from gcqc_core.settings.tables import PEAK_NUMBERS, PROPERTY, Meaning, Table
 from gcqc_ingest import limits
 from gcqc_ingest.formats.base import RUN_TYPES
-from gcqc_ingest.formats.date_orders import HALF_DAY
+from gcqc_ingest.formats.date_orders import AM_PM, ORDERS
 from gcqc_ingest.formats.tables.headings import component_in, is_normalised, meaning_of, names_a_time
 from gcqc_ingest.formats.tables.layouts import HEADER_WITHIN, headings
 from gcqc_ingest.formats.tables.reader import TableFormat, sheets_of
 from gcqc_ingest.formats.times import Doubt, WrongDateOrderError, bare_date, bare_time, parse_time
 from gcqc_ingest.formats.values import parse_number, plain_text, says_not_detected
 
-WANTING = ("table.no_mapping", "table.misfit")  # the refusals that a mapping would cure
+MAPPING_REFUSALS = ("table.no_mapping", "table.misfit")  # the refusals that a mapping would cure
 _ROWS_LOOKED_AT = 2000
 _LONGEST_CELL = 200
 _CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[AP]M|Z|[+-]\d\d:?\d\d)?", re.IGNORECASE)
@@ -33,7 +33,6 @@ _DIGITS_OF_A_TIME = re.compile(r"[0-2]\d(?:[0-5]\d){1,2}")
 _SHORT_YEAR = re.compile(r"\d\d([-/.])\d\d\1\d\d(?!\d)")
 _PEAK_CODE = re.compile(r"[BVPMFH]{1,2}(?: ?[A-Z+])?")  # how a peak was integrated
 _EITHER_ORDER = re.compile(r"\d\d?([-/])\d\d?\1\d")
-_ORDERS: tuple[DateOrder, ...] = ("day_first", "month_first")
 
 _Values = dict[str, list[str]]  # what is written under each heading
 
@@ -227,10 +226,10 @@ def _settle_date_order(proposal: Proposal, values: _Values, usual: DateOrder | N
     if short := next((each for heading in dated for each in values[heading] if _SHORT_YEAR.match(each)), None):
         proposal.remarks.append(message("table.short_year", text=short))
     dates = [each for heading in dated for each in values[heading] if _EITHER_ORDER.match(each)]
-    possible = [order for order in _ORDERS if not any(_is_other_order(each, order) for each in dates)]
+    possible = [order for order in ORDERS if not any(_is_other_order(each, order) for each in dates)]
     if dates and len(possible) == 1:
         proposal.options["date_order"] = possible[0]
-    elif dates and (usual or not any(HALF_DAY.search(each) for heading in dated for each in values[heading])):
+    elif dates and (usual or not any(AM_PM.search(each) for heading in dated for each in values[heading])):
         proposal.options["date_order"] = usual or "day_first"
         proposal.remarks.append(message("table.order_assumed", text=dates[0]))
 

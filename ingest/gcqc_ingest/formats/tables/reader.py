@@ -10,9 +10,9 @@ from gcqc_core.model.runs import Run
 from gcqc_core.settings.schema import Settings
 from gcqc_core.settings.tables import name_matches
 from gcqc_ingest import limits
-from gcqc_ingest.formats.base import Context, Format, quoted
+from gcqc_ingest.formats.base import Context, Format, shortened_quote
 from gcqc_ingest.formats.tables.headings import component_in
-from gcqc_ingest.formats.tables.layouts import HEADER_WITHIN, Entry, Layout, Mappings, entries_of, first_changed
+from gcqc_ingest.formats.tables.layouts import HEADER_WITHIN, Layout, Mappings, RunRows, entries_of, first_changed
 from gcqc_ingest.formats.tables.runs import RunReader
 from gcqc_ingest.formats.tables.sheets import (
     Sheet,
@@ -63,7 +63,7 @@ class TableFormat(Format):
         context.may_grow = is_text = not is_workbook(content)
         encoding = self._stated_encoding(content, context.path) if is_text else None
         fitting = list(self._fitting(sheets_of(content, context.notes, encoding), context))
-        entries: list[Entry] = []
+        entries: list[RunRows] = []
         for sheet, layout, mappings in fitting[:1] if is_text else fitting:
             name = sheet.name if sheet.name and len(fitting) > 1 else ""
             entries += entries_of(sheet.rows, layout, mappings, name, is_text=is_text)
@@ -113,16 +113,16 @@ class TableFormat(Format):
 
 
 def _misfit_arguments(layout: Layout) -> dict[str, str]:
-    return {"name": layout.name, "column": quoted(layout.missing[0])}
+    return {"name": layout.name, "column": shortened_quote(layout.missing[0])}
 
 
-def _looks_unfinished(entries: list[Entry]) -> bool:
+def _looks_unfinished(entries: list[RunRows]) -> bool:
     """Tell whether the last line has no end, or the last run has fewer rows than the one before."""
     *_, before, last = [entries[0], *entries[-2:]]
     return last.rows[-1].is_open or len(last.rows) < len(before.rows)
 
 
-def _resume(context: Context, content: bytes, entries: list[Entry], encoding: str | None) -> None:
+def _resume(context: Context, content: bytes, entries: list[RunRows], encoding: str | None) -> None:
     earlier = context.earlier
     if earlier is None or not earlier.size or not earlier.run_count:
         return
@@ -135,7 +135,7 @@ def _resume(context: Context, content: bytes, entries: list[Entry], encoding: st
     context.notes.resume(n for n in map(Message.decode, earlier.notes) if n.arguments.get("line") not in reread_lines)
 
 
-def _note_stall(context: Context, unread: list[Entry]) -> None:
+def _note_stall(context: Context, unread: list[RunRows]) -> None:
     """Add a note if whole rows after the last run could not be read.
 
     It goes first, since the first note opens an incident; otherwise the file would pass for a sign of life.
@@ -146,7 +146,7 @@ def _note_stall(context: Context, unread: list[Entry]) -> None:
         context.notes.insert(0, message("table.stalled", line=whole[0].line(whole[0].rows[0])))
 
 
-def _note_unmapped(context: Context, entries: list[Entry]) -> None:
+def _note_unmapped(context: Context, entries: list[RunRows]) -> None:
     """Note each column that names a component and is not in the mapping.
 
     A component that the analyser has begun to report would otherwise go missing in silence.
@@ -155,5 +155,5 @@ def _note_unmapped(context: Context, entries: list[Entry]) -> None:
         for heading in layout.unmapped if "component" not in layout.fields else ():
             if (name := component_in(heading, context.aliases)) and name not in layout.peaks:
                 context.notes.once(
-                    entry.line(entry.rows[0]), "table.unmapped", column=quoted(heading), name=layout.name
+                    entry.line(entry.rows[0]), "table.unmapped", column=shortened_quote(heading), name=layout.name
                 )

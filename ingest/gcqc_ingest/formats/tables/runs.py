@@ -8,10 +8,10 @@ from gcqc_core.model.runs import Kind, Peak, Property, Run
 from gcqc_core.settings.schema import Analyser
 from gcqc_core.settings.tables import heading_key
 from gcqc_ingest import limits
-from gcqc_ingest.formats.base import Context, quoted
-from gcqc_ingest.formats.tables.layouts import Column, Entry
-from gcqc_ingest.formats.tables.sheets import Exact, Row, decimal_mark, unclear_mark, ungrouped
-from gcqc_ingest.formats.times import Moment, joined
+from gcqc_ingest.formats.base import Context, shortened_quote
+from gcqc_ingest.formats.tables.layouts import Column, RunRows
+from gcqc_ingest.formats.tables.sheets import NumericCell, Row, decimal_mark, parse_grouped_number, unclear_mark
+from gcqc_ingest.formats.times import Moment, join_date_and_time
 from gcqc_ingest.formats.values import complete_peaks, minutes_in_seconds, parse_number, plain_text, says_not_detected
 from gcqc_ingest.limits import LimitError
 
@@ -21,7 +21,7 @@ class RunReader:
 
     _options: Analyser  # once its analyser is known
 
-    def __init__(self, context: Context, entry: Entry) -> None:
+    def __init__(self, context: Context, entry: RunRows) -> None:
         self._context, self._entry, self._layout = context, entry, entry.layout
         self._notes, self._line = context.notes, entry.line(entry.rows[0])
 
@@ -65,7 +65,9 @@ class RunReader:
 
     def _moment(self) -> Moment:
         try:
-            return self._context.time_of_run(joined(self._text("date"), self._text("time")), self._line, self._options)
+            return self._context.time_of_run(
+                join_date_and_time(self._text("date"), self._text("time")), self._line, self._options
+            )
         except BadFileError as error:
             if error.message.key == "measurements.date_order" and self._layout.table.date_order:
                 raise BadFileError("table.date_order", name=self._layout.name, **error.message.arguments) from None
@@ -83,7 +85,7 @@ class RunReader:
         cell = row.cells[column.index]
         if len(cell) > limits.CHARACTERS:
             raise LimitError("file.text_too_long", line=self._entry.line(row), limit=limits.CHARACTERS)
-        return cell if isinstance(cell, Exact) else cell.strip()
+        return cell if isinstance(cell, NumericCell) else cell.strip()
 
     def _first_number(self, column: Column | None) -> float | None:
         row = next((each for each in self._entry.rows if column and self._cell(each, column)), None)
@@ -144,19 +146,19 @@ class RunReader:
     def _number(self, row: Row, column: Column | None) -> float | None:
         if column is None or not (text := self._cell(row, column)):
             return None
-        line, heading = self._entry.line(row), quoted(column.heading)
+        line, heading = self._entry.line(row), shortened_quote(column.heading)
         if unit := self._fraction_unit(row, column):
             value = parse_number(text.removesuffix("%") if unit.factor == 1 else text)
         elif mark := unclear_mark(text):
             value = self._ambiguous_number(text, mark, row)
         elif (value := parse_number(text)) is None:
-            value = ungrouped(text)
+            value = parse_grouped_number(text)
         if value is None and says_not_detected(text):
             self._notes.once(line, "table.not_detected", column=heading)
         elif value is None:
-            self._notes.at(line, "table.not_a_number", column=heading, text=quoted(text))
+            self._notes.at(line, "table.not_a_number", column=heading, text=shortened_quote(text))
         elif value < 0 and column not in self._layout.properties:
-            self._notes.at(line, "table.negative", column=heading, text=quoted(text))
+            self._notes.at(line, "table.negative", column=heading, text=shortened_quote(text))
             return None
         return value
 
@@ -171,7 +173,7 @@ class RunReader:
         if not stated and (decimal or ".") != mark:
             key = "table.grouped" if decimal else "table.unclear_comma"
             self._notes.once(self._entry.line(row), key, example=f"1{mark}234", name=self._layout.name)
-        return ungrouped(text) if decimal and decimal != mark else parse_number(text)
+        return parse_grouped_number(text) if decimal and decimal != mark else parse_number(text)
 
     @cached_property
     def _decimal_mark(self) -> str | None:

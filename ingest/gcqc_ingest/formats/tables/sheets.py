@@ -199,7 +199,7 @@ def _text(cell: Any) -> str:
         moment = datetime.combine(date.min, value) if isinstance(value, time) else datetime.min + value  # noqa: DTZ901
         return _to_the_second(moment).time().isoformat() if moment.date() == date.min else str(value)
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return Exact(f"{100 * value:.15g}%" if "%" in _without_literals(cell.number_format) else f"{value:.15g}")
+        return NumericCell(f"{100 * value:.15g}%" if "%" in _without_literals(cell.number_format) else f"{value:.15g}")
     return str(value)
 
 
@@ -219,17 +219,17 @@ def _to_the_second(moment: datetime) -> datetime:
     return (moment + timedelta(milliseconds=500)).replace(microsecond=0)
 
 
-class Exact(str):
+class NumericCell(str):
     """The text of a cell that a workbook holds as a number."""
 
 
 def unclear_mark(text: str) -> str | None:
     """Return the mark in a number such as 503,812, which may be decimal or may group thousands; else None."""
-    found = None if isinstance(text, Exact) else _AMBIGUOUS_NUMBER.fullmatch(text)
+    found = None if isinstance(text, NumericCell) else _AMBIGUOUS_NUMBER.fullmatch(text)
     return found[1] if found else None
 
 
-def ungrouped(text: str) -> float | None:
+def parse_grouped_number(text: str) -> float | None:
     """Parse a number whose first mark groups thousands, or return None if the text is not one."""
     found = _GROUPED.fullmatch(text)
     return parse_number(text.replace(found["group"], "")) if found else None
@@ -242,7 +242,7 @@ def decimal_mark(numbers: Iterable[tuple[str, bool]]) -> str | None:
     """
     marks = set()
     for text, is_small in numbers:
-        if isinstance(text, Exact) or (unclear_mark(text) and not is_small):
+        if isinstance(text, NumericCell) or (unclear_mark(text) and not is_small):
             continue
         if parse_number(text.removesuffix("%")) is not None:
             marks |= {".", ","}.intersection(text)
