@@ -106,6 +106,8 @@ def _line(trend: Trend, panel: int, x: Floats, y: Floats) -> Spec:
         "mode": "lines+markers" if len(trend.points) <= _MARKED_UP_TO else "lines",
         "line": {"color": trend.colour, "width": 1.3},
         "marker": {"size": 5},
-        "hovertemplate": f"%{{x}}<br>{escape_markup(trend.name)}: <b>%{{y:.6~r}}</b> {escape_markup(trend.unit)}<extra></extra>",
+        "hovertemplate": (
+            f"%{{x}}<br>{escape_markup(trend.name)}: <b>%{{y:.6~r}}</b> {escape_markup(trend.unit)}<extra></extra>"
+        ),
         **axes(panel),
     }
