@@ -2,15 +2,20 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST ?= .venv/lowest
 
-.PHONY: demo test test-lowest lint references screenshots axe benchmark detection
+.PHONY: demo test test-slow test-all test-lowest lint references screenshots axe benchmark detection
 
 demo: .venv/installed
 	$(BIN)/gcqc demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
 
-# The same tests, with each dependency at the lower bound that pyproject.toml declares.
+test-slow: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m slow
+
+test-all: test test-slow
+
+# All tests, with each dependency at the lower bound that pyproject.toml declares.
 test-lowest: $(LOWEST)/installed
 	PYTHONPATH="$(CURDIR):$(CURDIR)/core:$(CURDIR)/ingest:$(CURDIR)/outputs:$(CURDIR)/dashboard" \
 		$(LOWEST)/bin/pytest --numprocesses 2 --dist loadfile
@@ -37,6 +42,7 @@ benchmark: .venv/installed-dev
 	$(BIN)/python benchmarks/large_site.py
 	$(BIN)/python benchmarks/large_files.py --year
 	$(BIN)/python benchmarks/kills.py
+	$(BIN)/python benchmarks/faults.py
 
 detection: .venv/installed-dev
 	$(if $(FEED),$(BIN)/python benchmarks/detection_real.py $(FEED))

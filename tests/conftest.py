@@ -17,6 +17,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """All tests in these folders need a running service or a browser."""
+    for item in items:
+        if item.path.parent.name in ("dashboard", "server", "releases"):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture
 def bench(tmp_path):
     bench = Bench(tmp_path)

@@ -11,6 +11,8 @@ from gcqc.site import write_starting_zone
 from gcqc_core.model.messages import GcqcError
 from support import ROOT, Service, document, drop, gcqc, said, sample
 
+pytestmark = pytest.mark.slow
+
 BERLIN = "Europe/Berlin"
 TEMPLATE = (ROOT / "gcqc" / "template.toml").read_bytes()
 

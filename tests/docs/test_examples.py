@@ -22,6 +22,8 @@ from manual import PAGES, examples_of
 from receivers import Hook, Mailbox
 from support import GCQC, PASSWORD, ROOT, Service, drop, eventually, needs_program, read
 
+pytestmark = pytest.mark.slow
+
 NOT_RUN = {
     r"make |python3 -m venv |\. \.venv/|(/opt/gcqc/bin/)?pip ": "They install; .ci/run and .ci/check-install do that.",
     r"useradd |sudo |.*systemctl ": "They change the machine, and need root and systemd.",
@@ -111,7 +113,7 @@ class Terminal:
         self.set_settings("".join([top, file.read_text("utf-8") if file.exists() else "", *tables]))
 
     def set_settings(self, text):
-        drop(self.site / "draft", (text or "# the defaults").encode()).replace(self.site / "gcqc.toml")
+        drop(self.site / "draft", (text or "# the defaults\n").encode()).replace(self.site / "gcqc.toml")
         self.run("gcqc status")
 
     def export(self, table):

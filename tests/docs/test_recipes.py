@@ -15,6 +15,8 @@ from gcqc_core.i18n import ENGLISH
 from receivers import Hook
 from support import ROOT, balanced, control, day, document, drop, sample
 
+pytestmark = pytest.mark.slow
+
 FOLDERS = ("gcqc", "core", "ingest", "outputs", "dashboard")
 STEP = re.compile(r"^(New file|In|At the end of) `([^`]+)`:\n\n```\w+\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 

@@ -5,7 +5,7 @@ import zipfile
 
 import pytest
 
-from gcqc_ingest import prefetch as ahead
+from gcqc_ingest import prefetch
 from gcqc_ingest.prefetch import _ask
 from support import Bench, day, document, drop, sample
 
@@ -34,8 +34,9 @@ def test_with_the_second_process_and_after_its_death(bench, tmp_path, monkeypatc
         answers.append(ask(child, order))
         return answers[-1]
 
-    for name, value in {"FEWEST_FILES": 1, "_FILES_PER_REQUEST": 4, "_REQUESTS_AHEAD": 1, "_ask": asked}.items():
-        monkeypatch.setattr(ahead, name, value)
+    for name, value in {"_FILES_PER_REQUEST": 4, "_REQUESTS_AHEAD": 1, "_ask": asked}.items():
+        monkeypatch.setattr(prefetch, name, value)
+    monkeypatch.setattr("gcqc_ingest.pipeline.FEWEST_FILES", 1)
     monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: children.append(start(*a, **k)) or children[-1])
     other = Bench(tmp_path / "other")
     assert imported(other, bench.feed) == expected

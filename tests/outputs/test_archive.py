@@ -14,6 +14,8 @@ from gcqc_outputs.archive import dataset
 from gcqc_outputs.archive.spark import TABLES, judge_analyser, tasks_for
 from support import PASSWORD, TESTER, Bench, calibration, control, day, drop, gcqc, needs_program, sample
 
+pytestmark = pytest.mark.slow
+
 LOOSER = '[limits]\nretention_time_percent = 9\n[severities]\nsum = "none"'
 
 

@@ -13,6 +13,8 @@ import pytest
 
 from support import GCQC, Service, day, document, drop, eventually, gcqc, sample
 
+pytestmark = pytest.mark.slow
+
 
 def runs(site):
     return json.loads(gcqc("export", "runs", "--format", "json", "--site", site).stdout)

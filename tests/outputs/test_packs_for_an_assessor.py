@@ -13,6 +13,8 @@ from gcqc_outputs.backups import verify_file
 from laboratory import injected
 from support import Bench, calibration, day, document, drop, gcqc
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = """reason = "Acme moved"
 [analysers.Acme]
 profile = "acme"

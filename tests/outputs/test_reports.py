@@ -27,6 +27,8 @@ from support import (
     sample,
 )
 
+pytestmark = pytest.mark.slow
+
 CODE = '#panic("x") *a* $b$ <c> @d ]'
 SETTINGS = """time_zone = "Europe/Moscow"
 [laboratory]

@@ -11,6 +11,8 @@ from gcqc_core.results.reviews import Decision
 from laboratory import injected, report, run_at, saved, words_of
 from support import GAS, TESTER, calibration, day, injection, sample
 
+pytestmark = pytest.mark.slow
+
 
 def review(bench, minute, decision):
     bench.site.monitor.review(Selection(), RunFilter(run_id=run_at(bench, minute)), decision, TESTER, "looked at")

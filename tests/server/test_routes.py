@@ -92,7 +92,7 @@ def test_every_route_as_each_role(service, role, way):
 
 
 def test_the_table_has_all_of_our_own_routes():
-    own = routes(SimpleNamespace(site=None), None, None)
+    own = routes(SimpleNamespace(site=None), None, None, None, None)
     listed = [(method, path.partition("?")[0]) for method, path in map(str.split, ROUTES)]
     for route in own:
         assert any(

@@ -7,6 +7,8 @@ import pytest
 from plant import BLEND, DAY, HOUR, LEAN, LINE, LNG, MINUTE, Plant, every, mixed, with_amounts
 from support import NOW, iso
 
+pytestmark = pytest.mark.slow
+
 BEFORE = NOW - 10 * HOUR
 
 

@@ -6,6 +6,8 @@ import pytest
 
 from support import balanced, day, iso, peak, properties, run, sample, tags
 
+pytestmark = pytest.mark.slow
+
 # Of pure methane, by hand from ISO 6976:2016: H / (Z R T / p).
 METHANE_15_15 = 891.51 / ((1 - 0.04452**2) * 8.3144621 * 288.15 / 101.325)
 METHANE_25_15 = METHANE_15_15 * 890.58 / 891.51

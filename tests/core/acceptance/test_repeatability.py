@@ -7,6 +7,8 @@ import pytest
 
 from support import GAS, balanced, calibration, certificate, day, sample
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def lab(bench):

@@ -6,7 +6,7 @@ import pytest
 
 from support import GAS, TESTER, balanced, calibration, certificate, day, injection, iso, sample
 
-pytestmark = pytest.mark.usefixtures("whole_method")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("whole_method")]
 SECOND = timedelta(seconds=1)
 
 

@@ -7,6 +7,8 @@ from gcqc_core.i18n import ENGLISH, Translator
 from gcqc_core.results.queries.runs import run_by_id
 from support import balanced, calibration, certificate, day, sample
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("certified", "found", "status", "words"),

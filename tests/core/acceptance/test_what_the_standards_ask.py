@@ -30,6 +30,8 @@ from support import (
     tags,
 )  # fmt: skip
 
+pytestmark = pytest.mark.slow
+
 BY_DIFFERENCE = '[analysers.GC]\nmethane = "by_difference"'
 
 

@@ -64,7 +64,7 @@ def step(kind):
 ACTIONS = {
     "monitor.take_in": (ENGINEER, lambda b, s, a: s.monitor.take_in([read(file(-20))], a)),
     "pipeline.take_uploads": (ENGINEER, lambda b, s, a: s.pipeline.take_uploads([("1.xml", file(-21))], "GC", a)),
-    "pipeline.store": (ENGINEER, lambda b, s, a: s.pipeline.store([s.pipeline.read(found(b, 23), read_file)], a)),
+    "pipeline.store": (ENGINEER, lambda b, s, a: s.pipeline.store([s.pipeline.read(found(b, -23), read_file)], a)),
     "pipeline.take_files": (ENGINEER, lambda b, s, a: list(s.pipeline.take_files([found(b)], a, "Other"))),
     **{f"monitor.handle {kind}": (ENGINEER, step(kind)) for kind in StepKind},
     "monitor.add_window": (ENGINEER, lambda b, s, a: s.monitor.add_window(WINDOW, a)),

@@ -15,6 +15,8 @@ from gcqc_core.audit.service.lineage import (
 from gcqc_core.model.notes import Mark
 from support import NOW, TESTER, balanced, calibration, certificate, control, day, iso, sample
 
+pytestmark = pytest.mark.slow
+
 
 def state(bench, run_id, before=None):
     with bench.site.database.read() as snapshot:

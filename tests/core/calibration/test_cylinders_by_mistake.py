@@ -8,6 +8,8 @@ from chromatograph import areas_of, shot
 from laboratory import injected, results
 from support import GAS, certificate, day, document, gcqc
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("content", "number", "question"),

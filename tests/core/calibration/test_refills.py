@@ -5,6 +5,8 @@ import pytest
 from laboratory import injected, report, results, run_at
 from support import GAS, balanced, calibration, day, document, peak, run, sample
 
+pytestmark = pytest.mark.slow
+
 REFILLED = balanced(propane=2.2)
 
 

@@ -8,6 +8,8 @@ import pytest
 from gcqc_core.charts.drift import recent_drift
 from support import GAS, balanced, certificate, control, day, injection, iso, peak, run, sample, tags
 
+pytestmark = pytest.mark.slow
+
 WITH_TRACE = GAS | {"n-pentane": 0.01}
 
 

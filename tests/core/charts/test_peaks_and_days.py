@@ -6,6 +6,8 @@ import pytest
 
 from support import GAS, RETENTION, control, day, iso, peak, run, tags
 
+pytestmark = pytest.mark.slow
+
 
 def pair(n, second, detectors=("", "")):
     """Two peaks that are usually 0.9 % apart, as in Annex D of ISO 23219."""

@@ -9,6 +9,8 @@ from plant import DAY, HOUR, LEAN, LINE, MINUTE, Plant, every, pass_time, told, 
 from receivers import Hook
 from support import NOW, iso, peak, run
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("gas", [LINE, LEAN], ids=["line gas", "lean gas"])
 def test_an_ordinary_blend_far_from_the_gas_is_one_note_and_no_fault(bench, gas):

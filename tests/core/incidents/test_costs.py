@@ -14,6 +14,8 @@ from gcqc_core.settings.schema import Settings
 from gcqc_ingest.formats.iso23219.writer import write_runs
 from support import GAS, START, certificate, day, iso
 
+pytestmark = pytest.mark.slow
+
 GROSS = "volume_gross_calorific_value"
 BILLING = "[analysers.GC]\nbilling = { flow_m3_h = 10_000, price = 30, currency = 'EUR' }\n"
 

@@ -6,6 +6,8 @@ from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.periods import Selection
 from support import balanced, control, day, iso, sample
 
+pytestmark = pytest.mark.slow
+
 LOW = {"methane": 80}
 
 

@@ -6,6 +6,8 @@ from gcqc_core.model.notes import Mark
 from plant import DAY, HOUR, LINE, MINUTE, Plant, every, pass_time, told
 from support import NOW, TESTER, iso
 
+pytestmark = pytest.mark.slow
+
 
 def test_an_hourly_control_is_charted(bench):
     gc = Plant(bench, blend=LINE).register("control")

@@ -6,6 +6,8 @@ import pytest
 
 from support import NOW, day, document, drop, iso, sample
 
+pytestmark = pytest.mark.slow
+
 HOUR = timedelta(hours=1)
 
 

@@ -16,6 +16,8 @@ from gcqc_core.results.queries.runs import run_by_id
 from laboratory import injected, report, results, run_at, saved
 from support import GAS, TESTER, Bench, balanced, calibration, day, drop, injection, peak, run, sample
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("order", [1, -1], ids=["as saved", "the corrected one first"])
 def test_the_later_file_replaces_all_the_runs_that_it_repeats(lab, order):

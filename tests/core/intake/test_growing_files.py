@@ -21,6 +21,8 @@ from gcqc_outputs.evidence.chain import check_pack
 from support import TESTER, Bench, Service, day, drop, eventually
 from tabulating import BY_PEAK, BY_RUN, as_text, by_peak, by_run, mapping, read_table
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True, scope="module")
 def _resuming_short_files_too():

@@ -8,6 +8,8 @@ import pytest
 from plant import DAY, HOUR, MINUTE, Plant, every, pass_time, told
 from support import NOW, iso
 
+pytestmark = pytest.mark.slow
+
 CYCLE = 5 * MINUTE
 NEXT = [NOW + n * CYCLE for n in range(1, 20)]
 CLOCKS = {

@@ -6,11 +6,14 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from chromatograph import shot
 from support import GAS, Bench, calibration, certificate, day, document, drop, injection, sample
+
+pytestmark = pytest.mark.slow
 
 NOTED = day(2, 7)
 CYLINDERS = {"A": ("calibration", GAS), "B": ("calibration", GAS | {"ethane": 5.5}), "C": ("control", GAS)}

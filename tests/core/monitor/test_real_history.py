@@ -4,7 +4,11 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 from support import SHARED, drop, needs_shared
+
+pytestmark = pytest.mark.slow
 
 
 @needs_shared

@@ -10,6 +10,8 @@ from gcqc_core.model.notes import Mark
 from gcqc_core.results.queries.decisions import save_primary
 from support import TESTER, calibration, day, document, drop, sample
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def repaired(bench):

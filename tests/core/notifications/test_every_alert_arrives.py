@@ -16,6 +16,8 @@ from gcqc_core.notifications.channels import sending
 from receivers import Hook, Mailbox
 from support import NOW, eventually, said, sample
 
+pytestmark = pytest.mark.slow
+
 LOW, ABOVE_THE_RANGE = {"methane": 80}, {"oxygen": 0.5}
 
 

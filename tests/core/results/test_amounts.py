@@ -19,6 +19,8 @@ from chromatograph import (
 from gcqc_core.standards.gost31371 import relative_factors
 from support import GAS, certificate, day, iso
 
+pytestmark = pytest.mark.slow
+
 FID = '[analysers.GC]\nbridges = { fid = "C3" }\n'
 FAILING = [{"ethane": factor} for factor in (1, 1.2, 1, 1.2, 1)]
 

@@ -12,6 +12,8 @@ from gcqc_core.results.reviews import Decision
 from laboratory import injected, report, results, run_at, saved
 from support import GAS, TESTER, balanced, calibration, certificate, day, injection, peak, run, sample, tags
 
+pytestmark = pytest.mark.slow
+
 
 def sour(minute, sulfide, detector=None):
     peaks = [peak(name, x) for name, x in balanced(H2S=sulfide).items() if name != "H2S"]

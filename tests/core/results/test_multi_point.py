@@ -29,6 +29,8 @@ from gcqc_core.model.periods import Selection
 from gcqc_core.results.service import nonlinearity_of
 from support import GAS, TESTER, certificate, day, gcqc, iso
 
+pytestmark = pytest.mark.slow
+
 SEVEN = (1, 2.5, 4, 5.5, 7, 8.5, 10)
 
 

@@ -5,6 +5,8 @@ import pytest
 from chromatograph import SAMPLE, areas_of, calibrated, normalised, series, shot, times
 from support import GAS, certificate, day, iso, sample
 
+pytestmark = pytest.mark.slow
+
 
 def found(bench):
     return {row["component"]: (row["status"], row["value"]) for row in bench.export("findings", check="recalculation")}

@@ -26,6 +26,8 @@ from gcqc_core.model.cylinders import CertifiedValue, Cylinder
 from gcqc_core.model.runs import Correlation, Kind
 from support import GAS, TESTER, certificate, day, iso
 
+pytestmark = pytest.mark.slow
+
 TRIALS = 200_000
 NAMES = list(GAS)
 MOLAR = "molar_gross_calorific_value"

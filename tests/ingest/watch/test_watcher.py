@@ -20,6 +20,8 @@ from gcqc_ingest.watch.rescans import Rescans
 from gcqc_ingest.watch.watcher import Watcher
 from support import day, document, drop, eventually, said, sample
 
+pytestmark = pytest.mark.slow
+
 RUN = document(sample(day(0)))
 
 
