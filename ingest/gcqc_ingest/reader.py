@@ -45,7 +45,7 @@ class Reader:
         One that a person names is read whatever it is called.
         """
         for each in self._formats:
-            if each.goes_by(path):
+            if each.matches_name(path):
                 return not any(name_matches(path, pattern) for pattern in self.settings.files.ignore)
         return False
 

@@ -7,7 +7,7 @@ from functools import partial
 from gcqc_core.intake.queries.files import StoredReading
 from gcqc_core.model.files import Placement, Reading, Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
-from gcqc_core.settings.fields import Bearing
+from gcqc_core.settings.fields import ChangeEffect
 from gcqc_core.settings.schema import Analyser, Settings
 from gcqc_ingest.folders import FoundFile, is_xml, read_file, stamp_of
 from gcqc_ingest.placement import placement_by_path, placement_by_settings, printable
@@ -19,8 +19,8 @@ Earlier = Callable[[str, Placement, bytes], StoredReading | None]  # the reading
 
 # `SettingsChange` tells for itself which files these four affect.
 _KEYS_OF_SOME_FILES = {"date_order", "folders", "files", "tables"}
-_ANALYSER_KEYS = Analyser.keys_bearing(Bearing.READING, Bearing.BOTH) - _KEYS_OF_SOME_FILES
-_SITE_KEYS = Settings.keys_bearing(Bearing.READING, Bearing.BOTH) - _KEYS_OF_SOME_FILES - _ANALYSER_KEYS
+_ANALYSER_KEYS = Analyser.keys_with_effect(ChangeEffect.READING, ChangeEffect.BOTH) - _KEYS_OF_SOME_FILES
+_SITE_KEYS = Settings.keys_with_effect(ChangeEffect.READING, ChangeEffect.BOTH) - _KEYS_OF_SOME_FILES - _ANALYSER_KEYS
 
 
 def read_found(

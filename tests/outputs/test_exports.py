@@ -10,7 +10,7 @@ import pytest
 from gcqc_core.model.periods import Selection
 from gcqc_core.results.queries.runs import RunFilter
 from gcqc_core.results.reviews import Decision
-from gcqc_outputs.exports import formats as workbook
+from gcqc_outputs.exports import formats
 from gcqc_outputs.names import TABLES
 from support import GAS, TESTER, Bench, calibration, day, drop, iso, peak, read, run, sample
 
@@ -92,7 +92,7 @@ def test_a_csv_file_tells_excel_its_encoding_and_a_pipe_gets_none_of_that(site):
 
 
 def test_what_a_sheet_cannot_hold_goes_on_the_next_and_an_overlong_text_is_marked(bench, monkeypatch):
-    monkeypatch.setattr(workbook, "ROWS_PER_SHEET", 2)
+    monkeypatch.setattr(formats, "ROWS_PER_SHEET", 2)
     monkeypatch.setattr("gcqc_ingest.limits.CHARACTERS", 40_000)  # as what people type has no limit
     bench.add(*(sample(day(n), operator="я" * 40_000) for n in range(5)))
     found = sheets(bench.table("runs", "xlsx"))

@@ -59,6 +59,9 @@ def assert_same_rows(bench, file, free):
     table, then = file.stem, json.loads(file.read_text("utf-8"))
     now = bench.export(table, with_withdrawn=True)
     assert then, f"the site has no {table}"
+    if table == "findings":  # a later release may add checks
+        public = {line for each in RELEASES for line in (each / "public.txt").read_text("utf-8").splitlines()}
+        now = [row for row in now if f"check {row['check']}" in public]
     for old, new in zip(then, now[: len(then)] if table == "audit" else now, strict=True):
         assert old.keys() <= new.keys(), table
         kept = sorted(old.keys() - free - (CHART_LINES if table == "findings" and old["check"] in CHARTS else set()))

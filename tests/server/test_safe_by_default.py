@@ -18,7 +18,7 @@ from gcqc_core.db import database
 from gcqc_core.model.files import Placement
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Role
-from gcqc_core.monitor import judging as judge
+from gcqc_core.monitor import judging
 from gcqc_core.settings.schema import Settings
 from gcqc_ingest import limits
 from gcqc_ingest.reader import Reader
@@ -67,7 +67,7 @@ def test_a_file_that_takes_too_much_memory_is_refused_and_the_others_are_stored(
             raise duckdb.OutOfMemoryException
         return judge_runs(evidence, rules)
 
-    monkeypatch.setattr(judge, "judge_runs", greedy)
+    monkeypatch.setattr(judging, "judge_runs", greedy)
     for name in ("A", "Odd", "Z"):
         drop(bench.feed / name / "1.xml", document(sample(day(0))))
     assert "more memory" in bench.take(bench.feed, expect=1)

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from gcqc_core.acceptance.attempts import MISFITS
 from gcqc_core.acceptance.checks import RUN_CHECKS
-from gcqc_core.acceptance.checks.of_runs import Conclusion, Runs, Subject, case
+from gcqc_core.acceptance.checks.of_runs import CheckedValue, Conclusion, Runs, case
 from gcqc_core.acceptance.sequences import completeness
 from gcqc_core.acceptance.stuck import signatures
 from gcqc_core.calibration.factors import Calibrations, FailedControls
@@ -131,7 +131,7 @@ def _findings(runs: Runs, in_full: bool) -> pa.Table:
             listed = list(_listed_cases(conclusion, len(runs.gas), in_full, left_out))
             near = _near_a_limit(check, conclusion, runs)
         except Exception as error:  # a broken check must neither stop the others nor pass for green
-            crashed = Subject(
+            crashed = CheckedValue(
                 None, True, [case(True, Status.NOT_EVALUATED, "reason.check_crashed", "", cause=repr(error))]
             )
             listed = list(_listed_cases(Conclusion([crashed]), len(runs.gas), in_full, left_out))
@@ -152,10 +152,10 @@ def _near_a_limit(check: str, conclusion: Conclusion, runs: Runs) -> Flags:
 
 def _listed_cases(
     conclusion: Conclusion, count: int, in_full: bool, left_out: Container[str]
-) -> Iterator[tuple[Subject, Indices]]:
+) -> Iterator[tuple[CheckedValue, Indices]]:
     """Yield each subject, with the case that is listed for each run. Those with a reason in `left_out` are not."""
 
-    def first_cases(subject: Subject, where: Flags | bool) -> Indices:
+    def first_cases(subject: CheckedValue, where: Flags | bool) -> Indices:
         cases = np.full(count, _NO_CASE)
         for index, each in reversed(list(enumerate(subject.cases))):
             cases[each.runs & subject.applies & where] = _NO_CASE if each.reason.key in left_out else index
@@ -184,7 +184,7 @@ class _FindingRows:
         self._numbers = [np.zeros((3, 0))]
         self._near = [np.zeros(0, dtype=bool)]
 
-    def add(self, check: str, source: str, subject: Subject, cases: Indices, near: Flags) -> None:
+    def add(self, check: str, source: str, subject: CheckedValue, cases: Indices, near: Flags) -> None:
         """Add a finding on one subject for each run that has a case. `near` marks the runs in a limit's deadband."""
         run = np.flatnonzero(cases != _NO_CASE)
         if not len(run):

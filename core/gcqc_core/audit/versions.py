@@ -9,15 +9,15 @@ from typing import Any, cast
 from gcqc_core import __version__
 from gcqc_core.model.components import COMPONENTS
 from gcqc_core.model.identity import content_id
-from gcqc_core.settings.fields import Bearing
+from gcqc_core.settings.fields import ChangeEffect
 from gcqc_core.settings.methods import PROFILES, SPECIFICATIONS
 from gcqc_core.settings.rules import RulesVersion
 from gcqc_core.settings.schema import Analyser, Settings
 from gcqc_core.standards import iso6976
 from gcqc_core.standards.groups import BOILING_POINTS_C
 
-_NO_BEARING_KEYS = Settings.keys_bearing(Bearing.NONE) | Analyser.keys_bearing(Bearing.NONE)
-_READING_KEYS = Settings.keys_bearing(Bearing.READING) | Analyser.keys_bearing(Bearing.READING)
+_NO_BEARING_KEYS = Settings.keys_with_effect(ChangeEffect.NONE) | Analyser.keys_with_effect(ChangeEffect.NONE)
+_READING_KEYS = Settings.keys_with_effect(ChangeEffect.READING) | Analyser.keys_with_effect(ChangeEffect.READING)
 _NON_JUDGING_KEYS = _NO_BEARING_KEYS | _READING_KEYS | {"analysers"}  # those are compared one by one
 _DEFAULTS_OF_RELEASE: dict[str, dict[str, object]] = {
     "0.1.0": {"date_order": "day_first", "profile": "gost-57975", "conditions": {}}

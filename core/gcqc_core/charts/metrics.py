@@ -43,8 +43,8 @@ class Plot:
     values: Callable[[Peaks], Floats]  # like `Peaks.factors`, with NaN for no point
     least_percent: Callable[[Limits], float]  # the least half-width of the action lines, of the centre
     page: Literal["retention", "response"] = "response"
-    of_days: bool = False  # it is also drawn for the days of a stream's samples
-    is_of_size: bool = True  # it follows a peak's size, so the lines of a trace peak follow its noise
+    is_also_daily: bool = False  # it is also drawn for the days of a stream's samples
+    follows_peak_size: bool = True  # it follows a peak's size, so the lines of a trace peak follow its noise
 
 
 def _control_amounts(peaks: Peaks) -> Floats:
@@ -55,14 +55,16 @@ def _control_amounts(peaks: Peaks) -> Floats:
 PLOTS = {
     Metric.RETENTION_TIME: Plot(
         lambda peaks: peaks.gas.retention, lambda limits: limits.retention_time_percent, "retention",
-        of_days=True, is_of_size=False,
+        is_also_daily=True, follows_peak_size=False,
     ),
     Metric.RESPONSE_FACTOR: Plot(lambda peaks: peaks.factors, lambda limits: limits.response_factor_percent),
     Metric.RELATIVE_RESPONSE: Plot(
         lambda peaks: _relative_responses(peaks), lambda limits: limits.relative_response_percent
     ),
     Metric.CONTROL_AMOUNT: Plot(_control_amounts, lambda limits: limits.response_factor_percent),
-    Metric.RAW_SUM: Plot(lambda peaks: peaks.gas.amount, lambda limits: limits.raw_sum_percent, is_of_size=False),
+    Metric.RAW_SUM: Plot(
+        lambda peaks: peaks.gas.amount, lambda limits: limits.raw_sum_percent, follows_peak_size=False
+    ),
 }  # fmt: skip
 
 
@@ -104,7 +106,9 @@ class Plotter:
         factors = gas.area / np.array([certified.get(name) or 1 for name in gas.names])
         peaks = Peaks(gas, factors, advisory, self._limits)
         values = {
-            metric: plot.values(peaks) for metric, plot in PLOTS.items() if plot.of_days or gas.cylinder is not None
+            metric: plot.values(peaks)
+            for metric, plot in PLOTS.items()
+            if plot.is_also_daily or gas.cylinder is not None
         }
         values.pop(Metric.RAW_SUM, None)  # a day's sum has a column of its own, like a component
         sums = {Metric.RAW_SUM: PLOTS[Metric.RAW_SUM].values(peaks)}
@@ -114,7 +118,7 @@ class Plotter:
                 if np.isnan(matrix[:, column]).all():
                     continue
                 chart = Chart(gas, metric, matrix[:, column], partial(self._least_width, metric, name), points)
-                chart = replace(chart, is_trace=is_small[column] and PLOTS[metric].is_of_size)
+                chart = replace(chart, is_trace=is_small[column] and PLOTS[metric].follows_peak_size)
                 if metric is Metric.RESPONSE_FACTOR and self._limits.barometer:
                     chart = replace(chart, exponent_until=partial(pressure_exponent, name, self._gases))
                 is_held = metric is Metric.RETENTION_TIME or (metric is Metric.RESPONSE_FACTOR and is_certified)

@@ -36,7 +36,7 @@ from gcqc_core.incidents.queries import current_windows, latest_silences, open_i
 from gcqc_core.incidents.service import Case, cases_of
 from gcqc_core.model import components
 from gcqc_core.model.cylinders import Cylinder
-from gcqc_core.model.findings import CHECKS, RECALCULATION, Severity, Status
+from gcqc_core.model.findings import PROFILE_CHECKS, RECALCULATION, Severity, Status
 from gcqc_core.model.messages import Message, message
 from gcqc_core.notifications.queries import ChannelState, stored_channel_states
 from gcqc_core.settings.rules import Rules, Setup
@@ -270,7 +270,7 @@ def _cylinder_notes(activity: Activity, rules: Rules, checks: set[str]) -> Itera
 
 def _profile_notes(setup: Setup) -> Iterator[Message]:
     noted = SUITABILITY_CHECKS if setup.profile.notes_misfits else ()
-    if off := [check for check in CHECKS if check not in setup.profile.sources and check not in noted]:
+    if off := [check for check in PROFILE_CHECKS if check not in setup.profile.sources and check not in noted]:
         yield message("coverage.checks_off", profile=setup.profile.name, checks=", ".join(off))
 
 

@@ -115,7 +115,7 @@ _OTHER_CHECKS = (
     *(Check(each, unit=each.unit, is_action=True) for each in Metric),
 )
 CHECK_BY_ID = {each.id: each for each in (*_PROFILE_CHECKS, *_OTHER_CHECKS)}
-CHECKS = tuple(each.id for each in _PROFILE_CHECKS)
+PROFILE_CHECKS = tuple(each.id for each in _PROFILE_CHECKS)
 ALL_CHECKS = tuple(CHECK_BY_ID)
 
 

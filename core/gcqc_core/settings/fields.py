@@ -82,7 +82,7 @@ DateOrder = Literal["day_first", "month_first"]
 Percent = Annotated[float, Field(ge=0, lt=100)]
 
 
-class Bearing(Flag):
+class ChangeEffect(Flag):
     """What is done again when a setting of the site or of an analyser changes. With no mark, that is `JUDGING`."""
 
     NONE = 0
@@ -97,10 +97,10 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
     @classmethod
-    def keys_bearing(cls, *wanted: Bearing) -> set[str]:
+    def keys_with_effect(cls, *wanted: ChangeEffect) -> set[str]:
         """Return the keys that have one of these bearings."""
         return {
             key
             for key, field in cls.model_fields.items()
-            if next((each for each in field.metadata if isinstance(each, Bearing)), Bearing.JUDGING) in wanted
+            if next((each for each in field.metadata if isinstance(each, ChangeEffect)), ChangeEffect.JUDGING) in wanted
         }

@@ -16,7 +16,7 @@ from pydantic import BaseModel, ValidationError
 
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.settings.fields import suggestion
-from gcqc_core.settings.schema import Settings
+from gcqc_core.settings.schema import Limits, Settings
 
 _WAIT_SECONDS, _FRESH_SECONDS = 1, 10
 _real_paths: dict[str, str] = {}
@@ -61,7 +61,9 @@ def _problem(location: tuple[int | str, ...], kind: str, explanation: str) -> st
     steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in location if step != "[key]")
     if kind == "extra_forbidden":
         keys = _keys_at(location[:-1])
-        explanation = "unknown key" + (suggestion(str(location[-1]), keys) or f"; the keys here are {', '.join(keys)}")
+        key = str(location[-1])
+        hint = "; it belongs in the table 'limits' below this one" * ("limits" in keys and key in Limits.model_fields)
+        explanation = "unknown key" + (hint or suggestion(key, keys) or f"; the keys here are {', '.join(keys)}")
     elif kind in ("model_type", "dict_type"):
         explanation = "should be a table, headed by its name in square brackets"
     elif kind == "list_type":

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from gcqc_core.model import components
-from gcqc_core.model.findings import CHECKS, SITE_LIMIT
+from gcqc_core.model.findings import PROFILE_CHECKS, SITE_LIMIT
 from gcqc_core.settings.fields import ComponentName, Positive, Section, one_of
 from gcqc_core.standards import gost57975, iso6976, pipeline_gas
 from gcqc_core.standards.gost57975.results import ANNEX_L
@@ -120,7 +120,7 @@ def _without_overlaps(rows: list[Row]) -> list[Row]:
     return rows
 
 
-CheckId = Annotated[str, AfterValidator(lambda name: one_of(name, CHECKS, "a check"))]
+CheckId = Annotated[str, AfterValidator(lambda name: one_of(name, PROFILE_CHECKS, "a check"))]
 Table = Annotated[list[Row], AfterValidator(_without_overlaps)]
 
 
@@ -202,7 +202,7 @@ class SiteProfile(Section):
         for check, needed in _FIGURES.items():
             if needed & own and all(key in own or getattr(base, key) for key in needed):
                 sources[check] = source
-        on = {check: sources[check] for check in CHECKS if check in sources and self.checks.get(check, True)}
+        on = {check: sources[check] for check in PROFILE_CHECKS if check in sources and self.checks.get(check, True)}
         return replace(base, name=name, sources=on, **figures)
 
 

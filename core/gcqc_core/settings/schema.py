@@ -11,7 +11,7 @@ from gcqc_core.model.findings import ALL_CHECKS, SITE_LIMIT
 from gcqc_core.settings.access import Access, Channel, Heartbeat, WebAddress
 from gcqc_core.settings.fields import (
     AmountUnit,
-    Bearing,
+    ChangeEffect,
     ComponentName,
     DateOrder,
     Language,
@@ -169,7 +169,7 @@ class Stream(Section):
     """What a group is made of, on any scale: `{ "C6+" = { n-hexane = 47, n-heptane = 35, n-octane = 18 } }`."""
     molar_masses: dict[Group, Positive] = {}
     """Of groups, in g/mol, for mass fractions and concentrations: `{ C7 = 98.7 }`."""
-    billing: Annotated[Billing | None, Bearing.NONE] = None
+    billing: Annotated[Billing | None, ChangeEffect.NONE] = None
     """Flow and price, for [what an incident cost](costs.md#energy-and-money)."""
 
 
@@ -178,23 +178,23 @@ class Analyser(Stream):
 
     type: Literal["lab", "online"] | None = None
     """Unset, it is online if most of its samples name no vessel."""
-    time_zone: Annotated[TimeZone, Bearing.BOTH] = "UTC"
+    time_zone: Annotated[TimeZone, ChangeEffect.BOTH] = "UTC"
     """The zone of its times."""
-    date_order: Annotated[DateOrder | None, Bearing.READING] = None
+    date_order: Annotated[DateOrder | None, ChangeEffect.READING] = None
     """How it writes dates."""
     amounts: Literal["raw", "normalised"] | None = None
     """Unset, amounts that add up to 100 within their rounding count as normalised."""
-    amount_unit: Annotated[AmountUnit | None, Bearing.READING] = None
+    amount_unit: Annotated[AmountUnit | None, ChangeEffect.READING] = None
     """The unit of amounts that have none, or a bare `%`."""
-    units: Annotated[dict[str, AmountUnit], Bearing.READING] = {}
+    units: Annotated[dict[str, AmountUnit], ChangeEffect.READING] = {}
     """What a unit that it writes really is: `{ "mol%" = "mol_fr" }`."""
-    retention_unit: Annotated[Literal["s", "min"] | None, Bearing.READING] = None
+    retention_unit: Annotated[Literal["s", "min"] | None, ChangeEffect.READING] = None
     """Of retention times and peak widths. Unset, they are seconds. Either value ends the note that they look like
     minutes.
     """
     reported_conditions: ReferenceConditions | None = None
     """The conditions of reported properties whose file states none."""
-    silent_after_hours: Annotated[float | None, Bearing.NONE] = Field(default=None, gt=0, le=10_000)
+    silent_after_hours: Annotated[float | None, ChangeEffect.NONE] = Field(default=None, gt=0, le=10_000)
     """How long it may send no new run. Unset, this goes by [its own rhythm](incidents.md#silence)."""
     calibration_days: Positive | None = None
     """The greatest age of a calibration. Unset, the profile's applies. Setting it turns `calibration_valid` on.
@@ -205,7 +205,7 @@ class Analyser(Stream):
     """It measures only a part of each lab sample, which has no result until it is
     [joined](results.md#a-labs-sample) with another chromatograph's runs.
     """
-    control_days: Annotated[float | None, Bearing.NONE] = Field(default=None, gt=0, le=3660)
+    control_days: Annotated[float | None, ChangeEffect.NONE] = Field(default=None, gt=0, le=3660)
     """How often a control gas must pass, by the lab's own plan. Acceptance shows when the next is due. Fleet and
     `gcqc status` say so from a day before.
     """
@@ -233,11 +233,11 @@ class Analyser(Stream):
     """
     pressure_uncertainty_kpa: float = Field(default=0.1, ge=0, le=10)
     """For recalculation: the standard uncertainty of the barometer. It is a site figure."""
-    method: Annotated[str, Bearing.NONE] = ""
+    method: Annotated[str, ChangeEffect.NONE] = ""
     """For test reports: the method's document. Unset, it is the profile's."""
-    deviations: Annotated[str, Bearing.NONE] = ""
+    deviations: Annotated[str, ChangeEffect.NONE] = ""
     """For test reports: what is done otherwise than the method says."""
-    nitrogen: Annotated[Literal["separate", "with_oxygen"] | None, Bearing.NONE] = None
+    nitrogen: Annotated[Literal["separate", "with_oxygen"] | None, ChangeEffect.NONE] = None
     """For test reports: whether nitrogen is measured apart from oxygen."""
     limits: Limits = Limits()
     """Its own limits, in place of the site's."""
@@ -326,19 +326,19 @@ def _with_inherited(inherited: Section, own: _SectionT) -> _SectionT:
 class Settings(Section):
     """These keys stand at the top of the file, before any heading in square brackets."""
 
-    time_zone: Annotated[TimeZone, Bearing.BOTH] = "UTC"
+    time_zone: Annotated[TimeZone, ChangeEffect.BOTH] = "UTC"
     """The zone of times that carry no offset, and of times on the pages, such as `"Europe/Moscow"`. A new site gets
     the machine's zone written here, unless that is UTC.
     """
-    date_order: Annotated[DateOrder | None, Bearing.READING] = None
+    date_order: Annotated[DateOrder | None, ChangeEffect.READING] = None
     """How to read a date such as 02/03/2024. Unset, it is day first, but one with AM or PM is [settled by
     evidence](clocks.md#day-or-month-first).
     """
-    language: Annotated[Language | None, Bearing.NONE] = None
+    language: Annotated[Language | None, ChangeEffect.NONE] = None
     """Of pages, reports and messages. Unset, pages follow the browser, and the rest is in English."""
-    public_url: Annotated[WebAddress | None, Bearing.NONE] = None
+    public_url: Annotated[WebAddress | None, ChangeEffect.NONE] = None
     """The address at which people open gcqc, for the links in messages. Unset, it is the service's own."""
-    reason: Annotated[str, Bearing.NONE] = ""
+    reason: Annotated[str, ChangeEffect.NONE] = ""
     """Who is changing this file, and why. A new text goes into the audit trail with the changes that are saved with
     it.
     """
@@ -354,35 +354,35 @@ class Settings(Section):
     """By check id, what a failure opens in place of [the usual](incidents.md#what-opens-an-incident): `{
     reference_gas_match = "none" }`.
     """
-    folders: Annotated[list[Folder], Bearing.READING] = []
+    folders: Annotated[list[Folder], ChangeEffect.READING] = []
     """What `gcqc serve` watches."""
     analysers: dict[str, Analyser] = {}
     """What gcqc must be told of single analysers."""
     limits: Limits = Limits()
     """The site's own limits."""
-    channels: Annotated[list[Channel], Bearing.NONE] = []
+    channels: Annotated[list[Channel], ChangeEffect.NONE] = []
     """Where messages go."""
-    laboratory: Annotated[Laboratory, Bearing.NONE] = Laboratory()
+    laboratory: Annotated[Laboratory, ChangeEffect.NONE] = Laboratory()
     """What reports say of the laboratory."""
     conditions: ReferenceConditions | None = None
     """The reference conditions of calculated properties. Unset, they [follow each analyser's
     files](results.md#reference-conditions).
     """
-    files: Annotated[Files, Bearing.READING] = Files()
+    files: Annotated[Files, ChangeEffect.READING] = Files()
     """How folders are watched."""
-    aliases: Annotated[Aliases, Bearing.READING] = Aliases()
+    aliases: Annotated[Aliases, ChangeEffect.READING] = Aliases()
     """Other names for components and tags."""
-    tables: Annotated[dict[str, Table], Bearing.READING] = {}
+    tables: Annotated[dict[str, Table], ChangeEffect.READING] = {}
     """What the columns of tables mean."""
     profiles: dict[str, SiteProfile] = {}
     """Your own method profiles."""
     specifications: dict[str, SiteSpecification] = {}
     """Your own gas specifications."""
-    access: Annotated[Access, Bearing.NONE] = Access()
+    access: Annotated[Access, ChangeEffect.NONE] = Access()
     """Sign-ins and host names."""
-    backups: Annotated[Backups | None, Bearing.NONE] = None
+    backups: Annotated[Backups | None, ChangeEffect.NONE] = None
     """Scheduled backups."""
-    heartbeat: Annotated[Heartbeat | None, Bearing.NONE] = None
+    heartbeat: Annotated[Heartbeat | None, ChangeEffect.NONE] = None
     """A sign of life for another system."""
 
     @model_validator(mode="after")

@@ -121,6 +121,8 @@ class Context:
             limits.check_count("runs", count, limits.RUNS)
             try:
                 runs.append(run := read())
+                if len(run.peaks) > limits.PEAKS:  # a reader may look sooner, and name the line
+                    raise LimitError("file.too_many_peaks", line=1, limit=limits.PEAKS)
                 limits.check_count("values", values := values + len(run.peaks) + len(run.properties), limits.VALUES)
             except LimitError:
                 raise
@@ -234,13 +236,13 @@ class Format(ABC):
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
 
-    def goes_by(self, path: str) -> bool:
+    def matches_name(self, path: str) -> bool:
         """Tell whether to read a file of this name that is found in a folder."""
         return path.lower().endswith(self.endings)
 
     def claims(self, path: str, content: bytes) -> bool:
         """Tell whether a file is in this format. One that a person names or uploads may be called anything."""
-        return self.goes_by(path)
+        return self.matches_name(path)
 
     @abstractmethod
     def read(self, content: bytes, context: Context) -> tuple[Run, ...]:

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from gcqc_core.acceptance import checks
-from gcqc_core.model.findings import CHECKS
+from gcqc_core.model.findings import PROFILE_CHECKS
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.settings.loading import load_settings
 from support import ROOT, balanced, calibration, certificate, day, drop, said, sample
@@ -141,7 +141,7 @@ def test_a_site_keeps_its_last_good_profile_even_over_a_restart(bench):
 
 def test_the_manual_leads_from_every_check_to_a_test_that_exists():
     registered = {*checks.RUN_CHECKS, *(check for table in checks.ATTEMPT_CHECKS.values() for check in table)}
-    assert registered == {*CHECKS, "specification", "retention_window", "no_result", "joined_part"}
+    assert registered == {*PROFILE_CHECKS, "specification", "retention_window", "no_result", "joined_part"}
     manual = (ROOT / "docs" / "standards.md").read_text("utf-8")
     tests = "".join(file.read_text("utf-8") for file in (ROOT / "tests").rglob("test_*.py"))
     for check in {*registered, "lost_peak"}:

@@ -5,7 +5,7 @@ import pyarrow as pa
 from gcqc_core.db.snapshot import last_batch
 from gcqc_core.fleet.queries import has_changed
 from gcqc_core.fleet.service import AnalyserCache, PeriodCache
-from gcqc_core.monitor import judging as judge
+from gcqc_core.monitor import judging
 from support import day, document, drop, sample
 
 
@@ -66,7 +66,7 @@ def test_the_periods_follow_new_runs_and_runs_that_have_moved_and_suit_an_older_
 
 
 def test_a_large_site_is_judged_again_analyser_by_analyser(bench, monkeypatch):
-    monkeypatch.setattr(judge, "_MOMENTS_AT_ONCE", 1)
+    monkeypatch.setattr(judging, "_MOMENTS_AT_ONCE", 1)
     for name in "AB":
         bench.add(sample(day(0), {"ethane": 7}), sample(day(1), {"ethane": 7.1}), analyser=name)
     assert bench.export("incidents", check="sum") == []

@@ -92,3 +92,10 @@ def test_whoever_must_wait_for_a_new_judgement_is_told_so_and_reminded_of_the_re
     assert remarks("limits.retention_time_percent = 2\nlanguage = 'ru'") == ""
     explained, stale = (remarks(f"limits.retention_time_percent = {n}\nreason = 'review'") for n in (3, 4))
     assert ("judged again" in explained, "no reason" in explained, "no reason" in stale) == (True, False, True)
+
+
+def test_a_limit_in_an_analysers_own_table_is_told_where_it_belongs(tmp_path):
+    (file := tmp_path / "gcqc.toml").write_text("[analysers.GC]\nstep_percent = 1")
+    with pytest.raises(GcqcError) as refused:
+        load_settings(file)
+    assert "belongs in the table 'limits'" in refused.value.message.arguments["problems"]

@@ -9,7 +9,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from gcqc_core.db import hash_filter as hashes
+from gcqc_core.db import hash_filter
 from gcqc_core.incidents.silence import missed_runs
 from gcqc_ingest import backlog as loads
 from gcqc_ingest.folders import stamp_of
@@ -216,7 +216,7 @@ def test_a_backlog_holds_only_those_whose_files_it_may_have(bench, monkeypatch):
 
 def test_files_beyond_what_may_wait_come_with_later_rescans(bench, monkeypatch):
     monkeypatch.setattr(watched_folder, "MOST_WAITING", 2)
-    monkeypatch.setattr(hashes, "_MOST_UNMERGED", 1)
+    monkeypatch.setattr(hash_filter, "_MOST_UNMERGED", 1)
     bench.configure("[files]\nrescan_seconds = 0.1")
     for number in range(8):
         aged(drop(bench.feed / "GC" / f"{number}.xml", document(sample(day(number)))), number % 2)

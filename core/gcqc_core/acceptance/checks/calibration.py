@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gcqc_core.acceptance.checks.of_attempts import Attempt, Judgement, Reporter, repeated_if_failed
-from gcqc_core.acceptance.checks.of_runs import Case, Conclusion, Runs, Subject, case
+from gcqc_core.acceptance.checks.of_runs import Case, CheckedValue, Conclusion, Runs, case
 from gcqc_core.calibration.factors import NONE, Standing
 from gcqc_core.model.findings import SITE_LIMIT, Finding, Status
 from gcqc_core.model.tables import Flags, Floats, Times, days_between, instant
@@ -80,7 +80,7 @@ def check_calibration_valid(runs: Runs) -> Conclusion:
 
     The clauses are GOST R 57975.1-2017, 12.3.2, 13.2 and 16.2. A finding's value is the calibration's age in days.
     """
-    after_failure = Subject(
+    after_failure = CheckedValue(
         None, _follow_a_failed_control(runs), [case(True, Status.FAIL, "reason.control_failed", _CONTROL_SOURCE)]
     )
     if not runs.rest_on_calibrations.any():
@@ -95,7 +95,7 @@ def check_calibration_valid(runs: Runs) -> Conclusion:
         return [case(is_own_limit & where, status, key, SITE_LIMIT), case(where, status, key)]
 
     none_yet = case(True, Status.NOT_EVALUATED, "reason.no_calibration_yet")
-    subjects = [after_failure, Subject(None, runs.rest_on_calibrations & ~applies, [none_yet])]
+    subjects = [after_failure, CheckedValue(None, runs.rest_on_calibrations & ~applies, [none_yet])]
     oldest, earliest = np.full(len(gas), np.nan), np.full(len(gas), np.datetime64("NaT", "us"))
     for column in np.flatnonzero(gas.measured.any(axis=0)):
         component, measured = gas.names[column], applies & gas.measured[:, column]
@@ -120,15 +120,17 @@ def check_calibration_valid(runs: Runs) -> Conclusion:
         ]
         is_void = failed | expired | voided  # whatever its age
         subjects.append(
-            Subject(component, measured, cases, np.where(is_void, np.nan, age), high=np.where(is_void, np.nan, limit))
+            CheckedValue(
+                component, measured, cases, np.where(is_void, np.nan, age), high=np.where(is_void, np.nan, limit)
+            )
         )
         oldest[measured] = np.fmax(oldest, age)[measured]
         earliest[measured] = np.fmin(earliest, calibrations.began_at[found])[measured]
-    summary = Subject(None, True, by_source(True, Status.PASS, "reason.calibrations_hold"), oldest, high=limit)
+    summary = CheckedValue(None, True, by_source(True, Status.PASS, "reason.calibrations_hold"), oldest, high=limit)
     return Conclusion([*subjects, *_unmeasured(runs, earliest)], summary)
 
 
-def _unmeasured(runs: Runs, earliest: Times) -> Iterator[Subject]:
+def _unmeasured(runs: Runs, earliest: Times) -> Iterator[CheckedValue]:
     """Yield a subject for each calibrated component, for the samples that do not measure it.
 
     A low or missing amount may be the very symptom of a bad calibration, so that counts whatever the sample reads. A
@@ -154,7 +156,7 @@ def _unmeasured(runs: Runs, earliest: Times) -> Iterator[Subject]:
             ),
             case(is_lost & ~gas.is_part, Status.NOT_EVALUATED, "reason.peak_lost", SITE_LIMIT),
         ]
-        yield Subject(component, ~is_measured & ~is_joined & (calibrations.began_at[found] >= earliest), cases)
+        yield CheckedValue(component, ~is_measured & ~is_joined & (calibrations.began_at[found] >= earliest), cases)
 
 
 def _follow_a_failed_control(runs: Runs) -> Flags:

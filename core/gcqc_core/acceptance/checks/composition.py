@@ -4,7 +4,7 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from gcqc_core.acceptance.checks.of_runs import Conclusion, Runs, Subject, all_passed, case
+from gcqc_core.acceptance.checks.of_runs import CheckedValue, Conclusion, Runs, all_passed, case
 from gcqc_core.acceptance.sequences import have_results
 from gcqc_core.gas.compositions import NORMALISED_TOLERANCE, UNKNOWN
 from gcqc_core.model.components import sulfur_atoms
@@ -31,7 +31,7 @@ def check_range(runs: Runs) -> Conclusion:
                 case(True, Status.PASS, "reason.range_within"),
             ]
             is_own = ~np.isnan(x) & ~runs.gas.is_trace_of_sulfide[:, columns].any(axis=1)
-            subjects.append(Subject(component, doubtful | is_own, cases, x, low, high))
+            subjects.append(CheckedValue(component, doubtful | is_own, cases, x, low, high))
     return Conclusion(subjects, all_passed("reason.range_all_within"))
 
 
@@ -45,7 +45,7 @@ def check_sum(runs: Runs) -> Conclusion:
     unread = case(np.isnan(gas.raw_sum), Status.NOT_EVALUATED, "reason.sum_doubtful")
     if gas.by_difference:
         cases = [unread, case(True, Status.FAIL, "result.no_room")]
-        return Conclusion([Subject(None, gas.has_amounts & ~gas.is_whole, cases, gas.raw_sum, high=100)])
+        return Conclusion([CheckedValue(None, gas.has_amounts & ~gas.is_whole, cases, gas.raw_sum, high=100)])
     # Without methane, it may be found by difference. Only a site that declares raw amounts knows that a peak was lost.
     cases = [
         unread,
@@ -54,12 +54,12 @@ def check_sum(runs: Runs) -> Conclusion:
         case(True, Status.PASS, "reason.sum_within"),
     ]
     low, high = ((gas.expected_sum + side * gas.sum_tolerance).round(10) for side in (-1, 1))
-    raw = Subject(None, gas.has_amounts & ~gas.normalised, cases, gas.raw_sum, low, high)
+    raw = CheckedValue(None, gas.has_amounts & ~gas.normalised, cases, gas.raw_sum, low, high)
     # Only where the site declares them so can normalised amounts fail to add up.
     least, most = gas.expected_sum - NORMALISED_TOLERANCE, 100 + NORMALISED_TOLERANCE
     is_off = exceeds(gas.raw_sum, most) | exceeds(least, gas.raw_sum)
     cases = [unread, case(is_off, Status.WARN, "reason.sum_not_normalised", SITE_LIMIT)]
-    return Conclusion([raw, Subject(None, gas.normalised, cases, gas.raw_sum, least, most)])
+    return Conclusion([raw, CheckedValue(None, gas.normalised, cases, gas.raw_sum, least, most)])
 
 
 def check_other_components(runs: Runs) -> Conclusion:
@@ -79,7 +79,7 @@ def check_other_components(runs: Runs) -> Conclusion:
         case(doubtful, Status.NOT_EVALUATED, "reason.sum_doubtful"),
         case(True, Status.PASS, "reason.others_within"),
     ]
-    return Conclusion([Subject(None, others.any(axis=1) | doubtful, cases, total, high=limit)])
+    return Conclusion([CheckedValue(None, others.any(axis=1) | doubtful, cases, total, high=limit)])
 
 
 def check_sample_age(runs: Runs) -> Conclusion:
@@ -100,7 +100,7 @@ def check_sample_age(runs: Runs) -> Conclusion:
         case(exceeds(hours, limit), Status.FAIL, "reason.sample_old"),
         case(True, Status.PASS, "reason.sample_fresh"),
     ]
-    return Conclusion([Subject(None, applies, cases, hours, high=limit)])
+    return Conclusion([CheckedValue(None, applies, cases, hours, high=limit)])
 
 
 def check_usable_result(runs: Runs) -> Conclusion:
@@ -110,7 +110,7 @@ def check_usable_result(runs: Runs) -> Conclusion:
     """
     gas = runs.gas
     applies = have_results(gas) & gas.normalised & gas.is_whole & gas.are_samples
-    return Conclusion([Subject(None, applies, [case(True, Status.PASS, "reason.result_usable")])])
+    return Conclusion([CheckedValue(None, applies, [case(True, Status.PASS, "reason.result_usable")])])
 
 
 def check_joined_parts(runs: Runs) -> Conclusion:
@@ -118,9 +118,9 @@ def check_joined_parts(runs: Runs) -> Conclusion:
 
     It is thus no better than they are. One that still awaits a part is not evaluated.
     """
-    subjects = [Subject(None, runs.gas.awaits_join, [case(True, Status.NOT_EVALUATED, "sample.awaits_join")])]
+    subjects = [CheckedValue(None, runs.gas.awaits_join, [case(True, Status.NOT_EVALUATED, "sample.awaits_join")])]
     for run, parts in runs.gas.parts.items():
         for part in parts:
             cases = [case(True, Status(part.verdict), f"sample.part_{part.verdict}", analyser=part.analyser)]
-            subjects.append(Subject(None, np.arange(len(runs.gas)) == run, cases))
+            subjects.append(CheckedValue(None, np.arange(len(runs.gas)) == run, cases))
     return Conclusion(subjects)

@@ -88,7 +88,7 @@ def case(runs: Flags | bool, status: Status, key: str, source: str | None = None
 
 
 @dataclass(frozen=True)
-class Subject:
+class CheckedValue:
     """What a check looks at in each run where it `applies`. The first of `cases` that holds is the finding."""
 
     component: str | None
@@ -106,13 +106,13 @@ class Conclusion:
     Unless findings are wanted in full, passes are left out, and `summary` stands for a run that has only those.
     """
 
-    subjects: Sequence[Subject]
-    summary: Subject | None = None
+    subjects: Sequence[CheckedValue]
+    summary: CheckedValue | None = None
 
 
-def all_passed(key: str) -> Subject:
+def all_passed(key: str) -> CheckedValue:
     """Make the summary that stands for a run whose subjects all pass, with the reason that `key` names."""
-    return Subject(None, True, [case(True, Status.PASS, key)])
+    return CheckedValue(None, True, [case(True, Status.PASS, key)])
 
 
 RunCheck = Callable[[Runs], Conclusion]

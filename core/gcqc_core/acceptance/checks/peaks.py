@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gcqc_core.acceptance.checks.of_runs import Conclusion, Runs, Subject, all_passed, case
+from gcqc_core.acceptance.checks.of_runs import CheckedValue, Conclusion, Runs, all_passed, case
 from gcqc_core.model.findings import Status
 from gcqc_core.standards.gost57975 import RESOLVED_PAIRS
 from gcqc_core.standards.limits import exceeds
@@ -37,7 +37,7 @@ def check_resolution(runs: Runs) -> Conclusion:
                 case(exceeds(limit, resolution), Status.FAIL, "reason.unresolved", other=other),
                 case(True, Status.PASS, "reason.resolved", other=other),
             ]
-            subjects.append(Subject(component, applies, cases, resolution, low=limit))
+            subjects.append(CheckedValue(component, applies, cases, resolution, low=limit))
     return Conclusion(subjects, all_passed("reason.all_resolved"))
 
 
@@ -53,5 +53,5 @@ def check_windows(runs: Runs) -> Conclusion:
                 case(exceeds(off, half * (1 - 2 * _EDGE_SHARE)), Status.WARN, "reason.window_edge"),
                 case(True, Status.PASS, "reason.window_inside"),
             ]
-            subjects.append(Subject(name, time > 0, cases, time, start, end))
+            subjects.append(CheckedValue(name, time > 0, cases, time, start, end))
     return Conclusion(subjects, all_passed("reason.windows_inside"))

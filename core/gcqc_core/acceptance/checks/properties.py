@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gcqc_core.acceptance.checks.of_runs import Case, Conclusion, Runs, Subject, all_passed, case
+from gcqc_core.acceptance.checks.of_runs import Case, CheckedValue, Conclusion, Runs, all_passed, case
 from gcqc_core.gas.compositions import NO_OBSTACLE
 from gcqc_core.gas.properties import PROPERTY_OBSTACLES, Properties, ReportedProperty, reported_properties
 from gcqc_core.model.findings import Status
@@ -25,7 +25,7 @@ def check_reported_properties(runs: Runs) -> Conclusion:
     bare = runs.gas.as_in_the_file()
     variants = [runs.properties] if bare is runs.gas else [runs.properties, Properties(bare)]
     subjects = [
-        Subject(None, has_any, no_property_cases(runs)),
+        CheckedValue(None, has_any, no_property_cases(runs)),
         *(_compared(each, runs, variants) for each in reported),
     ]
     return Conclusion(subjects, all_passed("reason.properties_agree"))
@@ -37,16 +37,16 @@ def no_property_cases(runs: Runs) -> list[Case]:
     return [Case(found == index, Status.NOT_EVALUATED, why) for index, why in enumerate(PROPERTY_OBSTACLES)]
 
 
-def _compared(reported: ReportedProperty, runs: Runs, variants: list[Properties]) -> Subject:
+def _compared(reported: ReportedProperty, runs: Runs, variants: list[Properties]) -> CheckedValue:
     name, stated, setup = reported.name, reported.values, runs.gas.setup
     applies = ~np.isnan(stated) & (runs.properties.obstacle == NO_OBSTACLE)
     conditions, usual_unit = reported.conditions(setup), iso6976.FORMULAS[name].unit
     factor = property_factor(reported.unit, usual_unit)
     arguments = {"property": name, "unit": reported.unit or usual_unit}
     if isinstance(conditions, Message):
-        return Subject(None, applies, [Case(True, Status.NOT_EVALUATED, conditions)], stated)
+        return CheckedValue(None, applies, [Case(True, Status.NOT_EVALUATED, conditions)], stated)
     if factor is None:
-        return Subject(
+        return CheckedValue(
             None, applies, [Case(True, Status.NOT_EVALUATED, Message("reason.unknown_unit", arguments))], stated
         )
     bands = []
@@ -62,7 +62,7 @@ def _compared(reported: ReportedProperty, runs: Runs, variants: list[Properties]
         Case(exceeds(stated, high) | exceeds(low, stated), Status.FAIL, Message("reason.property_differs", arguments)),
         Case(True, Status.PASS, Message("reason.property_agrees", arguments)),
     ]
-    return Subject(None, applies, cases, stated, low, high)
+    return CheckedValue(None, applies, cases, stated, low, high)
 
 
 def _rounding(values: Floats) -> Floats:
@@ -105,7 +105,7 @@ def check_specification(runs: Runs) -> Conclusion:
             case(exceeds(low, value), Status.FAIL, "reason.specification_below", None, **arguments),
             case(True, Status.PASS, "reason.specification_met", None, **arguments),
         ]
-        subjects.append(Subject(name if is_component else None, applies, cases, value, low, high))
+        subjects.append(CheckedValue(name if is_component else None, applies, cases, value, low, high))
     return Conclusion(subjects, all_passed("reason.specification_all_met"))
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gcqc_core.acceptance.checks.of_runs import Conclusion, Runs, Subject, all_passed, case
+from gcqc_core.acceptance.checks.of_runs import CheckedValue, Conclusion, Runs, all_passed, case
 from gcqc_core.calibration.responses import Responses
 from gcqc_core.gas.compositions import NORMALISED_TOLERANCE, UNKNOWN, Compositions
 from gcqc_core.model.findings import Status
@@ -139,14 +139,14 @@ def check_recalculation(runs: Runs) -> Conclusion:
     amounts = Amounts(Responses.of(gas), RecalculationContext(gas.setup, runs.rules, known, runs.by_analyser))
     compared = Comparison(gas, amounts)
     has_any = np.asarray((compared.is_made | amounts.are(Basis.NO_BRIDGE, Basis.BEYOND_FUNCTION)).any(axis=1))
-    nothing = Subject(
+    nothing = CheckedValue(
         None, applies & ~has_any, [case(True, Status.NOT_EVALUATED, "reason.recalculation_no_calibration")]
     )
     subjects = [_subject(runs, amounts, compared, c, applies) for c, name in enumerate(gas.names) if name != UNKNOWN]
     return Conclusion([nothing, *subjects], all_passed("reason.recalculation_all_agree"))
 
 
-def _subject(runs: Runs, amounts: Amounts, compared: Comparison, column: int, applies: Flags) -> Subject:
+def _subject(runs: Runs, amounts: Amounts, compared: Comparison, column: int, applies: Flags) -> CheckedValue:
     gas, known = runs.gas, runs.calibrations
     off, allowed, differs = compared.percent_off[:, column], compared.allowed[:, column], compared.differs[:, column]
 
@@ -173,4 +173,4 @@ def _subject(runs: Runs, amounts: Amounts, compared: Comparison, column: int, ap
         case(differs, Status.FAIL, "reason.recalculation_differs"),
         case(compared.is_made[:, column], Status.PASS, "reason.recalculation_agrees"),
     ]
-    return Subject(gas.names[column], applies & compared.is_wanted[:, column], cases, off, -allowed, allowed)
+    return CheckedValue(gas.names[column], applies & compared.is_wanted[:, column], cases, off, -allowed, allowed)

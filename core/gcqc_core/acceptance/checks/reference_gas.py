@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gcqc_core.acceptance.checks.of_attempts import Attempt, Judgement, Reporter
-from gcqc_core.acceptance.checks.of_runs import Case, Conclusion, Runs, Subject, all_passed, case
+from gcqc_core.acceptance.checks.of_runs import Case, CheckedValue, Conclusion, Runs, all_passed, case
 from gcqc_core.calibration.factors import NONE
 from gcqc_core.gas.compositions import Amount
 from gcqc_core.model.cylinders import Cylinder
@@ -79,10 +79,10 @@ def check_gas_match(runs: Runs) -> Conclusion:
         return Conclusion([])
     gas, applies = runs.gas, runs.rest_on_calibrations & runs.follow_a_calibration
     none_yet = case(True, Status.NOT_EVALUATED, "reason.no_calibration_yet")
-    subjects = [Subject(None, runs.rest_on_calibrations & ~applies, [none_yet])]
+    subjects = [CheckedValue(None, runs.rest_on_calibrations & ~applies, [none_yet])]
     # One fault is one alarm: amounts that may not be normalised say nothing of the calibration gas.
     spoilt = applies & gas.sum_fails & gas.has_methane & ~gas.is_whole
-    subjects.append(Subject(None, spoilt, [case(True, Status.NOT_EVALUATED, "result.sum_fails")]))
+    subjects.append(CheckedValue(None, spoilt, [case(True, Status.NOT_EVALUATED, "result.sum_fails")]))
     applies &= ~spoilt
     matched = [(each, _matching_calibration(runs, each)) for each in gas.by_row]
     for (component, _, columns, own, _), found in matched:
@@ -105,7 +105,7 @@ def check_gas_match(runs: Runs) -> Conclusion:
             case(is_outside, Status.FAIL, "reason.match_outside"),
             case(True, Status.PASS, "reason.match_within"),
         ]
-        subjects.append(Subject(component, measured, cases, certified, low, high))
+        subjects.append(CheckedValue(component, measured, cases, certified, low, high))
     return Conclusion(subjects, all_passed("reason.match_all_within"))
 
 

@@ -36,7 +36,7 @@ class XmlFormat(Format):
 
     def claims(self, path: str, content: bytes) -> bool:
         """Tell whether a file is called .xml or starts with an XML declaration."""
-        return self.goes_by(path) or as_utf8(content[:1000], []).lstrip().startswith(b"<?xml")
+        return self.matches_name(path) or as_utf8(content[:1000], []).lstrip().startswith(b"<?xml")
 
     def read(self, content: bytes, context: Context) -> tuple[Run, ...]:
         """Return the file's runs. A wrong checksum is noted, or refuses the file if the settings say so."""

@@ -42,14 +42,14 @@ class TableFormat(Format):
         self._mappings = Mappings.of(settings.tables)
         self._patterns = [each.files for each in settings.tables.values() if each.files]
 
-    def goes_by(self, path: str) -> bool:
+    def matches_name(self, path: str) -> bool:
         """Tell whether a file has a table's ending or a name that a mapping asks for, and is no lock file."""
-        is_named = super().goes_by(path) or any(name_matches(path, each) for each in self._patterns)
+        is_named = super().matches_name(path) or any(name_matches(path, each) for each in self._patterns)
         return is_named and not os.path.basename(path).startswith(("~$", "._", ".~"))  # the locks of office programs
 
     def claims(self, path: str, content: bytes) -> bool:
         """Tell whether a file has a table's name or, under any other name, is text with a separator."""
-        if self.goes_by(path):
+        if self.matches_name(path):
             return True
         start = as_utf8(content[:10_000], []).lstrip()
         is_separated = b"\x00" not in start and any(mark in start for mark in b",;\t|")
