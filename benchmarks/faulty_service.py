@@ -11,8 +11,8 @@ from datetime import timedelta
 from gcqc import notifier
 from gcqc.cli import main
 from gcqc.server import health
+from gcqc_core.notifications import service
 from gcqc_core.notifications.channels import sending
-from gcqc_core.notifications.service import _WITHIN
 from gcqc_ingest.watch import watcher
 from gcqc_ingest.watch.events import FileEvents
 
@@ -36,5 +36,5 @@ if __name__ == "__main__":
     FileEvents.dispatch = lambda hints, event: "share-" in event.src_path or dispatch(hints, event)
     if "SHORT" in os.environ:
         watcher.STALLED_SECONDS, notifier.DOWN_AFTER = STALLED_SECONDS, timedelta(seconds=DOWN_SECONDS)
-        _WITHIN, sending.DEADLINE_SECONDS, health._OVER_AFTER_SECONDS = timedelta(seconds=10), 5, 4
+        service._WITHIN, sending.DEADLINE_SECONDS, health._OVER_AFTER_SECONDS = timedelta(seconds=10), 5, 4
     main()
