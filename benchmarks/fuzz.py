@@ -16,13 +16,17 @@ with atheris.instrument_imports(include=["gcqc_ingest", "gcqc_core.model"]):
     from gcqc_core.db.clock import system_clock
     from gcqc_core.i18n import LANGUAGES, Translator
     from gcqc_core.model import components, units
-    from gcqc_core.model.files import Placement
+    from gcqc_core.model.files import FolderFile, OtherFiles, Placement
     from gcqc_core.settings.schema import Settings
     from gcqc_ingest.formats.tables.proposal import propose
     from gcqc_ingest.formats.times import parse_time
     from gcqc_ingest.formats.values import parse_number, says_not_detected
     from gcqc_ingest.reader import Reader
 
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+import exporting
+
+NO_OTHERS = OtherFiles()
 SAMPLES = Path(__file__).parent.parent / "sample_feeds"
 COLUMNS = {
     "runs": {"T": "time", "S": "stream", "A": "CH4 in mass%", "B": "N2", "C": "CH4 area", "D": "wobbe_index"},
@@ -52,9 +56,10 @@ TEMPLATE = """<iso23219><measurements><parameters><date_time>{0}</date_time></pa
 </measurements></iso23219>"""
 
 
-def read(content, name="fuzzed.xml"):
-    reading = READER.read(name, content, Placement("GC"), received_at=NOW)
-    assert bool(reading.runs) != bool(reading.refusal)
+def read(content, name="fuzzed.xml", others=NO_OTHERS):
+    reading = READER.read(name, content, Placement("GC", is_by_default=True), received_at=NOW, others=others)
+    assert not (reading.runs and reading.refusal)
+    assert reading.runs or reading.refusal or reading.notes  # a bake-out has only a note
     for said in filter(None, (*reading.notes, reading.refusal)):
         assert said.key != "file.crashed", said
         for language in LANGUAGES:
@@ -75,7 +80,20 @@ def parse(text):
             assert parse_time(text, "Europe/Berlin", order).utc.utcoffset() is not None
 
 
+def read_folder(data):
+    """Names and contents take turns, parted by a form feed. Each file is read beside the others."""
+    parts = data.split(b"\f")
+    files = [
+        FolderFile(f"1.D/{n.decode('ascii', 'ignore')}", NOW, c) for n, c in zip(parts[::2], parts[1::2], strict=False)
+    ]
+    for each in files[:4]:
+        read(each.content, each.path, OtherFiles(run_folders={"1.D": files[:4]}))
+
+
 def one_input(data):
+    if data.startswith(b"@"):
+        read_folder(data[1:])
+        return
     if data.startswith(b"#"):
         read(data[1:], "fuzzed.csv")
         if proposal := propose("fuzzed.csv", data[1:], SETTINGS):
@@ -96,6 +114,12 @@ def main():
         seeds = [each.read_bytes() for each in files] + [f"|{each}".encode() for each in VALUES]
         seeds += [b"|2020-01-02 03:04|C6+|5|ppm mass|90", seeds[0].decode().encode("utf-16")]
         seeds += [f"#{each}".encode() for each in TABLES]
+        for write in exporting.FORMATS.values():
+            files = {name: text.encode() for name, text in write(exporting.injection()).items()}
+            seeds.append(b"@" + b"\f".join(part for name, text in files.items() for part in (name.encode(), text)))
+        seeds.append(
+            b"@old.xls\f" + exporting.old_workbook([["T", "S", "A", "B", "C", "D"], [45000.5, 1, 90, 2, 3, 4]])
+        )
         for number, seed in enumerate(seeds):
             Path(corpus, str(number)).write_bytes(seed)
         atheris.Setup([*sys.argv, "-timeout=2", "-rss_limit_mb=1000", corpus], one_input)

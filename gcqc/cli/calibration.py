@@ -159,6 +159,48 @@ def _read_certificate(
     return content, cylinder, [f"Note on {shown}: {ENGLISH.say(note)}" for note in notes]
 
 
+@cylinder.command()
+@click.argument("number", callback=validate_printable)
+@click.option("--analyser", required=True, callback=validate_printable, metavar="NAME", help="The one that it is on.")
+@click.option("--from", "start", required=True, metavar="TIME", help="Since when, as the analyser's clock shows it.")
+@site_command
+def connect(site: "Site", actor: Actor, number: str, analyser: str, start: str) -> Iterator[Event]:
+    """Say that a registered cylinder is on an analyser whose files name no cylinder.
+
+    From then until the next one is connected, that analyser's calibration runs are judged by it; or its control runs,
+    if it is a control gas.
+    """
+    from gcqc.notifier import send_without_service
+    from gcqc_core.model.messages import GcqcError
+    from gcqc_ingest.formats.times import parse_time
+
+    options = site.monitor.settings.analyser(analyser)
+    try:
+        since = parse_time(start, options.time_zone, options.date_order or "day_first").utc
+    except ValueError:
+        raise GcqcError("connection.bad_time", text=start) from None
+    runs = site.pipeline.connect_cylinder(number, analyser, since, actor)
+    yield Event("output", ENGLISH("connection.made", cylinder=number, analyser=analyser, runs=runs) + "\n")
+    send_without_service(site)
+
+
+@cylinder.command()
+@click.argument("number", callback=validate_printable)
+@click.option("--analyser", required=True, callback=validate_printable, metavar="NAME", help="The one that was named.")
+@click.option("--reason", required=True, callback=validate_printable, help="Why it is taken back.")
+@site_command
+def unconnect(site: "Site", actor: Actor, number: str, analyser: str, reason: str) -> Iterator[Event]:
+    """Take back what `connect` said of a cylinder and an analyser by mistake, and judge the runs again.
+
+    When a cylinder is changed, just connect the next one.
+    """
+    from gcqc.notifier import send_without_service
+
+    runs = site.pipeline.withdraw_connections(number, analyser, None, actor, reason)
+    yield Event("output", ENGLISH("connection.withdrawn", cylinder=number, analyser=analyser, runs=runs) + "\n")
+    send_without_service(site)
+
+
 @cylinder.command("withdraw")
 @click.argument("number", callback=validate_printable)
 @click.option("--reason", required=True, callback=validate_printable, help="Why it is withdrawn.")

@@ -11,7 +11,7 @@ import click
 from gcqc.cli.operations import site_command
 from gcqc.cli.options import DIRECTORY, FILE, json_option, print_and_exit, validate_printable
 from gcqc_core.i18n import ENGLISH
-from gcqc_core.model.files import Outcome
+from gcqc_core.model.files import RECORDED_OUTCOMES, Outcome
 from gcqc_core.model.people import Actor
 from gcqc_outputs.events import REJECTED, Event
 
@@ -34,8 +34,8 @@ _NOTES_SHOWN = 20
 def import_(site: "Site", actor: Actor, paths: list[str], analyser: str | None) -> Iterator[Event]:
     """Read files, folders or zip archives, once.
 
-    A PATH that names a file is read whatever it is called. In a folder, only XML files, tables and zip archives are
-    read, going by their names.
+    A PATH that names a file is read whatever it is called. In a folder, only XML files, tables, data systems'
+    exports and zip archives are read.
     """
     from gcqc_ingest.folders import Archives, find_files
 
@@ -71,11 +71,9 @@ def _import_files(
         yield Event(
             "remark", f"Cannot list {placement.printable(error.filename)} ({error.strerror}). Check its permissions."
         )
-    if skipped:
-        yield Event(
-            "remark", f"Files passed over for their names, which are not those of any format that is read: {skipped}."
-        )
-    outcomes = ", ".join(f"{counts[outcome]} {outcome}" for outcome in Outcome)
+    if skipped := skipped + counts[Outcome.PASSED_OVER]:
+        yield Event("remark", f"Files passed over, as they are in no format that is read: {skipped}.")
+    outcomes = ", ".join(f"{counts[outcome]} {outcome}" for outcome in RECORDED_OUTCOMES)
     yield Event("output", f"Files: {outcomes}. New runs: {counts['runs']}.\n")
     send_without_service(site)
     if counts[Outcome.REJECTED] or errors:

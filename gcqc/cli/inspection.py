@@ -18,7 +18,7 @@ from gcqc_core.results.samples import Quantity, Result
 from gcqc_core.settings.layout import SETTINGS
 from gcqc_core.settings.loading import load_settings
 from gcqc_core.settings.schema import Settings
-from gcqc_ingest.folders import FoundFile, read_file
+from gcqc_ingest.folders import FoundFile, named_files, read_file
 from gcqc_ingest.formats.tables.proposal import MAPPING_REFUSALS, Proposal, propose
 from gcqc_outputs.events import REJECTED, Event, table_lines
 from gcqc_outputs.exports.derived import result_rows
@@ -37,6 +37,9 @@ _RUN_FIELDS = (
     "sampled_at",
     "sampling_point",
     "operator",
+    "sample_id",
+    "analyser_status",
+    "flow",
 )
 
 
@@ -48,7 +51,7 @@ def inspect(file: Path, settings_from: Path | None, as_json: bool) -> Iterator[E
     settings = _settings(settings_from)
     with Site(None, settings=settings) as site:
         site.refresh()
-        ((receipt,),) = site.pipeline.take_files([FoundFile(str(file), str(file.parent))], SYSTEM)
+        ((receipt, *_),) = site.pipeline.take_files(named_files(str(file)), SYSTEM)
         with site.database.read() as snapshot:
             rules = site.monitor.rules(snapshot)
             left_out = max(0, count_runs(snapshot, Selection(), RunFilter()) - _MAX_RUNS_SHOWN)

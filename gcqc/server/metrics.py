@@ -15,7 +15,7 @@ from gcqc.site import Site
 from gcqc_core import __version__
 from gcqc_core.fleet.service import PeriodCache, channel_states
 from gcqc_core.incidents.queries import open_incidents
-from gcqc_core.model.files import Outcome
+from gcqc_core.model.files import RECORDED_OUTCOMES
 from gcqc_core.model.findings import Severity
 from gcqc_ingest.watch.watcher import Watcher
 
@@ -47,7 +47,7 @@ class _Collector(Collector):
             "gcqc_ingest_lag_seconds", "The longest that any of them has waited.", self._watcher.lag_seconds
         )
         files = CounterMetricFamily("gcqc_files", "Files taken in since the service started.", labels=["outcome"])
-        for outcome in Outcome:
+        for outcome in RECORDED_OUTCOMES:
             files.add_metric([outcome], self._site.pipeline.taken[outcome])
         yield files
         with monitor.database.read() as snapshot:

@@ -5,6 +5,7 @@ A zip archive is read as the folder that it would unpack to, with nothing writte
 
 import io
 import os
+import re
 import stat
 import zipfile
 import zlib
@@ -17,9 +18,12 @@ from typing import NoReturn
 from gcqc_core.model.files import Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
 from gcqc_ingest import limits
+from gcqc_ingest.formats.makers.chemstation import CSV_NAME
 
 _LONG_BYTES, _START_BYTES = 64 * 2**20, (limits.BLOCK_MB + 2) * 2**20
 _NON_BLOCKING = getattr(os, "O_NONBLOCK", 0)  # or a pipe would hold up its opening for ever
+
+_RUN_FOLDER = re.compile(r"\.[Dd][/\\](?:[^/\\]+[/\\])?[^/\\]+$")
 
 ZIP = ".zip"
 _COMPRESSION_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack with no bound on memory
@@ -34,11 +38,28 @@ class FoundFile:
     path: str
     root: str
     unpack: Callable[[], bytes] | None = None  # for a member of an archive
+    is_named: bool = False  # by a person, so it is never passed over
 
 
 def is_xml(path: str) -> bool:
     """Tell whether a path ends in .xml, in any case."""
     return path[-4:].lower() == ".xml"
+
+
+def run_folder_of(path: str) -> str | None:
+    """Return the `.D` folder, which Agilent's software makes for each run, that holds a file or its subfolder."""
+    found = _RUN_FOLDER.search(path)
+    return path[: found.start() + 2] if found else None
+
+
+def named_files(path: str) -> list[FoundFile]:
+    """Return a file that a person has named and, if it is one of ChemStation's set of CSV files, then the others."""
+    folder, name = os.path.split(path)
+    others: list[str] = []
+    if CSV_NAME.fullmatch(name) and (run_folder_of(path) or name.lower() == "report00.csv"):
+        with suppress(OSError):
+            others = sorted(each for each in os.listdir(folder) if CSV_NAME.fullmatch(each) and each != name)
+    return [FoundFile(os.path.join(folder, each), folder, is_named=True) for each in (name, *others)]
 
 
 def walk(folder: str, on_error: Callable[[OSError], None]) -> Iterator[str]:
@@ -197,7 +218,7 @@ def find_files(
     A file that is named in `paths` is read whatever it is called.
     """
     files: list[FoundFile] = []
-    skipped = 0
+    skipped, named = 0, set(paths)
     for path in paths:
         if os.path.isdir(path):
             walked = (FoundFile(each, path) for each in walk(path, errors.append))
@@ -205,7 +226,7 @@ def find_files(
         elif is_archive(path):
             below = archives.members(FoundFile(path, os.path.dirname(path)), path)
         else:
-            files.append(FoundFile(path, os.path.dirname(path)))
+            files += [each for each in named_files(path) if each.path == path or each.path not in named]
             continue
         wanted = [each for each in below if wants(each.path) or (is_archive(each.path) and os.path.lexists(each.path))]
         files += wanted

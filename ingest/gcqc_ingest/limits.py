@@ -8,6 +8,7 @@ from gcqc_core.model.runs import Kind, Run
 
 FILE_MB = 1024  # a year of runs, one every four minutes, takes about 600
 TABLE_MB = 200  # that year takes about 100 with a row for each peak
+EXPORT_MB = 64  # of a maker's export, with its signals
 WORKBOOK_MB = 1024  # unpacked
 COLUMNS = 4096
 UPLOAD_MB = 200

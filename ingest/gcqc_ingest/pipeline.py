@@ -1,25 +1,37 @@
 """Take files from a path or an upload to the database: read once, in batches, with none able to hold up another."""
 
+import hashlib
 import logging
 import os
 import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime
 from functools import partial
 from typing import NamedTuple
 
 from gcqc_core.db.database import OutOfMemoryError, StorageError
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.intake.queries.files import StoredReading, readings_at
-from gcqc_core.intake.service import StaleReadingError, came_when_due, grown_from, proven_orders
-from gcqc_core.model.files import UPLOAD_PREFIX, DateBasis, Outcome, Placement, Reading, Receipt
+from gcqc_core.intake.service.recording import StaleReadingError, came_when_due, grown_from
+from gcqc_core.intake.service.rereading import proofs_of, run_folders_of
+from gcqc_core.model.files import (
+    UPLOAD_PREFIX,
+    OtherFiles,
+    Outcome,
+    Placement,
+    Reading,
+    Receipt,
+    SettledBy,
+)
 from gcqc_core.model.messages import message
 from gcqc_core.model.people import Actor, NotAllowedError
 from gcqc_core.monitor.monitor import Monitor
 from gcqc_core.settings.schema import Settings
 from gcqc_ingest.backlog import Backlog
 from gcqc_ingest.folders import FoundFile, is_xml
+from gcqc_ingest.formats.makers.chemstation import CSV_NAME
 from gcqc_ingest.placement import analysers_of_files, printable
 from gcqc_ingest.prefetch import FEWEST_FILES, prefetch
 from gcqc_ingest.reader import Reader
@@ -52,6 +64,10 @@ class Pipeline:
     def wants(self, path: str) -> bool:
         """Tell whether the settings in force would have a file of this name read from a folder."""
         return self._reader.wants(path)
+
+    def may_pass_over(self, path: str) -> bool:
+        """Tell whether the settings in force leave it to a file's content whether it is a result."""
+        return self._reader.may_pass_over(path)
 
     def adopt(self, settings: Settings, actor: Actor) -> None:
         """Put settings in force unless they already are, and read again the stored files that they affect."""
@@ -98,9 +114,21 @@ class Pipeline:
         """Read and store uploads, each a name and its bytes, for the analyser that the sender named."""
         reader, placement = self._reader, Placement(printable(analyser), pinned=True)
         read = partial(reader.read, placement=placement, received_at=self.monitor.clock())
-        readings = [read(prefix + printable(name), content) for name, content in uploads]
+        readings = [read(prefix + printable(name), content) for name, content in _with_run_folder(uploads)]
         log_rejections(receipts := self._store_under_current_settings(reader, readings, actor))
         return receipts
+
+    def connect_cylinder(self, number: str, analyser: str, since: datetime, actor: Actor) -> int:
+        """Record that a cylinder is on an analyser from a time on. Return how many runs were judged again."""
+        with self._lock:
+            return self.monitor.connect_cylinder(number, analyser, since, actor, self._reader.read_stored)
+
+    def withdraw_connections(
+        self, number: str, analyser: str, since: datetime | None, actor: Actor, reason: str
+    ) -> int:
+        """Take back that a cylinder is on an analyser. Return how many runs were judged again."""
+        with self._lock:
+            return self.monitor.withdraw_connections(number, analyser, since, actor, reason, self._reader.read_stored)
 
     def _earlier_reading(self, path: str, placement: Placement, content: bytes) -> StoredReading | None:
         if len(content) <= _READ_WHOLE_BYTES or is_xml(path):
@@ -117,18 +145,31 @@ class Pipeline:
         self.backlog.note(readings)
         return receipts
 
-    def _with_times_settled(self, readings: list[Reading]) -> list[Reading]:
-        """Read again the files whose times an analyser's other files settle: the order of dates, or a wrong clock."""
-        if not any(each.date_basis or each.has_future_runs for each in readings):
+    def _settled_by_other_files(self, readings: list[Reading]) -> list[Reading]:
+        """Read again the files that other files settle: the rest of a run, the order of dates, a unit or a clock."""
+        if not any(each.date_basis or each.unit_basis or each.run_folder or each.has_future_runs for each in readings):
             return readings
-        now = self.monitor.clock()
+        now, reader = self.monitor.clock(), self._reader
         with self.monitor.database.read() as snapshot:
-            orders, due = proven_orders(snapshot, readings), came_when_due(snapshot, readings, now)
+            others = OtherFiles(run_folders=run_folders_of(snapshot, readings, now))
+            readings = [
+                read_again(reader, each, now, others)
+                if len(others.run_folders.get(each.run_folder or "", ())) > 1
+                else each
+                for each in readings
+            ]
+            others = replace(proofs_of(snapshot, readings), run_folders=others.run_folders)
+            due = came_when_due(snapshot, readings, now)
 
         def again(reading: Reading, is_due: bool) -> Reading:
-            is_open = reading.date_basis in (DateBasis.TIME, DateBasis.NONE) and orders.keys() & reading.analysers
-            if is_due or is_open:
-                return read_again(self._reader, replace(reading, is_live=reading.is_live or is_due), now, orders)
+            orders = {others.date_orders[name] for name in others.date_orders.keys() & reading.analysers}
+            is_open = reading.date_basis in (SettledBy.TIME, SettledBy.NONE) and orders
+            is_misread = reading.date_basis is SettledBy.USUAL and "month_first" in orders
+            lacks_unit = reading.unit_basis is SettledBy.NONE and not others.in_mol_percent.isdisjoint(
+                reading.analysers
+            )
+            if is_due or is_open or is_misread or lacks_unit:
+                return read_again(reader, replace(reading, is_live=reading.is_live or is_due), now, others)
             return reading
 
         return list(map(again, readings, due))
@@ -139,7 +180,7 @@ class Pipeline:
         If a batch fails for what is in it, halve it until the file at fault stands alone, and reject that one.
         """
         try:
-            return self.monitor.take_in(self._with_times_settled(readings), actor, self._reader.read_stored)
+            return self.monitor.take_in(self._settled_by_other_files(readings), actor, self._reader.read_stored)
         except StaleReadingError:
             return self._store([read_again(self._reader, each, self.monitor.clock()) for each in readings], actor)
         except Exception as error:
@@ -162,6 +203,16 @@ def log_rejections(receipts: Iterable[Receipt]) -> None:
     for each in receipts:
         if each.outcome is Outcome.REJECTED and each.reason:
             log.warning("Rejected %s: %s", each.path, ENGLISH.say(each.reason))
+
+
+def _with_run_folder(uploads: Sequence[tuple[str, bytes]]) -> Sequence[tuple[str, bytes]]:
+    """Put a set of ChemStation's CSV files into a folder named by their bytes, since all runs' have these names."""
+    parts = sorted(each for each in uploads if CSV_NAME.fullmatch(each[0]))
+    names = [name.lower() for name, _ in parts]
+    if "report00.csv" not in names or len(set(names)) < len(names):
+        return uploads
+    folder = hashlib.sha256(b"".join(content for _, content in parts)).hexdigest()[:12]
+    return [(f"{folder}.D/{name}" if CSV_NAME.fullmatch(name) else name, content) for name, content in uploads]
 
 
 def _batches(readings: Iterator[Reading]) -> Iterator[list[Reading]]:

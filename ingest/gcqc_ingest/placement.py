@@ -3,14 +3,16 @@
 import os
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 
 from gcqc_core.model.files import Placement
 from gcqc_core.settings.schema import Folder, Settings
-from gcqc_ingest.folders import ZIP, FoundFile, is_archive
+from gcqc_ingest.folders import ZIP, FoundFile, is_archive, run_folder_of
 from gcqc_ingest.reader import ENDINGS
 
 _WHOLE_PATH = ("*", *ENDINGS)
+_SEQUENCE_FOLDER = re.compile(r"\d{4}-\d\d-\d\d \d\d-\d\d-\d\d$")
 
 
 def printable(name: str) -> str:
@@ -24,13 +26,25 @@ def printable(name: str) -> str:
 def placement_by_path(path: str, root: str, analyser: str | None = None) -> Placement:
     """Place a file by its path, unless a person named the analyser.
 
-    The analyser is the first subfolder below `root`, or else the folder that holds the file.
+    The analyser is the first subfolder below `root`, or else the folder that holds the file. The folders that
+    ChemStation makes for each sequence and each run do not count.
     """
     if analyser:
         return Placement(analyser, pinned=True)
+    path = _without_run_folders(path)
     below = _parts_below(path, root)
     folder = below[0] if len(below) > 1 else os.path.basename(os.path.dirname(path))
-    return Placement(printable(folder[: -len(ZIP)] if is_archive(folder) else folder) or "unnamed")
+    name = printable(folder[: -len(ZIP)] if is_archive(folder) else folder) or "unnamed"
+    return Placement(name, is_by_default=len(below) < 2)
+
+
+def _without_run_folders(path: str) -> str:
+    if (run_folder := run_folder_of(path)) is None:
+        return path
+    above = os.path.dirname(run_folder)
+    if _SEQUENCE_FOLDER.search(above) or above.lower().endswith(f".d{ZIP}"):
+        above = os.path.dirname(above)
+    return os.path.join(above, os.path.basename(path))
 
 
 def placement_by_settings(path: str, settings: Settings, default: Placement) -> Placement:
@@ -38,10 +52,11 @@ def placement_by_settings(path: str, settings: Settings, default: Placement) -> 
     around = [(below, folder) for folder in settings.folders if (below := _parts_below(path, folder.path))]
     if not around:
         return default
-    below, folder = min(around, key=lambda each: len(each[0]))
-    named = _from_pattern(folder, below)
-    analyser = default.analyser if default.pinned else folder.analyser or named.get("analyser") or default.analyser
-    return Placement(analyser, folder.stream or named.get("stream") or default.stream, default.pinned)
+    _, folder = min(around, key=lambda each: len(each[0]))
+    named = _from_pattern(folder, _parts_below(_without_run_folders(path), folder.path))
+    stream = folder.stream or named.get("stream") or default.stream
+    analyser = None if default.pinned else folder.analyser or named.get("analyser")
+    return Placement(analyser, stream) if analyser else replace(default, stream=stream)
 
 
 def analysers_of_files(files: Iterable[FoundFile], settings: Settings, analyser: str | None = None) -> set[str]:

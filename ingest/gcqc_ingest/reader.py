@@ -2,30 +2,43 @@
 
 import hashlib
 import logging
-from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache, partial
 
 from gcqc_core.intake.queries.files import StoredReading
-from gcqc_core.model.files import DateBasis, Placement, Reading, Stamp
+from gcqc_core.model.files import OtherFiles, Placement, Reading, SettledBy, Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
 from gcqc_core.model.runs import Run
 from gcqc_core.settings.schema import Settings
 from gcqc_core.settings.tables import name_matches
+from gcqc_ingest.folders import run_folder_of
 from gcqc_ingest.formats.base import Context, Format
 from gcqc_ingest.formats.date_orders import ORDERS, DateEvidence
 from gcqc_ingest.formats.iso23219.reader import XmlFormat
+from gcqc_ingest.formats.makers.base import MakerFormat
+from gcqc_ingest.formats.makers.chemstation import ChemStationFormat
+from gcqc_ingest.formats.makers.fusion import FusionCsvFormat, FusionJsonFormat
+from gcqc_ingest.formats.makers.shimadzu import ShimadzuFormat
+from gcqc_ingest.formats.makers.totalchrom import TotalChromFormat
+from gcqc_ingest.formats.refusals import explained
 from gcqc_ingest.formats.tables.reader import TableFormat
 from gcqc_ingest.formats.times import resolve_repeated_hour
 from gcqc_ingest.limits import LimitError
 
-# The first that claims a file reads it. If none does, the first one says what is wrong.
+# The first that claims a file reads it. If none does, the XML reader says what is wrong.
 FORMATS: list[type[Format]] = [
+    ChemStationFormat,
+    FusionCsvFormat,
+    FusionJsonFormat,
+    ShimadzuFormat,
+    TotalChromFormat,
     XmlFormat,
     TableFormat,  # it claims any text with a comma, so it stays last
 ]
-# Tables are often called .txt, though too much else is for a folder's to be read without a mapping that names them.
-ENDINGS = (*(ending for each in FORMATS for ending in each.endings), ".txt")
+_TEXT = ".txt"  # so much else is called so, that in a folder only a maker's export counts, or what a mapping names
+ENDINGS = (*dict.fromkeys(ending for each in FORMATS for ending in each.endings), _TEXT)
+_NO_OTHERS = OtherFiles()
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +49,7 @@ class Reader:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self._formats = [each(settings) for each in FORMATS]
+        self._xml = XmlFormat(settings)
         self._aliases = settings.aliases.folded_components()
         self._options = lru_cache(maxsize=1024)(settings.analyser)
 
@@ -44,10 +58,23 @@ class Reader:
 
         One that a person names is read whatever it is called.
         """
-        for each in self._formats:
-            if each.matches_name(path):
-                return not any(name_matches(path, pattern) for pattern in self.settings.files.ignore)
-        return False
+        is_wanted = self._has_known_name(path) or path[-len(_TEXT) :].lower() == _TEXT
+        return is_wanted and not any(name_matches(path, pattern) for pattern in self.settings.files.ignore)
+
+    def may_pass_over(self, path: str) -> bool:
+        """Tell whether a file that is found in a folder may well be no result: a .txt, or one in a run's folder."""
+        return not self._has_known_name(path) or run_folder_of(path) is not None
+
+    def is_export(self, path: str, content: bytes) -> bool:
+        """Tell whether a file is a maker's export."""
+        return any(each.claims(path, content) for each in self._formats if isinstance(each, MakerFormat))
+
+    def is_foreign(self, path: str, content: bytes) -> bool:
+        """Tell whether a file has neither the name of a result nor the content of a maker's export."""
+        return not self._has_known_name(path) and not self.is_export(path, content)
+
+    def _has_known_name(self, path: str) -> bool:
+        return any(each.matches_name(path) for each in self._formats)
 
     def check_start(self, path: str, start: bytes) -> None:
         """Raise `LimitError` if the start of a long file is past a limit, so that the rest need not be read."""
@@ -67,32 +94,35 @@ class Reader:
         earlier: StoredReading | None = None,
         modified_at: datetime | None = None,
         is_live: bool = False,
-        date_orders: Mapping[str, str] | None = None,
+        others: OtherFiles = _NO_OTHERS,
     ) -> Reading:
         """Read a file. A bad one gives a reading with a refusal.
 
         A run from after the file was received is left out, unless the file `is_live`. So is one with no time, unless
         it can be given `undated`. With the `earlier` reading of a file that has grown, its first runs may be left as
-        that has them. `date_orders` has what the other files of each analyser prove.
+        that has them.
         """
-        if earlier and earlier.date_basis not in (None, DateBasis.FILE):
+        if earlier and earlier.date_basis not in (None, SettledBy.FILE):
             earlier = None  # the new rows may settle how the first are read
         is_live = is_live or bool(earlier and earlier.is_live)
         order = next((each for each in ORDERS if earlier and each == earlier.date_order), None)
-        basis, latest = DateBasis.FILE if order else None, None if is_live else received_at
-        new_context = partial(Context, path, placement, self._aliases, self._options, latest, undated)
+        basis, latest = SettledBy.FILE if order else None, None if is_live else received_at
+        written_at = min(filter(None, (modified_at, received_at)), default=None)
+        new_context = partial(Context, path, placement, self._aliases, self._options, latest, undated, earlier)
         try:
-            runs, refusal = self._runs(content, context := new_context(earlier, dates=DateEvidence(order)))
-            if (dates := context.dates).is_needed:
-                proven = (
-                    {date_orders[name] for name in context.analysers & date_orders.keys()} if date_orders else set()
-                )
+            runs, refusal = self._runs(content, context := new_context(others, written_at, dates=DateEvidence(order)))
+            dates, is_misread = context.dates, False
+            if dates.is_needed and not order:
+                proven = {others.date_orders[name] for name in context.analysers & others.date_orders.keys()}
                 order, basis = dates.settled(proven, modified_at, received_at)
-                if order and (dates.latest or dates.has_others):
-                    runs, refusal = self._runs(content, context := new_context(earlier, dates=DateEvidence(order)))
-            if refusal and context.first_place:  # the new part has no run, which does not undo those before it
+                is_misread = bool(order and (dates.latest or (dates.has_others and order == "month_first")))
+            if context.first_place and (refusal or is_misread):  # the new part does not stand alone
                 return self.read(path, content, placement, stamp=stamp, received_at=received_at,
-                                 modified_at=modified_at, is_live=is_live, date_orders=date_orders)  # fmt: skip
+                                 modified_at=modified_at, is_live=is_live, others=others)  # fmt: skip
+            if is_misread or (context.unit_basis is SettledBy.NONE and context.proven_in_mol_percent):
+                others = replace(others, in_mol_percent=others.in_mol_percent | context.proven_in_mol_percent)
+                context = new_context(others, written_at, dates=DateEvidence(order))
+                runs, refusal = self._runs(content, context)
         except LimitError as error:
             return Reading(path, placement, None, None, refusal=error.message, stamp=stamp)
         return Reading(
@@ -114,25 +144,27 @@ class Reader:
             is_live=is_live,
             date_order=order,
             date_basis=basis,
+            unit_basis=SettledBy.FILE if context.proven_in_mol_percent else context.unit_basis,
+            run_folder=context.run_folder,
         )
 
     def read_stored(
-        self, stored: StoredReading, content: bytes, date_orders: Mapping[str, str], placement: Placement | None = None
+        self, stored: StoredReading, content: bytes, others: OtherFiles, placement: Placement | None = None
     ) -> Reading:
         """Read a stored file again, as of when it came."""
         return self.read(
             stored.path, content, placement or stored.placement, received_at=stored.received_at,
-            modified_at=stored.modified_at, is_live=bool(stored.is_live), date_orders=date_orders,
+            modified_at=stored.modified_at, is_live=bool(stored.is_live), others=others,
         )  # fmt: skip
 
     def _runs(self, content: bytes, context: Context) -> tuple[tuple[Run, ...], BadFileError | None]:
         try:
-            chosen = next((each for each in self._formats if each.claims(context.path, content)), self._formats[0])
+            chosen = next((each for each in self._formats if each.claims(context.path, content)), self._xml)
             return chosen.read(content, context), None
         except LimitError:
             raise
         except BadFileError as error:
-            return (), error
+            return (), explained(error, context.path, content, self.settings)
         except Exception as error:  # our fault, but it must cost no more than this file
             log.exception("Could not read %s", context.path)
             return (), BadFileError("file.crashed", cause=ascii(error)[:200])

@@ -1,11 +1,11 @@
 """Read a file that was found, and read a stored original again when the settings that shaped its reading change."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
 from gcqc_core.intake.queries.files import StoredReading
-from gcqc_core.model.files import Placement, Reading, Stamp
+from gcqc_core.model.files import OtherFiles, Placement, Reading, Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
 from gcqc_core.settings.fields import ChangeEffect
 from gcqc_core.settings.schema import Analyser, Settings
@@ -34,18 +34,26 @@ def read_found(
     """Get a found file's bytes, place it and read it. One that cannot be had gives a reading with a refusal."""
     path = printable(found.path)
     placement = placement_by_settings(path, reader.settings, placement_by_path(found.path, found.root, analyser))
+    may_pass_over = not found.is_named and reader.may_pass_over(path)
     try:
         content, stamp = get_bytes(found, partial(reader.check_start, path))
     except UnfinishedFileError as error:  # it gets no stamp, so it is tried again
         return Reading(path, placement, None, None, refusal=error.message, unfinished=True)
     except BadFileError as error:
-        return Reading(path, placement, None, None, refusal=error.message, stamp=stamp_of(found.path))
-    modified_at = stamp and _EPOCH + timedelta(microseconds=min(max(stamp.modified_ns, 0) // 1000, _LATEST_US))
-    start = earlier(path, placement, content)
-    return reader.read(path, content, placement, stamp=stamp, received_at=now, earlier=start, modified_at=modified_at)
+        stamp = stamp_of(found.path)
+        return Reading(path, placement, None, None, refusal=error.message, stamp=stamp, is_passed_over=may_pass_over)
+    if not (may_pass_over and reader.is_foreign(path, content)):
+        modified_at = stamp and _EPOCH + timedelta(microseconds=min(max(stamp.modified_ns, 0) // 1000, _LATEST_US))
+        start = earlier(path, placement, content)
+        reading = reader.read(
+            path, content, placement, stamp=stamp, received_at=now, earlier=start, modified_at=modified_at
+        )
+        if not (may_pass_over and reading.refusal) or reader.is_export(path, content):
+            return reading
+    return Reading(path, placement, None, None, stamp=stamp, is_passed_over=True)
 
 
-def read_again(reader: Reader, old: Reading, now: datetime, date_orders: Mapping[str, str] | None = None) -> Reading:
+def read_again(reader: Reader, old: Reading, now: datetime, others: OtherFiles | None = None) -> Reading:
     """Read the whole of a file again, from the bytes in hand. A reading with no bytes is returned as it is."""
     if old.content is None:
         return old
@@ -58,7 +66,7 @@ def read_again(reader: Reader, old: Reading, now: datetime, date_orders: Mapping
         received_at=now,
         modified_at=old.modified_at,
         is_live=old.is_live,
-        date_orders=date_orders,
+        others=others or OtherFiles(),
     )
 
 
@@ -88,9 +96,9 @@ class SettingsChange:
         )
         return self._affects_all or moved or remapped or any(differently)
 
-    def read(self, stored: StoredReading, content: bytes, date_orders: Mapping[str, str]) -> Reading:
+    def read(self, stored: StoredReading, content: bytes, others: OtherFiles) -> Reading:
         """Read a stored file under the new settings, placed as they say."""
-        return self._reader.read_stored(stored, content, date_orders, self._placement(stored))
+        return self._reader.read_stored(stored, content, others, self._placement(stored))
 
     def _placement(self, stored: StoredReading) -> Placement:
         """Place a stored file under the new settings.

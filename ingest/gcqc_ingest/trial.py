@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from gcqc_core.intake.queries.files import StoredReading
 from gcqc_core.model.components import is_known
-from gcqc_core.model.files import Reading
+from gcqc_core.model.files import OtherFiles, Reading
 from gcqc_core.settings.loading import as_toml
 from gcqc_core.settings.schema import Aliases, Settings
 from gcqc_core.settings.tables import Table
@@ -65,6 +65,7 @@ class Trial:
     stored: StoredReading
     content: bytes
     settings: Settings
+    others: OtherFiles = field(default_factory=OtherFiles)
 
     @cached_property
     def text(self) -> str:
@@ -82,13 +83,13 @@ class Trial:
             content = as_utf8(content[:_START_BYTES], [], table.encoding).rpartition(b"\n")[0]
             table = table.model_copy(update={"encoding": None})
         settings = self.settings.model_copy(update={"tables": {name: table}})
-        return Trial(self.stored, content, settings).reading(TrialChanges(""))
+        return replace(self, content=content, settings=settings).reading(TrialChanges(""))
 
     def reading(self, changes: TrialChanges) -> Reading:
         """Read the file with these changes to the settings, as of when it came."""
         stored, reader = self.stored, Reader(changes.applied_to(self.settings))
         orders = dict.fromkeys(stored.analysers, stored.date_order) if stored.date_order else {}
-        return reader.read_stored(stored, self.content, orders)
+        return reader.read_stored(stored, self.content, replace(self.others, date_orders=orders))
 
     def unread_tags(self) -> list[str]:
         """List the file's XML tags that are not read, leaving out the root, whose name does not matter."""

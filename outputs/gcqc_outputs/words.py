@@ -16,7 +16,7 @@ from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.i18n import Translator, names_in
 from gcqc_core.model.chain import SEAL, Entry
 from gcqc_core.model.components import display_order
-from gcqc_core.model.files import Outcome
+from gcqc_core.model.files import RECORDED_OUTCOMES
 from gcqc_core.model.findings import Finding
 from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind
@@ -177,7 +177,9 @@ def search_for(snapshot: Snapshot, words: Words, among: EntryFilter, typed: str)
         for each in trail.all_entries(snapshot, replace(among, group=group))
     }
     actions = {action: t(f"trail.{action}") for action in names_in("trail")}
-    labels = {SEAL: ("batch", "rules_version", "tables")} | {f"file_{each}": ("path", "sha256") for each in Outcome}
+    labels = {SEAL: ("batch", "rules_version", "tables")} | {
+        f"file_{each}": ("path", "sha256") for each in RECORDED_OUTCOMES
+    }
     for action, fields in labels.items():
         actions[action] += "".join(f" {actions.get(f'of_{field}', field)}:" for field in fields)
     zone = words.zone(None)

@@ -66,7 +66,8 @@ def runs_at(snapshot: Snapshot, moments: pa.Table) -> pa.Table:
     """Fetch the runs that a current reading gives at these moments."""
     return snapshot.table(
         f"""SELECT id, analyser, stream, time, time_is_exact, cylinder, run_type, sampled_at, correlations,
-            ambient_pressure_kpa, part_of, parts, tie, coalesce(chosen, 0) AS chosen
+            ambient_pressure_kpa, unnormalised_total, analyser_status, has_alarm, part_of, parts,
+            tie, coalesce(chosen, 0) AS chosen
         FROM runs_as_described {_AT_MOMENTS}
         JOIN (SELECT run_id AS id, max(tie) AS tie FROM current_sources {_AT_MOMENTS} GROUP BY ALL) USING (id)
         LEFT JOIN (SELECT run_id AS id, max(record) AS chosen FROM current_choices GROUP BY ALL) USING (id)
@@ -124,9 +125,9 @@ def series_runs(snapshot: Snapshot, span: Span, series: pa.Table, *, of_samples:
     """Fetch the reference runs or the lab samples in a span or in these series, as `judge_series` takes them."""
     return snapshot.table(
         """SELECT run_id AS id, cylinder, kind, if(in_lab, stream, '') AS stream, time, sampled_at, sampling_point,
-            ambient_pressure_kpa, is_refused
+            sample_id, ambient_pressure_kpa, is_refused
         FROM current_judgements
-        JOIN (SELECT id AS run_id, time, sampled_at, sampling_point, ambient_pressure_kpa FROM runs)
+        JOIN (SELECT id AS run_id, time, sampled_at, sampling_point, sample_id, ambient_pressure_kpa FROM runs)
             USING (run_id, time)
         WHERE analyser = $analyser AND time BETWEEN $earliest AND $latest
             AND if($of_samples, in_lab, kind != 'sample') AND is_in_use(revision)

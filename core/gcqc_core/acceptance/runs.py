@@ -109,7 +109,11 @@ def _judgements(runs: Runs, findings: pa.Table) -> pa.Table:
         "in_lab": gas.runs["in_lab"],
         "verdict": take_texts([None, *Status], worst + 1),
     }
-    columns |= {"raw_sum": nullable(gas.raw_sum), "normalised": gas.normalised, "signature": nullable(signatures(gas))}
+    columns |= {
+        "raw_sum": nullable(gas.checked_sum),
+        "normalised": ~gas.has_raw_sum,
+        "signature": nullable(signatures(gas)),
+    }
     columns |= {"is_refused": gas.is_refused, "completeness": nullable(completeness(gas))}
     for name in HEADLINES:
         trend = (np.full(len(gas), np.nan),) * 2

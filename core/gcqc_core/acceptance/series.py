@@ -160,7 +160,9 @@ def _series(
     streams, cylinders, kinds = (runs[name].to_pylist() for name in ("stream", "cylinder", "kind"))
     stages = (bisect_right(notes, time) for time in times)
     keys = list(zip(streams, cylinders, kinds, stages, map(rules.cylinders.period_at, cylinders, times), strict=True))
-    described = list(zip(*(runs[name].to_pylist() for name in ("sampled_at", "sampling_point")), strict=True))
+    described = list(
+        zip(*(runs[name].to_pylist() for name in ("sample_id", "sampled_at", "sampling_point")), strict=True)
+    )
 
     def next_other(index: int) -> list[datetime]:
         place = bisect_right(others, times[index])
@@ -174,7 +176,8 @@ def _series(
             is_new, sample, cutoff = False, described[i], _cutoff_time(time, kinds[i], gap)
         else:
             is_parted = time - times[i - 1] > gap or time >= cutoff or any(each < time for each in next_other(i - 1))
-            is_new = is_parted or (kinds[i] == Kind.SAMPLE and (not cylinders[i] or _differ(sample, described[i])))
+            is_named = cylinders[i] or (described[i][0] and sample[0])
+            is_new = is_parted or (kinds[i] == Kind.SAMPLE and (not is_named or _differ(sample, described[i])))
         if is_new:
             starts.append(i)
             cutoff, sample = _cutoff_time(time, kinds[i], gap), described[i]

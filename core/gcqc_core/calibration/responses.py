@@ -54,6 +54,7 @@ def series_means(series: pa.Table, starts: Indices, gas: Compositions) -> pa.Tab
     means = {
         "retention_time_s": mean(np.where(retention == 0, np.nan, retention)),  # 0 is a peak that was not found
         "area": mean(area),
+        "response_factor": mean(array_of(peaks["response_factor"])),
         "mol_percent": np.where(in_gas < 0, np.nan, mean_of_each(gas.result, starts)[row, in_gas]),
     }
     has_any = ~np.isnan(list(means.values())).all(axis=0)

@@ -13,6 +13,7 @@ from gcqc_core.model.cylinders import Cylinder, Cylinders
 from gcqc_core.model.notes import Mark, MarkKind
 from gcqc_core.model.tables import Flags, Floats, Indices, array_of, encode_texts
 
+_MEANS = ("retention_time_s", "area", "mol_percent", "response_factor")
 DAY = "day"  # the kind of a series that stands for one day of a stream's samples
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -23,7 +24,7 @@ class History:
 
     analyser: str
     series: pa.Table  # id, cylinder, stream, kind, time, ended_at, ambient_pressure_kpa; in order of time
-    means: pa.Table  # series (an index into `series`), component, detector, retention_time_s, area, mol_percent
+    means: pa.Table  # series (an index into `series`), component, detector, and the columns of `_MEANS`
 
 
 class Approval(NamedTuple):
@@ -48,6 +49,7 @@ class ChartedGas:
     retention: Floats
     area: Floats
     amount: Floats
+    logged_factors: Floats  # the analyser's own response factors
     pressure: Floats
     used: Flags  # not excluded by a person
     approved: Sequence[Approval]  # in the order in which they came into force
@@ -86,8 +88,8 @@ def gases_of(
     names, component = encode_texts(means["component"])
     detectors, detector = encode_texts(means["detector"])
     where = array_of(means["series"]), component
-    matrices = np.full((4, len(series), len(names)), np.nan)
-    fields = [*(array_of(means[name]) for name in ("retention_time_s", "area", "mol_percent")), detector]
+    matrices = np.full((len(_MEANS) + 1, len(series), len(names)), np.nan)
+    fields = [*(array_of(means[name]) for name in _MEANS), detector]
     for matrix, values in zip(matrices, fields, strict=True):
         matrix[where] = values
     starts, ends = (array_of(series[name].cast(pa.int64())) for name in ("time", "ended_at"))
@@ -102,9 +104,9 @@ def gases_of(
     for (cylinder, _, stream), listed in members.items():
         filling = None if cylinder is None else cylinders.at(cylinder, times[listed[0]])
         rows = np.array(listed)
-        listed_in = ~np.isnan(matrices[3, rows])
+        listed_in = ~np.isnan(matrices[-1, rows])
         columns = np.flatnonzero(listed_in.any(axis=0))
-        retention, area, amount, codes = matrices[:, rows][:, :, columns]
+        retention, area, amount, factors, codes = matrices[:, rows][:, :, columns]
         first_codes = codes[listed_in[:, columns].argmax(axis=0), np.arange(len(columns))]
         used, approved = np.ones(len(rows), dtype=bool), []
         for mark in sorted(marks, key=lambda each: _microseconds(each.approved_at) if each.approved_at else 0):
@@ -118,7 +120,7 @@ def gases_of(
         approved.sort(key=lambda each: each.holds_from)
         yield ChartedGas(
             cylinder, filling, rows, kinds[rows], [names[each] for each in columns],
-            [detectors[int(code)] for code in first_codes], retention, area, amount,
+            [detectors[int(code)] for code in first_codes], retention, area, amount, factors,
             np.where(pressure[rows] > 0, pressure[rows], np.nan), used, approved, notes[rows],
         )  # fmt: skip
 

@@ -61,6 +61,9 @@ PLOTS = {
     Metric.RELATIVE_RESPONSE: Plot(
         lambda peaks: _relative_responses(peaks), lambda limits: limits.relative_response_percent
     ),
+    Metric.LOGGED_RESPONSE: Plot(
+        lambda peaks: peaks.gas.logged_factors, lambda limits: limits.response_factor_percent, is_also_daily=True
+    ),
     Metric.CONTROL_AMOUNT: Plot(_control_amounts, lambda limits: limits.response_factor_percent),
     Metric.RAW_SUM: Plot(
         lambda peaks: peaks.gas.amount, lambda limits: limits.raw_sum_percent, follows_peak_size=False

@@ -35,6 +35,9 @@ _SAMPLE_VALUES = {
     "amount": f"SELECT mol_percent AS value, {_OF_PEAKS}",
     "retention_time": f"SELECT nullif(retention_time_s, 0) AS value, {_OF_PEAKS}",
     "response_factor": f"SELECT area / nullif(mol_percent, 0) AS value, {_OF_PEAKS}",
+    "logged_response": f"SELECT response_factor AS value, {_OF_PEAKS}",
+    "flow": f"""SELECT 'flow' AS name, '' AS detail, time, flow AS value, NULL::DOUBLE AS u
+        FROM (SELECT *, id AS run_id FROM runs WHERE {SELECTED}) SEMI JOIN {_STREAM_SAMPLES} USING ({{key}})""",
     "raw_sum": (
         f"SELECT 'raw_sum' AS name, '' AS detail, time, raw_sum AS value, NULL::DOUBLE AS u FROM {_STREAM_SAMPLES}"
     ),
@@ -80,9 +83,10 @@ def save_days(batch: Batch, moments: pa.Table) -> set[str]:
         )
         SELECT series_id, s.analyser, began_at AS time, component, max(detector) AS detector,
             quantile_disc(nullif(retention_time_s, 0), 0.5) AS retention_time_s, quantile_disc(area, 0.5) AS area,
-            quantile_disc(mol_percent, 0.5) AS mol_percent
+            quantile_disc(mol_percent, 0.5) AS mol_percent, quantile_disc(response_factor, 0.5) AS response_factor
         FROM samples s JOIN (FROM peaks WHERE time >= $earliest) USING (run_id, time)
-        WHERE counted AND component != 'raw_sum' GROUP BY ALL HAVING max(retention_time_s) > 0
+        WHERE counted AND component != 'raw_sum'
+        GROUP BY ALL HAVING max(retention_time_s) > 0 OR max(response_factor) > 0
         UNION ALL BY NAME
         SELECT series_id, analyser, began_at AS time, 'raw_sum' AS component, '' AS detector,
             quantile_disc(raw_sum, 0.5) AS mol_percent
@@ -107,7 +111,7 @@ def chart_history(snapshot: Snapshot, analyser: str) -> History:
     )
     means = snapshot.table(
         """WITH own AS MATERIALIZED (
-            SELECT n AS series, component, detector, retention_time_s, area, mol_percent
+            SELECT n AS series, component, detector, retention_time_s, area, mol_percent, response_factor
             FROM current_means JOIN numbered USING (series_id) WHERE analyser = $analyser
         )
         FROM own SEMI JOIN (

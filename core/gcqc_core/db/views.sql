@@ -15,6 +15,7 @@ CREATE MACRO is_in_use(revision) AS revision IS DISTINCT FROM 'superseded';
 
 CREATE VIEW current_rules AS FROM current_rows('rules');
 CREATE VIEW current_cylinders AS FROM current_rows('cylinders');
+CREATE VIEW current_connections AS FROM current_rows('connections');
 CREATE VIEW current_notes AS FROM current_rows('notes');
 CREATE VIEW current_marks AS FROM current_rows('marks');
 CREATE VIEW current_primaries AS FROM current_rows('primaries');

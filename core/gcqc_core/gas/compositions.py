@@ -248,6 +248,26 @@ class Compositions:
         return exceeds(np.abs(self.raw_sum - self.expected_sum), self.sum_tolerance) & ~self.is_part
 
     @cached_property
+    def has_logged_total(self) -> Flags:
+        """The runs whose raw sum is the unnormalised total that the analyser logs, unless their own sum is off too."""
+        if "unnormalised_total" not in self.runs.column_names or self.by_difference:
+            return np.zeros(len(self), dtype=bool)
+        is_logged = array_of(self.runs["unnormalised_total"].is_valid())
+        return np.asarray(is_logged & ~np.isnan(self.raw_sum) & (self.normalised | ~self.sum_fails))
+
+    @cached_property
+    def checked_sum(self) -> Floats:
+        """The sum before any normalising, in mol %, as far as the file tells it."""
+        if not self.has_logged_total.any():
+            return self.raw_sum
+        return np.where(self.has_logged_total, array_of(self.runs["unnormalised_total"]), self.raw_sum)
+
+    @cached_property
+    def has_raw_sum(self) -> Flags:
+        """The runs whose `checked_sum` says something of the analyser."""
+        return np.asarray(~self.normalised | self.has_logged_total)
+
+    @cached_property
     def last_digit(self) -> Floats:
         """The step to which each run's amounts are rounded, in mol %.
 
@@ -290,7 +310,8 @@ class Compositions:
     @cached_property
     def is_refused(self) -> Flags:
         """The runs that may not be normalised, since their sum is a raw one and out of tolerance."""
-        return self.sum_fails & ~self.normalised
+        is_off = exceeds(np.abs(self.checked_sum - self.expected_sum), self.sum_tolerance)
+        return np.asarray(is_off & ~self.is_part & self.has_raw_sum)
 
     @cached_property
     def obstacle(self) -> Indices:

@@ -47,4 +47,4 @@ CREATE VIEW all_signs AS
         FROM current_readings
     ) WHERE outcome = 'stored' OR (outcome = 'rejected' AND why IS NOT NULL
         -- Other people's tables lie in many folders, and a new day's has only its header at first.
-        AND NOT regexp_matches(reason, '^\["table\.(no_mapping|no_rows|old_workbook)"'));
+        AND NOT regexp_matches(reason, '^\["table\.(no_mapping|no_rows|no_header|no_time|aligned|old_workbook|locked)"'));

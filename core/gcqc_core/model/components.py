@@ -74,6 +74,12 @@ _BY_SPELLING |= {
     for sign in "+/"
     for argon in ("", f"{sign}Ar", f"{sign}argon", f"{sign}аргон")
 }
+_BY_SPELLING |= {  # databases put an isomer's prefix last, as in butane_i
+    fold(f"{stem}{prefix}"): _BY_SPELLING[fold(f"{prefix}{stem}")]
+    for stem in ("butane", "pentane", "hexane", "C4", "C5", "C6")
+    for prefix in ("n", "i", "iso", "neo")
+    if fold(f"{prefix}{stem}") in _BY_SPELLING
+}
 _POSITIONS = {name: position for position, name in enumerate(COMPONENTS)}
 
 

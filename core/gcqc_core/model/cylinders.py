@@ -2,13 +2,13 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time, tzinfo
 from functools import cached_property
 
 from gcqc_core.model.messages import Message, message
-from gcqc_core.model.runs import Correlation, Kind, cylinder_key
+from gcqc_core.model.runs import Correlation, Kind, Run, cylinder_key
 
 EXPIRY_WARNING_DAYS = 30
 BEGINNING_OF_TIME = datetime(1, 1, 2, tzinfo=UTC)  # the start of a cylinder's first period
@@ -158,3 +158,21 @@ class Cylinders(Mapping[str, Cylinder]):
                 return old
         brings_the_first_values = bool(known) and not known[-1].values and new.used_from is None
         return known[-1] if known and (brings_the_first_values or self.start_of(new) == BEGINNING_OF_TIME) else None
+
+
+@dataclass(frozen=True, order=True)
+class Connection:
+    """A person's word that a cylinder is on an analyser from a given time, for runs whose files name none."""
+
+    analyser: str
+    time: datetime
+    use: str  # the kind of run that it serves
+    cylinder: str
+
+
+def with_connected_cylinder(run: Run, connections: Sequence[Connection]) -> Run:
+    """Give a calibration or control run that names no cylinder the one last connected. They are in order of time."""
+    if run.cylinder or run.run_type in (None, Kind.SAMPLE):
+        return run
+    own = (each for each in reversed(connections) if (each.analyser, each.use) == (run.analyser, run.run_type))
+    return next((replace(run, cylinder=each.cylinder) for each in own if each.time <= run.time), run)

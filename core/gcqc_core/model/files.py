@@ -1,7 +1,8 @@
 """A file that came in, and what was read from it."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 from typing import NamedTuple
@@ -17,15 +18,20 @@ class Outcome(StrEnum):
     STORED = "stored"
     DUPLICATE = "duplicate"
     REJECTED = "rejected"
+    PASSED_OVER = "passed_over"  # it lay among results and is none, so it leaves no record
 
 
-class DateBasis(StrEnum):
-    """What settled whether a file's slashed dates with AM or PM have the day or the month first."""
+RECORDED_OUTCOMES = (Outcome.STORED, Outcome.DUPLICATE, Outcome.REJECTED)
+
+
+class SettledBy(StrEnum):
+    """What settled something that a file leaves open: whether the day or the month comes first, or its unit."""
 
     FILE = "file"
     ANALYSER = "analyser"  # another of its files
     TIME = "time"  # the file's own
-    NONE = "none"  # so those runs are held back
+    USUAL = "usual"  # the day comes first, until another file proves otherwise
+    NONE = "none"  # so those runs or amounts are held back
 
 
 class Stamp(NamedTuple):
@@ -54,6 +60,30 @@ class Placement:
     analyser: str
     stream: str = ""
     pinned: bool = False  # a person named the analyser, so folder settings do not apply
+    is_by_default: bool = False  # only the folder that holds the file names the analyser
+
+
+class FolderFile(NamedTuple):
+    """One version of a file in a run's folder."""
+
+    path: str
+    written_at: datetime
+    content: bytes
+
+
+@dataclass(frozen=True)
+class OtherFiles:
+    """What other files tell about those that are being read."""
+
+    date_orders: Mapping[str, str] = field(default_factory=dict)  # by analyser
+    in_mol_percent: Set[str] = frozenset()  # the analysers whose amounts with no unit have proven to be that
+    run_folders: Mapping[str, Sequence[FolderFile]] = field(default_factory=dict)
+
+    def files_in(self, run_folder: str, written_at: datetime | None) -> dict[str, bytes]:
+        """Return the files in a run's folder by path: of each, the version that was written nearest to a time."""
+        versions = self.run_folders.get(run_folder, ())
+        nearest_last = sorted(versions, key=lambda each: -abs(each.written_at - (written_at or each.written_at)))
+        return {each.path: each.content for each in nearest_last}
 
 
 @dataclass(frozen=True)
@@ -77,7 +107,15 @@ class Reading:
     has_future_runs: bool = False  # they are left out
     is_live: bool = False  # it came when due, so they are not
     date_order: str | None = None
-    date_basis: DateBasis | None = None  # None unless it has such dates, and no order is set
+    date_basis: SettledBy | None = None  # None unless it has such dates, and no order is set
+    unit_basis: SettledBy | None = None  # None unless it is a maker's export whose amounts have no unit
+    run_folder: str | None = None  # where it is read together with the other files of that folder
+    is_passed_over: bool = False
+
+    @property
+    def stamp_path(self) -> str:
+        """The path under which its stamp is kept."""
+        return passed_over_path(self.path) if self.is_passed_over else self.path
 
     def written_at(self, received_at: datetime) -> datetime:
         """Return the file's own time, unless it has none or the clock of its share is ahead."""
@@ -103,3 +141,8 @@ class Receipt:
     notes: tuple[Message, ...] = ()
     is_rewrite: bool = False  # its path had other bytes before
     has_grown: bool = False  # and those are its start
+
+
+def passed_over_path(path: str) -> str:
+    """Return the path under which the stamp of a file that was passed over is kept, so that a mapping can undo that."""
+    return f"{path}\tpassed over"

@@ -44,6 +44,7 @@ class Metric(StrEnum):
     PEAK_SPACING = "peak_spacing", "s"
     RESPONSE_FACTOR = "response_factor", ""
     RELATIVE_RESPONSE = "relative_response", ""
+    LOGGED_RESPONSE = "logged_response", ""
     CONTROL_AMOUNT = "control_amount", "mol%"
     RAW_SUM = "raw_sum", "mol%"
 
@@ -97,6 +98,7 @@ _PROFILE_CHECKS = (
         has_deadband=True,
         needs_whole_gas=True,
     ),
+    Check("analyser_status", unit="", is_action=True, source="the analyser's own status"),
     Check(RECALCULATION, unit="%", source=SITE_LIMIT, has_deadband=True),
 )
 # Settings of their own turn on the first two. The others are always on, and look at an analyser's history.

@@ -70,6 +70,7 @@ class Peak(NamedTuple):
     counted: bool = True  # false where it is not clear that this is *the* peak of a component listed twice
     constants: tuple[Constant, ...] = ()
     includes_oxygen: bool = False  # of nitrogen: its area is of both, and so is its amount unless oxygen has one
+    response_factor: float | None = None  # the analyser's own, in whatever unit
 
     @property
     def stated_molar_mass(self) -> float | None:
@@ -147,6 +148,11 @@ class Run:
     operator: str = ""
     correlations: tuple[Correlation, ...] = ()
     properties: tuple[Property, ...] = ()
+    sample_id: str = ""
+    unnormalised_total: float | None = None  # in mol %
+    analyser_status: str = ""
+    has_alarm: bool | None = None  # None where no status is logged
+    flow: float | None = None  # of the metered gas, in whatever unit
     place: int | None = field(default=None, compare=False)  # in its file, counting those that could not be read
 
     @cached_property
@@ -163,6 +169,8 @@ class Run:
         ]  # fmt: skip
         names = {peak[0] for peak in peaks}
         peaks.sort(key=None if len(names) == len(peaks) else repr)  # only equal names would compare None with a number
+        factors = sorted((p.component or "", p.response_factor) for p in self.peaks if p.response_factor is not None)
+        logged = self.sample_id, self.unnormalised_total, self.analyser_status, self.has_alarm, self.flow, factors
         return content_id(
             (self.analyser, self.stream, cylinder_key(self.cylinder), self.time.astimezone(UTC), self.time_is_exact),
             (self.run_type, self.certificate, self.ambient_pressure_kpa, self.sampling_point, self.operator),
@@ -170,6 +178,7 @@ class Run:
             peaks,
             [(each.first, each.second, each.coefficient) for each in sorted(self.correlations)],
             sorted((each.values() for each in self.properties), key=repr),
+            *([logged] if logged != ("", None, "", None, None, []) else []),
         )
 
     def value_count(self) -> int:

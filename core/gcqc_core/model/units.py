@@ -122,3 +122,17 @@ def method_temperature_c(written: float) -> float:
 def method_pressure_kpa(written: float) -> float:
     """Convert a method's pressure to kPa: above 25 it is kPa, and otherwise psia (A.2.1.2.3)."""
     return written if written > 25 else round(written * _KPA_PER_PSI, 10)
+
+
+PRESSURE_UNITS_KPA = {
+    "kPa": 1.0, "hPa": 0.1, "mbar": 0.1, "Pa": 1e-3, "bar": 100.0, "mmHg": 101.325 / 760, "psia": _KPA_PER_PSI,
+}  # fmt: skip
+_AIR_KPA = {"kPa": (50, 120), "hPa": (82, 110)}  # site limits; from 820 down, it could as well be mm Hg
+
+
+def air_pressure_kpa(written: float, unit: str = "") -> float | None:
+    """Convert an air pressure to kPa. With no unit it is kPa or hPa, whichever air can have; else None."""
+    if unit:
+        return float(f"{written * PRESSURE_UNITS_KPA[unit]:.12g}")
+    fitting = (name for name, (low, high) in _AIR_KPA.items() if low <= written * PRESSURE_UNITS_KPA[name] <= high)
+    return air_pressure_kpa(written, found) if (found := next(fitting, None)) else None

@@ -33,7 +33,7 @@ from gcqc_core.db.database import Database
 from gcqc_core.incidents.service import update_incidents
 from gcqc_core.intake.queries import files
 from gcqc_core.intake.queries.runs import all_moments, moments_since, peaks_of, sample_moments
-from gcqc_core.intake.service import learn_traits
+from gcqc_core.intake.service.recording import learn_traits
 from gcqc_core.model.people import SYSTEM
 from gcqc_core.model.periods import Selection, Span
 from gcqc_core.model.runs import Kind

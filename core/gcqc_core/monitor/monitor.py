@@ -35,16 +35,9 @@ from gcqc_core.incidents.service import (
 )
 from gcqc_core.intake.queries import files
 from gcqc_core.intake.queries.runs import all_moments, moments_since
-from gcqc_core.intake.service import (
-    Intake,
-    ReadStored,
-    Rereader,
-    choose_revision,
-    date_by_files,
-    record_files,
-    reread_files,
-    settle_dates,
-)
+from gcqc_core.intake.service.connections import connect_cylinder, follow_renamings, withdraw_connections
+from gcqc_core.intake.service.recording import Intake, choose_revision, date_by_files, record_files
+from gcqc_core.intake.service.rereading import ReadStored, Rereader, reread_files, settle_earlier_files
 from gcqc_core.model.chain import PACK_MADE, Entry
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.files import Reading, Receipt
@@ -141,6 +134,7 @@ class Monitor:
             reason = self._reason_in(settings)
             batch.audit("rules_adopted", version=new.version, release=new.release, changes=changes, reason=reason)
             read = reread_files(batch, rereader) if old and rereader.is_needed() else []
+            read += follow_renamings(batch, rereader.read) if read else []
             moments = [each.moments for each in read]
             arrivals = [each.arrivals for each in read]
             moments += date_by_files(batch, load_rules(batch, settings), _sources(read)) if read else []
@@ -158,7 +152,7 @@ class Monitor:
         """Store and judge files. There is a receipt for each, in order."""
         with self._writing(actor) as batch:
             rules, intakes = self.rules(batch), [record_files(batch, readings)]
-            intakes += settle_dates(batch, readings, read_stored) if read_stored else []
+            intakes += settle_earlier_files(batch, readings, read_stored) if read_stored else []
             moments = pa.concat_tables(
                 [*(each.moments for each in intakes), *date_by_files(batch, rules, _sources(intakes))]
             )
@@ -294,6 +288,27 @@ class Monitor:
             registration, touched = register_cylinder(batch, self.rules(batch), cylinder, certificate, reason, corrects)
             judge_touched(batch, self.settings, touched)
         return registration
+
+    def connect_cylinder(self, number: str, analyser: str, since: datetime, actor: Actor, read: ReadStored) -> int:
+        """Record that a cylinder is on an analyser from a time on. Return how many runs were judged again."""
+        with self._writing(actor) as batch:
+            cylinders = self.rules(batch).cylinders
+            return self._judge_reread(batch, connect_cylinder(batch, cylinders, number, analyser, since, read))
+
+    def withdraw_connections(
+        self, number: str, analyser: str, since: datetime | None, actor: Actor, reason: str, read: ReadStored
+    ) -> int:
+        """Take back that a cylinder is on an analyser. Return how many runs were judged again."""
+        with self._writing(actor) as batch:
+            return self._judge_reread(batch, withdraw_connections(batch, number, analyser, since, reason, read))
+
+    def _judge_reread(self, batch: Batch, intakes: list[Intake]) -> int:
+        if not intakes:
+            return 0
+        rules = self.rules(batch)
+        moments = [*(each.moments for each in intakes), *date_by_files(batch, rules, _sources(intakes))]
+        judge(batch, rules, pa.concat_tables(moments), pa.concat_tables(each.arrivals for each in intakes))
+        return len(pa.concat_tables(moments)["time"].unique())
 
     def withdraw_cylinder(self, number: str, actor: Actor, reason: str, version: int | None = None) -> int:
         """Take back a registration, or one filling's. Return how many moments of its use were judged again."""

@@ -1,8 +1,9 @@
 -- Runs as their files have them, with what people have said of their samples.
 CREATE VIEW runs_as_described AS
     SELECT r.* REPLACE (
-        coalesce(d.sampling_point, r.sampling_point) AS sampling_point, coalesce(d.sampled_at, r.sampled_at) AS sampled_at
-    ), coalesce(sample_id, '') AS sample_id, part_of, parts
+        coalesce(d.sampling_point, r.sampling_point) AS sampling_point, coalesce(d.sampled_at, r.sampled_at) AS sampled_at,
+        coalesce(d.sample_id, r.sample_id, '') AS sample_id
+    ), part_of, parts
     FROM runs r LEFT JOIN current_described_runs d ON d.run_id = r.id;
 
 CREATE VIEW own_reviews AS

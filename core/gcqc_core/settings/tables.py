@@ -8,14 +8,24 @@ from pydantic import AfterValidator, model_validator
 
 from gcqc_core.model import components
 from gcqc_core.model.files import UPLOAD_PREFIX
+from gcqc_core.model.units import PRESSURE_UNITS_KPA
 from gcqc_core.settings.fields import DateOrder, Section, amount_unit, one_of, suggestion
 from gcqc_core.standards.iso23219 import PROPERTIES
 
 # Rows that agree in all of these belong to one run.
-KEY_FIELDS = ("date", "time", "run", "analyser", "stream", "cylinder", "run_type")
-RUN_FIELDS = (*KEY_FIELDS, "ambient_pressure", "sampled_at", "sampling_point", "operator")
+KEY_FIELDS = ("date", "time", "run", "analyser", "stream", "cylinder", "run_type", "sample_id")
+RUN_FIELDS = (
+    *KEY_FIELDS,
+    "ambient_pressure",
+    "sampled_at",
+    "sampling_point",
+    "operator",
+    "unnormalised_total",
+    "status",
+    "flow",
+)
 PEAK_TEXTS = ("component", "unit", "detector")
-PEAK_NUMBERS = ("amount", "retention_time", "area", "height", "width")
+PEAK_NUMBERS = ("amount", "retention_time", "area", "height", "width", "response_factor")
 DURATIONS = ("retention_time", "width")
 PROPERTY = "property"
 
@@ -50,6 +60,8 @@ class Meaning(NamedTuple):
             amount_unit(self.unit)
         elif self.unit and self.field in DURATIONS:
             one_of(self.unit, ("s", "min"), "a unit of time")
+        elif self.unit and self.field == "ambient_pressure":
+            one_of(self.unit, tuple(PRESSURE_UNITS_KPA), "a unit of pressure")
         elif self.unit and self.field != PROPERTY:
             raise ValueError(f"{self.field} takes no unit")
 
@@ -91,11 +103,13 @@ class Table(Section):
     sheet: str | None = None
     """The one sheet of a workbook to read. Unset, each that fits is read."""
     date_order: DateOrder | None = None
-    """Unset, the analyser's."""
+    """Unset, the analyser's, or else [what the dates prove](clocks.md#day-or-month-first)."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark. It only matters for numbers such as 503,812. Unset, each run's other numbers decide."""
     run_types: dict[str, Literal["sample", "calibration", "control"]] = {}
     """What the analyser calls each kind of run: `{ Std = "calibration" }`."""
+    good_statuses: list[str | int] | None = None
+    """The values in the `status` column that mean that all is well: `["OK", 0]`. A run with any other fails."""
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     """That of a text file, such as `"cp866"`. Unset, it is guessed."""
 
@@ -115,6 +129,10 @@ class Table(Section):
             raise ValueError(f"two columns mean '{twice[0]}'; keep one")
         if not fields & {"date", "time"}:
             raise ValueError("one column must mean 'time' or 'date'")
+        if ("status" in fields) != (self.good_statuses is not None):
+            raise ValueError(
+                "a 'status' column and good_statuses go together; write one such as good_statuses = ['OK']"
+            )
         if not fields & set(PEAK_NUMBERS):
             raise ValueError("no column holds amounts, areas or retention times; write one such as 'methane in mol%'")
         if "component" in fields and any(each.subject for each in of_peaks):

@@ -111,9 +111,9 @@ def _trends(view: View, selection: Selection, stream: str, with_limits: bool) ->
     def limits(name: str) -> list[float]:
         return [limit for limit in specified.get(name, ()) if limit is not None]
 
-    calculated, properties, sums, amounts = (
+    calculated, properties, sums, flows, amounts = (
         split_trends(view.trend(selection, stream, quantity))
-        for quantity in ("calculated", "property", "raw_sum", "amount")
+        for quantity in ("calculated", "property", "raw_sum", "flow", "amount")
     )
     found = {}
     for name in (name for name in HEADLINES if (name, "") in calculated):
@@ -125,6 +125,8 @@ def _trends(view: View, selection: Selection, stream: str, with_limits: bool) ->
         )
     for points in sums.values():
         found["raw_sum"] = Trend(t("term.sum"), t("page.mol_percent"), colour(None), points)
+    for points in flows.values():
+        found["flow"] = Trend(t("run.flow"), "", colour(None), points)
     for name, _ in sorted(amounts, key=lambda key: display_order(key[0])):
         found[f"amount {name}"] = Trend(
             t.component(name), t("page.mol_percent"), colour(name), amounts[name, ""], limits(name)

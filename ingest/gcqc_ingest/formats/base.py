@@ -12,7 +12,7 @@ from typing import ClassVar
 
 from gcqc_core.intake.queries.files import StoredReading
 from gcqc_core.model import components, units
-from gcqc_core.model.files import Placement
+from gcqc_core.model.files import OtherFiles, Placement, SettledBy
 from gcqc_core.model.messages import Argument, BadFileError, Message, message
 from gcqc_core.model.runs import Kind, Run
 from gcqc_core.settings.schema import Analyser, Settings
@@ -99,6 +99,8 @@ class Context:
     received_at: datetime | None
     undated: datetime | None  # the time of a run that states none
     earlier: StoredReading | None  # the reading of this file's start, if it has only grown since
+    others: OtherFiles
+    written_at: datetime | None
 
     # What the format finds out, beside the runs. `Reading` explains them.
     notes: Notes = field(default_factory=Notes)
@@ -109,18 +111,24 @@ class Context:
     has_future_runs: bool = False
     dates: DateEvidence = field(default_factory=DateEvidence)
     repeated: dict[datetime, datetime] = field(default_factory=dict)  # times that occur twice, and their second
+    unit_basis: SettledBy | None = None
+    proven_in_mol_percent: set[str] = field(default_factory=set)  # the analysers, by this file
+    run_folder: str | None = None
 
-    def runs(self, readers: Iterable[Callable[[], Run]]) -> tuple[Run, ...]:
+    def runs(self, readers: Iterable[Callable[[], Run | None]]) -> tuple[Run, ...]:
         """Call the reader of each run, and return the runs, within the limits on a file.
 
-        One bad run costs that run. If all are bad, the first one's fault is the file's.
+        A reader gives None for what is no run. One bad run costs that run.
+        If all are bad, the first one's fault is the file's.
         """
         runs, failures, values = list[Run](), list[Message](), 0
         first_failure = None
         for count, read in enumerate(readers, 1):
             limits.check_count("runs", count, limits.RUNS)
             try:
-                runs.append(run := read())
+                if (run := read()) is None:
+                    continue
+                runs.append(run)
                 if len(run.peaks) > limits.PEAKS:  # a reader may look sooner, and name the line
                     raise LimitError("file.too_many_peaks", line=1, limit=limits.PEAKS)
                 limits.check_count("values", values := values + len(run.peaks) + len(run.properties), limits.VALUES)
@@ -189,6 +197,14 @@ class Context:
             self.notes.once(line, "value.unknown_run_type", text=shortened_quote(written))
         return kind
 
+    def air_pressure_kpa(self, written: float | None, line: Line, unit: str = "") -> float | None:
+        """Return an air pressure in kPa. One that no air has is left out, with a note."""
+        if not written:
+            return written
+        if (pressure := units.air_pressure_kpa(written, unit)) is None:
+            self.notes.once(line, "value.odd_pressure")
+        return pressure
+
     def component(self, local: str, inchi: str = "") -> str | None:
         """Identify a component by its InChI, the site's aliases or its local name, in that order.
 
@@ -246,4 +262,4 @@ class Format(ABC):
 
     @abstractmethod
     def read(self, content: bytes, context: Context) -> tuple[Run, ...]:
-        """Return the file's runs, at least one, or raise `BadFileError`."""
+        """Return the file's runs, or raise `BadFileError`."""

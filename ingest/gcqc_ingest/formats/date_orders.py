@@ -1,6 +1,7 @@
-"""Settle whether a file's slashed dates with AM or PM have the day or the month first, where no setting says.
+"""Settle whether a file's slashed dates have the day or the month first, where no setting says.
 
 The standard's own dates are day first, but it has none with AM or PM, and most who write those put the month first.
+Tables and makers' exports follow a PC's locale, so there any date may prove that the month comes first.
 """
 
 import re
@@ -10,14 +11,14 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import get_args
 
-from gcqc_core.model.files import DateBasis
+from gcqc_core.model.files import SettledBy
 from gcqc_core.settings.fields import DateOrder
 from gcqc_ingest.formats.times import Moment, parse_time
 from gcqc_ingest.formats.values import CLOCK_ERROR
 
 ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
-_SLASHED = re.compile(r"\s*\d\d?[-/]\d\d?[-/]\d\d")
-AM_PM = re.compile(r"\d\s*[AP]M\b", re.IGNORECASE)
+_SLASHED = re.compile(r"\s*(\d\d?)[-/](\d\d?)[-/]\d\d")
+AM_PM = re.compile(r"\d\s*[AP](?:M\b|\.\s?M\.)", re.IGNORECASE)
 _SOON = timedelta(days=2)  # a file is written within this time of its last run
 
 
@@ -38,16 +39,27 @@ class DateEvidence:
     possible: set[DateOrder] = field(default_factory=lambda: set(ORDERS))
     latest: dict[DateOrder, datetime] = field(default_factory=dict)  # of those that are possible both ways
     has_others: bool = False  # slashed dates with no AM or PM, which follow the rest
+    follows_locale: bool = False
+    first_proof: DateOrder | None = None  # by one of those, in a file that follows a locale
 
     @property
     def is_needed(self) -> bool:
         """Whether the file has shown dates whose order must be settled."""
-        return bool(self.latest) or len(self.possible) < len(ORDERS)
+        return bool(self.latest) or len(self.possible) < len(ORDERS) or (self.follows_locale and self.has_others)
+
+    def witness(self, text: str) -> None:
+        """Take note of a date that is possible in only one order."""
+        if not self.first_proof and (found := _SLASHED.match(text)):
+            first, second = int(found[1]), int(found[2])
+            if first <= 12 < second <= 31 or second <= 12 < first <= 31:
+                self.first_proof = "month_first" if first <= 12 else "day_first"
 
     def read(self, text: str, zone: str) -> Moment:
         """Read a date in the settled order, or else in the only one that it can have. Raises ValueError."""
         if self.order or not has_open_order(text):
             self.has_others = self.has_others or bool(_SLASHED.match(text))
+            if self.follows_locale:
+                self.witness(text)
             return parse_time(text, zone, self.order or "day_first")
         moments: dict[DateOrder, Moment] = {}
         for order in ORDERS:
@@ -63,7 +75,7 @@ class DateEvidence:
 
     def settled(
         self, of_analysers: set[str], modified_at: datetime | None, received_at: datetime | None
-    ) -> tuple[DateOrder | None, DateBasis]:
+    ) -> tuple[DateOrder | None, SettledBy]:
         """Return the order of the file's dates, or None if that stays open, and what settled it.
 
         It goes by the file's own dates, else by the orders that its analysers' files prove, else by its time.
@@ -72,11 +84,14 @@ class DateEvidence:
         limit = min(filter(None, (modified_at, received_at)), default=None)
         past = [order for order, time in latest.items() if limit and time <= limit + CLOCK_ERROR]
         soon = [order for order in past if modified_at and modified_at - latest[order] <= _SOON]
-        for basis, orders in (
-            (DateBasis.FILE, list(self.possible)),
-            (DateBasis.ANALYSER, [each for each in ORDERS if each in of_analysers]),
-            (DateBasis.TIME, soon or past),
-        ):
+        evidence: list[tuple[SettledBy, list[DateOrder]]] = [
+            (SettledBy.FILE, list(self.possible)),
+            (SettledBy.FILE, [self.first_proof] if self.first_proof else []),
+            (SettledBy.ANALYSER, [each for each in ORDERS if each in of_analysers]),
+            (SettledBy.TIME, soon or past),
+            (SettledBy.USUAL, [] if latest else ["day_first"]),
+        ]
+        for basis, orders in evidence:
             if len(orders) == 1 and self.possible:
                 return orders[0], basis
-        return None, DateBasis.NONE
+        return None, SettledBy.NONE

@@ -5,16 +5,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, timezone
 from enum import Enum, auto
+from functools import lru_cache
+from itertools import product
+from typing import Literal
 from zoneinfo import ZoneInfo
+
+from babel.dates import get_month_names
 
 from gcqc_core.model.runs import Run
 from gcqc_core.settings.fields import DateOrder
 
-_MONTHS = {
-    name: number
-    for names in ("jan feb mar apr may jun jul aug sep oct nov dec", "янв фев мар апр май июн июл авг сен окт ноя дек")
-    for number, name in enumerate(names.split(), 1)
-} | {"мая": 5}
+_LANGUAGES = ("en", "ru", "de", "fr", "es", "it", "nl", "pt")  # of the names of months, which follow a PC's locale
+_FORMS_OF_NAMES: tuple[Literal["format", "stand-alone"], ...] = ("format", "stand-alone")
+_DOTTED_HALF = re.compile(r"([AP])\.\s?M\.", re.IGNORECASE)
 _CLOCK = (
     r"(?:\s*г\.?)?(?:(?:[T_]|,?\s+)(?P<hour>\d{1,2}(?=:)|\d\d):?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
     r"\s*(?P<half>[AP]M)?)?\s*(?P<offset>Z|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?|UTC|GMT)?"
@@ -31,6 +34,8 @@ _FORMS = [
 ]
 _MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00(?:[.,]0+)?)?|12:00(?::00)? ?AM)$", re.IGNORECASE)
 _SPREADSHEET_EPOCH = re.compile(r"^(?:\d\d[./]\d\d[./]1899|1899-\d\d-\d\d)[ T]")
+_SERIAL = re.compile(r"[3-6]\d{4}(?:[.,]\d+)?|0[.,]\d+|0", re.ASCII)  # from 1982 to 2091
+_SERIAL_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 _YEARS = range(1950, 2200)
 _USUAL_ISO_FORM = re.compile(r"20\d\d-\d\d-\d\d[T ]([01]\d|2[0-3]):\d\d(:[0-5]\d)?(Z|[+-]\d\d:\d\d)?", re.ASCII)
 
@@ -65,7 +70,7 @@ def parse_time(text: str, zone: str, order: DateOrder) -> Moment:
     if _USUAL_ISO_FORM.fullmatch(text):  # nearly every file, so it is worth a short cut
         stated = datetime.fromisoformat(text)
         return _exact(stated if stated.tzinfo else stated.replace(tzinfo=ZoneInfo(zone)))
-    written = text.strip().replace("−", "-")
+    written = _DOTTED_HALF.sub(r"\1M", text.strip().replace("−", "-"))
     fields = next((found.groupdict() for form in _FORMS if (found := form.fullmatch(written))), None)
     if fields is None:
         raise ValueError(text)
@@ -79,7 +84,19 @@ def join_date_and_time(date: str, time: str) -> str:
 
     A spreadsheet adds midnight to a bare date, and its first day to a bare time. Both are dropped.
     """
+    date, time = from_serial(date), time if date and time.isdigit() and time != "0" else from_serial(time)
     return f"{bare_date(date)} {bare_time(time)}".strip() if time else date
+
+
+def from_serial(text: str) -> str:
+    """Write out a spreadsheet's serial date, such as 45811.25, or its fraction of a day. Other text stays as it is."""
+    if not _SERIAL.fullmatch(text):
+        return text
+    days = float(text.replace(",", "."))
+    moment = _SERIAL_EPOCH + timedelta(seconds=round(days * 86400))
+    return (
+        f"{moment:%H:%M:%S}" if days < 1 else f"{moment:%Y-%m-%d}" if text.isdigit() else f"{moment:%Y-%m-%d %H:%M:%S}"
+    )
 
 
 def bare_date(text: str) -> str:
@@ -105,13 +122,25 @@ def _date(fields: dict[str, str], order: DateOrder) -> tuple[int, int, int]:
         year += 2000 if year < 69 else 1900
     if year not in _YEARS:
         raise ValueError(year)
-    month = int(fields["month"]) if fields["month"].isdigit() else _MONTHS.get(fields["month"][:3].casefold(), 0)
+    month = int(fields["month"]) if fields["month"].isdigit() else _month_named(fields["month"].casefold())
     if fields.get("separator") in ("/", "-"):  # nobody writes the month first with dots
         if order == "month_first":
             day, month = month, day
         if day <= 12 < month <= 31:
             raise WrongDateOrderError
     return year, month, day
+
+
+@lru_cache(maxsize=256)
+def _month_named(written: str) -> int:
+    """Return the month that a name or its start stands for, or 0 if that is unknown or unclear."""
+    months = {
+        number
+        for language, form in product(_LANGUAGES, _FORMS_OF_NAMES)
+        for number, name in get_month_names("wide", form, language).items()
+        if name.casefold().startswith(written.replace("mrz", "mär").replace("mrt", "maa"))
+    }
+    return months.pop() if len(months) == 1 else 0
 
 
 def _time_of_day(fields: dict[str, str]) -> timedelta:

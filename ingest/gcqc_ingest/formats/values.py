@@ -35,7 +35,7 @@ _NOT_DETECTED = re.compile(
 CLOCK_ERROR = timedelta(days=1)  # more than a wrong time zone gives
 _RESET_CLOCK = datetime(2000, 2, 1, tzinfo=UTC)  # a clock that lost its battery starts in 1970, 1980 or 2000
 _FEWEST_PEAKS = 3
-_SHORTEST_ANALYSIS_S = 20
+SHORTEST_ANALYSIS_S = 20
 
 # With all of the library's code pages to choose from, it garbles far more short tables.
 _ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1251", "cp1252", "cp866", "koi8_r"]
@@ -198,7 +198,7 @@ def doubts_about(run: Run, options: Analyser) -> Iterator[str]:
         yield "value.fractions"
     if 9000 < total < 11_000:
         yield "value.percentages"
-    if 0 < last_peak < _SHORTEST_ANALYSIS_S and len(run.peaks) >= _FEWEST_PEAKS and not options.retention_unit:
+    if 0 < last_peak < SHORTEST_ANALYSIS_S and len(run.peaks) >= _FEWEST_PEAKS and not options.retention_unit:
         yield "value.minutes"
     if run.certificate and not (run.run_type or last_peak or has_areas):
         yield "value.certificate"

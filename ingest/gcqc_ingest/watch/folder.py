@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from gcqc_core.i18n import cause_of
-from gcqc_core.model.files import Stamp
+from gcqc_core.model.files import Stamp, passed_over_path
 from gcqc_core.model.messages import Message, message
 from gcqc_ingest.folders import FoundFile, read_file, stamp_of, walk
 from gcqc_ingest.pipeline import BYTES_PER_BATCH, Pipeline, ReadResult
@@ -176,7 +176,10 @@ class WatchedFolder:
             self._notice(path, self._stamp_of(path))
 
     def _is_read(self, path: str, stamp: Stamp) -> bool:
-        return self._shared.seen.has(printable(path), stamp)
+        seen, path = self._shared.seen, printable(path)
+        return seen.has(path, stamp) or (
+            seen.has(passed_over_path(path), stamp) and self._shared.pipeline.may_pass_over(path)
+        )
 
     def _continue_rescan(self) -> None:
         """Begin a rescan that is due, or go on with one, for a moment.

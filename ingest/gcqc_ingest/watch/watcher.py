@@ -191,7 +191,7 @@ class Watcher:
             self._pass_turn()
         receipts = self._pipeline.store([each.read for _, each in taken if each.read], SYSTEM)
         readings = (each.read.reading for _, each in taken if each.read)
-        self._shared.seen.add((each.path, each.stamp) for each in readings if each.stamp)
+        self._shared.seen.add((each.stamp_path, each.stamp) for each in readings if each.stamp)
         for (folder, each), receipt in zip(taken, receipts, strict=True):
             folder.stored(queues[folder])
             if receipt.is_rewrite:

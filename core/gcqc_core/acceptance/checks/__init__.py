@@ -1,5 +1,6 @@
 """The function of each acceptance check. `model/findings.py` lists the checks, since the settings name them too."""
 
+from gcqc_core.acceptance.checks.analyser_status import check_analyser_status
 from gcqc_core.acceptance.checks.calibration import check_calibration_range, check_calibration_valid
 from gcqc_core.acceptance.checks.composition import (
     check_joined_parts,
@@ -32,6 +33,7 @@ RUN_CHECKS: dict[str, RunCheck] = {
     "resolution": check_resolution,
     "sample_age": check_sample_age,
     "reported_properties": check_reported_properties,
+    "analyser_status": check_analyser_status,
     RECALCULATION: check_recalculation,
     SPECIFICATION: check_specification,
     WINDOW: check_windows,

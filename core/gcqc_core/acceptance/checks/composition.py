@@ -50,16 +50,16 @@ def check_sum(runs: Runs) -> Conclusion:
     cases = [
         unread,
         case(~gas.has_methane & (gas.setup.analyser.amounts != "raw"), Status.NOT_EVALUATED, "reason.sum_no_methane"),
-        case(gas.sum_fails, Status.FAIL, "reason.sum_outside"),
+        case(gas.is_refused, Status.FAIL, "reason.sum_outside"),
         case(True, Status.PASS, "reason.sum_within"),
     ]
     low, high = ((gas.expected_sum + side * gas.sum_tolerance).round(10) for side in (-1, 1))
-    raw = CheckedValue(None, gas.has_amounts & ~gas.normalised, cases, gas.raw_sum, low, high)
+    raw = CheckedValue(None, gas.has_amounts & gas.has_raw_sum, cases, gas.checked_sum, low, high)
     # Only where the site declares them so can normalised amounts fail to add up.
     least, most = gas.expected_sum - NORMALISED_TOLERANCE, 100 + NORMALISED_TOLERANCE
     is_off = exceeds(gas.raw_sum, most) | exceeds(least, gas.raw_sum)
     cases = [unread, case(is_off, Status.WARN, "reason.sum_not_normalised", SITE_LIMIT)]
-    return Conclusion([raw, CheckedValue(None, gas.normalised, cases, gas.raw_sum, least, most)])
+    return Conclusion([raw, CheckedValue(None, ~gas.has_raw_sum, cases, gas.raw_sum, least, most)])
 
 
 def check_other_components(runs: Runs) -> Conclusion:
@@ -109,7 +109,7 @@ def check_usable_result(runs: Runs) -> Conclusion:
     This pass of `no_result` is all that a normalised sample has to show. `acceptance/sequences.py` fails runs.
     """
     gas = runs.gas
-    applies = have_results(gas) & gas.normalised & gas.is_whole & gas.are_samples
+    applies = have_results(gas) & ~gas.has_raw_sum & gas.is_whole & gas.are_samples
     return Conclusion([CheckedValue(None, applies, [case(True, Status.PASS, "reason.result_usable")])])
 
 

@@ -37,7 +37,7 @@ _QUERIES = {
     "runs": f"""
         SELECT id, analyser, v.stream, time, kind, cylinder_number AS cylinder, verdict::VARCHAR AS verdict, raw_sum,
             revision, series_id, certificate, ambient_pressure_kpa, sampled_at, sampling_point, operator,
-            review, reviewed_by, reviewed_at, review_reason, stamped_at, sample_id, part_of
+            review, reviewed_by, reviewed_at, review_reason, stamped_at, sample_id, part_of, analyser_status, flow
         FROM (SELECT *, run_id AS id FROM reviewed_verdicts WHERE {SELECTED}) v
         JOIN runs_as_described USING (id, analyser, time)
         LEFT JOIN (SELECT DISTINCT run_id, stamped_at FROM current_sources WHERE clock IS NOT NULL) USING (run_id)

@@ -54,11 +54,14 @@ class StoredReading:
     is_live: bool | None = None
     date_order: str | None = None
     date_basis: str | None = None
+    is_placed_by_default: bool | None = None
+    unit_basis: str | None = None
+    run_folder: str | None = None
 
     @property
     def placement(self) -> Placement:
         """The analyser and stream that the file's runs go to, where its own tags do not say."""
-        return Placement(self.placed_analyser, self.placed_stream, self.pinned)
+        return Placement(self.placed_analyser, self.placed_stream, self.pinned, bool(self.is_placed_by_default))
 
     @property
     def start(self) -> FileStart | None:
@@ -170,9 +173,31 @@ def proven_date_orders(snapshot: Snapshot, analysers: set[str]) -> set[tuple[str
 
 def read_in_another_order(snapshot: Snapshot, analyser: str, order: str) -> list[StoredReading]:
     """Fetch an analyser's files that prove no order of dates themselves, and were held back or read otherwise."""
-    sql = """FROM current_readings WHERE date_basis IN ('none', 'time') AND date_order IS DISTINCT FROM $order
+    sql = """FROM current_readings WHERE date_basis IN ('none', 'time', 'usual') AND date_order IS DISTINCT FROM $order
         AND list_contains(analysers, $analyser) ORDER BY record"""
     return snapshot.records(StoredReading, sql, analyser=analyser, order=order)
+
+
+def proven_in_mol_percent(snapshot: Snapshot, analysers: set[str]) -> set[str]:
+    """Fetch those of these analysers that have a file whose amounts have no unit and add up as mol % do."""
+    sql = """SELECT DISTINCT * FROM (
+            SELECT unnest(analysers) AS analyser FROM current_readings WHERE unit_basis = 'file'
+        ) SEMI JOIN names USING (analyser)"""
+    return set(snapshot.column(sql, names=text_table("analyser", analysers))) if analysers else set()
+
+
+def read_with_no_unit(snapshot: Snapshot, analysers: Set[str]) -> list[StoredReading]:
+    """Fetch these analysers' files whose amounts were held back for want of a unit."""
+    sql = (
+        "FROM current_readings WHERE unit_basis = 'none' AND list_has_any(analysers, $names::VARCHAR[]) ORDER BY record"
+    )
+    return snapshot.records(StoredReading, sql, names=sorted(analysers)) if analysers else []
+
+
+def readings_in(snapshot: Snapshot, run_folders: set[str]) -> list[StoredReading]:
+    """Fetch the files of these runs' folders."""
+    sql = "FROM current_readings SEMI JOIN folders USING (run_folder) ORDER BY record"
+    return snapshot.records(StoredReading, sql, folders=text_table("run_folder", run_folders)) if run_folders else []
 
 
 def first_arrivals(snapshot: Snapshot) -> pa.Table:

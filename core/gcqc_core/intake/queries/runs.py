@@ -24,12 +24,12 @@ from gcqc_core.standards.iso6976 import Conditions
 
 _RUN_FIELDS = (
     "analyser", "stream", "time", "time_is_exact", "run_type", "certificate", "ambient_pressure_kpa", "sampled_at",
-    "sampling_point", "operator",
+    "sampling_point", "operator", "unnormalised_total", "has_alarm", "flow",
 )  # fmt: skip
 _PEAK_FIELDS = {
     "component": pa.string(), "mol_percent": pa.float64(), "retention_time_s": pa.float64(), "area": pa.float64(),
     "height": pa.float64(), "width_s": pa.float64(), "detector": pa.string(), "doubtful": pa.bool_(),
-    "counted": pa.bool_(),
+    "counted": pa.bool_(), "response_factor": pa.float64(),
 }  # fmt: skip
 _PROPERTY_COLUMNS = (
     "name", "value", "unit", "standard_uncertainty", "method", "combustion_temperature_c", "metering_temperature_c",
@@ -80,6 +80,7 @@ def _runs_table(runs: Mapping[str, Run]) -> pa.Table:
         {
             "id": list(runs),
             **{field: [getattr(run, field) for run in each] for field in _RUN_FIELDS},
+            **{field: [getattr(run, field) or None for run in each] for field in ("sample_id", "analyser_status")},
             "cylinder": [cylinder_key(run.cylinder) for run in each],
             "cylinder_number": [run.cylinder for run in each],
             "correlations": [encode_correlations(run.correlations) for run in each],

@@ -38,7 +38,8 @@ _RUNS_PER_PAGE = 5000
 _DESCRIBED = """(SELECT *, run_id AS id FROM reviewed_verdicts WHERE {}) v
     JOIN (SELECT * EXCLUDE (analyser, stream) FROM runs_as_described) USING (id, time)"""
 _FIELDS = """id, analyser, stream, time, kind, revision, cylinder_number, correlations, series_id, attempt, position,
-    review, sampled_at, sampling_point, operator, ambient_pressure_kpa, is_refused, sample_id, part_of, parts"""
+    review, sampled_at, sampling_point, operator, ambient_pressure_kpa, is_refused, sample_id, part_of, parts,
+    unnormalised_total"""
 
 # Finding runs, and all that is stored about one.
 
@@ -73,6 +74,8 @@ class RunRow:
     sample_id: str
     part_of: str | None  # the first run of the sample on another chromatograph that this one belongs to
     parts: str | None  # for `decode_parts`
+    analyser_status: str | None
+    flow: float | None
 
     @property
     def is_in_use(self) -> bool:
@@ -106,6 +109,7 @@ class PeakRow:
     height: float | None
     width_s: float | None
     detector: str
+    response_factor: float | None  # the analyser's own
     includes_oxygen: bool | None
     counted: bool  # false for one of two peaks of a component, where the other has the amount
 

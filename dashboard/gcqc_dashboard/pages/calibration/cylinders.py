@@ -23,6 +23,7 @@ from gcqc_core.model.runs import Kind
 from gcqc_dashboard.components import markup
 from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.components.runs import original_button, show_correlations
+from gcqc_dashboard.pages.calibration.connections import show_connections
 from gcqc_dashboard.pages.calibration.cylinder_form import (
     bulk_registration_form,
     cylinder_form,
@@ -44,6 +45,7 @@ def show_cylinders(view: View) -> None:
         number = st.query_params.get("number", "")
         with st.expander(t("calibration.register"), expanded=bool(number) or not registered):
             cylinder_form(view, Cylinder(number, Kind.CALIBRATION), f"new_{content_id(len(registered), number)}")
+    show_connections(view)
     keys = list(dict.fromkeys([*(each.cylinder for each in uses), *registered]))
     if not keys:
         return

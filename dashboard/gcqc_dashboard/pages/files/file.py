@@ -8,6 +8,7 @@ import streamlit as st
 
 from gcqc_core.intake.queries import files
 from gcqc_core.intake.queries.files import StoredReading, is_long_original, read_original
+from gcqc_core.intake.service.rereading import others_of
 from gcqc_core.model.components import COMPONENTS, display_order
 from gcqc_core.model.files import Reading
 from gcqc_core.model.identity import content_id
@@ -44,7 +45,9 @@ def show_file(view: View, file: StoredReading) -> None:
     is_short = sha256 is not None and (file.size or 0) <= _LONG_BYTES and not is_long_original(view.snapshot, sha256)
     needs_mapping = file.reason is not None and Message.decode(file.reason).key in MAPPING_REFUSALS
     has_trial = sha256 and (is_short or needs_mapping)
-    trial = Trial(file, read_original(view.snapshot, sha256), view.settings) if sha256 and has_trial else None
+    trial = None
+    if sha256 and has_trial:
+        trial = Trial(file, read_original(view.snapshot, sha256), view.settings, others_of(view.snapshot, [file]))
     lines = [each.decode() for each in trial.text.encode().splitlines()] if trial and is_short else []
     for number, stored in enumerate(filter(None, [file.reason, *file.notes])):
         said = Message.decode(stored)

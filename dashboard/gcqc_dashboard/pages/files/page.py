@@ -6,7 +6,7 @@ import streamlit as st
 
 from gcqc_core.intake.queries import files
 from gcqc_core.intake.queries.files import FileFilter, find_files, outcome_counts
-from gcqc_core.model.files import Outcome, Receipt
+from gcqc_core.model.files import RECORDED_OUTCOMES, Receipt
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.forms import form_key, submit_form
 from gcqc_dashboard.components.markup import Column
@@ -26,7 +26,7 @@ def show(view: View) -> None:
         show_file(view, chosen)
         return
     counts = outcome_counts(view.snapshot, FileFilter())
-    st.html(markup.tally((counts.get(each, 0), view.status(each)) for each in Outcome))
+    st.html(markup.tally((counts.get(each, 0), view.status(each)) for each in RECORDED_OUTCOMES))
     watched = t("files.watching", folders=", ".join(watcher.roots)) if watcher.roots else t("fleet.name_folder")
     waiting = t("files.waiting", count=watcher.backlog) if watcher.backlog else ""
     st.html(markup.styled("quiet gcqc-path", markup.joined([watched, waiting])))
@@ -41,7 +41,7 @@ def _list(view: View) -> None:
     t = view.t
     with controls.toolbar():
         wanted = FileFilter(
-            outcome=controls.term_filter(view, "outcome", t("files.outcome"), list(Outcome)),
+            outcome=controls.term_filter(view, "outcome", t("files.outcome"), list(RECORDED_OUTCOMES)),
             text=controls.search("text", t("files.search")),
             noted=controls.switch("noted", t("files.noted")),
         )

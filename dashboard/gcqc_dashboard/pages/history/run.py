@@ -81,6 +81,8 @@ def facts_of(view: View, run: RunRow) -> dict[str, str]:
             [view.fixed(run.raw_sum, ".4f"), markup.quiet(t("sample.own_sum")) if run.parts or run.part_of else ""]
         ),
         t("run.pressure"): view.number(run.ambient_pressure_kpa),
+        t("term.analyser_status"): run.analyser_status or "",
+        t("run.flow"): view.number(run.flow),
         t("run.certificate"): run.certificate,
         t("run.sampled_at"): view.time(run.sampled_at, run.analyser) if run.sampled_at else "",
         t("run.sampling_point"): run.sampling_point,

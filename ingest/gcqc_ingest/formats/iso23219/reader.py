@@ -128,7 +128,9 @@ def _run(context: Context, values: ElementReader, measurements: Element, propert
         cylinder=text(parameters.get("cylinder_number")),
         run_type=context.run_type(*written("run_type")),
         certificate=text(parameters.get("certificate_number")),
-        ambient_pressure_kpa=values.number(parameters.get("ambient_pressure")),
+        ambient_pressure_kpa=context.air_pressure_kpa(
+            values.number(parameters.get("ambient_pressure")), line_of(measurements)
+        ),
         sampled_at=context.sampled_at(*written("sampled_at"), options),
         sampling_point=text(parameters.get("sampling_point")),
         operator=text(parameters.get("operator")),

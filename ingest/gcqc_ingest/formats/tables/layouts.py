@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice, zip_longest
 from typing import Self
 
 from gcqc_core.model import units
@@ -12,7 +13,7 @@ from gcqc_core.model.messages import BadFileError
 from gcqc_core.settings.tables import KEY_FIELDS, PEAK_NUMBERS, PROPERTY, Meaning, Table, heading_key, name_matches
 from gcqc_ingest import limits
 from gcqc_ingest.formats.base import Line, shortened_quote
-from gcqc_ingest.formats.tables.headings import names_a_time
+from gcqc_ingest.formats.tables.headings import names_a_run_field, names_a_time
 from gcqc_ingest.formats.tables.sheets import Row
 from gcqc_ingest.formats.values import plain_text
 
@@ -37,6 +38,26 @@ def headings(cells: Sequence[str]) -> list[str]:
     return names
 
 
+def joined_headings(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
+    """Join two rows of headings. An upper one also stands over the empty cells to its right, as a merged cell does."""
+    joined, spanning = [], ""
+    for above, below in zip_longest(map(plain_text, upper), map(plain_text, lower), fillvalue=""):
+        spanning = above or ("" if not below or names_a_run_field(below) else spanning)
+        joined.append(f"{spanning} {below}".strip())
+    return joined[: limits.COLUMNS]
+
+
+def possible_headers(rows: Iterable[Row]) -> Iterator[tuple[Row, list[list[str]]]]:
+    """Yield each of the first rows as a header, alone and then joined to the row above, with the rows that make it."""
+    above: list[str] = []
+    for row in islice(rows, HEADER_WITHIN):
+        cells = row.cells[: limits.COLUMNS]
+        yield row._replace(cells=cells), [cells]
+        if any(map(str.strip, above)) and any(map(str.strip, cells)) and not any(map(_NUMERIC.match, above + cells)):
+            yield row._replace(cells=joined_headings(above, cells)), [above, cells]
+        above = cells
+
+
 @dataclass(frozen=True)
 class Column:
     index: int
@@ -53,6 +74,7 @@ class Layout:
     header: Sequence[str]
     columns: Sequence[Column]  # those that were found, from left to right
     other_unit: tuple[str, str] | None = None  # a heading, and a unit below it that is not the mapping's
+    header_rows: Sequence[list[str]] = ()  # as written
 
     @cached_property
     def missing(self) -> list[str]:
@@ -242,6 +264,8 @@ def _layout_below(cells: list[str], layout: Layout, mappings: Mappings, *, may_b
 
     The row may be a header, one that no mapping knows, or a row of units.
     """
+    if len(layout.header_rows) > 1 and cells in layout.header_rows:
+        return layout
     filled = [cell for cell in cells if cell.strip()]
     if len(filled) > 1 and (found := mappings.nearest(cells)):
         return layout if found.header == layout.header and not layout.other_unit else found

@@ -15,15 +15,14 @@ from gcqc_core.model.messages import BadFileError, Message, message
 from gcqc_core.settings.fields import DateOrder
 from gcqc_core.settings.loading import as_toml
 from gcqc_core.settings.schema import Settings
-from gcqc_core.settings.tables import PEAK_NUMBERS, PROPERTY, Meaning, Table
-from gcqc_ingest import limits
+from gcqc_core.settings.tables import DURATIONS, PEAK_NUMBERS, PROPERTY, Meaning, Table
 from gcqc_ingest.formats.base import RUN_TYPES
 from gcqc_ingest.formats.date_orders import AM_PM, ORDERS
-from gcqc_ingest.formats.tables.headings import component_in, is_normalised, meaning_of, names_a_time
-from gcqc_ingest.formats.tables.layouts import HEADER_WITHIN, headings
+from gcqc_ingest.formats.tables.headings import component_in, is_normalised, meaning_of, time_rank
+from gcqc_ingest.formats.tables.layouts import headings, possible_headers
 from gcqc_ingest.formats.tables.reader import TableFormat, sheets_of
-from gcqc_ingest.formats.times import Doubt, WrongDateOrderError, bare_date, bare_time, parse_time
-from gcqc_ingest.formats.values import parse_number, plain_text, says_not_detected
+from gcqc_ingest.formats.times import Doubt, WrongDateOrderError, bare_date, bare_time, from_serial, parse_time
+from gcqc_ingest.formats.values import SHORTEST_ANALYSIS_S, parse_number, plain_text, says_not_detected
 
 MAPPING_REFUSALS = ("table.no_mapping", "table.misfit")  # the refusals that a mapping would cure
 _ROWS_LOOKED_AT = 2000
@@ -32,6 +31,8 @@ _CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[AP]M|Z|[+-]\d\d:?\d
 _DIGITS_OF_A_TIME = re.compile(r"[0-2]\d(?:[0-5]\d){1,2}")
 _SHORT_YEAR = re.compile(r"\d\d([-/.])\d\d\1\d\d(?!\d)")
 _PEAK_CODE = re.compile(r"[BVPMFH]{1,2}(?: ?[A-Z+])?")  # how a peak was integrated
+_GOOD_STATUS = re.compile(r"0+(?:[.,]0+)?|ok|good|valid|normal|none|no|no alarms?|false|-|нет|норма", re.IGNORECASE)
+_ROUNDING = 0.002  # mol %
 _EITHER_ORDER = re.compile(r"\d\d?([-/])\d\d?\1\d")
 
 _Values = dict[str, list[str]]  # what is written under each heading
@@ -45,6 +46,7 @@ class Proposal:
     columns: dict[str, Meaning | None]  # by heading; None for those that are not understood
     options: dict[str, Any] = field(default_factory=dict)
     remarks: list[Message] = field(default_factory=list)
+    has_times: bool = False  # some column holds dates, or is called so
 
     @property
     def table(self) -> Table | None:
@@ -70,7 +72,7 @@ def propose(path: str, content: bytes, settings: Settings) -> Proposal | None:
     aliases = settings.aliases.folded_components()
     notes: list[Message] = []
     try:
-        values = max(_candidates(content, notes), key=lambda each: _header_score(each, aliases), default=None)
+        values = _best(list(_candidates(content, notes)), aliases)
     except BadFileError:
         return None
     if not values:
@@ -79,10 +81,14 @@ def propose(path: str, content: bytes, settings: Settings) -> Proposal | None:
     if not path.lower().endswith(TableFormat.endings):
         proposal.options["files"] = "*" + os.path.splitext(path)[1]
     proposal.remarks += [each for each in notes if each.key == "file.encoding_assumed"]
+    _settle_which_time(proposal)
     _settle_kind(proposal)
     _settle_times(proposal, values)
     _settle_run_types(proposal, values)
     _settle_units(proposal, values)
+    _settle_minutes(proposal, values)
+    _settle_status(proposal, values)
+    _settle_total(proposal, values)
     _settle_date_order(proposal, values, settings.date_order)
     mapped = {each.subject for each in proposal.columns.values() if each}
     for heading in (heading for heading, each in proposal.columns.items() if not each):
@@ -95,22 +101,32 @@ def propose(path: str, content: bytes, settings: Settings) -> Proposal | None:
     return proposal
 
 
-def _candidates(content: bytes, notes: list[Message]) -> Iterator[_Values]:
-    """Yield each row that could be a header, with what lies below it."""
+def _candidates(content: bytes, notes: list[Message]) -> Iterator[tuple[_Values, int]]:
+    """Yield each header that the table could have, with what lies below it, and the number of its rows."""
     for sheet in sheets_of(content, notes):
-        rows = [row.cells[: limits.COLUMNS] for row in islice(sheet.rows, _ROWS_LOOKED_AT)]
-        for number, cells in enumerate(rows[:HEADER_WITHIN]):
-            names = {name: index for index, name in enumerate(headings(cells)) if 0 < len(name) <= _LONGEST_CELL}
+        rows = list(islice(sheet.rows, _ROWS_LOOKED_AT))
+        for header, own in possible_headers(rows):
+            names = {name: i for i, name in enumerate(headings(header.cells)) if 0 < len(name) <= _LONGEST_CELL}
             if len(names) > 1 and not any(parse_number(name) is not None or _kind_of_time(name) for name in names):
-                below = [row for row in rows[number + 1 :] if row != cells]
-                yield {
+                below = [row.cells for row in rows if row.line > header.line and row.cells not in own]
+                values = {
                     name: [text for row in below if index < len(row) and (text := row[index].strip()[:_LONGEST_CELL])]
                     for name, index in names.items()
                 }
+                yield values, len(own)
 
 
-def _header_score(values: _Values, aliases: dict[str, str]) -> tuple[int, int]:
-    return sum(meaning_of(heading, aliases) is not None for heading in values), len(values)
+def _best(candidates: list[tuple[_Values, int]], aliases: dict[str, str]) -> _Values | None:
+    """Return the header of which most is understood. Two rows must say more than one does."""
+    counts = [sum(meaning_of(heading, aliases) is not None for heading in values) for values, _ in candidates]
+
+    def rank(candidate: tuple[_Values, int]) -> tuple[int, int, int]:
+        values, rows = candidate
+        meanings = filter(None, (_meaning(heading, below, aliases) for heading, below in values.items()))
+        return sum(each.field != "amount" or bool(each.unit) for each in meanings), -rows, len(values)
+
+    best = [each for each, count in zip(candidates, counts, strict=True) if count == max(counts)]
+    return max(best, key=rank)[0] if best else None
 
 
 def _free_name(path: str, settings: Settings) -> str:
@@ -125,6 +141,9 @@ def _meaning(heading: str, values: Sequence[str], aliases: dict[str, str]) -> Me
     Times and names of components show by their values, in whatever language the heading is.
     """
     meaning, first_values = meaning_of(heading, aliases), values[:50]
+    if meaning and meaning.field == "time" and first_values and all(from_serial(each) != each for each in first_values):
+        kinds_of_serial = {_kind_of_time(from_serial(each)) for each in first_values}
+        return Meaning("time" if "time" in kinds_of_serial else "date")
     if meaning and meaning.field == "sampled_at":
         return meaning
     if meaning and meaning.field == "time" and first_values and all(map(_DIGITS_OF_A_TIME.fullmatch, first_values)):
@@ -161,6 +180,52 @@ def _kind_of_time(text: str) -> str | None:
     return "date" if is_date or bare_date(text) != text else "time"
 
 
+def _is_time(meaning: Meaning | None) -> bool:
+    return meaning is not None and meaning.field in ("date", "time")
+
+
+def _settle_which_time(proposal: Proposal) -> None:
+    """Date the runs by their sampling where the only other dates are those of the file or the like."""
+    columns = proposal.columns
+    sampled = next((heading for heading, each in columns.items() if each == Meaning("sampled_at")), None)
+    times = [heading for heading, each in columns.items() if _is_time(each)]
+    proposal.has_times = bool(sampled or times)
+    if sampled and all(time_rank(each) == 3 for each in times):
+        columns |= {**dict.fromkeys(times), sampled: Meaning("time")}
+        proposal.remarks += [message("table.other_time", column=each) for each in times]
+
+
+def _settle_minutes(proposal: Proposal, values: _Values) -> None:
+    """Give minutes to retention times and widths with no unit, if no analysis is over in so few seconds."""
+    bare = {h: each for h, each in proposal.columns.items() if each and each.field in DURATIONS and not each.unit}
+    times = [
+        parse_number(text) or 0 for h, each in bare.items() if each.field == "retention_time" for text in values[h]
+    ]
+    if 0 < max(times, default=0) < SHORTEST_ANALYSIS_S:
+        proposal.columns |= {heading: each._replace(unit="min") for heading, each in bare.items()}
+        proposal.remarks.append(message("table.minutes_assumed"))
+
+
+def _settle_status(proposal: Proposal, values: _Values) -> None:
+    """Propose the usual words for all being well. A status that has none of them is left to a person."""
+    for heading in [heading for heading, each in proposal.columns.items() if each == Meaning("status")]:
+        good = sorted({each for each in values[heading] if _GOOD_STATUS.fullmatch(each)})
+        if good or not values[heading]:
+            proposal.options["good_statuses"] = good or [""]
+        else:
+            proposal.columns[heading] = None
+        proposal.remarks.append(message("table.statuses", column=heading, name=proposal.name))
+
+
+def _settle_total(proposal: Proposal, values: _Values) -> None:
+    """Unmap a total that is not a sum in mol %, or is always 100 and so was taken after normalising."""
+    for heading in [heading for heading, each in proposal.columns.items() if each == Meaning("unnormalised_total")]:
+        totals = sorted(filter(None, (parse_number(each.rstrip("%")) for each in values[heading])))
+        is_always_100 = "norm" not in heading.lower() and all(abs(each - 100) < _ROUNDING for each in totals)
+        if not totals or is_always_100 or not 90 <= totals[len(totals) // 2] <= 110:
+            proposal.columns[heading] = None
+
+
 def _settle_kind(proposal: Proposal) -> None:
     """Unmap columns so that the table has a row for each peak or for each run, not both.
 
@@ -168,7 +233,9 @@ def _settle_kind(proposal: Proposal) -> None:
     """
     columns, seen = proposal.columns, set[Meaning]()
     by_peak = Meaning("component") in columns.values()
-    for heading in sorted(columns, key=lambda each: (is_normalised(each), not names_a_time(each))):
+    for heading in sorted(
+        columns, key=lambda each: (is_normalised(each), time_rank(each) if _is_time(columns[each]) else 0)
+    ):
         if (meaning := columns[heading]) is None:
             continue
         is_of_other_kind = meaning.field in PEAK_NUMBERS and bool(meaning.subject) == by_peak
@@ -188,10 +255,13 @@ def _settle_times(proposal: Proposal, values: _Values) -> None:
     date, time = (next((h for h, each in columns.items() if each == Meaning(f)), None) for f in ("date", "time"))
     if time is None:
         return
-    if all(_CLOCK.fullmatch(bare_time(each)) or _DIGITS_OF_A_TIME.fullmatch(each) for each in values[time][-5:]):
+    if all(
+        _CLOCK.fullmatch(bare_time(from_serial(each))) or _DIGITS_OF_A_TIME.fullmatch(each)
+        for each in values[time][-5:]
+    ):
         columns[time] = columns[time] if date else None
     elif date:
-        dropped = time if names_a_time(date) and not names_a_time(time) else date
+        dropped = time if time_rank(date) < time_rank(time) else date
         columns[dropped] = None
         proposal.remarks.append(message("table.other_time", column=dropped))
 
@@ -230,7 +300,7 @@ def _settle_date_order(proposal: Proposal, values: _Values, usual: DateOrder | N
     if dates and len(possible) == 1:
         proposal.options["date_order"] = possible[0]
     elif dates and (usual or not any(AM_PM.search(each) for heading in dated for each in values[heading])):
-        proposal.options["date_order"] = usual or "day_first"
+        proposal.options |= {"date_order": usual} if usual else {}  # so that a later date can prove the other order
         proposal.remarks.append(message("table.order_assumed", text=dates[0]))
 
 

@@ -2,17 +2,23 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
-from itertools import islice
 
 from gcqc_core.model.messages import BadFileError, Message, UnfinishedFileError, message
 from gcqc_core.model.runs import Run
 from gcqc_core.settings.schema import Settings
 from gcqc_core.settings.tables import name_matches
-from gcqc_ingest import limits
 from gcqc_ingest.formats.base import Context, Format, shortened_quote
 from gcqc_ingest.formats.tables.headings import component_in
-from gcqc_ingest.formats.tables.layouts import HEADER_WITHIN, Layout, Mappings, RunRows, entries_of, first_changed
+from gcqc_ingest.formats.tables.layouts import (
+    Layout,
+    Mappings,
+    RunRows,
+    entries_of,
+    first_changed,
+    possible_headers,
+)
 from gcqc_ingest.formats.tables.runs import RunReader
 from gcqc_ingest.formats.tables.sheets import (
     Sheet,
@@ -33,7 +39,7 @@ def sheets_of(content: bytes, notes: list[Message], encoding: str | None = None)
 
 
 class TableFormat(Format):
-    """Separated text and XLSX workbooks, read through the mappings in the settings."""
+    """Separated text and Excel workbooks, read through the mappings in the settings."""
 
     endings = (".csv", ".tsv", ".xlsx", ".xls")
 
@@ -60,6 +66,7 @@ class TableFormat(Format):
 
         Of a text that has only grown, the first runs may be left as the earlier reading has them.
         """
+        context.dates.follows_locale = True
         context.may_grow = is_text = not is_workbook(content)
         encoding = self._stated_encoding(content, context.path) if is_text else None
         fitting = list(self._fitting(sheets_of(content, context.notes, encoding), context))
@@ -83,8 +90,8 @@ class TableFormat(Format):
         mappings = self._mappings.meant_for(path, None)
         for encoding in dict.fromkeys(table.encoding for _, table, _ in mappings.tables if table.encoding):
             text = as_utf8(content[:_HEADER_BYTES], [], encoding)
-            rows = (row for sheet in split_text(text) for row in islice(sheet.rows, HEADER_WITHIN))
-            layouts = (mappings.nearest(row.cells[: limits.COLUMNS]) for row in rows)
+            rows = (row for sheet in split_text(text) for row, _ in possible_headers(sheet.rows))
+            layouts = (mappings.nearest(row.cells) for row in rows)
             if any(each and not each.missing and each.table.encoding == encoding for each in layouts):
                 return encoding
         return None
@@ -95,13 +102,13 @@ class TableFormat(Format):
         has_fitted = False
         for sheet in sheets:
             mappings = self._mappings.meant_for(context.path, sheet.name)
-            for row in islice(sheet.rows, HEADER_WITHIN):
-                layout = mappings.nearest(row.cells[: limits.COLUMNS])
+            for row, header_rows in possible_headers(sheet.rows):
+                layout = mappings.nearest(row.cells)
                 if layout and not layout.missing:
                     has_fitted = True
-                    yield sheet, layout, mappings
+                    yield sheet, replace(layout, header_rows=header_rows), mappings
                     break
-                if layout:
+                if layout and len(header_rows) == 1:
                     misfits.append((row.line, layout))
                     if sheet.name:
                         context.notes.at(f"{row.line} ({sheet.name})", "table.misfit", **_misfit_arguments(layout))

@@ -6,12 +6,12 @@ from gcqc_core.model import units
 from gcqc_core.model.messages import BadFileError
 from gcqc_core.model.runs import Kind, Peak, Property, Run
 from gcqc_core.settings.schema import Analyser
-from gcqc_core.settings.tables import heading_key
+from gcqc_core.settings.tables import PROPERTY, heading_key
 from gcqc_ingest import limits
 from gcqc_ingest.formats.base import Context, shortened_quote
 from gcqc_ingest.formats.tables.layouts import Column, RunRows
 from gcqc_ingest.formats.tables.sheets import NumericCell, Row, decimal_mark, parse_grouped_number, unclear_mark
-from gcqc_ingest.formats.times import Moment, join_date_and_time
+from gcqc_ingest.formats.times import Moment, from_serial, join_date_and_time
 from gcqc_ingest.formats.values import complete_peaks, minutes_in_seconds, parse_number, plain_text, says_not_detected
 from gcqc_ingest.limits import LimitError
 
@@ -42,6 +42,8 @@ class RunReader:
             raise BadFileError("table.no_values", line=line)
         if len(rows) > 1 and len({(p.component, p.detector) for p in peaks}) <= len(peaks) / 2 and peaks[0].component:
             self._notes.once(line, "table.several_runs")
+        fields, status = self._layout.fields, self._status()
+        pressure = fields.get("ambient_pressure")
         run = Run(
             analyser=analyser,
             time=moment.utc,
@@ -50,8 +52,10 @@ class RunReader:
             stream=self._text("stream") or context.placement.stream,
             cylinder=self._text("cylinder"),
             run_type=self._run_type(),
-            ambient_pressure_kpa=self._first_number(self._layout.fields.get("ambient_pressure")),
-            sampled_at=context.sampled_at(self._text("sampled_at"), line, options),
+            ambient_pressure_kpa=context.air_pressure_kpa(
+                self._first_number(pressure), line, pressure.meaning.unit if pressure else ""
+            ),
+            sampled_at=context.sampled_at(from_serial(self._text("sampled_at")), line, options),
             sampling_point=self._text("sampling_point"),
             operator=self._text("operator"),
             properties=tuple(
@@ -59,6 +63,11 @@ class RunReader:
                 for each in self._layout.properties
                 if (value := self._first_number(each)) is not None
             ),
+            sample_id=self._text("sample_id"),
+            unnormalised_total=self._first_number(fields.get("unnormalised_total")),
+            analyser_status=shortened_quote(status),
+            has_alarm=self._has_alarm(status),
+            flow=self._first_number(fields.get("flow")),
             place=place,
         )
         return context.with_doubts_noted(run, line, options)
@@ -98,6 +107,18 @@ class RunReader:
                 return Kind(kind)
         return self._context.run_type(written, self._line)
 
+    def _status(self) -> str:
+        """Return the analyser's status: the first that is not good, if the run's rows have several."""
+        written = [text for row in self._entry.rows if (text := self._text("status", row))]
+        return next(filter(self._has_alarm, written), written[0] if written else "")
+
+    def _has_alarm(self, status: str) -> bool | None:
+        def key(text: str) -> float | str:
+            return heading_key(text) if (number := parse_number(text)) is None else number
+
+        good = {key(str(each)) for each in self._layout.table.good_statuses or ()}
+        return key(status) not in good if status or "" in good else None
+
     def _peaks(self, row: Row) -> list[Peak]:
         if row.is_short:
             self._notes.at(self._entry.line(row), "table.short_row")
@@ -130,6 +151,7 @@ class RunReader:
             value,
             unit,
             doubtful=is_doubtful,
+            response_factor=self._number(row, columns.get("response_factor")) or None,
         )
 
     def _unit(self, row: Row, column: Column) -> str:
@@ -138,6 +160,8 @@ class RunReader:
 
     def _fraction_unit(self, row: Row, column: Column) -> units.AmountUnit | None:
         """Return the unit of an amount in per cent or as a fraction, which never reaches a thousand; else None."""
+        if column.meaning.field == "unnormalised_total":
+            return units.amount_unit("mol%")
         if column.meaning.field != "amount":
             return None
         unit = units.amount_unit(self._unit(row, column) or self._options.amount_unit or "")
@@ -157,7 +181,7 @@ class RunReader:
             self._notes.once(line, "table.not_detected", column=heading)
         elif value is None:
             self._notes.at(line, "table.not_a_number", column=heading, text=shortened_quote(text))
-        elif value < 0 and column not in self._layout.properties:
+        elif value < 0 and column.meaning.field not in (PROPERTY, "flow"):
             self._notes.at(line, "table.negative", column=heading, text=shortened_quote(text))
             return None
         return value

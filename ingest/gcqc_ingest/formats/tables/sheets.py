@@ -1,4 +1,4 @@
-"""Get rows of cells out of separated text or an XLSX workbook, and numbers out of cells.
+"""Get rows of cells out of separated text or an Excel workbook, and numbers out of cells.
 
 Formulas are not run: their last results are read. Unlike the XML format, a table may group thousands with a point or a
 comma.
@@ -50,13 +50,18 @@ class Sheet(NamedTuple):
 
 def text_sheets(content: bytes, notes: list[Message], encoding: str | None = None) -> list[Sheet]:
     """Decode a text, and return it as each usual separator splits it. Only the right one shows the headings."""
+    return split_text(checked_text(content, notes, encoding))
+
+
+def checked_text(content: bytes, notes: list[Message], encoding: str | None = None) -> bytes:
+    """Return a file's text as UTF-8, or refuse it as empty, binary or with too long a line."""
     text = as_utf8(content, notes, encoding)
     if not text or text.isspace():
         raise UnfinishedFileError("file.empty")
     if _BINARY.search(text[:1000]):
         raise BadFileError("table.not_text")
     _check_lines(text)
-    return split_text(text)
+    return text
 
 
 def split_text(text: bytes) -> list[Sheet]:
@@ -135,11 +140,11 @@ def is_workbook(content: bytes) -> bool:
 
 
 def workbook_sheets(content: bytes, notes: list[Message]) -> list[Sheet]:
-    """Return the worksheets of an XLSX workbook. One that is XLS, damaged or too large is refused."""
+    """Return the worksheets of a workbook. One that is locked, damaged or too large is refused."""
     import openpyxl  # slow to import, and most sites have no workbooks
 
     if not content.startswith(b"PK"):
-        raise BadFileError("table.old_workbook")
+        return _old_workbook_sheets(content)
     with _refusing_damage():
         members = (archive := zipfile.ZipFile(io.BytesIO(content))).infolist()
         limits.check_expansion(expanded := sum(each.file_size for each in members), len(content))
@@ -151,6 +156,34 @@ def workbook_sheets(content: bytes, notes: list[Message]) -> list[Sheet]:
         if _has_uncalculated_formulas(archive):
             notes.append(message("table.uncalculated"))
         return [Sheet(each.title, _worksheet_rows(each)) for each in workbook.worksheets]
+
+
+def _old_workbook_sheets(content: bytes) -> list[Sheet]:
+    """Return the worksheets of an XLS workbook, which is held in memory whole."""
+    import xlrd
+
+    if len(content) > limits.EXPORT_MB * 2**20:
+        raise LimitError("file.too_large", size=len(content) // 2**20, limit=limits.EXPORT_MB)
+    if "EncryptedPackage".encode("utf-16-le") in content:
+        raise BadFileError("table.locked")
+    with _refusing_damage():
+        book = xlrd.open_workbook(file_contents=content, formatting_info=True, ragged_rows=True, logfile=io.StringIO())
+
+    def text(cell: Any) -> str:
+        value, number_format = cell.value, book.format_map[book.xf_list[cell.xf_index or 0].format_key].format_str
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(value, book.datemode)
+            value = moment.time() if value < 1 else moment
+        elif cell.ctype in (xlrd.XL_CELL_ERROR, xlrd.XL_CELL_BOOLEAN):
+            value = "#N/A" if cell.ctype == xlrd.XL_CELL_ERROR else bool(value)
+        return _text(value, number_format or "")
+
+    def rows(sheet: Any) -> Iterator[Row]:
+        with _refusing_damage():
+            for number, cells in enumerate(sheet.get_rows(), 1):
+                yield Row(number, number, [text(each) for each in cells])
+
+    return [Sheet(each.name, rows(each)) for each in book.sheets()]
 
 
 def _has_uncalculated_formulas(archive: zipfile.ZipFile) -> bool:
@@ -174,7 +207,7 @@ def _refusing_damage() -> Iterator[None]:
         yield
     except BadFileError:
         raise
-    except Exception as error:  # openpyxl lets through whatever its parts raise
+    except Exception as error:  # the libraries let through whatever their parts raise
         raise UnfinishedFileError("table.bad_workbook", cause=ascii(error.__cause__ or error)[:200]) from None
 
 
@@ -184,22 +217,25 @@ def _worksheet_rows(sheet: Any) -> Iterator[Row]:
         for number, cells in enumerate(islice(sheet.iter_rows(), _MOST_ROWS), 1):
             if len(cells) > limits.COLUMNS and any(cell.value is not None for cell in cells[limits.COLUMNS :]):
                 raise LimitError("table.too_wide", line=number, limit=limits.COLUMNS)
-            yield Row(number, number, [_text(cell) for cell in cells[: limits.COLUMNS]])
+            yield Row(number, number, [_cell_text(cell) for cell in cells[: limits.COLUMNS]])
 
 
-def _text(cell: Any) -> str:
-    value = cell.value
-    if value is None or isinstance(value, str):
-        return value or ""
+def _cell_text(cell: Any) -> str:
+    return (
+        cell.value or "" if cell.value is None or isinstance(cell.value, str) else _text(cell.value, cell.number_format)
+    )
+
+
+def _text(value: object, number_format: str) -> str:
     if isinstance(value, datetime):
-        if value.time() == time() and "h" not in cell.number_format.lower():
+        if value.time() == time() and "h" not in number_format.lower():
             return value.date().isoformat()
         return _to_the_second(value).isoformat(" ")
     if isinstance(value, time | timedelta):
         moment = datetime.combine(date.min, value) if isinstance(value, time) else datetime.min + value  # noqa: DTZ901
         return _to_the_second(moment).time().isoformat() if moment.date() == date.min else str(value)
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return NumericCell(f"{100 * value:.15g}%" if "%" in _without_literals(cell.number_format) else f"{value:.15g}")
+        return NumericCell(f"{100 * value:.15g}%" if "%" in _without_literals(number_format) else f"{value:.15g}")
     return str(value)
 
 

@@ -1,15 +1,13 @@
-"""Take files in, read them again, learn analysers' traits, date runs, and choose between revisions.
+"""Take files in, learn analysers' traits, date runs, and choose between revisions.
 
-Each file is accounted for as stored, duplicate or rejected, and its bytes and runs are kept. Stored files are read
-again under new settings, or once a later file has settled the order of their dates. The live runs of an analyser whose
-clock is wrong are dated by their files.
+Each file is accounted for as stored, duplicate or rejected, and its bytes and runs are kept. The live runs of an
+analyser whose clock is wrong are dated by their files.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Protocol
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -25,6 +23,7 @@ from gcqc_core.intake.clocks import (
     times_of_writing,
 )
 from gcqc_core.intake.queries import clocks, files, runs
+from gcqc_core.intake.queries.connections import current_connections
 from gcqc_core.intake.queries.files import RunSource, StoredReading, read_originals, save_originals
 from gcqc_core.intake.queries.runs import (
     carry_reviews_over,
@@ -35,18 +34,20 @@ from gcqc_core.intake.queries.runs import (
     save_traits,
 )
 from gcqc_core.intake.traits import commonest_conditions, tabulated_conditions, type_from_samples
-from gcqc_core.model.files import DateBasis, Outcome, Placement, Reading, Receipt, file_id
+from gcqc_core.model.cylinders import with_connected_cylinder
+from gcqc_core.model.files import Outcome, Placement, Reading, Receipt, file_id
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.messages import GcqcError, Message, message, require_reason
 from gcqc_core.model.periods import Span
-from gcqc_core.model.runs import Run, cylinder_key
+from gcqc_core.model.runs import Kind, Run, cylinder_key
 from gcqc_core.settings.rules import Rules, Traits
 
 _UNKNOWN_COMPONENT = "value.unknown_component"
 
-# Given by the caller, since the file formats live a layer up. The mapping has each analyser's order of dates.
-ReadStored = Callable[[StoredReading, bytes, Mapping[str, str]], Reading]
-_FILES_AT_ONCE = 1000
+# A file that an earlier release could not read is read again when it is imported again.
+_OF_NO_KNOWN_FORMAT = (
+    "table.no_mapping", "table.not_text", "table.old_workbook", "file.no_measurements", "file.not_xml",
+)  # fmt: skip
 
 # Recording files.
 
@@ -80,11 +81,20 @@ def record_files(batch: Batch, readings: Sequence[Reading]) -> Intake:
 
     The same bytes at the same path are one file, recorded once however often it is seen.
     """
+    files.save_stamps(batch, {reading.stamp_path: reading.stamp for reading in readings if reading.stamp})
+    intake = _record_new_files(batch, [each for each in readings if not each.is_passed_over])
+    receipts = iter(intake.receipts)
+    in_order = [Receipt(each.path, Outcome.PASSED_OVER) if each.is_passed_over else next(receipts) for each in readings]
+    return replace(intake, receipts=in_order)
+
+
+def _record_new_files(batch: Batch, readings: Sequence[Reading]) -> Intake:
     paths = batch.perhaps_in("readings", "path", {reading.path for reading in readings})
     earlier = files.readings_at(batch, paths, {each.sha256 for each in readings if each.sha256 and each.path in paths})
     known = {name: e for e in earlier for name in (e.file_id, file_id(e.path, e.sha256, e.placement))}
     ids = [file_id(reading.path, reading.sha256, reading.placement) for reading in readings]
-    unseen = {name: reading for name, reading in zip(ids, readings, strict=True) if name not in known}
+    unseen = {name: reading for name, reading in zip(ids, readings, strict=True) if _is_new(reading, known.get(name))}
+    unseen = dict(zip(unseen, _with_cylinders(batch, list(unseen.values())), strict=True))
     new = dict(zip(unseen, _new_files(unseen, earlier), strict=True))
     grown = {file.id: file for file in new.values() if file.earlier}
     starts = {f.reading.sha256: f.earlier.start for f in grown.values() if f.earlier}
@@ -93,11 +103,11 @@ def record_files(batch: Batch, readings: Sequence[Reading]) -> Intake:
         {r.sha256: r.content for r in readings if r.sha256 and r.content is not None},
         {sha256: start for sha256, start in starts.items() if sha256 and start},
     )
-    files.save_stamps(batch, {reading.path: reading.stamp for reading in readings if reading.stamp})
     completed = _completed_file_ids(
         batch, [each for each in earlier if each.file_id not in grown], list(unseen.values())
     )
-    replacing = dict.fromkeys(completed, 0) | {name: file.reading.first_place for name, file in grown.items()}
+    replacing = dict.fromkeys(completed | (unseen.keys() & known.keys()), 0)
+    replacing |= {name: file.reading.first_place for name, file in grown.items()}
     intake = _record(batch, list(new.values()), {}, replacing)
     rewritten = {each.path for each in earlier}
     receipts = {
@@ -113,16 +123,34 @@ def record_files(batch: Batch, readings: Sequence[Reading]) -> Intake:
     return replace(intake, receipts=in_order)
 
 
+def _is_new(reading: Reading, stored: StoredReading | None) -> bool:
+    if stored is None or not stored.reason or reading.refusal:
+        return stored is None
+    return Message.decode(stored.reason).key in _OF_NO_KNOWN_FORMAT
+
+
 def replace_readings(batch: Batch, readings: Sequence[tuple[StoredReading, Reading]]) -> Intake:
     """Store new readings of stored files, in place of the old ones."""
     received = {stored.file_id: stored.received_at for stored, _ in readings}
-    return _record(batch, [_file_of(old.file_id, new) for old, new in readings], received, dict.fromkeys(received, 0))
+    new = map(_file_of, received, _with_cylinders(batch, [each for _, each in readings]))
+    return _record(batch, list(new), received, dict.fromkeys(received, 0))
+
+
+def _with_cylinders(batch: Batch, readings: list[Reading]) -> list[Reading]:
+    """Give the calibration and control runs that name no cylinder the one that a person has connected."""
+    lack_one = any(
+        not run.cylinder and run.run_type not in (None, Kind.SAMPLE) for each in readings for run in each.runs
+    )
+    if not lack_one or not (connections := current_connections(batch)):
+        return readings
+    return [replace(each, runs=tuple(with_connected_cylinder(r, connections) for r in each.runs)) for each in readings]
 
 
 def grown_from(at_path: Sequence[StoredReading], placement: Placement, content: bytes) -> StoredReading | None:
     """Return the latest of the readings at a path, if the file there has only grown since."""
     last = max(reversed(at_path), key=lambda each: each.received_at, default=None)
-    return last if last and last.placement == placement and last.start and last.start.has_grown_to(content) else None
+    is_alike = last and replace(last.placement, is_by_default=placement.is_by_default) == placement
+    return last if last and is_alike and last.start and last.start.has_grown_to(content) else None
 
 
 def _new_files(readings: Mapping[str, Reading], earlier: list[StoredReading]) -> Iterator[_File]:
@@ -170,11 +198,11 @@ def _record(batch: Batch, new: list[_File], received: Mapping[str, datetime], re
     for file in new:
         reading, place = file.reading, file.reading.placement
         outcome, reason = Outcome.STORED, reading.refusal
-        if file.key is None:
+        if reading.refusal:
             outcome = Outcome.REJECTED
         elif file.key in holders:
             outcome, reason = Outcome.DUPLICATE, message("file.same_bytes", path=holders[file.key])
-        else:
+        elif file.key:  # a bake-out has no runs
             holders[file.key] = reading.path
         new_runs = new_ids.intersection(file.runs)
         new_ids -= new_runs
@@ -187,6 +215,7 @@ def _record(batch: Batch, new: list[_File], received: Mapping[str, datetime], re
                 outcome, reason.encode() if reason else None, [note.encode() for note in reading.notes],
                 kept + len(file.runs), file.key, len(reading.content or b"") if reading.may_grow else None,
                 reading.modified_at, reading.is_live or None, reading.date_order, reading.date_basis,
+                place.is_by_default or None, reading.unit_basis, reading.run_folder,
             )
         )  # fmt: skip
     # A duplicate lists its runs too, so that they outlive a new reading of the file that it duplicates.
@@ -263,70 +292,6 @@ def _repeat_receipt(reading: Reading, stored: StoredReading | None) -> Receipt:
     if reading.refusal:
         return Receipt(reading.path, Outcome.REJECTED, reason=reading.refusal)
     return Receipt(reading.path, Outcome.DUPLICATE, reason=message("file.seen_before"))
-
-
-# Reading stored files again.
-
-
-class Rereader(Protocol):
-    """A change of settings, as it bears on the reading of files."""
-
-    def is_needed(self) -> bool:
-        """Tell whether the change can alter how any file is read."""
-        ...
-
-    def affects(self, stored: StoredReading) -> bool:
-        """Tell whether the change can alter how this stored file is read."""
-        ...
-
-    def read(self, stored: StoredReading, content: bytes, date_orders: Mapping[str, str]) -> Reading:
-        """Read a stored file's bytes under the new settings. `date_orders` has each analyser's order of dates."""
-        ...
-
-
-def reread_files(batch: Batch, rereader: Rereader) -> list[Intake]:
-    """Read again the stored files that a change of settings affects, and carry reviews over to their new runs."""
-    intakes, proofs = [], list[Reading]()
-    for page in files.all_readings(batch):
-        if affected := [stored for stored in page if stored.sha256 and rereader.affects(stored)]:
-            readings = _read_stored(batch, affected, rereader.read, {})
-            intakes.append(replace_readings(batch, readings))
-            proofs += {each.analysers: each for _, each in readings if each.date_basis}.values()
-    intakes += settle_dates(batch, proofs, rereader.read)
-    carry_reviews_over(batch)
-    return intakes
-
-
-def proven_orders(snapshot: Snapshot, readings: Sequence[Reading]) -> dict[str, str]:
-    """Return the order of day and month that these and the stored files prove, for each analyser that has just one."""
-    if not (names := {name for each in readings if each.date_basis for name in each.analysers}):
-        return {}
-    proofs = files.proven_date_orders(snapshot, names)
-    for each in readings:
-        if each.date_basis is DateBasis.FILE and each.date_order:
-            proofs.update((name, each.date_order) for name in each.analysers)
-    counts = Counter(name for name, _ in proofs)
-    return {name: order for name, order in proofs if counts[name] == 1}
-
-
-def settle_dates(batch: Batch, readings: Sequence[Reading], read: ReadStored) -> list[Intake]:
-    """Read again the stored files whose order of day and month these readings have settled."""
-    orders, intakes = proven_orders(batch, readings), []
-    for analyser, order in sorted(orders.items()):
-        waiting = files.read_in_another_order(batch, analyser, order)
-        for start in range(0, len(waiting), _FILES_AT_ONCE):
-            again = _read_stored(batch, waiting[start : start + _FILES_AT_ONCE], read, orders)
-            intakes.append(replace_readings(batch, again))
-    if intakes:
-        carry_reviews_over(batch)
-    return intakes
-
-
-def _read_stored(
-    batch: Batch, stored: Sequence[StoredReading], read: ReadStored, orders: Mapping[str, str]
-) -> list[tuple[StoredReading, Reading]]:
-    contents = dict(read_originals(batch, {each.sha256 for each in stored if each.sha256}))
-    return [(each, read(each, contents[each.sha256], orders)) for each in stored if each.sha256]
 
 
 # The traits of analysers.

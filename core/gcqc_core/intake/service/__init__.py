@@ -1,0 +1,1 @@
+"""The use cases of intake: recording files, and reading stored ones again."""

@@ -1,0 +1,1 @@
+"""The exports of chromatography data systems, each read with no settings."""
