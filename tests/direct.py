@@ -26,11 +26,12 @@ TEXT, NUMBER, WHOLE, FLAG, TIME = pa.string(), pa.float64(), pa.int64(), pa.bool
 _RUNS = {
     **dict.fromkeys(("id", "analyser", "stream", "cylinder", "run_type", "correlations"), TEXT),
     "sampling_point": TEXT, "time": TIME, "sampled_at": TIME, "time_is_exact": FLAG, "ambient_pressure_kpa": NUMBER,
-    "tie": WHOLE, "chosen": WHOLE,
+    "tie": WHOLE, "chosen": WHOLE, "sample_id": TEXT,
 }  # fmt: skip
 _PEAKS = {
     **dict.fromkeys(("mol_percent", "standard_uncertainty", "retention_time_s", "area", "width_s"), NUMBER),
     "molar_mass": NUMBER, "run": WHOLE, "component": TEXT, "detector": TEXT, "doubtful": FLAG, "counted": FLAG,
+    "response_factor": NUMBER,
 }  # fmt: skip
 _PROPERTIES = {
     **dict.fromkeys(("value", "combustion_temperature_c", "metering_temperature_c", "metering_pressure_kpa"), NUMBER),

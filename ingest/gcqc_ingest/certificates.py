@@ -41,6 +41,8 @@ def read_certificate(
         raise BadFileError.of(reading.refusal)
     if len(reading.runs) > 1:
         raise BadFileError("cylinder.several_runs", count=len(reading.runs))
+    if not reading.runs:
+        raise BadFileError("cylinder.no_amounts")
     (run,) = reading.runs
     if not (number := " ".join((number or run.cylinder).split())):
         raise BadFileError("cylinder.no_number")

@@ -40,6 +40,7 @@ from gcqc_ingest.sources import GetBytes, SettingsChange, read_again, read_found
 FILES_PER_BATCH = 8000
 BYTES_PER_BATCH = 36 * 2**20
 _READ_WHOLE_BYTES = 2**16  # that is quicker than looking up how much of it is known
+_UNPROVEN = (SettledBy.TIME, SettledBy.USUAL, SettledBy.NONE)
 
 log = logging.getLogger(__name__)
 
@@ -162,13 +163,11 @@ class Pipeline:
             due = came_when_due(snapshot, readings, now)
 
         def again(reading: Reading, is_due: bool) -> Reading:
-            orders = {others.date_orders[name] for name in others.date_orders.keys() & reading.analysers}
-            is_open = reading.date_basis in (SettledBy.TIME, SettledBy.NONE) and orders
-            is_misread = reading.date_basis is SettledBy.USUAL and "month_first" in orders
+            is_open = reading.date_basis in _UNPROVEN and others.date_orders.keys() & reading.analysers
             lacks_unit = reading.unit_basis is SettledBy.NONE and not others.in_mol_percent.isdisjoint(
                 reading.analysers
             )
-            if is_due or is_open or is_misread or lacks_unit:
+            if is_due or is_open or lacks_unit:
                 return read_again(reader, replace(reading, is_live=reading.is_live or is_due), now, others)
             return reading
 

@@ -8,12 +8,12 @@ from functools import lru_cache, partial
 
 from gcqc_core.intake.queries.files import StoredReading
 from gcqc_core.model.files import OtherFiles, Placement, Reading, SettledBy, Stamp
-from gcqc_core.model.messages import BadFileError, UnfinishedFileError
+from gcqc_core.model.messages import BadFileError, UnfinishedFileError, message
 from gcqc_core.model.runs import Run
 from gcqc_core.settings.schema import Settings
 from gcqc_core.settings.tables import name_matches
 from gcqc_ingest.folders import run_folder_of
-from gcqc_ingest.formats.base import Context, Format
+from gcqc_ingest.formats.base import Context, Format, shortened_quote
 from gcqc_ingest.formats.date_orders import ORDERS, DateEvidence
 from gcqc_ingest.formats.iso23219.reader import XmlFormat
 from gcqc_ingest.formats.makers.base import MakerFormat
@@ -123,6 +123,8 @@ class Reader:
                 others = replace(others, in_mol_percent=others.in_mol_percent | context.proven_in_mol_percent)
                 context = new_context(others, written_at, dates=DateEvidence(order))
                 runs, refusal = self._runs(content, context)
+            if basis is SettledBy.USUAL and dates.guessed:
+                context.notes.append(message("value.day_first", text=shortened_quote(dates.guessed)))
         except LimitError as error:
             return Reading(path, placement, None, None, refusal=error.message, stamp=stamp)
         return Reading(
@@ -164,7 +166,7 @@ class Reader:
         except LimitError:
             raise
         except BadFileError as error:
-            return (), explained(error, context.path, content, self.settings)
+            return (), error if context.undated else explained(error, context.path, content, self.settings)
         except Exception as error:  # our fault, but it must cost no more than this file
             log.exception("Could not read %s", context.path)
             return (), BadFileError("file.crashed", cause=ascii(error)[:200])

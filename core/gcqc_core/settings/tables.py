@@ -4,7 +4,7 @@ import fnmatch
 from collections import Counter
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from gcqc_core.model import components
 from gcqc_core.model.files import UPLOAD_PREFIX
@@ -108,8 +108,8 @@ class Table(Section):
     """The decimal mark. It only matters for numbers such as 503,812. Unset, each run's other numbers decide."""
     run_types: dict[str, Literal["sample", "calibration", "control"]] = {}
     """What the analyser calls each kind of run: `{ Std = "calibration" }`."""
-    good_statuses: list[str | int] | None = None
-    """The values in the `status` column that mean that all is well: `["OK", 0]`. A run with any other fails."""
+    good_statuses: list[Annotated[str, Field(coerce_numbers_to_str=True, strict=False)]] | None = None
+    """The values in the `status` column that mean that all is well: `["OK", "0"]`. A run with any other fails."""
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     """That of a text file, such as `"cp866"`. Unset, it is guessed."""
 

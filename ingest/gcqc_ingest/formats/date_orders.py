@@ -31,6 +31,11 @@ def has_open_order(text: str) -> bool:
     return bool(_SLASHED.match(text) and AM_PM.search(text))
 
 
+def _is_either_way(text: str) -> bool:
+    found = _SLASHED.match(text)
+    return found is not None and int(found[1]) != int(found[2]) and max(int(found[1]), int(found[2])) <= 12
+
+
 @dataclass(slots=True)
 class DateEvidence:
     """What a first reading of a file finds out about its dates."""
@@ -40,6 +45,7 @@ class DateEvidence:
     latest: dict[DateOrder, datetime] = field(default_factory=dict)  # of those that are possible both ways
     has_others: bool = False  # slashed dates with no AM or PM, which follow the rest
     follows_locale: bool = False
+    guessed: str = ""  # the first of those that is possible both ways
     first_proof: DateOrder | None = None  # by one of those, in a file that follows a locale
 
     @property
@@ -60,6 +66,7 @@ class DateEvidence:
             self.has_others = self.has_others or bool(_SLASHED.match(text))
             if self.follows_locale:
                 self.witness(text)
+                self.guessed = self.guessed or (text if _is_either_way(text) else "")
             return parse_time(text, zone, self.order or "day_first")
         moments: dict[DateOrder, Moment] = {}
         for order in ORDERS:

@@ -23,7 +23,9 @@ def proposed(content, name="log.csv"):
 def test_one_date_that_proves_the_month_first_settles_the_file():
     runs = read_table("Time,CH4\n10/11/24 9:00,90\n10/13/24 9:00,91\n", COLUMNS).runs
     assert [f"{each.time:%d %b}" for each in runs] == ["11 Oct", "13 Oct"]
-    assert f"{read_table('Time,CH4' + chr(10) + '10/11/24 9:00,90', COLUMNS).runs[0].time:%d %b}" == "10 Nov"
+    unproven = read_table("Time,CH4\n10/11/24 9:00,90\n", COLUMNS)
+    assert f"{unproven.runs[0].time:%d %b}" == "10 Nov"
+    assert "taken with the day first" in said(unproven.notes)
 
 
 @pytest.mark.parametrize("padding", [0, 70_000])  # a long log is otherwise read only from where it had ended

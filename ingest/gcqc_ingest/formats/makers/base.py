@@ -4,6 +4,7 @@ Numbers and dates follow the Windows locale that wrote them. docs/data-systems.m
 """
 
 import re
+import unicodedata
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -93,7 +94,7 @@ class MakerFormat(Format):
     def _run(self, written: WrittenRun, place: int, context: Context) -> Run | None:
         if written.fault:
             raise written.fault
-        line, instrument = written.line, plain_text(written.instrument)
+        line, instrument = written.line, _name(written.instrument)
         _check_size(written)
         analyser, options = context.analyser(instrument if context.placement.is_by_default else "")
         if not (found := [each for each in written.peaks if _was_found(each)]):
@@ -110,10 +111,10 @@ class MakerFormat(Format):
             time=moment.utc,
             time_is_exact=moment.doubt is None,
             peaks=complete_peaks([self._peak(each, options, context) for each in found], context.notes),
-            stream=plain_text(written.stream) or context.placement.stream,
+            stream=_name(written.stream) or context.placement.stream,
             run_type=next((kind for kind, words in _SAMPLE_TYPES.items() if words.search(written.sample_type)), None),
-            sample_id=plain_text(written.sample_id),
-            operator=plain_text(written.operator),
+            sample_id=_name(written.sample_id),
+            operator=_name(written.operator),
             place=place,
         )
         return context.with_doubts_noted(run, line, options.model_copy(update={"retention_unit": "s"}))
@@ -134,7 +135,7 @@ class MakerFormat(Format):
             unit = written.unit
         elif amount is not None:
             unit, mol_percent = context.amount(amount, written.unit, written.line, options)
-        name = plain_text(written.name).strip("?")
+        name = _name(written.name).strip("?")
         return Peak(
             context.component(name),
             mol_percent,
@@ -184,6 +185,10 @@ def number_of(text: str) -> float | None:
 def lacks(system: str, part: str) -> UnfinishedFileError:
     """Return the refusal of a data system's export in which a part is missing, perhaps only as yet."""
     return UnfinishedFileError("export.lacks", system=system, part=part)
+
+
+def _name(written: str) -> str:
+    return unicodedata.normalize("NFC", plain_text(written))
 
 
 def _check_size(written: WrittenRun) -> None:

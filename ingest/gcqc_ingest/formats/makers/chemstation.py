@@ -37,8 +37,11 @@ CSV_NAME = re.compile(r"report(\d\d)\.csv", re.IGNORECASE)
 _NAME = re.compile(r"(?:^|[/\\:])(?:result\.xml|report\.txt|report\d\d\.csv)$", re.IGNORECASE)
 _XML = re.compile(rb"<ChemStationResult\b")
 _TEXT = re.compile(rb"={20}.*Injection Date *:|\AData File +:? ?\S.*\.D\b", re.DOTALL)
-_CSV_HEADER = re.compile(rb'\A"?Sample Name"?[,;\t].*[\r\n]"?(?:Data File|Injection Date)"?[,;\t]', re.DOTALL)
-_CSV_PEAKS = re.compile(rb'"?\d+(?:[.,]\d+)?"?[,;\t]|\Z|"?No peaks')
+_CSV_HEADER = re.compile(
+    rb'^"?Injection Date"?[,;\t].*^"?(?:Number of|Signal|Column|Report Title)', re.DOTALL | re.MULTILINE
+)
+_CSV_PEAKS = re.compile(rb'"?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?"?[,;\t]|\Z|"?No peaks')
+_PEAK_TYPE = re.compile(rb'[,;\t]"?[BVPM]{2}[ A-Z+]{0,4}"?[,;\t]')
 _COLUMNS = {
     "rettime": "retention_time", "retention time": "retention_time", "area": "area", "peak area": "area",
     "height": "height", "peak height": "height", "width": "width", "peak width": "width", "amount": "amount",
@@ -62,7 +65,7 @@ class ChemStationFormat(MakerFormat):
     def written_runs(self, content: bytes, context: Context) -> list[WrittenRun]:
         """Return the file's runs, or none while the rest of its set of CSV files is awaited."""
         path, form = context.path, _form_of(context.path, content) or _read_text
-        files = {path: content}
+        files, context.unfinished = {path: content}, not content
         if _NAME.search(path) and (folder := os.path.dirname(path)) and f"{folder}/" != API_PREFIX:
             context.run_folder = folder
             files = context.others.files_in(folder, context.written_at) | files
@@ -91,9 +94,14 @@ def _form_of(path: str, content: bytes) -> _Form | None:
     start = start_of(content)
     if start.startswith(b"<"):
         return _read_xml if _XML.search(start) else None
-    if _CSV_HEADER.match(start) or (_csv_number(path) and _CSV_PEAKS.match(start)):
+    number = _csv_number(path)
+    if (number and (_CSV_PEAKS.match(start) or _PEAK_TYPE.search(start))) or _is_csv_header(start, number):
         return _read_csv
     return _read_text if _TEXT.search(start) else None
+
+
+def _is_csv_header(start: bytes, number: int | None) -> bool:
+    return bool(_CSV_HEADER.search(start) or (number == 0 and start.lstrip(b'"').startswith(b"Sample Name")))
 
 
 def _fullness(run: WrittenRun) -> tuple[bool, int]:
@@ -200,7 +208,9 @@ def _read_csv(path: str, files: Mapping[str, bytes], notes: list[Message]) -> li
     parts = {_csv_number(name) or 0: files[name] for name in files if name == path or _csv_number(name) is not None}
     if 0 not in parts:
         raise _MissingPartError("export.awaits_part", name="Report00.CSV")
-    rows = rows_of(checked_text(parts[0], notes), lambda cells: len(cells) > 1 and cells[0] == "Sample Name")
+    rows = rows_of(
+        checked_text(parts[0], notes), lambda cells: len(cells) > 1 and cells[0] in ("Data File", "Injection Date")
+    )
     facts = {row.cells[0]: (*row.cells[1:], "", "")[:2] for row in rows if row.cells}
 
     def fact(key: str) -> str:
@@ -230,13 +240,13 @@ def _csv_peaks(
 ) -> Iterator[WrittenPeak]:
     text = checked_text(content, []) if start_of(content) else b""
     cut_short = UnfinishedFileError("export.cut_short", system=_SYSTEM, part=f"REPORT{number:02}.CSV")
-    rows = [row for row in rows_of(text, lambda cells: len(cells) > 2) if any(row.cells)]
+    rows = [row for row in rows_of(text, lambda cells: len(cells) > 2) if filled_length(row.cells) > 2 or row.is_open]
     if not rows and start_of(content).lstrip(b'"')[:1].isdigit():
         raise cut_short
     for row in rows:
         if (count := filled_length(row.cells)) > len(headings):
             raise BadFileError("export.long_row", line=row.line, count=count, headings=len(headings))
-        if row.is_open and (len(row.cells) < len(headings) or text.count(b'"') % 2):
+        if row.is_open and any(row.cells) and (len(row.cells) < len(headings) or text.count(b'"') % 2):
             raise cut_short
         yield _peak(row.line, headings, row.cells, signals, str(number) if signals else "")
 
@@ -269,6 +279,9 @@ def _text_run(report: str, first_line: int) -> WrittenRun:
         return _NEXT_FACT.sub("", found[1][: limits.CHARACTERS]).strip() if found else ""
 
     sections = _text_sections(report.split("\n"), first_line)
+    if not sections and not re.search("No peaks found|not found", report, re.IGNORECASE):
+        fault = BadFileError("export.lacks", system=_SYSTEM, part="RetTime, Area, Amount")
+        return WrittenRun(first_line, "", fault=fault)
     # A report may also list areas alone, and that of a calibration has its amounts before it and after it.
     title = next((name for name, peaks in sections.items() if any(p.amount for p in peaks)), next(iter(sections), ""))
     return WrittenRun(

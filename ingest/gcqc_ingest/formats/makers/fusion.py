@@ -2,11 +2,13 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any
 
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
+from gcqc_core.settings.tables import heading_key
 from gcqc_ingest.formats.base import Context
 from gcqc_ingest.formats.makers.base import (
     MakerFormat,
@@ -19,29 +21,32 @@ from gcqc_ingest.formats.makers.base import (
     text_of,
 )
 from gcqc_ingest.formats.tables.sheets import Row
+from gcqc_ingest.formats.times import from_serial
 from gcqc_ingest.formats.values import as_utf8
 
 _SYSTEM = "INFICON Fusion"
-_TIME_HEADING = re.compile(r"Time \(GMT ?([+-]?\d{1,3}) mins?\)")
-_FIELDS = {"Concentration": "amount", "Area": "area", "Height": "height", "RT(s)": "retention_time"}
+_TIME_HEADING = re.compile(r"time\(gmt([+-]?\d{1,3})mins?\)")
+_FIELDS = {"concentration": "amount", "area": "area", "height": "height", "rt(s)": "retention_time"}
 
 
 class FusionCsvFormat(MakerFormat):
     """A row for each run, below three rows of headings: quantities, detectors and compounds."""
 
     endings = (".csv",)
-    signature = re.compile(rb"Time \(GMT ?[+-]?\d+ min|SampleName\W+Concentration.*\WNormalizedConcentration")
+    signature = re.compile(
+        rb"Time \(GMT ?[+-]?\d+ min|SampleName\W+Concentration.*\WNormalizedConcentration", re.IGNORECASE
+    )
     is_in_minutes = False
 
     def written_runs(self, content: bytes, context: Context) -> Iterator[WrittenRun]:
         """Yield a run for each row that starts with a time. The last row holds relative standard deviations."""
-        rows = rows_of(text_of(content, context), lambda cells: len(cells) > 2 and cells[1].strip() == "SampleName")
+        rows = rows_of(text_of(content, context), lambda cells: len(cells) > 2 and _key(cells[1]) == "samplename")
         above: list[list[str]] = []
         table, count = None, 0
         for row in (each for each in rows if any(each.cells)):
-            if (zone := _TIME_HEADING.fullmatch(row.cells[0])) and len(above) == 2:
+            if (zone := _TIME_HEADING.fullmatch(_key(row.cells[0]))) and len(above) == 2:
                 table = _Table(above[0], above[1], row.cells, int(zone[1]))
-            elif table and row.cells[0][:1].isdigit() and row.cells[1:2] != ["SampleName"]:
+            elif table and row.cells[0][:1].isdigit() and _key("".join(row.cells[1:2])) != "samplename":
                 count += 1
                 context.unfinished = row.is_open
                 yield table.run(row)
@@ -59,7 +64,7 @@ class _Table:
         self._columns: dict[tuple[str, str, int], dict[str, int]] = {}
         headings = zip(_spread(quantities, len(names)), _spread(detectors, len(names)), names, strict=False)
         for index, (quantity, detector, name) in enumerate(headings):
-            if index > 1 and name and (field := _FIELDS.get(quantity)):
+            if index > 1 and name and (field := _FIELDS.get(_key(quantity))):
                 repeat = 0
                 while field in self._columns.setdefault((name, detector, repeat), {}):
                     repeat += 1
@@ -67,7 +72,7 @@ class _Table:
 
     def run(self, row: Row) -> WrittenRun:
         """Return a row's run."""
-        cells, run = row.cells, WrittenRun(row.line, f"{row.cells[0]} {self._offset}")
+        cells, run = row.cells, WrittenRun(row.line, f"{from_serial(row.cells[0])} {self._offset}")
         if len(cells) < self._width:
             run.fault = BadFileError("table.cut_short", line=row.line)
         elif (count := filled_length(cells)) > self._width:
@@ -79,6 +84,10 @@ class _Table:
                 for (name, detector, _), columns in self._columns.items()
             ]
         return run
+
+
+def _key(heading: str) -> str:
+    return heading_key(unicodedata.normalize("NFKC", heading))
 
 
 def _spread(cells: list[str], width: int) -> Iterator[str]:

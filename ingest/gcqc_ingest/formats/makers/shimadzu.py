@@ -45,7 +45,8 @@ class ShimadzuFormat(MakerFormat):
 
     endings = ()  # too much else is called .txt
     signature = re.compile(
-        rb"\A\W?\[(?:Header\]\W+(?:Application Name|Data File Name)|File Information\]\W+Type|Sample Information\])"
+        rb"^\W?\[(?:Header\]\W+(?:Application Name|Data File Name)|Sample Information\]\W+(?:Operator Name|Acqui))",
+        re.IGNORECASE | re.MULTILINE,
     )
 
     def written_runs(self, content: bytes, context: Context) -> Iterator[WrittenRun]:
@@ -64,7 +65,7 @@ def _reports(rows: Iterator[Row]) -> Iterator[_Report]:
     report, first, section, channel = _Report(1), "", "", ""
     for row in (each for each in rows if any(each.cells)):
         if title := _TITLE.fullmatch(row.cells[0]):
-            section, channel = title[1], title[2] or ""
+            section, channel = title[1].title(), title[2] or ""
             if section == first:
                 yield report
                 report = _Report(row.line)

@@ -116,7 +116,7 @@ class RunReader:
         def key(text: str) -> float | str:
             return heading_key(text) if (number := parse_number(text)) is None else number
 
-        good = {key(str(each)) for each in self._layout.table.good_statuses or ()}
+        good = {key(each) for each in self._layout.table.good_statuses or ()}
         return key(status) not in good if status or "" in good else None
 
     def _peaks(self, row: Row) -> list[Peak]:
