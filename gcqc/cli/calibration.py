@@ -162,7 +162,7 @@ def _read_certificate(
 @cylinder.command()
 @click.argument("number", callback=validate_printable)
 @click.option("--analyser", required=True, callback=validate_printable, metavar="NAME", help="The one that it is on.")
-@click.option("--from", "start", required=True, metavar="TIME", help="Since when, as the analyser's clock shows it.")
+@click.option("--from", "start", required=True, metavar="TIME", help="Since when, in the analyser's zone.")
 @site_command
 def connect(site: "Site", actor: Actor, number: str, analyser: str, start: str) -> Iterator[Event]:
     """Say that a registered cylinder is on an analyser whose files name no cylinder.
@@ -172,15 +172,17 @@ def connect(site: "Site", actor: Actor, number: str, analyser: str, start: str) 
     """
     from gcqc.notifier import send_without_service
     from gcqc_core.model.messages import GcqcError
+    from gcqc_ingest.formats.date_orders import ORDERS
     from gcqc_ingest.formats.times import parse_time
 
-    options = site.monitor.settings.analyser(analyser)
+    zone = site.monitor.settings.analyser(analyser).time_zone
     try:
-        since = parse_time(start, options.time_zone, options.date_order or "day_first").utc
+        (since,) = {parse_time(start, zone, order).utc for order in ORDERS}  # so 3/12/2025 is refused
     except ValueError:
         raise GcqcError("connection.bad_time", text=start) from None
     runs = site.pipeline.connect_cylinder(number, analyser, since, actor)
-    yield Event("output", ENGLISH("connection.made", cylinder=number, analyser=analyser, runs=runs) + "\n")
+    time = f"{since.astimezone(ZoneInfo(zone)):%Y-%m-%d %H:%M} ({zone})"
+    yield Event("output", ENGLISH("connection.made", cylinder=number, analyser=analyser, time=time, runs=runs) + "\n")
     send_without_service(site)
 
 

@@ -12,7 +12,7 @@ from gcqc_ingest.folders import ZIP, FoundFile, is_archive, run_folder_of
 from gcqc_ingest.reader import ENDINGS
 
 _WHOLE_PATH = ("*", *ENDINGS)
-_SEQUENCE_FOLDER = re.compile(r"\d{4}-\d\d-\d\d \d\d-\d\d-\d\d$")
+_SEQUENCE_FOLDER = re.compile(r"\d{4}-\d\d-\d\d \d\d-\d\d-\d\d[^/\\]*$")
 
 
 def printable(name: str) -> str:

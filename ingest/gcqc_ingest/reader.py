@@ -63,7 +63,8 @@ class Reader:
 
     def may_pass_over(self, path: str) -> bool:
         """Tell whether a file that is found in a folder may well be no result: a .txt, or one in a run's folder."""
-        return not self._has_known_name(path) or run_folder_of(path) is not None
+        is_any_text = path.lower().endswith(_TEXT) and not self._has_known_name(path)
+        return is_any_text or run_folder_of(path) is not None
 
     def is_export(self, path: str, content: bytes) -> bool:
         """Tell whether a file is a maker's export."""

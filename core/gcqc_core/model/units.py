@@ -34,7 +34,8 @@ class AmountUnit:
 
 
 _SPELLINGS = {
-    AmountUnit("mol%", Basis.MOLE, 1): "mol% %mol mole% %mole %мол мол% %моль моль% %мольн мольн% %молярные mol/100mol",
+    AmountUnit("mol%", Basis.MOLE, 1): "mol% %mol mole% %mole %мол мол% %моль моль% %мольн мольн% %молярные mol/100mol "
+    "mol/mol% %mol/mol",
     AmountUnit("mol_fr", Basis.MOLE, 100): "mf molfr molefraction mol/mol молярнаядоля молдоля моль/моль",
     AmountUnit("ppm mol", Basis.MOLE, 1e-4): "ppm ppmmol molppm ppmмолярные ppmмол μmol/mol umol/mol",
     AmountUnit("ppb mol", Basis.MOLE, 1e-7): "ppb ppbmol molppb nmol/mol",

@@ -226,7 +226,7 @@ class Context:
             meant = options.amount_unit or meant
         unit = units.amount_unit(meant)
         if unit is None:
-            self.notes.at(
+            self.notes.once(
                 line, "value.no_unit" if meant in ("", "%") else "value.unknown_unit", text=shortened_quote(written)
             )
             return meant, None

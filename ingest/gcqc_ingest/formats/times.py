@@ -17,7 +17,17 @@ from gcqc_core.settings.fields import DateOrder
 
 _LANGUAGES = ("en", "ru", "de", "fr", "es", "it", "nl", "pt")  # of the names of months, which follow a PC's locale
 _FORMS_OF_NAMES: tuple[Literal["format", "stand-alone"], ...] = ("format", "stand-alone")
-_DOTTED_HALF = re.compile(r"([AP])\.\s?M\.", re.IGNORECASE)
+_RESPELLINGS = [  # of what Windows writes in other regions
+    (re.compile(pattern, re.IGNORECASE), plain)
+    for pattern, plain in {
+        r"([AP])\.\s?M\.": r"\1M",
+        r"(?:上午|오전|午前)\s*([\d:]+)|([\d:]+)\s*π\.?μ\.?": r"\1\2 AM",
+        r"(?:下午|오후|午後)\s*([\d:]+)|([\d:]+)\s*μ\.?μ\.?": r"\1\2 PM",
+        r"^(\d+)\. ?(\d+)\. ?(\d+)\.?(?= |$)": r"\1.\2.\3",
+        r" (\d\d?)\.(\d\d)\.(\d\d)$": r" \1:\2:\3",
+        r"\(((?:UTC|GMT)[^)]*)\)$": r"\1",
+    }.items()
+]
 _CLOCK = (
     r"(?:\s*г\.?)?(?:(?:[T_]|,?\s+)(?P<hour>\d{1,2}(?=:)|\d\d):?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
     r"\s*(?P<half>[AP]M)?)?\s*(?P<offset>Z|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?|UTC|GMT)?"
@@ -36,6 +46,7 @@ _MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00(?:[.,]0+)?)?|12:00(?::00)? ?AM)$", 
 _SPREADSHEET_EPOCH = re.compile(r"^(?:\d\d[./]\d\d[./]1899|1899-\d\d-\d\d)[ T]")
 _SERIAL = re.compile(r"[3-6]\d{4}(?:[.,]\d+)?|0[.,]\d+|0", re.ASCII)  # from 1982 to 2091
 _SERIAL_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
+_LONGEST_TIME = 80  # characters
 _YEARS = range(1950, 2200)
 _USUAL_ISO_FORM = re.compile(r"20\d\d-\d\d-\d\d[T ]([01]\d|2[0-3]):\d\d(:[0-5]\d)?(Z|[+-]\d\d:\d\d)?", re.ASCII)
 
@@ -70,7 +81,9 @@ def parse_time(text: str, zone: str, order: DateOrder) -> Moment:
     if _USUAL_ISO_FORM.fullmatch(text):  # nearly every file, so it is worth a short cut
         stated = datetime.fromisoformat(text)
         return _exact(stated if stated.tzinfo else stated.replace(tzinfo=ZoneInfo(zone)))
-    written = _DOTTED_HALF.sub(r"\1M", text.strip().replace("−", "-"))
+    written = text.strip().replace("−", "-")
+    for pattern, plain in _RESPELLINGS if len(written) < _LONGEST_TIME else ():
+        written = pattern.sub(plain, written)
     fields = next((found.groupdict() for form in _FORMS if (found := form.fullmatch(written))), None)
     if fields is None:
         raise ValueError(text)

@@ -21,6 +21,7 @@ from gcqc_core.results.queries.runs import RunFilter
 from gcqc_core.results.reviews import Decision
 from gcqc_core.settings.schema import Settings
 from gcqc_ingest.folders import FoundFile, read_file
+from gcqc_ingest.reader import Reader
 from gcqc_ingest.sources import SettingsChange
 from support import NOW, PASSWORD, TESTER, control, day, document, drop, read, sample
 
@@ -28,6 +29,7 @@ HOUR = timedelta(hours=1)
 NOTE, WINDOW = Note("GC", day(9), "repair", "a leak"), MaintenanceWindow("GC", NOW, NOW + HOUR, "service")
 MARK = Mark("GC", "REF-1", "", "exclusion", day(1), day(1), "a bubble")
 ENGLISH = Settings(language="en")
+READ = Reader(Settings()).read_stored
 DETAILS = SampleDetails("S-1")
 VIEWER, ENGINEER, ADMIN = Role.VIEWER, Role.ENGINEER, Role.ADMIN
 
@@ -74,6 +76,10 @@ ACTIONS = {
     "monitor.add_note": (ENGINEER, lambda b, s, a: s.monitor.add_note(NOTE, a)),
     "monitor.withdraw_note": (ENGINEER, lambda b, s, a: s.monitor.withdraw_note(NOTE, a, "wrong")),
     "monitor.register": (ENGINEER, lambda b, s, a: s.monitor.register(Cylinder("C", Kind.CONTROL), None, a)),
+    "pipeline.connect_cylinder": (ENGINEER, lambda b, s, a: s.pipeline.connect_cylinder("C", "GC", NOW, a)),
+    "pipeline.withdraw_connections": (ENGINEER, lambda b, s, a: s.pipeline.withdraw_connections("C", "GC", None, a, "so")),
+    "monitor.connect_cylinder": (ENGINEER, lambda b, s, a: s.monitor.connect_cylinder("C", "GC", NOW, a, READ)),
+    "monitor.withdraw_connections": (ENGINEER, lambda b, s, a: s.monitor.withdraw_connections("C", "GC", NOW, a, "so", READ)),
     "monitor.withdraw_cylinder": (ENGINEER, lambda b, s, a: s.monitor.withdraw_cylinder("C", a, "wrong")),
     "monitor.exclude_injection": (ENGINEER, lambda b, s, a: s.monitor.exclude_injection(first_run(b), a, "a spike")),
     "monitor.approve_primary": (ENGINEER, approve),

@@ -57,7 +57,7 @@ def test_a_connection_can_be_taken_back(site):
     ("number", "start", "analyser", "words"),
     [
         ("X", "2024-01-01", "GC", "not registered"),
-        ("REF-1", "soon", "GC", "not a date"),
+        ("REF-1", "3/12/2024", "GC", "one way only"),
         ("REF-1", "2024-01-01", "CG", "No run of"),
     ],
 )

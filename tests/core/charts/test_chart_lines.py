@@ -40,7 +40,7 @@ def charted(history, own=SHORT, cylinders=(), **records):
                 means.append({"series": n, "component": name, "detector": row["detectors"].get(name, "")} | numbers)
     tables = (
         table(_SERIES | {"ambient_pressure_kpa": NUMBER}, rows),
-        table(_MEANS | dict.fromkeys(("area", "retention_time_s", "mol_percent"), NUMBER), means),
+        table(_MEANS | dict.fromkeys(("area", "retention_time_s", "mol_percent", "response_factor"), NUMBER), means),
     )
     return chart_points(History("GC", *tables), rules_of(own, *cylinders, **records)).to_pylist()
 

@@ -38,6 +38,7 @@ def test_each_check_of_gost_57975_names_its_clauses():
     }  # fmt: skip
     ours = dict.fromkeys(("resolution", "reported_properties", "recalculation"), "site limit")
     ours["reference_gas_valid"] = "certificate"
+    ours["analyser_status"] = "the analyser's own status"
     assert (
         gost57975.PROFILE.sources == {check: f"GOST R 57975.1-2017, {each}" for check, each in clauses.items()} | ours
     )

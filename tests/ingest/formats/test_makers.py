@@ -281,3 +281,52 @@ def test_inputs_in_the_layouts_of_public_exports(bench, kind):
             peak = found.pop((time if time.tzinfo else time.replace(tzinfo=UTC), run["stream"], name))
             assert {field: peak[field] for field in expected} == pytest.approx(expected)
     assert not found
+
+
+@pytest.mark.parametrize(
+    "written",
+    ["2024/5/17 下午 02:30:05", "2024-05-17 오후 2:30:05", "2024. 05. 17. 14:30:05", "17.5.2024 14.30.05",
+     "17/5/2024 2:30:05 μμ", "5/17/2024 4:30:05 PM (UTC+02:00)"],
+)  # fmt: skip
+def test_times_of_other_regions(written):
+    (text,) = shimadzu(injection(clock="TIME")).values()
+    assert read({"1.txt": text.replace("TIME", written)}, "utf-16").runs[0].time == AT
+
+
+def test_two_lines_that_inject_at_once_are_no_revisions_of_each_other(bench):
+    (text,) = shimadzu(RUN.scaled(1.01)).values()
+    put(bench.feed / "A", shimadzu(RUN) | {"2.txt": text.replace("Detector Name", "Line #\t2\r\nDetector Name")})
+    put(bench.feed / "B" / "001F0101.D", chemstation_xml(RUN))
+    put(bench.feed / "B" / "101B0101.D", chemstation_xml(RUN.scaled(1.01)))
+    bench.take(bench.feed)
+    assert {(run["analyser"], run["stream"], run["revision"]) for run in bench.export("runs")} == {
+        ("A", "", None), ("A", "Line 2", None), ("B", "", None), ("B", "Back", None),
+    }  # fmt: skip
+
+
+def test_a_calibration_stays_one_beside_a_form_that_does_not_say_so():
+    text = chemstation_text(RUN)["Report.TXT"].replace("Standard Report", "Standard Report (after recalibration)")
+    assert read(chemstation_xml(RUN) | {"Report.TXT": text}).runs[0].run_type == "calibration"
+
+
+def test_injections_in_which_no_compound_is_found_any_more_are_an_action(bench):
+    for n in range(10):
+        put(
+            bench.feed,
+            shimadzu(replace(RUN.scaled(1 + n / 1000 if n < 6 else 0), time=RUN.time + timedelta(minutes=n))),
+        )
+    bench.take(bench.feed)
+    assert "no_result" in [each["check"] for each in bench.export("incidents")]
+
+
+def test_a_name_that_goes_on_in_the_next_line():
+    text = chemstation_text(RUN)["Report.TXT"].replace("Nitrogen\r\n", "Nitroge\r\n" + " " * 40 + "n\r\n")
+    assert values(read({"Report.TXT": text}).runs[0]) == EXPECTED
+
+
+def test_a_report_in_another_language_is_refused_and_not_passed_over(bench):
+    text = (
+        chemstation_text(RUN)["Report.TXT"].replace("Injection Date", "进样日期").replace("End of Report", "报告结束")
+    )
+    (receipt,) = arrive(bench, *put(bench.feed / "1.D", {"Report.TXT": text.replace("Data File", "数据文件")}))
+    assert "another language" in said([receipt.reason])

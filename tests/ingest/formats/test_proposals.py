@@ -43,9 +43,9 @@ def proposed(content, name="log.csv"):
         ("Время, мин", "retention_time in min"),
         ("Area %", None),
         ("CH4 limit", None),
-        ("CH4 RF", None),
+        ("CH4 RF", "methane response_factor"),
         ("Pressure", None),
-        ("Barometer (mbar)", None),
+        ("Barometer (mbar)", "ambient_pressure in mbar"),
     ],
 )
 def test_what_a_heading_seems_to_mean(heading, meaning):
@@ -70,7 +70,7 @@ def test_the_proposed_mapping_reads_the_file(shape, write):
 
 def test_times_and_components_show_by_their_values():
     table, _ = proposed("Datum;Uhrzeit;Stoff;Time;Mol %\n05.03.2024;06:00:00;CH4;1,5;97\n")
-    assert list(table["columns"].values()) == ["date", "time", "component", "retention_time", "amount in mol%"]
+    assert list(table["columns"].values()) == ["date", "time", "component", "retention_time in min", "amount in mol%"]
 
 
 @pytest.mark.parametrize(
@@ -110,11 +110,11 @@ def test_units_come_from_the_row_below_and_fractions_from_their_size():
 
 @pytest.mark.parametrize(
     ("date", "order", "is_doubted"),
-    [("01/13/2024", "month_first", False), ("13/01/2024", "day_first", False), ("01/02/2024", "day_first", True)],
+    [("01/13/2024", "month_first", False), ("13/01/2024", "day_first", False), ("01/02/2024", None, True)],
 )
 def test_the_order_of_dates_is_stated_or_doubted(date, order, is_doubted):
     table, text = proposed(f"Time,CH4 mol%\n{date} 06:00,97\n")
-    assert (table["date_order"], "Check date_order" in text) == (order, is_doubted)
+    assert (table.get("date_order"), "Check date_order" in text) == (order, is_doubted)
 
 
 def test_headings_stay_text_in_the_settings():

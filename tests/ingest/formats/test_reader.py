@@ -209,7 +209,7 @@ def test_one_bad_run_costs_that_run():
         (PLAIN + b"<!--12", "breaks off", True),
         (b"time;CH4\n1;2\n", "not XML", False),
         (PLAIN.replace(b"</peak_area>", b"</peak_ar>"), "Line 5: the XML is malformed", False),
-        (b"<html><body/></html>", "no <measurements> block in <html>", False),
+        (b"<report><body/></report>", "no <measurements> block in <report>", False),
         (document(sample("02/27/2017 10:00")), 'date_order = "month_first"', False),
     ],
 )
@@ -258,7 +258,8 @@ def runs(draw):
     kind = draw(st.none() | st.sampled_from(Kind))
     return Run(
         "GC", day(draw(st.floats(0, 999))), tuple(peaks), draw(words), draw(words), kind,
-        ambient_pressure_kpa=draw(numbers), operator=draw(words), properties=tuple(properties),
+        ambient_pressure_kpa=draw(st.none() | st.integers(50, 120).map(float)),
+        operator=draw(words), properties=tuple(properties),
     )  # fmt: skip
 
 

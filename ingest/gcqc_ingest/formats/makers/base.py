@@ -58,6 +58,7 @@ class WrittenRun:
     peaks: list[WrittenPeak] = field(default_factory=list)
     instrument: str = ""
     stream: str = ""
+    second_line: str = ""  # of a GC that injects into two at once; its runs must not pass for revisions of the first's
     sample_id: str = ""
     sample_type: str = ""
     operator: str = ""
@@ -76,7 +77,7 @@ class MakerFormat(Format):
         return self.signature.search(start_of(content)) is not None
 
     def read(self, content: bytes, context: Context) -> tuple[Run, ...]:
-        """Return the runs that have peaks. A file of bake-outs or blanks gives none."""
+        """Return the file's runs. A bake-out, which lists no peak, is none."""
         if len(content) > limits.EXPORT_MB * 2**20:
             raise LimitError("file.too_large", size=len(content) // 2**20, limit=limits.EXPORT_MB)
         context.dates.follows_locale = True
@@ -97,10 +98,12 @@ class MakerFormat(Format):
         line, instrument = written.line, _name(written.instrument)
         _check_size(written)
         analyser, options = context.analyser(instrument if context.placement.is_by_default else "")
-        if not (found := [each for each in written.peaks if _was_found(each)]):
+        if not written.peaks:  # if compounds were looked for and none was found, it is a run, and one that failed
             context.notes.at(line, "export.no_peaks")
             return None
-        found = _with_real_amounts(found, context)
+        found = _with_real_amounts([each for each in written.peaks if _was_found(each)], context)
+        if written.second_line:
+            context.notes.once(line, "export.second_line", stream=shortened_quote(written.second_line))
         if any(each.amount and each.unit in _NO_UNIT for each in found) and not options.amount_unit:
             options = _with_unit_settled(found, analyser, options, context)
         for each in written.other_dates:
@@ -111,7 +114,7 @@ class MakerFormat(Format):
             time=moment.utc,
             time_is_exact=moment.doubt is None,
             peaks=complete_peaks([self._peak(each, options, context) for each in found], context.notes),
-            stream=_name(written.stream) or context.placement.stream,
+            stream=_name(f"{written.stream or context.placement.stream} {written.second_line}"),
             run_type=next((kind for kind, words in _SAMPLE_TYPES.items() if words.search(written.sample_type)), None),
             sample_id=_name(written.sample_id),
             operator=_name(written.operator),
@@ -194,7 +197,7 @@ def _name(written: str) -> str:
 def _check_size(written: WrittenRun) -> None:
     if len(written.peaks) > limits.PEAKS:
         raise LimitError("file.too_many_peaks", line=written.line, limit=limits.PEAKS)
-    texts = [written.instrument, written.stream, written.sample_id, written.operator, written.time]
+    texts = [written.instrument, written.stream, written.second_line, written.sample_id, written.operator, written.time]
     texts += (text for each in written.peaks for text in (each.name, each.unit, each.detector, each.amount, each.area))
     if max(map(len, texts)) > limits.CHARACTERS:
         raise LimitError("file.text_too_long", line=written.line, limit=limits.CHARACTERS)

@@ -37,6 +37,8 @@ CSV_NAME = re.compile(r"report(\d\d)\.csv", re.IGNORECASE)
 _NAME = re.compile(r"(?:^|[/\\:])(?:result\.xml|report\.txt|report\d\d\.csv)$", re.IGNORECASE)
 _XML = re.compile(rb"<ChemStationResult\b")
 _TEXT = re.compile(rb"={20}.*Injection Date *:|\AData File +:? ?\S.*\.D\b", re.DOTALL)
+_BACK = re.compile(rb"\d{3}B\d{4}\.D\b|Inj\w*\.? ?Location\W+Back")
+_TABLE = re.compile(rb"-{4}\|-{4}")
 _CSV_HEADER = re.compile(
     rb'^"?Injection Date"?[,;\t].*^"?(?:Number of|Signal|Column|Report Title)', re.DOTALL | re.MULTILINE
 )
@@ -76,15 +78,9 @@ class ChemStationFormat(MakerFormat):
                 raise BadFileError("export.part_not_sent", **error.message.arguments) from None
             context.notes.append(error.message)
             return []
-        if len(runs) != 1:
-            return runs
-        forms = [(_form_of(name, other), name) for name, other in sorted(files.items())]
-        candidates = []
-        for rank, each in enumerate((_read_text, _read_csv, _read_xml)):
-            with suppress(BadFileError, StopIteration):
-                found = runs if each is form else each(next(name for f, name in forms if f is each), files, [])
-                candidates += [(_fullness(run), rank, run) for run in found[:1] if _is_within(runs[0], run)]
-        return [max(candidates, key=lambda each: each[:2], default=(0, 0, runs[0]))[2]]
+        runs = [_fullest_form(runs[0], form, files)] if len(runs) == 1 else runs
+        is_back = any(_BACK.search(each) for each in (path.encode(errors="replace"), *map(start_of, files.values())))
+        return [replace(each, second_line="Back") for each in runs] if is_back else runs
 
 
 _Form = Callable[[str, Mapping[str, bytes], list[Message]], list[WrittenRun]]
@@ -97,11 +93,25 @@ def _form_of(path: str, content: bytes) -> _Form | None:
     number = _csv_number(path)
     if (number and (_CSV_PEAKS.match(start) or _PEAK_TYPE.search(start))) or _is_csv_header(start, number):
         return _read_csv
-    return _read_text if _TEXT.search(start) else None
+    return _read_text if _TEXT.search(start) or (_NAME.search(path) and _TABLE.search(start)) else None
 
 
 def _is_csv_header(start: bytes, number: int | None) -> bool:
     return bool(_CSV_HEADER.search(start) or (number == 0 and start.lstrip(b'"').startswith(b"Sample Name")))
+
+
+def _fullest_form(own: WrittenRun, own_form: _Form, files: Mapping[str, bytes]) -> WrittenRun:
+    """Return the run as the fullest form that agrees with it has it. Only some forms say that it is a calibration."""
+    paths = {_form_of(name, content): name for name, content in sorted(files.items(), reverse=True)}
+    agreeing = []
+    for form in (_read_xml, _read_csv, _read_text):
+        if form is own_form:
+            agreeing.append(own)
+        elif form in paths:
+            with suppress(BadFileError):  # that file has a refusal of its own
+                agreeing += [each for each in form(paths[form], files, [])[:1] if _is_within(own, each)]
+    sample_type = next(filter(None, (each.sample_type for each in agreeing)), "")
+    return replace(max(agreeing, key=_fullness), sample_type=sample_type)
 
 
 def _fullness(run: WrittenRun) -> tuple[bool, int]:
@@ -123,12 +133,8 @@ def _is_within(own: WrittenRun, other: WrittenRun) -> bool:
     for each in other.peaks[: limits.PEAKS]:
         near.setdefault(by_time(each), []).append(each)
     found = [each for each in own.peaks[: limits.PEAKS] if number_of(each.area) or number_of(each.amount)]
-    return own is other or (
-        bool(found)
-        and all(
-            any(agree(each, twin) for step in (0, -1, 1) for twin in near.get(by_time(each) + step, ()))
-            for each in found
-        )
+    return bool(found) and all(
+        any(agree(each, twin) for step in (0, -1, 1) for twin in near.get(by_time(each) + step, ())) for each in found
     )
 
 
@@ -231,12 +237,14 @@ def _read_csv(path: str, files: Mapping[str, bytes], notes: list[Message]) -> li
     for number in range(1, (max(len(signals), 1) if is_by_signal else 1) + 1):
         if number not in parts:
             raise _MissingPartError("export.awaits_part", name=f"REPORT{number:02}.CSV")
-        run.peaks += _csv_peaks(parts[number], number, headings, signals)
+        run.peaks += _csv_peaks(
+            parts[number], number, headings, signals, bool(signals) and (is_by_signal or len(signals) == 1)
+        )
     return [run]
 
 
 def _csv_peaks(
-    content: bytes, number: int, headings: list[tuple[str, str]], signals: Mapping[str, str]
+    content: bytes, number: int, headings: list[tuple[str, str]], signals: Mapping[str, str], signal_of_all: bool
 ) -> Iterator[WrittenPeak]:
     text = checked_text(content, []) if start_of(content) else b""
     cut_short = UnfinishedFileError("export.cut_short", system=_SYSTEM, part=f"REPORT{number:02}.CSV")
@@ -248,7 +256,7 @@ def _csv_peaks(
             raise BadFileError("export.long_row", line=row.line, count=count, headings=len(headings))
         if row.is_open and any(row.cells) and (len(row.cells) < len(headings) or text.count(b'"') % 2):
             raise cut_short
-        yield _peak(row.line, headings, row.cells, signals, str(number) if signals else "")
+        yield _peak(row.line, headings, row.cells, signals, str(number) if signal_of_all else "")
 
 
 # Report.TXT
@@ -262,7 +270,9 @@ _NEXT_FACT = re.compile(r"(?:^|\s)(?:Seq\. Line|Location|Vial|Inj|Inj Volume) *:
 
 def _read_text(path: str, files: Mapping[str, bytes], notes: list[Message]) -> list[WrittenRun]:
     """Return a run for each report. That of a whole sequence has one after another."""
-    *reports, _ = _END.split("\n".join(checked_text(files[path], notes).decode().splitlines()))
+    *reports, rest = _END.split("\n".join(checked_text(files[path], notes).decode().splitlines()))
+    if not reports and "-|-" in rest and not _INJECTION.search(rest):
+        raise BadFileError("export.other_language", system=_SYSTEM)
     if not reports:
         raise UnfinishedFileError("export.cut_short", system=_SYSTEM, part="*** End of Report ***")
     limits.check_count("runs", len(reports), limits.RUNS)
@@ -286,7 +296,7 @@ def _text_run(report: str, first_line: int) -> WrittenRun:
     title = next((name for name, peaks in sections.items() if any(p.amount for p in peaks)), next(iter(sections), ""))
     return WrittenRun(
         first_line, fact("Injection Date"), sections.get(title, []), fact("Acq. Instrument"),
-        sample_id=fact("Sample Name"), sample_type=_sample_type(title, fact("Sample Type")),
+        sample_id=fact("Sample Name"), sample_type=_sample_type(" ".join(sections), fact("Sample Type")),
         operator=fact("Acq. Operator"), other_dates=[fact("Last changed").partition(" by ")[0]],
     )  # fmt: skip
 
@@ -295,6 +305,7 @@ def _text_sections(lines: list[str], first_line: int) -> dict[str, list[WrittenP
     """Return the peaks below each title. A table's ruler cuts its columns, and a page may break within it."""
     sections: dict[str, list[WrittenPeak]] = {}
     title, signal, signals = "", "", dict[str, str]()
+    above_is_peak = False
     cuts, headings = list[slice](), list[tuple[str, str]]()
     for index, line in enumerate(lines):
         if line.lstrip().startswith(("=====", "Totals")):
@@ -307,11 +318,14 @@ def _text_sections(lines: list[str], first_line: int) -> dict[str, list[WrittenP
             starts = [0, *(at + 1 for at, mark in enumerate(line.rstrip()[:-1]) if mark == "|"), None]
             cuts = [slice(*each) for each in pairwise(starts)][: limits.COLUMNS]
             headings = [(lines[index - 2][cut].strip(), lines[index - 1][cut].strip()) for cut in cuts]
-            names = {name for name, _ in headings}
+            names, above_is_peak = {name for name, _ in headings}, False
             cuts = cuts if "RetTime" in names and "Lvl" not in lines[index - 2] else []
         elif cuts:
             peak = _peak(first_line + index, headings, [line[cut].strip() for cut in cuts], signals, signal)
-            if re.fullmatch(r"\d+[.,]\d+", peak.retention_time):
+            if peak.name and line.strip() == peak.name and above_is_peak:  # a long name goes on in the next line
+                last = sections[title][-1]
+                sections[title][-1] = replace(last, name=f"{last.name} {peak.name}")
+            if above_is_peak := bool(re.fullmatch(r"\d+[.,]\d+", peak.retention_time)):
                 sections.setdefault(title, []).append(peak)
                 if len(sections[title]) > limits.PEAKS:
                     raise LimitError("file.too_many_peaks", line=first_line, limit=limits.PEAKS)

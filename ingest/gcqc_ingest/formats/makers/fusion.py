@@ -119,7 +119,7 @@ class FusionJsonFormat(MakerFormat):
         detectors = _at(document, "detectors")
         run = WrittenRun(
             1,
-            time,
+            re.sub(r"\.\d+(?=Z$)", "", time),  # to the second, as the CSV has it
             [peak for each in (detectors.items() if isinstance(detectors, dict) else ()) for peak in _peaks(*each)],
             instrument=serial and f"Fusion {serial}",
             stream=_text(document, "annotations", "valcoPositionName")

@@ -80,7 +80,7 @@ def _reports(rows: Iterator[Row]) -> Iterator[_Report]:
 
 
 def _run(report: _Report) -> WrittenRun:
-    sample = "Sample Information"
+    sample, line = "Sample Information", report.fact("Configuration", "Line #")
     if not (time := report.fact(sample, "Acquired", "Acquisition Date", "Date Acquired")):
         raise lacks(_SYSTEM, f"[{sample}] Acquired")
     if not report.tables:
@@ -90,6 +90,7 @@ def _run(report: _Report) -> WrittenRun:
         time,
         list(_peaks(report)),
         instrument=report.fact("Configuration", "Instrument Name"),
+        second_line="" if line in ("", "1") else f"Line {line}",
         sample_id=report.fact(sample, "Sample ID", "Sample Name"),
         sample_type=report.fact(sample, "Sample Type", "Type"),
         operator=report.fact(sample, "Operator Name"),

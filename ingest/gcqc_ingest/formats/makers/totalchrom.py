@@ -57,7 +57,7 @@ class TotalChromFormat(MakerFormat):
             facts[_TIME],
             list(_peaks(filled[ruler - 2 :], channel)) if ruler < len(filled) else [],
             instrument=facts.get("Instrument Name", ""),
-            stream="" if channel in ("", "A") else f"Channel {channel}",  # or it would pass for a revision of A
+            second_line="" if channel in ("", "A") else f"Channel {channel}",
             sample_id=facts.get("Sample Name", ""),
             sample_type=facts.get("Sample Type", ""),
             operator=facts.get("Operator", ""),

@@ -18,7 +18,8 @@ _SPELLINGS = {
     "|station|station name|site|zone|hv zone|well|well name|meter|messstelle",
     "cylinder": "cylinder|cylinder no|cylinder number|bottle|баллон|номер баллона",
     "run_type": "run type|type|sample type|analysis type|kind|mode|тип|тип анализа|режим|вид измерения",
-    "ambient_pressure": "ambient pressure|air pressure|barometer|barometric pressure|luftdruck|атмосферное давление",
+    "ambient_pressure": "ambient pressure|air pressure|baro|barometer|barometric pressure|luftdruck"
+    "|атмосферное давление",
     "sampled_at": "sampled at|sampled|sampling date|sampling time|дата отбора|время отбора",
     "sampling_point": "sampling point|sample point|место отбора|точка отбора",
     "operator": "operator|analyst|оператор|лаборант",
