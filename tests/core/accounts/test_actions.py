@@ -77,9 +77,15 @@ ACTIONS = {
     "monitor.withdraw_note": (ENGINEER, lambda b, s, a: s.monitor.withdraw_note(NOTE, a, "wrong")),
     "monitor.register": (ENGINEER, lambda b, s, a: s.monitor.register(Cylinder("C", Kind.CONTROL), None, a)),
     "pipeline.connect_cylinder": (ENGINEER, lambda b, s, a: s.pipeline.connect_cylinder("C", "GC", NOW, a)),
-    "pipeline.withdraw_connections": (ENGINEER, lambda b, s, a: s.pipeline.withdraw_connections("C", "GC", None, a, "so")),
+    "pipeline.withdraw_connections": (
+        ENGINEER,
+        lambda b, s, a: s.pipeline.withdraw_connections("C", "GC", None, a, "so"),
+    ),
     "monitor.connect_cylinder": (ENGINEER, lambda b, s, a: s.monitor.connect_cylinder("C", "GC", NOW, a, READ)),
-    "monitor.withdraw_connections": (ENGINEER, lambda b, s, a: s.monitor.withdraw_connections("C", "GC", NOW, a, "so", READ)),
+    "monitor.withdraw_connections": (
+        ENGINEER,
+        lambda b, s, a: s.monitor.withdraw_connections("C", "GC", NOW, a, "so", READ),
+    ),
     "monitor.withdraw_cylinder": (ENGINEER, lambda b, s, a: s.monitor.withdraw_cylinder("C", a, "wrong")),
     "monitor.exclude_injection": (ENGINEER, lambda b, s, a: s.monitor.exclude_injection(first_run(b), a, "a spike")),
     "monitor.approve_primary": (ENGINEER, approve),
