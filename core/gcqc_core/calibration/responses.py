@@ -24,8 +24,8 @@ from gcqc_core.model.tables import (
     nullable,
     take_texts,
 )
+from gcqc_core.model.units import AIR_PRESSURE_RANGE_KPA
 
-_AIR_PRESSURE_RANGE_KPA = (50, 120)  # anything else is in another unit, or a barometer's fault
 _FIELDS_BY_RUN = ("times", "area", "detector", "first_bridge", "further_bridge", "pressure_kpa", "has_air_peak")
 
 
@@ -113,8 +113,8 @@ class Responses:
         is_known = (area > 0) | ((area == 0) & ~(gas.reported > 0))  # beside an amount, zero stands for "not exported"
         pressure = array_of(gas.runs["ambient_pressure_kpa"])
         is_usable = (
-            (_AIR_PRESSURE_RANGE_KPA[0] < pressure)
-            & (pressure < _AIR_PRESSURE_RANGE_KPA[1])
+            (AIR_PRESSURE_RANGE_KPA[0] < pressure)
+            & (pressure < AIR_PRESSURE_RANGE_KPA[1])
             & options.pressure_correction
         )
         return cls(

@@ -35,7 +35,6 @@ _SAMPLE_VALUES = {
     "amount": f"SELECT mol_percent AS value, {_OF_PEAKS}",
     "retention_time": f"SELECT nullif(retention_time_s, 0) AS value, {_OF_PEAKS}",
     "response_factor": f"SELECT area / nullif(mol_percent, 0) AS value, {_OF_PEAKS}",
-    "logged_response": f"SELECT response_factor AS value, {_OF_PEAKS}",
     "flow": f"""SELECT 'flow' AS name, '' AS detail, time, flow AS value, NULL::DOUBLE AS u
         FROM (SELECT *, id AS run_id FROM runs WHERE {SELECTED}) SEMI JOIN {_STREAM_SAMPLES} USING ({{key}})""",
     "raw_sum": (

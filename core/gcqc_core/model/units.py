@@ -128,7 +128,8 @@ def method_pressure_kpa(written: float) -> float:
 PRESSURE_UNITS_KPA = {
     "kPa": 1.0, "hPa": 0.1, "mbar": 0.1, "Pa": 1e-3, "bar": 100.0, "mmHg": 101.325 / 760, "psia": _KPA_PER_PSI,
 }  # fmt: skip
-_AIR_KPA = {"kPa": (50, 120), "hPa": (82, 110)}  # site limits; from 820 down, it could as well be mm Hg
+AIR_PRESSURE_RANGE_KPA = (50, 120)  # a site limit: anything else is in another unit, or a barometer's fault
+_AIR_KPA = {"kPa": AIR_PRESSURE_RANGE_KPA, "hPa": (82, 110)}  # from 820 down, it could as well be mm Hg
 
 
 def air_pressure_kpa(written: float, unit: str = "") -> float | None:

@@ -198,7 +198,7 @@ def test_with_the_barometer_taken_out_the_lines_are_3_per_cent(bench, kpa, chang
     assert (last["status"], last["value"]) == (status, pytest.approx(90_000 * change))
 
 
-@pytest.mark.parametrize("reading", [None, 0, 1013])
+@pytest.mark.parametrize("reading", [None, 0, 760])
 def test_a_point_with_no_true_pressure_keeps_its_value_and_the_wider_lines(bench, reading):
     bench.add(*map(weather, range(20)), control(day(20), area=0.965, ambient_pressure=reading))
     last = points(bench, "response_factor")[-1]

@@ -81,7 +81,8 @@ def test_a_calibration_on_an_expired_gas_or_from_before_a_repair_gives_no_number
         ("", 100, 98, 100 / 98),
         ("", None, 98, 1),
         ("", 100, None, 1),
-        ("", 100, 980, 1),  # in hPa
+        ("", 100, 980, 100 / 98),  # in hPa
+        ("", 100, 735, 1),  # in mm Hg, which nothing says
         ("[analysers.GC]\npressure_correction = false", 100, 98, 1),
     ],
 )

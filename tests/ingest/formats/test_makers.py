@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import shutil
 import zipfile
 from dataclasses import replace
@@ -330,3 +331,17 @@ def test_a_report_in_another_language_is_refused_and_not_passed_over(bench):
     )
     (receipt,) = arrive(bench, *put(bench.feed / "1.D", {"Report.TXT": text.replace("Data File", "数据文件")}))
     assert "another language" in said([receipt.reason])
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_set_of_files_that_is_overwritten_after_each_run(bench, step):
+    for n in range(5):
+        run = replace(RUN.scaled(1 + n / 200), time=RUN.time + timedelta(hours=n))
+        for path in put(bench.feed / "GC", chemstation_csv(run))[::step]:
+            os.utime(path, (run.time.replace(tzinfo=UTC).timestamp() + 600,) * 2)
+            arrive(bench, path)
+    expected = [(None, pytest.approx(99.9 * (1 + n / 200), abs=2e-4)) for n in range(5)]
+    assert [(run["revision"], run["raw_sum"]) for run in bench.export("runs")] == expected
+    assert not bench.export("incidents", with_withdrawn=True)
+    bench.configure('[aliases.components]\nX = "helium"')
+    assert [(run["revision"], run["raw_sum"]) for run in bench.export("runs")] == expected

@@ -194,10 +194,14 @@ def read_with_no_unit(snapshot: Snapshot, analysers: Set[str]) -> list[StoredRea
     return snapshot.records(StoredReading, sql, names=sorted(analysers)) if analysers else []
 
 
-def readings_in(snapshot: Snapshot, run_folders: set[str]) -> list[StoredReading]:
-    """Fetch the files of these runs' folders."""
-    sql = "FROM current_readings SEMI JOIN folders USING (run_folder) ORDER BY record"
-    return snapshot.records(StoredReading, sql, folders=text_table("run_folder", run_folders)) if run_folders else []
+def readings_in(snapshot: Snapshot, run_folders: set[str], versions: int | None) -> list[StoredReading]:
+    """Fetch the files of these runs' folders: so many of the latest versions of each or, with None, all."""
+    sql = """FROM current_readings SEMI JOIN folders USING (run_folder)
+        QUALIFY $versions IS NULL
+            OR row_number() OVER (PARTITION BY path ORDER BY received_at DESC, record DESC) <= $versions
+        ORDER BY record"""
+    folders = text_table("run_folder", run_folders)
+    return snapshot.records(StoredReading, sql, folders=folders, versions=versions) if run_folders else []
 
 
 def first_arrivals(snapshot: Snapshot) -> pa.Table:

@@ -21,6 +21,7 @@ from gcqc_core.model.files import FolderFile, OtherFiles, Reading, SettledBy, fi
 # Given by the caller, since the file formats live a layer up.
 ReadStored = Callable[[StoredReading, bytes, OtherFiles], Reading]
 _FILES_AT_ONCE = 1000
+_LATEST_VERSIONS = 3  # that a new file can bear on, in a folder whose files are overwritten after each run
 
 
 class Rereader(Protocol):
@@ -57,8 +58,8 @@ def reread_files(batch: Batch, rereader: Rereader) -> list[Intake]:
 def settle_earlier_files(batch: Batch, readings: Sequence[Reading], read: ReadStored) -> list[Intake]:
     """Read again the stored files in which these readings, just stored, settle something."""
     own = {file_id(each.path, each.sha256, each.placement) for each in readings if each.run_folder}
-    beside = [each for each in files.readings_in(batch, _run_folders(readings)) if each.file_id not in own]
-    intakes = list(read_again(batch, beside, read, proofs_of(batch, readings)))
+    beside = [each for each in files.readings_in(batch, _run_folders(readings), 1) if each.file_id not in own]
+    intakes = list(read_again(batch, beside, read, proofs_of(batch, readings), _LATEST_VERSIONS)) if beside else []
     if intakes := intakes + _settle_by_proofs(batch, readings, read):
         carry_reviews_over(batch)
     return intakes
@@ -92,7 +93,7 @@ def _undisputed(orders: set[tuple[str, str]]) -> dict[str, str]:
 
 def run_folders_of(snapshot: Snapshot, readings: Sequence[Reading], now: datetime) -> dict[str, list[FolderFile]]:
     """Return the files, stored or among these, of each run's folder that one of these readings lies in."""
-    folders = _stored_folders(snapshot, _run_folders(readings))
+    folders = _stored_folders(snapshot, _run_folders(readings), _LATEST_VERSIONS)
     for each in readings:
         if each.run_folder and each.content is not None:
             folders[each.run_folder].append(FolderFile(each.path, each.written_at(now), each.content))
@@ -103,21 +104,24 @@ def others_of(snapshot: Snapshot, stored: Sequence[StoredReading]) -> OtherFiles
     """Return all that the site's files tell about these stored ones."""
     names = {name for each in stored for name in each.analysers}
     orders, units = files.proven_date_orders(snapshot, names), files.proven_in_mol_percent(snapshot, names)
-    return OtherFiles(_undisputed(orders), units, _stored_folders(snapshot, _run_folders(stored)))
+    return OtherFiles(_undisputed(orders), units, _stored_folders(snapshot, _run_folders(stored), None))
 
 
-def read_again(batch: Batch, stored: Sequence[StoredReading], read: ReadStored, proofs: OtherFiles) -> Iterator[Intake]:
+def read_again(
+    batch: Batch, stored: Sequence[StoredReading], read: ReadStored, proofs: OtherFiles, versions: int | None = None
+) -> Iterator[Intake]:
     """Read stored files again, a part at a time, and store the new readings in place of the old."""
     for start in range(0, len(stored), _FILES_AT_ONCE):
-        yield replace_readings(batch, _read_stored(batch, stored[start : start + _FILES_AT_ONCE], read, proofs))
+        part = stored[start : start + _FILES_AT_ONCE]
+        yield replace_readings(batch, _read_stored(batch, part, read, proofs, versions))
 
 
 def _run_folders(readings: Iterable[Reading | StoredReading]) -> set[str]:
     return {each.run_folder for each in readings if each.run_folder}
 
 
-def _stored_folders(snapshot: Snapshot, names: set[str]) -> defaultdict[str, list[FolderFile]]:
-    stored, folders = files.readings_in(snapshot, names), defaultdict[str, list[FolderFile]](list)
+def _stored_folders(snapshot: Snapshot, names: set[str], versions: int | None) -> defaultdict[str, list[FolderFile]]:
+    stored, folders = files.readings_in(snapshot, names, versions), defaultdict[str, list[FolderFile]](list)
     contents = dict(read_originals(snapshot, {each.sha256 for each in stored if each.sha256})) if stored else {}
     for each in stored:
         if each.run_folder and each.sha256:
@@ -127,8 +131,8 @@ def _stored_folders(snapshot: Snapshot, names: set[str]) -> defaultdict[str, lis
 
 
 def _read_stored(
-    batch: Batch, stored: Sequence[StoredReading], read: ReadStored, proofs: OtherFiles
+    batch: Batch, stored: Sequence[StoredReading], read: ReadStored, proofs: OtherFiles, versions: int | None = None
 ) -> list[tuple[StoredReading, Reading]]:
-    others = replace(proofs, run_folders=_stored_folders(batch, _run_folders(stored)))
+    others = replace(proofs, run_folders=_stored_folders(batch, _run_folders(stored), versions))
     contents = dict(read_originals(batch, {each.sha256 for each in stored if each.sha256}))
     return [(each, read(each, contents[each.sha256], others)) for each in stored if each.sha256]

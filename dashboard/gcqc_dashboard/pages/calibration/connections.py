@@ -30,6 +30,8 @@ def show_connections(view: View) -> None:
     if view.may_change and connections:
         with st.expander(t("connection.withdraw")):
             _withdrawal_form(view, connections)
+    if view.rules.cylinders:
+        st.html(markup.heading(t("primary.cylinders")))  # of the list that follows
 
 
 def _connection_form(view: View, analysers: list[str]) -> None:

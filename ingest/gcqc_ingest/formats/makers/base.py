@@ -215,7 +215,7 @@ def _with_real_amounts(peaks: list[WrittenPeak], context: Context) -> list[Writt
     by_detector = defaultdict(list)
     for each in peaks:
         by_detector[each.detector].append(each)
-    shares = {name for name, own in by_detector.items() if _are_shares(own, own) or _are_shares(own, peaks)}
+    shares = set(by_detector) if _are_shares(peaks) else {name for name, own in by_detector.items() if _are_shares(own)}
     if shares:
         context.notes.once(peaks[0].line, "export.area_shares")
     calibrated = {each.detector for each in peaks if number_of(each.amount) != 0 and each.amount} - shares
@@ -226,13 +226,13 @@ def _with_real_amounts(peaks: list[WrittenPeak], context: Context) -> list[Writt
     return [each if is_real(each) else replace(each, amount="") for each in peaks]
 
 
-def _are_shares(peaks: list[WrittenPeak], among: list[WrittenPeak]) -> bool:
+def _are_shares(peaks: list[WrittenPeak]) -> bool:
     """Tell whether each amount is, within its rounding, its peak's per cent of all areas or heights."""
     if not (with_amount := [each for each in peaks if number_of(each.amount)]):
         return False
     for name in ("area", "height"):
         sizes = [number_of(getattr(each, name)) or 0.0 for each in with_amount]
-        for whole in (among, [each for each in among if number_of(each.amount)]):
+        for whole in (peaks, with_amount):
             total = sum(number_of(getattr(each, name)) or 0.0 for each in whole)
             pairs = zip(sizes, with_amount, strict=True)
             if total > 0 and all(rounds_to(100 * size / total, each.amount) for size, each in pairs):

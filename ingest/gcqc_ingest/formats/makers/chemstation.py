@@ -68,7 +68,8 @@ class ChemStationFormat(MakerFormat):
         """Return the file's runs, or none while the rest of its set of CSV files is awaited."""
         path, form = context.path, _form_of(context.path, content) or _read_text
         files, context.unfinished = {path: content}, not content
-        if _NAME.search(path) and (folder := os.path.dirname(path)) and f"{folder}/" != API_PREFIX:
+        is_among_its_own = _NAME.search(path) and (form is _read_csv or os.path.dirname(path).lower().endswith(".d"))
+        if is_among_its_own and (folder := os.path.dirname(path)) and f"{folder}/" != API_PREFIX:
             context.run_folder = folder
             files = context.others.files_in(folder, context.written_at) | files
         try:

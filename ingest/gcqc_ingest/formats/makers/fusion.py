@@ -3,6 +3,7 @@
 import json
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any
@@ -62,13 +63,12 @@ class _Table:
         self._width = filled_length(names)
         self._offset = "{}{:02}:{:02}".format("-" if offset_minutes < 0 else "+", *divmod(abs(offset_minutes), 60))
         self._columns: dict[tuple[str, str, int], dict[str, int]] = {}
+        seen: Counter[tuple[str, str, str]] = Counter()
         headings = zip(_spread(quantities, len(names)), _spread(detectors, len(names)), names, strict=False)
         for index, (quantity, detector, name) in enumerate(headings):
             if index > 1 and name and (field := _FIELDS.get(_key(quantity))):
-                repeat = 0
-                while field in self._columns.setdefault((name, detector, repeat), {}):
-                    repeat += 1
-                self._columns[name, detector, repeat][field] = index
+                seen[name, detector, field] += 1
+                self._columns.setdefault((name, detector, seen[name, detector, field]), {})[field] = index
 
     def run(self, row: Row) -> WrittenRun:
         """Return a row's run."""
