@@ -92,7 +92,7 @@ def test_refused_files_make_one_warning_until_a_good_one_comes(bench):
     for n in range(2):
         bench.now += HOUR
         bench.take(drop(bench.feed / "GC" / f"bad{n}.xml", b"%PDF"), expect=1)
-    assert "bad1.xml was refused. This is not XML" in bench.status()["GC"]["incidents"][0]["reason"]
+    assert "bad1.xml was refused. This is a document" in bench.status()["GC"]["incidents"][0]["reason"]
     bench.now += HOUR
     bench.add(sample(day(1)))
     (incident,) = bench.export("incidents")
