@@ -11,6 +11,7 @@ from datetime import timedelta
 from functools import partial
 from itertools import islice
 
+from line_faults import LINE_TRIALS
 from simulated_feed import WRITTEN_AFTER, feed_of
 from simulated_site import START
 
@@ -21,7 +22,7 @@ from gcqc.simulator.plants import SET_UPS, healthy_design
 from gcqc_ingest.formats.iso23219.writer import write_runs
 
 DAY = timedelta(days=1)
-SPARSE = [name for name, each in SET_UPS.items() if each.days == 365]
+SPARSE = [name for name, each in SET_UPS.items() if each.days == 365 and not each.twin]
 RAW = [name for name in SPARSE if not SET_UPS[name].export.is_normalised]
 CHARTED_DAILY = [name for name in SPARSE if (own := SET_UPS[name].calibration).exported and own.every_days == 1]
 LOSABLE = ("ethane", "propane", "nitrogen", "carbon_dioxide", "C6+")
@@ -196,6 +197,7 @@ TRIALS = {
     },
     "chart: hourly control": hourly_control,
     "chart: under 20 points": young_chart,
+    **LINE_TRIALS,
 }
 
 

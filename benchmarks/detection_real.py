@@ -16,7 +16,7 @@ from gcqc.cli.operations import perform
 from gcqc.cli.options import tune_garbage_collector
 from gcqc.site import Site
 from gcqc_core.charts.queries import chart_history
-from gcqc_core.incidents.service import chart_incidents
+from gcqc_core.incidents.service.tracking import chart_incidents
 from gcqc_core.model.people import SYSTEM
 from gcqc_core.settings.schema import Limits, Settings
 

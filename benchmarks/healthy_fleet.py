@@ -5,15 +5,17 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from detection_real import LIMITS, PLAIN
-from simulated_site import START, fill
+from simulated_site import START, compare, fill
 
 from gcqc.simulator.fleet import FLEET, SEED
 from gcqc.simulator.instrument import Fault
-from gcqc.simulator.plants import SET_UPS, healthy_design
+from gcqc.simulator.plants import SET_UPS, healthy_design, partner_design
 from gcqc.site import Site
-from gcqc_core.incidents.service import preview_incidents
+from gcqc_core.incidents.service.tracking import preview_incidents
 
 LABS = [replace(design, fault=Fault(0)) for design in FLEET if design.is_lab]
 DESIGNS = (*SET_UPS, "lab")
@@ -44,13 +46,16 @@ def analyser(name, number):
 
 def outcome_of(name, number):
     design, days, seed = analyser(name, number)
-    with Site(None, lambda: START + timedelta(days=days)) as site:
+    with TemporaryDirectory() as folder, Site(Path(folder), lambda: START + timedelta(days=days)) as site:
+        if is_paired := name in SET_UPS and SET_UPS[name].is_paired:
+            compare(site, design, partner := partner_design(design, random.Random(seed)))
+            fill(site, partner, days, seed)
         incidents = Counter((each.severity, each.check_id) for each in fill(site, design, days, seed))
         with site.database.read() as snapshot:
             verdicts = snapshot.rows("SELECT verdict, count(*) FROM verdicts WHERE kind = 'sample' GROUP BY ALL")
             plain = preview_incidents(snapshot, site.monitor.rules(snapshot), design.name, LIMITS[PLAIN])
     actions = sum(each.severity == "action" for each in plain)
-    return Outcome(name, number, days / 365, Counter(dict(verdicts)), incidents, actions)
+    return Outcome(name, number, (1 + is_paired) * days / 365, Counter(dict(verdicts)), incidents, actions)
 
 
 def healthy(years, names=DESIGNS):

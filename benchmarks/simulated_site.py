@@ -10,6 +10,7 @@ from gcqc_core.model.files import Placement, Reading
 from gcqc_core.model.people import SYSTEM
 from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind
+from gcqc_core.settings.layout import SETTINGS
 from gcqc_ingest.certificates import read_certificate
 from gcqc_ingest.formats.iso23219.writer import write_runs
 
@@ -26,6 +27,12 @@ def register_cylinders(site, instrument):
         cylinder = read_certificate(content, reference.use, site.monitor.settings)[0]
         cylinder = replace(cylinder, expires_on=instrument.expiry(reference)) if is_online else cylinder
         site.monitor.register(cylinder, content, SYSTEM)
+
+
+def compare(site, *designs):
+    """Put settings in force that make these analysers one comparison."""
+    members = ", ".join(f'{{ analyser = "{each.name}" }}' for each in designs)
+    (site.directory / SETTINGS).write_text(f'[[comparisons]]\nname = "Line"\nmembers = [{members}]\n')
 
 
 def fill(site, design, days, seed):

@@ -24,6 +24,7 @@ _PROGRESS_FILE = "demo.json"  # marks a directory as the demo's, and says how fa
 _FEED = "feed"
 _LIVE_SECONDS = 5
 _SETTINGS = f"""# The demo's site. All of its data are simulated; delete the directory to start afresh.
+gas_day_start = "06:00"
 
 [laboratory]
 name = "Simulated data"
@@ -31,6 +32,10 @@ address = "From the gcqc demo; no real gas was measured"
 
 [[folders]]
 path = "{_FEED}"
+
+[[comparisons]]
+name = "Inlet"
+members = [{{ analyser = "Inlet-Duty" }}, {{ analyser = "Inlet-Standby" }}]
 
 [analysers.Metering-North]
 calibration_days = 2
@@ -43,6 +48,8 @@ specification = "sales-gas"
 
 [analysers.Export-Border]
 billing = {{ flow_m3_h = 500_000, price = 30, currency = "EUR" }}
+permitted_error_mj_m3 = 0.1
+permitted_bias_mj_m3 = 0.025
 """
 
 

@@ -1,3 +1,3 @@
 """The heart of gcqc: what a run is, how it is judged and where it is kept."""
 
-__version__ = "0.2.0.dev0"
+__version__ = "0.2.0.dev1"

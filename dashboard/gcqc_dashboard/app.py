@@ -11,7 +11,7 @@ from gcqc_core.i18n import LANGUAGES, Translator
 from gcqc_core.model.people import Caller
 from gcqc_dashboard import live
 from gcqc_dashboard.components import controls, markup
-from gcqc_dashboard.pages import audit, composition, fleet
+from gcqc_dashboard.pages import audit, averages, comparisons, composition, fleet
 from gcqc_dashboard.pages.acceptance.page import show
 from gcqc_dashboard.pages.calibration import page as calibration
 from gcqc_dashboard.pages.charts import page as charts
@@ -25,6 +25,8 @@ _ASSETS = Path(__file__).with_name("assets")
 _PAGES: dict[str, Callable[[View], None]] = {
     "fleet": fleet.show,
     "composition": composition.show,
+    "comparisons": comparisons.show,
+    "averages": averages.show,
     "retention": charts.show_retention,
     "response": charts.show_response,
     "acceptance": show,

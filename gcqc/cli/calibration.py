@@ -40,7 +40,9 @@ def cylinder() -> None:
 
 @cylinder.command("add")
 @click.argument("certificate", type=FILE, required=False)
-@click.option("--use", type=click.Choice(["calibration", "control"]), required=True, help="What it is used for.")
+@click.option(
+    "--use", type=click.Choice(["calibration", "control", "test"]), required=True, help="What it is used for."
+)
 @click.option(
     "--number",
     callback=validate_printable,

@@ -23,12 +23,16 @@ from gcqc_core.i18n import ENGLISH, LANGUAGES
 from gcqc_core.model.messages import Message
 from gcqc_core.model.people import Actor
 from gcqc_outputs.events import Event, data_events
-from gcqc_outputs.names import FORMATS, REPORTS, TABLES, file_name
+from gcqc_outputs.names import FORMATS, INTERVALS, REPORTS, TABLES, file_name
 
 if TYPE_CHECKING:
     from gcqc.site import Site
 
 output_option = click.option("-o", "--output", type=OUTPUT, help="The file to write. Default: a new name, here.")
+one_analyser_option = click.option(
+    "--analyser", required=True, callback=validate_printable, metavar="NAME", help="The analyser."
+)
+stream_option = click.option("--stream", metavar="NAME", help="Its stream, if it has more than one.")
 language_option = click.option(
     "--language", type=click.Choice(LANGUAGES), help="The report's language. Default: the site's, or en."
 )
@@ -52,6 +56,9 @@ language_option = click.option(
 )
 @click.option("--strict", is_flag=True, help="For results as XML: only what the schema of ISO 23219 accepts.")
 @click.option("--with-failed", is_flag=True, help="For results as XML: also those that failed or were rejected.")
+@click.option("--interval", type=click.Choice(INTERVALS), help="For averages: what to average over. Default: day.")
+@click.option("--stream", metavar="NAME", help="For averages: only this stream.")
+@click.option("--wide", is_flag=True, help="For averages: a row for each period, and a column for each component.")
 @site_option
 def export_command(
     table: str,
@@ -64,12 +71,15 @@ def export_command(
     incident: str | None,
     strict: bool,
     with_failed: bool,
+    interval: str | None,
+    stream: str | None,
+    wide: bool,
     site: Path,
 ) -> None:
     """Write a table as CSV, JSON, Parquet or XLSX, or results as ISO 23219 XML.
 
-    TABLE is files, runs, peaks, properties, results, recalculated, findings, incidents, corrections, costs, reviews or
-    audit. Times are UTC unless they say otherwise.
+    TABLE is files, runs, peaks, properties, results, recalculated, averages, findings, incidents, corrections, costs,
+    reviews or audit. Times are UTC unless they say otherwise.
     """
     ending = output.suffix.lower().lstrip(".") if output else ""
     if ending == "xls" and not file_format:
@@ -80,6 +90,7 @@ def export_command(
     events = call(
         site, export, table=table, file_format=file_format, analyser=analyser, period=period_of(start, end),
         withdrawn=withdrawn, to_file=output is not None, incident=incident, strict=strict, with_failed=with_failed,
+        interval=interval, stream=stream, wide=wide,
     )  # fmt: skip
     write_and_exit(output, events) if output else print_and_exit(events)
 
@@ -153,6 +164,43 @@ def period(
     """Write the quality-control report of a period. Times are in the analyser's zone unless they say otherwise."""
     chosen = {"analyser": analyser, "period": period_of(start, end)}
     _write_report(site, "period", output, [analyser, start, end], language=language, **chosen)
+
+
+@reports.command()
+@one_analyser_option
+@stream_option
+@click.option("--month", metavar="YYYY-MM", help="The month of gas days. Default: the last that is over.")
+@language_option
+@output_option
+@site_option
+def statement(
+    analyser: str, stream: str | None, month: str | None, language: str | None, output: Path | None, site: Path
+) -> None:
+    """Issue a stream's monthly statement of gas quality. One whose figures have changed since its last issue says so."""
+    chosen = {"analyser": analyser, "stream": stream, "month": month}
+    _write_report(site, "statement", output, [analyser, stream, month], language=language, **chosen)
+
+
+@reports.command()
+@one_analyser_option
+@stream_option
+@from_option
+@to_option
+@language_option
+@output_option
+@site_option
+def evaluation(
+    analyser: str,
+    stream: str | None,
+    start: str | None,
+    end: str | None,
+    language: str | None,
+    output: Path | None,
+    site: Path,
+) -> None:
+    """Write an analyser's performance evaluation, from its test gases. The period is that of the stream's own range."""
+    chosen = {"analyser": analyser, "stream": stream, "period": period_of(start, end)}
+    _write_report(site, "evaluation", output, [analyser, stream], language=language, **chosen)
 
 
 @reports.command()

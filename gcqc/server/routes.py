@@ -30,7 +30,22 @@ from gcqc_outputs.events import WRONG_USAGE, Event
 from gcqc_outputs.names import FORMATS, REPORTS, TABLES, file_name
 from gcqc_outputs.requests import analyser_filter_warning, stream_export, stream_report
 
-_PARAMETERS = ("analyser", "from", "to", "withdrawn", "incident", "run", "remarks", "older_entries", "lang")
+_PARAMETERS = (
+    "analyser",
+    "from",
+    "to",
+    "withdrawn",
+    "incident",
+    "run",
+    "remarks",
+    "older_entries",
+    "lang",
+    "stream",
+    "interval",
+    "wide",
+    "month",
+    "routine",
+)
 _MEDIA_TYPES = {"csv": "text/csv", "json": "application/json", "pdf": "application/pdf", "zip": "application/zip"}
 
 
@@ -125,7 +140,7 @@ def download_route(site: Site) -> Route:
             return PlainTextResponse(t.say(error.message), 400, {"X-Content-Type-Options": "nosniff"})
         name_parts = [
             name,
-            *map(query.get, ("run", "incident", "analyser")),
+            *map(query.get, ("run", "incident", "analyser", "stream", "month")),
             *(query.get(e, "")[:10] for e in ("from", "to")),
         ]
         file = file_name(name_parts, ending)
@@ -148,12 +163,35 @@ def _download_chunks(
         if name != "audit" and (doubt := analyser_filter_warning(site.monitor, name, analyser)):
             raise GcqcError.of(doubt)
         withdrawn, incident = query.get("withdrawn") == "1", query.get("incident") or None
-        return stream_export(site.monitor, name, ending, analyser, period, withdrawn, to_file=True, incident=incident)
+        return stream_export(
+            site.monitor,
+            name,
+            ending,
+            analyser,
+            period,
+            withdrawn,
+            to_file=True,
+            incident=incident,
+            interval=query.get("interval"),
+            stream=query.get("stream"),
+            wide=query.get("wide") == "1",
+        )
     if REPORTS.get(name) == ending:
         actor = Caller.of(request.headers).actor
         run, remarks = query.get("run", ""), query.get("remarks", "")
         with_older_entries = query.get("older_entries") == "1"
         return stream_report(
-            site.monitor, actor, name, language, run, remarks, analyser, period, with_older_entries=with_older_entries
+            site.monitor,
+            actor,
+            name,
+            language,
+            run,
+            remarks,
+            analyser,
+            period,
+            with_older_entries=with_older_entries,
+            stream=query.get("stream"),
+            month=query.get("month"),
+            routine=query.get("routine"),
         )
     return None

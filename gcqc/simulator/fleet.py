@@ -54,6 +54,24 @@ FLEET = (
         (Reference("SIM-4001", ASSOCIATED_GAS),),
         fault=Fault(day=116, scatter=0.03),
     ),
+    Design("Inlet-Duty", {"": RICH_PIPELINE_GAS}, samples_per_day=6, line="Inlet"),  # healthy, and one of a pair
+    Design(  # the heating of its sample line has failed, so heavy ends drop out
+        "Inlet-Standby",
+        {"": RICH_PIPELINE_GAS},
+        samples_per_day=6,
+        line="Inlet",
+        fault=Fault(
+            day=113,
+            ramp_days=2,
+            line_losses={
+                "C6+": 0.8,
+                "n-pentane": 0.3,
+                "2-methylbutane": 0.25,
+                "n-butane": 0.08,
+                "2-methylpropane": 0.06,
+            },
+        ),
+    ),
     Design("City-Gate", {"": PIPELINE_GAS}),  # healthy, but exports too little to prove much
     Design(  # healthy, though its control gas will soon be out of date
         "Lab-Central",
@@ -120,7 +138,7 @@ def with_fault(design: Design, kind: str, day: int, chance: random.Random) -> De
         "carrier_flow": replace(fault, retention=flow, sensitivity=0 if design.has_fid else flow),
         "sensitivity": replace(fault, sensitivity=sign * size(0.045, 0.12)),
         "valve_timing": replace(fault, areas=_late_backflush(design, sign * size(0.03, 0.3))),
-        "reference_gas": replace(fault, reference_gas=_condensation(size(0.06, 0.3), size(2, 3.5))),
+        "reference_gas": replace(fault, reference_gas=condensation(size(0.06, 0.3), size(2, 3.5))),
         "air": replace(fault, reference_gas=_air(gas["nitrogen"], size(0.04, 0.4))),
         "repeatability": Fault(day, scatter=size(0.015, 0.05)),
         "stuck": Fault(day, is_stuck=True),
@@ -137,7 +155,8 @@ def _late_backflush(design: Design, share: float) -> dict[str, float]:
     return lost | {"C6+": -sum(part * gas[name] for name, part in lost.items()) / gas["C6+"]}
 
 
-def _condensation(hexanes: float, per_carbon: float) -> dict[str, float]:
+def condensation(hexanes: float, per_carbon: float) -> dict[str, float]:
+    """Return the changes of amounts, as fractions, when that share of C6+ drops out, and less of each lighter one."""
     return {
         name: -hexanes / per_carbon ** (6 - each.carbon_atoms)
         for name, each in SPECIES.items()

@@ -41,6 +41,11 @@ def with_methane(others: Gas) -> Gas:
     return others | {"methane": round(100 - sum(x for name, x in others.items() if name != "methane"), 4)}
 
 
+def with_nitrogen(gas: Gas, share: float) -> Gas:
+    """Return the gas with so much nitrogen mixed in, as a fraction of the whole."""
+    return {name: x * (1 - share) + 100 * share * (name == "nitrogen") for name, x in gas.items()}
+
+
 def _gas(*amounts: float) -> Gas:
     return with_methane(dict(zip((name for name in SPECIES if name != "methane"), amounts, strict=True)))
 

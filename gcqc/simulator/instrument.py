@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from functools import cache
 
-from gcqc.simulator.gases import SPECIES, Gas, reported_properties, with_methane
+from gcqc.simulator.gases import SPECIES, Gas, reported_properties, with_methane, with_nitrogen
 from gcqc_core.model.runs import Kind, Peak, Run, Uncertainty
 
 _DAY = timedelta(days=1)
@@ -43,6 +43,9 @@ class Fault:
     areas: Mapping[str, float] = field(default_factory=dict)  # of single components, in every gas
     reference_gas: Mapping[str, float] = field(default_factory=dict)  # what changes in the cylinders alone
     factors: Mapping[str, float] = field(default_factory=dict)  # errors in what the analyser multiplies areas by
+    air: float = 0  # that leaks into the sample line; the simulated columns count its oxygen as nitrogen
+    line_losses: Mapping[str, float] = field(default_factory=dict)  # of what drops out in a cold sample line
+    is_trapped: bool = False  # the sample flow has stopped, so every sample is of the fault's first moment
     is_stuck: bool = False  # every sample repeats the values of the fault's first moment
 
     def extent(self, day: float) -> float:
@@ -82,6 +85,7 @@ class Design:
     fault: Fault = field(default_factory=lambda: Fault(0))
     multi_point: tuple[Reference, ...] = ()  # each is injected ten times, on its first day alone
     curvature: Mapping[str, float] = field(default_factory=dict)  # the share of the response lost for each mol %
+    line: str = ""  # analysers on one line see the same gas; by default each has a line of its own
 
 
 class Instrument:
@@ -90,6 +94,8 @@ class Instrument:
     def __init__(self, design: Design, start: datetime, seed: int) -> None:
         self.design, self._start, self._seed = design, start, f"{seed} {design.name}"
         self._wander = cache(lambda name, lag_one=0.85: AutoregressiveNoise(f"{self._seed} {name}", lag_one))
+        line = f"{seed} {design.line or design.name}"
+        self._gas_wander = cache(lambda name, lag_one=0.85: AutoregressiveNoise(f"{line} {name}", lag_one))
 
     def runs(self, since: datetime, until: datetime) -> Iterator[Run]:
         """Yield the scheduled runs from `since` up to but not including `until`, in order of time."""
@@ -144,7 +150,7 @@ class Instrument:
         """Return the gas of one injection, the areas of its peaks, and their retention times in seconds."""
         design = self.design
         noise, fault = random.Random(f"{self._seed} {day} {stream}"), design.fault.extent(day)
-        gas = reference.gas if reference else self.stream_gas(stream, day)
+        gas = reference.gas if reference else self._sampled_gas(stream, day)
         if reference:
             gas = {name: x * (1 + fault * design.fault.reference_gas.get(name, 0)) for name, x in gas.items()}
         injected = 1 + noise.gauss(0, 0.0006 + fault * design.fault.scatter)
@@ -195,14 +201,23 @@ class Instrument:
 
     def stream_gas(self, stream: str, day: float) -> Gas:
         """Return the true composition of a stream on that day, in mol %."""
-        richness = self._wander(f"{stream} richness", 0.95).at(day)
+        richness = self._gas_wander(f"{stream} richness", 0.95).at(day)
         return with_methane(
             {
                 name: x * (1 + 0.03 * richness * bool(SPECIES[name].carbon_atoms))
-                * (1 + 0.015 * self._wander(f"{stream} {name}").at(day))
+                * (1 + 0.015 * self._gas_wander(f"{stream} {name}").at(day))
                 for name, x in self.design.streams[stream].items()
             }
         )  # fmt: skip
+
+    def _sampled_gas(self, stream: str, day: float) -> Gas:
+        """Return what the sample line delivers of a stream on that day."""
+        fault, extent = self.design.fault, self.design.fault.extent(day)
+        gas = self.stream_gas(stream, fault.day if fault.is_trapped and extent else day)
+        if extent and fault.line_losses:
+            left = {name: x * (1 - extent * fault.line_losses.get(name, 0)) for name, x in gas.items()}
+            gas = {name: 100 * x / sum(left.values()) for name, x in left.items()}
+        return with_nitrogen(gas, extent * fault.air)
 
     def _ambient_pressure_kpa(self, day: float) -> float:
         return round(101.05 + self._barometer_kpa(day), 2)

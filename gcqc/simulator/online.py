@@ -12,13 +12,23 @@ from functools import cache
 from itertools import pairwise
 from statistics import fmean
 
-from gcqc.simulator.gases import SPECIES, Gas, Switch, reported_properties, supplied_gas, with_methane
+from gcqc.simulator.gases import (
+    LEAN_PIPELINE_GAS,
+    SPECIES,
+    Gas,
+    Switch,
+    reported_properties,
+    supplied_gas,
+    with_methane,
+    with_nitrogen,
+)
 from gcqc.simulator.instrument import ByComponent, Design, Instrument, Reference
 from gcqc_core.model.runs import Kind, Peak, Run
 
 _DAY = timedelta(days=1)
 _INJECTION = timedelta(minutes=5)
 _CALIBRATION_AT, _CONTROL_AT, _SAMPLE_AT = timedelta(hours=6), timedelta(minutes=20), timedelta(minutes=30)
+_OXYGEN_TRACE, _FLOW = 0.002, 250_000.0  # mol %, and m³/h
 _SWINGS_PER_DAY = 12  # of the line gas, on top of its slow wander
 
 
@@ -67,6 +77,16 @@ class Export:
     has_pressure: bool = True
     has_properties: bool = True
     writes_zero: bool = False  # for a peak that is not found, which is otherwise left out
+    has_oxygen: bool = False  # a trace, in the samples
+    has_flow: bool = False
+
+
+@dataclass(frozen=True)
+class Spell:
+    """A stretch of days."""
+
+    day: float
+    until: float
 
 
 @dataclass(frozen=True)
@@ -81,6 +101,12 @@ class OnlineDesign(Design):
     gas_wander: float = 0.05  # the standard deviation of each minor component, roughly, as a fraction
     baseline_noise: float = 0.00005  # mol %; that is 1.2 % of a trace of 0.004 mol %
     detection_limit: float = 0.001  # mol %
+    ballasting: tuple[Spell, ...] = ()  # in which the plant blends in nitrogen
+    ballast: float = 0.01  # how much, as a fraction
+    standstills: tuple[Spell, ...] = ()  # in which no gas flows in the line
+    is_lng_steady: bool = False  # it comes from a tank, and so does not wander
+    lag_days: float = 0  # after which the line's gas reaches it
+    delay: timedelta = timedelta()  # of its samples, against the usual schedule
 
     @property
     def cycle(self) -> timedelta:
@@ -109,17 +135,21 @@ class OnlineInstrument(Instrument):
 
     def stream_gas(self, stream: str, day: float) -> Gas:
         """Return the true gas: the supply of that day, wandering over weeks and swinging within hours."""
-        design = self.design
+        design, day = self.design, max(day - self.design.lag_days, 0)
+        day = next((each.day for each in design.standstills if each.day <= day < each.until), day)
         gas = supplied_gas(design.streams[stream], design.switches.get(stream, ()), day)
-        richness = self._wander(f"{stream} richness", 0.95).at(day)
-        richness += 0.3 * self._wander(f"{stream} swing").at(_SWINGS_PER_DAY * day)
+        richness = self._gas_wander(f"{stream} richness", 0.95).at(day)
+        richness += 0.3 * self._gas_wander(f"{stream} swing").at(_SWINGS_PER_DAY * day)
+
+        liveliness = min(1, gas["carbon_dioxide"] / LEAN_PIPELINE_GAS["carbon_dioxide"]) if design.is_lng_steady else 1
 
         def wandered(name: str) -> float:
-            own = self._wander(f"{stream} {name}").at(day)
+            own = self._gas_wander(f"{stream} {name}").at(day)
             shift = 0.9 * richness + 0.4 * own if SPECIES[name].carbon_atoms else own
-            return float(gas[name] * (1 + design.gas_wander) ** shift)
+            return float(gas[name] * (1 + design.gas_wander) ** (liveliness * shift))
 
-        return with_methane({name: wandered(name) for name in gas})
+        is_ballasted = any(each.day <= day < each.until for each in design.ballasting)
+        return with_nitrogen(with_methane({name: wandered(name) for name in gas}), design.ballast * is_ballasted)
 
     def _schedule(self, day: int) -> Iterator[tuple[datetime, str, Reference | None]]:
         design, midnight, in_use = self.design, self._start + day * _DAY, self._in_use(day)
@@ -131,7 +161,9 @@ class OnlineInstrument(Instrument):
                 yield midnight + timedelta(hours=hour) + _CONTROL_AT, "", control
         jitter, streams = random.Random(f"{self._seed} {day} schedule"), list(design.streams)
         for number in range(design.samples_per_day * len(streams)):
-            seconds = round((_SAMPLE_AT + number * design.cycle).total_seconds()) + jitter.randrange(1, 20)
+            seconds = round((_SAMPLE_AT + design.delay + number * design.cycle).total_seconds()) + jitter.randrange(
+                1, 20
+            )
             time = midnight + timedelta(seconds=seconds) % _DAY
             if not calibration or not calibration[0] - _INJECTION < time < calibration[-1] + _INJECTION:
                 yield time, streams[number % len(streams)], None
@@ -189,10 +221,13 @@ class OnlineInstrument(Instrument):
                 return Peak(name, amount)
             return Peak(name, amount, retention_times[name], round(areas[name], 1), detector=self._detector(name))
 
+        peaks = [peak(name) for name in SPECIES if name in areas or export.writes_zero]
+        is_flowing = not any(each.day <= day < each.until for each in self.design.standstills)
         return Run(
             analyser="",
             time=time,
-            peaks=tuple(peak(name) for name in SPECIES if name in areas or export.writes_zero),
+            peaks=(*peaks, *[Peak("oxygen", _OXYGEN_TRACE)] * (export.has_oxygen and not reference)),
+            flow=_FLOW * is_flowing if export.has_flow else None,
             stream=stream,
             cylinder=reference.number if reference else "",
             ambient_pressure_kpa=self._ambient_pressure_kpa(day) if export.has_pressure else None,

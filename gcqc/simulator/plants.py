@@ -10,8 +10,8 @@ from datetime import timedelta
 
 from gcqc.simulator import gases
 from gcqc.simulator.gases import Gas, Switch, with_methane
-from gcqc.simulator.instrument import Reference
-from gcqc.simulator.online import Calibration, Export, Historian, OnlineDesign
+from gcqc.simulator.instrument import Fault, Reference
+from gcqc.simulator.online import Calibration, Export, Historian, OnlineDesign, Spell
 from gcqc_core.model.runs import Kind
 
 LINE_GASES = (
@@ -36,6 +36,8 @@ class SetUp:
     control_hours: int | None = None
     historian: Historian | None = None
     takes_lng: bool = False  # for certain; any other line may too
+    twin: str = ""  # the innocent likeness of a fault: ballasting, standstills or steady LNG
+    is_paired: bool = False  # with a second analyser, in a comparison
     days: int = 365  # a dense feed is simulated for less than a year
 
 
@@ -58,6 +60,11 @@ SET_UPS = {
     "hourly-control": SetUp(_UNSEEN, control_hours=1, days=91),
     "historian-holds": SetUp(_UNSEEN, _NORMALISED_AMOUNTS, historian=Historian(_HISTORIAN_INTERVAL), days=30),
     "historian-interpolates": SetUp(_UNSEEN, _AMOUNTS, historian=Historian(_HISTORIAN_INTERVAL, True), days=30),
+    "ballasting-with-oxygen": SetUp(_UNSEEN, Export(has_oxygen=True), twin="ballasting"),
+    "ballasting-on-a-pair": SetUp(twin="ballasting", is_paired=True, days=120),
+    "standstills-with-flow": SetUp(export=Export(has_flow=True), twin="standstills"),
+    "standstills-on-a-pair": SetUp(twin="standstills", is_paired=True, days=120),
+    "steady-lng": SetUp(takes_lng=True, twin="steady LNG"),
 }
 
 
@@ -70,7 +77,7 @@ def healthy_design(name: str, chance: random.Random) -> OnlineDesign:
         references += _cylinders("SIM-CONTROL", Kind.CONTROL, set_up.days, chance)
     has_pressure, has_properties, writes_zero = (chance.random() < 0.5 for _ in range(3))
     samples = _HISTORIAN_ANALYSES_PER_DAY if set_up.historian else chance.choice((4, 6, 8, 12))
-    return OnlineDesign(
+    design = OnlineDesign(
         name,
         streams,
         references,
@@ -87,6 +94,28 @@ def healthy_design(name: str, chance: random.Random) -> OnlineDesign:
         baseline_noise=chance.uniform(0.00003, 0.00012),
         detection_limit=chance.choice((0.001, 0.001, 0.002)),
     )
+    if set_up.twin == "ballasting":
+        design = replace(design, ballasting=_spells(set_up.days, chance), ballast=chance.uniform(0.005, 0.03))
+    elif set_up.twin == "standstills":
+        design = replace(design, standstills=_spells(set_up.days, chance))
+    design = replace(design, is_lng_steady=set_up.twin == "steady LNG")
+    return replace(design, samples_per_day=chance.choice((12, 24, 48))) if set_up.is_paired else design
+
+
+def partner_design(design: OnlineDesign, chance: random.Random) -> OnlineDesign:
+    """Return a healthy second analyser on the same line and cylinders, with a schedule of its own."""
+    return replace(
+        design, name=f"{design.name} partner", line=design.line or design.name, fault=Fault(0),
+        samples_per_day=chance.choice((12, 24, 48)), delay=timedelta(minutes=chance.randrange(1, 30)),
+    )  # fmt: skip
+
+
+def _spells(days: int, chance: random.Random) -> tuple[Spell, ...]:
+    """Return spells of one to six days, some weeks apart."""
+    spells, day = list[Spell](), 0.0
+    while (day := day + chance.uniform(5, 40)) < days:
+        spells.append(Spell(day, day := day + chance.uniform(1, 6)))
+    return tuple(spells)
 
 
 def _cylinders(prefix: str, use: Kind, days: int, chance: random.Random) -> tuple[Reference, ...]:

@@ -7,12 +7,20 @@ from dataclasses import dataclass
 from gcqc_core.model.periods import Selection
 
 TABLES = (
-    "files", "runs", "peaks", "properties", "results", "recalculated", "findings", "incidents", "corrections", "costs",
-    "reviews", "audit",
+    "files", "runs", "peaks", "properties", "results", "recalculated", "averages", "findings", "incidents",
+    "corrections", "costs", "reviews", "audit",
 )  # fmt: skip
 OF_INCIDENTS = ("corrections", "costs")  # these can be asked for by an incident's id
+INTERVALS = ("hour", "day", "month")
 FORMATS = ("csv", "json", "parquet", "xlsx", "xml")
-REPORTS = {"sample": "pdf", "calibration": "pdf", "period": "pdf", "evidence": "zip"}
+REPORTS = {
+    "sample": "pdf",
+    "calibration": "pdf",
+    "period": "pdf",
+    "statement": "pdf",
+    "evaluation": "pdf",
+    "evidence": "zip",
+}
 
 
 def file_name(parts: Iterable[str | None], ending: str) -> str:
@@ -30,3 +38,7 @@ class ExportRequest:
     incident: str | None = None
     is_strict: bool = False  # XML as the standard's schema has it
     with_failed: bool = False  # XML also has the results that failed or were rejected
+    # Only of averages.
+    interval: str | None = None
+    stream: str | None = None
+    is_wide: bool = False

@@ -1,14 +1,17 @@
 """Run an export or a report that a command, a download or the API asks for."""
 
 from collections.abc import Generator, Iterable, Iterator, Mapping
-from datetime import UTC, tzinfo
+from contextlib import suppress
+from datetime import UTC, date, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
+from gcqc_core.billing.gas_days import GasDays
 from gcqc_core.fleet.queries import analysers_heard_of
 from gcqc_core.model.messages import GcqcError, Message, message
 from gcqc_core.model.people import Actor
 from gcqc_core.model.periods import Selection, period_bound
 from gcqc_core.monitor.monitor import Monitor
+from gcqc_core.settings.schema import Settings
 from gcqc_outputs.exports.tables import export
 from gcqc_outputs.names import ExportRequest
 
@@ -27,9 +30,13 @@ def stream_export(
     strict: bool = False,
     with_failed: bool = False,
     remarks: list[Message] | None = None,
+    interval: str | None = None,
+    stream: str | None = None,
+    wide: bool = False,
 ) -> Generator[bytes, None, None]:
     """Yield the bytes of an export, all from one snapshot. Times in `period` that name no zone are UTC."""
-    wanted = ExportRequest(table, selection_of(analyser, period, UTC), withdrawn, incident, strict, with_failed)
+    selection = export_selection(table, analyser, period, monitor.settings)
+    wanted = ExportRequest(table, selection, withdrawn, incident, strict, with_failed, interval, stream, wide)
     with monitor.database.read() as snapshot:
         rules = monitor.rules(snapshot)
         yield from _coalesce(export(snapshot, rules, wanted, file_format, to_file=to_file, remarks=remarks))
@@ -46,6 +53,9 @@ def stream_report(
     period: Period | None = None,
     with_older_entries: bool = False,
     notes: list[Message] | None = None,
+    stream: str | None = None,
+    month: str | None = None,
+    routine: str | None = None,
 ) -> Generator[bytes, None, None]:
     """Yield the bytes of a report or an evidence pack, all from one snapshot.
 
@@ -56,7 +66,9 @@ def stream_report(
     settings = monitor.settings
     selection = selection_of(analyser, period or {}, ZoneInfo(settings.analyser(analyser or "").time_zone))
     language = language or settings.language or "en"
-    request = ReportRequest(kind, language, selection, run_id.strip(), remarks.strip(), with_older_entries)
+    request = ReportRequest(
+        kind, language, selection, run_id.strip(), remarks.strip(), with_older_entries, stream, month, routine
+    )
     with monitor.database.read() as snapshot:
         yield from _coalesce(write_report(snapshot, monitor, request, actor, [] if notes is None else notes))
 
@@ -72,6 +84,18 @@ def analyser_filter_warning(monitor: Monitor, table: str, analyser: str | None) 
     return (
         None if analyser in known else message("report.no_such_analyser", name=analyser, names=", ".join(known) or "—")
     )
+
+
+def export_selection(table: str, analyser: str | None, period: Period, settings: Settings) -> Selection:
+    """Parse an export's period. Its times are UTC unless they name a zone, but for averages a date is a gas day."""
+    if table != "averages":
+        return selection_of(analyser, period, UTC)
+    days, bounds = GasDays.of(settings), dict(period)
+    for end, written in period.items():
+        with suppress(ValueError):
+            whole = days.selection(analyser, *[date.fromisoformat(written)] * 2)
+            bounds[end] = (whole.start if end == "start" else whole.end - timedelta.resolution).isoformat()
+    return selection_of(analyser, bounds, UTC)
 
 
 def selection_of(analyser: str | None, period: Period, zone: tzinfo) -> Selection:

@@ -9,13 +9,14 @@ from gcqc_core.calibration.service import DueControl, controls_due
 from gcqc_core.fleet.queries import rejected_files
 from gcqc_core.fleet.service import AnalyserState, channel_states, expiring_cylinders, fleet_state
 from gcqc_core.i18n import ENGLISH, iso_time
-from gcqc_core.incidents.service import Case
+from gcqc_core.incidents.service.cases import Case
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.messages import Message
 from gcqc_core.monitor.monitor import Monitor
 from gcqc_core.notifications.queries import ChannelState
 from gcqc_core.results.service import Reminder, multi_point_reminders
 from gcqc_outputs.events import table_lines
+from gcqc_outputs.words import effect_in_words
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,7 @@ def status_data(report: FleetStatus) -> dict[str, object]:
                         "opened_at": case.incident.opened_at,
                         "reason": _reason(case),
                         "cause": case.incident.cause,
+                        "calorific_effect_percent": (effect := each.effects.get(case.incident.id)) and round(effect, 4),
                     }
                     for case in each.incidents
                 ],
@@ -122,7 +124,8 @@ def status_text(report: FleetStatus) -> str:
             incident = case.incident
             what = f"{incident.check_id} on stream {incident.stream}" if incident.stream else incident.check_id
             lines.append(f"  {incident.severity}: {what}, since {_short_time(incident.opened_at)}. {_reason(case)}")
-            lines += [f"    {words}"] if (words := " ".join(case.explained(ENGLISH))) else []
+            sentences = [*case.explained(ENGLISH), effect_in_words(ENGLISH, each.effects.get(incident.id))]
+            lines += [f"    {words}"] if (words := " ".join(sentences).strip()) else []
         lines += [f"  baseline: {ENGLISH.say(doubt.message)}" for doubt in each.doubts]
         lines += [f"  note: {ENGLISH.say(note)}" for note in each.coverage]
     return "\n".join([*lines, ""])

@@ -47,6 +47,14 @@ def tone_of(term: str) -> str:
     return _TONES.get(term, "unknown")
 
 
+def effect_in_words(t: Translator, percent: float | None) -> str:
+    """Say what an incident does to gross calorific value. Empty if that is unknown."""
+    if percent is None:
+        return ""
+    key = "none" if round(percent, 2) == 0 else "high" if percent > 0 else "low"
+    return t(f"cost.effect_{key}", percent=round(abs(percent), 2))
+
+
 # Times, numbers and limits
 
 

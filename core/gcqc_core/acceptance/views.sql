@@ -16,6 +16,10 @@ CREATE VIEW all_findings AS
     SELECT batch, run_id, NULL, NULL, analyser, stream, time, kind, cylinder, check_id, component, status,
         NULL, NULL, NULL, 'site limit', reason, NULL, NULL, lane, NULL
     FROM current_sequence_findings
+    UNION ALL
+    SELECT batch, run_id, NULL, NULL, analyser, stream, time, 'sample', '', check_id, component, status,
+        value, limit_low, limit_high, 'site limit', reason, NULL, NULL, lane, NULL
+    FROM current_stream_findings
     UNION ALL BY NAME
     FROM chart_findings;
 
@@ -23,6 +27,7 @@ CREATE VIEW sequence_verdicts AS
     SELECT run_id, max(status) AS status FROM (
         SELECT run_id, 'fail'::status AS status FROM current_repeats
         UNION ALL SELECT run_id, status FROM current_sequence_findings
+        UNION ALL SELECT run_id, status FROM current_stream_findings WHERE run_id IS NOT NULL AND status != 'pass'
     ) GROUP BY ALL;
 
 -- A chart can worsen a run's verdict, but only an acceptance check can make it a pass.

@@ -76,7 +76,7 @@ def edited_settings(old: Settings, new: Settings) -> dict[str, list[object]]:
         return path in written[side]
 
     edited = {path: pair for path, pair in changes.items() if is_set(path, 0) or is_set(path, 1)}
-    for path in edited.keys() & {"folders", "channels"}:  # only those that went and came
+    for path in edited.keys() & {"folders", "channels", "comparisons"}:  # only those that went and came
         before, after = (cast(list[object], each.get(path, [])) for each in written)
         if sorted(map(str, before)) != sorted(map(str, after)):
             edited[path] = [[x for x in before if x not in after], [x for x in after if x not in before]]
@@ -88,6 +88,8 @@ def of_one_analyser(settings: Mapping[str, Any], name: str, *, with_tables: bool
     own = _with_inherited(settings, {name})
     streams = [own[name], *own[name]["streams"].values()]
     kept = _without((_NO_BEARING_KEYS - Analyser.model_fields.keys()) | {"folders"}, settings) | {"analysers": own}
+    compared = settings.get("comparisons", [])
+    kept["comparisons"] = [each for each in compared if any(m["analyser"] == name for m in each["members"])]
     for table, key in {"profiles": "profile", "specifications": "specification"}.items():
         kept[table] = {n: each for n, each in settings[table].items() if any(s[key] == n for s in streams)}
     return kept | ({} if with_tables else {"tables": {}})

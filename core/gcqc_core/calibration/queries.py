@@ -244,14 +244,15 @@ def failed_controls(snapshot: Snapshot, analyser: str) -> list[tuple[datetime, d
     )
 
 
-def last_good_controls(snapshot: Snapshot) -> dict[str, datetime]:
-    """Fetch the time of each analyser's latest control that was found accurate, failed nothing and is not rejected."""
+def good_controls(snapshot: Snapshot) -> dict[str, list[datetime]]:
+    """Fetch the times of each analyser's controls that were found accurate, failed nothing and are not rejected."""
     return dict(
         snapshot.rows(
-            """SELECT analyser, max(time) FROM (
+            """SELECT analyser, list(DISTINCT time ORDER BY time) FROM (
                 SELECT analyser, time FROM current_findings WHERE kind = 'control' AND series_id IS NOT NULL
                 GROUP BY analyser, series_id, attempt, time
-                HAVING bool_or(check_id = 'control_accuracy' AND status = 'pass') AND NOT bool_or(status = 'fail')
+                HAVING bool_or(check_id IN ('control_accuracy', 'control_calorific_value') AND status = 'pass')
+                    AND NOT bool_or(status = 'fail')
             ) ANTI JOIN (FROM current_reviews WHERE decision = 'rejected') USING (analyser, time) GROUP BY ALL"""
         )
     )

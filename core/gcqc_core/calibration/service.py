@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from gcqc_core.calibration.queries import (
     calibrations_since,
-    last_good_controls,
+    good_controls,
     retire_cylinder,
     save_cylinder,
     save_notes,
@@ -169,9 +169,9 @@ class DueControl:
 def controls_due(snapshot: Snapshot, rules: Rules, now: datetime) -> list[DueControl]:
     """Return when the next control is due, for each analyser whose lab has set an interval."""
     planned = {name: each for name, each in sorted(rules.settings.analysers.items()) if each.control_days}
-    passed, found = last_good_controls(snapshot) if planned else {}, []
+    passed, found = good_controls(snapshot) if planned else {}, []
     for name, options in planned.items():
-        due = passed[name] + timedelta(days=options.control_days or 0) if name in passed else now
+        due = passed[name][-1] + timedelta(days=options.control_days or 0) if name in passed else now
         due_on, today = (each.astimezone(ZoneInfo(options.time_zone)).date() for each in (due, now))
         found.append(DueControl(name, due_on, (due_on - today).days, name in passed))
     return found

@@ -101,7 +101,7 @@ def save_days(batch: Batch, moments: pa.Table) -> set[str]:
 def chart_history(snapshot: Snapshot, analyser: str) -> History:
     """Fetch an analyser's reference series, and its samples' days wherever it has gone 30 days without one."""
     series = snapshot.table(
-        """WITH own AS MATERIALIZED (FROM current_series WHERE analyser = $analyser AND kind != 'sample')
+        """WITH own AS MATERIALIZED (FROM current_series WHERE analyser = $analyser AND kind NOT IN ('sample', 'test'))
         SELECT id, cylinder, stream, kind, time, ended_at, ambient_pressure_kpa
         FROM own ASOF LEFT JOIN (SELECT time AS reference FROM own WHERE kind != 'day') ON ended_at >= reference
         WHERE kind != 'day' OR (open_until IS NULL AND coalesce(reference < time - INTERVAL 30 DAYS, true))

@@ -14,6 +14,7 @@ from gcqc_core.db.hash_filter import HashFilter
 from gcqc_core.db.schema import COLUMNS
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.model.chain import GENESIS, SEAL
+from gcqc_core.model.periods import Span
 
 _ARROW_TYPES = {
     "BIGINT": pa.int64(), "INTEGER": pa.int32(), "DOUBLE": pa.float64(), "BOOLEAN": pa.bool_(), "BLOB": pa.binary(),
@@ -171,3 +172,4 @@ class Touched:
 
     moments: pa.Table | None = None  # the analyser and time of runs
     charts_of: str | None = None  # an analyser whose charts are to be drawn again
+    streams_of: Span | None = None  # where only the checks of streams are affected

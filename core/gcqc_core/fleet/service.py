@@ -4,9 +4,10 @@ The caches here know what has changed since an earlier look, so that a page is n
 file.
 """
 
+import math
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from enum import StrEnum
@@ -14,7 +15,7 @@ from typing import Generic, TypeVar
 from zoneinfo import ZoneInfo
 
 import pyarrow as pa
-from cachetools import LRUCache
+from cachetools import LRUCache, TTLCache
 
 from gcqc_core.acceptance.attempts import NO_LIMIT, UNKNOWN_CONDITIONS
 from gcqc_core.acceptance.checks.of_attempts import Reporter
@@ -33,7 +34,8 @@ from gcqc_core.fleet.queries import (
 )
 from gcqc_core.incidents.handling import MaintenanceWindow
 from gcqc_core.incidents.queries import current_windows, latest_silences, open_incidents
-from gcqc_core.incidents.service import Case, cases_of
+from gcqc_core.incidents.service.assessment import calorific_effect
+from gcqc_core.incidents.service.cases import Case, cases_of
 from gcqc_core.model import components
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.findings import PROFILE_CHECKS, RECALCULATION, Severity, Status
@@ -44,6 +46,8 @@ from gcqc_core.settings.schema import Analyser
 from gcqc_core.standards import gost57975, iso6976
 from gcqc_core.standards.gost57975 import SUITABILITY_CHECKS
 from gcqc_core.standards.gost57975.results import ANNEX_L, parts_of
+from gcqc_core.streams.members import unmatched_members
+from gcqc_core.streams.queries import watched_streams
 
 LONG_AGO = timedelta(days=7)
 
@@ -76,18 +80,29 @@ class AnalyserState:
     doubts: list[DoubtfulBaseline]
     window: MaintenanceWindow | None  # the one that it is in now
     activity: Activity | None  # None for an analyser that is in the settings but has sent nothing
+    effects: Mapping[str, float]  # on gross calorific value in per cent, by the id of each incident where it is known
 
     @property
     def since(self) -> datetime | None:
-        """The time at which the oldest of its gravest open incidents opened; None if none is open."""
+        """The time at which the first in order of its open incidents opened; None if none is open."""
         return self.incidents[0].incident.opened_at if self.incidents else None
 
 
-def fleet_state(snapshot: Snapshot, rules: Rules, now: datetime) -> list[AnalyserState]:
-    """Return the state of each analyser, worst first; among equals, the one that has waited longest."""
+def fleet_state(
+    snapshot: Snapshot, rules: Rules, now: datetime, known: "EffectCache | None" = None
+) -> list[AnalyserState]:
+    """Return the state of each analyser, worst first.
+
+    Among equals, the greatest effect on calorific value comes first, and then the one that has waited longest.
+    """
     activities = {each.analyser: each for each in analyser_activities(snapshot)}
-    incidents = sorted(open_incidents(snapshot), key=lambda each: each.severity != Severity.ACTION)
-    cases, doubts = cases_of(snapshot, incidents), doubtful_baselines(snapshot)
+    cases, doubts = cases_of(snapshot, open_incidents(snapshot)), doubtful_baselines(snapshot)
+    effects = (known or EffectCache()).of(snapshot, rules, cases)
+
+    def size(case: Case) -> float:
+        return -round(abs(effects.get(case.incident.id, 0)), 2)
+
+    cases.sort(key=lambda each: (each.incident.severity != Severity.ACTION, size(each)))
     windows = {each.analyser: each for each in current_windows(snapshot) if each.covers(now)}
     silent = {name for name, last in latest_silences(snapshot).items() if last.status != Status.PASS}
     newest = min(now, max((each.last_run_at for each in activities.values()), default=now))
@@ -100,8 +115,17 @@ def fleet_state(snapshot: Snapshot, rules: Rules, now: datetime) -> list[Analyse
         state = State(own[0].incident.severity) if own else State.OK if is_ok else State.NOT_EVALUATED
         kind, coverage = rules.type_of(name), notes.get(name, [])
         doubted, window = [each for each in doubts if each.analyser == name], windows.get(name)
-        states.append(AnalyserState(name, state, kind, options.time_zone, own, coverage, doubted, window, activity))
-    return sorted(states, key=lambda each: (list(State).index(each.state), each.since.timestamp() if each.since else 0))
+        states.append(
+            AnalyserState(name, state, kind, options.time_zone, own, coverage, doubted, window, activity, effects)
+        )
+    return sorted(
+        states,
+        key=lambda each: (
+            list(State).index(each.state),
+            size(each.incidents[0]) if each.incidents else 0,
+            each.since or now,
+        ),
+    )
 
 
 def expiring_cylinders(rules: Rules, now: datetime) -> list[Cylinder]:
@@ -167,6 +191,28 @@ class AnalyserCache(Generic[_Answer]):
         return found
 
 
+class EffectCache:
+    """A cache of what incidents do to calorific value, kept for an hour of their breaches. For any number of threads."""
+
+    def __init__(self) -> None:
+        self._cached: TTLCache[Hashable, float | None] = TTLCache(1000, ttl=600)
+        self._lock = threading.Lock()
+
+    def of(self, snapshot: Snapshot, rules: Rules, cases: Sequence[Case]) -> dict[str, float]:
+        """Return the effects that are known, in per cent, by the incident's id."""
+        found = {}
+        for case in cases:
+            key = case.incident.id, case.incident.cause, case.breach and case.breach.time.timestamp() // 3600
+            with self._lock:
+                effect = self._cached.get(key, math.inf)
+            if effect == math.inf:
+                effect = calorific_effect(snapshot, rules, case)
+                with self._lock:
+                    self._cached[key] = effect
+            found[case.incident.id] = effect
+        return {name: effect for name, effect in found.items() if effect is not None}
+
+
 class PeriodCache:
     """A cache of `data_periods`, which every page needs. For any number of threads."""
 
@@ -200,7 +246,10 @@ def coverage_of(snapshot: Snapshot, rules: Rules, activities: Sequence[Activity]
     A note says what can never be checked on an analyser as it is set up. It is said once, and stays out of verdicts.
     """
     suitability = suitability_notes(snapshot, rules, activities)
-    return {each.analyser: [*suitability.get(each.analyser, ()), *_coverage_notes(each, rules)] for each in activities}
+    notes = {each.analyser: [*suitability.get(each.analyser, ()), *_coverage_notes(each, rules)] for each in activities}
+    for name, note in unmatched_members(rules.settings, watched_streams(snapshot)):
+        notes.get(name, []).append(note)
+    return notes
 
 
 def _coverage_notes(activity: Activity, rules: Rules) -> Iterator[Message]:

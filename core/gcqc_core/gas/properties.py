@@ -4,7 +4,7 @@ The properties that files report are grouped here too, since they set the condit
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,7 +25,8 @@ from gcqc_core.standards.iso6976 import Blend, Conditions, Mixtures
 _UNLISTED_SULFUR, _UNLISTED_OTHERS = 0.1, 0.005
 _SIMILAR = {"m-xylene": "o-xylene", "p-xylene": "o-xylene"}
 PROPERTY_OBSTACLES = [*OBSTACLES, message("result.unlisted"), message("result.too_dense")]
-HEADLINES = ("volume_gross_calorific_value", "volume_net_calorific_value", "wobbe_index")
+HEAT = "volume_gross_calorific_value"
+HEADLINES = (HEAT, "volume_net_calorific_value", "wobbe_index")
 
 SCHEMA = pa.schema(
     [("run", pa.int64()), ("name", pa.string()), ("value", pa.float64()), ("standard_uncertainty", pa.float64()),
@@ -211,6 +212,19 @@ class Properties:
         """The quantities of Annex Л for each run, such as total sulfur, by name and in g/m3."""
         gas = self._gas
         return results.annex_l(gas.names, gas.result, self.concentrations_g_m3, self.compression_factor)
+
+
+def gross_calorific_values(
+    names: Sequence[str], amounts: Floats, splits: Mapping[str, Mapping[str, float]], conditions: Conditions
+) -> Floats:
+    """Return the gross calorific value in MJ/m³ of gases with these amounts, a row for each.
+
+    They are normalised without what ISO 6976 has no figures for.
+    """
+    blends = {column: blend for column, name in enumerate(names) if (blend := _blend(name, splits))}
+    x = amounts[:, list(blends)]
+    total = sum_rows(x)
+    return Mixtures(list(blends.values()), x / np.where(total > 0, total, np.nan)[:, None], conditions).value(HEAT)
 
 
 def unit_of(name: str) -> str:

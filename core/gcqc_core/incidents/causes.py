@@ -6,7 +6,17 @@ from enum import StrEnum
 from statistics import median
 
 from gcqc_core.model.components import label
-from gcqc_core.model.findings import RECALCULATION, SILENT, STUCK, WINDOW, Metric
+from gcqc_core.model.findings import (
+    AIR,
+    CARRIER_FLOW,
+    CONTROL_CALORIFIC_VALUE,
+    RECALCULATION,
+    SAMPLE_FLOW,
+    SILENT,
+    STUCK,
+    WINDOW,
+    Metric,
+)
 from gcqc_core.model.messages import Argument, Message
 from gcqc_core.standards.groups import carbon_number
 
@@ -28,6 +38,8 @@ class Cause(StrEnum):
     AIR = "air"
     REPEATABILITY = "repeatability"
     FACTOR = "factor"
+    SAMPLE_FLOW = "sample_flow"
+    HEAVY_ENDS = "heavy_ends"
     STUCK = "stuck"
     SILENT = "silent"
     UNKNOWN = "unknown"
@@ -65,10 +77,12 @@ class Diagnosis:
 _CAUSE_BY_CHECK = {
     "calibration_range": Cause.REPEATABILITY, "repeatability": Cause.REPEATABILITY,
     "control_repeatability": Cause.REPEATABILITY, STUCK: Cause.STUCK, SILENT: Cause.SILENT,
-    RECALCULATION: Cause.FACTOR,
+    RECALCULATION: Cause.FACTOR, CARRIER_FLOW: Cause.CARRIER_FLOW, AIR: Cause.AIR, SAMPLE_FLOW: Cause.SAMPLE_FLOW,
 }  # fmt: skip
 _RETENTION_CHECKS = {Metric.RETENTION_TIME, Metric.PEAK_SPACING, WINDOW}
-_RESPONSE_CHECKS = {Metric.RESPONSE_FACTOR, Metric.RELATIVE_RESPONSE, Metric.CONTROL_AMOUNT, "control_accuracy"}
+_RESPONSE_CHECKS = {
+    Metric.RESPONSE_FACTOR, Metric.RELATIVE_RESPONSE, Metric.CONTROL_AMOUNT, "control_accuracy", CONTROL_CALORIFIC_VALUE,
+}  # fmt: skip
 PATTERN_CHECKS = {*_RETENTION_CHECKS, *_RESPONSE_CHECKS, "calibration_valid", "sum"}
 
 

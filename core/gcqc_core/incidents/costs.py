@@ -21,7 +21,7 @@ from gcqc_core.gas.compositions import NO_OBSTACLE, UNKNOWN, Compositions
 from gcqc_core.gas.properties import HEADLINES, Properties
 from gcqc_core.incidents.causes import Cause
 from gcqc_core.model.components import display_order
-from gcqc_core.model.findings import RECALCULATION, Metric
+from gcqc_core.model.findings import CONTROL_CALORIFIC_VALUE, RECALCULATION, Metric
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.tables import Flags, Floats, Indices, Times, array_of, days_between, encode_texts, sum_rows
 from gcqc_core.results.recalculation.amounts import Amounts, Basis, RecalculationContext
@@ -59,7 +59,7 @@ class Obstacle(StrEnum):
 
 OBSTACLES = list(Obstacle)
 _DRIFT_ASSUMPTIONS = (Assumption.BETWEEN, Assumption.BEFORE, Assumption.AFTER)
-_CONTROL_CHECKS = {"control_accuracy", Metric.CONTROL_AMOUNT}
+_CONTROL_CHECKS = {"control_accuracy", CONTROL_CALORIFIC_VALUE, Metric.CONTROL_AMOUNT}
 _RESPONSE_CHECKS = {Metric.RESPONSE_FACTOR, Metric.RELATIVE_RESPONSE}
 _CALIBRATION_CHECKS = {"calibration_range", "calibration_valid"}
 _INSTRUMENT_CHECKS = {"sum", Metric.RETENTION_TIME}

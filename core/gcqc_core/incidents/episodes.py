@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import groupby
 
-from gcqc_core.model.findings import CLOCK, Metric, Severity, Status
+from gcqc_core.model.findings import AIR, CLOCK, Metric, Severity, Status
 from gcqc_core.model.identity import content_id
 
 _CALM_CHART_POINTS = 3
@@ -22,6 +22,7 @@ _CALM_CLOCK_RUNS = 5
 _LASTING_PASSES, _LASTING = 10, timedelta(days=1)
 # A check that opens for the third time in a day is one incident from then on, until it has been calm for a while.
 FLAPPING_OPENINGS, FLAPPING_WITHIN, CALM_AFTER_FLAPPING = 3, timedelta(days=1), timedelta(hours=6)
+_AIR_COMES_BACK_WITHIN = timedelta(days=14)  # a leak that comes and goes, or ballasting, is one incident
 _CHARTS = frozenset(Metric)
 ABANDONED_AFTER = timedelta(days=60)
 # A longer pause counts as this much, so that neither an outage nor one wrong date passes for months of work.
@@ -205,8 +206,8 @@ def join_episodes(
         openings, closed = list[datetime](), (closings or {}).get(key, ())
         for _, opened_at, each in group:
             if incident and (ended := incident.resolved_at):
-                is_taken_up = _is_flapping(openings) and ended not in closed
-                if min(opened_at, each.resolved_at or opened_at) > ended + CALM_AFTER_FLAPPING * is_taken_up:
+                calm = _AIR_COMES_BACK_WITHIN if each.check_id == AIR else CALM_AFTER_FLAPPING * _is_flapping(openings)
+                if min(opened_at, each.resolved_at or opened_at) > ended + calm * (ended not in closed):
                     yield incident
                     incident = None
             if incident is None:

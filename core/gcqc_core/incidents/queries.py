@@ -3,19 +3,19 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import pyarrow as pa
 
 from gcqc_core.acceptance.sequences import RESULT
 from gcqc_core.db.batch import Batch
-from gcqc_core.db.snapshot import Snapshot, text_table
+from gcqc_core.db.snapshot import SELECTED, Snapshot, text_table
 from gcqc_core.incidents.causes import Pattern, Shift
 from gcqc_core.incidents.episodes import Episode, EpisodeKey, Incident, Observation
 from gcqc_core.incidents.handling import Handling, HandlingStep, MaintenanceWindow
 from gcqc_core.incidents.silence import FILES, PERIOD, Arrival
-from gcqc_core.model.findings import Finding, Status
+from gcqc_core.model.findings import CONTROL_CALORIFIC_VALUE, STREAM_CHECKS, Finding, Status
 from gcqc_core.model.periods import Selection
 from gcqc_core.model.tables import Times, array_of, records_of, table_of
 from gcqc_core.results.queries.runs import FINDING_COLUMNS, finding_of
@@ -317,25 +317,67 @@ def last_seen_at(snapshot: Snapshot, incident: Incident) -> datetime:
     return time
 
 
-def last_good_reference(snapshot: Snapshot, incident: Incident) -> datetime | None:
-    """Fetch the end of the last good calibration or control before an incident, or None.
+def good_references(snapshot: Snapshot, analyser: str) -> list[datetime]:
+    """Fetch the ends of an analyser's good calibrations and controls, in order.
 
     A good one has a check that vouched for it, and none against it.
     """
-    time: datetime | None = snapshot.column(
-        """SELECT max(ended_at) FROM current_series s SEMI JOIN (
+    return snapshot.column(
+        """SELECT ended_at FROM current_series s SEMI JOIN (
             SELECT series_id FROM all_findings
-            WHERE analyser = $analyser AND time < $began AND kind IN ('calibration', 'control')
-                AND NOT starts_with(check_id, 'reference_gas') GROUP BY ALL
-            HAVING bool_or(status = 'pass')
+            WHERE analyser = $analyser AND kind IN ('calibration', 'control')
+                AND NOT starts_with(check_id, 'reference_gas') AND status = 'pass'
         ) ON id = series_id ANTI JOIN (
             FROM verdicts WHERE analyser = $analyser AND kind != 'sample' AND verdict IN ('warn', 'fail')
         ) v ON id = v.series_id
-        WHERE ended_at < $began""",
-        analyser=incident.analyser,
-        began=incident.began_at,
-    )[0]
-    return time
+        ORDER BY ended_at""",
+        analyser=analyser,
+    )
+
+
+def periods_in_breach(snapshot: Snapshot, incidents: Sequence[Incident]) -> dict[str, list[tuple[datetime, datetime]]]:
+    """Fetch, by incident, the moments of the samples that breached, or the periods that its stream's findings name."""
+    found = defaultdict(list)
+    for incident_id, start, end in snapshot.rows(
+        f"""SELECT DISTINCT id, since, until FROM (
+            SELECT analyser, stream, check_id, lane, time, time AS since, time + INTERVAL 1 MICROSECOND AS until
+            FROM all_signs WHERE analyser = $analyser AND time >= $earliest AND status IN ('warn', 'fail')
+                AND coalesce(kind = 'sample', true) AND NOT list_contains($of_streams, check_id)
+            UNION ALL
+            SELECT analyser, stream, check_id, lane, time, min(since),
+                lead(time, 1, $end) OVER (PARTITION BY stream, check_id, lane ORDER BY time)
+            FROM current_stream_findings WHERE analyser = $analyser AND time >= $earliest
+            GROUP BY analyser, stream, check_id, lane, time
+        ) JOIN (
+            SELECT id, analyser, stream, check_id, lane, e.began_at, e.last_breach_at FROM {_EPISODES}
+        ) USING (analyser, stream, check_id, lane)
+        WHERE time BETWEEN began_at AND last_breach_at AND since IS NOT NULL""",
+        wanted=_incident_keys(incidents), analyser=incidents[0].analyser, of_streams=list(STREAM_CHECKS),
+        earliest=min(each.began_at for each in incidents), end=Selection.end,
+    ):  # fmt: skip
+        found[incident_id].append((start, end))
+    return found
+
+
+def stated_effect(snapshot: Snapshot, incident: Incident, period: Selection) -> tuple[float, float] | None:
+    """Fetch the mean and the latest effect on calorific value that an incident's findings state in a period, in %."""
+    ((mean, latest),) = snapshot.rows(
+        f"""SELECT avg(effect), arg_max(effect, (time, abs(effect))) FROM (
+            SELECT analyser, stream, check_id, time, effect_percent AS effect FROM current_stream_findings
+            UNION ALL
+            SELECT analyser, stream, check_id, time, value FROM current_findings
+            WHERE $check = '{CONTROL_CALORIFIC_VALUE}' AND status = 'fail'
+        ) WHERE {SELECTED} AND stream = $stream AND check_id = $check AND effect IS NOT NULL""",
+        analyser=incident.analyser, stream=incident.stream, check=incident.check_id,
+        start=max(period.start, incident.began_at),
+        end=min(period.end, incident.resolved_at + timedelta.resolution if incident.resolved_at else period.end),
+    )  # fmt: skip
+    return None if mean is None else (mean, latest)
+
+
+def named_causes(snapshot: Snapshot) -> list[tuple[str, str, datetime, str]]:
+    """Fetch the analyser, stream, time and cause of each finding of `comparison` that names a cause."""
+    return snapshot.rows("SELECT analyser, stream, time, cause FROM current_stream_findings WHERE cause IS NOT NULL")
 
 
 def handling_of(snapshot: Snapshot, ids: Collection[str]) -> dict[str, Handling]:

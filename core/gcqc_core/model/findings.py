@@ -15,7 +15,10 @@ SPECIFICATION = "specification"  # the check of the gas itself, which is no part
 WINDOW, STUCK, SILENT, FILE_REFUSED = "retention_window", "stuck", "silent", "file_refused"
 LOST_PEAK, NO_RESULT, CLOCK, JOINED_PART = "lost_peak", "no_result", "clock", "joined_part"
 FOLDER, MISSED_RUNS = "folder", "missed_runs"
+CARRIER_FLOW, AIR, SAMPLE_FLOW, COMPARISON = "carrier_flow", "air", "sample_flow", "comparison"
+CONTROL_OVERDUE, CONTROL_CALORIFIC_VALUE = "control_overdue", "control_calorific_value"
 ARRIVAL_CHECKS = (SILENT, FILE_REFUSED, FOLDER, MISSED_RUNS)  # these say nothing against any run
+STREAM_CHECKS = (CARRIER_FLOW, AIR, SAMPLE_FLOW, COMPARISON)  # their findings say since when results are in doubt
 
 
 class Status(StrEnum):
@@ -86,9 +89,10 @@ _PROFILE_CHECKS = (
     Check("repeatability", _SAMPLES, is_action=True),
     Check("control_repeatability", _CONTROLS, is_action=True),
     Check("control_accuracy", _CONTROLS, is_action=True, has_deadband=True),
+    Check(CONTROL_CALORIFIC_VALUE, _CONTROLS, "%", is_action=True, source=SITE_LIMIT, has_deadband=True),
     Check("reference_gas_uncertainty", _GASES),
     Check("reference_gas_match", has_deadband=True),
-    Check("reference_gas_valid", _GASES, "d", is_action=True, source="certificate"),
+    Check("reference_gas_valid", (*_GASES, Kind.TEST), "d", is_action=True, source="certificate"),
     Check("resolution", unit="", source=SITE_LIMIT, has_deadband=True),
     Check("sample_age", unit="h"),
     Check(
@@ -110,6 +114,11 @@ _OTHER_CHECKS = (
     Check(LOST_PEAK, is_action=True),
     Check(CLOCK, unit=""),
     Check(STUCK, unit="", is_action=True),
+    Check(CARRIER_FLOW, unit="%", is_action=True),
+    Check(AIR),
+    Check(SAMPLE_FLOW, unit="h"),
+    Check(COMPARISON, unit="%", is_action=True),
+    Check(CONTROL_OVERDUE, unit=""),
     Check(SILENT, is_action=True),
     Check(FILE_REFUSED),
     Check(FOLDER, is_action=True),

@@ -1,4 +1,4 @@
-"""What people noted of an analyser: maintenance, and marks on its control charts."""
+"""What people noted of an analyser: maintenance, marks on its control charts, and blending with nitrogen."""
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -66,3 +66,12 @@ class Mark:
     # A baseline holds for the series after the latest that its approver could see. With none, from its own first.
     approved_at: datetime | None = field(default=None, compare=False)
     seen_until: datetime | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Blending:
+    """A person's word that nitrogen is blended into a stream from a time on, so that its steps are not air."""
+
+    analyser: str
+    stream: str
+    since: datetime

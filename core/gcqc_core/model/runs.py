@@ -12,11 +12,12 @@ from gcqc_core.model.units import property_factor
 
 
 class Kind(StrEnum):
-    """What was injected in a run: a sample, a calibration gas or a control gas."""
+    """What was injected in a run: a sample, a calibration gas, a control gas, or a test gas of an evaluation."""
 
     SAMPLE = "sample"
     CALIBRATION = "calibration"
     CONTROL = "control"
+    TEST = "test"
 
 
 _HALF_RANGE_DIVISORS = {"uniform": math.sqrt(3), "triangular": math.sqrt(6)}

@@ -4,6 +4,7 @@ Each stage works out afresh what should stand, and the batch writes only the dif
 batching of files leave no mark on the result. A history that was loaded from an archive is judged in the same way.
 """
 
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 import pyarrow as pa
@@ -30,7 +31,7 @@ from gcqc_core.charts.points import chart_points
 from gcqc_core.charts.queries import chart_history, save_days, save_points
 from gcqc_core.db.batch import Batch, Touched
 from gcqc_core.db.database import Database
-from gcqc_core.incidents.service import update_incidents
+from gcqc_core.incidents.service.tracking import update_incidents
 from gcqc_core.intake.queries import files
 from gcqc_core.intake.queries.runs import all_moments, moments_since, peaks_of, sample_moments
 from gcqc_core.intake.service.recording import learn_traits
@@ -41,6 +42,8 @@ from gcqc_core.results.queries.decisions import has_described_samples
 from gcqc_core.results.service import describe_runs
 from gcqc_core.settings.rules import Rules, series_gap
 from gcqc_core.settings.schema import Settings
+from gcqc_core.streams.queries import analysers_due, has_carrier_flow_findings
+from gcqc_core.streams.service import judge_controls, judge_spots, judge_streams
 
 _MOMENTS_PER_STEP = 20_000
 _MOMENTS_AT_ONCE = 200_000  # more go analyser by analyser, which bounds the memory
@@ -82,8 +85,31 @@ def judge_touched(batch: Batch, settings: Settings, touched: Touched) -> None:
         judge(batch, load_rules(batch, settings), touched.moments)
     if touched.charts_of is not None:
         work = _Judge(batch, load_rules(batch, settings))
-        work.charted.add(touched.charts_of)
+        work.charted.add(name := touched.charts_of)
+        if has_carrier_flow_findings(batch, name):  # an approved baseline can end those
+            work.changed[name] = Span(name, Selection.start, Selection.end)
         work.conclude(None)
+    if span := touched.streams_of:
+        work = _Judge(batch, load_rules(batch, settings))
+        work.changed[span.analyser] = span
+        work.conclude(None)
+
+
+def judge_reviewed(batch: Batch, rules: Rules, span: Span) -> None:
+    """Judge what leaves out rejected results: spot samples, and whether a control is overdue."""
+    _follow_findings(batch, rules, [*judge_spots(batch, rules, [span]), *judge_controls(batch, rules, [span.analyser])])
+
+
+def judge_due_controls(batch: Batch, rules: Rules) -> None:
+    """Warn of the controls that time has made overdue."""
+    _follow_findings(batch, rules, judge_controls(batch, rules, analysers_due(batch, batch.now)))
+
+
+def _follow_findings(batch: Batch, rules: Rules, changes: Iterable[pa.Table]) -> None:
+    changed = _Spans()
+    for rows in changes:
+        changed.cover(rows)
+    update_incidents(batch, rules, {name: span.first for name, span in changed.items()})
 
 
 class _Judge:
@@ -91,7 +117,7 @@ class _Judge:
 
     def __init__(self, batch: Batch, rules: Rules) -> None:
         self._batch, self._rules = batch, rules
-        self._changed, self._references, self._lab_samples = _Spans(), _Spans(), _Spans()
+        self.changed, self._references, self._lab_samples = _Spans(), _Spans(), _Spans()
         self.charted: set[str] = set()  # the analysers whose charts are to be drawn again
 
     def judge_runs(self, moments: pa.Table) -> None:
@@ -100,14 +126,14 @@ class _Judge:
         Reference gases go first, because samples rest on their calibrations.
         """
         batch = self._batch
-        self._changed.cover(moments)
+        self.changed.cover(moments)
         references, samples = split_moments(batch, moments)
         # Whether a lab sample ends a pause depends on the samples before it.
-        spans = list(self._changed.values())
+        spans = list(self.changed.values())
         followers = lab_moments_after(batch, spans, self._fresh_calibration_time())
         self._judge_single_runs(references)
         # A sample parts two calibrations, and a calibration two samples.
-        reach = max(series_reach(each, self._rules) for each in self._changed)
+        reach = max(series_reach(each, self._rules) for each in self.changed)
         if self._references:
             self._lab_samples.cover(series_to_regroup(batch, list(self._references.values()), reach, Kind.SAMPLE))
         self._references.cover(series_to_regroup(batch, spans, reach, Kind.CALIBRATION))
@@ -123,25 +149,29 @@ class _Judge:
     def follow_descriptions(self) -> None:
         """Judge again the injections whose sample's particulars or parts have changed, until none has."""
         while has_described_samples(self._batch):
-            spans = self._changed.values()
+            spans = self.changed.values()
             first, last = min(each.first for each in spans), max(each.last for each in spans)
             if not len(moments := describe_runs(self._batch, self._rules, first, last)):
                 return
             self.judge_runs(moments)
 
     def conclude(self, arrivals: pa.Table | None) -> None:
-        """Draw the changed analysers' charts again, and update incidents from the earliest change on."""
+        """Draw the changed analysers' charts again, judge their streams, and update incidents from the earliest change on."""
         batch = self._batch
         for name in sorted(self.charted):
             points = chart_points(chart_history(batch, name), self._rules)
-            self._changed.cover(save_points(batch, name, points).rows)
+            self.changed.cover(save_points(batch, name, points).rows)
+        spans = list(self.changed.values())
+        if spans:
+            for rows in (*judge_streams(batch, self._rules, spans), *judge_controls(batch, self._rules, self.changed)):
+                self.changed.cover(rows)
         if arrivals is not None:
-            self._changed.cover(arrivals)
-        since = {name: span.first for name, span in self._changed.items()}
+            self.changed.cover(arrivals)
+        since = {name: span.first for name, span in self.changed.items()}
         update_incidents(batch, self._rules, since, self.charted)
 
     def _fresh_calibration_time(self) -> timedelta:
-        analysers = (self._rules.settings.analyser(name) for name in self._changed)
+        analysers = (self._rules.settings.analyser(name) for name in self.changed)
         return timedelta(hours=max(each.limits.fresh_calibration_hours for each in analysers))
 
     def _judge_single_runs(self, moments: pa.Table) -> None:
@@ -150,7 +180,7 @@ class _Judge:
             step = distinct.slice(start, _MOMENTS_PER_STEP)
             judged = judge_runs(evidence_at(self._batch, self._rules, step), self._rules)
             judgements, findings = save_judged_runs(self._batch, step, judged)
-            self._changed.cover(findings.rows)
+            self.changed.cover(findings.rows)
             for runs in filter(len, (judged.judgements, judgements.retired)):
                 self._references.cover(runs.filter(pc.field("kind") != "sample"))
                 self._lab_samples.cover(runs.filter(pc.field("in_lab")))
@@ -186,7 +216,7 @@ class _Judge:
         between = times_of_kind(batch, whole, parting, self._rules.cylinders)
         judged = judge_series(name, runs, peaks_of(batch, runs), self._rules, known, batch.now, between)
         findings, calibrated = save_judged_series(batch, touched, judged)
-        self._changed.cover(findings.rows)
+        self.changed.cover(findings.rows)
         return calibrated.rows
 
 

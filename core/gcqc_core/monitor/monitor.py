@@ -5,12 +5,15 @@ from contextlib import contextmanager
 from datetime import datetime
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gcqc_core.acceptance.queries import moments_of_overdue_series
 from gcqc_core.audit import versions
 from gcqc_core.audit.queries import trail
 from gcqc_core.audit.queries.lineage import current_rules, save_rules
 from gcqc_core.audit.service.details import load_rules
+from gcqc_core.billing.queries import IssuedStatement
+from gcqc_core.billing.service import Statement, issue_statement
 from gcqc_core.calibration.service import Registration, add_note, register_cylinder, withdraw_cylinder, withdraw_note
 from gcqc_core.charts.service import add_mark, withdraw_mark
 from gcqc_core.db.batch import Batch
@@ -21,18 +24,16 @@ from gcqc_core.fleet.queries import has_runs
 from gcqc_core.gas.parts import SampleDetails
 from gcqc_core.incidents.handling import MaintenanceWindow, StepKind
 from gcqc_core.incidents.queries import save_arrival_signs, save_silences
-from gcqc_core.incidents.service import (
+from gcqc_core.incidents.service.arrivals import (
     FolderFault,
     IsLoading,
     SilenceWatch,
-    add_window,
     end_silences,
-    end_window,
     folder_signs,
-    handle_incident,
     note_missed_runs,
-    update_incidents,
 )
+from gcqc_core.incidents.service.cases import add_window, end_window, handle_incident
+from gcqc_core.incidents.service.tracking import update_incidents
 from gcqc_core.intake.queries import files
 from gcqc_core.intake.queries.runs import all_moments, moments_since
 from gcqc_core.intake.service.connections import connect_cylinder, follow_renamings, withdraw_connections
@@ -42,10 +43,10 @@ from gcqc_core.model.chain import PACK_MADE, Entry
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.files import Reading, Receipt
 from gcqc_core.model.messages import Message, message
-from gcqc_core.model.notes import Mark, Note
+from gcqc_core.model.notes import Blending, Mark, Note
 from gcqc_core.model.people import SYSTEM, Actor, Role
-from gcqc_core.model.periods import Selection
-from gcqc_core.monitor.judging import judge, judge_touched
+from gcqc_core.model.periods import Selection, Span
+from gcqc_core.monitor.judging import judge, judge_due_controls, judge_reviewed, judge_touched
 from gcqc_core.monitor.renaming import apply_renamings
 from gcqc_core.notifications.queries import Delivery, save_deliveries
 from gcqc_core.notifications.service import IsForPeople, due_notices, queue_messages
@@ -62,6 +63,8 @@ from gcqc_core.results.service import (
 )
 from gcqc_core.settings.rules import Rules
 from gcqc_core.settings.schema import Settings
+from gcqc_core.streams.queries import analysers_due
+from gcqc_core.streams.service import retire_unconfigured, set_blending
 
 
 def _sources(intakes: Sequence[Intake]) -> pa.Table:
@@ -142,6 +145,7 @@ class Monitor:
             moments += [moments_since(batch, name, Selection().start) for name in renamed]
             if old and not versions.judges_alike(old, new):
                 moments, arrivals = [all_moments(batch)], [*arrivals, files.first_arrivals(batch)]
+                arrivals.append(retire_unconfigured(batch, load_rules(batch, settings)).select(["analyser", "time"]))
             if moments:
                 judge(batch, load_rules(batch, settings), pa.concat_tables(moments), pa.concat_tables(arrivals))
         self._version, self.settings = new, settings
@@ -162,14 +166,18 @@ class Monitor:
         return intakes[0].receipts
 
     def close_series(self) -> None:
-        """Give a verdict to the series that time has ended since they were judged."""
+        """Give a verdict to the series that time has ended since they were judged, and warn of overdue controls."""
         if self._version and not versions.is_of_this_release(self._version):
             return  # adopting this release's rules judges them all
         with self.database.read() as snapshot:
-            if not len(moments_of_overdue_series(snapshot, self.clock())):
+            is_planned = any(each.control_days for each in self.settings.analysers.values())
+            is_due = is_planned and bool(analysers_due(snapshot, self.clock()))
+            if not is_due and not len(moments_of_overdue_series(snapshot, self.clock())):
                 return
         with self._writing(SYSTEM) as batch:
             judge(batch, self.rules(batch), moments_of_overdue_series(batch, batch.now))
+            if is_due:
+                judge_due_controls(batch, self.rules(batch))
 
     def notice_silence(self, roots: Sequence[str], is_loading: IsLoading) -> None:
         """Open an incident for each overdue analyser whose files lie below these folders. For one thread only."""
@@ -218,6 +226,12 @@ class Monitor:
         with self.database.read() as snapshot:
             return trail.entries_between(snapshot, entries + 1, before + 2)
 
+    def issue_statement(self, statement: Statement, actor: Actor) -> tuple[list[IssuedStatement], bool]:
+        """Put a monthly statement on record if its figures are new. Return all its issues, and whether they are."""
+        actor.require(Role.VIEWER)
+        with self.database.write(actor.name, self.clock()) as batch:
+            return issue_statement(batch, statement)
+
     def handle(
         self, incident_id: str, kind: StepKind, actor: Actor, text: str = "", until: datetime | None = None
     ) -> None:
@@ -245,6 +259,12 @@ class Monitor:
         """Take back an approved baseline or an exclusion, and judge the analyser's charts again."""
         with self._writing(actor) as batch:
             touched = withdraw_mark(batch, self.rules(batch), mark, reason)
+            judge_touched(batch, self.settings, touched)
+
+    def mark_blended(self, blending: Blending, actor: Actor, reason: str = "", *, is_blended: bool = True) -> None:
+        """Mark a stream as nitrogen-blended, or take that back, and judge its samples again."""
+        with self._writing(actor) as batch:
+            touched = set_blending(batch, self.rules(batch), blending, reason, is_blended=is_blended)
             judge_touched(batch, self.settings, touched)
 
     def approve_primary(self, selection: Selection, seen: str, actor: Actor, reason: str, *, is_applied: bool) -> None:
@@ -278,7 +298,10 @@ class Monitor:
         `seen` is the batch at which the person was looking: what came after it is not covered.
         """
         with self._writing(actor) as batch:
-            return review_runs(batch, selection, wanted, decision, reason, seen)
+            runs = review_runs(batch, selection, wanted, decision, reason, seen)
+            for name in runs["analyser"].unique().to_pylist():
+                judge_reviewed(batch, self.rules(batch), Span(name, *pc.min_max(runs["time"]).as_py().values()))
+        return len(runs)
 
     def register(
         self, cylinder: Cylinder, certificate: bytes | None, actor: Actor, reason: str = "", corrects: int | None = None

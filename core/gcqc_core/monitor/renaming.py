@@ -14,11 +14,13 @@ from gcqc_core.db.batch import Batch
 from gcqc_core.incidents.handling import MaintenanceWindow
 from gcqc_core.incidents.queries import current_windows, save_windows
 from gcqc_core.intake.queries import files
+from gcqc_core.model.functions import ApprovedMultiPoint
 from gcqc_core.model.identity import content_id
-from gcqc_core.model.notes import Mark, Note
+from gcqc_core.model.notes import Blending, Mark, Note
 from gcqc_core.results.queries.decisions import current_primaries, retire_primary, save_primary
+from gcqc_core.streams.queries import current_blendings, save_blendings
 
-_Record = TypeVar("_Record", Note, Mark, MaintenanceWindow)
+_Record = TypeVar("_Record", Note, Mark, MaintenanceWindow, Blending)
 
 
 def apply_renamings(batch: Batch) -> set[str]:
@@ -39,14 +41,15 @@ def apply_renamings(batch: Batch) -> set[str]:
     approved = [each for each in current_primaries(batch) if each.analyser in renamed]
     save_notes(batch, _under_new_names(notes, new_names, emptied))
     save_marks(batch, _under_new_names(marks, renamed, renamed.keys()))
+    blendings = current_blendings(batch)
+    save_blendings(batch, _under_new_names(blendings, renamed, renamed.keys()))
     save_windows(batch, _under_new_names(current_windows(batch), new_names, emptied))
     for primary in approved:
         (new_name,) = renamed[primary.analyser]
         retire_primary(batch, primary)
         save_primary(batch, replace(primary, id=content_id(primary.id, new_name), analyser=new_name))
-    with_records = (
-        {each.analyser for each in notes} | {each.analyser for each in marks} | {p.analyser for p in approved}
-    )
+    records: list[Note | Mark | Blending | ApprovedMultiPoint] = [*notes, *marks, *blendings, *approved]
+    with_records = {each.analyser for each in records}
     return {new_name for old in with_records for new_name in new_names.get(old, ())}
 
 

@@ -93,6 +93,16 @@ class MultiPoint:
     notes: Sequence[Message]
     is_corrected: bool  # its areas are those at the reference pressure
 
+    @property
+    def began_at(self) -> datetime:
+        """The time of its first injection."""
+        return self.injections[0].time
+
+    @property
+    def time(self) -> datetime:
+        """The time of its last injection."""
+        return self.injections[-1].time
+
     @cached_property
     def curves(self) -> dict[str, Curve]:
         """The calibration curve of each component for which a function was found."""

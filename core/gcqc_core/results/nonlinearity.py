@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcqc_core.gas.compositions import Compositions
-from gcqc_core.gas.properties import Properties
+from gcqc_core.gas.properties import HEAT, Properties
 from gcqc_core.model.components import display_order
 from gcqc_core.model.functions import AnalysisFunction, Curve
 from gcqc_core.model.tables import Flags, Floats, sum_rows
@@ -14,9 +14,8 @@ from gcqc_core.results.recalculation.balance import close_balance
 from gcqc_core.results.recalculation.direct import one_point_error
 from gcqc_core.standards.gost31371 import by_difference
 
-HEAT = "volume_gross_calorific_value"
 _STEPS, _HYPOTHETICAL_GASES, _SEED = 101, 600, 6974
-_USUAL_PERCENTILES = (1, 99)  # of the site's gas; one misread sample must not stretch the working range
+USUAL_PERCENTILES = (1, 99)  # of the site's gas; one misread sample must not stretch the working range
 
 
 @dataclass(frozen=True)
@@ -46,31 +45,38 @@ def nonlinearity(curves: Mapping[str, Curve], certified: Mapping[str, float], ga
     A component's error is that of its amount before normalisation. The working range is what the calibration's gases
     and the site's own span together.
     """
-    functions = {name: curves[name].function for name in sorted(curves, key=display_order) if certified.get(name)}
-    if gas.by_difference:
-        functions.pop("methane", None)
+    functions = functions_in_use(curves, certified, gas)
     samples, found = np.nan_to_num(gas.result[gas.is_whole]), []
     for name, function in functions.items():
         own = samples[:, gas.names.index(name)] if name in gas.names else np.zeros(0)
         own = own[own > 0]
-        ends = [*_calibrated_range(function), *(np.percentile(own, _USUAL_PERCENTILES) if len(own) else ())]
+        ends = [*calibrated_range(function), *(np.percentile(own, USUAL_PERCENTILES) if len(own) else ())]
         errors = (_errors(function, certified[name], each) for each in (np.linspace(min(ends), max(ends), _STEPS), own))
         found.append(Nonlinearity(name, next(errors), next(errors), certified[name]))
     if not found or not len(samples):
         return found
     over_range, at_site = (
-        _calorific_value_errors(functions, certified, gas, each)
+        calorific_value_errors(functions, certified, gas, each)
         for each in (_hypothetical_gases(found, gas, samples), samples)
     )
     return [*found, Nonlinearity(None, over_range, at_site, None)] if len(at_site.true) else found
 
 
-def _calibrated_range(function: AnalysisFunction) -> Floats:
+def functions_in_use(
+    curves: Mapping[str, Curve], certified: Mapping[str, float], gas: Compositions
+) -> dict[str, AnalysisFunction]:
+    """Return the functions of the components that are measured against the routine gas."""
+    names = (name for name in sorted(curves, key=display_order) if not (gas.by_difference and name == "methane"))
+    return {name: curves[name].function for name in names if certified.get(name)}
+
+
+def calibrated_range(function: AnalysisFunction) -> Floats:
+    """Return the least and the greatest amount that a function was fitted on, in mol %."""
     return function.amount(np.array(function.areas))
 
 
 def _errors(function: AnalysisFunction, certified: float, true: Floats) -> Errors:
-    least, greatest = _calibrated_range(function)
+    least, greatest = calibrated_range(function)
     error = np.where(true > 0, one_point_error(function, true, np.array([certified])), 0)
     return Errors(true, error, (true > 0) & ((true < least) | (true > greatest)))
 
@@ -89,9 +95,10 @@ def _hypothetical_gases(found: list[Nonlinearity], gas: Compositions, samples: F
     return gases[(least <= gases[:, gas.methane]) & (gases[:, gas.methane] <= greatest)]
 
 
-def _calorific_value_errors(
+def calorific_value_errors(
     functions: Mapping[str, AnalysisFunction], certified: Mapping[str, float], gas: Compositions, true: Floats
 ) -> Errors:
+    """Work out the errors of gross calorific value in MJ/m³ for gases with these true amounts, after normalisation."""
     raw, is_extrapolated = true.copy(), np.zeros(len(true), dtype=bool)
     for column, name in enumerate(gas.names):
         if name in functions:

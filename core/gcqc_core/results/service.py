@@ -18,7 +18,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gcqc_core.calibration.factors import Calibrations
-from gcqc_core.calibration.queries import calibrations_since, pooled_injections
+from gcqc_core.calibration.queries import all_cylinder_uses, calibrations_since, pooled_injections
 from gcqc_core.calibration.responses import Responses
 from gcqc_core.db.batch import Batch, Touched
 from gcqc_core.db.snapshot import Snapshot
@@ -35,7 +35,8 @@ from gcqc_core.model.notes import NoteKind
 from gcqc_core.model.periods import Selection, Span
 from gcqc_core.model.runs import Kind
 from gcqc_core.model.tables import Indices, array_of, nullable, records_of, take_texts
-from gcqc_core.results.multi_point import Injection, MultiPoint, chosen_series, multi_point
+from gcqc_core.results.evaluation import Evaluation, evaluate
+from gcqc_core.results.multi_point import MOST_REPEATS, Injection, MultiPoint, chosen_series, multi_point
 from gcqc_core.results.nonlinearity import Nonlinearity, nonlinearity
 from gcqc_core.results.queries.decisions import (
     SampleInjection,
@@ -123,15 +124,28 @@ def run_properties(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> pa.Table
     return pa.concat_tables(parts).sort_by("run")
 
 
+def result_peaks(
+    snapshot: Snapshot, rules: Rules, runs: pa.Table
+) -> tuple[pa.Table, dict[int, tuple[Status, str | None, Replicates]]]:
+    """Fetch the amounts that the results of `runs` are made from. For a lab's run, those are its attempt's means.
+
+    Return them with the attempt of each lab's run, by its index, as `attempts_of` gives it.
+    """
+    peaks, of_labs = peaks_of(snapshot, runs, _PEAK_FIELDS), np.flatnonzero(array_of(runs["series_id"].is_valid()))
+    if not len(of_labs):
+        return peaks, {}
+    keys = list(zip(*(runs[name].take(of_labs).to_pylist() for name in ("series_id", "attempt")), strict=True))
+    attempts = dict(attempts_of(snapshot, rules, {series for series, _ in keys}))
+    in_lab = {run: attempts[key] for run, key in zip(of_labs.tolist(), keys, strict=True)}
+    means = [peak | {"run": run} for run, (*_, replicates) in in_lab.items() for peak in replicates.peaks()]
+    single = peaks.filter(~pc.field("run").isin(pa.array(of_labs)))
+    return pa.concat_tables([single, pa.Table.from_pylist(means, peaks.schema)]), in_lab
+
+
 def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[Sample]:
     """Work out a result for each of `runs`. That of a lab's run is the result of its attempt."""
     rows: list[dict[str, Any]] = runs.to_pylist()
-    attempts = dict(attempts_of(snapshot, rules, {row["series_id"] for row in rows if row["series_id"]}))
-    in_lab = {run: attempts[row["series_id"], row["attempt"]] for run, row in enumerate(rows) if row["series_id"]}
-    peaks = peaks_of(snapshot, runs).select(_PEAK_FIELDS)
-    means = [peak | {"run": run} for run, (*_, replicates) in in_lab.items() for peak in replicates.peaks()]
-    single = peaks.filter(~pc.field("run").isin(pa.array(list(in_lab), pa.int64())))
-    peaks = pa.concat_tables([single, pa.Table.from_pylist(means, peaks.schema)])
+    peaks, in_lab = result_peaks(snapshot, rules, runs)
     calibrations = calibrations_since(snapshot, {rows[run]["analyser"] for run in in_lab}, pc.min(runs["time"]).as_py())
 
     def above_range(run: int) -> dict[str, float]:
@@ -396,8 +410,8 @@ def _moment_of(run: RunRow) -> Touched:
 
 def review_runs(
     batch: Batch, selection: Selection, wanted: RunFilter, decision: Decision, reason: str, seen: int | None
-) -> int:
-    """Accept or reject the results that match a filter, and return how many runs that covers.
+) -> pa.Table:
+    """Accept or reject the results that match a filter, and return the runs that that covers.
 
     The computed verdict stays as it is. `seen` is the batch at which the person was looking: what came after it is not
     covered.
@@ -421,7 +435,7 @@ def review_runs(
         f"results_{decision}", analyser=selection.analyser, run_id=wanted.run_id, runs=len(runs), first_at=first,
         last_at=last, reason=reason,
     )  # fmt: skip
-    return len(runs)
+    return runs
 
 
 # Multi-point calibrations.
@@ -451,6 +465,35 @@ def nonlinearity_of(
     found = nonlinearity(curves, as_measured(rules.certified(routine), curves), gas)
     measured = {name for name, runs in zip(gas.names, gas.measured.T, strict=True) if runs.any()}
     return found, measured - {each.component for each in found}
+
+
+def latest_curves(snapshot: Snapshot, rules: Rules, analyser: str) -> MultiPoint | ApprovedMultiPoint | None:
+    """Return an analyser's approved functions, or else those that could be approved. Later test gases go before both."""
+    approved = next((each for each in reversed(rules.primaries) if each.analyser == analyser), None)
+    tests = [
+        each.last_at for each in all_cylinder_uses(snapshot) if (each.analyser, each.kind) == (analyser, Kind.TEST)
+    ]
+    if approved and not any(each > approved.time for each in tests):
+        return approved
+    found = fit_multi_point(snapshot, rules, Selection(analyser))
+    return found if found and found.curves else approved
+
+
+def routine_gases(snapshot: Snapshot, rules: Rules, analyser: str) -> list[str]:
+    """Return the keys of the certified cylinders, with the analyser's calibration gas in routine use first."""
+    uses = [each for each in all_cylinder_uses(snapshot) if (each.analyser, each.kind) == (analyser, Kind.CALIBRATION)]
+    keys = [*(each.cylinder for each in sorted(uses, key=lambda each: each.series <= MOST_REPEATS)), *rules.cylinders]
+    keys.sort(key=lambda key: key in rules.cylinders and rules.cylinders[key].use != Kind.CALIBRATION)
+    return [key for key in dict.fromkeys(keys) if rules.certified(key)]
+
+
+def evaluation_of(
+    snapshot: Snapshot, rules: Rules, curves: Mapping[str, Curve], routine: str, period: Selection, stream: str
+) -> Evaluation | None:
+    """Evaluate one-point calibration on the cylinder `routine`, within the range of a stream's samples in a period."""
+    runs = spread_of_samples(snapshot, period, _MOST_SITE_SAMPLES, stream)
+    gas = Compositions(runs, peaks_of(snapshot, runs), rules.setup(period.analyser or "", stream), are_samples=True)
+    return evaluate(curves, as_measured(rules.certified(routine), curves), gas)
 
 
 def approve_primary(

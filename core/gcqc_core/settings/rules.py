@@ -9,7 +9,7 @@ from typing import Literal
 from gcqc_core.model.cylinders import Cylinders
 from gcqc_core.model.findings import Severity, check_named
 from gcqc_core.model.functions import ApprovedMultiPoint
-from gcqc_core.model.notes import Mark, Note
+from gcqc_core.model.notes import Blending, Mark, Note
 from gcqc_core.model.runs import Kind
 from gcqc_core.settings.methods import USUAL_CONDITIONS
 from gcqc_core.settings.schema import Analyser, Settings, Stream
@@ -48,6 +48,7 @@ class Rules:
     marks: Sequence[Mark] = ()  # in order of their start, and then of their making
     primaries: Sequence[ApprovedMultiPoint] = ()  # in order of time, and then of their approval
     traits: Mapping[str, Traits] = field(default_factory=dict)  # by analyser
+    blendings: Sequence[Blending] = ()
     _by_name: dict[tuple[str, str | None], Setup] = field(default_factory=dict, init=False, compare=False)
     _by_content: dict[tuple[object, ...], Setup] = field(default_factory=dict, init=False, compare=False)
 

@@ -1,10 +1,12 @@
 """Every setting, with its default, and how analysers and streams inherit them. docs/settings.md is made from them."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import time
 from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gcqc_core.model.components import fold, is_group
 from gcqc_core.model.findings import ALL_CHECKS, SITE_LIMIT
@@ -148,6 +150,18 @@ class Limits(Section):
     """A fixed allowance, which is added to that."""
     fresh_calibration_hours: float = Field(default=24.0, gt=0, le=240)
     """How old a lab's calibration may be after a pause of more than ten days."""
+    air_mol_percent: float = Field(default=0.3, gt=0, lt=100)
+    """The least step of nitrogen that [`air`](streams.md#air) reports. 1 % of air brings about 0.8."""
+    still_hours: float = Field(default=24.0, ge=24, le=10_000)
+    """How long a gas must stand still for [`sample_flow`](streams.md#sample-flow)."""
+    still_percent: float = Field(default=0.1, gt=0, le=1)
+    """The daily standard deviation of an amount, as a share of it, that is put down to the analyser's own drift."""
+    spot_sample_minutes: float = Field(default=120.0, gt=0, le=1440)
+    """How far from its time of sampling a [spot sample](comparisons.md#spot-samples) may be matched to a result."""
+    spot_sample_en: Positive = 1.0
+    """The greatest En between the two."""
+    control_calorific_value_percent: Annotated[float, Field(gt=0, lt=100)] | None = None
+    """How far a control gas's gross calorific value may lie from its certificate's. Unset, that is not checked."""
 
 
 class Stream(Section):
@@ -171,6 +185,14 @@ class Stream(Section):
     """Of groups, in g/mol, for mass fractions and concentrations: `{ C7 = 98.7 }`."""
     billing: Annotated[Billing | None, ChangeEffect.NONE] = None
     """Flow and price, for [what an incident cost](costs.md#energy-and-money)."""
+    sampling_point: Annotated[str, AfterValidator(str.strip)] = ""
+    """Where a lab takes [spot samples](comparisons.md#spot-samples) of this gas, as the lab's files name it."""
+    greatest_age_minutes: Annotated[float, ChangeEffect.NONE] = Field(default=60.0, gt=0, le=1_000_000)
+    """How old a composition may be that is [given to a flow computer](averages.md#for-a-flow-computer)."""
+    permitted_error_mj_m3: Annotated[Positive | None, ChangeEffect.NONE] = None
+    """The greatest permitted error of gross calorific value, in a [performance evaluation](evaluation.md)."""
+    permitted_bias_mj_m3: Annotated[Positive | None, ChangeEffect.NONE] = None
+    """The greatest permitted bias, likewise."""
 
 
 class Analyser(Stream):
@@ -205,9 +227,9 @@ class Analyser(Stream):
     """It measures only a part of each lab sample, which has no result until it is
     [joined](results.md#a-labs-sample) with another chromatograph's runs.
     """
-    control_days: Annotated[float | None, ChangeEffect.NONE] = Field(default=None, gt=0, le=3660)
+    control_days: float | None = Field(default=None, gt=0, le=3660)
     """How often a control gas must pass, by the lab's own plan. Acceptance shows when the next is due. Fleet and
-    `gcqc status` say so from a day before.
+    `gcqc status` say so from a day before, and an overdue one is a warning.
     """
     calibration_reason: str = ""
     """Why a lab GC may go longer between calibrations."""
@@ -245,6 +267,51 @@ class Analyser(Stream):
     """Settings for single streams, as `[analysers.NAME.streams.STREAM]`. A stream takes from its analyser what it
     does not set.
     """
+
+
+class Member(Section):
+    """One analyser's stream in a comparison."""
+
+    analyser: str = Field(min_length=1)
+    """Its name."""
+    stream: str | None = None
+    """Unset, it is the analyser's only stream, or else the one with no name."""
+    lag_minutes: float = Field(default=0.0, ge=-4320, le=4320)
+    """How much later the same gas reaches it than a member with no lag."""
+
+
+class Comparison(Section):
+    """One for each set of analysers on the same gas. Its limits are site limits. See [Comparisons](comparisons.md)."""
+
+    name: str = Field(min_length=1)
+    """What the pages call it."""
+    members: list[Member] = Field(min_length=2)
+    """Two or more. Where it is unclear which is off, the incident is on the later one."""
+    warning_percent: float = Field(default=0.1, gt=0, lt=100)
+    """The median difference in gross calorific value over 24 hours, beyond which it is a warning."""
+    action_percent: float = Field(default=0.25, gt=0, lt=100)
+    """Beyond this it is an action."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len({(each.analyser, each.stream) for each in self.members}) < len(self.members):
+            raise ValueError("one stream is among its members twice; name another analyser or stream")
+        if self.action_percent < self.warning_percent:
+            raise ValueError("action_percent must be at least warning_percent")
+        return self
+
+
+def _check_time_of_day(written: str) -> str:
+    if not (found := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", written.strip())):
+        raise ValueError(f"{written!r} is not a time of day; write one such as '06:00'")
+    return f"{found[1]:0>2}:{found[2]}"
+
+
+TimeOfDay = Annotated[
+    str,
+    BeforeValidator(lambda value: value.isoformat() if isinstance(value, time) else value),  # TOML has its own times
+    AfterValidator(_check_time_of_day),
+]
 
 
 class Folder(Section):
@@ -334,6 +401,8 @@ class Settings(Section):
     """How to read a date such as 02/03/2024. Unset, it is day first, but one with AM or PM is [settled by
     evidence](clocks.md#day-or-month-first).
     """
+    gas_day_start: Annotated[TimeOfDay, ChangeEffect.NONE] = "00:00"
+    """When a day of [averages](averages.md) begins, in the site's zone, such as `"06:00"`."""
     language: Annotated[Language | None, ChangeEffect.NONE] = None
     """Of pages, reports and messages. Unset, pages follow the browser, and the rest is in English."""
     public_url: Annotated[WebAddress | None, ChangeEffect.NONE] = None
@@ -358,6 +427,8 @@ class Settings(Section):
     """What `gcqc serve` watches."""
     analysers: dict[str, Analyser] = {}
     """What gcqc must be told of single analysers."""
+    comparisons: list[Comparison] = []
+    """Analysers that are on the same gas."""
     limits: Limits = Limits()
     """The site's own limits."""
     channels: Annotated[list[Channel], ChangeEffect.NONE] = []
@@ -404,6 +475,8 @@ class Settings(Section):
                 yield f"{table}.{name}: a built-in one has this name; choose another"
         if len(self.named_channels) < len(self.channels):
             yield "channels: two of them have the same name"
+        if len({each.name for each in self.comparisons}) < len(self.comparisons):
+            yield "comparisons: two of them have the same name"
         places: list[tuple[str, Analyser, Stream]] = [("", self.analyser(""), self.analyser(""))]
         for name, analyser in self.analysers.items():
             places.append((f"analysers.{name}.", analyser, analyser))

@@ -125,13 +125,13 @@ def toolbar() -> Any:
     return st.container(horizontal=True, vertical_alignment="bottom")
 
 
-def analyser_and_period(view: View) -> Selection:
-    """Show the choice of analyser and period, and return what is chosen.
+def analyser_and_period(view: View, among: Collection[str] = ()) -> Selection:
+    """Show the choice of analyser, of all or `among` some, and of period. Return what is chosen.
 
     A period ends at the analyser's latest data, so an old import is not blank.
     """
     t = view.t
-    analyser = select("analyser", t("page.analyser"), {name: name for name in view.periods})
+    analyser = select("analyser", t("page.analyser"), {name: name for name in among or view.periods})
     period = select(
         "period", t("page.period"), {key: t(f"page.period_{key}") for key in (*_PERIOD_DAYS, ALL, _CUSTOM)}, ALL, 190
     )

@@ -2,16 +2,18 @@
 
 from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
+from functools import partial
 
 import streamlit as st
 
 from gcqc_core.calibration.service import recent_calibration
 from gcqc_core.charts.gases import DAY
 from gcqc_core.incidents.causes import Cause
-from gcqc_core.incidents.service import Case
-from gcqc_core.model.findings import FILE_REFUSED
+from gcqc_core.incidents.service.cases import Case
+from gcqc_core.model.findings import COMPARISON, FILE_REFUSED
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.notes import Note, NoteKind
+from gcqc_core.streams.findings import StreamKey
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.forms import TypedMoment, form_key, moment_input, submit_form, withdrawal_form
 from gcqc_dashboard.components.markup import Column
@@ -52,6 +54,8 @@ def evidence_link(view: View, case: Case) -> str:
     t, incident, breach = view.t, case.incident, case.breach
     if incident.check_id == FILE_REFUSED:
         return view.link(t("incident.see_files"), "files", outcome="rejected")
+    if incident.check_id == COMPARISON:
+        return view.link(t("comparison.see"), "comparisons", analyser=incident.analyser, period=controls.ALL)
     if breach and incident.check_id in CHART_PAGES:
         gas = gas_key(breach.cylinder or "", incident.stream, is_daily=breach.kind == DAY)
         where = {"cylinder": gas, "metric": incident.check_id, "component": breach.finding.component or ""}
@@ -80,6 +84,20 @@ def show_notes(view: View, analyser: str) -> None:
             )
             labels = {each: f"{view.moment(each.time, analyser)} · {each.text}" for each in notes}
             withdrawal_form(view, t("note.wrong"), labels, view.backend.monitor.withdraw_note)
+        show_blendings(view, analyser)
+
+
+def show_blendings(view: View, analyser: str) -> None:
+    """Show which of an analyser's streams are marked as nitrogen-blended, with the form that takes a mark back."""
+    t, monitor = view.t, view.backend.monitor
+    labels = {
+        each: t("blending.marked", name=str(StreamKey(analyser, each.stream)), time=view.moment(each.since, analyser))
+        for each in view.rules.blendings
+        if each.analyser == analyser
+    }
+    if labels:
+        st.html(markup.quiet(markup.lines(*labels.values())))
+        withdrawal_form(view, t("blending.wrong"), labels, partial(monitor.mark_blended, is_blended=False))
 
 
 def _note_form(view: View, analyser: str) -> None:

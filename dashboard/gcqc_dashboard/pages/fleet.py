@@ -10,7 +10,7 @@ from gcqc_core.calibration.service import controls_due
 from gcqc_core.charts.gases import DAY
 from gcqc_core.fleet.queries import DoubtfulBaseline, rejected_files
 from gcqc_core.fleet.service import LONG_AGO, AnalyserState, State, channel_states, expiring_cylinders, fleet_state
-from gcqc_core.incidents.service import Case
+from gcqc_core.incidents.service.cases import Case
 from gcqc_core.model.findings import RECALCULATION, Metric
 from gcqc_core.model.messages import Message
 from gcqc_core.model.runs import cylinder_key
@@ -20,6 +20,7 @@ from gcqc_dashboard.components.incidents import evidence_link, headline, probabl
 from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.pages.charts.subject import CHART_PAGES, gas_key
 from gcqc_dashboard.view import View
+from gcqc_outputs.words import effect_in_words
 
 _FEW_FILES = 50
 _DATE = re.compile(r"(19|20)\d\d([-_.]?(0[1-9]|1[0-2])([-_.]?[0-3]\d)?)?")
@@ -40,7 +41,7 @@ def show(view: View) -> None:
     for due in controls_due(view.snapshot, view.rules, view.backend.monitor.clock()):
         if due.is_pressing:
             st.html(markup.notice(t(due.key, analyser=due.analyser, date=view.day(due.due_on)), "warn"))
-    states = fleet_state(view.snapshot, view.rules, view.backend.monitor.clock())
+    states = fleet_state(view.snapshot, view.rules, view.backend.monitor.clock(), view.backend.effects)
     if not view.periods:
         show_first_steps(view)
     if not states:
@@ -86,7 +87,9 @@ def show_first_steps(view: View) -> None:
 def _row(view: View, each: AnalyserState) -> list[str]:
     t, seen = view.t, each.activity
     name = view.link(each.name, "acceptance", analyser=each.name) if seen else each.name
-    reasons = [_incident(view, incident) for incident in each.incidents] or [_without_incident(view, each)]
+    reasons = [_incident(view, incident, each.effects.get(incident.incident.id)) for incident in each.incidents] or [
+        _without_incident(view, each)
+    ]
     reasons += [_doubt(view, doubt) for doubt in each.doubts]
     if each.window:
         until = markup.joined([t("incident.in_window"), view.time(each.window.ends_at, each.name)])
@@ -130,9 +133,10 @@ def warn_of_expiry(view: View) -> None:
         st.html(markup.notice(markup.joined([words, link]), "warn"))
 
 
-def _incident(view: View, case: Case) -> str:
+def _incident(view: View, case: Case, effect: float | None) -> str:
     t, cause = view.t, probable_cause(view, case)
     title = [headline(view, case), markup.quiet(t("cause.probable", cause=cause.lower())) if cause else ""]
+    title.append(markup.quiet(effect_in_words(t, effect)) if effect is not None else "")
     reason = [t.reason(case.breach.finding) if case.breach else "", markup.nowrap(evidence_link(view, case))]
     who = markup.joined(who_is_on_it(view, case), " · ")
     return markup.lines(markup.joined(title, " &ensp; "), markup.joined(reason), who and markup.quiet(who))

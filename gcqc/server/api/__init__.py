@@ -27,7 +27,13 @@ from gcqc_core.settings.layout import API
 from gcqc_outputs.exports.tables import schema_of, translate_messages
 from gcqc_outputs.names import TABLES
 
-_NOT_FOUND = ("incident.no_such", "incident.was_withdrawn", "report.no_such_analyser")
+_NOT_FOUND = (
+    "incident.no_such",
+    "incident.was_withdrawn",
+    "report.no_such_analyser",
+    "averages.which_stream",
+    "averages.no_recent_result",
+)
 
 _JSON_TYPES = {pa.types.is_integer: "integer", pa.types.is_floating: "number", pa.types.is_boolean: "boolean"}
 

@@ -1,4 +1,4 @@
-"""The API's routes for the fleet's state, uploads and acknowledgements."""
+"""The API's routes for the fleet's state, the latest composition, uploads and acknowledgements."""
 
 import asyncio
 import hashlib
@@ -6,15 +6,17 @@ from tempfile import SpooledTemporaryFile
 from typing import IO, Annotated
 
 from fastapi import APIRouter, HTTPException, Path, Query, Request, Response
+from pydantic import BaseModel, ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
-from gcqc.server.api.models import Acknowledged, Acknowledgement, Fleet, Receipt, error_responses
+from gcqc.server.api.models import Acknowledged, Acknowledgement, Composition, Fleet, Receipt, error_responses
 from gcqc.site import Site
+from gcqc_core.billing.service import latest_result
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.incidents.handling import StepKind
 from gcqc_core.incidents.queries import incidents_by_id
-from gcqc_core.incidents.service import incident_rows
+from gcqc_core.incidents.service.cases import incident_rows
 from gcqc_core.model.files import API_PREFIX, Outcome
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Caller, Role
@@ -28,8 +30,18 @@ _BINARY_BODY = {
 }
 
 
+class _OfStream(BaseModel):
+    model_config = ConfigDict(extra="forbid")  # a misspelt filter must not give another stream's gas
+
+    analyser: str = Field(min_length=1, description="Its name.")
+    stream: str | None = Field(None, description="It may be left out if the analyser has only one.")
+    greatest_age_minutes: float | None = Field(
+        None, gt=0, le=1_000_000, description="In place of the stream's setting."
+    )
+
+
 def router(site: Site) -> APIRouter:
-    """Return the routes that give the fleet's state, take an uploaded file and acknowledge an incident."""
+    """Return the routes that give the fleet's state and a composition, take an uploaded file and acknowledge an incident."""
     routes, in_memory = APIRouter(), asyncio.Lock()
 
     @routes.get(
@@ -41,6 +53,24 @@ def router(site: Site) -> APIRouter:
         return Fleet.model_validate(
             status.status_data(status.fleet_status(site.monitor, site.directory, site.served_at))
         )
+
+    @routes.get(
+        "/composition",
+        summary="A stream's latest composition that counts",
+        description="For a flow computer. Results that averages leave out are passed over.",
+        response_description="It is no older than the greatest age.",
+        responses=error_responses(404),
+    )
+    def composition(asked: Annotated[_OfStream, Query()]) -> Composition:
+        now = site.monitor.clock()
+        with site.database.read() as snapshot:
+            rules = site.monitor.rules(snapshot)
+            found = latest_result(snapshot, rules, asked.analyser, asked.stream, now, asked.greatest_age_minutes)
+        return Composition(
+            analyser=asked.analyser, stream=found.stream, run_id=found.run_id, time=found.time,
+            age_seconds=round(max((now - found.time).total_seconds(), 0), 1), mol_percent=found.amounts,
+            properties=found.properties, **found.conditions._asdict(),
+        )  # fmt: skip
 
     @routes.put(
         "/files/{name}",

@@ -12,7 +12,7 @@ _REFUSALS = {
     400: "A parameter is wrong or unknown.",
     401: "No valid token.",
     403: "The token's role is too low, or the host or origin is not this service's.",
-    404: "There is no such analyser or incident.",
+    404: "There is no such analyser, stream or incident, or no composition that is recent enough.",
     413: "The file is too large.",
     503: "The database cannot be used just now. Try again later.",
 }
@@ -36,6 +36,7 @@ class OpenIncident(BaseModel):
     opened_at: datetime
     reason: str
     cause: str
+    calorific_effect_percent: float | None = Field(description="On gross calorific value, where that is known.")
 
 
 class Analyser(BaseModel):
@@ -77,6 +78,19 @@ class Fleet(BaseModel):
     multi_point_due: list[DueCalibration]
     controls_due: list[DueCalibration]
     channels: list[Channel]
+
+
+class Composition(BaseModel):
+    analyser: str
+    stream: str
+    run_id: str
+    time: datetime
+    age_seconds: float
+    mol_percent: dict[str, float] = Field(description="The normalised amounts, by component.")
+    properties: dict[str, float] = Field(description="By ISO 6976, in the units of the table `averages`.")
+    combustion_temperature_c: float
+    metering_temperature_c: float
+    metering_pressure_kpa: float
 
 
 class Receipt(BaseModel):

@@ -4,8 +4,8 @@ import base64
 import json
 from collections.abc import Callable
 from dataclasses import astuple
-from datetime import UTC, datetime
-from typing import Annotated
+from datetime import datetime
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query
 from fastapi.responses import JSONResponse
@@ -17,7 +17,7 @@ from gcqc_core.model.messages import GcqcError
 from gcqc_outputs.exports.formats import plain_rows
 from gcqc_outputs.exports.tables import PageCursor, export_page, translate_messages
 from gcqc_outputs.names import OF_INCIDENTS, TABLES, ExportRequest
-from gcqc_outputs.requests import analyser_filter_warning, selection_of
+from gcqc_outputs.requests import analyser_filter_warning, export_selection
 
 _PLACE = TypeAdapter[tuple[str, datetime | None, int]](
     tuple[str, AwareDatetime | None, Annotated[int, Field(ge=0, lt=2**40)]]
@@ -45,9 +45,16 @@ class _ByIncident(_OfAnalyser):
     incident: str | None = Field(None, description="Only of the incident with this id.")
 
 
+class _OfAverages(_OfAnalyser):
+    stream: str | None = Field(None, description="Only of this stream.")
+    interval: Literal["hour", "day", "month"] = Field("day", description="What is averaged over.")
+    wide: bool = Field(False, description="A row for each period, with a field of means for each name.")
+
+
 _FILTERS: dict[str, type[_Paged]] = {
     "audit": _Paged,
     "incidents": _OfIncidents,
+    "averages": _OfAverages,
     **dict.fromkeys(OF_INCIDENTS, _ByIncident),
 }
 
@@ -71,8 +78,11 @@ def _endpoint(site: Site, table: str) -> Callable[..., JSONResponse]:
     def rows(asked: _Paged) -> JSONResponse:
         given = asked.model_dump()
         analyser, period = given.get("analyser") or None, {end: given[end] for end in ("start", "end") if given[end]}
-        selection = selection_of(analyser, period, UTC)
-        wanted = ExportRequest(table, selection, given.get("withdrawn", False), given.get("incident") or None)
+        selection = export_selection(table, analyser, period, site.monitor.settings)
+        wanted = ExportRequest(
+            table, selection, given.get("withdrawn", False), given.get("incident") or None,
+            interval=given.get("interval"), stream=given.get("stream"), is_wide=given.get("wide", False),
+        )  # fmt: skip
         with site.database.read() as snapshot:
             found, next_place = export_page(
                 snapshot, site.monitor.rules(snapshot), wanted, _decode_cursor(asked.cursor), asked.limit

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 
-from gcqc_core.incidents.service import FolderFault, IsLoading
+from gcqc_core.incidents.service.arrivals import FolderFault, IsLoading
 from gcqc_core.intake.queries.files import rewritten_paths
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.people import SYSTEM

@@ -17,7 +17,8 @@ from gcqc_core.i18n import ENGLISH
 from gcqc_core.incidents.costs import Cost, Estimate
 from gcqc_core.incidents.episodes import Incident
 from gcqc_core.incidents.queries import incident_by_id, incidents_within
-from gcqc_core.incidents.service import Assessment, Case, cases_of
+from gcqc_core.incidents.service.assessment import Assessment
+from gcqc_core.incidents.service.cases import Case, cases_of
 from gcqc_core.model.components import display_order
 from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.periods import Selection

@@ -12,10 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gcqc_core.audit.queries.exports import stored_rows
+from gcqc_core.billing.averages import AVERAGES, wide_form
+from gcqc_core.billing.gas_days import Interval
+from gcqc_core.billing.service import stream_averages, stream_named
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.incidents.queries import incidents_overlapping
-from gcqc_core.incidents.service import incident_rows
+from gcqc_core.incidents.service.cases import incident_rows
 from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.periods import Selection
 from gcqc_core.results.queries.runs import FINDING_COLUMNS, analysers_in, finding_of, pages_of_runs, time_after
@@ -23,7 +26,7 @@ from gcqc_core.settings.rules import Rules
 from gcqc_outputs.exports.derived import RUN_TABLES, rows_of_incidents
 from gcqc_outputs.exports.formats import BYTE_ORDER_MARK, as_csv, as_json, as_parquet, as_xlsx
 from gcqc_outputs.exports.results_xml import results_as_xml
-from gcqc_outputs.names import OF_INCIDENTS, ExportRequest
+from gcqc_outputs.names import INTERVALS, OF_INCIDENTS, ExportRequest
 
 _FINDING_FIELDS = FINDING_COLUMNS.replace("check_id", "check").split(", ")
 _WRITERS: dict[str, Callable[[pa.Schema, Iterable[pa.Table]], Iterator[bytes]]] = {
@@ -31,12 +34,14 @@ _WRITERS: dict[str, Callable[[pa.Schema, Iterable[pa.Table]], Iterator[bytes]]] 
 }  # fmt: skip
 
 _BY_ANALYSER_AND_TIME = ("runs", "findings", *RUN_TABLES)
-_USUAL_ROWS_PER_RUN = 10
+_USUAL_ROWS_PER_RUN, _ROWS_PER_CHUNK = 10, 20_000
 
 
 def export_rows(snapshot: Snapshot, rules: Rules, wanted: ExportRequest) -> Iterator[pa.RecordBatch]:
     """Yield the rows of any export table, piece by piece. The first piece is empty, and gives the columns."""
     table, selection = wanted.table, wanted.selection
+    if table != "averages" and (wanted.interval or wanted.is_wide or wanted.stream is not None):
+        raise GcqcError("averages.only_for_averages")
     if table in OF_INCIDENTS:
         yield from rows_of_incidents(snapshot, rules, table, selection, wanted.incident)
     elif wanted.incident:
@@ -46,11 +51,28 @@ def export_rows(snapshot: Snapshot, rules: Rules, wanted: ExportRequest) -> Iter
         yield pa.RecordBatch.from_pylist([], schema)
         for runs in pages_of_runs(snapshot, selection, only_results=only_results):
             yield from rows_of(snapshot, rules, runs).to_batches()
+    elif table == "averages":
+        yield from _averages(snapshot, rules, wanted)
     elif table == "incidents":
         rows = incident_rows(snapshot, incidents_overlapping(snapshot, selection, with_withdrawn=wanted.withdrawn))
         yield from (pa.RecordBatch.from_pylist([], rows.schema), *rows.to_batches())
     else:
         yield from stored_rows(snapshot, table, selection)
+
+
+def _averages(snapshot: Snapshot, rules: Rules, wanted: ExportRequest) -> Iterator[pa.RecordBatch]:
+    if (wanted.interval or "day") not in INTERVALS:
+        raise GcqcError("averages.bad_interval", text=wanted.interval or "")
+    if wanted.stream is not None and wanted.selection.analyser:
+        stream_named(snapshot, wanted.selection.analyser, wanted.stream)
+    parts = stream_averages(snapshot, rules, wanted.selection, Interval(wanted.interval or "day"), wanted.stream)
+    schema = AVERAGES
+    if wanted.is_wide:
+        wide = wide_form(pa.concat_tables([AVERAGES.empty_table(), *parts]))
+        schema, parts = wide.schema, iter([wide])
+    yield pa.RecordBatch.from_pylist([], schema)
+    for rows in parts:
+        yield from rows.to_batches(_ROWS_PER_CHUNK)
 
 
 def export(

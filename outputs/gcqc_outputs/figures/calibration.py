@@ -6,9 +6,10 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from gcqc_core.gas.properties import HEAT
 from gcqc_core.i18n import Translator
 from gcqc_core.results.multi_point import ComponentFit
-from gcqc_core.results.nonlinearity import HEAT, Errors, Nonlinearity
+from gcqc_core.results.nonlinearity import Errors, Nonlinearity
 from gcqc_core.standards.gost31371 import GREATEST_GAMMA
 from gcqc_outputs.figures.style import ACTION, NEUTRAL, Spec, base_layout, colour, escape_markup
 

@@ -1,10 +1,14 @@
 """Reports as PDF, and the evidence pack, which is asked for as they are."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date, timedelta
 from functools import partial
 
 from gcqc_core.audit.service.lineage import find_run
+from gcqc_core.billing.gas_days import GasDays
+from gcqc_core.billing.service import statement_of, stream_named
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.fleet.queries import data_periods
 from gcqc_core.i18n import Translator
@@ -16,8 +20,10 @@ from gcqc_core.results.queries.runs import RunRow
 from gcqc_outputs.evidence.pack import PackRequest, evidence_pack
 from gcqc_outputs.reports.calibration import calibration_record
 from gcqc_outputs.reports.document import Document
+from gcqc_outputs.reports.evaluation import evaluation_report
 from gcqc_outputs.reports.period import period_report
 from gcqc_outputs.reports.sample import sample_report
+from gcqc_outputs.reports.statement import statement_report
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,9 @@ class ReportRequest:
     run_id: str = ""
     remarks: str = ""
     with_older_entries: bool = False
+    stream: str | None = None
+    month: str | None = None  # of a statement, as 2024-03; by default the last that is over
+    routine: str | None = None  # of an evaluation: the calibration gas; by default that in use
 
 
 def write_report(
@@ -45,6 +54,15 @@ def write_report(
         yield sample_report(page, _run(snapshot, request.run_id), request.remarks)
     elif request.kind == "calibration":
         yield calibration_record(page, _run(snapshot, request.run_id))
+    elif request.kind in ("statement", "evaluation"):
+        if (analyser := request.selection.analyser) is None:
+            raise GcqcError("report.needs_analyser")
+        stream = stream_named(snapshot, analyser, request.stream).stream
+        if request.kind == "evaluation":
+            yield evaluation_report(page, request.selection, stream, request.routine)
+        else:
+            statement = statement_of(snapshot, rules, analyser, stream, _month(request.month, page), now)
+            yield statement_report(page, statement, *monitor.issue_statement(statement, actor))
     else:
         _check_analyser(snapshot, request.selection.analyser)
         if request.kind == "period":
@@ -54,6 +72,14 @@ def write_report(
                 request.selection, partial(monitor.record_pack, actor=actor), request.with_older_entries
             )
             yield from evidence_pack(snapshot, rules, wanted, now, notes)
+
+
+def _month(written: str | None, page: Document) -> date:
+    if not written:
+        return (GasDays.of(page.settings).day_of(page.now).replace(day=1) - timedelta(days=1)).replace(day=1)
+    if not (found := re.fullmatch(r"([12]\d{3})-(0?[1-9]|1[0-2])", written.strip())):
+        raise GcqcError("statement.bad_month", text=written)
+    return date(int(found[1]), int(found[2]), 1)
 
 
 def _run(snapshot: Snapshot, wanted: str) -> RunRow:

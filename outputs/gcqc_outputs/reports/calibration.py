@@ -38,6 +38,8 @@ def calibration_record(page: Document, run: RunRow) -> bytes:
     Of a long series it shows only the attempts around the run's own.
     """
     t = page.t
+    if run.kind == Kind.TEST:
+        raise GcqcError("evaluation.is_test_gas", id=run.id)
     if run.kind == Kind.SAMPLE or run.series_id is None:
         raise GcqcError("report.not_a_calibration" if run.kind == Kind.SAMPLE else "report.superseded", id=run.id)
     series = runs_of_series(page.snapshot, run.series_id)

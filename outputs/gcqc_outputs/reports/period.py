@@ -1,16 +1,10 @@
-"""The quality-control report of a period: verdicts, charts, incidents, reviews and changes, analyser by analyser.
-
-Its charts are for paper: lines and marks on a unit square, which report.typ draws.
-"""
+"""The quality-control report of a period: verdicts, charts, incidents, reviews and changes, analyser by analyser."""
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
-from typing import Any, TypeVar
-
-import numpy as np
-import pyarrow as pa
+from dataclasses import replace
+from datetime import timedelta
+from typing import TypeVar
 
 from gcqc_core.acceptance.queries import verdict_counts
 from gcqc_core.audit.queries import lineage, trail
@@ -21,33 +15,30 @@ from gcqc_core.fleet.queries import data_periods
 from gcqc_core.fleet.service import coverage_by_analyser
 from gcqc_core.incidents.causes import Cause
 from gcqc_core.incidents.queries import incidents_within
-from gcqc_core.incidents.service import Case, cases_of
+from gcqc_core.incidents.service.cases import Case, cases_of
 from gcqc_core.model.chain import Entry
 from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import Status
 from gcqc_core.model.messages import Message
 from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind, cylinder_key
-from gcqc_core.model.tables import Floats, array_of
 from gcqc_core.results.queries.decisions import review_counts, reviews_within
 from gcqc_core.results.reviews import REVIEW_STATES
 from gcqc_core.standards.iso6976 import FORMULAS
-from gcqc_outputs.figures.control import Chart, split_charts
-from gcqc_outputs.figures.style import ACTION, NEUTRAL, WARNING, colour
+from gcqc_outputs.figures.control import split_charts
 from gcqc_outputs.figures.trends import split_trends
 from gcqc_outputs.reports.document import Cell, Column, Document, reviews
-from gcqc_outputs.words import Words, action_of, details_of, gas_of, reason_of
+from gcqc_outputs.reports.panels import control_panel, trend_panel
+from gcqc_outputs.reports.summary import fleet_summary
+from gcqc_outputs.words import action_of, details_of, gas_of, reason_of
 
 _MOST_ROWS = 100
 _RETROACTIVE_ACTIONS = (
     "rules_", "analyser_", "cylinder_", "note_", "baseline_", "exclusion_", "primary_", "revision_", "sample_",
-    "restored",
+    "blending_", "restored",
 )  # fmt: skip
 _TRENDS = ("volume_gross_calorific_value", "wobbe_index")
 _Row = TypeVar("_Row")
-
-_DOTTED_UP_TO = 60
-_MARGIN = 0.07
 
 
 def period_report(page: Document, selection: Selection) -> bytes:
@@ -55,8 +46,10 @@ def period_report(page: Document, selection: Selection) -> bytes:
     t, whole, periods = page.t, Selection(), data_periods(page.snapshot)
     analysers = [selection.analyser] if selection.analyser else list(periods)
     coverage = coverage_by_analyser(page.snapshot, page.rules)
-    for number, analyser in enumerate(analysers):
-        if number:
+    if selection.analyser is None:
+        fleet_summary(page, selection, analysers)
+    for analyser in analysers:
+        if selection.analyser is None:
             page.add("break_page")
         _analyser(page, replace(selection, analyser=analyser), analyser, coverage.get(analyser, ()))
     _changes(page, selection)
@@ -186,7 +179,7 @@ def _relevant_changes(page: Document, selection: Selection) -> Iterator[Entry]:
     for entry in trail.all_entries(page.snapshot, wanted):
         detail = json.loads(entry.detail)
         is_of_the_past = entry.time < selection.end or entry.action.startswith(_RETROACTIVE_ACTIONS)
-        if entry.action.startswith(("incident_", "results_", "pack_")) or not is_of_the_past:
+        if entry.action.startswith(("incident_", "results_", "pack_", "statement_")) or not is_of_the_past:
             continue
         if name is None:
             yield entry
@@ -222,93 +215,3 @@ def _changes(page: Document, selection: Selection) -> None:
         for each in _latest(page, entries)
     ]
     page.table([*columns, Column(t("baseline.what"), share=3.5), Column(t("calibration.reason"), share=1.3)], rows)
-
-
-# Charts for paper
-
-
-@dataclass(frozen=True)
-class _Line:
-    y: Floats
-    colour: str
-    width: float
-    dash: str = "solid"
-    is_stepped: bool = False
-
-
-def control_panel(words: Words, analyser: str, name: str, chart: Chart) -> dict[str, Any]:
-    """Return a control chart as a panel for report.typ, in per cent from the centre line, as on the pages."""
-    centre = chart.usual_centre
-    y, lines = 100 * (chart.value / centre - 1), [_Line(np.zeros(len(centre)), NEUTRAL, 0.3, is_stepped=True)]
-    for width, tint, dash in ((chart.warning_width, WARNING, "dashed"), (chart.action_width, ACTION, "solid")):
-        lines += [] if chart.advisory else [_Line(s * 100 * width / centre, tint, 0.5, dash, True) for s in (1, -1)]
-    tones = np.select(
-        [chart.excluded, chart.status == Status.FAIL, chart.status == Status.WARN], ["unknown", "bad", "warn"], ""
-    )
-    title = words.t.component(name) + (f" · {words.t('term.advisory').lower()}" if chart.advisory else "")
-    return _panel(words, analyser, title, chart.time, [*lines, _Line(y, colour(name), 0.7)], tones.tolist(), 46)
-
-
-def trend_panel(words: Words, analyser: str, title: str, trend: pa.Table) -> dict[str, Any]:
-    """Return a quantity's trend as a panel for report.typ."""
-    line = _Line(array_of(trend["value"]), colour(None), 0.6)
-    return _panel(words, analyser, title, trend["time"], [line], [""] * len(trend), 56)
-
-
-def _panel(
-    words: Words,
-    analyser: str,
-    title: str,
-    times: pa.ChunkedArray,
-    lines: Sequence[_Line],
-    tones: list[str],
-    height: int,
-) -> dict[str, Any]:
-    """Scale lines onto a panel's unit square. The last line is that of the values, whose points get the `tones`."""
-    instants = array_of(times.cast(pa.int64())).astype(np.float64)
-    x = _scaled(instants, instants[0], instants[-1])
-    low, high = (float(end(np.concatenate([each.y for each in lines]))) for end in (np.nanmin, np.nanmax))
-    usual = "info" if len(x) <= _DOTTED_UP_TO else ""
-    points = zip(x.tolist(), _scaled(lines[-1].y, low, high).tolist(), tones, strict=True)
-
-    def day(time: datetime) -> str:
-        return words.day(time.astimezone(words.zone(analyser)).date())
-
-    return {
-        "title": title,
-        "height": height,
-        "first": day(times[0].as_py()),
-        "last": day(times[-1].as_py()),
-        "y_ticks": [[float(_scaled(np.array(tick), low, high)), label] for tick, label in _ticks(words, low, high)],
-        "lines": [
-            {"points": path, "colour": each.colour, "width": each.width, "dash": each.dash}
-            for each in lines
-            if len(path := _path(x, _scaled(each.y, low, high), each.is_stepped)) > 1
-        ],
-        "marks": [[*at, tone or usual, 3.6 if tone else 1.6] for *at, tone in points if tone or usual],
-    }
-
-
-def _scaled(values: Floats, low: float, high: float) -> Floats:
-    share = (values - low) / (high - low) if high > low else values * 0 + 0.5
-    return np.round(_MARGIN / 2 + share * (1 - _MARGIN), 4)
-
-
-def _path(x: Floats, y: Floats, is_stepped: bool) -> list[list[float]]:
-    x, y = x[~np.isnan(y)], y[~np.isnan(y)]
-    if is_stepped and len(x):
-        changes = np.flatnonzero(np.r_[True, y[1:] != y[:-1]])
-        x, y = np.repeat(np.r_[x[changes], x[-1]], 2)[1:-1], np.repeat(y[changes], 2)
-    path: list[list[float]] = np.column_stack([x, y]).tolist()
-    return path
-
-
-def _ticks(words: Words, low: float, high: float) -> list[tuple[float, str]]:
-    """Return two to five round values for an axis, with their labels. A constant gets only one."""
-    if high - low <= 1e-9 * max(1, abs(high)):
-        return [(low, words.number(low))]
-    power = 10.0 ** np.floor(np.log10((high - low) / 2))
-    step = next(power * each for each in (5, 2, 1) if power * each <= (high - low) / 2)
-    places = max(0, -int(np.floor(np.log10(step))))
-    ticks = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
-    return [(tick, words.fixed(tick, f".{places}f")) for tick in ticks.tolist()]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from gcqc_core.audit.service.details import own_findings, run_detail
 from gcqc_core.audit.service.lineage import Lineage, lineage_of
 from gcqc_core.gas.parts import decode_parts
-from gcqc_core.incidents.service import incidents_doubting
+from gcqc_core.incidents.service.doubts import incidents_doubting
 from gcqc_core.model.components import COMPONENTS
 from gcqc_core.model.findings import Status
 from gcqc_core.model.messages import GcqcError

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gcqc_core.incidents.service import preview_incidents
+from gcqc_core.incidents.service.tracking import preview_incidents
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.notes import Mark
 from gcqc_core.settings.schema import Limits

@@ -1,7 +1,8 @@
 import pytest
 
 from gcqc_core.incidents.queries import incidents_within
-from gcqc_core.incidents.service import cases_of, period_in_doubt
+from gcqc_core.incidents.service.cases import cases_of
+from gcqc_core.incidents.service.doubts import period_touched
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.periods import Selection
 from support import balanced, control, day, iso, sample
@@ -168,7 +169,7 @@ def test_the_results_in_doubt_begin_at_the_last_good_control_and_end_with_the_in
     chart(bench, 1, 1.025, 1.05, 1, 1, 1)
     with bench.site.database.read() as snapshot:
         (incident,) = incidents_within(snapshot, Selection())
-        assert period_in_doubt(snapshot, *cases_of(snapshot, [incident])) == (day(0), Selection("GC", day(0), day(5)))
+        assert period_touched(snapshot, *cases_of(snapshot, [incident])) == (day(0), Selection("GC", day(0), day(5)))
 
 
 def test_closing_does_not_stretch_an_incident_that_had_lapsed_long_before(bench):

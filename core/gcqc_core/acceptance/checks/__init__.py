@@ -10,6 +10,7 @@ from gcqc_core.acceptance.checks.composition import (
     check_sum,
     check_usable_result,
 )
+from gcqc_core.acceptance.checks.control_calorific_value import check_control_calorific_value
 from gcqc_core.acceptance.checks.of_attempts import AttemptCheck
 from gcqc_core.acceptance.checks.of_runs import RunCheck
 from gcqc_core.acceptance.checks.peaks import check_resolution, check_windows
@@ -21,7 +22,15 @@ from gcqc_core.acceptance.checks.repeatability import (
     check_control_repeatability,
     check_repeatability,
 )
-from gcqc_core.model.findings import CHECK_BY_ID, JOINED_PART, NO_RESULT, RECALCULATION, SPECIFICATION, WINDOW
+from gcqc_core.model.findings import (
+    CHECK_BY_ID,
+    CONTROL_CALORIFIC_VALUE,
+    JOINED_PART,
+    NO_RESULT,
+    RECALCULATION,
+    SPECIFICATION,
+    WINDOW,
+)
 from gcqc_core.model.runs import Kind
 
 RUN_CHECKS: dict[str, RunCheck] = {
@@ -45,6 +54,7 @@ _OF_ATTEMPTS: dict[str, AttemptCheck] = {
     "repeatability": check_repeatability,
     "control_repeatability": check_control_repeatability,
     "control_accuracy": check_control_accuracy,
+    CONTROL_CALORIFIC_VALUE: check_control_calorific_value,
     "reference_gas_uncertainty": check_gas_uncertainty,
     "reference_gas_valid": check_gas_valid,
 }

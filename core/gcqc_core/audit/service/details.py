@@ -15,7 +15,7 @@ from gcqc_core.gas.properties import PROPERTY_OBSTACLES, Properties
 from gcqc_core.intake.queries.files import StoredReading
 from gcqc_core.intake.queries.runs import current_traits, peaks_of
 from gcqc_core.model.components import display_order
-from gcqc_core.model.findings import ALL_CHECKS, LOST_PEAK, NO_RESULT, STUCK, Finding, Status
+from gcqc_core.model.findings import ALL_CHECKS, LOST_PEAK, NO_RESULT, STREAM_CHECKS, STUCK, Finding, Status
 from gcqc_core.model.messages import Message
 from gcqc_core.model.tables import records_of
 from gcqc_core.results.queries.decisions import current_primaries
@@ -36,6 +36,7 @@ from gcqc_core.results.samples import Result
 from gcqc_core.results.service import run_properties, sample_results
 from gcqc_core.settings.rules import Rules
 from gcqc_core.settings.schema import Settings
+from gcqc_core.streams.queries import current_blendings
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ def own_findings(snapshot: Snapshot, rules: Rules, run: RunRow) -> list[Finding]
 
 
 def _is_sequence_finding(finding: Finding) -> bool:
-    return finding.check in (STUCK, LOST_PEAK, NO_RESULT) and finding.status is not Status.PASS
+    return finding.check in (STUCK, LOST_PEAK, NO_RESULT, *STREAM_CHECKS) and finding.status is not Status.PASS
 
 
 def stored_findings(snapshot: Snapshot, run: RunRow) -> list[Finding]:
@@ -123,4 +124,5 @@ def load_rules(snapshot: Snapshot, settings: Settings) -> Rules:
     """Join settings with the stored cylinders, notes, chart marks, primary calibrations and analysers' traits."""
     cylinders = current_cylinders(snapshot, settings.time_zone)
     notes, marks = current_notes(snapshot), current_marks(snapshot)
-    return Rules(settings, cylinders, notes, marks, current_primaries(snapshot), current_traits(snapshot))
+    primaries, traits = current_primaries(snapshot), current_traits(snapshot)
+    return Rules(settings, cylinders, notes, marks, primaries, traits, current_blendings(snapshot))

@@ -5,7 +5,7 @@ A moment is an analyser and a time: what a change hands to the monitor to be jud
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple
 from datetime import datetime
 
@@ -155,10 +155,10 @@ def sample_moments(snapshot: Snapshot, span: Span) -> pa.Table:
     return snapshot.table(sql, **vars(span))
 
 
-def peaks_of(snapshot: Snapshot, runs: pa.Table) -> pa.Table:
-    """Fetch the peaks of these runs, with a column `run`: an index into `runs`."""
-    sql = "SELECT * EXCLUDE (record, batch, run_id, analyser, time) FROM peaks JOIN wanted USING (run_id, time)"
-    return snapshot.table(sql, wanted=_indexed(runs))
+def peaks_of(snapshot: Snapshot, runs: pa.Table, columns: Sequence[str] = ()) -> pa.Table:
+    """Fetch the peaks of these runs, with a column `run`: an index into `runs`. `columns` names the only ones wanted."""
+    wanted = ", ".join(columns) or "* EXCLUDE (record, batch, run_id, analyser, time)"
+    return snapshot.table(f"SELECT {wanted} FROM peaks JOIN wanted USING (run_id, time)", wanted=_indexed(runs))
 
 
 def properties_of(snapshot: Snapshot, runs: pa.Table) -> pa.Table:

@@ -241,8 +241,9 @@ def possible_parts(snapshot: Snapshot, run: RunRow, within: timedelta) -> list[R
 
 
 def candidate_series(snapshot: Snapshot, selection: Selection) -> list[Candidate]:
-    """Fetch the calibration series of a period that name a cylinder, in order of time."""
-    sql = f"FROM current_series WHERE {SELECTED} AND kind = 'calibration' AND cylinder != '' ORDER BY time, cylinder"
+    """Fetch the series of calibration and test gases in a period that name a cylinder, in order of time."""
+    sql = f"""FROM current_series WHERE {SELECTED} AND kind IN ('calibration', 'test') AND cylinder != ''
+        ORDER BY time, cylinder"""
     return snapshot.records(Candidate, sql, **vars(selection))
 
 

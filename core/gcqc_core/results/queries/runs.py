@@ -13,6 +13,7 @@ from gcqc_core.intake.queries.files import StoredReading
 from gcqc_core.intake.revisions import SUPERSEDED
 from gcqc_core.model.findings import Finding, Status, worst
 from gcqc_core.model.messages import Message
+from gcqc_core.model.notes import LONGEST_JOIN
 from gcqc_core.model.periods import Selection
 from gcqc_core.standards.gost57975 import MOST_INJECTIONS
 
@@ -28,6 +29,8 @@ RUNS_MATCHING = f"""{SELECTED} AND ($kind IS NULL OR kind = $kind) AND ($verdict
     AND ($run_id IS NULL OR id = $run_id) AND ($review IS NULL OR coalesce(review, 'unreviewed') = $review)
     AND ($check IS NULL OR id IN {_NOT_PASSING} OR series_id IN {_NOT_PASSING}
         OR concat_ws(' ', series_id, attempt) IN {_NOT_PASSING})
+    AND ($periods IS NULL
+        OR len(list_filter($periods::TIMESTAMPTZ[][], lambda p: time >= p[1] AND time < p[2])) > 0)
     AND ($text = ''
         OR contains(lower(concat_ws(' ', id, stream, cylinder, certificate, sample_id, sampling_point, operator)),
             lower($text))
@@ -95,6 +98,7 @@ class RunFilter:
     check: str | None = None  # one that the run, its attempt or its series did not pass
     review: str | None = None
     run_id: str | None = None
+    periods: list[list[datetime]] | None = None  # each with its start and its end
 
 
 @dataclass(frozen=True)
@@ -263,6 +267,30 @@ def analysers_in(snapshot: Snapshot, selection: Selection) -> list[str]:
     return snapshot.column(sql, **vars(selection))
 
 
+def failed_measurements(snapshot: Snapshot, selection: Selection) -> set[str]:
+    """Fetch the ids of the samples that fail a check of the measurement, with the other injections of their attempts.
+
+    A gas that is off its specification is well measured, and `carrier_flow` only puts results in doubt.
+    """
+    return set(
+        snapshot.column(
+            f"""WITH failed AS MATERIALIZED (
+                SELECT run_id, series_id, attempt FROM all_findings
+                WHERE {SELECTED} AND status = 'fail' AND kind = 'sample'
+                    AND check_id NOT IN ('specification', 'carrier_flow', 'comparison')
+            ), injections AS MATERIALIZED (
+                FROM current_injections WHERE {SELECTED} AND position <= {MOST_INJECTIONS}
+            )
+            SELECT run_id FROM failed WHERE run_id IS NOT NULL
+            UNION SELECT run_id FROM injections SEMI JOIN (
+                SELECT series_id, attempt FROM failed
+                UNION SELECT series_id, attempt FROM injections SEMI JOIN failed USING (run_id)
+            ) USING (series_id, attempt)""",
+            **vars(replace(selection, end=min(selection.end, Selection.end) + LONGEST_JOIN)),
+        )
+    )
+
+
 def time_after(snapshot: Snapshot, selection: Selection, count: int) -> datetime | None:
     """Fetch the time of the run that follows `count` others in a selection, not counting those at its very start."""
     sql = f"SELECT time FROM current_judgements WHERE {SELECTED} AND time > $start ORDER BY time LIMIT 1 OFFSET $count"
@@ -282,15 +310,15 @@ def pages_of_runs(snapshot: Snapshot, selection: Selection, *, only_results: boo
         yield from (runs.slice(start, _RUNS_PER_PAGE) for start in range(0, len(runs), _RUNS_PER_PAGE))
 
 
-def spread_of_samples(snapshot: Snapshot, selection: Selection, count: int) -> pa.Table:
+def spread_of_samples(snapshot: Snapshot, selection: Selection, count: int, stream: str | None = None) -> pa.Table:
     """Fetch at most `count` samples in use, spread evenly from the first to the last, as a page of `pages_of_runs`."""
     chosen = f"""run_id IN (
         SELECT run_id FROM current_judgements
-        WHERE {SELECTED} AND kind = 'sample' AND is_in_use(revision)
+        WHERE {SELECTED} AND kind = 'sample' AND is_in_use(revision) AND coalesce(stream = $stream, true)
         QUALIFY (row_number() OVER (ORDER BY time DESC, run_id) - 1) % ceil(count(*) OVER () / $count) = 0
     )"""
     sql = f"SELECT {_FIELDS} FROM {_DESCRIBED.format(f'{SELECTED} AND {chosen}')} ORDER BY time, tie, id"
-    return snapshot.table(sql, **vars(selection), count=count)
+    return snapshot.table(sql, **vars(selection), count=count, stream=stream)
 
 
 def run_as_page(snapshot: Snapshot, run: RunRow) -> pa.Table:

@@ -21,7 +21,7 @@ from gcqc_dashboard.view import View
 
 _ROWS = 6
 
-KINDS = (Kind.CALIBRATION, Kind.CONTROL, Kind.SAMPLE)
+KINDS = (Kind.CALIBRATION, Kind.CONTROL, Kind.TEST, Kind.SAMPLE)
 _DAYS_SHOWN, _DAYS_ON_A_PHONE = 42, 9
 _MOST_ANALYSERS = 10  # as many as show without scrolling
 _DAY = timedelta(days=1)

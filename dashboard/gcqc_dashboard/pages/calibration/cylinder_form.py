@@ -116,7 +116,7 @@ def _fields(view: View, old: Cylinder, key: str, hint: str, has_period: bool) ->
         number = st.text_input(
             t("calibration.number"), old.number, key=f"{key}_number", placeholder=hint, disabled=bool(old.number)
         )
-        uses = [Kind.CALIBRATION, Kind.CONTROL]
+        uses = [Kind.CALIBRATION, Kind.CONTROL, Kind.TEST]
         use = st.selectbox(t("calibration.use"), uses, uses.index(old.use), lambda u: t(f"term.{u}"), key=f"{key}_use")
         kept = old if not hint else Cylinder("", old.use)  # a new file brings its own number and date
         certificate = st.text_input(t("calibration.certificate"), kept.certificate, key=f"{key}_name", placeholder=hint)

@@ -1,25 +1,27 @@
 """Calibration: cylinders, multi-point calibration and non-linearity."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import streamlit as st
 
-from gcqc_core.calibration.queries import all_cylinder_uses
+from gcqc_core.billing.queries import stream_periods
+from gcqc_core.gas.properties import HEAT
 from gcqc_core.model.components import display_order
-from gcqc_core.model.functions import Curve
+from gcqc_core.model.functions import ApprovedMultiPoint
 from gcqc_core.model.periods import Selection
-from gcqc_core.results.multi_point import MOST_REPEATS
-from gcqc_core.results.nonlinearity import HEAT, Nonlinearity
-from gcqc_core.results.service import fit_multi_point, nonlinearity_of
+from gcqc_core.results.evaluation import Evaluation
+from gcqc_core.results.multi_point import MultiPoint
+from gcqc_core.results.nonlinearity import Nonlinearity
+from gcqc_core.results.service import evaluation_of, latest_curves, nonlinearity_of, routine_gases
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.components.runs import show_figure
 from gcqc_dashboard.pages.calibration.cylinders import show_cylinders
 from gcqc_dashboard.pages.calibration.multi_point import show_multi_point
 from gcqc_dashboard.pages.fleet import show_first_steps, warn_of_expiry
+from gcqc_dashboard.pages.history.downloads import download_parameters
 from gcqc_dashboard.view import View
 from gcqc_outputs.figures.calibration import component_errors, heat_errors
+from gcqc_outputs.reports.evaluation import evaluation_remarks, range_rows, verdict_rows
 
 
 def show_nonlinearity(view: View) -> None:
@@ -27,12 +29,15 @@ def show_nonlinearity(view: View) -> None:
     t = view.t
     with controls.toolbar():
         selection = controls.analyser_and_period(view)
-        curves, source = _curves(view, selection.analyser or "")
-        routine = controls.select("routine", t("primary.routine"), _gases(view, selection)) if curves else ""
-    if not curves:
+        analyser = selection.analyser or ""
+        fitted = latest_curves(view.snapshot, view.rules, analyser)
+        gases = {key: view.rules.cylinders[key].number for key in routine_gases(view.snapshot, view.rules, analyser)}
+        routine = controls.select("routine", t("primary.routine"), gases) if fitted and gases else ""
+    if not fitted or not gases:
         link = view.link(t("primary.see"), "calibration", part="multi_point")
         st.html(markup.notice(markup.joined([t("primary.needs_fits"), link])))
         return
+    curves, source = fitted.curves, _source(view, fitted)
     found, linear = nonlinearity_of(view.snapshot, view.rules, curves, routine, selection)
     if not found:
         st.html(markup.notice(t("primary.no_common")))
@@ -41,6 +46,10 @@ def show_nonlinearity(view: View) -> None:
     st.html(markup.notice(markup.joined([source, "" if heat else t("primary.no_site_gas")])))
     if names := ", ".join(map(t.component, sorted(linear, key=display_order))):
         st.html(markup.notice(t("primary.taken_as_linear", names=names), "warn"))
+    for own in stream_periods(view.snapshot, analyser):
+        if evaluation := evaluation_of(view.snapshot, view.rules, curves, routine, selection, own.stream):
+            _evaluation(view, evaluation, own.stream, routine, selection)
+    st.html(markup.heading(t("evaluation.whole_range")))
     left, right = st.columns(2, gap="large")
     titles = ("working_range", "mean_error", "greatest_error", "site_gas", "site_error")
     columns = [Column(""), *(Column(t(f"primary.{title}"), True) for title in titles)]
@@ -53,34 +62,39 @@ def show_nonlinearity(view: View) -> None:
     show_figure(view, figure, "glance", t("primary.nonlinearity"))
 
 
-def _curves(view: View, analyser: str) -> tuple[Mapping[str, Curve], str]:
-    """Return the curves in force, or else those that could be approved, and words on where they come from."""
-    t, zone = view.t, view.zone(analyser)
-    if approved := [each for each in view.rules.primaries if each.analyser == analyser]:
-        said = t("primary.from_approved", date=view.day(approved[-1].time.astimezone(zone)))
-        return approved[-1].curves, markup.joined([said, t("primary.is_avoided") * approved[-1].is_applied])
-    if unapproved := fit_multi_point(view.snapshot, view.rules, Selection(analyser)):
-        return unapproved.curves, t(
-            "primary.from_draft", date=view.day(unapproved.injections[-1].time.astimezone(zone))
+def _source(view: View, fitted: MultiPoint | ApprovedMultiPoint) -> str:
+    """Say where the functions come from."""
+    t, day = view.t, view.day(fitted.time.astimezone(view.zone(fitted.analyser)))
+    if isinstance(fitted, MultiPoint):
+        return t("primary.from_draft", date=day)
+    return markup.joined([t("primary.from_approved", date=day), t("primary.is_avoided") * fitted.is_applied])
+
+
+def _evaluation(view: View, found: Evaluation, stream: str, routine: str, selection: Selection) -> None:
+    t = view.t
+    st.html(markup.heading(t("evaluation.title"), stream, view.status(found.verdict)))
+    left, right = st.columns(2, gap="large")
+    columns = [
+        Column(""),
+        Column(t("evaluation.found"), True),
+        Column(t("evaluation.permitted"), True),
+        Column(t("run.status")),
+    ]
+    left.html(markup.table(columns, [[*texts, view.status(status)] for *texts, status in verdict_rows(view, found)]))
+    if remarks := evaluation_remarks(view, found):
+        left.html(markup.notice(markup.lines(*remarks), "warn"))
+    left.html(markup.quiet(t("evaluation.explained", count=len(found.errors.true), samples=found.samples)))
+    left.html(
+        view.download(
+            t("evaluation.get"), "evaluation.pdf", stream=stream, routine=routine, **download_parameters(selection)
         )
-    return {}, ""
-
-
-def _gases(view: View, selection: Selection) -> dict[str, str]:
-    """Return the numbers of the certified cylinders by their keys, the one in routine use first.
-
-    Any other shows what a change of gas would do.
-    """
-    uses = [
-        each
-        for each in all_cylinder_uses(view.snapshot)
-        if (each.analyser, each.kind) == (selection.analyser, "calibration")
+    )
+    columns = [
+        Column(t("run.component")),
+        *(Column(t(f"evaluation.{each}"), True) for each in ("in_stream", "tested")),
+        Column(""),
     ]
-    keys = [
-        *(each.cylinder for each in sorted(uses, key=lambda each: each.series <= MOST_REPEATS)),
-        *view.rules.cylinders,
-    ]
-    return {key: view.rules.cylinders[key].number for key in keys if view.rules.certified(key)}
+    right.html(markup.styled("dense", markup.table(columns, range_rows(view, found)), "div"))
 
 
 def _row(view: View, each: Nonlinearity) -> list[str]:

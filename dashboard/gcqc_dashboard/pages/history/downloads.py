@@ -18,6 +18,9 @@ def run_downloads(view: View, run: RunRow) -> None:
     t = view.t
     if not run.is_in_use:
         return
+    if run.kind == Kind.TEST:
+        st.html(view.link(t("evaluation.title"), "calibration", part="nonlinearity", analyser=run.analyser))
+        return
     if run.kind != Kind.SAMPLE:
         st.html(view.download(t(f"report.get_{run.kind}"), "calibration.pdf", run=run.id))
         return
@@ -28,11 +31,12 @@ def run_downloads(view: View, run: RunRow) -> None:
 def evidence_of_its_day(view: View, run: RunRow) -> str:
     """Return a button that downloads the evidence pack of a run's analyser for the day of that run."""
     day = run.time.astimezone(view.zone(run.analyser)).date()
-    chosen = _parameters(view.days(run.analyser, day, day))
+    chosen = download_parameters(view.days(run.analyser, day, day))
     return view.download(view.t("report.get_evidence_of_day"), "evidence.zip", **chosen)
 
 
-def _parameters(selection: Selection) -> dict[str, str]:
+def download_parameters(selection: Selection) -> dict[str, str]:
+    """Return a selection as the parameters of a download."""
     whole = Selection()
     return {
         "analyser": selection.analyser or "",
@@ -43,7 +47,7 @@ def _parameters(selection: Selection) -> dict[str, str]:
 
 def period_downloads(view: View, selection: Selection) -> None:
     """Show the downloads for the selection: the period report, the evidence pack and the table exports."""
-    t, chosen = view.t, _parameters(selection)
+    t, chosen = view.t, download_parameters(selection)
     with st.expander(t("report.of_period")):
         st.html(markup.quiet(t("report.of_period_explained")))
         reports = {"report.get_period": "period.pdf", "report.get_evidence": "evidence.zip"}

@@ -1,5 +1,6 @@
 """One incident: its cause and evidence, what people did, and the results that it may have touched."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 from operator import itemgetter
 from typing import NamedTuple, Self
@@ -12,9 +13,21 @@ from gcqc_core.charts.queries import cylinder_uses
 from gcqc_core.incidents.episodes import Incident
 from gcqc_core.incidents.handling import HandlingStep, StepKind
 from gcqc_core.incidents.queries import incident_successors, withdrawing_batch
-from gcqc_core.incidents.service import SHOWN_BY_EACH_RUN, Case, cases_of, period_in_doubt
+from gcqc_core.incidents.service.cases import Case, cases_of
+from gcqc_core.incidents.service.doubts import doubts_of, is_of_single_runs, period_touched
 from gcqc_core.model.components import display_order
-from gcqc_core.model.findings import ARRIVAL_CHECKS, CLOCK, FOLDER, METRICS, MISSED_RUNS, SPECIFICATION, Metric
+from gcqc_core.model.findings import (
+    AIR,
+    ARRIVAL_CHECKS,
+    CLOCK,
+    CONTROL_OVERDUE,
+    FOLDER,
+    METRICS,
+    MISSED_RUNS,
+    SPECIFICATION,
+    STREAM_CHECKS,
+    Metric,
+)
 from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind
 from gcqc_core.results.queries.runs import RunFilter, count_runs, find_runs
@@ -27,6 +40,7 @@ from gcqc_dashboard.components.runs import findings_table, runs_table, show_figu
 from gcqc_dashboard.pages.charts.decisions import show_decisions
 from gcqc_dashboard.pages.charts.subject import CHART_PAGES, ChartSubject
 from gcqc_dashboard.pages.incidents.cost import show_cost
+from gcqc_dashboard.pages.incidents.streams import show_blending, show_stream_evidence
 from gcqc_dashboard.view import View
 from gcqc_outputs.figures.control import Options, control_chart
 from gcqc_outputs.words import cause_of, details_of, reason_of
@@ -50,8 +64,17 @@ class _SamplesInDoubt(NamedTuple):
     @classmethod
     def of(cls, view: View, case: Case) -> Self:
         """Find the period that the incident puts in doubt, and count the samples in it."""
-        good, selection = period_in_doubt(view.snapshot, case)
-        wanted = RunFilter(kind=Kind.SAMPLE, stream=case.incident.stream or None)
+        (good, selection), incident = period_touched(view.snapshot, case), case.incident
+        wanted = RunFilter(kind=Kind.SAMPLE, stream=incident.stream or None)
+        if incident.check_id in STREAM_CHECKS:
+            (doubt,) = doubts_of(view.snapshot, [incident])
+            selection, wanted = (
+                Selection(incident.analyser),
+                replace(wanted, stream=incident.stream, periods=doubt.periods),
+            )
+        elif is_of_single_runs(incident.check_id) and incident.check_id != CLOCK:
+            selection = replace(selection, end=selection.end + timedelta.resolution)
+            wanted = replace(wanted, check=incident.check_id)
         return cls(good, selection, wanted, count_runs(view.snapshot, selection, wanted))
 
 
@@ -63,8 +86,11 @@ def show_case(view: View, incident: Incident, state: str) -> None:
     st.html(markup.heading(incident.analyser, t(f"term.{incident.check_id}"), view.status(incident.severity)))
     closing = case.handling.last(StepKind.CLOSE)
     doubted = (
-        None if state == "withdrawn" or incident.check_id in (FOLDER, MISSED_RUNS) else _SamplesInDoubt.of(view, case)
+        None
+        if state == "withdrawn" or incident.check_id in (FOLDER, MISSED_RUNS, CONTROL_OVERDUE)
+        else _SamplesInDoubt.of(view, case)
     )
+    effect = view.backend.effects.of(view.snapshot, view.rules, [case]).get(incident.id) if doubted else None
     facts = {
         "fleet.state": t(f"term.{state}"),
         "page.stream": incident.stream,
@@ -72,6 +98,7 @@ def show_case(view: View, incident: Incident, state: str) -> None:
         "incident.opened": view.time(incident.opened_at, incident.analyser),
         "incident.resolved_at": view.time(incident.resolved_at, incident.analyser) if incident.resolved_at else "",
         "incident.in_doubt": markup.jump(str(doubted.runs), _RESULTS) if doubted else "",
+        "cost.effect": f"{view.fixed(effect, '+.2f')} %" if effect is not None else "",
         "incident.closed_by": closing.actor if closing else "",
         "incident.who": markup.joined(who_is_on_it(view, case), " · ") or t("incident.nobody") * (state == "open"),
     }
@@ -87,6 +114,8 @@ def show_case(view: View, incident: Incident, state: str) -> None:
         return
     if words := _withdrawal(view, incident) if state == "withdrawn" else _summary(view, case):
         st.html(markup.notice(words))
+    if incident.check_id == AIR:
+        show_blending(view, incident, state)
     _handling(view, case, is_open=state == "open")
     if doubted:
         subject = _evidence(view, case)
@@ -120,6 +149,7 @@ def _evidence(view: View, case: Case) -> ChartSubject | None:
     t, findings = view.t, [each.finding for each in case.breaches]
     st.html(markup.heading(t("incident.breaches"), markup.quiet(evidence_link(view, case))))
     subject = _chart(view, case)
+    show_stream_evidence(view, case)
     if findings:
         st.html(findings_table(view, findings[:_BREACHES_SHOWN]))
     if rest := findings[_BREACHES_SHOWN:]:
@@ -214,9 +244,9 @@ def _step_label(view: View, incident: Incident, step: HandlingStep) -> str:
 
 def _results(view: View, case: Case, doubted: _SamplesInDoubt) -> None:
     t, incident, (good, selection, wanted, total) = view.t, case.incident, doubted
-    if total:
-        show_cost(view, case, total)
-    if incident.check_id in SHOWN_BY_EACH_RUN:
+    if total and incident.check_id not in STREAM_CHECKS:
+        show_cost(view, case, count_runs(view.snapshot, selection, replace(wanted, check=None)))
+    if incident.check_id in STREAM_CHECKS or is_of_single_runs(incident.check_id):
         st.html(markup.heading(markup.landing(t("incident.touched", count=total), _RESULTS)))
     else:
         st.html(markup.heading(markup.landing(t("incident.results", count=total), _RESULTS)))

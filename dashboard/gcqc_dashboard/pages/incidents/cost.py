@@ -6,7 +6,8 @@ import streamlit as st
 
 from gcqc_core.gas.properties import unit_of
 from gcqc_core.incidents.costs import Bias, Cost
-from gcqc_core.incidents.service import Assessment, Case
+from gcqc_core.incidents.service.assessment import Assessment
+from gcqc_core.incidents.service.cases import Case
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.view import View

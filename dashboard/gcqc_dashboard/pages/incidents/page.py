@@ -7,7 +7,7 @@ import streamlit as st
 
 from gcqc_core.incidents.handling import MaintenanceWindow
 from gcqc_core.incidents.queries import count_incidents, current_windows, find_incidents, incident_by_id
-from gcqc_core.incidents.service import LONGEST_QUIET, Case, cases_of
+from gcqc_core.incidents.service.cases import LONGEST_QUIET, Case, cases_of
 from gcqc_core.model.findings import Severity
 from gcqc_core.model.periods import Selection
 from gcqc_dashboard.components import controls, markup

@@ -1,0 +1,1 @@
+"""What samples show between calibrations: faults of the sample line and the carrier gas, and comparisons."""
