@@ -41,7 +41,7 @@ def fill(site, design, days, seed):
     site.refresh()
     register_cylinders(site, instrument)
     runs = tuple(replace(run, analyser=design.name) for run in instrument.runs(START, START + timedelta(days=days)))
-    site.monitor.take_in([Reading("simulated", Placement(design.name), b"", "0", runs)], SYSTEM)
+    site.monitor.take_in([Reading(design.name, Placement(design.name), b"", "0", runs)], SYSTEM)
     return incidents_of(site)
 
 

@@ -11,6 +11,8 @@ from support import PASSWORD
 PAGES = (
     "fleet",
     "composition",
+    "comparisons",
+    "averages",
     "retention",
     "response",
     "acceptance",

@@ -23,7 +23,7 @@ from gcqc_core.streams.samples import (
 )
 
 _LEVEL_RUNS = 3  # that make a level, before the step and after it
-_RUNS_BETWEEN = (0, 1, 2)  # while the line flushes
+_RUNS_BETWEEN, _LONGEST_FLUSH = (0, 1, 2), 3 * HOUR_S  # while the line flushes
 _LEAST_SHARE = 0.04  # of the nitrogen; a new calibration gas can move it by less
 _USUAL_CHANGES = 6  # a step is so many times the median change from one run to the next
 _FLAT = 0.3  # of the step; a level moves by no more, beside its usual changes
@@ -79,10 +79,10 @@ def _changes(one: Gas, other: Gas) -> list[float]:
     return [_change(*pair, min(one.last_digit, other.last_digit)) for pair in pairs]
 
 
-def _keeps_proportions(step: Step, earlier: Sequence[Gas]) -> bool:
+def _keeps_proportions(earlier: Sequence[Gas], after: Gas) -> bool:
     usual = map(median, zip(*(_changes(*pair) for pair in pairwise(earlier)), strict=True))
     allowed = (min(max(_SAME_GAS, _USUAL_CHANGES * each), _OTHER_GAS) for each in usual)
-    return all(change <= most for change, most in zip(_changes(step.before, step.after), allowed, strict=True))
+    return all(change <= most for change, most in zip(_changes(earlier[-1], after), allowed, strict=True))
 
 
 def latest_step(gases: Sequence[Gas], least: float, sign: int = 1) -> Step | None:
@@ -98,7 +98,7 @@ def latest_step(gases: Sequence[Gas], least: float, sign: int = 1) -> Step | Non
         before = earlier[-_LEVEL_RUNS:]
         step = Step(gases[len(earlier)].time, _level(before), _level(after))
         size = sign * step.nitrogen
-        if size < max(least, _LEAST_SHARE * step.before.nitrogen):
+        if after[0].time - step.since > _LONGEST_FLUSH or size < max(least, _LEAST_SHARE * step.before.nitrogen):
             continue
         usual = median(abs(b.nitrogen - a.nitrogen) for a, b in pairwise(earlier))
         spreads = (max(each.nitrogen for each in own) - min(each.nitrogen for each in own) for own in (before, after))
@@ -107,7 +107,7 @@ def latest_step(gases: Sequence[Gas], least: float, sign: int = 1) -> Step | Non
         is_flat = max(spreads) <= _FLAT * size + 2 * usual and jump >= size / 2
         # A peak that was lost or cut short for a few runs only comes back.
         is_new = sign * (step.after.nitrogen - _level(earlier).nitrogen) >= size / 4 and step.before.nitrogen > 0
-        if stands_out and is_flat and (is_new or step.brings_oxygen) and _keeps_proportions(step, earlier):
+        if stands_out and is_flat and (is_new or step.brings_oxygen) and _keeps_proportions(earlier, after[0]):
             return step
     return None
 

@@ -17,6 +17,7 @@ from gcqc_core.streams.members import Pair
 
 _RECOVERED = 0.8  # of the warning limit, so that a difference that sits on it is one breach
 _STANDARD_ERRORS = 4  # of the median; sparse runs of a lively gas differ by chance
+_MOST_CONTRARY = 0.3  # of the median
 _SCATTER_PERIOD, _PAST, _LEAST_PAST = 7 * DAY_S, 14 * DAY_S, DAY_S / 2
 _RESTATED_AFTER = 6 * HOUR_S
 _STAYED, _PAST_WANDER = 1 / 3, 1 / 3  # of the difference: how far the good member, and the gas before, may have moved
@@ -36,6 +37,7 @@ class Differences:
         self.percent, self.latest, self.scatter, self.runs = (
             array_of(rows[name]) for name in ("percent", "latest_percent", "scatter_percent", "runs")
         )
+        self.contrary = array_of(rows["contrary_percent"])
         self.movements = np.column_stack([array_of(rows[name]) for name in ("first_movement", "second_movement")])
         self._amounts = rows["amounts"]
 
@@ -49,7 +51,12 @@ class Differences:
         return np.cumsum(np.array(stored).reshape(len(rows), 2, len(COMPARED)), axis=1)
 
     def stands_out(self, row: int) -> bool:
-        """Tell whether a difference is more than the scatter of single ones can explain."""
+        """Tell whether a difference is more than the scatter of single ones can explain.
+
+        One that also goes the other way within the day is a lively gas that reaches the members at different times.
+        """
+        if self.contrary[row] / self.percent[row] < -_MOST_CONTRARY:
+            return False
         scatter = np.median(self.scatter[self.rows_within(self.times[row] - _SCATTER_PERIOD, self.times[row])])
         error = 1.25 * max(scatter, self.scatter[row]) / np.sqrt(self.runs[row])
         return bool(abs(self.percent[row]) > _STANDARD_ERRORS * error)

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,14 +39,16 @@ class Difference:
 
     pair: str
     time: datetime
+    runs: int  # of the member that has fewer
+    # JSON: the first member's median amounts of `COMPARED`, and the second's differences from those. They are of the
+    # last 12 hours: when the median of a day crosses a limit, a fault has lasted that long.
+    amounts: str
     percent: float  # the median difference in calorific value
     latest_percent: float  # that of the last hour alone
+    contrary_percent: float  # the decile of the differences on the side away from the median
     scatter_percent: float  # the standard deviation of single differences, from one to the next
-    runs: int  # of the member that has fewer
-    # The rest is of the last 12 hours. When the median crosses a limit, a fault has lasted that long.
-    first_movement: float  # the standard deviation of its calorific value, in per cent
+    first_movement: float  # the standard deviation of its calorific value over the last 12 hours, in per cent
     second_movement: float
-    amounts: str  # JSON: the first member's median amounts of `COMPARED`, and the second's differences from those
 
 
 def fold_heavy_ends(names: Sequence[str], amounts: Floats) -> tuple[list[str], Floats]:
@@ -104,11 +106,11 @@ def hourly_differences(pair: str, first: Results, second: Results, start: float,
         # Neighbouring differences share a run, so every other one is taken.
         scatter = np.sqrt(np.mean(_without_largest(percent[day][2:] - percent[day][:-2]) ** 2) / 2)
         movements = (100 * each[half, 0].std() / each[last, 0] for each in (one, other))
-        figures = [round(float(x), 5) for x in (np.median(percent[day]), np.median(percent[hour]), scatter, *movements)]
+        low, median, high = np.quantile(percent[day], [0.1, 0.5, 0.9])
+        figures = median, np.median(percent[hour]), low if median > 0 else high, scatter, *movements
+        rounded: Iterator[Any] = (round(float(each), 5) for each in figures)
         levels = np.median(amounts[half], axis=0).round(5).reshape(2, -1).tolist()
-        yield Difference(
-            pair, as_time(time), figures[0], figures[1], figures[2], runs, figures[3], figures[4], json.dumps(levels)
-        )
+        yield Difference(pair, as_time(time), runs, json.dumps(levels), *rounded)
 
 
 def _without_largest(changes: Floats) -> Floats:

@@ -12,7 +12,7 @@ from gcqc_core.streams.findings import StreamKey
 Streams = Mapping[str, Collection[str]]  # of each analyser, those that have samples
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pair:
     """Two members of a comparison, in the order of its list, each with its lag in seconds."""
 

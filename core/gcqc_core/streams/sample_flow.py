@@ -12,6 +12,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gcqc_core.model.findings import Status
 from gcqc_core.model.messages import message
@@ -29,12 +30,12 @@ from gcqc_core.streams.samples import (
     any_within,
 )
 
-_FEWEST_SAMPLES, _LONGEST_PAUSE = 4, 12 * HOUR_S
+_FEWEST_SAMPLES, _FEWEST_OF_PARTNER, _LONGEST_PAUSE = 7, 3, 12 * HOUR_S
 _TRIMMED_FROM = 12  # samples; of so many, the one that lies furthest out may be a glitch
 _WITHIN_NOISE = 1.6  # standard deviations of the noise
 _WANDER_PER_STILL = 5  # so many times more must the gas have moved before
 _PARTNER_WANDER_PER_STILL, _PARTNER_PERIOD = 3, 18 * HOUR_S
-_DAYS_KEPT = 14
+_DAYS_KEPT, _OTHER_GAS_IN_A_DAY = 14, 0.4
 _LEAST_BAND, _CALIBRATION_STEP, _BAND_DEVIATIONS = 0.003, 0.0075, 6  # a calm ends outside this band
 _LONGER = 1.1  # than any earlier calm
 _NO_FLOW = 0.01  # of the greatest; a meter seldom reads exactly zero
@@ -77,11 +78,17 @@ def _movement(gases: Sequence[Gas]) -> tuple[Movement, Floats]:
 
 
 def _last_day(hourly: Sequence[Gas], after: float) -> Sequence[Gas]:
-    """Return the samples that cover the last 24 hours, or none if they leave a gap or begin too early."""
-    start = bisect_right(hourly, hourly[-1].time - DAY_S, key=attrgetter("time")) - 1
+    """Return the samples that cover the last 24 hours, and at least seven. None if they leave a gap or begin too early."""
+    start = min(
+        bisect_right(hourly, hourly[-1].time - DAY_S, key=attrgetter("time")) - 1, len(hourly) - _FEWEST_SAMPLES
+    )
     gases = hourly[start:] if start >= 0 and hourly[start].time > after else []
-    is_covered = len(gases) >= _FEWEST_SAMPLES and all(b.time - a.time <= _LONGEST_PAUSE for a, b in pairwise(gases))
-    return gases if is_covered else []
+    return gases if all(b.time - a.time <= _LONGEST_PAUSE for a, b in pairwise(gases)) else []
+
+
+def _changes(one: ArrayLike, other: ArrayLike) -> Floats:
+    """Return the change of each main component as a share of the larger amount. That of a trace counts for little."""
+    return np.asarray(np.abs(np.subtract(one, other)) / np.maximum(np.maximum(one, other), 2 * LEAST_MAIN_AMOUNT))
 
 
 @dataclass
@@ -89,6 +96,8 @@ class SampleFlowCheck:
     """How a stream's gas has moved, day by day, and the calm that it is in, if any."""
 
     days: list[Movement] = field(default_factory=list)  # outside calms
+    noted_at: float = -1e18
+    is_settling: bool = False  # another gas has come, and the next day may hold the end of that change
     longest_calm: float = 0.0
     greatest_flow: float = 0.0
     moving_at: float = -1e18  # no calm begins by then
@@ -120,7 +129,7 @@ class SampleFlowCheck:
 
     def _look_at(self, day: Sequence[Gas], hourly: Sequence[Gas], drift: float) -> None:
         """Begin a calm if the last day was still, and otherwise note how the gas moved."""
-        is_due = not self.days or day[-1].time >= self.days[-1].time + DAY_S
+        is_due = day[-1].time >= self.noted_at + DAY_S
         ethane = sorted(each.main[2] for each in day)
         if not is_due and ethane[-2] - ethane[1] > max(_LEAST_FRONT * ethane[1], 2 * day[-1].last_digit):
             return  # it plainly moves, as on most days
@@ -129,10 +138,16 @@ class SampleFlowCheck:
         usual = self._usual() if self.days else np.zeros(len(moved))
         wandered = (usual >= _WANDER_PER_STILL * np.maximum(moved, drift / 2)) & (means >= LEAST_MAIN_AMOUNT)
         is_noise = (moved <= np.maximum(_WITHIN_NOISE * noise, drift)).all()
-        has_stopped = bool(is_noise and wandered.any() and (moved <= np.maximum(usual / 2, 3 * drift)).all())
+        # A few samples of a lively gas look like noise too, so there every component must have calmed down a lot.
+        most = np.maximum(
+            usual / (3 if len(day) >= _TRIMMED_FROM else 4),
+            drift + day[-1].last_digit / np.maximum(means, LEAST_MAIN_AMOUNT),
+        )
+        has_stopped = bool(is_noise and wandered.any() and (moved <= most).all())
         has_stopped &= 2 * wandered.sum() >= (usual > _WANDER_PER_STILL * drift).sum()
         if not has_stopped and (moved > drift).any():
-            self.days = [*self.days[1 - _DAYS_KEPT :], now] if is_due else self.days
+            if is_due:
+                self._note_day(now, day)
             return
         is_other_gas = has_stopped and self._is_other_gas(means, usual, day[0].time, hourly)
         shares = np.maximum(_BAND_DEVIATIONS * moved, np.clip(usual, _LEAST_BAND, _CALIBRATION_STEP))
@@ -142,17 +157,20 @@ class SampleFlowCheck:
         if is_other_gas:
             self.days = []  # this gas has yet to show that it wanders
 
+    def _note_day(self, now: Movement, day: Sequence[Gas]) -> None:
+        """Remember how the gas moved. A change to another gas is no wander, and that gas has yet to show its own."""
+        has_changed = bool(_changes(day[0].main, day[-1].main).max() > _OTHER_GAS_IN_A_DAY)
+        self.days = [] if has_changed or self.is_settling else [*self.days[1 - _DAYS_KEPT :], now]
+        self.noted_at, self.is_settling = now.time, has_changed
+
     def _is_other_gas(self, means: Floats, usual: Floats, since: float, hourly: Sequence[Gas]) -> bool:
         """Tell whether a calm began with a front, or at the end of a slower change to quite another gas."""
-
-        def change_from(earlier: Sequence[float]) -> Floats:
-            return np.asarray(np.abs(means - earlier) / np.maximum(np.maximum(means, earlier), 2 * LEAST_MAIN_AMOUNT))
 
         before_front = [each.main for each in hourly if each.time <= since - _FRONT][-1:]
         day_before = [each.means for each in self.days if each.time <= since][-1:]
         least = np.clip(_WANDER_PER_STILL * usual, _LEAST_FRONT, _OTHER_GAS)
-        return any((change_from(each) > least).any() for each in before_front) or any(
-            (change_from(each) > _OTHER_GAS).any() for each in day_before
+        return any((_changes(means, each) > least).any() for each in before_front) or any(
+            (_changes(means, each) > _OTHER_GAS).any() for each in day_before
         )
 
     def _follow(self, calm: Calm, gas: Gas) -> None:
@@ -168,7 +186,7 @@ class SampleFlowCheck:
 
     def _is_as_still(self, partner: Partner, time: float) -> bool:
         gases = partner.between(time - _PARTNER_PERIOD, time)
-        if len(gases) < _FEWEST_SAMPLES - 1 or self.calm is None:
+        if len(gases) < _FEWEST_OF_PARTNER or self.calm is None:
             return False
         allowed = np.maximum(self._usual() / _PARTNER_WANDER_PER_STILL, 3 * np.array(self.calm.level.deviations))
         return bool((np.array(_movement(gases)[0].deviations) <= np.maximum(allowed, _LEAST_BAND / 3)).all())

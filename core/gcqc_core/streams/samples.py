@@ -15,6 +15,7 @@ MAIN_COMPONENTS = ("nitrogen", "carbon_dioxide", "ethane", "propane", "n-butane"
 TIMED_COMPONENTS = (*MAIN_COMPONENTS, "methane", "2-methylpropane")
 LEAST_MAIN_AMOUNT = 0.05  # mol %; less is mostly noise
 PARTNER_REACH = DAY_S  # no sample of a partner has a say further than this from the time of the same gas
+_FEWEST_HOURLY = 10
 _RECENT_RUNS, _HOURS_KEPT, _LONGEST_PAUSE = 24, 32 * HOUR_S, 2 * DAY_S
 
 
@@ -89,4 +90,6 @@ class RecentGases:
         if not self.runs or gas[1:] != self.runs[-1][1:]:
             self.runs = [*self.runs[1 - _RECENT_RUNS :], gas]
             if not self.hourly or gas.time // HOUR_S > self.hourly[-1].time // HOUR_S:
-                self.hourly = [*(each for each in self.hourly if each.time >= gas.time - _HOURS_KEPT), gas]
+                self.hourly.append(gas)
+                while len(self.hourly) > _FEWEST_HOURLY and self.hourly[0].time < gas.time - _HOURS_KEPT:
+                    del self.hourly[0]

@@ -13,7 +13,7 @@ CREATE TABLE stream_states (  -- what the checks of a stream remembered at the s
 CREATE TABLE differences (  -- between two members of a comparison; `streams/differences.py` explains each column
     record BIGINT NOT NULL, batch BIGINT NOT NULL,
     pair VARCHAR NOT NULL, time TIMESTAMPTZ NOT NULL, percent DOUBLE NOT NULL, latest_percent DOUBLE NOT NULL,
-    scatter_percent DOUBLE NOT NULL, runs INTEGER NOT NULL, first_movement DOUBLE NOT NULL,
+    contrary_percent DOUBLE NOT NULL, scatter_percent DOUBLE NOT NULL, runs INTEGER NOT NULL, first_movement DOUBLE NOT NULL,
     second_movement DOUBLE NOT NULL, amounts VARCHAR NOT NULL
 );
 CREATE TABLE blendings (  -- a person's word that nitrogen is blended into a stream
