@@ -54,8 +54,10 @@ def component_differences(rows: pa.Table, zone: ZoneInfo, t: Translator, across:
         _line(x, amounts[:, 1, column] - amounts[:, 0, column], COMPARED[column], unit) | axes(panel)
         for panel, column in enumerate(shown)
     ]
-    y_axis = {"zeroline": True, "zerolinecolor": NEUTRAL, "rangemode": "tozero"}
-    return go.Figure(lines, grid(titles, across, 130, zone, t, [y_axis] * len(shown)))
+    # Each axis spans at least 1 % of its amount, or mere noise would fill the panel.
+    spans = (0.01 * float(amounts[:, :, column].mean()) for column in shown)
+    y_axes = [{"zeroline": True, "zerolinecolor": NEUTRAL, "autorangeoptions": {"include": [-x, x]}} for x in spans]
+    return go.Figure(lines, grid(titles, across, 130, zone, t, y_axes))
 
 
 def _line(x: Floats, y: Floats, component: str | None, unit: str) -> Spec:

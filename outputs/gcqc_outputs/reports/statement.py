@@ -53,6 +53,7 @@ def statement_report(page: Document, statement: Statement, issues: Sequence[Issu
     )
     _days(page, wide_form(statement.days).to_pylist(), whole)
     _incidents(page, statement)
+    page.add("break_page")
     page.heading(t("statement.composition"))
     rows = [
         [daily_title(page, each["name"]), *(page.fixed(each[field], ".4f") or "—" for field in ("mean", "min", "max"))]
@@ -92,7 +93,10 @@ def _days(page: Document, days: list[dict[str, Any]], whole: dict[str, Any]) -> 
         return [*values, str(row["results"]), str(row["excluded"]), coverage_percent(page, row["coverage"]), weighting]
 
     page.heading(t("statement.days"))
-    columns = [Column(t("averages.gas_day")), *(Column(daily_title(page, name), True, 1) for name in names)]
+    columns = [
+        Column(t("averages.gas_day")),
+        *(Column(daily_title(page, name).replace(", ", ",\n"), True, 1) for name in names),
+    ]
     columns += [Column(t(f"averages.{each}"), True) for each in ("counted", "excluded", "coverage", "weighting")]
     rows: list[list[Cell]] = [[page.day(gas_days.day_of(each["start"])), *cells(each)] for each in days]
     page.table(columns, [*rows, [Styled(each, "strong") for each in (t("averages.month"), *cells(whole))]])
