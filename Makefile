@@ -39,6 +39,7 @@ axe: | $(BIN)/python
 benchmark: .venv/installed-dev
 	$(BIN)/python benchmarks/fleet.py
 	$(BIN)/python benchmarks/latency.py
+	$(BIN)/python benchmarks/averages.py
 	$(BIN)/python benchmarks/large_site.py
 	$(BIN)/python benchmarks/large_files.py --year
 	$(BIN)/python benchmarks/kills.py
