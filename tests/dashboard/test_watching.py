@@ -114,7 +114,7 @@ def test_an_upload_is_judged_and_a_person_chooses_between_its_revisions(service,
     expect(visitor.main.get_by_text("third.xml")).to_be_visible()
     visitor.page.wait_for_load_state("networkidle")
     visitor.main.get_by_role("button", name="Store and judge").click()
-    expect(visitor.row("upload:third.xml").first).to_contain_text("This is not XML")
+    expect(visitor.row("upload:third.xml").first).to_contain_text("This is a document")
 
     visitor.open(service, "history", analyser="GC-3")
     visitor.row("superseded").get_by_role("link").click()
