@@ -65,7 +65,7 @@ def main():
             seconds = timeit.repeat(lambda: service.get("api/v1/averages", **asked), number=1, repeat=5)
     counted = sum(each["results"] for each in rows if each["name"] == "methane")
     print(
-        f"{len(rows):,} rows from {counted:,} results: median {statistics.median(seconds):.2f} s, slowest {max(seconds):.2f} s"
+        f"{len(rows):,} rows of {counted:,} runs: median {statistics.median(seconds):.2f} s, worst {max(seconds):.2f} s"
     )
 
 

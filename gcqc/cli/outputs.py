@@ -176,7 +176,7 @@ def period(
 def statement(
     analyser: str, stream: str | None, month: str | None, language: str | None, output: Path | None, site: Path
 ) -> None:
-    """Issue a stream's monthly statement of gas quality. One whose figures have changed since its last issue says so."""
+    """Issue a stream's monthly statement of gas quality. It says if figures have changed since its last issue."""
     chosen = {"analyser": analyser, "stream": stream, "month": month}
     _write_report(site, "statement", output, [analyser, stream, month], language=language, **chosen)
 

@@ -91,7 +91,8 @@ def averages(results: StreamResults, periods: Periods) -> pa.Table:
         "name": take_texts(results.names, name_at), "unit": take_texts(list(map(unit_of, results.names)), name_at),
         **{field: nullable(cells[field].round(_DECIMALS)) for field in ("mean", "min", "max")},
         "results": cells["results"], "excluded": all_results[at] - cells["results"], "in_doubt": in_doubt[at],
-        "coverage": cells["coverage"].round(_DECIMALS), "weighting": take_texts([None, "time", "flow"], cells["weighting"]),
+        "coverage": cells["coverage"].round(_DECIMALS),
+        "weighting": take_texts([None, "time", "flow"], cells["weighting"]),
         **{field: nullable(np.where(is_property, x, np.nan)) for field, x in results.conditions._asdict().items()},
     }  # fmt: skip
     return pa.table(table).cast(AVERAGES)

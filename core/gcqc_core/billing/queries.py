@@ -50,8 +50,8 @@ def stream_periods(snapshot: Snapshot, analyser: str | None) -> list[StreamPerio
 def results_within(snapshot: Snapshot, selection: Selection, stream: str) -> pa.Table:
     """Fetch a stream's results in order of time, superseded ones too. A lab's attempt goes by its first injection."""
     return snapshot.table(
-        f"""SELECT id, time, cylinder != '' AS has_cylinder, NOT is_in_use(revision) AS is_superseded, series_id, attempt,
-            review, flow, part_of, parts, unnormalised_total
+        f"""SELECT id, time, cylinder != '' AS has_cylinder, NOT is_in_use(revision) AS is_superseded, series_id,
+            attempt, review, flow, part_of, parts, unnormalised_total
         FROM (
             SELECT run_id AS id, time, tie, cylinder, revision, series_id, attempt, review FROM reviewed_verdicts
             WHERE {SELECTED} AND stream = $stream AND kind = 'sample' AND coalesce(position, 1) = 1

@@ -27,10 +27,12 @@ from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.gas.compositions import Compositions
 from gcqc_core.gas.properties import Properties
 from gcqc_core.i18n import iso_time
+from gcqc_core.incidents.episodes import Incident
 from gcqc_core.incidents.queries import incidents_within
 from gcqc_core.incidents.service.assessment import mean_effect
 from gcqc_core.incidents.service.cases import Case, cases_of
 from gcqc_core.incidents.service.doubts import Doubt, doubts_from
+from gcqc_core.model.findings import COMPARISON, Status
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.periods import Selection
 from gcqc_core.model.tables import array_of
@@ -40,7 +42,9 @@ from gcqc_core.results.service import result_peaks
 from gcqc_core.settings.rules import Rules
 from gcqc_core.settings.schema import Member
 from gcqc_core.standards.iso6976 import Conditions
-from gcqc_core.streams.members import stream_meant
+from gcqc_core.streams.findings import StreamKey
+from gcqc_core.streams.members import pairs_of_members, stream_meant
+from gcqc_core.streams.queries import findings_of_comparisons, watched_streams
 
 _CLOCK_AHEAD = timedelta(minutes=10)  # a result that is dated further ahead is not the latest
 WHOLE_MONTH = "month"
@@ -64,7 +68,7 @@ def stream_results(
     """Work out a stream's results within a period, and which of them count."""
     period, setup = replace(period, analyser=own.analyser), rules.setup(own.analyser, own.stream)
     runs = results_within(snapshot, period, own.stream)
-    peaks, in_lab = result_peaks(snapshot, rules, runs)
+    peaks, in_lab = result_peaks(snapshot, rules, runs, own.analyser)
     gas, times = Compositions(runs, peaks, setup, are_samples=True), array_of(runs["time"])
     is_rejected, is_accepted = (
         array_of(pc.equal(runs["review"], each).fill_null(False)).copy()
@@ -204,7 +208,21 @@ def statement_of(
         IncidentInMonth(case, kept_out.get(case.incident.id), mean_effect(snapshot, rules, case, own.stream, period))
         for case in cases_of(snapshot, incidents)
     ]
+    shared = cases_of(snapshot, list(_unclear_comparisons(snapshot, rules, StreamKey(analyser, own.stream), period)))
+    listed += [IncidentInMonth(case, None, None) for case in shared]
     return Statement(analyser, own.stream, month, period, by_day, whole, listed)
+
+
+def _unclear_comparisons(snapshot: Snapshot, rules: Rules, key: StreamKey, period: Selection) -> Iterator[Incident]:
+    """Yield the incidents on a stream's partners in which it is unclear whether the stream itself is off."""
+    for pair in (each for each in pairs_of_members(rules.settings, watched_streams(snapshot)) if each.first == key):
+        findings = findings_of_comparisons(snapshot, pair.second, pair.id, period)
+        times = [each.time for each in findings if each.status in (Status.WARN, Status.FAIL) and each.since is None]
+        for each in incidents_within(snapshot, replace(period, analyser=pair.second.analyser)):
+            if each.subject == (*pair.second, COMPARISON) and any(
+                each.began_at <= time <= (each.resolved_at or time) for time in times
+            ):
+                yield each
 
 
 def issue_statement(batch: Batch, statement: Statement) -> tuple[list[IssuedStatement], bool]:

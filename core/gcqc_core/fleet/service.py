@@ -192,7 +192,7 @@ class AnalyserCache(Generic[_Answer]):
 
 
 class EffectCache:
-    """A cache of what incidents do to calorific value, kept for an hour of their breaches. For any number of threads."""
+    """A cache of what incidents do to calorific value, kept for an hour of their breaches. It is thread-safe."""
 
     def __init__(self) -> None:
         self._cached: TTLCache[Hashable, float | None] = TTLCache(1000, ttl=600)

@@ -66,17 +66,8 @@ class Translator:
         return self(message.key, **message.arguments)
 
     def reason(self, finding: Finding) -> str:
-        """Put a finding's reason into words.
-
-        A reason may speak of the finding's own component, value and limits without storing them again.
-        """
-        own: dict[str, Argument | None] = {
-            "component": finding.component, "value": finding.value,
-            "low": finding.limit_low, "high": finding.limit_high,
-            "first": finding.first_injection, "last": finding.last_injection,
-        }  # fmt: skip
-        known = {name: value for name, value in own.items() if value is not None}
-        return self(finding.reason.key, **known, **finding.reason.arguments)
+        """Put a finding's reason into words."""
+        return self.say(finding.whole_reason)
 
     def source(self, source: str) -> str:
         """Translate the known phrases in the source of a limit, such as "site limit", and leave the rest."""

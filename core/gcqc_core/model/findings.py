@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Self
 
-from gcqc_core.model.messages import Message
+from gcqc_core.model.messages import Argument, Message, message
 from gcqc_core.model.runs import Kind
 
 SITE_LIMIT = "site limit"
@@ -154,6 +154,16 @@ class Finding:
     limit_high: float | None = None
     first_injection: int | None = None  # the injections of an attempt that counted, from 1
     last_injection: int | None = None
+
+    @property
+    def whole_reason(self) -> Message:
+        """The reason with the finding's own component, value and limits, of which it may speak without storing them."""
+        own: dict[str, Argument | None] = {
+            "component": self.component, "value": self.value, "low": self.limit_low, "high": self.limit_high,
+            "first": self.first_injection, "last": self.last_injection,
+        }  # fmt: skip
+        known = {name: value for name, value in own.items() if value is not None}
+        return message(self.reason.key, **known, **self.reason.arguments)
 
     @property
     def unit(self) -> str:

@@ -156,7 +156,7 @@ class _Judge:
             self.judge_runs(moments)
 
     def conclude(self, arrivals: pa.Table | None) -> None:
-        """Draw the changed analysers' charts again, judge their streams, and update incidents from the earliest change on."""
+        """Draw the changed analysers' charts again, judge their streams, and update their incidents."""
         batch = self._batch
         for name in sorted(self.charted):
             points = chart_points(chart_history(batch, name), self._rules)

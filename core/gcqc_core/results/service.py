@@ -125,13 +125,14 @@ def run_properties(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> pa.Table
 
 
 def result_peaks(
-    snapshot: Snapshot, rules: Rules, runs: pa.Table
+    snapshot: Snapshot, rules: Rules, runs: pa.Table, analyser: str | None = None
 ) -> tuple[pa.Table, dict[int, tuple[Status, str | None, Replicates]]]:
     """Fetch the amounts that the results of `runs` are made from. For a lab's run, those are its attempt's means.
 
     Return them with the attempt of each lab's run, by its index, as `attempts_of` gives it.
     """
-    peaks, of_labs = peaks_of(snapshot, runs, _PEAK_FIELDS), np.flatnonzero(array_of(runs["series_id"].is_valid()))
+    peaks = peaks_of(snapshot, runs, _PEAK_FIELDS, analyser)
+    of_labs = np.flatnonzero(array_of(runs["series_id"].is_valid()))
     if not len(of_labs):
         return peaks, {}
     keys = list(zip(*(runs[name].take(of_labs).to_pylist() for name in ("series_id", "attempt")), strict=True))
@@ -468,7 +469,7 @@ def nonlinearity_of(
 
 
 def latest_curves(snapshot: Snapshot, rules: Rules, analyser: str) -> MultiPoint | ApprovedMultiPoint | None:
-    """Return an analyser's approved functions, or else those that could be approved. Later test gases go before both."""
+    """Return an analyser's approved functions, or else those that could be approved. Later test gases come first."""
     approved = next((each for each in reversed(rules.primaries) if each.analyser == analyser), None)
     tests = [
         each.last_at for each in all_cylinder_uses(snapshot) if (each.analyser, each.kind) == (analyser, Kind.TEST)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from gcqc_core.model.findings import Status
 from gcqc_core.model.messages import message
-from gcqc_core.streams.findings import HOUR_S, Sign
+from gcqc_core.streams.findings import DAY_S, HOUR_S, Sign
 from gcqc_core.streams.samples import (
     LEAST_MAIN_AMOUNT,
     PARTNER_REACH,
@@ -31,6 +31,10 @@ _SAME_GAS, _OTHER_GAS = 0.03, 0.25  # changes against methane: this is always al
 _OXYGEN_PER_NITROGEN = 0.1  # air brings 0.27
 _PARTNER_WITHIN, _PARTNER_SHARE = 3 * HOUR_S, 0.6
 _LEFT = 1 / 3  # of the step, when it is over
+_USUAL_GAS, _LATELY = 0.1, 2 * DAY_S
+_OXYGEN_ALONE = 0.5  # of the least step of nitrogen: a rise of oxygen that needs no step
+_NITROGEN_PER_OXYGEN = 2  # air brings 3.7, and biomethane next to none
+_CLEAN, _CLEAN_KEPT = 0.1, 14 * DAY_S  # of that rise; and for how long the last clean sample is the reference
 
 
 class Step(NamedTuple):
@@ -53,7 +57,7 @@ class Step(NamedTuple):
     @property
     def brings_oxygen(self) -> bool:
         """Whether oxygen has moved with the nitrogen, as in air."""
-        return self.oxygen / self.nitrogen >= _OXYGEN_PER_NITROGEN
+        return self.nitrogen != 0 and self.oxygen / self.nitrogen >= _OXYGEN_PER_NITROGEN
 
     @property
     def effect_percent(self) -> float:
@@ -85,8 +89,11 @@ def _keeps_proportions(earlier: Sequence[Gas], after: Gas) -> bool:
     return all(change <= most for change, most in zip(_changes(earlier[-1], after), allowed, strict=True))
 
 
-def latest_step(gases: Sequence[Gas], least: float, sign: int = 1) -> Step | None:
-    """Find a step of nitrogen, of at least so many mol %, that the last three samples complete. `sign` is its way."""
+def latest_step(gases: Sequence[Gas], least: float, sign: int = 1, *, may_return: bool = False) -> Step | None:
+    """Find a step of nitrogen, of at least so many mol %, that the last three samples complete.
+
+    `sign` is its way. Unless it `may_return` to a level that it has just left, that is no step.
+    """
     if len(gases) < 2 * _LEVEL_RUNS:
         return None
     last = gases[-1].nitrogen
@@ -107,9 +114,30 @@ def latest_step(gases: Sequence[Gas], least: float, sign: int = 1) -> Step | Non
         is_flat = max(spreads) <= _FLAT * size + 2 * usual and jump >= size / 2
         # A peak that was lost or cut short for a few runs only comes back.
         is_new = sign * (step.after.nitrogen - _level(earlier).nitrogen) >= size / 4 and step.before.nitrogen > 0
-        if stands_out and is_flat and (is_new or step.brings_oxygen) and _keeps_proportions(earlier, after[0]):
+        if (
+            stands_out
+            and is_flat
+            and (is_new or may_return or step.brings_oxygen)
+            and _keeps_proportions(earlier, after[0])
+        ):
             return step
     return None
+
+
+def _is_return(step: Step, hourly: Sequence[Gas]) -> bool:
+    """Tell whether a step only brings back the gas of the day before, as when ballasting has paused."""
+    if step.brings_oxygen or not (earlier := [each for each in hourly if each.time < step.since]):
+        return False
+    usual = _level(earlier)
+    is_as_high = abs(step.after.nitrogen - usual.nitrogen) <= _FLAT * step.nitrogen
+    return is_as_high and max(_changes(usual, step.after)) <= _USUAL_GAS
+
+
+def _has_it_too(partner: Partner, step: Step) -> bool:
+    """Tell whether a partner's latest sample has the nitrogen and oxygen of a slow rise, in one peak or two."""
+    latest = partner.between(step.after.time - _PARTNER_WITHIN, step.after.time)[-1:]
+    rises = (Step(step.since, step.before, each) for each in latest)
+    return any(each.nitrogen + each.oxygen >= _PARTNER_SHARE * (step.nitrogen + step.oxygen) for each in rises)
 
 
 def _steps_too(partner: Partner, step: Step) -> bool | None:
@@ -132,6 +160,8 @@ class AirCheck:
     has_warned: bool = False
     measures_oxygen: bool = False
     ignored_until: float = -1e18  # a step that began by then has been dealt with
+    warned_at: float = -1e18
+    clean: Gas | None = None  # the latest level with little oxygen, but with the least oxygen of all such
 
     def judge(self, gas: Gas, recent: RecentGases, previous: float, around: Surroundings) -> Sign | None:
         """Take in the next sample, which `recent` has already. `previous` is the time of the one before it."""
@@ -139,17 +169,23 @@ class AirCheck:
             self.measures_oxygen = True
         if self.step is None:
             self.step = self._new_step(gas, recent, around.limits.air_mol_percent)
+        if self.step is None and (rise := self._rise_of_oxygen(recent, previous, around)):
+            self.step, self.has_warned = rise, True
         if (step := self.step) is None:
             return None
         partners = [] if self.has_warned else [(each, _steps_too(each, step)) for each in around.partners]
         is_ballast = not step.brings_oxygen and (self.measures_oxygen or gas.time >= around.blended_since)
         if is_ballast or any(too for _, too in partners) or self._is_over(step, gas, recent, previous, around):
             had_warned, self.step, self.has_warned, self.ignored_until = self.has_warned, None, False, gas.time
+            self.clean = None
             return Sign(Status.PASS, message("reason.air_gone")) if had_warned else None
         if any(too is None and gas.time < step.since + max(each.lag, 0) + _PARTNER_WITHIN for each, too in partners):
             return None
-        self.has_warned = True
-        key = "reason.air_with_oxygen" if step.brings_oxygen else "reason.air"
+        self.has_warned, self.warned_at = True, gas.time
+        now = step._replace(after=_level(recent.runs[-_LEVEL_RUNS:]))
+        if step.brings_oxygen and now.oxygen > (1 + _FLAT) * step.oxygen:
+            step = now  # the leak has grown
+        key = "reason.air_by_oxygen" if step.brings_oxygen else "reason.air"
         amounts = {"before": step.before.nitrogen, "after": step.after.nitrogen, "oxygen": round(step.oxygen, 5)}
         return Sign(
             Status.WARN, message(key, **amounts), step.since, "nitrogen", round(step.nitrogen, 5), None,
@@ -158,10 +194,30 @@ class AirCheck:
 
     def _new_step(self, gas: Gas, recent: RecentGases, least: float) -> Step | None:
         """Look at single runs, and then at hours: a leak may take a while to open, or a historian draw a line."""
-        for gases in (recent.runs, recent.hourly):
-            if gases[-1] is gas and (step := latest_step(gases, least)) and step.since > self.ignored_until:
-                return step
+        has_leaked = gas.time <= self.warned_at + _LATELY
+        for gases in (each for each in (recent.runs, recent.hourly) if each[-1] is gas):
+            if (step := latest_step(gases, least, may_return=has_leaked)) and step.since > self.ignored_until:
+                return step if has_leaked or not _is_return(step, recent.hourly) else None
         return None
+
+    def _rise_of_oxygen(self, recent: RecentGases, previous: float, around: Surroundings) -> Step | None:
+        """Find air by its oxygen, where it came slowly, in a pause, or with a change of the gas."""
+        if len(latest := recent.runs[-_LEVEL_RUNS:]) < _LEVEL_RUNS or not self.measures_oxygen:
+            return None
+        gas, least = min(latest, key=lambda each: each.oxygen or 0), _OXYGEN_ALONE * around.limits.air_mol_percent
+        is_outdated = self.clean and latest[-1].time > self.clean.time + _CLEAN_KEPT
+        if self.clean is None or is_outdated or any_within(around.new_gases, previous, latest[-1].time):
+            self.clean = latest[-1]
+        rise = Step(self.clean.time + 1, self.clean, gas)
+        if rise.oxygen <= _CLEAN * least:
+            self.clean = gas._replace(oxygen=min(gas.oxygen or 0, self.clean.oxygen or 0))
+        is_air = rise.oxygen >= least and rise.nitrogen >= _NITROGEN_PER_OXYGEN * rise.oxygen and rise.brings_oxygen
+        if not is_air or max(_changes(rise.before, gas)) > _OTHER_GAS:
+            return None
+        if any(_has_it_too(each, rise) for each in around.partners):
+            self.clean = gas
+            return None
+        return rise
 
     def _is_over(self, step: Step, gas: Gas, recent: RecentGases, previous: float, around: Surroundings) -> bool:
         if any_within(around.new_gases, max(previous, step.since), gas.time):

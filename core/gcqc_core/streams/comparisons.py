@@ -19,6 +19,7 @@ _RECOVERED = 0.8  # of the warning limit, so that a difference that sits on it i
 _STANDARD_ERRORS = 4  # of the median; sparse runs of a lively gas differ by chance
 _MOST_CONTRARY = 0.3  # of the median
 _SCATTER_PERIOD, _PAST, _LEAST_PAST = 7 * DAY_S, 14 * DAY_S, DAY_S / 2
+_RECURRING_DAYS, _FEWEST_HOURS, _MEAN_PER_MEDIAN = 3, 18, 3
 _RESTATED_AFTER = 6 * HOUR_S
 _STAYED, _PAST_WANDER = 1 / 3, 1 / 3  # of the difference: how far the good member, and the gas before, may have moved
 _STILL = 5  # times less than it used to, and than its partner
@@ -40,6 +41,24 @@ class Differences:
         self.contrary = array_of(rows["contrary_percent"])
         self.movements = np.column_stack([array_of(rows[name]) for name in ("first_movement", "second_movement")])
         self._amounts = rows["amounts"]
+        self._show_recurring()
+
+    def _show_recurring(self) -> None:
+        """Put a day's mean in place of its median, where a difference comes back for some hours of every day.
+
+        That is a line that is cold only at night. A front of gas does not pass the same way three days in a row.
+        """
+        bounds = np.searchsorted(self.times, self.times - DAY_S * np.arange(_RECURRING_DAYS + 1)[:, None], "right")
+        sums, hours = np.append(0, np.cumsum(self.latest))[bounds], -np.diff(bounds, axis=0)
+        means = -np.diff(sums, axis=0) / np.where(hours >= _FEWEST_HOURS, hours, np.nan)
+        least, medians = np.min(means * np.sign(means[0]), axis=0), np.abs(self.percent)
+        hidden = [
+            row
+            for row in np.flatnonzero(least > _MEAN_PER_MEDIAN * medians).tolist()
+            if least[row] > _MEAN_PER_MEDIAN * medians[bounds[-1, row] : row + 1].max()
+        ]
+        self.percent = self.percent.copy()
+        self.percent[hidden] = means[0, hidden].round(5)
 
     def rows_within(self, after: float, until: float) -> range:
         """Return the rows after one time, up to and including another."""
@@ -78,7 +97,7 @@ def _breaches(found: Differences, limit: float) -> Iterator[range]:
 
 
 def _onset(found: Differences, start: int) -> float:
-    """Return when a breach began: at the last hour that still agreed, at least half a day before the median showed it."""
+    """Return when a breach began: the last hour that still agreed, half a day or more before it showed."""
     time, percent = found.times[start], found.percent[start]
     earlier = found.rows_within(time - WINDOW_S, time - WINDOW_S / 2)
     agreed = [row for row in earlier if found.latest[row] / percent < 0.5]
@@ -120,7 +139,9 @@ def _by_own_past(found: Differences, breach: range, onset: float) -> int | None:
         return None
     shares = np.abs(moves @ direction / whole)
     is_clear = shares.min() < _STAYED and (gas @ direction / whole).std() < _PAST_WANDER
-    return int(shares.argmax()) if is_clear else None
+    # A line at its dew point passes no more heavy ends as the gas gets richer, so the good member may be what moved.
+    gases, moved = np.median(found.amounts(rows), axis=0), int(shares.argmax())
+    return moved if is_clear and not lacks_heavy_ends(gases[1 - moved], gases[moved]) else None
 
 
 def _blame(pair: Pair, breach: range, onset: float, all_pairs: Mapping[Pair, Differences]) -> _Blame:
@@ -165,18 +186,18 @@ def _breach_findings(
     key = "reason.comparison_high" if (base.value or 0) > 0 else "reason.comparison_low"
     reason = message(key, percent=abs(base.value or 0), why=why.encode(), **names)
     effects = np.abs(own - other) * _WEIGHTS
-    return [
-        replace(base, reason=reason.encode(), cause=HEAVY_ENDS if is_named else None),
-        *(
-            StreamFinding(
-                base.analyser, base.stream, base.time, COMPARISON, base.status,
-                message("reason.comparison_component", amount=round(own[n], 5), theirs=round(other[n], 5), unit="mol%", **names).encode(),
-                None, base.lane, COMPARED[n], round(own[n] - other[n], 5), since=base.since,
-            )
-            for n in np.argsort(-effects, kind="stable")[:_MOST_EVIDENCE]
-            if effects[n] > _LEAST_EVIDENCE * effects.sum()
-        ),
-    ]  # fmt: skip
+    findings = [replace(base, reason=reason.encode(), cause=HEAVY_ENDS if is_named else None)]
+    for n in np.argsort(-effects, kind="stable")[:_MOST_EVIDENCE]:
+        if effects[n] > _LEAST_EVIDENCE * effects.sum():
+            amounts = {"amount": round(own[n], 5), "theirs": round(other[n], 5), "unit": "mol%"}
+            findings.append(
+                replace(
+                    base, reason=message("reason.comparison_component", **amounts, **names).encode(),
+                    component=COMPARED[n], value=round(own[n] - other[n], 5), limit_low=None, limit_high=None,
+                    effect_percent=None,
+                )
+            )  # fmt: skip
+    return findings
 
 
 def judge_pair(pair: Pair, all_pairs: Mapping[Pair, Differences]) -> Sequence[StreamFinding]:

@@ -68,7 +68,7 @@ def comparable_values(gas: Compositions, settings: Settings) -> Floats:
 
 
 def _paired_times(own: Floats, other: Floats) -> Floats:
-    """Return those of a member's times at which the other has runs on both sides, about as close as its own or closer."""
+    """Return those of a member's times at which the other has runs on both sides, about as close as its own."""
     if not len(own) or not len(other):
         return own[:0]
     before, after = np.searchsorted(other, own, "right") - 1, np.searchsorted(other, own, "left")

@@ -126,10 +126,22 @@ def line_samples(snapshot: Snapshot, windows: Sequence[Window]) -> dict[StreamKe
     return {StreamKey(*key): samples for key, samples in found.items()}
 
 
-def calibrations_within(snapshot: Snapshot, since: datetime, until: datetime) -> list[tuple[str, float, bool, bool]]:
-    """Fetch each calibration's analyser and time, whether it is good for retention times, and whether it has oxygen."""
+@dataclass(frozen=True)
+class CalibrationSeen:
+    """What the checks of streams know of a calibration."""
+
+    analyser: str
+    time: float
+    is_good: bool  # as a reference for retention times
+    has_oxygen: bool
+    main: list[float] | None  # its amounts of `MAIN_COMPONENTS`
+
+
+def calibrations_within(snapshot: Snapshot, since: datetime, until: datetime) -> list[CalibrationSeen]:
+    """Fetch the calibrations of all analysers between two times, in order."""
+    amounts = ", ".join(f"coalesce(max(mol_percent) FILTER (component = '{name}'), 0)" for name in MAIN_COMPONENTS)
     within = "time >= $since AND time < $until"
-    return snapshot.rows(
+    rows = snapshot.rows(
         f"""SELECT analyser, epoch_us(time) / 1e6,
             id NOT IN (
                 SELECT series_id FROM current_points WHERE {within} AND metric = 'retention_time'
@@ -137,10 +149,15 @@ def calibrations_within(snapshot: Snapshot, since: datetime, until: datetime) ->
                 UNION ALL
                 SELECT series_id FROM current_injections WHERE time >= $since AND verdict = 'fail'
             ),
-            id IN (SELECT series_id FROM current_means WHERE {within} AND component = 'oxygen' AND area > 0)
-        FROM current_series WHERE {within} AND kind = 'calibration' ORDER BY time""",
+            coalesce(has_oxygen, false), main
+        FROM current_series LEFT JOIN (
+            SELECT series_id AS id, bool_or(component = 'oxygen' AND area > 0) AS has_oxygen, [{amounts}] AS main
+            FROM current_means WHERE {within} GROUP BY series_id
+        ) USING (id)
+        WHERE {within} AND kind = 'calibration' ORDER BY time, id""",
         since=since, until=until,
     )  # fmt: skip
+    return [CalibrationSeen(*row) for row in rows]
 
 
 def _as_table(findings: Sequence[StreamFinding]) -> pa.Table:
@@ -194,10 +211,14 @@ def period_of_streams(snapshot: Snapshot, keys: Collection[StreamKey], pair: str
 
 
 def compared_runs(snapshot: Snapshot, window: Window) -> pa.Table:
-    """Fetch a stream's samples from the line that gave a result, one for each time and in its order."""
+    """Fetch a stream's samples from the line that gave a result, one for each time and in its order.
+
+    Those at zero flow are left out: a meter run that is shut in holds stale gas.
+    """
     return snapshot.table(
         f"""SELECT run_id AS id, time FROM current_judgements
         WHERE {SELECTED} AND stream = $stream AND {_USABLE} AND NOT is_refused AND (cylinder = '' OR in_lab)
+            AND run_id NOT IN (SELECT id FROM runs WHERE {SELECTED} AND flow = 0)
         QUALIFY row_number() OVER (PARTITION BY time ORDER BY tie, run_id) = 1 ORDER BY time""",
         **vars(window),
     )

@@ -8,7 +8,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +38,8 @@ _PARTNER_WANDER_PER_STILL, _PARTNER_PERIOD = 3, 18 * HOUR_S
 _DAYS_KEPT, _OTHER_GAS_IN_A_DAY = 14, 0.4
 _LEAST_BAND, _CALIBRATION_STEP, _BAND_DEVIATIONS = 0.003, 0.0075, 6  # a calm ends outside this band
 _LONGER = 1.1  # than any earlier calm
-_NO_FLOW = 0.01  # of the greatest; a meter seldom reads exactly zero
+_NO_FLOW, _FLOWS_HELD = 0.01, 3  # of the greatest that held for so many runs; a meter seldom reads exactly zero
+_CALIBRATION_GAS = 0.015  # a calm so close to its amounts is that gas
 _FRONT, _LEAST_FRONT, _OTHER_GAS = 6 * HOUR_S, 0.05, 0.25
 
 
@@ -78,7 +79,7 @@ def _movement(gases: Sequence[Gas]) -> tuple[Movement, Floats]:
 
 
 def _last_day(hourly: Sequence[Gas], after: float) -> Sequence[Gas]:
-    """Return the samples that cover the last 24 hours, and at least seven. None if they leave a gap or begin too early."""
+    """Return the samples that cover the last 24 hours, and at least seven. None if they have a gap or begin early."""
     start = min(
         bisect_right(hourly, hourly[-1].time - DAY_S, key=attrgetter("time")) - 1, len(hourly) - _FEWEST_SAMPLES
     )
@@ -92,6 +93,28 @@ def _changes(one: ArrayLike, other: ArrayLike) -> Floats:
 
 
 @dataclass
+class FlowStops:
+    """The periods in which the line's logged flow was zero."""
+
+    flows: list[float] = field(default_factory=list)  # the latest
+    greatest: float = 0.0
+    periods: list[tuple[float, float]] = field(default_factory=list)
+
+    def add(self, flow: float, previous: float, time: float, kept_from: float) -> None:
+        """Take in the flow at a sample. Periods that end before `kept_from` are forgotten."""
+        self.flows = [*self.flows[1 - _FLOWS_HELD :], abs(flow)]
+        self.greatest = max(self.greatest, min(self.flows) * (len(self.flows) == _FLOWS_HELD))
+        self.periods = [each for each in self.periods if each[1] >= kept_from]
+        if abs(flow) <= _NO_FLOW * self.greatest:
+            goes_on = self.periods and self.periods[-1][1] == previous
+            self.periods.append((self.periods.pop()[0] if goes_on else previous, time))
+
+    def flowing_time(self, first: float, last: float) -> float:
+        """Return for how long the gas flowed between two times."""
+        return last - first - sum(max(0, min(end, last) - max(start, first)) for start, end in self.periods)
+
+
+@dataclass
 class SampleFlowCheck:
     """How a stream's gas has moved, day by day, and the calm that it is in, if any."""
 
@@ -99,7 +122,8 @@ class SampleFlowCheck:
     noted_at: float = -1e18
     is_settling: bool = False  # another gas has come, and the next day may hold the end of that change
     longest_calm: float = 0.0
-    greatest_flow: float = 0.0
+    stops: FlowStops = field(default_factory=FlowStops)
+    calibration_gas: tuple[float, ...] = ()  # of the latest calibration
     moving_at: float = -1e18  # no calm begins by then
     calm: Calm | None = None
     last_inside: float = 0.0
@@ -110,11 +134,13 @@ class SampleFlowCheck:
     def judge(self, sample: LineSample, recent: RecentGases, previous: float, around: Surroundings) -> Sign | None:
         """Take in the next sample, which `recent` has already. `previous` is the time of the one before it."""
         gas, is_hourly = sample.gas, recent.hourly[-1] is sample.gas
-        self.greatest_flow = max(self.greatest_flow, abs(sample.flow or 0))
+        if sample.flow is not None:
+            self.stops.add(sample.flow, previous, gas.time, self.calm.since if self.calm else recent.hourly[0].time)
+        if calibrated := bisect_right(around.calibration_gases, gas.time, key=itemgetter(0)):
+            time, amounts = around.calibration_gases[calibrated - 1]
+            self.calibration_gas = tuple(amounts) if time > previous else self.calibration_gas
         if any_within(around.new_gases, previous, gas.time):
             self.days, self.calm, self.moving_at = [], None, previous
-        if sample.flow is not None and abs(sample.flow) <= _NO_FLOW * self.greatest_flow:
-            self.calm, self.moving_at = None, gas.time
         if self.calm:
             self._follow(self.calm, gas)
         elif is_hourly and (day := _last_day(recent.hourly, self.moving_at)):
@@ -146,7 +172,7 @@ class SampleFlowCheck:
         has_stopped = bool(is_noise and wandered.any() and (moved <= most).all())
         has_stopped &= 2 * wandered.sum() >= (usual > _WANDER_PER_STILL * drift).sum()
         if not has_stopped and (moved > drift).any():
-            if is_due:
+            if is_due and self.stops.flowing_time(day[0].time, day[-1].time) >= DAY_S / 2:
                 self._note_day(now, day)
             return
         is_other_gas = has_stopped and self._is_other_gas(means, usual, day[0].time, hourly)
@@ -160,12 +186,18 @@ class SampleFlowCheck:
     def _note_day(self, now: Movement, day: Sequence[Gas]) -> None:
         """Remember how the gas moved. A change to another gas is no wander, and that gas has yet to show its own."""
         has_changed = bool(_changes(day[0].main, day[-1].main).max() > _OTHER_GAS_IN_A_DAY)
+        has_changed &= not self._is_calibration_gas(day[-1].main)
         self.days = [] if has_changed or self.is_settling else [*self.days[1 - _DAYS_KEPT :], now]
         self.noted_at, self.is_settling = now.time, has_changed
 
+    def _is_calibration_gas(self, amounts: ArrayLike) -> bool:
+        """Tell whether these are the amounts of the latest calibration: the valve has not switched back to the line."""
+        return bool(self.calibration_gas and _changes(amounts, self.calibration_gas).max() <= _CALIBRATION_GAS)
+
     def _is_other_gas(self, means: Floats, usual: Floats, since: float, hourly: Sequence[Gas]) -> bool:
         """Tell whether a calm began with a front, or at the end of a slower change to quite another gas."""
-
+        if self._is_calibration_gas(means):
+            return False
         before_front = [each.main for each in hourly if each.time <= since - _FRONT][-1:]
         day_before = [each.means for each in self.days if each.time <= since][-1:]
         least = np.clip(_WANDER_PER_STILL * usual, _LEAST_FRONT, _OTHER_GAS)
@@ -180,9 +212,12 @@ class SampleFlowCheck:
         )
         if is_outside and self.was_outside:
             if not self.is_excused:
-                self.longest_calm = max(self.longest_calm, self.last_inside - calm.since)
+                self.longest_calm = max(self.longest_calm, self._length(calm))
             self.calm, self.moving_at = None, self.last_inside
         self.was_outside, self.last_inside = is_outside, self.last_inside if is_outside else gas.time
+
+    def _length(self, calm: Calm) -> float:
+        return self.stops.flowing_time(calm.since, self.last_inside)
 
     def _is_as_still(self, partner: Partner, time: float) -> bool:
         gases = partner.between(time - _PARTNER_PERIOD, time)
@@ -195,17 +230,12 @@ class SampleFlowCheck:
         calm, had_warned = self.calm, self.has_warned
         earlier = self.longest_calm and _LONGER * self.longest_calm + min(pause, _LONGEST_PAUSE)
         longest = max(limits.still_hours * HOUR_S, earlier)
-        if (
-            calm
-            and calm.used_to_wander
-            and not self.is_excused
-            and (had_warned or self.last_inside - calm.since >= longest)
-        ):
+        if calm and calm.used_to_wander and not self.is_excused and (had_warned or self._length(calm) >= longest):
             self.has_warned, usual = True, self._usual()
             column = int(np.argmax(usual * (np.array(calm.level.means) >= LEAST_MAIN_AMOUNT)))
             percents = {"now": 100 * calm.level.deviations[column], "usual": 100 * float(usual[column])}
             reason = message("reason.sample_flow", other=MAIN_COMPONENTS[column], **percents)
-            hours = (round(each / HOUR_S, 1) for each in (self.last_inside - calm.since, longest))
+            hours = (round(each / HOUR_S, 1) for each in (self._length(calm), longest))
             return Sign(Status.WARN, reason, calm.since, value=next(hours), limit_high=next(hours))
         self.has_warned = False
         return Sign(Status.PASS, message("reason.sample_flow_back")) if had_warned else None

@@ -64,6 +64,7 @@ class Surroundings:
     limits: Limits
     good_calibrations: Sequence[float] = ()
     oxygen_calibrations: Sequence[float] = ()  # those with a peak of oxygen
+    calibration_gases: Sequence[tuple[float, Sequence[float]]] = ()  # the time, and the amounts of `MAIN_COMPONENTS`
     new_gases: Sequence[float] = ()  # by a person's note
     new_timings: Sequence[float] = ()  # notes of what moves the peaks for good
     baselines: Sequence[tuple[float, float]] = ()  # approved: from when each holds, and the end of its points

@@ -30,6 +30,7 @@ from gcqc_core.streams.differences import LONGEST_GAP, Results, comparable_value
 from gcqc_core.streams.findings import HOUR_S, StreamFinding, StreamKey, as_time
 from gcqc_core.streams.members import Pair, pairs_of_members, partners_of, sampled_members, stream_meant
 from gcqc_core.streams.queries import (
+    CalibrationSeen,
     Window,
     calibrations_within,
     compared_runs,
@@ -160,9 +161,9 @@ def _partner(snapshot: Snapshot, window: Window, key: StreamKey, lag: float) -> 
 
 
 def _surroundings(
-    key: StreamKey, rules: Rules, calibrations: Sequence[tuple[str, float, bool, bool]], partners: Sequence[Partner]
+    key: StreamKey, rules: Rules, calibrations: Sequence[CalibrationSeen], partners: Sequence[Partner]
 ) -> Surroundings:
-    own = [each for each in calibrations if each[0] == key.analyser]
+    own = [each for each in calibrations if each.analyser == key.analyser]
     notes = [each for each in rules.notes if each.analyser == key.analyser]
     baselines = [
         ((each.seen_until or each.first_at).timestamp(), each.last_at.timestamp())
@@ -174,8 +175,9 @@ def _surroundings(
     blended = (each.since.timestamp() for each in rules.blendings if (each.analyser, each.stream) == key)
     return Surroundings(
         rules.settings.analyser(key.analyser).limits,
-        good_calibrations=[time for _, time, is_good, _ in own if is_good],
-        oxygen_calibrations=[time for _, time, _, has_oxygen in own if has_oxygen],
+        good_calibrations=[each.time for each in own if each.is_good],
+        oxygen_calibrations=[each.time for each in own if each.has_oxygen],
+        calibration_gases=[(each.time, each.main) for each in own if each.main and any(each.main)],
         new_gases=[each.time.timestamp() for each in notes if each.kind == NoteKind.GAS],
         new_timings=[each.time.timestamp() for each in notes if each.kind in _NEW_TIMING],
         baselines=baselines,

@@ -34,7 +34,7 @@ def normalised_error(one: float, one_uncertainty: float, other: float, other_unc
 
 
 def _amounts(result: Result) -> dict[str, tuple[float, float | None]]:
-    """Return each amount with its U. All from six carbon atoms up is added up as C6+, since methods part it otherwise."""
+    """Return each amount with its U. All from six carbon atoms up counts as C6+, since methods part it otherwise."""
     groups = defaultdict(list)
     for line in result.lines:
         if line.component:

@@ -41,7 +41,7 @@ class _OfStream(BaseModel):
 
 
 def router(site: Site) -> APIRouter:
-    """Return the routes that give the fleet's state and a composition, take an uploaded file and acknowledge an incident."""
+    """Return the routes for the fleet's state, a composition, an upload and an acknowledgement."""
     routes, in_memory = APIRouter(), asyncio.Lock()
 
     @routes.get(

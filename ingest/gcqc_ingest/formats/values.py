@@ -26,6 +26,7 @@ _SMALLEST = 1e-30
 _NUMBER = re.compile(r"[+-]?(?:(?:\d{1,3}(?:\s\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
 _BASELINE_NOISE = 0.01  # a site limit; sentinels such as -1 and -9999 lie further down
+_BAD_VALUE_MARK = re.compile(r"-9{3,}|9{5,}|-?3276[78]|65535")
 _NOT_DETECTED = re.compile(
     r"(?:<=?|≤|менее)\s*[\d.,eE+-]+|n[./]?\s?[da]\.?|not detected|[-–—]+|не обн\w*\.?|н[./]\s?о\.?|отс\w*\.?",
     re.IGNORECASE,
@@ -75,6 +76,11 @@ def parse_number(text: str) -> float | None:
 def says_not_detected(text: str) -> bool:
     """Tell whether the text says that nothing was found: `<0.001`, `n.d.`, a dash, or noise just below zero."""
     return _NOT_DETECTED.fullmatch(text.strip()) is not None or -_BASELINE_NOISE < (parse_number(text) or 0) < 0
+
+
+def marks_bad_value(value: float) -> bool:
+    """Tell whether a number is what historians write for a bad reading, such as -9999 or the end of a 16-bit range."""
+    return _BAD_VALUE_MARK.fullmatch(str(int(value))) is not None
 
 
 def complete_peaks(peaks: list[Peak], notes: list[Message]) -> tuple[Peak, ...]:

@@ -65,5 +65,6 @@ def _line(x: Floats, y: Floats, component: str | None, unit: str) -> Spec:
     gaps = np.flatnonzero(np.diff(x) > max(1000 * DAY_S, 3 * np.median(np.diff(x, append=x[-1])))) + 1
     return {
         "x": np.insert(x, gaps, x[gaps]), "y": np.insert(y, gaps, np.nan), "mode": "lines" if len(x) > 1 else "markers",
-        "line": {"color": colour(component), "width": 1.5}, "hovertemplate": f"%{{x}}<br><b>%{{y:+.4f}}</b> {unit}<extra></extra>",
+        "line": {"color": colour(component), "width": 1.5},
+        "hovertemplate": f"%{{x}}<br><b>%{{y:+.4f}}</b> {unit}<extra></extra>",
     }  # fmt: skip

@@ -21,7 +21,8 @@ def verdict_rows(words: Words, found: Evaluation) -> list[tuple[str, str, str, S
     return [
         (
             f"{words.t(f'evaluation.{name}')}, {words.t.unit('MJ/m3')}", words.fixed(value, "+.4f"),
-            f"± {words.number(permitted)}" if permitted else words.t("evaluation.not_set"), found.status(value, permitted),
+            f"± {words.number(permitted)}" if permitted else words.t("evaluation.not_set"),
+            found.status(value, permitted),
         )
         for name, (value, permitted) in figures.items()
     ]  # fmt: skip

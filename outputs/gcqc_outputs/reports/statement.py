@@ -115,6 +115,8 @@ def _incidents(page: Document, statement: Statement) -> None:
     for each in statement.incidents:
         incident, cause = each.case.incident, each.case.incident.cause
         why = "" if cause == Cause.UNKNOWN else t("cause.probable", cause=t(f"cause.{cause}").lower())
+        if (incident.analyser, incident.stream or statement.stream) != (statement.analyser, statement.stream):
+            why = f"{t('statement.on_partner', name=incident.analyser)} {why}"
         rows.append(
             [
                 page.status(incident.severity), f"{t(f'term.{incident.check_id}')}\n{why}".strip(),

@@ -31,7 +31,7 @@ def test_which_failures_call_for_action_unless_the_site_says_otherwise():
     actions = {
         "sum", "calibration_range", "calibration_valid", "repeatability", "control_repeatability", "control_accuracy",
         "reference_gas_valid", "retention_window", "stuck", "silent", "lost_peak", "no_result", "folder",
-        "analyser_status", *Metric,
+        "analyser_status", "carrier_flow", "comparison", "control_calorific_value", *Metric,
     }  # fmt: skip
     usual, own = rules_of(), rules_of(site='severities = { sum = "none", range = "action" }')
     assert {check for check in ALL_CHECKS if usual.severity(check) == "action"} == actions

@@ -8,12 +8,13 @@ import pytest
 from chromatograph import campaign, draft
 from gcqc.cli.operations import OPERATIONS, READ_ONLY, perform
 from gcqc_core.accounts.throttle import TooManyAttemptsError
+from gcqc_core.billing.service import statement_of
 from gcqc_core.gas.parts import SampleDetails
 from gcqc_core.i18n import names_in
 from gcqc_core.incidents.handling import MaintenanceWindow, StepKind
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.messages import GcqcError
-from gcqc_core.model.notes import Mark, Note
+from gcqc_core.model.notes import Blending, Mark, Note
 from gcqc_core.model.people import Actor, NotAllowedError, Role
 from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind
@@ -54,6 +55,12 @@ def approve(bench, site, actor):
     site.monitor.approve_primary(Selection("GC"), draft(bench).id, actor, "so", is_applied=True)
 
 
+def issue(bench, site, actor):
+    with site.database.read() as snapshot:
+        statement = statement_of(snapshot, site.monitor.rules(snapshot), "GC", "", day(5).date().replace(day=1), NOW)
+    site.monitor.issue_statement(statement, actor)
+
+
 def review(decision):
     return lambda b, s, a: s.monitor.review(Selection(), RunFilter(), decision, a, "so")
 
@@ -91,6 +98,8 @@ ACTIONS = {
     "monitor.approve_primary": (ENGINEER, approve),
     "monitor.withdraw_primary": (ENGINEER, lambda b, s, a: s.monitor.withdraw_primary(draft(b).id, a, "wrong")),
     "monitor.choose_revision": (ENGINEER, lambda b, s, a: s.monitor.choose_revision(first_run(b), a, "so")),
+    "monitor.mark_blended": (ENGINEER, lambda b, s, a: s.monitor.mark_blended(Blending("GC", "", day(1)), a)),
+    "monitor.issue_statement": (VIEWER, issue),
     "monitor.record_pack": (VIEWER, lambda b, s, a: s.monitor.record_pack({}, 0, a)),
     "monitor.describe_sample": (ENGINEER, lambda b, s, a: s.monitor.describe_sample(in_lab(b, "A"), DETAILS, a)),
     "monitor.join_sample": (ENGINEER, lambda b, s, a: s.monitor.join_sample(in_lab(b, "A"), in_lab(b, "B"), a, "so")),

@@ -117,6 +117,9 @@ def test_a_property_is_the_mean_of_the_results_own(bench):
         ((0, 0, 0), 5, "time"),
         ((None, None, None), 5, "time"),
         ((100, 300, None), 31 / 6, "flow"),
+        ((100, 300, -9999), 31 / 6, "flow"),
+        ((100, 300, 999999), 31 / 6, "flow"),
+        ((100, 300, -200), 31 / 6, "flow"),
     ],
 )
 def test_flow_weighs_where_there_is_any(bench, flows, mean, weighting):

@@ -31,7 +31,7 @@ def test_russian_is_complete():
 def test_every_key_that_the_source_names_exists():
     packages = ("gcqc", "core", "ingest", "outputs", "dashboard")
     files = [file for package in packages for file in (ROOT / package).rglob("*.py")]
-    pattern = re.compile(rf'"((?:{"|".join(NAMESPACES)})\.(?!(?:pdf|typ|jsonl|xlsx)")\w+)"')
+    pattern = re.compile(rf'"((?:{"|".join(NAMESPACES)})\.(?!(?:csv|pdf|typ|jsonl|xlsx)")\w+)"')
     named = {found for file in files for found in pattern.findall(file.read_text("utf-8"))}
     assert len(named) > 100
     assert named - catalogue("en").keys() == set()

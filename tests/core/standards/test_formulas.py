@@ -36,7 +36,9 @@ def test_each_check_of_gost_57975_names_its_clauses():
         "control_repeatability": "16.3.2.2", "control_accuracy": "16.3.2.3", "sample_age": "11.11",
         "reference_gas_uncertainty": "10.4.5, table Б.1", "reference_gas_match": "10.4.5, table 2",
     }  # fmt: skip
-    ours = dict.fromkeys(("resolution", "reported_properties", "recalculation"), "site limit")
+    ours = dict.fromkeys(
+        ("resolution", "reported_properties", "recalculation", "control_calorific_value"), "site limit"
+    )
     ours["reference_gas_valid"] = "certificate"
     ours["analyser_status"] = "the analyser's own status"
     assert (

@@ -4,7 +4,8 @@ import math
 
 import pytest
 
-from gas_line import AIR, RICH, blocks, cold, comparison, diluted, during, heat, incidents, wandering
+from gas_line import AIR, RICH, at, blocks, cold, comparison, diluted, during, flow_log, heat, incidents, wandering
+from gcqc_core.billing.service import statement_of
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.periods import Selection
 from gcqc_core.results.queries.runs import RunFilter
@@ -41,6 +42,31 @@ def test_a_cold_line_is_an_action_on_the_member_that_left_its_past(bench, first,
     assert doubted(bench) == {faulty}
     by_day = [each["in_doubt"] > 2 for each in bench.export("averages", analyser=faulty, name="methane")]
     assert by_day == [6 <= number < 9 for number in range(1, 10)]
+
+
+def test_a_line_at_its_dew_point_does_not_get_its_partner_blamed(bench):
+    pair(bench, GAS_LINE, during(6, 99, lambda gas: with_amounts(gas, **{"C6+": 2.5 * gas["C6+"]}), GAS_LINE))
+    assert [each[3] for each in incidents(bench)] == ["heavy_ends"]
+    assert "A lacks heavy ends" in bench.status()["B"]["incidents"][0]["reason"]
+    assert doubted(bench) == set()
+    with bench.site.database.read() as snapshot:
+        month = at(8).date().replace(day=1)
+        statement = statement_of(snapshot, bench.site.monitor.rules(snapshot), "A", "", month, bench.now)
+    assert [each.case.incident.analyser for each in statement.incidents] == ["B"]
+
+
+@pytest.mark.parametrize(("nights", "count"), [(1, 0), (5, 1)])
+def test_a_line_that_is_cold_only_at_night_is_found_when_that_recurs(bench, nights, count):
+    pair(bench, GAS_LINE, lambda days: (cold if 4 <= days < 4 + nights and days % 1 < 0.35 else dict)(GAS_LINE(days)))
+    assert [each[0] for each in incidents(bench, "comparison")] == ["B"] * count
+
+
+@pytest.mark.parametrize(("flow", "count"), [(0, 0), (900, 1)])
+def test_a_member_that_is_shut_in_is_not_compared(bench, flow, count):
+    rows = [(at(n / 24), COLD(n / 24), 1000 if n < 144 else flow) for n in range(96, 190)]
+    flow_log(bench, rows, settings=comparison("A", "GC"))
+    bench.add(*blocks(GAS_LINE, 4, 8), analyser="A")
+    assert len(incidents(bench, "comparison")) == count
 
 
 def test_its_effect_is_the_difference_in_calorific_value(bench):

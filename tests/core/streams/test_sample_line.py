@@ -82,6 +82,7 @@ def test_the_effect_of_air_is_its_dilution(bench):
         100 * (heat(LEAK(3)) / heat(wandering()(3)) - 1), abs=0.06
     )
     assert "Nitrogen has stepped from" in incident["reason"]
+    assert "Nitrogen has stepped from" in bench.export("incidents")[0]["evidence"]
 
 
 def test_a_leak_that_takes_an_hour_to_open_is_found_on_a_fast_analyser(bench):
@@ -182,6 +183,68 @@ def test_a_calm_at_zero_flow_is_quiet(bench, flow, count):
     rows = [(at(n / 24), trapped(5)(n / 24), 50_000 if n < 120 else flow) for n in range(24, 170)]
     flow_log(bench, rows, noise=4e-4)
     assert len(incidents(bench, "sample_flow")) == count
+
+
+@pytest.mark.parametrize(
+    ("flow", "opens"),
+    [
+        (lambda n: 1000 * bool(n % 20), 6.05),
+        (lambda n: 1000 * (n % 24 > 11), 7),
+        (lambda n: 5e5 if n == 30 else 1000, 6),
+    ],
+)
+def test_a_calm_counts_the_hours_in_which_gas_flows(bench, flow, opens):
+    flow_log(bench, [(at(n / 24), trapped(5)(n / 24), flow(n)) for n in range(24, 190)], noise=4e-4)
+    assert [each[4] for each in incidents(bench, "sample_flow")] == [pytest.approx(opens, abs=0.13)]
+
+
+def test_a_calm_on_the_calibration_gas_is_a_valve_that_stuck(bench):
+    line = during(5, 99, lambda gas: RICH)
+    bench.add(*blocks(line, 1, 4.9), *blocks(line, 5, 7))
+    assert incidents(bench, "sample_flow") == []
+    bench.add(*blocks(lambda days: RICH, 4.95, 4.96, cycle=5 * MINUTE, run_type="calibration", cylinder_number="C"))
+    assert len(incidents(bench, "sample_flow")) == 1
+
+
+def growing_leak(days):
+    return diluted(AIR, 0.01 * min(max(days - 3, 0), 3))(wandering()(days))
+
+
+@pytest.mark.parametrize(
+    ("line", "pause"),
+    [
+        (growing_leak, 0),
+        (during(3, 9, diluted(AIR, 0.01)), 1.3),
+        (during(3, 9, lambda gas: diluted(AIR, 0.01)(gas | {"CO2": 1.15 * gas["CO2"]})), 0),
+    ],
+)
+def test_oxygen_shows_air_that_comes_slowly_in_a_pause_or_with_another_gas(bench, line, pause):
+    bench.add(*blocks(line, 1, 3 - pause, oxygen=True), *blocks(line, 3, 6.5, oxygen=True))
+    (incident,) = bench.status()["GC"]["incidents"]
+    assert incident["check"] == "air"
+    assert incident["calorific_effect_percent"] == pytest.approx(-100 * line(6.4)["O2"] / 20.9, abs=0.3)
+    doubted = {each["start"] for each in bench.export("averages") if each["in_doubt"] > 3}
+    assert len(doubted) == 4
+
+
+def test_the_oxygen_of_biomethane_is_no_air(bench):
+    biomethane = dict.fromkeys(LINE, 0) | {"CH4": 96, "CO2": 2, "N2": 1, "O2": 1}
+    bench.add(*blocks(during(3, 9, diluted(biomethane, 0.2)), 2, 5, oxygen=True))
+    assert incidents(bench, "air") == []
+
+
+def test_ballasting_that_pauses_is_no_air_but_a_leak_that_comes_back_is(bench):
+    bench.add(
+        *blocks(
+            during(3, 3.25, lambda gas: wandering()(3.1), during(0, 9, diluted(NITROGEN, 0.02))),
+            1,
+            4,
+            cycle=15 * MINUTE,
+        )
+    )
+    assert incidents(bench) == []
+    bench.add(*blocks(during(4.25, 9, diluted(AIR, 0.01), during(2, 4, diluted(AIR, 0.01))), 1, 5), analyser="B")
+    assert [(each[0], each[5]) for each in incidents(bench)] == [("B", None)]
 
 
 @pytest.mark.slow

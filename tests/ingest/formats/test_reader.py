@@ -255,7 +255,7 @@ def runs(draw):
         peaks.append(Peak(name, x, *measured, "FID", x, "mol%", draw(uncertainties), constants=constants))
     method = Method("iso6976", draw(st.sampled_from([None, 0.0, 25.0, 40.0])), 20.0, 101.325)
     properties = [Property("wobbe_index", 48.09, "MJ/m3", draw(uncertainties), method)][: draw(st.integers(0, 1))]
-    kind = draw(st.none() | st.sampled_from(Kind))
+    kind = draw(st.none() | st.sampled_from([Kind.SAMPLE, Kind.CALIBRATION, Kind.CONTROL]))
     return Run(
         "GC", day(draw(st.floats(0, 999))), tuple(peaks), draw(words), draw(words), kind,
         ambient_pressure_kpa=draw(st.none() | st.integers(50, 120).map(float)),

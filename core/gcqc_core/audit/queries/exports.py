@@ -64,7 +64,8 @@ _OWN = "analyser = $analyser"
 # What a judgement starts from, and the rows of each that bear on one analyser. Incidents are what `steps` refer to.
 INPUTS = {
     "runs": _OWN, "peaks": _OWN, "properties": _OWN, "sources": _OWN, "silences": _OWN, "notes": _OWN, "marks": _OWN,
-    "primaries": _OWN, "blendings": _OWN, "incidents": _OWN, "readings": "placed_analyser = $analyser", "cylinders": "true",
+    "primaries": _OWN, "blendings": _OWN, "incidents": _OWN, "readings": "placed_analyser = $analyser",
+    "cylinders": "true",
     "outliers": "true", "revision_choices": "true", "steps": "true", "rules": "true",
     "retirements": "table_name IN (SELECT unnest($inputs))",
     "batches": "batch = $batch",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gcqc_core.db.batch import Batch
 from gcqc_core.db.snapshot import Snapshot
@@ -27,8 +28,10 @@ from gcqc_core.incidents.queries import (
 from gcqc_core.incidents.service.tracking import update_incidents
 from gcqc_core.model.findings import (
     RANKS,
+    STREAM_CHECKS,
 )
 from gcqc_core.model.messages import GcqcError, require_reason
+from gcqc_core.model.tables import records_of
 from gcqc_core.settings.rules import Rules
 
 _TEXT, _TIME = pa.string(), pa.timestamp("us", "UTC")
@@ -75,8 +78,12 @@ def cases_of(snapshot: Snapshot, incidents: Sequence[Incident]) -> list[Case]:
 def incident_rows(snapshot: Snapshot, incidents: pa.Table) -> pa.Table:
     """Give stored incidents the public fields of the export and of messages, with what people did about each."""
     handled = handling_of(snapshot, incidents["id"].to_pylist())
+    of_streams = incidents.filter(pc.field("check_id").isin(STREAM_CHECKS))
+    cases = cases_of(snapshot, records_of(Incident, of_streams)) if len(of_streams) else []
+    reasons = {each.incident.id: each.breach.finding.whole_reason.encode() for each in cases if each.breach}
     rows = []
     for row in incidents.to_pylist():
+        row["evidence"] = row["evidence"] or reasons.get(row["id"])
         handling = handled[row["id"]]
         acknowledged, closed = handling.acknowledgement(row["severity"]), handling.last(StepKind.CLOSE)
         row |= {"check": row["check_id"], "assignee": handling.assignee or None, "closed_by": closed and closed.actor}

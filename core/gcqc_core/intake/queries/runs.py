@@ -155,10 +155,14 @@ def sample_moments(snapshot: Snapshot, span: Span) -> pa.Table:
     return snapshot.table(sql, **vars(span))
 
 
-def peaks_of(snapshot: Snapshot, runs: pa.Table, columns: Sequence[str] = ()) -> pa.Table:
-    """Fetch the peaks of these runs, with a column `run`: an index into `runs`. `columns` names the only ones wanted."""
+def peaks_of(snapshot: Snapshot, runs: pa.Table, columns: Sequence[str] = (), analyser: str | None = None) -> pa.Table:
+    """Fetch the peaks of these runs, with a column `run`: an index into `runs`.
+
+    `columns` names the only ones wanted. Naming the `analyser` of all the runs makes it quicker over a long period.
+    """
     wanted = ", ".join(columns) or "* EXCLUDE (record, batch, run_id, analyser, time)"
-    return snapshot.table(f"SELECT {wanted} FROM peaks JOIN wanted USING (run_id, time)", wanted=_indexed(runs))
+    sql = f"SELECT {wanted} FROM peaks JOIN wanted USING (run_id, time) WHERE $analyser IS NULL OR analyser = $analyser"
+    return snapshot.table(sql, wanted=_indexed(runs), analyser=analyser)
 
 
 def properties_of(snapshot: Snapshot, runs: pa.Table) -> pa.Table:

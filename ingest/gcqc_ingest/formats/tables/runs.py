@@ -12,7 +12,14 @@ from gcqc_ingest.formats.base import Context, shortened_quote
 from gcqc_ingest.formats.tables.layouts import Column, RunRows
 from gcqc_ingest.formats.tables.sheets import NumericCell, Row, decimal_mark, parse_grouped_number, unclear_mark
 from gcqc_ingest.formats.times import Moment, from_serial, join_date_and_time
-from gcqc_ingest.formats.values import complete_peaks, minutes_in_seconds, parse_number, plain_text, says_not_detected
+from gcqc_ingest.formats.values import (
+    complete_peaks,
+    marks_bad_value,
+    minutes_in_seconds,
+    parse_number,
+    plain_text,
+    says_not_detected,
+)
 from gcqc_ingest.limits import LimitError
 
 
@@ -183,6 +190,9 @@ class RunReader:
             self._notes.at(line, "table.not_a_number", column=heading, text=shortened_quote(text))
         elif value < 0 and column.meaning.field not in (PROPERTY, "flow"):
             self._notes.at(line, "table.negative", column=heading, text=shortened_quote(text))
+            return None
+        elif column.meaning.field in (PROPERTY, "flow") and marks_bad_value(value):
+            self._notes.once(line, "table.bad_value_mark", column=heading, text=shortened_quote(text))
             return None
         return value
 
