@@ -6,6 +6,7 @@ memory and put on record afterwards, so they go out even while nothing can be st
 
 import json
 import logging
+import secrets
 import threading
 import time
 from collections import defaultdict
@@ -21,8 +22,9 @@ from gcqc_core.db.snapshot import last_batch
 from gcqc_core.i18n import ENGLISH, cause_of
 from gcqc_core.model.findings import Severity
 from gcqc_core.model.messages import GcqcError, Message, message
+from gcqc_core.model.people import Actor, Role
 from gcqc_core.notifications.channels.sending import recipients_of, send
-from gcqc_core.notifications.channels.wording import compose_message
+from gcqc_core.notifications.channels.wording import compose_message, compose_test_message
 from gcqc_core.notifications.deliveries import GIVEN_UP_AFTER, Outgoing, Recipient, SendOutcome, failing_since
 from gcqc_core.notifications.queries import (
     Delivery,
@@ -274,3 +276,13 @@ def send_without_service(site: Site) -> None:
     if site.channels and not site.served_at:
         site.monitor.queue_messages(is_loading=lambda analyser: False)
         Notifier(site).send_due()
+
+
+def try_channel(site: Site, name: str, actor: Actor) -> dict[str | None, Message | None]:
+    """Send a test message to a channel, and return each recipient's problem, if it had one. Only an admin may."""
+    actor.require(Role.ADMIN)
+    if (channel := site.channels.get(name)) is None:
+        raise GcqcError("channel.no_such", name=name, names=", ".join(site.channels))
+    language = channel.language or site.monitor.settings.language or "en"
+    test_message = compose_test_message(secrets.token_hex(10), language, site.address)
+    return {each: send(channel, each, test_message).problem for each in recipients_of(channel)}

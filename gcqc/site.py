@@ -10,6 +10,7 @@ import os
 import re
 import stat
 import threading
+import time
 import tomllib
 import warnings
 from contextlib import suppress
@@ -38,6 +39,7 @@ from gcqc_outputs.atomic_write import atomic_write
 _UTC_NAMES = {"UTC", "UCT", "Universal", "Zulu", "GMT", "GMT0", "GMT+0", "GMT-0", "Greenwich"}
 _COMMENTED_ZONE = re.compile(rb"^# time_zone = [^\r\n]*", re.MULTILINE)
 
+_RUNS_PER_STEP_ALONE = 200_000  # with no service, no new file is waiting
 log = logging.getLogger(__name__)
 
 
@@ -58,7 +60,8 @@ class Site:
         self.channels: dict[str, Channel] = {}  # with their addresses, which the monitor's stored settings lack
         self.heartbeat: Heartbeat | None = None  # likewise
         self._fixed_settings = settings or Settings()
-        self._refreshing = threading.Lock()
+        self.settings_lock = threading.RLock()
+        self._was_edited_by_hand = False  # of the change that is being judged, for which commands then wait
         if directory:
             if not is_blank(directory / SETTINGS):
                 load_settings(directory / SETTINGS)  # wrong settings are refused before anything is created
@@ -90,13 +93,29 @@ class Site:
         return self.monitor.work_under(self._settings())
 
     def refresh(self, actor: Actor = SYSTEM) -> None:
-        """Catch up with the settings file and the clock. Wrong settings raise, and the last good ones stay."""
-        with self._refreshing:
+        """Catch up with the settings file and the clock, and see the history judged under those settings.
+
+        Wrong settings raise, and the last good ones stay. A service goes on with a change from the browser by itself.
+        """
+        self.take_up_settings(actor)
+        while self.monitor.is_judging and (self._was_edited_by_hand or not self.served_at):
+            if self.served_at:
+                time.sleep(0.1)
+            else:
+                self.pipeline.judge_on(_RUNS_PER_STEP_ALONE)
+
+    def take_up_settings(self, actor: Actor = SYSTEM, reason: str = "") -> None:
+        """Catch up with the settings file and the clock. A long history is left to `Pipeline.judge_on`.
+
+        `reason` is that of a change from the browser.
+        """
+        with self.settings_lock:
             self.monitor.close_series()
             settings = self._settings()
-            if work := self.monitor.work_under(settings):
+            if work := self.monitor.work_under(settings, reason):
                 log.info("%s", ENGLISH.say(work))
-            self.pipeline.adopt(settings, actor)
+                self._was_edited_by_hand = not reason
+            self.pipeline.adopt(settings, actor, reason)
             self.channels, self.heartbeat = settings.named_channels, settings.heartbeat
             if work:
                 log.info("The change is in force")

@@ -21,6 +21,8 @@ PAGES = (
     "calibration",
     "files",
     "audit",
+    "analyser",
+    "settings",
 )
 
 PHONE = {
@@ -108,6 +110,33 @@ class Visitor:
         box.evaluate(_BRING_TO_REST)
         box.click()
         self.page.get_by_role("option", name=option).first.click()
+
+    def type_option(self, label, text, pick=None):
+        box = self.main.get_by_role("combobox", name=label).first
+        box.evaluate(_BRING_TO_REST)
+        box.click()
+        box.fill(text)
+        self.page.get_by_role("option", name=pick or text).first.click()
+
+    def _open_cell(self, row, x):
+        """A grid is drawn on a canvas, so a cell is found by its row and its share of the width."""
+        grid = self.main.locator("[data-testid=stDataFrame]:visible").first
+        for share in (0.2, x):  # by way of another cell, since a click on the chosen one opens it
+            grid.click(position={"x": grid.bounding_box()["width"] * share, "y": 33 * (row + 1.5)})
+            self.page.wait_for_timeout(600)
+        self.page.keyboard.press("Enter")
+
+    def type_in_grid(self, row, x, text):
+        self._open_cell(row, x)
+        editor = self.page.locator("#portal textarea")
+        editor.fill(text)
+        editor.press("Enter")
+        expect(editor).to_have_count(0)
+        self.page.wait_for_timeout(400)  # the grid hands its edits on after a pause
+
+    def pick_in_grid(self, row, x, option):
+        self._open_cell(row, x)
+        self.page.locator("#portal").get_by_role("option", name=option, exact=True).click()
 
     def answer(self, text):
         """Choose a radio button once it has come to rest, since a click misses one that is still unfolding."""

@@ -1,64 +1,74 @@
-"""New data without a reload. The other half is assets/live.js."""
+"""New data without a reload. The other half is assets/live.js.
+
+The browser asks whether anything has changed, outside Streamlit. So no page is run again until nobody's hand is on it.
+"""
 
 import time
 from collections.abc import Iterable
+from urllib.parse import urlencode
 
 import streamlit as st
+from markupsafe import Markup
+from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
+from starlette.routing import Route
 
 from gcqc_core.db.snapshot import last_batch
 from gcqc_core.fleet.queries import has_changed
-from gcqc_dashboard.view import View
+from gcqc_core.model.identity import content_id
+from gcqc_dashboard.view import Backend, View
 
-_POLL_SECONDS = 1
 # The pause before the next look for new data, as a multiple of the time that the page took to draw.
 # On a large site there are always new data, and ingest needs the cores.
 _PAUSE_FACTOR = 10
 _LONGEST_PAUSE_SECONDS = 30
 _SECONDS_PER_AGE_STEP = 60
+_MOST_NAMED = 12  # a page about more analysers is drawn again for any
 
 
-def watch_for_changes(view: View, *, shows_ages: bool) -> None:
-    """Watch for a change since this view was drawn, and then mark the page. A button draws it again.
+def _state(backend: Backend, shows_ages: bool) -> str:
+    """Return a digest of what a page shows beside the database. With `shows_ages`, each minute has another."""
+    minute = backend.monitor.clock().timestamp() // _SECONDS_PER_AGE_STEP if shows_ages else None
+    return content_id(repr((backend.problems(), minute)))
 
-    With `shows_ages`, each new minute counts as a change.
-    """
 
-    def state() -> object:
-        minute = backend.monitor.clock().timestamp() // _SECONDS_PER_AGE_STEP if shows_ages else None
-        return backend.problems(), minute
+def news_route(backend: Backend) -> Route:
+    """Return the route that tells a page whether it is out of date."""
 
-    backend, label = view.backend, view.t("page.new_data")
-    drawn_at, drawn = last_batch(view.snapshot), state()
-    st.session_state["about"] = None
-    st.session_state.pop("drawn_for", None)
-    st.session_state["begun_at"] = time.monotonic()
-
-    @st.fragment(run_every=_POLL_SECONDS)
-    def poll() -> None:
+    def answer(request: Request) -> Response:
+        asked = request.query_params
+        if not (since := asked.get("since", "")).isdecimal() or len(since) > 18:
+            return Response(status_code=400)
+        about = asked.getlist("about") if "limited" in asked else None
         with backend.monitor.database.read() as snapshot:
-            is_pause_over = time.monotonic() >= st.session_state.get("rested_at", 0)
-            changed = is_pause_over and (state() != drawn or has_changed(snapshot, drawn_at, st.session_state["about"]))
-        address = st.query_params.to_dict()
-        if changed or st.session_state.get("drawn_for", address) != address:
-            st.html('<i class="gcqc-news"></i>')
+            is_old = asked.get("state") != _state(backend, "ages" in asked) or has_changed(snapshot, int(since), about)
+        return JSONResponse(is_old, headers={"Cache-Control": "no-store"})
 
-    poll()
-    # Outside the fragment, because a rerun from the server could overtake a click on another page's name.
-    st.container(key="live").button(label, type="primary")
+    return Route("/news", answer)
+
+
+def begin_page(view: View, *, shows_ages: bool) -> None:
+    """Note what this view is drawn from, and add the button that draws it again."""
+    asked = {"since": last_batch(view.snapshot), "state": _state(view.backend, shows_ages)}
+    st.session_state["drawn_from"] = asked | ({"ages": 1} if shows_ages else {})
+    st.session_state["begun_at"] = time.monotonic()
+    st.container(key="live").button(view.t("page.new_data"), type="primary")
 
 
 def limit_updates_to(analysers: Iterable[str]) -> None:
     """Declare that the page shows nothing that the files of other analysers could change."""
-    st.session_state["about"] = set(analysers)
+    if len(names := sorted(set(analysers))) <= _MOST_NAMED:
+        st.session_state["drawn_from"] |= {"limited": 1, "about": names}
+
+
+def stop_updates() -> None:
+    """Declare that the page is to stay as it is, whatever happens."""
+    st.session_state["drawn_from"] = {}
 
 
 def finish_page() -> None:
-    """Remember the address of the page that has just been drawn, and put off the next look for new data.
-
-    A poll that crosses a click can put the old address back, and the next one mends that.
-    """
-    now = time.monotonic()
-    st.session_state["drawn_for"] = st.query_params.to_dict()
-    st.session_state["rested_at"] = now + min(
-        _PAUSE_FACTOR * (now - st.session_state["begun_at"]), _LONGEST_PAUSE_SECONDS
-    )
+    """Tell the browser where to ask for news of the page that has just been drawn, and how long to wait first."""
+    state = st.session_state
+    pause = min(_PAUSE_FACTOR * (time.monotonic() - state["begun_at"]), _LONGEST_PAUSE_SECONDS)
+    address = f"news?{urlencode(state['drawn_from'], doseq=True)}" if state["drawn_from"] else ""
+    st.html(Markup('<i class="gcqc-watch" data-address="{}" data-pause="{:.0f}"></i>').format(address, 1000 * pause))

@@ -34,7 +34,7 @@ _CONFIG = {
     "global.developmentMode": False,
     "logger.hideWelcomeMessage": True,
     "logger.level": "warning",
-    "runner.postScriptGC": False,  # after every poll of every tab, it would take up all of Python's time
+    "runner.postScriptGC": False,  # after every run of every tab, it would take up much of Python's time
     "server.baseUrlPath": "",
     "server.enableAgentApi": False,
     "server.fileWatcherType": "none",

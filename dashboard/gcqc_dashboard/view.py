@@ -19,6 +19,7 @@ from gcqc_core.model.periods import Selection
 from gcqc_core.monitor.monitor import Monitor
 from gcqc_core.settings.rules import Rules
 from gcqc_dashboard.components import markup
+from gcqc_dashboard.editing.file import SettingsFile
 from gcqc_ingest.pipeline import Pipeline
 from gcqc_ingest.watch.watcher import Watcher
 from gcqc_outputs.words import Words, tone_of
@@ -34,6 +35,8 @@ class Backend:
     watcher: Watcher
     problems: Callable[[], list[Message]]
     accounts: Accounts
+    settings_file: SettingsFile
+    try_channel: Callable[[str, Actor], Mapping[str | None, Message | None]]  # gives each recipient's problem
     simulated: bool = False
     trends: AnalyserCache[pa.Table] = field(default_factory=lambda: AnalyserCache(_TRENDS_KEPT))
     periods: PeriodCache = field(default_factory=PeriodCache)
@@ -65,10 +68,18 @@ class View(Words):
         """The times of each analyser's first and last runs, by its name. Empty on a site with no runs."""
         return self.backend.periods.get(self.snapshot)
 
-    def trend(self, selection: Selection, stream: str, quantity: str) -> pa.Table:
+    @cached_property
+    def latest(self) -> datetime:
+        """The time of the site's latest run, at which periods such as the last 7 days end for every analyser."""
+        now = self.backend.monitor.clock()  # one run with a wrong clock must not drag them into the future
+        return min(max((last for _, last in self.periods.values()), default=now), now)
+
+    def trend(self, selection: Selection, stream: str, quantity: str, *, as_means: bool = False) -> pa.Table:
         """Return the trend of a quantity in one analyser's samples of a stream, cached until its data change."""
-        find = partial(sample_trend, self.snapshot, selection, stream, quantity)
-        return self.backend.trends.get(self.snapshot, selection.analyser or "", (selection, stream, quantity), find)
+        find = partial(sample_trend, self.snapshot, selection, stream, quantity, as_means=as_means)
+        return self.backend.trends.get(
+            self.snapshot, selection.analyser or "", (selection, stream, quantity, as_means), find
+        )
 
     @property
     def actor(self) -> Actor:
@@ -82,6 +93,11 @@ class View(Words):
         It only spares a viewer forms that would be refused. The monitor does the refusing.
         """
         return self.actor.may(Role.ENGINEER)
+
+    @property
+    def may_set_up(self) -> bool:
+        """Whether the reader may change the settings: an admin who has said who they are."""
+        return self.actor.may(Role.ADMIN) and self.backend.accounts.has_sign_in(self.settings)
 
     def download(self, text: str, name: str, /, **choices: str) -> Markup:
         """Return a button that downloads the report or export `name` in the reader's language.

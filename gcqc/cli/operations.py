@@ -97,6 +97,8 @@ def _refresh(site: "Site", actor: Actor) -> Iterator[Event]:
         if work := site.pending_change():
             yield Event("remark", ENGLISH.say(work))
         site.refresh(actor)
+        if site.monitor.is_judging:
+            yield Event("remark", ENGLISH("site.old_verdicts"))
     except SettingsLostError as error:
         if not site.served_at:
             raise

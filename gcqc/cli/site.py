@@ -1,7 +1,6 @@
 """`gcqc demo`, `serve`, `channel`, `status` and `init`."""
 
 import os
-import secrets
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -57,18 +56,23 @@ def demo(site: Path, host: str, port: int | None) -> None:
 
 @click.command()
 @click.argument("folders", nargs=-1, callback=watched_folders, metavar="[FOLDER]...")
+@click.option(
+    "--root", "roots", multiple=True, callback=watched_folders, metavar="DIR",
+    help="A further folder below which admins may choose, in the browser, what to watch and where backups go.",
+)  # fmt: skip
 @site_option
 @host_option
 @port_option
-def serve(folders: tuple[str, ...], site: Path, host: str, port: int | None) -> None:
+def serve(folders: tuple[str, ...], roots: tuple[str, ...], site: Path, host: str, port: int | None) -> None:
     """Watch folders and serve the dashboard.
 
     Each FOLDER is watched with all that lies below it, and so are the folders in the site's gcqc.toml. Files that are
-    already there are read too. None is ever moved or changed.
+    already there are read too. None is ever moved or changed. While the site has no admin, it prints a link that
+    makes one.
     """
     from gcqc.server.app import run_service
 
-    run_service(site, folders, host, port, perform)
+    run_service(site, folders, host, port, perform, roots=roots)
     _exit_at_once()
 
 
@@ -85,9 +89,8 @@ def test_channels(site: "Site", actor: Actor, names: list[str]) -> Iterator[Even
 
     It goes to each channel NAME, or with none to all. Exits with 1 if any does not take it.
     """
+    from gcqc.notifier import try_channel
     from gcqc_core.fleet.queries import data_periods
-    from gcqc_core.notifications.channels.sending import recipients_of, send
-    from gcqc_core.notifications.channels.wording import compose_test_message
     from gcqc_core.settings.fields import suggestion
 
     if not site.channels:
@@ -97,10 +100,7 @@ def test_channels(site: "Site", actor: Actor, names: list[str]) -> Iterator[Even
     with site.database.read() as snapshot:
         known, failed = set(data_periods(snapshot)), False
     for name in names or site.channels:
-        channel = site.channels[name]
-        language = channel.language or site.monitor.settings.language or "en"
-        test_message = compose_test_message(secrets.token_hex(10), language, site.address)
-        problems = {each: send(channel, each, test_message).problem for each in recipients_of(channel)}
+        channel, problems = site.channels[name], try_channel(site, name, actor)
         failed |= any(problems.values())
         for analyser in sorted(set(channel.analysers or ()) - known):
             yield Event(

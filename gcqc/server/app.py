@@ -9,22 +9,24 @@ import tempfile
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 
 from starlette.middleware import Middleware
 
 from gcqc import __version__
 from gcqc.client import Deadline, Endpoint, running_service, system_user
-from gcqc.notifier import Notifier
+from gcqc.notifier import Notifier, try_channel
 from gcqc.server.authentication import Authenticator
 from gcqc.server.backups import BackupSchedule
+from gcqc.server.first_admin import FirstAdminLink
 from gcqc.server.health import Health, Heartbeat
 from gcqc.server.logs import start_logging
 from gcqc.server.middleware import AccessMiddleware
 from gcqc.server.routes import OperationRunner, routes
 from gcqc.server.shutdown import Restart, ShutdownTimeout
 from gcqc.server.worker import Worker
-from gcqc.site import Site
+from gcqc.site import Site, template
 from gcqc_core.db.database import DatabaseBusyError
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.messages import GcqcError
@@ -32,6 +34,8 @@ from gcqc_core.model.people import Actor, Role
 from gcqc_core.settings.access import is_loopback
 from gcqc_core.settings.layout import ENDPOINT
 from gcqc_dashboard import app
+from gcqc_dashboard.editing.file import SettingsFile
+from gcqc_dashboard.live import news_route
 from gcqc_dashboard.streamlit_compat import serve, silence_page_logs
 from gcqc_dashboard.view import Backend
 from gcqc_outputs.atomic_write import atomic_write, clear_scratch
@@ -51,19 +55,25 @@ def run_service(
     port: int | None,
     perform: OperationRunner,
     *,
+    roots: Sequence[str] = (),
     feed: Feed | None = None,
 ) -> None:
-    """Serve until interrupted. `feed` is the demo's: it runs for as long as the service does."""
+    """Serve until interrupted.
+
+    Admins may choose folders below `folders` and `roots`. `feed` is the demo's: it runs for as long as the service does.
+    """
     start_logging(is_quiet=feed is not None)
     restart = Restart(directory, host)
     with _open_site(directory) as site:
         clear_scratch(directory)
-        site.refresh(Actor(system_user(), Role.ADMIN))
+        # What a new release has yet to judge may lack what its pages need. Other work goes on in the background.
+        catch_up = site.take_up_settings if site.monitor.is_of_this_release else site.refresh
+        catch_up(Actor(system_user(), Role.ADMIN))
         if not is_loopback(host) and not site.has_sign_in:
             raise GcqcError("site.not_loopback", host=host)
         endpoint = Endpoint(_LOOPBACK_OF.get(host, host), _free_port(host, port), secrets.token_urlsafe(32))
         _check_disk_space(directory)
-        _serve(site, directory, folders, host, endpoint, perform, feed, restart)
+        _serve(site, directory, folders, roots, host, endpoint, perform, feed, restart)
     restart.carry_out(endpoint.port)
 
 
@@ -71,6 +81,7 @@ def _serve(
     site: Site,
     directory: Path,
     folders: Sequence[str],
+    roots: Sequence[str],
     host: str,
     endpoint: Endpoint,
     perform: OperationRunner,
@@ -79,6 +90,7 @@ def _serve(
 ) -> None:
     site.served_at = (replace(endpoint, host=socket.gethostname()) if host in _LOOPBACK_OF else endpoint).url
     worker, notifier, auth = Worker(site, folders), Notifier(site), Authenticator(site, host, endpoint)
+    first_admin = FirstAdminLink(auth)
     timeout, backups = ShutdownTimeout(), BackupSchedule(site, directory)
     health = Health([worker.faults, notifier.faults, backups.faults], notifier)
     threads = (health, worker, notifier, backups, Heartbeat(site, health.problems))
@@ -92,8 +104,10 @@ def _serve(
             try:
                 timeout.watch_signals()
                 _write_endpoint(endpoint, directory / ENDPOINT)
-                watched = ", ".join(worker.watcher.roots) or "no folder; name one after `gcqc serve`"
-                print(f"Watching {watched}\ngcqc is at {endpoint.url} (Ctrl+C stops it)", flush=True)
+                watched = ", ".join(worker.watcher.roots) or "no folder yet"
+                lines = [f"Watching {watched}", f"gcqc is at {endpoint.url} (Ctrl+C stops it)"]
+                lines += [ENGLISH("user.first_link", url=endpoint.url + first_admin.path)] if first_admin.path else []
+                print("\n".join(lines), flush=True)
                 if not is_loopback(host):
                     print(ENGLISH("site.on_the_network", url=site.served_at or ""), flush=True)
                 yield
@@ -105,9 +119,19 @@ def _serve(
                 silence_page_logs()
                 log.info("gcqc has stopped")
 
-    backend = Backend(site.pipeline, worker.watcher, health.problems, site.accounts, simulated=bool(feed))
+    file = SettingsFile(directory, folders, roots, site.pipeline, site.settings_lock, site.take_up_settings, template)
+    backend = Backend(
+        site.pipeline,
+        worker.watcher,
+        health.problems,
+        site.accounts,
+        file,
+        partial(try_channel, site),
+        simulated=bool(feed),
+    )
+    own_routes = [*routes(auth, worker.watcher, health, restart, perform), *first_admin.routes(), news_route(backend)]
     serve(
-        app.entry_point(backend), lifespan, routes(auth, worker.watcher, health, restart, perform),
+        app.entry_point(backend), lifespan, own_routes,
         Middleware(AccessMiddleware, auth), host=host, port=endpoint.port, own_host=endpoint.host,
     )  # fmt: skip
 

@@ -14,8 +14,8 @@ from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.people import CALLER_HEADER, Caller
 from gcqc_core.settings.layout import API
 
-SIGN_IN = "/sign-in"
-_PUBLIC_PATHS = ("/healthz", SIGN_IN)
+SIGN_IN, SET_UP = "/sign-in", "/set-up"
+_PUBLIC_PATHS = ("/healthz", SIGN_IN, SET_UP)
 _POLICY_VIOLATION = 1008
 
 

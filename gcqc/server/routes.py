@@ -1,6 +1,7 @@
 """The service's own routes: health, downloads, and the private ones through which commands reach an open site."""
 
 import logging
+import re
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from itertools import chain
@@ -28,7 +29,7 @@ from gcqc_core.settings.layout import API
 from gcqc_ingest.watch.watcher import Watcher
 from gcqc_outputs.events import WRONG_USAGE, Event
 from gcqc_outputs.names import FORMATS, REPORTS, TABLES, file_name
-from gcqc_outputs.requests import analyser_filter_warning, stream_export, stream_report
+from gcqc_outputs.requests import analyser_filter_warning, rules_document, stored_document, stream_export, stream_report
 
 _PARAMETERS = (
     "analyser",
@@ -45,6 +46,9 @@ _PARAMETERS = (
     "wide",
     "month",
     "routine",
+    "sha256",
+    "name",
+    "version",
 )
 _MEDIA_TYPES = {"csv": "text/csv", "json": "application/json", "pdf": "application/pdf", "zip": "application/zip"}
 
@@ -143,8 +147,14 @@ def download_route(site: Site) -> Route:
             *map(query.get, ("run", "incident", "analyser", "stream", "month")),
             *(query.get(e, "")[:10] for e in ("from", "to")),
         ]
-        file = file_name(name_parts, ending)
-        headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(file)}", "Cache-Control": "no-store"}
+        file = file_name([*name_parts, query.get("version")], ending)
+        if name == "original":  # it goes as plain bytes, since a browser would be willing to render XML
+            file = re.sub(r"[^\w.+-]", "_", query.get("name") or "original")
+        headers = {
+            "Content-Disposition": f"attachment; filename*=UTF-8''{quote(file)}",
+            "Cache-Control": "no-store",
+            "X-Content-Type-Options": "nosniff",
+        }
         media_type = _MEDIA_TYPES.get(ending, "application/octet-stream")
         return StreamingResponse(chain([first], chunks), 200, headers, media_type, BackgroundTask(chunks.close))
 
@@ -159,6 +169,13 @@ def _download_chunks(
     analyser = query.get("analyser") or None
     if unknown := query.keys() - _PARAMETERS:
         raise GcqcError("report.no_such_parameter", name=min(unknown), names=", ".join(_PARAMETERS))
+    if (name, ending) in (("original", "bin"), ("rules", "json")):
+        content = (
+            stored_document(site.monitor, query.get("sha256", ""))
+            if name == "original"
+            else rules_document(site.monitor, query.get("version", ""))
+        )
+        return None if content is None else (each for each in [content])
     if name in TABLES and ending in FORMATS:
         if name != "audit" and (doubt := analyser_filter_warning(site.monitor, name, analyser)):
             raise GcqcError.of(doubt)

@@ -71,6 +71,7 @@ class Worker:
                 self._refresh()
                 self._next_refresh = time.monotonic() + _REFRESH_SECONDS
             self.watcher.step()
+            self._site.pipeline.judge_on()
             if time.monotonic() >= self._next_alert:
                 self._alert()
                 self._activity.update()
@@ -94,7 +95,7 @@ class Worker:
                 if 0 <= time.time() - (directory / SETTINGS).stat().st_mtime < _SETTINGS_SETTLE_SECONDS:
                     return
         try:
-            self._site.refresh()
+            self._site.take_up_settings()
             self._bad_settings = None
         except StorageError:
             raise

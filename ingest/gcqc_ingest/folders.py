@@ -17,6 +17,7 @@ from typing import NoReturn
 
 from gcqc_core.model.files import Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
+from gcqc_core.settings.layout import is_site_file
 from gcqc_ingest import limits
 from gcqc_ingest.formats.makers.chemstation import CSV_NAME
 
@@ -108,7 +109,9 @@ def open_regular(found: FoundFile) -> tuple[io.FileIO, os.stat_result]:
     Anything else is refused. The file is checked again once it is open.
     """
     status = os.lstat(found.path)
-    if stat.S_ISLNK(status.st_mode) and os.path.realpath(found.path).startswith(os.path.join(found.root, "")):
+    target = os.path.realpath(found.path) if stat.S_ISLNK(status.st_mode) else ""
+    is_secret = is_site_file(target) or (is_archive(target) and not is_archive(found.path))
+    if target.startswith(os.path.join(found.root, "")) and not is_secret:
         with suppress(OSError):  # a loop, or a link to nothing
             status = os.stat(found.path)
     if not stat.S_ISREG(status.st_mode):

@@ -28,6 +28,7 @@ from gcqc_core.model.files import (
 from gcqc_core.model.messages import message
 from gcqc_core.model.people import Actor, NotAllowedError
 from gcqc_core.monitor.monitor import Monitor
+from gcqc_core.monitor.rejudging import RUNS_PER_STEP
 from gcqc_core.settings.schema import Settings
 from gcqc_ingest.backlog import Backlog
 from gcqc_ingest.folders import FoundFile, is_xml
@@ -70,13 +71,19 @@ class Pipeline:
         """Tell whether the settings in force leave it to a file's content whether it is a result."""
         return self._reader.may_pass_over(path)
 
-    def adopt(self, settings: Settings, actor: Actor) -> None:
+    def adopt(self, settings: Settings, actor: Actor, reason: str = "") -> None:
         """Put settings in force unless they already are, and read again the stored files that they affect."""
         if self.monitor.is_under(settings):
             return
         with self._lock:
-            self.monitor.adopt(settings, SettingsChange(self.monitor.settings, settings), actor)
+            self.monitor.adopt(settings, SettingsChange(self.monitor.settings, settings), actor, reason)
             self._reader = Reader(settings)
+
+    def judge_on(self, most_runs: int = RUNS_PER_STEP) -> None:
+        """Judge some more of the history that waits for new settings."""
+        if self.monitor.is_judging:
+            with self._lock:
+                self.monitor.judge_on(most_runs)
 
     def take_files(
         self,

@@ -10,9 +10,10 @@ from gcqc_core.intake.queries.files import StoredReading
 from gcqc_core.model.files import OtherFiles, Placement, Reading, SettledBy, Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError, message
 from gcqc_core.model.runs import Run
+from gcqc_core.settings.layout import is_site_file
 from gcqc_core.settings.schema import Settings
 from gcqc_core.settings.tables import name_matches
-from gcqc_ingest.folders import run_folder_of
+from gcqc_ingest.folders import is_archive, run_folder_of
 from gcqc_ingest.formats.base import Context, Format, shortened_quote
 from gcqc_ingest.formats.date_orders import ORDERS, DateEvidence
 from gcqc_ingest.formats.iso23219.reader import XmlFormat
@@ -59,7 +60,9 @@ class Reader:
         One that a person names is read whatever it is called.
         """
         is_wanted = self._has_known_name(path) or path[-len(_TEXT) :].lower() == _TEXT
-        return is_wanted and not any(name_matches(path, pattern) for pattern in self.settings.files.ignore)
+        is_ignored = any(name_matches(path, pattern) for pattern in self.settings.files.ignore)
+        # A mapping may claim any name. Whoever can write one must not get at the site's secrets, nor at a backup's.
+        return is_wanted and not (is_ignored or is_site_file(path) or is_archive(path))
 
     def may_pass_over(self, path: str) -> bool:
         """Tell whether a file that is found in a folder may well be no result: a .txt, or one in a run's folder."""

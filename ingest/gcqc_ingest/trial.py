@@ -44,6 +44,14 @@ class TrialChanges:
             update={"analysers": settings.analysers | {self.analyser: options}, "aliases": aliases}
         )
 
+    @property
+    def values(self) -> dict[tuple[str, ...], object]:
+        """The changes by their place in the settings file."""
+        found: dict[tuple[str, ...], object] = {("analysers", self.analyser, key): x for key, x in self.own.items()}
+        for table, aliases in {"components": self.components, "tags": self.tags}.items():
+            found |= {("aliases", table, name): meant for name, meant in aliases.items()}
+        return found
+
     def as_toml(self) -> str:
         """Return the changes as lines for the settings file."""
         return "\n".join(self._lines()).strip()

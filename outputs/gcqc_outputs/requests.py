@@ -1,12 +1,15 @@
 """Run an export or a report that a command, a download or the API asks for."""
 
+import json
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import UTC, date, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
+from gcqc_core.audit.queries.exports import all_rules
 from gcqc_core.billing.gas_days import GasDays
 from gcqc_core.fleet.queries import analysers_heard_of
+from gcqc_core.intake.queries.files import read_originals
 from gcqc_core.model.messages import GcqcError, Message, message
 from gcqc_core.model.people import Actor
 from gcqc_core.model.periods import Selection, period_bound
@@ -71,6 +74,19 @@ def stream_report(
     )
     with monitor.database.read() as snapshot:
         yield from _coalesce(write_report(snapshot, monitor, request, actor, [] if notes is None else notes))
+
+
+def stored_document(monitor: Monitor, sha256: str) -> bytes | None:
+    """Return the bytes of a stored original or certificate, or None if there is none with this hash."""
+    with monitor.database.read() as snapshot:
+        return next((content for _, content in read_originals(snapshot, {sha256})), None)
+
+
+def rules_document(monitor: Monitor, version: str) -> bytes | None:
+    """Return a stored rules version as JSON, or None if there is no such version."""
+    with monitor.database.read() as snapshot:
+        found = next((each for each, _ in all_rules(snapshot) if each.version == version), None)
+    return json.dumps(found.as_document(), ensure_ascii=False, indent=2).encode() if found else None
 
 
 def analyser_filter_warning(monitor: Monitor, table: str, analyser: str | None) -> Message | None:

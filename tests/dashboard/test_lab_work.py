@@ -26,17 +26,7 @@ def upload(visitor, tmp_path, content):
 
 
 def type_into(visitor, row, column, text):
-    """The table is drawn on a canvas, so a cell is found by its place."""
-    grid = visitor.main.locator("[data-testid=stDataFrame]:visible").first
-    for x in (0.6, column + 0.6):  # by way of another cell, since a click on the chosen one opens it
-        grid.click(position={"x": grid.bounding_box()["width"] * x / 3, "y": 33 * (row + 1.5)})
-        visitor.page.wait_for_timeout(600)
-    visitor.page.keyboard.press("Enter")
-    editor = visitor.page.locator("#portal textarea")
-    editor.fill(text)
-    editor.press("Enter")
-    expect(editor).to_have_count(0)
-    visitor.page.wait_for_timeout(400)  # the grid hands its edits on after a pause
+    visitor.type_in_grid(row, (column + 0.6) / 3, text)
 
 
 def test_a_certificate_file_turns_runs_into_calibrations_whose_margins_and_results_show(service, visitor, tmp_path):

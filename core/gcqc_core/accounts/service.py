@@ -55,6 +55,11 @@ class Accounts:
         """Whether the site has at least one user."""
         return bool(self._registry.users)
 
+    @property
+    def has_admin(self) -> bool:
+        """Whether any user is an admin."""
+        return any(each.role == Role.ADMIN for each in self._registry.users.values())
+
     def has_sign_in(self, settings: Settings) -> bool:
         """Tell whether people must say who they are, by a password or through a proxy."""
         return self.has_users or settings.access.proxy is not None
@@ -91,17 +96,31 @@ class Accounts:
                 raise GcqcError("user.exists", name=name)
             batch.audit("user_added", user=name, role=role)
 
-    def set_role(self, name: str, role: Role, actor: Actor) -> None:
+    def set_role(self, name: str, role: Role, actor: Actor, *, keeps_an_admin: bool = False) -> None:
         """Change a user's role, which holds at once for their sign-ins and tokens too. Only an admin may."""
         actor.require(Role.ADMIN)
         with self._editing(actor) as (batch, registry):
             user = _require_user(registry, name)
             registry.users[name_key(name)] = replace(user, role=role)
+            if keeps_an_admin:
+                _require_admin(registry)
             batch.audit("role_changed", user=user.name, role=role, was=user.role)
 
     def set_password(self, name: str, password: str, actor: Actor) -> None:
         """Change a user's password, and end their sign-ins. Their API tokens stay. Only an admin may."""
         actor.require(Role.ADMIN)
+        self._store_password(name, password, actor)
+
+    def change_own_password(self, old: str, new: str, actor: Actor) -> None:
+        """Change the actor's password, given the old one, and end their sign-ins. Wrong guesses count as at a sign-in."""
+        key = name_key(actor.name)
+        self._throttle.admit(key, f"user {key}", self._clock(), is_known_address=True)
+        user = self._registry.users.get(key)
+        if not _password_matches(user.password_hash if user else None, old):
+            raise GcqcError("user.wrong_old_password")
+        self._store_password(actor.name, new, actor)
+
+    def _store_password(self, name: str, password: str, actor: Actor) -> None:
         hashed = _hash_password(password)
         with self._editing(actor) as (batch, registry):
             user = _require_user(registry, name)
@@ -112,7 +131,9 @@ class Accounts:
             batch.audit("password_changed", user=user.name)
         self._throttle.forgive(name_key(name))
 
-    def remove_user(self, name: str, actor: Actor, *, may_be_the_last: bool = False) -> None:
+    def remove_user(
+        self, name: str, actor: Actor, *, may_be_the_last: bool = False, keeps_an_admin: bool = False
+    ) -> None:
         """Remove a user with their sign-ins and tokens. Only an admin may.
 
         With the last user goes sign-in, so that must be meant.
@@ -121,6 +142,8 @@ class Accounts:
         with self._editing(actor) as (batch, registry):
             user = _require_user(registry, name)
             del registry.users[name_key(name)]
+            if keeps_an_admin:
+                _require_admin(registry)
             if not registry.users and not may_be_the_last:
                 raise GcqcError("user.is_the_last", name=user.name)
             _drop_tokens(registry, [each for each in registry.tokens.values() if each.holder == user.name])
@@ -188,6 +211,11 @@ def is_usable_name(name: str) -> bool:
     """Tell whether a user may have this name: printable, unpadded, neither empty nor too long, and not gcqc's own."""
     is_plain = name == name.strip() and name.isprintable() and 0 < len(name) <= _LONGEST_NAME
     return is_plain and name_key(name) != SYSTEM.name
+
+
+def _require_admin(registry: _Registry) -> None:
+    if not any(each.role == Role.ADMIN and each.password_hash for each in registry.users.values()):
+        raise GcqcError("user.last_admin")
 
 
 def _require_user(registry: _Registry, name: str) -> User:

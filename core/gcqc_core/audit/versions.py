@@ -1,7 +1,7 @@
 """Rules versions, and how they differ. Each is the resolved settings, built-in tables and release that judged."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from functools import cache
 from typing import Any, cast
@@ -138,15 +138,23 @@ def is_of_this_release(version: RulesVersion) -> bool:
 
 def judges_alike(old: RulesVersion, new: RulesVersion) -> bool:
     """Tell whether two versions differ only in settings that no check depends on."""
-    if (old.release, old.tables) != (new.release, new.tables):
-        return False
     before, after = settings_of(old), settings_of(new)
+    members = (member.analyser for each in (*before.comparisons, *after.comparisons) for member in each.members)
+    return not analysers_judged_otherwise(old, new, {"", *before.analysers, *after.analysers, *members})
 
-    def judging(settings: Settings) -> list[object]:
-        analysers = map(settings.analyser, sorted({*before.analysers, *after.analysers}))
-        return [_without(_NON_JUDGING_KEYS, each.model_dump()) for each in (settings, *analysers)]
 
-    return judging(before) == judging(after)
+def analysers_judged_otherwise(old: RulesVersion, new: RulesVersion, names: Iterable[str]) -> set[str]:
+    """Return those of these analysers whose checks differ between two versions."""
+    if (old.release, old.tables) != (new.release, new.tables):
+        return set(names)
+    both = settings_of(old), settings_of(new)
+    of_site = [_without(_NON_JUDGING_KEYS | {"comparisons"}, each.model_dump()) for each in both]
+
+    def own(settings: Settings, name: str) -> object:
+        compared = [each for each in settings.comparisons if any(member.analyser == name for member in each.members)]
+        return _without(_NON_JUDGING_KEYS, settings.analyser(name).model_dump()), compared
+
+    return {name for name in names if of_site[0] != of_site[1] or own(both[0], name) != own(both[1], name)}
 
 
 def _flat(table: dict[str, object], prefix: str = "") -> dict[str, object]:

@@ -163,10 +163,12 @@ def sample_streams(snapshot: Snapshot) -> list[tuple[str, str]]:
     return snapshot.rows("SELECT DISTINCT analyser, stream FROM current_judgements WHERE kind = 'sample' ORDER BY ALL")
 
 
-def sample_trend(snapshot: Snapshot, selection: Selection, stream: str, quantity: str) -> pa.Table:
+def sample_trend(
+    snapshot: Snapshot, selection: Selection, stream: str, quantity: str, *, as_means: bool = False
+) -> pa.Table:
     """Fetch one quantity of a stream's samples over time, with the columns name, detail, time, value and u.
 
-    A long trend is thinned to each stretch's extremes and last value.
+    A long trend is thinned to each stretch's extremes and last value, or `as_means` to its mean.
     """
     ((width, is_shared),) = snapshot.rows(
         f"""SELECT (epoch_ms(max(time)) - epoch_ms(min(time))) // {_BUCKETS} + 1,
@@ -175,6 +177,13 @@ def sample_trend(snapshot: Snapshot, selection: Selection, stream: str, quantity
     )  # fmt: skip
     # Reading millions of ids takes most of the time, and they matter only where two runs have one time.
     found = _SAMPLE_VALUES[quantity].replace("{key}", "run_id, time" if is_shared else "time")
+    if as_means:
+        return snapshot.table(
+            f"""SELECT name, detail, avg(time) AS time, avg(value) AS value, NULL::DOUBLE AS u
+            FROM ({found}) s WHERE name IS NOT NULL AND value IS NOT NULL
+            GROUP BY name, detail, epoch_ms(s.time) // $width ORDER BY 1, 2, 3""",
+            **vars(selection), stream=stream, width=width or 1,
+        )  # fmt: skip
     return snapshot.table(
         f"""SELECT DISTINCT name, detail, unnest(times) AS time, unnest(numbers) AS value, unnest(us) AS u FROM (
             SELECT name, detail, [arg_min(time, value), arg_max(time, value), max(time)] AS times,

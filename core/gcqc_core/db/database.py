@@ -178,16 +178,19 @@ class Database:
             yield Snapshot(cursor)
 
     @contextmanager
-    def write(self, actor: str, now: datetime) -> Iterator[Batch]:
+    def write(self, actor: str, now: datetime, *, is_trial: bool = False) -> Iterator[Batch]:
         """Yield a batch: one transaction, sealed in the audit chain when the block ends.
 
-        An exception undoes all of it.
+        An exception undoes all of it, and so does the end of a trial.
         """
         with self._write_lock, self._cursor() as cursor:
             try:
                 cursor.begin()
                 batch = Batch(cursor, self._schemas, self._hash_filters, actor, now)
                 yield batch
+                if is_trial:
+                    cursor.rollback()
+                    return
                 batch.seal()
                 cursor.commit()
                 _keep_log_private(self._file)

@@ -38,6 +38,7 @@ CREATE VIEW current_stream_findings AS FROM current_rows('stream_findings');
 CREATE VIEW current_stream_states AS FROM current_rows('stream_states');
 CREATE VIEW current_differences AS FROM current_rows('differences');
 CREATE VIEW current_blendings AS FROM current_rows('blendings');
+CREATE VIEW current_rejudgings AS FROM current_rows('rejudgings');
 CREATE VIEW current_series AS FROM current_rows('series');
 CREATE VIEW current_injections AS FROM current_rows('injections');
 CREATE VIEW current_calibrations AS FROM current_rows('calibrations');

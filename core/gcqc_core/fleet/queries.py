@@ -2,14 +2,20 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from gcqc_core.charts.gases import DAY
 from gcqc_core.charts.lines import doubt_message
-from gcqc_core.db.snapshot import Snapshot, last_batch
+from gcqc_core.db.batch import Batch
+from gcqc_core.db.snapshot import Snapshot, last_batch, local_days
+from gcqc_core.fleet.history import DaySummary
 from gcqc_core.model.messages import Message
+from gcqc_core.model.periods import Span
+from gcqc_core.model.tables import table_of
 
 _RUNS_LOOKED_INTO = 20  # of each stream and kind, for what their peaks have
 _WEEK_RUNS_SQL = """SELECT run_id, analyser, stream, time, tie, kind, cylinder, revision, raw_sum, normalised,
@@ -195,3 +201,82 @@ def has_retired_judgements(snapshot: Snapshot, since: int) -> bool:
     """Tell whether any run has been judged again or has gone since a batch."""
     sql = "SELECT 1 FROM retirements WHERE batch > $since AND table_name = 'judgements' LIMIT 1"
     return bool(snapshot.rows(sql, since=since))
+
+
+# The history that waits to be judged again
+
+
+@dataclass(frozen=True)
+class Rejudging:
+    """How far an analyser's history has been judged under new settings."""
+
+    analyser: str
+    resumes_at: datetime | None  # None until its latest runs are done
+    done: int
+    total: int
+
+
+def pending_rejudgings(snapshot: Snapshot) -> list[Rejudging]:
+    """Fetch the analysers whose history is being judged again."""
+    return snapshot.records(Rejudging, "FROM current_rejudgings ORDER BY analyser")
+
+
+def rejudging_progress(snapshot: Snapshot) -> float | None:
+    """Fetch the share of the history that has been judged again, or None if none waits."""
+    ((left, whole),) = snapshot.rows(
+        """SELECT sum(total - done), (
+            SELECT sum(total) FROM (FROM rejudgings QUALIFY record = max(record) OVER (PARTITION BY analyser))
+            WHERE batch >= (SELECT max(batch) FROM rules) OR analyser IN (SELECT analyser FROM current_rejudgings)
+        ) FROM current_rejudgings"""
+    )
+    return None if left is None else 1 - left / whole
+
+
+def save_rejudgings(batch: Batch, pending: list[Rejudging]) -> None:
+    """Store these in place of all the current ones."""
+    batch.reconcile("rejudgings", table_of(Rejudging, pending))
+
+
+# Daily summaries
+
+
+def summarise_days(batch: Batch, zone: ZoneInfo, spans: list[Span]) -> None:
+    """Work out again the summaries of the days that these spans reach into."""
+    days = pa.Table.from_pylist(
+        [
+            {
+                "analyser": each.analyser,
+                "first": each.first.astimezone(zone).date(),
+                "last": each.last.astimezone(zone).date(),
+            }
+            for each in spans
+        ]
+    )
+    first, last = pc.min(days["first"]).as_py(), pc.max(days["last"]).as_py()
+    starts = local_days({zone.key}, first, last + timedelta(days=1))
+    batch.rows(
+        """DELETE FROM day_summaries s USING days d WHERE s.analyser = d.analyser AND day BETWEEN "first" AND "last" """,
+        days=days,
+    )
+    batch.rows(
+        """INSERT INTO day_summaries
+        SELECT analyser, stream, day, count(*), count(*) FILTER (kind = 'sample'),
+            count(*) FILTER (verdict = 'pass' OR (kind != 'sample' AND verdict IS NULL)),
+            avg(volume_gross_calorific_value), arg_max(volume_gross_calorific_value, time),
+            arg_max_null(if(normalised, NULL, raw_sum), time) FILTER (kind = 'sample')
+        FROM (FROM current_judgements WHERE time >= $start AND time < $end AND is_in_use(revision))
+        JOIN days USING (analyser) ASOF JOIN starts ON time >= starts.starts
+        WHERE day BETWEEN "first" AND "last" GROUP BY ALL""",
+        days=days, starts=starts, start=starts["starts"][0].as_py(), end=starts["starts"][-1].as_py(),
+    )  # fmt: skip
+
+
+def forget_summaries(batch: Batch) -> None:
+    """Delete all summaries, whose days are no longer the site's."""
+    batch.rows("DELETE FROM day_summaries")
+
+
+def day_summaries(snapshot: Snapshot, first: date, last: date) -> list[DaySummary]:
+    """Fetch the summaries of all streams between two days, in order of day."""
+    sql = "FROM day_summaries WHERE day BETWEEN $first AND $last ORDER BY day, analyser, stream"
+    return snapshot.records(DaySummary, sql, first=first, last=last)

@@ -9,8 +9,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
-from enum import StrEnum
+from datetime import date, datetime, timedelta
 from typing import Generic, TypeVar
 from zoneinfo import ZoneInfo
 
@@ -23,23 +22,28 @@ from gcqc_core.acceptance.checks.reference_gas import certificate_findings
 from gcqc_core.acceptance.runs import judge_runs
 from gcqc_core.acceptance.service import evidence_at
 from gcqc_core.db.snapshot import Snapshot, last_batch
+from gcqc_core.fleet.history import DAYS_SHOWN, RecentDays, State, recent_days
 from gcqc_core.fleet.queries import (
     Activity,
     DoubtfulBaseline,
     analyser_activities,
     data_periods,
+    day_summaries,
     doubtful_baselines,
     has_changed,
     has_retired_judgements,
+    pending_rejudgings,
+    rejudging_progress,
 )
 from gcqc_core.incidents.handling import MaintenanceWindow
-from gcqc_core.incidents.queries import current_windows, latest_silences, open_incidents
+from gcqc_core.incidents.queries import current_windows, incidents_within, latest_silences, open_incidents
 from gcqc_core.incidents.service.assessment import calorific_effect
 from gcqc_core.incidents.service.cases import Case, cases_of
 from gcqc_core.model import components
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.findings import PROFILE_CHECKS, RECALCULATION, Severity, Status
-from gcqc_core.model.messages import Message, message
+from gcqc_core.model.messages import GcqcError, Message, message
+from gcqc_core.model.periods import Selection
 from gcqc_core.notifications.queries import ChannelState, stored_channel_states
 from gcqc_core.settings.rules import Rules, Setup
 from gcqc_core.settings.schema import Analyser
@@ -56,15 +60,6 @@ _Answer = TypeVar("_Answer")
 _RANGE, _MATCH, _UNCERTAINTY = gost57975.SUITABILITY_CHECKS
 
 # The state of the fleet
-
-
-class State(StrEnum):
-    """How urgently an analyser needs attention, in the order of the Fleet page."""
-
-    ACTION = "action"
-    WARNING = "warning"
-    NOT_EVALUATED = "not_evaluated"
-    OK = "ok"
 
 
 @dataclass(frozen=True)
@@ -89,14 +84,15 @@ class AnalyserState:
 
 
 def fleet_state(
-    snapshot: Snapshot, rules: Rules, now: datetime, known: "EffectCache | None" = None
+    snapshot: Snapshot, rules: Rules, now: datetime, known: "EffectCache | None" = None, only: str | None = None
 ) -> list[AnalyserState]:
-    """Return the state of each analyser, worst first.
+    """Return the state of each analyser, or of `only` one, worst first.
 
     Among equals, the greatest effect on calorific value comes first, and then the one that has waited longest.
     """
     activities = {each.analyser: each for each in analyser_activities(snapshot)}
-    cases, doubts = cases_of(snapshot, open_incidents(snapshot)), doubtful_baselines(snapshot)
+    cases = cases_of(snapshot, [each for each in open_incidents(snapshot) if only in (None, each.analyser)])
+    doubts = doubtful_baselines(snapshot)
     effects = (known or EffectCache()).of(snapshot, rules, cases)
 
     def size(case: Case) -> float:
@@ -106,8 +102,11 @@ def fleet_state(
     windows = {each.analyser: each for each in current_windows(snapshot) if each.covers(now)}
     silent = {name for name, last in latest_silences(snapshot).items() if last.status != Status.PASS}
     newest = min(now, max((each.last_run_at for each in activities.values()), default=now))
-    notes, states = coverage_of(snapshot, rules, list(activities.values())), []
-    for name in sorted({*activities, *rules.settings.analysers}):
+    notes, states = (
+        coverage_of(snapshot, rules, [each for each in activities.values() if only in (None, each.analyser)]),
+        [],
+    )
+    for name in [only] if only else sorted({*activities, *rules.settings.analysers}):
         options, activity = rules.settings.analyser(name), activities.get(name)
         own = [each for each in cases if each.incident.analyser == name]
         # Closing a silence does not bring the analyser back.
@@ -126,6 +125,28 @@ def fleet_state(
             each.since or now,
         ),
     )
+
+
+def fleet_history(snapshot: Snapshot, rules: Rules, until: datetime) -> tuple[list[date], dict[str, RecentDays]]:
+    """Return the site's 30 days up to a time, and what each analyser did on them, from the daily summaries."""
+    zone = ZoneInfo(rules.settings.time_zone)
+    days = [until.astimezone(zone).date() - timedelta(days=n) for n in reversed(range(DAYS_SHOWN))]
+    summaries, incidents = defaultdict(list), defaultdict(list)
+    for summary in day_summaries(snapshot, days[0], days[-1]):
+        summaries[summary.analyser].append(summary)
+    for incident in incidents_within(snapshot, Selection(start=until - timedelta(days=DAYS_SHOWN + 1))):
+        incidents[incident.analyser].append(incident)
+    return days, {name: recent_days(days, summaries[name], incidents[name], zone) for name in {*summaries, *incidents}}
+
+
+def require_judged(snapshot: Snapshot, analyser: str | None) -> None:
+    """Raise `GcqcError` while the history of this analyser, or of any, is being judged again."""
+    if any(analyser in (None, each.analyser) for each in pending_rejudgings(snapshot)):
+        raise StillJudgingError("site.still_judging", percent=int(100 * (rejudging_progress(snapshot) or 0)))
+
+
+class StillJudgingError(GcqcError):
+    """A refusal to give figures that would mix the verdicts of old and new settings."""
 
 
 def expiring_cylinders(rules: Rules, now: datetime) -> list[Cylinder]:

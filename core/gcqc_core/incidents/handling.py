@@ -16,6 +16,7 @@ class StepKind(StrEnum):
     ASSIGN = "assign"
     SNOOZE = "snooze"
     CLOSE = "close"
+    NOTE = "note"  # maintenance that was noted on the incident's page, whenever it was done
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class HandlingStep:
     incident_id: str
     kind: str
     text: str  # a comment, a reason, or the name of the assignee
-    until: datetime | None  # the end of a snooze; for a closing, the last moment of data that it covers
+    until: datetime | None  # the end of a snooze; for a closing, the last moment of data that it covers; a note's time
     severity: str  # of the incident at the time
     actor: str
     time: datetime

@@ -6,6 +6,7 @@ batching of files leave no mark on the result. A history that was loaded from an
 
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -31,6 +32,7 @@ from gcqc_core.charts.points import chart_points
 from gcqc_core.charts.queries import chart_history, save_days, save_points
 from gcqc_core.db.batch import Batch, Touched
 from gcqc_core.db.database import Database
+from gcqc_core.fleet.queries import summarise_days
 from gcqc_core.incidents.service.tracking import update_incidents
 from gcqc_core.intake.queries import files
 from gcqc_core.intake.queries.runs import all_moments, moments_since, peaks_of, sample_moments
@@ -76,6 +78,7 @@ def judge(batch: Batch, rules: Rules, moments: pa.Table, arrivals: pa.Table | No
     if len(moments):
         work.judge_runs(moments)
         work.follow_descriptions()
+        summarise_days(batch, ZoneInfo(rules.settings.time_zone), list(work.changed.values()))
     work.conclude(arrivals)
 
 

@@ -20,7 +20,7 @@ from gcqc_core.db.batch import Batch
 from gcqc_core.db.clock import Clock
 from gcqc_core.db.database import Database
 from gcqc_core.db.snapshot import Snapshot
-from gcqc_core.fleet.queries import has_runs
+from gcqc_core.fleet.queries import forget_summaries, has_runs, pending_rejudgings
 from gcqc_core.gas.parts import SampleDetails
 from gcqc_core.incidents.handling import MaintenanceWindow, StepKind
 from gcqc_core.incidents.queries import save_arrival_signs, save_silences
@@ -35,10 +35,10 @@ from gcqc_core.incidents.service.arrivals import (
 from gcqc_core.incidents.service.cases import add_window, end_window, handle_incident
 from gcqc_core.incidents.service.tracking import update_incidents
 from gcqc_core.intake.queries import files
-from gcqc_core.intake.queries.runs import all_moments, moments_since
-from gcqc_core.intake.service.connections import connect_cylinder, follow_renamings, withdraw_connections
+from gcqc_core.intake.queries.runs import run_counts
+from gcqc_core.intake.service.connections import connect_cylinder, withdraw_connections
 from gcqc_core.intake.service.recording import Intake, choose_revision, date_by_files, record_files
-from gcqc_core.intake.service.rereading import ReadStored, Rereader, reread_files, settle_earlier_files
+from gcqc_core.intake.service.rereading import ReadStored, Rereader, settle_earlier_files
 from gcqc_core.model.chain import PACK_MADE, Entry
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.files import Reading, Receipt
@@ -47,7 +47,14 @@ from gcqc_core.model.notes import Blending, Mark, Note
 from gcqc_core.model.people import SYSTEM, Actor, Role
 from gcqc_core.model.periods import Selection, Span
 from gcqc_core.monitor.judging import judge, judge_due_controls, judge_reviewed, judge_touched
-from gcqc_core.monitor.renaming import apply_renamings
+from gcqc_core.monitor.rejudging import (
+    RUNS_PER_STEP,
+    ChangePreview,
+    begin_rejudging,
+    judge_next_step,
+    read_again_under,
+    try_change,
+)
 from gcqc_core.notifications.queries import Delivery, save_deliveries
 from gcqc_core.notifications.service import IsForPeople, due_notices, queue_messages
 from gcqc_core.results.queries.runs import RunFilter
@@ -83,7 +90,7 @@ class Monitor:
         self.database = database
         self.clock = clock
         with database.read() as snapshot:
-            self._version = current_rules(snapshot)
+            self._version, self._is_judging = current_rules(snapshot), bool(pending_rejudgings(snapshot))
         self.settings = versions.settings_of(self._version) if self._version else Settings()
         self._silence_watch: SilenceWatch | None = None
 
@@ -107,11 +114,16 @@ class Monitor:
         return self._version == versions.rules_version(settings)
 
     @property
+    def is_of_this_release(self) -> bool:
+        """Whether the history was judged by this release and its tables, or there is none."""
+        return self._version is None or versions.is_of_this_release(self._version)
+
+    @property
     def has_own_settings(self) -> bool:
         """Whether the rules in force set anything beyond the defaults."""
         return self._version is not None and versions.sets_anything(self._version)
 
-    def work_under(self, settings: Settings) -> Message | None:
+    def work_under(self, settings: Settings, reason: str = "") -> Message | None:
         """Return words for whoever has to wait, if these settings or this release judge the whole history again."""
         old, new = self._version, versions.rules_version(settings)
         if old is None or old == new or versions.judges_alike(old, new):
@@ -121,34 +133,67 @@ class Monitor:
                 return None
         if not versions.is_of_this_release(old):
             return message("site.judging_anew")
-        return message("site.judging_again" if self._reason_in(settings) else "site.judging_again_unexplained")
+        return message(
+            "site.judging_again" if reason or self._reason_in(settings) else "site.judging_again_unexplained"
+        )
 
     def _reason_in(self, settings: Settings) -> str:
         """Return the reason that these settings give for a change. One that has not changed is an older change's."""
         return settings.reason if settings.reason != self.settings.reason else ""
 
-    def adopt(self, settings: Settings, rereader: Rereader, actor: Actor) -> None:
-        """Put settings in force, reading and judging again whatever they change. Earlier results stay on record."""
+    def adopt(self, settings: Settings, rereader: Rereader, actor: Actor, reason: str = "") -> None:
+        """Put settings in force, reading and judging again whatever they change. Earlier results stay on record.
+
+        A long history is left to `judge_on`.
+        """
         actor.require(Role.ADMIN)
         old, new = self._version, versions.rules_version(settings)
         with self.database.write(actor.name, self.clock()) as batch:
             save_rules(batch, new)
-            changes = versions.edited_settings(self.settings, settings)
-            reason = self._reason_in(settings)
+            changes, reason = versions.edited_settings(self.settings, settings), reason or self._reason_in(settings)
             batch.audit("rules_adopted", version=new.version, release=new.release, changes=changes, reason=reason)
-            read = reread_files(batch, rereader) if old and rereader.is_needed() else []
-            read += follow_renamings(batch, rereader.read) if read else []
-            moments = [each.moments for each in read]
-            arrivals = [each.arrivals for each in read]
-            moments += date_by_files(batch, load_rules(batch, settings), _sources(read)) if read else []
-            renamed = sorted(apply_renamings(batch)) if read else []
-            moments += [moments_since(batch, name, Selection().start) for name in renamed]
+            moments, arrivals = read_again_under(batch, settings, rereader) if old else ([], [])
             if old and not versions.judges_alike(old, new):
-                moments, arrivals = [all_moments(batch)], [*arrivals, files.first_arrivals(batch)]
-                arrivals.append(retire_unconfigured(batch, load_rules(batch, settings)).select(["analyser", "time"]))
+                if self.settings.time_zone != settings.time_zone:
+                    forget_summaries(batch)
+                names = versions.analysers_judged_otherwise(old, new, run_counts(batch))
+                moments.append(begin_rejudging(batch, names))
+                gone = retire_unconfigured(batch, load_rules(batch, settings)).select(["analyser", "time"])
+                arrivals += [files.first_arrivals(batch), gone]
             if moments:
                 judge(batch, load_rules(batch, settings), pa.concat_tables(moments), pa.concat_tables(arrivals))
+            self._is_judging = bool(pending_rejudgings(batch)) or self._is_judging
         self._version, self.settings = new, settings
+
+    def preview(self, settings: Settings, rereader: Rereader, actor: Actor) -> ChangePreview | None:
+        """Work out what settings would alter, and store nothing. None if they bear on nothing that is stored."""
+        actor.require(Role.ADMIN)
+        if self._version is None:
+            return None
+        with self.database.write(actor.name, self.clock(), is_trial=True) as batch:
+            names = versions.analysers_judged_otherwise(
+                self._version, versions.rules_version(settings), run_counts(batch)
+            )
+            return try_change(batch, settings, rereader, names)
+
+    @property
+    def is_judging(self) -> bool:
+        """Whether some of the history may still wait to be judged under the settings in force."""
+        return self._is_judging
+
+    def judge_on(self, most_runs: int = RUNS_PER_STEP) -> None:
+        """Judge some more of the history that waits, if any does."""
+        if self._is_judging:
+            with self.database.write(SYSTEM.name, self.clock()) as batch:
+                judge_next_step(batch, self.rules(batch), most_runs)
+            with self.database.write(SYSTEM.name, self.clock()) as batch:  # so that no change of settings comes between
+                self._is_judging = bool(pending_rejudgings(batch))
+
+    def note_new_secret(self, name: str, actor: Actor, reason: str) -> None:
+        """Put on record that the address of a channel or of the heartbeat has changed. The address itself never is."""
+        actor.require(Role.ADMIN)
+        with self.database.write(actor.name, self.clock()) as batch:
+            batch.audit("address_changed", label=name, reason=reason)
 
     def take_in(
         self, readings: Sequence[Reading], actor: Actor, read_stored: ReadStored | None = None
@@ -167,7 +212,7 @@ class Monitor:
 
     def close_series(self) -> None:
         """Give a verdict to the series that time has ended since they were judged, and warn of overdue controls."""
-        if self._version and not versions.is_of_this_release(self._version):
+        if not self.is_of_this_release:
             return  # adopting this release's rules judges them all
         with self.database.read() as snapshot:
             is_planned = any(each.control_days for each in self.settings.analysers.values())

@@ -29,14 +29,25 @@ def load_settings(file: Path, **defaults: object) -> Settings:
     Folders come back absolute, a relative one taken from the file's own. `defaults` stand in for site-wide keys that
     the file does not set.
     """
+    return settings_in(settings_text(file), file, **defaults)
+
+
+def settings_text(file: Path) -> str:
+    """Read the text of a settings file, which is empty if there is no such file."""
     try:
-        settings = Settings.model_validate(defaults | tomllib.loads(file.read_text("utf-8-sig")))
+        return file.read_bytes().decode("utf-8-sig")
     except FileNotFoundError:
-        return Settings.model_validate(defaults)
+        return ""
     except UnicodeDecodeError:
         raise GcqcError("settings.not_utf8", path=str(file)) from None
     except OSError as error:
         raise GcqcError("settings.unreadable", path=str(file), cause=str(error.strerror)) from None
+
+
+def settings_in(text: str, file: Path, **defaults: object) -> Settings:
+    """Validate the text that a settings file has, or is to have, as `load_settings` does."""
+    try:
+        settings = Settings.model_validate(defaults | tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         raise GcqcError("settings.not_toml", path=str(file), cause=str(error)) from None
     except ValidationError as error:

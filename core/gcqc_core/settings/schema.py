@@ -198,6 +198,8 @@ class Stream(Section):
 class Analyser(Stream):
     """An analyser needs no table of its own until you have something to set."""
 
+    station: Annotated[str, AfterValidator(str.strip), ChangeEffect.NONE] = ""
+    """Where it stands. Fleet can group and filter by it."""
     type: Literal["lab", "online"] | None = None
     """Unset, it is online if most of its samples name no vessel."""
     time_zone: Annotated[TimeZone, ChangeEffect.BOTH] = "UTC"

@@ -25,6 +25,7 @@ from gcqc_core.streams.samples import (
 _LEVEL_RUNS = 3  # that make a level, before the step and after it
 _RUNS_BETWEEN, _LONGEST_FLUSH = (0, 1, 2), 3 * HOUR_S  # while the line flushes
 _LEAST_SHARE = 0.04  # of the nitrogen; a new calibration gas can move it by less
+_AFTER_A_STOP = 0.15  # likewise, from the stale gas of a line that stood still
 _USUAL_CHANGES = 6  # a step is so many times the median change from one run to the next
 _FLAT = 0.3  # of the step; a level moves by no more, beside its usual changes
 _SAME_GAS, _OTHER_GAS = 0.03, 0.25  # changes against methane: this is always allowed, and that never
@@ -163,12 +164,19 @@ class AirCheck:
     warned_at: float = -1e18
     clean: Gas | None = None  # the latest level with little oxygen, but with the least oxygen of all such
 
-    def judge(self, gas: Gas, recent: RecentGases, previous: float, around: Surroundings) -> Sign | None:
-        """Take in the next sample, which `recent` has already. `previous` is the time of the one before it."""
+    def judge(
+        self, gas: Gas, recent: RecentGases, previous: float, around: Surroundings, stopped_at: float
+    ) -> Sign | None:
+        """Take in the next sample, which `recent` has already.
+
+        `previous` is the time of the one before it, and `stopped_at` that of the last one at zero flow.
+        """
         if gas.oxygen is not None or any_within(around.oxygen_calibrations, previous, gas.time):
             self.measures_oxygen = True
         if self.step is None:
             self.step = self._new_step(gas, recent, around.limits.air_mol_percent)
+            if self.step and self.step.before.time <= stopped_at and not self.step.brings_oxygen:
+                self.step = self.step if self.step.nitrogen > _AFTER_A_STOP * self.step.before.nitrogen else None
         if self.step is None and (rise := self._rise_of_oxygen(recent, previous, around)):
             self.step, self.has_warned = rise, True
         if (step := self.step) is None:

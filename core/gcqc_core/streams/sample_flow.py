@@ -4,6 +4,7 @@ A day is *still* if each main component scatters by no more than the analyser's 
 between neighbouring samples. A *calm* begins with a still day, and lasts until the gas leaves its level.
 """
 
+import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -33,8 +34,9 @@ from gcqc_core.streams.samples import (
 _FEWEST_SAMPLES, _FEWEST_OF_PARTNER, _LONGEST_PAUSE = 7, 3, 12 * HOUR_S
 _TRIMMED_FROM = 12  # samples; of so many, the one that lies furthest out may be a glitch
 _WITHIN_NOISE = 1.6  # standard deviations of the noise
+_MOST_NOISE, _NOISE_FLOOR = 0.005, 0.001  # of an amount, plus mol %; no analyser that bills gas scatters by more
 _WANDER_PER_STILL = 5  # so many times more must the gas have moved before
-_PARTNER_WANDER_PER_STILL, _PARTNER_PERIOD = 3, 18 * HOUR_S
+_PARTNER_WANDER_PER_STILL, _PARTNER_PERIOD, _PARTNER_AHEAD = 3, 18 * HOUR_S, 2 * HOUR_S
 _DAYS_KEPT, _OTHER_GAS_IN_A_DAY = 14, 0.4
 _LEAST_BAND, _CALIBRATION_STEP, _BAND_DEVIATIONS = 0.003, 0.0075, 6  # a calm ends outside this band
 _LONGER = 1.1  # than any earlier calm
@@ -109,6 +111,11 @@ class FlowStops:
             goes_on = self.periods and self.periods[-1][1] == previous
             self.periods.append((self.periods.pop()[0] if goes_on else previous, time))
 
+    @property
+    def last_at(self) -> float:
+        """The time of the latest sample at zero flow, if that was lately."""
+        return self.periods[-1][1] if self.periods else -math.inf
+
     def flowing_time(self, first: float, last: float) -> float:
         """Return for how long the gas flowed between two times."""
         return last - first - sum(max(0, min(end, last) - max(start, first)) for start, end in self.periods)
@@ -145,8 +152,12 @@ class SampleFlowCheck:
             self._follow(self.calm, gas)
         elif is_hourly and (day := _last_day(recent.hourly, self.moving_at)):
             self._look_at(day, recent.hourly, around.limits.still_percent / 100)
-        if self.calm and self.calm.used_to_wander and is_hourly:
-            self.is_excused = any(self._is_as_still(each, gas.time) for each in around.partners)
+        if self.calm and self.calm.used_to_wander and is_hourly and not self.was_outside:
+            times = (
+                gas.time,
+                gas.time - _PARTNER_AHEAD,
+            )  # at the end of a standstill, a partner may see the gas move first
+            self.is_excused = any(self._is_as_still(each, time) for each in around.partners for time in times)
         return self._sign(gas.time - previous, around.limits)
 
     def _usual(self) -> Floats:
@@ -163,7 +174,8 @@ class SampleFlowCheck:
         means, moved = np.array(now.means), np.array(now.deviations)
         usual = self._usual() if self.days else np.zeros(len(moved))
         wandered = (usual >= _WANDER_PER_STILL * np.maximum(moved, drift / 2)) & (means >= LEAST_MAIN_AMOUNT)
-        is_noise = (moved <= np.maximum(_WITHIN_NOISE * noise, drift)).all()
+        most_noise = _MOST_NOISE + (_NOISE_FLOOR + day[-1].last_digit) / np.maximum(means, LEAST_MAIN_AMOUNT)
+        is_noise = (moved <= np.maximum(np.minimum(_WITHIN_NOISE * noise, most_noise), drift)).all()
         # A few samples of a lively gas look like noise too, so there every component must have calmed down a lot.
         most = np.maximum(
             usual / (3 if len(day) >= _TRIMMED_FROM else 4),

@@ -53,7 +53,7 @@ class StreamWatch:
             self.last_time = gas.time
             if sample.is_from_line:
                 self.recent.add(gas)
-                signs[AIR] = self.air.judge(gas, self.recent, self.last_of_line, around)
+                signs[AIR] = self.air.judge(gas, self.recent, self.last_of_line, around, self.sample_flow.stops.last_at)
                 signs[SAMPLE_FLOW] = self.sample_flow.judge(sample, self.recent, self.last_of_line, around)
                 self.last_of_line = gas.time
             findings += [_finding(key, sample, check, sign) for check, sign in signs.items() if sign]

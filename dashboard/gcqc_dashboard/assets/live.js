@@ -1,5 +1,5 @@
-// Streamlit redraws a chart from scratch when its data change, which would undo a zoom. So the server only offers new
-// data with a button (see live.py), and this presses it, unless a chart or a form is in use.
+// Drawing a page again can undo a zoom, close a list or move what is about to be clicked. So this asks the server for
+// news (see live.py), and presses the button that draws the page again only while nobody's hand is on it.
 (() => {
   if (window.gcqcLive) return;
   window.gcqcLive = true;
@@ -20,14 +20,40 @@
     (plot.data ?? []).some((trace) => trace.visible === "legendonly" || trace.selectedpoints?.length) ||
     Boolean(plot.layout?.selections?.length);
 
+  let isPressed = false;
+  for (const name of ["pointerdown", "pointerup", "pointercancel", "blur"]) {
+    addEventListener(name, () => { isPressed = name === "pointerdown"; }, name !== "blur");
+  }
+
+  const isInHand = () =>
+    [...document.querySelectorAll(".js-plotly-plot")].some(isArranged) ||
+    Boolean(document.activeElement?.closest(
+      "[data-testid=stForm] input:not([role=combobox]), textarea, canvas, .gcqc-remarks, #portal, [role=spinbutton]",
+    )) ||
+    Boolean(document.querySelector("[role=listbox], [role=dialog], [role=combobox][aria-expanded=true]")) ||
+    (document.activeElement?.matches("input:not([role=combobox])") && performance.now() - clickedAt < 10000) ||
+    !getSelection().isCollapsed;
+
+  let watched = null, askAt = 0, isOld = false, isAsking = false;
+  const ask = async (address) => {
+    isAsking = true;
+    const answer = await fetch(address).catch(() => null);
+    if (answer?.status === 401) location.reload();
+    const hasNews = answer?.ok && (await answer.json().catch(() => false));
+    if (address === watched) [isOld, askAt] = [Boolean(hasNews), performance.now() + (hasNews ? 5000 : 1000)];
+    isAsking = false;
+  };
+
   setInterval(() => {
-    const arranged = [...document.querySelectorAll(".js-plotly-plot")].some(isArranged);
-    const typing = document.activeElement?.closest("[data-testid=stForm] :is(input, canvas), .gcqc-remarks, #portal");
-    document.body.classList.toggle("gcqc-held", arranged || Boolean(typing));
-    const inUse = typing || performance.now() - touchedAt < 2000 || document.querySelector(".dragcover");
-    const isIdle = performance.now() - clickedAt > 1500 && document.querySelector("[data-test-script-state=notRunning]");
-    if (document.querySelector(".gcqc-news") && isIdle && !arranged && !inUse) {
-      clickedAt = performance.now();
+    const { address, pause } = [...document.querySelectorAll(".gcqc-watch")].pop()?.dataset ?? {};
+    if (address !== watched) [watched, isOld, askAt] = [address, false, performance.now() + Number(pause ?? 0)];
+    const isAtRest = document.querySelector("[data-test-script-state=notRunning][data-test-connection-state=CONNECTED]");
+    if (address && isAtRest && !isAsking && performance.now() > askAt) ask(address);
+    const isHeld = isOld && isInHand();
+    document.body.classList.toggle("gcqc-held", isHeld);
+    const inUse = isPressed || performance.now() - touchedAt < 2000 || document.querySelector(".dragcover");
+    if (isOld && isAtRest && !isHeld && !inUse && performance.now() - clickedAt > 1500) {
+      isOld = false;
       document.querySelector(".st-key-live button")?.click();
     }
   }, 200);

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import streamlit as st
@@ -33,16 +33,18 @@ def _bound(
 ) -> dict[str, Any]:
     """Return the arguments that make a widget show `value` and write its changes to the URL."""
     key = f"control_{name}"
-    st.session_state[key] = value
+    if key not in st.session_state or st.session_state[key] != value:  # to set it would undo what is being typed
+        st.session_state[key] = value
 
     def write() -> None:
-        if st.session_state[key] == value:  # a poll from a page that is being replaced counts as a change
+        if st.session_state[key] == value:  # a page that is being replaced can send its old values
             return
         if st.session_state[key] is not None:
             st.query_params[name] = encode(st.session_state[key])
         elif clearable:
             st.query_params.pop(name, None)
-        st.query_params.pop("page", None)
+        for within in ("page", "item"):
+            st.query_params.pop(within, None)
 
     return {"key": key, "on_change": write}
 
@@ -104,10 +106,10 @@ def switch(name: str, label: str) -> bool:
     return value
 
 
-def search(name: str, label: str, width: int = 260) -> str:
+def search(name: str, label: str, width: int = 260, hint: str = "") -> str:
     """Show a search box, and return its text without the spaces around it."""
     value = st.query_params.get(name, "")
-    st.text_input(label, width=width, **_bound(name, value))
+    st.text_input(label, width=width, placeholder=hint, **_bound(name, value))
     return value.strip()
 
 
@@ -128,7 +130,7 @@ def toolbar() -> Any:
 def analyser_and_period(view: View, among: Collection[str] = ()) -> Selection:
     """Show the choice of analyser, of all or `among` some, and of period. Return what is chosen.
 
-    A period ends at the analyser's latest data, so an old import is not blank.
+    A period ends at the site's latest data, so an old import is not blank.
     """
     t = view.t
     analyser = select("analyser", t("page.analyser"), {name: name for name in among or view.periods})
@@ -147,8 +149,12 @@ def analyser_and_period(view: View, among: Collection[str] = ()) -> Selection:
         return view.days(analyser, start, end)
     if period == ALL:
         return Selection(analyser)
-    # One run with a wrong clock must not drag the period into the future.
-    return Selection(analyser, start=min(last, view.backend.monitor.clock()) - timedelta(days=_PERIOD_DAYS[period]))
+    return Selection(analyser, start=view.latest - timedelta(days=_PERIOD_DAYS[period]))
+
+
+def period_from(view: View, start: datetime) -> str:
+    """Return the shortest of the periods that shows a time, and as long again before it."""
+    return next((key for key, days in _PERIOD_DAYS.items() if days >= max(30, 2 * (view.latest - start).days)), ALL)
 
 
 def chosen_day(name: str) -> date | None:

@@ -26,15 +26,20 @@ def form_key(name: str) -> str:
     return f"{name} {st.session_state.get('forms_done', 0)}"
 
 
-def submit_form(view: View, action: Callable[[], object]) -> None:
+def submit_form(view: View, action: Callable[[], object], done: str = "") -> None:
     """Carry out a form, and draw the page again or say what is wrong."""
     try:
         action()
     except GcqcError as error:
         st.html(markup.notice(view.t.say(error.message), "bad"))
     else:
-        st.session_state["forms_done"] = st.session_state.get("forms_done", 0) + 1
-        st.rerun()
+        forms_are_done(done)
+
+
+def forms_are_done(words: str = "") -> None:
+    """Empty all forms and draw the page again, with these words of ours in a passing message."""
+    st.session_state.update(forms_done=st.session_state.get("forms_done", 0) + 1, done=words)
+    st.rerun()
 
 
 def withdrawal_form(

@@ -9,6 +9,7 @@ import streamlit as st
 from gcqc_core.calibration.service import recent_calibration
 from gcqc_core.charts.gases import DAY
 from gcqc_core.incidents.causes import Cause
+from gcqc_core.incidents.handling import StepKind
 from gcqc_core.incidents.service.cases import Case
 from gcqc_core.model.findings import COMPARISON, FILE_REFUSED
 from gcqc_core.model.messages import GcqcError
@@ -59,22 +60,28 @@ def evidence_link(view: View, case: Case) -> str:
     if breach and incident.check_id in CHART_PAGES:
         gas = gas_key(breach.cylinder or "", incident.stream, is_daily=breach.kind == DAY)
         where = {"cylinder": gas, "metric": incident.check_id, "component": breach.finding.component or ""}
-        return view.link(t("incident.see_chart"), CHART_PAGES[incident.check_id], analyser=incident.analyser, **where)
+        return view.link(
+            t("incident.see_chart"),
+            CHART_PAGES[incident.check_id],
+            analyser=incident.analyser,
+            period=controls.period_from(view, incident.began_at),
+            **where,
+        )
     if breach and breach.run_id:
         return view.link(t("incident.see_run"), "history", analyser=incident.analyser, run=breach.run_id)
     return ""
 
 
-def show_notes(view: View, analyser: str) -> None:
+def show_notes(view: View, analyser: str, incident_id: str | None = None) -> None:
     """Show an analyser's maintenance notes, latest first, with the forms that add and withdraw one.
 
-    They appear on the Acceptance page and on an incident's.
+    A note that is added on an incident's page goes into its log too.
     """
     t, notes = view.t, [note for note in reversed(view.rules.notes) if note.analyser == analyser]
     with st.expander(t("note.title")):
         st.html(markup.quiet(t("note.explained")))
         if view.may_change:
-            _note_form(view, analyser)
+            _note_form(view, analyser, incident_id)
         if notes:
             rows = [[view.time(each.time, analyser), t(f"note.{each.kind}"), each.text] for each in notes]
             st.html(
@@ -100,7 +107,7 @@ def show_blendings(view: View, analyser: str) -> None:
         withdrawal_form(view, t("blending.wrong"), labels, partial(monitor.mark_blended, is_blended=False))
 
 
-def _note_form(view: View, analyser: str) -> None:
+def _note_form(view: View, analyser: str, incident_id: str | None) -> None:
     t, monitor = view.t, view.backend.monitor
     now = monitor.clock()
     calibrated_at = recent_calibration(view.snapshot, view.rules, analyser, now)
@@ -121,6 +128,8 @@ def _note_form(view: View, analyser: str) -> None:
             moment = calibrated_at - timedelta(seconds=1) if first == _WORK_FIRST else _latest_moment(typed, now)
             note = replace(note, time=moment)
         monitor.add_note(note, view.actor)
+        if incident_id:
+            monitor.handle(incident_id, StepKind.NOTE, view.actor, note.text, note.time)
 
     if pressed:
         submit_form(view, add)

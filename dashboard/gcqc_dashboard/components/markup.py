@@ -4,7 +4,7 @@ Streamlit renders most labels and messages as Markdown, images included. Never h
 other than through this module, `st.code` or the options of a select box.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from markupsafe import Markup
@@ -114,11 +114,17 @@ def facts(pairs: Iterable[tuple[str, str]], *, stacked: bool = False) -> Markup:
 
 
 def table(
-    columns: Sequence[Column], rows: Sequence[Sequence[str]], *, chosen: int | None = None, is_list: bool = False
+    columns: Sequence[Column],
+    rows: Sequence[Sequence[str]],
+    *,
+    chosen: int | None = None,
+    is_list: bool = False,
+    headings: Mapping[int, str] | None = None,
 ) -> Markup:
     """Return a table, with the row at index `chosen` highlighted.
 
     A column that is empty in every row is left out. With `is_list`, each row becomes a card on a narrow screen.
+    `headings` stand above the rows at their indices.
     """
     used = {i: each for i, each in enumerate(columns) if any(row[i] for row in rows)}
     # A corner with no title is not a heading.
@@ -126,8 +132,11 @@ def table(
         Markup('<{tag} class="{}">{}</{tag}>').format(each.style, each.title, tag="th" if each.title else "td")
         for each in used.values()
     )
+    group = Markup('<tr class="group"><th colspan="{}" scope="rowgroup">{}</th></tr>')
+    above = {number: group.format(len(used), title) for number, title in (headings or {}).items()}
     body = joined(
-        Markup('<tr class="{}">{}</tr>').format(
+        above.get(number, Markup())
+        + Markup('<tr class="{}">{}</tr>').format(
             "chosen" if number == chosen else "", joined(_cell(each, row[i], is_list) for i, each in used.items())
         )
         for number, row in enumerate(rows)
@@ -155,6 +164,16 @@ def folded(key: str, summary: str, content: str) -> Markup:
     """Return `content` folded away under `summary`. By its `key`, live.js keeps it open while new data come."""
     template = Markup('<details class="gcqc-folded" data-key="{}"><summary>{}</summary>{}</details>')
     return template.format(content_id(key), summary, content)
+
+
+def titled(content: str, tooltip: str) -> Markup:
+    """Return `content` with a tooltip."""
+    return Markup('<span title="{}">{}</span>').format(tooltip, content)
+
+
+def remark(words: str, href: str) -> Markup:
+    """Return a small mark that links to where `words` stand in full, and has them as its tooltip."""
+    return Markup('<a class="gcqc-link gcqc-remark" href="{1}" title="{0}" aria-label="{0}"></a>').format(words, href)
 
 
 def status_link(term: str, label: str, href: str, *, is_chosen: bool = False) -> Markup:

@@ -9,7 +9,7 @@ import streamlit as st
 
 from gcqc_core.audit.service.details import PropertyRow, RunDetail
 from gcqc_core.i18n import Translator
-from gcqc_core.intake.queries.files import StoredReading, read_original
+from gcqc_core.intake.queries.files import StoredReading
 from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import RANKS, Finding, Status
 from gcqc_core.model.messages import Message
@@ -202,20 +202,13 @@ def file_notes(view: View, file: StoredReading) -> str:
     return reason_and_notes(view, Message.decode(file.reason) if file.reason else None, map(Message.decode, file.notes))
 
 
-def original_button(view: View, sha256: str | None, path: str, key: str, label: str = "") -> None:
-    """Show a button that downloads a stored original, if there is one. Its bytes are fetched only on a press."""
-    database = view.backend.monitor.database
-    if sha256 is None:
-        return
-
-    def content() -> bytes:
-        with database.read() as snapshot:
-            return read_original(snapshot, sha256)
-
-    name = re.sub(r"[^\w.+-]", "_", re.split(r"[/\\:]", path)[-1])
-    label = label or view.t("files.download")
-    # Not as XML, which a browser would be willing to render.
-    st.download_button(label, content, name, "application/octet-stream", key=key, on_click="ignore")
+def original_button(view: View, sha256: str | None, path: str, label: str = "") -> None:
+    """Show a button that downloads a stored original, if there is one."""
+    if sha256:
+        name = re.split(r"[/\\:]", path)[-1]
+        st.html(
+            view.download(label or view.t("files.download"), "original.bin", sha256=sha256, name=name), width="content"
+        )
 
 
 def reason_and_notes(view: View, reason: Message | None, notes: Iterable[Message]) -> str:

@@ -12,8 +12,8 @@ from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Role
 from gcqc_core.model.runs import cylinder_key
 from gcqc_dashboard.components import controls, markup
+from gcqc_dashboard.components.first_steps import show_first_steps
 from gcqc_dashboard.components.markup import Column
-from gcqc_dashboard.pages.fleet import show_first_steps
 from gcqc_dashboard.view import View
 from gcqc_outputs.words import action_of, details_of, reason_of, search_for
 

@@ -20,7 +20,7 @@ from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.runs import show_figure
 from gcqc_dashboard.view import View
 from gcqc_outputs.figures.style import colour
-from gcqc_outputs.figures.trends import Trend, side_by_side, small_multiples, split_trends
+from gcqc_outputs.figures.trends import Trend, overlay, small_multiples, split_trends
 
 _MOST_STREAMS = 4
 _MOST_QUANTITIES = 18
@@ -28,7 +28,7 @@ _USUAL_COMPONENTS = 11
 
 
 def show(view: View) -> None:
-    """Show the Composition page: the trends of one stream's samples, or of several streams side by side."""
+    """Show the Composition page: the trends of one stream's samples, or of several streams over each other."""
     t = view.t
     streams = {json.dumps(pair, ensure_ascii=False): pair for pair in sample_streams(view.snapshot)}
     names = {key: " · ".join(filter(None, pair)) for key, pair in streams.items()}
@@ -50,7 +50,9 @@ def show(view: View) -> None:
         return
     live.limit_updates_to(streams[key][0] for key in shown)
     columns = {
-        names[key]: _trends(view, replace(selection, analyser=streams[key][0]), streams[key][1], with_limits)
+        names[key]: _trends(
+            view, replace(selection, analyser=streams[key][0]), streams[key][1], with_limits, len(shown) > 1
+        )
         for key in shown
     }
     titles = {key: trend.title for column in columns.values() for key, trend in column.items()}
@@ -65,14 +67,16 @@ def show(view: View) -> None:
         )
     zone = view.zone(selection.analyser)
     if wanted and len(columns) > 1:
-        show_figure(view, side_by_side(columns, wanted, zone, t), "side_by_side", t("page.composition"))
+        show_figure(view, overlay(columns, wanted, zone, t, view.across(2)), "overlay", t("page.composition"))
     elif wanted:
         (column,) = columns.values()
         figure = small_multiples([column[key] for key in wanted], zone, t, view.across(3))
         show_figure(view, figure, "composition", t("page.composition"))
     notes = list(_about_conditions(view, [streams[key][0] for key in shown]))
     notes += dict.fromkeys(_about_limits(view, view.rules.setup(*streams[key])) for key in shown if with_limits)
-    st.html(markup.quiet(markup.lines(*notes, t("composition.note"))))
+    st.html(
+        markup.quiet(markup.lines(*notes, t("composition.overlay_note" if len(columns) > 1 else "composition.note")))
+    )
 
 
 def _main_components(found: dict[str, Trend]) -> list[str]:
@@ -102,7 +106,7 @@ def _about_limits(view: View, setup: Setup) -> str:
     return view.t(key, source=view.t.source(setup.specification.source))
 
 
-def _trends(view: View, selection: Selection, stream: str, with_limits: bool) -> dict[str, Trend]:
+def _trends(view: View, selection: Selection, stream: str, with_limits: bool, as_means: bool) -> dict[str, Trend]:
     t, setup = view.t, view.rules.setup(selection.analyser or "", stream)
     specified = limits_of(setup) if with_limits else {}
     if setup.specification and setup.specification.conditions != setup.conditions:
@@ -112,7 +116,7 @@ def _trends(view: View, selection: Selection, stream: str, with_limits: bool) ->
         return [limit for limit in specified.get(name, ()) if limit is not None]
 
     calculated, properties, sums, flows, amounts = (
-        split_trends(view.trend(selection, stream, quantity))
+        split_trends(view.trend(selection, stream, quantity, as_means=as_means))
         for quantity in ("calculated", "property", "raw_sum", "flow", "amount")
     )
     found = {}

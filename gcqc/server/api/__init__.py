@@ -20,6 +20,7 @@ from gcqc.server.api import actions, tables
 from gcqc.server.api.models import error_responses
 from gcqc.site import Site
 from gcqc_core.db.database import StorageError
+from gcqc_core.fleet.service import StillJudgingError
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import NotAllowedError
@@ -58,7 +59,13 @@ def create_api(site: Site) -> FastAPI:
 
 def _handle_error(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, GcqcError):
-        status = 403 if isinstance(error, NotAllowedError) else 503 if isinstance(error, StorageError) else 400
+        status = (
+            403
+            if isinstance(error, NotAllowedError)
+            else 503
+            if isinstance(error, StorageError | StillJudgingError)
+            else 400
+        )
         return _error_response(ENGLISH.say(error.message), 404 if error.message.key in _NOT_FOUND else status)
     if isinstance(error, RequestValidationError):
         return _error_response("; ".join(f"{each['loc'][-1]}: {each['msg']}" for each in error.errors()), 400)

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from gcqc_core.fleet.service import State
+from gcqc_core.fleet.history import State
 from gcqc_core.model.files import Outcome
 
 _REFUSALS = {
@@ -14,7 +14,7 @@ _REFUSALS = {
     403: "The token's role is too low, or the host or origin is not this service's.",
     404: "There is no such analyser, stream or incident, or no composition that is recent enough.",
     413: "The file is too large.",
-    503: "The database cannot be used just now. Try again later.",
+    503: "The database cannot be used just now, or averages wait for the history to be judged again. Try again later.",
 }
 
 

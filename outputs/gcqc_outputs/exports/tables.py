@@ -16,6 +16,7 @@ from gcqc_core.billing.averages import AVERAGES, wide_form
 from gcqc_core.billing.gas_days import Interval
 from gcqc_core.billing.service import stream_averages, stream_named
 from gcqc_core.db.snapshot import Snapshot
+from gcqc_core.fleet.service import require_judged
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.incidents.queries import incidents_overlapping
 from gcqc_core.incidents.service.cases import incident_rows
@@ -63,6 +64,8 @@ def export_rows(snapshot: Snapshot, rules: Rules, wanted: ExportRequest) -> Iter
 def _averages(snapshot: Snapshot, rules: Rules, wanted: ExportRequest) -> Iterator[pa.RecordBatch]:
     if (wanted.interval or "day") not in INTERVALS:
         raise GcqcError("averages.bad_interval", text=wanted.interval or "")
+    if wanted.selection.start < wanted.selection.end:
+        require_judged(snapshot, wanted.selection.analyser)
     if wanted.stream is not None and wanted.selection.analyser:
         stream_named(snapshot, wanted.selection.analyser, wanted.stream)
     parts = stream_averages(snapshot, rules, wanted.selection, Interval(wanted.interval or "day"), wanted.stream)

@@ -141,8 +141,16 @@ def split_charts(points: pa.Table) -> dict[str, Chart]:
 
 def overview_chart(charts: Mapping[str, Chart], zone: ZoneInfo, t: Translator, across: int) -> go.Figure:
     """Draw a small panel for each component, in per cent from its centre line, so that all of them read alike."""
+    titles = [t.component(name) + f" · {t('term.advisory').lower()}" * chart.advisory for name, chart in charts.items()]
+    return panels_from_centre(list(charts.items()), titles, zone, t, min(across, 3 if len(charts) <= 6 else 4), 135)
+
+
+def panels_from_centre(
+    charts: Sequence[tuple[str, Chart]], titles: Sequence[str], zone: ZoneInfo, t: Translator, across: int, height: int
+) -> go.Figure:
+    """Draw each of these components' charts in a small panel, in per cent from its centre line."""
     traces: list[Spec] = []
-    for panel, (name, chart) in enumerate(charts.items()):
+    for panel, (name, chart) in enumerate(charts):
         x, centre = style.wall_clock_ms(chart.time, zone), chart.usual_centre
         y = 100 * (chart.value / centre - 1)
         own = [] if chart.advisory else list(_limits(x, np.zeros(len(x)), 100 / centre, chart, t))
@@ -150,13 +158,8 @@ def overview_chart(charts: Mapping[str, Chart], zone: ZoneInfo, t: Translator, a
         own.append(_value_trace(x, y, name, 1.1, 3 if len(x) < 40 else 0) | {"hovertemplate": hover})
         own += [flags | {"hovertemplate": hover} for flags in _flags(x, y, chart, 4, t)]
         traces += [trace | style.axes(panel) for trace in own]
-    titles = [
-        f"<b>{escape_markup(t.component(name))}</b>" + (f" · {t('term.advisory').lower()}" if chart.advisory else "")
-        for name, chart in charts.items()
-    ]
-    columns = min(len(charts), across, 3 if len(charts) <= 6 else 4)
-    y_axes = [{"ticksuffix": " %"}] * len(charts)
-    return go.Figure(traces, style.grid(titles, columns, 135, zone, t, y_axes))
+    bold, y_axes = [f"<b>{escape_markup(each)}</b>" for each in titles], [{"ticksuffix": " %"}] * len(charts)
+    return go.Figure(traces, style.grid(bold, min(len(charts), across), height, zone, t, y_axes))
 
 
 @dataclass(frozen=True)

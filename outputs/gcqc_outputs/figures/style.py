@@ -24,6 +24,7 @@ _COLOURS = {
     "n-hexane": "#94952b", "C6+": "#94952b", "nitrogen": "#6889a8", "carbon_dioxide": "#b5738c",
 }  # fmt: skip
 _DAY_MS = 86_400_000
+_BETWEEN_ROWS = 66  # pixels, for two lines of a time and the next title
 
 
 def colour(component: str | None) -> str:
@@ -93,8 +94,9 @@ def grid(
 ) -> Spec:
     """Return a layout of panels that share one time axis. `titles` are Plotly markup."""
     rows = -(-len(titles) // columns)
-    layout = base_layout(t, rows * row_height + 60, bottom=52)
-    gap_x, gap_y = 0.13 if columns == 2 else 0.05, (58 if columns == 1 else 36) / (rows * row_height)
+    row_height += _BETWEEN_ROWS // 2
+    layout = base_layout(t, rows * row_height + 30, bottom=52)
+    gap_x, gap_y = 0.13 if columns == 2 else 0.05, _BETWEEN_ROWS / (rows * row_height)
     layout["annotations"] = [_label(t("page.time_in", zone=zone.key), 1, 0, xanchor="right", yanchor="top", yshift=-34)]
     for panel, (title, y_axis) in enumerate(zip(titles, y_axes, strict=True)):
         row, column = divmod(panel, columns)
@@ -104,7 +106,7 @@ def grid(
         layout[x.replace("x", "xaxis")] = time_axis(t) | {
             "domain": [left, min(1, right)], "anchor": y, "matches": "x" if panel else None,
             "nticks": max(3, 12 // columns),
-            "showticklabels": columns == 1 or panel + columns >= len(titles), "showgrid": True,
+            "showgrid": True,
         }  # fmt: skip
         layout[y.replace("y", "yaxis")] = {
             "domain": [max(0, bottom), top], "anchor": x, "nticks": 5, "zeroline": False, "exponentformat": "none",

@@ -1,7 +1,7 @@
 """Trends of sample runs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from zoneinfo import ZoneInfo
 
@@ -15,6 +15,8 @@ from gcqc_outputs.figures.style import ACTION, Spec, axes, escape_markup, grid, 
 
 _MARKED_UP_TO = 60
 _BAND = "rgba(79, 147, 168, 0.2)"
+_OF_STREAMS = ("#3b82d6", "#c264b4", "#1fa187", "#a67c52")
+_LONGEST_GAP_MS = 12 * 3_600_000
 _LIMIT_LINE = {"color": ACTION, "width": 1.2, "dash": "dash"}
 
 
@@ -43,12 +45,14 @@ def split_trends(table: pa.Table) -> dict[tuple[str, str], pa.Table]:
     return parts
 
 
-def small_multiples(trends: Sequence[Trend], zone: ZoneInfo, t: Translator, across: int) -> go.Figure:
+def small_multiples(
+    trends: Sequence[Trend], zone: ZoneInfo, t: Translator, across: int, row_height: int = 0
+) -> go.Figure:
     """Draw each trend in a panel of its own: on one scale, methane would flatten all the rest."""
     layout = grid(
         [_title(each) for each in trends],
         min(across, len(trends)),
-        150 if len(trends) > 3 else 320,
+        row_height or (150 if len(trends) > 3 else 320),
         zone,
         t,
         [_y_axis(each) for each in trends],
@@ -56,19 +60,53 @@ def small_multiples(trends: Sequence[Trend], zone: ZoneInfo, t: Translator, acro
     return go.Figure([trace for panel, each in enumerate(trends) for trace in _traces(each, panel, zone)], layout)
 
 
-def side_by_side(
-    streams: Mapping[str, Mapping[str, Trend]], keys: Sequence[str], zone: ZoneInfo, t: Translator
+def difference(first: pa.Table, second: pa.Table) -> pa.Table:
+    """Return the second trend less the first, at the times of the one that has fewer points.
+
+    The other is interpolated, but not across a gap of over 12 hours that is also thrice its usual one.
+    """
+    sparse, dense = sorted((second, first), key=len)
+    at, times = (array_of(each["time"].cast(pa.int64())) / 1000 for each in (sparse, dense))
+    before, after = np.searchsorted(times, at, "right") - 1, np.searchsorted(times, at, "left")
+    longest = max(_LONGEST_GAP_MS, 3 * np.median(np.diff(times))) if len(times) > 1 else 0
+    gaps = times[np.minimum(after, len(times) - 1)] - times[before]
+    values = (array_of(sparse["value"]) - np.interp(at, times, array_of(dense["value"]))) * (
+        1 if sparse is second else -1
+    )
+    found = pa.table({"time": sparse["time"], "value": values, "u": pa.nulls(len(at), pa.float64())})
+    return found.filter((before >= 0) & (after < len(times)) & (gaps <= longest))
+
+
+def overlay(
+    streams: Mapping[str, Mapping[str, Trend]], keys: Sequence[str], zone: ZoneInfo, t: Translator, across: int
 ) -> go.Figure:
-    """Draw a column of panels for each stream and a row for each quantity, with one scale to a row."""
-    titles, y_axes, lines = [], [], []
+    """Draw each quantity of several streams in one panel, and in the next how each differs from the first."""
+    titles, lines, named = [], [], set[str]()
+    (first_name, first), *_ = streams.items()
     for row, key in enumerate(keys):
         example = next(trends[key] for trends in streams.values() if key in trends)
-        for column, (stream, trends) in enumerate(streams.items()):
-            panel = row * len(streams) + column
-            titles.append(f"{_title(example)} · {escape_markup(stream)}")
-            y_axes.append({"matches": axes(panel - column)["yaxis"]} if column else {})
-            lines += _traces(trends[key], panel, zone) if key in trends else [{"x": [], "y": [], **axes(panel)}]
-    return go.Figure(lines, grid(titles, len(streams), 130, zone, t, y_axes))
+        titles += [_title(example), escape_markup(t("composition.difference", name=first_name))]
+        lines.append({"x": [], "y": [], "showlegend": False, **axes(2 * row + 1)})
+        for (stream, trends), own_colour in zip(streams.items(), _OF_STREAMS, strict=False):
+            if key not in trends:
+                continue
+            own, legend = (
+                replace(trends[key], name=stream, colour=own_colour),
+                {"legendgroup": stream, "showlegend": False},
+            )
+            *limits, line = _traces(own, 2 * row, zone)
+            lines += [each | legend for each in limits]
+            lines.append(line | legend | {"name": escape_markup(stream), "showlegend": stream not in named})
+            named.add(stream)
+            if trends is not first and key in first and len(apart := difference(first[key].points, own.points)):
+                lines += [each | legend for each in _traces(replace(own, points=apart, limits=()), 2 * row + 1, zone)]
+    layout = grid(titles, across, 150, zone, t, [{}, {"zeroline": True, "rangemode": "tozero"}] * len(keys))
+    layout |= {
+        "showlegend": True,
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yref": "container", "yanchor": "top"},
+    }
+    layout["margin"]["t"] += 40
+    return go.Figure(lines, layout)
 
 
 def _y_axis(trend: Trend) -> Spec:

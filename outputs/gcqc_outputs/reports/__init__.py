@@ -11,6 +11,7 @@ from gcqc_core.billing.gas_days import GasDays
 from gcqc_core.billing.service import statement_of, stream_named
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.fleet.queries import data_periods
+from gcqc_core.fleet.service import require_judged
 from gcqc_core.i18n import Translator
 from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.people import Actor
@@ -48,6 +49,7 @@ def write_report(
     snapshot: Snapshot, monitor: Monitor, request: ReportRequest, actor: Actor, notes: list[Message]
 ) -> Iterator[bytes]:
     """Write a report, and add to `notes` what whoever asked for it should be told."""
+    require_judged(snapshot, request.selection.analyser)
     rules, now = monitor.rules(snapshot), monitor.clock()
     page = Document(Translator(request.language), rules.settings, snapshot, rules, actor, now)
     if request.kind == "sample":

@@ -5,7 +5,7 @@ A moment is an analyser and a time: what a change hands to the monitor to be jud
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import astuple
 from datetime import datetime
 
@@ -131,6 +131,29 @@ def save_revision_choice(batch: Batch, run_id: str, reason: str) -> None:
 def all_moments(snapshot: Snapshot) -> pa.Table:
     """Fetch each analyser and time at which a run is stored, in order."""
     return snapshot.table("SELECT DISTINCT analyser, time FROM runs ORDER BY ALL")
+
+
+def moments_of_analysers(snapshot: Snapshot, names: Collection[str]) -> pa.Table:
+    """Fetch each time at which one of these analysers has a stored run, in order."""
+    sql = "SELECT DISTINCT analyser, time FROM runs SEMI JOIN names USING (analyser) ORDER BY ALL"
+    return snapshot.table(sql, names=text_table("analyser", set(names)))
+
+
+def first_moments(snapshot: Snapshot, analyser: str, since: datetime, most: int) -> pa.Table:
+    """Fetch an analyser's first so many moments from a time on, in order."""
+    sql = "SELECT DISTINCT analyser, time FROM runs WHERE analyser = $name AND time >= $since ORDER BY time LIMIT $most"
+    return snapshot.table(sql, name=analyser, since=since, most=most)
+
+
+def latest_moments(snapshot: Snapshot, analyser: str, most: int) -> pa.Table:
+    """Fetch an analyser's last so many moments, in order."""
+    sql = "FROM (SELECT DISTINCT analyser, time FROM runs WHERE analyser = $name ORDER BY time DESC LIMIT $most) ORDER BY time"
+    return snapshot.table(sql, name=analyser, most=most)
+
+
+def run_counts(snapshot: Snapshot) -> dict[str, int]:
+    """Count the moments at which each analyser has a stored run."""
+    return dict(snapshot.rows("SELECT analyser, count(DISTINCT time) FROM runs GROUP BY ALL ORDER BY ALL"))
 
 
 def moments_of_cylinder(snapshot: Snapshot, cylinder: str) -> pa.Table:

@@ -23,7 +23,7 @@ _ROWS = 6
 
 KINDS = (Kind.CALIBRATION, Kind.CONTROL, Kind.TEST, Kind.SAMPLE)
 _DAYS_SHOWN, _DAYS_ON_A_PHONE = 42, 9
-_MOST_ANALYSERS = 10  # as many as show without scrolling
+_FEW_ANALYSERS = 10
 _DAY = timedelta(days=1)
 
 
@@ -31,6 +31,7 @@ def show(view: View) -> None:
     """Show the Acceptance page: controls that are due, the calendar, the list of verdicts and maintenance notes."""
     with controls.toolbar():
         selection = controls.analyser_and_period(view)
+        text = controls.search("text", view.t("acceptance.search")) if len(view.periods) > _FEW_ANALYSERS else ""
     analyser, day = selection.analyser or "", controls.chosen_day("day")
     zone = view.zone(analyser)
     latest = min(view.periods[analyser][1], selection.end - timedelta(seconds=1)).astimezone(zone).date()
@@ -38,7 +39,7 @@ def show(view: View) -> None:
         if due.analyser == analyser:
             words = view.t(due.key, analyser=analyser, date=view.day(due.due_on))
             st.html(markup.notice(words, "warn") if due.is_pressing else markup.quiet(words))
-    show_calendar(view, analyser, min(latest, view.today(analyser)), day)
+    show_calendar(view, analyser, min(latest, view.today(analyser)), day, text.casefold())
     _series(view, analyser, view.days(analyser, day, day) if day else selection, day)
     show_notes(view, analyser)
 
@@ -86,8 +87,8 @@ def _list(view: View, analyser: str, rows: list[JudgedItem], chosen: int) -> str
     return markup.table(columns, cells, chosen=chosen, is_list=True)
 
 
-def show_calendar(view: View, analyser: str, latest: date, chosen: date | None) -> None:
-    """Show the calendar of verdicts: a row for each analyser, a column for each day.
+def show_calendar(view: View, analyser: str, latest: date, chosen: date | None, text: str) -> None:
+    """Show the calendar of verdicts: a row for each analyser that has `text`, a column for each day.
 
     The chosen analyser comes first, with a row for each kind of run. The last day is `latest`, unless the URL names
     another.
@@ -95,7 +96,11 @@ def show_calendar(view: View, analyser: str, latest: date, chosen: date | None) 
     t, last = view.t, controls.chosen_day("until") or latest
     span = (_DAYS_ON_A_PHONE if view.is_phone else _DAYS_SHOWN) * _DAY
     dates = [last - n * _DAY for n in reversed(range(span.days))]
-    shown = _neighbouring_analysers(list(view.periods), analyser)
+    shown = [
+        name
+        for name in view.periods
+        if name == analyser or text in f"{name}\n{view.settings.analyser(name).station}".casefold()
+    ]
     live.limit_updates_to(shown)
     found: dict[tuple[str, str | None], dict[date, list[DailyVerdict]]] = defaultdict(lambda: defaultdict(list))
     for day in verdicts_by_day(view.snapshot, {name: view.zone(name).key for name in shown}, dates[0], last):
@@ -128,11 +133,6 @@ def show_calendar(view: View, analyser: str, latest: date, chosen: date | None) 
     ]
     calendar = markup.joined([markup.styled("calendar", table, "div"), markup.joined(steps, " &emsp; ")])
     st.html(markup.styled("stay", calendar, "div"))
-
-
-def _neighbouring_analysers(names: list[str], analyser: str) -> list[str]:
-    first = max(0, min(names.index(analyser) - _MOST_ANALYSERS // 2, len(names) - _MOST_ANALYSERS))
-    return names[first : first + _MOST_ANALYSERS]
 
 
 def _heading(view: View, day: date, first: date) -> str:

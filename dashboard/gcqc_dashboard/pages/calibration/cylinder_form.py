@@ -12,8 +12,9 @@ from gcqc_core.model.messages import GcqcError, Message, message
 from gcqc_core.model.runs import Kind, cylinder_key
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.forms import day_field, form_key, moment_field, submit_form
+from gcqc_dashboard.editing.fields import Cells, text_grid
 from gcqc_dashboard.view import View
-from gcqc_ingest.certificates import Cells, DoubtfulCertificateError, read_certificate, typed_correlations, typed_values
+from gcqc_ingest.certificates import DoubtfulCertificateError, read_certificate, typed_correlations, typed_values
 
 _USUAL_COMPONENTS = (
     "methane", "ethane", "propane", "2-methylpropane", "n-butane", "2,2-dimethylpropane", "2-methylbutane", "n-pentane",
@@ -180,7 +181,7 @@ def _typed(view: View, old: Cylinder, key: str, expanded: bool) -> Completion:
     def written(number: float | None) -> str:
         return "" if number is None else t.decimal(np.format_float_positional(number, trim="-"))
 
-    values = [
+    values: list[Cells] = [
         (
             t.component(v.component),
             written(v.mol_percent),
@@ -190,33 +191,32 @@ def _typed(view: View, old: Cylinder, key: str, expanded: bool) -> Completion:
     ]
     shown = {(name, uncertainty) for name, _, uncertainty in values}
     kept = {t.component(each.component): written(each.standard_uncertainty) for each in old.values}
-    pairs = [
+    pairs: list[Cells] = [
         (t.component(each.first), t.component(each.second), written(each.coefficient)) for each in old.correlations
     ]
     left, right = st.columns(2, gap="large")
     with left:
         titles = t("run.component"), t("run.amount"), t("calibration.uncertainty")
-        values = _editor(titles, values or [(t.component(name), "", "") for name in _USUAL_COMPONENTS], f"{key}_values")
+        values = text_grid(
+            titles, values or [(t.component(name), "", "") for name in _USUAL_COMPONENTS], f"{key}_values"
+        )
     with right:
         titles = t("run.component"), t("calibration.with"), t("calibration.correlation")
-        pairs = _editor(titles, pairs or [("", "", "")], f"{key}_pairs")
+        pairs = text_grid(titles, pairs or [("", "", "")], f"{key}_pairs")
         st.html(markup.quiet(t("calibration.typing_help")))
 
     def complete(described: Cylinder) -> tuple[Cylinder, None, Sequence[Message]]:
         # The table shows U. Whether uncertainties are standard is asked only of those that were typed.
         rows = [(name, x, kept[name] if not expanded and (name, u) in shown else u) for name, x, u in values]
         certified = typed_values(rows, _COVERAGE_FACTOR if expanded else 1)
-        return replace(described, values=certified, correlations=typed_correlations(pairs, certified)), None, ()
+        return (
+            replace(
+                described,
+                values=certified,
+                correlations=typed_correlations([(a, b, r) for a, b, r in pairs], certified),
+            ),
+            None,
+            (),
+        )
 
     return complete
-
-
-def _editor(titles: Cells, rows: Sequence[Cells], key: str) -> list[Cells]:
-    """Show an editable table of three columns, and return its rows.
-
-    Every cell is text, so that a decimal comma can be typed or pasted.
-    """
-    records = [dict(zip(titles, row, strict=True)) for row in rows]
-    edited = st.data_editor(records, num_rows="dynamic", height="content", key=key)
-    cells = ([value if isinstance(value, str) else "" for value in map(record.get, titles)] for record in edited)
-    return [(first, second, third) for first, second, third in cells]

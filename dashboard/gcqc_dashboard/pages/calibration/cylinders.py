@@ -20,7 +20,7 @@ from gcqc_core.model.components import display_order
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.runs import Kind
-from gcqc_dashboard.components import markup
+from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.components.runs import original_button, show_correlations
 from gcqc_dashboard.pages.calibration.connections import show_connections
@@ -33,7 +33,7 @@ from gcqc_dashboard.pages.calibration.cylinder_form import (
 from gcqc_dashboard.view import View
 
 _CHECK = "reference_gas_uncertainty"
-_MOST_SUGGESTED = 60
+_MOST_SUGGESTED, _FEW = 60, 8
 
 
 def show_cylinders(view: View) -> None:
@@ -49,12 +49,29 @@ def show_cylinders(view: View) -> None:
     keys = list(dict.fromkeys([*(each.cylinder for each in uses), *registered]))
     if not keys:
         return
+    if len(keys) > _FEW:
+        text = controls.search("text", t("calibration.search")).casefold()
+        keys = [key for key in keys if text in _searched(view, key, uses)]
+    if not keys:
+        st.html(markup.notice(t("fleet.none_match")))
+        return
     chosen = keys.index(asked) if (asked := st.query_params.get("cylinder")) in keys else 0
     titles = ("page.cylinder", "calibration.use", "run.certificate", "calibration.expires", "calibration.state")
     columns = [Column(t(title)) for title in (*titles, "calibration.used_on", "calibration.last_used")]
     rows = [_row(view, key, [each for each in uses if each.cylinder == key]) for key in keys]
-    st.html(markup.styled("stay gcqc-short", markup.table(columns, rows, chosen=chosen, is_list=True), "div"))
+    table = markup.table(columns, rows, chosen=chosen, is_list=True)
+    is_below = len(keys) > _FEW and asked in keys  # or the cylinder that was asked for would be out of sight
+    if not is_below:
+        st.html(table)
     _details(view, keys[chosen], [each for each in uses if each.cylinder == keys[chosen]])
+    if is_below:
+        st.html(markup.heading(t("primary.cylinders")) + table)
+
+
+def _searched(view: View, key: str, uses: Sequence[Use]) -> str:
+    cylinder = view.rules.cylinders.get(key)
+    names = [cylinder.number, cylinder.certificate] if cylinder else [key]
+    return "\n".join([*names, *(each.analyser for each in uses if each.cylinder == key)]).casefold()
 
 
 def _recurring(view: View) -> None:
@@ -79,13 +96,14 @@ def _row(view: View, key: str, uses: Sequence[Use]) -> list[str]:
         t(f"term.{cylinder.use if cylinder else uses[0].kind}"),
         markup.joined([cylinder.certificate, view.day(cylinder.certified_on)], " · ") if cylinder else "",
         view.day(cylinder.expires_on) if cylinder else "",
-        _state(view, cylinder),
+        cylinder_state(view, cylinder),
         ", ".join(dict.fromkeys(each.analyser for each in uses)),
         view.age(uses[0].last_at if uses else None),
     ]
 
 
-def _state(view: View, cylinder: Cylinder | None) -> str:
+def cylinder_state(view: View, cylinder: Cylinder | None) -> str:
+    """Return whether a cylinder has a certificate that is in date."""
     t, today = view.t, view.today()
     if cylinder is None or not cylinder.values:
         return markup.status("not_evaluated", t("calibration.no_certificate"))
@@ -100,7 +118,7 @@ def _state(view: View, cylinder: Cylinder | None) -> str:
 
 def _details(view: View, key: str, uses: Sequence[Use]) -> None:
     t, latest = view.t, view.rules.cylinders.get(key)
-    st.html(markup.heading(latest.number if latest else key, _state(view, latest)))
+    st.html(markup.heading(latest.number if latest else key, cylinder_state(view, latest)))
     is_refilled = bool(view.rules.cylinders.refills(key))
     cylinder = _chosen_filling(view, key) if is_refilled else latest
     for doubt in cylinder.doubts if cylinder else ():
@@ -162,7 +180,7 @@ def _files(view: View, key: str, versions: Sequence[Version]) -> None:
     t, with_files = view.t, [each for each in versions if each.sha256]
     for each in with_files:
         label = t("calibration.file_of_version", version=each.version)
-        original_button(view, each.sha256, f"{key}-{each.version}.xml", f"certificate {each.version}", label)
+        original_button(view, each.sha256, f"{key}-{each.version}.xml", label)
     if with_files and not versions[0].sha256:
         st.html(markup.quiet(t("calibration.typed_version", version=versions[0].version)))
 

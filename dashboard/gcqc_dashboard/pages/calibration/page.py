@@ -13,11 +13,12 @@ from gcqc_core.results.multi_point import MultiPoint
 from gcqc_core.results.nonlinearity import Nonlinearity
 from gcqc_core.results.service import evaluation_of, latest_curves, nonlinearity_of, routine_gases
 from gcqc_dashboard.components import controls, markup
+from gcqc_dashboard.components.first_steps import show_first_steps
 from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.components.runs import show_figure
 from gcqc_dashboard.pages.calibration.cylinders import show_cylinders
 from gcqc_dashboard.pages.calibration.multi_point import show_multi_point
-from gcqc_dashboard.pages.fleet import show_first_steps, warn_of_expiry
+from gcqc_dashboard.pages.fleet import expiry_notices
 from gcqc_dashboard.pages.history.downloads import download_parameters
 from gcqc_dashboard.view import View
 from gcqc_outputs.figures.calibration import component_errors, heat_errors
@@ -116,7 +117,8 @@ _PARTS = {"cylinders": show_cylinders, "multi_point": show_multi_point, "nonline
 
 def show(view: View) -> None:
     """Show the Calibration page: reminders, then the chosen part. A site with no runs has only the cylinders."""
-    warn_of_expiry(view)
+    for notice in expiry_notices(view):
+        st.html(notice)
     if view.periods:
         part = controls.segments("part", view.t("page.calibration"), {key: view.t(f"primary.{key}") for key in _PARTS})
         _PARTS[part](view)

@@ -19,7 +19,8 @@ from gcqc_core.settings.schema import Limits
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.forms import form_key, submit_form, withdrawal_form
 from gcqc_dashboard.components.markup import Column
-from gcqc_dashboard.components.runs import components_named
+from gcqc_dashboard.editing.forms import Place, offer_change
+from gcqc_dashboard.editing.preview import show_incident_changes
 from gcqc_dashboard.pages.charts.subject import ChartSubject
 from gcqc_dashboard.view import View
 from gcqc_outputs.figures.control import Chart
@@ -32,7 +33,6 @@ _LIMIT_MAXIMA = {
     "raw_sum_percent": 99.0, "control_amount_share": 10.0, "step_percent": 99.0,
 }  # fmt: skip
 _RULES = ("step", "ewma", "cusum", "nelson")
-_MOST_ROWS = 200
 
 
 def picked_points(selection: Mapping[str, Any], chart: Chart, zone: ZoneInfo) -> list[int]:
@@ -165,30 +165,10 @@ def _outcome(view: View, analyser: str, limits: Limits, proposed: Limits, previe
     totals, settings = st.columns(2, gap="large")
     totals.html(markup.table(titles, counts))
     if changed := {key: value for key, value in proposed.model_dump().items() if value != getattr(limits, key)}:
-        lines = [f"{key} = {as_toml(value)}" for key, value in changed.items()]
-        settings.html(markup.quiet(t("preview.apply")))
-        settings.code("\n".join([f"[analysers.{as_toml(analyser)}.limits]", *lines]), "toml")
-    before, after = ({(each.id, each.severity): each for each in incidents} for incidents in (now, previewed))
-    rows = [
-        [
-            t("preview.gone" if key not in after else "preview.same" if key in before else "preview.new"),
-            view.status(each.severity),
-            t(f"term.{each.check_id}"),
-            components_named(t, each.components),
-            view.time(each.opened_at, analyser),
-            view.time(each.resolved_at, analyser) if each.resolved_at else t("term.open"),
-        ]
-        for key, each in sorted((before | after).items(), key=lambda item: item[1].opened_at, reverse=True)[:_MOST_ROWS]
-    ]
-    keys = (
-        "preview.change",
-        "incident.severity",
-        "run.check",
-        "incident.components",
-        "incident.opened",
-        "incident.resolved_at",
-    )
-    if rows:
-        st.html(markup.table([Column(t(key)) for key in keys], rows, is_list=True))
-    if len(before | after) > _MOST_ROWS:
-        st.html(markup.quiet(t("preview.most", count=_MOST_ROWS)))
+        toml = "\n".join(
+            [f"[analysers.{as_toml(analyser)}.limits]", *(f"{k} = {as_toml(x)}" for k, x in changed.items())]
+        )
+        values: dict[Place, object] = {("analysers", analyser, "limits", key): value for key, value in changed.items()}
+        with settings:
+            offer_change(view, values, t("setup.confirm"), "", toml, with_preview=False)
+    show_incident_changes(view, now, previewed, with_unchanged=True)

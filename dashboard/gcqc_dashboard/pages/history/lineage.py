@@ -1,13 +1,11 @@
 """What stands behind a run, and when it was judged."""
 
-import json
 from collections.abc import Iterator
 
 import streamlit as st
 
 from gcqc_core.audit.service.lineage import Judging, Lineage
 from gcqc_core.charts.gases import DAY
-from gcqc_core.model.identity import content_id
 from gcqc_core.model.runs import Kind
 from gcqc_core.results.queries.runs import RunRow
 from gcqc_dashboard.components import markup
@@ -71,15 +69,8 @@ def lineage_buttons(view: View, lineage: Lineage) -> None:
     """Show the buttons that download the certificates and the rules behind a run."""
     rules, label = lineage.rules, view.t("lineage.download_certificate")
     for number, sha256 in {each.series.cylinder: each.certificate_sha256 for each in lineage.references}.items():
-        original_button(view, sha256, f"{number}.xml", f"certificate {content_id(number)}", label)
-
-    def content() -> str:
-        return json.dumps(rules.as_document(), ensure_ascii=False, indent=2)
-
-    label = view.t("lineage.download_rules")
-    st.download_button(
-        label, content, f"rules-{rules.version}.json", "application/json", key="rules", on_click="ignore"
-    )
+        original_button(view, sha256, f"{number}.xml", label)
+    st.html(view.download(view.t("lineage.download_rules"), "rules.json", version=rules.version), width="content")
 
 
 def judgings_table(view: View, run_id: str, judgings: list[Judging], chosen: int | None = None) -> str:

@@ -31,6 +31,7 @@ from gcqc_dashboard.components.runs import (
     show_properties,
     show_result,
 )
+from gcqc_dashboard.editing.names import show_unknown_names
 from gcqc_dashboard.pages.history.downloads import evidence_of_its_day, run_downloads
 from gcqc_dashboard.pages.history.forms import joins_of, review_run, sample_forms, say_if_rejected, show_series
 from gcqc_dashboard.pages.history.lineage import judgings_table, lineage_buttons, lineage_rows
@@ -108,7 +109,7 @@ def _lineage(view: View, detail: RunDetail, lineage: Lineage) -> None:
     st.html(markup.facts((rows | lineage_rows(view, run, lineage)).items(), stacked=True))
     with controls.toolbar():
         for file in {each.sha256: each for each in reversed(files)}.values():
-            original_button(view, file.sha256, file.path, file.file_id)
+            original_button(view, file.sha256, file.path)
         lineage_buttons(view, lineage)
         st.html(evidence_of_its_day(view, run), width="content")
     judged = judgings_table(view, run.id, judgings)
@@ -151,6 +152,7 @@ def _peaks(view: View, detail: RunDetail) -> None:
     table.html(markup.table(columns, rows))
     with table:
         show_correlations(view, json.loads(detail.run.correlations))
+        show_unknown_names(view, (peak.component for peak in detail.peaks))
     if figure := peak_sticks(detail.peaks, t):
         with picture:
             show_figure(view, figure, "peaks", t("run.not_a_chromatogram"))

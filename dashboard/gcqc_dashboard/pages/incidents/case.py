@@ -28,6 +28,7 @@ from gcqc_core.model.findings import (
     STREAM_CHECKS,
     Metric,
 )
+from gcqc_core.model.notes import NoteKind
 from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind
 from gcqc_core.results.queries.runs import RunFilter, count_runs, find_runs
@@ -160,7 +161,7 @@ def _evidence(view: View, case: Case) -> ChartSubject | None:
 def _corrective_actions(view: View, incident: Incident, subject: ChartSubject | None) -> None:
     st.html(markup.heading(view.t("incident.put_right")))
     st.html(markup.quiet(view.t("incident.put_right_chart" if subject else "incident.put_right_explained")))
-    show_notes(view, incident.analyser)
+    show_notes(view, incident.analyser, incident.id)
     if subject:
         show_decisions(subject, max(subject.charts.values(), key=lambda chart: len(chart.value)), None)
 
@@ -188,10 +189,11 @@ def _history(view: View, case: Case) -> None:
     """Show what people did about an incident, and the maintenance meanwhile."""
     t, incident = view.t, case.incident
     done = [(each.time, each.actor, _step_label(view, incident, each), each.text) for each in case.handling.steps]
+    logged = {(each.until, each.text) for each in case.handling.steps if each.kind == StepKind.NOTE}
     done += [
         (note.time, "", t(f"note.{note.kind}"), note.text)
         for note in view.rules.notes
-        if note.analyser == incident.analyser and note.voids_calibration
+        if note.analyser == incident.analyser and note.kind != NoteKind.JOIN and (note.time, note.text) not in logged
         and incident.began_at <= note.time <= (incident.resolved_at or note.time)
     ]  # fmt: skip
     if rows := [[view.time(time, incident.analyser), *rest] for time, *rest in sorted(done, key=itemgetter(0))]:
@@ -224,9 +226,9 @@ def _handling(view: View, case: Case, *, is_open: bool) -> None:
         until = monitor.clock() + timedelta(hours=hours) if kind is StepKind.SNOOZE else None
 
         def take() -> None:
+            monitor.handle(incident.id, kind, view.actor, assignee if kind is StepKind.ASSIGN else text, until)
             if kind is StepKind.ASSIGN and text.strip():
                 monitor.handle(incident.id, StepKind.COMMENT, view.actor, text)
-            monitor.handle(incident.id, kind, view.actor, assignee if kind is StepKind.ASSIGN else text, until)
 
         submit_form(view, take)
 
@@ -238,6 +240,12 @@ def _duration(view: View, hours: int) -> str:
 
 
 def _step_label(view: View, incident: Incident, step: HandlingStep) -> str:
+    if step.kind == StepKind.NOTE and step.until:
+        own = (
+            e for e in view.rules.notes if (e.analyser, e.time, e.text) == (incident.analyser, step.until, step.text)
+        )
+        what = next((view.t(f"note.{each.kind}") for each in own), view.t("incident.did_note"))
+        return markup.joined([what, view.time(step.until, incident.analyser)], " · ")
     until = view.time(step.until, incident.analyser) if step.until and step.kind == StepKind.SNOOZE else ""
     return markup.joined([view.t(f"incident.did_{step.kind}"), until])
 

@@ -11,10 +11,10 @@ from gcqc_core.incidents.service.cases import LONGEST_QUIET, Case, cases_of
 from gcqc_core.model.findings import Severity
 from gcqc_core.model.periods import Selection
 from gcqc_dashboard.components import controls, markup
+from gcqc_dashboard.components.first_steps import show_first_steps
 from gcqc_dashboard.components.forms import form_key, moment_input, submit_form
 from gcqc_dashboard.components.incidents import headline, probable_cause, who_is_on_it
 from gcqc_dashboard.components.markup import Column
-from gcqc_dashboard.pages.fleet import show_first_steps
 from gcqc_dashboard.pages.incidents.case import show_case
 from gcqc_dashboard.view import View
 

@@ -47,6 +47,7 @@ class Proposal:
     options: dict[str, Any] = field(default_factory=dict)
     remarks: list[Message] = field(default_factory=list)
     has_times: bool = False  # some column holds dates, or is called so
+    examples: dict[str, str] = field(default_factory=dict)  # the first value under each heading
 
     @property
     def table(self) -> Table | None:
@@ -78,6 +79,7 @@ def propose(path: str, content: bytes, settings: Settings) -> Proposal | None:
     if not values:
         return None
     proposal = Proposal(_free_name(path, settings), {each: _meaning(each, values[each], aliases) for each in values})
+    proposal.examples = {heading: below[0] for heading, below in values.items() if below}
     if not path.lower().endswith(TableFormat.endings):
         proposal.options["files"] = "*" + os.path.splitext(path)[1]
     proposal.remarks += [each for each in notes if each.key == "file.encoding_assumed"]

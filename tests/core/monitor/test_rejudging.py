@@ -1,0 +1,108 @@
+"""A change of settings: tried first, then judged a step at a time between new files."""
+
+import pytest
+
+from gas_line import AIR, at, blocks, diluted, during, incidents
+from gcqc_core.fleet.queries import rejudging_progress
+from gcqc_core.fleet.service import StillJudgingError
+from gcqc_core.model.periods import Selection
+from gcqc_core.monitor import rejudging
+from gcqc_core.settings.loading import settings_in
+from gcqc_ingest.sources import SettingsChange
+from gcqc_outputs.exports.tables import export_rows
+from gcqc_outputs.names import ExportRequest
+from support import TESTER, Bench, calibration, day, document, sample
+
+TIGHT = """
+profile = "tight"
+[limits]
+retention_time_percent = 1
+[profiles.tight]
+based_on = "gost-57975"
+sum_tolerance = 0.3
+"""
+
+
+def fill(bench):
+    bench.register()
+    for name in "AB":
+        bench.add(*(calibration(at(n + 0.02), retention=1.02 if n > 4 else 1) for n in range(1, 7)), analyser=name)
+        bench.add(*blocks(during(3, 4, diluted(AIR, 0.01)), 1, 7), analyser=name)
+
+
+def conclusions(bench):
+    tables = ("judgements", "findings", "series", "injections", "points", "stream_findings", "episodes")
+    return [
+        *(bench.sql(f"SELECT * EXCLUDE (record, batch) FROM current_{each} ORDER BY ALL") for each in tables),
+        bench.sql("FROM day_summaries ORDER BY ALL"),
+        sorted(incidents(bench), key=str),
+    ]
+
+
+def progress(bench):
+    with bench.site.database.read() as snapshot:
+        return rejudging_progress(snapshot)
+
+
+def change(bench, toml):
+    (bench.directory / "gcqc.toml").write_text(toml)
+    bench.site.take_up_settings(TESTER, "as agreed")
+
+
+@pytest.fixture
+def long_history(bench, monkeypatch):
+    monkeypatch.setattr(rejudging, "RUNS_AT_ONCE", 10)
+    fill(bench)
+    return bench
+
+
+@pytest.mark.slow
+def test_steps_with_a_new_file_and_a_restart_between_them_end_where_one_judging_does(long_history, tmp_path):
+    bench, late, shares = long_history, sample(at(7.5), {"methane": 70}), []
+    change(bench, TIGHT)
+    while (share := progress(bench)) is not None:
+        shares.append(share)
+        bench.site.pipeline.judge_on(37)
+        if len(shares) == 3:
+            bench.site.pipeline.take_uploads([("late.xml", document(late))], "B", TESTER)
+            bench.restart()
+    assert (shares == sorted(shares), shares[0], len(shares) > 8) == (True, 0, True)
+    (tmp_path / "other").mkdir()
+    other = Bench(tmp_path / "other")
+    other.configure(TIGHT)
+    fill(other)
+    other.add(late, analyser="B")
+    assert conclusions(bench) == conclusions(other)
+    bench.do("verify")
+    other.close()
+
+
+def test_no_average_is_given_of_half_judged_history(long_history):
+    change(long_history, "[analysers.A]\nmethane = 'by_difference'")
+
+    def averages(name):
+        with long_history.site.database.read() as snapshot:
+            return list(
+                export_rows(
+                    snapshot, long_history.site.monitor.rules(snapshot), ExportRequest("averages", Selection(name))
+                )
+            )
+
+    assert averages("B")
+    with pytest.raises(StillJudgingError):
+        averages("A")
+    long_history.site.refresh(TESTER)
+    assert averages("A")
+    assert {str(each["detail"]).count("'B'") for each in long_history.export("audit", action="history_judged")} == {0}
+
+
+def test_a_preview_tells_what_would_change_and_leaves_no_trace(bench):
+    bench.add(sample(day(0)), sample(day(1), {"methane": 89}), sample(day(2), {"methane": 70}))
+    monitor, before = bench.site.monitor, (conclusions(bench), bench.export("audit"))
+    settings = settings_in(TIGHT, bench.directory / "gcqc.toml")
+    preview = monitor.preview(settings, SettingsChange(monitor.settings, settings), TESTER)
+    assert (preview.runs, preview.is_whole, preview.before.verdicts["fail"]) == (3, True, 1)
+    assert (conclusions(bench), bench.export("audit")) == before
+    bench.configure(TIGHT)
+    assert preview.after.verdicts["fail"] == len(bench.export("runs", verdict="fail")) > 1
+    bench.do("verify")
