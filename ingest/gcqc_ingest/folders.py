@@ -17,7 +17,7 @@ from typing import NoReturn
 
 from gcqc_core.model.files import Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
-from gcqc_core.settings.layout import is_site_file
+from gcqc_core.settings.layout import BACKUP_ABOUT, is_site_file
 from gcqc_ingest import limits
 from gcqc_ingest.formats.makers.chemstation import CSV_NAME
 
@@ -166,6 +166,8 @@ class Archives:
             return [replace(archive, unpack=partial(_refuse, error))]
         except _ARCHIVE_ERRORS as error:
             return [replace(archive, unpack=partial(_refuse, _damaged(error)))]
+        if any(each.filename == BACKUP_ABOUT for each in listed):
+            return []  # a site's backup
         named = sorted(((_parts(each), each) for each in listed), key=lambda pair: pair[0])
         return [
             FoundFile(os.path.join(archive.path, *parts), root, partial(self._unpacked, archive, each))

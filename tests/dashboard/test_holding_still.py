@@ -65,10 +65,10 @@ def test_two_analysers_are_drawn_over_each_other_with_their_difference(service, 
 
 
 def test_100_downloads_and_selections_hold_with_four_tabs_open(service, visit):
-    (original,) = (each for each in service.export("files") if each["path"].endswith("GC-01/0.xml"))
     chooser, downloader, typist, watcher = (visit(viewport={"width": 1100, "height": 700}) for _ in range(4))
     chooser.open(service, "fleet", text="GC-01")
-    downloader.open(service, "files", file=original["id"])
+    downloader.open(service, "files", text="GC-01/0.xml")
+    downloader.main.get_by_role("link", name="GC-01/0.xml").click()
     typist.open(service, "files")
     watcher.open(service, "history", analyser="GC-01")
     (box := typist.main.get_by_role("textbox").last).press_sequentially("half a wo")

@@ -1,9 +1,11 @@
 """Change the text of `gcqc.toml` so that its comments survive, and what another editor has changed meanwhile too."""
 
 import tomllib
-from collections.abc import Iterator, Mapping, MutableMapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, MutableMapping, Sequence
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import tomlkit
@@ -67,24 +69,32 @@ def value_at(written: Mapping[str, Any], place: Sequence[str]) -> Any:
 
 def edited(text: str, edits: Sequence[Edit | ItemEdit]) -> str:
     """Return the text with these changes. Raise `ConflictError` if it no longer has what the editor saw."""
-    document, expected = tomlkit.parse(text.replace("\r\n", "\n")), tomllib.loads(text)
+    written, expected = text.replace("\r\n", "\n"), tomllib.loads(text)
     for each in edits:
         if isinstance(each, Edit):
             if value_at(expected, each.place) not in (each.old, each.new):
                 raise ConflictError("setup.conflict", name=".".join(each.place))
-            for target in (document, expected):
-                _set(target, each.place, deepcopy(each.new), 1)
+            ways = [partial(_set, place=each.place, value=each.new, depth=n) for n in (1, _INLINE_FROM_DEPTH)]
         else:
             if each.old is not None and each.old not in expected.get(each.key, ()):
                 raise ConflictError("setup.conflict", name=each.key)
-            index = None if each.old is None else expected[each.key].index(each.old)
-            for target in (document, expected):
-                _set_item(target, each, index)
-    written = tomlkit.dumps(document)
-    if _without_empty(tomllib.loads(written)) != _without_empty(expected):
-        raise GcqcError("setup.cannot_edit")
+            ways = [
+                partial(_set_item, edit=each, index=None if each.old is None else expected[each.key].index(each.old))
+            ]
+        ways[0](expected)
+        written = _written(written, ways, expected)
     written = written if written.strip() else "# Nothing is set.\n"  # an empty file would pass for a lost one
     return written.replace("\n", "\r\n") if "\r\n" in text else written
+
+
+def _written(text: str, ways: Sequence[Callable[[MutableMapping[str, Any]], None]], expected: object) -> str:
+    """Make a change in the first way that reads back right. Among dotted keys, tomlkit can misplace a new heading."""
+    for change in ways:
+        change(document := tomlkit.parse(text))
+        with suppress(tomllib.TOMLDecodeError):
+            if _without_empty(tomllib.loads(written := tomlkit.dumps(document))) == _without_empty(expected):
+                return written
+    raise GcqcError("setup.cannot_edit")
 
 
 def _without_empty(value: Any) -> Any:
@@ -99,7 +109,7 @@ def _set(table: MutableMapping[str, Any], place: Sequence[str], value: object, d
         if value is None:
             table.pop(key, None)
         else:
-            table[key] = value if type(table) is dict else _inline(value)
+            table[key] = deepcopy(value) if type(table) is dict else _inline(value)
     elif key in table or value is not None:
         if key not in table:
             is_inline = isinstance(table, InlineTable) or depth >= _INLINE_FROM_DEPTH

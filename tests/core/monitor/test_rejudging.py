@@ -73,7 +73,7 @@ def test_steps_with_a_new_file_and_a_restart_between_them_end_where_one_judging_
     fill(other)
     other.add(late, analyser="B")
     assert conclusions(bench) == conclusions(other)
-    bench.do("verify")
+    bench.do("verify", head=None, as_json=False)
     other.close()
 
 
@@ -105,4 +105,4 @@ def test_a_preview_tells_what_would_change_and_leaves_no_trace(bench):
     assert (conclusions(bench), bench.export("audit")) == before
     bench.configure(TIGHT)
     assert preview.after.verdicts["fail"] == len(bench.export("runs", verdict="fail")) > 1
-    bench.do("verify")
+    bench.do("verify", head=None, as_json=False)
