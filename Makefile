@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST ?= .venv/lowest
 
-.PHONY: demo test test-slow test-all test-lowest lint references screenshots axe benchmark detection
+.PHONY: demo test test-slow test-all test-lowest lint references screenshots axe wine benchmark detection
 
 demo: .venv/installed
 	$(BIN)/gcqc demo
@@ -24,6 +24,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 core/gcqc_core/system
 	$(BIN)/lint-imports
 
 references: .venv/installed
@@ -36,10 +37,15 @@ screenshots: .venv/installed-dev
 axe: | $(BIN)/python
 	npm install --prefix .venv --no-save --no-package-lock --no-audit --no-fund axe-core@4.14
 
+# For the tests on Windows' Python, which are skipped without it. It needs wine, micromamba and the MinGW compiler.
+wine: | $(BIN)/python
+	$(BIN)/python scripts/make_wine_python.py .venv/wine
+
 benchmark: .venv/installed-dev
 	$(BIN)/python benchmarks/fleet.py
 	$(BIN)/python benchmarks/latency.py
-	$(BIN)/python benchmarks/averages.py
+	$(BIN)/python benchmarks/company.py
+	$(BIN)/python benchmarks/company.py --analysers 38
 	$(BIN)/python benchmarks/large_site.py
 	$(BIN)/python benchmarks/large_files.py --year
 	$(BIN)/python benchmarks/kills.py

@@ -8,7 +8,7 @@ import subprocess
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -17,7 +17,7 @@ from pathlib import Path
 
 import psutil
 import requests
-from fleet_data import STREAM, instrument, name_of, write_file
+from fleet_data import CYCLE, STREAM, instrument, name_of, write_file
 from import_speed import GCQC
 from playwright.async_api import Browser, async_playwright
 from prometheus_client.parser import text_string_to_metric_families
@@ -99,11 +99,11 @@ class Service:
 
 
 class Analysers:
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: Service, count: int = ANALYSERS) -> None:
         first = service.get("api/v1/runs", limit=1).json()["items"]
         start = datetime.fromisoformat(first[0]["time"]) if first else datetime.now(UTC)
         self._service, self._source = service, instrument(start.replace(hour=0, minute=0, second=0, microsecond=0))
-        self.written = 0
+        self.written, self._count = 0, count
 
     def write(self, number: int, loss: float = 0) -> None:
         run = self._source.sample(datetime.now(UTC), STREAM)
@@ -112,15 +112,16 @@ class Analysers:
         self.written += 1
 
     @contextmanager
-    def live(self, files_a_second: float = ANALYSERS / 240) -> Iterator[None]:
+    def live(self, files_a_second: float = 0) -> Iterator[None]:
         """Each in its turn."""
+        files_a_second = files_a_second or self._count / CYCLE.total_seconds()
         stopping, started = threading.Event(), time.monotonic()
 
         def keep_writing() -> None:
             for turn in count():
                 if stopping.wait(max(0, started + turn / files_a_second - time.monotonic())):
                     return
-                self.write((turn + ANALYSERS // 2) % ANALYSERS)
+                self.write((turn + self._count // 2) % self._count)
 
         (thread := threading.Thread(target=keep_writing)).start()
         try:
@@ -142,7 +143,7 @@ class Analysers:
         return time.perf_counter() - started
 
 
-def page_seconds(url: str, people: int, rounds: int) -> dict[str, list[float]]:
+def page_seconds(url: str, people: int, rounds: int, pages: Sequence[str] = PAGES) -> dict[str, list[float]]:
     """From a click on a page's name until it is drawn, charts included. Each person has seen every page once before."""
     seconds = defaultdict(list)
 
@@ -150,19 +151,21 @@ def page_seconds(url: str, people: int, rounds: int) -> dict[str, list[float]]:
         page, pauses = await browser.new_page(viewport={"width": 1500, "height": 1000}), random.Random(person)
         page.set_default_timeout(180_000)
         await page.goto(f"{url}/files?analyser={name_of(person)}&period=all")
-        for turn in range((rounds + 1) * len(PAGES)):
-            name = PAGES[(turn + 2 * person) % len(PAGES)]
-            if turn == len(PAGES):
+        for turn in range((rounds + 1) * len(pages)):
+            name = pages[(turn + 2 * person * ("analyser" not in pages)) % len(pages)]
+            if turn == len(pages):
                 await warm.wait()
             await asyncio.sleep(
-                0 if turn < len(PAGES) else pauses.uniform(1, 2) if people == 1 else pauses.uniform(5, 15)
+                0 if turn < len(pages) else pauses.uniform(1, 2) if people == 1 else pauses.uniform(5, 15)
             )
             link = page.get_by_test_id("stTopNavLink").filter(has_text=ENGLISH(f"page.{name}")).first
+            if name == "analyser":  # another each time, from Fleet
+                link = page.get_by_role("link", name=name_of(1 + (7 * turn + person) % 30), exact=True)
             await link.wait_for()
             started = time.perf_counter()
             await link.dispatch_event("click")
             await page.wait_for_function(_IS_DRAWN, arg=ENGLISH(f"page.{name}_question"), polling=50)
-            if turn >= len(PAGES):
+            if turn >= len(pages):
                 seconds[name].append(time.perf_counter() - started)
 
     async def all_browse() -> None:

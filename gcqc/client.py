@@ -16,6 +16,7 @@ from gcqc_outputs.events import Event
 
 OPERATIONS_ROUTE = "/_gcqc/operations"
 RESTART_ROUTE = "/_gcqc/restart"
+STOP_ROUTE = "/_gcqc/stop"
 EVENTS_MEDIA_TYPE = "application/x-gcqc-events"
 
 WAIT_SECONDS = 60
@@ -50,7 +51,7 @@ def system_user() -> str:
     """Return the name of the account that runs this process, or "unknown" if it has none."""
     try:
         return getpass.getuser()
-    except (KeyError, OSError):
+    except (KeyError, OSError, ImportError):
         return "unknown"
 
 
@@ -78,6 +79,13 @@ def hand_over(site: Path, restored: StagedRestore) -> bool:
     while read_endpoint(site) in (None, old):
         deadline.pause_or_raise(GcqcError("site.not_restarted"))
     return True
+
+
+def ask_to_stop(site: Path) -> bool:
+    """Tell a running service to stop. Return False if none is running."""
+    if response := _ask_service(site, STOP_ROUTE, {}):
+        response.close()
+    return response is not None
 
 
 def read_endpoint(site: Path) -> Endpoint | None:

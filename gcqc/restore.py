@@ -19,6 +19,7 @@ from gcqc_core.model.messages import GcqcError
 from gcqc_core.settings.layout import BACKUP_ABOUT, DATABASE, SETTINGS
 from gcqc_core.settings.loading import load_settings
 from gcqc_core.settings.schema import Settings
+from gcqc_core.system.files import move
 from gcqc_outputs.atomic_write import scratch_in
 from gcqc_outputs.backups import open_backup, open_read_only, unpack_backup
 from gcqc_outputs.events import Event
@@ -88,9 +89,9 @@ def put_in_place(directory: Path, staged: Path, aside: Path) -> None:
             aside.mkdir(exist_ok=True)
             if (staged / name).exists():
                 shutil.copymode(directory / name, staged / name)
-            (directory / name).rename(aside / name)
+            move(directory / name, aside / name)
         for name in (name for name in reversed(_SITE_FILES) if (staged / name).exists()):
-            (staged / name).rename(directory / name)
+            move(staged / name, directory / name)
 
 
 def _keep_writers_out(directory: Path, held: ExitStack) -> None:

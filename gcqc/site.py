@@ -30,9 +30,10 @@ from gcqc_core.model.people import SYSTEM, Actor
 from gcqc_core.monitor.monitor import Monitor
 from gcqc_core.notifications.channels.sending import is_for_people
 from gcqc_core.settings.access import Channel, Heartbeat
-from gcqc_core.settings.layout import DATABASE, SETTINGS
+from gcqc_core.settings.layout import DATABASE, LOG, SETTINGS
 from gcqc_core.settings.loading import is_blank, load_settings
 from gcqc_core.settings.schema import Settings
+from gcqc_core.system.files import make_private
 from gcqc_ingest.pipeline import Pipeline
 from gcqc_outputs.atomic_write import atomic_write
 
@@ -170,10 +171,10 @@ def make_directory(directory: Path) -> None:
         directory.mkdir(parents=True, exist_ok=True)
         if not (directory / DATABASE).exists():
             with suppress(FileNotFoundError, PermissionError):
-                (directory / SETTINGS).chmod(stat.S_IMODE((directory / SETTINGS).stat().st_mode) & 0o700)
+                make_private(directory / SETTINGS)
             with suppress(PermissionError):
-                if {each.name for each in directory.iterdir()} <= {SETTINGS}:
-                    directory.chmod(0o700)
+                if {each.name for each in directory.iterdir()} <= {SETTINGS, LOG}:
+                    make_private(directory)
     except OSError as error:
         raise GcqcError("site.no_directory", path=str(directory), cause=str(error.strerror)) from None
 

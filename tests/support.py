@@ -17,6 +17,7 @@ import pytest
 
 from gcqc.cli.operations import perform
 from gcqc.site import Site
+from gcqc_core.audit import versions
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.incidents.handling import StepKind
 from gcqc_core.model.files import Placement
@@ -154,6 +155,14 @@ def eventually(condition, seconds=30):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.05)
     return value
+
+
+def upgrade(monkeypatch, *, judges_alike=False):
+    """Stand in for a later release, whose judging code is another unless it `judges_alike`."""
+    tables = json.dumps(json.loads(versions._tables()) | {"judging_code": "later"})
+    monkeypatch.setattr(versions, "__version__", "99.0")
+    if not judges_alike:
+        monkeypatch.setattr(versions, "_tables", lambda: tables)
 
 
 class Bench:

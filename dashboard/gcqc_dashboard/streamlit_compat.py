@@ -60,7 +60,7 @@ def serve(
     app = st.App(main, lifespan=lifespan, routes=routes, middleware=[middleware])
     os.environ["FORWARDED_ALLOW_IPS"] = ""  # or uvicorn would let a header hide the address that a request came from
     # The server shuts down in good order on these, and then raises the signal again.
-    for each in (signal.SIGINT, signal.SIGTERM):
+    for each in (each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGBREAK")):
         signal.signal(each, lambda *_: sys.exit(0))
     try:
         app.run(config=_CONFIG | {"server.address": host, "server.port": port, "browser.serverAddress": own_host})

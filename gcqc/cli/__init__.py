@@ -30,10 +30,13 @@ def main() -> None:
     tune_garbage_collector()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="")  # exports are the same bytes on every system
+    if isinstance(sys.stderr, io.TextIOWrapper):
+        sys.stderr.reconfigure(encoding="utf-8", errors="backslashreplace")  # and not Windows' code page, in a pipe
 
 
 for command in (
-    site.demo, site.serve, files.import_, files.inspect, calibration.cylinder, site.channel, site.status, site.init,
+    site.demo, site.serve, site.stop, site.windows_task, files.import_, files.inspect, calibration.cylinder,
+    site.channel, site.status, site.init,
     outputs.export_command, calibration.calibrate, outputs.reports, record.verify_command, record.backup_command,
     record.restore_command, users.user, record.archive, record.spark,
 ):  # fmt: skip

@@ -10,6 +10,7 @@ import click
 
 from gcqc.cli.operations import perform, site_command
 from gcqc.cli.options import DIRECTORY, json_option, site_option, watched_folders
+from gcqc_core.db.database import DatabaseBusyError
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Actor
@@ -54,16 +55,23 @@ def demo(site: Path, host: str, port: int | None) -> None:
     _exit_at_once()
 
 
-@click.command()
-@click.argument("folders", nargs=-1, callback=watched_folders, metavar="[FOLDER]...")
-@click.option(
+_folders_argument = click.argument("folders", nargs=-1, callback=watched_folders, metavar="[FOLDER]...")
+_root_option = click.option(
     "--root", "roots", multiple=True, callback=watched_folders, metavar="DIR",
     help="A further folder below which admins may choose, in the browser, what to watch and where backups go.",
 )  # fmt: skip
+
+
+@click.command()
+@_folders_argument
+@_root_option
 @site_option
 @host_option
 @port_option
-def serve(folders: tuple[str, ...], roots: tuple[str, ...], site: Path, host: str, port: int | None) -> None:
+@click.option("--log-file", is_flag=True, help="Also log to gcqc.log in the site. Six files of 10 MB are kept.")
+def serve(
+    folders: tuple[str, ...], roots: tuple[str, ...], site: Path, host: str, port: int | None, log_file: bool
+) -> None:
     """Watch folders and serve the dashboard.
 
     Each FOLDER is watched with all that lies below it, and so are the folders in the site's gcqc.toml. Files that are
@@ -72,8 +80,53 @@ def serve(folders: tuple[str, ...], roots: tuple[str, ...], site: Path, host: st
     """
     from gcqc.server.app import run_service
 
-    run_service(site, folders, host, port, perform, roots=roots)
+    run_service(site, folders, host, port, perform, roots=roots, logs_to_file=log_file)
     _exit_at_once()
+
+
+@click.command()
+@site_option
+def stop(site: Path) -> None:
+    """Stop the site's service as Ctrl+C does, and wait until it has closed the database."""
+    from gcqc.client import Deadline, ask_to_stop
+    from gcqc_outputs.backups import open_read_only
+
+    if not ask_to_stop(site):
+        click.echo(f"No service is running on {site}.")
+        return
+    deadline = Deadline()
+    while True:
+        try:
+            with open_read_only(site):
+                click.echo("gcqc has stopped.")
+                return
+        except DatabaseBusyError as busy:
+            deadline.pause_or_raise(busy)
+
+
+@click.command("windows-task")
+@_folders_argument
+@_root_option
+@site_option
+@host_option
+@port_option
+def windows_task(folders: tuple[str, ...], roots: tuple[str, ...], site: Path, host: str, port: int | None) -> None:
+    """Write a scheduled task that runs `gcqc serve` with these arguments whenever Windows starts.
+
+    It writes gcqc-task.xml, and prints the command that registers that.
+    """
+    from gcqc.client import system_user
+    from gcqc.windows_task import task_xml
+
+    arguments = ["serve", *folders, *(word for root in roots for word in ("--root", root)), "--site", str(site)]
+    arguments += ["--host", host, *(["--port", str(port)] if port else []), "--log-file"]
+    file = Path("gcqc-task.xml").resolve()
+    try:
+        file.write_bytes(task_xml(sys.executable, arguments, site.parent))
+    except OSError as error:
+        raise click.UsageError(f"cannot write {file} ({error.strerror}).") from None
+    click.echo("Register it as an administrator. It asks for the password of the account:")
+    click.echo(f'schtasks /Create /F /TN gcqc /XML "{file}" /RU "{system_user()}" /RP *')
 
 
 @click.group()

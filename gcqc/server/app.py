@@ -6,8 +6,8 @@ import os
 import secrets
 import socket
 import tempfile
-from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, asynccontextmanager, contextmanager, nullcontext, suppress
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -21,18 +21,18 @@ from gcqc.server.authentication import Authenticator
 from gcqc.server.backups import BackupSchedule
 from gcqc.server.first_admin import FirstAdminLink
 from gcqc.server.health import Health, Heartbeat
-from gcqc.server.logs import start_logging
+from gcqc.server.logs import announce, start_logging
 from gcqc.server.middleware import AccessMiddleware
 from gcqc.server.routes import OperationRunner, routes
 from gcqc.server.shutdown import Restart, ShutdownTimeout
 from gcqc.server.worker import Worker
-from gcqc.site import Site, template
+from gcqc.site import Site, make_directory, template
 from gcqc_core.db.database import DatabaseBusyError
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Actor, Role
 from gcqc_core.settings.access import is_loopback
-from gcqc_core.settings.layout import ENDPOINT
+from gcqc_core.settings.layout import ENDPOINT, LOG
 from gcqc_dashboard import app
 from gcqc_dashboard.editing.file import SettingsFile
 from gcqc_dashboard.live import news_route
@@ -57,24 +57,36 @@ def run_service(
     *,
     roots: Sequence[str] = (),
     feed: Feed | None = None,
+    logs_to_file: bool = False,
 ) -> None:
     """Serve until interrupted.
 
-    Admins may choose folders below `folders` and `roots`. `feed` is the demo's: it runs for as long as the service does.
+    Admins may choose folders below `folders` and `roots`. `feed` is the demo's: it runs as long as the service.
     """
-    start_logging(is_quiet=feed is not None)
+    if logs_to_file:
+        make_directory(directory)
+    start_logging(directory / LOG if logs_to_file else None, is_quiet=feed is not None)
     restart = Restart(directory, host)
-    with _open_site(directory) as site:
+    with _logging_refusal(logs_to_file), _open_site(directory) as site:
         clear_scratch(directory)
-        # What a new release has yet to judge may lack what its pages need. Other work goes on in the background.
-        catch_up = site.take_up_settings if site.monitor.is_of_this_release else site.refresh
-        catch_up(Actor(system_user(), Role.ADMIN))
+        site.take_up_settings(Actor(system_user(), Role.ADMIN))
         if not is_loopback(host) and not site.has_sign_in:
             raise GcqcError("site.not_loopback", host=host)
         endpoint = Endpoint(_LOOPBACK_OF.get(host, host), _free_port(host, port), secrets.token_urlsafe(32))
         _check_disk_space(directory)
         _serve(site, directory, folders, roots, host, endpoint, perform, feed, restart)
     restart.carry_out(endpoint.port)
+
+
+@contextmanager
+def _logging_refusal(is_wanted: bool) -> Iterator[None]:
+    """Log why the service cannot start, which otherwise only its console is told."""
+    try:
+        yield
+    except GcqcError as error:
+        if is_wanted:
+            log.error("%s", ENGLISH.say(error.message))
+        raise
 
 
 def _serve(
@@ -107,13 +119,13 @@ def _serve(
                 watched = ", ".join(worker.watcher.roots) or "no folder yet"
                 lines = [f"Watching {watched}", f"gcqc is at {endpoint.url} (Ctrl+C stops it)"]
                 lines += [ENGLISH("user.first_link", url=endpoint.url + first_admin.path)] if first_admin.path else []
-                print("\n".join(lines), flush=True)
-                if not is_loopback(host):
-                    print(ENGLISH("site.on_the_network", url=site.served_at or ""), flush=True)
+                lines += [] if is_loopback(host) else [ENGLISH("site.on_the_network", url=site.served_at or "")]
+                announce(lines)
                 yield
             finally:
                 timeout.end()
-                (directory / ENDPOINT).unlink(missing_ok=True)
+                with suppress(OSError):  # on Windows a command may be reading it, and one that stays is harmless
+                    (directory / ENDPOINT).unlink()
                 for each in threads:
                     each.stop()
                 silence_page_logs()

@@ -4,17 +4,24 @@ import logging
 import os
 import time
 from collections import Counter
+from contextlib import suppress
+from io import TextIOWrapper
+from logging.handlers import RotatingFileHandler
+from pathlib import Path
 
 from gcqc.site import Site
 from gcqc_core.incidents.episodes import Incident
 from gcqc_core.incidents.queries import open_incidents
 from gcqc_core.model.files import Outcome
+from gcqc_core.model.messages import GcqcError
+from gcqc_core.system.files import PRIVATE, create
 from gcqc_ingest.placement import printable
 
 _PRIORITIES = {logging.INFO: 6, logging.WARNING: 4}  # of syslog; anything above is an error
 _SUMMARY_SECONDS = 60
+_LOG_BYTES, _OLDER_LOGS = 10 * 2**20, 5
 
-log = logging.getLogger(__name__)
+log, _announcements = logging.getLogger(__name__), logging.getLogger("gcqc.announcements")
 
 
 class _LineFormatter(logging.Formatter):
@@ -31,15 +38,51 @@ class _LineFormatter(logging.Formatter):
         return "\n".join(start + printable(line) for line in (record.getMessage(), *traceback))
 
 
-def start_logging(*, is_quiet: bool) -> None:
-    """Send the log to standard error, with syslog priorities if that is systemd's journal.
+class _PrivateLog(RotatingFileHandler):
+    """A rotating log that is closed to other accounts, since it may have the first admin's link."""
+
+    def _open(self) -> TextIOWrapper:
+        with suppress(FileExistsError):
+            os.close(create(Path(self.baseFilename), PRIVATE))
+        return super()._open()
+
+    def doRollover(self) -> None:  # noqa: N802 (logging names it)
+        """Begin a new file. On Windows a viewer can hold this one open, and then it is written on instead."""
+        if self.stream:
+            self.stream.close()
+            self.stream = None
+        aside = f"{self.baseFilename}.0"
+        with suppress(OSError):
+            os.replace(self.baseFilename, aside)  # a trial, before any older log is given up
+            os.replace(aside, self.baseFilename)
+            super().doRollover()
+
+
+def start_logging(file: Path | None, *, is_quiet: bool) -> None:
+    """Send the log to standard error, with syslog priorities if that is systemd's journal, and to `file` if any.
 
     With `is_quiet`, only warnings and errors are logged.
     """
     handler, status = logging.StreamHandler(), os.fstat(2)
     handler.setFormatter(_LineFormatter(os.environ.get("JOURNAL_STREAM") == f"{status.st_dev}:{status.st_ino}"))
     logging.basicConfig(handlers=[handler], level=logging.WARNING)
+    if file:
+        try:
+            rotating = _PrivateLog(file, maxBytes=_LOG_BYTES, backupCount=_OLDER_LOGS, encoding="utf-8")
+        except OSError as error:
+            raise GcqcError("site.storage", path=str(file), cause=str(error.strerror)) from None
+        rotating.setFormatter(_LineFormatter(is_journal=False))
+        logging.root.addHandler(rotating)
+        _announcements.addHandler(rotating)
+    _announcements.propagate = False
     logging.getLogger("gcqc").setLevel(logging.WARNING if is_quiet else logging.INFO)
+
+
+def announce(lines: list[str]) -> None:
+    """Print lines for whoever started the service. They go into the log file too, as nobody sees a task's console."""
+    print("\n".join(lines), flush=True)
+    for line in lines if _announcements.handlers else ():
+        _announcements.info("%s", line)
 
 
 class ActivityLog:

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import signal
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from itertools import chain
@@ -14,7 +15,7 @@ from starlette.responses import JSONResponse, PlainTextResponse, RedirectRespons
 from starlette.routing import BaseRoute, Mount, Route
 
 from gcqc import __version__
-from gcqc.client import EVENTS_MEDIA_TYPE, OPERATIONS_ROUTE, RESTART_ROUTE, StagedRestore
+from gcqc.client import EVENTS_MEDIA_TYPE, OPERATIONS_ROUTE, RESTART_ROUTE, STOP_ROUTE, StagedRestore
 from gcqc.server.api import create_api
 from gcqc.server.authentication import Authenticator
 from gcqc.server.health import Health
@@ -98,6 +99,12 @@ def routes(
             return Response(error.message.encode(), media_type=EVENTS_MEDIA_TYPE)
         return Response(media_type=EVENTS_MEDIA_TYPE)
 
+    async def stop(request: Request) -> Response:
+        if not auth.is_owner(request):
+            return not_the_owner
+        signal.raise_signal(signal.SIGTERM)
+        return Response(media_type=EVENTS_MEDIA_TYPE)
+
     async def fleet(request: Request) -> Response:
         """Redirect to the root.
 
@@ -110,6 +117,7 @@ def routes(
         Route("/fleet", fleet),
         Route(OPERATIONS_ROUTE, operate, methods=["POST"]),
         Route(RESTART_ROUTE, start_again, methods=["POST"]),
+        Route(STOP_ROUTE, stop, methods=["POST"]),
         download_route(auth.site),
         metrics_route(auth.site, watcher, health),
         Mount(API, create_api(auth.site)),

@@ -4,12 +4,14 @@ import logging
 import os
 import shutil
 import signal
+import subprocess
 import sys
 import threading
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from types import FrameType
+from typing import NoReturn
 
 from gcqc.client import StagedRestore, system_user
 from gcqc.restore import put_in_place
@@ -18,6 +20,7 @@ from gcqc_core.settings.access import is_loopback
 from gcqc_core.settings.layout import DATABASE
 
 _GRACE_SECONDS = 10
+STOP_SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGBREAK")]
 
 
 class ShutdownTimeout:
@@ -31,8 +34,8 @@ class ShutdownTimeout:
         self._timer.daemon = True
 
     def watch_signals(self) -> None:
-        """Have SIGINT and SIGTERM start the timer. Call this once the server has put its own handlers in place."""
-        for number in (signal.SIGINT, signal.SIGTERM):
+        """Have the stop signals start the timer. Call this once the server has put its own handlers in place."""
+        for number in STOP_SIGNALS:
             if callable(handler := signal.getsignal(number)):
                 signal.signal(number, partial(self._on_signal, handler))
 
@@ -52,7 +55,7 @@ def _cut_requests() -> None:
     """Cut the open requests by sending a second signal, which ends the server's wait."""
     print("Requests that are still open are cut.", flush=True)
     logging.getLogger("uvicorn.error").disabled = True  # it would print a traceback for each
-    os.kill(os.getpid(), signal.SIGINT)
+    signal.raise_signal(signal.SIGINT)  # on Windows, os.kill would end the process at once
 
 
 class Restart:
@@ -89,4 +92,18 @@ class Restart:
             put_in_place(self._directory, *self._pending)
             shutil.rmtree(self._pending[0])
             print("The site was restored from a backup. Starting again...", flush=True)
-            os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:], "--port", str(port)])
+            command = [sys.executable, *sys.orig_argv[1:], "--port", str(port)]
+            if sys.platform == "win32":
+                _run_in_our_place(command)
+            os.execv(sys.executable, command)
+
+
+def _run_in_our_place(command: list[str]) -> NoReturn:
+    """Run a command, and end as it does.
+
+    On Windows, `os.execv` does not quote its arguments, and the console or the Task Scheduler would take us for ended.
+    """
+    logging.shutdown()  # an open log could not be rotated
+    logging.root.handlers.clear()
+    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl+C reaches the command too
+    sys.exit(subprocess.call(command))

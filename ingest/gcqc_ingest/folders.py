@@ -13,16 +13,16 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from gcqc_core.model.files import Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
 from gcqc_core.settings.layout import BACKUP_ABOUT, is_site_file
+from gcqc_core.system.files import open_for_reading, reachable
 from gcqc_ingest import limits
 from gcqc_ingest.formats.makers.chemstation import CSV_NAME
 
 _LONG_BYTES, _START_BYTES = 64 * 2**20, (limits.BLOCK_MB + 2) * 2**20
-_NON_BLOCKING = getattr(os, "O_NONBLOCK", 0)  # or a pipe would hold up its opening for ever
 
 _RUN_FOLDER = re.compile(r"\.[Dd][/\\](?:[^/\\]+[/\\])?[^/\\]+$")
 
@@ -59,23 +59,51 @@ def named_files(path: str) -> list[FoundFile]:
     others: list[str] = []
     if CSV_NAME.fullmatch(name) and (run_folder_of(path) or name.lower() == "report00.csv"):
         with suppress(OSError):
-            others = sorted(each for each in os.listdir(folder) if CSV_NAME.fullmatch(each) and each != name)
+            others = sorted(each for each in os.listdir(reachable(folder)) if CSV_NAME.fullmatch(each) and each != name)
     return [FoundFile(os.path.join(folder, each), folder, is_named=True) for each in (name, *others)]
+
+
+class Entry(NamedTuple):
+    """A name in a folder. `identity` is cheap to get, and changes when another file takes the name."""
+
+    name: str
+    is_folder: bool
+    identity: int
+
+
+def listing(folder: str) -> list[Entry]:
+    """List a folder, without the links to folders."""
+    with os.scandir(reachable(folder)) as entries:
+        return [
+            # On Windows the time comes with the listing, and the inode would take a call for each file.
+            Entry(
+                each.name,
+                each.is_dir(follow_symlinks=False),
+                each.stat(follow_symlinks=False).st_mtime_ns if os.name == "nt" else each.inode(),
+            )
+            for each in entries
+            if not (each.is_symlink() and os.path.isdir(each))
+        ]
 
 
 def walk(folder: str, on_error: Callable[[OSError], None]) -> Iterator[str]:
     """Yield the path of every file below a folder, in order of name. Links to folders are not followed."""
-    for parent, subfolders, names in os.walk(folder, onerror=on_error):
-        subfolders.sort()
-        for name in sorted(names):
-            yield os.path.join(parent, name)
+    to_visit = [folder]
+    while to_visit:
+        try:
+            listed = sorted(listing(parent := to_visit.pop()))
+        except OSError as error:
+            on_error(error)
+            continue
+        to_visit += (os.path.join(parent, each.name) for each in reversed(listed) if each.is_folder)
+        yield from (os.path.join(parent, each.name) for each in listed if not each.is_folder)
 
 
 def stamp_of(path: str) -> Stamp | None:
     """Return a file's size and times, or None if it is gone."""
     for get_status in (os.stat, os.lstat):  # a dangling link is still something to account for
         try:
-            return _stamp(get_status(path))
+            return _stamp(get_status(reachable(path)))
         except OSError:
             continue
     return None
@@ -108,16 +136,16 @@ def open_regular(found: FoundFile) -> tuple[io.FileIO, os.stat_result]:
 
     Anything else is refused. The file is checked again once it is open.
     """
-    status = os.lstat(found.path)
-    target = os.path.realpath(found.path) if stat.S_ISLNK(status.st_mode) else ""
-    is_secret = is_site_file(target) or (is_archive(target) and not is_archive(found.path))
+    path, status = found.path, os.lstat(reachable(found.path))
+    target = os.path.realpath(path) if stat.S_ISLNK(status.st_mode) else ""
+    is_secret = is_site_file(target) or (is_archive(target) and not is_archive(path))
     if target.startswith(os.path.join(found.root, "")) and not is_secret:
         with suppress(OSError):  # a loop, or a link to nothing
-            status = os.stat(found.path)
+            path, status = target, os.stat(reachable(target))
     if not stat.S_ISREG(status.st_mode):
         raise BadFileError("file.not_regular")
-    file = io.FileIO(found.path, opener=lambda path, flags: os.open(path, flags | _NON_BLOCKING))
-    if not os.path.samestat(status, opened := os.fstat(file.fileno())) or not stat.S_ISREG(opened.st_mode):
+    file = io.FileIO(open_for_reading(path))
+    if not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
         file.close()
         raise UnfinishedFileError("file.not_regular")
     return file, status
@@ -161,7 +189,7 @@ class Archives:
         """
         try:
             listed = [each for each in self._opened(archive).infolist() if not each.filename.endswith("/")]
-            limits.check_expansion(sum(each.file_size for each in listed), os.path.getsize(archive.path))
+            limits.check_expansion(sum(each.file_size for each in listed), os.path.getsize(reachable(archive.path)))
         except BadFileError as error:
             return [replace(archive, unpack=partial(_refuse, error))]
         except _ARCHIVE_ERRORS as error:

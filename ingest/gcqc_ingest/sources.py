@@ -1,6 +1,7 @@
 """Read a file that was found, and read a stored original again when the settings that shaped its reading change."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
@@ -58,7 +59,7 @@ def read_again(reader: Reader, old: Reading, now: datetime, others: OtherFiles |
     if old.content is None:
         return old
     placement = placement_by_settings(old.path, reader.settings, old.placement)
-    return reader.read(
+    reading = reader.read(
         old.path,
         old.content,
         placement,
@@ -68,6 +69,7 @@ def read_again(reader: Reader, old: Reading, now: datetime, others: OtherFiles |
         is_live=old.is_live,
         others=others or OtherFiles(),
     )
+    return replace(reading, is_fresh=old.is_fresh)
 
 
 class SettingsChange:

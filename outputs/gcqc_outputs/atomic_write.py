@@ -9,6 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from gcqc_core.system.files import create, move
+
 PARTS = ".gcqc-*.part"
 _ABANDONED_SECONDS = 24 * 3600
 
@@ -32,11 +34,11 @@ def atomic_write(target: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
     """Open a temporary file that replaces `target` once it is written and synced. On an error, delete it."""
     part = target.with_name(f".gcqc-{os.urandom(6).hex()}.part")
     try:
-        with open(part, "xb", opener=lambda path, flags: os.open(path, flags, mode)) as file:
+        with open(create(part, mode), "wb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        part.replace(target)
+        move(part, target)
     finally:
         part.unlink(missing_ok=True)
 

@@ -20,6 +20,7 @@ from gcqc_core.model.chain import Head
 from gcqc_core.model.messages import DamageError, GcqcError, Message, message
 from gcqc_core.settings.layout import BACKUP_ABOUT, DATABASE, SETTINGS
 from gcqc_core.settings.loading import load_settings
+from gcqc_core.system.files import make_private
 from gcqc_outputs.atomic_write import scratch_in
 from gcqc_outputs.events import REJECTED, WRONG_USAGE, Event, data_events
 from gcqc_outputs.evidence.chain import check_pack
@@ -179,7 +180,7 @@ def unpack_backup(
     for name in (DATABASE, *([SETTINGS] if SETTINGS in members else [])):
         with archive.open(name) as source, (directory / name).open("wb") as target:
             shutil.copyfileobj(source, target)
-        (directory / name).chmod(0o600)  # as the backup's own
+        make_private(directory / name)  # as the backup's own
     with open_read_only(directory) as database:
         found = yield from verify_with_progress(database, kept_head)
     if found.problem:

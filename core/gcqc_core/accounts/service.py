@@ -112,7 +112,7 @@ class Accounts:
         self._store_password(name, password, actor)
 
     def change_own_password(self, old: str, new: str, actor: Actor) -> None:
-        """Change the actor's password, given the old one, and end their sign-ins. Wrong guesses count as at a sign-in."""
+        """Change the actor's password, given the old one, and end their sign-ins. Wrong guesses are counted."""
         key = name_key(actor.name)
         self._throttle.admit(key, f"user {key}", self._clock(), is_known_address=True)
         user = self._registry.users.get(key)

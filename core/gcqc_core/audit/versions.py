@@ -1,9 +1,12 @@
 """Rules versions, and how they differ. Each is the resolved settings, built-in tables and release that judged."""
 
+import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from functools import cache
+from importlib.resources import files
+from importlib.resources.abc import Traversable
 from typing import Any, cast
 
 from gcqc_core import __version__
@@ -19,9 +22,25 @@ from gcqc_core.standards.groups import BOILING_POINTS_C
 _NO_BEARING_KEYS = Settings.keys_with_effect(ChangeEffect.NONE) | Analyser.keys_with_effect(ChangeEffect.NONE)
 _READING_KEYS = Settings.keys_with_effect(ChangeEffect.READING) | Analyser.keys_with_effect(ChangeEffect.READING)
 _NON_JUDGING_KEYS = _NO_BEARING_KEYS | _READING_KEYS | {"analysers"}  # those are compared one by one
+_NOT_JUDGING = ("__pycache__", "accounts", "audit", "billing", "i18n", "notifications", "system")
 _DEFAULTS_OF_RELEASE: dict[str, dict[str, object]] = {
     "0.1.0": {"date_order": "day_first", "profile": "gost-57975", "conditions": {}}
 }
+
+
+def _judging_code() -> str:
+    """Return a digest of the source that conclusions can depend on. Line ends do not count, as Git may change them."""
+
+    def contents(place: Traversable) -> Iterator[bytes]:
+        for each in sorted(place.iterdir(), key=lambda each: each.name):
+            if each.is_dir() and each.name != "__pycache__":
+                yield from contents(each)
+            elif each.name.endswith((".py", ".sql", ".toml", ".csv")):
+                yield each.read_bytes().replace(b"\r\n", b"\n")
+
+    subjects = (each for each in files("gcqc_core").iterdir() if each.is_dir() and each.name not in _NOT_JUDGING)
+    sources = (content for each in sorted(subjects, key=lambda each: each.name) for content in contents(each))
+    return hashlib.sha256(b"\0".join(sources)).hexdigest()
 
 
 @cache
@@ -32,6 +51,7 @@ def _tables() -> str:
         "specifications": {name: asdict(each) for name, each in SPECIFICATIONS.items()},
         "iso6976": iso6976.TABLE,
         "boiling_points": BOILING_POINTS_C,
+        "judging_code": _judging_code(),
     }
     return json.dumps(tables, ensure_ascii=False, sort_keys=True)
 
@@ -132,8 +152,8 @@ def sets_anything(version: RulesVersion) -> bool:
 
 
 def is_of_this_release(version: RulesVersion) -> bool:
-    """Tell whether a version has the release number and the built-in tables of the running program."""
-    return (version.release, version.tables) == (__version__, _tables())
+    """Tell whether a version has the judging code and the built-in tables of the running program."""
+    return version.tables == _tables()
 
 
 def judges_alike(old: RulesVersion, new: RulesVersion) -> bool:
@@ -145,7 +165,7 @@ def judges_alike(old: RulesVersion, new: RulesVersion) -> bool:
 
 def analysers_judged_otherwise(old: RulesVersion, new: RulesVersion, names: Iterable[str]) -> set[str]:
     """Return those of these analysers whose checks differ between two versions."""
-    if (old.release, old.tables) != (new.release, new.tables):
+    if old.tables != new.tables:
         return set(names)
     both = settings_of(old), settings_of(new)
     of_site = [_without(_NON_JUDGING_KEYS | {"comparisons"}, each.model_dump()) for each in both]

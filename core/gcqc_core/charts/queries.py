@@ -16,7 +16,7 @@ from gcqc_core.model.findings import Finding, Metric
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.notes import Mark
 from gcqc_core.model.periods import Selection
-from gcqc_core.model.tables import table_of
+from gcqc_core.model.tables import array_of, table_of
 from gcqc_core.results.queries.runs import FINDING_COLUMNS, finding_of
 
 MOST_OTHER_NAMES = 40  # of fractions and unknown peaks, the most frequent are charted
@@ -57,7 +57,7 @@ def save_days(batch: Batch, moments: pa.Table) -> set[str]:
     Return the analysers that changed. A day gets no medians until it is over, or each new run would rewrite them.
     """
     times = moments["time"].cast(pa.timestamp("us", "UTC"))
-    numbers = pc.floor_temporal(times, unit="day").cast(pa.date32()).cast(pa.int32())
+    numbers = pa.array(array_of(times.cast(pa.int64())) // 86_400_000_000, pa.int32())
     days = pa.table({"analyser": moments["analyser"], "day": numbers}).group_by(["analyser", "day"]).aggregate([])
     earliest = pc.min(times).as_py().replace(hour=0, minute=0, second=0, microsecond=0)
     series = batch.table(

@@ -4,6 +4,7 @@ import errno
 import os
 import secrets
 import shutil
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -21,6 +22,7 @@ from gcqc_core.db.batch import Batch, table_schemas
 from gcqc_core.db.hash_filter import HashFilter
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.model.messages import GcqcError, first_line
+from gcqc_core.system.files import make_private
 
 _THREADS = min(os.cpu_count() or 1, 4)  # more gain little on queries of this size, and each needs memory
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
@@ -80,7 +82,7 @@ class Database:
             raise
         try:
             if file and is_new:
-                file.chmod(0o600)
+                make_private(file)
             if applied < len(scripts):  # look again: another process may have been here in between
                 schema.migrate(connection, _readable_format(file, connection, len(scripts)), scripts)
             schema.define_views(connection)
@@ -212,7 +214,9 @@ def _storage_error(path: str, error: BaseException) -> StorageError:
 def _keep_log_private(file: Path | None) -> None:
     """Give the write-ahead log the database's mode. DuckDB makes it anew after each checkpoint."""
     with suppress(OSError):
-        if file:
+        if file and sys.platform == "win32":
+            make_private(Path(f"{file}.wal"))
+        elif file:
             shutil.copymode(file, f"{file}.wal")
 
 

@@ -66,6 +66,7 @@ def recent_days(
     own = {each.day: each for each in summaries if each.stream == stream and each.samples}
     latest = own[max(own)] if own else None
     return RecentDays(
-        [states.get(day) for day in days], stream, [own[day].mean_calorific_value if day in own else None for day in days],
+        [states.get(day) for day in days], stream,
+        [own[day].mean_calorific_value if day in own else None for day in days],
         latest.last_calorific_value if latest else None, latest.last_raw_sum if latest else None,
     )  # fmt: skip

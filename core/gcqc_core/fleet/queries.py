@@ -255,7 +255,8 @@ def summarise_days(batch: Batch, zone: ZoneInfo, spans: list[Span]) -> None:
     first, last = pc.min(days["first"]).as_py(), pc.max(days["last"]).as_py()
     starts = local_days({zone.key}, first, last + timedelta(days=1))
     batch.rows(
-        """DELETE FROM day_summaries s USING days d WHERE s.analyser = d.analyser AND day BETWEEN "first" AND "last" """,
+        """DELETE FROM day_summaries s USING days d
+        WHERE s.analyser = d.analyser AND day BETWEEN "first" AND "last" """,
         days=days,
     )
     batch.rows(

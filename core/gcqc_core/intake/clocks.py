@@ -20,6 +20,7 @@ FILES_BACK, TIME_BACK, FILES_AHEAD = 400, timedelta(days=35), 9
 
 _TOLERANCE, _LAB_TOLERANCE = timedelta(minutes=15), timedelta(minutes=1)  # a chemist's exports keep no closer time
 _WIDEST_ZONE = timedelta(hours=14.5)
+SHARE_REACH = timedelta(days=4)  # of the files that wait on a share while gcqc is down
 _IN_A_ROW, _RECENT_GAPS = 3, 20
 _MOST_OPEN = 150  # files whose dates a later one can still change
 _LEAST_PAUSE = timedelta(seconds=30)  # between files that are no burst
@@ -106,6 +107,20 @@ def is_due(written: Sequence[datetime], own: datetime) -> bool:
     stop = bisect_right(written, own)
     *earlier, gap = [_ZERO, *(b - a for a, b in pairwise(written[max(0, stop - _RECENT_GAPS) : stop]))]
     return len(earlier) >= _IN_A_ROW and gap >= _LEAST_PAUSE and any(each / 2 <= gap <= 2 * each for each in earlier)
+
+
+def after_a_jump_of_the_share(
+    written_at: datetime, stamp: datetime, last_time: datetime, last_written_at: datetime, now: datetime
+) -> datetime:
+    """Return when a file was written, given the analyser's latest run so far.
+
+    A recent run that follows that one, in a file that claims to be older, shows that the share's clock has gone back.
+    It is taken to have come as the last one did.
+    """
+    has_jumped = (
+        written_at < last_written_at - _SECOND * 2 and max(last_time, now - SHARE_REACH) < stamp <= now + _TOLERANCE
+    )
+    return min(last_written_at + (stamp - last_time), now) if has_jumped else written_at
 
 
 def is_undecided(arrivals: Sequence[Arrival], now: datetime) -> bool:

@@ -104,6 +104,7 @@ class Reading:
     first_place: int = 0  # runs before this one are left as the earlier reading has them
     resumes: str | None = None  # the hash of the bytes of that reading
     modified_at: datetime | None = None  # the file's own time
+    is_fresh: bool = False  # it was seen to be written just before it was read, whatever that time says
     has_future_runs: bool = False  # they are left out
     is_live: bool = False  # it came when due, so they are not
     date_order: str | None = None

@@ -4,7 +4,8 @@ Each stage works out afresh what should stand, and the batch writes only the dif
 batching of files leave no mark on the result. A history that was loaded from an archive is judged in the same way.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -32,7 +33,7 @@ from gcqc_core.charts.points import chart_points
 from gcqc_core.charts.queries import chart_history, save_days, save_points
 from gcqc_core.db.batch import Batch, Touched
 from gcqc_core.db.database import Database
-from gcqc_core.fleet.queries import summarise_days
+from gcqc_core.fleet.queries import pending_rejudgings, save_rejudgings, summarise_days
 from gcqc_core.incidents.service.tracking import update_incidents
 from gcqc_core.intake.queries import files
 from gcqc_core.intake.queries.runs import all_moments, moments_since, peaks_of, sample_moments
@@ -69,6 +70,7 @@ def judge(batch: Batch, rules: Rules, moments: pa.Table, arrivals: pa.Table | No
     """
     if len(moments):
         rules, changed = learn_traits(batch, rules, moments)
+        changed = _begin_again(batch, changed) if changed else changed
         moments = pa.concat_tables([moments, *(moments_since(batch, name, Selection.start) for name in changed)])
     if len(moments) > _MOMENTS_AT_ONCE and len(names := pc.unique(moments["analyser"]).to_pylist()) > 1:
         for name in sorted(names):
@@ -80,6 +82,13 @@ def judge(batch: Batch, rules: Rules, moments: pa.Table, arrivals: pa.Table | No
         work.follow_descriptions()
         summarise_days(batch, ZoneInfo(rules.settings.time_zone), list(work.changed.values()))
     work.conclude(arrivals)
+
+
+def _begin_again(batch: Batch, names: Collection[str]) -> list[str]:
+    """Have those of these analysers that are being judged in the background start over, and return the others."""
+    pending = pending_rejudgings(batch)
+    save_rejudgings(batch, [replace(e, resumes_at=None, done=0) if e.analyser in names else e for e in pending])
+    return [name for name in names if all(each.analyser != name for each in pending)]
 
 
 def judge_touched(batch: Batch, settings: Settings, touched: Touched) -> None:

@@ -252,10 +252,16 @@ class Monitor:
     def queue_messages(self, is_loading: IsLoading) -> None:
         """Queue the messages that time has made due: reminders, and what was held back."""
         with self.database.read() as snapshot:
+            is_loading = self._or_rejudged(snapshot, is_loading)
             if not due_notices(snapshot, self.settings, self.clock(), is_loading, self._is_for_people):
                 return
         with self.database.write(SYSTEM.name, self.clock()) as batch:
             queue_messages(batch, self.settings, is_loading, self._is_for_people)
+
+    def _or_rejudged(self, snapshot: Snapshot, is_loading: IsLoading) -> IsLoading:
+        """Count an analyser as loading while its history is judged again, since old incidents come and go meanwhile."""
+        pending = {each.analyser for each in pending_rejudgings(snapshot)} if self._is_judging else set()
+        return lambda analyser: analyser in pending or is_loading(analyser)
 
     def record_deliveries(self, deliveries: list[Delivery]) -> None:
         """Store the outcome of attempts to send messages."""

@@ -45,7 +45,7 @@ class Conclusions:
 
 @dataclass(frozen=True)
 class ChangePreview:
-    """What a change of settings would alter. It is tried on the latest runs of some of the analysers that it bears on."""
+    """What a change of settings would alter. It is tried on the latest runs of some analysers."""
 
     runs: int  # that would be judged again
     analysers: int
@@ -88,7 +88,7 @@ def read_again_under(batch: Batch, settings: Settings, rereader: Rereader) -> tu
 
 
 def begin_rejudging(batch: Batch, names: Collection[str]) -> pa.Table:
-    """Return the moments of these analysers' runs if they are few. Otherwise put them down for later, and return none."""
+    """Return the moments of these analysers' runs if they are few. Otherwise put them down for later."""
     counts = {name: count for name, count in run_counts(batch).items() if name in names}
     others = [each for each in pending_rejudgings(batch) if each.analyser not in counts]
     is_small = sum(counts.values()) <= RUNS_AT_ONCE

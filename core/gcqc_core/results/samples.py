@@ -17,7 +17,7 @@ from gcqc_core.intake.revisions import CURRENT
 from gcqc_core.model.components import display_order, is_group
 from gcqc_core.model.findings import Finding, Status
 from gcqc_core.model.messages import Message, message
-from gcqc_core.model.tables import Floats, instant, none_if_nan
+from gcqc_core.model.tables import Flags, Floats, Indices, instant, none_if_nan, sum_rows
 from gcqc_core.settings.rules import Rules
 from gcqc_core.standards.gost57975 import MOST_INJECTIONS, results
 from gcqc_core.standards.groups import stand_ins
@@ -32,6 +32,10 @@ class Basis(StrEnum):
     AS_MEASURED = "as_measured"  # beside methane by difference
     BY_DIFFERENCE = "by_difference"
     OTHER_METHOD = "other_method"
+
+
+RESULT_BASES = list(Basis)
+_OWN_BASES = (Basis.OTHER_METHOD, Basis.BY_DIFFERENCE)  # whose uncertainty is not the method's
 
 
 @dataclass(frozen=True)
@@ -99,37 +103,135 @@ class Result:
     notes: Sequence[Message]
 
 
-def results_of(
-    gas: Compositions, uncertainties_above: Sequence[Mapping[str, float]], conditions: Sequence[Conditions] = ()
-) -> Iterator[Result]:
-    """Yield the result of each run of `gas`.
+class Results:
+    """The results of runs that are judged alike. Matrices have a row for each run and a column for each of `names`.
 
-    `uncertainties_above` has U / x for what lies above the range, where that is known. `conditions` has those of each
-    run's properties; by default they are the analyser's.
+    `uncertainties_above` has U / x, by run, for what lies above the range where that is known. `conditions` has those
+    of each run's properties; by default they are the analyser's.
     """
-    properties, stated = Properties(gas), 2 * gas.stated("standard_uncertainty")
-    conditions = conditions or [gas.setup.conditions] * len(gas)
-    by_conditions = {each: _quantities(properties, each) for each in set(conditions)}
-    order = sorted(range(len(gas.names)), key=lambda column: display_order(gas.names[column]))
-    for run in range(len(gas)):
-        if gas.obstacle[run] != NO_OBSTACLE:
-            yield Result([], [], [OBSTACLES[gas.obstacle[run]]])
-            continue
-        lines = [
-            _line(gas, properties, run, column, none_if_nan(stated[run, column]), uncertainties_above[run])
-            for column in order
-            if not math.isnan(gas.result[run, column])
+
+    def __init__(
+        self,
+        gas: Compositions,
+        uncertainties_above: Mapping[int, Mapping[str, float]],
+        conditions: Sequence[Conditions] = (),
+    ) -> None:
+        self._gas, properties, splits = gas, Properties(gas), gas.setup.stream.splits
+        order = sorted(range(len(gas.names)), key=lambda column: display_order(gas.names[column]))
+        self.names = [gas.names[column] for column in order]
+        self.mol_percent = np.where(gas.is_whole[:, None], gas.result[:, order], np.nan)
+        self.molar_mass, self.mass_percent, self.concentration = (
+            each[:, order]
+            for each in (properties.molar_masses, properties.mass_percent, properties.concentrations_g_m3)
+        )
+        self.boiling_points = [
+            results.mean_boiling_point_c(n, splits.get(n)) if is_group(n) else None for n in self.names
         ]
-        notes = list(_notes(gas, lines))
-        if math.isnan(properties.compression_factor[run]):
-            notes.append(message("result.no_density"))
-        quantities = by_conditions[conditions[run]]
-        known = [replace(each, value=float(values[run])) for each, values in quantities if not math.isnan(values[run])]
+        self._has_density = ~np.isnan(properties.compression_factor)
+        is_other = gas.by_other_method[:, order]
+        is_difference = ~is_other & np.equal(self.names, "methane") & gas.by_difference
+        usual = Basis.AS_MEASURED if gas.by_difference else Basis.NORMALISED
+        self.basis = np.select(
+            [is_other, is_difference], list(map(RESULT_BASES.index, _OWN_BASES)), RESULT_BASES.index(usual)
+        )
+        lowest = np.array(list(map(gas.setup.profile.lower_limit, self.names)))
+        self.below = np.where(exceeds(lowest, self.mol_percent) & ~is_other & ~is_difference, lowest, np.nan)
+        self.uncertainty = self._uncertainties(
+            is_other, 2 * gas.stated("standard_uncertainty")[:, order], uncertainties_above
+        )
+        self.uncertainty[is_difference | np.isnan(self.mol_percent)] = np.nan
+        self._lacks_uncertainty = np.isnan(self.uncertainty) & ~np.isnan(self.mol_percent) & ~is_difference
         least = gas.setup.profile.least_methane_by_difference
-        if gas.by_difference and least and exceeds(least, float(gas.result[run, gas.methane])):
-            yield Result(lines, known, [message("result.too_little_methane", least=least), *notes])
-        else:
-            yield Result(_with_uncertainty_of_methane(lines), known, notes)
+        self._lacks_methane = exceeds(least or 0.0, gas.result[:, gas.methane]) & gas.by_difference
+        combined = np.sqrt(sum_rows(np.nan_to_num(self.uncertainty) ** 2))  # formula (11)
+        is_combined = is_difference & (~self._lacks_methane & (combined > 0))[:, None]
+        self.uncertainty = np.where(is_combined, combined[:, None], self.uncertainty)
+        self.quantities: list[tuple[Quantity, Floats]] = []  # with NaN for the runs that do not state one
+        for each in dict.fromkeys(conditions or [gas.setup.conditions]):
+            is_own = gas.is_whole & np.array([own == each for own in conditions] or True)
+            self.quantities += [(named, np.where(is_own, x, np.nan)) for named, x in _quantities(properties, each)]
+
+    def _uncertainties(self, is_other: Flags, stated: Floats, above: Mapping[int, Mapping[str, float]]) -> Floats:
+        x, profile, declared = self.mol_percent, self._gas.setup.profile, self._gas.setup.stream.other_uncertainties
+        found = np.full(x.shape, np.nan)
+        for column, name in enumerate(self.names):
+            if row := profile.row(name):
+                (low, high), own = profile.ranges.get(row, (0.0, 100.0)), x[:, column]
+                found[:, column] = np.where((low <= own) & (own <= high), profile.uncertainty.over(name, own), np.nan)
+        found[found == 0] = np.nan
+        for run, shares in above.items():
+            found[run] = np.where(
+                np.isnan(found[run]), x[run] * [shares.get(n, np.nan) for n in self.names], found[run]
+            )
+        of_others = np.where(stated > 0, stated, [declared.get(name, np.nan) for name in self.names])
+        return np.select([is_other, ~np.isnan(self.below)], [of_others, x / 2], found)  # 15.13, 15.14
+
+    @cached_property
+    def notes(self) -> list[tuple[Message, ...]]:
+        """The notes of each run. For one with no result, they say why."""
+        flags = np.column_stack(
+            [self._gas.obstacle, self._has_density, self._lacks_methane, self._lacks_uncertainty * (1 + self.basis)]
+        )
+        known: dict[bytes, tuple[Message, ...]] = {}
+        keys = [row.tobytes() for row in flags.astype(np.int8)]
+        for run, key in enumerate(keys):
+            if key not in known:
+                known[key] = tuple(self._notes(run))
+        return [known[key] for key in keys]
+
+    def _notes(self, run: int) -> Iterator[Message]:
+        gas, profile = self._gas, self._gas.setup.profile
+        if gas.obstacle[run] != NO_OBSTACLE:
+            yield OBSTACLES[gas.obstacle[run]]
+            return
+        if self._lacks_methane[run]:
+            yield message("result.too_little_methane", least=profile.least_methane_by_difference or 0)
+        for column in np.flatnonzero(self._lacks_uncertainty[run]):
+            if (name := self.names[column]) and RESULT_BASES[self.basis[run, column]] not in _OWN_BASES:
+                is_above = profile.row(name) in profile.ranges
+                yield message("result.above_range" if is_above else "result.no_uncertainty", component=name)
+        if gas.by_difference and self._lacks_uncertainty[run].any():
+            yield message("result.partial_uncertainty")
+        if not self._has_density[run]:
+            yield message("result.no_density")
+
+    def line(self, run: int, column: int) -> ResultLine:
+        """Return one component of one run's result."""
+        uncertainty, below, molar_mass, mass, concentration = (
+            none_if_nan(each[run, column])
+            for each in (self.uncertainty, self.below, self.molar_mass, self.mass_percent, self.concentration)
+        )
+        return ResultLine(
+            self.names[column], RESULT_BASES[self.basis[run, column]], float(self.mol_percent[run, column]), uncertainty, below,
+            molar_mass, self.boiling_points[column], mass, concentration,
+        )  # fmt: skip
+
+    def of(self, run: int) -> Result:
+        """Return one run's result."""
+        lines = [self.line(run, column) for column in np.flatnonzero(~np.isnan(self.mol_percent[run])).tolist()]
+        known = [replace(each, value=float(x[run])) for each, x in self.quantities if not math.isnan(x[run])]
+        return Result(lines, known, list(self.notes[run]))
+
+    def reported(self, runs: Indices, columns: Indices) -> tuple[list[str], Indices]:
+        """Return `ResultLine.reported` of many amounts, as texts and an index into them for each.
+
+        Amounts that round alike share a text, which is made once. One that is close to a tie gets its own.
+        """
+        x, u = self.mol_percent[runs, columns], np.nan_to_num(self.uncertainty[runs, columns])
+        size = np.maximum(np.where(u > 0, u, x), 1e-30)
+        power = np.floor(np.log10(size))
+        first_digits = size / 10**power
+        place = np.where(u > 0, power - (first_digits < 3), power - 3)
+        scaled = np.array([x, u]) / 10**place
+        is_close = (np.abs(scaled % 1 - 0.5) <= 1e-9 * scaled).any(axis=0) | (x < 0)
+        is_close |= (np.abs(first_digits[:, None] - [1, 3, 10]) < 1e-9).any(axis=1)
+        digits = np.floor(np.minimum(scaled, 1e12) + 0.5).astype(np.int64)
+        keys = (digits[0] * 100 + digits[1]) * 100 + (place + 50).astype(np.int64)
+        if is_close.any():
+            keys[is_close] = -len(self.names) - 1 - np.unique((x + 1j * u)[is_close], return_inverse=True)[1]
+        keys = np.where(np.isnan(self.below[runs, columns]), keys, -1 - columns)
+        _, examples, index = np.unique(keys, return_index=True, return_inverse=True)
+        return [self.line(runs[each], columns[each]).reported for each in examples], index
 
 
 def _quantities(properties: Properties, conditions: Conditions) -> list[tuple[Quantity, Floats]]:
@@ -147,43 +249,6 @@ def _quantities(properties: Properties, conditions: Conditions) -> list[tuple[Qu
         (Quantity(name, math.nan, FORMULAS[name].unit, *conditions), properties.value(name, conditions))
         for name in HEADLINES
     ]
-
-
-def _with_uncertainty_of_methane(lines: Sequence[ResultLine]) -> list[ResultLine]:
-    """Give methane its uncertainty by formula (11), where it is found by difference."""
-    combined = math.hypot(*(each.uncertainty or 0 for each in lines)) or None
-    return [replace(each, uncertainty=combined) if each.basis is Basis.BY_DIFFERENCE else each for each in lines]
-
-
-def _line(
-    gas: Compositions, properties: Properties, run: int, column: int, stated: float | None, above: Mapping[str, float]
-) -> ResultLine:
-    name, x, profile = gas.names[column], float(gas.result[run, column]), gas.setup.profile
-    below, lowest = None, profile.lower_limit(name)
-    if gas.by_other_method[run, column]:
-        basis, uncertainty = Basis.OTHER_METHOD, stated or gas.setup.stream.other_uncertainties.get(name)
-    elif gas.by_difference and column == gas.methane:
-        basis, uncertainty = Basis.BY_DIFFERENCE, None
-    else:
-        basis = Basis.AS_MEASURED if gas.by_difference else Basis.NORMALISED
-        if exceeds(lowest, x):
-            below, uncertainty = lowest, x / 2  # 15.13, 15.14
-        else:
-            uncertainty = profile.within(profile.uncertainty, name, x) or (x * above[name] if name in above else None)
-    return ResultLine(
-        name, basis, x, uncertainty, below, none_if_nan(properties.molar_masses[run, column]),
-        results.mean_boiling_point_c(name, gas.setup.stream.splits.get(name)) if is_group(name) else None,
-        none_if_nan(properties.mass_percent[run, column]), none_if_nan(properties.concentrations_g_m3[run, column]),
-    )  # fmt: skip
-
-
-def _notes(gas: Compositions, lines: Sequence[ResultLine]) -> Iterator[Message]:
-    for each in lines:
-        if each.uncertainty is None and each.basis in (Basis.NORMALISED, Basis.AS_MEASURED) and each.component:
-            is_above = gas.setup.profile.row(each.component) in gas.setup.profile.ranges
-            yield message("result.above_range" if is_above else "result.no_uncertainty", component=each.component)
-    if gas.by_difference and any(each.uncertainty is None and each.basis is not Basis.BY_DIFFERENCE for each in lines):
-        yield message("result.partial_uncertainty")
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import date, datetime, timedelta
 from itertools import groupby
-from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -30,11 +29,11 @@ from gcqc_core.intake.revisions import CURRENT
 from gcqc_core.model.cylinders import EXPIRY_WARNING_DAYS
 from gcqc_core.model.findings import Status, worst
 from gcqc_core.model.functions import ApprovedMultiPoint, Curve
-from gcqc_core.model.messages import GcqcError, message, require_reason
+from gcqc_core.model.messages import GcqcError, Message, message, require_reason
 from gcqc_core.model.notes import NoteKind
 from gcqc_core.model.periods import Selection, Span
 from gcqc_core.model.runs import Kind
-from gcqc_core.model.tables import Indices, array_of, nullable, records_of, take_texts
+from gcqc_core.model.tables import Flags, Indices, array_of, nullable, records_of, take_texts
 from gcqc_core.results.evaluation import Evaluation, evaluate
 from gcqc_core.results.multi_point import MOST_REPEATS, Injection, MultiPoint, chosen_series, multi_point
 from gcqc_core.results.nonlinearity import Nonlinearity, nonlinearity
@@ -73,7 +72,7 @@ from gcqc_core.results.recalculation.amounts import BASES, Amounts, Recalculatio
 from gcqc_core.results.recalculation.budget import POOLED_ATTEMPTS, Repeatability
 from gcqc_core.results.recalculation.samples import Recalculated, Samples
 from gcqc_core.results.reviews import Decision, joint_review
-from gcqc_core.results.samples import Replicates, Result, results_of
+from gcqc_core.results.samples import Replicates, Result, Results
 from gcqc_core.settings.rules import Rules
 from gcqc_core.standards.gost31371 import MONTHS_VALID
 from gcqc_core.standards.gost57975 import MOST_INJECTIONS
@@ -143,43 +142,68 @@ def result_peaks(
     return pa.concat_tables([single, pa.Table.from_pylist(means, peaks.schema)]), in_lab
 
 
-def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[Sample]:
+@dataclass(frozen=True)
+class PageOfResults:
+    """The results of a page of runs: in groups that are judged alike, each with its places, and what each run has."""
+
+    groups: list[tuple[Indices, Results]]
+    verdicts: list[str]
+    reviews: list[str | None]
+    notes: list[tuple[Message, ...]]
+    has_lines: Flags
+
+
+def page_of_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> PageOfResults:
     """Work out a result for each of `runs`. That of a lab's run is the result of its attempt."""
-    rows: list[dict[str, Any]] = runs.to_pylist()
     peaks, in_lab = result_peaks(snapshot, rules, runs)
-    calibrations = calibrations_since(snapshot, {rows[run]["analyser"] for run in in_lab}, pc.min(runs["time"]).as_py())
-
-    def above_range(run: int) -> dict[str, float]:
-        analyser, time = rows[run]["analyser"], rows[run]["time"]
-        return in_lab[run][2].relative_uncertainties(analyser, time, calibrations, rules) if run in in_lab else {}
-
-    found: dict[int, Sample] = {}
+    rows = dict(zip(in_lab, runs.take(np.array(list(in_lab), np.intp)).to_pylist(), strict=True))
+    calibrations = calibrations_since(
+        snapshot, {each["analyser"] for each in rows.values()}, pc.min(runs["time"]).as_py()
+    )
+    above = {
+        run: in_lab[run][2].relative_uncertainties(row["analyser"], row["time"], calibrations, rules)
+        for run, row in rows.items()
+    }
+    found = PageOfResults(
+        [], runs["verdict"].to_pylist(), runs["review"].to_pylist(), [()] * len(runs), np.zeros(len(runs), bool)
+    )
     reported = None if rules.settings.conditions else properties_of(snapshot, runs)
     for places, gas in compositions(runs, peaks, rules):
         stated = [] if reported is None else conditions_of_runs(gas, select_rows_of_runs(reported, places, len(runs)))
-        own = results_of(gas, [above_range(run) for run in places], stated)
-        for run, result in zip(places.tolist(), own, strict=True):
-            found[run] = Sample(Status(rows[run]["verdict"]), rows[run]["review"], result)
+        own = Results(gas, {row: above[run] for row, run in enumerate(places.tolist()) if run in above}, stated)
+        found.groups.append((places, own))
+        found.has_lines[places] = gas.is_whole
+        for run, notes in zip(places.tolist(), own.notes, strict=True):
+            found.notes[run] = notes
+    is_revised = [each == CURRENT for each in runs["revision"].to_pylist()]
     for run, (verdict, review, replicates) in in_lab.items():
-        result = Result([], [], []) if replicates.failed else found[run].result
         parts = decode_parts(rows[run]["parts"])
-        joined = [message("result.joined", analyser=each.analyser) for each in parts]
-        found[run] = Sample(verdict, review, replace(result, notes=[*replicates.notes(), *joined, *result.notes]))
-    revised = [
-        in_lab[run][2].is_revised or any(part.is_revised for part in decode_parts(row["parts"]))
-        if run in in_lab
-        else row["revision"] == CURRENT
-        for run, row in enumerate(rows)
+        joined = (message("result.joined", analyser=each.analyser) for each in parts)
+        found.verdicts[run], found.reviews[run] = verdict, review
+        found.notes[run] = (*replicates.notes(), *joined, *(() if replicates.failed else found.notes[run]))
+        found.has_lines[run] &= not replicates.failed
+        is_revised[run] = replicates.is_revised or any(part.is_revised for part in parts)
+    for run, own_verdict in enumerate(found.verdicts):
+        has_failed = own_verdict == Status.FAIL and bool(found.has_lines[run])
+        if has_failed or is_revised[run]:
+            keys = ["result.failed"] * has_failed + ["result.revised"] * is_revised[run]
+            found.notes[run] = (*map(message, keys), *found.notes[run])
+    return found
+
+
+def sample_results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> list[Sample]:
+    """Work out `page_of_results`, and return it run by run."""
+    page = page_of_results(snapshot, rules, runs)
+    found = {
+        run: own.of(row)
+        for places, own in page.groups
+        for row, run in enumerate(places.tolist())
+        if page.has_lines[run]
+    }
+    return [
+        Sample(Status(verdict), review, replace(found.get(run, Result([], [], [])), notes=list(notes)))
+        for run, (verdict, review, notes) in enumerate(zip(page.verdicts, page.reviews, page.notes, strict=True))
     ]
-    return [_with_warnings(found[run], is_revised) for run, is_revised in enumerate(revised)]
-
-
-def _with_warnings(sample: Sample, is_revised: bool) -> Sample:
-    applies = {"failed": sample.verdict is Status.FAIL and bool(sample.result.lines), "revised": is_revised}
-    if not any(applies.values()):
-        return sample
-    warnings = [message(f"result.{key}") for key, is_true in applies.items() if is_true]
-    return replace(sample, result=replace(sample.result, notes=[*warnings, *sample.result.notes]))
 
 
 def attempts_of(

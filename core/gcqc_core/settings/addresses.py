@@ -63,7 +63,8 @@ class MailAddress:
         scheme = "mailto" if self.encryption == "insecure" else "mailtos"
         account = self.user and quote(self.user, safe="") + (self.password and f":{self.password}") + "@"
         query = {"smtp": self.server, "mode": self.encryption, "from": self.sender, "to": self.recipients}
-        return f"{scheme}://{account}{self.server}{f':{self.port}' if self.port else ''}?{urlencode(query, quote_via=quote, safe='@,')}"
+        host = f"{self.server}:{self.port}" if self.port else self.server
+        return f"{scheme}://{account}{host}?{urlencode(query, quote_via=quote, safe='@,')}"
 
     @property
     def has_host_name(self) -> bool:

@@ -4,11 +4,12 @@ import re
 
 DATABASE = "gcqc.duckdb"
 SETTINGS = "gcqc.toml"
+LOG = "gcqc.log"  # with `--log-file`; older ones end in a number
 ENDPOINT = "service.json"  # exists while the service runs
 
 BACKUP_ABOUT = "backup.json"  # beside the first two, in a backup
 _OWN_FILE = re.compile(
-    r"(^|[/\\])(\.scratch-.*|[.#]?gcqc\.(toml|duckdb)[^/\\]*|service\.json|backup\.json|\.gcqc-[^/\\]*\.part)$",
+    r"(^|[/\\])(\.scratch-.*|[.#]?gcqc\.(toml|duckdb|log)[^/\\]*|service\.json|backup\.json|\.gcqc-[^/\\]*\.part)$",
     re.IGNORECASE,
 )
 API = "/api/v1"

@@ -23,7 +23,7 @@ _LEAST_SPAN = 0.005  # of the value, so that a steady gas is drawn flat
 
 
 def _picture(shapes: str, width: int, label: str) -> Markup:
-    svg = f"<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 {width} {_HEIGHT}' width='{width}' height='{_HEIGHT}'>{shapes}</svg>"
+    svg = f"<svg xmlns='http://www.w3.org/2000/svg' width='{width}' height='{_HEIGHT}'>{shapes}</svg>"
     image = Markup('<img class="gcqc-glance" src="data:image/svg+xml,{}" alt="{label}" title="{label}">')
     return image.format(quote(svg, safe=" =/:."), label=label)
 

@@ -2,7 +2,6 @@
 
 import errno
 import os
-import stat
 import threading
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +17,7 @@ from gcqc_core.settings.addresses import MailAddress, reaches_into_machine
 from gcqc_core.settings.editing import Edit, ItemEdit, Problem, WrongSettingsError, edited, problems_in
 from gcqc_core.settings.layout import SETTINGS
 from gcqc_core.settings.loading import is_blank, settings_in, settings_text
+from gcqc_core.system.files import mode_to_keep
 from gcqc_ingest.pipeline import Pipeline
 from gcqc_ingest.sources import SettingsChange
 from gcqc_outputs.atomic_write import atomic_write
@@ -61,7 +61,7 @@ class SettingsFile:
         return monitor.preview(settings, SettingsChange(monitor.settings, settings), actor)
 
     def save(self, edits: Edits, actor: Actor, reason: str) -> None:
-        """Write a change and put it in force. Raise `GcqcError` if it is wrong, or has lost a race, and leave all as it is."""
+        """Write a change and put it in force. Raise `GcqcError` if it is wrong, or has lost a race."""
         actor.require(Role.ADMIN)
         require_reason(reason)
         with self.lock:
@@ -74,11 +74,7 @@ class SettingsFile:
                 if file.exists() and not os.access(file, os.W_OK):  # replacing it would get round that
                     raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
                 # It may have been open to others for as long as it held no secret.
-                mode = (
-                    stat.S_IMODE(file.stat().st_mode)
-                    if file.exists() and not any(map(_is_of_a_secret, edits))
-                    else 0o600
-                )
+                mode = mode_to_keep(file) if file.exists() and not any(map(_is_of_a_secret, edits)) else 0o600
                 with atomic_write(file, mode) as new:
                     new.write(text.encode())
             except OSError as error:

@@ -74,7 +74,7 @@ class FileEvents(events.FileSystemEventHandler):
 
 def _inode(folder: str) -> tuple[int, int] | None:
     try:
-        status = os.stat(folder)
+        status, again = os.stat(folder), os.stat(folder)
     except OSError:
         return None
-    return status.st_dev, status.st_ino
+    return status.st_dev, status.st_ino * (status.st_ino == again.st_ino)  # some shares make one up at each call

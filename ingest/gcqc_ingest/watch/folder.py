@@ -8,16 +8,17 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Set
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from gcqc_core.i18n import cause_of
 from gcqc_core.model.files import Stamp, passed_over_path
 from gcqc_core.model.messages import Message, message
+from gcqc_core.system.files import reachable
 from gcqc_ingest.folders import FoundFile, read_file, stamp_of, walk
 from gcqc_ingest.pipeline import BYTES_PER_BATCH, Pipeline, ReadResult
 from gcqc_ingest.placement import printable
-from gcqc_ingest.watch.rescans import Rescans, SeenFiles, Sighting
+from gcqc_ingest.watch.rescans import TICK_SECONDS, Rescans, SeenFiles, Sighting
 
 FILES_PER_STEP = 1000  # small enough that a live file waits about a second behind a backlog
 MOST_WAITING = 200_000  # beyond that, files wait in their folders for a later rescan
@@ -40,6 +41,7 @@ class PendingFile:
     stamp: Stamp
     unchanged_since: float
     due: float
+    is_fresh: bool = False
     read: ReadResult | None = None  # once it waits only to be stored
 
     @property
@@ -169,7 +171,7 @@ class WatchedFolder:
             self._rescans.forget()
             return
         self._mark_call(os.path.dirname(hint) if self._shared.pipeline.wants(hint) else hint)
-        is_folder = os.path.isdir(hint) and not os.path.islink(hint)
+        is_folder = os.path.isdir(reachable(hint)) and not os.path.islink(hint)
         for path in filter(self._shared.pipeline.wants, walk(hint, _ignore) if is_folder else [hint]):
             if len(self._unread_live) >= MOST_WAITING:  # the latest event may be a live file's, behind a large copy
                 del self._unread_live[next(iter(self._unread_live))]
@@ -233,16 +235,18 @@ class WatchedFolder:
         self._unread_live.pop(path, None)
         self._unread_old.pop(path, None)
 
-    def _notice(self, path: str, stamp: Stamp | None) -> None:
+    def _notice(self, path: str, stamp: Stamp | None, is_fresh: bool = False) -> None:
         if (waiting := self._unread(path)) and waiting.stamp == stamp:
             return
         self._drop(path)
         if stamp is None or (path, stamp) in self._queued or self._is_read(path, stamp):
             return
-        unread = self._unread_live if stamp.modified_ns > time.time_ns() - _LIVE_NS else self._unread_old
+        age_ns = time.time_ns() - stamp.modified_ns
+        is_fresh |= bool(waiting and waiting.is_fresh) or (bool(self.looked_at) and abs(age_ns) < TICK_SECONDS * 10**9)
+        unread = self._unread_live if is_fresh or age_ns < _LIVE_NS else self._unread_old
         if len(unread) < MOST_WAITING:
             now = time.monotonic()
-            unread[path] = PendingFile(FoundFile(path, self.root), stamp, now, now + QUIET_SECONDS)
+            unread[path] = PendingFile(FoundFile(path, self.root), stamp, now, now + _quiet_seconds(stamp), is_fresh)
 
     def _read(self, due: list[PendingFile], into: deque[PendingFile]) -> None:
         """Read the files that have stood still, while there is room for them."""
@@ -259,6 +263,7 @@ class WatchedFolder:
             if file.reading.unfinished and (time.monotonic() < deadline or self._stamp_of(path) != waiting.stamp):
                 waiting.due = deadline
                 continue
+            file = file._replace(reading=replace(file.reading, is_fresh=True)) if waiting.is_fresh else file
             waiting.read, waiting.stamp = file, file.reading.stamp or waiting.stamp
             read.append(waiting)
             size += waiting.size
@@ -275,6 +280,12 @@ class WatchedFolder:
             return read_file(found, check_start)
         finally:
             self._current_call = None
+
+
+def _quiet_seconds(stamp: Stamp) -> float:
+    """Return how long a file must stay unchanged. Where times go in steps, a write within the step would not show."""
+    times = [stamp.modified_ns] if os.name == "nt" else [stamp.modified_ns, stamp.changed_ns]
+    return QUIET_SECONDS + TICK_SECONDS * all(each % 10**9 == 0 for each in times)
 
 
 def _due(waiting: Iterator[PendingFile]) -> Iterator[PendingFile]:

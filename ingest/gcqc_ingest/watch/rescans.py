@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,15 +20,23 @@ from gcqc_core.db.hash_filter import HashSet
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.intake.queries.files import fingerprint, known_fingerprints
 from gcqc_core.model.files import Stamp
-from gcqc_ingest.folders import stamp_of
+from gcqc_core.system.files import reachable
+from gcqc_ingest.folders import listing, stamp_of
 
 _LATEST_FILES = 10  # of a large folder
 _SMALL_FOLDER = 64  # files. They may be one for each stream, written over in turn.
 _RECENT_NS = 2 * 86_400 * 10**9
 _SWEPT_PER_RESCAN = 50_000  # files, so that a sweep holds up no rescan for long
-_TICK_SECONDS = 2  # the coarsest clock of a file system
+TICK_SECONDS = 2  # the coarsest clock of a file system
+_STALE_SECONDS = 65  # for so long can a share give an old listing under a new time: SMB for 10 s, and NFS for 60
 
-Sighting = tuple[str, Stamp]
+
+class Sighting(NamedTuple):
+    """An unread file that a rescan has found."""
+
+    path: str
+    stamp: Stamp
+    is_fresh: bool  # it was written since the last look, whatever its share's clock says
 
 
 @dataclass(slots=True)
@@ -37,7 +46,8 @@ class _Folder:
     modified_ns: int
     changed_at: float  # when that time was first seen
     swept_at: float
-    is_settled: bool = False  # nothing in it was unread, and no change can hide within the tick of its time
+    is_settled: bool = False  # nothing in it was unread, and no change can hide in a tick or a stale listing
+    unread_names: set[str] | None = None  # None if they were many
     files: int = 0
     subfolders: list[str] = field(default_factory=list)
     latest: list[tuple[int, str]] = field(default_factory=list)  # names, by the time of writing
@@ -51,6 +61,7 @@ class Rescans:
         self._wants, self._is_read = wants, is_read
         self._folders: dict[str, _Folder] = {}
         self._sweep_began, self._sweep_left = time.monotonic(), 0.0
+        self._newest_ns = 0  # of any folder: the present, by a share's clock that is behind
         self.at = ""  # the folder that is being looked into
         self.listed = 0  # how many names the latest rescan was given
 
@@ -92,8 +103,11 @@ class Rescans:
 
     def _visit(self, folders: dict[str, _Folder], path: str, errors: list[OSError]) -> Iterator[Sighting | None]:
         yield None
-        now, old, modified_ns = time.monotonic(), folders.get(path), os.stat(path).st_mtime_ns
-        recent_ns = time.time_ns() - _RECENT_NS
+        now, old, modified_ns = time.monotonic(), folders.get(path), os.stat(reachable(path)).st_mtime_ns
+        self._newest_ns = max(self._newest_ns, modified_ns)
+        # A folder that has just changed is in use, whatever its time says.
+        has_changed = old is not None and (old.modified_ns != modified_ns or not old.is_settled)
+        recent_ns = min(time.time_ns(), modified_ns if has_changed else self._newest_ns) - _RECENT_NS
         is_swept = old is None or (self._sweep_left >= 0 and old.swept_at < self._sweep_began)
         if old and old.is_settled and old.modified_ns == modified_ns and not is_swept:
             old.latest = [each for each in old.latest if each[0] > recent_ns]
@@ -107,19 +121,22 @@ class Rescans:
                 return
         changed_at = old.changed_at if old and old.modified_ns == modified_ns else now
         new = _Folder(modified_ns, changed_at, old.swept_at if old and not is_swept else now)
-        new.is_settled = modified_ns < recent_ns or now > changed_at + _TICK_SECONDS
-        yield from self._list(path, new, None if is_swept else old, errors)
+        new.is_settled = modified_ns < recent_ns or now > changed_at + _STALE_SECONDS
+        yield from self._list(
+            path, new, None if is_swept else old, errors, unread_before=old.unread_names if old else None
+        )
         new.latest = [each for each in new.latest if each[0] > recent_ns]
         new.read_names = new.read_names if modified_ns > recent_ns or not new.is_settled else None
         folders[path] = new
 
-    def _list(self, path: str, new: _Folder, old: _Folder | None, errors: list[OSError]) -> Iterator[Sighting | None]:
+    def _list(
+        self, path: str, new: _Folder, old: _Folder | None, errors: list[OSError], *, unread_before: set[str] | None
+    ) -> Iterator[Sighting | None]:
         """List a folder into `new`, and yield as `unread` does.
 
         With `old`, its read files are taken to be as they were, all but the latest.
         """
-        with os.scandir(path) as entries:
-            listed = [(each.name, each.is_dir(follow_symlinks=False), each.inode()) for each in entries]
+        listed = listing(path)
         new.subfolders = sorted((name for name, is_folder, _ in listed if is_folder), reverse=True)
         names = [name for name, is_folder, _ in listed if not is_folder]
         new.files, self.listed = len(names), self.listed + len(listed)
@@ -138,16 +155,26 @@ class Rescans:
                 is_read[index] = self._is_read(file, stamp)
                 keep = heapq.heappush if len(new.latest) < most else heapq.heappushpop
                 keep(new.latest, (stamp.modified_ns, names[index]))
-            yield (file, stamp) if stamp and not is_read[index] else None
+            is_unread = stamp and not is_read[index]
+            is_new = unread_before is not None and names[index] not in unread_before
+            yield Sighting(file, stamp, is_new and _was_written_here(stamp, new)) if stamp and is_unread else None
         new.read_names = hashes[is_read]
-        new.is_settled &= bool(is_read.all())
+        unread = np.flatnonzero(~is_read).tolist()
+        new.unread_names = {names[index] for index in unread} if len(unread) <= _SMALL_FOLDER else None
+        new.is_settled &= not unread
+
+
+def _was_written_here(stamp: Stamp, folder: _Folder) -> bool:
+    """Tell whether a file's time is that of its coming, and was not brought along by a copy or a move."""
+    came_ns = folder.modified_ns if os.name == "nt" else stamp.changed_ns  # there, ctime is that of its creation
+    return abs(stamp.modified_ns - came_ns) <= TICK_SECONDS * 10**9
 
 
 def _stamp_or_error(file: str, errors: list[OSError]) -> Stamp | None:
     if stamp := stamp_of(file):
         return stamp
     try:
-        os.lstat(file)
+        os.lstat(reachable(file))
     except OSError as error:
         if not isinstance(error, FileNotFoundError):
             errors.append(OSError(error.errno, error.strerror, os.path.dirname(file)))

@@ -14,7 +14,7 @@ from gcqc_ingest.pipeline import BYTES_PER_BATCH, Pipeline, log_rejections
 from gcqc_ingest.placement import analysers_of_files, placement_by_path, placement_by_settings, printable
 from gcqc_ingest.watch.events import FileEvents
 from gcqc_ingest.watch.folder import QUIET_SECONDS, PendingFile, WatchedFolder, WatcherState
-from gcqc_ingest.watch.rescans import SeenFiles
+from gcqc_ingest.watch.rescans import TICK_SECONDS, SeenFiles
 
 STALLED_SECONDS = 60
 _SLOW_SECONDS = 2  # after which a subfolder gets a thread of its own, and a backlog loses its turn
@@ -93,7 +93,7 @@ class Watcher:
         now, files, unseen = time.monotonic(), [], []
         for folder in (each for each in self._folders.values() if not each.hanging(STALLED_SECONDS)):
             (live, old), late = folder.waiting(), max((folder.looked_at or now) + QUIET_SECONDS, now - _BEHIND_SECONDS)
-            files += [each.found for each in old if each.due <= now + QUIET_SECONDS]
+            files += [each.found for each in old if each.due <= now + QUIET_SECONDS + TICK_SECONDS]
             files += [each.found for each in live if each.due <= late]
             unseen += [folder.path] * folder.has_unseen_files
         places = analysers_of_files(files, self._pipeline.monitor.settings)

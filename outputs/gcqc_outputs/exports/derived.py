@@ -22,10 +22,15 @@ from gcqc_core.incidents.service.cases import Case, cases_of
 from gcqc_core.model.components import display_order
 from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.periods import Selection
-from gcqc_core.model.tables import nullable, take_texts
+from gcqc_core.model.tables import Flags, Indices, array_of, nullable, take_texts
 from gcqc_core.results.reviews import Decision
-from gcqc_core.results.samples import Result
-from gcqc_core.results.service import recalculated_peaks, recalculated_samples, run_properties, sample_results
+from gcqc_core.results.samples import RESULT_BASES, Result, Results
+from gcqc_core.results.service import (
+    page_of_results,
+    recalculated_peaks,
+    recalculated_samples,
+    run_properties,
+)
 from gcqc_core.settings.rules import Rules
 from gcqc_core.standards import iso6976
 from gcqc_core.standards.iso6976 import FORMULAS, Conditions
@@ -115,12 +120,44 @@ def _notes_in_english(notes: Sequence[Message]) -> str:
 
 
 def _results(snapshot: Snapshot, rules: Rules, runs: pa.Table) -> pa.Table:
-    rows = []
-    for run, sample in zip(runs.to_pylist(), sample_results(snapshot, rules, runs), strict=True):
-        shared = run | {"run_id": run["id"], "cylinder": run["cylinder_number"], "verdict": sample.verdict}
-        shared |= {"review": sample.review, "notes": _notes_in_english(sample.result.notes)}
-        rows += [shared | row for row in result_rows(sample.result) or [{}]]
-    return pa.Table.from_pylist(rows, _RESULTS)
+    """Return the rows of `result_rows` for a page of runs, made column by column. A run with no result has one row."""
+    page = page_of_results(snapshot, rules, runs)
+    parts = [pa.table({"run": np.flatnonzero(~page.has_lines)})]
+    for places, found in page.groups:
+        parts += [
+            _component_rows(found, places, page.has_lines[places]),
+            _quantity_rows(found, places, page.has_lines[places]),
+        ]
+    rows = pa.concat_tables(parts, promote_options="default")
+    rows = rows.take(np.argsort(array_of(rows["run"]), kind="stable"))
+    in_english = {key: _notes_in_english(notes) for key, notes in {id(each): each for each in page.notes}.items()}
+    own = {
+        "cylinder": runs["cylinder_number"], "verdict": page.verdicts, "review": pa.array(page.reviews, _TEXT),
+        "notes": [in_english[id(each)] for each in page.notes],
+    }  # fmt: skip
+    return _with_runs(rows, pa.table({name: runs[name] for name in runs.column_names} | own), _RESULTS)
+
+
+def _component_rows(found: Results, places: Indices, has_lines: Flags) -> pa.Table:
+    run, column = np.nonzero(~np.isnan(found.mol_percent) & has_lines[:, None])
+    x, u, mass = (each[run, column] for each in (found.mol_percent, found.uncertainty, found.mass_percent))
+    return pa.table({
+        "run": places[run], "name": take_texts([name or None for name in found.names], column), "value": x,
+        "unit": pa.repeat("mol%", len(run)), "expanded_uncertainty": nullable(u),
+        "reported": take_texts(*found.reported(run, column)), "basis": take_texts(RESULT_BASES, found.basis[run, column]),
+        "mass_percent": nullable(mass), "mass_expanded_uncertainty": nullable(mass * u / np.where(x != 0, x, np.nan)),
+        "concentration_g_m3": nullable(found.concentration[run, column]),
+        "molar_mass_g_mol": nullable(found.molar_mass[run, column]),
+        "boiling_point_c": pa.array(found.boiling_points, _NUMBER).take(column),
+    })  # fmt: skip
+
+
+def _quantity_rows(found: Results, places: Indices, has_lines: Flags) -> pa.Table:
+    values = np.column_stack([each for _, each in found.quantities])
+    run, column = np.nonzero(~np.isnan(values) & has_lines[:, None])
+    schema = pa.schema([_RESULTS.field(name) for name in ("name", "unit", *Conditions._fields)])
+    rows = pa.Table.from_pylist([vars(each) for each, _ in found.quantities], schema).take(column)
+    return rows.append_column("run", pa.array(places[run])).append_column("value", pa.array(values[run, column]))
 
 
 def result_rows(result: Result) -> list[dict[str, object]]:

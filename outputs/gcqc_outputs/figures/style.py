@@ -3,16 +3,18 @@
 import html
 import zlib
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import plotly.graph_objects as go
 import pyarrow as pa
-import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from gcqc_core.i18n import Translator
 from gcqc_core.model.tables import Floats, array_of
+from gcqc_core.streams.findings import as_time
 
 Spec = dict[str, Any]
 
@@ -45,8 +47,17 @@ def wall_clock_ms(times: pa.ChunkedArray, zone: ZoneInfo) -> Floats:
 
     Plotly knows no zones, so it is given the local time as if it were UTC.
     """
-    local = pc.local_timestamp(times.cast(pa.timestamp("us", zone.key)))
-    return np.asarray(array_of(local.cast(pa.int64())) // 1000, np.float64)
+    utc = array_of(times.cast(pa.timestamp("us", "UTC")).cast(pa.int64())) // 1000
+
+    def offsets_at(moments: NDArray[np.int64]) -> Floats:
+        local = (as_time(each / 1000).astimezone(zone) for each in moments.tolist())
+        return np.array([1000 * (each.utcoffset() or timedelta()).total_seconds() for each in local])
+
+    days, day = np.unique(utc // _DAY_MS * _DAY_MS, return_inverse=True)
+    offsets = offsets_at(days)[day]
+    is_changing = offsets != offsets_at(days + _DAY_MS)[day]
+    offsets[is_changing] = offsets_at(utc[is_changing])
+    return np.asarray(utc + offsets, np.float64)
 
 
 def time_axis(t: Translator) -> Spec:

@@ -3,7 +3,6 @@ from datetime import timedelta
 import pytest
 
 from gcqc_core.acceptance.checks import RUN_CHECKS
-from gcqc_core.audit import versions
 from gcqc_core.audit.queries import lineage
 from gcqc_core.audit.service.lineage import (
     changed_certificates,
@@ -13,7 +12,7 @@ from gcqc_core.audit.service.lineage import (
     state_at,
 )
 from gcqc_core.model.notes import Mark
-from support import NOW, TESTER, balanced, calibration, certificate, control, day, iso, sample
+from support import NOW, TESTER, balanced, calibration, certificate, control, day, iso, sample, upgrade
 
 pytestmark = pytest.mark.slow
 
@@ -76,7 +75,7 @@ def test_before_it_came_a_run_has_no_verdict(bench, run_id):
 
 def test_what_another_release_judged_is_shown_as_it_was_stored(bench, run_id, monkeypatch):
     bench.now = later(10)
-    monkeypatch.setattr(versions, "__version__", "99.0")
+    upgrade(monkeypatch)
     monkeypatch.delitem(RUN_CHECKS, "sum")
     bench.restart()
     bench.site.refresh()

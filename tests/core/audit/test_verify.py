@@ -10,9 +10,8 @@ from click.testing import CliRunner
 
 from gcqc.cli import main
 from gcqc_core.acceptance.checks import RUN_CHECKS
-from gcqc_core.audit import versions
 from gcqc_core.db.chain import content_digest, entry_hash
-from support import TESTER, Bench, calibration, day, document, gcqc, iso, sample
+from support import TESTER, Bench, calibration, day, document, gcqc, iso, sample, upgrade
 
 
 @pytest.fixture(scope="module")
@@ -162,7 +161,7 @@ def test_a_rebuilt_chain_is_found_only_against_a_kept_head(original, site):
 
 
 def test_a_newer_release_that_judges_otherwise_is_no_tampering(original, site, monkeypatch):
-    monkeypatch.setattr(versions, "__version__", "99.0")
+    upgrade(monkeypatch)
     monkeypatch.delitem(RUN_CHECKS, "sum")
     verify(site, expect=0)
     newer = Bench(site.parent)

@@ -11,7 +11,7 @@ from gcqc_core.settings.loading import settings_in
 from gcqc_ingest.sources import SettingsChange
 from gcqc_outputs.exports.tables import export_rows
 from gcqc_outputs.names import ExportRequest
-from support import TESTER, Bench, calibration, day, document, sample
+from support import TESTER, Bench, calibration, day, document, sample, upgrade
 
 TIGHT = """
 profile = "tight"
@@ -106,3 +106,12 @@ def test_a_preview_tells_what_would_change_and_leaves_no_trace(bench):
     bench.configure(TIGHT)
     assert preview.after.verdicts["fail"] == len(bench.export("runs", verdict="fail")) > 1
     bench.do("verify", head=None, as_json=False)
+
+
+@pytest.mark.parametrize("judges_alike", [True, False])
+def test_a_release_judges_again_only_if_its_judging_code_is_another(long_history, monkeypatch, judges_alike):
+    upgrade(monkeypatch, judges_alike=judges_alike)
+    long_history.restart()
+    long_history.site.take_up_settings(TESTER)
+    assert progress(long_history) == (None if judges_alike else 0)
+    assert "99.0" in str(long_history.export("audit", action="rules_adopted")[-1])

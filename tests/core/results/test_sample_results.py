@@ -3,11 +3,14 @@
 import math
 from dataclasses import astuple
 
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from direct import calibrated, composed, cylinder, known, made, of_series, rules_of
 from gcqc_core.model.runs import Peak, Uncertainty
-from gcqc_core.results.samples import Replicates, results_of
+from gcqc_core.results.samples import Replicates, Results
 from support import GAS, balanced, day, said
 
 MOLAR_MASS = 0.9 * 16.04246 + 0.05 * 30.06904 + 0.02 * 44.09562 + 0.03 * 28.0134
@@ -16,9 +19,8 @@ BY_DIFFERENCE = 'methane = "by_difference"'
 
 def result(amounts, *peaks, own="", above=()):
     """It follows a run that has none."""
-    none, found = results_of(
-        composed(made(day(0), {}), made(day(1), amounts, *peaks), rules=rules_of(own)), [{}, dict(above)]
-    )
+    results = Results(composed(made(day(0), {}), made(day(1), amounts, *peaks), rules=rules_of(own)), {1: dict(above)})
+    none, found = results.of(0), results.of(1)
     assert (none.lines, none.quantities, [each.key for each in none.notes]) == ([], [], ["result.no_amounts"])
     return found
 
@@ -155,3 +157,21 @@ def test_an_uncertainty_of_its_own_takes_five_results_above_zero():
     five, four = (replicates(*(balanced(oxygen=x) for x in each)) for each in (amounts, [0, *amounts[1:]]))
     assert five.relative_uncertainties(*given) == {"oxygen": pytest.approx(2 * math.sqrt(1e-5 + 0.002**2) / 0.2)}
     assert four.relative_uncertainties(*given) == {}
+
+
+@given(
+    st.lists(
+        st.integers(0, 160_000).map(lambda n: n / 10_000) | st.integers(0, 400).map(lambda n: n / 40),
+        min_size=1,
+        max_size=30,
+    )
+)
+def test_amounts_that_are_worded_together_read_as_they_do_one_by_one(amounts):
+    runs = (
+        made(day(n), {"ethane": x, "propane": x / 100, "water": x / 7, "nitrogen": 2.5 * x})
+        for n, x in enumerate(amounts)
+    )
+    results = Results(composed(*runs, rules=rules_of(BY_DIFFERENCE)), {})
+    cells = np.nonzero(~np.isnan(results.mol_percent))
+    texts, index = results.reported(*cells)
+    assert [texts[each] for each in index] == [results.line(*cell).reported for cell in zip(*cells, strict=True)]

@@ -11,3 +11,5 @@ CREATE TABLE day_summaries (
     samples BIGINT NOT NULL, passed BIGINT NOT NULL, mean_calorific_value DOUBLE, last_calorific_value DOUBLE,
     last_raw_sum DOUBLE  -- null for normalised amounts
 );
+
+ALTER TABLE readings ADD COLUMN is_fresh BOOLEAN;  -- the watcher saw it written, whatever its own time says

@@ -57,6 +57,7 @@ class StoredReading:
     is_placed_by_default: bool | None = None
     unit_basis: str | None = None
     run_folder: str | None = None
+    is_fresh: bool | None = None
 
     @property
     def placement(self) -> Placement:

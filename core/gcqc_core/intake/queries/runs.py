@@ -147,7 +147,8 @@ def first_moments(snapshot: Snapshot, analyser: str, since: datetime, most: int)
 
 def latest_moments(snapshot: Snapshot, analyser: str, most: int) -> pa.Table:
     """Fetch an analyser's last so many moments, in order."""
-    sql = "FROM (SELECT DISTINCT analyser, time FROM runs WHERE analyser = $name ORDER BY time DESC LIMIT $most) ORDER BY time"
+    sql = """FROM (SELECT DISTINCT analyser, time FROM runs WHERE analyser = $name ORDER BY time DESC LIMIT $most)
+        ORDER BY time"""
     return snapshot.table(sql, name=analyser, most=most)
 
 
@@ -212,12 +213,19 @@ def revisions_among(snapshot: Snapshot, runs: pa.Table) -> dict[str, Revision]:
     for each in properties_of(snapshot, runs).to_pylist():
         values[each["run"]][each["name"], *(each[field] for field in _CONDITIONS)] = each["value"]
     # A copy of a file is no later than the file, and the rows of a log do not get younger as it grows.
+    # One that was seen to be written, or was uploaded, is no earlier than any before it, whatever their clocks say.
     saved = snapshot.rows(
-        """SELECT run_id, max((saved_at, arrival)) FROM (
-            SELECT run_id, min(s.record) AS arrival,
+        """WITH files AS (
+            SELECT run_id, analyser, time, min(s.record) AS arrival,
+                arg_min(coalesce(is_fresh, modified_at IS NULL) AND s.batch >= r.batch, s.record) AS is_fresh,
                 min(coalesce(if(s.batch < r.batch, written_at, NULL), modified_at, received_at)) AS saved_at
             FROM (FROM current_sources SEMI JOIN wanted USING (run_id, time)) s JOIN current_readings r USING (file_id)
-            GROUP BY run_id, sha256
+            GROUP BY run_id, analyser, time, sha256
+        )
+        SELECT run_id, max((saved_at, arrival)) FROM (
+            SELECT run_id, arrival,
+                if(is_fresh, max(saved_at) OVER (PARTITION BY analyser, time ORDER BY arrival), saved_at) AS saved_at
+            FROM files
         ) GROUP BY ALL""",
         wanted=pa.table({"run_id": runs["id"], "time": runs["time"]}),
     )

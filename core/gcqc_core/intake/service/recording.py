@@ -15,7 +15,9 @@ import pyarrow.compute as pc
 from gcqc_core.db.batch import Batch, Touched
 from gcqc_core.db.snapshot import Snapshot, text_table
 from gcqc_core.intake.clocks import (
+    SHARE_REACH,
     TIME_BACK,
+    after_a_jump_of_the_share,
     first_redatable_index,
     is_due,
     is_undecided,
@@ -216,12 +218,23 @@ def _record(batch: Batch, new: list[_File], received: Mapping[str, datetime], re
                 kept + len(file.runs), file.key, len(reading.content or b"") if reading.may_grow else None,
                 reading.modified_at, reading.is_live or None, reading.date_order, reading.date_basis,
                 place.is_by_default or None, reading.unit_basis, reading.run_folder,
+                reading.is_fresh or (file.earlier and file.earlier.is_fresh) or None,
             )
         )  # fmt: skip
     # A duplicate lists its runs too, so that they outlive a new reading of the file that it duplicates.
     read, listed = files.save_readings(batch, rows, sources, replacing)
     arrivals = read.rows.select(["placed_analyser", "received_at"]).rename_columns(["analyser", "time"])
     return Intake(receipts, listed.rows.select(["analyser", "time"]), arrivals, listed.rows)
+
+
+def _latest_written(batch: Batch, new: list[_File]) -> dict[str, tuple[datetime, datetime]]:
+    """Fetch the latest run's time and time of writing, for each analyser that has one written after these files."""
+    recent = [file for file in new if file.sources and file.sources[-1].time > batch.now - SHARE_REACH]
+    if not recent:
+        return {}
+    return clocks.latest_written_after(
+        batch, min(each.reading.written_at(batch.now) for each in recent), batch.now - TIME_BACK
+    )
 
 
 def _dated_sources(
@@ -232,8 +245,11 @@ def _dated_sources(
     for each in clocks.standing_sources(batch, [s for file in new for s in file.sources if s.run_id not in new_ids]):
         current_sources[each.stamped_id or each.run_id].append(each)
     by_place = clocks.written_by_place(batch, received) if received else {}
+    latest = _latest_written(batch, [file for file in new if file.id not in received])
     for file in new:
         written_at = file.reading.written_at(received.get(file.id, batch.now))
+        if file.id not in received and file.sources and (known_last := latest.get(file.sources[-1].analyser)):
+            written_at = after_a_jump_of_the_share(written_at, file.sources[-1].time, *known_last, batch.now)
         stamps = [each.time for each in file.sources]
         is_of_one = len(file.reading.analysers) == 1
         times = times_of_writing(stamps, written_at) if is_of_one else [written_at] * len(stamps)

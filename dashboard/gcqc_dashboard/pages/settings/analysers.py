@@ -21,7 +21,8 @@ _FOLDED = {
     "reading": "date_order amounts amount_unit retention_unit units",
     "lab": "calibration_reason coated_vessels is_partial method deviations nitrogen windows",
     "recalculation": (
-        "detector normalisation pressure_correction factor_uncertainty_percent pressure_uncertainty_kpa bridges indirect"
+        "detector normalisation pressure_correction factor_uncertainty_percent pressure_uncertainty_kpa "
+        "bridges indirect"
     ),
 }
 _OF_THE_GAS = "methane nominal_wobbe_index other_components other_uncertainties splits molar_masses"
