@@ -1,7 +1,7 @@
 """A person at a real browser."""
 
 import re
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from playwright.sync_api import expect
 
@@ -87,6 +87,9 @@ class Visitor:
         return download.value.path().read_bytes()
 
     def turn_to(self, name, language="en"):
+        if name == "analyser":  # it is not in the menu
+            self.follow(name, **dict(parse_qsl(urlsplit(self.page.url).query)))
+            return
         self.page.get_by_test_id("stTopNavLink").filter(has_text=Translator(language)(f"page.{name}")).first.click()
         self.arrives(name, language)
 

@@ -111,7 +111,7 @@ def tab_to(visitor, target):
 def test_by_keyboard_alone_every_page_is_reached_and_an_incident_is_acknowledged(full, visitor):
     keyboard = visitor.page.keyboard
     visitor.open(full)
-    for name in (*PAGES[1:], "fleet"):
+    for name in (*(each for each in PAGES[1:] if each != "analyser"), "fleet"):
         tab_to(visitor, visitor.page.get_by_test_id("stTopNavLink").filter(has_text=name.title()).first)
         keyboard.press("Enter")
         visitor.arrives(name)

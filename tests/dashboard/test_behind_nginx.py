@@ -70,7 +70,7 @@ def test_a_person_follows_a_messages_link_and_works_below_the_sub_path(proxy, vi
     visitor.sees("upload:b.xml")
     visitor.main.get_by_role("link", name="a.xml").click()
     visitor.sees("Read it otherwise")
-    assert visitor.downloads("button", "original").startswith(b"<?xml")
+    assert visitor.downloads("link", "original").startswith(b"<?xml")
 
     page.goto(proxy.url)
     visitor.sees("Which analysers need me?")

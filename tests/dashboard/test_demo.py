@@ -10,7 +10,7 @@ from support import Service, eventually, gcqc
 def demo(browser, tmp_path_factory):
     def caught_up():
         status = json.loads(gcqc("status", "--json", "--site", demo.site).stdout)
-        return len(status["analysers"]) == 8 and all(each["runs"] > 400 for each in status["analysers"])
+        return len(status["analysers"]) == 10 and json.loads(demo.ask("/healthz").body)["waiting_files"] == 0
 
     with Service(tmp_path_factory.mktemp("demo") / "site", "demo") as demo:
         eventually(caught_up, 120)
@@ -27,6 +27,7 @@ def test_the_demo_has_healthy_analysers_and_ones_going_wrong(demo, visitor):
         "Compressor-2": "Response factor",
         "Oilfield-West": "Range of calibration coefficients",
         "Export-Border": "Recalculation",
+        "Inlet-Standby": "Comparison",
     }.items():
         assert words in visitor.row(analyser).inner_text()
 

@@ -43,8 +43,10 @@ def test_a_day_in_the_laboratory(visit, tmp_path):
         for number, factor in enumerate([1, 1.1, 0.9, 1.1, 1]):
             drop(folder / f"{number}.xml", document(injection(at(5 * number), "Б-1024", area={"ethane": factor})))
         chemist.turn_to("fleet", "ru")
-        reads("C₂H₆: размах по любым трём последовательным вводам из 5")
+        reads("Размах градуировочных коэффициентов")
         chemist.row("Кристалл").get_by_role("link", name="Кристалл").click()
+        reads("C₂H₆: размах по любым трём последовательным вводам из 5")
+        chemist.main.get_by_role("link", name="Приемлемость").click()
         reads(f"Градуировка · {at(0):%d.%m.%Y %H:%M} UTC · Не соответствует")
         failed = chemist.row("Размах градуировочных коэффициентов").filter(has_text="Не соответствует")
         expect(failed).to_have_count(1)

@@ -46,7 +46,7 @@ def test_a_result_is_traced_and_its_evidence_checked_elsewhere(site, visitor, tm
         visitor.row("Sample").get_by_role("link").click()
         visitor.sees("GC · Sample · 2023-12-05 09:00:00 UTC · Fail")
         expect(visitor.main.get_by_role("button", name="Accept")).to_have_count(0)
-        assert visitor.downloads("button", "Download the certificate") == certificate()
+        assert visitor.downloads("link", "Download the certificate") == certificate()
         pack = drop(tmp_path / "elsewhere" / "pack.zip", visitor.downloads("link", "Evidence pack of this day"))
 
         visitor.row("New files").first.get_by_role("link").click()

@@ -89,7 +89,7 @@ def test_another_cylinders_certificate_needs_a_yes_and_a_cylinder_can_be_withdra
     visitor.sees("This file is of REF-1. Is it really the certificate of V-1?")
     visitor.main.get_by_text("Yes, it is this cylinder").click()
     visitor.press("Register", "Cylinder V-1 is registered")
-    assert visitor.downloads("button", "Download the file of version 1") == certificate()
+    assert visitor.downloads("link", "Download the file of version 1") == certificate()
     visitor.unfold("Withdraw this cylinder")
     visitor.press("Withdraw it", "Cylinder V-1 is withdrawn", **{"Why it is withdrawn": "it is a sample's vessel"})
     assert [each["kind"] for each in service.export("runs")] == ["sample"] * 2
@@ -120,7 +120,7 @@ def test_a_new_site_is_told_of_folders_named_by_date_and_can_chart_a_cylinder_wi
     drop(service.feed / "2024-01" / "1.xml", document(*(calibration(day(n)) for n in range(5))))
     drop(service.feed / "2000X" / "1.xml", document(*(calibration(day(n), "RARE") for n in range(4))))
     visitor.open(service)
-    expect(visitor.row("just now")).to_have_count(2)
+    expect(visitor.row("days ago")).to_have_count(2)
     visitor.sees("“2024-01” looks like a date")
     visitor.sees("but are not registered: 1.")
     visitor.main.get_by_role("link", name="Register them").click()

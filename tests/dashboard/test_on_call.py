@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import pytest
 from playwright.sync_api import expect
 
+from gcqc_core.i18n import ENGLISH
 from receivers import free_port
 from support import Service, control, day, document, drop, eventually, iso, sample
 
@@ -38,6 +39,12 @@ def test_from_fleet_to_an_incident_and_through_its_handling(service, visitor):
     visitor.sees("Probable cause: carrier flow.")
     visitor.sees("last good calibration or control: 11")
     visitor.press("Acknowledge", "Acknowledged by", Comment=MARKUP)
+    visitor.press("Assign", "Write who it is assigned to", Comment="never stored")
+    assert "never stored" not in str(service.export("audit"))
+    visitor.unfold("Maintenance notes")
+    visitor.main.get_by_role("textbox", name=ENGLISH("note.text")).fill("a new septum")
+    visitor.press(ENGLISH("note.add"), "a new septum", Comment="", **{ENGLISH("note.day"): "2023-12-01"})
+    expect(visitor.main.locator(".gcqc-table").first).to_contain_text("a new septum")
     visitor.press("Assign", "Assigned to the day shift", **{"Assign to": "the day shift"})
     visitor.press("Snooze", "Write a few words first")
     visitor.press("Snooze", "Snoozed until", Comment="a regulator is ordered")
@@ -51,7 +58,7 @@ def test_from_fleet_to_an_incident_and_through_its_handling(service, visitor):
     visitor.main.get_by_text("Maintenance windows (0)").click()
     visitor.press("Add the window", "Maintenance windows (1)", Reason="yearly service")
     visitor.turn_to("fleet")
-    expect(visitor.row("GC-1")).to_contain_text("Under maintenance until")
+    expect(visitor.row("GC-1")).to_contain_text("in maintenance")
 
 
 def test_a_period_that_is_dragged_over_on_the_chart_becomes_the_baseline(service, visitor):

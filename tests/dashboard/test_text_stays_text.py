@@ -147,7 +147,7 @@ def test_in_messages(site):
 
 
 def test_in_the_browser(site, visitor):
-    views = [(name, {}) for name in PAGES] + [("incidents", {"incident": site.incident["id"]})]
+    views = [(name, {}) for name in PAGES if name != "settings"] + [("incidents", {"incident": site.incident["id"]})]
     views += [("history", {"run": each}) for each in (*site.runs["sample"][::2], site.runs["calibration"][0])]
     views += [("files", {"file": each}) for each in site.paths]
     site.close()

@@ -89,7 +89,8 @@ def plain_rows(rows: pa.Table) -> Iterator[tuple[Any, ...]]:
 
 def _iso_times(times: pa.ChunkedArray) -> pa.ChunkedArray:
     """Format a column of times as `iso_time` does."""
-    written = pc.strftime(times.cast(pa.timestamp("us")), "%Y-%m-%dT%H:%M:%SZ")
+    written = pc.replace_substring(times.cast(pa.timestamp("us")).cast(pa.string()), " ", "T")
+    written = pc.binary_join_element_wise(written, "Z", "")  # `strftime` needs a database of zones, which Windows lacks
     return pc.replace_substring(written, ".000000Z", "Z")
 
 
