@@ -1,6 +1,5 @@
 """Opening the file, and transactions on it."""
 
-import errno
 import os
 import secrets
 import shutil
@@ -22,7 +21,7 @@ from gcqc_core.db.batch import Batch, table_schemas
 from gcqc_core.db.hash_filter import HashFilter
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.model.messages import GcqcError, first_line
-from gcqc_core.system.files import make_private
+from gcqc_core.system.files import DISK_FULL_TEXTS, make_private, was_held
 
 _THREADS = min(os.cpu_count() or 1, 4)  # more gain little on queries of this size, and each needs memory
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
@@ -36,7 +35,6 @@ _CONFIG: dict[str, str | bool | int | float | list[str]] = {
 }
 _UNWANTED_OPTIMISER = "common_subplan"  # one scan for two uses of a view can skip no rows for either
 _STORAGE_FAULTS = (duckdb.OperationalError, duckdb.FatalException)
-_DISK_FULL_TEXTS = [os.strerror(each) for each in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)]
 
 
 class DatabaseBusyError(GcqcError):
@@ -232,9 +230,12 @@ def _connect(file: Path | None, *, read_only: bool) -> duckdb.DuckDBPyConnection
     try:
         return _open_connection(file, read_only=read_only)
     except duckdb.Error as error:
-        if any(sign in str(error) for sign in _DISK_FULL_TEXTS):
+        if any(sign in str(error) for sign in DISK_FULL_TEXTS):
             raise _storage_error(str(file), error) from None
-        if any(sign in str(error) for sign in ("Could not set lock", "already open in", "different configuration")):
+        is_locked = any(
+            sign in str(error) for sign in ("Could not set lock", "already open in", "different configuration")
+        )
+        if is_locked or (file and "Cannot open file" in str(error) and was_held(file)):
             raise DatabaseBusyError("site.busy", path=str(file)) from None
         raise GcqcError("site.unreadable", path=str(file), cause=first_line(error)) from None
 

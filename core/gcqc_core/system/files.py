@@ -1,5 +1,6 @@
 """Files as both POSIX and Windows need them handled. On Windows a mode protects nothing, and an open file is in the way."""
 
+import errno
 import os
 import stat
 import sys
@@ -8,6 +9,10 @@ from pathlib import Path
 
 if sys.platform == "win32":
     from gcqc_core.system import windows
+
+    DISK_FULL_TEXTS = windows.DISK_FULL_TEXTS
+else:
+    DISK_FULL_TEXTS = [os.strerror(each) for each in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)]
 
 PRIVATE = 0o600
 _LONGEST_PLAIN_PATH = 247  # of a folder, unless long paths have been turned on for the whole of Windows
@@ -27,6 +32,13 @@ def open_for_reading(path: str) -> int:
     if sys.platform == "win32":
         return windows.open_shared(reachable(path))
     return os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)  # or a pipe would hold it up for ever
+
+
+def was_held(path: Path) -> bool:
+    """Tell whether a file that would not open was held by another process, as only on Windows it can be."""
+    if sys.platform == "win32":
+        return windows.was_held(reachable(str(path)))
+    return False
 
 
 def create(path: Path, mode: int) -> int:

@@ -18,13 +18,16 @@ _SHARE_READ_WRITE_DELETE = 7
 _CREATE_NEW, _OPEN_EXISTING = 1, 3
 _PROTECTED_DACL = 0x80000004
 _TOKEN_QUERY, _TOKEN_USER, _THIS_PROCESS = 8, 1, wintypes.HANDLE(-1)
-_SDDL_REVISION = 1
+_SDDL_REVISION, _SHARING_VIOLATION = 1, 32
 
 _kernel, _security = (ctypes.WinDLL(name, use_last_error=True) for name in ("kernel32", "advapi32"))
 _kernel.CreateFileW.restype = ctypes.c_ssize_t
 _kernel.CreateFileW.argtypes = (
     wintypes.LPCWSTR, wintypes.DWORD, wintypes.DWORD, wintypes.LPVOID, wintypes.DWORD, wintypes.DWORD, wintypes.HANDLE,
 )  # fmt: skip
+
+
+DISK_FULL_TEXTS = [ctypes.FormatError(code).strip(" .\r\n") for code in (39, 112, 1295)]  # in Windows' own language
 
 
 class _SecurityAttributes(ctypes.Structure):
@@ -73,6 +76,17 @@ def _open(path: str, access: int, attributes: Any, creation: int, flags: int) ->
 def open_shared(path: str) -> int:
     """Open a file for reading so that others may still write, rename and delete it, and return its descriptor."""
     return _open(path, _GENERIC_READ, None, _OPEN_EXISTING, os.O_RDONLY)
+
+
+def was_held(path: str) -> bool:
+    """Tell whether a file that would not open was held by another process: it still is, or it opens now."""
+    handle = _kernel.CreateFileW(
+        path, _GENERIC_READ | _GENERIC_WRITE, _SHARE_READ_WRITE_DELETE, None, _OPEN_EXISTING, 0, None
+    )
+    if handle == -1:
+        return ctypes.get_last_error() == _SHARING_VIOLATION
+    _kernel.CloseHandle(wintypes.HANDLE(handle))
+    return True
 
 
 def create_private(path: str) -> int:
