@@ -9,6 +9,7 @@ from pathlib import Path
 import duckdb
 import fleet_data
 
+from gcqc.site import Site
 from gcqc_core.audit.versions import rules_version
 from gcqc_core.settings.layout import DATABASE
 from gcqc_core.settings.schema import Settings
@@ -16,7 +17,7 @@ from gcqc_core.settings.schema import Settings
 _IDS = ("id", "run_id", "series_id", "file_id", "sha256", "runs_key")
 _COPIED = (
     "runs", "peaks", "properties", "readings", "sources", "judgements", "findings", "series", "injections",
-    "calibrations", "means", "points", "stream_states", "traits", "stamps", "day_summaries",
+    "calibrations", "means", "points", "stream_states", "traits", "stamps", "day_summaries", "day_trends",
 )  # fmt: skip
 _OF_INCIDENTS, _WITH_INCIDENTS = ("episodes", "incidents", "stream_findings"), 10  # one analyser in so many
 _NAME = "printf('GC-%03d', n)"
@@ -27,6 +28,9 @@ def copied_site(work: Path, analysers: int) -> tuple[Path, Path]:
     year, site, feed = work / "one-year", work / f"copied-{analysers}", work / "copied-feed"
     if not year.with_suffix(".done").exists():
         fleet_data.build_site(year, feed, 1, 365)
+        with Site(year) as built:
+            while built.monitor.summarise_trends():
+                pass
         year.with_suffix(".done").touch()
     if not site.with_suffix(".done").exists():
         shutil.rmtree(site, ignore_errors=True)
@@ -40,7 +44,7 @@ def copied_site(work: Path, analysers: int) -> tuple[Path, Path]:
 
 def _copy_analyser(site: Path, count: int) -> None:
     with duckdb.connect(site / DATABASE) as connection:
-        connection.execute("SET memory_limit = '3GB'; SET TimeZone = 'UTC'")
+        connection.execute("SET memory_limit = '3GB'; SET enable_progress_bar = false")
         ((records, batches),) = connection.execute("SELECT max(last_record), max(batch) FROM batches").fetchall()
         for table in (*_COPIED, *_OF_INCIDENTS):
             step = _WITH_INCIDENTS if table in _OF_INCIDENTS else 1

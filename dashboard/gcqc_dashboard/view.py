@@ -12,7 +12,7 @@ from markupsafe import Markup
 from gcqc_core.accounts.service import Accounts
 from gcqc_core.charts.queries import sample_trend
 from gcqc_core.db.snapshot import Snapshot
-from gcqc_core.fleet.service import AnalyserCache, EffectCache, PeriodCache
+from gcqc_core.fleet.service import AnalyserCache, CoverageCache, EffectCache, PeriodCache
 from gcqc_core.model.messages import Message
 from gcqc_core.model.people import Actor, Caller, Role
 from gcqc_core.model.periods import Selection
@@ -40,6 +40,7 @@ class Backend:
     simulated: bool = False
     trends: AnalyserCache[pa.Table] = field(default_factory=lambda: AnalyserCache(_TRENDS_KEPT))
     periods: PeriodCache = field(default_factory=PeriodCache)
+    coverage: CoverageCache = field(default_factory=CoverageCache)
     effects: EffectCache = field(default_factory=EffectCache)
 
     @property

@@ -22,6 +22,7 @@ _SETTINGS_SETTLE_SECONDS = 0.3  # settings that are any younger may be half save
 _RETRY_SECONDS = 3.0
 _ALERT_SECONDS = 2.0
 _STOP_SECONDS = 10
+_SUMMARY_SECONDS = 60
 _LEAST_FREE_BYTES = 2**20
 
 log = logging.getLogger(__name__)
@@ -34,7 +35,7 @@ class Worker:
         self._site = site
         self.watcher, self._activity = Watcher(site.pipeline, folders), ActivityLog(site)
         self._task = PeriodicTask("watcher", self._step, 0)
-        self._next_refresh = self._next_alert = 0.0
+        self._next_refresh = self._next_alert = self._next_summary = 0.0
         self._failure: ServiceFault | None = None
         self._bad_settings: ServiceFault | None = None
         self._is_disk_full = False
@@ -72,6 +73,9 @@ class Worker:
                 self._next_refresh = time.monotonic() + _REFRESH_SECONDS
             self.watcher.step()
             self._site.pipeline.judge_on()
+            is_idle = not (self.watcher.backlog or self._site.monitor.is_judging)
+            if is_idle and time.monotonic() >= self._next_summary and not self._site.monitor.summarise_trends():
+                self._next_summary = time.monotonic() + _SUMMARY_SECONDS
             if time.monotonic() >= self._next_alert:
                 self._alert()
                 self._activity.update()

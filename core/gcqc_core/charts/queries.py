@@ -1,7 +1,9 @@
 """The SQL of control charts: what they are drawn from, their points and marks, and values over time for figures."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime, timedelta
+from itertools import dropwhile, takewhile
+from operator import itemgetter
 
 import numpy as np
 import pyarrow as pa
@@ -27,28 +29,34 @@ _SAMPLES = f"""(SELECT run_id, analyser, stream, time, raw_sum, normalised, {_DA
     WHERE time >= $earliest AND kind = 'sample' AND is_in_use(revision))"""
 
 _BUCKETS = 400
-_STREAM_SAMPLES = f"""(FROM current_judgements
-    WHERE {SELECTED} AND stream = $stream AND kind = 'sample' AND is_in_use(revision))"""
-_OF_PEAKS = f"""component AS name, '' AS detail, time, NULL::DOUBLE AS u
-    FROM (FROM peaks WHERE {SELECTED} AND counted) SEMI JOIN {_STREAM_SAMPLES} USING ({{key}})"""
+_SUMMARISED_FROM = timedelta(days=100)  # a trend that is longer is drawn from daily summaries
+_RUNS_SUMMARISED_AT_ONCE = 20_000  # new files wait for so many
+# The values of each quantity of some samples. `{within}` selects rows by analyser and time, and `{key}` joins them.
+_OF_SAMPLES = "JOIN (SELECT run_id, analyser, time, stream FROM {samples}) USING ({key})"
+_OF_PEAKS = (
+    f"component AS name, '' AS detail, NULL::DOUBLE AS u FROM (FROM peaks WHERE {{within}} AND counted) {_OF_SAMPLES}"
+)
 _SAMPLE_VALUES = {
-    "amount": f"SELECT mol_percent AS value, {_OF_PEAKS}",
-    "retention_time": f"SELECT nullif(retention_time_s, 0) AS value, {_OF_PEAKS}",
-    "response_factor": f"SELECT area / nullif(mol_percent, 0) AS value, {_OF_PEAKS}",
-    "flow": f"""SELECT 'flow' AS name, '' AS detail, time, flow AS value, NULL::DOUBLE AS u
-        FROM (SELECT *, id AS run_id FROM runs WHERE {SELECTED}) SEMI JOIN {_STREAM_SAMPLES} USING ({{key}})""",
-    "raw_sum": (
-        f"SELECT 'raw_sum' AS name, '' AS detail, time, raw_sum AS value, NULL::DOUBLE AS u FROM {_STREAM_SAMPLES}"
-    ),
-    "calculated": f"""SELECT unnest({list(HEADLINES)}) AS name, '' AS detail, time,
-        unnest([{", ".join(HEADLINES)}]) AS value, unnest([{", ".join(f"u_{name}" for name in HEADLINES)}]) AS u
-        FROM {_STREAM_SAMPLES}""",
+    "amount": f"mol_percent AS value, {_OF_PEAKS}",
+    "retention_time": f"nullif(retention_time_s, 0) AS value, {_OF_PEAKS}",
+    "response_factor": f"area / nullif(mol_percent, 0) AS value, {_OF_PEAKS}",
+    "flow": f"""'flow' AS name, '' AS detail, flow AS value, NULL::DOUBLE AS u
+        FROM (SELECT id AS run_id, analyser, time, flow FROM runs WHERE {{within}} AND flow IS NOT NULL) {_OF_SAMPLES}""",
+    "raw_sum": "'raw_sum' AS name, '' AS detail, raw_sum AS value, NULL::DOUBLE AS u FROM {samples}",
+    "calculated": f"""unnest({list(HEADLINES)}) AS name, '' AS detail, unnest([{", ".join(HEADLINES)}]) AS value,
+        unnest([{", ".join(f"u_{name}" for name in HEADLINES)}]) AS u FROM {{samples}}""",
     # Values in other units, or at other reference conditions, are another quantity.
-    "property": f"""SELECT name, time, value, NULL::DOUBLE AS u,
+    "property": f"""name, value, NULL::DOUBLE AS u,
             concat_ws(', ', nullif(nullif(unit, '-'), ''), nullif(concat_ws('/',
             printf('%g', combustion_temperature_c), printf('%g', metering_temperature_c)), '') || ' °C') AS detail
-        FROM (FROM properties WHERE {SELECTED}) SEMI JOIN {_STREAM_SAMPLES} USING ({{key}})""",
+        FROM (FROM properties WHERE {{within}}) {_OF_SAMPLES}""",
 }
+_SUMMARISED = ("amount", "flow", "raw_sum", "calculated", "property")  # what the Composition page draws
+# The least, greatest and last value of a group, each with its time and u.
+_EXTREMES = """unnest([arg_min(time, value), arg_max(time, value), max(time)]) AS time,
+    unnest([min(value), max(value), arg_max(value, time)]) AS value,
+    unnest([arg_min_null(u, value), arg_max_null(u, value), arg_max_null(u, time)]) AS u"""
+_MEANS = "avg(time) AS time, avg(value) AS value, NULL::DOUBLE AS u"
 
 
 def save_days(batch: Batch, moments: pa.Table) -> set[str]:
@@ -160,7 +168,14 @@ class CylinderUse:
 
 def sample_streams(snapshot: Snapshot) -> list[tuple[str, str]]:
     """Fetch each analyser and stream that has sample runs."""
-    return snapshot.rows("SELECT DISTINCT analyser, stream FROM current_judgements WHERE kind = 'sample' ORDER BY ALL")
+    return snapshot.rows("SELECT DISTINCT analyser, stream FROM day_summaries WHERE samples > 0 ORDER BY ALL")
+
+
+def _sample_values(quantity: str, within: str, of_samples: str = "true", key: str = "run_id, analyser, time") -> str:
+    """Return the SQL for a quantity's values in the samples in use, with their analyser, stream and time."""
+    samples = f"(FROM current_judgements WHERE {within} AND {of_samples} AND kind = 'sample' AND is_in_use(revision))"
+    values = _SAMPLE_VALUES[quantity].format(within=within, samples=samples, key=key)
+    return f"FROM (SELECT analyser, stream, time, {values}) WHERE name IS NOT NULL AND value IS NOT NULL"
 
 
 def sample_trend(
@@ -170,29 +185,71 @@ def sample_trend(
 
     A long trend is thinned to each stretch's extremes and last value, or `as_means` to its mean.
     """
-    ((width, is_shared),) = snapshot.rows(
-        f"""SELECT (epoch_ms(max(time)) - epoch_ms(min(time))) // {_BUCKETS} + 1,
-            (SELECT count(*) > count(DISTINCT time) FROM runs WHERE {SELECTED}) FROM {_STREAM_SAMPLES}""",
+    days = snapshot.rows(
+        """SELECT day, first_at, last_at, has_trends AND first_at >= $start AND last_at < $end FROM day_summaries
+        WHERE analyser = $analyser AND stream = $stream AND samples > 0 AND last_at >= $start AND first_at < $end
+        ORDER BY day""",
         **vars(selection), stream=stream,
     )  # fmt: skip
+    length = min(days[-1][2], selection.end) - max(days[0][1], selection.start) if days else timedelta()
+    kept = list(takewhile(itemgetter(3), dropwhile(lambda each: not each[3], days)))
+    kept = kept if length >= _SUMMARISED_FROM and quantity in _SUMMARISED else []
+    arguments = vars(selection) | {"stream": stream, "width": length // timedelta(milliseconds=_BUCKETS) + 1}
+    periods, parts = [SELECTED], []
+    if kept:
+        arguments |= {"first_day": kept[0][0], "last_day": kept[-1][0], "first_at": kept[0][1], "last_at": kept[-1][2]}
+        periods = [f"{SELECTED} AND time < $first_at"] * (kept[0] != days[0])
+        periods.append(f"{SELECTED} AND time > $last_at")
+        parts.append(
+            f"""SELECT name, detail, time, value, u FROM day_trends WHERE analyser = $analyser AND stream = $stream
+            AND quantity = '{quantity}' AND day BETWEEN $first_day AND $last_day AND is_mean = {as_means}"""
+        )
     # Reading millions of ids takes most of the time, and they matter only where two runs have one time.
-    found = _SAMPLE_VALUES[quantity].replace("{key}", "run_id, time" if is_shared else "time")
-    if as_means:
-        return snapshot.table(
-            f"""SELECT name, detail, avg(time) AS time, avg(value) AS value, NULL::DOUBLE AS u
-            FROM ({found}) s WHERE name IS NOT NULL AND value IS NOT NULL
-            GROUP BY name, detail, epoch_ms(s.time) // $width ORDER BY 1, 2, 3""",
-            **vars(selection), stream=stream, width=width or 1,
-        )  # fmt: skip
+    shared = f"SELECT count(*) > count(DISTINCT time) FROM runs WHERE {SELECTED}"
+    key = "run_id, analyser, time" if kept or snapshot.column(shared, **vars(selection))[0] else "analyser, time"
+    parts += [
+        f"SELECT name, detail, time, value, u {_sample_values(quantity, each, 'stream = $stream', key)}"
+        for each in periods
+    ]
+    if kept and kept[0] == days[0]:
+        del arguments["first_at"]
     return snapshot.table(
-        f"""SELECT DISTINCT name, detail, unnest(times) AS time, unnest(numbers) AS value, unnest(us) AS u FROM (
-            SELECT name, detail, [arg_min(time, value), arg_max(time, value), max(time)] AS times,
-                [min(value), max(value), arg_max(value, time)] AS numbers,
-                [arg_min_null(u, value), arg_max_null(u, value), arg_max_null(u, time)] AS us
-            FROM ({found}) WHERE name IS NOT NULL AND value IS NOT NULL GROUP BY name, detail, epoch_ms(time) // $width
-        ) ORDER BY name, detail, time""",
-        **vars(selection), stream=stream, width=width or 1,
+        f"""SELECT DISTINCT name, detail, {_MEANS if as_means else _EXTREMES} FROM ({" UNION ALL ".join(parts)}) s
+        GROUP BY name, detail, epoch_ms(s.time) // $width ORDER BY 1, 2, 3""",
+        **arguments,
+    )
+
+
+def days_without_trends(snapshot: Snapshot, today: date) -> pa.Table:
+    """Fetch the earliest few of the streams' past days whose trends are not up to date."""
+    return snapshot.table(
+        """SELECT analyser, stream, day FROM day_summaries WHERE NOT has_trends AND day < $today
+        QUALIFY sum(runs) OVER (ORDER BY day, analyser, stream) - runs < $most""",
+        today=today, most=_RUNS_SUMMARISED_AT_ONCE,
     )  # fmt: skip
+
+
+def save_day_trends(batch: Batch, days: pa.Table) -> None:
+    """Summarise the trends of these days of streams."""
+    days = batch.table(
+        "FROM day_summaries SEMI JOIN days USING (analyser, stream, day) WHERE NOT has_trends", days=days
+    )
+    within = "time BETWEEN $first AND $last AND analyser IN (SELECT analyser FROM days)"
+    for quantity in _SUMMARISED if len(days) else ():
+        batch.rows(
+            f"""INSERT INTO day_trends BY NAME WITH found AS MATERIALIZED (
+                SELECT v.*, day, '{quantity}' AS quantity FROM ({_sample_values(quantity, within)}) v
+                ASOF JOIN days d ON v.analyser = d.analyser AND v.stream = d.stream AND time >= first_at
+                WHERE time <= last_at
+            )
+            SELECT DISTINCT analyser, stream, day, quantity, name, detail, {_EXTREMES}, false AS is_mean
+            FROM found GROUP BY analyser, stream, day, quantity, name, detail
+            UNION ALL SELECT analyser, stream, day, quantity, name, detail, {_MEANS}, true
+            FROM found GROUP BY analyser, stream, day, quantity, name, detail""",
+            days=days, first=pc.min(days["first_at"]).as_py(), last=pc.max(days["last_at"]).as_py(),
+        )  # fmt: skip
+    same_day = "t.analyser = d.analyser AND t.stream = d.stream AND t.day = d.day"
+    batch.rows(f"UPDATE day_summaries t SET has_trends = true FROM days d WHERE {same_day}", days=days)
 
 
 def cylinder_uses(snapshot: Snapshot, selection: Selection) -> list[CylinderUse]:

@@ -1,7 +1,7 @@
 """The SQL of the fleet: facts about each analyser as a whole, and whether it has changed since a batch."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -11,36 +11,42 @@ import pyarrow.compute as pc
 from gcqc_core.charts.gases import DAY
 from gcqc_core.charts.lines import doubt_message
 from gcqc_core.db.batch import Batch
-from gcqc_core.db.snapshot import Snapshot, last_batch, local_days
+from gcqc_core.db.snapshot import Snapshot, last_batch, local_days, text_table
 from gcqc_core.fleet.history import DaySummary
 from gcqc_core.model.messages import Message
-from gcqc_core.model.periods import Span
+from gcqc_core.model.periods import Selection, Span
 from gcqc_core.model.tables import table_of
 
 _RUNS_LOOKED_INTO = 20  # of each stream and kind, for what their peaks have
-_WEEK_RUNS_SQL = """SELECT run_id, analyser, stream, time, tie, kind, cylinder, revision, raw_sum, normalised,
-        verdict::VARCHAR AS verdict
+_CALIBRATIONS_LOOKED_AT_FIRST = timedelta(days=7)
+_WEEK_RUNS_SQL = """SELECT run_id, analyser, stream, time, kind, cylinder, raw_sum, normalised, verdict::VARCHAR AS verdict
     FROM current_judgements JOIN (SELECT analyser, last_run_at - INTERVAL 7 DAYS AS since FROM totals) USING (analyser)
     WHERE time >= since AND time >= $earliest - INTERVAL 7 DAYS"""
+
 # Each gives some fields of `Activity`, in a row for each analyser.
-_TOTALS_SQL = """SELECT analyser, count(*) AS runs, max(time) AS last_run_at,
-        bool_or(kind = 'calibration') AS has_calibrations, bool_or(kind != 'sample') AS has_series
-    FROM current_judgements GROUP BY ALL ORDER BY analyser"""
+_TOTALS_SQL = """SELECT analyser, sum(runs)::BIGINT AS runs, max(last_at) AS last_run_at,
+        bool_or(has_calibrations) AS has_calibrations, bool_or(has_series) AS has_series,
+        if(max(last_sample_at) >= last_run_at - INTERVAL 7 DAYS, max(last_sample_at), NULL) AS last_sample_at
+    FROM day_summaries GROUP BY analyser ORDER BY analyser"""
 _FILES_SQL = """SELECT analyser, max(received_at) AS last_file_at FROM (
         SELECT unnest(analysers) AS analyser, received_at FROM current_readings
-        WHERE outcome != 'rejected'
-            AND batch >= (SELECT min(batch) FROM (SELECT max(batch) AS batch FROM current_sources GROUP BY analyser))
+        WHERE outcome != 'rejected' AND batch >= (
+            SELECT min(batch) FROM current_sources s SEMI JOIN totals t ON s.analyser = t.analyser AND time = last_run_at)
     ) GROUP BY ALL"""
+_VERDICT_SQL = """SELECT analyser,
+        arg_max_null(greatest(verdict, attempt_verdict, s.status), (tie, run_id))::VARCHAR AS sample_verdict
+    FROM (
+        SELECT run_id, analyser, tie, verdict FROM current_judgements j
+        SEMI JOIN totals t ON j.analyser = t.analyser AND time = last_sample_at WHERE kind = 'sample' AND is_in_use(revision)
+    ) LEFT JOIN (SELECT run_id, verdict AS attempt_verdict FROM current_injections) USING (run_id)
+    LEFT JOIN sequence_verdicts s USING (run_id)
+    GROUP BY ALL"""
 _WEEK_SUMMARY_SQL = """SELECT analyser, bool_or(raw_sum IS NOT NULL OR verdict IS NOT NULL) AS has_amounts,
         coalesce(bool_and(normalised) FILTER (kind = 'sample' AND raw_sum IS NOT NULL), false) AS only_normalised,
         coalesce(list(DISTINCT cylinder ORDER BY cylinder) FILTER (kind != 'sample' AND cylinder != ''), [])
             AS cylinders,
-        coalesce(list(DISTINCT stream ORDER BY stream) FILTER (kind = 'sample'), []) AS streams,
-        arg_max_null(greatest(verdict::status, attempt_verdict, s.status), (time, tie, run_id))
-            FILTER (kind = 'sample' AND is_in_use(revision))::VARCHAR AS sample_verdict
-    FROM last_week LEFT JOIN (SELECT run_id, verdict AS attempt_verdict FROM current_injections) USING (run_id)
-    LEFT JOIN sequence_verdicts s USING (run_id)
-    GROUP BY ALL"""
+        coalesce(list(DISTINCT stream ORDER BY stream) FILTER (kind = 'sample'), []) AS streams
+    FROM last_week GROUP BY ALL"""
 _STREAMS_SQL = """SELECT analyser, list(time) AS latest_samples FROM (
         SELECT analyser, arg_max(time, (cylinder = '', time)) AS time FROM last_week WHERE kind = 'sample'
         GROUP BY analyser, stream
@@ -52,7 +58,8 @@ _PEAKS_SQL = f"""WITH latest AS MATERIALIZED (
     SELECT analyser, list(DISTINCT component) AS components, coalesce(bool_or(width_s > 0), false) AS has_widths,
         coalesce(bool_or(area > 0 AND kind = 'sample'), false) AS samples_have_areas,
         coalesce(list(DISTINCT detector ORDER BY detector) FILTER (detector != ''), []) AS detectors
-    FROM peaks JOIN latest USING (run_id, time) WHERE component IS NOT NULL GROUP BY ALL"""
+    FROM peaks JOIN latest USING (run_id, time)
+    WHERE component IS NOT NULL AND analyser IN (SELECT analyser FROM last_week) GROUP BY ALL"""
 _CALIBRATIONS_SQL = """SELECT analyser, true AS has_complete_calibrations,
         max(time) FILTER (is_good) AS last_good_calibration_at, arg_max(is_good, time) AS last_calibration_is_good,
         coalesce(arg_max_null(unlimited, time), []) AS unlimited,
@@ -60,12 +67,13 @@ _CALIBRATIONS_SQL = """SELECT analyser, true AS has_complete_calibrations,
     FROM (
         SELECT analyser, max(time) AS time, max(injections) AS injections,
             bool_or(standing = 'accepted') AND NOT bool_or(standing IN ('failed', 'expired'))
-                AND series_id NOT IN (SELECT series_id FROM current_points WHERE status = 'fail') AS is_good,
+                AND series_id NOT IN (SELECT series_id FROM current_points WHERE status = 'fail' AND time >= $since - INTERVAL 7 DAYS) AS is_good,
             list(component) FILTER (standing = 'unlimited') AS unlimited
-        FROM current_calibrations WHERE certified IS NOT NULL GROUP BY analyser, series_id, began_at
+        FROM current_calibrations SEMI JOIN names USING (analyser) WHERE certified IS NOT NULL AND time >= $since
+        GROUP BY analyser, series_id, began_at
     ) GROUP BY ALL"""
 _CHARTS_SQL = """SELECT analyser, arg_max(status, (time, status))::VARCHAR AS chart_status
-    FROM current_points GROUP BY ALL"""
+    FROM current_points SEMI JOIN names USING (analyser) GROUP BY ALL"""
 
 
 @dataclass(frozen=True)
@@ -78,14 +86,14 @@ class Activity:
     last_file_at: datetime
     has_calibrations: bool
     has_series: bool
-    # Of the last week of its data:
-    has_amounts: bool
-    only_normalised: bool
-    streams: list[str]  # of samples
-    cylinders: list[str]
-    sample_verdict: str | None  # of the latest; None if it has had none, or none with findings
+    sample_verdict: str | None = None  # of the latest; None if it has had none in its last week, or none with findings
+    # Only `with_details`, of the last week of its data:
+    has_amounts: bool = False
+    only_normalised: bool = False
+    streams: list[str] = field(default_factory=list)  # of samples
+    cylinders: list[str] = field(default_factory=list)
     latest_samples: list[datetime] = field(default_factory=list)  # one of each stream
-    # Of the peaks of its latest runs:
+    # Likewise, of the peaks of its latest runs:
     has_widths: bool = False
     samples_have_areas: bool = False
     detectors: list[str] = field(default_factory=list)
@@ -96,7 +104,7 @@ class Activity:
     last_calibration_is_good: bool | None = None
     unlimited: list[str] = field(default_factory=list)  # components whose latest one had no limit to meet
     has_single_injections: bool = False
-    # Of its charts:
+    # Of its charts, where there is no `sample_verdict`:
     chart_status: str | None = None
 
 
@@ -132,23 +140,54 @@ def data_periods(snapshot: Snapshot, after_batch: int = 0) -> dict[str, tuple[da
     return {analyser: (first, last) for analyser, first, last in snapshot.rows(sql, after=after_batch)}
 
 
+def latest_run_time(snapshot: Snapshot) -> datetime | None:
+    """Fetch the time of the site's latest run, or None if it has none."""
+    time: datetime | None = snapshot.column("SELECT max(last_at) FROM day_summaries")[0]
+    return time
+
+
 def analysers_heard_of(snapshot: Snapshot) -> list[str]:
     """Fetch the names of the analysers that have sent a file, even if all their files were rejected."""
     return snapshot.column("SELECT DISTINCT unnest(analysers) FROM current_readings ORDER BY ALL")
 
 
-def analyser_activities(snapshot: Snapshot) -> list[Activity]:
-    """Fetch the activity of each analyser that has runs, in order of name."""
+def analyser_activities(snapshot: Snapshot, only: str | None = None) -> list[Activity]:
+    """Fetch the activity of each analyser that has runs, or of `only` one, in order of name and without its details."""
     totals = snapshot.table(_TOTALS_SQL)
-    if not len(totals):
+    if not len(totals := totals.filter(pc.field("analyser") == only) if only else totals):
         return []
-    week = snapshot.table(_WEEK_RUNS_SQL, totals=totals, earliest=pc.min(totals["last_run_at"]).as_py())
-    parts = [snapshot.table(sql, last_week=week) for sql in (_WEEK_SUMMARY_SQL, _STREAMS_SQL, _PEAKS_SQL)]
-    parts += map(snapshot.table, (_FILES_SQL, _CALIBRATIONS_SQL, _CHARTS_SQL))
-    facts = {row["analyser"]: row for row in totals.to_pylist()}
-    for row in (row for part in parts for row in part.to_pylist() if row["analyser"] in facts):
-        facts[row["analyser"]] |= row
+    facts = {row["analyser"]: row for row in totals.drop_columns("last_sample_at").to_pylist()}
+
+    def add(part: pa.Table) -> None:
+        for row in (row for row in part.to_pylist() if row["analyser"] in facts):
+            facts[row["analyser"]] |= row
+
+    def lacking(name: str) -> pa.Table:
+        return text_table("analyser", {analyser for analyser, each in facts.items() if not each.get(name)})
+
+    add(snapshot.table(_FILES_SQL, totals=totals))
+    add(snapshot.table(_VERDICT_SQL, totals=totals))
+    if len(names := lacking("sample_verdict")):
+        add(snapshot.table(_CHARTS_SQL, names=names))
+    for since in (pc.min(totals["last_run_at"]).as_py() - _CALIBRATIONS_LOOKED_AT_FIRST, Selection.start):
+        if len(names := lacking("last_good_calibration_at")):
+            add(snapshot.table(_CALIBRATIONS_SQL, names=names, since=since))
     return [Activity(**each) for each in facts.values() if "last_file_at" in each]
+
+
+def with_details(snapshot: Snapshot, activities: Sequence[Activity]) -> list[Activity]:
+    """Add what coverage notes are worked out from, which takes a look at each analyser's last week."""
+    if not activities:
+        return []
+    totals = pa.Table.from_pylist([{"analyser": each.analyser, "last_run_at": each.last_run_at} for each in activities])
+    week = snapshot.table(_WEEK_RUNS_SQL, totals=totals, earliest=min(each.last_run_at for each in activities))
+    found = {each.analyser: each for each in activities}
+    for sql in (_WEEK_SUMMARY_SQL, _STREAMS_SQL, _PEAKS_SQL):
+        found |= {
+            row["analyser"]: replace(found[row["analyser"]], **row)
+            for row in snapshot.table(sql, last_week=week).to_pylist()
+        }
+    return list(found.values())
 
 
 def doubtful_baselines(snapshot: Snapshot) -> list[DoubtfulBaseline]:
@@ -161,7 +200,9 @@ def doubtful_baselines(snapshot: Snapshot) -> list[DoubtfulBaseline]:
         """FROM (
             SELECT analyser, cylinder, stream, metric, component, arg_max(kind, time) AS kind, max(time) AS latest,
                 arg_max_null(if(accepted_at IS NULL, doubt, NULL), time) AS doubt
-            FROM current_points WHERE NOT advisory GROUP BY analyser, cylinder, stream, metric, component
+            FROM current_points
+            WHERE NOT advisory AND analyser IN (SELECT analyser FROM points WHERE doubt IS NOT NULL)
+            GROUP BY analyser, cylinder, stream, metric, component
             QUALIFY latest > max(latest) OVER (PARTITION BY analyser) - INTERVAL 60 DAYS
         ) WHERE doubt IS NOT NULL
         QUALIFY row_number() OVER (PARTITION BY analyser, cylinder, stream ORDER BY metric DESC, component) = 1
@@ -254,27 +295,35 @@ def summarise_days(batch: Batch, zone: ZoneInfo, spans: list[Span]) -> None:
     )
     first, last = pc.min(days["first"]).as_py(), pc.max(days["last"]).as_py()
     starts = local_days({zone.key}, first, last + timedelta(days=1))
-    batch.rows(
-        """DELETE FROM day_summaries s USING days d
-        WHERE s.analyser = d.analyser AND day BETWEEN "first" AND "last" """,
-        days=days,
-    )
+    for table in ("day_summaries", "day_trends"):
+        batch.rows(
+            f"""DELETE FROM {table} s USING days d WHERE s.analyser = d.analyser AND day BETWEEN $first AND $last
+                AND day BETWEEN d."first" AND d."last" """,
+            days=days, first=first, last=last,
+        )  # fmt: skip
     batch.rows(
         """INSERT INTO day_summaries
-        SELECT analyser, stream, day, count(*), count(*) FILTER (kind = 'sample'),
-            count(*) FILTER (verdict = 'pass' OR (kind != 'sample' AND verdict IS NULL)),
-            avg(volume_gross_calorific_value), arg_max(volume_gross_calorific_value, time),
-            arg_max_null(if(normalised, NULL, raw_sum), time) FILTER (kind = 'sample')
-        FROM (FROM current_judgements WHERE time >= $start AND time < $end AND is_in_use(revision))
+        SELECT analyser, stream, day, count(*), count(*) FILTER (is_sample),
+            count(*) FILTER (is_in_use(revision) AND (verdict = 'pass' OR (kind != 'sample' AND verdict IS NULL))),
+            avg(volume_gross_calorific_value) FILTER (is_sample), arg_max(volume_gross_calorific_value, time) FILTER (is_sample),
+            arg_max_null(if(normalised, NULL, raw_sum), time) FILTER (is_sample), min(time), max(time),
+            max(time) FILTER (is_sample), bool_or(kind = 'calibration'), bool_or(kind != 'sample'), false
+        FROM (
+            SELECT *, kind = 'sample' AND is_in_use(revision) AS is_sample FROM current_judgements
+            WHERE time >= $start AND time < $end
+        )
         JOIN days USING (analyser) ASOF JOIN starts ON time >= starts.starts
         WHERE day BETWEEN "first" AND "last" GROUP BY ALL""",
         days=days, starts=starts, start=starts["starts"][0].as_py(), end=starts["starts"][-1].as_py(),
     )  # fmt: skip
 
 
-def forget_summaries(batch: Batch) -> None:
-    """Delete all summaries, whose days are no longer the site's."""
-    batch.rows("DELETE FROM day_summaries")
+def summarise_all_days(batch: Batch, zone: ZoneInfo) -> None:
+    """Work out all summaries afresh, as for another time zone."""
+    for table in ("day_summaries", "day_trends"):
+        batch.rows(f"DELETE FROM {table}")
+    if spans := [Span(name, *period) for name, period in data_periods(batch).items()]:
+        summarise_days(batch, zone, spans)
 
 
 def day_summaries(snapshot: Snapshot, first: date, last: date) -> list[DaySummary]:

@@ -32,8 +32,10 @@ from gcqc_core.fleet.queries import (
     doubtful_baselines,
     has_changed,
     has_retired_judgements,
+    latest_run_time,
     pending_rejudgings,
     rejudging_progress,
+    with_details,
 )
 from gcqc_core.incidents.handling import MaintenanceWindow
 from gcqc_core.incidents.queries import current_windows, incidents_within, latest_silences, open_incidents
@@ -58,6 +60,8 @@ LONG_AGO = timedelta(days=7)
 _Answer = TypeVar("_Answer")
 
 _RANGE, _MATCH, _UNCERTAINTY = gost57975.SUITABILITY_CHECKS
+
+_RENEWED_AT_ONCE, _YOUNG_RUNS = 50, 500
 
 # The state of the fleet
 
@@ -84,13 +88,22 @@ class AnalyserState:
 
 
 def fleet_state(
-    snapshot: Snapshot, rules: Rules, now: datetime, known: "EffectCache | None" = None, only: str | None = None
+    snapshot: Snapshot,
+    rules: Rules,
+    now: datetime,
+    known: "EffectCache | None" = None,
+    *,
+    only: str | None = None,
+    coverage: "CoverageCache | None" = None,
 ) -> list[AnalyserState]:
     """Return the state of each analyser, or of `only` one, worst first.
 
-    Among equals, the greatest effect on calorific value comes first, and then the one that has waited longest.
+    Among equals, the greatest effect on calorific value comes first, and then the one that has waited longest. With a cache of
+    `coverage`, activities have no details.
     """
-    activities = {each.analyser: each for each in analyser_activities(snapshot)}
+    found = analyser_activities(snapshot, only)
+    found = found if coverage else with_details(snapshot, found)
+    activities = {each.analyser: each for each in found}
     cases = cases_of(snapshot, [each for each in open_incidents(snapshot) if only in (None, each.analyser)])
     doubts = doubtful_baselines(snapshot)
     effects = (known or EffectCache()).of(snapshot, rules, cases)
@@ -101,21 +114,18 @@ def fleet_state(
     cases.sort(key=lambda each: (each.incident.severity != Severity.ACTION, size(each)))
     windows = {each.analyser: each for each in current_windows(snapshot) if each.covers(now)}
     silent = {name for name, last in latest_silences(snapshot).items() if last.status != Status.PASS}
-    newest = min(now, max((each.last_run_at for each in activities.values()), default=now))
-    notes, states = (
-        coverage_of(snapshot, rules, [each for each in activities.values() if only in (None, each.analyser)]),
-        [],
-    )
+    newest = min(now, latest_run_time(snapshot) or now)
+    notes, states = (coverage.of if coverage else coverage_of)(snapshot, rules, found), []
     for name in [only] if only else sorted({*activities, *rules.settings.analysers}):
         options, activity = rules.settings.analyser(name), activities.get(name)
         own = [each for each in cases if each.incident.analyser == name]
         # Closing a silence does not bring the analyser back.
         is_ok = _is_passing(activity) and name not in silent and not _is_left_behind(activity, options, newest)
         state = State(own[0].incident.severity) if own else State.OK if is_ok else State.NOT_EVALUATED
-        kind, coverage = rules.type_of(name), notes.get(name, [])
+        kind, noted = rules.type_of(name), notes.get(name, [])
         doubted, window = [each for each in doubts if each.analyser == name], windows.get(name)
         states.append(
-            AnalyserState(name, state, kind, options.time_zone, own, coverage, doubted, window, activity, effects)
+            AnalyserState(name, state, kind, options.time_zone, own, noted, doubted, window, activity, effects)
         )
     return sorted(
         states,
@@ -234,6 +244,28 @@ class EffectCache:
         return {name: effect for name, effect in found.items() if effect is not None}
 
 
+class CoverageCache:
+    """A cache of coverage notes for a glance at the fleet. For any number of threads.
+
+    Notes change slowly, so they are kept for a day of an analyser's runs. Each look renews only so many analysers.
+    """
+
+    def __init__(self) -> None:
+        self._cached: dict[str, tuple[object, list[Message]]] = {}
+
+    def of(self, snapshot: Snapshot, rules: Rules, activities: Sequence[Activity]) -> dict[str, list[Message]]:
+        """Return the notes that are known, by analyser."""
+        set_up = hash((rules.settings.model_dump_json(), repr(list(rules.cylinders.values()))))
+        keys = {each.analyser: (set_up, each.last_run_at.date(), min(each.runs, _YOUNG_RUNS)) for each in activities}
+        outdated = [each for each in activities if self._cached.get(each.analyser, (None,))[0] != keys[each.analyser]]
+        renewed = with_details(
+            snapshot, sorted(outdated, key=lambda each: each.analyser in self._cached)[:_RENEWED_AT_ONCE]
+        )
+        for name, notes in coverage_of(snapshot, rules, renewed).items() if renewed else ():
+            self._cached[name] = keys[name], notes
+        return {name: self._cached[name][1] for name in keys if name in self._cached}
+
+
 class PeriodCache:
     """A cache of `data_periods`, which every page needs. For any number of threads."""
 
@@ -258,7 +290,7 @@ class PeriodCache:
 
 def coverage_by_analyser(snapshot: Snapshot, rules: Rules) -> dict[str, list[Message]]:
     """Return the coverage notes of every analyser that has runs, by name."""
-    return coverage_of(snapshot, rules, analyser_activities(snapshot))
+    return coverage_of(snapshot, rules, with_details(snapshot, analyser_activities(snapshot)))
 
 
 def coverage_of(snapshot: Snapshot, rules: Rules, activities: Sequence[Activity]) -> dict[str, list[Message]]:

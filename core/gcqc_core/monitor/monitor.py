@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,12 +16,13 @@ from gcqc_core.audit.service.details import load_rules
 from gcqc_core.billing.queries import IssuedStatement
 from gcqc_core.billing.service import Statement, issue_statement
 from gcqc_core.calibration.service import Registration, add_note, register_cylinder, withdraw_cylinder, withdraw_note
+from gcqc_core.charts.queries import days_without_trends, save_day_trends
 from gcqc_core.charts.service import add_mark, withdraw_mark
 from gcqc_core.db.batch import Batch
 from gcqc_core.db.clock import Clock
 from gcqc_core.db.database import Database
 from gcqc_core.db.snapshot import Snapshot
-from gcqc_core.fleet.queries import forget_summaries, has_runs, pending_rejudgings
+from gcqc_core.fleet.queries import has_runs, pending_rejudgings, summarise_all_days
 from gcqc_core.gas.parts import SampleDetails
 from gcqc_core.incidents.handling import MaintenanceWindow, StepKind
 from gcqc_core.incidents.queries import save_arrival_signs, save_silences
@@ -152,10 +154,10 @@ class Monitor:
             save_rules(batch, new)
             changes, reason = versions.edited_settings(self.settings, settings), reason or self._reason_in(settings)
             batch.audit("rules_adopted", version=new.version, release=new.release, changes=changes, reason=reason)
+            if old and (old.tables != new.tables or self.settings.time_zone != settings.time_zone):
+                summarise_all_days(batch, ZoneInfo(settings.time_zone))
             moments, arrivals = read_again_under(batch, settings, rereader) if old else ([], [])
             if old and not versions.judges_alike(old, new):
-                if self.settings.time_zone != settings.time_zone:
-                    forget_summaries(batch)
                 names = versions.analysers_judged_otherwise(old, new, run_counts(batch))
                 moments.append(begin_rejudging(batch, names))
                 gone = retire_unconfigured(batch, load_rules(batch, settings)).select(["analyser", "time"])
@@ -188,6 +190,15 @@ class Monitor:
                 judge_next_step(batch, self.rules(batch), most_runs)
             with self.database.write(SYSTEM.name, self.clock()) as batch:  # so that no change of settings comes between
                 self._is_judging = bool(pending_rejudgings(batch))
+
+    def summarise_trends(self) -> bool:
+        """Summarise some of the past days whose trends are not up to date. Tell whether there were any."""
+        with self.database.read() as snapshot:
+            days = days_without_trends(snapshot, self.clock().astimezone(ZoneInfo(self.settings.time_zone)).date())
+        if len(days):
+            with self.database.write(SYSTEM.name, self.clock()) as batch:
+                save_day_trends(batch, days)
+        return bool(len(days))
 
     def note_new_secret(self, name: str, actor: Actor, reason: str) -> None:
         """Put on record that the address of a channel or of the heartbeat has changed. The address itself never is."""

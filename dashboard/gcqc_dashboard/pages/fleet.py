@@ -44,7 +44,9 @@ def show(view: View) -> None:
         st.html(markup.notice(t.say(problem), "bad"))
     for notice in _failing_channels(view):
         st.html(notice)
-    states = fleet_state(view.snapshot, view.rules, view.backend.monitor.clock(), view.backend.effects)
+    states = fleet_state(
+        view.snapshot, view.rules, view.backend.monitor.clock(), view.backend.effects, coverage=view.backend.coverage
+    )
     notices = [*_reminders(view), *expiry_notices(view), *_advice(view, states)]
     if len(notices) > _FEW_NOTICES:
         notices[1:] = [

@@ -2,7 +2,9 @@
 
 import pytest
 
+from gcqc_core.charts.queries import sample_trend
 from gcqc_core.fleet.service import fleet_history
+from gcqc_core.model.periods import Selection
 from support import day, sample
 
 
@@ -29,3 +31,26 @@ def test_the_days_follow_the_sites_zone_and_a_corrected_file(bench):
     before = recent(bench).calorific_value
     bench.add(sample(day(3).replace(hour=22), {"ethane": 6}))
     assert recent(bench).calorific_value > before
+
+
+@pytest.mark.parametrize("as_means", [False, True])
+def test_a_long_trend_from_daily_summaries_keeps_every_extreme_and_follows_a_late_file(bench, as_means):
+    def ethane(start):
+        with bench.site.database.read() as snapshot:
+            found = sample_trend(snapshot, Selection("GC", start), "", "amount", as_means=as_means).to_pylist()
+        return {each["time"]: each["value"] for each in found if each["name"] == "ethane"}
+
+    def of_day(n, values):
+        return {day(n, 1): pytest.approx(sum(values) / 3)} if as_means else {day(n, i): x for i, x in enumerate(values)}
+
+    days = {n: [5 + n / 1000, 4.5, 4.75] for n in range(0, 200, 10)}
+    bench.add(*(sample(day(n, i), {"ethane": x}) for n, values in days.items() for i, x in enumerate(values)))
+    assert (bench.site.monitor.summarise_trends(), bench.site.monitor.summarise_trends()) == (True, False)
+    assert ethane(day(-1)) == {time: x for n, values in days.items() for time, x in of_day(n, values).items()}
+    assert min(ethane(day(10, 2))) == day(10, 2)
+    bench.add(sample(day(50, 1), {"ethane": 3.0}))
+    days[50][1] = 3.0
+    for _ in range(2):
+        assert ethane(day(-1)) == {time: x for n, values in days.items() for time, x in of_day(n, values).items()}
+        bench.site.monitor.summarise_trends()
+    bench.do("verify", head=None, as_json=False)

@@ -59,7 +59,7 @@ _QUERIES = {
 }
 
 DISK_ERRORS = (duckdb.IOException, OSError)
-_PRIVATE = ("users", "tokens", "stamps", "day_summaries", "migrations")
+_PRIVATE = ("users", "tokens", "stamps", "day_summaries", "day_trends", "migrations")
 _OWN = "analyser = $analyser"
 # What a judgement starts from, and the rows of each that bear on one analyser. Incidents are what `steps` refer to.
 INPUTS = {
