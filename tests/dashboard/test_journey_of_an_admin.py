@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from browsing import PAGES
 from receivers import Hook, Mailbox
-from support import PASSWORD, Service, certificate, document, drop, eventually, sample
+from support import PASSWORD, Service, certificate, control, document, drop, eventually, sample
 
 NOW = datetime.now(UTC).replace(microsecond=0)
 SECRET = "s3cr3t-of-the-mail"
@@ -64,11 +64,12 @@ def test_from_an_empty_site_to_an_alert(tmp_path, visit):
             make_admin(admin, service)
             assert service.ask(link_of(service).removeprefix(service.url)).status == 403
             fill(admin, Folder=root / "plant")
-            admin.press("Start", "There are no runs yet")
+            admin.press("Start", "There is no folder")
+            admin.press("Put in force", "There are no runs yet")
             drop(root / "plant" / "GC-1" / "log.csv", log(90.1, 90.2, 90.3))
             admin.main.get_by_role("link", name="Open one to say").click()
             admin.main.get_by_role("link", name="log.csv").click()
-            admin.sees("A mapping for this table")
+            admin.sees("Not read: Tag 17 (0.3)")
             admin.pick_in_grid(row=5, x=0.7, option="CO₂")
             admin.sees("CO₂")
             admin.type_in_grid(row=5, x=0.92, text="mol%")
@@ -97,11 +98,26 @@ def test_from_an_empty_site_to_an_alert(tmp_path, visit):
             admin.main.get_by_role("button", name="Put in force").click()
             eventually(lambda: written(service).get("limits") == {"raw_sum_percent": 2.5})
 
+            controls = (
+                control(NOW - timedelta(days=n), retention=1.05 if n < 3 else 1 + n % 3 / 1000) for n in range(30)
+            )
+            drop(root / "plant" / "GC-2" / "controls.xml", document(*controls))
+            eventually(lambda: service.export("incidents"))
+            admin.follow("retention", analyser="GC-2")
+            admin.unfold("Limit preview")
+            fill(admin, **{"Retention time, %": 8})
+            admin.press("Show the incidents", "Not raised")
+            fill(admin, Why="as agreed")
+            admin.main.get_by_role("button", name="Put in force").click()
+            eventually(lambda: not service.export("incidents"))
+            assert written(service)["analysers"] == {"GC-2": {"limits": {"retention_time_percent": 8}}}
+
+            admin.turn_to("settings")
             part(admin, "Users", "A viewer only looks")
             fill(admin, Name="vera", Password=PASSWORD)
             admin.press("Add a user", "vera")
             adopted = [each for each in service.export("audit") if each["action"] == "rules_adopted"][-1]
-            assert (adopted["actor"], "as agreed" in str(adopted), "raw_sum_percent" in str(adopted)) == (
+            assert (adopted["actor"], "as agreed" in str(adopted), "retention_time_percent" in str(adopted)) == (
                 "ada",
                 True,
                 True,
@@ -118,7 +134,7 @@ def test_from_an_empty_site_to_an_alert(tmp_path, visit):
                 assert set(buttons) <= {"Change the password", "Show the incidents", "Verify the record"}, name
             drop(root / "plant" / "GC-1" / "log.csv", log(90.1, 90.2, 90.3, 70.0))
             eventually(lambda: any("Raw sum" in each["Subject"] for each in mailbox.taken), 60)
-            assert ("set-up" in service.log.read_text(), len(service.export("runs"))) == (False, 4)
+            assert ("set-up" in service.log.read_text(), len(service.export("runs"))) == (False, 34)
 
 
 @pytest.fixture
@@ -142,6 +158,18 @@ def test_two_editors_keep_each_others_changes_and_the_comments(set_up, visitor):
     visitor.main.get_by_role("button", name="Save").click()
     eventually(lambda: "public_url" in written(set_up))
     assert file.read_text().startswith('# Ours.\ngas_day_start = "07:00"  # by contract\n')
+
+
+def test_a_comma_between_thousands_is_asked_about_and_so_is_a_reset(set_up, visitor):
+    part(visitor, "Analysers", "Method profile")
+    visitor.unfold("Billing")
+    save(visitor, "no comma between thousands", **{"Steady flow": "12,000"})
+    save(visitor, "Reset all of these", **{"Steady flow": "12 000"})
+    assert written(set_up)["analysers"] == {"GC": {"billing": {"flow_m3_h": 12_000}}}
+    visitor.press("Reset all of these", "This removes: Billing", Why="not ours")
+    assert "analysers" in written(set_up)
+    visitor.main.get_by_role("button", name="Put in force").click()
+    eventually(lambda: "analysers" not in written(set_up))
 
 
 def test_a_folder_outside_the_roots_is_refused_at_its_field(set_up, visitor, tmp_path):

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
+from enum import StrEnum
 from zoneinfo import ZoneInfo
 
 import pyarrow as pa
@@ -140,6 +141,11 @@ def data_periods(snapshot: Snapshot, after_batch: int = 0) -> dict[str, tuple[da
     return {analyser: (first, last) for analyser, first, last in snapshot.rows(sql, after=after_batch)}
 
 
+def run_counts(snapshot: Snapshot) -> dict[str, int]:
+    """Count each analyser's runs."""
+    return dict(snapshot.rows("SELECT analyser, sum(runs)::BIGINT FROM day_summaries GROUP BY ALL ORDER BY ALL"))
+
+
 def latest_run_time(snapshot: Snapshot) -> datetime | None:
     """Fetch the time of the site's latest run, or None if it has none."""
     time: datetime | None = snapshot.column("SELECT max(last_at) FROM day_summaries")[0]
@@ -247,14 +253,25 @@ def has_retired_judgements(snapshot: Snapshot, since: int) -> bool:
 # The history that waits to be judged again
 
 
+class Stage(StrEnum):
+    """What is judged again, in order. Each step is of one stage, so that new files never wait long."""
+
+    LATEST_RUNS = "latest_runs"
+    RUNS = "runs"
+    CHARTS = "charts"
+    STREAMS = "streams"
+    INCIDENTS = "incidents"
+
+
 @dataclass(frozen=True)
 class Rejudging:
     """How far an analyser's history has been judged under new settings."""
 
     analyser: str
-    resumes_at: datetime | None  # None until its latest runs are done
-    done: int
     total: int
+    stage: str = Stage.LATEST_RUNS
+    resumes_at: datetime = Selection.start
+    done: int = 0
 
 
 def pending_rejudgings(snapshot: Snapshot) -> list[Rejudging]:
@@ -270,7 +287,7 @@ def rejudging_progress(snapshot: Snapshot) -> float | None:
             WHERE batch >= (SELECT max(batch) FROM rules) OR analyser IN (SELECT analyser FROM current_rejudgings)
         ) FROM current_rejudgings"""
     )
-    return None if left is None else 1 - left / whole
+    return None if left is None else min(1 - left / whole, 0.99)
 
 
 def save_rejudgings(batch: Batch, pending: list[Rejudging]) -> None:

@@ -68,15 +68,15 @@ def episodes_affected(snapshot: Snapshot, changes: pa.Table) -> list[Episode]:
     return snapshot.records(Episode, f"FROM current_episodes {_ENDING_AFTER_CHANGE} ORDER BY began_at", changes=changes)
 
 
-def keys_in_breach(snapshot: Snapshot, changes: pa.Table, earliest: datetime) -> list[EpisodeKey]:
-    """Fetch the keys of the lanes that have warned or failed since their analyser's time in `changes`."""
-    return snapshot.records(
-        EpisodeKey,
-        f"""SELECT DISTINCT {_KEY_COLUMNS} FROM all_signs JOIN changes USING (analyser)
-        WHERE time >= $earliest AND time >= since AND status IN ('warn', 'fail') ORDER BY ALL""",
+def first_breaches(snapshot: Snapshot, changes: pa.Table, earliest: datetime) -> dict[EpisodeKey, datetime]:
+    """Fetch the lanes that have warned or failed since their analyser's time in `changes`, each with when it first did."""
+    rows = snapshot.rows(
+        f"""SELECT {_KEY_COLUMNS}, min(time) FROM all_signs JOIN changes USING (analyser)
+        WHERE time >= $earliest AND time >= since AND status IN ('warn', 'fail') GROUP BY ALL ORDER BY ALL""",
         changes=changes,
         earliest=earliest,
     )
+    return {EpisodeKey(*key): time for *key, time in rows}
 
 
 def observations_since(

@@ -4,8 +4,7 @@ Each stage works out afresh what should stand, and the batch writes only the dif
 batching of files leave no mark on the result. A history that was loaded from an archive is judged in the same way.
 """
 
-from collections.abc import Collection, Iterable
-from dataclasses import replace
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -33,7 +32,7 @@ from gcqc_core.charts.points import chart_points
 from gcqc_core.charts.queries import chart_history, save_days, save_points
 from gcqc_core.db.batch import Batch, Touched
 from gcqc_core.db.database import Database
-from gcqc_core.fleet.queries import pending_rejudgings, save_rejudgings, summarise_days
+from gcqc_core.fleet.queries import Rejudging, Stage, pending_rejudgings, save_rejudgings, summarise_days
 from gcqc_core.incidents.service.tracking import update_incidents
 from gcqc_core.intake.queries import files
 from gcqc_core.intake.queries.runs import all_moments, moments_since, peaks_of, sample_moments
@@ -50,6 +49,7 @@ from gcqc_core.streams.service import judge_controls, judge_spots, judge_streams
 
 _MOMENTS_PER_STEP = 20_000
 _MOMENTS_AT_ONCE = 200_000  # more go analyser by analyser, which bounds the memory
+_UP_TO_CHARTS = (Stage.LATEST_RUNS, Stage.RUNS, Stage.CHARTS)
 
 
 class _Spans(dict[str, Span]):
@@ -69,26 +69,49 @@ def judge(batch: Batch, rules: Rules, moments: pa.Table, arrivals: pa.Table | No
     Both tables have the columns analyser and time. `arrivals` is where only incidents can be affected.
     """
     if len(moments):
-        rules, changed = learn_traits(batch, rules, moments)
-        changed = _begin_again(batch, changed) if changed else changed
-        moments = pa.concat_tables([moments, *(moments_since(batch, name, Selection.start) for name in changed)])
+        rules, moments = _with_traits(batch, rules, moments)
     if len(moments) > _MOMENTS_AT_ONCE and len(names := pc.unique(moments["analyser"]).to_pylist()) > 1:
         for name in sorted(names):
             judge(batch, rules, moments.filter(pc.field("analyser") == name))
         moments = moments[:0]
     work = _Judge(batch, rules)
     if len(moments):
-        work.judge_runs(moments)
-        work.follow_descriptions()
-        summarise_days(batch, ZoneInfo(rules.settings.time_zone), list(work.changed.values()))
+        work.judge_and_summarise(moments)
     work.conclude(arrivals)
 
 
-def _begin_again(batch: Batch, names: Collection[str]) -> list[str]:
-    """Have those of these analysers that are being judged in the background start over, and return the others."""
-    pending = pending_rejudgings(batch)
-    save_rejudgings(batch, [replace(e, resumes_at=None, done=0) if e.analyser in names else e for e in pending])
-    return [name for name in names if all(each.analyser != name for each in pending)]
+def _with_traits(batch: Batch, rules: Rules, moments: pa.Table) -> tuple[Rules, pa.Table]:
+    """Learn the analysers' traits, and add the whole history of those whose traits have changed.
+
+    One that is being judged in the background begins that again instead.
+    """
+    rules, changed = learn_traits(batch, rules, moments)
+    if changed:
+        pending = {each.analyser: each for each in pending_rejudgings(batch)}
+        save_rejudgings(batch, [Rejudging(name, e.total) if name in changed else e for name, e in pending.items()])
+        histories = (moments_since(batch, name, Selection.start) for name in changed if name not in pending)
+        moments = pa.concat_tables([moments, *histories])
+    return rules, moments
+
+
+def judge_stage(batch: Batch, rules: Rules, analyser: str, stage: Stage, moments: pa.Table | None) -> None:
+    """Do one stage of `judge` for some of an analyser's history. The later stages make up for what it leaves undone."""
+    if moments and stage is Stage.STREAMS:
+        span = Span(analyser, moments["time"][0].as_py(), moments["time"][-1].as_py())
+        changes = judge_streams(batch, rules, [span], runs_on=False)
+        _follow_findings(batch, rules, (each.filter(pc.field("analyser") != analyser) for each in changes))
+    elif moments:
+        rules, moments = _with_traits(batch, rules, moments)
+        (work := _Judge(batch, rules)).judge_and_summarise(moments)
+        since = {
+            name: span.first for name, span in work.changed.items() if name != analyser or stage is Stage.LATEST_RUNS
+        }
+        update_incidents(batch, rules, since)
+    elif stage is Stage.CHARTS:
+        _Judge(batch, rules).draw_charts(analyser)
+    elif stage is Stage.INCIDENTS:
+        list(judge_controls(batch, rules, [analyser]))
+        update_incidents(batch, rules, {analyser: Selection.start}, [analyser])
 
 
 def judge_touched(batch: Batch, settings: Settings, touched: Touched) -> None:
@@ -132,6 +155,12 @@ class _Judge:
         self.changed, self._references, self._lab_samples = _Spans(), _Spans(), _Spans()
         self.charted: set[str] = set()  # the analysers whose charts are to be drawn again
 
+    def judge_and_summarise(self, moments: pa.Table) -> None:
+        """Judge the runs at these moments with all that rests on them directly, and summarise their days."""
+        self.judge_runs(moments)
+        self.follow_descriptions()
+        summarise_days(self._batch, ZoneInfo(self._rules.settings.time_zone), list(self.changed.values()))
+
     def judge_runs(self, moments: pa.Table) -> None:
         """Judge the runs at these moments, their series, and the samples that they affect.
 
@@ -170,10 +199,14 @@ class _Judge:
     def conclude(self, arrivals: pa.Table | None) -> None:
         """Draw the changed analysers' charts again, judge their streams, and update their incidents."""
         batch = self._batch
+        before = dict(self.changed)
         for name in sorted(self.charted):
-            points = chart_points(chart_history(batch, name), self._rules)
-            self.changed.cover(save_points(batch, name, points).rows)
-        spans = list(self.changed.values())
+            self.draw_charts(name)
+        # New limits move all of a chart's points. What follows from that in the samples has a stage of its own.
+        waiting = (
+            {each.analyser for each in pending_rejudgings(batch) if each.stage in _UP_TO_CHARTS} if self.charted else ()
+        )
+        spans = [before.get(name, span) if name in waiting else span for name, span in self.changed.items()]
         if spans:
             for rows in (*judge_streams(batch, self._rules, spans), *judge_controls(batch, self._rules, self.changed)):
                 self.changed.cover(rows)
@@ -181,6 +214,11 @@ class _Judge:
             self.changed.cover(arrivals)
         since = {name: span.first for name, span in self.changed.items()}
         update_incidents(batch, self._rules, since, self.charted)
+
+    def draw_charts(self, name: str) -> None:
+        """Work out all of an analyser's charts again."""
+        points = chart_points(chart_history(self._batch, name), self._rules)
+        self.changed.cover(save_points(self._batch, name, points).rows)
 
     def _fresh_calibration_time(self) -> timedelta:
         analysers = (self._rules.settings.analyser(name) for name in self.changed)

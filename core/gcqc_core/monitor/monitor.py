@@ -22,7 +22,7 @@ from gcqc_core.db.batch import Batch
 from gcqc_core.db.clock import Clock
 from gcqc_core.db.database import Database
 from gcqc_core.db.snapshot import Snapshot
-from gcqc_core.fleet.queries import has_runs, pending_rejudgings, summarise_all_days
+from gcqc_core.fleet.queries import has_runs, pending_rejudgings, run_counts, summarise_all_days
 from gcqc_core.gas.parts import SampleDetails
 from gcqc_core.incidents.handling import MaintenanceWindow, StepKind
 from gcqc_core.incidents.queries import save_arrival_signs, save_silences
@@ -37,7 +37,6 @@ from gcqc_core.incidents.service.arrivals import (
 from gcqc_core.incidents.service.cases import add_window, end_window, handle_incident
 from gcqc_core.incidents.service.tracking import update_incidents
 from gcqc_core.intake.queries import files
-from gcqc_core.intake.queries.runs import run_counts
 from gcqc_core.intake.service.connections import connect_cylinder, withdraw_connections
 from gcqc_core.intake.service.recording import Intake, choose_revision, date_by_files, record_files
 from gcqc_core.intake.service.rereading import ReadStored, Rereader, settle_earlier_files
@@ -158,10 +157,14 @@ class Monitor:
                 summarise_all_days(batch, ZoneInfo(settings.time_zone))
             moments, arrivals = read_again_under(batch, settings, rereader) if old else ([], [])
             if old and not versions.judges_alike(old, new):
-                names = versions.analysers_judged_otherwise(old, new, run_counts(batch))
+                first = files.first_arrivals(batch)
+                names = versions.analysers_judged_otherwise(
+                    old, new, {*run_counts(batch), *first["analyser"].to_pylist()}
+                )
                 moments.append(begin_rejudging(batch, names))
                 gone = retire_unconfigured(batch, load_rules(batch, settings)).select(["analyser", "time"])
-                arrivals += [files.first_arrivals(batch), gone]
+                at_once = names - {each.analyser for each in pending_rejudgings(batch)}
+                arrivals += [first.filter(pc.field("analyser").isin(pa.array(at_once, pa.string()))), gone]
             if moments:
                 judge(batch, load_rules(batch, settings), pa.concat_tables(moments), pa.concat_tables(arrivals))
             self._is_judging = bool(pending_rejudgings(batch)) or self._is_judging

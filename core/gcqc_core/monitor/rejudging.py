@@ -11,18 +11,18 @@ import pyarrow.compute as pc
 from gcqc_core.audit.service.details import load_rules
 from gcqc_core.db.batch import Batch
 from gcqc_core.db.snapshot import Snapshot
-from gcqc_core.fleet.queries import Rejudging, pending_rejudgings, save_rejudgings
+from gcqc_core.fleet.queries import Rejudging, Stage, pending_rejudgings, run_counts, save_rejudgings
 from gcqc_core.incidents.episodes import Incident
 from gcqc_core.incidents.queries import incidents_within
 from gcqc_core.intake.queries import files
 from gcqc_core.intake.queries.files import FileFilter, StoredReading, outcome_counts
-from gcqc_core.intake.queries.runs import first_moments, latest_moments, moments_of_analysers, moments_since, run_counts
+from gcqc_core.intake.queries.runs import first_moments, latest_moments, moments_of_analysers, moments_since
 from gcqc_core.intake.service.connections import follow_renamings
 from gcqc_core.intake.service.recording import date_by_files
 from gcqc_core.intake.service.rereading import Rereader, reread_files
 from gcqc_core.model.files import OtherFiles, Reading
 from gcqc_core.model.periods import Selection
-from gcqc_core.monitor.judging import judge
+from gcqc_core.monitor.judging import judge, judge_stage
 from gcqc_core.monitor.renaming import apply_renamings
 from gcqc_core.results.queries.runs import RunFilter, verdicts_among
 from gcqc_core.settings.rules import Rules
@@ -30,7 +30,8 @@ from gcqc_core.settings.schema import Settings
 from gcqc_core.streams.service import retire_unconfigured
 
 RUNS_AT_ONCE = 5000  # so few are judged together with the change itself
-RUNS_PER_STEP = 2500  # new files wait for one step
+RUNS_PER_STEP = 2000  # new files wait for one step
+_QUICKER_IN_STREAMS = 3  # than in single runs
 _RUNS_ON_TRIAL, _ANALYSERS_ON_TRIAL, _FILES_ON_TRIAL = 3000, 5, 300
 
 
@@ -92,7 +93,7 @@ def begin_rejudging(batch: Batch, names: Collection[str]) -> pa.Table:
     counts = {name: count for name, count in run_counts(batch).items() if name in names}
     others = [each for each in pending_rejudgings(batch) if each.analyser not in counts]
     is_small = sum(counts.values()) <= RUNS_AT_ONCE
-    save_rejudgings(batch, others + [Rejudging(name, None, 0, count) for name, count in counts.items() if not is_small])
+    save_rejudgings(batch, others + [Rejudging(name, count) for name, count in counts.items() if not is_small])
     return moments_of_analysers(batch, counts if is_small else ())
 
 
@@ -100,16 +101,30 @@ def judge_next_step(batch: Batch, rules: Rules, most_runs: int) -> None:
     """Judge some more of the history. The latest runs of all analysers go first, so that the present is soon right."""
     if not (pending := pending_rejudgings(batch)):
         return
-    own, *others = sorted(pending, key=lambda each: (each.resumes_at is not None, each.analyser))
-    if own.resumes_at is None and own.total > most_runs:
-        moments, rest = latest_moments(batch, own.analyser, most_runs // 5), [replace(own, resumes_at=Selection.start)]
-    else:
-        moments = first_moments(batch, own.analyser, own.resumes_at or Selection.start, most_runs + 1)
-        following = moments["time"][most_runs:].to_pylist()
-        rest = [replace(own, resumes_at=each, done=min(own.done + most_runs, own.total)) for each in following]
-    batch.audit("history_judged", analyser=own.analyser, runs=len(moments))
+    own, *others = sorted(pending, key=lambda each: (each.stage != Stage.LATEST_RUNS, each.analyser))
+    name, stages = own.analyser, list(Stage)
+    if own.total <= most_runs:
+        save_rejudgings(batch, others)
+        batch.audit("history_judged", analyser=name, runs=own.total)
+        whole = moments_of_analysers(batch, [name])
+        judge(batch, rules, whole, pa.table({"analyser": [name], "time": [Selection.start]}, whole.schema))
+        return
+    # The next step is on record first, since judging may find that all must begin again.
+    rest = [
+        replace(own, stage=each, resumes_at=Selection.start)
+        for each in stages[stages.index(Stage(own.stage)) + 1 :][:1]
+    ]
+    moments = None
+    if own.stage == Stage.LATEST_RUNS:
+        moments = latest_moments(batch, name, most_runs // 4)
+    elif own.stage in (Stage.RUNS, Stage.STREAMS):
+        most = most_runs * (_QUICKER_IN_STREAMS if own.stage == Stage.STREAMS else 1)
+        moments = first_moments(batch, name, own.resumes_at, most + 1)  # the last is also the next step's first
+        done = min(own.done + most_runs * _QUICKER_IN_STREAMS // (_QUICKER_IN_STREAMS + 1), own.total)
+        rest = [replace(own, resumes_at=each, done=done) for each in moments["time"][most:].to_pylist()] or rest
     save_rejudgings(batch, others + rest)
-    judge(batch, rules, moments)
+    batch.audit("history_judged", analyser=name, runs=len(moments) if moments and own.stage == Stage.RUNS else 0)
+    judge_stage(batch, rules, name, Stage(own.stage), moments)
 
 
 def try_change(batch: Batch, settings: Settings, rereader: Rereader, names: Collection[str]) -> ChangePreview | None:

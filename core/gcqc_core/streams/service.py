@@ -58,12 +58,15 @@ _NEW_TIMING = (NoteKind.COLUMN, NoteKind.CONDITIONS, NoteKind.GAS)
 _SERIES_REACH = timedelta(days=2)  # a later injection can change the result of a lab's sample
 
 
-def judge_streams(batch: Batch, rules: Rules, spans: Collection[Span]) -> Iterator[pa.Table]:
-    """Judge the streams of these analysers from their spans on, and of their partners. Yield the changed findings."""
+def judge_streams(batch: Batch, rules: Rules, spans: Collection[Span], *, runs_on: bool = True) -> Iterator[pa.Table]:
+    """Judge the streams of these analysers in their spans, and of their partners. Yield the changed findings.
+
+    If it `runs_on`, so is whatever that changes after the spans.
+    """
     settings, spans = rules.settings, list(spans)
     is_compared = bool(settings.comparisons or any(sampled_members(settings)))
     streams = watched_streams(batch) if is_compared else {}
-    yield from _judge_samples(batch, rules, spans, pairs_of_members(settings, streams))
+    yield from _judge_samples(batch, rules, spans, pairs_of_members(settings, streams), runs_on=runs_on)
     if not is_compared:
         return
     before, streams = streams, watched_streams(batch)
@@ -106,7 +109,9 @@ def _with_partners(spans: list[Span], pairs: Sequence[Pair]) -> list[Span]:
     return list(found.values())
 
 
-def _judge_samples(batch: Batch, rules: Rules, spans: list[Span], pairs: Sequence[Pair]) -> Iterator[pa.Table]:
+def _judge_samples(
+    batch: Batch, rules: Rules, spans: list[Span], pairs: Sequence[Pair], *, runs_on: bool = True
+) -> Iterator[pa.Table]:
     """Take each stream's samples through its checks, until the stored state shows that nothing further changes."""
     pending = [(each, resumed_watch(each.state)) for each in resumptions(batch, _with_partners(spans, pairs))]
     step = 2 * _ONE_DAY
@@ -130,7 +135,8 @@ def _judge_samples(batch: Batch, rules: Rules, spans: list[Span], pairs: Sequenc
             for (each, watch), window in zip(pending, windows, strict=True)
             if window.end <= each.changed_until
             or (
-                (each.last_state_at or each.start) >= window.end
+                runs_on
+                and (each.last_state_at or each.start) >= window.end
                 and settled_at.get((each.analyser, each.stream), each.changed_until) <= each.changed_until
             )
         ]

@@ -1,5 +1,6 @@
 """A field for each setting, chosen by its type in the schema. What is typed is checked only with the whole file."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -15,6 +16,7 @@ from gcqc_dashboard.components import markup
 from gcqc_ingest.formats.values import parse_number
 
 AMOUNT_UNITS = ("mol%", "mol_fr", "ppm mol", "mass%", "mass_fr", "ppm mass")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _ROW_OF_A_PROFILE = ("components", "from", "to", "slope", "intercept")
 
 Cells = tuple[str, ...]
@@ -39,13 +41,14 @@ def _is_section(kind: Any) -> bool:
     return get_origin(kind) is None and issubclass(kind, Section)
 
 
-def _value_of(text: str, kind: Any) -> Any:
+def _value_of(t: Translator, text: str, kind: Any) -> Any:
     """Read typed text as a value of a type. Text that is none stays as it is, for the schema to refuse."""
     if not (text := text.strip()):
         return None
     if get_origin(kind) is list:
         return [each.strip() for each in text.split(";") if each.strip()]
-    if kind in (int, float) and (number := parse_number(text)) is not None:
+    may_be_thousands = t.decimal(".") == "." and _THOUSANDS.fullmatch(text)
+    if kind in (int, float) and not may_be_thousands and (number := parse_number(text)) is not None:
         return int(number) if number.is_integer() else number
     if kind is bool:
         return {"1": True, "yes": True, "да": True, "0": False, "no": False, "нет": False}.get(text.casefold(), text)
@@ -97,32 +100,36 @@ class _Grid:
             return [(name, *part) for name, parts in value.items() for part in parts.items()]
         return [(name, *each) if isinstance(each, list) else (name, each) for name, each in value.items()]
 
-    def value(self, rows: Sequence[Cells]) -> Any:
+    def value(self, t: Translator, rows: Sequence[Cells]) -> Any:
         """Put typed rows together as a value. A cell that is missing stays as empty text, which the schema refuses."""
         if get_origin(self.kind) is list:
-            return [self._row_of_a_profile(*row) for row in rows]
+            return [self._row_of_a_profile(t, *row) for row in rows]
         entry, found = self._entry, dict[str, Any]()
         for name, *cells in rows:
             if _is_section(entry):
                 kinds = {key: _bare(field.annotation) for key, field in entry.model_fields.items()}
-                found[name] = _set_only({key: _value_of(x, kinds[key]) for key, x in zip(kinds, cells, strict=True)})
+                found[name] = _set_only({key: _value_of(t, x, kinds[key]) for key, x in zip(kinds, cells, strict=True)})
             elif get_origin(entry) is dict:
-                found.setdefault(name, {})[cells[0]] = _required(cells[1], float)
+                found.setdefault(name, {})[cells[0]] = _required(t, cells[1], float)
             else:
-                found[name] = [_required(x, float) for x in cells] if len(cells) > 1 else _required(cells[0], entry)
+                found[name] = (
+                    [_required(t, x, float) for x in cells] if len(cells) > 1 else _required(t, cells[0], entry)
+                )
         return found
 
     @staticmethod
-    def _row_of_a_profile(components: str, low: str, high: str, slope: str, intercept: str) -> dict[str, Any]:
+    def _row_of_a_profile(
+        t: Translator, components: str, low: str, high: str, slope: str, intercept: str
+    ) -> dict[str, Any]:
         return _set_only({
-            "components": _value_of(components, list[str]), "slope": _value_of(slope, float),
-            "intercept": _value_of(intercept, float),
-            "range": [_required(low or "0", float), _required(high or "100", float)] if low or high else None,
+            "components": _value_of(t, components, list[str]), "slope": _value_of(t, slope, float),
+            "intercept": _value_of(t, intercept, float),
+            "range": [_required(t, low or "0", float), _required(t, high or "100", float)] if low or high else None,
         })  # fmt: skip
 
 
-def _required(text: str, kind: Any) -> Any:
-    return _value_of(text, kind) if text else ""
+def _required(t: Translator, text: str, kind: Any) -> Any:
+    return _value_of(t, text, kind) if text else ""
 
 
 def is_grid(section: type[Section], key: str) -> bool:
@@ -168,7 +175,7 @@ def ask(
         return next(value for value, words in labels.items() if words == chosen)
     hint = t("setup.list_hint") if is_list else _text_of(usual, t)
     typed = st.text_input(label, written := _text_of(old, t), key=widget, help=f"`{key}`", placeholder=hint)
-    return old if typed == written else _value_of(typed, kind)
+    return old if typed == written else _value_of(t, typed, kind)
 
 
 def _ask_rows(t: Translator, grid: _Grid, label: str, old: Any, widget: str) -> Any:
@@ -176,7 +183,7 @@ def _ask_rows(t: Translator, grid: _Grid, label: str, old: Any, widget: str) -> 
     shown = [tuple(_text_of(each, t) for each in row) for row in grid.rows(old)] if old else []
     st.html(markup.styled("label", label))
     typed = [row for row in text_grid(titles, shown or [("",) * len(titles)], widget) if any(row)]
-    return old if typed == shown else grid.value(typed) or None
+    return old if typed == shown else grid.value(t, typed) or None
 
 
 def text_grid(titles: Sequence[str], rows: Sequence[Cells], key: str) -> list[Cells]:

@@ -53,6 +53,11 @@ class SettingsFile:
         actor.require(Role.ADMIN)
         return tomllib.loads(self._text())
 
+    def missing_folders(self, edits: Edits) -> list[str]:
+        """Return the folders that a change would create, apart from the roots."""
+        folders = (self._resolved(folder) for each in edits for _, folder in _new_folders(each))
+        return [str(each) for each in folders if str(each) not in self.roots and not each.is_dir()]
+
     def preview(self, edits: Edits, actor: Actor) -> ChangePreview | None:
         """Work out what a change would alter in what has been concluded. None if it bears on nothing stored."""
         actor.require(Role.ADMIN)

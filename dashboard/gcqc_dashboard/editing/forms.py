@@ -1,5 +1,6 @@
 """Forms that change the settings: a wrong value is named at its field, and what a change would alter is shown first."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -27,12 +28,13 @@ Place = tuple[str, ...]
 
 @dataclass(frozen=True)
 class _Pending:
-    """A change whose preview is on show."""
+    """A change that waits for a yes."""
 
     form: str
     edits: Edits
     reason: str
-    preview: ChangePreview
+    preview: ChangePreview | None
+    doubts: Sequence[str]
 
 
 class SettingsForm:
@@ -143,10 +145,11 @@ class SettingsForm:
                 self._check(edits)
                 with st.spinner(t("setup.trying")):
                     preview = file.preview(edits, self.view.actor) if with_preview else None
-                if preview is None:
+                doubts = list(self._doubts(edits))
+                if preview is None and not doubts:
                     self._save(edits, self._reason, then)
                 else:
-                    state["pending_change"] = _Pending(self.key, edits, self._reason, preview)
+                    state["pending_change"] = _Pending(self.key, edits, self._reason, preview, doubts)
             if (pending := state.get("pending_change")) and pending.form == self.key:
                 self._confirm(pending, then)
         except WrongSettingsError as error:
@@ -163,10 +166,26 @@ class SettingsForm:
         if not self._reason:
             raise GcqcError("setup.needs_reason")
 
+    def _doubts(self, edits: Edits) -> Iterator[str]:
+        """Yield what may not be meant: a folder that is not there yet, and all that a removal takes with it."""
+        t = self.view.t
+        yield from (
+            t("setup.no_such_folder", path=each) for each in self.view.backend.settings_file.missing_folders(edits)
+        )
+        for each in edits if edits is not self.edits else ():
+            keys = each.old if isinstance(each.old, Mapping) else ()
+            yield t(
+                "setup.removes",
+                names="; ".join(t(f"setting.{key}") if key in names_in("setting") else key for key in keys),
+            )
+
     def _confirm(self, pending: _Pending, then: Callable[[], None] | None) -> None:
         t = self.view.t
         with st.container(border=True, key="pending"):
-            show_preview(self.view, pending.preview)
+            for doubt in pending.doubts:
+                st.html(markup.notice(doubt, "warn"))
+            if pending.preview:
+                show_preview(self.view, pending.preview)
             with controls.toolbar():
                 is_confirmed = st.button(t("setup.confirm"), f"{self.key} confirm", type="primary")
                 st.button(
@@ -205,7 +224,7 @@ class SettingsForm:
         if kind in names_in("problem"):
             limits = {key: float(x) if isinstance(x, int | float) else str(x) for key, x in problem.limits.items()}
             return t(f"problem.{kind}", **limits)
-        return t("problem.other", words=problem.words)
+        return t("problem.other", words=re.sub(r"^write", "Write", problem.words))
 
 
 @contextmanager

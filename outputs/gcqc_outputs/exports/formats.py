@@ -6,6 +6,7 @@ import json
 import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -54,10 +55,13 @@ class ChunkBuffer(io.RawIOBase):
 def as_parquet(schema: pa.Schema, chunks: Iterable[pa.Table]) -> Iterator[bytes]:
     """Yield the bytes of a Parquet file, compressed with zstd."""
     buffer = ChunkBuffer()
-    with pq.ParquetWriter(buffer, schema, compression="zstd") as writer:
-        for rows in chunks:
-            writer.write_table(rows)
-            yield buffer.drain()
+    with pq.ParquetWriter(buffer, schema, compression="zstd") as writer, ThreadPoolExecutor(1) as other_core:
+        written = other_core.submit(lambda: None)
+        for rows in chunks:  # each is made while the one before it is written
+            written.result()
+            piece, written = buffer.drain(), other_core.submit(writer.write_table, rows)
+            yield piece
+        written.result()
     yield buffer.drain()
 
 

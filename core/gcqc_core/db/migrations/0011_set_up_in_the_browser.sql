@@ -1,7 +1,8 @@
 CREATE TABLE rejudgings (  -- how far an analyser's history has been judged under new settings; retired once it is done
     record BIGINT NOT NULL, batch BIGINT NOT NULL,
     analyser VARCHAR NOT NULL,
-    resumes_at TIMESTAMPTZ,  -- null until its latest runs, which go first, are done
+    stage VARCHAR NOT NULL,  -- `fleet/queries.py` lists them
+    resumes_at TIMESTAMPTZ NOT NULL,  -- within that stage
     done BIGINT NOT NULL, total BIGINT NOT NULL  -- in runs
 );
 

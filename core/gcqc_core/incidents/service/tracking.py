@@ -27,7 +27,7 @@ from gcqc_core.incidents.queries import (
     closing_times,
     episodes_affected,
     episodes_of,
-    keys_in_breach,
+    first_breaches,
     named_causes,
     observations_in,
     observations_since,
@@ -61,22 +61,30 @@ def _update_episodes(batch: Batch, rules: Rules, since: Mapping[str, datetime]) 
     """Track and store the episodes that the changes affect. Return the analysers whose episodes changed."""
     changes = pa.table({"analyser": list(since), "since": list(since.values())})
     affected = episodes_affected(batch, changes)
-    keys = [*keys_in_breach(batch, changes, min(since.values())), *map(_key_of, affected)]
-    if not (starts := {key: since[key.analyser] for key in keys}):
+    breaches = first_breaches(batch, changes, min(since.values()))
+    if not (starts := {key: since[key.analyser] for key in (*breaches, *map(_key_of, affected))}):
         return set()
+    # The passes before a lane's first breach say nothing, unless an episode is under way or a closing reorders them.
+    closed, under_way = closed_future_runs(batch), {_key_of(e) for e in affected if e.began_at < since[e.analyser]}
+    starts |= {
+        key: time for key, time in breaches.items()
+        if key not in under_way and (key.analyser, key.stream, key.check_id) not in closed
+    }  # fmt: skip
     # An episode that the change lies after goes on from where it stands. One that it cuts is tracked from its start.
     ongoing = {_key_of(each): each for each in affected if each.last_seen_at < since[each.analyser]}
     starts |= {_key_of(e): e.began_at for e in affected if e.began_at < since[e.analyser] <= e.last_seen_at}
     seen = observations_since(batch, starts)
     earliest = min(*starts.values(), *(episode.last_seen_at for episode in ongoing.values()), batch.now)
-    episodes = _track_all_episodes(batch, rules, _reordered_by_closings(batch, seen, starts), ongoing, earliest)
+    episodes = _track_all_episodes(batch, rules, _reordered_by_closings(closed, seen, starts), ongoing, earliest)
     return save_episodes(batch, changes, episodes)
 
 
 def _reordered_by_closings(
-    snapshot: Snapshot, seen: Mapping[EpisodeKey, list[Observation]], starts: Mapping[EpisodeKey, datetime]
+    closed: Mapping[tuple[str, str, str], dict[datetime, datetime]],
+    seen: Mapping[EpisodeKey, list[Observation]],
+    starts: Mapping[EpisodeKey, datetime],
 ) -> dict[EpisodeKey, list[Observation]]:
-    closed, found = closed_future_runs(snapshot), {key: seen[key] for key in starts}
+    found = {key: seen[key] for key in starts}
     for key, start in starts.items():
         if own := closed.get((key.analyser, key.stream, key.check_id)):
             found[key] = [each for each in in_order_seen(seen[key], own) if each.counts_at >= start]

@@ -152,11 +152,6 @@ def latest_moments(snapshot: Snapshot, analyser: str, most: int) -> pa.Table:
     return snapshot.table(sql, name=analyser, most=most)
 
 
-def run_counts(snapshot: Snapshot) -> dict[str, int]:
-    """Count the moments at which each analyser has a stored run."""
-    return dict(snapshot.rows("SELECT analyser, count(DISTINCT time) FROM runs GROUP BY ALL ORDER BY ALL"))
-
-
 def moments_of_cylinder(snapshot: Snapshot, cylinder: str) -> pa.Table:
     """Fetch each analyser and time at which a cylinder, given by its key, was run."""
     return snapshot.table("SELECT DISTINCT analyser, time FROM runs WHERE cylinder = $key ORDER BY ALL", key=cylinder)

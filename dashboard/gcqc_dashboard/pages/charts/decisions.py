@@ -170,5 +170,6 @@ def _outcome(view: View, analyser: str, limits: Limits, proposed: Limits, previe
         )
         values: dict[Place, object] = {("analysers", analyser, "limits", key): value for key, value in changed.items()}
         with settings:
+            st.html(markup.quiet(t("preview.scope", analyser=analyser)))
             offer_change(view, values, t("setup.confirm"), "", toml, with_preview=False)
     show_incident_changes(view, now, previewed, with_unchanged=True)

@@ -7,7 +7,7 @@ import streamlit as st
 from gcqc_core.intake.queries import files
 from gcqc_core.intake.queries.files import StoredReading, is_long_original, read_original
 from gcqc_core.intake.service.rereading import others_of
-from gcqc_core.model.messages import Message
+from gcqc_core.model.messages import Message, message
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.markup import Column
 from gcqc_dashboard.components.runs import file_notes, original_button
@@ -16,6 +16,7 @@ from gcqc_dashboard.editing.forms import offer_change
 from gcqc_dashboard.editing.names import ask_meanings, known_components
 from gcqc_dashboard.pages.files.mapping import reading_preview, show_mapping
 from gcqc_dashboard.view import View
+from gcqc_ingest.folders import is_xml
 from gcqc_ingest.formats.iso23219.elements import READ_TAGS
 from gcqc_ingest.formats.tables.proposal import MAPPING_REFUSALS
 from gcqc_ingest.trial import Trial, TrialChanges
@@ -47,9 +48,14 @@ def show_file(view: View, file: StoredReading) -> None:
     lines = [each.decode() for each in trial.text.encode().splitlines()] if trial and is_short else []
     for number, stored in enumerate(filter(None, [file.reason, *file.notes])):
         said = Message.decode(stored)
+        said = message("files.needs_mapping") if said.key == "table.no_mapping" and view.may_set_up else said
         st.html(markup.notice(t.say(said), "bad" if stored == file.reason and not file.run_count else "info"))
         if number < _LINES_QUOTED and isinstance(line := said.arguments.get("line"), int) and 0 < line <= len(lines):
             st.code(_excerpt(lines, line), language=None)
+    if view.may_set_up and view.settings.tables and not (needs_mapping or is_xml(file.path)):
+        st.html(
+            view.link(t("files.change_mapping"), "settings", part="folders", mapping=next(iter(view.settings.tables)))
+        )
     if trial:
         (show_mapping if needs_mapping else show_trial)(view, trial)
     elif sha256:

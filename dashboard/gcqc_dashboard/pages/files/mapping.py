@@ -21,6 +21,8 @@ from gcqc_ingest.formats.tables.proposal import Proposal
 from gcqc_ingest.trial import Trial
 
 _MOST_PEAKS = 40
+_OF_THE_TEXT = ("table.passed_over", "table.incomplete")  # remarks on the lines for gcqc.toml
+_ROUNDING = 0.03  # mol %, of a sum
 
 
 def show_mapping(view: View, trial: Trial) -> None:
@@ -35,8 +37,12 @@ def show_mapping(view: View, trial: Trial) -> None:
         key = f"mapping {trial.stored.file_id} {t.language}"
         written = _grid(view, proposal, key)
         options = _options(view, proposal, written, key)
-        if proposal.remarks:
-            st.html(markup.quiet(markup.lines(*map(t.say, proposal.remarks))))
+        if remarks := [t.say(each) for each in proposal.remarks if each.key not in _OF_THE_TEXT]:
+            st.html(markup.quiet(markup.lines(*remarks)))
+        if unread := [
+            f"{name} ({proposal.examples.get(name, '')})" for name in proposal.columns if name not in written
+        ]:
+            st.html(markup.notice(t("files.unread_columns", names=", ".join(unread)), "warn"))
     try:
         table = Table(columns=written, **options)
     except ValidationError as error:
@@ -120,6 +126,10 @@ def reading_preview(view: View, reading: Reading) -> Iterator[str]:
         yield markup.facts(
             {t("files.runs"): str(len(reading.runs)), t("files.first_run"): view.moment(first.time, None)}.items()
         )
+        total, logged = sum(peak.mol_percent or 0 for peak in first.peaks), first.unnormalised_total
+        yield markup.facts([(t("page.stream"), first.stream), (t("term.sum"), view.fixed(total or None, ".3f"))])
+        if logged and min(abs(total - logged), abs(total - 100)) > _ROUNDING:
+            yield markup.notice(t("files.sum_differs", total=view.fixed(logged, ".3f")), "warn")
         columns = [Column(t("run.component")), *(Column(t(f"run.{n}"), True) for n in ("amount", "retention", "area"))]
         rows = [[view.component(p.component), *(view.number(x, 7) for x in p[1:4])] for p in first.peaks[:_MOST_PEAKS]]
         yield markup.table(columns, rows)

@@ -39,7 +39,7 @@ def show_folders(view: View) -> None:
         form.fields(Files, ("files",), " ".join(Files.model_fields))
         form.buttons()
     if tables := written.get("tables"):
-        with st.expander(t("setup.mappings", count=len(tables))):
+        with st.expander(t("setup.mappings", count=len(tables)), expanded="mapping" in st.query_params):
             table = controls.select("mapping", t("files.mapping"), {each: each for each in tables})
             with settings_form(view, f"table {table}") as form:
                 form.fields(Table, ("tables", table), " ".join(Table.model_fields))

@@ -6,6 +6,7 @@ import streamlit as st
 
 from gcqc_core.fleet.queries import rejected_files
 from gcqc_core.i18n import LANGUAGES
+from gcqc_core.model.identity import content_id
 from gcqc_dashboard.components import markup
 from gcqc_dashboard.components.first_steps import show_first_steps
 from gcqc_dashboard.editing.fields import option_label, time_zones
@@ -34,6 +35,11 @@ def _questions(view: View) -> None:
     def wait() -> None:
         st.session_state["awaits_first_chart"] = True
         st.query_params["lang"] = language
+        if url:  # a mail that does not arrive is mended first
+            name = list(view.backend.monitor.settings.named_channels)[-1]
+            st.session_state["tested"] = name, (problems := view.backend.try_channel(name, view.actor))
+            if any(problems.values()):
+                st.query_params.update(part="channels", item=content_id(name))
 
     with settings_form(view, "start", with_preview=False, then=wait) as form:
         st.html(markup.heading(t("setup.step_site")))
