@@ -111,6 +111,7 @@ ACTIONS = {
     "accounts.issue_token": (ADMIN, lambda b, s, a: s.accounts.issue_token("old", "", None, a)),
     "accounts.revoke": (ADMIN, lambda b, s, a: s.accounts.revoke(s.accounts.listed(TESTER)[1][0].id, a)),
     "accounts.remove_user": (ADMIN, lambda b, s, a: s.accounts.remove_user("old", a)),
+    "monitor.note_new_secret": (ADMIN, lambda b, s, a: s.monitor.note_new_secret("mail", a, "so")),
     "pipeline.adopt": (ADMIN, lambda b, s, a: s.pipeline.adopt(Settings(language="ru"), a)),
     "monitor.adopt": (ADMIN, lambda b, s, a: s.monitor.adopt(ENGLISH, SettingsChange(ENGLISH, ENGLISH), a)),
 }  # fmt: skip
@@ -147,7 +148,10 @@ def test_the_table_has_every_use_case_that_takes_an_actor(bench):
         for name, method in inspect.getmembers(getattr(bench.site, part), inspect.ismethod)
         if not name.startswith("_") and "actor" in inspect.signature(method).parameters
     }
-    assert taking - {name.split()[0] for name in ACTIONS} == {"accounts.listed"}
+    others = {"accounts.listed", "monitor.preview", "accounts.change_own_password"}  # the last is for every role
+    assert taking - {name.split()[0] for name in ACTIONS} == others
+    with pytest.raises(NotAllowedError):
+        bench.site.monitor.preview(ENGLISH, SettingsChange(ENGLISH, ENGLISH), Actor("somebody", ENGINEER))
     with pytest.raises(NotAllowedError):
         bench.site.accounts.listed(Actor("somebody", ENGINEER))
 
