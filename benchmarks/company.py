@@ -64,9 +64,8 @@ def rejudging(site: Path, feed: Path, count: int) -> None:
                 AND sequence > (SELECT max(sequence) FROM audit WHERE action = 'rules_adopted')"""
             done.append(connection.execute(sql).fetchall()[0][0])
     print(f"From a breach to its incident: median {statistics.median(seconds):.1f} s, slowest {max(seconds):.1f} s")
-    print(
-        f"Judged before and after the restart: {done[0]:,} and {done[1] - done[0]:,} runs, {done[1] / serving:,.0f} a second"
-    )
+    print(f"Judged before and after the restart: {done[0]:,} and {done[1] - done[0]:,} runs")
+    print(f"That is {done[1] / serving:,.0f} runs a second")
 
 
 def main() -> None:

@@ -78,7 +78,9 @@ def site(tmp_path_factory):
             laboratory = {{ name = {toml("laboratory")}, address = {toml("address")}, signatory = {toml("signatory")} }}
             analysers.{toml("analyser")} = {{ method = {toml("method")}, deviations = {toml("deviations")} }}
             tables.{toml("mapping")}.columns = {{ T = "time", A = "N2 in mol%", {toml("heading")} = "CH4 in mol%" }}
-            comparisons = [{{ name = {toml("pair")}, members = [{{ analyser = {toml("analyser")} }}, {{ analyser = "B" }}] }}]
+            comparisons = [
+                {{ name = {toml("pair")}, members = [{{ analyser = {toml("analyser")} }}, {{ analyser = "B" }}] }},
+            ]
             channels = [{{ name = {toml("channel")}, url = "{mailbox.url}" }}]"""
         )
         bench.register(certificate(xml("cylinder")))

@@ -41,7 +41,8 @@ _SAMPLE_VALUES = {
     "retention_time": f"nullif(retention_time_s, 0) AS value, {_OF_PEAKS}",
     "response_factor": f"area / nullif(mol_percent, 0) AS value, {_OF_PEAKS}",
     "flow": f"""'flow' AS name, '' AS detail, flow AS value, NULL::DOUBLE AS u
-        FROM (SELECT id AS run_id, analyser, time, flow FROM runs WHERE {{within}} AND flow IS NOT NULL) {_OF_SAMPLES}""",
+        FROM (SELECT id AS run_id, analyser, time, flow FROM runs WHERE {{within}} AND flow IS NOT NULL)
+        {_OF_SAMPLES}""",
     "raw_sum": "'raw_sum' AS name, '' AS detail, raw_sum AS value, NULL::DOUBLE AS u FROM {samples}",
     "calculated": f"""unnest({list(HEADLINES)}) AS name, '' AS detail, unnest([{", ".join(HEADLINES)}]) AS value,
         unnest([{", ".join(f"u_{name}" for name in HEADLINES)}]) AS u FROM {{samples}}""",

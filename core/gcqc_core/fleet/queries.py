@@ -20,7 +20,8 @@ from gcqc_core.model.tables import table_of
 
 _RUNS_LOOKED_INTO = 20  # of each stream and kind, for what their peaks have
 _CALIBRATIONS_LOOKED_AT_FIRST = timedelta(days=7)
-_WEEK_RUNS_SQL = """SELECT run_id, analyser, stream, time, kind, cylinder, raw_sum, normalised, verdict::VARCHAR AS verdict
+_WEEK_RUNS_SQL = """SELECT run_id, analyser, stream, time, kind, cylinder, raw_sum, normalised,
+        verdict::VARCHAR AS verdict
     FROM current_judgements JOIN (SELECT analyser, last_run_at - INTERVAL 7 DAYS AS since FROM totals) USING (analyser)
     WHERE time >= since AND time >= $earliest - INTERVAL 7 DAYS"""
 
@@ -32,13 +33,15 @@ _TOTALS_SQL = """SELECT analyser, sum(runs)::BIGINT AS runs, max(last_at) AS las
 _FILES_SQL = """SELECT analyser, max(received_at) AS last_file_at FROM (
         SELECT unnest(analysers) AS analyser, received_at FROM current_readings
         WHERE outcome != 'rejected' AND batch >= (
-            SELECT min(batch) FROM current_sources s SEMI JOIN totals t ON s.analyser = t.analyser AND time = last_run_at)
+            SELECT min(batch) FROM current_sources s
+            SEMI JOIN totals t ON s.analyser = t.analyser AND time = last_run_at)
     ) GROUP BY ALL"""
 _VERDICT_SQL = """SELECT analyser,
         arg_max_null(greatest(verdict, attempt_verdict, s.status), (tie, run_id))::VARCHAR AS sample_verdict
     FROM (
         SELECT run_id, analyser, tie, verdict FROM current_judgements j
-        SEMI JOIN totals t ON j.analyser = t.analyser AND time = last_sample_at WHERE kind = 'sample' AND is_in_use(revision)
+        SEMI JOIN totals t ON j.analyser = t.analyser AND time = last_sample_at
+        WHERE kind = 'sample' AND is_in_use(revision)
     ) LEFT JOIN (SELECT run_id, verdict AS attempt_verdict FROM current_injections) USING (run_id)
     LEFT JOIN sequence_verdicts s USING (run_id)
     GROUP BY ALL"""
@@ -68,7 +71,9 @@ _CALIBRATIONS_SQL = """SELECT analyser, true AS has_complete_calibrations,
     FROM (
         SELECT analyser, max(time) AS time, max(injections) AS injections,
             bool_or(standing = 'accepted') AND NOT bool_or(standing IN ('failed', 'expired'))
-                AND series_id NOT IN (SELECT series_id FROM current_points WHERE status = 'fail' AND time >= $since - INTERVAL 7 DAYS) AS is_good,
+                AND series_id NOT IN (
+                    SELECT series_id FROM current_points WHERE status = 'fail' AND time >= $since - INTERVAL 7 DAYS
+                ) AS is_good,
             list(component) FILTER (standing = 'unlimited') AS unlimited
         FROM current_calibrations SEMI JOIN names USING (analyser) WHERE certified IS NOT NULL AND time >= $since
         GROUP BY analyser, series_id, began_at
@@ -322,7 +327,8 @@ def summarise_days(batch: Batch, zone: ZoneInfo, spans: list[Span]) -> None:
         """INSERT INTO day_summaries
         SELECT analyser, stream, day, count(*), count(*) FILTER (is_sample),
             count(*) FILTER (is_in_use(revision) AND (verdict = 'pass' OR (kind != 'sample' AND verdict IS NULL))),
-            avg(volume_gross_calorific_value) FILTER (is_sample), arg_max(volume_gross_calorific_value, time) FILTER (is_sample),
+            avg(volume_gross_calorific_value) FILTER (is_sample),
+            arg_max(volume_gross_calorific_value, time) FILTER (is_sample),
             arg_max_null(if(normalised, NULL, raw_sum), time) FILTER (is_sample), min(time), max(time),
             max(time) FILTER (is_sample), bool_or(kind = 'calibration'), bool_or(kind != 'sample'), false
         FROM (

@@ -98,8 +98,8 @@ def fleet_state(
 ) -> list[AnalyserState]:
     """Return the state of each analyser, or of `only` one, worst first.
 
-    Among equals, the greatest effect on calorific value comes first, and then the one that has waited longest. With a cache of
-    `coverage`, activities have no details.
+    Among equals, the greatest effect on calorific value comes first, and then the one that has waited longest. With
+    a cache of `coverage`, activities have no details.
     """
     found = analyser_activities(snapshot, only)
     found = found if coverage else with_details(snapshot, found)

@@ -69,7 +69,7 @@ def episodes_affected(snapshot: Snapshot, changes: pa.Table) -> list[Episode]:
 
 
 def first_breaches(snapshot: Snapshot, changes: pa.Table, earliest: datetime) -> dict[EpisodeKey, datetime]:
-    """Fetch the lanes that have warned or failed since their analyser's time in `changes`, each with when it first did."""
+    """Fetch when each lane first warned or failed since its analyser's time in `changes`, if it did."""
     rows = snapshot.rows(
         f"""SELECT {_KEY_COLUMNS}, min(time) FROM all_signs JOIN changes USING (analyser)
         WHERE time >= $earliest AND time >= since AND status IN ('warn', 'fail') GROUP BY ALL ORDER BY ALL""",

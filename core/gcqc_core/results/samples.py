@@ -202,8 +202,8 @@ class Results:
             for each in (self.uncertainty, self.below, self.molar_mass, self.mass_percent, self.concentration)
         )
         return ResultLine(
-            self.names[column], RESULT_BASES[self.basis[run, column]], float(self.mol_percent[run, column]), uncertainty, below,
-            molar_mass, self.boiling_points[column], mass, concentration,
+            self.names[column], RESULT_BASES[self.basis[run, column]], float(self.mol_percent[run, column]),
+            uncertainty, below, molar_mass, self.boiling_points[column], mass, concentration,
         )  # fmt: skip
 
     def of(self, run: int) -> Result:

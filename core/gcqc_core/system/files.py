@@ -1,4 +1,4 @@
-"""Files as both POSIX and Windows need them handled. On Windows a mode protects nothing, and an open file is in the way."""
+"""File handling for both POSIX and Windows, where a mode protects nothing and an open file is in the way."""
 
 import errno
 import os

@@ -144,7 +144,8 @@ def _component_rows(found: Results, places: Indices, has_lines: Flags) -> pa.Tab
     return pa.table({
         "run": places[run], "name": take_texts([name or None for name in found.names], column), "value": x,
         "unit": pa.repeat("mol%", len(run)), "expanded_uncertainty": nullable(u),
-        "reported": take_texts(*found.reported(run, column)), "basis": take_texts(RESULT_BASES, found.basis[run, column]),
+        "reported": take_texts(*found.reported(run, column)),
+        "basis": take_texts(RESULT_BASES, found.basis[run, column]),
         "mass_percent": nullable(mass), "mass_expanded_uncertainty": nullable(mass * u / np.where(x != 0, x, np.nan)),
         "concentration_g_m3": nullable(found.concentration[run, column]),
         "molar_mass_g_mol": nullable(found.molar_mass[run, column]),

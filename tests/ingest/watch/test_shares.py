@@ -1,4 +1,4 @@
-"""The watcher on a stand-in for a network share: no events, no stable inodes, coarse times, its own clock, stale lists."""
+"""The watcher on a stand-in for a share: no events, no stable inodes, coarse times, its own clock, stale lists."""
 
 import itertools
 import os

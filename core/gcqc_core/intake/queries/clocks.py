@@ -115,7 +115,7 @@ def standing_sources(snapshot: Snapshot, sources: Sequence[RunSource]) -> list[R
 
 
 def latest_written_after(snapshot: Snapshot, after: datetime, since: datetime) -> dict[str, tuple[datetime, datetime]]:
-    """Fetch by analyser the latest time, and time of writing, of the runs since a time that were written after another."""
+    """Fetch by analyser the latest time and time of writing, of runs since a time that were written after another."""
     sql = """SELECT analyser, max(time), max(written_at) FROM current_sources
         WHERE written_at > $after AND time > $since GROUP BY ALL"""
     return {name: (time, written_at) for name, time, written_at in snapshot.rows(sql, after=after, since=since)}
