@@ -16,6 +16,7 @@ from urllib.parse import urlsplit
 import pytest
 from apprise import Apprise
 
+from gcqc.cli import main
 from gcqc_core.settings.loading import load_settings
 from gcqc_core.settings.schema import Settings
 from manual import PAGES, examples_of
@@ -170,12 +171,20 @@ def test_the_commands_of_a_page(at_work, page):
 
 def test_every_example_is_of_a_kind_that_is_tried():
     kinds = {(page, each.language) for page in PAGES for each in examples_of(page) if page != "docs/architecture.md"}
-    assert [each for each in kinds if each[1] not in ("sh", "toml", "xml", "yaml")] == []
+    assert [each for each in kinds if each[1] not in ("sh", "bat", "toml", "xml", "yaml")] == []
 
 
 def test_every_exception_is_still_needed():
     commands = [command for page in PAGES for command in commands_of(page)]
     assert [pattern for pattern in NOT_RUN if not any(re.match(pattern, each) for each in commands)] == []
+
+
+@pytest.mark.parametrize("text", of_language("bat"))
+def test_a_command_for_windows_is_understood(tmp_path, text):
+    """It is only parsed here; tests/dashboard/test_under_wine.py runs its like."""
+    (line,) = (each for each in text.splitlines() if each.startswith(r"C:\gcqc\Scripts\gcqc "))
+    _, name, *arguments = (str(tmp_path) if "\\" in word else word for word in line.split())
+    assert main.commands[name].make_context(name, arguments).params["site"] == tmp_path
 
 
 @pytest.mark.parametrize("text", of_language("toml"))

@@ -53,6 +53,7 @@ ROUTES = {
     "GET /download/users.csv": (401, 404),
     "POST /_gcqc/operations": (401, 403),
     "POST /_gcqc/restart": (401, 403),
+    "POST /_gcqc/stop": (401, 403),
 }
 
 

@@ -27,7 +27,7 @@ _CERTIFICATE_SIGMAS = 4
 
 
 @dataclass(frozen=True)
-class Peaks:
+class SeriesMeans:
     """What the metrics of one gas are worked out from. Matrices have a row for each series, as in `ChartedGas`."""
 
     gas: ChartedGas
@@ -40,33 +40,33 @@ class Peaks:
 class Plot:
     """How a metric is charted."""
 
-    values: Callable[[Peaks], Floats]  # like `Peaks.factors`, with NaN for no point
+    values: Callable[[SeriesMeans], Floats]  # like `SeriesMeans.factors`, with NaN for no point
     least_percent: Callable[[Limits], float]  # the least half-width of the action lines, of the centre
     page: Literal["retention", "response"] = "response"
     is_also_daily: bool = False  # it is also drawn for the days of a stream's samples
     follows_peak_size: bool = True  # it follows a peak's size, so the lines of a trace peak follow its noise
 
 
-def _control_amounts(peaks: Peaks) -> Floats:
-    return np.where(peaks.gas.kinds[:, None] == Kind.CONTROL, peaks.gas.amount, np.nan)
+def _control_amounts(means: SeriesMeans) -> Floats:
+    return np.where(means.gas.kinds[:, None] == Kind.CONTROL, means.gas.amount, np.nan)
 
 
 # Pages and reports show them in this order. `spacing_points` draws the gaps between peaks.
 PLOTS = {
     Metric.RETENTION_TIME: Plot(
-        lambda peaks: peaks.gas.retention, lambda limits: limits.retention_time_percent, "retention",
+        lambda means: means.gas.retention, lambda limits: limits.retention_time_percent, "retention",
         is_also_daily=True, follows_peak_size=False,
     ),
-    Metric.RESPONSE_FACTOR: Plot(lambda peaks: peaks.factors, lambda limits: limits.response_factor_percent),
+    Metric.RESPONSE_FACTOR: Plot(lambda means: means.factors, lambda limits: limits.response_factor_percent),
     Metric.RELATIVE_RESPONSE: Plot(
-        lambda peaks: _relative_responses(peaks), lambda limits: limits.relative_response_percent
+        lambda means: _relative_responses(means), lambda limits: limits.relative_response_percent
     ),
     Metric.LOGGED_RESPONSE: Plot(
-        lambda peaks: peaks.gas.logged_factors, lambda limits: limits.response_factor_percent, is_also_daily=True
+        lambda means: means.gas.logged_factors, lambda limits: limits.response_factor_percent, is_also_daily=True
     ),
     Metric.CONTROL_AMOUNT: Plot(_control_amounts, lambda limits: limits.response_factor_percent),
     Metric.RAW_SUM: Plot(
-        lambda peaks: peaks.gas.amount, lambda limits: limits.raw_sum_percent, follows_peak_size=False
+        lambda means: means.gas.amount, lambda limits: limits.raw_sum_percent, follows_peak_size=False
     ),
 }  # fmt: skip
 
@@ -107,14 +107,14 @@ class Plotter:
         measured = [name for name, areas in zip(gas.names, gas.area.T, strict=True) if (areas > 0).any()]
         certified = as_measured(gas.certified, measured)
         factors = gas.area / np.array([certified.get(name) or 1 for name in gas.names])
-        peaks = Peaks(gas, factors, advisory, self._limits)
+        means = SeriesMeans(gas, factors, advisory, self._limits)
         values = {
-            metric: plot.values(peaks)
+            metric: plot.values(means)
             for metric, plot in PLOTS.items()
             if plot.is_also_daily or gas.cylinder is not None
         }
         values.pop(Metric.RAW_SUM, None)  # a day's sum has a column of its own, like a component
-        sums = {Metric.RAW_SUM: PLOTS[Metric.RAW_SUM].values(peaks)}
+        sums = {Metric.RAW_SUM: PLOTS[Metric.RAW_SUM].values(means)}
         for column, name in enumerate(gas.names):
             is_sum, is_certified = gas.cylinder is None and name == Metric.RAW_SUM, bool(certified.get(name))
             for metric, matrix in (sums if is_sum else values).items():
@@ -216,14 +216,14 @@ def _noise(values: Floats) -> float:
     return float(statistics.median_low(np.abs(np.diff(values)).tolist())) / _MEDIAN_DIFFERENCE
 
 
-def _relative_responses(peaks: Peaks) -> Floats:
+def _relative_responses(means: SeriesMeans) -> Floats:
     """Return each factor over the geometric mean of the others on its detector, advisory ones aside.
 
     A peak that is missing from a series is taken to have moved with the rest, so that it does not shift their mean.
     """
-    gas, factors, advisory = peaks.gas, peaks.factors, peaks.advisory
+    gas, factors, advisory = means.gas, means.factors, means.advisory
     logs, relative = np.log(np.where(factors > 0, factors, np.nan)), np.full(factors.shape, np.nan)
-    early = logs[gas.used][: peaks.limits.baseline_points]
+    early = logs[gas.used][: means.limits.baseline_points]
     for group in gas.on_detectors(range(len(gas.names))):
         members = [each for each in group if not advisory[each] and not np.isnan(early[:, each]).all()]
         if len(members) < 2:

@@ -19,6 +19,7 @@ from gcqc import __version__
 from gcqc.server.api import actions, tables
 from gcqc.server.api.models import error_responses
 from gcqc.site import Site
+from gcqc_core.billing.averages import AVERAGES, wide_form
 from gcqc_core.db.database import StorageError
 from gcqc_core.fleet.service import StillJudgingError
 from gcqc_core.i18n import ENGLISH
@@ -93,6 +94,8 @@ def description(api: FastAPI, site: Site) -> dict[str, Any]:
             row = _object_schema({each.name: _value_schema(each.type) for each in columns})
             for name, meaning in meanings[table]["fields"].items():
                 row["properties"][name]["description"] = meaning
+            if table == "averages":
+                row |= _allowing_wide_rows()
             next_cursor = {"type": ["string", "null"], "description": "The cursor of the next page; null on the last."}
             operation = document["paths"][f"/{table}"]["get"]
             operation["description"] = meanings[table]["rows"]
@@ -109,6 +112,11 @@ def description(api: FastAPI, site: Site) -> dict[str, Any]:
 
 def _object_schema(fields: dict[str, Any]) -> dict[str, Any]:
     return {"type": "object", "properties": fields, "required": list(fields)}
+
+
+def _allowing_wide_rows() -> dict[str, Any]:
+    mean = {"type": ["number", "null"], "description": "With `wide`: the mean of the quantity of this name."}
+    return {"required": wide_form(AVERAGES.empty_table()).column_names, "additionalProperties": mean}
 
 
 def _value_schema(kind: pa.DataType) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import pytest
 from gcqc_core.i18n import LANGUAGES, Translator, catalogue, names_in
 from gcqc_core.model.components import COMPONENTS
 from gcqc_core.model.findings import ALL_CHECKS
-from gcqc_core.settings.schema import Settings
+from gcqc_core.settings.schema import Limits, Settings
 from gcqc_core.standards.iso23219 import PROPERTIES
 from gcqc_outputs.words import Words
 from support import ROOT
@@ -41,6 +41,10 @@ def test_every_check_component_and_property_has_a_name():
     assert set(ALL_CHECKS) <= names_in("term")
     assert COMPONENTS.keys() <= names_in("component")
     assert PROPERTIES.keys() == names_in("property")
+
+
+def test_every_limit_has_a_label_for_the_settings_page():
+    assert set(Limits.model_fields) <= set(names_in("setting"))
 
 
 def test_numbers_and_components_are_written_as_the_language_writes_them():

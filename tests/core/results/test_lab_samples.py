@@ -167,7 +167,7 @@ def test_a_control_falls_due_after_the_last_one_that_passed(lab):
         lab.add(*(sample(day(number, m), balanced(propane=propane), cylinder_number="CTL") for m in (0, 10)))
     assert due(29)[0] == []
     assert due(30)[0] == [{"analyser": "GC", "due_on": "2024-02-01"}]
-    assert "overdue" not in due(31)[1]
+    assert "the next control is due on 2024-02-01" in due(31)[1]
     assert "a control is overdue" in due(32)[1]
 
 

@@ -17,9 +17,8 @@ _LIMITS = {
     "control_amount_share step_percent baseline_points barometer rules",
     "samples": "air_mol_percent still_hours still_percent spot_sample_minutes spot_sample_en "
     "control_calorific_value_percent",
-    "others": "series_gap_hours fresh_calibration_hours reported_properties_percent recalculation_percent "
-    "recalculation_mol_percent resolution resolution_pairs",
 }
+_LIMITS["others"] = " ".join(key for key in Limits.model_fields if key not in " ".join(_LIMITS.values()).split())
 
 
 def method_names(view: View) -> dict[str, Sequence[str]]:
