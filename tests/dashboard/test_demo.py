@@ -52,3 +52,12 @@ def test_every_page_of_the_demo(demo, visitor, language, analyser):
         visitor.turn_to(name, language)
         assert f"analyser={analyser}" in visitor.page.url
         assert "period=30d" in visitor.page.url
+
+
+def test_an_analyser_that_is_not_compared_leads_to_those_that_are(demo, visitor):
+    visitor.open(demo, "comparisons", analyser="City-Gate")
+    visitor.sees("City-Gate is in no comparison")
+    visitor.main.get_by_role("link", name="Inlet-Standby").click()
+    visitor.sees("Inlet-Standby")
+    visitor.main.locator(".js-plotly-plot").first.wait_for()
+    assert "analyser=Inlet-Standby" in visitor.page.url

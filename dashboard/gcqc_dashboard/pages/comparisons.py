@@ -37,8 +37,12 @@ def show(view: View) -> None:
     names = {key.analyser for key in (*sampled, *(key for each in pairs for key in (each.first, each.second)))}
     if not (names := names & view.periods.keys()):
         return
+    carried = view.periods.keys() & {st.query_params.get("analyser", "")}  # so that passing by does not lose it
     with controls.toolbar():
-        selection = controls.analyser_and_period(view, sorted(names))
+        selection = controls.analyser_and_period(view, sorted(names | carried))
+    if selection.analyser not in names:
+        links = markup.joined((view.link(name, "comparisons", analyser=name) for name in sorted(names)), ", ")
+        st.html(markup.notice(markup.joined([t("comparison.not_this", name=selection.analyser), links])))
     own = [each for each in pairs if selection.analyser in (each.first.analyser, each.second.analyser)]
     for pair in own:
         _pair(view, pair, selection, is_open=len(own) == 1)
