@@ -17,6 +17,7 @@ from promises import public_names
 from support import Bench, Service, gcqc
 
 RELEASES = sorted(each.parent for each in Path(__file__).parent.glob("*/site.tar.xz"))
+PUBLIC = {line for each in RELEASES for line in (each / "public.txt").read_text("utf-8").splitlines()}
 # Words for people may change, and a release that judges again does so under a rules version of its own.
 FREE = {
     "files": {"reason", "notes"},
@@ -59,12 +60,15 @@ def assert_same_rows(bench, file, free):
     table, then = file.stem, json.loads(file.read_text("utf-8"))
     now = bench.export(table, with_withdrawn=True)
     assert then, f"the site has no {table}"
-    if table == "findings":  # a later release may add checks
-        public = {line for each in RELEASES for line in (each / "public.txt").read_text("utf-8").splitlines()}
-        now = [row for row in now if f"check {row['check']}" in public]
+    if table in ("findings", "incidents"):  # a later release may add checks, and a run may fail them
+        now = [row for row in now if f"check {row['check']}" in PUBLIC]
+    failures = (row for row in bench.export("findings") if row["status"] == "fail")
+    newly_failed = {(row["analyser"], row["time"]) for row in failures if f"check {row['check']}" not in PUBLIC}
     for old, new in zip(then, now[: len(then)] if table == "audit" else now, strict=True):
         assert old.keys() <= new.keys(), table
         kept = sorted(old.keys() - free - (CHART_LINES if table == "findings" and old["check"] in CHARTS else set()))
+        if "verdict" in old and (old["analyser"], old["time"]) in newly_failed:
+            old["verdict"] = "fail"
         assert {key: new[key] for key in kept} == {key: roughly(key, old[key]) for key in kept}, table
 
 

@@ -82,7 +82,7 @@ def test_the_log_tells_what_happened_a_line_at_a_time(tmp_path):
         drop(tmp_path / "feed" / "GC" / "c.xml", document(sample(day(1))))
         eventually(lambda: "is over: GC, sum" in service.log.read_text())
     lines = re.findall(r"^\d{4}-\S+Z (\w+) +(.*)", service.log.read_text(), re.MULTILINE)
-    assert len(lines) == len(service.log.read_text().splitlines()) - 2  # those two give its address
+    assert len(lines) == len(service.log.read_text().splitlines()) - 3  # those give its folder and its addresses
     for level, words in [
         ("INFO", "is starting"), ("INFO", "Files: 1 stored"), ("INFO", "is open: GC, sum, action"),
         ("WARNING", "b\\x0aERROR.xml: This is not XML"), ("INFO", "has stopped"),

@@ -42,7 +42,7 @@ def show(view: View) -> None:
         selection = controls.analyser_and_period(view, sorted(names | carried))
     if selection.analyser not in names:
         links = markup.joined((view.link(name, "comparisons", analyser=name) for name in sorted(names)), ", ")
-        st.html(markup.notice(markup.joined([t("comparison.not_this", name=selection.analyser), links])))
+        st.html(markup.notice(markup.joined([t("comparison.not_this", name=selection.analyser or ""), links])))
     own = [each for each in pairs if selection.analyser in (each.first.analyser, each.second.analyser)]
     for pair in own:
         _pair(view, pair, selection, is_open=len(own) == 1)

@@ -54,17 +54,20 @@ def days(bench, numbers, **changes):
 
 
 @pytest.mark.parametrize(
-    ("change", "check", "cause"),
-    [({"retention": 1.031}, "retention_time", "carrier_flow"), ({"total": 0.959}, "raw_sum", "unknown")],
+    ("change", "check", "cause", "at_once"),
+    [
+        ({"retention": 1.031}, "retention_time", "carrier_flow", ["carrier_flow"]),
+        ({"total": 0.959}, "raw_sum", "unknown", []),
+    ],
 )
 @pytest.mark.usefixtures("whole_method")
-def test_samples_alone_get_daily_charts_and_a_day_is_judged_when_it_is_over(bench, change, check, cause):
+def test_samples_alone_get_daily_charts_and_a_day_is_judged_when_it_is_over(bench, change, check, cause, at_once):
     days(bench, range(20))
     bench.now = day(20, 200)
     days(bench, [20], **change)
-    assert bench.export("incidents") == []
+    assert [each["check"] for each in bench.export("incidents")] == at_once
     bench.now += timedelta(days=1)
-    (incident,) = bench.export("incidents")
+    (incident,) = (each for each in bench.export("incidents") if each["check"] not in at_once)
     assert (incident["check"], incident["stream"], incident["cause"]) == (check, "S", cause)
     assert incident["opened_at"] == iso(day(20, 120))
 
