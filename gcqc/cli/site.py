@@ -10,7 +10,6 @@ import click
 
 from gcqc.cli.operations import perform, site_command
 from gcqc.cli.options import DIRECTORY, json_option, site_option, watched_folders
-from gcqc_core.db.database import DatabaseBusyError
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Actor
@@ -89,6 +88,7 @@ def serve(
 def stop(site: Path) -> None:
     """Stop the site's service as Ctrl+C does, and wait until it has closed the database."""
     from gcqc.client import Deadline, ask_to_stop
+    from gcqc_core.db.database import DatabaseBusyError
     from gcqc_outputs.backups import open_read_only
 
     if not ask_to_stop(site):

@@ -4,6 +4,8 @@ import csv
 import io
 import json
 import os
+import subprocess
+import sys
 
 import pytest
 
@@ -96,3 +98,11 @@ def test_inspect_needs_no_site_and_a_failed_check_is_no_error(tmp_path):
 def test_wrong_usage_names_the_cause_and_exits_with_2(tmp_path, arguments, cause):
     drop(tmp_path / "wrong" / "gcqc.toml", b"langauge = 'ru'")
     assert cause in gcqc(*arguments.split(), cwd=tmp_path, expect=2).stderr
+
+
+def test_the_help_loads_no_large_library():
+    command = [sys.executable, "-X", "importtime", "-m", "gcqc", "--help"]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
+    loaded = {line.rpartition("|")[2].strip() for line in lines}
+    assert "click" in loaded
+    assert loaded.isdisjoint({"duckdb", "numpy", "pandas", "pyarrow", "pydantic", "streamlit"})

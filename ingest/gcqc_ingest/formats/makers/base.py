@@ -74,7 +74,8 @@ class MakerFormat(Format):
 
     def claims(self, path: str, content: bytes) -> bool:
         """Tell whether a file starts as this format does."""
-        return self.signature.search(start_of(content)) is not None
+        start = start_of(content)
+        return not start.startswith(b"<?xml") and self.signature.search(start) is not None  # XML is spared the search
 
     def read(self, content: bytes, context: Context) -> tuple[Run, ...]:
         """Return the file's runs. A bake-out, which lists no peak, is none."""
