@@ -75,7 +75,16 @@ def start_logging(file: Path | None, *, is_quiet: bool) -> None:
         logging.root.addHandler(rotating)
         _announcements.addHandler(rotating)
     _announcements.propagate = False
+    logging.getLogger("asyncio").addFilter(lambda record: not _is_request_after_close(record))
     logging.getLogger("gcqc").setLevel(logging.WARNING if is_quiet else logging.INFO)
+
+
+def _is_request_after_close(record: logging.LogRecord) -> bool:
+    """Tell whether a record is of a request that came just as its idle connection was closed. That is no fault.
+
+    On Windows, asyncio still hands it to the server, which then fails to answer. Elsewhere it is dropped unread.
+    """
+    return bool(record.exc_info and str(record.exc_info[1]).endswith("when role=SERVER and state=CLOSED"))
 
 
 def announce(lines: list[str]) -> None:

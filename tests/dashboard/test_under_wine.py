@@ -148,3 +148,36 @@ def test_the_task_has_no_time_limit_and_quotes_its_paths(tmp_path):
     assert re.fullmatch(
         r'-m gcqc serve ".*\\Наши GC" --site ".*\\a site" .*--log-file', task.findtext(".//{*}Arguments")
     )
+
+
+_REQUEST_WHILE_CLOSING = """
+import asyncio, socket, time, uvicorn
+from gcqc.server.logs import start_logging
+async def main():
+    server = uvicorn.Server(uvicorn.Config(print, port=0, http="h11", lifespan="off", log_config=None))
+    serving = asyncio.create_task(server.serve())
+    while not server.started:
+        await asyncio.sleep(0.01)
+    with socket.create_connection(server.servers[0].sockets[0].getsockname()) as browser:
+        while not server.server_state.connections:
+            await asyncio.sleep(0.01)
+        await asyncio.sleep(0.1)
+        browser.sendall(b"GET / HTTP/1.1\\r\\nHost: localhost\\r\\n\\r\\n")
+        time.sleep(0.5)
+        await asyncio.sleep(0)  # the request is read, and not yet handed on
+        for each in list(server.server_state.connections):
+            each.shutdown()
+    asyncio.get_running_loop().call_soon(int, "another fault")
+    server.should_exit = True
+    await serving
+start_logging(None, is_quiet=False)
+asyncio.run(main())
+"""
+
+
+def test_a_request_on_a_connection_that_is_being_closed_is_no_error_in_the_log(tmp_path):
+    with start(drop(tmp_path / "try.py", _REQUEST_WHILE_CLOSING.encode()), cwd=tmp_path) as process:
+        logged = process.communicate(timeout=300)[1].decode()
+    assert (process.returncode, logged.count("Exception in callback"), "another fault" in logged) == (0, 1, True), (
+        logged
+    )
