@@ -44,7 +44,7 @@ def views(site: str) -> dict[str, tuple[str, int]]:
     mistyped = next(each["id"] for each in exported("incidents", site) if each["check"] == "recalculation")
     samples = (each for each in exported("runs", site) if (each["analyser"], each["kind"]) == ("Lab-Central", "sample"))
     return {
-        "fleet": ("fleet", 900),
+        "fleet": ("fleet", 620),
         "incident": (f"incidents?incident={mistyped}", 1500),
         "response": ("response?analyser=Compressor-2", 1250),
         "acceptance-ru": ("acceptance?analyser=Oilfield-West&lang=ru", 1560),
