@@ -54,11 +54,15 @@ def recent_days(
     """Sum up one analyser's days. A day has the severity of its gravest incident, and is OK only if a run passed."""
     states: dict[date, State] = {each.day: State.NOT_EVALUATED for each in summaries}
     states |= {each.day: State.OK for each in summaries if each.passed}
-    for severity in Severity:
-        for each in (each for each in incidents if each.severity == severity):
-            first = each.opened_at.astimezone(zone).date()
-            last = each.resolved_at.astimezone(zone).date() if each.resolved_at else days[-1]
-            states |= {day: State(severity) for day in days if first <= day <= last}
+    spans = [(State.WARNING, each.opened_at, each.resolved_at) for each in incidents]
+    spans += [  # an action may have begun as a warning
+        (State.ACTION, each.failed_at or each.opened_at, each.resolved_at)
+        for each in incidents
+        if each.severity == Severity.ACTION
+    ]
+    for state, start, end in spans:
+        first, last = start.astimezone(zone).date(), end.astimezone(zone).date() if end else days[-1]
+        states |= {day: state for day in days if first <= day <= last}
     samples = Counter[str]()
     for summary in summaries:
         samples[summary.stream] += summary.samples

@@ -1,9 +1,14 @@
 """The 30 days that Fleet shows of each analyser."""
 
+from zoneinfo import ZoneInfo
+
 import pytest
 
 from gcqc_core.charts.queries import sample_trend
+from gcqc_core.fleet.history import recent_days
 from gcqc_core.fleet.service import fleet_history
+from gcqc_core.incidents.episodes import Incident
+from gcqc_core.model.findings import Severity
 from gcqc_core.model.periods import Selection
 from support import day, sample
 
@@ -21,6 +26,13 @@ def test_a_day_has_its_gravest_incident_and_one_with_no_run_has_no_state(bench):
     assert found.raw_sum == bench.export("runs")[-1]["raw_sum"]
     heat = [each["mean"] for each in bench.export("averages", name="volume_gross_calorific_value")]
     assert found.calorific_values[-6:] == pytest.approx(heat, abs=1e-4)
+
+
+def test_an_incident_that_became_an_action_was_a_warning_until_then():
+    times = {"began_at": day(0), "opened_at": day(1), "failed_at": day(3), "resolved_at": day(4)}
+    incident = Incident("1", "GC", "", "retention_time", (), Severity.ACTION, **times)
+    found = recent_days([day(n).date() for n in range(6)], [], [incident], ZoneInfo("UTC"))
+    assert found.states == [None, "warning", "warning", "action", "action", None]
 
 
 def test_the_days_follow_the_sites_zone_and_a_corrected_file(bench):
