@@ -55,11 +55,8 @@ def recent_days(
     states: dict[date, State] = {each.day: State.NOT_EVALUATED for each in summaries}
     states |= {each.day: State.OK for each in summaries if each.passed}
     spans = [(State.WARNING, each.opened_at, each.resolved_at) for each in incidents]
-    spans += [  # an action may have begun as a warning
-        (State.ACTION, each.failed_at or each.opened_at, each.resolved_at)
-        for each in incidents
-        if each.severity == Severity.ACTION
-    ]
+    actions = (each for each in incidents if each.severity == Severity.ACTION)
+    spans += [(State.ACTION, each.gravest_since, each.resolved_at) for each in actions]
     for state, start, end in spans:
         first, last = start.astimezone(zone).date(), end.astimezone(zone).date() if end else days[-1]
         states |= {day: state for day in days if first <= day <= last}

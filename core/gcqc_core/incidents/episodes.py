@@ -98,6 +98,11 @@ class Incident:
         """The analyser, stream and check. At most one incident is open for each."""
         return self.analyser, self.stream, self.check_id
 
+    @property
+    def gravest_since(self) -> datetime:
+        """When it first failed, or when it opened if it has only warned. An action may have begun as a warning."""
+        return self.failed_at or self.opened_at
+
 
 @dataclass(frozen=True)
 class Endings:

@@ -133,7 +133,7 @@ def _track_all_episodes(
 
 def _with_causes(snapshot: Snapshot, joined: list[Incident]) -> list[Incident]:
     def moment(incident: Incident) -> tuple[str, datetime]:
-        return incident.analyser, incident.failed_at or incident.opened_at
+        return incident.analyser, incident.gravest_since
 
     patterns = patterns_around(snapshot, {moment(each) for each in joined if each.check_id in PATTERN_CHECKS})
     found = [diagnose(each.check_id, patterns.get(moment(each), ())) for each in joined]
