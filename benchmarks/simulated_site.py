@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 from gcqc.simulator.instrument import Instrument
 from gcqc.simulator.online import OnlineDesign, OnlineInstrument
-from gcqc_core.incidents.queries import incidents_within
+from gcqc_core.incidents.queries.cases import incidents_within
 from gcqc_core.model.files import Placement, Reading
 from gcqc_core.model.people import SYSTEM
 from gcqc_core.model.periods import Selection

@@ -28,7 +28,7 @@ from gcqc_core.model.periods import Selection
 from gcqc_core.model.runs import Kind
 from gcqc_core.results.queries.runs import RunFilter
 from gcqc_core.results.reviews import Decision
-from gcqc_core.results.service import fit_multi_point
+from gcqc_core.results.service.multi_point import fit_multi_point
 from gcqc_ingest.formats.iso23219.writer import write_runs
 from gcqc_outputs.names import TABLES
 

@@ -4,7 +4,7 @@ import json
 from datetime import timedelta
 
 from gcqc_core.model.periods import Selection
-from gcqc_core.results.service import fit_multi_point
+from gcqc_core.results.service.multi_point import fit_multi_point
 from support import GAS, TESTER, certificate, day, peak, run, tags
 
 RESPONSE = {"methane": 500.0, "ethane": 800.0, "propane": 1000.0, "nitrogen": 600.0}  # area per mol %

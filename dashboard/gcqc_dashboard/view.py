@@ -12,7 +12,7 @@ from markupsafe import Markup
 from gcqc_core.accounts.service import Accounts
 from gcqc_core.charts.queries import sample_trend
 from gcqc_core.db.snapshot import Snapshot
-from gcqc_core.fleet.service import AnalyserCache, CoverageCache, EffectCache, PeriodCache
+from gcqc_core.fleet.service.caches import AnalyserCache, CoverageCache, EffectCache, PeriodCache
 from gcqc_core.model.messages import Message
 from gcqc_core.model.people import Actor, Caller, Role
 from gcqc_core.model.periods import Selection

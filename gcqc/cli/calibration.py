@@ -238,7 +238,7 @@ def calibrate(
 
     It stores nothing: a person approves on the Calibration page. Times are UTC unless they say otherwise.
     """
-    from gcqc_core.results.service import fit_multi_point
+    from gcqc_core.results.service.multi_point import fit_multi_point
     from gcqc_outputs.multi_point import curve_as_object, multi_point_lines, multi_point_remarks
     from gcqc_outputs.requests import analyser_filter_warning, selection_of
 

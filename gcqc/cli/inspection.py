@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gcqc.site import Site, starting_zone
 from gcqc_core.audit.service.details import PropertyRow, RunDetail, run_detail
-from gcqc_core.fleet.service import fleet_state
+from gcqc_core.fleet.service.state import fleet_state
 from gcqc_core.i18n import ENGLISH, iso_time
 from gcqc_core.model.files import Outcome, Receipt
 from gcqc_core.model.findings import Finding

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from gcqc.site import Site
 from gcqc_core.incidents.episodes import Incident
-from gcqc_core.incidents.queries import open_incidents
+from gcqc_core.incidents.queries.cases import open_incidents
 from gcqc_core.model.files import Outcome
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.system.files import PRIVATE, create

@@ -13,8 +13,9 @@ from starlette.routing import Route
 from gcqc.server.health import Health
 from gcqc.site import Site
 from gcqc_core import __version__
-from gcqc_core.fleet.service import PeriodCache, channel_states
-from gcqc_core.incidents.queries import open_incidents
+from gcqc_core.fleet.service.caches import PeriodCache
+from gcqc_core.fleet.service.state import channel_states
+from gcqc_core.incidents.queries.cases import open_incidents
 from gcqc_core.model.files import RECORDED_OUTCOMES
 from gcqc_core.model.findings import Severity
 from gcqc_ingest.watch.watcher import Watcher

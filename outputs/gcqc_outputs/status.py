@@ -7,14 +7,14 @@ from pathlib import Path
 
 from gcqc_core.calibration.service import DueControl, controls_due
 from gcqc_core.fleet.queries import rejected_files
-from gcqc_core.fleet.service import AnalyserState, channel_states, expiring_cylinders, fleet_state
+from gcqc_core.fleet.service.state import AnalyserState, channel_states, expiring_cylinders, fleet_state
 from gcqc_core.i18n import ENGLISH, iso_time
 from gcqc_core.incidents.service.cases import Case
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.messages import Message
 from gcqc_core.monitor.monitor import Monitor
 from gcqc_core.notifications.queries import ChannelState
-from gcqc_core.results.service import Reminder, multi_point_reminders
+from gcqc_core.results.service.multi_point import Reminder, multi_point_reminders
 from gcqc_outputs.events import table_lines
 from gcqc_outputs.words import effect_in_words
 

@@ -28,7 +28,7 @@ from gcqc_core.gas.compositions import Compositions
 from gcqc_core.gas.properties import Properties
 from gcqc_core.i18n import iso_time
 from gcqc_core.incidents.episodes import Incident
-from gcqc_core.incidents.queries import incidents_within
+from gcqc_core.incidents.queries.cases import incidents_within
 from gcqc_core.incidents.service.assessment import mean_effect
 from gcqc_core.incidents.service.cases import Case, cases_of
 from gcqc_core.incidents.service.doubts import Doubt, doubts_from
@@ -38,7 +38,7 @@ from gcqc_core.model.periods import Selection
 from gcqc_core.model.tables import array_of
 from gcqc_core.results.queries.runs import failed_measurements
 from gcqc_core.results.reviews import Decision
-from gcqc_core.results.service import result_peaks
+from gcqc_core.results.service.calculated import result_peaks
 from gcqc_core.settings.rules import Rules
 from gcqc_core.settings.schema import Member
 from gcqc_core.standards.iso6976 import Conditions

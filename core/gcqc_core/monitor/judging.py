@@ -41,7 +41,7 @@ from gcqc_core.model.people import SYSTEM
 from gcqc_core.model.periods import Selection, Span
 from gcqc_core.model.runs import Kind
 from gcqc_core.results.queries.decisions import has_described_samples
-from gcqc_core.results.service import describe_runs
+from gcqc_core.results.service.lab_samples import describe_runs
 from gcqc_core.settings.rules import Rules, series_gap
 from gcqc_core.settings.schema import Settings
 from gcqc_core.streams.queries import analysers_due, has_carrier_flow_findings

@@ -25,7 +25,7 @@ from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.fleet.queries import has_runs, pending_rejudgings, run_counts, summarise_all_days
 from gcqc_core.gas.parts import SampleDetails
 from gcqc_core.incidents.handling import MaintenanceWindow, StepKind
-from gcqc_core.incidents.queries import save_arrival_signs, save_silences
+from gcqc_core.incidents.queries.arrivals import save_arrival_signs, save_silences
 from gcqc_core.incidents.service.arrivals import (
     FolderFault,
     IsLoading,
@@ -60,15 +60,8 @@ from gcqc_core.notifications.queries import Delivery, save_deliveries
 from gcqc_core.notifications.service import IsForPeople, due_notices, queue_messages
 from gcqc_core.results.queries.runs import RunFilter
 from gcqc_core.results.reviews import Decision
-from gcqc_core.results.service import (
-    approve_primary,
-    describe_sample,
-    join_sample,
-    review_runs,
-    separate_sample,
-    set_injection_excluded,
-    withdraw_primary,
-)
+from gcqc_core.results.service.lab_samples import describe_sample, join_sample, review_runs, separate_sample
+from gcqc_core.results.service.multi_point import approve_primary, set_injection_excluded, withdraw_primary
 from gcqc_core.settings.rules import Rules
 from gcqc_core.settings.schema import Settings
 from gcqc_core.streams.queries import analysers_due

@@ -13,7 +13,7 @@ from gcqc_core.db.batch import Batch
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.fleet.queries import Rejudging, Stage, pending_rejudgings, run_counts, save_rejudgings
 from gcqc_core.incidents.episodes import Incident
-from gcqc_core.incidents.queries import incidents_within
+from gcqc_core.incidents.queries.cases import incidents_within
 from gcqc_core.intake.queries import files
 from gcqc_core.intake.queries.files import FileFilter, StoredReading, outcome_counts
 from gcqc_core.intake.queries.runs import first_moments, latest_moments, moments_of_analysers, moments_since

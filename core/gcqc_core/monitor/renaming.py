@@ -12,7 +12,7 @@ from gcqc_core.calibration.queries import current_notes, save_notes
 from gcqc_core.charts.queries import current_marks, save_marks
 from gcqc_core.db.batch import Batch
 from gcqc_core.incidents.handling import MaintenanceWindow
-from gcqc_core.incidents.queries import current_windows, save_windows
+from gcqc_core.incidents.queries.cases import current_windows, save_windows
 from gcqc_core.intake.queries import files
 from gcqc_core.model.functions import ApprovedMultiPoint
 from gcqc_core.model.identity import content_id

@@ -12,7 +12,7 @@ from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.i18n import ENGLISH, Translator, iso_time
 from gcqc_core.incidents.episodes import Incident
 from gcqc_core.incidents.handling import Handling
-from gcqc_core.incidents.queries import current_windows, handling_of, incident_successors, incidents_by_id
+from gcqc_core.incidents.queries.cases import current_windows, handling_of, incident_successors, incidents_by_id
 from gcqc_core.incidents.service.arrivals import IsLoading
 from gcqc_core.incidents.service.cases import Case, cases_of, incident_rows
 from gcqc_core.intake.service.recording import may_be_set_back

@@ -22,7 +22,7 @@ from gcqc_core.model.tables import array_of, records_of
 from gcqc_core.results.queries.runs import failed_measurements, pages_of_runs, run_as_page, run_by_id
 from gcqc_core.results.reviews import Decision
 from gcqc_core.results.samples import Result
-from gcqc_core.results.service import sample_results
+from gcqc_core.results.service.calculated import sample_results
 from gcqc_core.settings.rules import Rules
 from gcqc_core.streams.comparisons import Differences, judge_pair
 from gcqc_core.streams.controls import overdue_findings

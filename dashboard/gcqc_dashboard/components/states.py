@@ -7,7 +7,7 @@ from urllib.parse import quote
 from markupsafe import Markup
 
 from gcqc_core.fleet.history import State
-from gcqc_core.fleet.service import LONG_AGO, AnalyserState
+from gcqc_core.fleet.service.state import LONG_AGO, AnalyserState
 from gcqc_dashboard.view import View
 from gcqc_outputs.figures.style import ACTION, GOOD, NEUTRAL, WARNING, colour
 

@@ -11,9 +11,9 @@ from gcqc_core.calibration.queries import all_cylinder_uses
 from gcqc_core.charts.gases import DAY
 from gcqc_core.charts.queries import cylinder_uses
 from gcqc_core.fleet.queries import DoubtfulBaseline
-from gcqc_core.fleet.service import AnalyserState, fleet_history, fleet_state
+from gcqc_core.fleet.service.state import AnalyserState, fleet_history, fleet_state
 from gcqc_core.gas.properties import HEADLINES
-from gcqc_core.incidents.queries import incidents_within
+from gcqc_core.incidents.queries.cases import incidents_within
 from gcqc_core.incidents.service.cases import Case
 from gcqc_core.incidents.service.doubts import incidents_doubting
 from gcqc_core.model.findings import Metric, Status

@@ -4,7 +4,7 @@ from itertools import groupby
 
 import streamlit as st
 
-from gcqc_core.incidents.queries import open_incidents
+from gcqc_core.incidents.queries.cases import open_incidents
 from gcqc_core.incidents.service.cases import cases_of
 from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import COMPARISON, Status, worst

@@ -11,18 +11,12 @@ from gcqc_core.calibration.queries import recurring_cylinders
 from gcqc_core.calibration.service import controls_due
 from gcqc_core.fleet.history import RecentDays, State
 from gcqc_core.fleet.queries import rejected_files
-from gcqc_core.fleet.service import (
-    AnalyserState,
-    channel_states,
-    expiring_cylinders,
-    fleet_history,
-    fleet_state,
-)
+from gcqc_core.fleet.service.state import AnalyserState, channel_states, expiring_cylinders, fleet_history, fleet_state
 from gcqc_core.incidents.service.cases import Case
 from gcqc_core.model.findings import RECALCULATION, Metric
 from gcqc_core.model.messages import Message
 from gcqc_core.model.runs import cylinder_key
-from gcqc_core.results.service import multi_point_reminders
+from gcqc_core.results.service.multi_point import multi_point_reminders
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.first_steps import show_first_steps
 from gcqc_dashboard.components.incidents import headline, probable_cause, who_is_on_it

@@ -21,7 +21,7 @@ from gcqc.server.api.models import error_responses
 from gcqc.site import Site
 from gcqc_core.billing.averages import AVERAGES, wide_form
 from gcqc_core.db.database import StorageError
-from gcqc_core.fleet.service import StillJudgingError
+from gcqc_core.fleet.service.state import StillJudgingError
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import NotAllowedError

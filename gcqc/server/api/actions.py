@@ -15,7 +15,7 @@ from gcqc.site import Site
 from gcqc_core.billing.service import latest_result
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.incidents.handling import StepKind
-from gcqc_core.incidents.queries import incidents_by_id
+from gcqc_core.incidents.queries.cases import incidents_by_id
 from gcqc_core.incidents.service.cases import incident_rows
 from gcqc_core.model.files import API_PREFIX, Outcome
 from gcqc_core.model.messages import GcqcError

@@ -16,7 +16,7 @@ from gcqc_core.gas.properties import unit_of
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.incidents.costs import Cost, Estimate
 from gcqc_core.incidents.episodes import Incident
-from gcqc_core.incidents.queries import incident_by_id, incidents_within
+from gcqc_core.incidents.queries.cases import incident_by_id, incidents_within
 from gcqc_core.incidents.service.assessment import Assessment
 from gcqc_core.incidents.service.cases import Case, cases_of
 from gcqc_core.model.components import display_order
@@ -25,7 +25,7 @@ from gcqc_core.model.periods import Selection
 from gcqc_core.model.tables import Flags, Indices, array_of, nullable, take_texts
 from gcqc_core.results.reviews import Decision
 from gcqc_core.results.samples import RESULT_BASES, Result, Results
-from gcqc_core.results.service import (
+from gcqc_core.results.service.calculated import (
     page_of_results,
     recalculated_peaks,
     recalculated_samples,

@@ -14,7 +14,7 @@ from gcqc_core.model.runs import Constant, Kind, Method, Peak, Property, Run, Un
 from gcqc_core.results.queries.runs import pages_of_runs
 from gcqc_core.results.reviews import Decision
 from gcqc_core.results.samples import Quantity, Result, ResultLine
-from gcqc_core.results.service import sample_results
+from gcqc_core.results.service.calculated import sample_results
 from gcqc_core.settings.rules import Rules
 from gcqc_ingest.formats.iso23219.writer import stream_runs, stream_schema_valid
 from gcqc_outputs.names import ExportRequest

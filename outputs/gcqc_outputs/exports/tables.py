@@ -16,9 +16,9 @@ from gcqc_core.billing.averages import AVERAGES, wide_form
 from gcqc_core.billing.gas_days import Interval
 from gcqc_core.billing.service import stream_averages, stream_named
 from gcqc_core.db.snapshot import Snapshot
-from gcqc_core.fleet.service import require_judged
+from gcqc_core.fleet.service.state import require_judged
 from gcqc_core.i18n import ENGLISH
-from gcqc_core.incidents.queries import incidents_overlapping
+from gcqc_core.incidents.queries.cases import incidents_overlapping
 from gcqc_core.incidents.service.cases import incident_rows
 from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.periods import Selection

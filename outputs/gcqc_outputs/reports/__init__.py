@@ -11,7 +11,7 @@ from gcqc_core.billing.gas_days import GasDays
 from gcqc_core.billing.service import statement_of, stream_named
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.fleet.queries import data_periods
-from gcqc_core.fleet.service import require_judged
+from gcqc_core.fleet.service.state import require_judged
 from gcqc_core.i18n import Translator
 from gcqc_core.model.messages import GcqcError, Message
 from gcqc_core.model.people import Actor

@@ -7,7 +7,7 @@ from gcqc_core.model.findings import Status
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.periods import Selection
 from gcqc_core.results.evaluation import Evaluation
-from gcqc_core.results.service import evaluation_of, latest_curves, routine_gases
+from gcqc_core.results.service.multi_point import evaluation_of, latest_curves, routine_gases
 from gcqc_outputs.reports.document import Cell, Column, Document
 from gcqc_outputs.reports.panels import scatter_panel
 from gcqc_outputs.words import Words

@@ -12,9 +12,9 @@ from gcqc_core.calibration.queries import all_cylinder_uses
 from gcqc_core.charts.metrics import PLOTS
 from gcqc_core.charts.queries import cylinder_uses, sample_streams, sample_trend, stored_points
 from gcqc_core.fleet.queries import data_periods
-from gcqc_core.fleet.service import coverage_by_analyser
+from gcqc_core.fleet.service.coverage import coverage_by_analyser
 from gcqc_core.incidents.causes import Cause
-from gcqc_core.incidents.queries import incidents_within
+from gcqc_core.incidents.queries.cases import incidents_within
 from gcqc_core.incidents.service.cases import Case, cases_of
 from gcqc_core.model.chain import Entry
 from gcqc_core.model.components import display_order

@@ -7,7 +7,7 @@ from datetime import datetime
 
 from gcqc_core.acceptance.queries import verdict_counts
 from gcqc_core.incidents.episodes import Incident
-from gcqc_core.incidents.queries import incidents_within
+from gcqc_core.incidents.queries.cases import incidents_within
 from gcqc_core.incidents.service.assessment import calorific_effect
 from gcqc_core.incidents.service.cases import cases_of
 from gcqc_core.model.findings import Severity, Status

@@ -4,7 +4,7 @@ import pyarrow as pa
 
 from gcqc_core.db.snapshot import last_batch
 from gcqc_core.fleet.queries import has_changed
-from gcqc_core.fleet.service import AnalyserCache, PeriodCache
+from gcqc_core.fleet.service.caches import AnalyserCache, PeriodCache
 from gcqc_core.monitor import judging
 from support import day, document, drop, sample
 

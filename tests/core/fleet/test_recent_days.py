@@ -6,7 +6,7 @@ import pytest
 
 from gcqc_core.charts.queries import sample_trend
 from gcqc_core.fleet.history import recent_days
-from gcqc_core.fleet.service import fleet_history
+from gcqc_core.fleet.service.state import fleet_history
 from gcqc_core.incidents.episodes import Incident
 from gcqc_core.model.findings import Severity
 from gcqc_core.model.periods import Selection

@@ -1,6 +1,6 @@
 import pytest
 
-from gcqc_core.incidents.queries import incidents_within
+from gcqc_core.incidents.queries.cases import incidents_within
 from gcqc_core.incidents.service.cases import cases_of
 from gcqc_core.incidents.service.doubts import period_touched
 from gcqc_core.model.messages import GcqcError

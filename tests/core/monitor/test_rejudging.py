@@ -4,7 +4,7 @@ import pytest
 
 from gas_line import AIR, at, blocks, diluted, during, incidents
 from gcqc_core.fleet.queries import rejudging_progress
-from gcqc_core.fleet.service import StillJudgingError
+from gcqc_core.fleet.service.state import StillJudgingError
 from gcqc_core.model.periods import Selection
 from gcqc_core.monitor import rejudging
 from gcqc_core.settings.loading import settings_in

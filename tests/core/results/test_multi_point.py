@@ -26,7 +26,7 @@ from chromatograph import (
 from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Actor, Role
 from gcqc_core.model.periods import Selection
-from gcqc_core.results.service import nonlinearity_of
+from gcqc_core.results.service.multi_point import nonlinearity_of
 from support import GAS, TESTER, certificate, day, gcqc, iso
 
 pytestmark = pytest.mark.slow

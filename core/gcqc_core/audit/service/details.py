@@ -33,7 +33,7 @@ from gcqc_core.results.queries.runs import (
     series_findings,
 )
 from gcqc_core.results.samples import Result
-from gcqc_core.results.service import run_properties, sample_results
+from gcqc_core.results.service.calculated import run_properties, sample_results
 from gcqc_core.settings.rules import Rules
 from gcqc_core.settings.schema import Settings
 from gcqc_core.streams.queries import current_blendings

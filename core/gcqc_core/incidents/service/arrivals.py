@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from gcqc_core.db.batch import Batch
 from gcqc_core.db.snapshot import Snapshot
-from gcqc_core.incidents.queries import (
+from gcqc_core.incidents.queries.arrivals import (
     ArrivalSign,
     Silence,
     latest_files,

@@ -15,9 +15,7 @@ from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.gas.compositions import compositions
 from gcqc_core.gas.properties import HEAT
 from gcqc_core.incidents.costs import Assumption, CorrectionInputs, Corrections, Cost, CostTally, assumptions_for
-from gcqc_core.incidents.queries import (
-    stated_effect,
-)
+from gcqc_core.incidents.queries.cases import stated_effect
 from gcqc_core.incidents.service.cases import Case
 from gcqc_core.incidents.service.doubts import period_touched
 from gcqc_core.intake.queries.runs import peaks_of

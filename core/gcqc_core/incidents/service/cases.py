@@ -15,7 +15,7 @@ from gcqc_core.incidents.episodes import (
     Incident,
 )
 from gcqc_core.incidents.handling import Handling, HandlingStep, MaintenanceWindow, StepKind
-from gcqc_core.incidents.queries import (
+from gcqc_core.incidents.queries.cases import (
     Breach,
     breaches_of,
     current_windows,

@@ -11,7 +11,8 @@ from gcqc_core.charts.gases import DAY
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.incidents.episodes import Incident
 from gcqc_core.incidents.handling import StepKind
-from gcqc_core.incidents.queries import closing_times, good_references, incidents_within, periods_in_breach
+from gcqc_core.incidents.queries.cases import good_references, incidents_within, periods_in_breach
+from gcqc_core.incidents.queries.tracking import closing_times
 from gcqc_core.incidents.service.cases import Case, cases_of
 from gcqc_core.model.findings import (
     AIR,

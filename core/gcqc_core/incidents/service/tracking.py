@@ -22,19 +22,19 @@ from gcqc_core.incidents.episodes import (
     join_episodes,
     track_episodes,
 )
-from gcqc_core.incidents.queries import (
+from gcqc_core.incidents.queries.arrivals import sign_reasons
+from gcqc_core.incidents.queries.cases import named_causes
+from gcqc_core.incidents.queries.tracking import (
     closed_future_runs,
     closing_times,
     episodes_affected,
     episodes_of,
     first_breaches,
-    named_causes,
     observations_in,
     observations_since,
     patterns_around,
     save_episodes,
     save_incidents,
-    sign_reasons,
     working_days,
 )
 from gcqc_core.intake.queries import clocks

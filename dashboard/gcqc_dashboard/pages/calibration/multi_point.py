@@ -10,7 +10,7 @@ from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.periods import Selection
 from gcqc_core.results.multi_point import ComponentFit, Injection, MultiPoint
 from gcqc_core.results.queries.decisions import approval_times
-from gcqc_core.results.service import due_on, fit_multi_point
+from gcqc_core.results.service.multi_point import due_on, fit_multi_point
 from gcqc_core.standards.gost31371 import FEWEST_GASES
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.forms import form_key, submit_form, withdrawal_form

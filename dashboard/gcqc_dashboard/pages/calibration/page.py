@@ -11,7 +11,7 @@ from gcqc_core.model.periods import Selection
 from gcqc_core.results.evaluation import Evaluation
 from gcqc_core.results.multi_point import MultiPoint
 from gcqc_core.results.nonlinearity import Nonlinearity
-from gcqc_core.results.service import evaluation_of, latest_curves, nonlinearity_of, routine_gases
+from gcqc_core.results.service.multi_point import evaluation_of, latest_curves, nonlinearity_of, routine_gases
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.first_steps import show_first_steps
 from gcqc_dashboard.components.markup import Column

@@ -9,7 +9,7 @@ import numpy as np
 import streamlit as st
 
 from gcqc_core.incidents.episodes import Incident
-from gcqc_core.incidents.queries import incidents_within
+from gcqc_core.incidents.queries.cases import incidents_within
 from gcqc_core.incidents.service.tracking import preview_incidents
 from gcqc_core.model.findings import METRICS, Severity
 from gcqc_core.model.notes import KEEPING_THE_CALIBRATION, Mark, MarkKind, Note, NoteKind

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from gcqc_core.charts.metrics import PLOTS
 from gcqc_core.charts.queries import CylinderUse, cylinder_changes, stored_points
-from gcqc_core.incidents.queries import incidents_within
+from gcqc_core.incidents.queries.cases import incidents_within
 from gcqc_core.model.components import display_order
 from gcqc_core.model.findings import Metric, Status
 from gcqc_core.model.notes import Mark, MarkKind

@@ -14,7 +14,7 @@ from gcqc_core.model.runs import Kind
 from gcqc_core.results.queries.decisions import possible_parts, reviews_of
 from gcqc_core.results.queries.runs import RunFilter, RunRow, run_by_id
 from gcqc_core.results.reviews import Decision
-from gcqc_core.results.service import are_different_samples
+from gcqc_core.results.service.lab_samples import are_different_samples
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.forms import form_key, moment_field, submit_form
 from gcqc_dashboard.components.markup import Column

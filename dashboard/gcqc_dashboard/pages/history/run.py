@@ -15,7 +15,7 @@ from gcqc_core.model.runs import Kind
 from gcqc_core.results.queries.runs import RunRow, run_as_page
 from gcqc_core.results.recalculation.amounts import Basis
 from gcqc_core.results.recalculation.samples import Recalculated, Value
-from gcqc_core.results.service import recalculated_samples
+from gcqc_core.results.service.calculated import recalculated_samples
 from gcqc_core.standards.gost57975.results import rounded
 from gcqc_dashboard.components import controls, markup
 from gcqc_dashboard.components.forms import submit_form

@@ -12,7 +12,7 @@ from gcqc_core.charts.gases import DAY
 from gcqc_core.charts.queries import cylinder_uses
 from gcqc_core.incidents.episodes import Incident
 from gcqc_core.incidents.handling import HandlingStep, StepKind
-from gcqc_core.incidents.queries import incident_successors, withdrawing_batch
+from gcqc_core.incidents.queries.cases import incident_successors, withdrawing_batch
 from gcqc_core.incidents.service.cases import Case, cases_of
 from gcqc_core.incidents.service.doubts import doubts_of, is_of_single_runs, period_touched
 from gcqc_core.model.components import display_order

@@ -6,7 +6,7 @@ from functools import partial
 import streamlit as st
 
 from gcqc_core.incidents.handling import MaintenanceWindow
-from gcqc_core.incidents.queries import count_incidents, current_windows, find_incidents, incident_by_id
+from gcqc_core.incidents.queries.cases import count_incidents, current_windows, find_incidents, incident_by_id
 from gcqc_core.incidents.service.cases import LONGEST_QUIET, Case, cases_of
 from gcqc_core.model.findings import Severity
 from gcqc_core.model.periods import Selection
