@@ -1,6 +1,7 @@
 """A person at a real browser."""
 
 import re
+from contextlib import contextmanager
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from playwright.sync_api import expect
@@ -67,8 +68,24 @@ class Visitor:
     def follow(self, name, **choices):
         """As one of our links does, without loading the app again."""
         script = "address => { history.pushState({}, '', address); dispatchEvent(new PopStateEvent('popstate')); }"
-        self.page.evaluate(script, f"{name}?{urlencode(choices)}")
+        with self.redrawn():
+            self.page.evaluate(script, f"{name}?{urlencode(choices)}")
         self.arrives(name, choices.get("lang", "en"))
+
+    @contextmanager
+    def redrawn(self):
+        """Waits for the drawing that the block asks for. The server may take it up late, and until it has finished, old
+        widgets stand beside the new."""
+        self._rests()
+        before = self.main.locator(".gcqc-watch").last.get_attribute("data-begun")
+        yield
+        expect(self.main.locator(f'.gcqc-watch:not([data-begun="{before}"])').first).to_be_attached()
+        self._rests()
+
+    def click(self, control):
+        """For a link, a button or a switch that draws the page again."""
+        with self.redrawn():
+            control.click()
 
     def sign_in(self, name, password=PASSWORD):
         self.page.get_by_label("Name").fill(name)
@@ -78,7 +95,7 @@ class Visitor:
     def press(self, button, then, **fields):
         for label, text in fields.items():
             self.main.get_by_role("textbox", name=re.compile(f"^{re.escape(label)}")).first.fill(text)
-        self.main.get_by_role("button", name=button, exact=True).first.click()
+        self.click(self.main.get_by_role("button", name=button, exact=True).first)
         self.sees(then)
 
     def downloads(self, role, name):
@@ -90,7 +107,7 @@ class Visitor:
         if name == "analyser":  # it is not in the menu
             self.follow(name, **dict(parse_qsl(urlsplit(self.page.url).query)))
             return
-        self.page.get_by_test_id("stTopNavLink").filter(has_text=Translator(language)(f"page.{name}")).first.click()
+        self.click(self.page.get_by_test_id("stTopNavLink").filter(has_text=Translator(language)(f"page.{name}")).first)
         self.arrives(name, language)
 
     def arrives(self, name, language="en"):
@@ -104,6 +121,9 @@ class Visitor:
     def sees(self, text):
         """And waits until the page is drawn to its end, since until then the old one's widgets are still there."""
         expect(self.main).to_contain_text(text)
+        self._rests()
+
+    def _rests(self):
         expect(self.page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
         expect(self.main.locator("[data-stale=true]")).to_have_count(0)
 

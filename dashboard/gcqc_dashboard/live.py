@@ -67,8 +67,12 @@ def stop_updates() -> None:
 
 
 def finish_page() -> None:
-    """Tell the browser where to ask for news of the page that has just been drawn, and how long to wait first."""
+    """Tell the browser where to ask for news of the page that has just been drawn, and how long to wait first.
+
+    The marker is new for each drawing, so a script that drives the browser can wait for the next.
+    """
     state = st.session_state
     pause = min(_PAUSE_FACTOR * (time.monotonic() - state["begun_at"]), _LONGEST_PAUSE_SECONDS)
     address = f"news?{urlencode(state['drawn_from'], doseq=True)}" if state["drawn_from"] else ""
-    st.html(Markup('<i class="gcqc-watch" data-address="{}" data-pause="{:.0f}"></i>').format(address, 1000 * pause))
+    marker = Markup('<i class="gcqc-watch" data-address="{}" data-pause="{:.0f}" data-begun="{}"></i>')
+    st.html(marker.format(address, 1000 * pause, state["begun_at"]))

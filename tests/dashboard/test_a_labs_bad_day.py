@@ -40,7 +40,7 @@ def test_a_bad_day_ends_in_a_report_that_agrees_with_the_hand(browser, visit, tm
         form.locator("input[type=file]").set_input_files(drop(tmp_path / "паспорт.xml", content))
         visitor.sees("паспорт.xml")
         form.get_by_label(t("calibration.expires")).fill(expires)
-        form.get_by_role("button", name=button, exact=True).click()
+        visitor.click(form.get_by_role("button", name=button, exact=True))
         visitor.sees(then)
 
     (feed := tmp_path / "feed" / "Lab").mkdir(parents=True)

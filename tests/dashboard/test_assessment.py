@@ -55,11 +55,11 @@ def test_an_engineer_signs_in_acknowledges_an_incident_and_finds_that_in_the_aud
 
 def test_results_are_reviewed_singly_and_for_a_period(service, visitor):
     enter(visitor, service, "day shift", "history?analyser=Leaky&check=sum", "history")
-    visitor.row("Fail").get_by_role("link").click()
+    visitor.click(visitor.row("Fail").get_by_role("link"))
     visitor.sees("Not reviewed")
     visitor.press("Reject", "Give a reason")
     visitor.press("Reject", "air in the line", Reason="air in the line")
-    visitor.main.get_by_role("link", name="All runs").click()
+    visitor.click(visitor.main.get_by_role("link", name="All runs"))
     visitor.sees("1–1 of 1")  # the filter is still there
     visitor.open(service, "history", analyser="Leaky")
     visitor.main.get_by_text("Review these runs").click()
@@ -73,7 +73,7 @@ def test_results_are_reviewed_singly_and_for_a_period(service, visitor):
 def test_a_viewer_traces_a_result_to_its_file_its_certificate_and_the_limit_of_the_time(service, visitor):
     run = next(each for each in service.export("runs") if each["kind"] == "sample")
     enter(visitor, service, "assessor", f"history?analyser=Leaky&text={run['id']}", "history")
-    visitor.row("GC").get_by_role("link").click()
+    visitor.click(visitor.row("GC").get_by_role("link"))
     visitor.sees("version 1, recorded")
     expect(visitor.main.get_by_role("button", name="Accept")).to_have_count(0)
     assert visitor.downloads("link", "Download the original") == (service.feed / "GC" / "1.xml").read_bytes()
@@ -82,14 +82,14 @@ def test_a_viewer_traces_a_result_to_its_file_its_certificate_and_the_limit_of_t
     report = PdfReader(io.BytesIO(visitor.downloads("link", "Test report"))).pages[0].extract_text()
     assert [words for words in (run["id"], "by assessor", "cold vessel") if words not in report] == []
 
-    visitor.row("New files").get_by_role("link").click()
+    visitor.click(visitor.row("New files").get_by_role("link"))
     visitor.sees("What has changed")
     visitor.page.reload()  # the address alone brings it back
     expect(visitor.row("Verdict")).to_have_text("Verdict Pass Fail")
     expect(visitor.row("calibration_days")).to_have_text("analysers.GC.calibration_days — 2.0")
     expect(visitor.row("Settings put in force")).to_contain_text("shorter interval")
     assert b'"calibration_days": 2' not in visitor.downloads("link", "Download the settings")
-    visitor.main.get_by_role("radio", name="Compare").click()
+    visitor.click(visitor.main.get_by_role("radio", name="Compare"))
     expect(visitor.row("+0.2500")).to_contain_text("C₂H₆ 5.0000 5.2500")
     visitor.open(service, "history", run=run["id"], tab="replay", as_of="2020-01-01")
     visitor.sees("was not on record then")

@@ -59,16 +59,16 @@ def test_a_person_follows_a_messages_link_and_works_below_the_sub_path(proxy, vi
         (True, "/gcqc/")
     ]
 
-    page.get_by_test_id("stTopNavLink").filter(has_text="Files").first.click()
+    visitor.click(page.get_by_test_id("stTopNavLink").filter(has_text="Files").first)
     visitor.sees("a.xml")
     visitor.main.get_by_text("Upload", exact=False).first.click()
     upload = {"name": "b.xml", "mimeType": "text/xml", "buffer": document(sample(day(1))) + b" " * 2**21}
     visitor.main.locator("input[type=file]").set_input_files(upload)
     visitor.sees("b.xml")
     expect(visitor.main.get_by_role("progressbar")).to_have_count(0)
-    visitor.main.get_by_test_id("stFormSubmitButton").get_by_role("button").click()
+    visitor.click(visitor.main.get_by_test_id("stFormSubmitButton").get_by_role("button"))
     visitor.sees("upload:b.xml")
-    visitor.main.get_by_role("link", name="a.xml").click()
+    visitor.click(visitor.main.get_by_role("link", name="a.xml"))
     visitor.sees("Read it otherwise")
     assert visitor.downloads("link", "original").startswith(b"<?xml")
 

@@ -21,9 +21,9 @@ def test_from_a_comparison_and_a_false_air_warning_to_the_statement(bench, visit
     with Service(bench.directory, "serve") as service:
         visitor.open(service)
         expect(visitor.row("Comparison")).to_contain_text("CV -0.")
-        visitor.row("Comparison").get_by_role("link", name="B", exact=True).click()
+        visitor.click(visitor.row("Comparison").get_by_role("link", name="B", exact=True))
         visitor.sees("B lacks heavy ends")
-        visitor.main.get_by_role("link", name="See the comparison").click()
+        visitor.click(visitor.main.get_by_role("link", name="See the comparison"))
         visitor.sees("B against A")
         expect(visitor.main.locator(".js-plotly-plot")).to_have_count(2)
         visitor.follow("averages", analyser="C")

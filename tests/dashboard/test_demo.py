@@ -38,7 +38,7 @@ def test_the_demo_has_healthy_analysers_and_ones_going_wrong(demo, visitor):
 )
 def test_its_tour_leads_to_what_it_promises(demo, visitor, stop, words):
     visitor.open(demo)
-    visitor.main.get_by_role("link", name=f"See {stop}").click()
+    visitor.click(visitor.main.get_by_role("link", name=f"See {stop}"))
     visitor.arrives("incidents")
     visitor.sees(words)
 
@@ -57,7 +57,7 @@ def test_every_page_of_the_demo(demo, visitor, language, analyser):
 def test_an_analyser_that_is_not_compared_leads_to_those_that_are(demo, visitor):
     visitor.open(demo, "comparisons", analyser="City-Gate")
     visitor.sees("City-Gate is in no comparison")
-    visitor.main.get_by_role("link", name="Inlet-Standby").click()
+    visitor.click(visitor.main.get_by_role("link", name="Inlet-Standby"))
     visitor.sees("Inlet-Standby")
     visitor.main.locator(".js-plotly-plot").first.wait_for()
     assert "analyser=Inlet-Standby" in visitor.page.url

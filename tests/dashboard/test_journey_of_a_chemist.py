@@ -44,9 +44,9 @@ def test_a_day_in_the_laboratory(visit, tmp_path):
             drop(folder / f"{number}.xml", document(injection(at(5 * number), "Б-1024", area={"ethane": factor})))
         chemist.turn_to("fleet", "ru")
         reads("Размах градуировочных коэффициентов")
-        chemist.row("Кристалл").get_by_role("link", name="Кристалл").click()
+        chemist.click(chemist.row("Кристалл").get_by_role("link", name="Кристалл"))
         reads("C₂H₆: размах по любым трём последовательным вводам из 5")
-        chemist.main.get_by_role("link", name="Приемлемость").click()
+        chemist.click(chemist.main.get_by_role("link", name="Приемлемость"))
         reads(f"Градуировка · {at(0):%d.%m.%Y %H:%M} UTC · Не соответствует")
         failed = chemist.row("Размах градуировочных коэффициентов").filter(has_text="Не соответствует")
         expect(failed).to_have_count(1)
@@ -59,7 +59,7 @@ def test_a_day_in_the_laboratory(visit, tmp_path):
         for number, ethane in ((8, 5.0), (9, 5.1)):
             result = sample(at(7 * number), balanced(ethane=ethane, CO2=0), cylinder_number="П-7")
             drop(folder / f"{number}.xml", document(result))
-        chemist.main.get_by_role("radio", name="Пробы").click()
+        chemist.click(chemist.main.get_by_role("radio", name="Пробы"))
         reads("5,05 ± 0,26")
         pages = PdfReader(io.BytesIO(chemist.downloads("link", "Протокол"))).pages
         report = " ".join(" ".join(page.extract_text() for page in pages).split())

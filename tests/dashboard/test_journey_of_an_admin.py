@@ -34,7 +34,7 @@ def make_admin(visitor, service):
 
 
 def part(visitor, name, then):
-    visitor.main.get_by_role("radio", name=name, exact=True).click()
+    visitor.click(visitor.main.get_by_role("radio", name=name, exact=True))
     visitor.sees(then)
 
 
@@ -67,8 +67,8 @@ def test_from_an_empty_site_to_an_alert(tmp_path, visit):
             admin.press("Start", "There is no folder")
             admin.press("Put in force", "There are no runs yet")
             drop(root / "plant" / "GC-1" / "log.csv", log(90.1, 90.2, 90.3))
-            admin.main.get_by_role("link", name="Open one to say").click()
-            admin.main.get_by_role("link", name="log.csv").click()
+            admin.click(admin.main.get_by_role("link", name="Open one to say"))
+            admin.click(admin.main.get_by_role("link", name="log.csv"))
             admin.sees("Not read: Tag 17 (0.3)")
             admin.pick_in_grid(row=5, x=0.7, option="CO₂")
             admin.sees("CO₂")
@@ -87,7 +87,7 @@ def test_from_an_empty_site_to_an_alert(tmp_path, visit):
             admin.choose("Encryption", "none")
             save(admin, "Write a number from 1 to 65535", Port="x", **mail)
             save(admin, "Goes to", Port=re.search(r":(\d+)\?", mailbox.url)[1])
-            admin.main.get_by_role("link", name="channel-1").click()
+            admin.click(admin.main.get_by_role("link", name="channel-1"))
             admin.press("Send a test message", "The test message was taken")
             assert mailbox.recipients == ["lab@example.org"]
 
@@ -95,7 +95,7 @@ def test_from_an_empty_site_to_an_alert(tmp_path, visit):
             save(admin, "It must be below 100", **{"Daily raw sum": "250"})
             save(admin, "Runs to be judged again: 3", **{"Daily raw sum": "2,5"})
             assert "limits" not in written(service)
-            admin.main.get_by_role("button", name="Put in force").click()
+            admin.click(admin.main.get_by_role("button", name="Put in force"))
             eventually(lambda: written(service).get("limits") == {"raw_sum_percent": 2.5})
 
             controls = (
@@ -108,7 +108,7 @@ def test_from_an_empty_site_to_an_alert(tmp_path, visit):
             fill(admin, **{"Retention time, %": 8})
             admin.press("Show the incidents", "Not raised")
             fill(admin, Why="as agreed")
-            admin.main.get_by_role("button", name="Put in force").click()
+            admin.click(admin.main.get_by_role("button", name="Put in force"))
             eventually(lambda: not service.export("incidents"))
             assert written(service)["analysers"] == {"GC-2": {"limits": {"retention_time_percent": 8}}}
 
@@ -155,7 +155,7 @@ def test_two_editors_keep_each_others_changes_and_the_comments(set_up, visitor):
     file.write_text(file.read_text().replace("06:00", "07:00"))
     save(visitor, "someone else has changed gas_day_start", **{"A gas day": "08:00"})
     fill(visitor, **{"A gas day": "06:00", "Address of gcqc": "https://gcqc.example.org", "Why,": "for links"})
-    visitor.main.get_by_role("button", name="Save").click()
+    visitor.click(visitor.main.get_by_role("button", name="Save"))
     eventually(lambda: "public_url" in written(set_up))
     assert file.read_text().startswith('# Ours.\ngas_day_start = "07:00"  # by contract\n')
 
@@ -168,7 +168,7 @@ def test_a_comma_between_thousands_is_asked_about_and_so_is_a_reset(set_up, visi
     assert written(set_up)["analysers"] == {"GC": {"billing": {"flow_m3_h": 12_000}}}
     visitor.press("Reset all of these", "This removes: Billing", Why="not ours")
     assert "analysers" in written(set_up)
-    visitor.main.get_by_role("button", name="Put in force").click()
+    visitor.click(visitor.main.get_by_role("button", name="Put in force"))
     eventually(lambda: "analysers" not in written(set_up))
 
 
@@ -187,11 +187,11 @@ def test_a_secret_never_comes_back_and_stays_with_its_host(set_up, visitor):
     save(visitor, "cannot be named from the browser", **mail | {"Its password": "${HOME}"})
     save(visitor, "Goes to", **{"Its password": SECRET})
     visitor.page.reload()
-    visitor.main.get_by_role("link", name="channel-1").click()
+    visitor.click(visitor.main.get_by_role("link", name="channel-1"))
     visitor.sees("Send a test message")
     save(visitor, "other@example.org", **{"To,": "other@example.org"})
     assert SECRET in written(set_up)["channels"][0]["url"]
-    visitor.main.get_by_role("link", name="channel-1").click()
+    visitor.click(visitor.main.get_by_role("link", name="channel-1"))
     visitor.sees("Send a test message")
     save(visitor, "Mail", **{"Mail server": "localhost"})
     eventually(lambda: SECRET not in (set_up.site / "gcqc.toml").read_text())
@@ -205,14 +205,14 @@ def test_a_webhook_is_tested_and_a_token_is_shown_once(set_up, visitor):
     part(visitor, "Chat or webhook", "It is never shown again")
     with Hook() as hook:
         save(visitor, "http://127.0.0.1/…", Address=f"{hook.url}/{SECRET}", Name="Control room")
-        visitor.main.get_by_role("link", name="Control room").click()
+        visitor.click(visitor.main.get_by_role("link", name="Control room"))
         hook.answers.append((500, {}))
         visitor.press("Send a test message", "HTTP status 500")
     part(visitor, "Users", "API tokens")
     visitor.press("Issue a token", "Copy the token now", **{"What it is for": "SCADA"})
     token = visitor.main.get_by_test_id("stCode").inner_text().strip()
     assert set_up.ask("/api/v1/runs", Authorization=f"Bearer {token}").status == 200
-    visitor.main.get_by_role("link", name="ada").click()
+    visitor.click(visitor.main.get_by_role("link", name="ada"))
     visitor.press("Remove", "no admin who can sign in")
     expect(visitor.main).not_to_contain_text(token)
 
@@ -234,7 +234,7 @@ def test_an_unknown_component_is_named_where_it_is_reported(set_up, visitor):
     visitor.unfold("Name the unknown components (1)")
     visitor.type_option("Unknown names", "C6+", pick="· C6+")
     visitor.press("Use these names", "Files to be read again: 1")
-    visitor.main.get_by_role("button", name="Put in force").click()
+    visitor.click(visitor.main.get_by_role("button", name="Put in force"))
     expect(visitor.main).not_to_contain_text("Name the unknown components")
     assert written(set_up)["aliases"] == {"components": {"Hexanes and up": "C6+"}}
 
@@ -248,7 +248,7 @@ def test_a_profile_of_ones_own_shows_the_verdicts_that_it_would_alter(set_up, vi
     visitor.choose("Method profile", "tight")
     save(visitor, "Not in force yet", Station="North")
     expect(visitor.row("Fail")).to_have_text(re.compile(r"Runs\s+Fail\s+0\s+3"))
-    visitor.main.get_by_role("button", name="Put in force").click()
+    visitor.click(visitor.main.get_by_role("button", name="Put in force"))
     eventually(lambda: {each["verdict"] for each in set_up.export("runs")} == {"fail"})
     visitor.follow("fleet", station="North")
     expect(visitor.row("North")).to_contain_text("Raw sum")

@@ -42,8 +42,8 @@ def test_from_a_share_to_a_new_baseline(visit, tmp_path):
         assert not (site / "gcqc.toml").exists()
 
         desk.turn_to("fleet")
-        desk.main.get_by_role("link", name="Register them").click()
-        desk.main.get_by_role("link", name="REF-1").click()
+        desk.click(desk.main.get_by_role("link", name="Register them"))
+        desk.click(desk.main.get_by_role("link", name="REF-1"))
         expect(desk.main.get_by_label("Number, as analysers write it").first).to_have_value("REF-1")
         desk.sees("Register a cylinder")
         desk.upload(drop(tmp_path / "certificate.xml", certificate()))

@@ -22,7 +22,7 @@ def upload(visitor, tmp_path, content):
     visitor.main.locator("input[type=file]").first.set_input_files(drop(tmp_path / "cert.xml", content))
     visitor.sees("cert.xml")
     expect(visitor.main.get_by_role("button", name="Register", exact=True)).to_be_enabled()
-    visitor.main.get_by_role("button", name="Register", exact=True).click()
+    visitor.click(visitor.main.get_by_role("button", name="Register", exact=True))
 
 
 def type_into(visitor, row, column, text):
@@ -40,10 +40,10 @@ def test_a_certificate_file_turns_runs_into_calibrations_whose_margins_and_resul
     expect(visitor.row("REF-1").first).to_contain_text("Lab")
 
     visitor.turn_to("acceptance")
-    visitor.main.get_by_role("link", name="2024-01-01: Pass").click()
+    visitor.click(visitor.main.get_by_role("link", name="2024-01-01: Pass"))
     visitor.sees("Peak areas by injection")
     assert visitor.row("5500.0").locator(".gcqc-counted").all_inner_texts() == ["5000.0"] * 3
-    visitor.main.get_by_role("link", name="2024-01-02: Pass").click()
+    visitor.click(visitor.main.get_by_role("link", name="2024-01-02: Pass"))
     visitor.sees("5.05 ± 0.26")
     bars = "plots => plots.map(plot => plot._fullData?.[0].text)"
     expected = ["7 %", "39 %", "0 %", "0 %"]  # repeatability: 0.1 of 1.44, and of 0.255
@@ -56,25 +56,25 @@ def test_a_certificate_file_turns_runs_into_calibrations_whose_margins_and_resul
 
 def test_a_typed_certificate_is_checked_registered_and_corrected_with_a_reason(service, visitor):
     visitor.open(service, "calibration")
-    visitor.main.get_by_text("Typed in").click()
+    visitor.click(visitor.main.get_by_text("Typed in"))
     visitor.sees("Double-click a cell")
     visitor.main.get_by_label("Number, as analysers write it").fill("b-17")
     type_into(visitor, 0, 1, "95,5")
     type_into(visitor, 0, 2, "half")
-    visitor.main.get_by_role("button", name="Register", exact=True).click()
+    visitor.click(visitor.main.get_by_role("button", name="Register", exact=True))
     visitor.sees('Row 1: "half" is not a number.')
     type_into(visitor, 0, 2, "0.6")
-    visitor.main.get_by_role("button", name="Register", exact=True).click()
+    visitor.click(visitor.main.get_by_role("button", name="Register", exact=True))
     expect(visitor.row("95.5")).to_contain_text("Fail")  # table Б.1 allows 0.491
 
     visitor.main.get_by_text("Correct this cylinder").click()
     form = visitor.main.get_by_test_id("stForm").filter(has_text="Reason for the correction")
     form.get_by_text("standard, u").click()
     form.get_by_label("Certificate number").fill("C-1")
-    form.get_by_role("button", name="Save as a new version").click()
+    visitor.click(form.get_by_role("button", name="Save as a new version"))
     visitor.sees("Give a reason")
     form.get_by_label("Reason for the correction").fill("its number was missing")
-    form.get_by_role("button", name="Save as a new version").click()
+    visitor.click(form.get_by_role("button", name="Save as a new version"))
     visitor.sees("is registered, as version 2")
     expect(visitor.row("95.5").get_by_role("cell", name="0.6", exact=True)).to_have_count(1)  # it was not edited
     expect(visitor.row("its number was missing")).to_have_count(1)
@@ -107,11 +107,11 @@ def test_a_maintenance_note_voids_the_calibration_and_can_be_withdrawn(service, 
     visitor.turn_to("acceptance")
     visitor.main.get_by_text("Maintenance notes").click()
     visitor.main.get_by_label("Details").fill("new <b>septum</b>")
-    visitor.main.get_by_role("button", name="Add the note").click()
+    visitor.click(visitor.main.get_by_role("button", name="Add the note"))
     expect(visitor.row("new <b>septum</b>")).to_contain_text("Repair")
     assert service.export("runs")[-1]["verdict"] == "fail"
     visitor.main.get_by_label("Why it is withdrawn").fill("wrong analyser")
-    visitor.main.get_by_role("button", name="Withdraw it").click()
+    visitor.click(visitor.main.get_by_role("button", name="Withdraw it"))
     expect(visitor.row("septum")).to_have_count(0)
     assert service.export("runs")[-1]["verdict"] == "pass"
 
@@ -123,12 +123,10 @@ def test_a_new_site_is_told_of_folders_named_by_date_and_can_chart_a_cylinder_wi
     expect(visitor.row("days ago")).to_have_count(2)
     visitor.sees("“2024-01” looks like a date")
     visitor.sees("but are not registered: 1.")
-    visitor.main.get_by_role("link", name="Register them").click()
-    visitor.main.get_by_role("link", name="REF-1").click()
-    number = visitor.main.get_by_label("Number, as analysers write it")
-    expect(number).to_have_count(1)  # the form that was there before stays for a moment
-    expect(number).to_have_value("REF-1")
-    visitor.main.get_by_text("Not at hand").click()
+    visitor.click(visitor.main.get_by_role("link", name="Register them"))
+    visitor.click(visitor.main.get_by_role("link", name="REF-1"))
+    expect(visitor.main.get_by_label("Number, as analysers write it")).to_have_value("REF-1")
+    visitor.click(visitor.main.get_by_text("Not at hand"))
     expect(visitor.main.locator("input[type=file]")).to_have_count(0)
     visitor.press("Register", "Stored runs judged again: 15")
     expect(visitor.main).not_to_contain_text("again and again")

@@ -34,7 +34,7 @@ def test_from_fleet_to_an_incident_and_through_its_handling(service, visitor):
     visitor.open(service)
     visitor.sees("Messages to control room are not getting through")
     assert "s3cret" not in visitor.page.content()
-    visitor.row("GC-1").get_by_role("link", name="Retention time").click()
+    visitor.click(visitor.row("GC-1").get_by_role("link", name="Retention time"))
     visitor.arrives("incidents")
     visitor.sees("Probable cause: carrier flow.")
     visitor.sees("last good calibration or control: 11")
@@ -53,7 +53,7 @@ def test_from_fleet_to_an_incident_and_through_its_handling(service, visitor):
     expect(visitor.main.locator("img")).to_have_count(0)
     assert incident_of(service, "GC-1")["resolved_at"] == "2024-02-09T06:00:00Z"
 
-    visitor.main.get_by_role("link", name="All incidents").click()
+    visitor.click(visitor.main.get_by_role("link", name="All incidents"))
     visitor.sees("Resolved (1)")
     visitor.main.get_by_text("Maintenance windows (0)").click()
     visitor.press("Add the window", "Maintenance windows (1)", Reason="yearly service")
@@ -83,7 +83,7 @@ def test_a_period_that_is_dragged_over_on_the_chart_becomes_the_baseline(service
 def test_other_rules_can_be_drawn_and_other_limits_tried(service, visitor):
     visitor.open(service, "retention", analyser="GC-3")
     for rule, words in {"EWMA": "λ = 0.2", "CUSUM": "up and down", "Nelson": "2: nine on one side"}.items():
-        visitor.main.get_by_role("radio", name=rule).click()
+        visitor.click(visitor.main.get_by_role("radio", name=rule))
         expect(visitor.plot("chart")).to_contain_text(words)
     visitor.main.get_by_text("Limit preview", exact=True).click()
     visitor.main.get_by_role("spinbutton", name="Retention time, %").fill("9")

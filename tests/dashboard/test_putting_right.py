@@ -13,7 +13,7 @@ def test_a_file_shows_its_line_and_the_settings_that_were_tried_read_it_again(br
     with Service(tmp_path / "site", "serve", tmp_path / "feed") as service:
         eventually(lambda: service.export("files"))
         visitor.open(service, "files")
-        visitor.main.get_by_role("link", name="a.xml").click()
+        visitor.click(visitor.main.get_by_role("link", name="a.xml"))
         visitor.sees("Read it otherwise")
         expect(visitor.main.locator("code").first).to_contain_text(">     4  <parameters><date_time>02/13/2024")
         visitor.choose("Dates", "Month first")
@@ -44,7 +44,7 @@ def test_a_table_shows_the_mapping_that_reads_it(browser, visitor, tmp_path):
     with Service(tmp_path / "site", "serve", tmp_path / "feed") as service:
         eventually(lambda: service.export("files"))
         visitor.open(service, "files")
-        visitor.main.get_by_role("link", name="log.csv").click()
+        visitor.click(visitor.main.get_by_role("link", name="log.csv"))
         visitor.sees("A mapping for this table")
         expect(visitor.row("97.25")).to_contain_text("CH₄")
         drop(service.site / "gcqc.toml", visitor.main.locator("code").last.inner_text().encode())
@@ -68,7 +68,7 @@ def test_the_cylinders_of_several_analysers_are_registered_at_one_go(browser, vi
         visitor.press("Register these", "Cylinders registered: 2. Stored runs judged again: 10.")
         kinds = {(each["cylinder"], each["kind"]) for each in service.export("runs")}
         assert kinds == {("CAL-A", "calibration"), ("CAL-B", "sample"), ("CAL-C", "calibration")}
-        visitor.row("CAL-C").get_by_role("link").click()
+        visitor.click(visitor.row("CAL-C").get_by_role("link"))
         expect(visitor.main).not_to_contain_text("Cylinders registered")
 
 

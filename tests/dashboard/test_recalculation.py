@@ -31,7 +31,7 @@ def traces(visitor, key):
 def test_fits_are_looked_at_approved_reminded_of_and_withdrawn(service, visitor):
     visitor.open(service, "calibration", part="multi_point", last="2023-12-31")
     visitor.sees("equal within their uncertainties")
-    visitor.main.get_by_role("link", name="C₂H₆").click()
+    visitor.click(visitor.main.get_by_role("link", name="C₂H₆"))
     visitor.sees("C₂H₆: function of order 2")
     assert {"amount", "area"} <= set(traces(visitor, "fit"))
     expect(visitor.row("Outlier")).to_have_count(5)
@@ -45,12 +45,12 @@ def test_fits_are_looked_at_approved_reminded_of_and_withdrawn(service, visitor)
     expect(visitor.row("yearly")).to_contain_text("2024-12-22")
     assert "multi_point" in {row["recalculation_basis"] for row in service.export("peaks")}
 
-    visitor.main.get_by_text("Non-linearity").click()
+    visitor.click(visitor.main.get_by_text("Non-linearity"))
     visitor.sees("so it does not make the errors")
     assert traces(visitor, "heat") == ["Hypothetical gases", "The site's gas"]
     visitor.turn_to("fleet")
     visitor.sees("its twelve months ended on 2024-12-22")
-    visitor.main.get_by_role("link", name="Open it").click()
+    visitor.click(visitor.main.get_by_role("link", name="Open it"))
     visitor.main.get_by_text("The functions in force").click()
     visitor.press("Withdraw it", "Not approved", **{"Why it is withdrawn": "wrong gases"})
     assert "multi_point" not in {row["recalculation_basis"] for row in service.export("peaks")}
@@ -64,7 +64,7 @@ def test_an_incident_shows_its_cost_and_gives_corrected_results(service, visitor
     visitor.sees("combustion at 25 °C and metering at 20 °C and 101.325 kPa")
     rows = list(csv.DictReader(visitor.downloads("link", "Corrected results, CSV").decode("utf-8-sig").splitlines()))
     assert [round(float(row["corrected"]), 2) for row in rows if row["name"] == "nitrogen"] == [3.3, 3.3]
-    visitor.main.get_by_role("link", name="See the run").click()
+    visitor.click(visitor.main.get_by_role("link", name="See the run"))
     visitor.sees("Recalculated from peak areas")
     expect(visitor.row("one point").filter(has_text="N₂")).to_contain_text("3.300 ± 0.017")
 
