@@ -1,6 +1,7 @@
 """A large site that is made in SQL: one simulated analyser's year is judged, and the others are copies of its rows.
 
-It serves for timing only. The copies have no originals and no audit entries, so it does not verify.
+It serves for timing only. The copies' originals are empty and they have no audit entries, so it does not verify. As on
+a live site, the analysers' rows are mixed run by run, and there is a batch for each file.
 """
 
 import shutil
@@ -18,6 +19,7 @@ _IDS = ("id", "run_id", "series_id", "file_id", "sha256", "runs_key")
 _COPIED = (
     "runs", "peaks", "properties", "readings", "sources", "judgements", "findings", "series", "injections",
     "calibrations", "means", "points", "stream_states", "traits", "stamps", "day_summaries", "day_trends",
+    "originals",
 )  # fmt: skip
 _OF_INCIDENTS, _WITH_INCIDENTS = ("episodes", "incidents", "stream_findings"), 10  # one analyser in so many
 _NAME = "printf('GC-%03d', n)"
@@ -53,16 +55,24 @@ def _copy_analyser(site: Path, count: int) -> None:
             changes = {each: f"c.mark || substr({each}, 5)" for each in _IDS} | {
                 "record": f"record + n * {records}", "position": f"position + n * {records}", "analyser": "c.name",
                 "placed_analyser": "c.name", "analysers": "[c.name]", "path": "replace(path, 'GC-000', c.name)",
+                "content": "''::BLOB",
             }  # fmt: skip
             if table != "stamps":
                 del changes["position"]
             selected = ", ".join(changes.get(each, f't."{each}"') for each in columns)
+            order = ", ".join([*(f"t.{each}" for each in ("day", "time") if each in columns), "n"])
+            order = f"ORDER BY {order}, t.rowid" if order != "n" else "ORDER BY t.record, n" * ("record" in columns)
             connection.execute(f"CREATE OR REPLACE TEMP TABLE original AS FROM {table}")
-            for batch in range(1, batches + 1) if "batch" in columns else [None]:  # so that they mix as on a live site
-                own = f"(FROM original WHERE batch = {batch})" if batch else "original"
-                connection.execute(f"INSERT INTO {table} SELECT {selected} FROM {own} t, {copies} c")
+            for batch in range(1, batches + 1) if "batch" in columns else [None]:
+                own = f"WHERE t.batch = {batch}" if batch else ""
+                connection.execute(f"INSERT INTO {table} SELECT {selected} FROM original t, {copies} c {own} {order}")
         connection.execute(
             f"""INSERT INTO retirements SELECT record + n * {records}, batch, table_name, retired + n * {records}
             FROM retirements, range(1, {count}) t(n)"""
         )
         connection.execute(f"UPDATE batches SET last_record = {count * records} WHERE batch = {batches}")
+        ((files,),) = connection.execute("SELECT count(*) FROM readings").fetchall()
+        connection.execute(
+            f"""INSERT INTO batches SELECT b.* REPLACE (n AS batch)
+            FROM batches b, range({batches + 1}, {files}) t(n) WHERE batch = {batches} ORDER BY n"""
+        )

@@ -108,5 +108,5 @@ def _copies(originals: list[Reading], numbers: range, feed: Path) -> Iterator[Re
             yield Reading(
                 f"{feed}/{name}/{time:%Y-%m-%d/%Y%m%d-%H%M%S}.xml", Placement(name), content,
                 hashlib.sha256(content).hexdigest(), (replace(run, analyser=name, time=time),), analysers=(name,),
-                stamp=Stamp(len(content), written_ns, written_ns),
+                stamp=Stamp(len(content), written_ns, written_ns), modified_at=time,
             )  # fmt: skip

@@ -33,6 +33,7 @@ from gcqc_core.model.messages import GcqcError
 from gcqc_core.model.people import Actor, Role
 from gcqc_core.settings.access import is_loopback
 from gcqc_core.settings.layout import ENDPOINT, LOG
+from gcqc_core.system.memory import share_memory_between_threads
 from gcqc_dashboard import app
 from gcqc_dashboard.editing.file import SettingsFile
 from gcqc_dashboard.live import news_route
@@ -63,6 +64,7 @@ def run_service(
 
     Admins may choose folders below `folders` and `roots`. `feed` is the demo's: it runs as long as the service.
     """
+    share_memory_between_threads()
     if logs_to_file:
         make_directory(directory)
     start_logging(directory / LOG if logs_to_file else None, is_quiet=feed is not None)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from gcqc_core.db.snapshot import Snapshot, text_table
 from gcqc_core.model.tables import Flags, array_of
 
-_MOST_UNMERGED = 50_000
+_MOST_UNMERGED, _ROWS_PER_CHUNK = 50_000, 500_000
 
 
 class HashSet:
@@ -22,12 +22,18 @@ class HashSet:
 
     def add(self, hashes: NDArray[Any]) -> None:
         """Add an array of hashes to the set."""
-        self._latest = np.concatenate([self._latest, hashes.astype(self._latest.dtype)])
-        self._latest.sort(kind="stable" if len(hashes) < _MOST_UNMERGED else None)
+        _extend(self._latest, hashes)
+        self._latest.sort(kind="stable")
         if len(self._latest) > _MOST_UNMERGED:
-            self._older = np.concatenate([self._older, self._latest])
-            self._older.sort(kind="stable")
+            _extend(self._older, self._latest)
+            self._older.sort(kind="stable")  # it merges the two sorted parts
             self._latest = self._latest[:0].copy()
+
+    def load(self, snapshot: Snapshot, sql: str, /, **arguments: object) -> None:
+        """Add the hashes in a query's first column, piece by piece, so that they are never in memory twice."""
+        for chunk in snapshot.chunks(sql, _ROWS_PER_CHUNK, **arguments):
+            _extend(self._older, chunk[0].to_numpy())
+        self._older.sort()
 
     def __contains__(self, one: int) -> bool:
         wanted = self._latest.dtype.type(one)
@@ -40,6 +46,13 @@ class HashSet:
         for known in filter(len, (self._older, self._latest)):
             found |= known.take(known.searchsorted(wanted), mode="clip") == wanted
         return found
+
+
+def _extend(array: NDArray[Any], more: NDArray[Any]) -> None:
+    """Append to an array in place. The system can move its pages, where a copy would need the room twice."""
+    length = len(array)
+    array.resize(length + len(more), refcheck=False)
+    array[length:] = more
 
 
 class HashFilter:
@@ -59,7 +72,10 @@ class HashFilter:
         """Return those of the values that the column may hold. `batch` is the number of the one being written."""
         if not values:
             return set()
-        self._known.add(array_of(snapshot.table(self._sql, since=self._since)["bits"]))
+        if self._since:
+            self._known.add(array_of(snapshot.table(self._sql, since=self._since)["bits"]))
+        else:
+            self._known.load(snapshot, self._sql, since=0)
         self._since = batch
         sql = "SELECT value, (hash(value) >> 32)::UINTEGER AS bits FROM asked"
         asked = snapshot.table(sql, asked=text_table("value", values))

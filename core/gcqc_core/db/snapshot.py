@@ -147,4 +147,5 @@ def local_days(zones: set[str], first: date, last: date) -> pa.Table:
 
 def last_batch(snapshot: Snapshot) -> int:
     """Fetch the number of the latest batch, or 0 if there is none. It grows with every change."""
-    return int(snapshot.column("SELECT coalesce(max(batch), 0) FROM batches")[0])
+    sql = "SELECT batch FROM batches ORDER BY batch DESC LIMIT 1"  # unlike max(), it reads only the table's end
+    return int(next(iter(snapshot.column(sql)), 0))

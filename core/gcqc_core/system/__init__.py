@@ -1,1 +1,1 @@
-"""What differs between operating systems: private files, long paths, and files that others hold open."""
+"""What differs between operating systems: private files, long paths, files that others hold open, and memory."""

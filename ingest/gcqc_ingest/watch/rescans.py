@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gcqc_core.db.hash_filter import HashSet
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.intake.queries.files import fingerprint, known_fingerprints
 from gcqc_core.model.files import Stamp
@@ -189,8 +188,7 @@ class SeenFiles:
 
     def __init__(self, snapshot: Snapshot) -> None:
         self._lock = threading.Lock()
-        self._fingerprints = HashSet(np.uint64)
-        self._fingerprints.add(known_fingerprints(snapshot))
+        self._fingerprints = known_fingerprints(snapshot)
 
     def has(self, path: str, stamp: Stamp) -> bool:
         """Tell whether the file at this path has been read with this stamp."""

@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import pytest
 
+from gcqc_core.incidents.service import arrivals
 from support import NOW, day, document, drop, iso, sample
 
 pytestmark = pytest.mark.slow
@@ -42,6 +43,23 @@ def test_an_hourly_analyser_is_silent_after_three_hours_until_its_files_come_aga
     files(bench, [NOW + 4 * HOUR])
     assert silent_at(bench, NOW + 12.9 * HOUR) == [("action", iso(NOW + 2 * HOUR), iso(NOW + 10 * HOUR))]
     assert len(silent_at(bench, NOW + 20 * HOUR)) == 2
+
+
+def test_when_many_fall_silent_each_look_finds_some_and_none_is_lost_or_dated_later(bench, monkeypatch):
+    monkeypatch.setattr(arrivals, "_ARRIVALS_PER_LOOK", 5)
+    times = [NOW - n * HOUR for n in range(1, 12)]
+    bench.take(*(drop(bench.feed / f"GC-{k}" / f"{n}.xml", document(lively(time, n)))
+                 for k in range(5) for n, time in enumerate(times)))  # fmt: skip
+    looks = [silent_at(bench, NOW + (2.1 + look) * HOUR) for look in range(3)]
+    assert 0 < len(looks[0]) < 5
+    assert looks[-1] == [("action", iso(NOW + 2 * HOUR), None)] * 5
+
+
+@pytest.mark.parametrize(("folder", "count"), [("a+b (é) [1]", 1), ("a.b (é) [1]", 0), ("a+b", 0)])
+def test_a_watched_folder_is_known_by_its_name_to_the_letter(bench, folder, count):
+    runs = (lively(NOW - n * HOUR, n) for n in range(1, 12))
+    bench.take(*(drop(bench.feed / "a+b (é) [1]" / f"{n}.xml", document(run)) for n, run in enumerate(runs)))
+    assert len(silent_at(bench, NOW + 9 * HOUR, bench.feed / folder)) == count
 
 
 def test_nights_are_a_habit_but_one_outage_is_not(bench):

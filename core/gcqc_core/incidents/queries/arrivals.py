@@ -1,10 +1,11 @@
 """The SQL of the arrival of files: silences, folder faults and missed runs."""
 
+import re
 from dataclasses import dataclass
 from datetime import datetime
 
 from gcqc_core.db.batch import Batch
-from gcqc_core.db.snapshot import Snapshot, text_table
+from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.incidents.silence import FILES, PERIOD, Arrival
 from gcqc_core.model.findings import Status
 from gcqc_core.model.periods import Selection
@@ -32,12 +33,11 @@ def latest_files(snapshot: Snapshot, after: int, roots: list[str]) -> list[tuple
     """
     return snapshot.rows(
         """SELECT analyser, max(record), bool_or(is_watched), max(received_at) FROM (
-            SELECT unnest(analysers) AS analyser, record, received_at,
-                EXISTS (FROM roots WHERE starts_with(path, root)) AS is_watched
+            SELECT unnest(analysers) AS analyser, record, received_at, regexp_matches(path, $below) AS is_watched
             FROM readings WHERE record > $after AND outcome = 'stored'
         ) GROUP BY ALL""",
         after=after,
-        roots=text_table("root", roots),
+        below=f"^(?:{'|'.join(map(re.escape, roots))})",
     )
 
 

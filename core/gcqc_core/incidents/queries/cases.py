@@ -129,7 +129,7 @@ def good_references(snapshot: Snapshot, analyser: str) -> list[datetime]:
     return snapshot.column(
         """SELECT ended_at FROM current_series s SEMI JOIN (
             SELECT series_id FROM all_findings
-            WHERE analyser = $analyser AND kind IN ('calibration', 'control')
+            WHERE analyser = $analyser AND kind IN ('calibration', 'control') AND series_id IS NOT NULL
                 AND NOT starts_with(check_id, 'reference_gas') AND status = 'pass'
         ) ON id = series_id ANTI JOIN (
             FROM verdicts WHERE analyser = $analyser AND kind != 'sample' AND verdict IN ('warn', 'fail')

@@ -23,6 +23,7 @@ from gcqc_core.incidents.queries.arrivals import (
     standing_signs,
 )
 from gcqc_core.incidents.silence import (
+    Arrival,
     SilenceDeadline,
     expected_interval,
     minimum_silence,
@@ -41,6 +42,7 @@ from gcqc_core.settings.rules import Traits
 from gcqc_core.settings.schema import Settings
 
 IsLoading = Callable[[str], bool]  # whether more files of an analyser may follow at once
+_ARRIVALS_PER_LOOK = 30_000  # about three online analysers' five weeks
 
 # Silent analysers
 
@@ -59,7 +61,10 @@ class SilenceWatch:
         self._deadlines: dict[str, tuple[SilenceDeadline | None, Status]] = {}
 
     def overdue(self, snapshot: Snapshot, now: datetime, is_loading: IsLoading) -> list[Silence]:
-        """Return the silences of watched analysers that have begun and are not yet on record."""
+        """Return the silences of watched analysers that have begun and are not yet on record.
+
+        When a large fleet falls silent at once, some are left to the next looks, so that new files do not wait.
+        """
         known = latest_silences(snapshot)
         roots = [API_PREFIX, *(os.path.join(root, "") for root in self.roots)]
         arrived = latest_files(snapshot, self._last_record, roots)
@@ -70,7 +75,7 @@ class SilenceWatch:
             self._deadlines.pop(name, None)
             heard_at = min(received_at, runs.get(name, received_at))
             self._safe_until[name] = heard_at + minimum_silence(self.settings.analyser(name).silent_after_hours)
-        found = []
+        found, looked_at = [], 0
         for name in sorted(self._watched):
             if (
                 now <= self._safe_until[name]
@@ -79,7 +84,10 @@ class SilenceWatch:
             ):
                 continue
             if name not in self._deadlines:
-                self._deadlines[name] = _deadline_of(snapshot, self.settings, name)
+                if looked_at > _ARRIVALS_PER_LOOK:
+                    continue
+                looked_at += len(arrivals := recent_arrivals(snapshot, name))
+                self._deadlines[name] = _deadline_of(snapshot, self.settings, name, arrivals)
             deadline, status = self._deadlines[name]
             if deadline and deadline.overdue_at < now:
                 hours, heard = round(deadline.patience / timedelta(hours=1), 2), deadline.heard_at.astimezone(UTC)
@@ -88,10 +96,12 @@ class SilenceWatch:
         return found
 
 
-def _deadline_of(snapshot: Snapshot, settings: Settings, name: str) -> tuple[SilenceDeadline | None, Status]:
+def _deadline_of(
+    snapshot: Snapshot, settings: Settings, name: str, arrivals: Sequence[Arrival]
+) -> tuple[SilenceDeadline | None, Status]:
     """Work out when an analyser is overdue. A lab may simply have had nothing to analyse, so that is only a warning."""
     options, inferred_type = settings.analyser(name), current_traits(snapshot).get(name, Traits()).type
-    is_lab, arrivals = (options.type or inferred_type) == "lab", recent_arrivals(snapshot, name)
+    is_lab = (options.type or inferred_type) == "lab"
     if not arrivals:
         return None, Status.PASS
     if options.silent_after_hours:
@@ -107,7 +117,7 @@ def end_silences(batch: Batch, settings: Settings, heard: Collection[str]) -> pa
     ended = []
     for name, last in latest_silences(batch).items():
         if name in heard and last.status != Status.PASS:
-            deadline, _ = _deadline_of(batch, settings, name)
+            deadline, _ = _deadline_of(batch, settings, name, recent_arrivals(batch, name))
             if deadline and deadline.is_live and last.time <= deadline.heard_at and batch.now <= deadline.overdue_at:
                 ended.append(name)
     save_silences(batch, [Silence(name, batch.now, Status.PASS, message("reason.heard").encode()) for name in ended])

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from gcqc_core.db.batch import Batch, Change
+from gcqc_core.db.hash_filter import HashSet
 from gcqc_core.db.snapshot import Snapshot, text_table
 from gcqc_core.model.files import FileStart, Outcome, Placement, Stamp
-from gcqc_core.model.tables import array_of, records_of, table_of
+from gcqc_core.model.tables import records_of, table_of
 
 _FILES_PER_PAGE = 1000
 
@@ -146,12 +146,12 @@ def all_readings(snapshot: Snapshot) -> Iterator[list[StoredReading]]:
         yield snapshot.records(StoredReading, sql, page=records.slice(start, _FILES_PER_PAGE))
 
 
-def paths_by_runs_key(batch: Batch, runs_keys: set[str], ignoring: set[str]) -> dict[str, str]:
+def paths_by_runs_key(snapshot: Snapshot, runs_keys: set[str], ignoring: set[str]) -> dict[str, str]:
     """Fetch, for each key of runs, the path of the stored file that has it, apart from the files in `ignoring`."""
-    if not (runs_keys := batch.perhaps_in("readings", "runs_key", runs_keys)):
+    if not runs_keys:
         return {}
     return dict(
-        batch.rows(
+        snapshot.rows(
             """SELECT runs_key, path FROM current_readings SEMI JOIN keys USING (runs_key)
             ANTI JOIN ignored USING (file_id) WHERE outcome = 'stored'""",
             keys=text_table("runs_key", runs_keys),
@@ -266,10 +266,11 @@ def fingerprint(path: str, stamp: Stamp) -> int:
     return int.from_bytes(hashlib.md5(text.encode(), usedforsecurity=False).digest()[8:], "little")
 
 
-def known_fingerprints(snapshot: Snapshot) -> NDArray[np.uint64]:
+def known_fingerprints(snapshot: Snapshot) -> HashSet:
     """Fetch the `fingerprint` of every stored stamp."""
-    sql = "SELECT md5_number_lower(concat_ws(' ', size, modified_ns, changed_ns, path)) AS print FROM stamps"
-    return np.array(array_of(snapshot.table(sql)["print"]), np.uint64)
+    known = HashSet(np.uint64)
+    known.load(snapshot, "SELECT md5_number_lower(concat_ws(' ', size, modified_ns, changed_ns, path)) FROM stamps")
+    return known
 
 
 # Finding files.
@@ -358,8 +359,8 @@ def is_long_original(snapshot: Snapshot, sha256: str) -> bool:
     return bool(snapshot.rows("SELECT 1 FROM originals WHERE sha256 = $hash AND unpacked_size > 0", hash=sha256))
 
 
-def save_originals(batch: Batch, contents: Mapping[str, bytes], starts: Mapping[str, FileStart]) -> None:
-    """Store the bytes of files, unless they are there already.
+def save_originals(batch: Batch, contents: Mapping[str, bytes], starts: Mapping[str, FileStart]) -> Set[str]:
+    """Store the bytes of files, unless they are there already. Return the hashes of those that were not.
 
     Both mappings are by hash. `starts` has what is already stored of the files that have grown.
     """
@@ -377,6 +378,7 @@ def save_originals(batch: Batch, contents: Mapping[str, bytes], starts: Mapping[
         "first_sha256": [start and firsts[start.sha256] for start in new.values()],
     }
     batch.append("originals", pa.table(columns))
+    return new.keys()
 
 
 def _whole_content(snapshot: Snapshot, last: _Part) -> bytes:

@@ -5,7 +5,7 @@ analyser whose clock is wrong are dated by their files.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -100,7 +100,7 @@ def _record_new_files(batch: Batch, readings: Sequence[Reading]) -> Intake:
     new = dict(zip(unseen, _new_files(unseen, earlier), strict=True))
     grown = {file.id: file for file in new.values() if file.earlier}
     starts = {f.reading.sha256: f.earlier.start for f in grown.values() if f.earlier}
-    save_originals(
+    new_bytes = save_originals(
         batch,
         {r.sha256: r.content for r in readings if r.sha256 and r.content is not None},
         {sha256: start for sha256, start in starts.items() if sha256 and start},
@@ -110,7 +110,7 @@ def _record_new_files(batch: Batch, readings: Sequence[Reading]) -> Intake:
     )
     replacing = dict.fromkeys(completed | (unseen.keys() & known.keys()), 0)
     replacing |= {name: file.reading.first_place for name, file in grown.items()}
-    intake = _record(batch, list(new.values()), {}, replacing)
+    intake = _record(batch, list(new.values()), {}, replacing, new_bytes)
     rewritten = {each.path for each in earlier}
     receipts = {
         name: replace(each, is_rewrite=True, has_grown=file.earlier is not None) if each.path in rewritten else each
@@ -135,7 +135,7 @@ def replace_readings(batch: Batch, readings: Sequence[tuple[StoredReading, Readi
     """Store new readings of stored files, in place of the old ones."""
     received = {stored.file_id: stored.received_at for stored, _ in readings}
     new = map(_file_of, received, _with_cylinders(batch, [each for _, each in readings]))
-    return _record(batch, list(new), received, dict.fromkeys(received, 0))
+    return _record(batch, list(new), received, dict.fromkeys(received, 0), set())
 
 
 def _with_cylinders(batch: Batch, readings: list[Reading]) -> list[Reading]:
@@ -191,8 +191,11 @@ def _file_of(name: str, reading: Reading, earlier: StoredReading | None = None) 
     return _File(name, reading, by_id, sources, content_id(reading.sha256, *identity) if by_id else None, earlier)
 
 
-def _record(batch: Batch, new: list[_File], received: Mapping[str, datetime], replacing: Mapping[str, int]) -> Intake:
-    holders = files.paths_by_runs_key(batch, {file.key for file in new if file.key}, ignoring=set(replacing))
+def _record(
+    batch: Batch, new: list[_File], received: Mapping[str, datetime], replacing: Mapping[str, int], new_bytes: Set[str]
+) -> Intake:
+    may_repeat = {file.key for file in new if file.key and file.reading.sha256 not in new_bytes}
+    holders = files.paths_by_runs_key(batch, may_repeat, ignoring=set(replacing))
     new = _without_repeated_notes(batch, new)
     new_ids = runs.save_runs(batch, {run_id: run for file in new for run_id, run in file.runs.items()})
     sources = list(_dated_sources(batch, new, new_ids, received))
