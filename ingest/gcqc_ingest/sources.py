@@ -1,16 +1,20 @@
 """Read a file that was found, and read a stored original again when the settings that shaped its reading change."""
 
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
-from gcqc_core.intake.queries.files import StoredReading
+from gcqc_core.db.snapshot import Snapshot
+from gcqc_core.intake.queries.files import FileScope, StoredReading, analysers_of_readings
+from gcqc_core.intake.queries.runs import reported_components
+from gcqc_core.model.components import fold, identify
 from gcqc_core.model.files import OtherFiles, Placement, Reading, Stamp
 from gcqc_core.model.messages import BadFileError, UnfinishedFileError
 from gcqc_core.settings.fields import ChangeEffect
 from gcqc_core.settings.schema import Analyser, Settings
-from gcqc_ingest.folders import FoundFile, is_xml, read_file, stamp_of
+from gcqc_ingest.folders import FoundFile, read_file, stamp_of
 from gcqc_ingest.placement import placement_by_path, placement_by_settings, printable
 from gcqc_ingest.reader import Reader
 
@@ -18,8 +22,8 @@ _EPOCH, _LATEST_US = datetime(1970, 1, 1, tzinfo=UTC), 2**57  # a file's time ca
 GetBytes = Callable[[FoundFile, Callable[[bytes], None]], tuple[bytes, Stamp | None]]  # as `read_file`
 Earlier = Callable[[str, Placement, bytes], StoredReading | None]  # the reading of the start of a file that has grown
 
-# `SettingsChange` tells for itself which files these four affect.
-_KEYS_OF_SOME_FILES = {"date_order", "folders", "files", "tables"}
+# `SettingsChange` tells for itself which files these affect.
+_KEYS_OF_SOME_FILES = {"aliases", "date_order", "folders", "files", "tables"}
 _ANALYSER_KEYS = Analyser.keys_with_effect(ChangeEffect.READING, ChangeEffect.BOTH) - _KEYS_OF_SOME_FILES
 _SITE_KEYS = Settings.keys_with_effect(ChangeEffect.READING, ChangeEffect.BOTH) - _KEYS_OF_SOME_FILES - _ANALYSER_KEYS
 
@@ -78,36 +82,50 @@ class SettingsChange:
     def __init__(self, old: Settings, new: Settings) -> None:
         self._old, self._new = old, new
         self._reader = Reader(new)
-        self._affects_all = old.files.bad_checksum != new.files.bad_checksum or any(
-            getattr(old, key) != getattr(new, key) for key in _SITE_KEYS
-        )
-        self._tables = old.tables != new.tables
 
-    def is_needed(self) -> bool:
-        """Tell whether the change could alter the reading of any file."""
-        names = {"", *self._old.analysers, *self._new.analysers}
-        of_the_site = self._affects_all or self._tables or self._old.folders != self._new.folders
-        return of_the_site or any(self._reads_differently(name, has_open_order=True) for name in names)
-
-    def affects(self, stored: StoredReading) -> bool:
-        """Tell whether this stored file must be read again."""
-        moved = self._placement(stored) != stored.placement
-        remapped = self._tables and not is_xml(stored.path)
-        differently = (
-            self._reads_differently(name, has_open_order=bool(stored.date_basis)) for name in stored.analysers
+    def scope(self, snapshot: Snapshot) -> FileScope:
+        """Return the stored files that must be read again."""
+        old, new, named = self._old, self._new, self._newly_named()
+        if (
+            named is None
+            or old.files.bad_checksum != new.files.bad_checksum
+            or any(getattr(old, key) != getattr(new, key) for key in _SITE_KEYS)
+        ):
+            return FileScope(is_whole=True)
+        names = {*old.analysers, *new.analysers}
+        if self._reads_differently("", has_open_order=True):  # so do all that have no settings of their own
+            names.update(analysers_of_readings(snapshot))
+        using = {each for each, name in reported_components(snapshot) if fold(name) in named} if named else set()
+        return FileScope(
+            analysers=[*using, *(each for each in names if self._reads_differently(each, has_open_order=False))],
+            with_open_dates=[each for each in names if self._reads_differently(each, has_open_order=True)],
+            folders=self._placed_anew(),
+            not_xml=bool(named) or old.tables != new.tables,  # a table's column of an unknown name gave no peak
+            with_notes=bool(named),  # nor did a run that was left out
         )
-        return self._affects_all or moved or remapped or any(differently)
 
     def read(self, stored: StoredReading, content: bytes, others: OtherFiles) -> Reading:
-        """Read a stored file under the new settings, placed as they say."""
-        return self._reader.read_stored(stored, content, others, self._placement(stored))
-
-    def _placement(self, stored: StoredReading) -> Placement:
-        """Place a stored file under the new settings.
+        """Read a stored file under the new settings, placed as they say.
 
         A folder that is taken out of the settings leaves its files with the names that they had.
         """
-        return placement_by_settings(stored.path, self._new, stored.placement)
+        placement = placement_by_settings(stored.path, self._new, stored.placement)
+        return self._reader.read_stored(stored, content, others, placement)
+
+    def _newly_named(self) -> set[str] | None:
+        """Return the unknown components that have got an alias, folded. None if aliases have changed in another way."""
+        old, new = self._old.aliases, self._new.aliases
+        before, after = old.folded_components(), new.folded_components()
+        added = [name for name in new.components if fold(name) not in before]
+        is_only_that = old.tags == new.tags and before.items() <= after.items() and not any(map(identify, added))
+        return set(map(fold, added)) if is_only_that else None
+
+    def _placed_anew(self) -> list[str]:
+        """Return the folders that have come, gone or changed, and lie within one that names analysers or streams."""
+        old, new = self._old.folders, self._new.folders
+        naming = tuple(os.path.join(each.path, "") for each in new if each.analyser or each.stream or each.pattern)
+        changed = (os.path.join(each.path, "") for each in (*old, *new) if (each in old) != (each in new))
+        return [each for each in changed if each.startswith(naming)]
 
     def _reads_differently(self, analyser: str, *, has_open_order: bool) -> bool:
         old, new = self._old.analyser(analyser), self._new.analyser(analyser)

@@ -8,8 +8,7 @@ from zoneinfo import ZoneInfo
 
 from gcqc_core.audit.queries.exports import all_rules
 from gcqc_core.billing.gas_days import GasDays
-from gcqc_core.fleet.queries import analysers_heard_of
-from gcqc_core.intake.queries.files import read_originals
+from gcqc_core.intake.queries.files import analysers_of_readings, read_originals
 from gcqc_core.model.messages import GcqcError, Message, message
 from gcqc_core.model.people import Actor
 from gcqc_core.model.periods import Selection, period_bound
@@ -96,7 +95,7 @@ def analyser_filter_warning(monitor: Monitor, table: str, analyser: str | None) 
     if table == "audit":
         return message("report.audit_is_whole")
     with monitor.database.read() as snapshot:
-        known = analysers_heard_of(snapshot)
+        known = analysers_of_readings(snapshot)
     return (
         None if analyser in known else message("report.no_such_analyser", name=analyser, names=", ".join(known) or "—")
     )

@@ -157,11 +157,6 @@ def latest_run_time(snapshot: Snapshot) -> datetime | None:
     return time
 
 
-def analysers_heard_of(snapshot: Snapshot) -> list[str]:
-    """Fetch the names of the analysers that have sent a file, even if all their files were rejected."""
-    return snapshot.column("SELECT DISTINCT unnest(analysers) FROM current_readings ORDER BY ALL")
-
-
 def analyser_activities(snapshot: Snapshot, only: str | None = None) -> list[Activity]:
     """Fetch the activity of each analyser that has runs, or of `only` one, in order of name and without its details."""
     totals = snapshot.table(_TOTALS_SQL)

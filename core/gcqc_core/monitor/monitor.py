@@ -148,7 +148,8 @@ class Monitor:
             batch.audit("rules_adopted", version=new.version, release=new.release, changes=changes, reason=reason)
             if old and (old.tables != new.tables or self.settings.time_zone != settings.time_zone):
                 summarise_all_days(batch, ZoneInfo(settings.time_zone))
-            moments, arrivals = read_again_under(batch, settings, rereader) if old else ([], [])
+            affected = files.readings_within(batch, rereader.scope(batch) if old else files.FileScope())
+            moments, arrivals = read_again_under(batch, settings, rereader, affected)
             if old and not versions.judges_alike(old, new):
                 first = files.first_arrivals(batch)
                 names = versions.analysers_judged_otherwise(

@@ -15,12 +15,11 @@ from gcqc_core.fleet.queries import Rejudging, Stage, pending_rejudgings, run_co
 from gcqc_core.incidents.episodes import Incident
 from gcqc_core.incidents.queries.cases import incidents_within
 from gcqc_core.intake.queries import files
-from gcqc_core.intake.queries.files import FileFilter, StoredReading, outcome_counts
+from gcqc_core.intake.queries.files import FileFilter, outcome_counts
 from gcqc_core.intake.queries.runs import first_moments, latest_moments, moments_of_analysers, moments_since
 from gcqc_core.intake.service.connections import follow_renamings
 from gcqc_core.intake.service.recording import date_by_files
 from gcqc_core.intake.service.rereading import Rereader, reread_files
-from gcqc_core.model.files import OtherFiles, Reading
 from gcqc_core.model.periods import Selection
 from gcqc_core.monitor.judging import judge, judge_stage
 from gcqc_core.monitor.renaming import apply_renamings
@@ -57,30 +56,13 @@ class ChangePreview:
     after: Conclusions
 
 
-class _LatestFiles:
-    """A change of settings that bears on some files alone."""
-
-    def __init__(self, rereader: Rereader, ids: set[str]) -> None:
-        self._ids, self._rereader = ids, rereader
-
-    def is_needed(self) -> bool:
-        """Tell whether there are any."""
-        return bool(self._ids)
-
-    def affects(self, stored: StoredReading) -> bool:
-        """Tell whether a file is one of them."""
-        return stored.file_id in self._ids
-
-    def read(self, stored: StoredReading, content: bytes, others: OtherFiles) -> Reading:
-        """Read a file under the new settings."""
-        return self._rereader.read(stored, content, others)
-
-
-def read_again_under(batch: Batch, settings: Settings, rereader: Rereader) -> tuple[list[pa.Table], list[pa.Table]]:
-    """Read again the files that new settings affect. Return the moments to judge, and those of arrivals."""
-    read = reread_files(batch, rereader) if rereader.is_needed() else []
-    if not read:
+def read_again_under(
+    batch: Batch, settings: Settings, rereader: Rereader, records: pa.Table
+) -> tuple[list[pa.Table], list[pa.Table]]:
+    """Read the files of these readings under new settings. Return the moments to judge, and those of arrivals."""
+    if not len(records):
         return [], []
+    read = reread_files(batch, records, rereader.read)
     read += follow_renamings(batch, rereader.read)
     moments = [each.moments for each in read]
     moments += date_by_files(batch, load_rules(batch, settings), pa.concat_tables(each.sources for each in read))
@@ -129,10 +111,7 @@ def judge_next_step(batch: Batch, rules: Rules, most_runs: int) -> None:
 
 def try_change(batch: Batch, settings: Settings, rereader: Rereader, names: Collection[str]) -> ChangePreview | None:
     """Try new settings that judge these analysers otherwise. The caller must undo the batch."""
-    pages = files.all_readings(batch) if rereader.is_needed() else ()
-    affected = [
-        (each.file_id, each.analysers) for page in pages for each in page if each.sha256 and rereader.affects(each)
-    ]
+    affected = files.readings_within(batch, rereader.scope(batch))
     counts = {name: count for name, count in run_counts(batch).items() if name in names}
     if not counts and not affected:
         return None
@@ -141,15 +120,13 @@ def try_change(batch: Batch, settings: Settings, rereader: Rereader, names: Coll
     since = {name: pc.min(each["time"]).as_py() for name, each in zip(tried, moments, strict=True)}
     is_whole = sum(map(len, moments)) == sum(counts.values()) and len(affected) <= _FILES_ON_TRIAL
     before = _conclusions(batch, None if affected else since)
-    read, arrivals = read_again_under(
-        batch, settings, _LatestFiles(rereader, {key for key, _ in affected[-_FILES_ON_TRIAL:]})
-    )
+    read, arrivals = read_again_under(batch, settings, rereader, affected[-_FILES_ON_TRIAL:])
     rules = load_rules(batch, settings)
     arrivals.append(retire_unconfigured(batch, rules).select(["analyser", "time"]))
     judge(
         batch, rules, pa.concat_tables([moments_of_analysers(batch, ()), *moments, *read]), pa.concat_tables(arrivals)
     )
-    analysers = {*counts, *(name for _, own in affected for name in own)}
+    analysers = {*counts, *files.analysers_of_readings(batch, affected)}
     after = _conclusions(batch, None if affected else since)
     return ChangePreview(sum(counts.values()), len(analysers), len(affected), tried, is_whole, before, after)
 

@@ -11,7 +11,7 @@ from gcqc_core.settings.loading import settings_in
 from gcqc_ingest.sources import SettingsChange
 from gcqc_outputs.exports.tables import export_rows
 from gcqc_outputs.names import ExportRequest
-from support import TESTER, Bench, calibration, day, document, sample, upgrade
+from support import TESTER, Bench, calibration, day, document, drop, sample, upgrade
 
 TIGHT = """
 profile = "tight"
@@ -106,6 +106,28 @@ def test_a_preview_tells_what_would_change_and_leaves_no_trace(bench):
     bench.configure(TIGHT)
     assert preview.after.verdicts["fail"] == len(bench.export("runs", verdict="fail")) > 1
     bench.do("verify", head=None, as_json=False)
+
+
+@pytest.mark.parametrize(
+    ("toml", "count"),
+    [
+        ("[limits]\nretention_time_percent = 1", 0),
+        ("[analysers.A]\ntime_zone = 'Asia/Tokyo'", 1),
+        ("time_zone = 'Asia/Tokyo'\n[analysers.B]\ntime_zone = 'UTC'", 5),
+        ("[aliases.components]\n'Heavy ends' = 'C6+'", 4),
+        ("[aliases.components]\n'Never seen' = 'C6+'", 1),  # the file that has the note
+        ("[aliases.components]\npropane = 'C6+'", 7),
+        ("[[folders]]\npath = '{feed}'", 0),
+        ("[[folders]]\npath = '{feed}/A'\nanalyser = 'Inlet'", 1),
+    ],
+)
+def test_only_the_files_that_a_change_bears_on_are_read_again(bench, toml, count):
+    for name, files in {"A": 1, "B": 2, "AC": 4}.items():
+        gas = {"HEAVY ENDS": 0.05} if name == "AC" else {}
+        bench.take(*(drop(bench.feed / name / f"{n}.xml", document(sample(day(n), gas))) for n in range(files)))
+    monitor, settings = bench.site.monitor, settings_in(toml.format(feed=bench.feed), bench.directory / "gcqc.toml")
+    preview = monitor.preview(settings, SettingsChange(monitor.settings, settings), TESTER)
+    assert (preview.files if preview else 0) == count
 
 
 @pytest.mark.parametrize("judges_alike", [True, False])

@@ -138,12 +138,45 @@ def count_readings(snapshot: Snapshot, analyser: str | None) -> int:
     return int(snapshot.column(sql, analyser=analyser)[0])
 
 
-def all_readings(snapshot: Snapshot) -> Iterator[list[StoredReading]]:
-    """Fetch the current readings page by page, oldest first. Readings added meanwhile are not included."""
-    records = snapshot.table("SELECT record FROM current_readings ORDER BY record")
+@dataclass(frozen=True)
+class FileScope:
+    """The stored files that a change of settings bears on: all, or those that match any other field."""
+
+    is_whole: bool = False
+    analysers: Sequence[str] = ()
+    with_open_dates: Sequence[str] = ()  # analysers, for those of their files whose dates have an order to settle
+    folders: Sequence[str] = ()  # each ends in its separator
+    not_xml: bool = False
+    with_notes: bool = False  # or rejected
+
+
+def readings_within(snapshot: Snapshot, scope: FileScope) -> pa.Table:
+    """Fetch the `record` of each current reading in a scope whose bytes are stored, oldest first."""
+    return snapshot.table(
+        """SELECT record FROM current_readings WHERE sha256 IS NOT NULL AND (
+            $is_whole OR list_has_any(analysers, $analysers::VARCHAR[])
+            OR (date_basis IS NOT NULL AND list_has_any(analysers, $with_open_dates::VARCHAR[]))
+            OR len(list_filter($folders::VARCHAR[], lambda folder: starts_with(path, folder))) > 0
+            OR ($not_xml AND NOT ends_with(lower(path), '.xml'))
+            OR ($with_notes AND (len(notes) > 0 OR outcome = 'rejected'))
+        ) ORDER BY record""",
+        **vars(scope),
+    )
+
+
+def pages_of_readings(snapshot: Snapshot, records: pa.Table) -> Iterator[list[StoredReading]]:
+    """Fetch the readings with these records page by page, oldest first."""
     for start in range(0, len(records), _FILES_PER_PAGE):
         sql = "FROM readings SEMI JOIN page USING (record) ORDER BY record"
         yield snapshot.records(StoredReading, sql, page=records.slice(start, _FILES_PER_PAGE))
+
+
+def analysers_of_readings(snapshot: Snapshot, records: pa.Table | None = None) -> list[str]:
+    """Fetch the analysers that have sent a file, even a rejected one. With `records`, only those readings count."""
+    if records is None:
+        return snapshot.column("SELECT DISTINCT unnest(analysers) FROM current_readings ORDER BY ALL")
+    sql = "SELECT DISTINCT unnest(analysers) FROM readings SEMI JOIN records USING (record) ORDER BY ALL"
+    return snapshot.column(sql, records=records)
 
 
 def paths_by_runs_key(snapshot: Snapshot, runs_keys: set[str], ignoring: set[str]) -> dict[str, str]:

@@ -62,6 +62,11 @@ def save_runs(batch: Batch, runs: Mapping[str, Run]) -> set[str]:
     return new_ids
 
 
+def reported_components(snapshot: Snapshot) -> list[tuple[str, str]]:
+    """Fetch each analyser with each name that its peaks have ever had."""
+    return snapshot.rows("SELECT DISTINCT analyser, component FROM peaks WHERE component IS NOT NULL")
+
+
 def components_seen(snapshot: Snapshot, names: set[str], ignoring: set[str]) -> set[tuple[str, str]]:
     """Fetch each analyser with each of these components that it has reported, in runs not in `ignoring`."""
     return set(

@@ -10,6 +10,8 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Protocol
 
+import pyarrow as pa
+
 from gcqc_core.db.batch import Batch
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.intake.queries import files
@@ -27,12 +29,8 @@ _LATEST_VERSIONS = 3  # that a new file can bear on, in a folder whose files are
 class Rereader(Protocol):
     """A change of settings, as it bears on the reading of files."""
 
-    def is_needed(self) -> bool:
-        """Tell whether the change can alter how any file is read."""
-        ...
-
-    def affects(self, stored: StoredReading) -> bool:
-        """Tell whether the change can alter how this stored file is read."""
+    def scope(self, snapshot: Snapshot) -> files.FileScope:
+        """Return the stored files that the change may have read otherwise."""
         ...
 
     def read(self, stored: StoredReading, content: bytes, others: OtherFiles) -> Reading:
@@ -40,17 +38,14 @@ class Rereader(Protocol):
         ...
 
 
-def reread_files(batch: Batch, rereader: Rereader) -> list[Intake]:
-    """Read again the stored files that a change of settings affects, and carry reviews over to their new runs."""
+def reread_files(batch: Batch, records: pa.Table, read: ReadStored) -> list[Intake]:
+    """Read again the files of the readings with these records, and carry reviews over to their new runs."""
     intakes, proofs = [], dict[object, Reading]()
-    for page in files.all_readings(batch):
-        if affected := [stored for stored in page if stored.sha256 and rereader.affects(stored)]:
-            readings = _read_stored(batch, affected, rereader.read, OtherFiles())
-            intakes.append(replace_readings(batch, readings))
-            proofs |= {
-                (r.analysers, r.date_basis, r.unit_basis): r for _, r in readings if r.date_basis or r.unit_basis
-            }
-    intakes += _settle_by_proofs(batch, list(proofs.values()), rereader.read)
+    for page in files.pages_of_readings(batch, records):
+        readings = _read_stored(batch, page, read, OtherFiles())
+        intakes.append(replace_readings(batch, readings))
+        proofs |= {(r.analysers, r.date_basis, r.unit_basis): r for _, r in readings if r.date_basis or r.unit_basis}
+    intakes += _settle_by_proofs(batch, list(proofs.values()), read)
     carry_reviews_over(batch)
     return intakes
 
