@@ -14,21 +14,23 @@ import time
 import timeit
 from pathlib import Path
 
-import duckdb
 from copied_site import copied_site
 from fleet_data import name_of
 from fleet_load import Analysers, Service, page_seconds
 
-from gcqc_core.settings.layout import DATABASE, SETTINGS
+from gcqc_core.settings.layout import SETTINGS
 
-BREACHES = 15
+BREACHES, PACE_SECONDS = 15, 240
 
 
 def pages(site: Path, feed: Path, count: int) -> None:
     with Service(site, feed) as service, Analysers(service, count).live():
-        print(f"Serving after {service.start_seconds:.1f} s", flush=True)
-        while service.metric("gcqc_files_total") < 3:
-            time.sleep(1)
+        began = time.monotonic()
+        while not service.metric("gcqc_files_total"):
+            time.sleep(0.5)
+        print(
+            f"Serving after {service.start_seconds:.1f} s, storing {time.monotonic() - began:.0f} s later", flush=True
+        )
         for people, rounds in ((1, 3), (5, 2)):
             found = page_seconds(service.url, people, rounds, ("fleet", "analyser", "composition"))
             listed = (f"{name} {statistics.median(each):.1f} ({max(each):.1f})" for name, each in found.items())
@@ -48,24 +50,24 @@ def averages(site: Path, feed: Path, count: int) -> None:
 def rejudging(site: Path, feed: Path, count: int) -> None:
     """Breaches while a new limit for the whole site is being judged, with a restart halfway."""
     (site / SETTINGS).write_text(f"[limits]\nretention_time_percent = {random.uniform(3.1, 4):.3f}\n")
-    pauses, seconds, done, serving = random.Random(0), [], [], 0.0
+    pauses, seconds, shares = random.Random(0), [], []
     for half in range(2):
         with Service(site, feed) as service, (analysers := Analysers(service, count)).live():
-            began = time.monotonic()
-            print(f"Serving after {service.start_seconds:.1f} s", flush=True)
             while service.metric("gcqc_files_total") < 3:
                 time.sleep(1)
+            while half and not service.metric("gcqc_judged_ratio"):  # the latest runs of all go first
+                time.sleep(5)
+            shares.append(service.metric("gcqc_judged_ratio"))
+            began = time.monotonic()
             for number in range(half * BREACHES, (half + 1) * BREACHES):
                 time.sleep(pauses.uniform(1, 4))
                 seconds.append(analysers.seconds_to_an_incident(number))
-            serving += time.monotonic() - began
-        with duckdb.connect(site / DATABASE, read_only=True) as connection:
-            sql = """SELECT sum((detail->>'runs')::BIGINT) FROM audit WHERE action = 'history_judged'
-                AND sequence > (SELECT max(sequence) FROM audit WHERE action = 'rules_adopted')"""
-            done.append(connection.execute(sql).fetchall()[0][0])
+            time.sleep(half * max(0, began + PACE_SECONDS - time.monotonic()))
+            shares.append(service.metric("gcqc_judged_ratio"))
+            hours = (time.monotonic() - began) / 3600
     print(f"From a breach to its incident: median {statistics.median(seconds):.1f} s, slowest {max(seconds):.1f} s")
-    print(f"Judged before and after the restart: {done[0]:,} and {done[1] - done[0]:,} runs")
-    print(f"That is {done[1] / serving:,.0f} runs a second")
+    print(f"Judged at the start and the end of each half: {', '.join(f'{each:.2%}' for each in shares)}")
+    print(f"At the last half's pace, all of it takes {hours / (shares[-1] - shares[-2]):.1f} hours")
 
 
 def main() -> None:

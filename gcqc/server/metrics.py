@@ -13,6 +13,7 @@ from starlette.routing import Route
 from gcqc.server.health import Health
 from gcqc.site import Site
 from gcqc_core import __version__
+from gcqc_core.fleet.queries import rejudging_progress
 from gcqc_core.fleet.service.caches import PeriodCache
 from gcqc_core.fleet.service.state import channel_states
 from gcqc_core.incidents.queries.cases import open_incidents
@@ -54,6 +55,12 @@ class _Collector(Collector):
         with monitor.database.read() as snapshot:
             periods, incidents = self._periods.get(snapshot), open_incidents(snapshot)
             channels = channel_states(snapshot, monitor.rules(snapshot), monitor.clock())
+            judged = rejudging_progress(snapshot)
+        yield GaugeMetricFamily(
+            "gcqc_judged_ratio",
+            "How much of the history is judged by the rules in force.",
+            1 if judged is None else judged,
+        )
         counts = {(name, severity.value): 0 for name in periods for severity in Severity}
         counts |= Counter((each.analyser, each.severity) for each in incidents)
         yield _gauge("open_incidents", "Incidents that are open.", ["analyser", "severity"], counts)

@@ -21,6 +21,7 @@ _REFRESH_SECONDS = 1.0
 _SETTINGS_SETTLE_SECONDS = 0.3  # settings that are any younger may be half saved
 _RETRY_SECONDS = 3.0
 _ALERT_SECONDS = 2.0
+_GIVE_WAY_SECONDS = 5
 _STOP_SECONDS = 10
 _SUMMARY_SECONDS = 60
 _LEAST_FREE_BYTES = 2**20
@@ -35,7 +36,7 @@ class Worker:
         self._site = site
         self.watcher, self._activity = Watcher(site.pipeline, folders), ActivityLog(site)
         self._task = PeriodicTask("watcher", self._step, 0)
-        self._next_refresh = self._next_alert = self._next_summary = 0.0
+        self._next_refresh = self._next_alert = self._next_summary = self._next_judging = 0.0
         self._failure: ServiceFault | None = None
         self._bad_settings: ServiceFault | None = None
         self._is_disk_full = False
@@ -72,7 +73,7 @@ class Worker:
                 self._refresh()
                 self._next_refresh = time.monotonic() + _REFRESH_SECONDS
             self.watcher.step()
-            self._site.pipeline.judge_on()
+            self._judge_history()
             is_idle = not (self.watcher.backlog or self._site.monitor.is_judging)
             if is_idle and time.monotonic() >= self._next_summary and not self._site.monitor.summarise_trends():
                 self._next_summary = time.monotonic() + _SUMMARY_SECONDS
@@ -91,6 +92,13 @@ class Worker:
             self._failure, self._next_refresh, self._next_alert = failure, 0.0, 0.0
         self._last_round = time.monotonic()
         return _RETRY_SECONDS if self._failure else None
+
+    def _judge_history(self) -> None:
+        """Judge a step of the history that waits. Live files go first, but cannot hold it up for ever."""
+        is_due = time.monotonic() >= self._next_judging
+        if self._site.monitor.is_judging and (is_due or not self.watcher.has_live_files):
+            self._site.pipeline.judge_on()
+            self._next_judging = time.monotonic() + _GIVE_WAY_SECONDS
 
     def _refresh(self) -> None:
         if directory := self._site.directory:

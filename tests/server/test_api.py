@@ -170,7 +170,7 @@ def test_metrics(service):
     assert found["gcqc_files_total", "stored"] == stored + 1
     assert [found["gcqc_open_incidents", 'Now "3"', severity] for severity in ("action", "warning")] == [1, 0]
     assert 600 <= found["gcqc_last_run_age_seconds", 'Now "3"'] < 900
-    assert (found["gcqc_ingest_lag_seconds",], found["gcqc_problems",]) == (0, 0)
+    assert (found["gcqc_ingest_lag_seconds",], found["gcqc_problems",], found["gcqc_judged_ratio",]) == (0, 0, 1)
 
 
 def test_promtool_accepts_the_metrics_and_the_rules(service):

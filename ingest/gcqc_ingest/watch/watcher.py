@@ -49,6 +49,12 @@ class Watcher:
         return sum(each.backlog for each in self._folders.values())
 
     @property
+    def has_live_files(self) -> bool:
+        """Whether a file that has just been written waits, or is about to be read."""
+        soon = time.monotonic() + QUIET_SECONDS
+        return any(each.due <= soon for folder in self._folders.values() for each in folder.waiting()[0])
+
+    @property
     def lag_seconds(self) -> float:
         """The longest that any file has now waited for its turn. A half-written one only waits for its writer."""
         due = (each.due for folder in self._folders.values() for files in folder.waiting() for each in files)
