@@ -132,11 +132,15 @@ class Analysers:
 
     def seconds_to_an_incident(self, number: int) -> float:
         since = {"analyser": name_of(number), "from": datetime.now(UTC).isoformat()}
+
+        def is_open() -> bool:
+            return any(e["check"] == "sum" for e in self._service.get("api/v1/incidents", **since).json()["items"])
+
+        if is_open():
+            raise SystemExit("An incident of an earlier measurement is still open. Build the site anew.")
         started = time.perf_counter()
         self.write(number, loss=0.2)
-        while not any(
-            each["check"] == "sum" for each in self._service.get("api/v1/incidents", **since).json()["items"]
-        ):
+        while not is_open():
             if time.perf_counter() - started > 60:
                 raise SystemExit("A breaching file opened no incident.")
             time.sleep(0.1)

@@ -223,8 +223,7 @@ class _Feed:
 
     def _has_slipped(self, last: Arrival, new: Arrival) -> bool:
         """Tell whether the file came when due, but its stamp moved on by less than ever."""
-        gaps = self._gaps()
-        if last.clock or len(gaps) < _IN_A_ROW or last.offset - new.offset <= _TOLERANCE:
+        if last.clock or last.offset - new.offset <= _TOLERANCE or len(gaps := self._gaps()) < _IN_A_ROW:
             return False
         was_due = abs(new.written_at - last.written_at - median_low(gaps)) <= self._tolerance
         return was_due and new.stamp - last.stamp < min(gaps) - _TOLERANCE

@@ -403,9 +403,10 @@ def save_originals(batch: Batch, contents: Mapping[str, bytes], starts: Mapping[
     new = {sha256: starts.get(sha256) for sha256 in contents if sha256 not in firsts}
     parts = [contents[sha256][start.size if start else 0 :] for sha256, start in new.items()]
     sizes = [len(part) if len(part) > _COMPRESSED_ABOVE_BYTES else None for part in parts]
+    packed = [pa.compress(p, "zstd", asbytes=True) if size else p for p, size in zip(parts, sizes, strict=True)]
     columns = {
         "sha256": list(new),
-        "content": [pa.compress(p, "zstd", asbytes=True) if size else p for p, size in zip(parts, sizes, strict=True)],
+        "content": pa.array(packed, pa.binary()),  # to infer the type would take far longer
         "unpacked_size": sizes,
         "grown_from": [start and start.sha256 for start in new.values()],
         "first_sha256": [start and firsts[start.sha256] for start in new.values()],

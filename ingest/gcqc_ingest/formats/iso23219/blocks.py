@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from functools import lru_cache
 
 from gcqc_core.model import units
 from gcqc_core.model.runs import Constant, Correlation, Method, Peak, Property
@@ -121,6 +122,7 @@ def _folded(name: str) -> str:
 _KEYWORDS = _OTHER_SPELLINGS | {_folded(name): key for key, name in reversed(PROPERTIES.items())}
 
 
+@lru_cache(maxsize=256)
 def keyword_of(name: str) -> str:
     """Return the standard's keyword for a property's name, which may be Russian, a synonym or a known misprint.
 
@@ -145,6 +147,7 @@ def read_properties(block: Element, values: ElementReader) -> Iterator[Property]
                 yield Property(name, value, plain_unit(text(found.get("p_units"))), uncertainty, method)
 
 
+@lru_cache(maxsize=256)
 def plain_unit(written: str) -> str:
     """Return a property's unit in its plain spelling, with no superscripts and with Russian symbols translated."""
     plain = unicodedata.normalize("NFKC", written).replace("^", "").replace("·m−3", "/m3").replace("·m-3", "/m3")
