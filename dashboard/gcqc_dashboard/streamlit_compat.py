@@ -25,7 +25,7 @@ from gcqc_core.i18n import Translator
 from gcqc_ingest import limits
 
 _ASSETS = Path(__file__).with_name("assets")
-_STYLED_WORDS = ("menu", "choose_file")  # the style sheet puts them in place of Streamlit's English
+_STYLED_WORDS = ("menu", "more", "choose_file")  # the style sheet puts them in place of Streamlit's English
 _CONFIG = {
     "browser.gatherUsageStats": False,
     "client.showErrorDetails": "none",

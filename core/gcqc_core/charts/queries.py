@@ -43,7 +43,8 @@ _SAMPLE_VALUES = {
     "flow": f"""'flow' AS name, '' AS detail, flow AS value, NULL::DOUBLE AS u
         FROM (SELECT id AS run_id, analyser, time, flow FROM runs WHERE {{within}} AND flow IS NOT NULL)
         {_OF_SAMPLES}""",
-    "raw_sum": "'raw_sum' AS name, '' AS detail, raw_sum AS value, NULL::DOUBLE AS u FROM {samples}",
+    "raw_sum": """'raw_sum' AS name, '' AS detail, if(normalised, NULL, raw_sum) AS value, NULL::DOUBLE AS u
+        FROM {samples}""",
     "calculated": f"""unnest({list(HEADLINES)}) AS name, '' AS detail, unnest([{", ".join(HEADLINES)}]) AS value,
         unnest([{", ".join(f"u_{name}" for name in HEADLINES)}]) AS u FROM {{samples}}""",
     # Values in other units, or at other reference conditions, are another quantity.

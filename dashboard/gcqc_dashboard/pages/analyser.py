@@ -67,7 +67,7 @@ def show(view: View) -> None:
     with left:
         _composition(view, period, stream)
     with right:
-        _charts(view, period, stream, has_raw_sum=not state.activity.only_normalised)
+        _charts(view, period, stream)
     left, right = st.columns(2, gap="large")
     with left:
         _calibrations(view, name)
@@ -151,15 +151,13 @@ def _composition(view: View, period: Selection, stream: str) -> None:
         st.html(markup.quiet(markup.lines(*map(t.say, result.notes))))
 
 
-def _charts(view: View, period: Selection, stream: str, *, has_raw_sum: bool) -> None:
+def _charts(view: View, period: Selection, stream: str) -> None:
     """Draw the gas and its raw sum, and of each control chart the component that is nearest to its limit."""
     t, trends = view.t, []
     calculated, sums = (split_trends(view.trend(period, stream, each)) for each in ("calculated", "raw_sum"))
     if points := calculated.get((_HEAT, "")):
         trends.append(Trend(t(f"composition.{_HEAT}"), t.unit("MJ/m3"), colour(None), points))
-    trends += [
-        Trend(t("term.sum"), t("page.mol_percent"), colour(None), points) for points in sums.values() if has_raw_sum
-    ]
+    trends += [Trend(t("term.sum"), t("page.mol_percent"), colour(None), points) for points in sums.values()]
     uses, charts, titles = cylinder_uses(view.snapshot, period), [], []
     for metric in _CHARTED:
         use = next((each for each in sorted(uses, key=lambda each: each.is_daily) if metric in each.metrics), None)

@@ -28,3 +28,10 @@ def test_other_runs_at_a_samples_time_stay_out_of_it(bench):
     bench.add(run(day(0), peak("ethane", 9)))  # an earlier revision
     bench.add(sample(day(0)), sample(day(0), {"ethane": 6}, stream="other"), control(day(1)))
     assert ethane(bench) == [(day(0), 5)]
+
+
+def test_normalised_amounts_have_no_raw_sum_to_draw(bench):
+    bench.add(sample(day(0)), sample(day(1), {"methane": 90.0}), sample(day(2), {"methane": 89.5}))
+    with bench.site.database.read() as snapshot:
+        sums = sample_trend(snapshot, Selection("GC"), "", "raw_sum")["value"].to_pylist()
+    assert [round(each, 6) for each in sums] == [100.2, 99.5]
