@@ -14,7 +14,8 @@ from typing import NamedTuple
 from gcqc_core.db.database import OutOfMemoryError, StorageError
 from gcqc_core.i18n import ENGLISH
 from gcqc_core.intake.queries.files import StoredReading, readings_at
-from gcqc_core.intake.service.recording import StaleReadingError, came_when_due, grown_from
+from gcqc_core.intake.service.dating import came_when_due
+from gcqc_core.intake.service.recording import StaleReadingError, grown_from
 from gcqc_core.intake.service.rereading import proofs_of, run_folders_of
 from gcqc_core.model.files import (
     UPLOAD_PREFIX,

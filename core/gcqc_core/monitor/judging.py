@@ -36,7 +36,7 @@ from gcqc_core.fleet.queries import Rejudging, Stage, pending_rejudgings, save_r
 from gcqc_core.incidents.service.tracking import update_incidents
 from gcqc_core.intake.queries import files
 from gcqc_core.intake.queries.runs import all_moments, moments_since, peaks_of, sample_moments
-from gcqc_core.intake.service.recording import learn_traits
+from gcqc_core.intake.service.traits import learn_traits
 from gcqc_core.model.people import SYSTEM
 from gcqc_core.model.periods import Selection, Span
 from gcqc_core.model.runs import Kind

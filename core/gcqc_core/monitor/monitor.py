@@ -38,7 +38,8 @@ from gcqc_core.incidents.service.cases import add_window, end_window, handle_inc
 from gcqc_core.incidents.service.tracking import update_incidents
 from gcqc_core.intake.queries import files
 from gcqc_core.intake.service.connections import connect_cylinder, withdraw_connections
-from gcqc_core.intake.service.recording import Intake, choose_revision, date_by_files, record_files
+from gcqc_core.intake.service.dating import date_by_files
+from gcqc_core.intake.service.recording import Intake, choose_revision, record_files
 from gcqc_core.intake.service.rereading import ReadStored, Rereader, settle_earlier_files
 from gcqc_core.model.chain import PACK_MADE, Entry
 from gcqc_core.model.cylinders import Cylinder

@@ -18,7 +18,7 @@ from gcqc_core.intake.queries import files
 from gcqc_core.intake.queries.files import FileFilter, outcome_counts
 from gcqc_core.intake.queries.runs import first_moments, latest_moments, moments_of_analysers, moments_since
 from gcqc_core.intake.service.connections import follow_renamings
-from gcqc_core.intake.service.recording import date_by_files
+from gcqc_core.intake.service.dating import date_by_files
 from gcqc_core.intake.service.rereading import Rereader, reread_files
 from gcqc_core.model.periods import Selection
 from gcqc_core.monitor.judging import judge, judge_stage

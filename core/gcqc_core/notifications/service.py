@@ -15,7 +15,7 @@ from gcqc_core.incidents.handling import Handling
 from gcqc_core.incidents.queries.cases import current_windows, handling_of, incident_successors, incidents_by_id
 from gcqc_core.incidents.service.arrivals import IsLoading
 from gcqc_core.incidents.service.cases import Case, cases_of, incident_rows
-from gcqc_core.intake.service.recording import may_be_set_back
+from gcqc_core.intake.service.dating import may_be_set_back
 from gcqc_core.model.findings import ARRIVAL_CHECKS, SILENT, Severity
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.messages import Message

@@ -1,8 +1,4 @@
-"""Take files in, learn analysers' traits, date runs, and choose between revisions.
-
-Each file is accounted for as stored, duplicate or rejected, and its bytes and runs are kept. The live runs of an
-analyser whose clock is wrong are dated by their files.
-"""
+"""Take files in: account for each as stored, duplicate or rejected, keep its bytes and runs, and choose revisions."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence, Set
@@ -10,39 +6,26 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from gcqc_core.db.batch import Batch, Touched
-from gcqc_core.db.snapshot import Snapshot, text_table
 from gcqc_core.intake.clocks import (
     SHARE_REACH,
     TIME_BACK,
     after_a_jump_of_the_share,
-    first_redatable_index,
-    is_due,
-    is_undecided,
-    place_arrivals,
     times_of_writing,
 )
 from gcqc_core.intake.queries import clocks, files, runs
 from gcqc_core.intake.queries.connections import current_connections
 from gcqc_core.intake.queries.files import RunSource, StoredReading, read_originals, save_originals
 from gcqc_core.intake.queries.runs import (
-    carry_reviews_over,
-    count_conditions,
-    count_samples,
     moment_of_run,
     save_revision_choice,
-    save_traits,
 )
-from gcqc_core.intake.traits import commonest_conditions, tabulated_conditions, type_from_samples
 from gcqc_core.model.cylinders import with_connected_cylinder
 from gcqc_core.model.files import Outcome, Placement, Reading, Receipt, file_id
 from gcqc_core.model.identity import content_id
 from gcqc_core.model.messages import GcqcError, Message, message, require_reason
-from gcqc_core.model.periods import Span
 from gcqc_core.model.runs import Kind, Run, cylinder_key
-from gcqc_core.settings.rules import Rules, Traits
 
 _UNKNOWN_COMPONENT = "value.unknown_component"
 
@@ -50,8 +33,6 @@ _UNKNOWN_COMPONENT = "value.unknown_component"
 _OF_NO_KNOWN_FORMAT = (
     "table.no_mapping", "table.not_text", "table.old_workbook", "file.no_measurements", "file.not_xml",
 )  # fmt: skip
-
-# Recording files.
 
 
 @dataclass(frozen=True)
@@ -311,97 +292,6 @@ def _repeat_receipt(reading: Reading, stored: StoredReading | None) -> Receipt:
     if reading.refusal:
         return Receipt(reading.path, Outcome.REJECTED, reason=reading.refusal)
     return Receipt(reading.path, Outcome.DUPLICATE, reason=message("file.seen_before"))
-
-
-# The traits of analysers.
-
-
-def is_lab_analyser(batch: Batch, rules: Rules, analyser: str) -> bool:
-    """Tell whether an analyser is a lab's GC, also where its first samples have only come in this batch."""
-    if rules.settings.analyser(analyser).type or rules.traits_of(analyser).type:
-        return rules.type_of(analyser) == "lab"
-    return (
-        type_from_samples(*count_samples(batch, text_table("analyser", [analyser])).get(analyser, (0, 0))) != "online"
-    )
-
-
-def learn_traits(batch: Batch, rules: Rules, moments: pa.Table) -> tuple[Rules, list[str]]:
-    """Return the rules with the traits brought up to date, and the analysers that are now judged otherwise.
-
-    A whole history is counted only where the runs at these moments speak against what stands.
-    """
-    before = {name: rules.traits_of(name) for name in pc.unique(moments["analyser"]).to_pylist()}
-    learnt, moments = dict(before), moments.select(["analyser", "time"])
-    with_vessels = {name for name, (named, _) in count_samples(batch, moments).items() if named}
-    if in_doubt := {name for name, each in before.items() if each.type != "online" or name in with_vessels}:
-        counts = count_samples(batch, text_table("analyser", in_doubt))
-        for name in in_doubt:
-            learnt[name] = replace(learnt[name], type=type_from_samples(*counts.get(name, (0, 0))))
-    if in_doubt := {
-        name
-        for name, stated in count_conditions(batch, moments).items()
-        if any(tabulated_conditions(*each) not in (None, before[name].conditions) for each in stated)
-    }:
-        for name, stated in count_conditions(batch, text_table("analyser", in_doubt)).items():
-            learnt[name] = replace(learnt[name], conditions=commonest_conditions(stated))
-    if learnt == before:
-        return rules, []
-    after = replace(rules, traits={name: each for name, each in {**rules.traits, **learnt}.items() if each != Traits()})
-    save_traits(batch, after.traits)
-
-    def judged_as(under: Rules, name: str) -> tuple[object, ...]:
-        return under.type_of(name), under.conditions_of(name)
-
-    return after, sorted(name for name in before if judged_as(rules, name) != judged_as(after, name))
-
-
-# Dating runs by their files.
-
-
-def date_by_files(batch: Batch, rules: Rules, sources: pa.Table) -> list[pa.Table]:
-    """Date anew what these sources, which came or went, bear on. Return the moments that changed."""
-    written = sources.filter(pc.field("written_at").is_valid()).group_by("analyser")
-    ends = written.aggregate([("written_at", "min"), ("written_at", "max")]).sort_by("analyser").to_pylist()
-    spans, moments = [Span(row["analyser"], row["written_at_min"], row["written_at_max"]) for row in ends], []
-    while spans:
-        around, further = clocks.arrivals_around(batch, spans, batch.now), []
-        for span in spans:
-            stored = around[span.analyser]
-            first = first_redatable_index(stored, span.first)
-            placed = place_arrivals(stored, first, is_lab=is_lab_analyser(batch, rules, span.analyser))
-            changed = [
-                new for old, new in zip(stored, placed, strict=True) if (old.shift, old.clock) != (new.shift, new.clock)
-            ]
-            if changed:
-                moments.append(clocks.redate(batch, span.analyser, changed))
-                if changed[-1].written_at > span.last:  # later files may be dated by these
-                    further.append(replace(span, first=span.last, last=stored[-1].written_at))
-        spans = further
-    if moments:
-        carry_reviews_over(batch)
-    return moments
-
-
-def may_be_set_back(snapshot: Snapshot, analyser: str, now: datetime) -> bool:
-    """Tell whether the analyser's latest file may yet prove to be live, although its runs look old."""
-    return is_undecided(clocks.arrivals_around(snapshot, [Span(analyser, now, now)], now)[analyser], now)
-
-
-def came_when_due(snapshot: Snapshot, readings: Sequence[Reading], now: datetime) -> list[bool]:
-    """Tell for each file whether it has runs from the future, but keeps its analyser's rhythm and so is live."""
-    ahead = [each for each in readings if each.has_future_runs]
-    were_live = {each.path for each in files.readings_at(snapshot, {each.path for each in ahead}) if each.is_live}
-    times: dict[str, list[datetime]] = {}
-    for name in {each.analysers[0] for each in ahead}:
-        own = {each.written_at(now) for each in readings if name in each.analysers}
-        times[name] = sorted(own.union(clocks.file_times(snapshot, name, min(own) - TIME_BACK)))
-    return [
-        each.has_future_runs and (each.path in were_live or is_due(times[each.analysers[0]], each.written_at(now)))
-        for each in readings
-    ]
-
-
-# Revisions.
 
 
 def choose_revision(batch: Batch, run_id: str, reason: str) -> Touched:
