@@ -45,7 +45,6 @@ benchmark: .venv/installed-dev
 	$(BIN)/python benchmarks/fleet.py
 	$(BIN)/python benchmarks/latency.py
 	$(BIN)/python benchmarks/company.py
-	$(BIN)/python benchmarks/company.py --analysers 38
 	$(BIN)/python benchmarks/large_site.py
 	$(BIN)/python benchmarks/large_files.py --year
 	$(BIN)/python benchmarks/kills.py

@@ -2,8 +2,8 @@
 
 python benchmarks/company.py [--work DIR] [--analysers 200] [PART ...]
 
-The parts are `pages`, `averages` and `rejudging`, which changes the site and so comes last. `copied_site.py` says
-how the site is made. With --work, that is done once.
+The parts are `pages`, `averages`, `breaches` and `rejudging`. The last two change the site, and can be run only once
+on it. `copied_site.py` says how the site is made, in 15 GB. With --work, that is done once.
 """
 
 import argparse
@@ -47,6 +47,18 @@ def averages(site: Path, feed: Path, count: int) -> None:
     print(f"A year of daily averages: median {statistics.median(seconds):.2f} s, slowest {max(seconds):.2f} s")
 
 
+def breaches(site: Path, feed: Path, count: int) -> None:
+    pauses = random.Random(0)
+    with Service(site, feed) as service, (analysers := Analysers(service, count)).live():
+        while service.metric("gcqc_files_total") < 3:
+            time.sleep(1)
+        numbers = range(count - 1, max(count - 1 - BREACHES, 2 * BREACHES), -1)  # `rejudging` has the first ones
+        seconds = [time.sleep(pauses.uniform(1, 4)) or analysers.seconds_to_an_incident(each) for each in numbers]
+        paging = timeit.repeat(lambda: service.get("api/v1/peaks", analyser=name_of(7), limit=1000), number=1, repeat=5)
+    print(f"From a breach to its incident: median {statistics.median(seconds):.1f} s, slowest {max(seconds):.1f} s")
+    print(f"A page of 1,000 peaks from the API: median {statistics.median(paging):.1f} s, slowest {max(paging):.1f} s")
+
+
 def rejudging(site: Path, feed: Path, count: int) -> None:
     """Breaches while a new limit for the whole site is being judged, with a restart halfway."""
     (site / SETTINGS).write_text(f"[limits]\nretention_time_percent = {random.uniform(3.1, 4):.3f}\n")
@@ -71,7 +83,7 @@ def rejudging(site: Path, feed: Path, count: int) -> None:
 
 
 def main() -> None:
-    parts = {each.__name__: each for each in (pages, averages, rejudging)}
+    parts = {each.__name__: each for each in (pages, averages, breaches, rejudging)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--work", type=Path)

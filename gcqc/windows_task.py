@@ -23,7 +23,8 @@ def task_xml(python: str, arguments: Sequence[str], directory: Path) -> bytes:
     tag = ElementMaker(namespace=_SCHEMA, nsmap={None: _SCHEMA})  # type: ignore[arg-type, unused-ignore]
     task = tag.Task(
         tag.RegistrationInfo(tag.Description("gcqc watches gas chromatographs.")),
-        tag.Triggers(tag.BootTrigger(tag.Delay("PT30S"))),  # for the network
+        # The delay is for the network. The repetition starts a service that has ended, and leaves a running one alone.
+        tag.Triggers(tag.BootTrigger(tag.Repetition(tag.Interval("PT5M")), tag.Delay("PT30S"))),
         tag.Principals(tag.Principal(tag.LogonType("Password"), tag.RunLevel("LeastPrivilege"), id="Author")),
         tag.Settings(
             *(tag(name, value) for name, value in _SETTINGS.items()),

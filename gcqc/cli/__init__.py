@@ -21,6 +21,11 @@ class _Commands(click.Group):
         except GcqcError as error:
             click.echo(f"Error: {ENGLISH.say(error.message)}", err=True)
             ctx.exit(REJECTED if isinstance(error, DamageError) else WRONG_USAGE)
+        except OSError as error:
+            if not error.filename:
+                raise
+            click.echo(f"Error: {error.filename} cannot be used ({error.strerror}). Check its path.", err=True)
+            ctx.exit(WRONG_USAGE)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -80,12 +80,13 @@ def write_and_exit(output: Path, events: Iterable[Event], *, mode: int = 0o666) 
 def watched_folders(ctx: click.Context, param: click.Parameter, folders: tuple[str, ...]) -> tuple[str, ...]:
     """Return the folders' real paths, and refuse what is no folder.
 
-    One that does not answer is watched, so that it holds up no other.
+    One that does not answer is watched, so that it holds up no other. So is a missing one with `--log-file`: nobody
+    is at that service's console, and its share may start after it.
     """
     from gcqc_core.settings.loading import real_path
 
     missing: list[str] = []
-    for each in folders:
+    for each in () if ctx.params.get("log_file") else folders:
         probe = threading.Thread(target=lambda f=each: missing.extend([] if os.path.isdir(f) else [f]), daemon=True)
         probe.start()
         probe.join(1)

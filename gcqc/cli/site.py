@@ -67,7 +67,10 @@ _root_option = click.option(
 @site_option
 @host_option
 @port_option
-@click.option("--log-file", is_flag=True, help="Also log to gcqc.log in the site. Six files of 10 MB are kept.")
+@click.option(
+    "--log-file", is_flag=True, is_eager=True,
+    help="Run unattended: also log to gcqc.log in the site, in six files of 10 MB, and wait for a missing FOLDER.",
+)  # fmt: skip
 def serve(
     folders: tuple[str, ...], roots: tuple[str, ...], site: Path, host: str, port: int | None, log_file: bool
 ) -> None:
@@ -126,7 +129,8 @@ def windows_task(folders: tuple[str, ...], roots: tuple[str, ...], site: Path, h
     except OSError as error:
         raise click.UsageError(f"cannot write {file} ({error.strerror}).") from None
     click.echo("Register it as an administrator. It asks for the password of the account:")
-    click.echo(f'schtasks /Create /F /TN gcqc /XML "{file}" /RU "{system_user()}" /RP *')
+    account = "\\".join(filter(None, [os.environ.get("USERDOMAIN"), system_user()]))
+    click.echo(f'schtasks /Create /F /TN gcqc /XML "{file}" /RU "{account}" /RP *')
 
 
 @click.group()

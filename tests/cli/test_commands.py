@@ -89,6 +89,8 @@ def test_inspect_needs_no_site_and_a_failed_check_is_no_error(tmp_path):
         ("export runs -o nowhere/runs.csv", "cannot write"),
         ("export runs -o gcqc.duckdb", "own file"),
         ("import nothing", "does not exist"),
+        ("serve nothing", "does not exist"),
+        (f"export runs -o {'long' * 100}.csv", "too long"),
         ("cylinder add --use control", "--number"),
         ("serve --host 0.0.0.0", "only on this machine"),
         ("demo --site .", "not empty"),

@@ -145,6 +145,7 @@ def test_the_task_has_no_time_limit_and_quotes_its_paths(tmp_path):
     assert "schtasks /Create" in printed
     task = etree.parse(tmp_path / "gcqc-task.xml")
     assert (task.findtext(".//{*}ExecutionTimeLimit"), len(task.findall(".//{*}BootTrigger"))) == ("PT0S", 1)
+    assert task.findtext(".//{*}BootTrigger/{*}Repetition/{*}Interval") == "PT5M"
     assert re.fullmatch(
         r'-m gcqc serve ".*\\Наши GC" --site ".*\\a site" .*--log-file', task.findtext(".//{*}Arguments")
     )

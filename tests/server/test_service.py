@@ -65,3 +65,10 @@ def test_what_it_stored_outlives_it_however_it_ends(tmp_path, stop, status):
         getattr(service.process, stop)()
         assert service.process.wait(60) == status
         assert service.export("runs") == runs
+
+
+def test_an_unattended_service_waits_for_a_share_that_starts_after_it(tmp_path):
+    with Service(tmp_path / "site", "serve", tmp_path / "share", "--log-file") as service:
+        eventually(lambda: b"share" in service.ask("/healthz").body)
+        drop(tmp_path / "share" / "GC" / "a.xml", document(sample(day(0))))
+        eventually(lambda: [each["analyser"] for each in service.export("runs")] == ["GC"])

@@ -63,20 +63,25 @@ class _Spans(dict[str, Span]):
             self[name] = Span(name, min(first, known.first), max(last, known.last))
 
 
-def judge(batch: Batch, rules: Rules, moments: pa.Table, arrivals: pa.Table | None = None) -> None:
+def judge(
+    batch: Batch, rules: Rules, moments: pa.Table, arrivals: pa.Table | None = None, *, under_same_rules: bool = False
+) -> None:
     """Judge the runs at these moments, and update the series, charts and incidents that follow from them.
 
-    Both tables have the columns analyser and time. `arrivals` is where only incidents can be affected.
+    Both tables have the columns analyser and time. `arrivals` is where only incidents can be affected. Only
+    `under_same_rules`, as for new files, are the charts left alone whose series and days have not changed.
     """
     if len(moments):
-        rules, moments = _with_traits(batch, rules, moments)
+        before, (rules, moments) = len(moments), _with_traits(batch, rules, moments)
+        under_same_rules &= len(moments) == before
     if len(moments) > _MOMENTS_AT_ONCE and len(names := pc.unique(moments["analyser"]).to_pylist()) > 1:
         for name in sorted(names):
-            judge(batch, rules, moments.filter(pc.field("analyser") == name))
+            judge(batch, rules, moments.filter(pc.field("analyser") == name), under_same_rules=under_same_rules)
         moments = moments[:0]
     work = _Judge(batch, rules)
     if len(moments):
         work.judge_and_summarise(moments)
+        work.charted.update(() if under_same_rules else pc.unique(moments["analyser"]).to_pylist())
     work.conclude(arrivals)
 
 

@@ -216,7 +216,8 @@ class Monitor:
             )
             ended = end_silences(batch, rules.settings, set(moments["analyser"].unique().to_pylist()))
             missed = note_missed_runs(batch, readings, intakes[0].receipts)
-            judge(batch, rules, moments, pa.concat_tables([*(each.arrivals for each in intakes), ended, missed]))
+            arrivals = pa.concat_tables([*(each.arrivals for each in intakes), ended, missed])
+            judge(batch, rules, moments, arrivals, under_same_rules=True)
         return intakes[0].receipts
 
     def close_series(self) -> None:
@@ -229,7 +230,7 @@ class Monitor:
             if not is_due and not len(moments_of_overdue_series(snapshot, self.clock())):
                 return
         with self._writing(SYSTEM) as batch:
-            judge(batch, self.rules(batch), moments_of_overdue_series(batch, batch.now))
+            judge(batch, self.rules(batch), moments_of_overdue_series(batch, batch.now), under_same_rules=True)
             if is_due:
                 judge_due_controls(batch, self.rules(batch))
 

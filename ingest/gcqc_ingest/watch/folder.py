@@ -250,6 +250,8 @@ class WatchedFolder:
 
     def _read(self, due: list[PendingFile], into: deque[PendingFile]) -> None:
         """Read the files that have stood still, while there is room for them."""
+        if not due or not self._has_its_real_name():
+            return
         queued, read = list(into), list[PendingFile]()
         size = sum(each.size for each in queued)
         for waiting in due[: FILES_PER_STEP - len(queued)]:
@@ -273,6 +275,14 @@ class WatchedFolder:
             self._drop(each.found.path)
         if read:
             self._shared.has_read.set()
+
+    def _has_its_real_name(self) -> bool:
+        """Tell whether the root is spelt as its disk has it, in letter case and links.
+
+        One that was away at the start may not be. The watcher then soon begins anew, and each file has one path.
+        """
+        self._mark_call(self.path)
+        return os.path.realpath(self.root) == self.root
 
     def _get_bytes(self, found: FoundFile, check_start: Callable[[bytes], None]) -> tuple[bytes, Stamp | None]:
         """Read a file. Making sense of it afterwards may take long, which is no fault of the folder."""

@@ -10,6 +10,7 @@ from gcqc_core.incidents.service.arrivals import FolderFault, IsLoading
 from gcqc_core.intake.queries.files import rewritten_paths
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.people import SYSTEM
+from gcqc_core.settings.loading import real_path
 from gcqc_ingest.pipeline import BYTES_PER_BATCH, Pipeline, log_rejections
 from gcqc_ingest.placement import analysers_of_files, placement_by_path, placement_by_settings, printable
 from gcqc_ingest.watch.events import FileEvents
@@ -39,9 +40,9 @@ class Watcher:
 
     @property
     def roots(self) -> list[str]:
-        """The folders to watch, sorted: those that were named, and those of the settings in force."""
+        """The folders to watch, sorted: the real paths of those that were named, and of those in the settings."""
         configured = (folder.path for folder in self._pipeline.monitor.settings.folders)
-        return sorted({*self._named_roots, *configured})
+        return sorted({real_path(each) for each in (*self._named_roots, *configured)})
 
     @property
     def backlog(self) -> int:

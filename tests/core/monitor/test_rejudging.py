@@ -77,6 +77,18 @@ def test_steps_with_a_new_file_and_a_restart_between_them_end_where_one_judging_
     other.close()
 
 
+@pytest.mark.parametrize(("at_once", "step"), [(5000, 2000), (10, 2000), (10, 50)])
+def test_a_chart_limit_reaches_the_daily_charts_of_an_analyser_with_only_samples(bench, monkeypatch, at_once, step):
+    monkeypatch.setattr(rejudging, "RUNS_AT_ONCE", at_once)
+    gases = ({"methane": 87.6 if n >= 100 else 90.2 + n % 7 / 100, "ethane": 5 + n / 1e4} for n in range(113))
+    bench.add(*(sample(day(n // 4, 300 * (n % 4)), gas) for n, gas in enumerate(gases)))
+    assert bench.export("incidents", check="raw_sum") == []  # 97.6 is within 4 % of 100.2
+    change(bench, "[limits]\nraw_sum_percent = 1")
+    while progress(bench) is not None:
+        bench.site.pipeline.judge_on(step)
+    assert [each["severity"] for each in bench.export("incidents", check="raw_sum")] == ["action"]
+
+
 def test_no_average_is_given_of_half_judged_history(long_history):
     change(long_history, "[analysers.A]\nmethane = 'by_difference'")
 

@@ -11,6 +11,7 @@ import pytest
 
 from gcqc_core.db import hash_filter
 from gcqc_core.incidents.silence import missed_runs
+from gcqc_core.settings import loading
 from gcqc_ingest import backlog as loads
 from gcqc_ingest.folders import stamp_of
 from gcqc_ingest.watch import folder as watched_folder
@@ -89,6 +90,16 @@ def test_files_that_came_while_it_was_down_are_read_and_old_ones_are_not(bench, 
     watch.watcher = Watch(bench).watcher
     watch.sees(a="stored", b="stored")
     assert bench.sql("SELECT count(*) FROM stamps") == [(2,)]
+
+
+def test_a_folder_that_turns_up_under_another_real_name_has_its_files_stored_once(bench, watch, tmp_path, monkeypatch):
+    monkeypatch.setattr(loading, "_FRESH_SECONDS", 4)  # long enough for a rescan to find the file by the old name
+    bench.configure(f"[files]\nrescan_seconds = 0.1\n[[folders]]\npath = '{tmp_path / 'inlet'}'")
+    watch.watcher.step()
+    drop(tmp_path / "GC-Inlet" / "a.xml", RUN)
+    (tmp_path / "inlet").symlink_to(tmp_path / "GC-Inlet")  # as another letter case does on Windows
+    watch.sees(a="stored")
+    assert [each["analyser"] for each in bench.export("runs")] == ["GC-Inlet"]
 
 
 def test_the_rescan_finds_what_no_event_tells(bench, watch, monkeypatch):
