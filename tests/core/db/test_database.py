@@ -56,8 +56,8 @@ def test_a_later_migration_runs_once_and_one_that_fails_leaves_nothing(bench, mo
 
 
 def test_a_file_that_breaks_its_batch_is_rejected_alone(bench, monkeypatch):
-    def allergic(batch, rules, moments, arrivals):
-        judge(batch, rules, moments, arrivals)
+    def allergic(batch, rules, moments, arrivals, **options):
+        judge(batch, rules, moments, arrivals, **options)
         assert day(2) not in moments["time"].to_pylist()
 
     monkeypatch.setattr(monitor, "judge", allergic)
@@ -68,7 +68,7 @@ def test_a_file_that_breaks_its_batch_is_rejected_alone(bench, monkeypatch):
 
 
 def test_a_full_disk_undoes_the_whole_batch_and_blames_no_file(bench, monkeypatch):
-    def full(*_):
+    def full(*_, **__):
         raise duckdb.IOException("No space left on device")
 
     drop(bench.feed / "GC" / "1.xml", document(sample(day(0))))
