@@ -71,6 +71,7 @@ class Service:
         self.url = next(found[0] for line in self.process.stdout if (found := re.search(r"http://\S+", line)))
         self._session = requests.Session()
         self._session.trust_env = False
+        self._session.headers["Connection"] = "close"  # or one may be used again just as the server drops it
         self.get("healthz")
         self.start_seconds = time.perf_counter() - started
 

@@ -19,6 +19,8 @@ from gas_line import (
     incidents,
     wandering,
 )
+from gcqc_core.fleet.service import caches
+from gcqc_core.fleet.service.state import fleet_state
 from gcqc_core.model.notes import Blending
 from plant import HOUR, LINE, LNG, MINUTE, Plant, every, mixed
 from support import TESTER, Bench
@@ -274,3 +276,15 @@ def test_the_order_of_files_leaves_no_mark(bench, tmp_path):
     assert {each[1] for each in incidents(bench)} >= {"air", "carrier_flow", "sample_flow", "comparison"}
     assert conclusions(other) == conclusions(bench)
     other.close()
+
+
+def test_where_many_effects_are_due_each_look_at_the_fleet_adds_one(bench, monkeypatch):
+    monkeypatch.setattr(caches, "_FEW_INCIDENTS", 1)
+    for name in "ABC":
+        bench.add(*blocks(during(3, 9, diluted(AIR, 0.01)), 1, 4), analyser=name)
+    known = caches.EffectCache()
+    with bench.site.database.read() as snapshot:
+        rules = bench.site.monitor.rules(snapshot)
+        looks = [fleet_state(snapshot, rules, bench.now, known)[0].effects for _ in range(3)]
+    assert [len(each) for each in looks] == [1, 2, 3]
+    assert list(looks[-1].values()) == [pytest.approx(-1, abs=0.3)] * 3  # 1 % of air

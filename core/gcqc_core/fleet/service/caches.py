@@ -1,9 +1,9 @@
 """Keep what pages ask for often, so that a page is not worked out again for another analyser's file."""
 
-import math
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from datetime import datetime
+from itertools import count
 from typing import Generic, TypeVar
 
 from cachetools import LRUCache, TTLCache
@@ -17,13 +17,15 @@ from gcqc_core.fleet.queries import (
     with_details,
 )
 from gcqc_core.fleet.service.coverage import coverage_of
-from gcqc_core.incidents.service.assessment import calorific_effect
+from gcqc_core.incidents.service.assessment import calorific_effect, may_have_effect
 from gcqc_core.incidents.service.cases import Case
+from gcqc_core.model.findings import Severity
 from gcqc_core.model.messages import Message
 from gcqc_core.settings.rules import Rules
 
 _Answer = TypeVar("_Answer")
 _RENEWED_AT_ONCE, _YOUNG_RUNS = 50, 500
+_EFFECTS_KEPT, _FEW_INCIDENTS = 5000, 10
 
 
 class AnalyserCache(Generic[_Answer]):
@@ -49,25 +51,40 @@ class AnalyserCache(Generic[_Answer]):
 
 
 class EffectCache:
-    """A cache of what incidents do to calorific value, kept for an hour of their breaches. It is thread-safe."""
+    """A cache of what incidents do to calorific value, for any number of threads.
+
+    An effect is renewed after ten minutes, or an hour of breaches. Where there are many incidents, a look works out
+    only the one that has waited longest, so that it stays quick. The others keep the effect that they had, if any.
+    """
 
     def __init__(self) -> None:
-        self._cached: TTLCache[Hashable, float | None] = TTLCache(1000, ttl=600)
-        self._lock = threading.Lock()
+        self._effects: LRUCache[Hashable, tuple[int, float | None]] = LRUCache(_EFFECTS_KEPT)  # with its turn
+        self._fresh: TTLCache[Hashable, bool] = TTLCache(_EFFECTS_KEPT, ttl=600)
+        self._lock, self._turns = threading.Lock(), count(1)
 
     def of(self, snapshot: Snapshot, rules: Rules, cases: Sequence[Case]) -> dict[str, float]:
         """Return the effects that are known, in per cent, by the incident's id."""
-        found = {}
-        for case in cases:
-            key = case.incident.id, case.incident.cause, case.breach and case.breach.time.timestamp() // 3600
+        with self._lock:
+            outdated = [each for each in cases if _state_of(each) not in self._fresh and may_have_effect(each)]
+            outdated.sort(key=lambda each: (self._kept(each)[0], each.incident.severity != Severity.ACTION))
+        for case in outdated if len(outdated) <= _FEW_INCIDENTS else outdated[:1]:
+            effect = calorific_effect(snapshot, rules, case)
             with self._lock:
-                effect = self._cached.get(key, math.inf)
-            if effect == math.inf:
-                effect = calorific_effect(snapshot, rules, case)
-                with self._lock:
-                    self._cached[key] = effect
-            found[case.incident.id] = effect
+                self._effects[_key_of(case)], self._fresh[_state_of(case)] = (next(self._turns), effect), True
+        with self._lock:
+            found = {each.incident.id: self._kept(each)[1] for each in cases}
         return {name: effect for name, effect in found.items() if effect is not None}
+
+    def _kept(self, case: Case) -> tuple[int, float | None]:
+        return self._effects.get(_key_of(case), (0, None))
+
+
+def _key_of(case: Case) -> Hashable:
+    return case.incident.id, case.incident.cause
+
+
+def _state_of(case: Case) -> Hashable:
+    return _key_of(case), case.breach and case.breach.time.timestamp() // 3600
 
 
 class CoverageCache:

@@ -24,6 +24,7 @@ from gcqc_core.fleet.service.coverage import coverage_of
 from gcqc_core.incidents.handling import MaintenanceWindow
 from gcqc_core.incidents.queries.arrivals import latest_silences
 from gcqc_core.incidents.queries.cases import current_windows, incidents_within, open_incidents
+from gcqc_core.incidents.service.assessment import calorific_effect
 from gcqc_core.incidents.service.cases import Case, cases_of
 from gcqc_core.model.cylinders import Cylinder
 from gcqc_core.model.findings import Severity, Status
@@ -76,7 +77,7 @@ def fleet_state(
     activities = {each.analyser: each for each in found}
     cases = cases_of(snapshot, [each for each in open_incidents(snapshot) if only in (None, each.analyser)])
     doubts = doubtful_baselines(snapshot)
-    effects = (known or EffectCache()).of(snapshot, rules, cases)
+    effects = known.of(snapshot, rules, cases) if known else _all_effects(snapshot, rules, cases)
 
     def size(case: Case) -> float:
         return -round(abs(effects.get(case.incident.id, 0)), 2)
@@ -105,6 +106,11 @@ def fleet_state(
             each.since or now,
         ),
     )
+
+
+def _all_effects(snapshot: Snapshot, rules: Rules, cases: list[Case]) -> dict[str, float]:
+    found = {each.incident.id: calorific_effect(snapshot, rules, each) for each in cases}
+    return {name: effect for name, effect in found.items() if effect is not None}
 
 
 def fleet_history(snapshot: Snapshot, rules: Rules, until: datetime) -> tuple[list[date], dict[str, RecentDays]]:

@@ -96,6 +96,13 @@ class Assessment:
         return {name: (instants(list(own)), np.array(list(own.values()))) for name, own in factors.items()}
 
 
+def may_have_effect(case: Case) -> bool:
+    """Tell whether an incident is of a kind whose effect on calorific value can be known."""
+    incident = case.incident
+    is_correctable = case.breach is not None and bool(assumptions_for(incident.check_id, incident.cause))
+    return is_correctable or incident.check_id in _STATING_THEIR_EFFECT
+
+
 def calorific_effect(snapshot: Snapshot, rules: Rules, case: Case) -> float | None:
     """Return what an incident does to gross calorific value at its latest breach, in per cent. None if that is unknown.
 
@@ -104,7 +111,7 @@ def calorific_effect(snapshot: Snapshot, rules: Rules, case: Case) -> float | No
     incident = case.incident
     if incident.check_id in _STATING_THEIR_EFFECT:
         return (stated := stated_effect(snapshot, incident, Selection())) and stated[1]
-    if case.breach is None or not assumptions_for(incident.check_id, incident.cause):
+    if case.breach is None or not may_have_effect(case):
         return None
     day = Selection(incident.analyser, case.breach.time - _LATEST, case.breach.time + timedelta.resolution)
     return Assessment(snapshot, rules, case, day).effect_percent()
