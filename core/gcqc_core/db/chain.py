@@ -7,7 +7,6 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -29,7 +28,6 @@ def detail_text(detail: dict[str, object]) -> str:
     return _compact_json(detail)
 
 
-@lru_cache(maxsize=1)  # a batch's entries share one time
 def time_text(time: datetime) -> str:
     """Write a time as it is hashed: in UTC, to the microsecond."""
     return time.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")

@@ -72,8 +72,9 @@ def judge(
     `under_same_rules`, as for new files, are the charts left alone whose series and days have not changed.
     """
     if len(moments):
-        before, (rules, moments) = len(moments), _with_traits(batch, rules, moments)
-        under_same_rules &= len(moments) == before
+        given = len(moments)
+        rules, moments = _with_traits(batch, rules, moments)
+        under_same_rules &= len(moments) == given  # new traits are new rules, and add the history
     if len(moments) > _MOMENTS_AT_ONCE and len(names := pc.unique(moments["analyser"]).to_pylist()) > 1:
         for name in sorted(names):
             judge(batch, rules, moments.filter(pc.field("analyser") == name), under_same_rules=under_same_rules)

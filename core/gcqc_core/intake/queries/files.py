@@ -152,6 +152,8 @@ class FileScope:
 
 def readings_within(snapshot: Snapshot, scope: FileScope) -> pa.Table:
     """Fetch the `record` of each current reading in a scope whose bytes are stored, oldest first."""
+    if not any(vars(scope).values()):  # as for most changes, which need no look at the files
+        return pa.table({"record": pa.array([], pa.int64())})
     return snapshot.table(
         """SELECT record FROM current_readings WHERE sha256 IS NOT NULL AND (
             $is_whole OR list_has_any(analysers, $analysers::VARCHAR[])
