@@ -8,7 +8,8 @@ from zoneinfo import ZoneInfo
 
 from gcqc_core.audit.queries.exports import all_rules
 from gcqc_core.billing.gas_days import GasDays
-from gcqc_core.intake.queries.files import analysers_of_readings, read_originals
+from gcqc_core.intake.queries.files import analysers_of_readings
+from gcqc_core.intake.queries.originals import read_originals
 from gcqc_core.model.messages import GcqcError, Message, message
 from gcqc_core.model.people import Actor
 from gcqc_core.model.periods import Selection, period_bound

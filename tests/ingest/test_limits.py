@@ -2,7 +2,7 @@
 
 import pytest
 
-from gcqc_core.intake.queries.files import read_original
+from gcqc_core.intake.queries.originals import read_original
 from gcqc_ingest import limits
 from support import day, document, drop, peak, properties, read, run, said, sample
 

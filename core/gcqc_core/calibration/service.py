@@ -16,7 +16,7 @@ from gcqc_core.calibration.queries import (
 )
 from gcqc_core.db.batch import Batch, Touched
 from gcqc_core.db.snapshot import Snapshot
-from gcqc_core.intake.queries.files import save_originals
+from gcqc_core.intake.queries.originals import save_originals
 from gcqc_core.intake.queries.runs import moments_of_cylinder, moments_since
 from gcqc_core.model.cylinders import BEGINNING_OF_TIME, Cylinder, Cylinders
 from gcqc_core.model.messages import GcqcError, require_reason

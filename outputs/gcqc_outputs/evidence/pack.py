@@ -26,7 +26,7 @@ from gcqc_core.db.chain import digest_of, is_hashed_whole
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.fleet.queries import data_periods
 from gcqc_core.i18n import LANGUAGES, Translator, iso_time
-from gcqc_core.intake.queries.files import read_originals
+from gcqc_core.intake.queries.originals import read_originals
 from gcqc_core.model.chain import GENESIS, Entry
 from gcqc_core.model.messages import Message, message
 from gcqc_core.model.periods import Selection

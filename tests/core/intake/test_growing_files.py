@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from gcqc.cli.operations import perform
 from gcqc_core.incidents.queries.arrivals import recent_arrivals
-from gcqc_core.intake.queries.files import read_original
+from gcqc_core.intake.queries.originals import read_original
 from gcqc_core.model.files import Placement
 from gcqc_core.results.queries.runs import files_of, run_by_id
 from gcqc_ingest import pipeline

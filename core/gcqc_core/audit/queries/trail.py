@@ -15,7 +15,7 @@ from gcqc_core.db import schema
 from gcqc_core.db.chain import is_hashed_whole
 from gcqc_core.db.schema import quoted
 from gcqc_core.db.snapshot import Snapshot, local_days, text_table
-from gcqc_core.intake.queries.files import changed_originals
+from gcqc_core.intake.queries.originals import changed_originals
 from gcqc_core.model.chain import GENESIS, BatchRow, Entry, Head
 from gcqc_core.model.periods import Selection
 

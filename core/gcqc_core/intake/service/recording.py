@@ -16,7 +16,8 @@ from gcqc_core.intake.clocks import (
 )
 from gcqc_core.intake.queries import clocks, files, runs
 from gcqc_core.intake.queries.connections import current_connections
-from gcqc_core.intake.queries.files import RunSource, StoredReading, read_originals, save_originals
+from gcqc_core.intake.queries.files import RunSource, StoredReading
+from gcqc_core.intake.queries.originals import read_originals, save_originals
 from gcqc_core.intake.queries.runs import (
     moment_of_run,
     save_revision_choice,

@@ -15,7 +15,8 @@ import pyarrow as pa
 from gcqc_core.db.batch import Batch
 from gcqc_core.db.snapshot import Snapshot
 from gcqc_core.intake.queries import files
-from gcqc_core.intake.queries.files import StoredReading, read_originals
+from gcqc_core.intake.queries.files import StoredReading
+from gcqc_core.intake.queries.originals import read_originals
 from gcqc_core.intake.queries.runs import carry_reviews_over
 from gcqc_core.intake.service.recording import Intake, replace_readings
 from gcqc_core.model.files import FolderFile, OtherFiles, Reading, SettledBy, file_id

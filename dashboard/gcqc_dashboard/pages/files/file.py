@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import streamlit as st
 
 from gcqc_core.intake.queries import files
-from gcqc_core.intake.queries.files import StoredReading, is_long_original, read_original
+from gcqc_core.intake.queries.files import StoredReading
+from gcqc_core.intake.queries.originals import is_long_original, read_original
 from gcqc_core.intake.service.rereading import others_of
 from gcqc_core.model.messages import Message, message
 from gcqc_dashboard.components import controls, markup
